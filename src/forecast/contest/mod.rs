@@ -16,7 +16,7 @@ use margins::Fading;
 use serde::{Deserialize, Serialize};
 
 use super::{Fitted, ModelName};
-use crate::series::{Past, stats};
+use crate::series::{Past, Span, stats};
 
 /// The price of a shortfall, against the one at which the cheapest bid is the promised quantile. It is lower because
 /// calibration already keeps the promise, and a few large bursts would otherwise decide the ranking.
@@ -161,9 +161,10 @@ impl Contest {
         }
     }
 
-    /// How rough the load was around this point of earlier seasons, against how rough it is on average.
+    /// How rough the load was around this point of earlier days, or shorter seasons, against how rough it is on average.
     fn unrest(&mut self, past: Past<'_>, rules: &Rules) -> f32 {
-        let Some(&season) = self.seasons.iter().rfind(|&&season| 3 * season < past.len() && season < 1000) else {
+        let day = Span::DAY.steps(past.step());
+        let Some(&season) = self.seasons.iter().rfind(|&&season| 3 * season < past.len() && season <= day) else {
             return 1.0;
         };
         let around = |bin: usize| bin.saturating_sub(rules.horizon).max(1)..bin + 2 * rules.horizon;
@@ -225,4 +226,27 @@ fn blend(bids: impl Iterator<Item = Bid> + Clone) -> Option<(f32, f32)> {
         bound += weight * bid.bound;
     }
     Some((peak.min(bound) / total, bound / total))
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::tz::TimeZone;
+
+    use super::*;
+    use crate::series::History;
+
+    #[test]
+    fn the_rough_hours_of_the_day_are_known_at_any_step() {
+        for step in [1, 5, 60].map(Span::minutes) {
+            let (day, zone) = (Span::DAY.steps(step), TimeZone::UTC);
+            let swing = |bin: usize| if bin % day < day / 2 { 1.0 } else { 9.0 };
+            let load = (0..5 * day).map(|bin| 50.0 + swing(bin) * (bin % 2) as f32).collect();
+            let history = History::from_channels(step, 0, load, Vec::new());
+            let mut contest = Contest { seasons: vec![day], ..Contest::default() };
+            let rules = Rules { horizon: 1, tail: 0.01, memory: 1e6, unit: 0.0, favourite: None };
+            let [calm, rough] =
+                [1, 3].map(|quarter| contest.unrest(history.past(&zone).until(4 * day + quarter * day / 4), &rules));
+            assert!(rough > 1.5 * calm, "{step}: {calm} and {rough}");
+        }
+    }
 }
