@@ -101,7 +101,10 @@ fn hardware_adapter() -> Result<&'static Adapter, String> {
     if cfg!(target_os = "linux") && !GPU_DEVICE_FILES.iter().any(|file| Path::new(file).exists()) {
         return Err(format!("none of {} exists", GPU_DEVICE_FILES.join(", ")));
     }
-    let adapter = any_adapter()?;
+    any_adapter().and_then(unless_software)
+}
+
+fn unless_software(adapter: &Adapter) -> Result<&Adapter, String> {
     if adapter.hardware { Ok(adapter) } else { Err(format!("{} is software", adapter.name)) }
 }
 
@@ -136,6 +139,13 @@ mod tests {
     fn fail_on_gpu(device: &Device) -> &'static str {
         assert!(*device == Device::flex(), "device lost");
         "done"
+    }
+
+    #[test]
+    fn auto_turns_down_a_software_adapter() {
+        let adapter = any_adapter().unwrap();
+        let software = ["llvmpipe", "SwiftShader", "Basic Render"].iter().any(|name| adapter.name.contains(name));
+        assert_eq!(unless_software(adapter).is_err(), software, "{adapter:?}");
     }
 
     #[test]
