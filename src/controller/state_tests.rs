@@ -50,9 +50,9 @@ fn trained(mut planner: Planner) -> Planner {
     planner
 }
 
-/// Every model is in the contest, so that the fixture holds a fit of each.
+/// Every model is in the contest, so that the fixture holds a fit of each. A forest of classes has a form of its own.
 fn fixture_settings() -> Settings {
-    let models: Vec<&str> = ModelName::all().map(|model| model.base()).collect();
+    let models: Vec<&str> = ModelName::all().map(|model| model.base()).chain(["ame-wpc:11-classes"]).collect();
     settings(&format!("startupTime: 1h, forecast: {{step: 1h, history: 12d, candidates: {models:?}}}"))
 }
 

@@ -5,11 +5,13 @@ use serde::{Serialize, de::DeserializeOwned};
 use super::Compute;
 use crate::series::Past;
 
+/// Words that may follow a model's name, as in `attention-lstm:deep,scroll`: at most one from each group.
+pub type Variants = &'static [&'static [&'static str]];
+
 pub trait Model: Sync {
     type Fitted: Forecaster + Serialize + DeserializeOwned;
 
-    /// Words that may follow the name, as in `attention-lstm:deep,scroll`.
-    const VARIANTS: &'static [&'static str] = &[];
+    const VARIANTS: Variants = &[];
 
     /// `previous` is this model's last fit to the same load, to start from if that helps.
     fn fit(&self, lesson: Lesson<'_>, previous: Option<&Self::Fitted>) -> Result<Self::Fitted, Unfit>;

@@ -6,14 +6,14 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
 use super::{
     Compute,
-    model::{Forecaster, Lesson, Model, Unfit},
+    model::{Forecaster, Lesson, Model, Unfit, Variants},
     models::MODELS,
 };
 use crate::series::Past;
 
 /// `Model` without its associated type, so that models fit in one list.
 pub trait AnyModel: Sync {
-    fn variants(&self) -> &'static [&'static str];
+    fn variants(&self) -> Variants;
     fn spans(&self, horizon: usize, seasons: &[usize]) -> Vec<usize>;
     fn fit(&self, lesson: Lesson<'_>, previous: Option<&dyn Any>) -> Result<Arc<dyn AnyForecaster>, Unfit>;
     fn load(&self, saved: &[u8]) -> postcard::Result<Arc<dyn AnyForecaster>>;
@@ -24,7 +24,7 @@ pub trait AnyForecaster: Forecaster + Any {
 }
 
 impl<M: Model> AnyModel for M {
-    fn variants(&self) -> &'static [&'static str] {
+    fn variants(&self) -> Variants {
         M::VARIANTS
     }
 
@@ -64,7 +64,7 @@ impl ModelName {
         MODELS[self.index].0
     }
 
-    pub fn known_variants(&self) -> &'static [&'static str] {
+    pub fn known_variants(&self) -> Variants {
         self.model().variants()
     }
 
@@ -90,8 +90,10 @@ impl ModelName {
 pub enum UnknownModel {
     #[error("no model is named {0:?}; choose from {all}", all = ModelName::all().map(|name| name.base()).collect::<Vec<_>>().join(", "))]
     Name(String),
-    #[error("{model} has no variant {variant:?}; it has [{}]", known.join(", "))]
-    Variant { model: &'static str, variant: String, known: &'static [&'static str] },
+    #[error("{model} has no variant {variant:?}; it has [{}]", known.concat().join(", "))]
+    Variant { model: &'static str, variant: String, known: Variants },
+    #[error("{model} cannot be both {}; choose one", rivals.join(" and "))]
+    Rivals { model: &'static str, rivals: Vec<&'static str> },
 }
 
 impl FromStr for ModelName {
@@ -102,9 +104,16 @@ impl FromStr for ModelName {
         let mut name =
             Self::all().find(|name| name.base() == base).ok_or_else(|| UnknownModel::Name(base.to_owned()))?;
         let (model, known) = (name.base(), name.known_variants());
-        for variant in variants.split_terminator(',') {
-            let unknown = || UnknownModel::Variant { model, variant: variant.to_owned(), known };
-            name.variants.push(known.iter().find(|known| **known == variant).ok_or_else(unknown)?);
+        let asked: Vec<&str> = variants.split_terminator(',').collect();
+        if let Some(&variant) = asked.iter().find(|variant| !known.concat().contains(variant)) {
+            return Err(UnknownModel::Variant { model, variant: variant.to_owned(), known });
+        }
+        for group in known {
+            let chosen: Vec<_> = group.iter().copied().filter(|variant| asked.contains(variant)).collect();
+            if chosen.len() > 1 {
+                return Err(UnknownModel::Rivals { model, rivals: chosen });
+            }
+            name.variants.extend(chosen);
         }
         Ok(name)
     }
@@ -178,5 +187,21 @@ impl<'de> Deserialize<'de> for Fitted {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         let (name, saved) = <(ModelName, Vec<u8>)>::deserialize(input)?;
         Ok(Self { forecaster: name.model().load(&saved).map_err(D::Error::custom)?, name })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn variants_are_put_in_order_and_must_agree() {
+        let parse = |text: &str| text.parse().map_or_else(|why: UnknownModel| why.to_string(), ModelName::into);
+        assert_eq!(parse("attention-lstm:scroll,deep,scroll"), "attention-lstm:deep,scroll");
+        assert_eq!(parse("mag-d:deep"), r#"mag-d has no variant "deep"; it has [one-input, two-inputs]"#);
+        assert_eq!(
+            parse("ame-wpc:17-classes,basic,11-classes"),
+            "ame-wpc cannot be both 11-classes and 17-classes; choose one"
+        );
     }
 }

@@ -11,7 +11,7 @@ use smartcore::{
 
 use crate::{
     forecast::{
-        model::{Forecaster, Lesson, Model, Recipe, Unfit},
+        model::{Forecaster, Lesson, Model, Recipe, Unfit, Variants},
         relief,
     },
     series::{Past, Scaling, stats},
@@ -113,7 +113,7 @@ impl Attributes {
 
 impl Model for AmeWpc {
     type Fitted = Forest;
-    const VARIANTS: &'static [&'static str] = &["basic", "11-classes", "17-classes", "no-confidence"];
+    const VARIANTS: Variants = &[&["basic"], &["11-classes", "17-classes"], &["no-confidence"]];
 
     fn fit(&self, lesson: Lesson<'_>, _: Option<&Forest>) -> Result<Forest, Unfit> {
         let Lesson { past, horizon, .. } = lesson;
@@ -158,7 +158,8 @@ impl Trees {
     fn grow(table: &DenseMatrix<f32>, loads: Vec<f32>, lesson: &Lesson<'_>) -> Result<Self, smartcore::error::Failed> {
         let (count, depth): (u16, u16) = if lesson.method.recipe == Recipe::Paper { (50, 12) } else { (12, 7) };
         let seed = lesson.method.seed;
-        let Some(classes) = [("11-classes", 11), ("17-classes", 17)]
+        // Only classes have confidence factors to leave out, and the paper prefers 11.
+        let Some(classes) = [("11-classes", 11), ("17-classes", 17), ("no-confidence", 11)]
             .into_iter()
             .find_map(|(name, count)| lesson.has(name).then_some(count))
         else {

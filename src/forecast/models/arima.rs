@@ -42,8 +42,8 @@ impl Model for Arima {
         let (mut values, mut damping) = ([0.0; 4], 1e-2);
         for _ in 0..ITERATIONS {
             let step = newton_step(&values, &changes, damping)?;
-            let tried = std::array::from_fn(|index| values[index] + step[index]);
-            if is_stable(&tried) && misfit(&tried) < misfit(&values) {
+            let tried = made_stable(std::array::from_fn(|index| values[index] + step[index]));
+            if misfit(&tried) < misfit(&values) {
                 (values, damping) = (tried, damping / 4.0);
             } else {
                 damping *= 8.0;
@@ -58,10 +58,15 @@ fn changes(load: &[f32]) -> Vec<f64> {
 }
 
 /// The last two changes and the last two shocks, in the order of the parameters.
-#[derive(Default)]
 struct Filter([f64; 4]);
 
 impl Filter {
+    /// The first two changes are taken as given. As shocks, they could echo through all that follow.
+    fn start(changes: &[f64]) -> (Self, &[f64]) {
+        let given = |index: usize| changes.get(index).copied().filter(|change| !change.is_nan()).unwrap_or(0.0);
+        (Self([given(1), given(0), 0.0, 0.0]), changes.get(2..).unwrap_or_default())
+    }
+
     /// Returns the change and its shock. An unknown change is taken to be as expected.
     fn advance(&mut self, parameters: &Parameters, change: f64) -> (f64, f64) {
         let expected: f64 = parameters.iter().zip(self.0).map(|(parameter, value)| parameter * value).sum();
@@ -72,8 +77,8 @@ impl Filter {
 }
 
 fn shocks(parameters: &Parameters, changes: &[f64]) -> Vec<f64> {
-    let mut filter = Filter::default();
-    changes.iter().map(|&change| filter.advance(parameters, change).1).collect()
+    let (mut filter, later) = Filter::start(changes);
+    later.iter().map(|&change| filter.advance(parameters, change).1).collect()
 }
 
 fn newton_step(parameters: &Parameters, changes: &[f64], damping: f64) -> Result<DMatrix<f64>, Unfit> {
@@ -93,15 +98,24 @@ fn newton_step(parameters: &Parameters, changes: &[f64], damping: f64) -> Result
     )
 }
 
-/// Stationary and invertible: both pairs lie inside the triangle in which a second-order recursion dies away.
-fn is_stable(&[ar1, ar2, ma1, ma2]: &Parameters) -> bool {
-    [(ar1, ar2), (-ma1, -ma2)].iter().all(|(first, second)| first.abs() + second < 0.999 && *second > -0.999)
+/// Stationary and invertible: both pairs are moved into the triangle in which a second-order recursion dies away.
+/// The best fit to a cycle lies on its edge, where refusing such steps would end the search early.
+fn made_stable([ar1, ar2, ma1, ma2]: Parameters) -> Parameters {
+    const EDGE: f64 = 0.999;
+    let inside = |first: f64, second: f64| {
+        let second = second.clamp(-EDGE, EDGE);
+        (first.abs().min(EDGE - second).copysign(first), second)
+    };
+    let ((ar1, ar2), (ma1, ma2)) = (inside(ar1, ar2), inside(-ma1, -ma2));
+    [ar1, ar2, -ma1, -ma2]
 }
 
 impl Forecaster for Coefficients {
     fn forecast(&self, past: Past<'_>) -> Option<Vec<f32>> {
-        let (recent, mut filter) = (past.recent(RUN_IN), Filter::default());
-        for change in changes(recent) {
+        let recent = past.recent(RUN_IN);
+        let changes = changes(recent);
+        let (mut filter, later) = Filter::start(&changes);
+        for &change in later {
             filter.advance(&self.values, change);
         }
         let mut level = f64::from(stats::seen(recent).next_back()?);

@@ -9,7 +9,7 @@ use burn::{
 };
 
 use crate::forecast::{
-    Lesson,
+    Lesson, Variants,
     network::{
         Cell, Dice, Dropout, Network, Shape,
         layers::{Dense, Recurrent},
@@ -53,7 +53,7 @@ impl PRelu {
 }
 
 impl Network for AttentionLstm {
-    const VARIANTS: &'static [&'static str] = &["deep", "no-attention", "scroll"];
+    const VARIANTS: Variants = &[&["deep"], &["no-attention"], &["scroll"]];
 
     fn paper(_: &Lesson<'_>) -> Plan {
         Plan {

@@ -6,7 +6,7 @@ use burn::{
 };
 
 use crate::forecast::{
-    Lesson,
+    Lesson, Variants,
     network::{
         Cell, Dice, Dropout, Network, Shape,
         layers::{Bidirectional, Dense},
@@ -24,7 +24,7 @@ pub struct BiLstm {
 }
 
 impl Network for BiLstm {
-    const VARIANTS: &'static [&'static str] = &["segments"];
+    const VARIANTS: Variants = &[&["segments"]];
 
     fn paper(lesson: &Lesson<'_>) -> Plan {
         Plan {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     forecast::{
-        model::{Forecaster, Lesson, Model, Unfit},
+        model::{Forecaster, Lesson, Model, Unfit, Variants},
         ridge,
     },
     series::{Past, stats},
@@ -64,7 +64,7 @@ impl Features {
 
 impl Model for Linear {
     type Fitted = Regression;
-    const VARIANTS: &'static [&'static str] = &["relative"];
+    const VARIANTS: Variants = &[&["relative"]];
 
     fn fit(&self, lesson: Lesson<'_>, _: Option<&Regression>) -> Result<Regression, Unfit> {
         let Lesson { past, horizon, .. } = lesson;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     forecast::{
         Compute, clustering,
-        model::{Forecaster, Lesson, Model, Unfit},
+        model::{Forecaster, Lesson, Model, Unfit, Variants},
         network::{
             Cell, Course, Dice, Dropout, Framing, Net, Network, Shape,
             layers::{Bidirectional, Dense},
@@ -33,7 +33,7 @@ pub struct Routed {
 
 impl Model for MagD {
     type Fitted = Routed;
-    const VARIANTS: &'static [&'static str] = &["one-input", "two-inputs"];
+    const VARIANTS: Variants = &[&["one-input", "two-inputs"]];
 
     fn fit(&self, lesson: Lesson<'_>, previous: Option<&Routed>) -> Result<Routed, Unfit> {
         let course =
@@ -96,7 +96,8 @@ impl Forecaster for Routed {
 /// Three bidirectional GRU layers, a bidirectional LSTM, attention over time and two dense layers.
 #[derive(Module, Debug)]
 pub struct Stack {
-    layers: Vec<Bidirectional>,
+    grus: Vec<Bidirectional>,
+    lstm: Bidirectional,
     score: Dense,
     hidden: Dense,
     output: Dense,
@@ -115,7 +116,7 @@ impl Network for Stack {
             } else {
                 usize::MAX
             },
-            batch: 64,
+            batch: 16,
             length: Length::Epochs(70),
             rate: 1e-3,
             decay: Decay::None,
@@ -123,16 +124,16 @@ impl Network for Stack {
             dropout: 0.01,
             penalty: 0.0,
             clip: None,
-            patience: None,
+            patience: Some(10),
         }
     }
 
     /// Each direction has half the units.
     fn new(shape: &Shape, dice: &mut Dice) -> Self {
         let (units, half) = (shape.units, shape.units / 2);
-        let layers = [(Cell::Gru, shape.channels), (Cell::Gru, units), (Cell::Gru, units), (Cell::Lstm, units)];
         Self {
-            layers: layers.map(|(cell, inputs)| Bidirectional::new(cell, inputs, half, dice)).into(),
+            grus: [shape.channels, half, half].map(|inputs| Bidirectional::new(Cell::Gru, inputs, half, dice)).into(),
+            lstm: Bidirectional::new(Cell::Lstm, half, half, dice),
             score: Dense::new(units, 1, dice),
             hidden: Dense::new(units, half, dice),
             output: Dense::new(half, shape.outputs, dice),
@@ -140,7 +141,11 @@ impl Network for Stack {
     }
 
     fn forward(&self, windows: Tensor<3>, dropout: &mut Dropout<'_>) -> Tensor<2> {
-        let states = self.layers.iter().fold(windows, |input, layer| Tensor::cat(layer.states(input).into(), 2));
+        let features = self.grus.iter().fold(windows, |input, gru| {
+            let [onward, backward] = gru.states(input);
+            onward + backward
+        });
+        let states = Tensor::cat(self.lstm.states(features).into(), 2);
         let attention = softmax(self.score.forward_each(states.clone()).swap_dims(1, 2), 2);
         let context = attention.matmul(states).flatten(1, 2);
         self.output.forward(self.hidden.forward_rectified(dropout.apply(context)))

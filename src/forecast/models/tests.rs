@@ -1,10 +1,11 @@
 //! The contract that every model keeps.
 
 use jiff::tz::TimeZone;
+use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::{
-    forecast::{Compute, DeviceChoice, Fitted, Lesson, Method, ModelName, Recipe, Unfit},
-    series::{History, Span},
+    forecast::{Choice, Compute, DeviceChoice, Fitted, Lesson, Method, ModelName, Predictor, Recipe, Settings, Unfit},
+    series::{History, Past, Span},
 };
 
 const DAY: usize = 24;
@@ -20,7 +21,7 @@ fn history(bins: usize, load: impl Fn(usize) -> f32) -> History {
         Span::minutes(60),
         0,
         (0..bins).map(&load).collect(),
-        vec![(0..bins).map(|bin| 2.0 * load(bin)).collect()],
+        [2.0, 0.5].map(|share| (0..bins).map(|bin| share * load(bin)).collect()).into(),
     )
 }
 
@@ -28,19 +29,17 @@ fn brief() -> Method {
     Method { epochs: Some(1), ..Method::default() }
 }
 
+fn both_recipes() -> [Method; 2] {
+    [brief(), Method { recipe: Recipe::Paper, window: Some(8), ..brief() }]
+}
+
 fn fit(model: &ModelName, history: &History, bins: usize, method: &Method) -> Result<Fitted, Unfit> {
-    let (zone, span) = (TimeZone::UTC, model.spans(HORIZON, &[DAY])[0]);
-    model.fit(
-        Lesson {
-            past: history.past(&zone).until(bins),
-            horizon: HORIZON,
-            seasons: &[DAY],
-            span,
-            variants: &[],
-            method,
-        },
-        None,
-    )
+    fit_for(HORIZON, model, history.past(&TimeZone::UTC).until(bins), method)
+}
+
+fn fit_for(horizon: usize, model: &ModelName, past: Past<'_>, method: &Method) -> Result<Fitted, Unfit> {
+    let span = model.spans(horizon, &[DAY])[0];
+    model.fit(Lesson { past, horizon, seasons: &[DAY], span, variants: &[], method }, None)
 }
 
 fn forecast(fitted: &Fitted, history: &History, bins: usize) -> Option<Vec<f32>> {
@@ -57,9 +56,15 @@ fn fit_and_forecast(model: &ModelName, history: &History, method: &Method) -> Ve
 /// Every model, and every variant of each.
 fn models() -> Vec<ModelName> {
     let variants = |model: &ModelName| {
-        model.known_variants().iter().map(|variant| format!("{model}:{variant}").parse().unwrap()).collect::<Vec<_>>()
+        let variants = model.known_variants().concat();
+        variants.iter().map(|variant| format!("{model}:{variant}").parse().unwrap()).collect::<Vec<_>>()
     };
     ModelName::all().flat_map(|model| variants(&model).into_iter().chain([model])).collect()
+}
+
+/// Each of those under each recipe.
+fn cases() -> Vec<(ModelName, Method)> {
+    models().into_iter().flat_map(|model| both_recipes().map(|method| (model.clone(), method))).collect()
 }
 
 #[test]
@@ -67,24 +72,24 @@ fn gaps_spoil_neither_training_nor_forecast() {
     let gappy = history(BINS, |bin| {
         if bin % 31 == 5 || (100..115).contains(&bin) || bin == BINS - 2 { f32::NAN } else { daily(bin) }
     });
-    for model in models() {
-        assert!(fit_and_forecast(&model, &gappy, &brief()).iter().all(|load| (15.0..100.0).contains(load)), "{model}");
+    for (model, method) in cases() {
+        assert!(fit_and_forecast(&model, &gappy, &method).iter().all(|load| (15.0..100.0).contains(load)), "{model}");
     }
 }
 
 #[test]
 fn a_constant_load_or_none_is_forecast_to_go_on() {
-    for (model, level) in models().iter().flat_map(|model| [(model, 40.0), (model, 0.0)]) {
-        let path = fit_and_forecast(model, &history(BINS, |_| level), &brief());
+    for ((model, method), level) in cases().iter().flat_map(|case| [(case, 40.0), (case, 0.0)]) {
+        let path = fit_and_forecast(model, &history(BINS, |_| level), method);
         assert!(path.iter().all(|load| (load - level).abs() < 0.05), "{model}: {path:?}");
     }
 }
 
 #[test]
 fn too_little_history_is_refused_or_gives_only_what_was_seen() {
-    for (model, bins) in models().iter().flat_map(|model| [0, 1, 10].map(|bins| (model, bins))) {
+    for ((model, method), bins) in cases().iter().flat_map(|case| [0, 1, 10].map(|bins| (case, bins))) {
         let short = history(bins, |_| 7.0);
-        match fit(model, &short, bins, &brief()) {
+        match fit(model, &short, bins, method) {
             Ok(fitted) => assert!(
                 forecast(&fitted, &short, bins).is_none_or(|path| bins > 0 && path == [7.0; HORIZON]),
                 "{model}"
@@ -100,12 +105,9 @@ fn too_little_history_is_refused_or_gives_only_what_was_seen() {
 #[test]
 fn the_same_seed_gives_the_same_forecast_whatever_the_future_holds() {
     let futures = [1.0, 30.0].map(|times| history(BINS + DAY, |bin| daily(bin) * if bin < BINS { 1.0 } else { times }));
-    for model in models() {
-        assert_eq!(
-            fit_and_forecast(&model, &futures[0], &brief()),
-            fit_and_forecast(&model, &futures[1], &brief()),
-            "{model}"
-        );
+    for (model, method) in cases() {
+        let [first, second] = futures.each_ref().map(|history| fit_and_forecast(&model, history, &method));
+        assert_eq!(first, second, "{model}");
     }
     let with_seed = |seed| fit_and_forecast(&"esdnn".parse().unwrap(), &futures[0], &Method { seed, ..brief() });
     assert_ne!(with_seed(1), with_seed(2));
@@ -114,8 +116,8 @@ fn the_same_seed_gives_the_same_forecast_whatever_the_future_holds() {
 #[test]
 fn a_saved_model_forecasts_as_before() {
     let history = history(BINS + 5, daily);
-    for model in models() {
-        let fitted = fit(&model, &history, BINS, &brief()).unwrap();
+    for (model, method) in cases() {
+        let fitted = fit(&model, &history, BINS, &method).unwrap();
         let loaded: Fitted = postcard::from_bytes(&postcard::to_allocvec(&fitted).unwrap()).unwrap();
         assert_eq!(
             forecast(&loaded, &history, BINS + 5).unwrap(),
@@ -126,10 +128,54 @@ fn a_saved_model_forecasts_as_before() {
 }
 
 #[test]
-fn each_papers_recipe_trains() {
-    let history = history(BINS, daily);
+fn arima_carries_a_clean_cycle_on() {
+    let cycle = |bin: usize| 50.0 + 20.0 * (bin as f32 * 0.3).sin();
+    let path = fit_and_forecast(&"arima".parse().unwrap(), &history(BINS, cycle), &brief());
+    assert!(path.iter().zip(BINS..).all(|(load, bin)| (load - cycle(bin)).abs() < 0.1), "{path:?}");
+}
+
+#[test]
+fn every_variant_changes_the_forecast() {
+    let (history, zone) = (history(BINS, |bin| daily(bin) + (bin * bin % 37) as f32), TimeZone::UTC);
+    let past = history.past(&zone);
+    for (model, method) in cases().into_iter().filter(|(model, _)| model.to_string() != model.base()) {
+        // Far enough ahead to scroll.
+        let forecast = |model| fit_for(14, &model, past, &method).unwrap().forecast(past).unwrap();
+        assert_ne!(forecast(model.base().parse().unwrap()), forecast(model.clone()), "{model}");
+    }
+}
+
+#[test]
+fn every_model_gives_the_operator_a_bound_that_keeps_its_promise() {
+    const UNSEEN: usize = 20 * DAY;
+    let mut dice = StdRng::seed_from_u64(1);
+    let loads: Vec<f32> = (0..BINS + UNSEEN).map(|bin| daily(bin) + dice.random_range(-4.0..4.0)).collect();
     for model in ModelName::all() {
-        fit_and_forecast(&model, &history, &Method { recipe: Recipe::Paper, window: Some(8), ..brief() });
+        let settings = Settings {
+            choice: Choice::Named(model.clone()),
+            candidates: Vec::new(),
+            step: Span::minutes(60),
+            keep: loads.len(),
+            seasons: vec![Span::DAY],
+            zone: TimeZone::UTC,
+            retrain: Span::days(30),
+            confidence: 0.9,
+        };
+        let mut predictor = Predictor::new(History::from_channels(settings.step, 0, loads[..BINS].into(), vec![]), 1);
+        predictor.adopt(predictor.training(&settings, 1).run(&brief()), &settings);
+        assert_eq!(predictor.unfit(), [], "{model}");
+
+        let (mut breaches, mut in_charge) = (0, 0);
+        for (hour, &load) in (BINS as i64..).zip(&loads[BINS..]) {
+            let outlook = predictor.outlook().unwrap();
+            breaches += usize::from(load > outlook.bound);
+            in_charge += usize::from(outlook.leader.model == model);
+            predictor.record(3_600 * hour, &[load.into()], &settings);
+            predictor.advance(3_600 * (hour + 1), &settings);
+        }
+        assert!((0.04..0.13).contains(&(breaches as f32 / UNSEEN as f32)), "{model}: {breaches} of {UNSEEN}");
+        // A flat mean or peak lags this load so far that reacting is cheaper.
+        assert!(in_charge > UNSEEN / 2 || ["mean", "peak", "floor"].contains(&model.base()), "{model}: {in_charge}");
     }
 }
 

@@ -28,7 +28,7 @@ enum Inputs {
     /// Each channel scaled as a whole, with covariates held within `limits`.
     Scaled { scalings: Vec<Scaling>, limits: (f32, f32) },
     /// Each channel less its last value, in units of its usual change. Then two channels for each season: its
-    /// profile a horizon ahead, less the present profile and less the last value.
+    /// profile one pass ahead, less the present profile and less the last value.
     Centred { changes: Vec<f32>, seasons: Vec<usize> },
 }
 
@@ -36,6 +36,7 @@ impl Framing {
     /// Scales are fitted to the lesson's past alone.
     pub fn new(lesson: &Lesson<'_>, plan: &Plan) -> Self {
         let Lesson { past, horizon, .. } = *lesson;
+        let reach = if lesson.has("scroll") { horizon.min(SCROLL) } else { horizon };
         let channels = (0..past.channels().min(plan.channels)).map(|index| past.channel(index));
         let inputs = match plan.scale {
             Scale::MinMax(low, high) => Inputs::Scaled {
@@ -46,16 +47,14 @@ impl Framing {
                 Inputs::Scaled { scalings: channels.map(Scaling::standard).collect(), limits: (-5.0, 5.0) }
             }
             Scale::Centred => Inputs::Centred {
-                changes: channels.map(|values| usual_change(values, horizon)).collect(),
+                changes: channels.map(|values| usual_change(values, reach)).collect(),
                 seasons: lesson.practised_seasons(),
             },
         };
-        let predicted =
-            if lesson.has("scroll") && plan.scale != Scale::Centred { horizon.min(SCROLL) } else { horizon };
         let segments = if lesson.has("segments") {
-            stats::doubling_segments(horizon)
+            stats::doubling_segments(reach)
         } else {
-            (0..predicted).map(|bin| bin..bin + 1).collect()
+            (0..reach).map(|bin| bin..bin + 1).collect()
         };
         Self { window: plan.window, horizon, segments, inputs }
     }
@@ -86,16 +85,32 @@ impl Framing {
         matches!(self.inputs, Inputs::Centred { .. })
     }
 
+    /// How many bins one pass of the network predicts.
+    pub fn reach(&self) -> usize {
+        self.segments.last().map_or(1, |segment| segment.end)
+    }
+
     /// `[window, channels]`, or `None` if the window holds no load. A missing covariate is all zeros.
     pub fn input(&self, past: Past<'_>) -> Option<Vec<f32>> {
-        let (load, channels) = (past.window(0, self.window)?, self.channels());
+        self.scrolled_input(past, &[])
+    }
+
+    /// The input once the window has moved on over `predicted` loads, with the covariates as they last were.
+    pub fn scrolled_input(&self, past: Past<'_>, predicted: &[f32]) -> Option<Vec<f32>> {
+        let (now, end) = (self.window - 1, past.len() + predicted.len());
+        let window = |channel: usize| {
+            let mut values = past.window(channel, self.window)?;
+            let held = values[now];
+            values.extend(predicted.iter().map(|&load| if channel == 0 { load } else { held }));
+            values.drain(..predicted.len());
+            Some(values)
+        };
+        let (load, channels) = (window(0)?, self.channels());
         let mut input = vec![0.0; self.window * channels];
         let mut fill = |channel: usize, value: &dyn Fn(usize) -> f32| {
             input[channel..].iter_mut().step_by(channels).enumerate().for_each(|(step, slot)| *slot = value(step));
         };
-        let windows =
-            |count: usize| (0..count).filter_map(|channel| Some((channel, past.window(channel, self.window)?)));
-        let now = self.window - 1;
+        let windows = |count: usize| (0..count).filter_map(|channel| Some((channel, window(channel)?)));
         match &self.inputs {
             Inputs::Scaled { scalings, limits } => {
                 for (channel, values) in windows(scalings.len()) {
@@ -108,8 +123,8 @@ impl Framing {
                     fill(channel, &|step| soften((values[step] - values[now]) / changes[channel]));
                 }
                 for (index, &season) in seasons.iter().enumerate() {
-                    let Some(present) = past.profile(past.len() - 1, season) else { continue };
-                    let first = past.len() - self.window + self.horizon;
+                    let Some(present) = past.profile(end - 1, season) else { continue };
+                    let first = end - self.window + self.reach();
                     let ahead: Vec<f32> =
                         (first..first + self.window).map(|bin| past.profile(bin, season).unwrap_or(present)).collect();
                     fill(changes.len() + 2 * index, &|step| soften((ahead[step] - present) / changes[0]));
@@ -140,20 +155,6 @@ impl Framing {
             std::iter::repeat_n(load, segment.len())
         })
     }
-
-    /// How many passes of the network cover the horizon.
-    pub fn passes(&self) -> usize {
-        self.horizon.div_ceil(self.segments.last().map_or(1, |segment| segment.end))
-    }
-
-    /// Moves a window on over predicted load, with the covariates as they last were.
-    pub fn scroll(&self, input: &mut [f32], outputs: &[f32]) {
-        let (channels, last_row) = (self.channels(), input.len() - self.channels());
-        for &output in outputs {
-            input.copy_within(channels.., 0);
-            input[last_row] = output;
-        }
-    }
 }
 
 fn usual_change(values: &[f32], lag: usize) -> f32 {
@@ -165,4 +166,31 @@ fn usual_change(values: &[f32], lag: usize) -> f32 {
 /// Keeps a spike from saturating the gates.
 fn soften(value: f32) -> f32 {
     value / (1.0 + value.abs() / 8.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use jiff::tz::TimeZone;
+
+    use super::*;
+    use crate::{
+        forecast::Method,
+        series::{History, Span},
+    };
+
+    #[test]
+    fn scrolling_over_true_predictions_gives_the_input_that_comes_later() {
+        let load = (0..400).map(|bin| (bin % 50 + bin % 7) as f32).collect();
+        let (history, zone) = (History::from_channels(Span::minutes(1), 0, load, vec![vec![3.0; 400]]), TimeZone::UTC);
+        let (past, method) = (history.past(&zone), &Method::default());
+        let lesson = Lesson { past, horizon: 36, seasons: &[50], span: 0, variants: &["scroll"], method };
+        for plan in [Plan::operator(36, false), Plan { window: 8, ..Plan::esdnn() }] {
+            let framing = Framing::new(&lesson, &plan);
+            assert_eq!(framing.reach(), SCROLL);
+            assert_eq!(
+                framing.scrolled_input(past.until(300), &past.load()[300..324]).unwrap(),
+                framing.input(past.until(324)).unwrap()
+            );
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! What the neural models share. A model supplies its layers and its paper's plan; the rest is here.
 
+mod clipping;
 mod dice;
 mod framing;
 mod fused;
@@ -23,7 +24,7 @@ use train::Examples;
 
 use super::{
     Compute,
-    model::{Forecaster, Lesson, Model, Recipe, Unfit},
+    model::{Forecaster, Lesson, Model, Recipe, Unfit, Variants},
 };
 use crate::series::Past;
 
@@ -32,7 +33,7 @@ const FEWEST_WINDOWS: usize = 128;
 const FORECAST_BATCH: usize = 256;
 
 pub trait Network: Module + Sync + 'static {
-    const VARIANTS: &'static [&'static str] = &[];
+    const VARIANTS: Variants = &[];
 
     fn paper(lesson: &Lesson<'_>) -> Plan;
 
@@ -68,7 +69,7 @@ impl<N> Neural<N> {
 
 impl<N: Network> Model for Neural<N> {
     type Fitted = Net<N>;
-    const VARIANTS: &'static [&'static str] = N::VARIANTS;
+    const VARIANTS: Variants = N::VARIANTS;
 
     fn fit(&self, lesson: Lesson<'_>, previous: Option<&Net<N>>) -> Result<Net<N>, Unfit> {
         let course = Course::new::<N>(lesson, previous.map(|net| &net.framing))?;
@@ -165,21 +166,22 @@ pub struct Net<N> {
 impl<N: Network> Net<N> {
     fn forecast_batch(&self, network: &N, past: Past<'_>, lengths: &[usize], device: &Device) -> Vec<Option<Vec<f32>>> {
         let Shape { window, channels, outputs, .. } = self.shape;
-        let framed: Vec<_> = lengths.iter().map(|&len| self.framing.input(past.until(len))).collect();
-        let mut paths: Vec<_> = framed.iter().map(|input| input.as_ref().map(|_| Vec::new())).collect();
-        let mut inputs: Vec<f32> =
-            framed.into_iter().flat_map(|input| input.unwrap_or_else(|| vec![0.0; window * channels])).collect();
-        for pass in (0..self.framing.passes()).rev() {
-            let batch = Tensor::from_data(TensorData::new(inputs.clone(), [lengths.len(), window, channels]), device);
+        let (framing, horizon) = (&self.framing, self.framing.horizon);
+        let mut paths = vec![Some(Vec::new()); lengths.len()];
+        for _ in 0..horizon.div_ceil(framing.reach()) {
+            let mut inputs = Vec::with_capacity(lengths.len() * window * channels);
+            for (path, &len) in paths.iter_mut().zip(lengths) {
+                let input = path.as_ref().and_then(|path| framing.scrolled_input(past.until(len), path));
+                path.take_if(|_| input.is_none());
+                inputs.extend(input.unwrap_or_else(|| vec![0.0; window * channels]));
+            }
+            let batch = Tensor::from_data(TensorData::new(inputs, [lengths.len(), window, channels]), device);
             let predicted = weights::numbers(network.forward(batch, &mut Dropout::Off));
-            for (index, (input, predicted)) in
-                inputs.chunks_mut(window * channels).zip(predicted.chunks(outputs)).enumerate()
-            {
-                if let (Some(path), Some(last)) = (&mut paths[index], past.until(lengths[index]).last()) {
-                    path.extend(self.framing.loads(last, predicted).take(self.framing.horizon - path.len()));
-                }
-                if pass > 0 {
-                    self.framing.scroll(input, predicted);
+            for ((path, &len), predicted) in paths.iter_mut().zip(lengths).zip(predicted.chunks(outputs)) {
+                if let Some(path) = path
+                    && let Some(last) = path.last().copied().or_else(|| past.until(len).last())
+                {
+                    path.extend(framing.loads(last, predicted).take(horizon - path.len()));
                 }
             }
         }

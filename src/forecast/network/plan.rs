@@ -15,7 +15,7 @@ pub struct Plan {
     pub dropout: f32,
     /// The L2 penalty on the weights.
     pub penalty: f32,
-    /// The largest norm of each layer's gradient.
+    /// The largest norm of all gradients together.
     pub clip: Option<f32>,
     /// Stop after this many epochs without a better loss on held-out examples.
     pub patience: Option<usize>,

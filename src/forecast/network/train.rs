@@ -2,12 +2,13 @@
 
 use burn::{
     nn::loss::{HuberLossConfig, MseLoss, Reduction},
-    optim::{AdamConfig, GradientsParams, decay::WeightDecayConfig, grad_clipping::GradientClippingConfig},
+    optim::{AdamConfig, GradientsParams, decay::WeightDecayConfig},
     tensor::{Device, Int, Tensor, TensorData},
 };
 
 use super::{
     Dice, Dropout, Network,
+    clipping::clip,
     plan::{Length, Loss, Plan},
     weights::numbers,
 };
@@ -61,7 +62,6 @@ pub fn train<N: Network>(mut network: N, examples: &Examples, plan: &Plan, dice:
     let mut optimiser = AdamConfig::new()
         .with_epsilon(1e-7)
         .with_weight_decay((plan.penalty > 0.0).then(|| WeightDecayConfig::new(plan.penalty)))
-        .with_grad_clipping(plan.clip.map(GradientClippingConfig::Norm))
         .init();
     let mut order: Vec<i32> = (0..count as i32).collect();
     let mut best: Option<(f32, usize, N)> = None;
@@ -72,7 +72,10 @@ pub fn train<N: Network>(mut network: N, examples: &Examples, plan: &Plan, dice:
         for step in first..steps.min(first + per_epoch) {
             let picked = examples.pick(shuffled.clone().narrow(0, (step - first) * batch, batch));
             let loss = picked.loss(&network, plan.loss, &mut Dropout::On { rate: plan.dropout, dice });
-            let gradients = GradientsParams::from_grads(loss.backward(), &network);
+            let mut gradients = GradientsParams::from_grads(loss.backward(), &network);
+            if let Some(most) = plan.clip {
+                clip(&mut gradients, &network, most);
+            }
             network = optimiser.step(plan.rate_at(step as f64 / steps as f64), network, gradients);
         }
         let Some(patience) = plan.patience else { continue };
