@@ -5,6 +5,7 @@ mod bad_input;
 mod chaos;
 mod chart;
 mod drains;
+mod models;
 mod neighbours;
 mod pools;
 mod prometheus;
