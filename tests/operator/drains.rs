@@ -16,7 +16,7 @@ fn budget(app: &str, rule: &str) -> Value {
     with(budget, &format!("spec: {{{rule}}}"))
 }
 
-/// One pod on each node, for as long as there are nodes enough.
+/// Pods shared evenly among the nodes.
 fn spread(stage: &Stage, replicas: u32, template: &str) {
     let evenly = "topologySpreadConstraints: [{maxSkew: 1, topologyKey: kubernetes.io/hostname, whenUnsatisfiable: ScheduleAnyway, labelSelector: {matchLabels: {app: work}}}]";
     let work = with(
@@ -25,6 +25,10 @@ fn spread(stage: &Stage, replicas: u32, template: &str) {
     );
     stage.apply(&[with(work, &format!("spec: {{template: {{{template}}}}}"))]);
     becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), replicas);
+    let pods = stage.list("pods?labelSelector=app=work");
+    let on = |node: &Value| pods.iter().filter(|pod| pod["spec"]["nodeName"] == node["metadata"]["name"]).count();
+    let shares: Vec<usize> = stage.nodes().iter().map(on).collect();
+    assert!(shares.iter().all(|&share| share <= pods.len().div_ceil(shares.len())), "an uneven spread: {shares:?}");
 }
 
 fn bare_pod(name: &str, node: &str, change: &str) -> Value {

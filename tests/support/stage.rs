@@ -118,13 +118,13 @@ impl<'a> Stage<'a> {
         self.list(&format!("nodes?labelSelector=pool={}", self.namespace))
     }
 
-    /// Those that are Ready and take pods.
+    /// Those that take pods. A node keeps its not-ready taint for a moment after it turns Ready.
     pub fn serving_nodes(&self) -> usize {
         self.nodes()
             .iter()
-            .filter(|node| {
-                condition(&node["status"], "Ready")["status"] == "True" && node["spec"]["unschedulable"] != true
-            })
+            .filter(|node| condition(&node["status"], "Ready")["status"] == "True")
+            .filter(|node| node["spec"]["unschedulable"] != true)
+            .filter(|node| !node["spec"]["taints"].to_string().contains("node.kubernetes.io/not-ready"))
             .count()
     }
 }
