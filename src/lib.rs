@@ -2,6 +2,7 @@
 //!
 //! The product is the `foresail` command. This library exists for that command, and has no other stable interface.
 
+mod actuation;
 mod api;
 mod backtest;
 mod cli;
@@ -11,7 +12,6 @@ mod forecast;
 mod policy;
 mod series;
 mod source;
-mod target;
 
 pub use cli::main;
 

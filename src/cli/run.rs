@@ -15,6 +15,7 @@ use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
 use crate::{
+    actuation::pool::Permissions,
     api::yaml,
     controller::{self, Config, LeaseName, Shard},
     forecast::{Compute, DeviceChoice, Method},
@@ -23,7 +24,6 @@ use crate::{
         cluster::Scope,
         prometheus::{Server, ServerConfig},
     },
-    target::pool::Permissions,
 };
 
 #[derive(clap::Args)]

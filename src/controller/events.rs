@@ -10,7 +10,7 @@ use kube::{
 };
 
 use super::{Context, status::clipped};
-use crate::target::Owner;
+use crate::actuation::Owner;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Severity {

@@ -8,10 +8,10 @@ use kube::api::DynamicObject;
 
 use super::{Context, Listed, listing};
 use crate::{
+    actuation::{Autoscaler, floor, pool::marks},
     api::{Strategy, Valid},
     fault::{Fault, call},
     policy::nodes::{Host, Mark, Stage},
-    target::{Autoscaler, floor, pool::marks},
 };
 
 const INTERVAL: Duration = Duration::from_secs(2);

@@ -10,10 +10,10 @@ use kube::{
 use serde::Deserialize;
 
 use crate::{
+    actuation::Owner,
     api::{Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL, Valid},
     fault::Fault,
     source::cluster::{Cache, Scope},
-    target::Owner,
 };
 
 pub struct Listed {

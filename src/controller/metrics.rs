@@ -15,7 +15,7 @@ use prometheus_client::{
 };
 
 use super::findings::Findings;
-use crate::{policy::Planner, target::Owner};
+use crate::{actuation::Owner, policy::Planner};
 
 /// Every gauge of a scaler, with its help text.
 const GAUGES: [(&str, &str); 11] = [

@@ -30,6 +30,7 @@ use tokio::{net::TcpListener, sync::Semaphore};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
+    actuation::{Autoscalers, Cluster, Gate, Kinds, pool::Permissions},
     forecast::Method,
     series::Span,
     source::{
@@ -37,7 +38,6 @@ use crate::{
         demand::Sources,
         prometheus::Server,
     },
-    target::{Autoscalers, Cluster, Gate, Kinds, pool::Permissions},
 };
 
 pub struct Config {

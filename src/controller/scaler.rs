@@ -13,11 +13,11 @@ use super::{
     unix_now,
 };
 use crate::{
+    actuation::{Reverts, Target, Wish, pool::PoolMemory},
     api::{Mode, Valid},
     fault::{Fault, OUTDATED},
     policy::{Decision, Fleet, Memory, Planner},
     source::demand::Meter,
-    target::{Reverts, Target, Wish, pool::PoolMemory},
 };
 
 pub struct Scaler {

@@ -11,10 +11,10 @@ use tokio::time::Instant;
 
 use super::{Context, Listed, state};
 use crate::{
+    actuation::Owner,
     api::ForecastState,
     fault::{ApiError, Fault, call},
     policy::Memory,
-    target::Owner,
 };
 
 pub struct Store {

@@ -8,7 +8,7 @@ use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
 use super::{Context, Listed, findings::Findings, reporter::Reporter, scaler::Scaler, store::Store};
-use crate::{series::Span, target::Owner};
+use crate::{actuation::Owner, series::Span};
 
 const USUAL_TICK: Span = Span::seconds(15);
 

@@ -7,12 +7,12 @@ use kube::{
 use serde_json::json;
 
 use crate::{
-    fault::{Fault, call, found},
-    policy::nodes::{Host, Mark, Release},
-    target::{
+    actuation::{
         Cluster, Owner, kinds,
         scale::{ScaleObject, patching},
     },
+    fault::{Fault, call, found},
+    policy::nodes::{Host, Mark, Release},
 };
 
 const GROUP: &str = "cluster.x-k8s.io";

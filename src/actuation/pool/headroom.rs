@@ -7,11 +7,11 @@ use kube::{
 use serde_json::{Value, json};
 
 use crate::{
+    actuation::{Cluster, Owner, Wish, kinds, scale::FIELD_MANAGER},
     api::Placeholder,
     fault::{Fault, call, found},
     policy::nodes::{Operator, Pool, Selector},
     source::cluster::{Snapshot, scheduling::PLACEHOLDER_LABEL},
-    target::{Cluster, Owner, Wish, kinds, scale::FIELD_MANAGER},
 };
 
 /// Smaller placeholders fill the gaps that exist already, and are displaced a little at a time.

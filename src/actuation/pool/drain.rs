@@ -6,12 +6,12 @@ use serde_json::{Value, json};
 
 use super::{PoolMemory, machines::Machines, marks, own, survey::Survey};
 use crate::{
+    actuation::{Cluster, Outcome, Owner},
     api,
     fault::Fault,
     policy::nodes::{DrainFacts, Host, Mark, Pod, Release, Role, Stage, Step, Undo, next_step},
     series::Span,
     source::cluster::Snapshot,
-    target::{Cluster, Outcome, Owner},
 };
 
 /// Cluster Autoscaler waits as long for the scheduler to notice a taint.

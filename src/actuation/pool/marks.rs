@@ -7,10 +7,10 @@ use serde_json::json;
 
 use super::machines;
 use crate::{
+    actuation::{Cluster, scale::patching},
     fault::{Fault, OUTDATED, call, found},
     policy::nodes::{Host, Mark, Stage},
     source::cluster::hosts::{DRAINING_TAINT, MARK_ANNOTATION, STANDBY_LABEL, host_of},
-    target::{Cluster, scale::patching},
 };
 
 /// Undoes all that Foresail did to the node and its Machine, and nothing else.
