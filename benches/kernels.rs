@@ -21,9 +21,9 @@ use burn::{
 };
 use cubecl::logging::{LaunchObservation, LaunchObserver};
 use foresail::for_benchmarks::{
-    Compute, DeviceChoice, EsDnn, Lesson,
+    Compute, DeviceChoice, EsDnn, TrainingSet,
     network::{
-        Dice, Dropout, Network, Shape,
+        Dropout, Network, RandomSource, Shape,
         plan::{Length, Plan},
         train::{Examples, train},
         weights,
@@ -39,12 +39,12 @@ struct Stock {
 }
 
 impl Network for Stock {
-    fn paper(_: &Lesson<'_>) -> Plan {
+    fn paper(_: &TrainingSet<'_>) -> Plan {
         Plan::esdnn()
     }
 
-    fn new(shape: &Shape, dice: &mut Dice) -> Self {
-        let device = dice.device();
+    fn new(shape: &Shape, random: &mut RandomSource) -> Self {
+        let device = random.device();
         Self {
             convolution: Conv1dConfig::new(shape.channels, 32, 5).init(device),
             gru: GruConfig::new(32, shape.units, true).init(device),
@@ -72,14 +72,14 @@ impl LaunchObserver for Launches {
 
 /// The time and the kernel launches of one step, once kernels are compiled: the best of three runs of `steps`.
 fn step<N: Network>(device: &Device, steps: usize) -> (Duration, usize) {
-    let mut dice = Dice::new(0, &device.clone().autodiff());
+    let mut random = RandomSource::new(0, &device.clone().autodiff());
     let shape = Shape { window: 30, channels: 5, outputs: 1, units: 32, centred: false, variants: Vec::new() };
     let inputs: Vec<f32> = (0..720 * 150).map(|index| (index * 37 % 101) as f32 / 101.0).collect();
-    let examples = Examples::new(&inputs, [720, 30, 5], &inputs[..720], dice.device());
+    let examples = Examples::new(&inputs, [720, 30, 5], &inputs[..720], random.device());
     let mut run = |steps: usize| {
-        let (network, launches) = (N::new(&shape, &mut dice), Arc::new(Launches::default()));
+        let (network, launches) = (N::new(&shape, &mut random), Arc::new(Launches::default()));
         let (_observing, started) = (LaunchObservation::new(launches.clone()), Instant::now());
-        weights::read(&train(network, &examples, &Plan { length: Length::Steps(steps), ..Plan::esdnn() }, &mut dice));
+        weights::read(&train(network, &examples, &Plan { length: Length::Steps(steps), ..Plan::esdnn() }, &mut random));
         (started.elapsed() / steps as u32, launches.0.load(Ordering::Relaxed) / steps)
     };
     run(2);

@@ -51,7 +51,7 @@ fn measure(count: usize) {
     observe("steady", &cluster, &operator, STEADY_SECONDS);
     println!("  load step to scale write, Foresail: {}", reaction(&stages[..PROBES]));
 
-    // A new confidence makes every scaler rehearse its whole contest.
+    // A new confidence makes every scaler replay its whole contest.
     stages.iter().for_each(|stage| stage.patch("predictivescalers/web", "spec: {confidence: 98}"));
     observe("while training", &cluster, &operator, TRAINING_SECONDS);
     println!(
@@ -70,10 +70,11 @@ fn measure(count: usize) {
 
 /// Lets a real operator load 14 days from Prometheus and train on them, and returns what it saved.
 fn trained_state(cluster: &Cluster) -> Value {
-    let (stage, mut dice) = (Stage::on(cluster, "seed"), StdRng::seed_from_u64(1));
+    let (stage, mut random) = (Stage::on(cluster, "seed"), StdRng::seed_from_u64(1));
     let minutes = now() / 60 - 15 * 1_440..now() / 60 + 5;
-    let cores = minutes
-        .map(|minute| (60 * minute, (0.3 + 0.1 * (TAU * minute as f64 / 1_440.0).sin()) * dice.random_range(0.9..1.1)));
+    let cores = minutes.map(|minute| {
+        (60 * minute, (0.3 + 0.1 * (TAU * minute as f64 / 1_440.0).sin()) * random.random_range(0.9..1.1))
+    });
     let prometheus = Prometheus::with_history(cluster, &Recording::default().gauge("cores", cores));
     stage.apply(&[
         deployment("web", 1),

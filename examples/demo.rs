@@ -150,11 +150,11 @@ fn new_events(stage: &Stage, shown: &mut HashSet<String>) -> Vec<String> {
 }
 
 fn generated() -> Vec<f64> {
-    let mut dice = StdRng::seed_from_u64(1);
+    let mut random = StdRng::seed_from_u64(1);
     let bin = |bin: usize| {
         let hour = (bin % DAY) as f64 / 6.0;
         let office = if (8.0..18.0).contains(&hour) && bin / DAY % 7 < 5 { 0.6 } else { 0.0 };
-        (1.0 - 0.5 * (TAU * (hour - 3.0) / 24.0).cos() + office) * dice.random_range(0.96..1.04)
+        (1.0 - 0.5 * (TAU * (hour - 3.0) / 24.0).cos() + office) * random.random_range(0.96..1.04)
     };
     scaled((0..LONGEST_HISTORY + LIVE).map(bin).collect())
 }

@@ -18,5 +18,5 @@ pub use cli::main;
 /// What `benches/kernels.rs` needs. It is not an interface, and changes without notice.
 #[doc(hidden)]
 pub mod for_benchmarks {
-    pub use crate::forecast::{Compute, DeviceChoice, EsDnn, Lesson, network};
+    pub use crate::forecast::{Compute, DeviceChoice, EsDnn, TrainingSet, network};
 }

@@ -5,7 +5,7 @@ use std::time::Instant;
 use jiff::tz::TimeZone;
 
 use crate::{
-    forecast::{Lesson, Method, ModelName, Unfit, accuracy::Accuracy},
+    forecast::{Method, ModelName, TrainingSet, Unfit, accuracy::Accuracy},
     series::{History, seasons, stats},
 };
 
@@ -54,7 +54,7 @@ impl Evaluation<'_> {
             .ok_or_else(|| Unfit::Failed("the training rows show no season".to_owned()))?;
         let started = Instant::now();
         let fitted = model.fit(
-            Lesson {
+            TrainingSet {
                 past: studied,
                 horizon: self.horizon,
                 seasons: &seasons,

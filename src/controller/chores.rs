@@ -44,7 +44,7 @@ enum Done {
     Trained {
         key: String,
         trained: Option<Box<Trained>>,
-        rehearsal: bool,
+        replay: bool,
         took: Duration,
     },
 }
@@ -96,9 +96,7 @@ impl Chores {
             match done.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error))) {
                 Done::Fetched { key, history } => self.fetched(planner, key, history),
                 Done::TrainerFree(permit) => self.train(planner, permit),
-                Done::Trained { key, trained, rehearsal, took } => {
-                    self.trained(planner, &key, trained, rehearsal, took)
-                }
+                Done::Trained { key, trained, replay, took } => self.trained(planner, &key, trained, replay, took),
             }
         }
     }
@@ -127,14 +125,13 @@ impl Chores {
             .and_then(|metric| Some((planner.settings().metrics[metric].key.clone(), planner.training(metric)?)));
         self.training = due.is_some();
         let Some((key, training)) = due else { return };
-        let (method, rehearsal, started) =
-            (self.context.config.method.clone(), training.is_rehearsal(), Instant::now());
+        let (method, replay, started) = (self.context.config.method.clone(), training.is_replay(), Instant::now());
         let work = tokio::task::spawn_blocking(move || {
             let _permit = permit;
             Box::new(training.run(&method))
         });
         self.tasks
-            .spawn(async move { Done::Trained { key, trained: work.await.ok(), rehearsal, took: started.elapsed() } });
+            .spawn(async move { Done::Trained { key, trained: work.await.ok(), replay, took: started.elapsed() } });
     }
 
     fn trained(
@@ -142,7 +139,7 @@ impl Chores {
         planner: &mut Planner,
         key: &str,
         trained: Option<Box<Trained>>,
-        rehearsal: bool,
+        replay: bool,
         took: Duration,
     ) {
         let failure = trained.as_ref().map_or(Some("training panicked".to_owned()), |trained| {
@@ -153,9 +150,9 @@ impl Chores {
             .extend(failure.map(|why| ("TrainingFailed", format!("{why}; the last good models stay in charge"))));
         self.training = false;
         if let Some(trained) = trained {
-            tracing::debug!(rehearsal, seconds = took.as_secs_f64(), "trained");
+            tracing::debug!(replay, seconds = took.as_secs_f64(), "trained");
             planner.adopt(key, *trained);
-            self.milestone |= rehearsal && planner.predictors().any(|predictor| predictor.outlook().is_some());
+            self.milestone |= replay && planner.predictors().any(|predictor| predictor.outlook().is_some());
             self.queue_for_training(planner);
         }
     }

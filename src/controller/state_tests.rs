@@ -17,7 +17,7 @@ fn settings(fields: &str) -> Settings {
 
 /// With as much noisy history as the settings keep.
 fn planner(settings: Settings) -> Planner {
-    let (mut planner, mut dice) = (Planner::new(settings.clone(), Memory::default(), NOW), StdRng::seed_from_u64(1));
+    let (mut planner, mut random) = (Planner::new(settings.clone(), Memory::default(), NOW), StdRng::seed_from_u64(1));
     let (step, keep) = (settings.forecast.step, settings.forecast.keep);
     planner.record(
         NOW,
@@ -30,7 +30,7 @@ fn planner(settings: Settings) -> Planner {
     for metric in &settings.metrics {
         let daily =
             |bin: usize| 5.0 + 3.0 * ((bin as i64 * step.secs()) as f32 / 86_400.0 * std::f32::consts::TAU).sin();
-        let mut channel = || (0..keep).map(|bin| daily(bin) * dice.random_range(0.8..1.2)).collect::<Vec<f32>>();
+        let mut channel = || (0..keep).map(|bin| daily(bin) * random.random_range(0.8..1.2)).collect::<Vec<f32>>();
         planner.backfill(
             &metric.key,
             &History::from_channels(

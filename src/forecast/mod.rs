@@ -16,7 +16,7 @@ mod training;
 
 pub use compute::{Compute, DeviceChoice};
 pub use contest::{Outlook, Standing};
-pub use model::{Lesson, Method, Recipe, Unfit, Variants};
+pub use model::{Method, Recipe, TrainingSet, Unfit, Variants};
 pub use models::esdnn::EsDnn;
 pub use predictor::Predictor;
 pub use registry::{Fitted, ModelName};

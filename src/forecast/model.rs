@@ -1,4 +1,4 @@
-//! What every model is: something that studies a lesson and becomes a forecaster.
+//! What every model is: something that is fitted to a training set and becomes a forecaster.
 
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -14,7 +14,7 @@ pub trait Model: Sync {
     const VARIANTS: Variants = &[];
 
     /// `previous` is this model's last fit to the same load, to start from if that helps.
-    fn fit(&self, lesson: Lesson<'_>, previous: Option<&Self::Fitted>) -> Result<Self::Fitted, Unfit>;
+    fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&Self::Fitted>) -> Result<Self::Fitted, Unfit>;
 
     /// A model enters the contest once for each span, a number of bins whose meaning is its own.
     fn spans(&self, _horizon: usize, _seasons: &[usize]) -> Vec<usize> {
@@ -38,7 +38,7 @@ pub trait Forecaster: Send + Sync + 'static {
 }
 
 #[derive(Clone, Copy)]
-pub struct Lesson<'a> {
+pub struct TrainingSet<'a> {
     pub past: Past<'a>,
     pub horizon: usize,
     /// In bins, shortest first, each longer than the horizon.
@@ -48,7 +48,7 @@ pub struct Lesson<'a> {
     pub method: &'a Method,
 }
 
-impl Lesson<'_> {
+impl TrainingSet<'_> {
     pub fn has(&self, variant: &str) -> bool {
         self.variants.contains(&variant)
     }

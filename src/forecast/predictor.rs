@@ -13,7 +13,7 @@ pub struct Predictor {
     history: History,
     contest: Contest,
     horizon: usize,
-    /// The bin after the last one that a training studied. `None` asks for a rehearsal.
+    /// The bin after the last one that a training studied. `None` asks for a replay.
     trained_until: Option<Bin>,
     /// The sum and count of each channel's samples in the bin that follows the history.
     #[serde(skip)]
@@ -105,7 +105,7 @@ impl Predictor {
         self.history.fill_from(earlier);
         self.history.extend_to(self.history.end(), settings.keep);
         if self.measured() > before + before / 2 {
-            self.rehearse();
+            self.request_replay();
         }
     }
 
@@ -123,8 +123,8 @@ impl Predictor {
         *self = Self { edition: self.edition + 1, unit: self.unit, ..Self::new(history, self.horizon) };
     }
 
-    /// The present models stay in charge, at their old horizon, until the rehearsal is adopted.
-    pub fn rehearse(&mut self) {
+    /// The present models stay in charge, at their old horizon, until the replay is adopted.
+    pub fn request_replay(&mut self) {
         self.trained_until = None;
         self.edition += 1;
     }
@@ -156,7 +156,7 @@ impl Predictor {
             rules: settings.rules(horizon, self.unit),
             history: self.history.clone(),
             contest: self.contest.clone(),
-            rehearse: self.trained_until.is_none() || horizon != self.horizon,
+            replay: self.trained_until.is_none() || horizon != self.horizon,
         }
     }
 
@@ -164,8 +164,8 @@ impl Predictor {
         if trained.edition != self.edition {
             return;
         }
-        if let Some(rehearsed) = trained.rehearsed {
-            (self.contest, self.horizon) = (rehearsed, trained.horizon);
+        if let Some(replayed) = trained.replayed {
+            (self.contest, self.horizon) = (replayed, trained.horizon);
             self.catch_up(trained.until, settings);
         }
         self.contest.enter(trained.field.fits, trained.field.seasons);

@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
 use super::{
     Compute,
-    model::{Forecaster, Lesson, Model, Unfit, Variants},
+    model::{Forecaster, Model, TrainingSet, Unfit, Variants},
     models::MODELS,
 };
 use crate::series::Past;
@@ -15,7 +15,7 @@ use crate::series::Past;
 pub trait AnyModel: Sync {
     fn variants(&self) -> Variants;
     fn spans(&self, horizon: usize, seasons: &[usize]) -> Vec<usize>;
-    fn fit(&self, lesson: Lesson<'_>, previous: Option<&dyn Any>) -> Result<Arc<dyn AnyForecaster>, Unfit>;
+    fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&dyn Any>) -> Result<Arc<dyn AnyForecaster>, Unfit>;
     fn load(&self, saved: &[u8]) -> postcard::Result<Arc<dyn AnyForecaster>>;
 }
 
@@ -32,8 +32,8 @@ impl<M: Model> AnyModel for M {
         Model::spans(self, horizon, seasons)
     }
 
-    fn fit(&self, lesson: Lesson<'_>, previous: Option<&dyn Any>) -> Result<Arc<dyn AnyForecaster>, Unfit> {
-        Ok(Arc::new(Model::fit(self, lesson, previous.and_then(<dyn Any>::downcast_ref))?))
+    fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&dyn Any>) -> Result<Arc<dyn AnyForecaster>, Unfit> {
+        Ok(Arc::new(Model::fit(self, training_set, previous.and_then(<dyn Any>::downcast_ref))?))
     }
 
     fn load(&self, saved: &[u8]) -> postcard::Result<Arc<dyn AnyForecaster>> {
@@ -73,10 +73,10 @@ impl ModelName {
     }
 
     /// A panic in a numeric library counts as one failed training, not as the end of the process.
-    pub fn fit(&self, lesson: Lesson<'_>, previous: Option<&Fitted>) -> Result<Fitted, Unfit> {
-        let lesson = Lesson { variants: &self.variants, ..lesson };
+    pub fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&Fitted>) -> Result<Fitted, Unfit> {
+        let training_set = TrainingSet { variants: &self.variants, ..training_set };
         let previous = previous.map(|fitted| fitted.forecaster.as_ref() as &dyn Any);
-        let fit = std::panic::catch_unwind(AssertUnwindSafe(|| self.model().fit(lesson, previous)));
+        let fit = std::panic::catch_unwind(AssertUnwindSafe(|| self.model().fit(training_set, previous)));
         let forecaster = fit.map_err(|panic| Unfit::Failed(super::compute::panic_message(&*panic)))??;
         Ok(Fitted { name: self.clone(), forecaster })
     }

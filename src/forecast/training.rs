@@ -1,7 +1,7 @@
 //! Training as a value: taken from a predictor, run on any thread, and handed back.
 
 use super::{
-    Fitted, Lesson, Method, ModelName, Settings, Unfit,
+    Fitted, Method, ModelName, Settings, TrainingSet, Unfit,
     contest::{Candidate, Contest, Rules},
 };
 use crate::series::{Bin, History, Past, seasons};
@@ -13,7 +13,7 @@ pub struct Training {
     pub(super) history: History,
     pub(super) contest: Contest,
     /// Whether to build the contest's record afresh from the history.
-    pub(super) rehearse: bool,
+    pub(super) replay: bool,
 }
 
 pub struct Trained {
@@ -22,7 +22,7 @@ pub struct Trained {
     pub(super) until: Bin,
     pub(super) horizon: usize,
     pub(super) field: Field,
-    pub(super) rehearsed: Option<Contest>,
+    pub(super) replayed: Option<Contest>,
 }
 
 pub(super) struct Field {
@@ -39,24 +39,24 @@ impl Trained {
 }
 
 impl Training {
-    pub fn is_rehearsal(&self) -> bool {
-        self.rehearse
+    pub fn is_replay(&self) -> bool {
+        self.replay
     }
 
     pub fn run(self, method: &Method) -> Trained {
         let past = self.history.past(&self.settings.zone);
-        let rehearsed = self.rehearse.then(|| self.rehearsal(past, method));
-        let field = self.fit(past, rehearsed.as_ref().unwrap_or(&self.contest), method);
-        Trained { edition: self.edition, until: self.history.end(), horizon: self.rules.horizon, field, rehearsed }
+        let replayed = self.replay.then(|| self.replay(past, method));
+        let field = self.fit(past, replayed.as_ref().unwrap_or(&self.contest), method);
+        Trained { edition: self.edition, until: self.history.end(), horizon: self.rules.horizon, field, replayed }
     }
 
     /// Replays the later history as if it were arriving, so that the contest starts with an out-of-sample record.
-    fn rehearsal(&self, past: Past<'_>, method: &Method) -> Contest {
-        let replayed = (past.len() * 2 / 3).min(self.rules.memory as usize);
-        let start = past.len() - replayed;
+    fn replay(&self, past: Past<'_>, method: &Method) -> Contest {
+        let length = (past.len() * 2 / 3).min(self.rules.memory as usize);
+        let start = past.len() - length;
         let mut contest = Contest::default();
         for len in start..past.len() {
-            if len == start || len == start + replayed / 2 {
+            if len == start || len == start + length / 2 {
                 let field = self.fit(past.until(len), &contest, method);
                 contest.enter(field.fits, field.seasons);
             }
@@ -72,8 +72,8 @@ impl Training {
         for model in self.settings.models() {
             for span in model.spans(horizon, &seasons) {
                 let candidate = Candidate { model: model.clone(), span };
-                let lesson = Lesson { past, horizon, seasons: &seasons, span, variants: &[], method };
-                let fit = model.fit(lesson, contest.fitted(&candidate));
+                let training_set = TrainingSet { past, horizon, seasons: &seasons, span, variants: &[], method };
+                let fit = model.fit(training_set, contest.fitted(&candidate));
                 fits.push((candidate, fit.map_err(|why| unfit.push((model.clone(), why))).ok()));
             }
         }

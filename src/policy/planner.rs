@@ -90,7 +90,7 @@ impl Planner {
         let before = std::mem::replace(&mut self.settings, settings);
         self.match_tracks_to_settings(now);
         if before.forecast != self.settings.forecast {
-            self.memory.tracks.iter_mut().for_each(|track| track.predictor.rehearse());
+            self.memory.tracks.iter_mut().for_each(|track| track.predictor.request_replay());
         }
         if (before.threshold, before.forecast.confidence)
             != (self.settings.threshold, self.settings.forecast.confidence)
@@ -299,7 +299,7 @@ impl Planner {
         ))
     }
 
-    /// A learned start-up time wavers, and each new horizon costs a rehearsal, so a shorter one must be much shorter.
+    /// A learned start-up time wavers, and each new horizon costs a replay, so a shorter one must be much shorter.
     fn horizon_for(&self, predictor: &Predictor) -> usize {
         let (wanted, present) = (self.horizon(), predictor.horizon());
         let settled = self.settings.startup.is_none() && wanted <= present && 3 * wanted > 2 * present;

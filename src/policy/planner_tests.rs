@@ -79,10 +79,10 @@ fn office_hours(bin: usize) -> f64 {
 }
 
 fn noisy(seed: u64, noise: f64) -> impl FnMut(usize) -> f64 {
-    let mut dice = StdRng::seed_from_u64(seed);
+    let mut random = StdRng::seed_from_u64(seed);
     move |bin| {
         60.0 + 30.0 * (bin as f64 * TAU / DAY as f64).sin()
-            + noise * (0..4).map(|_| dice.random_range(-1.0..1.0)).sum::<f64>()
+            + noise * (0..4).map(|_| random.random_range(-1.0..1.0)).sum::<f64>()
     }
 }
 
@@ -228,10 +228,10 @@ fn a_state_that_loads_late_is_joined_with_what_was_measured_meanwhile() {
 #[test]
 fn whatever_the_samples_the_count_stays_in_bounds_and_never_falls_on_a_gap() {
     for seed in 0..8 {
-        let (mut bench, mut dice) =
+        let (mut bench, mut random) =
             (Bench::new("minReplicas: 3, maxReplicas: 40, forecast: {model: linear}"), StdRng::seed_from_u64(seed));
         for _ in 0..400 {
-            let demand = [f64::NAN, 0.0, 1e-30, 1e29, dice.random_range(0.0..50.0), 10.0][dice.random_range(0..6)];
+            let demand = [f64::NAN, 0.0, 1e-30, 1e29, random.random_range(0.0..50.0), 10.0][random.random_range(0..6)];
             let Decision { current, desired, reactive, .. } = bench.feed(demand);
             assert!(
                 (3..=40).contains(&desired) && desired >= reactive.unwrap_or(current).min(40),

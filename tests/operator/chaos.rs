@@ -43,7 +43,7 @@ struct Rig<'a> {
     proxies: [Proxy; 2],
     operators: [Operator; 2],
     level: usize,
-    dice: StdRng,
+    random: StdRng,
 }
 
 impl Rig<'_> {
@@ -58,7 +58,7 @@ impl Rig<'_> {
 
     /// Returns when the fault has been taken away again.
     fn inflict(&mut self, fault: Fault) {
-        let (leader, lasts) = (self.leader(), self.dice.random_range(3..7));
+        let (leader, lasts) = (self.leader(), self.random.random_range(3..7));
         match fault {
             Fault::KillLeader => {
                 let killed = now();
@@ -84,8 +84,8 @@ impl Rig<'_> {
             }
             Fault::Replies(code) => {
                 for proxy in &self.proxies {
-                    let mut dice = StdRng::seed_from_u64(self.dice.random());
-                    proxy.intercept(move |_| dice.random_bool(0.7).then(|| (code, "injected".to_owned())));
+                    let mut random = StdRng::seed_from_u64(self.random.random());
+                    proxy.intercept(move |_| random.random_bool(0.7).then(|| (code, "injected".to_owned())));
                 }
                 self.move_load();
                 pause(lasts as f64);
@@ -109,7 +109,7 @@ impl Rig<'_> {
     }
 
     fn move_load(&mut self) {
-        self.level = (self.level + self.dice.random_range(1..LEVELS.len())) % LEVELS.len();
+        self.level = (self.level + self.random.random_range(1..LEVELS.len())) % LEVELS.len();
         self.stage.play("web", LEVELS[self.level].0);
     }
 
@@ -196,13 +196,13 @@ fn scaling_stays_safe_and_resumes_through_faults() {
         proxies,
         operators,
         level: 0,
-        dice: StdRng::seed_from_u64(setting("CHAOS_SEED", 1)),
+        random: StdRng::seed_from_u64(setting("CHAOS_SEED", 1)),
     };
     rig.time_recovery();
 
     let mut faults: Vec<Fault> =
         FAULTS.into_iter().cycle().take(setting("CHAOS_FAULTS", FAULTS.len() as u64) as usize).collect();
-    faults.shuffle(&mut rig.dice);
+    faults.shuffle(&mut rig.random);
     let mut slowest = std::collections::BTreeMap::new();
     for (number, &fault) in (1..).zip(&faults) {
         until("a fresh save", || now() - rig.saved_until(), |age| *age <= SAVE_INTERVAL);

@@ -10,9 +10,9 @@ const MODELS: [&str; 3] = ["attention-lstm:scroll", "ame-wpc:11-classes", "knn"]
 #[test]
 fn a_model_takes_charge_by_name_and_is_back_after_a_restart_without_training() {
     let (stage, start) = (Stage::new("models"), now() - 1_800);
-    let mut dice = StdRng::seed_from_u64(1);
+    let mut random = StdRng::seed_from_u64(1);
     let wave = |second: u32| 4.0 + 3.0 * (f64::from(second) * std::f64::consts::TAU / 20.0).sin();
-    let cycles: Vec<f64> = (0..600).map(|second| wave(second) + dice.random_range(-0.3..0.3)).collect();
+    let cycles: Vec<f64> = (0..600).map(|second| wave(second) + random.random_range(-0.3..0.3)).collect();
     let scalers = MODELS.map(|model| (model.replace(':', "-"), model));
     let history = scalers.iter().fold(Recording::default(), |history, (name, _)| {
         history.deployment_cpu("models", name, start, &cycles.repeat(4))

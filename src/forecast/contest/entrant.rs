@@ -126,7 +126,7 @@ impl Entrant {
         }
     }
 
-    pub fn offer(&mut self, past: Past<'_>, rules: &Rules, unrest: f32) {
+    pub fn offer(&mut self, past: Past<'_>, rules: &Rules, volatility: f32) {
         self.path = self.fitted.as_ref().and_then(|fitted| fitted.forecast(past)).unwrap_or_default();
         let (Some(&nearest), Some(&farthest), Some(last)) = (self.path.first(), self.path.last(), past.last()) else {
             return self.withdraw();
@@ -135,14 +135,15 @@ impl Entrant {
         let peaks = [0, 1, 2].map(|third| {
             stats::peak(self.path[third * len / 3..((third + 1) * len).div_ceil(3)].iter().copied()).unwrap_or(nearest)
         });
-        let scales = self.errors.scales(peaks.into_iter().fold(0.0, f32::max), unrest);
+        let scales = self.errors.scales(peaks.into_iter().fold(0.0, f32::max), volatility);
         let mut offer =
             Offer { nearest, farthest, peaks, spreads: self.errors.spreads(len), scales, bounds: [0.0; KINDS] };
         for (kind, bidder) in self.bidders.iter_mut().enumerate() {
             bidder.scale.add(scales[kind], rules.memory);
             // The breaches that the promise allows are spent where a margin is dearest.
-            let dearness = (scales[kind] / bidder.scale.mean()).sqrt().clamp(0.25, 4.0);
-            let multiple = if rules.buys_margins() { bidder.needed.exceeded_by(rules.tail * dearness) } else { 0.0 };
+            let relative_cost = (scales[kind] / bidder.scale.mean()).sqrt().clamp(0.25, 4.0);
+            let multiple =
+                if rules.buys_margins() { bidder.needed.exceeded_by(rules.tail * relative_cost) } else { 0.0 };
             offer.bounds[kind] = last.max(offer.bound(multiple * scales[kind]));
         }
         if self.offers.len() >= rules.horizon {

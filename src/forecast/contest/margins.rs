@@ -73,8 +73,8 @@ impl Errors {
         self.sizes[2].mean() > 2.0 * self.sizes[3].mean()
     }
 
-    /// `unrest` is how rough the load usually is at this time of the season, with 1 for average.
-    pub fn scales(&self, level: f32, unrest: f32) -> [f32; KINDS] {
+    /// `volatility` is how rough the load usually is at this time of the season, with 1 for average.
+    pub fn scales(&self, level: f32, volatility: f32) -> [f32; KINDS] {
         let [brief, medium, long, fixed] = self.sizes.map(Fading::mean);
         let [recent_load, usual_load] = self.loads.map(Fading::mean);
         let proportional = self.relative() * level;
@@ -87,7 +87,7 @@ impl Errors {
             medium * (level + 0.1 * usual_load) / (recent_load + 0.1 * usual_load + f32::MIN_POSITIVE),
             (volatile * fixed).sqrt(),
             self.shortfall.mean() + 0.3 * long,
-            (medium * fixed).sqrt() * unrest,
+            (medium * fixed).sqrt() * volatility,
         ];
         scales.map(|scale| scale.max(1e-3 * level).max(0.02 * fixed).max(1e-12))
     }

@@ -136,8 +136,8 @@ impl Contest {
             self.outlook = None;
             return;
         }
-        let unrest = self.unrest(past, rules);
-        self.entrants.iter_mut().for_each(|entrant| entrant.offer(past, rules, unrest));
+        let volatility = self.volatility(past, rules);
+        self.entrants.iter_mut().for_each(|entrant| entrant.offer(past, rules, volatility));
         self.outlook = self.choose(rules);
         if self.bounds.len() >= rules.horizon {
             self.bounds.pop_front();
@@ -162,7 +162,7 @@ impl Contest {
     }
 
     /// How rough the load was around this point of earlier days, or shorter seasons, against how rough it is on average.
-    fn unrest(&mut self, past: Past<'_>, rules: &Rules) -> f32 {
+    fn volatility(&mut self, past: Past<'_>, rules: &Rules) -> f32 {
         let day = Span::DAY.steps(past.step());
         let Some(&season) = self.seasons.iter().rfind(|&&season| 3 * season < past.len() && season <= day) else {
             return 1.0;
@@ -244,8 +244,8 @@ mod tests {
             let history = History::from_channels(step, 0, load, Vec::new());
             let mut contest = Contest { seasons: vec![day], ..Contest::default() };
             let rules = Rules { horizon: 1, tail: 0.01, memory: 1e6, unit: 0.0, favourite: None };
-            let [calm, rough] =
-                [1, 3].map(|quarter| contest.unrest(history.past(&zone).until(4 * day + quarter * day / 4), &rules));
+            let [calm, rough] = [1, 3]
+                .map(|quarter| contest.volatility(history.past(&zone).until(4 * day + quarter * day / 4), &rules));
             assert!(rough > 1.5 * calm, "{step}: {calm} and {rough}");
         }
     }

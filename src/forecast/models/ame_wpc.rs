@@ -11,7 +11,7 @@ use smartcore::{
 
 use crate::{
     forecast::{
-        model::{Forecaster, Lesson, Model, Recipe, Unfit, Variants},
+        model::{Forecaster, Model, Recipe, TrainingSet, Unfit, Variants},
         relief,
     },
     series::{Past, Scaling, stats},
@@ -115,34 +115,34 @@ impl Model for AmeWpc {
     type Fitted = Forest;
     const VARIANTS: Variants = &[&["basic"], &["11-classes", "17-classes"], &["no-confidence"]];
 
-    fn fit(&self, lesson: Lesson<'_>, _: Option<&Forest>) -> Result<Forest, Unfit> {
-        let Lesson { past, horizon, .. } = lesson;
-        let paper = lesson.method.recipe == Recipe::Paper;
+    fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Forest>) -> Result<Forest, Unfit> {
+        let TrainingSet { past, horizon, .. } = training_set;
+        let paper = training_set.method.recipe == Recipe::Paper;
         // The season nearest to a day, so that compressed time has its days too.
         let real_day = crate::series::Span::DAY.steps(past.step());
-        let day = lesson
+        let day = training_set
             .seasons
             .iter()
             .copied()
             .rfind(|&season| season <= real_day && 3 * season <= past.len())
             .filter(|_| !paper)
             .unwrap_or(real_day);
-        lesson.require(2 * day + horizon + 32)?;
+        training_set.require(2 * day + horizon + 32)?;
 
         let attributes = Attributes { day, horizon };
         let (mut rows, mut loads) = (Vec::new(), Vec::new());
-        for len in lesson.origins(2 * day, (if paper { 20_000 } else { 1_500 } / horizon).max(16))? {
+        for len in training_set.origins(2 * day, (if paper { 20_000 } else { 1_500 } / horizon).max(16))? {
             rows.extend(attributes.of(past.until(len)).ok_or(Unfit::TooManyGaps)?);
             loads.extend_from_slice(&past.load()[len..len + horizon]);
         }
         let scaling = Scaling::min_max(&loads, 0.0, 1.0);
         let loads: Vec<f32> = loads.into_iter().map(|load| scaling.apply(load)).collect();
-        let chosen = if lesson.has("basic") {
+        let chosen = if training_set.has("basic") {
             (0..BASIC_ATTRIBUTES).collect()
         } else {
             relief::best(&rows, &loads, BEST_ATTRIBUTES)
         };
-        let trees = Trees::grow(&table(&rows, &chosen).ok_or(Unfit::TooManyGaps)?, loads, &lesson)
+        let trees = Trees::grow(&table(&rows, &chosen).ok_or(Unfit::TooManyGaps)?, loads, &training_set)
             .map_err(|error| Unfit::Failed(error.to_string()))?;
         Ok(Forest { attributes, chosen, scaling, trees })
     }
@@ -155,13 +155,17 @@ fn table(rows: &[Vec<f32>], columns: &[usize]) -> Option<DenseMatrix<f32>> {
 
 impl Trees {
     /// `loads` run from 0 to 1. The operator's forest is small enough to store.
-    fn grow(table: &DenseMatrix<f32>, loads: Vec<f32>, lesson: &Lesson<'_>) -> Result<Self, smartcore::error::Failed> {
-        let (count, depth): (u16, u16) = if lesson.method.recipe == Recipe::Paper { (50, 12) } else { (12, 7) };
-        let seed = lesson.method.seed;
+    fn grow(
+        table: &DenseMatrix<f32>,
+        loads: Vec<f32>,
+        training_set: &TrainingSet<'_>,
+    ) -> Result<Self, smartcore::error::Failed> {
+        let (count, depth): (u16, u16) = if training_set.method.recipe == Recipe::Paper { (50, 12) } else { (12, 7) };
+        let seed = training_set.method.seed;
         // Only classes have confidence factors to leave out, and the paper prefers 11.
         let Some(classes) = [("11-classes", 11), ("17-classes", 17), ("no-confidence", 11)]
             .into_iter()
-            .find_map(|(name, count)| lesson.has(name).then_some(count))
+            .find_map(|(name, count)| training_set.has(name).then_some(count))
         else {
             let parameters = RandomForestRegressorParameters::default()
                 .with_n_trees(count.into())
@@ -187,7 +191,7 @@ impl Trees {
         Ok(Self::Classes {
             voters: (0..count).map(voter).collect::<Result<_, _>>()?,
             levels,
-            confidence: !lesson.has("no-confidence"),
+            confidence: !training_set.has("no-confidence"),
         })
     }
 

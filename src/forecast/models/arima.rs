@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     forecast::{
-        model::{Forecaster, Lesson, Model, Unfit},
+        model::{Forecaster, Model, TrainingSet, Unfit},
         ridge,
     },
     series::{Past, stats},
@@ -31,9 +31,9 @@ impl Model for Arima {
     type Fitted = Coefficients;
 
     /// Gauss-Newton steps, damped for as long as they fail to help (Levenberg-Marquardt).
-    fn fit(&self, lesson: Lesson<'_>, _: Option<&Coefficients>) -> Result<Coefficients, Unfit> {
-        lesson.require(64)?;
-        let mut changes = changes(lesson.past.recent(MOST_BINS));
+    fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Coefficients>) -> Result<Coefficients, Unfit> {
+        training_set.require(64)?;
+        let mut changes = changes(training_set.past.recent(MOST_BINS));
         let size = changes.iter().filter(|change| !change.is_nan()).fold(1e-12, |size, change| change.abs().max(size));
         changes.iter_mut().for_each(|change| *change /= size);
         let misfit =
@@ -49,7 +49,7 @@ impl Model for Arima {
                 damping *= 8.0;
             }
         }
-        Ok(Coefficients { values, horizon: lesson.horizon })
+        Ok(Coefficients { values, horizon: training_set.horizon })
     }
 }
 

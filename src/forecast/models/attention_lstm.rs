@@ -9,9 +9,9 @@ use burn::{
 };
 
 use crate::forecast::{
-    Lesson, Variants,
+    TrainingSet, Variants,
     network::{
-        Cell, Dice, Dropout, Network, Shape,
+        Cell, Dropout, Network, RandomSource, Shape,
         layers::{Dense, Recurrent},
         plan::{Decay, Length, Loss, Plan, Scale},
     },
@@ -38,10 +38,10 @@ struct PRelu {
 }
 
 impl PRelu {
-    fn new(inputs: usize, outputs: usize, dice: &mut Dice) -> Self {
+    fn new(inputs: usize, outputs: usize, random: &mut RandomSource) -> Self {
         Self {
-            dense: Dense::new(inputs, outputs, dice),
-            slope: Param::from_tensor(Tensor::full([1, 1], 0.25, dice.device())),
+            dense: Dense::new(inputs, outputs, random),
+            slope: Param::from_tensor(Tensor::full([1, 1], 0.25, random.device())),
         }
     }
 
@@ -55,7 +55,7 @@ impl PRelu {
 impl Network for AttentionLstm {
     const VARIANTS: Variants = &[&["deep"], &["no-attention"], &["scroll"]];
 
-    fn paper(_: &Lesson<'_>) -> Plan {
+    fn paper(_: &TrainingSet<'_>) -> Plan {
         Plan {
             window: 18,
             units: 64,
@@ -73,18 +73,18 @@ impl Network for AttentionLstm {
         }
     }
 
-    fn new(shape: &Shape, dice: &mut Dice) -> Self {
+    fn new(shape: &Shape, random: &mut RandomSource) -> Self {
         let (units, layers) = (shape.units, 0..if shape.has("deep") { 3 } else { 1 });
         Self {
             encoders: layers
                 .clone()
-                .map(|layer| Recurrent::new(Cell::Lstm, if layer == 0 { shape.channels } else { units }, units, dice))
+                .map(|layer| Recurrent::new(Cell::Lstm, if layer == 0 { shape.channels } else { units }, units, random))
                 .collect(),
-            decoders: layers.map(|layer| Dense::new(2 * units + usize::from(layer == 0), 4 * units, dice)).collect(),
+            decoders: layers.map(|layer| Dense::new(2 * units + usize::from(layer == 0), 4 * units, random)).collect(),
             attention: (!shape.has("no-attention"))
-                .then(|| Param::from_tensor(dice.uniform([units, units], (units as f32).sqrt().recip()))),
-            hidden: vec![PRelu::new(units, units / 2, dice), PRelu::new(units / 2, units / 4, dice)],
-            output: Dense::new(units / 4, 1, dice),
+                .then(|| Param::from_tensor(random.uniform([units, units], (units as f32).sqrt().recip()))),
+            hidden: vec![PRelu::new(units, units / 2, random), PRelu::new(units / 2, units / 4, random)],
+            output: Dense::new(units / 4, 1, random),
             steps: shape.outputs,
             bounded: !shape.centred,
         }

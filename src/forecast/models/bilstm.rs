@@ -6,9 +6,9 @@ use burn::{
 };
 
 use crate::forecast::{
-    Lesson, Variants,
+    TrainingSet, Variants,
     network::{
-        Cell, Dice, Dropout, Network, Shape,
+        Cell, Dropout, Network, RandomSource, Shape,
         layers::{Bidirectional, Dense},
         plan::{Decay, Length, Loss, Plan, Scale},
     },
@@ -26,9 +26,9 @@ pub struct BiLstm {
 impl Network for BiLstm {
     const VARIANTS: Variants = &[&["segments"]];
 
-    fn paper(lesson: &Lesson<'_>) -> Plan {
+    fn paper(training_set: &TrainingSet<'_>) -> Plan {
         Plan {
-            window: if lesson.has("segments") { 64 } else { 24 },
+            window: if training_set.has("segments") { 64 } else { 24 },
             units: 128,
             scale: Scale::Standard,
             channels: 1,
@@ -44,12 +44,12 @@ impl Network for BiLstm {
         }
     }
 
-    fn new(shape: &Shape, dice: &mut Dice) -> Self {
+    fn new(shape: &Shape, random: &mut RandomSource) -> Self {
         Self {
-            lstm: Bidirectional::new(Cell::Lstm, shape.channels, shape.units, dice),
-            blend: Param::from_tensor(Tensor::full([2, 1, 1], 0.5, dice.device())),
-            hidden: Dense::new(shape.window * shape.units, shape.units, dice),
-            output: Dense::new(shape.units, shape.outputs, dice),
+            lstm: Bidirectional::new(Cell::Lstm, shape.channels, shape.units, random),
+            blend: Param::from_tensor(Tensor::full([2, 1, 1], 0.5, random.device())),
+            hidden: Dense::new(shape.window * shape.units, shape.units, random),
+            output: Dense::new(shape.units, shape.outputs, random),
         }
     }
 

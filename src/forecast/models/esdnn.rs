@@ -6,9 +6,9 @@ use burn::{
 };
 
 use crate::forecast::{
-    Lesson,
+    TrainingSet,
     network::{
-        Cell, Dice, Dropout, Network, Shape,
+        Cell, Dropout, Network, RandomSource, Shape,
         layers::{CausalConvolution, Dense, Recurrent},
         plan::Plan,
     },
@@ -27,16 +27,16 @@ pub struct EsDnn {
 }
 
 impl Network for EsDnn {
-    fn paper(_: &Lesson<'_>) -> Plan {
+    fn paper(_: &TrainingSet<'_>) -> Plan {
         Plan::esdnn()
     }
 
-    fn new(shape: &Shape, dice: &mut Dice) -> Self {
+    fn new(shape: &Shape, random: &mut RandomSource) -> Self {
         Self {
-            convolution: CausalConvolution::new(shape.channels, FILTERS, FILTER_WIDTH, dice),
-            gru: Recurrent::new(Cell::Gru, FILTERS, shape.units, dice),
-            hidden: Dense::new(shape.units, DENSE_UNITS, dice),
-            output: Dense::new(DENSE_UNITS, shape.outputs, dice),
+            convolution: CausalConvolution::new(shape.channels, FILTERS, FILTER_WIDTH, random),
+            gru: Recurrent::new(Cell::Gru, FILTERS, shape.units, random),
+            hidden: Dense::new(shape.units, DENSE_UNITS, random),
+            output: Dense::new(DENSE_UNITS, shape.outputs, random),
         }
     }
 

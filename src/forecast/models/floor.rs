@@ -5,7 +5,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    forecast::model::{Forecaster, Lesson, Model, Unfit},
+    forecast::model::{Forecaster, Model, TrainingSet, Unfit},
     series::{Past, stats},
 };
 
@@ -23,11 +23,12 @@ pub struct Level {
 impl Model for Floor {
     type Fitted = Level;
 
-    fn fit(&self, lesson: Lesson<'_>, _: Option<&Level>) -> Result<Level, Unfit> {
-        lesson.require(1)?;
-        let mut loads: Vec<f32> = stats::seen(lesson.past.recent(WINDOW)).collect();
-        let level = stats::quantile(&mut loads, 1.0 - lesson.span as f32 / WINDOW as f32).ok_or(Unfit::TooManyGaps)?;
-        Ok(Level { level, horizon: lesson.horizon })
+    fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Level>) -> Result<Level, Unfit> {
+        training_set.require(1)?;
+        let mut loads: Vec<f32> = stats::seen(training_set.past.recent(WINDOW)).collect();
+        let level =
+            stats::quantile(&mut loads, 1.0 - training_set.span as f32 / WINDOW as f32).ok_or(Unfit::TooManyGaps)?;
+        Ok(Level { level, horizon: training_set.horizon })
     }
 
     fn spans(&self, _: usize, _: &[usize]) -> Vec<usize> {

@@ -4,9 +4,9 @@ use burn::{module::Module, tensor::Tensor};
 
 use super::attention_lstm::AttentionLstm;
 use crate::forecast::{
-    Lesson,
+    TrainingSet,
     network::{
-        Cell, Dice, Dropout, Network, Shape,
+        Cell, Dropout, Network, RandomSource, Shape,
         layers::{Dense, Recurrent},
         plan::Plan,
     },
@@ -21,15 +21,15 @@ pub struct GruEncoderDecoder {
 }
 
 impl Network for GruEncoderDecoder {
-    fn paper(lesson: &Lesson<'_>) -> Plan {
-        AttentionLstm::paper(lesson)
+    fn paper(training_set: &TrainingSet<'_>) -> Plan {
+        AttentionLstm::paper(training_set)
     }
 
-    fn new(shape: &Shape, dice: &mut Dice) -> Self {
+    fn new(shape: &Shape, random: &mut RandomSource) -> Self {
         Self {
-            encoder: Recurrent::new(Cell::Gru, shape.channels, shape.units, dice),
-            decoder: Recurrent::new(Cell::Gru, shape.units, shape.units, dice),
-            output: Dense::new(shape.units, 1, dice),
+            encoder: Recurrent::new(Cell::Gru, shape.channels, shape.units, random),
+            decoder: Recurrent::new(Cell::Gru, shape.units, shape.units, random),
+            output: Dense::new(shape.units, 1, random),
             steps: shape.outputs,
         }
     }

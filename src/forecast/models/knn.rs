@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    forecast::model::{Forecaster, Lesson, Model, Recipe, Unfit},
+    forecast::model::{Forecaster, Model, Recipe, TrainingSet, Unfit},
     series::{Past, stats},
 };
 
@@ -34,11 +34,11 @@ type Date = [i8; 4];
 impl Model for Knn {
     type Fitted = Search;
 
-    fn fit(&self, lesson: Lesson<'_>, _: Option<&Search>) -> Result<Search, Unfit> {
-        let (Lesson { past, horizon, .. }, window) = (lesson, lesson.method.window.unwrap_or(WINDOW));
-        lesson.require(window + horizon + 4 * NEIGHBOURS)?;
+    fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Search>) -> Result<Search, Unfit> {
+        let (TrainingSet { past, horizon, .. }, window) = (training_set, training_set.method.window.unwrap_or(WINDOW));
+        training_set.require(window + horizon + 4 * NEIGHBOURS)?;
         let dated = (0..past.len()).rev().filter_map(|bin| Some((date(past, bin), past.at(bin)?)));
-        let among = match lesson.method.recipe {
+        let among = match training_set.method.recipe {
             Recipe::Operator => Among::Windows(window),
             Recipe::Paper => Among::Dates(dated.take(MOST_SEARCHED).collect()),
         };

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     forecast::{
-        model::{Forecaster, Lesson, Model, Unfit, Variants},
+        model::{Forecaster, Model, TrainingSet, Unfit, Variants},
         ridge,
     },
     series::{Past, stats},
@@ -66,14 +66,15 @@ impl Model for Linear {
     type Fitted = Regression;
     const VARIANTS: Variants = &[&["relative"]];
 
-    fn fit(&self, lesson: Lesson<'_>, _: Option<&Regression>) -> Result<Regression, Unfit> {
-        let Lesson { past, horizon, .. } = lesson;
-        lesson.require(SHORTEST_PAST + horizon + 64)?;
+    fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Regression>) -> Result<Regression, Unfit> {
+        let TrainingSet { past, horizon, .. } = training_set;
+        training_set.require(SHORTEST_PAST + horizon + 64)?;
         let load = past.load();
-        let features = Features { horizon, seasons: lesson.practised_seasons() };
-        let origins = lesson.origins(SHORTEST_PAST, MOST_EXAMPLES)?;
+        let features = Features { horizon, seasons: training_set.practised_seasons() };
+        let origins = training_set.origins(SHORTEST_PAST, MOST_EXAMPLES)?;
         let usual = stats::mean(stats::seen(load)).unwrap_or(0.0).max(1e-12);
-        let size = |len: usize| f64::from(if lesson.has("relative") { load[len - 1] + 0.1 * usual } else { usual });
+        let size =
+            |len: usize| f64::from(if training_set.has("relative") { load[len - 1] + 0.1 * usual } else { usual });
 
         let rows: Vec<Vec<f32>> =
             origins.iter().map(|&len| features.of(past.until(len))).collect::<Option<_>>().ok_or(Unfit::TooManyGaps)?;

@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use crate::{
     forecast::{
         Compute, clustering,
-        model::{Forecaster, Lesson, Model, Unfit, Variants},
+        model::{Forecaster, Model, TrainingSet, Unfit, Variants},
         network::{
-            Cell, Course, Dice, Dropout, Framing, Net, Network, Shape,
+            Cell, Course, Dropout, Framing, Net, Network, RandomSource, Shape,
             layers::{Bidirectional, Dense},
             plan::{Decay, Length, Loss, Plan, Scale},
         },
@@ -35,10 +35,12 @@ impl Model for MagD {
     type Fitted = Routed;
     const VARIANTS: Variants = &[&["one-input", "two-inputs"]];
 
-    fn fit(&self, lesson: Lesson<'_>, previous: Option<&Routed>) -> Result<Routed, Unfit> {
-        let course =
-            Course::new::<Stack>(lesson, previous.and_then(|routed| routed.nets.first()).map(|net| &net.framing))?;
-        let shapes = course.origins.iter().map(|&len| load_shape(&course.framing, lesson.past.until(len)));
+    fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&Routed>) -> Result<Routed, Unfit> {
+        let course = Course::new::<Stack>(
+            training_set,
+            previous.and_then(|routed| routed.nets.first()).map(|net| &net.framing),
+        )?;
+        let shapes = course.origins.iter().map(|&len| load_shape(&course.framing, training_set.past.until(len)));
         let shapes: Vec<Vec<f32>> = shapes.collect::<Option<_>>().ok_or(Unfit::TooManyGaps)?;
         // Earlier weights are a sound start only for the clusters that they were trained on.
         let previous = previous.filter(|_| course.warm);
@@ -104,14 +106,14 @@ pub struct Stack {
 }
 
 impl Network for Stack {
-    fn paper(lesson: &Lesson<'_>) -> Plan {
+    fn paper(training_set: &TrainingSet<'_>) -> Plan {
         Plan {
             window: 24,
             units: 32,
             scale: Scale::MinMax(0.0, 1.0),
-            channels: if lesson.has("one-input") {
+            channels: if training_set.has("one-input") {
                 1
-            } else if lesson.has("two-inputs") {
+            } else if training_set.has("two-inputs") {
                 2
             } else {
                 usize::MAX
@@ -129,14 +131,14 @@ impl Network for Stack {
     }
 
     /// Each direction has half the units.
-    fn new(shape: &Shape, dice: &mut Dice) -> Self {
+    fn new(shape: &Shape, random: &mut RandomSource) -> Self {
         let (units, half) = (shape.units, shape.units / 2);
         Self {
-            grus: [shape.channels, half, half].map(|inputs| Bidirectional::new(Cell::Gru, inputs, half, dice)).into(),
-            lstm: Bidirectional::new(Cell::Lstm, half, half, dice),
-            score: Dense::new(units, 1, dice),
-            hidden: Dense::new(units, half, dice),
-            output: Dense::new(half, shape.outputs, dice),
+            grus: [shape.channels, half, half].map(|inputs| Bidirectional::new(Cell::Gru, inputs, half, random)).into(),
+            lstm: Bidirectional::new(Cell::Lstm, half, half, random),
+            score: Dense::new(units, 1, random),
+            hidden: Dense::new(units, half, random),
+            output: Dense::new(half, shape.outputs, random),
         }
     }
 

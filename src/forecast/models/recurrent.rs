@@ -3,9 +3,9 @@
 use burn::{module::Module, tensor::Tensor};
 
 use crate::forecast::{
-    Lesson,
+    TrainingSet,
     network::{
-        Cell, Dice, Dropout, Network, Shape,
+        Cell, Dropout, Network, RandomSource, Shape,
         layers::{Dense, Recurrent},
         plan::Plan,
     },
@@ -20,14 +20,14 @@ macro_rules! plain_network {
         }
 
         impl Network for $name {
-            fn paper(_: &Lesson<'_>) -> Plan {
+            fn paper(_: &TrainingSet<'_>) -> Plan {
                 Plan::esdnn()
             }
 
-            fn new(shape: &Shape, dice: &mut Dice) -> Self {
+            fn new(shape: &Shape, random: &mut RandomSource) -> Self {
                 Self {
-                    recurrent: Recurrent::new(Cell::$name, shape.channels, shape.units, dice),
-                    output: Dense::new(shape.units, shape.outputs, dice),
+                    recurrent: Recurrent::new(Cell::$name, shape.channels, shape.units, random),
+                    output: Dense::new(shape.units, shape.outputs, random),
                 }
             }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    forecast::model::{Forecaster, Lesson, Model, Unfit},
+    forecast::model::{Forecaster, Model, TrainingSet, Unfit},
     series::{Past, stats},
 };
 
@@ -27,9 +27,9 @@ pub struct Profile {
 impl Model for Seasonal {
     type Fitted = Profile;
 
-    fn fit(&self, lesson: Lesson<'_>, _: Option<&Profile>) -> Result<Profile, Unfit> {
-        lesson.require(lesson.span + 1)?;
-        Ok(Profile { kind: *self, season: lesson.span, horizon: lesson.horizon })
+    fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Profile>) -> Result<Profile, Unfit> {
+        training_set.require(training_set.span + 1)?;
+        Ok(Profile { kind: *self, season: training_set.span, horizon: training_set.horizon })
     }
 
     fn spans(&self, _: usize, seasons: &[usize]) -> Vec<usize> {

@@ -4,7 +4,9 @@ use jiff::tz::TimeZone;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::{
-    forecast::{Choice, Compute, DeviceChoice, Fitted, Lesson, Method, ModelName, Predictor, Recipe, Settings, Unfit},
+    forecast::{
+        Choice, Compute, DeviceChoice, Fitted, Method, ModelName, Predictor, Recipe, Settings, TrainingSet, Unfit,
+    },
     series::{History, Past, Span},
 };
 
@@ -39,7 +41,7 @@ fn fit(model: &ModelName, history: &History, bins: usize, method: &Method) -> Re
 
 fn fit_for(horizon: usize, model: &ModelName, past: Past<'_>, method: &Method) -> Result<Fitted, Unfit> {
     let span = model.spans(horizon, &[DAY])[0];
-    model.fit(Lesson { past, horizon, seasons: &[DAY], span, variants: &[], method }, None)
+    model.fit(TrainingSet { past, horizon, seasons: &[DAY], span, variants: &[], method }, None)
 }
 
 fn forecast(fitted: &Fitted, history: &History, bins: usize) -> Option<Vec<f32>> {
@@ -148,8 +150,8 @@ fn every_variant_changes_the_forecast() {
 #[test]
 fn every_model_gives_the_operator_a_bound_that_keeps_its_promise() {
     const UNSEEN: usize = 20 * DAY;
-    let mut dice = StdRng::seed_from_u64(1);
-    let loads: Vec<f32> = (0..BINS + UNSEEN).map(|bin| daily(bin) + dice.random_range(-4.0..4.0)).collect();
+    let mut random = StdRng::seed_from_u64(1);
+    let loads: Vec<f32> = (0..BINS + UNSEEN).map(|bin| daily(bin) + random.random_range(-4.0..4.0)).collect();
     for model in ModelName::all() {
         let settings = Settings {
             choice: Choice::Named(model.clone()),

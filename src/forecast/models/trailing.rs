@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    forecast::model::{Forecaster, Lesson, Model, Unfit},
+    forecast::model::{Forecaster, Model, TrainingSet, Unfit},
     series::{Past, stats},
 };
 
@@ -24,9 +24,9 @@ pub struct Flat {
 impl Model for Trailing {
     type Fitted = Flat;
 
-    fn fit(&self, lesson: Lesson<'_>, _: Option<&Flat>) -> Result<Flat, Unfit> {
-        lesson.require(1)?;
-        Ok(Flat { summary: *self, span: lesson.span, horizon: lesson.horizon })
+    fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Flat>) -> Result<Flat, Unfit> {
+        training_set.require(1)?;
+        Ok(Flat { summary: *self, span: training_set.span, horizon: training_set.horizon })
     }
 
     fn spans(&self, horizon: usize, _: &[usize]) -> Vec<usize> {

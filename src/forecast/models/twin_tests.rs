@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::*;
 use crate::{
     forecast::{
-        Compute, DeviceChoice, Lesson, Method, ModelName,
+        Compute, DeviceChoice, Method, ModelName, TrainingSet,
         network::{Dropout, Network, Shape, build, weights::numbers},
     },
     series::{History, Span},
@@ -66,7 +66,7 @@ fn arima_forecasts_as_statsmodels_does() {
     }
     let Twin { load, forecast } = fixture("arima");
     let (history, zone) = (History::from_channels(Span::minutes(5), 0, load, Vec::new()), jiff::tz::TimeZone::UTC);
-    let lesson = Lesson {
+    let training_set = TrainingSet {
         past: history.past(&zone),
         horizon: 6,
         seasons: &[],
@@ -74,7 +74,8 @@ fn arima_forecasts_as_statsmodels_does() {
         variants: &[],
         method: &Method::default(),
     };
-    let ours = "arima".parse::<ModelName>().unwrap().fit(lesson, None).unwrap().forecast(lesson.past).unwrap();
+    let ours =
+        "arima".parse::<ModelName>().unwrap().fit(training_set, None).unwrap().forecast(training_set.past).unwrap();
     // statsmodels maximises the exact likelihood, so the fits differ a little. The shocks have a spread of 1.
     assert_close("arima", &ours, &forecast, 0.03);
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::{Plan, Scale};
 use crate::{
-    forecast::Lesson,
+    forecast::TrainingSet,
     series::{Past, Scaling, stats},
 };
 
@@ -33,10 +33,10 @@ enum Inputs {
 }
 
 impl Framing {
-    /// Scales are fitted to the lesson's past alone.
-    pub fn new(lesson: &Lesson<'_>, plan: &Plan) -> Self {
-        let Lesson { past, horizon, .. } = *lesson;
-        let reach = if lesson.has("scroll") { horizon.min(SCROLL) } else { horizon };
+    /// Scales are fitted to the training set's past alone.
+    pub fn new(training_set: &TrainingSet<'_>, plan: &Plan) -> Self {
+        let TrainingSet { past, horizon, .. } = *training_set;
+        let reach = if training_set.has("scroll") { horizon.min(SCROLL) } else { horizon };
         let channels = (0..past.channels().min(plan.channels)).map(|index| past.channel(index));
         let inputs = match plan.scale {
             Scale::MinMax(low, high) => Inputs::Scaled {
@@ -48,10 +48,10 @@ impl Framing {
             }
             Scale::Centred => Inputs::Centred {
                 changes: channels.map(|values| usual_change(values, reach)).collect(),
-                seasons: lesson.practised_seasons(),
+                seasons: training_set.practised_seasons(),
             },
         };
-        let segments = if lesson.has("segments") {
+        let segments = if training_set.has("segments") {
             stats::doubling_segments(reach)
         } else {
             (0..reach).map(|bin| bin..bin + 1).collect()
@@ -183,9 +183,9 @@ mod tests {
         let load = (0..400).map(|bin| (bin % 50 + bin % 7) as f32).collect();
         let (history, zone) = (History::from_channels(Span::minutes(1), 0, load, vec![vec![3.0; 400]]), TimeZone::UTC);
         let (past, method) = (history.past(&zone), &Method::default());
-        let lesson = Lesson { past, horizon: 36, seasons: &[50], span: 0, variants: &["scroll"], method };
+        let training_set = TrainingSet { past, horizon: 36, seasons: &[50], span: 0, variants: &["scroll"], method };
         for plan in [Plan::operator(36, false), Plan { window: 8, ..Plan::esdnn() }] {
-            let framing = Framing::new(&lesson, &plan);
+            let framing = Framing::new(&training_set, &plan);
             assert_eq!(framing.reach(), SCROLL);
             assert_eq!(
                 framing.scrolled_input(past.until(300), &past.load()[300..324]).unwrap(),

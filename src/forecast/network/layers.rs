@@ -6,7 +6,7 @@ use burn::{
 };
 
 use super::{
-    Dice,
+    RandomSource,
     fused::{self, Cell, Keep},
 };
 
@@ -16,8 +16,8 @@ pub struct Dense {
 }
 
 impl Dense {
-    pub fn new(inputs: usize, outputs: usize, dice: &mut Dice) -> Self {
-        Self { weights: Param::from_tensor(dice.uniform([inputs + 1, outputs], (inputs as f32).sqrt().recip())) }
+    pub fn new(inputs: usize, outputs: usize, random: &mut RandomSource) -> Self {
+        Self { weights: Param::from_tensor(random.uniform([inputs + 1, outputs], (inputs as f32).sqrt().recip())) }
     }
 
     pub fn forward(&self, input: Tensor<2>) -> Tensor<2> {
@@ -43,8 +43,8 @@ pub struct CausalConvolution {
 }
 
 impl CausalConvolution {
-    pub fn new(inputs: usize, filters: usize, width: usize, dice: &mut Dice) -> Self {
-        Self { filters: Dense::new(inputs * width, filters, dice), width }
+    pub fn new(inputs: usize, filters: usize, width: usize, random: &mut RandomSource) -> Self {
+        Self { filters: Dense::new(inputs * width, filters, random), width }
     }
 
     pub fn forward(&self, input: Tensor<3>) -> Tensor<3> {
@@ -74,10 +74,10 @@ pub struct Recurrent {
 }
 
 impl Recurrent {
-    pub fn new(cell: Cell, inputs: usize, units: usize, dice: &mut Dice) -> Self {
+    pub fn new(cell: Cell, inputs: usize, units: usize, random: &mut RandomSource) -> Self {
         Self {
             weights: Param::from_tensor(
-                dice.uniform([inputs + units + 2, cell.gates() * units], (units as f32).sqrt().recip()),
+                random.uniform([inputs + units + 2, cell.gates() * units], (units as f32).sqrt().recip()),
             ),
             cell,
         }
@@ -99,8 +99,11 @@ pub struct Bidirectional {
 }
 
 impl Bidirectional {
-    pub fn new(cell: Cell, inputs: usize, units: usize, dice: &mut Dice) -> Self {
-        Self { onward: Recurrent::new(cell, inputs, units, dice), backward: Recurrent::new(cell, inputs, units, dice) }
+    pub fn new(cell: Cell, inputs: usize, units: usize, random: &mut RandomSource) -> Self {
+        Self {
+            onward: Recurrent::new(cell, inputs, units, random),
+            backward: Recurrent::new(cell, inputs, units, random),
+        }
     }
 
     /// The states of both directions, each in the input's order.

@@ -1,11 +1,11 @@
 //! What the neural models share. A model supplies its layers and its paper's plan; the rest is here.
 
 mod clipping;
-mod dice;
 mod framing;
 mod fused;
 pub mod layers;
 pub mod plan;
+mod random;
 pub mod train;
 pub mod weights;
 
@@ -15,16 +15,16 @@ use burn::{
     module::Module,
     tensor::{Device, Tensor, TensorData},
 };
-pub use dice::{Dice, Dropout};
 pub use framing::Framing;
 pub use fused::Cell;
 use plan::{Length, Plan};
+pub use random::{Dropout, RandomSource};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use train::Examples;
 
 use super::{
     Compute,
-    model::{Forecaster, Lesson, Model, Recipe, Unfit, Variants},
+    model::{Forecaster, Model, Recipe, TrainingSet, Unfit, Variants},
 };
 use crate::series::Past;
 
@@ -35,9 +35,9 @@ const FORECAST_BATCH: usize = 256;
 pub trait Network: Module + Sync + 'static {
     const VARIANTS: Variants = &[];
 
-    fn paper(lesson: &Lesson<'_>) -> Plan;
+    fn paper(training_set: &TrainingSet<'_>) -> Plan;
 
-    fn new(shape: &Shape, dice: &mut Dice) -> Self;
+    fn new(shape: &Shape, random: &mut RandomSource) -> Self;
 
     /// `[batch, window, channels]` to `[batch, outputs]`.
     fn forward(&self, windows: Tensor<3>, dropout: &mut Dropout<'_>) -> Tensor<2>;
@@ -71,15 +71,15 @@ impl<N: Network> Model for Neural<N> {
     type Fitted = Net<N>;
     const VARIANTS: Variants = N::VARIANTS;
 
-    fn fit(&self, lesson: Lesson<'_>, previous: Option<&Net<N>>) -> Result<Net<N>, Unfit> {
-        let course = Course::new::<N>(lesson, previous.map(|net| &net.framing))?;
+    fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&Net<N>>) -> Result<Net<N>, Unfit> {
+        let course = Course::new::<N>(training_set, previous.map(|net| &net.framing))?;
         course.teach(&course.origins, previous)
     }
 }
 
-/// How, and on which windows, networks are trained in one lesson.
+/// How, and on which windows, networks are trained on one training set.
 pub struct Course<'a> {
-    lesson: Lesson<'a>,
+    training_set: TrainingSet<'a>,
     plan: Plan,
     pub framing: Framing,
     pub origins: Vec<usize>,
@@ -88,30 +88,30 @@ pub struct Course<'a> {
 }
 
 impl<'a> Course<'a> {
-    pub fn new<N: Network>(lesson: Lesson<'a>, earlier: Option<&Framing>) -> Result<Self, Unfit> {
+    pub fn new<N: Network>(training_set: TrainingSet<'a>, earlier: Option<&Framing>) -> Result<Self, Unfit> {
         let plan = |warm: bool| {
-            let paper = N::paper(&lesson);
-            let mut plan = match lesson.method.recipe {
+            let paper = N::paper(&training_set);
+            let mut plan = match training_set.method.recipe {
                 Recipe::Paper => paper,
-                Recipe::Operator if lesson.has("one-input") || lesson.has("two-inputs") => {
-                    Plan { channels: paper.channels, ..Plan::operator(lesson.horizon, warm) }
+                Recipe::Operator if training_set.has("one-input") || training_set.has("two-inputs") => {
+                    Plan { channels: paper.channels, ..Plan::operator(training_set.horizon, warm) }
                 }
-                Recipe::Operator => Plan::operator(lesson.horizon, warm),
+                Recipe::Operator => Plan::operator(training_set.horizon, warm),
             };
-            plan.window = lesson.method.window.unwrap_or(plan.window);
-            if let Some(epochs) = lesson.method.epochs {
+            plan.window = training_set.method.window.unwrap_or(plan.window);
+            if let Some(epochs) = training_set.method.epochs {
                 (plan.length, plan.patience) = (Length::Epochs(epochs), None);
             }
             plan
         };
-        lesson.require(plan(false).window + lesson.horizon + FEWEST_WINDOWS)?;
-        let fresh = Framing::new(&lesson, &plan(false));
+        training_set.require(plan(false).window + training_set.horizon + FEWEST_WINDOWS)?;
+        let fresh = Framing::new(&training_set, &plan(false));
         let reused = earlier.filter(|earlier| fresh.can_reuse(earlier));
         let plan = plan(reused.is_some());
         let most = if let Length::Steps(steps) = plan.length { (steps * plan.batch).min(8_192) } else { usize::MAX };
         Ok(Self {
-            lesson,
-            origins: lesson.origins(plan.window, most)?,
+            training_set,
+            origins: training_set.origins(plan.window, most)?,
             plan,
             framing: reused.cloned().unwrap_or(fresh),
             warm: reused.is_some(),
@@ -119,7 +119,7 @@ impl<'a> Course<'a> {
     }
 
     pub fn teach<N: Network>(&self, origins: &[usize], previous: Option<&Net<N>>) -> Result<Net<N>, Unfit> {
-        let Self { lesson: Lesson { past, method, variants, .. }, framing, plan, .. } = self;
+        let Self { training_set: TrainingSet { past, method, variants, .. }, framing, plan, .. } = self;
         let (mut inputs, mut targets) = (Vec::new(), Vec::new());
         for &len in origins {
             inputs.extend(framing.input(past.until(len)).ok_or(Unfit::TooManyGaps)?);
@@ -135,12 +135,12 @@ impl<'a> Course<'a> {
         };
         let start = previous.filter(|_| self.warm).map(|net| weights::read(&net.network));
         let learned = method.compute.run(|device| {
-            let mut dice = Dice::new(method.seed.wrapping_add(past.len() as u64), &device.clone().autodiff());
-            let fresh = N::new(&shape, &mut dice);
+            let mut random = RandomSource::new(method.seed.wrapping_add(past.len() as u64), &device.clone().autodiff());
+            let fresh = N::new(&shape, &mut random);
             let network = start.as_ref().and_then(|start| weights::write(fresh.clone(), start)).unwrap_or(fresh);
             let examples =
-                Examples::new(&inputs, [origins.len(), shape.window, shape.channels], &targets, dice.device());
-            weights::read(&train::train(network, &examples, plan, &mut dice))
+                Examples::new(&inputs, [origins.len(), shape.window, shape.channels], &targets, random.device());
+            weights::read(&train::train(network, &examples, plan, &mut random))
         })?;
         let network =
             build(&shape, &learned, &Device::flex()).filter(|_| learned.iter().all(|weight| weight.is_finite()));
@@ -153,7 +153,7 @@ impl<'a> Course<'a> {
 }
 
 pub fn build<N: Network>(shape: &Shape, weights: &[f32], device: &Device) -> Option<N> {
-    weights::write(N::new(shape, &mut Dice::new(0, device)), weights)
+    weights::write(N::new(shape, &mut RandomSource::new(0, device)), weights)
 }
 
 /// A trained network. It rests on the CPU, where a single forecast is quicker than a trip to any GPU.

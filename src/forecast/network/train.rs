@@ -7,7 +7,7 @@ use burn::{
 };
 
 use super::{
-    Dice, Dropout, Network,
+    Dropout, Network, RandomSource,
     clipping::clip,
     plan::{Length, Loss, Plan},
     weights::numbers,
@@ -51,8 +51,8 @@ impl Examples {
     }
 }
 
-/// The network, the examples and the dice are on one device, with autodiff on.
-pub fn train<N: Network>(mut network: N, examples: &Examples, plan: &Plan, dice: &mut Dice) -> N {
+/// The network, the examples and the random source are on one device, with autodiff on.
+pub fn train<N: Network>(mut network: N, examples: &Examples, plan: &Plan, random: &mut RandomSource) -> N {
     let count = examples.count() - plan.patience.map_or(0, |_| (examples.count() as f64 * HELD_OUT) as usize);
     let (batch, per_epoch) = (plan.batch.min(count), (count / plan.batch).max(1));
     let steps = match plan.length {
@@ -67,11 +67,11 @@ pub fn train<N: Network>(mut network: N, examples: &Examples, plan: &Plan, dice:
     let mut best: Option<(f32, usize, N)> = None;
 
     for (epoch, first) in (0..steps).step_by(per_epoch).enumerate() {
-        dice.shuffle(&mut order);
-        let shuffled = Tensor::<1, Int>::from_ints(order.as_slice(), dice.device());
+        random.shuffle(&mut order);
+        let shuffled = Tensor::<1, Int>::from_ints(order.as_slice(), random.device());
         for step in first..steps.min(first + per_epoch) {
             let picked = examples.pick(shuffled.clone().narrow(0, (step - first) * batch, batch));
-            let loss = picked.loss(&network, plan.loss, &mut Dropout::On { rate: plan.dropout, dice });
+            let loss = picked.loss(&network, plan.loss, &mut Dropout::On { rate: plan.dropout, random });
             let mut gradients = GradientsParams::from_grads(loss.backward(), &network);
             if let Some(most) = plan.clip {
                 clip(&mut gradients, &network, most);

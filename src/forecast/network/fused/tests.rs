@@ -8,7 +8,7 @@ use burn::{
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::*;
-use crate::forecast::network::{Dice, layers::causal_windows, weights::numbers};
+use crate::forecast::network::{RandomSource, layers::causal_windows, weights::numbers};
 
 fn devices() -> Vec<Device> {
     vec![
@@ -22,10 +22,10 @@ type Layer<'a> = &'a dyn Fn(Tensor<3>, Tensor<2>) -> Tensor<3>;
 
 /// The output, and the gradients of a random weighting of it.
 fn outcome(device: &Device, input: [usize; 3], weights: [usize; 2], layer: Layer<'_>) -> Vec<f32> {
-    let mut dice = Dice::new(7, &device.clone().autodiff());
-    let (input, weights) = (dice.uniform(input, 1.0).require_grad(), dice.uniform(weights, 0.4).require_grad());
+    let mut random = RandomSource::new(7, &device.clone().autodiff());
+    let (input, weights) = (random.uniform(input, 1.0).require_grad(), random.uniform(weights, 0.4).require_grad());
     let output = layer(input.clone(), weights.clone());
-    let gradients = (output.clone() * dice.uniform(output.dims(), 0.3)).sum().backward();
+    let gradients = (output.clone() * random.uniform(output.dims(), 0.3)).sum().backward();
     [numbers(output), numbers(input.grad(&gradients).unwrap()), numbers(weights.grad(&gradients).unwrap())].concat()
 }
 

@@ -3,14 +3,14 @@
 use burn::tensor::{Device, Tensor, TensorData};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
 
-pub struct Dice {
-    random: StdRng,
+pub struct RandomSource {
+    generator: StdRng,
     device: Device,
 }
 
-impl Dice {
+impl RandomSource {
     pub fn new(seed: u64, device: &Device) -> Self {
-        Self { random: StdRng::seed_from_u64(seed), device: device.clone() }
+        Self { generator: StdRng::seed_from_u64(seed), device: device.clone() }
     }
 
     pub fn device(&self) -> &Device {
@@ -23,25 +23,25 @@ impl Dice {
     }
 
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
-        items.shuffle(&mut self.random);
+        items.shuffle(&mut self.generator);
     }
 
     fn tensor<const D: usize>(&mut self, shape: [usize; D], value: impl Fn(f32) -> f32) -> Tensor<D> {
-        let values: Vec<f32> = (0..shape.iter().product()).map(|_| value(self.random.random())).collect();
+        let values: Vec<f32> = (0..shape.iter().product()).map(|_| value(self.generator.random())).collect();
         Tensor::from_data(TensorData::new(values, shape), &self.device)
     }
 }
 
 pub enum Dropout<'a> {
     Off,
-    On { rate: f32, dice: &'a mut Dice },
+    On { rate: f32, random: &'a mut RandomSource },
 }
 
 impl Dropout<'_> {
     pub fn apply<const D: usize>(&mut self, values: Tensor<D>) -> Tensor<D> {
         match self {
-            Self::On { rate, dice } if *rate > 0.0 => {
-                let mask = dice.tensor(values.dims(), |draw| f32::from(draw >= *rate) / (1.0 - *rate));
+            Self::On { rate, random } if *rate > 0.0 => {
+                let mask = random.tensor(values.dims(), |draw| f32::from(draw >= *rate) / (1.0 - *rate));
                 values * mask
             }
             _ => values,
