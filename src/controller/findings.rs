@@ -45,11 +45,11 @@ impl Findings {
     }
 
     pub fn faults(&self) -> impl Iterator<Item = &Fault> {
-        let chores = [
+        let background = [
             self.history.as_ref().and_then(|loaded| loaded.as_ref().err()),
             self.saved.as_ref().and_then(|saved| saved.as_ref().err()),
         ];
         let metrics = self.demands.iter().filter_map(|demand| demand.as_ref().err());
-        self.obstacle.iter().chain(metrics).chain(&self.covariate_fault).chain(chores.into_iter().flatten())
+        self.obstacle.iter().chain(metrics).chain(&self.covariate_fault).chain(background.into_iter().flatten())
     }
 }

@@ -1,12 +1,12 @@
 //! The operator: a task for each scaler, under a lease, with saved state, events and metrics.
 
-mod chores;
+mod background;
+mod cleanup;
 mod conditions;
 mod conflicts;
 mod events;
 mod findings;
 mod http;
-mod janitor;
 mod lease;
 mod listing;
 mod metrics;
@@ -77,7 +77,7 @@ pub async fn run(client: Client, config: Config, shutdown: CancellationToken) ->
     tracing::info!(address = %listener.local_addr()?, identity = config.identity, device = %config.method.compute, "listening");
     let context = Arc::new(Context::new(client, config));
     tokio::spawn(http::serve(listener, context.clone()));
-    tokio::spawn(janitor::run(context.clone()));
+    tokio::spawn(cleanup::run(context.clone()));
 
     let mut elector = lease::Elector::new(context.clone());
     let leading = elector.leading();

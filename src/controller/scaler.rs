@@ -6,7 +6,7 @@ use tokio::sync::OnceCell;
 
 use super::{
     Context, Listed,
-    chores::Chores,
+    background::Background,
     conflicts,
     findings::{Findings, Resize},
     store::Store,
@@ -24,7 +24,7 @@ pub struct Scaler {
     context: Arc<Context>,
     planner: Planner,
     store: Store,
-    chores: Chores,
+    background: Background,
     /// The generation and mode of the spec that the planner has.
     configured: Option<(i64, Mode)>,
     /// The count that would be in force, while decisions are not written to a count.
@@ -47,7 +47,7 @@ impl Scaler {
     pub fn new(context: Arc<Context>, spec: &Valid, store: Store) -> Self {
         let planner = Planner::new(spec.settings.clone(), Memory::default(), unix_now());
         Self {
-            chores: Chores::new(context.clone()),
+            background: Background::new(context.clone()),
             context,
             planner,
             store,
@@ -88,7 +88,7 @@ impl Scaler {
         self.planner.record(now, readings.into_iter().map(Result::ok).collect());
         // A bin that will get no further sample is closed now, so that its forecast is acted on a tick sooner.
         self.planner.advance(now + spec.settings.tick().secs());
-        self.chores.plan(&meter, &self.planner);
+        self.background.plan(&meter, &self.planner);
 
         let mut findings = Findings { demands, covariate_fault, scaled_to_zero: recorded_zero, ..Findings::default() };
         let acted = match &target {
@@ -98,15 +98,15 @@ impl Scaler {
         findings.obstacle = acted.err().filter(|fault| fault.reason != OUTDATED);
         findings.pool = target.ok().and_then(|target| target.pool_status(&self.pool));
 
-        if self.chores.take_milestone() || self.store.is_due() {
+        if self.background.take_milestone() || self.store.is_due() {
             self.save().await;
         }
-        findings.warnings.extend(self.chores.take_warnings());
-        Findings { history: self.chores.history(), saved: self.store.outcome(), ..findings }
+        findings.warnings.extend(self.background.take_warnings());
+        Findings { history: self.background.history(), saved: self.store.outcome(), ..findings }
     }
 
-    pub async fn do_chores(&mut self) {
-        self.chores.attend(&mut self.planner).await;
+    pub async fn attend_background(&mut self) {
+        self.background.attend(&mut self.planner).await;
     }
 
     pub async fn save(&mut self) {
@@ -117,7 +117,7 @@ impl Scaler {
         let Some((known, mode)) = self.configured.replace((generation, spec.mode)) else { return };
         if known != generation {
             self.planner.configure(spec.settings.clone(), now);
-            self.chores.reconsider_history();
+            self.background.reconsider_history();
             (self.reverts, self.pool) = Default::default();
         }
         if mode != spec.mode {

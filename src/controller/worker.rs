@@ -76,9 +76,9 @@ impl Worker {
     }
 
     async fn rest(&self, time: Duration, scaler: Option<&mut Scaler>) {
-        let chores = async {
+        let background = async {
             if let Some(scaler) = scaler {
-                scaler.do_chores().await;
+                scaler.attend_background().await;
             }
             std::future::pending().await
         };
@@ -86,7 +86,7 @@ impl Worker {
             () = tokio::time::sleep(time) => {}
             () = self.wake.notified() => {}
             () = self.stop.cancelled() => {}
-            () = chores => {}
+            () = background => {}
         }
     }
 }

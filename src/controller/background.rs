@@ -16,7 +16,7 @@ use crate::{
 /// How long after a failure the history is asked for again, in ticks.
 const RETRY_TICKS: usize = 4;
 
-pub struct Chores {
+pub struct Background {
     context: Arc<Context>,
     tasks: JoinSet<Done>,
     /// By the key of the metric.
@@ -49,7 +49,7 @@ enum Done {
     },
 }
 
-impl Chores {
+impl Background {
     pub fn new(context: Arc<Context>) -> Self {
         Self {
             context,
