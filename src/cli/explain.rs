@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     api::{ForecastState, MetricStatus, PredictiveScaler, PredictiveScalerStatus},
-    controller::state,
+    controller::storage::format,
     fault::call,
     policy::Memory,
     series::{History, Span, Unit, stats},
@@ -48,11 +48,12 @@ impl Arguments {
         let saved = call(Api::<ForecastState>::namespaced(client, &namespace).get_opt(&self.name))
             .await
             .map_err(|error| error.fault("read the ForecastState"));
-        let memory =
-            saved.and_then(|saved| saved.map(|saved| state::decode(&saved.spec)).transpose()).unwrap_or_else(|fault| {
+        let memory = saved.and_then(|saved| saved.map(|saved| format::decode(&saved.spec)).transpose()).unwrap_or_else(
+            |fault| {
                 eprintln!("warning: no history to show: {fault}");
                 None
-            });
+            },
+        );
         let histories: Vec<&History> = memory.iter().flat_map(Memory::histories).collect();
         output::print(&match self.output {
             Format::Table => self.text(&scaler, &histories),

@@ -14,7 +14,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::findings::Findings;
+use super::scaler::findings::Findings;
 use crate::{actuation::Owner, policy::Planner};
 
 /// Every gauge of a scaler, with its help text.

@@ -1,31 +1,20 @@
 //! The operator: a task for each scaler, under a lease, with saved state, events and metrics.
 
-mod background;
-mod cleanup;
-mod conditions;
-mod conflicts;
-mod events;
-mod findings;
-mod http;
-mod lease;
 mod listing;
 mod metrics;
-mod reporter;
+mod process;
 mod scaler;
-pub mod state;
-mod status;
-mod store;
-mod supervisor;
-mod worker;
+pub mod storage;
 
 use std::{collections::BTreeMap, net::SocketAddr, sync::Arc};
 
 use anyhow::Context as _;
 use k8s_openapi::api::core::v1::{Node, Pod};
 use kube::{Api, Client, core::DeserializeGuard};
-pub use lease::LeaseName;
 use listing::Listed;
 pub use listing::Shard;
+pub use process::lease::LeaseName;
+use process::{cleanup, http, lease, supervisor};
 use tokio::{net::TcpListener, sync::Semaphore};
 use tokio_util::sync::CancellationToken;
 

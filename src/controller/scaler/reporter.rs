@@ -6,14 +6,14 @@ use kube::api::{DynamicObject, PostParams};
 use serde_json::json;
 
 use super::{
-    Context, Listed,
     conditions::SCALED_TO_ZERO,
     events::{self, Severity},
     findings::Findings,
-    listing, status, unix_now,
+    status,
 };
 use crate::{
     api::{PredictiveScalerStatus, dropped_field},
+    controller::{Context, Listed, listing, unix_now},
     fault::{ApiError, Fault},
     policy::Planner,
     series::Span,

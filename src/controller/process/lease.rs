@@ -15,8 +15,10 @@ use kube::{
 };
 use tokio::{sync::watch, time::Instant};
 
-use super::Context;
-use crate::fault::{ApiError, call};
+use crate::{
+    controller::Context,
+    fault::{ApiError, call},
+};
 
 const DURATION: Duration = Duration::from_secs(15);
 const WRITE_WINDOW: Duration = Duration::from_secs(10);

@@ -9,8 +9,8 @@ use kube::{
     api::{ObjectMeta, PostParams},
 };
 
-use super::{Context, status::clipped};
-use crate::actuation::Owner;
+use super::status::clipped;
+use crate::{actuation::Owner, controller::Context};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Severity {

@@ -5,16 +5,14 @@ use std::sync::Arc;
 use tokio::sync::OnceCell;
 
 use super::{
-    Context, Listed,
     background::Background,
     conflicts,
     findings::{Findings, Resize},
-    store::Store,
-    unix_now,
 };
 use crate::{
     actuation::{Reverts, Target, Wish, pool::PoolMemory},
     api::{Mode, Valid},
+    controller::{Context, Listed, storage::store::Store, unix_now},
     fault::{Fault, OUTDATED},
     policy::{Decision, Fleet, Memory, Planner},
     source::demand::Meter,

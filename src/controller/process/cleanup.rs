@@ -6,10 +6,10 @@ use std::{sync::Arc, time::Duration};
 
 use kube::api::DynamicObject;
 
-use super::{Context, Listed, listing};
 use crate::{
     actuation::{Autoscaler, floor, pool::marks},
     api::{Strategy, Valid},
+    controller::{Context, Listed, listing},
     fault::{Fault, call},
     policy::nodes::{Host, Mark, Stage},
 };

@@ -11,7 +11,7 @@ use axum::{
 };
 use tokio::{net::TcpListener, sync::watch, time::Instant};
 
-use super::Context;
+use crate::controller::Context;
 
 /// Longer than the slowest round of the election, which makes two requests.
 const STUCK: Duration = Duration::from_secs(60);

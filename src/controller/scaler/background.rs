@@ -4,8 +4,8 @@ use std::{collections::HashMap, ops::Range, sync::Arc, time::Duration};
 
 use tokio::{sync::OwnedSemaphorePermit, task::JoinSet, time::Instant};
 
-use super::Context;
 use crate::{
+    controller::Context,
     fault::Fault,
     forecast::Trained,
     policy::Planner,

@@ -9,10 +9,11 @@ use kube::{
 };
 use tokio::time::Instant;
 
-use super::{Context, Listed, state};
+use super::format;
 use crate::{
     actuation::Owner,
     api::ForecastState,
+    controller::{Context, Listed},
     fault::{ApiError, Fault, call},
     policy::Memory,
 };
@@ -69,8 +70,8 @@ impl Store {
         let saved = match call(api.get_opt(&self.owner.reference.name)).await {
             Ok(Some(saved)) => saved
                 .0
-                .map_err(|invalid| state::unreadable(invalid.error))
-                .and_then(|saved| Ok((state::decode(&saved.spec)?, saved))),
+                .map_err(|invalid| format::unreadable(invalid.error))
+                .and_then(|saved| Ok((format::decode(&saved.spec)?, saved))),
             Ok(None) => {
                 (self.slot, self.outcome) = (Slot::Open(None), None);
                 return None;
@@ -96,7 +97,7 @@ impl Store {
             return;
         }
         let (metadata, memory) = (known.as_deref().cloned().unwrap_or_default(), memory.clone());
-        let Ok(spec) = tokio::task::spawn_blocking(|| state::encode(memory)).await else { return };
+        let Ok(spec) = tokio::task::spawn_blocking(|| format::encode(memory)).await else { return };
         self.due = Instant::now() + self.context.config.save_interval.duration();
         // Taking ownership adopts a state that was restored from a backup under a scaler of the same name.
         let metadata = ObjectMeta {

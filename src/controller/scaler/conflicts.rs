@@ -1,7 +1,12 @@
 //! Other writers with a claim on a scaler's target. Between two scalers the older one keeps it.
 
-use super::{Context, Listed};
-use crate::{actuation::Target, api::Valid, fault::Fault, source::demand::Subject};
+use crate::{
+    actuation::Target,
+    api::Valid,
+    controller::{Context, Listed},
+    fault::Fault,
+    source::demand::Subject,
+};
 
 pub fn find(context: &Context, scaler: &Listed, spec: &Valid, target: &Target) -> Option<Fault> {
     let message = other_autoscaler(context, scaler, target)

@@ -5,7 +5,7 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 use tokio::sync::{Notify, watch};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{Context, Listed, worker};
+use crate::controller::{Context, Listed, scaler::worker};
 
 /// How long workers get to save at shutdown. The chart's grace period is longer.
 const LAST_SAVE: Duration = Duration::from_secs(45);

@@ -7,8 +7,12 @@ use tokio::{sync::Notify, time::Instant};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::{Context, Listed, findings::Findings, reporter::Reporter, scaler::Scaler, store::Store};
-use crate::{actuation::Owner, series::Span};
+use super::{findings::Findings, pass::Scaler, reporter::Reporter};
+use crate::{
+    actuation::Owner,
+    controller::{Context, Listed, storage::store::Store},
+    series::Span,
+};
 
 const USUAL_TICK: Span = Span::seconds(15);
 

@@ -59,5 +59,4 @@ fn checksum(data: &[u8]) -> String {
 }
 
 #[cfg(test)]
-#[path = "state_tests.rs"]
 mod tests;

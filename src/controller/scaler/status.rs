@@ -2,9 +2,10 @@
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 
-use super::{Listed, conditions, findings::Findings};
+use super::{conditions, findings::Findings};
 use crate::{
     api::{Change, ForecastStatus, MetricStatus, Mode, PredictiveScalerStatus},
+    controller::Listed,
     fault::Fault,
     forecast::{Choice, Outlook, Predictor, Standing},
     policy::{Metric, Planner},

@@ -1,0 +1,11 @@
+//! One scaler's task: its passes, the slow work beside them, and what it reports.
+
+mod background;
+mod conditions;
+mod conflicts;
+mod events;
+pub mod findings;
+mod pass;
+mod reporter;
+mod status;
+pub mod worker;

@@ -1,0 +1,4 @@
+//! The saved state of a scaler.
+
+pub mod format;
+pub(super) mod store;
