@@ -332,5 +332,4 @@ impl Planner {
 }
 
 #[cfg(test)]
-#[path = "planner_tests.rs"]
 mod tests;
