@@ -2,7 +2,7 @@
 export FORESAIL_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/foresail
 export CARGO_TARGET_DIR ?= $(FORESAIL_CACHE)/target
 
-BIN := $(FORESAIL_CACHE)/bin
+LAUNCHER = "$$(tests/cluster/build.sh launcher)/launcher"
 PYTHON := $(FORESAIL_CACHE)/python/bin
 RELEASE := $(CARGO_TARGET_DIR)/release/foresail
 CLUSTER := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl kwok helm cluster-api-crds launcher
@@ -35,10 +35,10 @@ generate:
 
 cluster-up:
 	@tests/cluster/build.sh $(CLUSTER) >/dev/null
-	@"$(BIN)/launcher" up --dir "$(FORESAIL_CACHE)/cluster"
+	@$(LAUNCHER) up --dir "$(FORESAIL_CACHE)/cluster"
 
 cluster-down:
-	@"$(BIN)/launcher" down --dir "$(FORESAIL_CACHE)/cluster"
+	@$(LAUNCHER) down --dir "$(FORESAIL_CACHE)/cluster"
 
 chaos: parts
 	CHAOS_FAULTS=$(or $(FAULTS),100) CHAOS_SEED=$(or $(SEED),1) cargo test --locked --test operator chaos -- --nocapture

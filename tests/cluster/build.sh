@@ -1,12 +1,42 @@
 #!/usr/bin/env bash
-# Builds the named parts of the test cluster, unless they are cached, and prints the folder that holds them.
+# Fetches or builds the named parts of the test cluster, unless they are cached, and prints the folder that links to them.
+#
+# FORESAIL_PARTS says where Kubernetes and Helm come from: "prebuilt" from conda-forge, which is the default where
+# micromamba is installed, or "source". The other parts are the same for both.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
 cache=${FORESAIL_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/foresail}
 bin=$cache/bin
-mkdir -p "$bin"
+conda=$cache/conda-forge
+conda_packages=(kubernetes-{server,node,client}=1.34.3 kubernetes-helm=4.2.0)
 export CGO_ENABLED=0
+
+if command -v micromamba >/dev/null; then usual=prebuilt; else usual=source; fi
+origin=${FORESAIL_PARTS:-$usual}
+case $origin in
+  prebuilt | source) ;;
+  *) echo "build.sh: FORESAIL_PARTS is prebuilt or source, not $origin" >&2 && exit 2 ;;
+esac
+links=$cache/parts/$origin
+mkdir -p "$bin" "$links"
+
+# Runs the command unless it last succeeded with the same inputs, which are read from standard input.
+unless_cached() {
+  local name=$1 wanted
+  shift
+  wanted=$(cksum)
+  if [ "$wanted" != "$(cat "$bin/.$name.sum" 2>/dev/null)" ]; then
+    echo "Preparing $name" >&2
+    "$@" >&2
+    echo "$wanted" >"$bin/.$name.sum"
+  fi
+}
+
+fetch_prebuilt() {
+  rm -rf "$conda"
+  micromamba create --quiet --yes --prefix "$conda" --override-channels --channel conda-forge "${conda_packages[@]}"
+}
 
 # Without a version stamp, the Kubernetes components cannot parse their own version.
 kubernetes_stamp() {
@@ -24,7 +54,7 @@ compile() {
 
 build() {
   case $part in
-    kube-* | kubectl) stamp=$(kubernetes_stamp) compile "k8s.io/kubernetes/cmd/$part" ;;
+    kube*) stamp=$(kubernetes_stamp) compile "k8s.io/kubernetes/cmd/$part" ;;
     etcd | launcher) compile "./$part" ;;
     helm) compile helm.sh/helm/v4/cmd/helm ;;
     kwok) compile sigs.k8s.io/kwok/cmd/kwok ;;
@@ -38,19 +68,27 @@ build() {
   esac
 }
 
-for part in "$@"; do
+link_built() {
   case $part in
     prometheus | promtool) cd "$here/prometheus" ;;
     metrics-server) cd "$here/metrics-server" ;;
     *) cd "$here/kubernetes" ;;
   esac
-  inputs=(go.mod)
+  local inputs=(go.mod)
   if [ -d "$part" ]; then inputs+=("$part"/*); fi
-  wanted=$(cat "${inputs[@]}" | cksum)
-  if [ "$wanted" != "$(cat "$bin/.$part.sum" 2>/dev/null)" ]; then
-    echo "Building $part" >&2
-    build >&2
-    echo "$wanted" >"$bin/.$part.sum"
-  fi
+  cat "${inputs[@]}" | unless_cached "$part" build
+  ln -sfn "../../bin/$part" "$links/$part"
+}
+
+link_prebuilt() {
+  echo "${conda_packages[*]}" | unless_cached conda-forge fetch_prebuilt
+  ln -sfn "../../conda-forge/bin/$part" "$links/$part"
+}
+
+for part in "$@"; do
+  case $origin/$part in
+    prebuilt/kube* | prebuilt/helm) link_prebuilt ;;
+    *) link_built ;;
+  esac
 done
-echo "$bin"
+echo "$links"

@@ -31,7 +31,7 @@ type cluster struct {
 }
 
 func run(ctx context.Context, opts options) error {
-	self, err := os.Executable()
+	self, err := ownPath()
 	if err != nil {
 		return err
 	}

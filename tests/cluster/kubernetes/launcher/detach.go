@@ -52,7 +52,7 @@ func up(ctx context.Context, dir string, args []string) error {
 		fmt.Println(filepath.Join(dir, "kubeconfig"))
 		return nil
 	}
-	self, err := os.Executable()
+	self, err := ownPath()
 	if err != nil {
 		return err
 	}

@@ -50,6 +50,15 @@ func (s *supervisor) runOnce(name string, args []string) error {
 	return errors.Join(err, command.Wait())
 }
 
+// ownPath does not follow links, as os.Executable would: the parts lie beside the link that build.sh made.
+func ownPath() (string, error) {
+	path, err := exec.LookPath(os.Args[0])
+	if err != nil {
+		return "", err
+	}
+	return filepath.Abs(path)
+}
+
 func bound(ctx context.Context, program string, args []string) *exec.Cmd {
 	command := exec.CommandContext(ctx, program, args...)
 	command.SysProcAttr = diesWithParent()
