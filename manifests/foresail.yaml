@@ -22,8 +22,6 @@ spec:
       app.kubernetes.io/name: foresail
       app.kubernetes.io/instance: "foresail"
       foresail.dev/shard: ""
-
-
 ---
 # Source: foresail/templates/rbac.yaml
 apiVersion: v1
@@ -35,8 +33,6 @@ metadata:
     app.kubernetes.io/name: foresail
     app.kubernetes.io/instance: "foresail"
     app.kubernetes.io/version: "0.1.0"
-
-
 ---
 # Source: foresail/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -58,8 +54,6 @@ rules:
   - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [list]}
   - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [get, list, watch, patch]}
   - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, patch]}
-
-
 ---
 # Source: foresail/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -73,8 +67,6 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - {apiGroups: [foresail.dev], resources: [predictivescalers, forecaststates], verbs: [get, list, watch]}
-
-
 ---
 # Source: foresail/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -89,8 +81,6 @@ metadata:
 rules:
   - {apiGroups: [foresail.dev], resources: [predictivescalers], verbs: [create, update, patch, delete]}
   - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [delete]}
-
-
 ---
 # Source: foresail/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -104,8 +94,6 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: foresail-scalers}
 subjects:
   - {kind: ServiceAccount, name: foresail, namespace: "foresail"}
-
-
 ---
 # Source: foresail/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -124,8 +112,6 @@ rules:
     verbs: [get, update]
     resourceNames:
       - foresail
-
-
 ---
 # Source: foresail/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -140,8 +126,6 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: foresail-lease}
 subjects:
   - {kind: ServiceAccount, name: foresail, namespace: "foresail"}
-
-
 ---
 # Source: foresail/templates/deployment.yaml
 apiVersion: v1
@@ -161,8 +145,6 @@ spec:
     foresail.dev/shard: ""
   ports:
     - {name: http, port: 8080, targetPort: http}
-
-
 ---
 # Source: foresail/templates/deployment.yaml
 apiVersion: apps/v1
@@ -242,7 +224,6 @@ spec:
             matchLabels:
               app.kubernetes.io/name: foresail
               app.kubernetes.io/instance: "foresail"
-
 ---
 # Source: foresail/templates/config.yaml
 apiVersion: v1
@@ -257,5 +238,3 @@ metadata:
 data:
   prometheus.yaml: |
     {}
-
-

@@ -18,8 +18,9 @@ cp -R "$draft/crds" "$draft/charts/foresail/files/crds"
 {
   printf '# Generated from charts/foresail by make generate. Apply crds/ first.\n'
   printf 'apiVersion: v1\nkind: Namespace\nmetadata:\n  name: foresail\n'
+  # Versions of Helm differ in the blank lines between documents.
   "$helm" template foresail "$draft/charts/foresail" --namespace foresail --kube-version 1.37.0 \
-    --show-only 'templates/[^c]*' --show-only templates/config.yaml
+    --show-only 'templates/[^c]*' --show-only templates/config.yaml | sed '/^$/d'
 } >"$draft/manifests/foresail.yaml"
 cargo run --locked --quiet -- crd --output json | python3 scripts/fields.py >"$draft/docs/fields.md"
 
