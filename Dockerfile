@@ -4,6 +4,7 @@ COPY Cargo.toml Cargo.lock README.md ./
 COPY src src
 RUN cargo install --locked --path . --root /installed
 
+# `make image` follows this stage without Docker, but for its base and its RUN step.
 FROM debian:trixie-slim
 # Mesa drives AMD and Intel GPUs. NVIDIA's runtime mounts its own Vulkan driver, which needs EGL and Xext.
 RUN apt-get update \
