@@ -8,8 +8,9 @@ set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 cache=${FORESAIL_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/foresail}
 bin=$cache/bin
+image_script=$here/../../scripts/image.py
 conda=$cache/conda-forge
-conda_packages=(kubernetes-{server,node,client}=1.34.3 kubernetes-helm=4.2.0)
+conda_packages=(kubernetes-{server,node,client}"=1.34.3" "kubernetes-helm=4.2.0")
 export CGO_ENABLED=0
 
 if command -v micromamba >/dev/null; then usual=prebuilt; else usual=source; fi
@@ -55,7 +56,9 @@ compile() {
 build() {
   case $part in
     kube*) stamp=$(kubernetes_stamp) compile "k8s.io/kubernetes/cmd/$part" ;;
-    etcd | launcher) compile "./$part" ;;
+    etcd | launcher | pause | web | traffic) compile "./$part" ;;
+    pause-image | web-image) "$image_script" "$bin/${part%-image}" --tag "${part%-image}:test" --output "$bin/$part" ;;
+    container-runtime) ./unpack-runtime.sh "$bin/$part" ;;
     helm) compile helm.sh/helm/v4/cmd/helm ;;
     kwok) compile sigs.k8s.io/kwok/cmd/kwok ;;
     metrics-server) compile sigs.k8s.io/metrics-server/cmd/metrics-server ;;
@@ -69,12 +72,18 @@ build() {
 }
 
 link_built() {
+  local part=$1 inputs=(go.mod)
   case $part in
+    pause | web | traffic) cd "$here/programs" ;;
+    pause-image | web-image)
+      link_built "${part%-image}"
+      inputs=("$bin/${part%-image}" "$image_script")
+      ;;
+    container-runtime) cd "$here" && inputs=(unpack-runtime.sh) ;;
     prometheus | promtool) cd "$here/prometheus" ;;
     metrics-server) cd "$here/metrics-server" ;;
     *) cd "$here/kubernetes" ;;
   esac
-  local inputs=(go.mod)
   if [ -d "$part" ]; then inputs+=("$part"/*); fi
   cat "${inputs[@]}" | unless_cached "$part" build
   ln -sfn "../../bin/$part" "$links/$part"
@@ -88,7 +97,7 @@ link_prebuilt() {
 for part in "$@"; do
   case $origin/$part in
     prebuilt/kube* | prebuilt/helm) link_prebuilt ;;
-    *) link_built ;;
+    *) link_built "$part" ;;
   esac
 done
 echo "$links"

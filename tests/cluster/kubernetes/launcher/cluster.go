@@ -30,8 +30,18 @@ type cluster struct {
 	etcdPort, peerPort, apiPort, kwokPort, usagePort string
 }
 
-func run(ctx context.Context, opts options) error {
+func newCluster(ctx context.Context, opts options) (*cluster, error) {
 	self, err := ownPath()
+	return &cluster{supervisor: supervisor{ctx: ctx, bin: filepath.Dir(self), dir: opts.dir}, options: opts}, err
+}
+
+func run(ctx context.Context, opts options, args []string) error {
+	if opts.node {
+		return runNode(ctx, opts.dir, args)
+	}
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	c, err := newCluster(ctx, opts)
 	if err != nil {
 		return err
 	}
@@ -41,9 +51,7 @@ func run(ctx context.Context, opts options) error {
 	}
 	defer lock.Close()
 
-	ctx, stop := context.WithCancel(ctx)
-	c := &cluster{supervisor: supervisor{ctx: ctx, bin: filepath.Dir(self), dir: opts.dir}, options: opts}
-	if err = c.start(); err == nil {
+	if err = c.startWithKwok(); err == nil {
 		fmt.Println(c.path("kubeconfig"))
 		<-ctx.Done()
 	}
@@ -58,21 +66,24 @@ func run(ctx context.Context, opts options) error {
 
 func (c *cluster) path(name string) string { return filepath.Join(c.dir, name) }
 
-func (c *cluster) start() error {
+// sped is one of the usual timings under --speed-up.
+func (c *cluster) sped(usual time.Duration) time.Duration {
+	return usual / time.Duration(c.options.speedUp)
+}
+
+func (c *cluster) startWithKwok() error {
 	if err := freePorts(&c.etcdPort, &c.peerPort, &c.apiPort, &c.kwokPort, &c.usagePort); err != nil {
-		return err
-	}
-	if err := writeCredentials(c.dir, "https://127.0.0.1:"+c.apiPort); err != nil {
 		return err
 	}
 	if err := os.WriteFile(c.path("kwok.yaml"), kwokConfig, 0o600); err != nil {
 		return err
 	}
-	c.startAPIServer()
-	if err := c.kubectlUntilDone("", "get", "--raw", "/readyz"); err != nil {
+	err := c.startControlPlane("--bind-address", "127.0.0.1", "--advertise-address", "127.0.0.1",
+		"--endpoint-reconciler-type", "none", "--service-cluster-ip-range", "127.1.0.0/16")
+	if err != nil {
 		return err
 	}
-	c.startControllers()
+	c.startKwok()
 	for _, kind := range []string{"machinedeployments", "machinesets", "machines"} {
 		file := filepath.Join(c.bin, "cluster-api-crds", "cluster.x-k8s.io_"+kind+".yaml")
 		if err := c.kubectlUntilDone("", "apply", "--server-side", "--validate=false", "-f", file); err != nil {
@@ -85,16 +96,27 @@ func (c *cluster) start() error {
 	return c.kubectlUntilDone("", "get", "serviceaccount", "default")
 }
 
-func (c *cluster) startAPIServer() {
+// networkFlags are the API server's.
+func (c *cluster) startControlPlane(networkFlags ...string) error {
+	if err := writeCredentials(c.dir, "https://127.0.0.1:"+c.apiPort); err != nil {
+		return err
+	}
+	c.startAPIServer(networkFlags)
+	if err := c.kubectlUntilDone("", "get", "--raw", "/readyz"); err != nil {
+		return err
+	}
+	c.startControllers()
+	return nil
+}
+
+func (c *cluster) startAPIServer(networkFlags []string) {
 	etcd, peer := "http://127.0.0.1:"+c.etcdPort, "http://127.0.0.1:"+c.peerPort
 	c.keep("etcd", "--data-dir", c.path("etcd-data"), "--unsafe-no-fsync", "--log-level", "warn",
 		"--listen-client-urls", etcd, "--advertise-client-urls", etcd,
 		"--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer, "--initial-cluster", "default="+peer)
 
 	certificate, key := c.path("tls.crt"), c.path("tls.key")
-	c.keep("kube-apiserver", "--etcd-servers", etcd, "--secure-port", c.apiPort,
-		"--bind-address", "127.0.0.1", "--advertise-address", "127.0.0.1", "--endpoint-reconciler-type", "none",
-		"--service-cluster-ip-range", "127.1.0.0/16",
+	c.keep("kube-apiserver", append(networkFlags, "--etcd-servers", etcd, "--secure-port", c.apiPort,
 		"--tls-cert-file", certificate, "--tls-private-key-file", key,
 		"--authorization-mode", "RBAC", "--token-auth-file", c.path("tokens.csv"),
 		"--enable-admission-plugins", "OwnerReferencesPermissionEnforcement",
@@ -103,7 +125,7 @@ func (c *cluster) startAPIServer() {
 		"--requestheader-client-ca-file", c.path("ca.crt"), "--requestheader-allowed-names", "loopback",
 		"--requestheader-username-headers", "X-Remote-User", "--requestheader-group-headers", "X-Remote-Group",
 		"--requestheader-extra-headers-prefix", "X-Remote-Extra-",
-		"--proxy-client-cert-file", certificate, "--proxy-client-key-file", key)
+		"--proxy-client-cert-file", certificate, "--proxy-client-key-file", key)...)
 }
 
 func (c *cluster) startControllers() {
@@ -111,14 +133,18 @@ func (c *cluster) startControllers() {
 	shared := []string{"--kubeconfig", kubeconfig, "--secure-port", "0", "--leader-elect=false",
 		"--kube-api-qps", "500", "--kube-api-burst", "1000"}
 	hpa := func(flag string, usual time.Duration) string {
-		return fmt.Sprintf("--horizontal-pod-autoscaler-%s=%s", flag, usual/time.Duration(c.options.speedUp))
+		return fmt.Sprintf("--horizontal-pod-autoscaler-%s=%s", flag, c.sped(usual))
 	}
 	c.keep("kube-scheduler", shared...)
 	c.keep("kube-controller-manager", append([]string{
 		hpa("sync-period", 15*time.Second), hpa("downscale-stabilization", 5*time.Minute),
 		hpa("cpu-initialization-period", 5*time.Minute), hpa("initial-readiness-delay", 30*time.Second),
+		"--root-ca-file", c.path("ca.crt"), "--flex-volume-plugin-dir", c.path("volume-plugins"),
 	}, shared...)...)
-	c.keep("kwok", "--kubeconfig", kubeconfig, "--config", c.path("kwok.yaml"), "--manage-all-nodes",
+}
+
+func (c *cluster) startKwok() {
+	c.keep("kwok", "--kubeconfig", c.path("kubeconfig"), "--config", c.path("kwok.yaml"), "--manage-all-nodes",
 		"--node-lease-duration-seconds", "40", "--cidr", "127.2.0.1/16", "--node-ip", "127.0.0.1",
 		"--node-port", c.kwokPort, "--server-address", "127.0.0.1:"+c.kwokPort,
 		"--tls-cert-file", c.path("tls.crt"), "--tls-private-key-file", c.path("tls.key"))
@@ -148,14 +174,24 @@ func (c *cluster) startStandIns() error {
 			return err
 		}
 	case "metrics-server":
-		c.keep("metrics-server", "--kubeconfig", kubeconfig, "--authentication-kubeconfig", kubeconfig,
-			"--authorization-kubeconfig", kubeconfig, "--bind-address", "127.0.0.1", "--secure-port", c.usagePort,
-			"--tls-cert-file", c.path("tls.crt"), "--tls-private-key-file", c.path("tls.key"),
-			"--kubelet-use-node-status-port", "--kubelet-insecure-tls", "--kubelet-preferred-address-types", "InternalIP",
-			"--metric-resolution", "10s", "--kubelet-request-timeout", "5s")
+		c.startMetricsServer(10 * time.Second)
 	default:
 		return fmt.Errorf("--metrics cannot be %q", c.options.metrics)
 	}
+	return c.registerMetricsAPI()
+}
+
+// metrics-server refuses a resolution under 10 seconds.
+func (c *cluster) startMetricsServer(resolution time.Duration) {
+	kubeconfig := c.path("kubeconfig")
+	c.keep("metrics-server", "--kubeconfig", kubeconfig, "--authentication-kubeconfig", kubeconfig,
+		"--authorization-kubeconfig", kubeconfig, "--bind-address", "127.0.0.1", "--secure-port", c.usagePort,
+		"--tls-cert-file", c.path("tls.crt"), "--tls-private-key-file", c.path("tls.key"),
+		"--kubelet-use-node-status-port", "--kubelet-insecure-tls", "--kubelet-preferred-address-types", "InternalIP",
+		"--metric-resolution", resolution.String(), "--kubelet-request-timeout", "5s")
+}
+
+func (c *cluster) registerMetricsAPI() error {
 	if err := c.kubectlUntilDone(strings.ReplaceAll(metricsAPI, "PORT", c.usagePort), "apply", "-f", "-"); err != nil {
 		return err
 	}
@@ -163,18 +199,22 @@ func (c *cluster) startStandIns() error {
 }
 
 func (c *cluster) kubectlUntilDone(input string, args ...string) error {
-	var output []byte
 	args = append([]string{"--kubeconfig", c.path("kubeconfig"), "--cache-dir", c.path("cache")}, args...)
+	return c.untilDone(input, "kubectl", args...)
+}
+
+func (c *cluster) untilDone(input, program string, args ...string) error {
+	var output []byte
 	err := wait.PollUntilContextTimeout(c.ctx, 500*time.Millisecond, 3*time.Minute, true,
 		func(ctx context.Context) (bool, error) {
-			command := bound(ctx, filepath.Join(c.bin, "kubectl"), args)
+			command := bound(ctx, c.program(program), args)
 			command.Stdin = strings.NewReader(input)
 			var err error
 			output, err = command.CombinedOutput()
 			return err == nil, nil
 		})
 	if err != nil {
-		return fmt.Errorf("kubectl %s: %w: %s", strings.Join(args, " "), err, output)
+		return fmt.Errorf("%s %s: %w: %s", program, strings.Join(args, " "), err, output)
 	}
 	return nil
 }

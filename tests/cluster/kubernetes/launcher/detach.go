@@ -24,7 +24,10 @@ func claim(dir string) (*os.File, error) {
 			return nil, fmt.Errorf("%s holds files that are not a cluster's; choose an empty folder", dir)
 		}
 	}
-	if err := errors.Join(os.RemoveAll(dir), os.MkdirAll(dir, 0o700)); err != nil {
+	if err := removeTraces(dir); err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
 	file, err := os.Create(pidFile(dir))
@@ -33,6 +36,14 @@ func claim(dir string) (*os.File, error) {
 	}
 	_, err = fmt.Fprintln(file, os.Getpid())
 	return file, errors.Join(err, syscall.Flock(int(file.Fd()), syscall.LOCK_EX))
+}
+
+// The folder goes last, since it holds the list of cgroups.
+func removeTraces(dir string) error {
+	if err := removeCgroups(dir); err != nil {
+		return err
+	}
+	return os.RemoveAll(dir)
 }
 
 func pidFile(dir string) string { return filepath.Join(dir, "launcher.pid") }
@@ -56,6 +67,9 @@ func up(ctx context.Context, dir string, args []string) error {
 	if err != nil {
 		return err
 	}
+	if err := os.MkdirAll(filepath.Dir(dir), 0o755); err != nil {
+		return err
+	}
 	logFile, err := os.Create(dir + ".log")
 	if err != nil {
 		return err
@@ -73,17 +87,32 @@ func up(ctx context.Context, dir string, args []string) error {
 	defer context.AfterFunc(ctx, func() { _ = child.Process.Signal(syscall.SIGTERM) })()
 	kubeconfig, err := bufio.NewReader(output).ReadString('\n')
 	if err != nil {
-		return fmt.Errorf("the cluster did not start; see %s", logFile.Name())
+		complaints, _ := os.ReadFile(logFile.Name())
+		return fmt.Errorf("the cluster did not start:\n%s", complaints)
 	}
 	fmt.Print(kubeconfig)
 	return nil
 }
 
+// down also clears up after a launcher that failed or was killed.
 func down(dir string) error {
-	pid, running := owner(dir)
-	if !running {
-		return nil
+	if pid, running := owner(dir); running {
+		if err := terminate(pid, dir); err != nil {
+			return err
+		}
 	}
+	if exists(pidFile(dir)) {
+		if err := removeTraces(dir); err != nil {
+			return err
+		}
+	}
+	if err := os.Remove(dir + ".log"); !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+func terminate(pid int, dir string) error {
 	if err := syscall.Kill(pid, syscall.SIGTERM); err != nil {
 		return err
 	}

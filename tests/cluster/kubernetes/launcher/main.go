@@ -1,9 +1,10 @@
-// Command launcher runs a Kubernetes cluster on loopback, without containers.
+// Command launcher runs a Kubernetes cluster on loopback: with simulated nodes, or with --node a real one.
 //
-//	launcher run [flags]       in the foreground, until standard input closes
-//	launcher up [flags]        in the background
-//	launcher down --dir DIR    stop what up started
-//	launcher tether COMMAND... run any command until standard input closes
+//	launcher run [flags]                 in the foreground, until standard input closes
+//	launcher up [flags]                  in the background
+//	launcher down --dir DIR              stop what up started, and remove its traces
+//	launcher enter --dir DIR COMMAND...  run a command in the real node's network
+//	launcher tether COMMAND...           run any command until standard input closes
 //
 // run and up print the path of a kubeconfig once the cluster is ready. tether prints the command's process id.
 package main
@@ -25,12 +26,13 @@ type options struct {
 	dir     string
 	metrics string
 	speedUp int
+	node    bool
 }
 
 func main() {
 	log.SetPrefix("launcher: ")
 	if len(os.Args) < 2 {
-		log.Fatal("usage: launcher run|up|down|tether")
+		log.Fatal("usage: launcher run|up|down|enter|tether")
 	}
 	if err := dispatch(os.Args[1], os.Args[2:]); err != nil {
 		log.Fatal(err)
@@ -49,6 +51,7 @@ func dispatch(command string, args []string) error {
 	flags.StringVar(&opts.dir, "dir", "", "folder for the cluster's data and logs, removed at the end")
 	flags.StringVar(&opts.metrics, "metrics", "played", "what serves metrics.k8s.io: played, metrics-server or none")
 	flags.IntVar(&opts.speedUp, "speed-up", 1, "how many times faster than usual the HPA's timings run")
+	flags.BoolVar(&opts.node, "node", false, "run a real kubelet and metrics-server in place of kwok; needs root")
 	if err := flags.Parse(args); err != nil {
 		return err
 	}
@@ -58,9 +61,13 @@ func dispatch(command string, args []string) error {
 
 	switch command {
 	case "run":
-		return run(untilInputCloses(ctx), opts)
+		return run(untilInputCloses(ctx), opts, args)
 	case "detached":
-		return run(ctx, opts)
+		return run(ctx, opts, args)
+	case "walled":
+		return runInsideWalls(ctx, opts)
+	case "enter":
+		return enter(ctx, opts.dir, flags.Args())
 	case "up":
 		return up(ctx, opts.dir, args)
 	case "down":

@@ -20,6 +20,16 @@ type supervisor struct {
 	bin     string
 	dir     string
 	running sync.WaitGroup
+	// walled means in a namespace of process ids, whose numbers name other processes outside it.
+	walled bool
+}
+
+// program is a part that build.sh made, or else a name to look for on PATH.
+func (s *supervisor) program(name string) string {
+	if part := filepath.Join(s.bin, name); exists(part) {
+		return part
+	}
+	return name
 }
 
 // keep restarts the part when it exits, so that a test can kill one by the id in NAME.pid.
@@ -41,12 +51,14 @@ func (s *supervisor) runOnce(name string, args []string) error {
 		return err
 	}
 	defer output.Close()
-	command := bound(s.ctx, filepath.Join(s.bin, name), args)
+	command := bound(s.ctx, s.program(name), args)
 	command.Stdout, command.Stderr = output, output
 	if err := command.Start(); err != nil {
 		return err
 	}
-	err = os.WriteFile(stem+".pid", []byte(strconv.Itoa(command.Process.Pid)), 0o600)
+	if !s.walled {
+		err = os.WriteFile(stem+".pid", []byte(strconv.Itoa(command.Process.Pid)), 0o600)
+	}
 	return errors.Join(err, command.Wait())
 }
 

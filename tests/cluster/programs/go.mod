@@ -1,0 +1,3 @@
+module foresail.dev/tests/cluster/programs
+
+go 1.26.0
