@@ -1,14 +1,11 @@
 //! A real control plane on loopback, with simulated kubelets.
 
-use std::{path::PathBuf, process::Command, sync::LazyLock};
+use std::{os::unix::process::CommandExt, path::PathBuf, process::Command, sync::LazyLock};
 
 use reqwest::Method;
 use serde_json::Value;
 
 use super::{Tethered, client, objects, part, project, run, send};
-
-const PARTS: [&str; 7] =
-    ["etcd", "kube-apiserver", "kube-controller-manager", "kube-scheduler", "kubectl", "kwok", "cluster-api-crds"];
 
 pub struct Cluster {
     _launcher: Tethered,
@@ -19,19 +16,29 @@ pub struct Cluster {
 }
 
 impl Cluster {
+    pub(super) const CONTROL_PLANE: [&str; 5] =
+        ["etcd", "kube-apiserver", "kube-controller-manager", "kube-scheduler", "kubectl"];
+
     /// `metrics` is played, metrics-server or none. The cluster has no CRDs of Foresail's, and one very large node.
     pub fn start(metrics: &str, hpa_speed_up: u32) -> Self {
-        PARTS.into_iter().chain((metrics == "metrics-server").then_some(metrics)).for_each(|name| _ = part(name));
+        let metrics_server = (metrics == "metrics-server").then_some(metrics);
+        for name in Self::CONTROL_PLANE.into_iter().chain(["kwok", "cluster-api-crds"]).chain(metrics_server) {
+            part(name);
+        }
+        let cluster = Self::launch(&["--metrics", metrics, "--speed-up", &hpa_speed_up.to_string()]);
+        cluster.apply("default", objects::GROUND_NODE);
+        cluster
+    }
+
+    pub(super) fn launch(flags: &[&str]) -> Self {
         let dir = tempfile::Builder::new().prefix("foresail-").tempdir().unwrap().keep();
-        let launcher = Tethered::start(None, |command| {
-            command.args(["run", "--metrics", metrics, "--speed-up", &hpa_speed_up.to_string(), "--dir"]).arg(&dir)
-        });
+        // In a group of its own, the launcher lives to clean up when this process's whole group is killed.
+        let launcher =
+            Tethered::start(None, |command| command.arg("run").args(flags).arg("--dir").arg(&dir).process_group(0));
         let config: Value = serde_yaml::from_str(&std::fs::read_to_string(&launcher.announced).unwrap()).unwrap();
         let [url, token] = [&config["clusters"][0]["cluster"]["server"], &config["users"][0]["user"]["token"]]
             .map(|text| text.as_str().unwrap().to_owned());
-        let cluster = Self { _launcher: launcher, client: client(Some(&dir.join("ca.crt"))), dir, url, token };
-        cluster.apply("default", objects::GROUND_NODE);
-        cluster
+        Self { _launcher: launcher, client: client(Some(&dir.join("ca.crt"))), dir, url, token }
     }
 
     pub fn with_crds(self) -> Self {

@@ -2,12 +2,15 @@
 #![allow(dead_code, unused_imports, reason = "each program uses its own share")]
 
 mod cluster;
+mod node;
 pub mod objects;
 mod operator;
 mod process;
 mod prometheus;
 mod proxy;
 mod stage;
+mod traffic;
+mod web;
 
 use std::{
     fmt::Debug,
@@ -17,11 +20,14 @@ use std::{
 };
 
 pub use cluster::Cluster;
+pub use node::is_root;
 pub use operator::{Operator, Release};
 pub use process::{Tethered, foresail, part, run, signal};
 pub use prometheus::{Prometheus, Recording};
 pub use proxy::{Proxy, Request};
 pub use stage::{Stage, condition};
+pub use traffic::{Outcome, Traffic};
+pub use web::Web;
 
 /// Generous, since it is waited out only when a test fails.
 const PATIENCE: Duration = Duration::from_secs(90);

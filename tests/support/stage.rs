@@ -37,7 +37,7 @@ impl<'a> Stage<'a> {
     pub fn path(&self, object: &str) -> String {
         let group = match object.split(['/', '?']).next().unwrap() {
             "nodes" => return format!("/api/v1/{object}"),
-            "pods" | "configmaps" | "events" | "podtemplates" => "api/v1",
+            "pods" | "configmaps" | "events" | "podtemplates" | "services" => "api/v1",
             "deployments" | "statefulsets" => "apis/apps/v1",
             "horizontalpodautoscalers" => "apis/autoscaling/v2",
             "poddisruptionbudgets" => "apis/policy/v1",
