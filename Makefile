@@ -5,10 +5,16 @@ export CARGO_TARGET_DIR ?= $(FORESAIL_CACHE)/target
 LAUNCHER = "$$(tests/cluster/build.sh launcher)/launcher"
 PYTHON := $(FORESAIL_CACHE)/python/bin
 RELEASE := $(CARGO_TARGET_DIR)/release/foresail
-CLUSTER := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl kwok helm cluster-api-crds launcher
+CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl helm launcher
+CLUSTER := $(CONTROL_PLANE) kwok cluster-api-crds
 PARTS := $(CLUSTER) prometheus promtool
+NODE := $(CONTROL_PLANE) kubelet kube-proxy metrics-server container-runtime pause-image web-image
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+TAG ?= foresail:$(VERSION)
+ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
-.PHONY: demo test lint generate cluster-up cluster-down chaos bench bench-scale papers twins parts release python
+.PHONY: demo test lint generate image cluster-up cluster-down node-up node-load node-down
+.PHONY: chaos bench bench-scale bench-node papers twins parts release python
 
 demo: parts
 	cargo build --locked
@@ -17,6 +23,7 @@ demo: parts
 # The cluster tests mostly wait, so more of them run at once than there are cores.
 test: lint parts
 	@tests/cluster/build.sh metrics-server >/dev/null
+	@test "$$(id -u)" != 0 || tests/cluster/build.sh $(NODE) traffic >/dev/null
 	cargo test --locked --no-fail-fast -- --test-threads 4
 	scripts/generate.sh --check
 
@@ -24,8 +31,9 @@ lint:
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- --deny warnings
 	cd tests/cluster/kubernetes && test -z "$$(gofmt -l .)" && CGO_ENABLED=0 go vet -gcflags=all=-dwarf=false ./launcher ./etcd
+	cd tests/cluster/programs && test -z "$$(gofmt -l .)" && CGO_ENABLED=0 go vet -gcflags=all=-dwarf=false ./...
 	@$(MAKE) --no-print-directory python NEEDS=lint
-	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/cluster/build.sh
+	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/cluster/*.sh tests/cluster/kubernetes/launcher/*.sh
 	$(PYTHON)/ruff check --no-cache
 	$(PYTHON)/ruff format --no-cache --check
 	$(PYTHON)/mypy --cache-dir "$(FORESAIL_CACHE)/mypy"
@@ -33,12 +41,26 @@ lint:
 generate:
 	scripts/generate.sh
 
+image: $(if $(FORESAIL_BIN),,release)
+	@mkdir -p "$(dir $(ARCHIVE))"
+	scripts/image.py "$(or $(FORESAIL_BIN),$(RELEASE))" --dockerfile Dockerfile --tag "$(TAG)" --output "$(ARCHIVE)"
+
 cluster-up:
 	@tests/cluster/build.sh $(CLUSTER) >/dev/null
 	@$(LAUNCHER) up --dir "$(FORESAIL_CACHE)/cluster"
 
 cluster-down:
 	@$(LAUNCHER) down --dir "$(FORESAIL_CACHE)/cluster"
+
+node-up:
+	@tests/cluster/build.sh $(NODE) >/dev/null
+	@$(LAUNCHER) up --node --dir "$(FORESAIL_CACHE)/node"
+
+node-load:
+	@$(LAUNCHER) enter --dir "$(FORESAIL_CACHE)/node" ctr images import "$(ARCHIVE)"
+
+node-down:
+	@$(LAUNCHER) down --dir "$(FORESAIL_CACHE)/node"
 
 chaos: parts
 	CHAOS_FAULTS=$(or $(FAULTS),100) CHAOS_SEED=$(or $(SEED),1) cargo test --locked --test operator chaos -- --nocapture
@@ -50,6 +72,11 @@ bench: release
 
 bench-scale: parts
 	cargo bench --locked --bench scale
+
+# It measures decisions and not speed, so the tests' build serves.
+bench-node:
+	@tests/cluster/build.sh $(NODE) traffic >/dev/null
+	cargo bench --locked --profile dev --bench node
 
 papers: release
 	python3 benches/papers.py "$(RELEASE)" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))"
