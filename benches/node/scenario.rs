@@ -59,7 +59,7 @@ pub fn wave() -> Scenario {
     };
     let policy = |kind, value| json!({"type": kind, "value": value, "periodSeconds": 15 / SPEED_UP});
     Scenario {
-        description: format!("a day of {DAY} s, {LEARNING_DAYS} times to learn and {SCORED_DAYS} times scored"),
+        description: format!("days of {DAY} s, {LEARNING_DAYS} to learn from and then {SCORED_DAYS} that are scored"),
         web,
         rates: (0..(LEARNING_DAYS + SCORED_DAYS) * DAY).map(rate).collect(),
         scored_from: LEARNING_DAYS * DAY,

@@ -30,10 +30,12 @@ impl Verdict {
         let why = if fewest <= foresail.failed {
             "the cheapest that lost no more"
         } else {
-            "which lost least, though no HPA lost as few as Foresail"
+            "which lost least, as no HPA lost as few as Foresail"
         };
+        // The goal can be met by losing more than a dear HPA, so the losses stand beside the ratio.
+        let losses = format!("{} requests to Foresail's {}", rival.failed, foresail.failed);
         let ratio = foresail.replica_seconds / rival.replica_seconds;
-        Self::new(ratio, 0.85, &format!("the replica-seconds of {}, {why}", rival.name))
+        Self::new(ratio, 0.85, &format!("the replica-seconds of {}, {why}: {losses}", rival.name))
     }
 
     fn new(ratio: f64, most: f64, of_what: &str) -> Self {

@@ -12,8 +12,6 @@ mount_files() {
   for folder in /run /var/lib /var/log; do
     mount --no-mtab --types tmpfs --options mode=755 tmpfs "$folder"
   done
-  # The kubelet needs shared mounts. They were made private first, so they are shared with nothing outside.
-  mount --make-rshared /
 }
 
 mount_cgroups() {
@@ -63,6 +61,8 @@ mount_files
 mount_cgroups
 mask_kernel_settings
 make_network
+# The kubelet needs shared mounts. They were made private first, so they are shared with nothing outside.
+mount --make-rshared /
 
 # The shell stays as the first process, to reap orphans. When it ends, the kernel ends all the others.
 "$@" &
