@@ -27,6 +27,7 @@ prometheus:
   #     rateWindow: 2m
   #     headers: {X-Scope-OrgID: shop}
   #     params: {}
+  #     matchers: {cluster: production}
   #     caFile: /etc/foresail/secrets/prometheus/ca.crt
   #     certFile, keyFile, bearerTokenFile: further paths
   #     basicAuth: {username: foresail, passwordFile: /etc/foresail/secrets/prometheus/password}

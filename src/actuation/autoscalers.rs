@@ -1,27 +1,19 @@
-//! The HorizontalPodAutoscalers and KEDA ScaledObjects that Foresail lives beside.
+//! The other autoscalers that Foresail lives beside.
 
-use std::{
-    sync::{Arc, PoisonError, RwLock},
-    time::Duration,
-};
+use std::sync::Arc;
 
 use k8s_openapi::api::autoscaling::v2::HorizontalPodAutoscaler;
-use kube::{
-    Api, Client, ResourceExt,
-    api::{DynamicObject, ListParams},
-};
+use kube::{Api, Client, ResourceExt, api::DynamicObject};
 
 use super::{
     floor::{self, Held},
     kinds,
+    vertical::Vertical,
 };
 use crate::{
     api::TargetRef,
-    fault::{ApiError, call},
-    source::cluster::{Cache, Scope},
+    source::cluster::{Cache, Polled, Scope},
 };
-
-const POLL: Duration = Duration::from_secs(10);
 
 /// The fields in which the two kinds differ.
 pub struct Flavour {
@@ -67,7 +59,6 @@ pub struct Autoscaler {
 
 impl Autoscaler {
     pub fn of(flavour: &Flavour, object: &DynamicObject) -> Option<Self> {
-        let field = |name: &str| object.data["spec"]["scaleTargetRef"][name].as_str().filter(|text| !text.is_empty());
         Some(Self {
             namespace: object.namespace()?,
             reference: TargetRef {
@@ -75,20 +66,26 @@ impl Autoscaler {
                 kind: flavour.kind.to_owned(),
                 name: object.name_any(),
             },
-            workload: TargetRef {
-                api_version: field("apiVersion").unwrap_or("apps/v1").to_owned(),
-                kind: field("kind").unwrap_or("Deployment").to_owned(),
-                name: field("name")?.to_owned(),
-            },
+            workload: workload_of(&object.data["spec"]["scaleTargetRef"])?,
             held: floor::held(object),
         })
     }
 }
 
+/// With KEDA's defaults for what the reference leaves out.
+pub fn workload_of(reference: &serde_json::Value) -> Option<TargetRef> {
+    let field = |name: &str| reference[name].as_str().filter(|text| !text.is_empty());
+    Some(TargetRef {
+        api_version: field("apiVersion").unwrap_or("apps/v1").to_owned(),
+        kind: field("kind").unwrap_or("Deployment").to_owned(),
+        name: field("name")?.to_owned(),
+    })
+}
+
 pub struct Autoscalers {
     hpas: Cache<Autoscaler>,
-    /// Polled, since KEDA may be installed at any time, or never. `None` until the first answer.
-    scaled_objects: Arc<RwLock<Option<Vec<Arc<Autoscaler>>>>>,
+    scaled_objects: Polled<Autoscaler>,
+    verticals: Polled<Vertical>,
 }
 
 impl Autoscalers {
@@ -99,57 +96,31 @@ impl Autoscalers {
         let summarise = |hpa: HorizontalPodAutoscaler| {
             Autoscaler::of(&HPA, &serde_json::from_value(serde_json::to_value(hpa).ok()?).ok()?)
         };
-        let this =
-            Self { hpas: Cache::watch(scope.parts().into_iter().map(api), summarise), scaled_objects: Arc::default() };
-        let (apis, shared): (Vec<_>, _) = (
-            scope.parts().into_iter().map(|namespace| KEDA.api(client, namespace)).collect(),
-            this.scaled_objects.clone(),
-        );
-        tokio::spawn(async move {
-            loop {
-                if let Ok(listed) = list_scaled_objects(&apis).await {
-                    *shared.write().unwrap_or_else(PoisonError::into_inner) = Some(listed);
-                }
-                tokio::time::sleep(POLL).await;
-            }
-        });
-        this
+        let parts = scope.parts().into_iter();
+        let vertical = |part| kinds::known(client, part, "autoscaling.k8s.io", "v1", "VerticalPodAutoscaler");
+        let scaled_objects = parts.clone().map(|part| KEDA.api(client, part));
+        Self {
+            hpas: Cache::watch(parts.clone().map(api), summarise),
+            scaled_objects: Polled::start(scaled_objects.collect(), |object| Autoscaler::of(&KEDA, object)),
+            verticals: Polled::start(parts.map(vertical).collect(), Vertical::of),
+        }
     }
 
     pub fn synced(&self) -> bool {
-        self.hpas.synced() && self.scaled_objects.read().is_ok_and(|listed| listed.is_some())
+        self.hpas.synced() && self.scaled_objects.synced()
     }
 
     pub fn all(&self) -> Vec<Arc<Autoscaler>> {
-        [self.hpas.all(), self.scaled_objects(|_| true)].concat()
+        [self.hpas.all(), self.scaled_objects.select(|_| true)].concat()
     }
 
     /// A ScaledObject comes before the HPA that KEDA makes for it.
     pub fn scaling(&self, namespace: &str, workload: &TargetRef) -> Option<Arc<Autoscaler>> {
         let scales = |autoscaler: &Autoscaler| autoscaler.namespace == namespace && autoscaler.workload.same(workload);
-        self.scaled_objects(scales).pop().or_else(|| self.hpas.select(namespace, scales).pop())
+        self.scaled_objects.select(scales).pop().or_else(|| self.hpas.select(namespace, scales).pop())
     }
 
-    fn scaled_objects(&self, wanted: impl Fn(&Autoscaler) -> bool) -> Vec<Arc<Autoscaler>> {
-        self.scaled_objects
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .iter()
-            .flatten()
-            .filter(|autoscaler| wanted(autoscaler))
-            .cloned()
-            .collect()
+    pub fn resizing(&self, namespace: &str, workload: &TargetRef) -> Vec<Arc<Vertical>> {
+        self.verticals.select(|vertical| vertical.namespace == namespace && vertical.workload.same(workload))
     }
-}
-
-async fn list_scaled_objects(apis: &[Api<DynamicObject>]) -> Result<Vec<Arc<Autoscaler>>, ApiError> {
-    let mut all = Vec::new();
-    for api in apis {
-        match call(api.list(&ListParams::default().match_any())).await {
-            Ok(list) => all.extend(list.iter().filter_map(|object| Autoscaler::of(&KEDA, object)).map(Arc::new)),
-            Err(ApiError { code: ApiError::NOT_FOUND | ApiError::FORBIDDEN, .. }) => {}
-            Err(error) => return Err(error),
-        }
-    }
-    Ok(all)
 }

@@ -7,8 +7,8 @@ mod kinds;
 pub mod pool;
 mod reverts;
 mod scale;
-
-use std::sync::Arc;
+mod vertical;
+mod workload;
 
 pub use autoscalers::{Autoscaler, Autoscalers};
 use floor::Floor;
@@ -23,14 +23,12 @@ use scale::ScaleObject;
 use crate::{
     api::{PoolStatus, TargetRef, Valid},
     fault::Fault,
-    policy::{
-        Fleet,
-        nodes::{Host, Selector},
-    },
+    policy::{Fleet, nodes::Host},
     series::Span,
     source::{
         cluster::{Cache, PodFacts},
-        demand::Subject,
+        measure::{NOT_CREATED, Roster},
+        meter::Subject,
     },
 };
 
@@ -68,7 +66,8 @@ pub struct Target {
 
 enum Lever {
     Scale(ScaleObject),
-    Floor(Floor),
+    /// With the workload that the other autoscaler scales.
+    Floor(Box<Floor>, ScaleObject),
     Pool(NodePool),
 }
 
@@ -87,6 +86,7 @@ impl Target {
         cluster: &Cluster,
         owner: &Owner,
         spec: &Valid,
+        roster: &mut Roster,
         startup: Span,
         now: i64,
     ) -> Result<Self, Fault> {
@@ -98,36 +98,51 @@ impl Target {
         let reference =
             spec.target.as_ref().ok_or_else(|| Fault::stalled("InvalidSpec", "scaleTargetRef is required"))?;
         let floor = Floor::observe(cluster, &owner.namespace, reference).await?;
-        let workload = floor.as_ref().map_or(reference, Floor::workload).clone();
-        let scale = ScaleObject::observe(cluster, &owner.namespace, &workload).await?;
-
-        // An empty selector would match the whole namespace.
-        let selector = scale.selector().and_then(Selector::parse).filter(|selector| !selector.0.is_empty());
-        let own = |selector: &Selector| {
-            cluster.pods.select(&owner.namespace, |pod| !pod.terminating && selector.matches(&pod.labels))
-        };
-        let pods = selector.as_ref().map(own).unwrap_or_default();
-        let ready =
-            if selector.is_some() { pods.iter().filter(|pod| pod.ready).count() as u32 } else { scale.existing() };
-        let fleet = Fleet {
-            current: floor.as_ref().map_or(scale.replicas(), Floor::minimum),
-            ready: Some(ready),
-            bounds: floor.as_ref().map(Floor::bounds),
-            startup_hint: usual_startup(&pods),
-            requested: 0,
-        };
-        Ok(Self {
-            fleet,
-            subject: Subject::Pods { workload, selector, pods },
-            lever: floor.map_or(Lever::Scale(scale), Lever::Floor),
+        let scaled = floor.as_ref().map_or(reference, Floor::workload);
+        let scale = ScaleObject::observe(cluster, &owner.namespace, scaled).await?;
+        let (workload, fleet) = workload::observe(cluster, &owner.namespace, &scale, roster, startup, now).await?;
+        let subject = Subject::Pods(workload);
+        Ok(match floor {
+            None => Self { fleet, subject, lever: Lever::Scale(scale) },
+            Some(floor) => Self {
+                fleet: Fleet { current: floor.minimum(), bounds: Some(floor.bounds()), ..fleet },
+                subject,
+                lever: Lever::Floor(Box::new(floor), scale),
+            },
         })
+    }
+
+    /// The pods that were asked for and have not come.
+    pub fn shortfall(&self) -> Option<Fault> {
+        let Subject::Pods(workload) = &self.subject else { return None };
+        workload.selector.as_ref().and_then(|_| workload.census.shortfall())
+    }
+
+    /// Adds to a shortfall what only the workload's controller knows.
+    pub async fn explain(&self, shortfall: Fault) -> Fault {
+        match &self.lever {
+            Lever::Scale(scale) | Lever::Floor(_, scale) if shortfall.reason == NOT_CREATED => {
+                let message = format!("{}: {}", shortfall.message, workload::creation_failure(scale).await);
+                Fault { message, ..shortfall }
+            }
+            _ => shortfall,
+        }
+    }
+
+    /// Whether the count is a zero that Foresail set. `recorded` is what the scaler's status says of that.
+    pub async fn is_own_zero(&self, recorded: bool) -> bool {
+        match &self.lever {
+            _ if self.fleet.current > 0 => false,
+            Lever::Scale(scale) => scale.was_set_by_foresail().await.unwrap_or(recorded),
+            _ => recorded,
+        }
     }
 
     /// The object whose count Foresail sets itself, and which nothing else may therefore set.
     pub fn scaled_object(&self) -> Option<&TargetRef> {
         match &self.lever {
             Lever::Scale(scale) => Some(&scale.reference),
-            Lever::Floor(_) => None,
+            Lever::Floor(..) => None,
             Lever::Pool(pool) => pool.scaled_object(),
         }
     }
@@ -155,7 +170,7 @@ impl Target {
                 return pool.resize(cluster, owner, nodes, wish, memory).await;
             }
             (Lever::Scale(scale), _) if resized.is_some() => scale.set(cluster, wish.desired).await?,
-            (Lever::Floor(floor), _) if resized.is_some() => floor.set(cluster, owner, wish.desired).await?,
+            (Lever::Floor(floor, _), _) if resized.is_some() => floor.set(cluster, owner, wish.desired).await?,
             _ => {}
         }
         Ok(Outcome { resized, ..Outcome::default() })
@@ -165,7 +180,7 @@ impl Target {
     pub async fn stand_down(&self, cluster: &Cluster, owner: &Owner) -> Result<Outcome, Fault> {
         match &self.subject {
             Subject::Nodes(nodes) => pool::abandon_drains(cluster, owner, nodes).await,
-            Subject::Pods { .. } => Ok(Outcome::default()),
+            Subject::Pods(_) => Ok(Outcome::default()),
         }
     }
 
@@ -181,12 +196,4 @@ pub struct Wish {
     /// What the present load alone needs.
     pub reactive: Option<u32>,
     pub tick: Span,
-}
-
-/// The median, leaving out pods whose readiness has changed since their start.
-fn usual_startup(pods: &[Arc<PodFacts>]) -> Option<Span> {
-    let mut times: Vec<Span> =
-        pods.iter().filter_map(|pod| pod.startup).filter(|time| *time <= Span::minutes(15)).collect();
-    times.sort_unstable();
-    times.get(times.len() / 2).copied()
 }

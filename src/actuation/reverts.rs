@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
-use kube::ResourceExt;
-
-use super::{Cluster, scale::FIELD_MANAGER};
+use super::{
+    Cluster,
+    scale::{FIELD_MANAGER, count_managers},
+};
 use crate::{
     api::TargetRef,
     fault::{Fault, call},
@@ -56,15 +57,8 @@ impl Reverts {
 async fn other_manager(cluster: &Cluster, namespace: &str, target: &TargetRef) -> Option<String> {
     let api = cluster.kinds.find(&cluster.client, target).await.ok()?.api(&cluster.client, namespace);
     let object = call(api.get_metadata(&target.name)).await.ok()?;
-    let counts = |fields: &serde_json::Value| {
-        ["f:replicas", "f:minReplicas", "f:minReplicaCount"].iter().any(|field| fields["f:spec"].get(field).is_some())
-    };
-    let others = object.managed_fields().iter().filter(|entry| entry.manager.as_deref() != Some(FIELD_MANAGER));
-    others
-        .filter(|entry| entry.fields_v1.as_ref().is_some_and(|fields| counts(&fields.0)))
-        .max_by_key(|entry| entry.time.clone())?
-        .manager
-        .clone()
+    let others = count_managers(&object.metadata).filter(|entry| entry.manager.as_deref() != Some(FIELD_MANAGER));
+    others.max_by_key(|entry| entry.time.clone())?.manager.clone()
 }
 
 #[cfg(test)]

@@ -1,6 +1,9 @@
 //! Anything with a `/scale` subresource.
 
-use k8s_openapi::api::autoscaling::v1::Scale;
+use k8s_openapi::{
+    api::autoscaling::v1::Scale,
+    apimachinery::pkg::apis::meta::v1::{FieldsV1, ManagedFieldsEntry, ObjectMeta},
+};
 use kube::{
     Api,
     api::{DynamicObject, Patch, PatchParams},
@@ -10,7 +13,7 @@ use serde_json::json;
 use super::Cluster;
 use crate::{
     api::TargetRef,
-    fault::{Fault, call, found},
+    fault::{ApiError, Fault, call, found},
 };
 
 pub const FIELD_MANAGER: &str = "foresail";
@@ -84,14 +87,10 @@ impl ScaleObject {
     pub async fn set(&self, cluster: &Cluster, replicas: u32) -> Result<(), Fault> {
         let (name, mut scale, mut tries) = (&self.reference.name, self.scale.clone(), 0);
         loop {
-            let patch = json!({"metadata": {"resourceVersion": scale.metadata.resource_version}, "spec": {"replicas": replicas}});
-            let Err(error) = cluster.gate.write(self.api.patch_scale(name, &patching(), &Patch::Merge(patch))).await
-            else {
-                return Ok(());
-            };
+            let Err(error) = self.write(cluster, &scale, replicas).await else { return Ok(()) };
             let fault = error.fault(format!("resize {}", self.reference));
             tries += 1;
-            if error.code != crate::fault::ApiError::CONFLICT || tries == 3 {
+            if error.code != ApiError::CONFLICT || tries == 3 {
                 return Err(fault);
             }
             scale =
@@ -99,9 +98,32 @@ impl ScaleObject {
         }
     }
 
+    /// A merge patch would leave no record of who set a zero, since the API server takes 0 for an absent field.
+    async fn write(&self, cluster: &Cluster, seen: &Scale, replicas: u32) -> Result<Scale, ApiError> {
+        let name = &self.reference.name;
+        let metadata = json!({"name": name, "resourceVersion": seen.metadata.resource_version});
+        let scale = json!({"apiVersion": "autoscaling/v1", "kind": "Scale", "metadata": metadata, "spec": {"replicas": replicas}});
+        let (params, patch) =
+            if replicas == 0 { (patching().force(), Patch::Apply(scale)) } else { (patching(), Patch::Merge(scale)) };
+        cluster.gate.write(self.api.patch_scale(name, &params, &patch)).await
+    }
+
+    /// `None` if the object has no record of who set the count, or is of a kind that the operator may not read.
+    pub async fn was_set_by_foresail(&self) -> Option<bool> {
+        let object = call(self.api.get_metadata(&self.reference.name)).await.ok()?;
+        count_managers(&object.metadata).map(|entry| entry.manager.as_deref() == Some(FIELD_MANAGER)).max()
+    }
+
     pub async fn object(&self) -> Result<DynamicObject, Fault> {
         call(self.api.get(&self.reference.name)).await.map_err(|error| error.fault(format!("read {}", self.reference)))
     }
+}
+
+/// The writers on record for an object's count or minimum.
+pub fn count_managers(metadata: &ObjectMeta) -> impl Iterator<Item = &ManagedFieldsEntry> {
+    const COUNTS: [&str; 3] = ["f:replicas", "f:minReplicas", "f:minReplicaCount"];
+    let has_count = |fields: &FieldsV1| COUNTS.iter().any(|count| fields.0["f:spec"].get(count).is_some());
+    metadata.managed_fields.iter().flatten().filter(move |entry| entry.fields_v1.as_ref().is_some_and(has_count))
 }
 
 pub fn not_found(reference: &TargetRef) -> Fault {

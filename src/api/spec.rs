@@ -42,7 +42,7 @@ pub struct PredictiveScalerSpec {
     /// How long a new unit takes to become ready, at most 120 steps. Learned when left out.
     #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
     pub startup_time: Option<String>,
-    /// For this long after turning Ready, a pod's CPU counts for no more than that of the settled pods.
+    /// For this long after it first turns Ready, a pod's CPU counts for no more than that of the settled pods.
     #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
     pub warmup_time: Option<String>,
     /// How long scale-in is held after a start or a metrics outage. By default five steps, and at most 5m.
@@ -258,7 +258,15 @@ impl TargetRef {
 
     /// Whether both name the same object, in whichever version.
     pub fn same(&self, other: &Self) -> bool {
-        (self.group(), &self.kind, &self.name) == (other.group(), &other.kind, &other.name)
+        (self.present_group(), &self.kind, &self.name) == (other.present_group(), &other.kind, &other.name)
+    }
+
+    /// Nothing checks the apiVersion in an HPA's reference, so groups that these kinds have long left live on there.
+    fn present_group(&self) -> &str {
+        match (self.group(), self.kind.as_str()) {
+            ("extensions" | "", "Deployment" | "ReplicaSet" | "StatefulSet") => "apps",
+            (group, _) => group,
+        }
     }
 }
 

@@ -14,6 +14,9 @@ pub struct PredictiveScalerStatus {
     /// The count that the target asks for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub current_replicas: Option<i64>,
+    /// The pods or nodes that serve.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ready_replicas: Option<i64>,
     /// The count that Foresail wants, or in Observe mode would want.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub desired_replicas: Option<i64>,
@@ -52,6 +55,9 @@ pub struct MetricStatus {
     /// The present total. Absent when it could not be read.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub demand: Option<f64>,
+    /// What that figure is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub certainty: Option<String>,
     /// When it was last read.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_sample_time: Option<Time>,

@@ -94,11 +94,8 @@ impl PredictiveScalerSpec {
             .map(|pool| pool.selector.to_string())
             .or(self.scale_target_ref.as_ref().map(|target| target.name.clone()))
             .unwrap_or_default();
-        let metrics: Vec<_> = gauges
-            .iter()
-            .enumerate()
-            .map(|(index, gauge)| gauge.signal.metric(index, &subject, &covariates, pool.is_none()))
-            .collect();
+        let metrics: Vec<_> =
+            gauges.iter().enumerate().map(|(index, gauge)| gauge.signal.metric(index, &subject, &covariates)).collect();
         require(
             metrics
                 .iter()
@@ -185,7 +182,7 @@ impl Signal {
         }
     }
 
-    fn metric(&self, index: usize, subject: &str, covariates: &[Self], of_pods: bool) -> policy::Metric {
+    fn metric(&self, index: usize, subject: &str, covariates: &[Self]) -> policy::Metric {
         let (name, unit) = match self {
             Self::Usage { resource, container, .. } => {
                 let (name, unit) =
@@ -199,7 +196,6 @@ impl Signal {
             unit,
             key: self.key(subject),
             covariates: covariates.iter().map(|signal| signal.key(subject)).collect(),
-            may_follow_units: of_pods && unit == Unit::Bytes,
         }
     }
 }

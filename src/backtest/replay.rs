@@ -47,12 +47,7 @@ impl Backtest<'_> {
     fn reading(&self, bin: usize) -> Option<Reading> {
         let mut values = self.history.channels().iter().map(|channel| f64::from(channel[bin]));
         let demand = values.next().filter(|demand| !demand.is_nan())?;
-        Some(Reading {
-            demand,
-            covariates: values.collect(),
-            supply: Supply::equal(self.unit_capacity),
-            partial: false,
-        })
+        Some(Reading { covariates: values.collect(), ..Reading::exact(demand, Supply::equal(self.unit_capacity)) })
     }
 }
 

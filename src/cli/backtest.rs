@@ -166,7 +166,6 @@ impl Arguments {
             unit: Unit::Plain,
             key: names[0].clone(),
             covariates: names[1..].to_vec(),
-            may_follow_units: false,
         }];
 
         let warmup = self.warmup_bins(history, notes)?;

@@ -116,7 +116,10 @@ impl Arguments {
     fn metric(&self, metric: &MetricStatus, unit: Unit, history: Option<&History>) -> String {
         let now = metric
             .demand
-            .map(|demand| format!("now {}", unit.show(demand)))
+            .map(|demand| match metric.certainty.as_deref() {
+                None | Some("Exact") => format!("now {}", unit.show(demand)),
+                Some(_) => format!("now at least {}", unit.show(demand)),
+            })
             .or(metric.error.clone())
             .unwrap_or_default();
         let seasons = if metric.seasons.is_empty() {

@@ -15,12 +15,20 @@ use prometheus_client::{
 };
 
 use super::scaler::findings::Findings;
-use crate::{actuation::Owner, policy::Planner};
+use crate::{
+    actuation::Owner,
+    policy::{Certainty, Planner},
+};
 
 /// Every gauge of a scaler, with its help text.
-const GAUGES: [(&str, &str); 11] = [
+const GAUGES: [(&str, &str); 16] = [
     ("ready", "1 if the scaler's Ready condition is true."),
     ("replicas_current", "The count that the target asks for."),
+    ("replicas_ready", "The pods or nodes that serve."),
+    (
+        "replicas_missing",
+        "The pods that were asked for and are overdue, by the reason of the CapacityAvailable condition.",
+    ),
     ("replicas_desired", "The count that Foresail wants."),
     ("replicas_reactive", "The count that the present load alone needs."),
     ("replicas_max", "The scaler's maxReplicas."),
@@ -28,6 +36,9 @@ const GAUGES: [(&str, &str); 11] = [
     ("promise_ratio", "The share that the scaler's confidence asks for."),
     ("state_bytes", "The size of the saved state; -1 while it cannot be loaded or saved."),
     ("demand", "The present total of a metric, in cores, bytes or the query's own unit."),
+    ("demand_saturated", "1 while pods are saturated, so that the total is only a lower bound."),
+    ("demand_unknown", "1 while all or part of the total is not reported."),
+    ("demand_overhead", "The usage that more pods cannot relieve: that of starting, and of idling once it is known."),
     ("demand_bound", "What the total should stay under until the end of the forecast."),
     ("forecast_error_ratio", "The mean absolute error of the model in charge, as a share of the mean load."),
 ];
@@ -49,7 +60,7 @@ struct Scalers(Mutex<BTreeMap<[String; 3], Vec<Sample>>>);
 #[derive(Debug)]
 struct Sample {
     gauge: &'static str,
-    metric: Option<String>,
+    label: Option<(&'static str, String)>,
     value: f64,
 }
 
@@ -123,25 +134,32 @@ fn key(owner: &Owner) -> [String; 3] {
 fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
     let (decision, settings) = (findings.decision.as_ref(), planner.map(Planner::settings));
     let mut samples = Vec::new();
-    let mut add = |gauge, metric: Option<&String>, value: Option<f64>| {
-        samples.extend(value.map(|value| Sample { gauge, metric: metric.cloned(), value }))
+    let mut add = |gauge, label: Option<(&'static str, &str)>, value: Option<f64>| {
+        let label = label.map(|(name, text)| (name, text.to_owned()));
+        samples.extend(value.map(|value| Sample { gauge, label, value }))
     };
     add("ready", None, Some(findings.fault().is_none().into()));
     add("replicas_current", None, findings.current.map(f64::from));
+    add("replicas_ready", None, findings.ready.map(f64::from));
+    if let Some((missing, cause)) = &findings.shortfall {
+        add("replicas_missing", Some(("reason", cause.reason)), Some((*missing).into()));
+    }
     add("replicas_desired", None, decision.map(|decision| decision.desired.into()));
     add("replicas_reactive", None, decision.and_then(|decision| decision.reactive).map(f64::from));
     add("replicas_max", None, settings.map(|settings| settings.max.into()));
     add("promise_kept_ratio", None, planner.and_then(Planner::promise_kept));
     add("promise_ratio", None, settings.map(|settings| settings.forecast.confidence));
     add("state_bytes", None, findings.saved.as_ref().map(|saved| saved.as_ref().map_or(-1.0, |bytes| *bytes as f64)));
-    for ((metric, predictor), demand) in planner
-        .into_iter()
-        .flat_map(|planner| planner.settings().metrics.iter().zip(planner.predictors()))
-        .zip(&findings.demands)
-    {
-        add("demand", Some(&metric.name), demand.as_ref().ok().copied());
-        add("demand_bound", Some(&metric.name), predictor.outlook().map(|outlook| outlook.bound.into()));
-        add("forecast_error_ratio", Some(&metric.name), predictor.outlook().map(|outlook| outlook.error.into()));
+    let metrics = planner.into_iter().flat_map(|planner| planner.settings().metrics.iter().zip(planner.predictors()));
+    for ((metric, predictor), measurement) in metrics.zip(&findings.measurements) {
+        let (label, reading) = (Some(("metric", metric.name.as_str())), measurement.reading.as_ref());
+        let certainty = reading.map_or(Certainty::Unknown, |reading| reading.certainty);
+        add("demand", label, reading.map(|reading| reading.demand));
+        add("demand_saturated", label, Some((certainty == Certainty::LowerBound).into()));
+        add("demand_unknown", label, Some((certainty == Certainty::Unknown).into()));
+        add("demand_overhead", label, reading.map(|reading| reading.overhead.total()));
+        add("demand_bound", label, predictor.outlook().map(|outlook| outlook.bound.into()));
+        add("forecast_error_ratio", label, predictor.outlook().map(|outlook| outlook.error.into()));
     }
     samples
 }
@@ -160,7 +178,7 @@ impl Collector for Scalers {
             for ([namespace, name, _], samples) in scalers.iter() {
                 for sample in samples.iter().filter(|sample| sample.gauge == gauge) {
                     let mut labels = vec![("namespace", namespace.as_str()), ("scaler", name.as_str())];
-                    labels.extend(sample.metric.as_deref().map(|metric| ("metric", metric)));
+                    labels.extend(sample.label.as_ref().map(|(name, text)| (*name, text.as_str())));
                     family.encode_family(&labels)?.encode_gauge(&sample.value)?;
                 }
             }

@@ -24,7 +24,7 @@ use crate::{
     series::Span,
     source::{
         cluster::{Cache, PodFacts, Scope, hosts::host_of},
-        demand::Sources,
+        meter::Sources,
         prometheus::Server,
     },
 };

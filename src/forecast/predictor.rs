@@ -1,5 +1,7 @@
 //! One metric's history, contest and training schedule.
 
+use std::collections::VecDeque;
+
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -18,6 +20,9 @@ pub struct Predictor {
     /// The sum and count of each channel's samples in the bin that follows the history.
     #[serde(skip)]
     open: Vec<(f64, u32)>,
+    /// The bins since the last exact sample in which the load could only be bounded from below, oldest first.
+    #[serde(skip)]
+    censored: VecDeque<Censored>,
     /// Rises whenever a training that is under way would come back outdated.
     #[serde(skip)]
     edition: u64,
@@ -25,6 +30,13 @@ pub struct Predictor {
     unit: f32,
     #[serde(skip)]
     unfit: Vec<(ModelName, Unfit)>,
+}
+
+#[derive(Clone, Copy)]
+struct Censored {
+    bin: Bin,
+    at_least: f32,
+    guess: f32,
 }
 
 impl Predictor {
@@ -35,6 +47,7 @@ impl Predictor {
             horizon,
             trained_until: None,
             open: Vec::new(),
+            censored: VecDeque::new(),
             edition: 0,
             unit: 0.0,
             unfit: Vec::new(),
@@ -70,6 +83,9 @@ impl Predictor {
     /// Adds a sample of the load and its covariates. One for a bin that has closed is dropped.
     pub fn record(&mut self, at: i64, row: &[f64], settings: &Settings) {
         self.advance(at, settings);
+        if let Some(&load) = row.first() {
+            self.fill_censored(load as f32);
+        }
         if at.div_euclid(settings.step.secs()) == self.history.end() {
             self.open.resize(row.len(), (0.0, 0));
             for ((sum, count), value) in self.open.iter_mut().zip(row).filter(|(_, value)| value.is_finite()) {
@@ -77,6 +93,34 @@ impl Predictor {
                 *count += 1;
             }
         }
+    }
+
+    /// Notes that the load was above what could be measured. The bin stays a gap until an exact sample comes.
+    pub fn record_at_least(&mut self, at: i64, at_least: f64, guess: f64, settings: &Settings) {
+        self.advance(at, settings);
+        let bin = self.history.end();
+        if self.censored.pop_back_if(|last| last.bin == bin).is_none() {
+            self.contest.score_at_least(at_least as f32, &settings.rules(self.horizon, self.unit));
+        }
+        self.censored.push_back(Censored { bin, at_least: at_least as f32, guess: guess as f32 });
+        self.censored.pop_front_if(|oldest| oldest.bin < self.history.first());
+    }
+
+    /// Left as gaps, the rises that overwhelm a workload would be the ones that it never learns to expect.
+    fn fill_censored(&mut self, load: f32) {
+        for Censored { bin, at_least, guess } in self.censored.drain(..) {
+            // A lower load means that the burst was over before it could be measured.
+            self.history.raise(bin, coarse(if load > at_least { load } else { guess }));
+        }
+    }
+
+    /// Moves the history along with a clock that was set.
+    pub fn shift(&mut self, jump: Span) {
+        let bins = jump.secs().div_euclid(self.history.step().secs());
+        self.history.shift(bins);
+        self.trained_until = self.trained_until.map(|until| until + bins);
+        self.censored.clear();
+        self.edition += 1;
     }
 
     /// Closes every bin that ends by `until`.

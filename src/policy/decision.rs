@@ -16,12 +16,16 @@ pub struct Decision {
     pub wanted: u32,
     pub cause: Cause,
     pub limit: Option<Limit>,
+    /// The units that are broken, for which `wanted` makes allowance.
+    pub broken: u32,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cause {
     Forecast { metric: usize, bound: f64, until: i64, model: String, each: f64 },
     Present { metric: usize, demand: f64, each: f64 },
+    Saturated { metric: usize, demand: f64, estimate: f64, each: f64 },
+    Surge { metric: usize, demand: f64 },
     Schedule { cron: String },
     Requests,
     NoMetric,
@@ -34,6 +38,8 @@ pub enum Limit {
     Tolerance,
     Stabilisation,
     Rate,
+    /// Fewer units might not serve the load while some are coming, going or out of service.
+    Unsettled,
     Doubt(Doubt),
 }
 
@@ -42,6 +48,7 @@ pub enum Limit {
 pub enum Doubt {
     Missing,
     Partial,
+    Saturated,
     Recovering,
     Starting,
 }
@@ -49,10 +56,13 @@ pub enum Doubt {
 impl Decision {
     /// Such as "12 -> 17: CPU forecast up to 6.7 cores by 09:05 (esdnn), 500m each at 80%".
     pub fn describe(&self, settings: &Settings) -> String {
+        let name = |metric: usize| settings.metrics.get(metric).map_or("", |metric| &metric.name);
+        let show = |metric: usize, amount: f64| {
+            settings.metrics.get(metric).map(|metric| metric.unit.show(amount)).unwrap_or_default()
+        };
         let rule = |metric: usize, what: &str, amount: f64, detail: &str, each: f64| {
-            let Some(metric) = settings.metrics.get(metric) else { return String::new() };
-            let (amount, each) = (metric.unit.show(amount), metric.unit.show(each));
-            format!("{} {what} {amount}{detail}, {each} each at {:.0}%", metric.name, settings.threshold * 100.0)
+            let (amount, each) = (show(metric, amount), show(metric, each));
+            format!("{} {what} {amount}{detail}, {each} each at {:.0}%", name(metric), settings.threshold * 100.0)
         };
         let cause = match &self.cause {
             Cause::Forecast { metric, bound, until, model, each } => {
@@ -60,9 +70,22 @@ impl Decision {
                 rule(*metric, "forecast up to", *bound, &format!(" by {by} ({model})"), *each)
             }
             Cause::Present { metric, demand, each } => rule(*metric, "now at", *demand, "", *each),
+            Cause::Saturated { metric, demand, estimate, each } => {
+                let detail = format!(" with pods saturated, so taken as {}", show(*metric, *estimate));
+                rule(*metric, "now at", *demand, &detail, *each)
+            }
+            Cause::Surge { metric, demand } => format!(
+                "{} jumped to {}, far beyond all earlier load, and another sample must confirm that",
+                name(*metric),
+                show(*metric, *demand)
+            ),
             Cause::Schedule { cron } => format!("the schedule \"{cron}\" sets a floor"),
             Cause::Requests => "pod requests need that many nodes".to_owned(),
-            Cause::NoMetric => "no metric could be read".to_owned(),
+            Cause::NoMetric => "no metric has a usable sample".to_owned(),
+        };
+        let cause = match (&self.cause, self.broken) {
+            (Cause::Surge { .. } | Cause::Schedule { .. } | Cause::Requests | Cause::NoMetric, _) | (_, 0) => cause,
+            (_, broken) => format!("{cause}, allowing for {broken} that cannot serve"),
         };
         let change = if self.desired == self.current {
             format!("staying at {}", self.current)
@@ -90,8 +113,10 @@ impl fmt::Display for Limit {
             Self::Tolerance => "the change is within the tolerance",
             Self::Stabilisation => "the stabilisation window applies",
             Self::Rate => "the behavior policies limit the rate",
+            Self::Unsettled => "scale-in is held while pods change or late samples may still come",
             Self::Doubt(Doubt::Missing) => "scale-in is held while a metric is missing",
-            Self::Doubt(Doubt::Partial) => "scale-in is held while some units report no usage",
+            Self::Doubt(Doubt::Partial) => "scale-in is held while part of the load is not reported",
+            Self::Doubt(Doubt::Saturated) => "scale-in is held while pods are saturated",
             Self::Doubt(Doubt::Recovering) => "scale-in is held while a metric recovers",
             Self::Doubt(Doubt::Starting) => "scale-in is held just after a start",
         })

@@ -1,6 +1,6 @@
 //! Whether a metric's samples can be believed.
 
-use super::{Doubt, Reading, Settings};
+use super::{Certainty, Doubt, Reading, Settings};
 
 #[derive(Clone, Default)]
 pub struct Trust {
@@ -33,18 +33,15 @@ impl Trust {
         // After an outage, a windowed query reads low until its window has filled again.
         let recovering = matches!(self.hold, Some((until, Doubt::Recovering)) if now < until);
         let suspect = recovering && self.believed.is_some_and(|before| reading.demand < 0.8 * before);
-        let believed = !suspect && !reading.partial;
+        let believed = !suspect && reading.certainty == Certainty::Exact;
         if believed {
             self.believed = Some(reading.demand);
         }
         believed
     }
 
-    pub fn doubt(&self, now: i64, reading: Option<&Reading>) -> Option<Doubt> {
-        match reading {
-            None => Some(Doubt::Missing),
-            Some(reading) if reading.partial => Some(Doubt::Partial),
-            Some(_) => self.hold.filter(|(until, _)| now < *until).map(|(_, why)| why),
-        }
+    /// Why scale-in is held although the latest reading is sound.
+    pub fn hold(&self, now: i64) -> Option<Doubt> {
+        self.hold.filter(|(until, _)| now < *until).map(|(_, why)| why)
     }
 }

@@ -3,25 +3,19 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Cause, Decision, Limit, Metric, Settings, Supply, behavior::Pacer, doubt::Trust, promise::Promise,
-    runaway::Runaway, startup::StartupTimer,
+    Cause, Decision, Limit, Reading, Settings,
+    behavior::Pacer,
+    promise::Promise,
+    startup::StartupTimer,
+    track::{Need, Track},
 };
 use crate::{
     forecast::{MOST_HORIZON, Predictor, Trained, Training},
     series::{History, Span},
 };
 
-/// With no load at all, a bound under this share of one unit lets the count fall to zero.
-const IDLE: f64 = 0.1;
-
-#[derive(Clone, Debug)]
-pub struct Reading {
-    pub demand: f64,
-    pub covariates: Vec<f64>,
-    pub supply: Supply,
-    /// Some units did not report, so the true demand may be higher.
-    pub partial: bool,
-}
+/// A smaller change of the clock leaves a short gap, or costs a few samples.
+pub const CLOCK_JUMP: Span = Span::minutes(1);
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Fleet {
@@ -29,6 +23,10 @@ pub struct Fleet {
     pub current: u32,
     /// `None` when decisions are not carried out, so that the promise is judged as if they were.
     pub ready: Option<u32>,
+    /// Units that hold a place in the count and plainly do not serve, where others like them do.
+    pub broken: u32,
+    /// Units that do not serve now, and that a scale-in might keep in place of ones that do.
+    pub unavailable: u32,
     /// The fewest nodes that hold what pods request.
     pub requested: u32,
     /// The target's own least and greatest count, which narrow the scaler's.
@@ -43,22 +41,6 @@ pub struct Memory {
     tracks: Vec<Track>,
     startup: StartupTimer,
     promise: Promise,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-struct Track {
-    key: String,
-    covariates: Vec<String>,
-    predictor: Predictor,
-    #[serde(skip)]
-    trust: Trust,
-    #[serde(skip)]
-    reading: Option<Reading>,
-    /// Outlives a failed reading, so that a forecast can still be sized.
-    #[serde(skip)]
-    supply: Option<Supply>,
-    #[serde(skip)]
-    runaway: Runaway,
 }
 
 impl Memory {
@@ -76,11 +58,13 @@ pub struct Planner {
     memory: Memory,
     pacer: Pacer,
     startup_hint: Option<Span>,
+    /// The count at the last decision.
+    current: u32,
 }
 
 impl Planner {
     pub fn new(settings: Settings, memory: Memory, now: i64) -> Self {
-        let mut planner = Self { settings, memory, pacer: Pacer::default(), startup_hint: None };
+        let mut planner = Self { settings, memory, pacer: Pacer::default(), startup_hint: None, current: 0 };
         planner.match_tracks_to_settings(now);
         planner
     }
@@ -105,9 +89,22 @@ impl Planner {
         self.match_tracks_to_settings(now);
         for (track, mut live) in self.memory.tracks.iter_mut().zip(live.tracks) {
             std::mem::swap(&mut track.predictor, &mut live.predictor);
+            // A history that ends in the future was saved under a clock that ran ahead.
+            let ahead = live.predictor.history().time(live.predictor.history().len()) - now;
+            if ahead > CLOCK_JUMP.secs() + self.settings.forecast.step.secs() {
+                live.predictor.shift(Span::seconds(-ahead));
+            }
             live.predictor.absorb(&track.predictor, &self.settings.forecast);
             *track = live;
         }
+    }
+
+    /// Moves the history along with a clock that was set, and forgets whatever else was timed by it.
+    pub fn follow_clock(&mut self, jump: Span) {
+        self.memory.tracks.iter_mut().for_each(|track| track.follow_clock(jump));
+        self.memory.startup.forget_awaited();
+        self.memory.promise.forget_decided();
+        self.pacer = Pacer::default();
     }
 
     pub fn restart_promise(&mut self) {
@@ -117,27 +114,13 @@ impl Planner {
     fn match_tracks_to_settings(&mut self, now: i64) {
         let (forecast, horizon) = (&self.settings.forecast, self.horizon());
         let mut before = std::mem::take(&mut self.memory.tracks);
-        for Metric { key, covariates, .. } in &self.settings.metrics {
-            let known = before.iter().position(|track| track.key == *key).map(|index| before.swap_remove(index));
+        for metric in &self.settings.metrics {
+            let known = before.iter().position(|track| track.key == metric.key).map(|index| before.swap_remove(index));
             let mut track = known.unwrap_or_else(|| {
-                let history = History::new(forecast.step, now.div_euclid(forecast.step.secs()), covariates.len());
-                let predictor = Predictor::new(history, horizon);
-                Track {
-                    key: key.clone(),
-                    covariates: covariates.clone(),
-                    predictor,
-                    trust: Trust::default(),
-                    reading: None,
-                    supply: None,
-                    runaway: Runaway::default(),
-                }
+                let first = now.div_euclid(forecast.step.secs());
+                Track::new(metric, Predictor::new(History::new(forecast.step, first, metric.covariates.len()), horizon))
             });
-            let history = track.predictor.history();
-            if history.step() != forecast.step || track.covariates != *covariates {
-                let sources = covariates.iter().map(|key| track.covariates.iter().position(|known| known == key));
-                track.predictor.reshape(history.with_covariates(sources).resampled(forecast.step, forecast.keep));
-                track.covariates.clone_from(covariates);
-            }
+            track.conform(metric, &self.settings);
             self.memory.tracks.push(track);
         }
     }
@@ -159,41 +142,25 @@ impl Planner {
         self.memory.promise.kept()
     }
 
-    /// The first metric whose total has been seen to follow the number of units.
-    pub fn runaway_metric(&self) -> Option<&Metric> {
-        self.settings
-            .metrics
-            .iter()
-            .zip(&self.memory.tracks)
-            .find_map(|(metric, track)| track.runaway.is_proven().then_some(metric))
-    }
-
     pub fn startup(&self) -> Span {
         let learned = self.memory.startup.learned().or(self.startup_hint);
         self.settings.startup.or(learned).unwrap_or(self.settings.assumed_startup)
     }
 
+    /// A forecast starts from the time of its readings, and must reach until a unit asked for now is ready.
     fn horizon(&self) -> usize {
-        (self.startup().steps(self.settings.forecast.step) + 1).min(MOST_HORIZON)
+        let reach = Span::seconds(self.age().secs() + self.startup().secs());
+        (reach.steps(self.settings.forecast.step) + 1).min(MOST_HORIZON)
+    }
+
+    fn age(&self) -> Span {
+        self.memory.tracks.iter().map(Track::age).max().unwrap_or_default()
     }
 
     /// Step 1: takes one reading for each metric, `None` where it could not be read.
     pub fn record(&mut self, now: i64, readings: Vec<Option<Reading>>) {
-        let sound = |value: f64| (0.0..1e30).contains(&value);
         for (track, reading) in self.memory.tracks.iter_mut().zip(readings) {
-            track.reading = reading
-                .filter(|reading| sound(reading.demand) && sound(reading.supply.each) && reading.supply.each > 0.0);
-            let believed = track.trust.admit(now, track.reading.as_ref(), &self.settings);
-            let Some(reading) = &track.reading else { continue };
-            track.supply = Some(reading.supply.clone());
-            track.predictor.set_unit(reading.supply.each * self.settings.threshold);
-            if believed {
-                track.predictor.record(
-                    now,
-                    &[&[reading.demand], reading.covariates.as_slice()].concat(),
-                    &self.settings.forecast,
-                );
-            }
+            track.record(now, reading, self.current, &self.settings);
         }
     }
 
@@ -205,22 +172,12 @@ impl Planner {
     /// Steps 3 to 5.
     pub fn decide(&mut self, now: i64, fleet: Fleet) -> Decision {
         self.keep_accounts(now, fleet);
-        self.watch_for_runaways(fleet);
         let (current, (least, most)) = (fleet.current, fleet.bounds.unwrap_or((0, u32::MAX)));
         let [min, max] = [self.settings.min, self.settings.max].map(|bound| bound.min(most).max(least));
-        let present =
-            || self.memory.tracks.iter().enumerate().filter_map(|(metric, track)| self.present_need(metric, track));
-        let forecast =
-            self.memory.tracks.iter().enumerate().filter_map(|(metric, track)| self.forecast_need(metric, track));
-        let schedules = self.settings.schedules.iter().filter(|schedule| schedule.applies(now, self.startup()));
-        let floors = schedules.map(|schedule| (schedule.min, Cause::Schedule { cron: schedule.text.clone() }));
-        let requests = (fleet.requested > 0).then_some((fleet.requested, Cause::Requests));
-        // Among equals the last wins, so a forecast is credited only with what the present does not explain.
-        let needs = floors.chain(forecast).chain(requests).chain(present());
-        let (wanted, cause) = needs.max_by_key(|(units, _)| *units).unwrap_or((0, Cause::NoMetric));
-        let reactive = present().map(|(units, _)| units).max();
+        let reactive = self.present_needs(now, &fleet).map(|(units, _)| units).max();
+        let (wanted, cause) = self.greatest_need(now, &fleet);
 
-        let doubt = self.memory.tracks.iter().find_map(|track| track.trust.doubt(now, track.reading.as_ref()));
+        let doubt = self.memory.tracks.iter().find_map(|track| track.doubt(now));
         let doubt = doubt.filter(|_| wanted < current && current > min);
         let bounded = if doubt.is_some() { current } else { wanted }.clamp(min, max);
         let issued = match cause {
@@ -228,16 +185,44 @@ impl Planner {
             _ => now,
         };
         let (paced, pace_limit) = self.pacer.pace(&self.settings.behavior, now, issued, current, bounded);
-        let desired = paced.clamp(min, max);
+        // This comes after the pacer, so that a moment of uncertainty does not start the whole window again.
+        let safe = self.safe_count(&fleet);
+        let desired = paced.max(safe).clamp(min, max);
         let limit = match desired {
             _ if desired == wanted => None,
             _ if desired == max && wanted.max(current) > max => Some(Limit::Maximum),
             _ if desired == min && wanted.min(current) < min => Some(Limit::Minimum),
+            _ if safe > paced => Some(Limit::Unsettled),
             _ => doubt.map(Limit::Doubt).or(pace_limit),
         };
         let startup = self.startup();
         self.memory.promise.decided(now, desired, startup);
-        Decision { current, desired, reactive, wanted, cause, limit }
+        self.current = current;
+        Decision { current, desired, reactive, wanted, cause, limit, broken: fleet.broken }
+    }
+
+    fn present_needs(&self, now: i64, fleet: &Fleet) -> impl Iterator<Item = Need> {
+        let tracks = self.memory.tracks.iter().enumerate();
+        tracks.filter_map(move |(metric, track)| track.present_need(metric, now, fleet, &self.settings))
+    }
+
+    fn greatest_need(&self, now: i64, fleet: &Fleet) -> Need {
+        let tracks = self.memory.tracks.iter().enumerate();
+        let forecasts = tracks.filter_map(|(metric, track)| track.forecast_need(metric, fleet, &self.settings));
+        let schedules = self.settings.schedules.iter().filter(|schedule| schedule.applies(now, self.startup()));
+        let floors = schedules.map(|schedule| (schedule.min, Cause::Schedule { cron: schedule.text.clone() }));
+        let requests = (fleet.requested > 0).then_some((fleet.requested, Cause::Requests));
+        // Among equals the last wins, so a forecast is credited only with what the present does not explain.
+        let needs = floors.chain(forecasts).chain(requests).chain(self.present_needs(now, fleet));
+        needs.max_by_key(|(units, _)| *units).unwrap_or((0, Cause::NoMetric))
+    }
+
+    /// No scale-in goes below this.
+    fn safe_count(&self, fleet: &Fleet) -> u32 {
+        match self.memory.tracks.iter().map(|track| track.safe_units(&self.settings)).max() {
+            None | Some(0) => 0,
+            Some(serving) => serving.saturating_add(fleet.unavailable).min(fleet.current),
+        }
     }
 
     /// Tells the rate limits and the start-up timer that a decision was carried out.
@@ -254,55 +239,16 @@ impl Planner {
         // Nothing starts when decisions are not carried out, so there is nothing to time.
         startup.observe(now, fleet.ready.map_or(0, |_| fleet.current), fleet.ready.unwrap_or(0));
         let Some(ready) = fleet.ready.or(promise.would_be_ready()) else { return };
-        let over = |reading: &Reading| {
-            reading.demand > reading.supply.capacity(ready) * self.settings.threshold * (1.0 + 1e-9)
-        };
-        if let Some(breached) = tracks.iter().filter_map(|track| track.reading.as_ref()).map(over).max() {
+        if let Some(breached) = tracks.iter().filter_map(|track| track.breached(now, ready, &self.settings)).max() {
             promise.check(breached);
         }
     }
 
-    fn watch_for_runaways(&mut self, fleet: Fleet) {
-        for (track, _) in
-            self.memory.tracks.iter_mut().zip(&self.settings.metrics).filter(|(_, metric)| metric.may_follow_units)
-        {
-            if let (Some(reading), Some(ready)) = (&track.reading, fleet.ready) {
-                track.runaway.observe(
-                    reading.demand,
-                    ready,
-                    fleet.current,
-                    reading.supply.units_for(reading.demand, self.settings.threshold),
-                );
-            }
-        }
-    }
-
-    fn present_need(&self, metric: usize, track: &Track) -> Option<(u32, Cause)> {
-        let Reading { demand, supply, .. } = track.reading.as_ref()?;
-        Some((
-            track.runaway.cap(supply.units_for(*demand, self.settings.threshold)),
-            Cause::Present { metric, demand: *demand, each: supply.each },
-        ))
-    }
-
-    fn forecast_need(&self, metric: usize, track: &Track) -> Option<(u32, Cause)> {
-        let (outlook, supply, history) =
-            (track.predictor.outlook()?, track.supply.as_ref()?, track.predictor.history());
-        let bound = f64::from(outlook.bound);
-        if track.reading.as_ref().is_none_or(|reading| reading.demand == 0.0) && bound < IDLE * supply.each {
-            return None;
-        }
-        let (until, model) = (history.time(history.len() + outlook.path.len()), outlook.leader.label(history.step()));
-        Some((
-            track.runaway.cap(supply.units_for(bound, self.settings.threshold)),
-            Cause::Forecast { metric, bound, until, model, each: supply.each },
-        ))
-    }
-
-    /// A learned start-up time wavers, and each new horizon costs a replay, so a shorter one must be much shorter.
+    /// What is measured wavers, and each new horizon costs a replay, so a shorter one must be much shorter.
     fn horizon_for(&self, predictor: &Predictor) -> usize {
         let (wanted, present) = (self.horizon(), predictor.horizon());
-        let settled = self.settings.startup.is_none() && wanted <= present && 3 * wanted > 2 * present;
+        let measured = self.settings.startup.is_none() || self.age() > Span::default();
+        let settled = measured && wanted <= present && 3 * wanted > 2 * present;
         if settled { present } else { wanted }
     }
 
@@ -326,7 +272,7 @@ impl Planner {
     pub fn backfill(&mut self, key: &str, earlier: &History) {
         let fits = |track: &&mut Track| track.key == key && track.predictor.history().step() == earlier.step();
         if let Some(track) = self.memory.tracks.iter_mut().find(fits) {
-            track.predictor.backfill(earlier, &self.settings.forecast);
+            track.backfill(earlier, &self.settings);
         }
     }
 }

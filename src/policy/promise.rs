@@ -33,6 +33,10 @@ impl Promise {
         self.decided.push_back((now, count));
     }
 
+    pub fn forget_decided(&mut self) {
+        self.decided.clear();
+    }
+
     /// The units that would be ready had every decision been carried out.
     pub fn would_be_ready(&self) -> Option<u32> {
         self.decided.iter().map(|(_, count)| *count).min()

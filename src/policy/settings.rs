@@ -31,14 +31,17 @@ pub struct Metric {
     pub key: String,
     /// The keys of its covariates.
     pub covariates: Vec<String>,
-    /// Whether the total may merely follow the number of units, as the memory of pods does.
-    pub may_follow_units: bool,
 }
 
 impl Settings {
     /// The present load is looked at this often.
     pub fn tick(&self) -> Span {
         self.forecast.step.min(Span::seconds(15))
+    }
+
+    /// How long a glitch can last: a windowed query spreads one bad sample over its window.
+    pub fn probation(&self) -> Span {
+        Self::default_recovery(self.forecast.step)
     }
 
     pub fn default_recovery(step: Span) -> Span {

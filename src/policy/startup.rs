@@ -28,6 +28,10 @@ impl StartupTimer {
         }
     }
 
+    pub fn forget_awaited(&mut self) {
+        self.awaited.clear();
+    }
+
     pub fn observe(&mut self, now: i64, current: u32, ready: u32) {
         self.ready = ready;
         self.awaited.retain(|&(at, count)| count <= current && now - at <= LONGEST.secs());

@@ -102,6 +102,24 @@ impl History {
         self.first = first;
     }
 
+    /// The same values, `bins` later.
+    pub fn shift(&mut self, bins: Bin) {
+        self.first += bins;
+    }
+
+    /// Makes the load of a bin at least `load`, if the bin is still kept.
+    pub fn raise(&mut self, bin: Bin, load: f32) {
+        if let Some(value) = usize::try_from(bin - self.first).ok().and_then(|index| self.channels[0].get_mut(index)) {
+            *value = value.max(load);
+        }
+    }
+
+    pub fn with_gaps_above(&self, highest: f32) -> Self {
+        let mut history = self.clone();
+        history.channels[0].iter_mut().filter(|load| **load > highest).for_each(|load| *load = f32::NAN);
+        history
+    }
+
     /// Keeps the load, and for each entry of `sources` that covariate or, for `None`, an empty one.
     pub fn with_covariates(&self, sources: impl IntoIterator<Item = Option<usize>>) -> Self {
         let covariate = |source: Option<usize>| source.and_then(|index| self.channels.get(index + 1)).cloned();

@@ -10,6 +10,7 @@ use kube::{Client, api::ListParams, core::Request};
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::measure::Sample;
 use crate::{
     api::{Resource, quantity::Quantity},
     fault::{ApiError, Fault, call},
@@ -53,30 +54,30 @@ struct List {
 }
 
 impl Usage {
-    pub fn amount(&self, resource: Resource, container: Option<&str>) -> Option<f64> {
-        let usage = match container {
-            Some(name) => &self.containers.as_ref()?.iter().find(|container| container.name == name)?.usage,
-            None => &self.usage,
-        };
-        usage.get(resource.name())?.amount()
-    }
-
-    /// The Unix seconds that the sample covers.
-    pub fn period(&self) -> Option<(i64, i64)> {
-        let end = self.timestamp.as_str()?.parse::<Timestamp>().ok()?.as_second();
+    /// With the name of the pod or node. `None` if it has no time.
+    pub fn sample(&self, resource: Resource) -> Option<(String, Sample)> {
+        let ended = self.timestamp.as_str()?.parse::<Timestamp>().ok()?.as_second();
         let window = self.window.as_str().and_then(|window| window.parse::<SignedDuration>().ok()).unwrap_or_default();
-        Some((end.saturating_sub(window.as_secs()), end))
+        let containers = self.containers.iter().flatten().map(|container| (container.name.as_str(), &container.usage));
+        let amount = |(name, usage): (&str, &BTreeMap<String, Quantity>)| {
+            Some((name.to_owned(), usage.get(resource.name())?.amount()?))
+        };
+        let amounts = containers.chain([("", &self.usage)]).filter_map(amount).collect();
+        Some((
+            self.metadata.name.clone(),
+            Sample { began: ended.saturating_sub(window.as_secs().max(0)), ended, amounts },
+        ))
     }
 }
 
 impl MetricsApi {
-    /// By name. Without a namespace, these are nodes.
+    /// Without a namespace, these are nodes.
     pub async fn list(
         &self,
         client: &Client,
         namespace: Option<&str>,
         selector: &Selector,
-    ) -> Result<BTreeMap<String, Usage>, Fault> {
+    ) -> Result<Vec<Usage>, Fault> {
         let kind = namespace.map_or_else(|| "nodes".to_owned(), |namespace| format!("namespaces/{namespace}/pods"));
         let first = self.version.load(Ordering::Relaxed);
         for index in [first, 1 - first] {
@@ -85,12 +86,7 @@ impl MetricsApi {
             match call(async { client.request::<List>(request.map_err(kube::Error::BuildRequest)?).await }).await {
                 Ok(list) => {
                     self.version.store(index, Ordering::Relaxed);
-                    return Ok(list
-                        .items
-                        .into_iter()
-                        .flatten()
-                        .map(|usage| (usage.metadata.name.clone(), usage))
-                        .collect());
+                    return Ok(list.items.unwrap_or_default());
                 }
                 Err(ApiError { code: ApiError::NOT_FOUND, .. }) => {}
                 Err(error) => {

@@ -1,9 +1,10 @@
 //! Where demand is read: the metrics API, Prometheus and trace files.
 
+pub mod backfill;
 pub mod cluster;
-pub mod demand;
+pub mod measure;
+pub mod meter;
 mod metrics_api;
 pub mod prometheus;
 mod promql;
 pub mod trace;
-mod usage;

@@ -1,52 +1,98 @@
 //! The queries that Foresail writes over cAdvisor's and kube-state-metrics' series. Names stay text in them.
 
+use std::collections::BTreeMap;
+
 use crate::{
     api::{Resource, TargetRef},
     policy::nodes::{Operator, Requirement, Selector},
     series::Span,
 };
 
+/// The labels that pick this cluster's series from a store of several.
+pub type Matchers = BTreeMap<String, String>;
+
+/// The API server cuts the stem of a generated name to this length, and adds five random characters.
+const LONGEST_STEM: usize = 58;
+/// A ReplicaSet's hash is a 32-bit number whose ten digits are spelt with these characters.
+const HASH: &str = "[4-9bcdf]";
+const ANY_CONTAINER: &str = r#"container!="",container!="POD""#;
+
+/// The series of the pods that exist now.
+pub fn pod_series(resource: Resource, namespace: &str, pods: &[String], cluster: &Matchers) -> String {
+    series(resource, &format!("namespace={},pod=~{},{ANY_CONTAINER}", string(namespace), any_of(pods)), cluster)
+}
+
 /// Pods that have gone are known by their names alone: cAdvisor's series carry no pod labels.
-pub fn pod_usage(
+pub fn workload_series(
     resource: Resource,
     namespace: &str,
     workload: &TargetRef,
     containers: &[String],
-    window: Span,
+    cluster: &Matchers,
 ) -> String {
-    let suffix = match workload.kind.as_str() {
-        "Deployment" | "Rollout" => "[a-z0-9]{5,10}-[a-z0-9]{5}",
-        "StatefulSet" => "[0-9]+",
-        "ReplicaSet" => "[a-z0-9]{5}",
-        _ => "([0-9]+|([a-z0-9]{5,10}-)?[a-z0-9]{5})",
-    };
-    let pods = string(&format!("{}-{suffix}", literal(&workload.name)));
-    let containers = if containers.is_empty() {
-        r#"container!="",container!="POD""#.to_owned()
-    } else {
-        format!("container=~{}", any_of(containers))
-    };
-    // A kubelet that is scraped twice must not count twice.
-    format!(
-        "sum(max by (pod, container) ({}))",
-        usage(resource, &format!("namespace={},pod=~{pods},{containers}", string(namespace)), window)
-    )
+    let containers =
+        if containers.is_empty() { ANY_CONTAINER.to_owned() } else { format!("container=~{}", any_of(containers)) };
+    let pods = string(&pod_names(workload));
+    series(resource, &format!("namespace={},pod=~{pods},{containers}", string(namespace)), cluster)
 }
 
-pub fn node_usage(resource: Resource, pool: &Selector, window: Span) -> String {
-    let matchers: Vec<String> = pool.0.iter().map(label_matcher).collect();
+fn pod_names(workload: &TargetRef) -> String {
+    let stem = format!("{}-", workload.name);
+    let cut = literal(&stem[..stem.floor_char_boundary(LONGEST_STEM)]);
+    let hash = match LONGEST_STEM.saturating_sub(stem.len()) {
+        0 => String::new(),
+        room @ 1..=5 => format!("{HASH}{{{room}}}"),
+        room @ 6..=10 => format!("({HASH}{{{room}}}|{HASH}{{5,{}}}-)", room - 1),
+        _ => format!("{HASH}{{5,10}}-"),
+    };
+    let [hashed, random] = [hash.as_str(), ""].map(|hash| format!("{cut}{hash}[a-z0-9]{{5}}"));
+    let numbered = format!("{}[0-9]+", literal(&stem));
+    match workload.kind.as_str() {
+        "Deployment" | "Rollout" => hashed,
+        "StatefulSet" => numbered,
+        "ReplicaSet" | "ReplicationController" => random,
+        _ => format!("{hashed}|{numbered}|{random}"),
+    }
+}
+
+/// A kubelet that is scraped twice must not count twice.
+pub fn total_usage(resource: Resource, series: &str, window: Span) -> String {
+    format!("sum(max by (pod, container) ({}))", usage(resource, series, window))
+}
+
+pub fn node_usage(resource: Resource, pool: &Selector, cluster: &Matchers, window: Span) -> String {
+    let matchers: Vec<String> = pool.0.iter().map(label_matcher).chain(equalities(cluster)).collect();
     format!(
         "sum(max by (node) ({}) and on (node) kube_node_labels{{{}}})",
-        usage(resource, r#"id="/""#, window),
+        usage(resource, &series(resource, r#"id="/""#, cluster), window),
         matchers.join(",")
     )
 }
 
-fn usage(resource: Resource, matchers: &str, window: Span) -> String {
-    match resource {
-        Resource::Cpu => format!("rate(container_cpu_usage_seconds_total{{{matchers}}}[{}s])", window.secs()),
-        Resource::Memory => format!("container_memory_working_set_bytes{{{matchers}}}"),
-    }
+/// The longest range in a query, such as the 2m of `rate(requests[2m])`.
+pub fn longest_window(query: &str) -> Option<Span> {
+    let ranges = query.split('[').skip(1).filter_map(|rest| rest.split([']', ':']).next());
+    // Prometheus 3 also takes a bare number of seconds.
+    let span = |range: &str| range.parse().ok().or_else(|| format!("{range}s").parse().ok());
+    ranges.filter_map(|range| span(range.trim())).max().filter(|window| *window > Span::default())
+}
+
+fn series(resource: Resource, matchers: &str, cluster: &Matchers) -> String {
+    let name = match resource {
+        Resource::Cpu => "container_cpu_usage_seconds_total",
+        Resource::Memory => "container_memory_working_set_bytes",
+    };
+    let matchers: Vec<String> = std::iter::once(matchers.to_owned()).chain(equalities(cluster)).collect();
+    format!("{name}{{{}}}", matchers.join(","))
+}
+
+fn usage(resource: Resource, series: &str, window: Span) -> String {
+    let function = if resource == Resource::Cpu { "rate" } else { "last_over_time" };
+    format!("{function}({series}[{}s])", window.secs())
+}
+
+fn equalities(cluster: &Matchers) -> impl Iterator<Item = String> {
+    cluster.iter().map(|(label, value)| format!("{label}={}", string(value)))
 }
 
 fn label_matcher(Requirement { key, operator, values }: &Requirement) -> String {
@@ -87,14 +133,26 @@ mod tests {
     #[test]
     fn names_and_labels_stay_text() {
         let workload = TargetRef { api_version: "apps/v1".into(), kind: "StatefulSet".into(), name: "a.b\"}".into() };
+        let cluster = Matchers::from([("cluster".to_owned(), "eu\"1".to_owned())]);
         assert_eq!(
-            pod_usage(Resource::Memory, "shop", &workload, &["app".into(), "x|y".into()], Span::minutes(2)),
-            r#"sum(max by (pod, container) (container_memory_working_set_bytes{namespace="shop",pod=~"a\\.b\"\\}-[0-9]+",container=~"app|x\\|y"}))"#
+            workload_series(Resource::Memory, "shop", &workload, &["app".into(), "x|y".into()], &cluster),
+            r#"container_memory_working_set_bytes{namespace="shop",pod=~"a\\.b\"\\}-[0-9]+",container=~"app|x\\|y",cluster="eu\"1"}"#
         );
         let pool = Selector::parse("cloud.example/nodePool in (a.1,b),!spot").unwrap();
         assert!(
-            node_usage(Resource::Cpu, &pool, Span::minutes(2))
+            node_usage(Resource::Cpu, &pool, &Matchers::new(), Span::minutes(2))
                 .ends_with(r#"{label_cloud_example_node_pool=~"a\\.1|b",label_spot=""})"#)
         );
+    }
+
+    #[test]
+    fn the_longest_range_or_subquery_is_the_window() {
+        let queries = [
+            "queue_length",
+            r#"rate(a{code=~"[45].."}[20s]) / rate(b[ 1m30s ])"#,
+            "max_over_time(a[5m:1m])",
+            "rate(a[30])",
+        ];
+        assert_eq!(queries.map(|query| longest_window(query).map(Span::secs)), [None, Some(90), Some(300), Some(30)]);
     }
 }

@@ -133,6 +133,8 @@ fn the_alerts_fire_when_they_should() {
 fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
     let stage = Stage::new("dashboard");
     stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 3.0]), scaler("web", "forecast: {model: peak}")]);
+    let homeless = pool_deployment("homeless", 1, "nowhere");
+    stage.apply(&[homeless, scaler("homeless", "")]);
     let operator = stage.install("saveInterval: 5s").start();
     let prometheus = Prometheus::scraping(stage.cluster, &[&operator.address]);
     let read = |file: &str| std::fs::read_to_string(project(&format!("charts/foresail/files/{file}"))).unwrap();

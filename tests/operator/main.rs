@@ -5,10 +5,12 @@ mod bad_input;
 mod chaos;
 mod chart;
 mod drains;
+mod lying_metrics;
 mod models;
 mod neighbours;
 mod pools;
 mod prometheus;
+mod sick_pods;
 mod state;
 #[path = "../support/mod.rs"]
 mod support;

@@ -78,3 +78,27 @@ fn a_tool_that_keeps_reverting_is_named_and_not_fought() {
     assert!(stage.await_reason("web", "Ready", "Reverted").starts_with("argocd-controller keeps resetting"));
     stays(|| stage.replicas("deployments/web"), 1, 4);
 }
+
+#[test]
+fn an_hpa_that_names_the_target_in_its_old_group_is_a_conflict() {
+    let stage = Stage::new("old-hpa");
+    let old = with(hpa("web", 80, 1, 10), "spec: {scaleTargetRef: {apiVersion: extensions/v1beta1}}");
+    stage.apply(&[deployment("web", 2), load("web", 0, &[1.5]), old, scaler("web", "")]);
+    let _operator = stage.install("").start();
+    assert!(stage.await_reason("web", "Ready", "Conflict").contains("HorizontalPodAutoscaler web"));
+}
+
+#[test]
+fn a_vertical_autoscaler_is_named_while_it_changes_the_same_resource() {
+    let stage = Stage::new("beside-vpa");
+    let target = json!({"apiVersion": "apps/v1", "kind": "Deployment", "name": "web"});
+    let vertical = json!({"apiVersion": "autoscaling.k8s.io/v1", "kind": "VerticalPodAutoscaler", "metadata": {"name": "tall"}, "spec": {"targetRef": target}});
+    stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), vertical.clone(), scaler("web", "")]);
+    let _operator = stage.install("").start();
+    assert!(stage.await_reason("web", "Interference", "VerticalAutoscaler").contains("tall changes the cpu requests"));
+    becomes(|| stage.replicas("deployments/web"), 4);
+    let memory_only =
+        "spec: {resourcePolicy: {containerPolicies: [{containerName: '*', controlledResources: [memory]}]}}";
+    stage.apply(&[with(vertical, memory_only)]);
+    until("the condition to go", || stage.status("web"), |status| condition(status, "Interference").is_null());
+}

@@ -13,6 +13,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.namespace }}/{{ $labels.scaler }} is not Ready; its condition says why."
+      - alert: ForesailDemandUnknown
+        expr: max by (namespace, scaler, metric) (foresail_demand_unknown) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.scaler }} cannot read all of {{ $labels.metric }}, so it does not scale in."
+      - alert: ForesailCapacityMissing
+        expr: max by (namespace, scaler, reason) (foresail_replicas_missing) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.scaler }} lacks {{ $value }} of the pods asked for: {{ $labels.reason }}."
       - alert: ForesailAtMaximum
         expr: max by (namespace, scaler) (foresail_replicas_reactive) > max by (namespace, scaler) (foresail_replicas_max)
         for: 15m

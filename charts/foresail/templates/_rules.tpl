@@ -5,12 +5,14 @@
 - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [get, create, update, delete]}
 - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
 - {apiGroups: ["*"], resources: ["*/scale"], verbs: [get, patch]}
-{{- /* To name a tool that keeps resetting the count. */}}
+{{- /* To see who set the count, and why pods were not created. */}}
 - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get]}
 - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
 - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [list]}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [get, list, watch, patch]}
 - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, patch]}
+{{- /* To warn of one that changes the requests that a scaler sizes by. */}}
+- {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
 {{- end }}
 
 {{- define "foresail.rules.lease" }}

@@ -93,7 +93,7 @@ impl NodePool {
             let current = scale.as_ref().map_or(pool.members().count() as u32, ScaleObject::replicas);
             // Requests are the business of the autoscaler that owns the nodes.
             let requested = if settings.strategy == Strategy::Headroom { 0 } else { pool.requested(current) };
-            Fleet { current, ready: Some(pool.ready()), requested, bounds: None, startup_hint: None }
+            Fleet { current, ready: Some(pool.ready()), requested, ..Fleet::default() }
         });
         Ok((Self { settings: settings.clone(), scale, current: fleet.current }, nodes, fleet))
     }

@@ -10,7 +10,7 @@ use crate::{
     forecast::Trained,
     policy::Planner,
     series::{Bin, History},
-    source::demand::Meter,
+    source::{measure::Measurement, meter::Meter},
 };
 
 /// How long after a failure the history is asked for again, in ticks.
@@ -62,14 +62,15 @@ impl Background {
     }
 
     /// Starts whatever is due.
-    pub fn plan(&mut self, meter: &Meter<'_>, planner: &Planner) {
+    pub fn plan(&mut self, meter: &Meter<'_>, measurements: &[Measurement], planner: &Planner) {
         for (index, (metric, predictor)) in planner.settings().metrics.iter().zip(planner.predictors()).enumerate() {
             let due = self
                 .backfills
                 .get(&metric.key)
                 .is_none_or(|loading| matches!(loading, Loading::Retry(_, at) if Instant::now() >= *at));
             // A generated query is written from the target, and a target that is missing has its own condition.
-            let Some(Ok(backfill)) = due.then(|| meter.backfill(index)).flatten() else { continue };
+            let live = measurements.get(index).and_then(|measurement| measurement.reading.as_ref());
+            let Some(backfill) = due.then(|| meter.backfill(index, live)).flatten() else { continue };
             let (key, bins) = (metric.key.clone(), unmeasured(predictor.history(), planner.settings().forecast.keep));
             if bins.is_empty() {
                 self.backfills.insert(key, Loading::Over(Ok(())));

@@ -38,9 +38,7 @@ pub fn of(findings: &Findings, planner: Option<&Planner>, mode: Mode, schema_fau
     };
     let stalled = findings.fault().filter(|fault| fault.class == Class::Stalled);
     let metric_fault = findings.metric_fault().or(findings.covariate_fault.as_ref());
-    let runaway = |name: &str| {
-        format!("{name} grows with the number of pods, so it no longer adds any; scale on CPU or requests instead")
-    };
+    let shortfall = findings.shortfall.as_ref().map(|(_, fault)| fault);
     let conditions = [
         Some(unless(READY, findings.fault(), reason, message)),
         stalled.map(|fault| finding("Stalled", true, fault.reason, &fault.message)),
@@ -61,9 +59,9 @@ pub fn of(findings: &Findings, planner: Option<&Planner>, mode: Mode, schema_fau
         findings
             .scaled_to_zero
             .then(|| finding(SCALED_TO_ZERO, true, "NoLoad", "there is no load; Foresail will start the target again")),
-        planner
-            .and_then(Planner::runaway_metric)
-            .map(|metric| finding("SignalSound", false, "MemoryFollowsPods", runaway(&metric.name))),
+        shortfall.map(|fault| finding("CapacityAvailable", false, fault.reason, &fault.message)),
+        findings.unsound_signal.as_ref().map(|fault| finding("SignalSound", false, fault.reason, &fault.message)),
+        findings.interference.as_ref().map(|fault| finding("Interference", true, fault.reason, &fault.message)),
         schema_fault.map(|fault| finding("SchemaCurrent", false, fault.reason, &fault.message)),
     ];
     conditions.into_iter().flatten().collect()

@@ -5,7 +5,7 @@ use crate::{
     api::Valid,
     controller::{Context, Listed},
     fault::Fault,
-    source::demand::Subject,
+    source::meter::Subject,
 };
 
 pub fn find(context: &Context, scaler: &Listed, spec: &Valid, target: &Target) -> Option<Fault> {

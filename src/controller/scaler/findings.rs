@@ -1,16 +1,21 @@
 //! What one pass found and did, from which status, events and metrics are made.
 
-use crate::{api::PoolStatus, fault::Fault, policy::Decision};
+use crate::{api::PoolStatus, fault::Fault, policy::Decision, source::measure::Measurement};
 
 #[derive(Default)]
 pub struct Findings {
     /// Why the target was not, or could not be, resized.
     pub obstacle: Option<Fault>,
-    /// The present total of each metric.
-    pub demands: Vec<Result<f64, Fault>>,
+    /// One for each metric.
+    pub measurements: Vec<Measurement>,
     pub covariate_fault: Option<Fault>,
     /// The count that the target asks for after this pass.
     pub current: Option<u32>,
+    pub ready: Option<u32>,
+    /// How many pods were asked for and have not come, and why.
+    pub shortfall: Option<(u32, Fault)>,
+    pub unsound_signal: Option<Fault>,
+    pub interference: Option<Fault>,
     pub decision: Option<Decision>,
     pub change: Option<Resize>,
     /// The target is at zero by Foresail's doing, or is about to be.
@@ -36,7 +41,7 @@ impl Findings {
     }
 
     pub fn metric_fault(&self) -> Option<&Fault> {
-        self.demands.iter().find_map(|demand| demand.as_ref().err())
+        self.measurements.iter().find_map(|measurement| measurement.fault.as_ref())
     }
 
     /// Why the scaler is not Ready.
@@ -45,11 +50,15 @@ impl Findings {
     }
 
     pub fn faults(&self) -> impl Iterator<Item = &Fault> {
-        let background = [
+        let others = [
+            self.covariate_fault.as_ref(),
+            self.shortfall.as_ref().map(|(_, fault)| fault),
+            self.unsound_signal.as_ref(),
+            self.interference.as_ref(),
             self.history.as_ref().and_then(|loaded| loaded.as_ref().err()),
             self.saved.as_ref().and_then(|saved| saved.as_ref().err()),
         ];
-        let metrics = self.demands.iter().filter_map(|demand| demand.as_ref().err());
-        self.obstacle.iter().chain(metrics).chain(&self.covariate_fault).chain(background.into_iter().flatten())
+        let metrics = self.measurements.iter().filter_map(|measurement| measurement.fault.as_ref());
+        self.obstacle.iter().chain(metrics).chain(others.into_iter().flatten())
     }
 }

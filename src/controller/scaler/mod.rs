@@ -3,6 +3,7 @@
 mod background;
 mod conditions;
 mod conflicts;
+mod diagnosis;
 mod events;
 pub mod findings;
 mod pass;

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use tokio::sync::OnceCell;
+use tokio::{sync::OnceCell, time::Instant};
 
 use super::{
     background::Background,
-    conflicts,
+    conflicts, diagnosis,
     findings::{Findings, Resize},
 };
 use crate::{
@@ -14,8 +14,12 @@ use crate::{
     api::{Mode, Valid},
     controller::{Context, Listed, storage::store::Store, unix_now},
     fault::{Fault, OUTDATED},
-    policy::{Decision, Fleet, Memory, Planner},
-    source::demand::Meter,
+    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Planner},
+    series::Span,
+    source::{
+        measure::{Debounce, Roster},
+        meter::{Instruments, Meter, Subject},
+    },
 };
 
 pub struct Scaler {
@@ -29,6 +33,11 @@ pub struct Scaler {
     shadow: Option<u32>,
     reverts: Reverts,
     pool: PoolMemory,
+    roster: Roster,
+    instruments: Instruments,
+    shortfall: Debounce,
+    /// The time of the last pass, by the wall clock and by the monotonic one.
+    last_pass: (i64, Instant),
 }
 
 /// What the steps of a pass share.
@@ -39,6 +48,8 @@ struct Pass<'a> {
     target: &'a Target,
     now: i64,
     recorded_zero: bool,
+    /// The count is 0 by Foresail's doing.
+    own_zero: bool,
 }
 
 impl Scaler {
@@ -53,6 +64,10 @@ impl Scaler {
             shadow: None,
             reverts: Reverts::default(),
             pool: PoolMemory::default(),
+            roster: Roster::default(),
+            instruments: Instruments::default(),
+            shortfall: Debounce::default(),
+            last_pass: (unix_now(), Instant::now()),
         }
     }
 
@@ -63,34 +78,31 @@ impl Scaler {
     /// `recorded_zero` is whether the stored status says that a count of zero is Foresail's doing.
     pub async fn pass(&mut self, listed: &Listed, spec: &Valid, recorded_zero: bool) -> Findings {
         let (context, now) = (self.context.clone(), unix_now());
+        self.follow_clock(now);
         self.configure(listed.generation, spec, now);
         if let Some(saved) = self.store.load().await {
             self.planner.restore(saved, now);
         }
 
-        let target = Target::observe(&context.cluster, &listed.owner, spec, self.planner.startup(), now).await;
-        let subject = target.as_ref().map(|target| &target.subject);
+        let startup = self.planner.startup();
+        let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.roster, startup, now).await;
         let meter = Meter {
             sources: &context.sources,
             namespace: &listed.owner.namespace,
             spec,
-            subject,
+            subject: target.as_ref().map(|target| &target.subject),
             now,
             usages: OnceCell::new(),
         };
-        let (readings, covariate_fault) = meter.readings().await;
-        let demands = readings
-            .iter()
-            .map(|reading| reading.as_ref().map(|reading| reading.demand).map_err(Fault::clone))
-            .collect();
-        self.planner.record(now, readings.into_iter().map(Result::ok).collect());
-        // A bin that will get no further sample is closed now, so that its forecast is acted on a tick sooner.
-        self.planner.advance(now + spec.settings.tick().secs());
-        self.background.plan(&meter, &self.planner);
-
-        let mut findings = Findings { demands, covariate_fault, scaled_to_zero: recorded_zero, ..Findings::default() };
+        let mut findings = Findings { scaled_to_zero: recorded_zero, ..self.measure(&meter).await };
         let acted = match &target {
-            Ok(target) => self.act(&Pass { listed, spec, target, now, recorded_zero }, &mut findings).await,
+            Ok(target) => {
+                let own_zero = target.is_own_zero(recorded_zero).await;
+                let pass = Pass { listed, spec, target, now, recorded_zero, own_zero };
+                let acted = self.act(&pass, &mut findings).await;
+                self.diagnose(&pass, &mut findings).await;
+                acted
+            }
             Err(fault) => Err(fault.clone()),
         };
         findings.obstacle = acted.err().filter(|fault| fault.reason != OUTDATED);
@@ -109,6 +121,38 @@ impl Scaler {
 
     pub async fn save(&mut self) {
         self.store.save(self.planner.memory()).await;
+    }
+
+    fn follow_clock(&mut self, now: i64) {
+        let (then, instant) = std::mem::replace(&mut self.last_pass, (now, Instant::now()));
+        let jump = now - then - instant.elapsed().as_secs() as i64;
+        if jump.abs() > CLOCK_JUMP.secs() {
+            tracing::warn!(seconds = jump, "the clock was set; the history moves with it");
+            self.planner.follow_clock(Span::seconds(jump));
+            (self.roster, self.instruments, self.shortfall, self.reverts) = Default::default();
+        }
+    }
+
+    async fn measure(&mut self, meter: &Meter<'_>) -> Findings {
+        let (measurements, covariate_fault) = meter.measure(&mut self.instruments).await;
+        let readings: Vec<_> = measurements.iter().map(|measurement| measurement.reading.clone()).collect();
+        let mut metrics = meter.spec.settings.metrics.iter().zip(&readings);
+        let unsound_signal = metrics.find_map(|(metric, reading)| diagnosis::unsound_signal(metric, reading.as_ref()?));
+        self.planner.record(meter.now, readings);
+        // A bin that will get no further sample is closed now, so that its forecast is acted on a tick sooner.
+        self.planner.advance(meter.now + meter.spec.settings.tick().secs());
+        self.background.plan(meter, &measurements, &self.planner);
+        Findings { measurements, covariate_fault, unsound_signal, ..Findings::default() }
+    }
+
+    async fn diagnose(&mut self, Pass { listed, spec, target, now, .. }: &Pass<'_>, findings: &mut Findings) {
+        findings.ready = target.fleet.ready;
+        let Subject::Pods(workload) = &target.subject else { return };
+        findings.interference = diagnosis::interference(&self.context.cluster, &listed.owner.namespace, spec, workload);
+        // A controller takes a moment to create the pods that it is asked for.
+        if let Some(shortfall) = self.shortfall.lasting(target.shortfall(), spec.settings.tick().times(3), *now) {
+            findings.shortfall = Some((workload.census.missing(), target.explain(shortfall).await));
+        }
     }
 
     fn configure(&mut self, generation: i64, spec: &Valid, now: i64) {
@@ -131,16 +175,16 @@ impl Scaler {
         let ready = target.fleet.ready.filter(|_| spec.mode == Mode::Active);
         let decision = self.planner.decide(now, Fleet { current, ready, ..target.fleet });
         (findings.current, findings.decision) = (Some(target.fleet.current), Some(decision.clone()));
-        findings.scaled_to_zero &= target.fleet.current == 0;
+        findings.scaled_to_zero = pass.own_zero;
 
         let hold = if spec.mode == Mode::Active { self.hold(pass).await } else { None };
         let outcome = if spec.mode == Mode::Observe || hold.is_some() {
             target.stand_down(&context.cluster, &listed.owner).await?
         } else {
-            // A zero is ours to wake from only if the status said so before it was written.
+            // Not every kind keeps a record of who set its count, so the status says so before a zero is written.
             findings.scaled_to_zero |= decision.desired == 0 && target.scaled_object().is_some();
-            let desired =
-                if findings.scaled_to_zero && !pass.recorded_zero { decision.current } else { decision.desired };
+            let unrecorded = decision.desired == 0 && findings.scaled_to_zero && !pass.recorded_zero;
+            let desired = if unrecorded { decision.current } else { decision.desired };
             let wish = Wish { desired, reactive: decision.reactive, tick: spec.settings.tick() };
             target.resize(&context.cluster, &listed.owner, wish, &mut self.pool).await?
         };
@@ -168,11 +212,11 @@ impl Scaler {
     }
 
     /// Why an Active scaler must leave its target alone.
-    async fn hold(&mut self, Pass { listed, spec, target, now, recorded_zero }: &Pass<'_>) -> Option<Fault> {
+    async fn hold(&mut self, Pass { listed, spec, target, now, own_zero, .. }: &Pass<'_>) -> Option<Fault> {
         if let Some(conflict) = conflicts::find(&self.context, listed, spec, target) {
             return Some(conflict);
         }
-        if let Some(object) = target.scaled_object().filter(|_| target.fleet.current == 0 && !recorded_zero) {
+        if let Some(object) = target.scaled_object().filter(|_| target.fleet.current == 0 && !own_zero) {
             return Some(Fault::waiting(
                 "ScalingDisabled",
                 format!("{object} was set to 0 by someone else, so it stays there; scale it to 1 or more to resume"),

@@ -8,8 +8,9 @@ use crate::{
     controller::Listed,
     fault::Fault,
     forecast::{Choice, Outlook, Predictor, Standing},
-    policy::{Metric, Planner},
+    policy::{Certainty, Metric, Planner},
     series::{Unit, stats},
+    source::measure::Measurement,
 };
 
 const DECISIONS_KEPT: usize = 10;
@@ -46,6 +47,7 @@ pub fn next(
     PredictiveScalerStatus {
         observed_generation: Some(scaler.generation),
         current_replicas: findings.current.map(i64::from),
+        ready_replicas: findings.ready.map(i64::from),
         desired_replicas: decision.map(|decision| decision.desired.into()),
         reactive_replicas: decision.and_then(|decision| decision.reactive).map(i64::from),
         reason: decision.zip(planner).map(|(decision, planner)| clipped(&decision.describe(planner.settings()))),
@@ -66,7 +68,7 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
             .iter()
             .map(|condition| (&condition.type_, &condition.status, &condition.reason))
             .collect();
-        let failing: Vec<_> = status.metrics.iter().map(|metric| metric.error.is_some()).collect();
+        let failing: Vec<_> = status.metrics.iter().map(|metric| (metric.error.is_some(), &metric.certainty)).collect();
         (
             status.observed_generation,
             status.current_replicas,
@@ -81,20 +83,23 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
 }
 
 fn metrics(before: &PredictiveScalerStatus, findings: &Findings, planner: &Planner, now: i64) -> Vec<MetricStatus> {
-    let status = |((metric, predictor), demand): ((&Metric, &Predictor), &Result<f64, Fault>)| MetricStatus {
-        name: metric.name.clone(),
-        demand: demand.as_ref().ok().copied().map(Unit::round),
-        last_sample_time: demand
-            .as_ref()
-            .ok()
-            .map(|_| time(now))
-            .or_else(|| before.metrics.iter().find(|known| known.name == metric.name)?.last_sample_time.clone()),
-        error: demand.as_ref().err().map(|fault| clipped(&fault.message)),
-        history: predictor.history().step().times(predictor.measured()).to_string(),
-        seasons: predictor.seasons().map(|season| season.to_string()).collect(),
-        forecast: predictor.outlook().map(|outlook| forecast(outlook, predictor, &planner.settings().forecast.choice)),
+    let last_read =
+        |metric: &Metric| before.metrics.iter().find(|known| known.name == metric.name)?.last_sample_time.clone();
+    let status = |((metric, predictor), Measurement { reading, fault, .. }): ((&Metric, &Predictor), &Measurement)| {
+        MetricStatus {
+            name: metric.name.clone(),
+            demand: reading.as_ref().map(|reading| Unit::round(reading.demand)),
+            certainty: Some(format!("{:?}", reading.as_ref().map_or(Certainty::Unknown, |reading| reading.certainty))),
+            last_sample_time: reading.as_ref().map(|_| time(now)).or_else(|| last_read(metric)),
+            error: fault.as_ref().map(|fault| clipped(&fault.message)),
+            history: predictor.history().step().times(predictor.measured()).to_string(),
+            seasons: predictor.seasons().map(|season| season.to_string()).collect(),
+            forecast: predictor
+                .outlook()
+                .map(|outlook| forecast(outlook, predictor, &planner.settings().forecast.choice)),
+        }
     };
-    planner.settings().metrics.iter().zip(planner.predictors()).zip(&findings.demands).map(status).collect()
+    planner.settings().metrics.iter().zip(planner.predictors()).zip(&findings.measurements).map(status).collect()
 }
 
 fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> ForecastStatus {

@@ -47,6 +47,11 @@ impl Rules {
         self.tail < 0.5
     }
 
+    /// The load that the whole units bought for `bound` serve.
+    fn bought(&self, bound: f32) -> f32 {
+        if self.unit > 0.0 { (bound / self.unit).ceil() * self.unit } else { bound }
+    }
+
     /// What a unit of shortfall costs, in units paid for. Without margins only the ranking can keep the promise.
     fn shortfall_price(&self) -> f32 {
         (if self.buys_margins() { SHORTFALL_DISCOUNT } else { 1.0 }) / self.tail
@@ -155,10 +160,21 @@ impl Contest {
         self.entrants.iter_mut().for_each(|entrant| entrant.score(load, rules, |paid, ready| cost(paid, ready) - own));
 
         if self.outlook.is_some() {
-            let bought = if rules.unit > 0.0 { (ready / rules.unit).ceil() * rules.unit } else { ready };
-            let breached = f32::from(load > bought);
-            self.stretch = (self.stretch + STRETCH_GAIN * (breached - rules.tail)).clamp(STRETCHES.0, STRETCHES.1);
+            self.adjust_stretch(load > rules.bought(ready), rules);
         }
+    }
+
+    /// A load that is only known to be at least this has no error to score, but can still prove a breach.
+    pub fn score_at_least(&mut self, load: f32, rules: &Rules) {
+        let ready = self.bounds.iter().copied().reduce(f32::min).filter(|_| self.outlook.is_some());
+        if ready.is_some_and(|ready| load > rules.bought(ready)) {
+            self.adjust_stretch(true, rules);
+        }
+    }
+
+    fn adjust_stretch(&mut self, breached: bool, rules: &Rules) {
+        let step = STRETCH_GAIN * (f32::from(breached) - rules.tail);
+        self.stretch = (self.stretch + step).clamp(STRETCHES.0, STRETCHES.1);
     }
 
     /// How rough the load was around this point of earlier days, or shorter seasons, against how rough it is on average.

@@ -6,7 +6,7 @@ use super::*;
 use crate::{
     api::{PredictiveScalerSpec, yaml},
     forecast::{Method, Standing},
-    policy::Doubt,
+    policy::{Doubt, Supply},
 };
 
 const STEP: i64 = 600;
@@ -31,7 +31,7 @@ fn settings(fields: &str) -> Settings {
 }
 
 fn reading(demand: f64) -> Option<Reading> {
-    Some(Reading { demand, covariates: Vec::new(), supply: Supply::equal(1.0), partial: false })
+    Some(Reading::exact(demand, Supply::equal(1.0)))
 }
 
 impl Bench {
@@ -118,14 +118,61 @@ fn low_samples_after_an_outage_neither_scale_in_nor_enter_the_history() {
 }
 
 #[test]
-fn memory_that_follows_the_pod_count_does_not_run_away_but_shared_memory_scales() {
-    let fields = "metrics: [{resource: {name: memory}}], forecast: {model: none}";
-    let mut fixed = Bench { current: 10, ..Bench::new(fields) };
-    (0..20).for_each(|_| _ = fixed.feed(0.9 * f64::from(fixed.current)));
-    assert_eq!((fixed.current, fixed.planner.runaway_metric().is_some()), (12, true));
+fn one_wild_sample_is_not_learned_and_a_surge_that_lasts_or_returns_is() {
+    let learned = |loads: &[f64]| {
+        let mut bench = Bench::new("forecast: {model: none}, maxReplicas: 12");
+        loads.iter().for_each(|load| _ = bench.feed(*load));
+        crate::series::stats::seen(bench.predictor().history().load()).collect::<Vec<_>>()
+    };
+    assert_eq!(learned(&[4e9, 8.0, 4e9, 8.0, 4e9, 8.0]), [8.0; 3]);
+    assert_eq!(learned(&[8.0, 99.0, 99.0]), [8.0, 99.0]);
+    assert_eq!(learned(&[8.0, 99.0, 8.0, 99.0]), [8.0, 8.0, 99.0]);
+}
 
-    let mut shared = Bench { current: 10, ..Bench::new(fields) };
-    assert_eq!(shared.run(4, |bin| 9.0 + 4.0 * bin as f64).last(), Some(&(21.0, 27)));
+#[test]
+fn a_wild_sample_in_a_back_filled_history_becomes_a_gap_and_a_recurring_burst_stays() {
+    let peak = |bursts: &[(usize, f32)]| {
+        let mut bench = Bench { bin: 100, ..Bench::new("forecast: {model: none}") };
+        bench.feed(8.0);
+        let mut load = vec![8.0; 100];
+        bursts.iter().for_each(|&(bin, burst)| load[bin] = burst);
+        let key = bench.planner.settings.metrics[0].key.clone();
+        bench.planner.backfill(&key, &History::from_channels(Span::seconds(STEP), 0, load, Vec::new()));
+        crate::series::stats::peak(crate::series::stats::seen(bench.predictor().history().load())).unwrap()
+    };
+    assert_eq!([peak(&[(9, 99.0)]), peak(&[(9, 4e9), (50, 4e9)]), peak(&[(9, 99.0), (50, 99.0)])], [8.0, 8.0, 99.0]);
+}
+
+#[test]
+fn an_old_reading_makes_the_forecast_reach_that_much_further() {
+    let horizon = |age| {
+        let mut planner = Planner::new(settings(""), Memory::default(), 0);
+        planner.record(0, vec![reading(8.0).map(|reading| Reading { age, ..reading })]);
+        planner.horizon()
+    };
+    assert_eq!([0, 1].map(Span::minutes).map(horizon), [2, 3]);
+}
+
+#[test]
+fn a_clock_that_is_set_costs_no_history_and_no_forecast() {
+    for days in [-400, 400] {
+        let mut bench = Bench { bin: 500 * DAY, ..Bench::new("forecast: {model: peak, history: 1d}") };
+        bench.run(100, |_| 8.0);
+        bench.planner.follow_clock(Span::days(days));
+        bench.bin = (bench.bin as i64 + days * DAY as i64) as usize;
+        bench.run(5, |_| 8.0);
+        assert_eq!((bench.predictor().measured(), bench.predictor().outlook().is_some()), (105, true));
+    }
+}
+
+#[test]
+fn a_state_saved_under_a_clock_that_ran_ahead_does_not_block_new_samples() {
+    let mut ahead = Bench { bin: 400 * DAY, ..Bench::new("forecast: {model: none}") };
+    ahead.run(100, |_| 8.0);
+    let mut bench = Bench::new("forecast: {model: none}");
+    bench.planner.restore(ahead.planner.memory.clone(), 0);
+    bench.run(5, |_| 8.0);
+    assert_eq!(bench.predictor().measured(), 105);
 }
 
 #[test]

@@ -3,12 +3,14 @@
 mod cache;
 pub mod hosts;
 mod pod_facts;
+mod polled;
 pub mod scheduling;
 
 use std::sync::Arc;
 
 pub use cache::{Cache, Scope};
-pub use pod_facts::PodFacts;
+pub use pod_facts::{CRASH_LOOP, PodFacts, UNSCHEDULABLE};
+pub use polled::Polled;
 
 use crate::{
     policy::nodes::{Host, Pod, Pool, Selector},

@@ -1,41 +1,70 @@
 //! What is kept of a pod.
 
-use k8s_openapi::{api::core::v1 as core, apimachinery::pkg::apis::meta::v1::Time};
+use std::collections::BTreeMap;
+
+use k8s_openapi::{
+    api::core::v1 as core,
+    apimachinery::pkg::{api::resource::Quantity, apis::meta::v1::Time},
+};
 use kube::ResourceExt;
 
-use super::scheduling::{self, is_sidecar, requests_of};
+use super::scheduling::{self, is_sidecar};
 use crate::{
-    api::Resource,
+    api::{Resource, quantity},
     policy::nodes::{Labels, Pod},
     series::Span,
 };
 
-/// A pod whose readiness last changed this soon after its start has never been ready. The HPA uses the same rule.
-const INITIAL_READINESS_DELAY: i64 = 30;
+/// What Deployments, Argo Rollouts and StatefulSets call the version of a pod.
+const REVISION_LABELS: [&str; 3] = ["pod-template-hash", "rollouts-pod-template-hash", "controller-revision-hash"];
+/// The reasons for which a container waits in any healthy start.
+const ROUTINE_WAITS: [&str; 2] = ["ContainerCreating", "PodInitializing"];
+pub const CRASH_LOOP: &str = "CrashLoopBackOff";
+pub const UNSCHEDULABLE: &str = "Unschedulable";
 
 pub struct PodFacts {
     pub name: String,
     pub labels: Labels,
+    pub controller: Option<Controller>,
+    pub created: i64,
     pub terminating: bool,
     pub ready: bool,
-    /// Since when it has taken load. `None` for a pod that has never been ready.
-    pub serving_since: Option<i64>,
-    /// The time from its creation to its readiness.
-    pub startup: Option<Span>,
-    own_requests: Requests,
+    pub readiness_changed: i64,
+    /// When the newest of its containers started. `None` while it is Pending.
+    pub started: Option<i64>,
+    /// Those of the container that has restarted most.
+    pub restarts: u32,
+    pub obstacle: Option<Box<Obstacle>>,
+    /// Pod-level resources.
+    own: Allocation,
     /// Those that run for the pod's whole life, native sidecars included.
     containers: Vec<Container>,
     /// Kept only when node pools are enabled.
     pub scheduling: Option<Box<Pod>>,
 }
 
+pub struct Controller {
+    pub kind: String,
+    pub name: String,
+}
+
+/// Why a pod cannot run, in the words of the scheduler or the kubelet.
+pub struct Obstacle {
+    pub reason: String,
+    pub message: String,
+}
+
 pub struct Container {
     pub name: String,
-    requests: Requests,
+    pub allocation: Allocation,
 }
 
 /// CPU and memory.
-type Requests = [Option<f64>; 2];
+#[derive(Clone, Copy)]
+pub struct Allocation {
+    requests: [Option<f64>; 2],
+    limits: [Option<f64>; 2],
+}
 
 impl PodFacts {
     /// `None` for a pod that has finished.
@@ -44,40 +73,36 @@ impl PodFacts {
         if matches!(status.phase.as_deref(), Some("Succeeded" | "Failed")) {
             return None;
         }
-        let seconds = |time: &Option<Time>| time.as_ref().map(|time| time.0.as_second());
-        let condition = status.conditions.iter().flatten().find(|condition| condition.type_ == "Ready");
-        let ready = condition.is_some_and(|condition| condition.status == "True");
-        let (changed, started) =
-            (condition.and_then(|condition| seconds(&condition.last_transition_time)), seconds(&status.start_time));
-        let once_ready =
-            changed.zip(started).is_some_and(|(changed, started)| changed - started > INITIAL_READINESS_DELAY);
-        let requests = |resources| {
-            let all = requests_of(resources);
-            ["cpu", "memory"].map(|name| Some(all.get(name)).filter(|amount| *amount > 0.0))
-        };
-        let lasting = spec
-            .containers
-            .iter()
-            .chain(spec.init_containers.iter().flatten().filter(|container| is_sidecar(container)));
+        let created = seconds(&pod.metadata.creation_timestamp).unwrap_or(0);
+        let readiness = condition(status, "Ready");
+        let controller = pod.owner_references().iter().find(|owner| owner.controller == Some(true));
+        let sidecars = spec.init_containers.iter().flatten().filter(|container| is_sidecar(container));
         Some(Self {
             name: pod.name_any(),
             labels: pod.labels().clone(),
+            controller: controller.map(|owner| Controller { kind: owner.kind.clone(), name: owner.name.clone() }),
+            created,
             terminating: pod.metadata.deletion_timestamp.is_some(),
-            ready,
-            serving_since: if ready { changed.or(Some(0)) } else { started.filter(|_| once_ready) },
-            startup: changed
-                .zip(seconds(&pod.metadata.creation_timestamp))
-                .filter(|_| ready)
-                .map(|(changed, created)| Span::seconds(changed - created)),
-            own_requests: requests(spec.resources.as_ref()),
-            containers: lasting
-                .map(|container| Container {
-                    name: container.name.clone(),
-                    requests: requests(container.resources.as_ref()),
-                })
-                .collect(),
+            ready: readiness.is_some_and(|condition| condition.status == "True"),
+            readiness_changed: readiness.and_then(|ready| seconds(&ready.last_transition_time)).unwrap_or(created),
+            started: (status.phase.as_deref() != Some("Pending")).then(|| started(status).unwrap_or(created)),
+            restarts: statuses(status).map(|container| container.restart_count.unsigned_abs()).max().unwrap_or(0),
+            obstacle: obstacle(status).map(Box::new),
+            own: Allocation::of(spec.resources.as_ref()),
+            containers: spec.containers.iter().chain(sidecars).map(|one| Container::of(one, status)).collect(),
             scheduling: for_scheduling.then(|| scheduling::pod_of(pod)).flatten().map(Box::new),
         })
+    }
+
+    /// Pods of one revision were made from one template.
+    pub fn revision(&self) -> &str {
+        let hash = REVISION_LABELS.iter().find_map(|label| self.labels.get(*label));
+        hash.or(self.controller.as_ref().map(|controller| &controller.name)).map_or("", String::as_str)
+    }
+
+    /// The time from its creation to its readiness.
+    pub fn startup(&self) -> Option<Span> {
+        (self.ready && self.restarts == 0).then(|| Span::seconds(self.readiness_changed - self.created))
     }
 
     /// All of them, or only the named one.
@@ -85,13 +110,86 @@ impl PodFacts {
         self.containers.iter().filter(move |container| only.is_none_or(|name| container.name == name))
     }
 
-    /// `None` if the pod lacks the named container. The error is the name of a container without a request.
-    pub fn request(&self, resource: Resource, only: Option<&str>) -> Result<Option<f64>, &str> {
-        if let (Some(own), None) = (self.own_requests[resource as usize], only) {
-            return Ok(Some(own));
+    /// The error is the name of a container without a request.
+    pub fn request(&self, resource: Resource, only: Option<&str>) -> Result<f64, &str> {
+        if let (Some(own), None) = (self.own.request(resource).filter(|own| *own > 0.0), only) {
+            return Ok(own);
         }
-        self.containers(only).try_fold(None, |sum, container| {
-            Ok(Some(sum.unwrap_or(0.0) + container.requests[resource as usize].ok_or(container.name.as_str())?))
-        })
+        self.containers(only).map(|one| one.allocation.request(resource).ok_or(one.name.as_str())).sum()
     }
+
+    /// The most that the containers can use together, if there is a most.
+    pub fn limit(&self, resource: Resource, only: Option<&str>) -> Option<f64> {
+        let summed: Option<f64> = self.containers(only).map(|one| one.allocation.limit(resource)).sum();
+        summed.into_iter().chain(self.own.limit(resource)).reduce(f64::min)
+    }
+}
+
+impl Container {
+    /// After an in-place resize the spec is a wish, and the status says what has been granted.
+    fn of(container: &core::Container, pod: &core::PodStatus) -> Self {
+        let status = statuses(pod).find(|status| status.name == container.name);
+        let granted = Allocation::of(status.and_then(|status| status.resources.as_ref()));
+        let asked = Allocation::of(container.resources.as_ref());
+        // The kubelet reports a request of 0 as the smallest share that it can set.
+        let either = |granted: [Option<f64>; 2], asked: [Option<f64>; 2]| {
+            [0, 1].map(|index| asked[index].map(|asked| granted[index].filter(|_| asked > 0.0).unwrap_or(asked)))
+        };
+        let allocation = Allocation {
+            requests: either(granted.requests, asked.requests),
+            limits: either(granted.limits, asked.limits),
+        };
+        Self { name: container.name.clone(), allocation }
+    }
+}
+
+impl Allocation {
+    fn of(resources: Option<&core::ResourceRequirements>) -> Self {
+        let read = |amounts: Option<&BTreeMap<String, Quantity>>| {
+            [Resource::Cpu, Resource::Memory].map(|resource| quantity::parse(&amounts?.get(resource.name())?.0))
+        };
+        Self {
+            requests: read(resources.and_then(|resources| resources.requests.as_ref())),
+            limits: read(resources.and_then(|resources| resources.limits.as_ref())),
+        }
+    }
+
+    pub fn request(self, resource: Resource) -> Option<f64> {
+        self.requests[resource as usize]
+    }
+
+    /// A limit of 0 is no limit.
+    pub fn limit(self, resource: Resource) -> Option<f64> {
+        self.limits[resource as usize].filter(|limit| *limit > 0.0)
+    }
+}
+
+fn seconds(time: &Option<Time>) -> Option<i64> {
+    time.as_ref().map(|time| time.0.as_second())
+}
+
+fn condition<'a>(status: &'a core::PodStatus, kind: &str) -> Option<&'a core::PodCondition> {
+    status.conditions.iter().flatten().find(|condition| condition.type_ == kind)
+}
+
+fn statuses(status: &core::PodStatus) -> impl Iterator<Item = &core::ContainerStatus> {
+    status.container_statuses.iter().chain(&status.init_container_statuses).flatten()
+}
+
+fn started(status: &core::PodStatus) -> Option<i64> {
+    let running = statuses(status).filter_map(|container| container.state.as_ref()?.running.as_ref());
+    running.filter_map(|running| seconds(&running.started_at)).max().or(seconds(&status.start_time))
+}
+
+fn obstacle(status: &core::PodStatus) -> Option<Obstacle> {
+    let unscheduled = condition(status, "PodScheduled").filter(|condition| condition.status == "False");
+    let waiting = statuses(status).filter_map(|container| container.state.as_ref()?.waiting.as_ref());
+    let mut complaints = unscheduled
+        .map(|condition| (&condition.reason, &condition.message))
+        .into_iter()
+        .chain(waiting.map(|waiting| (&waiting.reason, &waiting.message)));
+    complaints.find_map(|(reason, message)| {
+        let reason = reason.clone().filter(|reason| !ROUTINE_WAITS.contains(&reason.as_str()))?;
+        Some(Obstacle { reason, message: message.clone().unwrap_or_default() })
+    })
 }

@@ -19,6 +19,9 @@ pub struct ServerConfig {
     pub headers: BTreeMap<String, String>,
     #[serde(default)]
     pub params: BTreeMap<String, String>,
+    /// Labels that generated queries must match, for a store that holds several clusters.
+    #[serde(default)]
+    pub matchers: BTreeMap<String, String>,
     /// The shortest window of the `rate()` in generated queries. It must span several scrapes.
     pub rate_window: Option<String>,
 }

@@ -1,16 +1,18 @@
 //! A client for Prometheus and its relatives.
 
 mod config;
+mod containers;
 mod reply;
 
 use std::{ops::Range, path::Path, time::Duration};
 
 use anyhow::{Context, ensure};
 pub use config::ServerConfig;
-use reply::Sample;
+use reply::Reply;
 use reqwest::{Certificate, Client, Identity, Url, header::HeaderName, redirect::Policy};
 use tokio::sync::Semaphore;
 
+use super::promql::Matchers;
 use crate::{
     fault::{Fault, PATIENCE, with_causes},
     series::{Bin, Span},
@@ -28,7 +30,15 @@ pub struct Server {
     url: Url,
     client: Client,
     pub rate_window: Span,
+    pub matchers: Matchers,
     range_queries: Semaphore,
+}
+
+/// The answer to an instant query. Its time and value are absent when no series matches.
+pub struct Answer {
+    pub at: Option<f64>,
+    pub value: Option<f64>,
+    pub warning: Option<Fault>,
 }
 
 impl Server {
@@ -65,8 +75,16 @@ impl Server {
         // Thanos would otherwise answer with whatever part of the data it could reach.
         config.params.entry("partial_response".into()).or_insert("false".into());
         let rate_window = config.rate_window.as_deref().unwrap_or("2m").parse().context("rateWindow")?;
+        let is_label = |name: &str| {
+            name.starts_with(|c: char| !c.is_ascii_digit())
+                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+        };
+        if let Some(name) = config.matchers.keys().find(|name| !is_label(name)) {
+            anyhow::bail!("matchers: {name:?} is not a label's name; use letters, digits and underscores");
+        }
         Ok(Self {
             name: name.to_owned(),
+            matchers: config.matchers.clone(),
             config,
             url,
             client: client.build()?,
@@ -75,17 +93,26 @@ impl Server {
         })
     }
 
-    /// `None` when no series matches.
-    pub async fn instant(&self, query: &str) -> Result<Option<f64>, Fault> {
-        match self.ask("api/v1/query", query, &[], PATIENCE).await?[..] {
-            [] => Ok(None),
-            [(_, value)] if is_load(value) => Ok(Some(value)),
-            [(_, value)] => Err(Fault::waiting(
-                "BadSample",
-                format!("Prometheus {}: the query gives {value}, which cannot be a load", self.name),
-            )),
-            _ => Err(Fault::waiting("BadQuery", "the query gives a range; wrap it in a function such as rate()")),
-        }
+    /// By default at the server's present time.
+    pub async fn instant(&self, query: &str, at: Option<f64>) -> Result<Answer, Fault> {
+        let form: Vec<_> = at.map(|at| ("time", at.to_string())).into_iter().chain([one_series()]).collect();
+        let reply = self.ask("api/v1/query", query, &form, PATIENCE).await?;
+        let sample = match *reply.only()? {
+            [] => None,
+            [sample] if is_load(sample.1) => Some(sample),
+            [(_, value)] => {
+                let message = format!("Prometheus {}: the query gives {value}, which cannot be a load", self.name);
+                return Err(Fault::waiting("BadSample", message));
+            }
+            _ => {
+                return Err(Fault::waiting(
+                    "BadQuery",
+                    "the query gives a range; wrap it in a function such as rate()",
+                ));
+            }
+        };
+        let (at, value) = sample.unzip();
+        Ok(Answer { at, value, warning: reply.warning })
     }
 
     /// One value for each bin, evaluated `offset` after the bin starts. What is missing or impossible is a gap.
@@ -98,8 +125,12 @@ impl Server {
                 ("start", time(first)),
                 ("end", time((first + CHUNK).min(bins.end) - 1)),
                 ("step", step.secs().to_string()),
+                one_series(),
             ];
-            for (at, value) in self.ask("api/v1/query_range", query, &range, RANGE_PATIENCE).await? {
+            let reply = self.ask("api/v1/query_range", query, &range, RANGE_PATIENCE).await?;
+            let samples = reply.only()?;
+            reply.warning.clone().map_or(Ok(()), Err)?;
+            for &(at, value) in samples {
                 // Query frontends may move a sample to the nearest multiple of the step.
                 let bin = ((at - offset) / step.secs() as f64).round() as Bin;
                 if let Some(slot) = usize::try_from(bin.saturating_sub(bins.start))
@@ -114,22 +145,14 @@ impl Server {
         Ok(values)
     }
 
-    async fn ask(
-        &self,
-        path: &str,
-        query: &str,
-        more: &[(&str, String)],
-        patience: Duration,
-    ) -> Result<Vec<Sample>, Fault> {
-        // Two series are enough to know that there are too many.
-        let form: Vec<(&str, &str)> = [("query", query), ("limit", "2")]
-            .into_iter()
-            .chain(more.iter().map(|(name, value)| (*name, value.as_str())))
-            .collect();
-        let reply =
-            self.post(path, &form, patience).await.map_err(|why| Fault::transient("PrometheusUnavailable", why));
-        let samples = reply.and_then(|(status, body)| reply::samples(status, &body));
-        samples.map_err(|fault| Fault { message: format!("Prometheus {}: {}", self.name, fault.message), ..fault })
+    async fn ask(&self, path: &str, query: &str, more: &[(&str, String)], patience: Duration) -> Result<Reply, Fault> {
+        let more = more.iter().map(|(name, value)| (*name, value.as_str()));
+        let form: Vec<(&str, &str)> = std::iter::once(("query", query)).chain(more).collect();
+        let named = |fault: Fault| Fault { message: format!("Prometheus {}: {}", self.name, fault.message), ..fault };
+        let posted = self.post(path, &form, patience).await;
+        let (status, body) = posted.map_err(|why| named(Fault::transient("PrometheusUnavailable", why)))?;
+        let reply = reply::parse(status, &body).map_err(named)?;
+        Ok(Reply { warning: reply.warning.map(named), ..reply })
     }
 
     async fn post(&self, path: &str, form: &[(&str, &str)], patience: Duration) -> Result<(u16, Vec<u8>), String> {
@@ -166,6 +189,11 @@ impl Server {
         }
         Ok((response.status().as_u16(), body))
     }
+}
+
+/// Two series are enough to know that there are too many.
+fn one_series() -> (&'static str, String) {
+    ("limit", "2".to_owned())
 }
 
 fn is_load(value: f64) -> bool {

@@ -8,6 +8,18 @@ use crate::fault::Fault;
 /// A time in Unix seconds and a value, which may be NaN or infinite.
 pub type Sample = (f64, f64);
 
+pub struct Reply {
+    pub series: Vec<Series>,
+    /// Set when the server says that some of the data may be missing.
+    pub warning: Option<Fault>,
+}
+
+pub struct Series {
+    pub labels: Value,
+    /// Oldest first.
+    pub samples: Vec<Sample>,
+}
+
 #[derive(Deserialize)]
 struct Envelope {
     data: Option<Data>,
@@ -26,16 +38,22 @@ struct Data {
     result: Vec<Value>,
 }
 
-/// The samples of the one series in a reply, or none if there is no series.
-pub fn samples(status: u16, body: &[u8]) -> Result<Vec<Sample>, Fault> {
-    let bad_query = |message: String| Fault::waiting("BadQuery", message);
+impl Reply {
+    /// The samples of the one series, or none if there is no series.
+    pub fn only(&self) -> Result<&[Sample], Fault> {
+        match self.series.as_slice() {
+            [] => Ok(&[]),
+            [series] => Ok(&series.samples),
+            _ => Err(bad_query("the query gives several series; add them up with sum(...)".to_owned())),
+        }
+    }
+}
+
+pub fn parse(status: u16, body: &[u8]) -> Result<Reply, Fault> {
     let unavailable = |message: String| Fault::transient("PrometheusUnavailable", message);
     let envelope = serde_json::from_slice::<Envelope>(body).ok();
-    let Data { kind, result } = match (status, envelope) {
-        (200, Some(Envelope { partial: true, warnings, .. })) => {
-            return Err(unavailable(format!("the reply is partial: {}", warnings.join("; "))));
-        }
-        (200, Some(Envelope { data: Some(data), .. })) => data,
+    let (Data { kind, result }, warning) = match (status, envelope) {
+        (200, Some(Envelope { data: Some(data), partial, warnings, .. })) => (data, incomplete(partial, warnings)),
         (400 | 422, Some(Envelope { error: Some(error), .. })) => {
             return Err(bad_query(format!("the query was refused: {error}")));
         }
@@ -48,21 +66,36 @@ pub fn samples(status: u16, body: &[u8]) -> Result<Vec<Sample>, Fault> {
             return Err(unavailable(format!("it answered {status}: {text}{hint}")));
         }
     };
-    let raw: Option<Vec<&[Value]>> = match (kind.as_str(), result.as_slice()) {
-        ("scalar", sample) => Some(vec![sample]),
-        (_, []) => Some(Vec::new()),
-        ("vector", [series]) => series["value"].as_array().map(|sample| vec![sample.as_slice()]),
-        ("matrix", [series]) => series["values"]
-            .as_array()
-            .and_then(|values| values.iter().map(|sample| sample.as_array().map(Vec::as_slice)).collect()),
-        ("vector" | "matrix", _) => {
-            return Err(bad_query("the query gives several series; add them up with sum(...)".to_owned()));
-        }
+    let series = match kind.as_str() {
+        "scalar" => sample(&result).map(|sample| vec![Series { labels: Value::Null, samples: vec![sample] }]),
+        "vector" | "matrix" => result.into_iter().map(series).collect(),
         _ => None,
     };
-    let sample = |raw: &[Value]| Some((raw.first()?.as_f64()?, raw.get(1)?.as_str()?.parse().ok()?));
-    raw.and_then(|raw| raw.into_iter().map(sample).collect())
-        .ok_or_else(|| bad_query("the query gives a histogram or text, not a number".to_owned()))
+    let series = series.ok_or_else(|| bad_query("the query gives a histogram or text, not a number".to_owned()))?;
+    Ok(Reply { series, warning })
+}
+
+/// Prometheus' own remarks on a query's style, such as that a name does not end in `_total`, do not count.
+fn incomplete(partial: bool, mut warnings: Vec<String>) -> Option<Fault> {
+    warnings.retain(|warning| !warning.starts_with("PromQL info"));
+    let message = format!("the reply may be partial: {}", warnings.join("; "));
+    (partial || !warnings.is_empty()).then(|| Fault::transient("PartialReply", message))
+}
+
+fn series(mut raw: Value) -> Option<Series> {
+    let samples = match raw["values"].as_array() {
+        Some(values) => values.iter().map(|value| sample(value.as_array()?)).collect::<Option<_>>()?,
+        None => vec![sample(raw["value"].as_array()?)?],
+    };
+    Some(Series { labels: raw.get_mut("metric").map(Value::take).unwrap_or_default(), samples })
+}
+
+fn sample(raw: &[Value]) -> Option<Sample> {
+    Some((raw.first()?.as_f64()?, raw.get(1)?.as_str()?.parse().ok()?))
+}
+
+fn bad_query(message: String) -> Fault {
+    Fault::waiting("BadQuery", message)
 }
 
 #[cfg(test)]
@@ -75,12 +108,26 @@ mod tests {
             (401, "no org id\n", "401: no org id; check"),
             (200, "<html>login</html>", "200: <html>"),
             (503, r#"{"status":"error","error":"query timed out"}"#, "503: query timed out"),
-            (200, r#"{"isPartial":true,"data":{"resultType":"vector","result":[]}}"#, "partial"),
             (200, r#"{"data":{"resultType":"vector","result":[{"histogram":[1,{}]}]}}"#, "histogram"),
             (200, r#"{"data":{"resultType":"string","result":[1,"text"]}}"#, "not a number"),
         ];
         for (status, body, expected) in replies {
-            assert!(samples(status, body.as_bytes()).unwrap_err().message.contains(expected), "{body}");
+            assert!(parse(status, body.as_bytes()).err().unwrap().message.contains(expected), "{body}");
         }
+    }
+
+    #[test]
+    fn a_warning_makes_a_reply_partial_and_a_remark_on_style_does_not() {
+        let is_partial = |fields: &str| {
+            let body = format!(r#"{{{fields},"data":{{"resultType":"vector","result":[]}}}}"#);
+            parse(200, body.as_bytes()).unwrap().warning.is_some()
+        };
+        let fields = [
+            r#""isPartial":true"#,
+            r#""warnings":["store eu-1 is unreachable"]"#,
+            r#""warnings":["PromQL info: metric might not be a counter"]"#,
+            r#""infos":["anything"]"#,
+        ];
+        assert_eq!(fields.map(is_partial), [true, true, false, false]);
     }
 }

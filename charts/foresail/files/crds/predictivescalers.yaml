@@ -574,7 +574,7 @@ spec:
                 minimum: 1.0
                 type: integer
               warmupTime:
-                description: For this long after turning Ready, a pod's CPU counts for no more than that of the settled pods.
+                description: For this long after it first turns Ready, a pod's CPU counts for no more than that of the settled pods.
                 maxLength: 21
                 nullable: true
                 pattern: ^([0-9]{1,6}[smh]){1,3}$
@@ -665,6 +665,10 @@ spec:
                 description: One entry for each metric.
                 items:
                   properties:
+                    certainty:
+                      description: 'What that figure is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported.'
+                      nullable: true
+                      type: string
                     demand:
                       description: The present total. Absent when it could not be read.
                       format: double
@@ -768,6 +772,11 @@ spec:
                 type: number
               reactiveReplicas:
                 description: The count that the present load alone needs.
+                format: int64
+                nullable: true
+                type: integer
+              readyReplicas:
+                description: The pods or nodes that serve.
                 format: int64
                 nullable: true
                 type: integer

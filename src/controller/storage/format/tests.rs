@@ -19,14 +19,7 @@ fn settings(fields: &str) -> Settings {
 fn planner(settings: Settings) -> Planner {
     let (mut planner, mut random) = (Planner::new(settings.clone(), Memory::default(), NOW), StdRng::seed_from_u64(1));
     let (step, keep) = (settings.forecast.step, settings.forecast.keep);
-    planner.record(
-        NOW,
-        settings
-            .metrics
-            .iter()
-            .map(|_| Some(Reading { demand: 6.0, covariates: Vec::new(), supply: Supply::equal(1.0), partial: false }))
-            .collect(),
-    );
+    planner.record(NOW, settings.metrics.iter().map(|_| Some(Reading::exact(6.0, Supply::equal(1.0)))).collect());
     for metric in &settings.metrics {
         let daily =
             |bin: usize| 5.0 + 3.0 * ((bin as i64 * step.secs()) as f32 / 86_400.0 * std::f32::consts::TAU).sin();
@@ -60,10 +53,7 @@ fn fixture_settings() -> Settings {
 fn carried_on(memory: Memory) -> (String, f32, usize) {
     let mut planner = Planner::new(fixture_settings(), memory, NOW);
     for hour in 0..3 {
-        planner.record(
-            NOW + 3_600 * hour,
-            vec![Some(Reading { demand: 6.0, covariates: Vec::new(), supply: Supply::equal(1.0), partial: false })],
-        );
+        planner.record(NOW + 3_600 * hour, vec![Some(Reading::exact(6.0, Supply::equal(1.0)))]);
     }
     let predictor = planner.predictors().next().unwrap();
     (predictor.outlook().unwrap().leader.model.to_string(), predictor.outlook().unwrap().bound, predictor.measured())

@@ -1,0 +1,166 @@
+//! Loads a metric's past from Prometheus.
+
+use std::{ops::Range, sync::Arc};
+
+use super::{
+    meter::{Meter, Subject},
+    prometheus::Server,
+    promql,
+};
+use crate::{
+    api::{Resource, Signal, TargetRef},
+    fault::Fault,
+    policy::{Certainty, Reading, nodes::Selector},
+    series::{Bin, History, Span, Unit, stats},
+};
+
+/// The live reading must be within this factor of some recent value of the history.
+const AGREEMENT: f64 = 1.5;
+const RECENT: (usize, Span) = (5, Span::minutes(2));
+
+/// The queries for one metric's history, to be run away from the control loop.
+pub struct Backfill {
+    load: Channel,
+    covariates: Vec<Option<Channel>>,
+    step: Span,
+    /// What the history must agree with. A `prometheus` metric needs no check, since its live query is the same one.
+    live: Option<Reading>,
+}
+
+struct Channel {
+    server: Arc<Server>,
+    series: Series,
+}
+
+enum Series {
+    Given { query: String, empty_means_zero: bool },
+    Pods { resource: Resource, namespace: String, workload: TargetRef, containers: Vec<String> },
+    Nodes { resource: Resource, pool: Selector },
+}
+
+impl Meter<'_> {
+    /// `None` when there is no Prometheus to ask, or not yet the target or the live reading that it takes.
+    pub fn backfill(&self, metric: usize, live: Option<&Reading>) -> Option<Backfill> {
+        let signal = &self.spec.gauges.get(metric)?.signal;
+        let live = match signal {
+            Signal::Query(_) => None,
+            Signal::Usage { .. } => Some(live.filter(|live| live.certainty != Certainty::Unknown)?.clone()),
+        };
+        Some(Backfill {
+            load: self.channel(signal)?,
+            covariates: self.spec.covariates.iter().map(|signal| self.channel(signal)).collect(),
+            step: self.spec.settings.forecast.step,
+            live,
+        })
+    }
+
+    fn channel(&self, signal: &Signal) -> Option<Channel> {
+        let (server, series) = match signal {
+            Signal::Query(query) => (
+                Some(&query.server),
+                Series::Given { query: query.text.clone(), empty_means_zero: query.empty_means_zero },
+            ),
+            Signal::Usage { server, query: Some(own), .. } => {
+                (server.as_ref(), Series::Given { query: own.clone(), empty_means_zero: false })
+            }
+            Signal::Usage { server, resource, container, .. } => (server.as_ref(), self.series(*resource, container)?),
+        };
+        Some(Channel { server: self.sources.server(server.map(String::as_str)).ok()?.clone(), series })
+    }
+
+    fn series(&self, resource: Resource, container: &Option<String>) -> Option<Series> {
+        Some(match self.subject.ok()? {
+            Subject::Nodes(nodes) => Series::Nodes { resource, pool: nodes.selector.clone() },
+            Subject::Pods(workload) => {
+                let live = workload.pods.own.first().into_iter().flat_map(|pod| pod.containers(container.as_deref()));
+                let containers =
+                    container.clone().map_or_else(|| live.map(|one| one.name.clone()).collect(), |name| vec![name]);
+                Series::Pods {
+                    resource,
+                    namespace: self.namespace.to_owned(),
+                    workload: workload.reference.clone(),
+                    containers,
+                }
+            }
+        })
+    }
+}
+
+impl Backfill {
+    pub async fn fetch(self, bins: Range<Bin>) -> Result<History, Fault> {
+        let query = self.load.query(self.step).await?;
+        if let Some(live) = &self.live {
+            let recent = RECENT.0.max(RECENT.1.steps(self.step)) as Bin;
+            check(&self.load.range(&query, bins.end - recent..bins.end, self.step).await?, live, &query)?;
+        }
+        let mut load = self.load.range(&query, bins.clone(), self.step).await?;
+        let Some(first) = load.iter().position(|value| !value.is_nan()) else {
+            return Err(Fault::waiting("NoHistory", format!("Prometheus has no history for {query}")));
+        };
+        if matches!(self.load.series, Series::Given { empty_means_zero: true, .. }) {
+            load[first..].iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
+        }
+        let mut covariates = Vec::new();
+        for channel in &self.covariates {
+            covariates.push(match channel {
+                Some(channel) => channel.fetch(bins.clone(), self.step).await.unwrap_or_default(),
+                None => Vec::new(),
+            });
+        }
+        Ok(History::from_channels(self.step, bins.start, load, covariates))
+    }
+}
+
+impl Channel {
+    async fn fetch(&self, bins: Range<Bin>, step: Span) -> Result<Vec<f32>, Fault> {
+        self.range(&self.query(step).await?, bins, step).await
+    }
+
+    async fn query(&self, step: Span) -> Result<String, Fault> {
+        let (matchers, rate_window) = (&self.server.matchers, self.server.rate_window.max(step));
+        Ok(match &self.series {
+            Series::Given { query, .. } => query.clone(),
+            Series::Nodes { resource, pool } => promql::node_usage(*resource, pool, matchers, rate_window),
+            Series::Pods { resource, namespace, workload, containers } => {
+                let series = promql::workload_series(*resource, namespace, workload, containers, matchers);
+                let interval = self.server.scrape_interval(&series).await?;
+                let window = match resource {
+                    // A rate needs two samples, also when one scrape has failed.
+                    Resource::Cpu => rate_window.max(interval.unwrap_or_default().times(3)),
+                    // Left to itself, Prometheus goes on counting a pod that has gone for five minutes.
+                    Resource::Memory => interval.map_or(rate_window, |interval| interval.times(2)),
+                };
+                promql::total_usage(*resource, &series, window)
+            }
+        })
+    }
+
+    /// A generated rate looks back over its whole bin from the end. Anything else is sampled in the middle.
+    async fn range(&self, query: &str, bins: Range<Bin>, step: Span) -> Result<Vec<f32>, Fault> {
+        let share = match self.series {
+            Series::Pods { resource: Resource::Cpu, .. } | Series::Nodes { resource: Resource::Cpu, .. } => 1.0,
+            _ => 0.5,
+        };
+        self.server.range(query, bins, step, share * step.secs() as f64).await
+    }
+}
+
+/// A history of something else, such as of the same workload in several clusters, would be forecast as this one's.
+fn check(recent: &[f32], live: &Reading, query: &str) -> Result<(), Fault> {
+    let recent = stats::seen(recent).map(f64::from);
+    let (Some(lowest), Some(highest)) = (recent.clone().reduce(f64::min), recent.reduce(f64::max)) else {
+        return Ok(());
+    };
+    // Near idle, any two readings differ by a large factor.
+    let slack = 0.25 * live.supply.each;
+    let too_high = lowest > AGREEMENT * (live.at_most + live.overhead.starting) + slack;
+    let too_low = AGREEMENT * highest + slack < live.demand;
+    if !(too_high || too_low) {
+        return Ok(());
+    }
+    let [past, present] = [if too_high { lowest } else { highest }, live.demand].map(Unit::round);
+    let message = format!(
+        "the history ends at {past} and the live reading is {present}, so it is not used; if the server holds several clusters, set its matchers in the chart, or else correct the query {query}"
+    );
+    Err(Fault::waiting("HistoryMismatch", message))
+}

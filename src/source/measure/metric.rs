@@ -1,0 +1,120 @@
+//! What a resource metric means for one pod: its capacity, its usage, and whether it can take more.
+
+use super::{
+    Sample, Samples,
+    census::{Census, Member, Standing},
+};
+use crate::{
+    api::{Gauge, Resource, Signal, Valid},
+    fault::Fault,
+    policy::Supply,
+    series::Span,
+    source::cluster::PodFacts,
+};
+
+/// A throttled container measures a little under its limit.
+pub const SATURATED: f64 = 0.95;
+/// The share of a pod's request, or of a workload's pods, that must be saturated for the whole to be.
+pub const DECISIVE_SHARE: f64 = 0.25;
+
+/// What is measured, and against what.
+#[derive(Clone, Copy)]
+pub struct PodMetric<'a> {
+    pub resource: Resource,
+    pub container: Option<&'a str>,
+    /// `None` takes it from the pods' requests.
+    pub capacity: Option<f64>,
+    pub threshold: f64,
+    pub warmup: Span,
+    pub tick: Span,
+}
+
+/// One pod's valid sample.
+pub struct Observed<'a> {
+    pub sample: &'a Sample,
+    pub amount: f64,
+    pub saturated: bool,
+}
+
+impl<'a> PodMetric<'a> {
+    /// `None` for a metric that is not the usage of a resource.
+    pub fn of(gauge: &'a Gauge, spec: &Valid) -> Option<Self> {
+        let Signal::Usage { resource, container, .. } = &gauge.signal else { return None };
+        Some(Self {
+            resource: *resource,
+            container: container.as_deref(),
+            capacity: gauge.capacity,
+            threshold: spec.settings.threshold,
+            warmup: spec.warmup,
+            tick: spec.settings.tick(),
+        })
+    }
+
+    /// The mean of what serving pods have been granted. Others stand in only while none serves.
+    pub fn supply(&self, census: &Census) -> Result<Supply, Fault> {
+        if let Some(each) = self.capacity {
+            return Ok(Supply::equal(each));
+        }
+        let serving: Vec<&Member> = self.members(census).filter(|member| member.serving_since.is_some()).collect();
+        let pods = if serving.is_empty() { self.members(census).collect() } else { serving };
+        if pods.is_empty() {
+            return Err(match self.container.filter(|_| !census.members.is_empty()) {
+                Some(name) => {
+                    Fault::waiting("MissingContainer", format!("no pod of the target has a container named {name}"))
+                }
+                None => no_ready_pods(),
+            });
+        }
+        let total = pods.iter().map(|member| self.request(&member.pod)).sum::<Result<f64, Fault>>()?;
+        Ok(Supply::equal(total / pods.len() as f64))
+    }
+
+    fn request(&self, pod: &PodFacts) -> Result<f64, Fault> {
+        let lacking = match pod.request(self.resource, self.container) {
+            Ok(request) if request > 0.0 => return Ok(request),
+            Ok(_) => format!("pod {} requests no {}", pod.name, self.resource.name()),
+            Err(container) => {
+                format!("container {container} of pod {} has no {} request", pod.name, self.resource.name())
+            }
+        };
+        Err(Fault::waiting(
+            "MissingRequest",
+            format!("{lacking}; add one, or set container or unitCapacity in the metric"),
+        ))
+    }
+
+    /// Whether a total from a user's own query is all that the serving pods' limits allow.
+    pub fn is_at_limits(&self, total: f64, census: &Census) -> bool {
+        let limits = census.with(Standing::Serving).map(|member| member.pod.limit(self.resource, self.container));
+        let limit = limits.sum::<Option<f64>>().filter(|limit| *limit > 0.0);
+        self.resource == Resource::Cpu && limit.is_some_and(|limit| total >= SATURATED * limit)
+    }
+
+    pub fn members<'c>(&self, census: &'c Census) -> impl Iterator<Item = &'c Member> {
+        census.members.iter().filter(|member| member.pod.containers(self.container).next().is_some())
+    }
+
+    pub fn observe<'s>(&self, pod: &PodFacts, samples: &'s Samples, now: i64) -> Option<Observed<'s>> {
+        let sample = samples.get(&pod.name)?;
+        let (mut amount, mut requested, mut throttled) = (0.0, 0.0, 0.0);
+        for container in pod.containers(self.container) {
+            let limit = container.allocation.limit(self.resource);
+            let used = sample.amount(&container.name, self.resource, limit, now)?;
+            let request = container.allocation.request(self.resource).unwrap_or(0.0);
+            amount += used;
+            requested += request;
+            if limit.is_some_and(|limit| used >= SATURATED * limit) {
+                throttled += request;
+            }
+        }
+        // A small sidecar at its limit does not hold the application back.
+        let held_back = throttled > 0.0 && throttled >= DECISIVE_SHARE * requested;
+        let at_limit = pod.limit(self.resource, self.container).is_some_and(|limit| amount >= SATURATED * limit);
+        // Memory at its limit is usual for caches and collected heaps, and hides no load.
+        Some(Observed { sample, amount, saturated: self.resource == Resource::Cpu && (held_back || at_limit) })
+    }
+}
+
+pub fn no_ready_pods() -> Fault {
+    Fault::waiting("NoReadyPods", "the target has no ready pod to measure")
+}

@@ -1,0 +1,155 @@
+//! Sorts the pods' samples by what they say about the load.
+//!
+//! A sample is a mean over a window. When pods join or leave, the windows see the load shared out in different ways, and
+//! a new pod's holds its start-up work too. A plain sum would count some load twice, and some not at all.
+
+use super::{
+    FRESH, Samples,
+    census::{Census, Member, Standing},
+    metric::{Observed, PodMetric},
+    sample::median,
+};
+use crate::{api::Resource, series::Span};
+
+/// Traffic reaches a pod a moment after it turns Ready, and that time is rounded down to a second.
+const ROUTING_DELAY: i64 = 2;
+
+#[derive(Default)]
+pub struct Tally<'a> {
+    /// The load that is known to be served, and how much more may be. That is infinite if nothing bounds it.
+    pub certain: f64,
+    pub possible: f64,
+    /// The total if every ready pod takes an even share. Only while some have yet to show theirs.
+    pub if_shared_evenly: Option<f64>,
+    pub starting: f64,
+    /// The pods whose samples show load and nothing else, and those of them that are saturated.
+    pub counted: Group,
+    pub saturated: Group,
+    /// The counted pods that were ready all through their window, and so show what a share of the load is.
+    pub steady: Group,
+    /// The pods that were ready all through the usual window, whether or not they have warmed up or reported.
+    pub sharers: u32,
+    /// Whether pods that lately joined older ones have taken their share, if there are any.
+    pub newcomers_share: Option<bool>,
+    /// The ready pods that have no valid sample.
+    pub unsampled: Vec<&'a Member>,
+    pub age: Span,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Group {
+    pub pods: u32,
+    pub usage: f64,
+}
+
+/// A pod that has served, with its sample.
+struct Entry<'a> {
+    member: &'a Member,
+    since: i64,
+    seen: Observed<'a>,
+    window: Window,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Window {
+    began: i64,
+    ended: i64,
+}
+
+impl<'a> Tally<'a> {
+    pub fn of(metric: &PodMetric<'_>, census: &'a Census, samples: &'a Samples) -> Self {
+        let (mut tally, mut entries) = (Self::default(), Vec::new());
+        // The pods were seen before the samples were read, and any that is starting or unheard of may serve by now.
+        let mut unforeseen = samples.keys().filter(|name| !census.selected.contains(*name)).count();
+        for member in metric.members(census) {
+            match (metric.observe(&member.pod, samples, census.now), member.serving_since) {
+                (Some(seen), Some(since)) => {
+                    let window = Window { began: seen.sample.began, ended: seen.sample.ended };
+                    entries.push(Entry { member, since, seen, window });
+                }
+                (Some(seen), None) => {
+                    tally.starting += seen.amount;
+                    unforeseen += usize::from(member.standing == Standing::Starting);
+                }
+                (None, _) => tally.unsampled.extend(member.pod.ready.then_some(member)),
+            }
+        }
+
+        // Memory is read at an instant, and does not warm up.
+        let follows = |window: Window, time: i64| metric.resource == Resource::Memory || window.follows(time);
+        let is_warm = |entry: &Entry<'_>| follows(entry.window, entry.since + metric.warmup.secs());
+        let warm = || entries.iter().filter(|entry| is_warm(entry));
+        let usual = median(warm().map(|entry| entry.window)).unwrap_or(Window { began: census.now, ended: census.now });
+        tally.age = median(warm().map(|entry| entry.seen.sample.age(census.now))).unwrap_or_default();
+
+        // Load that a pod took over after the usual window began is still in the samples of the others.
+        let (counted, young): (Vec<_>, Vec<_>) =
+            entries.iter().partition(|entry| is_warm(entry) && (follows(usual, entry.since) || entry.seen.saturated));
+        let was_ready =
+            |entry: &&Entry<'_>| entry.member.pod.ready && follows(entry.window, entry.member.pod.readiness_changed);
+        let steady: Vec<_> = counted.iter().copied().filter(was_ready).collect();
+        tally.counted = Group::of(counted.iter().copied());
+        tally.saturated = Group::of(counted.iter().copied().filter(|entry| entry.seen.saturated));
+        tally.steady = Group::of(steady.iter().copied());
+        tally.certain = tally.counted.usage;
+        let ready = metric.members(census).filter(|member| member.pod.ready);
+        tally.sharers = ready.filter(|member| usual.follows(member.pod.readiness_changed)).count() as u32;
+
+        // A new pod takes no more than an even share of the load. Whatever it burns beyond that is start-up work.
+        let share = tally.steady.mean().unwrap_or(f64::INFINITY);
+        for entry in &young {
+            let load = entry.seen.amount.min(share);
+            let whole = follows(entry.window, entry.since) && follows(usual, entry.since) && share.is_finite();
+            *(if whole { &mut tally.certain } else { &mut tally.possible }) += load;
+            tally.starting += entry.seen.amount - load;
+        }
+        let departed = census.departures.iter().filter(|at| **at > usual.began).count();
+        tally.possible += (departed + unforeseen) as f64 * tally.steady.mean().or(tally.counted.mean()).unwrap_or(0.0);
+        tally.possible += tally.unsampled.iter().map(|_| share).sum::<f64>();
+
+        if metric.resource == Resource::Cpu {
+            tally.newcomers_share = newcomers_share(&steady, census.now - metric.warmup.secs());
+            tally.if_shared_evenly = (tally.possible > 0.0).then(|| if_shared_evenly(&steady, census)).flatten();
+        }
+        tally
+    }
+}
+
+/// Long-lived connections stay with the old pods, and then a new pod has no share to speak of.
+fn newcomers_share(steady: &[&Entry<'_>], warm_by: i64) -> Option<bool> {
+    let is_new = |entry: &&Entry<'_>| warm_by - entry.since <= FRESH.secs();
+    let new = Group::of(steady.iter().copied().filter(is_new)).mean()?;
+    let old = Group::of(steady.iter().copied().filter(|entry| !is_new(entry))).mean()?;
+    Some(new >= 0.8 * old)
+}
+
+/// Each steady pod has had one part in so many as were ready, second by second. That gives the total from its sample.
+fn if_shared_evenly(steady: &[&Entry<'_>], census: &Census) -> Option<f64> {
+    let ready = census.members.iter().filter(|member| member.pod.ready);
+    let mut joined: Vec<i64> = ready.map(|member| member.pod.readiness_changed + ROUTING_DELAY).collect();
+    joined.sort_unstable();
+    let part_at = |second: i64| 1.0 / joined.partition_point(|at| *at <= second).max(1) as f64;
+    let total = |Entry { seen, window, .. }: &&Entry<'_>| {
+        let length = window.ended.saturating_sub(window.began).clamp(1, FRESH.secs());
+        let parts: f64 = (window.ended - length..window.ended).map(part_at).sum();
+        seen.amount * length as f64 / parts
+    };
+    (!steady.is_empty()).then(|| steady.iter().map(total).sum::<f64>() / steady.len() as f64)
+}
+
+impl Group {
+    fn of<'a>(entries: impl Iterator<Item = &'a Entry<'a>>) -> Self {
+        entries.fold(Self::default(), |sum, entry| Self { pods: sum.pods + 1, usage: sum.usage + entry.seen.amount })
+    }
+
+    pub fn mean(self) -> Option<f64> {
+        (self.pods > 0).then(|| self.usage / f64::from(self.pods))
+    }
+}
+
+impl Window {
+    /// Whether it lies wholly after a pod began to take load at `time`.
+    fn follows(self, time: i64) -> bool {
+        self.began >= time + ROUTING_DELAY.min(self.ended.saturating_sub(self.began))
+    }
+}

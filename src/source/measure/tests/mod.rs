@@ -1,0 +1,5 @@
+mod any_mix;
+mod containers;
+mod late_samples;
+mod sickness;
+mod world;

@@ -1,0 +1,250 @@
+//! One thing at a time goes wrong with a workload.
+
+use super::world::{Fate, Template, World};
+use crate::policy::Certainty;
+
+fn healthy(count: u32, load: f64) -> World {
+    World::new(count, load, Template::default(), "")
+}
+
+fn limited() -> Template {
+    Template { limit: Some(1.0), ..Template::default() }
+}
+
+/// The counts, each given once for as long as it stands.
+fn steps(mut counts: Vec<u32>) -> Vec<u32> {
+    counts.dedup();
+    counts
+}
+
+fn is_near(value: f32, load: f32) -> bool {
+    (value - load).abs() < 0.01 * load
+}
+
+#[test]
+fn a_revision_that_stays_pending_changes_neither_capacity_nor_count() {
+    let mut world = healthy(10, 7.6);
+    (0..5).for_each(|_| world.add(Template { revision: "79c", fate: Fate::Pending, request: 500.0, ..world.template }));
+    world.quota = 8;
+    assert_eq!(steps(world.run(20)), [10]);
+    assert_eq!(world.reasons(), ["Unschedulable"]);
+}
+
+#[test]
+fn a_revision_that_crashes_everywhere_is_not_made_up_for_and_no_scale_in_counts_on_it() {
+    let mut world = healthy(10, 7.6);
+    (0..5).for_each(|_| world.add(Template { revision: "79c", fate: Fate::Crashing, ..world.template }));
+    (world.quota, world.lag) = (8, 0);
+    assert_eq!(steps(world.run(20)), [10]);
+    world.load = 3.9;
+    assert_eq!(world.run(1), [5 + 2]);
+}
+
+#[test]
+fn saturated_pods_double_until_the_load_shows_and_their_ceiling_is_not_learned() {
+    let mut world = World::new(3, 2.3, limited(), "");
+    world.run(4);
+    world.load = 9.2;
+    let counts = world.run(12);
+    // An HPA at 50% needs two rounds, each of a start and two scrapes.
+    assert!(counts[..6].iter().any(|count| *count >= 12), "{counts:?}");
+    assert!(counts.iter().all(|count| *count <= 2 * 12) && counts.ends_with(&[12]), "{counts:?}");
+    // The first sample after the step still holds three seconds of the old load.
+    let history = world.history();
+    assert!(history[5..].iter().all(|load| is_near(*load, 9.2)), "{history:?}");
+}
+
+#[test]
+fn saturation_at_the_maximum_is_a_gap_in_the_history_and_a_broken_promise() {
+    let mut world = World::new(3, 9.0, limited(), "maxReplicas: 3");
+    world.run(10);
+    assert_eq!(world.reading.as_ref().unwrap().certainty, Certainty::LowerBound);
+    assert!(world.history().iter().all(|load| load.is_nan()));
+    assert_eq!(world.planner.promise_kept(), Some(0.0));
+}
+
+#[test]
+fn a_burst_that_is_over_before_it_can_be_measured_is_learned_as_above_the_ceiling() {
+    let mut world = World::new(3, 9.0, limited(), "maxReplicas: 3");
+    world.run(3);
+    world.load = 1.0;
+    world.run(3);
+    assert_eq!(world.history()[..3], [6.0; 3]);
+}
+
+#[test]
+fn a_ceiling_that_no_limit_declares_is_found_and_outgrown() {
+    let mut world = World::new(4, 2.8, Template { ceiling: 1.0, ..Template::default() }, "");
+    world.run(4);
+    world.load = 30.0;
+    let counts = world.run(24);
+    assert!(counts[..14].iter().any(|count| *count >= 38) && counts.ends_with(&[38]), "{counts:?}");
+}
+
+#[test]
+fn load_that_leaves_with_the_pods_it_crashed_is_still_provided_for() {
+    for (survivors, least) in [(2, 17), (0, 22)] {
+        let mut world = World::new(10, 8.5, limited(), "");
+        assert_eq!(world.run(1), [11]);
+        world.pods.iter_mut().skip(survivors).for_each(|pod| pod.template.fate = Fate::Crashing);
+        world.quota = 10;
+        let counts = world.run(12);
+        assert!(counts.iter().all(|count| (least..=33).contains(count)), "{counts:?}");
+        assert_eq!(world.history().iter().filter(|load| !load.is_nan()).count(), 1);
+    }
+}
+
+#[test]
+fn a_sample_that_no_node_could_deliver_is_discarded() {
+    let mut world = healthy(4, 3.0);
+    world.run(3);
+    world.pass(|samples| _ = samples.get_mut("web-1").unwrap().amounts.insert("app".into(), 4e9));
+    assert_eq!(steps(world.run(5)), [4]);
+    assert!(world.history().iter().all(|load| load.is_nan() || is_near(*load, 3.0)) && world.alarms.is_empty());
+}
+
+#[test]
+fn a_sample_that_a_node_could_deliver_but_nothing_bears_out_buys_nothing_and_is_not_learned() {
+    let mut world = healthy(4, 3.0);
+    world.run(3);
+    assert_eq!(world.pass(|samples| _ = samples.get_mut("web-1").unwrap().amounts.insert("app".into(), 90.0)), 4);
+    assert_eq!(steps(world.run(5)), [4]);
+    assert!(world.history().iter().all(|load| load.is_nan() || is_near(*load, 3.0)));
+}
+
+#[test]
+fn a_crash_loop_is_made_up_for_while_the_load_is_followed_and_learned() {
+    let mut world = healthy(10, 7.6);
+    world.pods[0].template.fate = Fate::Crashing;
+    assert_eq!(world.run(8).last(), Some(&11));
+    assert!(
+        world
+            .decision
+            .as_ref()
+            .unwrap()
+            .describe(world.planner.settings())
+            .contains("allowing for 1 that cannot serve")
+    );
+    assert_eq!(world.reasons(), ["PodsCrashing"]);
+    world.load = 3.0;
+    assert!(steps(world.run(8)).ends_with(&[4]));
+    assert!(world.history()[2..].iter().all(|load| !load.is_nan()));
+}
+
+#[test]
+fn replacements_that_crash_too_do_not_buy_ever_more() {
+    let mut world = healthy(10, 7.6);
+    world.template.fate = Fate::Crashing;
+    world.pods[..4].iter_mut().for_each(|pod| pod.template.fate = Fate::Crashing);
+    assert_eq!(world.run(30).into_iter().max(), Some(15));
+}
+
+#[test]
+fn an_old_pod_that_turns_ready_again_is_not_warming_up() {
+    let mut world = World::new(10, 7.6, Template::default(), "warmupTime: 2m");
+    world.pods[..5].iter_mut().for_each(|pod| pod.template.fate = Fate::Flapping(60));
+    assert_eq!(steps(world.run(12)), [10]);
+    world.load = 15.1;
+    let counts = world.run(30);
+    assert!(counts.is_sorted() && counts[2..].iter().all(|count| *count == 19), "{counts:?}");
+}
+
+#[test]
+fn the_burn_of_starting_pods_buys_nothing_and_leaves_no_gap() {
+    for startup in 31..=45 {
+        let mut world = World::new(4, 6.3, Template { startup, ..Template::default() }, "");
+        assert_eq!(steps(world.run(12)), [8], "{startup}");
+        assert!(world.history().iter().all(|load| is_near(*load, 6.3)), "{startup}: {:?}", world.history());
+    }
+}
+
+#[test]
+fn pods_that_idle_above_the_threshold_stop_the_growth_and_real_load_resumes_it() {
+    for (idle, most) in [(0.085, 4), (0.12, 14)] {
+        let mut world = World::new(2, 0.0, Template { request: 0.1, idle, ..Template::default() }, "");
+        let stopped_at = *world.run(60).last().unwrap();
+        assert!(stopped_at <= most, "{idle}: {stopped_at}");
+        assert!((world.reading.as_ref().unwrap().overhead.idle.unwrap().each - idle).abs() < 1e-6);
+        world.load = 0.5;
+        assert!(*world.run(60).last().unwrap() > stopped_at + 10, "{idle}");
+    }
+}
+
+#[test]
+fn a_steep_ramp_is_not_taken_for_idle_usage() {
+    for growth in [1.01, 1.02, 1.04, 1.08] {
+        let mut world = healthy(5, 3.0);
+        while world.load < 100.0 {
+            world.load *= growth;
+            let count = world.run(1)[0];
+            assert!(f64::from(count) * 0.8 * growth.powi(5) * 1.1 > world.load, "{growth}: {count} for {}", world.load);
+        }
+    }
+}
+
+#[test]
+fn memory_that_follows_the_pod_count_does_not_run_away_but_shared_memory_scales() {
+    let memory = "metrics: [{resource: {name: memory}}]";
+    let mut fixed = World::new(10, 0.0, Template { idle: 0.9, ..Template::default() }, memory);
+    assert_eq!(steps(fixed.run(20)), [12]);
+    assert!(fixed.reading.unwrap().overhead.idle.is_some());
+
+    let mut shared = World::new(10, 9.0, Template::default(), memory);
+    for load in [13.0, 17.0, 21.0] {
+        shared.run(4);
+        shared.load = load;
+    }
+    assert_eq!(shared.run(4).last(), Some(&27));
+}
+
+#[test]
+fn pods_that_a_quota_keeps_out_are_reported_and_not_asked_for_twice() {
+    let mut world = healthy(4, 6.3);
+    world.quota = 4;
+    assert_eq!(steps(world.run(10)), [8]);
+    assert_eq!(world.alarms.last().unwrap().message, "4 of 8 pods serve; 4 have not been created");
+}
+
+#[test]
+fn replacing_every_pod_raises_no_alarm_and_moves_no_count() {
+    for at_once in [false, true] {
+        let mut world = World::new(2, 1.5, Template { startup: 20, ..Template::default() }, "");
+        let mut counts = world.run(3);
+        world.template.revision = "79c";
+        if !at_once {
+            counts.extend(world.run(2));
+        }
+        world.pods.retain(|pod| pod.template.revision == "79c");
+        counts.extend(world.run(10));
+        assert_eq!((steps(counts), world.reasons()), (vec![2], vec![]));
+    }
+}
+
+#[test]
+fn silent_pods_hold_the_count_and_are_reported_once_that_lasts() {
+    let mut world = healthy(10, 7.6);
+    world.run(2);
+    let mut silence =
+        |passes| (0..passes).map(|_| world.pass(|samples| samples.retain(|name, _| name.as_str() > "web-4"))).collect();
+    assert_eq!(steps(silence(6)), [10]);
+    assert_eq!((world.reasons(), world.alarms.len()), (vec!["PartialSamples"], 3));
+}
+
+#[test]
+fn a_scale_in_does_not_make_the_load_look_lower_still() {
+    let mut world = healthy(20, 3.9);
+    world.lag = 14;
+    assert_eq!(steps(world.run(8)), [5]);
+    assert!(world.history().iter().all(|load| is_near(*load, 3.9)), "{:?}", world.history());
+}
+
+#[test]
+fn a_pod_that_serves_before_it_has_been_seen_does_not_make_the_load_look_lower() {
+    let mut world = healthy(8, 6.0);
+    world.run(2);
+    let count = world.pass(|samples| {
+        samples.insert("web-new".into(), samples["web-1"].clone());
+        samples.values_mut().for_each(|sample| _ = sample.amounts.insert("app".into(), 6.0 / 9.0));
+    });
+    assert_eq!(count, 8);
+}

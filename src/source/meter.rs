@@ -1,0 +1,228 @@
+//! Fetches a scaler's samples, and hands them to the measuring step.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use futures::future::join_all;
+use kube::Client;
+use tokio::sync::OnceCell;
+
+use super::{
+    cluster::Snapshot,
+    measure::{Census, Debounce, Lateness, Measurement, PodGauge, PodMetric, Samples, Selected, measure_nodes},
+    metrics_api::{MetricsApi, Usage},
+    prometheus::Server,
+    promql,
+};
+use crate::{
+    api::{Gauge, PromQuery, Resource, Signal, Source, TargetRef, Valid},
+    fault::Fault,
+    policy::{Certainty, Reading, Supply, nodes::Selector},
+};
+
+pub struct Sources {
+    client: Client,
+    metrics_api: MetricsApi,
+    servers: BTreeMap<String, Arc<Server>>,
+}
+
+/// The units whose usage is measured.
+pub enum Subject {
+    Pods(Workload),
+    Nodes(Snapshot),
+}
+
+pub struct Workload {
+    pub reference: TargetRef,
+    /// `None` when the target's `/scale` has none.
+    pub selector: Option<Selector>,
+    pub pods: Selected,
+    pub census: Census,
+}
+
+/// What the measuring of one metric or covariate remembers between passes.
+#[derive(Default)]
+pub struct Instrument {
+    pods: PodGauge,
+    lateness: Lateness,
+    alarm: Debounce,
+}
+
+/// By the key of the metric or covariate, and by which of the two it is.
+pub type Instruments = BTreeMap<(String, bool), Instrument>;
+
+/// One pass over a scaler's metrics. The metrics API is asked at most once.
+pub struct Meter<'a> {
+    pub sources: &'a Sources,
+    pub namespace: &'a str,
+    pub spec: &'a Valid,
+    /// Queries still work while the target cannot be seen.
+    pub subject: Result<&'a Subject, &'a Fault>,
+    pub now: i64,
+    pub usages: OnceCell<Result<Vec<Usage>, Fault>>,
+}
+
+impl Sources {
+    pub fn new(client: Client, servers: BTreeMap<String, Arc<Server>>) -> Self {
+        Self { client, metrics_api: MetricsApi::default(), servers }
+    }
+
+    /// By default the one named default.
+    pub(super) fn server(&self, name: Option<&str>) -> Result<&Arc<Server>, Fault> {
+        let name = name.unwrap_or("default");
+        self.servers.get(name).ok_or_else(|| {
+            let known = self.servers.keys().cloned().collect::<Vec<_>>().join(", ");
+            Fault::stalled("UnknownServer", format!("the operator has no Prometheus server named {name}; it has [{known}], set in the chart's prometheus.servers"))
+        })
+    }
+}
+
+impl Meter<'_> {
+    /// One for each metric, with only the faults that have lasted. A covariate that cannot be read is a gap, and the
+    /// last of their faults is returned too.
+    pub async fn measure(&self, instruments: &mut Instruments) -> (Vec<Measurement>, Option<Fault>) {
+        let metrics = &self.spec.settings.metrics;
+        // A covariate sizes nothing, so any capacity will do.
+        let as_gauge = |signal: &Signal| Gauge { signal: signal.clone(), capacity: Some(f64::MAX) };
+        let covariates: Vec<Gauge> = self.spec.covariates.iter().map(as_gauge).collect();
+        let covariate_keys = metrics.iter().take(1).flat_map(|metric| &metric.covariates);
+        let keys = metrics.iter().map(|metric| (metric.key.clone(), false));
+        let keys = keys.chain(covariate_keys.map(|key| (key.clone(), true)));
+
+        let mut in_use: Vec<_> = keys.map(|key| (instruments.remove(&key).unwrap_or_default(), key)).collect();
+        let gauges = self.spec.gauges.iter().chain(&covariates).zip(&mut in_use);
+        let mut measurements = join_all(gauges.map(|(gauge, (instrument, _))| self.one(gauge, instrument))).await;
+        *instruments = in_use.into_iter().map(|(instrument, key)| (key, instrument)).collect();
+
+        let covariates = measurements.split_off(metrics.len());
+        let value = |covariate: &Measurement| covariate.reading.as_ref().map_or(f64::NAN, |reading| reading.demand);
+        for reading in measurements.iter_mut().filter_map(|measurement| measurement.reading.as_mut()) {
+            reading.covariates = covariates.iter().map(value).collect();
+        }
+        (measurements, covariates.into_iter().rev().find_map(|covariate| covariate.fault))
+    }
+
+    async fn one(&self, gauge: &Gauge, instrument: &mut Instrument) -> Measurement {
+        let measured = match &gauge.signal {
+            Signal::Query(query) => self.query(gauge, query, &mut instrument.lateness).await,
+            Signal::Usage { resource, .. } => self.usage(gauge, *resource, instrument).await,
+        };
+        let Measurement { reading, fault, patience } = measured.unwrap_or_else(Measurement::from);
+        Measurement { reading, fault: instrument.alarm.lasting(fault, patience, self.now), patience }
+    }
+
+    async fn usage(
+        &self,
+        gauge: &Gauge,
+        resource: Resource,
+        instrument: &mut Instrument,
+    ) -> Result<Measurement, Fault> {
+        let Signal::Usage { source, server, query, .. } = &gauge.signal else { return Err(no_capacity()) };
+        let total = |text: String| PromQuery {
+            server: server.clone().unwrap_or_else(|| "default".to_owned()),
+            text,
+            empty_means_zero: false,
+        };
+        match (source, query, self.subject) {
+            (Source::Prometheus, Some(own), _) => {
+                self.query(gauge, &total(own.clone()), &mut instrument.lateness).await
+            }
+            (_, _, Err(fault)) => Err(fault.clone()),
+            (Source::Prometheus, None, Ok(Subject::Nodes(nodes))) => {
+                let server = self.sources.server(server.as_deref())?;
+                let text = promql::node_usage(resource, &nodes.selector, &server.matchers, server.rate_window);
+                self.query(gauge, &total(text), &mut instrument.lateness).await
+            }
+            (Source::MetricsApi, _, Ok(Subject::Nodes(nodes))) => {
+                let (supply, samples) = (self.supply(gauge)?, self.samples(None, &nodes.selector, resource).await?);
+                Ok(nodes.with_pool(|pool| {
+                    let hosts: Vec<_> = pool.members().filter(|host| host.ready).collect();
+                    measure_nodes(&hosts, &samples, resource, supply, self.now)
+                }))
+            }
+            (_, _, Ok(Subject::Pods(workload))) => {
+                let selector = workload.selector.as_ref().ok_or_else(no_selector)?;
+                let (samples, warning) = match source {
+                    Source::MetricsApi => (self.samples(Some(self.namespace), selector, resource).await?, None),
+                    Source::Prometheus => {
+                        let server = self.sources.server(server.as_deref())?;
+                        let names: Vec<String> = workload.pods.own.iter().map(|pod| pod.name.clone()).collect();
+                        server.pod_samples(resource, self.namespace, &names).await?
+                    }
+                };
+                let metric = PodMetric::of(gauge, self.spec).ok_or_else(no_capacity)?;
+                Ok(in_part(instrument.pods.measure(&metric, &workload.census, &samples), warning))
+            }
+        }
+    }
+
+    async fn query(&self, gauge: &Gauge, query: &PromQuery, lateness: &mut Lateness) -> Result<Measurement, Fault> {
+        let server = self.sources.server(Some(&query.server))?;
+        let answer = server.instant(&query.text, None).await?;
+        let supply = self.supply(gauge)?;
+        let value = answer.value.or(query.empty_means_zero.then_some(0.0)).ok_or_else(|| {
+            let message = "the query matches no series; correct it, or set emptyMeansZero if that means no load";
+            answer.warning.clone().unwrap_or_else(|| Fault::waiting("EmptyResult", message))
+        })?;
+        // An empty answer has no time in it.
+        let at = answer.at.unwrap_or(self.now as f64);
+        let mut reading = match promql::longest_window(&query.text).filter(|_| answer.warning.is_none()) {
+            None => Reading::exact(value, supply),
+            Some(window) => {
+                let then = lateness.checkpoint(at, value, window);
+                // The present answer stands alone if the earlier one is missing, as in a series that has just begun.
+                let earlier = server.instant(&query.text, Some(then)).await.ok().and_then(|earlier| earlier.value);
+                lateness.read((at, value), (then, earlier.unwrap_or(0.0)), supply)
+            }
+        };
+        if let (Some(metric), Ok(Subject::Pods(workload))) = (PodMetric::of(gauge, self.spec), self.subject)
+            && metric.is_at_limits(reading.demand, &workload.census)
+        {
+            (reading.certainty, reading.hidden) = (Certainty::LowerBound, reading.demand);
+        }
+        Ok(in_part(reading.into(), answer.warning))
+    }
+
+    fn supply(&self, gauge: &Gauge) -> Result<Supply, Fault> {
+        let no_nodes = || Fault::waiting("NoNodes", "nodePool.selector matches no node that reports its size");
+        match (self.subject, gauge.capacity, PodMetric::of(gauge, self.spec)) {
+            (Ok(Subject::Nodes(nodes)), Some(each), _) => {
+                nodes.with_pool(|pool| pool.supply_by(|_| each)).ok_or_else(no_nodes)
+            }
+            (_, Some(each), _) => Ok(Supply::equal(each)),
+            (_, None, None) => Err(no_capacity()),
+            (Err(fault), ..) => Err(fault.clone()),
+            (Ok(Subject::Nodes(nodes)), None, Some(metric)) => {
+                nodes.with_pool(|pool| pool.supply(metric.resource.name())).ok_or_else(no_nodes)
+            }
+            (Ok(Subject::Pods(Workload { selector: None, .. })), ..) => Err(no_selector()),
+            (Ok(Subject::Pods(workload)), None, Some(metric)) => metric.supply(&workload.census),
+        }
+    }
+
+    async fn samples(
+        &self,
+        namespace: Option<&str>,
+        selector: &Selector,
+        resource: Resource,
+    ) -> Result<Samples, Fault> {
+        let list = || self.sources.metrics_api.list(&self.sources.client, namespace, selector);
+        let usages = self.usages.get_or_init(list).await.as_ref().map_err(Fault::clone)?;
+        Ok(usages.iter().filter_map(|usage| usage.sample(resource)).collect())
+    }
+}
+
+/// Part of the load can still show that more units are needed.
+fn in_part(measurement: Measurement, warning: Option<Fault>) -> Measurement {
+    let Some(warning) = warning else { return measurement };
+    let reading = measurement.reading.map(|reading| Reading { certainty: Certainty::Unknown, ..reading });
+    Measurement { reading, ..warning.into() }
+}
+
+fn no_selector() -> Fault {
+    let message = "the target's /scale has no selector, so its pods cannot be found; use a prometheus metric";
+    Fault::waiting("NoSelector", message)
+}
+
+fn no_capacity() -> Fault {
+    Fault::stalled("InvalidSpec", "a prometheus metric needs a unitCapacity")
+}

@@ -1,0 +1,112 @@
+//! cAdvisor's raw samples, turned into what the metrics API would give.
+//!
+//! `rate()` would hide when each sample was taken, read low when samples are late, and lose a pod to one failed scrape.
+
+use std::collections::BTreeMap;
+
+use super::{Server, reply::Series};
+use crate::{
+    api::Resource,
+    fault::{Fault, PATIENCE},
+    series::{Span, stats},
+    source::{
+        measure::{FRESH, Sample, Samples},
+        promql,
+    },
+};
+
+/// CPU is averaged over about as long as metrics-server does.
+const SMOOTHING: Span = Span::seconds(20);
+/// So many pods are asked about at once, which keeps a reply within its limit.
+const PODS_AT_ONCE: usize = 200;
+
+impl Server {
+    /// The latest samples of these pods, and the server's warning if they may be incomplete.
+    pub async fn pod_samples(
+        &self,
+        resource: Resource,
+        namespace: &str,
+        pods: &[String],
+    ) -> Result<(Samples, Option<Fault>), Fault> {
+        let (mut samples, mut warning) = (Samples::new(), None);
+        for pods in pods.chunks(PODS_AT_ONCE) {
+            let series = promql::pod_series(resource, namespace, pods, &self.matchers);
+            let reply = self.ask("api/v1/query", &format!("{series}[{FRESH}]"), &[], PATIENCE).await?;
+            samples.extend(by_pod(&reply.series, resource, self.rate_window.min(SMOOTHING)));
+            warning = warning.or(reply.warning);
+        }
+        Ok((samples, warning))
+    }
+
+    /// The usual time between two samples of these series. `None` if none is being scraped.
+    pub async fn scrape_interval(&self, series: &str) -> Result<Option<Span>, Fault> {
+        let limit = [("limit", "10".to_owned())];
+        let reply = self.ask("api/v1/query", &format!("{series}[{FRESH}]"), &limit, PATIENCE).await?;
+        let pairs = reply.series.iter().flat_map(|series| series.samples.windows(2));
+        let usual = stats::median(pairs.map(|pair| (pair[1].0 - pair[0].0) as f32));
+        Ok(usual.map(|seconds| Span::seconds(seconds.round().clamp(1.0, FRESH.secs() as f32) as i64)))
+    }
+}
+
+fn by_pod(all: &[Series], resource: Resource, smoothing: Span) -> Samples {
+    // A container that restarted, or is scraped twice, has several series. The one that was scraped last speaks for it.
+    let mut newest: BTreeMap<(&str, &str), &Series> = BTreeMap::new();
+    let last_scrape = |series: &Series| series.samples.last().map_or(f64::MIN, |(at, _)| *at);
+    for series in all {
+        let label = |name: &str| series.labels[name].as_str().unwrap_or_default();
+        let known = newest.entry((label("pod"), label("container"))).or_insert(series);
+        if last_scrape(series) > last_scrape(known) {
+            *known = series;
+        }
+    }
+
+    let mut samples = Samples::new();
+    for ((pod, container), series) in newest {
+        let Some((began, ended, amount)) = usage(&series.samples, resource, smoothing) else { continue };
+        let (began, ended) = (began as i64, ended as i64);
+        let sample = samples.entry(pod.to_owned()).or_insert(Sample { began, ended, amounts: BTreeMap::new() });
+        (sample.began, sample.ended) = (sample.began.min(began), sample.ended.min(ended));
+        sample.amounts.insert(container.to_owned(), amount);
+    }
+    samples
+}
+
+/// The start and end of the latest window, and the usage in it.
+fn usage(samples: &[(f64, f64)], resource: Resource, smoothing: Span) -> Option<(f64, f64, f64)> {
+    let &(ended, last) = samples.last()?;
+    if resource == Resource::Memory {
+        return Some((ended, ended, last));
+    }
+    let since_reset = samples.chunk_by(|before, after| after.1 >= before.1).next_back()?;
+    let long_enough = since_reset.iter().rfind(|(at, _)| ended - at >= smoothing.secs() as f64);
+    let &(began, first) = long_enough.or(since_reset.first()).filter(|(began, _)| *began < ended)?;
+    Some((began, ended, (last - first) / (ended - began)))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn cores(series: &[&[(f64, f64)]]) -> Option<(i64, i64, f64)> {
+        let labels = json!({"pod": "web", "container": "app"});
+        let all: Vec<_> =
+            series.iter().map(|samples| Series { labels: labels.clone(), samples: samples.to_vec() }).collect();
+        let sample = by_pod(&all, Resource::Cpu, SMOOTHING).remove("web")?;
+        Some((sample.began, sample.ended, sample.amounts["app"]))
+    }
+
+    #[test]
+    fn a_rate_spans_real_samples_however_far_apart() {
+        assert_eq!(cores(&[&[(0.0, 0.0), (10.0, 90.0), (20.0, 95.0), (30.0, 100.0)]]), Some((10, 30, 0.5)));
+        assert_eq!(cores(&[&[(0.0, 0.0), (120.0, 60.0)]]), Some((0, 120, 0.5)));
+        assert_eq!(cores(&[&[(0.0, 0.0)]]), None);
+    }
+
+    #[test]
+    fn a_restarted_container_is_measured_from_its_restart() {
+        assert_eq!(cores(&[&[(0.0, 500.0), (10.0, 1.0), (20.0, 3.0)]]), Some((10, 20, 0.2)));
+        assert_eq!(cores(&[&[(30.0, 1.0), (40.0, 3.0)], &[(0.0, 0.0), (20.0, 20.0)]]), Some((30, 40, 0.2)));
+    }
+}
