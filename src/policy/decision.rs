@@ -71,7 +71,7 @@ impl Decision {
             }
             Cause::Present { metric, demand, each } => rule(*metric, "now at", *demand, "", *each),
             Cause::Saturated { metric, demand, estimate, each } => {
-                let detail = format!(" with pods saturated, so taken as {}", show(*metric, *estimate));
+                let detail = format!(" with pods at or near their ceiling, so taken as {}", show(*metric, *estimate));
                 rule(*metric, "now at", *demand, &detail, *each)
             }
             Cause::Surge { metric, demand } => format!(

@@ -8,13 +8,15 @@ pub struct Reading {
     /// The best figure for the total that is being served.
     pub demand: f64,
     pub certainty: Certainty,
-    /// A guess at the load that cannot be seen, because pods are at their ceiling or have dropped out.
+    /// A guess at the load that cannot be seen, because pods are at or nearing their ceiling, or have dropped out.
     pub hidden: f64,
     /// The most that the samples allow. It is above `demand` while load is moving between pods.
     pub at_most: f64,
     /// How long ago the load was as it is given here.
     pub age: Span,
     pub supply: Supply,
+    /// The total at which the serving pods are throttled, if they have CPU limits.
+    pub ceiling: Option<f64>,
     pub overhead: Overhead,
     pub covariates: Vec<f64>,
 }
@@ -62,6 +64,7 @@ impl Reading {
             at_most: demand,
             age: Span::default(),
             supply,
+            ceiling: None,
             overhead: Overhead::default(),
             covariates: Vec::new(),
         }
@@ -70,6 +73,11 @@ impl Reading {
     /// The load to have capacity for.
     pub fn estimate(&self) -> f64 {
         self.demand + self.hidden
+    }
+
+    /// Whether an ordinary burst would be throttled, so that every second until more pods come loses requests.
+    pub fn is_near_ceiling(&self) -> bool {
+        self.ceiling.is_some_and(|ceiling| ceiling < 2.5 * self.demand)
     }
 
     pub fn is_sound(&self) -> bool {

@@ -111,7 +111,8 @@ impl Track {
     /// Whether demand is above the threshold of `ready` units. `None` if the reading cannot tell.
     pub fn breached(&self, now: i64, ready: u32, settings: &Settings) -> Option<bool> {
         let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings))?;
-        let above = reading.estimate() > reading.supply.capacity(ready) * settings.threshold * (1.0 + 1e-9);
+        let load = if reading.certainty == Certainty::Exact { reading.demand } else { reading.estimate() };
+        let above = load > reading.supply.capacity(ready) * settings.threshold * (1.0 + 1e-9);
         (above || reading.certainty != Certainty::Unknown).then_some(above)
     }
 

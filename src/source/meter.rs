@@ -174,10 +174,8 @@ impl Meter<'_> {
                 lateness.read((at, value), (then, earlier.unwrap_or(0.0)), supply)
             }
         };
-        if let (Some(metric), Ok(Subject::Pods(workload))) = (PodMetric::of(gauge, self.spec), self.subject)
-            && metric.is_at_limits(reading.demand, &workload.census)
-        {
-            (reading.certainty, reading.hidden) = (Certainty::LowerBound, reading.demand);
+        if let (Some(metric), Ok(Subject::Pods(workload))) = (PodMetric::of(gauge, self.spec), self.subject) {
+            reading = metric.judge_total(reading, &workload.census);
         }
         Ok(in_part(reading.into(), answer.warning))
     }

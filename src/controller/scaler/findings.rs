@@ -1,6 +1,11 @@
 //! What one pass found and did, from which status, events and metrics are made.
 
-use crate::{api::PoolStatus, fault::Fault, policy::Decision, source::measure::Measurement};
+use crate::{
+    api::PoolStatus,
+    fault::Fault,
+    policy::{Decision, Reading},
+    source::measure::Measurement,
+};
 
 #[derive(Default)]
 pub struct Findings {
@@ -38,6 +43,10 @@ pub struct Resize {
 impl Findings {
     pub fn of_invalid(fault: Fault) -> Self {
         Self { obstacle: Some(fault), ..Self::default() }
+    }
+
+    pub fn is_near_ceiling(&self) -> bool {
+        self.measurements.iter().filter_map(|measurement| measurement.reading.as_ref()).any(Reading::is_near_ceiling)
     }
 
     pub fn metric_fault(&self) -> Option<&Fault> {

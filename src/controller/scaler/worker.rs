@@ -15,6 +15,8 @@ use crate::{
 };
 
 const USUAL_TICK: Span = Span::seconds(15);
+/// For pods near their CPU limits. Samples come no faster, but each is acted on sooner.
+const WATCHFUL_TICK: Span = Span::seconds(5);
 
 pub async fn run(context: Arc<Context>, owner: Owner, wake: Arc<Notify>, stop: CancellationToken) {
     let span = tracing::info_span!("scaler", name = owner.id());
@@ -68,10 +70,11 @@ impl Worker {
             };
             // The pass took time, and a status is accepted only for the latest version of its object.
             let latest = self.listed().filter(|latest| latest.generation == listed.generation).unwrap_or(listed);
+            let longest = if findings.is_near_ceiling() { WATCHFUL_TICK } else { USUAL_TICK };
             reporter.report(&latest, findings, scaler.as_ref().map(Scaler::planner)).await;
             turn.take();
 
-            let tick = latest.spec.as_ref().map_or(USUAL_TICK, |spec| spec.settings.tick());
+            let tick = latest.spec.as_ref().map_or(USUAL_TICK, |spec| spec.settings.tick()).min(longest);
             self.rest(until_next_tick(tick, latest.phase()), scaler.as_mut()).await;
         }
         if let (Some(scaler), Some(_)) = (&mut scaler, self.listed()) {

@@ -7,7 +7,7 @@ use super::{
 use crate::{
     api::{Gauge, Resource, Signal, Valid},
     fault::Fault,
-    policy::Supply,
+    policy::{Certainty, Reading, Supply},
     series::Span,
     source::cluster::PodFacts,
 };
@@ -83,11 +83,19 @@ impl<'a> PodMetric<'a> {
         ))
     }
 
-    /// Whether a total from a user's own query is all that the serving pods' limits allow.
-    pub fn is_at_limits(&self, total: f64, census: &Census) -> bool {
+    /// The total that the serving pods' CPU limits allow.
+    pub fn ceiling(&self, census: &Census) -> Option<f64> {
         let limits = census.with(Standing::Serving).map(|member| member.pod.limit(self.resource, self.container));
-        let limit = limits.sum::<Option<f64>>().filter(|limit| *limit > 0.0);
-        self.resource == Resource::Cpu && limit.is_some_and(|limit| total >= SATURATED * limit)
+        limits.sum::<Option<f64>>().filter(|limit| *limit > 0.0 && self.resource == Resource::Cpu)
+    }
+
+    /// A user's own query gives only a total, which can be held against the limits as a whole.
+    pub fn judge_total(&self, reading: Reading, census: &Census) -> Reading {
+        let ceiling = self.ceiling(census);
+        if ceiling.is_some_and(|ceiling| reading.demand >= SATURATED * ceiling) {
+            return Reading { certainty: Certainty::LowerBound, hidden: reading.demand, ceiling, ..reading };
+        }
+        Reading { ceiling, ..reading }
     }
 
     pub fn members<'c>(&self, census: &'c Census) -> impl Iterator<Item = &'c Member> {

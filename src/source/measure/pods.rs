@@ -26,6 +26,8 @@ pub struct PodGauge {
     last: Option<(f64, Certainty)>,
     /// The last exact demand, and whether it was above the threshold.
     last_exact: Option<(f64, bool)>,
+    /// The time and the exact demand of the last two samples, the newer first. Passes may read one sample many times.
+    recent: [Option<(i64, f64)>; 2],
     /// The ready pods that have had a sample, and so have no excuse for lacking one.
     sampled: BTreeSet<String>,
     /// New pods have been seen to take an even share of the load.
@@ -59,6 +61,7 @@ impl PodGauge {
         if fault.is_some() {
             reading.certainty = Certainty::Unknown;
         }
+        reading.hidden = reading.hidden.max(self.rise_to_come(&reading, tally.sampled_at));
         self.last = Some((reading.demand, reading.certainty));
         if reading.certainty == Certainty::Exact {
             let above = reading.demand > metric.threshold * reading.supply.capacity(census.serving());
@@ -101,6 +104,7 @@ impl PodGauge {
             hidden: if verdict == Verdict::Ceiling { tally.steady.usage } else { tally.saturated.usage },
             at_most: tally.certain + tally.possible,
             age: tally.age,
+            ceiling: metric.ceiling(census),
             overhead: Overhead { starting: tally.starting, idle },
             ..Reading::exact(if saturated { tally.certain } else { self.likeliest(tally) }, supply)
         }
@@ -112,6 +116,17 @@ impl PodGauge {
         let least = tally.if_shared_evenly.filter(|_| self.shares_evenly).unwrap_or(0.0).max(tally.certain);
         let last = self.last.map_or(least, |(last, _)| last);
         last.max(least).min(tally.certain + tally.possible)
+    }
+
+    /// A step inside a sample's window shows only in part. Where as much again would reach the limits, waiting for the
+    /// next sample would lose requests, so the rise is taken to go on.
+    fn rise_to_come(&mut self, reading: &Reading, sampled_at: i64) -> f64 {
+        let latest = (reading.certainty == Certainty::Exact).then_some((sampled_at, reading.demand));
+        let [newer, older] = self.recent;
+        self.recent = [latest, if newer.is_some_and(|(at, _)| at == sampled_at) { older } else { newer }];
+        let [Some((_, demand)), Some((_, before))] = self.recent else { return 0.0 };
+        let rise = (demand - before).max(0.0);
+        if reading.ceiling.is_some_and(|ceiling| demand + rise >= SATURATED * ceiling) { rise } else { 0.0 }
     }
 
     fn judge_relief(&mut self, tally: &Tally<'_>, supply: &Supply, metric: &PodMetric<'_>, census: &Census) -> Verdict {

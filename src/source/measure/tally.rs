@@ -33,6 +33,8 @@ pub struct Tally<'a> {
     pub newcomers_share: Option<bool>,
     /// The ready pods that have no valid sample.
     pub unsampled: Vec<&'a Member>,
+    /// When the usual window ended, and how long ago its middle was.
+    pub sampled_at: i64,
     pub age: Span,
 }
 
@@ -80,6 +82,7 @@ impl<'a> Tally<'a> {
         let is_warm = |entry: &Entry<'_>| follows(entry.window, entry.since + metric.warmup.secs());
         let warm = || entries.iter().filter(|entry| is_warm(entry));
         let usual = median(warm().map(|entry| entry.window)).unwrap_or(Window { began: census.now, ended: census.now });
+        tally.sampled_at = usual.ended;
         tally.age = median(warm().map(|entry| entry.seen.sample.age(census.now))).unwrap_or_default();
 
         // Load that a pod took over after the usual window began is still in the samples of the others.

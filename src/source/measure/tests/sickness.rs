@@ -248,3 +248,16 @@ fn a_pod_that_serves_before_it_has_been_seen_does_not_make_the_load_look_lower()
     });
     assert_eq!(count, 8);
 }
+
+#[test]
+fn a_rise_that_would_next_reach_the_limits_is_met_a_sample_early_and_others_are_not() {
+    let counts = |template, load| {
+        let mut world = World::new(10, 6.0, template, "minReplicas: 10");
+        world.lag = 0;
+        world.run(2);
+        world.load = load;
+        steps(world.run(8))
+    };
+    assert_eq!(counts(limited(), 7.9), [13, 10]);
+    assert_eq!([counts(limited(), 7.0), counts(Template::default(), 7.9)], [[10], [10]]);
+}
