@@ -7,7 +7,7 @@ PYTHON := $(FORESAIL_CACHE)/python/bin
 RELEASE := $(CARGO_TARGET_DIR)/release/foresail
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl helm launcher
 CLUSTER := $(CONTROL_PLANE) kwok cluster-api-crds
-PARTS := $(CLUSTER) prometheus promtool
+PARTS := $(CLUSTER) karpenter-crds prometheus promtool
 NODE := $(CONTROL_PLANE) kubelet kube-proxy metrics-server container-runtime pause-image web-image
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
@@ -22,7 +22,7 @@ demo: parts
 
 # The cluster tests mostly wait, so more of them run at once than there are cores.
 test: lint parts
-	@tests/cluster/build.sh metrics-server >/dev/null
+	@tests/cluster/build.sh metrics-server karpenter >/dev/null
 	@test "$$(id -u)" != 0 || tests/cluster/build.sh $(NODE) traffic >/dev/null
 	cargo test --locked --no-fail-fast -- --test-threads 4
 	scripts/generate.sh --check
@@ -30,7 +30,7 @@ test: lint parts
 lint:
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- --deny warnings
-	cd tests/cluster/kubernetes && test -z "$$(gofmt -l .)" && CGO_ENABLED=0 go vet -gcflags=all=-dwarf=false ./launcher ./etcd
+	cd tests/cluster/kubernetes && test -z "$$(gofmt -l .)" && CGO_ENABLED=0 go vet -gcflags=all=-dwarf=false ./...
 	cd tests/cluster/programs && test -z "$$(gofmt -l .)" && CGO_ENABLED=0 go vet -gcflags=all=-dwarf=false ./...
 	@$(MAKE) --no-print-directory python NEEDS=lint
 	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/cluster/*.sh tests/cluster/kubernetes/launcher/*.sh

@@ -53,20 +53,33 @@ compile() {
   go build -gcflags=all=-dwarf=false -ldflags "-s -w ${stamp:-}" -o "$bin/$part" "$@"
 }
 
+# Takes a module and folders in it.
+copy_manifests() {
+  local module=$1 root folder
+  shift
+  go mod download "$module"
+  root=$(go list -m -f '{{.Dir}}' "$module")
+  rm -rf "${bin:?}/$part"
+  mkdir "$bin/$part"
+  for folder in "$@"; do
+    install --mode 644 "$root/$folder"/*.yaml "$bin/$part"
+  done
+}
+
 build() {
   case $part in
     kube*) stamp=$(kubernetes_stamp) compile "k8s.io/kubernetes/cmd/$part" ;;
-    etcd | launcher | pause | web | traffic) compile "./$part" ;;
+    etcd | karpenter | launcher | pause | web | traffic) compile "./$part" ;;
     pause-image | web-image) "$image_script" "$bin/${part%-image}" --tag "${part%-image}:test" --output "$bin/$part" ;;
     container-runtime) ./unpack-runtime.sh "$bin/$part" ;;
     helm) compile helm.sh/helm/v4/cmd/helm ;;
     kwok) compile sigs.k8s.io/kwok/cmd/kwok ;;
     metrics-server) compile sigs.k8s.io/metrics-server/cmd/metrics-server ;;
     prometheus | promtool) compile -tags remove_all_sd "github.com/prometheus/prometheus/cmd/$part" ;;
-    cluster-api-crds)
-      go run -gcflags=all=-dwarf=false sigs.k8s.io/controller-tools/cmd/controller-gen \
-        crd paths=sigs.k8s.io/cluster-api/api/core/v1beta2 "output:crd:dir=$bin/$part"
-      ;;
+    cluster-api) compile sigs.k8s.io/cluster-api/core ;;
+    cluster-api-crds) copy_manifests sigs.k8s.io/cluster-api core/config/crd/bases ;;
+    cluster-api-webhooks) copy_manifests sigs.k8s.io/cluster-api core/config/webhook ;;
+    karpenter-crds) copy_manifests sigs.k8s.io/karpenter pkg/apis/crds kwok/apis/crds ;;
     *) echo "build.sh: no part is named $part" >&2 && exit 2 ;;
   esac
 }

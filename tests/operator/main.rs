@@ -5,6 +5,7 @@ mod bad_input;
 mod chaos;
 mod chart;
 mod drains;
+mod karpenter;
 mod lying_metrics;
 mod models;
 mod neighbours;

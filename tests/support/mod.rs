@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports, reason = "each program uses its own share")]
 
 mod cluster;
+mod karpenter;
 mod node;
 pub mod objects;
 mod operator;
@@ -20,6 +21,7 @@ use std::{
 };
 
 pub use cluster::Cluster;
+pub use karpenter::NodePool;
 pub use node::is_root;
 pub use operator::{Operator, Release};
 pub use process::{Tethered, foresail, part, run, signal};

@@ -27,6 +27,19 @@ impl Recording {
         self.cpu(&format!(r#"namespace="{namespace}",pod="{name}-6d4b75cb6d-x7k2p",container="app""#), start, cores)
     }
 
+    /// What kube-state-metrics would have said that a pool's pods request in each second from `start`, as one pod.
+    /// `resources` pairs its name for each, such as `nvidia_com_gpu`, with the amount in one of the `units`.
+    pub fn pool_requests(mut self, pool: &str, start: i64, units: &[f64], resources: &[(&str, f64)]) -> Self {
+        let node = format!(r#"node="{pool}-earlier""#);
+        for (resource, amount) in resources {
+            let labels = format!(r#"resource="{resource}",{node},namespace="{pool}",pod="earlier",container="app""#);
+            let samples = (start..).zip(units.iter().map(|units| units * amount));
+            self = self.gauge(&format!("kube_pod_container_resource_requests{{{labels}}}"), samples);
+        }
+        let times = (start..start + units.len() as i64).step_by(60);
+        self.gauge(&format!(r#"kube_node_labels{{{node},label_pool="{pool}"}}"#), times.map(|time| (time, 1.0)))
+    }
+
     pub fn pool_cpu(self, pool: &str, start: i64, cores: &[f64]) -> Self {
         let labels = format!(r#"kube_node_labels{{node="earlier",label_pool="{pool}"}}"#);
         self.cpu(r#"id="/",node="earlier""#, start, cores)

@@ -37,6 +37,7 @@ impl<'a> Stage<'a> {
     pub fn path(&self, object: &str) -> String {
         let group = match object.split(['/', '?']).next().unwrap() {
             "nodes" => return format!("/api/v1/{object}"),
+            "nodepools" | "nodeclaims" => return format!("/apis/karpenter.sh/v1/{object}"),
             "pods" | "configmaps" | "events" | "podtemplates" | "services" => "api/v1",
             "deployments" | "statefulsets" => "apis/apps/v1",
             "horizontalpodautoscalers" => "apis/autoscaling/v2",

@@ -93,7 +93,23 @@ func (c *cluster) startWithKwok() error {
 	if err := c.startStandIns(); err != nil {
 		return err
 	}
+	if c.options.karpenter {
+		if err := c.prepareIsolation(); err != nil {
+			return err
+		}
+		if err := c.startKarpenter(); err != nil {
+			return err
+		}
+	}
 	return c.kubectlUntilDone("", "get", "serviceaccount", "default")
+}
+
+// installCRDs reads a file or a folder, or input if the source is "-", and waits until the kinds are served.
+func (c *cluster) installCRDs(input, source string) error {
+	if err := c.kubectlUntilDone(input, "apply", "--server-side", "--validate=false", "-f", source); err != nil {
+		return err
+	}
+	return c.kubectlUntilDone("", "wait", "crd", "--all", "--for=condition=Established")
 }
 
 // networkFlags are the API server's.

@@ -5,6 +5,7 @@
 //	launcher down --dir DIR              stop what up started, and remove its traces
 //	launcher enter --dir DIR COMMAND...  run a command in the real node's network
 //	launcher tether COMMAND...           run any command until standard input closes
+//	launcher can-isolate                 fail unless a part can be given a network of its own
 //
 // run and up print the path of a kubeconfig once the cluster is ready. tether prints the command's process id.
 package main
@@ -23,16 +24,17 @@ import (
 )
 
 type options struct {
-	dir     string
-	metrics string
-	speedUp int
-	node    bool
+	dir       string
+	metrics   string
+	speedUp   int
+	node      bool
+	karpenter bool
 }
 
 func main() {
 	log.SetPrefix("launcher: ")
 	if len(os.Args) < 2 {
-		log.Fatal("usage: launcher run|up|down|enter|tether")
+		log.Fatal("usage: launcher run|up|down|enter|tether|can-isolate")
 	}
 	if err := dispatch(os.Args[1], os.Args[2:]); err != nil {
 		log.Fatal(err)
@@ -45,13 +47,17 @@ func dispatch(command string, args []string) error {
 	if command == "tether" {
 		return tether(untilInputCloses(ctx), args)
 	}
+	if command == "can-isolate" {
+		return canIsolate(ctx)
+	}
 
 	var opts options
 	flags := flag.NewFlagSet(command, flag.ExitOnError)
 	flags.StringVar(&opts.dir, "dir", "", "folder for the cluster's data and logs, removed at the end")
 	flags.StringVar(&opts.metrics, "metrics", "played", "what serves metrics.k8s.io: played, metrics-server or none")
-	flags.IntVar(&opts.speedUp, "speed-up", 1, "how many times faster than usual the HPA's timings run")
+	flags.IntVar(&opts.speedUp, "speed-up", 1, "how many times faster than usual the timings of the HPA and Karpenter run")
 	flags.BoolVar(&opts.node, "node", false, "run a real kubelet and metrics-server in place of kwok; needs root")
+	flags.BoolVar(&opts.karpenter, "karpenter", false, "run Karpenter with its kwok provider")
 	if err := flags.Parse(args); err != nil {
 		return err
 	}
@@ -66,6 +72,8 @@ func dispatch(command string, args []string) error {
 		return run(ctx, opts, args)
 	case "walled":
 		return runInsideWalls(ctx, opts)
+	case "isolated":
+		return runIsolated(ctx, opts.dir, flags.Args())
 	case "enter":
 		return enter(ctx, opts.dir, flags.Args())
 	case "up":

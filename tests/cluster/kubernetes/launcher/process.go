@@ -34,9 +34,13 @@ func (s *supervisor) program(name string) string {
 
 // keep restarts the part when it exits, so that a test can kill one by the id in NAME.pid.
 func (s *supervisor) keep(name string, args ...string) {
+	s.keepCommand(name, func() *exec.Cmd { return bound(s.ctx, s.program(name), args) })
+}
+
+func (s *supervisor) keepCommand(name string, command func() *exec.Cmd) {
 	s.running.Go(func() {
 		for s.ctx.Err() == nil {
-			if err := s.runOnce(name, args); s.ctx.Err() == nil {
+			if err := s.runOnce(name, command()); s.ctx.Err() == nil {
 				log.Printf("%s ended (%v); see %s.log in %s", name, err, name, s.dir)
 				time.Sleep(time.Second)
 			}
@@ -44,14 +48,13 @@ func (s *supervisor) keep(name string, args ...string) {
 	})
 }
 
-func (s *supervisor) runOnce(name string, args []string) error {
+func (s *supervisor) runOnce(name string, command *exec.Cmd) error {
 	stem := filepath.Join(s.dir, name)
 	output, err := os.OpenFile(stem+".log", os.O_CREATE|os.O_APPEND|os.O_WRONLY, 0o600)
 	if err != nil {
 		return err
 	}
 	defer output.Close()
-	command := bound(s.ctx, s.program(name), args)
 	command.Stdout, command.Stderr = output, output
 	if err := command.Start(); err != nil {
 		return err

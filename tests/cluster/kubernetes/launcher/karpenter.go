@@ -1,0 +1,44 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+func (c *cluster) startKarpenter() error {
+	sizes, err := json.Marshal([]object{nodeSize(0), nodeSize(1), nodeSize(2), nodeSize(4)})
+	if err != nil {
+		return err
+	}
+	if err := os.WriteFile(c.path("node-sizes.json"), sizes, 0o600); err != nil {
+		return err
+	}
+	if err := c.installCRDs("", filepath.Join(c.bin, "karpenter-crds")); err != nil {
+		return err
+	}
+	// Below these floors, the pods of one scale-out would be split over many batches.
+	longestBatch := max(time.Second, c.sped(10*time.Second))
+	idleBatch := max(200*time.Millisecond, c.sped(time.Second))
+	c.keepIsolated("karpenter", []string{fmt.Sprint("SPEED_UP=", c.options.speedUp)},
+		"--disable-leader-election=true", "--disable-cluster-state-observability=true",
+		"--feature-gates", "CapacityBuffer=true", "--instance-types-file-path", c.path("node-sizes.json"),
+		"--batch-max-duration", longestBatch.String(), "--batch-idle-duration", idleBatch.String())
+	return nil
+}
+
+// nodeSize is the instance type gpus-N. After the provider's reserve of 100m and 10Mi, pods get 4 cores and 16Gi.
+func nodeSize(gpus int) object {
+	resources := object{"cpu": "4100m", "memory": "16394Mi"}
+	if gpus > 0 {
+		resources["nvidia.com/gpu"] = gpus
+	}
+	offering := object{"price": 1 + gpus, "requirements": []object{
+		{"key": "karpenter.sh/capacity-type", "operator": "In", "values": []string{"on-demand"}},
+		{"key": "topology.kubernetes.io/zone", "operator": "In", "values": []string{"local"}},
+	}}
+	return object{"name": fmt.Sprint("gpus-", gpus), "architecture": "amd64", "operatingSystems": []string{"linux"},
+		"resources": resources, "offerings": []object{offering}}
+}
