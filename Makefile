@@ -14,7 +14,7 @@ TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
 .PHONY: demo test lint generate image cluster-up cluster-down node-up node-load node-down
-.PHONY: chaos bench bench-scale bench-node papers twins parts release python
+.PHONY: chaos bench bench-scale bench-node bench-pool papers twins parts release python
 
 demo: parts
 	cargo build --locked
@@ -77,6 +77,11 @@ bench-scale: parts
 bench-node:
 	@tests/cluster/build.sh $(NODE) traffic >/dev/null
 	cargo bench --locked --profile dev --bench node
+
+# Without its trace it only says that it was skipped, which needs no cluster.
+bench-pool: $(if $(FORESAIL_DATA),parts)
+	@test -z "$(FORESAIL_DATA)" || tests/cluster/build.sh karpenter >/dev/null
+	cargo bench --locked --profile dev --bench pool
 
 papers: release
 	python3 benches/papers.py "$(RELEASE)" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))"
