@@ -6,7 +6,7 @@ LAUNCHER = "$$(tests/cluster/build.sh launcher)/launcher"
 PYTHON := $(FORESAIL_CACHE)/python/bin
 RELEASE := $(CARGO_TARGET_DIR)/release/foresail
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl helm launcher
-CLUSTER := $(CONTROL_PLANE) kwok cluster-api-crds
+CLUSTER := $(CONTROL_PLANE) kwok cluster-api cluster-api-crds cluster-api-webhooks
 PARTS := $(CLUSTER) karpenter-crds prometheus promtool
 NODE := $(CONTROL_PLANE) kubelet kube-proxy metrics-server container-runtime pause-image web-image
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)

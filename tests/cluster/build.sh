@@ -69,14 +69,13 @@ copy_manifests() {
 build() {
   case $part in
     kube*) stamp=$(kubernetes_stamp) compile "k8s.io/kubernetes/cmd/$part" ;;
-    etcd | karpenter | launcher | pause | web | traffic) compile "./$part" ;;
+    cluster-api | etcd | karpenter | launcher | pause | web | traffic) compile "./$part" ;;
     pause-image | web-image) "$image_script" "$bin/${part%-image}" --tag "${part%-image}:test" --output "$bin/$part" ;;
     container-runtime) ./unpack-runtime.sh "$bin/$part" ;;
     helm) compile helm.sh/helm/v4/cmd/helm ;;
     kwok) compile sigs.k8s.io/kwok/cmd/kwok ;;
     metrics-server) compile sigs.k8s.io/metrics-server/cmd/metrics-server ;;
     prometheus | promtool) compile -tags remove_all_sd "github.com/prometheus/prometheus/cmd/$part" ;;
-    cluster-api) compile sigs.k8s.io/cluster-api/core ;;
     cluster-api-crds) copy_manifests sigs.k8s.io/cluster-api core/config/crd/bases ;;
     cluster-api-webhooks) copy_manifests sigs.k8s.io/cluster-api core/config/webhook ;;
     karpenter-crds) copy_manifests sigs.k8s.io/karpenter pkg/apis/crds kwok/apis/crds ;;

@@ -55,15 +55,11 @@ fn api_proxy(stage: &Stage) -> Proxy {
 fn no_node_goes_during_a_rollout_and_afterwards_the_drained_one_does() {
     let stage = Stage::new("rollout");
     machines(&stage, 2, "");
-    let set = |name| {
-        with(
-            machine_deployment(1),
-            &format!(
-                "kind: MachineSet, metadata: {{name: {name}, labels: {{cluster.x-k8s.io/deployment-name: pool}}}}"
-            ),
-        )
-    };
-    stage.apply(&[set("old"), set("new")]);
+    // The first Machine of the new template never starts, which holds the rollout open.
+    let template = |secret| format!("spec: {{template: {{spec: {{bootstrap: {{dataSecretName: {secret}}}}}}}}}");
+    stage.patch("machinedeployments/pool", "metadata: {annotations: {test.foresail.dev/startup: 1h}}");
+    stage.patch("machinedeployments/pool", &template("other"));
+    becomes(|| stage.list("machines").len(), 3);
     spread(&stage, 1, "");
     let busy = stage.list("pods")[0]["spec"]["nodeName"].clone();
     idle_pool(&stage, "Scale", "");
@@ -71,7 +67,7 @@ fn no_node_goes_during_a_rollout_and_afterwards_the_drained_one_does() {
     await_blocker(&stage, "rolling out");
     assert_eq!((marked(&stage).len(), stage.replicas("machinedeployments/pool")), (0, 2.into()));
 
-    stage.delete("machinesets/old");
+    stage.patch("machinedeployments/pool", &template("none"));
     becomes(|| stage.nodes().iter().map(|node| node["metadata"]["name"].clone()).collect::<Vec<_>>(), [busy]);
 }
 

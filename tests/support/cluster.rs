@@ -18,12 +18,12 @@ pub struct Cluster {
 impl Cluster {
     pub(super) const CONTROL_PLANE: [&str; 5] =
         ["etcd", "kube-apiserver", "kube-controller-manager", "kube-scheduler", "kubectl"];
-    pub(super) const SIMULATED: [&str; 2] = ["kwok", "cluster-api-crds"];
+    const CLUSTER_API: [&str; 3] = ["cluster-api", "cluster-api-crds", "cluster-api-webhooks"];
 
     /// `metrics` is played, metrics-server or none. The cluster has no CRDs of Foresail's, and one very large node.
     pub fn start(metrics: &str, hpa_speed_up: u32) -> Self {
         let metrics_server = (metrics == "metrics-server").then_some(metrics);
-        for name in Self::CONTROL_PLANE.into_iter().chain(Self::SIMULATED).chain(metrics_server) {
+        for name in Self::CONTROL_PLANE.into_iter().chain(["kwok"]).chain(Self::CLUSTER_API).chain(metrics_server) {
             part(name);
         }
         let cluster = Self::launch(&["--metrics", metrics, "--speed-up", &hpa_speed_up.to_string()]);

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{Cluster, Stage, part, run};
 
 impl Cluster {
-    /// Why controllers cannot be given a network of their own on this machine, if they cannot.
+    /// Fails, with the reason, where Karpenter cannot be given a network of its own.
     pub fn can_isolate() -> Result<(), String> {
         run(Command::new(part("launcher")).arg("can-isolate"), "").map(drop)
     }
@@ -15,7 +15,7 @@ impl Cluster {
     /// `speed_up` shortens the timings of the HPA, and Karpenter's batching and its wait before a consolidation.
     /// The cluster has played metrics, no CRDs of Foresail's, and no node until a [`NodePool`] is applied.
     pub fn with_karpenter(speed_up: u32) -> Self {
-        for name in Self::SIMULATED.into_iter().chain(Self::CONTROL_PLANE).chain(["karpenter", "karpenter-crds"]) {
+        for name in Self::CONTROL_PLANE.into_iter().chain(["kwok", "karpenter", "karpenter-crds"]) {
             part(name);
         }
         Self::launch(&["--karpenter", "--speed-up", &speed_up.to_string()])

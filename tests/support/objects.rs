@@ -69,14 +69,14 @@ pub fn pool_scaler(pool: &str, strategy: &str, change: &str) -> Value {
     with(scaler("pool", &fields), &format!("spec: {{{change}}}"))
 }
 
-/// The stand-in provider gives each replica a node of four cores, which serves 3.2, labelled `pool=NAMESPACE`.
+/// The stand-in cloud makes its Cluster, and gives each Machine a node of four cores, which serves 3.2, labelled `pool=NAMESPACE`.
 pub fn machine_deployment(replicas: u32) -> Value {
-    let machine = json!({"clusterName": "local", "bootstrap": {"dataSecretName": "none"}, "infrastructureRef": {"apiGroup": "test.foresail.dev", "kind": "Host", "name": "host"}});
-    let spec = json!({"clusterName": "local", "replicas": replicas, "selector": {"matchLabels": {"pool": "pool"}}, "template": {"spec": machine}});
+    let machine = json!({"clusterName": "local", "bootstrap": {"dataSecretName": "none"}, "infrastructureRef": {"apiGroup": "test.foresail.dev", "kind": "HostTemplate", "name": "host"}});
+    let spec = json!({"clusterName": "local", "replicas": replicas, "selector": {"matchLabels": {"pool": "pool"}}, "template": {"metadata": {"labels": {"pool": "pool"}}, "spec": machine}});
     json!({"apiVersion": "cluster.x-k8s.io/v1beta2", "kind": "MachineDeployment", "metadata": {"name": "pool", "annotations": {"test.foresail.dev/startup": "1s"}}, "spec": spec})
 }
 
-/// A host of a fixed fleet, like the provider's.
+/// A host of a fixed fleet, like the cloud's.
 pub fn node(name: &str, pool: &str) -> Value {
     let metadata = json!({"name": name, "labels": {"pool": pool, "kubernetes.io/hostname": name}});
     let taint = json!({"key": "pool", "value": pool, "effect": "NoSchedule"});

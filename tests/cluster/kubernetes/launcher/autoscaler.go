@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"math"
+	"slices"
+	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
@@ -10,9 +12,13 @@ import (
 )
 
 // autoscale stands in for Cluster Autoscaler: it adds nodes for the namespace's unschedulable pods, and otherwise
-// removes one empty node. It is called only while no Machine is booting.
-func (p *provider) autoscale(ctx context.Context, pool *unstructured.Unstructured, machines []unstructured.Unstructured) error {
-	pods, err := p.pods.Pods(pool.GetNamespace()).List(labels.Everything())
+// removes one empty node. It waits while a Machine is coming or going.
+func (c *cloud) autoscale(ctx context.Context, pool *unstructured.Unstructured) error {
+	machines := c.members(machineResource, pool)
+	if len(machines) != count(pool, "spec", "replicas") || slices.ContainsFunc(machines, changing) {
+		return nil
+	}
+	pods, err := c.pods.Pods(pool.GetNamespace()).List(labels.Everything())
 	if err != nil {
 		return err
 	}
@@ -25,21 +31,27 @@ func (p *provider) autoscale(ctx context.Context, pool *unstructured.Unstructure
 			cores += pod.Spec.Containers[0].Resources.Requests.Cpu().AsApproximateFloat64()
 		}
 	}
-	resize := func(count int) error {
-		return p.patch(ctx, machineDeployments, pool, object{"spec": object{"replicas": count}})
+	resize := func(replicas int) error {
+		return c.patch(ctx, machineDeployments, pool, object{"spec": object{"replicas": replicas}})
 	}
 	if needed := int(math.Ceil(cores / 4)); waiting && needed > len(machines) {
 		return resize(needed)
 	}
+	// In a steady order, a pass on a stale list marks the same Machine again.
+	slices.SortFunc(machines, func(a, b *unstructured.Unstructured) int { return strings.Compare(a.GetName(), b.GetName()) })
 	for _, machine := range machines {
 		if !used[""] && !used[machine.GetName()] && len(machines) > 1 {
-			if err := p.patch(ctx, machineResource, &machine, object{"metadata": object{"annotations": object{deleteMark: "yes"}}}); err != nil {
+			if err := c.patch(ctx, machineResource, machine, object{"metadata": object{"annotations": object{deleteMark: "yes"}}}); err != nil {
 				return err
 			}
 			return resize(len(machines) - 1)
 		}
 	}
 	return nil
+}
+
+func changing(machine *unstructured.Unstructured) bool {
+	return machine.GetDeletionTimestamp() != nil || text(machine, "status", "nodeRef", "name") == ""
 }
 
 func unschedulable(pod *corev1.Pod) bool {

@@ -26,8 +26,8 @@ var (
 
 type cluster struct {
 	supervisor
-	options                                          options
-	etcdPort, peerPort, apiPort, kwokPort, usagePort string
+	options                                                       options
+	etcdPort, peerPort, apiPort, kwokPort, usagePort, webhookPort string
 }
 
 func newCluster(ctx context.Context, opts options) (*cluster, error) {
@@ -72,7 +72,7 @@ func (c *cluster) sped(usual time.Duration) time.Duration {
 }
 
 func (c *cluster) startWithKwok() error {
-	if err := freePorts(&c.etcdPort, &c.peerPort, &c.apiPort, &c.kwokPort, &c.usagePort); err != nil {
+	if err := freePorts(&c.etcdPort, &c.peerPort, &c.apiPort, &c.kwokPort, &c.usagePort, &c.webhookPort); err != nil {
 		return err
 	}
 	if err := os.WriteFile(c.path("kwok.yaml"), kwokConfig, 0o600); err != nil {
@@ -84,22 +84,15 @@ func (c *cluster) startWithKwok() error {
 		return err
 	}
 	c.startKwok()
-	for _, kind := range []string{"machinedeployments", "machinesets", "machines"} {
-		file := filepath.Join(c.bin, "cluster-api-crds", "cluster.x-k8s.io_"+kind+".yaml")
-		if err := c.kubectlUntilDone("", "apply", "--server-side", "--validate=false", "-f", file); err != nil {
-			return err
-		}
+	startNodeSource := c.startClusterAPI
+	if c.options.karpenter {
+		startNodeSource = c.startKarpenter
+	}
+	if err := startNodeSource(); err != nil {
+		return err
 	}
 	if err := c.startStandIns(); err != nil {
 		return err
-	}
-	if c.options.karpenter {
-		if err := c.prepareIsolation(); err != nil {
-			return err
-		}
-		if err := c.startKarpenter(); err != nil {
-			return err
-		}
 	}
 	return c.kubectlUntilDone("", "get", "serviceaccount", "default")
 }
@@ -167,8 +160,11 @@ func (c *cluster) startKwok() {
 }
 
 func (c *cluster) startStandIns() error {
-	kubeconfig := c.path("kubeconfig")
-	config, err := clientcmd.BuildConfigFromFlags("", kubeconfig)
+	kubeconfig, err := os.ReadFile(c.path("kubeconfig"))
+	if err != nil {
+		return err
+	}
+	config, err := clientcmd.RESTConfigFromKubeConfig(kubeconfig)
 	if err != nil {
 		return err
 	}
@@ -179,7 +175,11 @@ func (c *cluster) startStandIns() error {
 		pods:  listers.NewPodLister(mirror(c.ctx, client, "pods", &corev1.Pod{})),
 		nodes: listers.NewNodeLister(mirror(c.ctx, client, "nodes", &corev1.Node{})),
 	}
-	go newProvider(client, dynamic.NewForConfigOrDie(config), usage.pods).run(c.ctx)
+	if !c.options.karpenter {
+		objects := dynamic.NewForConfigOrDie(config)
+		provider := &cloud{client: client, objects: objects, pods: usage.pods, nodes: usage.nodes, kubeconfig: kubeconfig}
+		go provider.run(c.ctx)
+	}
 
 	switch c.options.metrics {
 	case "none":

@@ -9,6 +9,9 @@ import (
 )
 
 func (c *cluster) startKarpenter() error {
+	if err := c.prepareIsolation(); err != nil {
+		return err
+	}
 	sizes, err := json.Marshal([]object{nodeSize(0), nodeSize(1), nodeSize(2), nodeSize(4)})
 	if err != nil {
 		return err

@@ -18,6 +18,10 @@ spec:
       daemonEndpoints: {kubeletEndpoint: {Port: {{ NodePort }}}}
       conditions:
         - {type: Ready, status: "True", lastHeartbeatTime: {{ Now | Quote }}, lastTransitionTime: {{ Now | Quote }}}
+        # Cluster API calls no Machine ready without these.
+        - {type: MemoryPressure, status: "False"}
+        - {type: DiskPressure, status: "False"}
+        - {type: PIDPressure, status: "False"}
 ---
 apiVersion: kwok.x-k8s.io/v1alpha1
 kind: Stage

@@ -57,7 +57,7 @@ func dispatch(command string, args []string) error {
 	flags.StringVar(&opts.metrics, "metrics", "played", "what serves metrics.k8s.io: played, metrics-server or none")
 	flags.IntVar(&opts.speedUp, "speed-up", 1, "how many times faster than usual the timings of the HPA and Karpenter run")
 	flags.BoolVar(&opts.node, "node", false, "run a real kubelet and metrics-server in place of kwok; needs root")
-	flags.BoolVar(&opts.karpenter, "karpenter", false, "run Karpenter with its kwok provider")
+	flags.BoolVar(&opts.karpenter, "karpenter", false, "run Karpenter with its kwok provider in place of Cluster API")
 	if err := flags.Parse(args); err != nil {
 		return err
 	}
