@@ -43,6 +43,16 @@ nodePools:
     image: registry.k8s.io/pause:3.10
     # Below every real pod, and not below Cluster Autoscaler's cut-off of -10.
     priority: -10
+  # What need not keep a pod from being evicted when its node is drained.
+  evictable:
+    # The names of local volumes whose data may be lost, such as a mesh sidecar's. A final * stands for any ending.
+    volumes: []
+    # The kinds of custom controllers that replace an evicted pod.
+    controllers: []
+    # The schedulers that place pods wherever the default one could.
+    schedulers: []
+    # Pods with resource claims. Foresail does not check that another node has the devices.
+    resourceClaims: false
 
 # auto takes a hardware GPU if there is one. For a GPU, also add its resource to resources.limits.
 device: auto

@@ -16,7 +16,7 @@ pub use gate::Gate;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
 pub use kinds::Kinds;
 use kube::Client;
-use pool::{NodePool, PoolMemory};
+use pool::{NodePool, PoolMemory, Rival};
 pub use reverts::Reverts;
 use scale::ScaleObject;
 
@@ -26,7 +26,7 @@ use crate::{
     policy::{Fleet, nodes::Host},
     series::Span,
     source::{
-        cluster::{Cache, PodFacts},
+        cluster::{Cache, PodFacts, Surroundings},
         measure::{NOT_CREATED, Roster},
         meter::Subject,
     },
@@ -39,6 +39,7 @@ pub struct Cluster {
     pub kinds: Kinds,
     pub pods: Cache<PodFacts>,
     pub hosts: Cache<Host>,
+    pub surroundings: Surroundings,
     pub autoscalers: Autoscalers,
     pub pools: pool::Permissions,
 }
@@ -110,6 +111,14 @@ impl Target {
                 lever: Lever::Floor(Box::new(floor), scale),
             },
         })
+    }
+
+    /// Keeps a pool from growing for the pending pods that one of `rivals` grows for.
+    pub fn beside(mut self, rivals: &[Rival]) -> Self {
+        if let (Lever::Pool(pool), Subject::Nodes(nodes)) = (&mut self.lever, &self.subject) {
+            self.fleet.requested = pool.cede(nodes, rivals).unwrap_or(self.fleet.requested);
+        }
+        self
     }
 
     /// The pods that were asked for and have not come.

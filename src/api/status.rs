@@ -112,4 +112,7 @@ pub struct PoolStatus {
     /// Why the pool cannot be brought to the desired size.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub blocker: Option<String>,
+    /// The pending pods that ask for this pool, and that no new node would help.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignored_pods: Option<String>,
 }

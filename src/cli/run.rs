@@ -19,6 +19,7 @@ use crate::{
     api::yaml,
     controller::{self, Config, LeaseName, Shard},
     forecast::{Compute, DeviceChoice, Method},
+    policy::nodes::Waivers,
     series::Span,
     source::{
         cluster::Scope,
@@ -73,6 +74,18 @@ pub struct Arguments {
     /// Their PriorityClass, which must rank below every real pod
     #[arg(long, value_name = "NAME", default_value = "foresail-placeholder", help_heading = "Node pools")]
     placeholder_priority_class: String,
+    /// A local volume whose data a drain may lose; a final * stands for any ending; repeat for several
+    #[arg(long, value_name = "NAME", help_heading = "Node pools")]
+    evictable_volume: Vec<String>,
+    /// A custom controller that replaces evicted pods; repeat for several
+    #[arg(long, value_name = "KIND", help_heading = "Node pools")]
+    evictable_controller: Vec<String>,
+    /// A scheduler that places pods wherever the default one could; repeat for several
+    #[arg(long, value_name = "NAME", help_heading = "Node pools")]
+    evictable_scheduler: Vec<String>,
+    /// Evict pods with resource claims, without knowing that another node has the devices
+    #[arg(long, help_heading = "Node pools")]
+    evictable_resource_claims: bool,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -112,6 +125,12 @@ impl Arguments {
                 namespaces: distinct(self.node_pool_namespace),
                 placeholder_image: self.placeholder_image,
                 placeholder_priority_class: self.placeholder_priority_class,
+                waivers: Waivers {
+                    volumes: self.evictable_volume,
+                    controllers: self.evictable_controller,
+                    schedulers: self.evictable_scheduler,
+                    resource_claims: self.evictable_resource_claims,
+                },
             },
             method,
             trainers: self.trainers.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get),

@@ -23,7 +23,7 @@ use crate::{
     forecast::Method,
     series::Span,
     source::{
-        cluster::{Cache, PodFacts, Scope, hosts::host_of},
+        cluster::{Cache, PodFacts, Scope, Surroundings, hosts::host_of},
         meter::Sources,
         prometheus::Server,
     },
@@ -95,6 +95,7 @@ impl Context {
             kinds: Kinds::default(),
             pods: Cache::watch(pods, move |pod: Pod| PodFacts::of(&pod, with_nodes)),
             hosts: Cache::watch(nodes, move |node| Some(host_of(&node, own_node.as_deref()))),
+            surroundings: Surroundings::watch(&client, with_nodes),
             autoscalers: Autoscalers::watch(&client, &config.scope),
             pools: config.pools.clone(),
         };
@@ -114,6 +115,7 @@ impl Context {
         self.scalers.synced()
             && self.cluster.pods.synced()
             && self.cluster.hosts.synced()
+            && self.cluster.surroundings.synced()
             && self.cluster.autoscalers.synced()
     }
 }

@@ -56,6 +56,20 @@ spec:
             - --placeholder-image={{ .Values.nodePools.placeholder.image }}
             - --placeholder-priority-class={{ $name }}-placeholder
             {{- end }}
+            {{- with .Values.nodePools.evictable }}
+            {{- range .volumes }}
+            - --evictable-volume={{ . }}
+            {{- end }}
+            {{- range .controllers }}
+            - --evictable-controller={{ . }}
+            {{- end }}
+            {{- range .schedulers }}
+            - --evictable-scheduler={{ . }}
+            {{- end }}
+            {{- if .resourceClaims }}
+            - --evictable-resource-claims
+            {{- end }}
+            {{- end }}
           env:
             - {name: RUST_LOG, value: "foresail={{ .Values.log.level }}"}
             - {name: NODE_NAME, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}

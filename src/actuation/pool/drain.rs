@@ -9,7 +9,7 @@ use crate::{
     actuation::{Cluster, Outcome, Owner},
     api,
     fault::Fault,
-    policy::nodes::{DrainFacts, Host, Mark, Pod, Release, Role, Stage, Step, Undo, next_step},
+    policy::nodes::{DrainFacts, Host, Mark, Pod, Release, Stage, Step, Undo, next_step},
     series::Span,
     source::cluster::Snapshot,
 };
@@ -21,6 +21,7 @@ pub struct Drainer<'a> {
     pub cluster: &'a Cluster,
     pub owner: &'a Owner,
     pub nodes: &'a Snapshot,
+    pub waiting: &'a [Pod],
     pub settings: &'a api::Pool,
     /// `None` for a fixed fleet.
     pub machines: Option<&'a Machines<'a>>,
@@ -63,7 +64,7 @@ impl<'a> Drainer<'a> {
         }
         // The furthest along are the last to be called off.
         leaving.sort_by_key(|(_, mark)| std::cmp::Reverse(mark.stage as u8));
-        let mut survey = Survey::new(&self.cluster.client, self.nodes).await?;
+        let mut survey = Survey::new(self.cluster, self.nodes, self.waiting, self.machines.is_none()).await?;
         let (mut counted, mut releasing) = (0, false);
         for &(host, mark) in &leaving {
             survey.inspect(&self.cluster.client, host).await?;
@@ -90,7 +91,7 @@ impl<'a> Drainer<'a> {
             wanted,
             blocker: cluster.blocker(host),
             budget: cluster.exhausted_budget(host),
-            occupied: cluster.pods.iter().any(|pod| pod.role == Role::Workload && pod.is_on(host)),
+            occupied: !cluster.occupants(host).is_empty(),
             release: self.machines.map_or(Release::Standby, |machines| machines.release(host)),
         })
     }
@@ -107,7 +108,8 @@ impl<'a> Drainer<'a> {
         match (step, machine) {
             (Step::Evict, _) => {
                 let (pods, budget) = survey.with_cluster(|cluster| {
-                    (cluster.movers(host).into_iter().cloned().collect::<Vec<_>>(), cluster.exhausted_budget(host))
+                    let running = cluster.occupants(host).into_iter().filter(|pod| !pod.terminating);
+                    (running.cloned().collect::<Vec<_>>(), cluster.exhausted_budget(host))
                 });
                 self.memory.blocker = budget.map(|blocker| format!("node {} is waiting: {blocker}", host.name));
                 for pod in &pods {

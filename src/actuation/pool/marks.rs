@@ -9,8 +9,8 @@ use super::machines;
 use crate::{
     actuation::{Cluster, scale::patching},
     fault::{Fault, OUTDATED, call, found},
-    policy::nodes::{Host, Mark, Stage},
-    source::cluster::hosts::{DRAINING_TAINT, MARK_ANNOTATION, STANDBY_LABEL, host_of},
+    policy::nodes::{DRAINING_TAINT, Host, Mark, Stage},
+    source::cluster::hosts::{MARK_ANNOTATION, STANDBY_LABEL, host_of},
 };
 
 /// Undoes all that Foresail did to the node and its Machine, and nothing else.

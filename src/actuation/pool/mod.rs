@@ -4,12 +4,16 @@ mod drain;
 mod headroom;
 mod machines;
 pub mod marks;
+mod queue;
 mod survey;
+mod volumes;
 
 use std::collections::BTreeMap;
 
 use drain::Drainer;
 use machines::Machines;
+use queue::Queue;
+pub use queue::Rival;
 
 use super::{Cluster, Outcome, Owner, Wish, scale::ScaleObject};
 use crate::{
@@ -17,7 +21,7 @@ use crate::{
     fault::Fault,
     policy::{
         Fleet,
-        nodes::{Host, Mark, Stage},
+        nodes::{Host, Mark, Stage, Waivers},
     },
     series::Span,
     source::cluster::Snapshot,
@@ -30,6 +34,7 @@ pub struct Permissions {
     pub namespaces: Vec<String>,
     pub placeholder_image: String,
     pub placeholder_priority_class: String,
+    pub waivers: Waivers,
 }
 
 impl Permissions {
@@ -46,6 +51,7 @@ impl Permissions {
 #[derive(Default)]
 pub struct PoolMemory {
     blocker: Option<String>,
+    ignored: Option<String>,
     /// Nodes whose drain failed, with the time until which they are left alone and the cause.
     resting: BTreeMap<String, (i64, String)>,
     /// Why scale-in is off until the spec changes.
@@ -57,6 +63,7 @@ pub struct NodePool {
     settings: api::Pool,
     /// With the Scale strategy.
     scale: Option<ScaleObject>,
+    queue: Queue,
     current: u32,
 }
 
@@ -84,18 +91,30 @@ impl NodePool {
         };
         let nodes = Snapshot {
             selector: settings.selector.clone(),
-            hosts: cluster.hosts.all(),
+            hosts: cluster.hosts.all().into_iter().map(|host| cluster.surroundings.with_attach_limits(host)).collect(),
+            namespaces: cluster.surroundings.namespaces(),
             pods: cluster.pods.all(),
             now,
             startup,
         };
+        // Requests are the business of the autoscaler that owns the nodes.
+        let is_own = settings.strategy != Strategy::Headroom;
+        let queue = if is_own { Queue::read(&cluster.client, &nodes).await } else { Queue::default() };
         let fleet = nodes.with_pool(|pool| {
             let current = scale.as_ref().map_or(pool.members().count() as u32, ScaleObject::replicas);
-            // Requests are the business of the autoscaler that owns the nodes.
-            let requested = if settings.strategy == Strategy::Headroom { 0 } else { pool.requested(current) };
+            let requested = if is_own { queue.requested(&nodes, current) } else { 0 };
             Fleet { current, ready: Some(pool.ready()), requested, ..Fleet::default() }
         });
-        Ok((Self { settings: settings.clone(), scale, current: fleet.current }, nodes, fleet))
+        Ok((Self { settings: settings.clone(), scale, queue, current: fleet.current }, nodes, fleet))
+    }
+
+    /// Leaves pending pods to the pools with an earlier claim. Returns what requests need then, if any pod was waiting.
+    pub fn cede(&mut self, nodes: &Snapshot, rivals: &[Rival]) -> Option<u32> {
+        if rivals.is_empty() || self.queue.waiting.is_empty() {
+            return None;
+        }
+        rivals.iter().for_each(|rival| self.queue.cede(nodes, rival));
+        Some(self.queue.requested(nodes, self.current))
     }
 
     pub fn scaled_object(&self) -> Option<&TargetRef> {
@@ -133,6 +152,7 @@ impl NodePool {
             cluster,
             owner,
             nodes,
+            waiting: &self.queue.waiting,
             settings: &self.settings,
             machines: machines.as_ref(),
             tick: wish.tick,
@@ -140,6 +160,7 @@ impl NodePool {
             outcome: Outcome::default(),
         };
         drainer.memory.blocker = None;
+        drainer.memory.ignored.clone_from(&self.queue.ignored);
         match &self.scale {
             Some(scale) if wish.desired > self.current => {
                 scale.set(cluster, wish.desired).await?;
@@ -189,5 +210,6 @@ pub fn status(nodes: &Snapshot, memory: &PoolMemory) -> PoolStatus {
         standby_nodes: nodes.pool_hosts().filter(|host| host.stage() == Some(Stage::Standby)).count() as i64,
         draining: nodes.pool_hosts().filter(leaving).map(|host| host.name.clone()).collect(),
         blocker: memory.blocker.clone(),
+        ignored_pods: memory.ignored.clone(),
     }
 }

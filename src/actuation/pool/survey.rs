@@ -1,25 +1,22 @@
-//! What a removal must know beyond the caches: budgets, the zones of volumes, and a node's pods as of now.
+//! What a removal must know beyond the caches: budgets, and a node's pods as of now with their volumes.
 
-use k8s_openapi::api::{
-    core::v1::{self as core, PersistentVolume, PersistentVolumeClaim},
-    policy::v1::PodDisruptionBudget,
-};
+use k8s_openapi::api::{core::v1 as core, policy::v1::PodDisruptionBudget};
 use kube::{Api, Client, ResourceExt, api::ListParams};
 
+use super::volumes;
 use crate::{
+    actuation::Cluster,
     api::selector_of,
-    fault::{Fault, call, found},
-    policy::nodes::{self, Budget, Host, Pod, Selector},
-    source::cluster::{
-        Snapshot,
-        scheduling::{node_terms, pod_of},
-    },
+    fault::{Fault, call},
+    policy::nodes::{self, Budget, Host, Pod, Waivers},
+    source::cluster::{Snapshot, scheduling::pod_of},
 };
-
-const ZONE_LABELS: [&str; 2] = ["topology.kubernetes.io/zone", "failure-domain.beta.kubernetes.io/zone"];
 
 pub struct Survey<'a> {
     nodes: &'a Snapshot,
+    waiting: &'a [Pod],
+    waivers: &'a Waivers,
+    parking: bool,
     /// The pods of the inspected nodes, which stand in for the cached ones.
     inspected: Vec<Pod>,
     names: Vec<&'a str>,
@@ -27,34 +24,28 @@ pub struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub async fn new(client: &Client, nodes: &'a Snapshot) -> Result<Self, Fault> {
-        let listed = call(Api::<PodDisruptionBudget>::all(client.clone()).list(&ListParams::default())).await;
+    /// `parking` is whether drained nodes go on standby.
+    pub async fn new(
+        cluster: &'a Cluster,
+        nodes: &'a Snapshot,
+        waiting: &'a [Pod],
+        parking: bool,
+    ) -> Result<Self, Fault> {
+        let listed = call(Api::<PodDisruptionBudget>::all(cluster.client.clone()).list(&ListParams::default())).await;
         let budgets =
             listed.map_err(|error| error.fault("list disruption budgets"))?.iter().filter_map(budget_of).collect();
-        Ok(Self { nodes, inspected: Vec::new(), names: Vec::new(), budgets })
+        let waivers = &cluster.pools.waivers;
+        Ok(Self { nodes, waiting, waivers, parking, inspected: Vec::new(), names: Vec::new(), budgets })
     }
 
     /// Lists the node's pods from the API server, since one may have been bound a moment ago.
     pub async fn inspect(&mut self, client: &Client, host: &'a Host) -> Result<(), Fault> {
-        let listed = call(
-            Api::<core::Pod>::all(client.clone())
-                .list(&ListParams::default().fields(&format!("spec.nodeName={}", host.name))),
-        )
-        .await;
-        for mut pod in listed
-            .map_err(|error| error.fault(format!("list the pods of node {}", host.name)))?
-            .items
-            .iter()
-            .filter_map(pod_of)
-            .collect::<Vec<_>>()
-        {
-            for claim in std::mem::take(&mut pod.placement.claims) {
-                match volume_of(client, &pod.namespace, &claim).await? {
-                    Some(volume) => pod.placement.nodes.extend(reach(&volume)),
-                    None => pod.placement.unknown = Some("a volume claim that is not bound"),
-                }
-            }
-            self.inspected.push(pod);
+        let on_host = ListParams::default().fields(&format!("spec.nodeName={}", host.name));
+        let listed = call(Api::<core::Pod>::all(client.clone()).list(&on_host)).await;
+        let listed = listed.map_err(|error| error.fault(format!("list the pods of node {}", host.name)))?;
+        let pods: Vec<Pod> = listed.iter().filter_map(pod_of).collect();
+        for pod in pods {
+            self.inspected.push(volumes::resolve(client, pod).await?);
         }
         self.names.push(&host.name);
         Ok(())
@@ -69,17 +60,14 @@ impl<'a> Survey<'a> {
             self.nodes.scheduled().filter(|pod| pod.node.as_deref().is_none_or(|node| !self.names.contains(&node)));
         let pods: Vec<&Pod> = cached.chain(&self.inspected).collect();
         let hosts: Vec<&Host> = self.nodes.hosts.iter().map(AsRef::as_ref).collect();
-        let pool = nodes::Pool {
-            hosts: self.nodes.pool_hosts().collect(),
-            pods: &pods,
-            now: self.nodes.now,
-            startup: self.nodes.startup,
-        };
         ask(&nodes::Cluster {
             hosts: &hosts,
             pods: &pods,
-            waiting: &pool.waiting(),
+            waiting: &self.waiting.iter().collect::<Vec<_>>(),
             budgets: &self.budgets,
+            namespaces: &self.nodes.namespaces,
+            waivers: self.waivers,
+            parking: self.parking,
             now: self.nodes.now,
         })
     }
@@ -94,23 +82,4 @@ fn budget_of(budget: &PodDisruptionBudget) -> Option<Budget> {
         selector: selector_of(budget.spec.as_ref()?.selector.as_ref()?)?,
         allowed: status.map_or(0, |status| status.disruptions_allowed.unwrap_or(0).max(0).unsigned_abs()),
     })
-}
-
-async fn volume_of(client: &Client, namespace: &str, claim: &str) -> Result<Option<PersistentVolume>, Fault> {
-    let explain = |error: crate::fault::ApiError| error.fault(format!("read the volume of claim {namespace}/{claim}"));
-    let claim = found(call(Api::<PersistentVolumeClaim>::namespaced(client.clone(), namespace).get(claim)).await)
-        .map_err(explain)?;
-    let Some(name) = claim.and_then(|claim| claim.spec?.volume_name) else { return Ok(None) };
-    found(call(Api::<PersistentVolume>::all(client.clone()).get(&name)).await).map_err(explain)
-}
-
-/// The nodes that can mount a volume, by its node affinity and by the zone labels of older drivers.
-fn reach(volume: &PersistentVolume) -> Vec<Vec<Selector>> {
-    let affinity = volume.spec.as_ref().and_then(|spec| spec.node_affinity.as_ref()?.required.as_ref()).map(node_terms);
-    let zones = |list: &String| {
-        list.split("__")
-            .flat_map(|zone| ZONE_LABELS.map(|key| Selector::of(&[(key.to_owned(), zone.to_owned())].into())))
-            .collect()
-    };
-    ZONE_LABELS.iter().filter_map(|key| volume.labels().get(*key)).map(zones).chain(affinity).collect()
 }

@@ -1,8 +1,8 @@
 //! Other writers with a claim on a scaler's target. Between two scalers the older one keeps it.
 
 use crate::{
-    actuation::Target,
-    api::Valid,
+    actuation::{Target, pool::Rival},
+    api::{Strategy, Valid},
     controller::{Context, Listed},
     fault::Fault,
     source::meter::Subject,
@@ -13,6 +13,23 @@ pub fn find(context: &Context, scaler: &Listed, spec: &Valid, target: &Target) -
         .or_else(|| same_target(context, scaler, spec))
         .or_else(|| same_node(context, scaler, target))?;
     Some(Fault::waiting("Conflict", message))
+}
+
+/// The pools that have the first claim on a pending pod: older ones, and those that another autoscaler grows anyway.
+pub fn rivals(context: &Context, scaler: &Listed, spec: &Valid) -> Vec<Rival> {
+    if spec.pool.is_none() {
+        return Vec::new();
+    }
+    let rival = |other: &Listed| {
+        let spec = other.active_spec()?;
+        let pool = spec.pool.as_ref()?;
+        let is_first = pool.strategy == Strategy::Headroom || other.is_older_than(scaler);
+        let fixed = pool.strategy == Strategy::Standby;
+        is_first.then(|| Rival { selector: pool.selector.clone(), max: spec.settings.max, fixed })
+    };
+    let namespaces = context.cluster.pools.namespaces.iter();
+    let others = namespaces.flat_map(|namespace| context.scalers.select(namespace, |_| true));
+    others.filter_map(|other| rival(&other)).collect()
 }
 
 fn other_autoscaler(context: &Context, scaler: &Listed, target: &Target) -> Option<String> {

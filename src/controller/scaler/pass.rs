@@ -86,6 +86,7 @@ impl Scaler {
 
         let startup = self.planner.startup();
         let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.roster, startup, now).await;
+        let target = target.map(|target| target.beside(&conflicts::rivals(&context, listed, spec)));
         let meter = Meter {
             sources: &context.sources,
             namespace: &listed.owner.namespace,

@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::{Blocker, Host};
 use crate::series::Span;
 
+pub const DRAINING_TAINT: &str = "foresail.dev/draining";
+
 /// Stored as JSON in an annotation.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -57,6 +59,11 @@ impl Host {
     pub fn stage(&self) -> Option<Stage> {
         self.mark.as_ref().map(|mark| mark.stage)
     }
+
+    /// Whether it takes up a place in its pool's count.
+    pub fn is_member(&self) -> bool {
+        !matches!(self.stage(), Some(Stage::Standby | Stage::Released))
+    }
 }
 
 pub struct DrainFacts {
@@ -69,7 +76,7 @@ pub struct DrainFacts {
     pub blocker: Option<Blocker>,
     /// What an eviction would be refused for just now.
     pub budget: Option<Blocker>,
-    /// Whether any pod that a drain removes is still there, terminating ones included.
+    /// Whether the drain still waits for any pod to go.
     pub occupied: bool,
     pub release: Release,
 }

@@ -1,83 +1,158 @@
 //! A first-fit model of the scheduler's hard constraints.
 
-use std::collections::BTreeMap;
+use std::{
+    borrow::Cow,
+    collections::{BTreeMap, BTreeSet},
+};
 
-use super::{Host, Pod, PodTerm, Resources, Role};
+use super::{
+    Host, NAME_LABELS, Namespaces, Pod, PodTerm, Resources, Role, Spread, Volume,
+    spread::{Census, Site},
+};
 
 pub struct Layout<'a> {
     slots: Vec<Slot<'a>>,
+    namespaces: &'a Namespaces,
 }
 
 struct Slot<'a> {
-    host: &'a Host,
-    /// Whether it takes more pods. Closed hosts still count for affinity.
+    host: Cow<'a, Host>,
+    /// Whether it takes more pods. Closed hosts still count for affinity and spread.
     open: bool,
-    /// A node that is yet to come, like `host` but with a name of its own.
-    imagined: bool,
     free: Resources,
     pods: Vec<&'a Pod>,
 }
 
+/// A node that is yet to come: like `host`, and running the pods that every such node runs.
+pub struct Model<'a> {
+    pub host: &'a Host,
+    pub residents: Vec<&'a Pod>,
+}
+
 impl<'a> Layout<'a> {
-    pub fn new(hosts: impl Iterator<Item = &'a Host>, pods: &[&'a Pod], open: impl Fn(&Host) -> bool) -> Self {
+    /// Each host comes with whether it takes more pods.
+    pub fn new(
+        hosts: impl Iterator<Item = (Cow<'a, Host>, bool)>,
+        pods: impl Iterator<Item = &'a Pod>,
+        namespaces: &'a Namespaces,
+    ) -> Self {
         let mut by_node: BTreeMap<&str, Vec<&Pod>> = BTreeMap::new();
-        for pod in pods.iter().filter(|pod| pod.role != Role::Idle) {
+        for pod in pods.filter(|pod| pod.role != Role::Idle) {
             by_node.entry(pod.node.as_deref().unwrap_or_default()).or_default().push(pod);
         }
-        let slot = |host: &'a Host| Slot::new(host, open(host), by_node.remove(host.name.as_str()).unwrap_or_default());
-        Self { slots: hosts.map(slot).collect() }
-    }
-
-    /// Adds an empty node like `template`, running the pods that every such node runs.
-    pub fn imagine(&mut self, template: &'a Host, residents: Vec<&'a Pod>) {
-        self.slots.push(Slot { imagined: true, ..Slot::new(template, true, residents) });
+        let mut slots = Vec::new();
+        for (host, open) in hosts {
+            let pods = by_node.remove(host.name.as_str()).unwrap_or_default();
+            slots.push(Slot::new(host, open, pods));
+        }
+        Self { slots, namespaces }
     }
 
     pub fn place(&mut self, pod: &'a Pod) -> bool {
-        let Some(index) = (0..self.slots.len()).find(|&index| self.accepts(index, pod)) else { return false };
-        self.slots[index].free.subtract(&pod.requests);
-        self.slots[index].pods.push(pod);
+        let Some(index) = self.first_fit(0, pod) else { return false };
+        self.slots[index].take(pod);
         true
     }
 
-    fn accepts(&self, index: usize, pod: &Pod) -> bool {
-        let (slot, wants) = (&self.slots[index], &pod.placement);
-        let port_taken = |port: &i32| slot.pods.iter().any(|other| other.placement.host_ports.contains(port));
+    pub fn fits_new_node(&mut self, model: &Model<'a>, pod: &Pod) -> bool {
+        let index = self.slots.len();
+        self.slots.push(Slot::imagined(model, index));
+        let fits = self.first_fit(index, pod).is_some();
+        self.slots.pop();
+        fits
+    }
+
+    /// Adds a node only if it takes the pod.
+    pub fn place_on_new_node(&mut self, model: &Model<'a>, pod: &'a Pod) -> bool {
+        if !self.fits_new_node(model, pod) {
+            return false;
+        }
+        let mut slot = Slot::imagined(model, self.slots.len());
+        slot.take(pod);
+        self.slots.push(slot);
+        true
+    }
+
+    fn first_fit(&self, from: usize, pod: &Pod) -> Option<usize> {
+        let censuses: Vec<Census<'_>> = pod.placement.spreads.iter().map(|spread| self.census(spread, pod)).collect();
+        let keeps_spread = |slot: &Slot<'_>| censuses.iter().all(|census| census.admits(&slot.host));
+        let accepts = |slot: &Slot<'_>| slot.accepts(pod) && keeps_spread(slot) && self.suits_neighbours(slot, pod);
+        (from..self.slots.len()).find(|&index| accepts(&self.slots[index]))
+    }
+
+    fn census<'b>(&'b self, spread: &'b Spread, pod: &Pod) -> Census<'b> {
+        let sites = self.slots.iter().map(|slot| Site { host: &slot.host, open: slot.open, pods: &slot.pods });
+        Census::take(spread, pod, sites)
+    }
+
+    fn suits_neighbours(&self, slot: &Slot<'_>, pod: &Pod) -> bool {
+        let selects = |term: &PodTerm, other: &Pod| term.selects(other, self.namespaces);
         let has_neighbour =
-            |term: &PodTerm| self.pods().any(|(at, other)| term.selects(other) && self.together(at, index, term));
-        let repels = |(at, other): (usize, &Pod)| {
-            other.placement.apart.iter().any(|term| term.selects(pod) && self.together(at, index, term))
+            |term: &PodTerm| self.pods().any(|(at, other)| selects(term, other) && slot.shares(at, term));
+        // Pods that must be near each other could never start if the first of them needed a neighbour too.
+        let is_first = |term: &PodTerm| {
+            slot.shares(slot, term) && selects(term, pod) && !self.pods().any(|(_, other)| selects(term, other))
         };
-        slot.open
-            && slot.free.holds(&pod.requests)
-            && wants.nodes.iter().all(|options| options.iter().any(|selector| selector.matches(&slot.host.labels)))
-            && slot
-                .host
-                .taints
-                .iter()
-                .all(|taint| wants.tolerations.iter().any(|toleration| toleration.tolerates(taint)))
-            && !wants.host_ports.iter().any(port_taken)
-            && wants.near.iter().all(has_neighbour)
-            && !wants.apart.iter().any(has_neighbour)
+        let repels = |(at, other): (&Slot<'_>, &Pod)| {
+            other.placement.apart.iter().any(|term| selects(term, pod) && slot.shares(at, term))
+        };
+        pod.placement.near.iter().all(|term| has_neighbour(term) || is_first(term))
+            && !pod.placement.apart.iter().any(has_neighbour)
             && !self.pods().any(repels)
     }
 
-    fn pods(&self) -> impl Iterator<Item = (usize, &Pod)> {
-        self.slots.iter().enumerate().flat_map(|(index, slot)| slot.pods.iter().map(move |pod| (index, *pod)))
-    }
-
-    fn together(&self, a: usize, b: usize, term: &PodTerm) -> bool {
-        let domain = |index: usize| self.slots[index].host.labels.get(&term.topology);
-        let own_name = term.topology == "kubernetes.io/hostname" && (self.slots[a].imagined || self.slots[b].imagined);
-        if own_name { a == b } else { domain(a).is_some() && domain(a) == domain(b) }
+    fn pods(&self) -> impl Iterator<Item = (&Slot<'a>, &Pod)> {
+        self.slots.iter().flat_map(|slot| slot.pods.iter().map(move |pod| (slot, *pod)))
     }
 }
 
 impl<'a> Slot<'a> {
-    fn new(host: &'a Host, open: bool, pods: Vec<&'a Pod>) -> Self {
+    fn new(host: Cow<'a, Host>, open: bool, pods: Vec<&'a Pod>) -> Self {
         let mut free = host.allocatable.clone();
         pods.iter().for_each(|pod| free.subtract(&pod.requests));
-        Self { host, open, imagined: false, free, pods }
+        Self { host, open, free, pods }
+    }
+
+    /// It gets a name that no real node can have, so a pod that is pinned to the model does not fit it.
+    fn imagined(model: &Model<'a>, number: usize) -> Self {
+        let mut host = Host { attached: BTreeSet::new(), ..model.host.clone() };
+        for label in NAME_LABELS {
+            host.labels.insert(label.to_owned(), format!("new node {number}"));
+        }
+        Self::new(Cow::Owned(host), true, model.residents.clone())
+    }
+
+    fn take(&mut self, pod: &'a Pod) {
+        self.free.subtract(&pod.requests);
+        self.pods.push(pod);
+    }
+
+    fn accepts(&self, pod: &Pod) -> bool {
+        let wants = &pod.placement;
+        let is_taken = |port: &i32| self.pods.iter().any(|other| other.placement.host_ports.contains(port));
+        self.open
+            && self.free.holds(&pod.requests)
+            && wants.selects(&self.host)
+            && wants.tolerates_all(&self.host)
+            && !wants.host_ports.iter().any(is_taken)
+            && self.can_attach(&wants.volumes)
+    }
+
+    fn can_attach(&self, wanted: &[Volume]) -> bool {
+        let is_within_limit = |volume: &Volume| {
+            let Some(&limit) = self.host.attach_limits.get(&volume.driver) else { return true };
+            let placed = self.pods.iter().flat_map(|pod| &pod.placement.volumes);
+            let all = self.host.attached.iter().chain(placed).chain(wanted);
+            let distinct: BTreeSet<&Volume> = all.filter(|other| other.driver == volume.driver).collect();
+            distinct.len() <= limit as usize
+        };
+        wanted.iter().all(is_within_limit)
+    }
+
+    /// Whether both are in one domain of the term's topology.
+    fn shares(&self, other: &Slot<'_>, term: &PodTerm) -> bool {
+        let domain = self.host.labels.get(&term.topology);
+        domain.is_some() && domain == other.host.labels.get(&term.topology)
     }
 }
 

@@ -3,17 +3,24 @@
 mod drain;
 mod fit;
 mod objects;
+mod pending;
 mod protection;
 mod removal;
 mod selector;
 mod sizing;
+mod spread;
 
-pub use drain::{DrainFacts, Mark, Release, Stage, Step, Undo, next_step};
-pub use objects::{Budget, Host, Placement, Pod, PodTerm, Resources, Role, Taint, Toleration};
-pub use protection::{POD_ANNOTATIONS, Protection};
+pub use drain::{DRAINING_TAINT, DrainFacts, Mark, Release, Stage, Step, Undo, next_step};
+pub use objects::{
+    Budget, Host, NAME_LABELS, Namespaces, Placement, Pod, PodTerm, Resources, Role, Taint, Toleration, Volume,
+    ZONE_LABELS,
+};
+pub use pending::Pending;
+pub use protection::{POD_ANNOTATIONS, Protection, Waivers};
 pub use removal::{Blocker, Cluster};
 pub use selector::{Labels, Operator, Requirement, Selector};
 pub use sizing::Pool;
+pub use spread::Spread;
 
 #[cfg(test)]
 mod tests;

@@ -1,8 +1,15 @@
 //! Nodes, pods and budgets, cut down to what decisions need.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Labels, Mark, Protection, Selector};
+use super::{DRAINING_TAINT, Labels, Mark, Protection, Selector, Spread};
+
+/// The labels that no two nodes share.
+pub const NAME_LABELS: [&str; 2] = ["metadata.name", "kubernetes.io/hostname"];
+pub const ZONE_LABELS: [&str; 2] = ["topology.kubernetes.io/zone", "failure-domain.beta.kubernetes.io/zone"];
+
+/// The labels of each namespace.
+pub type Namespaces = BTreeMap<String, Labels>;
 
 /// Amounts by resource name, in cores, bytes or pieces.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -40,7 +47,12 @@ pub struct Host {
     pub labels: Labels,
     pub taints: Vec<Taint>,
     pub allocatable: Resources,
+    pub attached: BTreeSet<Volume>,
+    /// How many volumes it can attach, by CSI driver.
+    pub attach_limits: BTreeMap<String, u32>,
     pub ready: bool,
+    /// It has a taint that goes once the node is set up.
+    pub starting: bool,
     pub cordoned: bool,
     pub created: i64,
     /// Why this node must never be removed.
@@ -51,11 +63,17 @@ pub struct Host {
 impl Host {
     /// Whether the scheduler can place pods on it, and will go on doing so.
     pub fn serving(&self) -> bool {
-        self.ready && !self.cordoned && !self.mark.as_ref().is_some_and(Mark::leaving)
+        self.ready && !self.starting && !self.cordoned && !self.mark.as_ref().is_some_and(Mark::leaving)
     }
 }
 
-/// A taint that keeps pods off, other than those that mirror a node's readiness or cordon.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Volume {
+    pub driver: String,
+    pub handle: String,
+}
+
+/// A taint that keeps pods off, other than those that mirror a node's start, readiness or cordon.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Taint {
     pub key: String,
@@ -87,7 +105,10 @@ pub struct Pod {
     pub labels: Labels,
     pub node: Option<String>,
     pub role: Role,
+    pub created: i64,
     pub terminating: bool,
+    /// When a terminating pod is no longer waited for.
+    pub given_up: Option<i64>,
     /// The scheduler has tried and found no room.
     pub unschedulable: bool,
     /// Includes one of the resource `pods`.
@@ -109,6 +130,10 @@ impl Pod {
     pub fn movable(&self) -> bool {
         self.role == Role::Workload && !self.terminating
     }
+
+    pub fn needs_room(&self) -> bool {
+        self.unschedulable && self.movable()
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -129,21 +154,53 @@ pub struct Placement {
     pub host_ports: Vec<i32>,
     pub near: Vec<PodTerm>,
     pub apart: Vec<PodTerm>,
+    pub spreads: Vec<Spread>,
+    /// The volume claims that have not been looked up. Those that have are in `nodes` and `volumes`.
     pub claims: Vec<String>,
-    /// A constraint that is not evaluated here.
+    pub volumes: Vec<Volume>,
+    /// It claims devices through dynamic resource allocation.
+    pub devices: bool,
+    /// Unless it is the default one.
+    pub scheduler: Option<String>,
+    /// Any other constraint that is not evaluated here.
     pub unknown: Option<&'static str>,
+    /// Why no node at all would do, as the end of a sentence about the pod.
+    pub impossible: Option<&'static str>,
+}
+
+impl Placement {
+    pub fn selects(&self, host: &Host) -> bool {
+        self.nodes.iter().all(|options| options.iter().any(|selector| selector.matches(&host.labels)))
+    }
+
+    pub fn tolerates_all(&self, host: &Host) -> bool {
+        host.taints.iter().all(|taint| self.tolerates(taint))
+    }
+
+    pub fn tolerates_drain(&self) -> bool {
+        self.tolerates(&Taint { key: DRAINING_TAINT.to_owned(), value: String::new(), effect: "NoSchedule".to_owned() })
+    }
+
+    fn tolerates(&self, taint: &Taint) -> bool {
+        self.tolerations.iter().any(|toleration| toleration.tolerates(taint))
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PodTerm {
     pub namespaces: Vec<String>,
+    /// Adds to those that are listed.
+    pub namespace_selector: Option<Selector>,
     pub selector: Selector,
     pub topology: String,
 }
 
 impl PodTerm {
-    pub fn selects(&self, pod: &Pod) -> bool {
-        self.namespaces.contains(&pod.namespace) && self.selector.matches(&pod.labels)
+    pub fn selects(&self, pod: &Pod, namespaces: &Namespaces) -> bool {
+        let unlabelled = Labels::new();
+        let labels = namespaces.get(&pod.namespace).unwrap_or(&unlabelled);
+        let by_labels = self.namespace_selector.as_ref().is_some_and(|selector| selector.matches(labels));
+        (by_labels || self.namespaces.contains(&pod.namespace)) && self.selector.matches(&pod.labels)
     }
 }
 

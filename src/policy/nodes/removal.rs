@@ -1,9 +1,11 @@
 //! Which node can go without harm.
 
+use std::{borrow::Cow, collections::BTreeSet};
+
 use super::{
-    Budget, Host, Mark, Pod,
+    Budget, Host, Mark, Namespaces, Pod, Role, Stage, Waivers,
     fit::{Layout, largest_first},
-    protection::forbids_eviction,
+    protection::{defies_evaluation, forbids_eviction},
 };
 
 pub struct Cluster<'a> {
@@ -12,6 +14,10 @@ pub struct Cluster<'a> {
     /// Pods that wait for room in the pool.
     pub waiting: &'a [&'a Pod],
     pub budgets: &'a [Budget],
+    pub namespaces: &'a Namespaces,
+    pub waivers: &'a Waivers,
+    /// A drained node stays in the cluster, on standby.
+    pub parking: bool,
     pub now: i64,
 }
 
@@ -29,8 +35,8 @@ pub enum Blocker {
     Budget { pod: String, budget: String },
     #[error("pod {0} matches several disruption budgets, so it cannot be evicted")]
     SeveralBudgets(String),
-    #[error("pod {pod} has {constraint}, which Foresail does not evaluate")]
-    Unknown { pod: String, constraint: &'static str },
+    #[error("pod {0} tolerates every taint, so it could come back while the host is powered off")]
+    Returns(String),
     #[error("pod {0} fits on no other node")]
     NoRoom(String),
 }
@@ -78,22 +84,50 @@ impl<'a> Cluster<'a> {
         self.pods.iter().copied().filter(|pod| pod.movable() && pod.is_on(host)).collect()
     }
 
-    fn pod_blocker(&self, pod: &Pod) -> Option<Blocker> {
-        let budgets = self.budgets.iter().filter(|budget| budget.covers(pod)).count();
-        let protected =
-            forbids_eviction(pod, budgets > 0, self.now).map(|why| Blocker::Protected { pod: pod.id(), why });
-        let unknown = pod.placement.unknown.map(|constraint| Blocker::Unknown { pod: pod.id(), constraint });
-        protected.or(unknown).or_else(|| (budgets > 1).then(|| Blocker::SeveralBudgets(pod.id())))
+    /// The pods whose going a drain waits for. As in Cluster Autoscaler, these are not the ones that hang in
+    /// Terminating, nor those that have come through the taint since the evictions began: they go with the node.
+    pub fn occupants(&self, host: &Host) -> Vec<&'a Pod> {
+        let hangs = |pod: &Pod| pod.given_up.is_some_and(|at| self.now >= at);
+        let came_late = |pod: &Pod| match &host.mark {
+            Some(Mark { stage: Stage::Evicting, since, .. }) => pod.created >= *since,
+            Some(Mark { stage: Stage::Releasing, .. }) => true,
+            _ => false,
+        };
+        let has_returned = |pod: &Pod| pod.placement.tolerates_drain() && came_late(pod);
+        let present = self.pods.iter().copied().filter(|pod| pod.role == Role::Workload && pod.is_on(host));
+        present.filter(|pod| !hangs(pod) && !has_returned(pod)).collect()
     }
 
-    /// A pod that would find no place once this node, and those already draining, have gone.
+    fn pod_blocker(&self, pod: &Pod) -> Option<Blocker> {
+        let budgets = self.budgets.iter().filter(|budget| budget.covers(pod)).count();
+        let protected = forbids_eviction(pod, budgets > 0, self.waivers, self.now);
+        if let Some(why) = protected.or_else(|| defies_evaluation(pod, self.waivers)) {
+            return Some(Blocker::Protected { pod: pod.id(), why });
+        }
+        if self.parking && pod.placement.tolerates_drain() {
+            return Some(Blocker::Returns(pod.id()));
+        }
+        (budgets > 1).then(|| Blocker::SeveralBudgets(pod.id()))
+    }
+
+    /// A pod that would find no place once this node, and those already draining, are emptied.
     fn homeless(&self, host: &Host) -> Option<&'a Pod> {
-        let (going, staying): (Vec<&Host>, Vec<&Host>) = self
-            .hosts
-            .iter()
-            .partition(|other| other.name == host.name || other.mark.as_ref().is_some_and(Mark::leaving));
-        let mut layout = Layout::new(staying.into_iter(), self.pods, Host::serving);
-        let movers = going.into_iter().flat_map(|host| self.movers(host)).chain(self.waiting.iter().copied());
-        largest_first(movers.collect()).into_iter().find(|pod| !layout.place(pod))
+        let is_going = |other: &&Host| other.name == host.name || other.mark.as_ref().is_some_and(Mark::leaving);
+        let going: Vec<&Host> = self.hosts.iter().copied().filter(is_going).collect();
+        let movers = going.iter().flat_map(|host| self.movers(host));
+        let pods = largest_first(movers.chain(self.waiting.iter().copied()).collect());
+        let mut layout = self.layout(&going);
+        // A pending pod that has no place as things are loses nothing.
+        let has_a_stake = |pod: &'a Pod| pod.node.is_some() || self.layout(&[]).place(pod);
+        pods.into_iter().find(|pod| !layout.place(pod) && has_a_stake(pod))
+    }
+
+    /// The emptied nodes stay in it, since the scheduler counts them as domains to spread over until they are deleted.
+    fn layout(&self, emptied: &[&Host]) -> Layout<'a> {
+        let emptied: BTreeSet<&str> = emptied.iter().map(|host| host.name.as_str()).collect();
+        let is_open = |host: &Host| host.serving() && !emptied.contains(host.name.as_str());
+        let stays = |pod: &&Pod| pod.node.as_deref().is_some_and(|node| !emptied.contains(node));
+        let hosts = self.hosts.iter().map(|host| (Cow::Borrowed(*host), is_open(host)));
+        Layout::new(hosts, self.pods.iter().copied().filter(stays), self.namespaces)
     }
 }

@@ -1,8 +1,10 @@
 //! What a pool can serve, and how many nodes its pods request.
 
+use std::{borrow::Cow, cmp::Reverse, collections::BTreeSet};
+
 use super::{
-    Host, Pod, Resources, Role, Stage,
-    fit::{Layout, largest_first},
+    Host, Namespaces, Pod, Resources, Role, Stage, ZONE_LABELS,
+    fit::{Layout, Model},
 };
 use crate::{policy::Supply, series::Span};
 
@@ -11,6 +13,7 @@ pub struct Pool<'a> {
     pub hosts: Vec<&'a Host>,
     /// The pods of the whole cluster.
     pub pods: &'a [&'a Pod],
+    pub namespaces: &'a Namespaces,
     pub now: i64,
     pub startup: Span,
 }
@@ -18,7 +21,7 @@ pub struct Pool<'a> {
 impl<'a> Pool<'a> {
     /// The nodes that take up a place in the count.
     pub fn members(&self) -> impl Iterator<Item = &'a Host> + Clone {
-        self.hosts.iter().copied().filter(|host| !matches!(host.stage(), Some(Stage::Standby | Stage::Released)))
+        self.hosts.iter().copied().filter(|host| host.is_member())
     }
 
     /// Standby hosts in the order in which they are called back: those still running first.
@@ -33,20 +36,61 @@ impl<'a> Pool<'a> {
         self.hosts.iter().filter(|host| host.serving()).count() as u32
     }
 
-    /// A node that is late is not capacity. One that is still starting is, or every check would buy another.
-    fn usable(&self, host: &Host) -> bool {
-        let since =
-            host.mark.as_ref().filter(|mark| mark.stage == Stage::Waking).map_or(host.created, |mark| mark.since);
-        !host.cordoned && (host.ready || self.now - since < 3 * self.startup.secs())
+    /// Whether a node that was asked for at this time may still be on its way.
+    pub fn is_recent(&self, since: i64) -> bool {
+        self.now - since < 3 * self.startup.secs()
     }
 
-    /// The node that new ones are expected to resemble: the median by size.
+    fn is_new(&self, host: &Host) -> bool {
+        let waking = host.mark.as_ref().filter(|mark| mark.stage == Stage::Waking);
+        self.is_recent(waking.map_or(host.created, |mark| mark.since))
+    }
+
+    /// A node that is late is not capacity. One that is still starting is, or every check would buy another.
+    fn usable(&self, host: &Host) -> bool {
+        !host.cordoned && ((host.ready && !host.starting) || self.is_new(host))
+    }
+
+    /// The node that new ones are expected to resemble: of the median size, and as fully set up as any.
     pub fn template(&self) -> Option<&'a Host> {
-        let mut sized: Vec<&Host> =
-            self.hosts.iter().copied().filter(|host| host.allocatable.get("cpu") > 0.0).collect();
-        sized.sort_by(|a, b| a.allocatable.get("cpu").total_cmp(&b.allocatable.get("cpu")).then(b.ready.cmp(&a.ready)));
-        let size = sized.get(sized.len().checked_sub(1)? / 2)?.allocatable.get("cpu");
-        sized.into_iter().find(|host| host.allocatable.get("cpu") == size)
+        self.typical_hosts().first().copied()
+    }
+
+    fn typical_hosts(&self) -> Vec<&'a Host> {
+        let size = |host: &Host| host.allocatable.get("cpu");
+        let mut hosts: Vec<&Host> = self.hosts.iter().copied().filter(|host| size(host) > 0.0).collect();
+        hosts.sort_by(|a, b| size(a).total_cmp(&size(b)));
+        let median = hosts.get(hosts.len().saturating_sub(1) / 2).map(|host| size(host));
+        hosts.retain(|host| Some(size(host)) == median);
+        let resources = |host: &Host| host.allocatable.0.values().filter(|amount| **amount > 0.0).count();
+        hosts.sort_by_key(|host| (!host.ready, Reverse(resources(host)), host.taints.len(), host.created));
+        hosts
+    }
+
+    /// What a new node may be like: one for each zone that the pool spans.
+    pub(super) fn models(&self) -> Vec<Model<'a>> {
+        let mut zones = BTreeSet::new();
+        let mut hosts = self.typical_hosts();
+        hosts.retain(|host| zones.insert(ZONE_LABELS.map(|label| host.labels.get(label).cloned())));
+        hosts.into_iter().map(|host| Model { host, residents: self.residents(host) }).collect()
+    }
+
+    /// A new node sheds taints, and gains labels and devices, for a while after it joins. Until then it is taken for
+    /// what it will become.
+    fn once_set_up<'b>(&self, host: &'b Host, template: Option<&Host>) -> Cow<'b, Host> {
+        let Some(template) = template.filter(|_| self.is_new(host)) else { return Cow::Borrowed(host) };
+        let mut host = host.clone();
+        host.taints.retain(|taint| template.taints.contains(taint));
+        host.allocatable.merge(&template.allocatable, |own, usual| if own > 0.0 { own } else { usual });
+        host.labels = template.labels.clone().into_iter().chain(host.labels).collect();
+        Cow::Owned(host)
+    }
+
+    pub(super) fn layout(&self) -> Layout<'a> {
+        let template = self.template();
+        let is_open = |host: &Host| host.is_member() && self.usable(host);
+        let hosts = self.hosts.iter().map(|host| (self.once_set_up(host, template), is_open(host)));
+        Layout::new(hosts, self.pods.iter().copied(), self.namespaces)
     }
 
     pub fn supply(&self, resource: &str) -> Option<Supply> {
@@ -55,10 +99,12 @@ impl<'a> Pool<'a> {
 
     /// Members count smallest first, so that the count holds whichever of them goes.
     pub fn supply_by(&self, size: impl Fn(&Host) -> f64) -> Option<Supply> {
-        let mut known: Vec<f64> = self.members().map(|host| if self.usable(host) { size(host) } else { 0.0 }).collect();
+        let template = self.template()?;
+        let capacity = |host| if self.usable(host) { size(&self.once_set_up(host, Some(template))) } else { 0.0 };
+        let mut known: Vec<f64> = self.members().map(capacity).collect();
         known.sort_by(f64::total_cmp);
         known.extend(self.spares().into_iter().map(&size));
-        Some(Supply { each: size(self.template()?), known })
+        Some(Supply { each: size(template), known })
     }
 
     fn residents(&self, host: &Host) -> Vec<&'a Pod> {
@@ -72,46 +118,38 @@ impl<'a> Pool<'a> {
         overhead
     }
 
-    /// The unschedulable pods that an empty node of this pool could take.
-    pub fn waiting(&self) -> Vec<&'a Pod> {
-        let Some(template) = self.template() else { return Vec::new() };
-        let belongs = |pod: &&Pod| {
-            let mut empty = Layout::new([].into_iter(), &[], |_| true);
-            empty.imagine(template, self.residents(template));
-            empty.place(pod)
-        };
-        largest_first(
-            self.pods.iter().copied().filter(|pod| pod.unschedulable && pod.movable()).filter(belongs).collect(),
-        )
+    /// The fewest nodes that hold what the running and the `waiting` pods request, when `current` have been asked for.
+    pub fn requested(&self, waiting: &[&'a Pod], current: u32) -> u32 {
+        let on_their_way = current.saturating_sub(self.members().count() as u32);
+        let lacking = self.new_nodes_for(waiting).saturating_sub(on_their_way);
+        // Free room comes in pieces, so waiting pods can need a node although the totals fit.
+        let by_fit = if lacking > 0 { current + lacking } else { 0 };
+        self.nodes_by_totals(waiting).max(by_fit)
     }
 
-    /// The fewest nodes that hold what pods request, when `current` have been asked for.
-    pub fn requested(&self, current: u32) -> u32 {
-        let Some(template) = self.template() else { return 0 };
-        let waiting = self.waiting();
-        let names: std::collections::BTreeSet<&str> = self.members().map(|host| host.name.as_str()).collect();
-        let running = self
-            .pods
-            .iter()
-            .filter(|pod| pod.movable() && pod.node.as_deref().is_some_and(|node| names.contains(node)));
+    fn nodes_by_totals(&self, waiting: &[&Pod]) -> u32 {
+        let names: BTreeSet<&str> = self.members().map(|host| host.name.as_str()).collect();
+        let runs_here = |pod: &&&Pod| pod.movable() && pod.node.as_deref().is_some_and(|node| names.contains(node));
         let mut total = Resources::default();
-        running.chain(&waiting).for_each(|pod| total.add(&pod.requests));
+        self.pods.iter().filter(runs_here).chain(waiting).for_each(|pod| total.add(&pod.requests));
         let overhead = self.overhead();
-        let by_volume = total.0.iter().filter_map(|(name, &amount)| {
+        let nodes_for = |(name, &amount): (&String, &f64)| {
             let supply = self.supply_by(|host| (host.allocatable.get(name) - overhead.get(name)).max(0.0))?;
             (supply.each > 0.0).then(|| supply.units_for(amount, 1.0))
-        });
+        };
+        total.0.iter().filter_map(nodes_for).max().unwrap_or(0)
+    }
 
-        // Free room comes in pieces, so waiting pods can need a node although the totals fit.
-        let mut layout = Layout::new(self.members(), self.pods, |host| self.usable(host));
-        (names.len()..current as usize).for_each(|_| layout.imagine(template, self.residents(template)));
-        let mut added = 0;
+    fn new_nodes_for(&self, waiting: &[&'a Pod]) -> u32 {
+        if waiting.is_empty() {
+            return 0;
+        }
+        let (mut layout, models, mut added) = (self.layout(), self.models(), 0);
         for pod in waiting {
             if !layout.place(pod) {
-                layout.imagine(template, self.residents(template));
-                added += u32::from(layout.place(pod));
+                added += u32::from(models.iter().any(|model| layout.place_on_new_node(model, pod)));
             }
         }
-        by_volume.max().unwrap_or(0).max(if added > 0 { current + added } else { 0 })
+        added
     }
 }

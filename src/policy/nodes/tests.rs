@@ -34,6 +34,7 @@ fn with_pool<T>(hosts: &[Host], pods: &[Pod], ask: impl Fn(Pool<'_>) -> T) -> T 
     ask(Pool {
         hosts: hosts.iter().collect(),
         pods: &pods.iter().collect::<Vec<_>>(),
+        namespaces: &Namespaces::new(),
         now: NOW,
         startup: Span::minutes(5),
     })
@@ -43,7 +44,17 @@ fn with_pool<T>(hosts: &[Host], pods: &[Pod], ask: impl Fn(Pool<'_>) -> T) -> T 
 fn choice(hosts: &[Host], candidates: usize, pods: &[Pod], budgets: &[Budget]) -> String {
     let (hosts, pods): (Vec<_>, Vec<_>) = (hosts.iter().collect(), pods.iter().collect());
     let waiting: Vec<_> = pods.iter().copied().filter(|pod| pod.unschedulable).collect();
-    let cluster = Cluster { hosts: &hosts, pods: &pods, waiting: &waiting, budgets, now: NOW };
+    let (namespaces, waivers) = (&Namespaces::new(), &Waivers::default());
+    let cluster = Cluster {
+        hosts: &hosts,
+        pods: &pods,
+        waiting: &waiting,
+        budgets,
+        namespaces,
+        waivers,
+        parking: false,
+        now: NOW,
+    };
     cluster
         .cheapest_to_remove(hosts[..candidates].to_vec())
         .unwrap()
@@ -62,6 +73,7 @@ fn outcome(change: impl Fn(&mut Pod, &mut Host)) -> String {
 fn term(app: &str) -> Vec<PodTerm> {
     vec![PodTerm {
         namespaces: vec!["shop".into()],
+        namespace_selector: None,
         selector: Selector::of(&labels(&[("app", app)])),
         topology: "kubernetes.io/hostname".into(),
     }]
@@ -82,9 +94,9 @@ fn a_late_node_is_no_capacity_but_a_starting_one_is() {
 fn requests_leave_room_for_each_nodes_daemon_sets() {
     let hosts = ["a", "b", "c"].map(|name| host(name, 4.0));
     let mut pods = vec![pod("x", "a", 2.5), pod("y", "b", 2.5), pod("z", "c", 2.5)];
-    assert_eq!(with_pool(&hosts, &pods, |pool| pool.requested(3)), 2);
+    assert_eq!(with_pool(&hosts, &pods, |pool| pool.requested(&[], 3)), 2);
     pods.extend(["a", "b", "c"].map(|node| Pod { role: Role::Resident, ..pod("agent", node, 1.0) }));
-    assert_eq!(with_pool(&hosts, &pods, |pool| pool.requested(3)), 3);
+    assert_eq!(with_pool(&hosts, &pods, |pool| pool.requested(&[], 3)), 3);
 }
 
 #[test]
@@ -92,7 +104,7 @@ fn a_pending_pod_buys_one_node_once_and_only_if_it_would_fit() {
     let hosts = [host("a", 4.0), host("b", 4.0)];
     let requested = |size, current| {
         with_pool(&hosts, &[pod("x", "a", 2.0), pod("y", "b", 2.0), pod("new", "", size)], |pool| {
-            pool.requested(current)
+            pool.requested(&pool.waiting(), current)
         })
     };
     assert_eq!(requested(3.0, 2), 3);

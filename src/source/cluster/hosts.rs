@@ -4,14 +4,23 @@ use k8s_openapi::api::core::v1::Node;
 use kube::ResourceExt;
 
 use super::scheduling::resources_of;
-use crate::policy::nodes::{Host, Mark, Taint};
+use crate::policy::nodes::{DRAINING_TAINT, Host, Mark, Taint, Volume};
 
 pub const MARK_ANNOTATION: &str = "foresail.dev/drain";
-pub const DRAINING_TAINT: &str = "foresail.dev/draining";
 pub const STANDBY_LABEL: &str = "foresail.dev/standby";
 
 const CONTROL_PLANE_LABELS: [&str; 2] = ["node-role.kubernetes.io/control-plane", "node-role.kubernetes.io/master"];
 const OTHERS_DRAINING: [&str; 2] = ["ToBeDeletedByClusterAutoscaler", "karpenter.sh/disrupted"];
+/// How the keys begin of taints that the software of a new node takes off. Others are known by the node's age.
+const STARTUP_TAINTS: [&str; 7] = [
+    "startup-taint.cluster-autoscaler.kubernetes.io/",
+    "ignore-taint.cluster-autoscaler.kubernetes.io/",
+    "readiness.k8s.io/",
+    "node.cloudprovider.kubernetes.io/uninitialized",
+    "node.cluster.x-k8s.io/uninitialized",
+    "karpenter.sh/unregistered",
+    "node.cilium.io/agent-not-ready",
+];
 
 pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
     let (spec, status, name) = (node.spec.clone().unwrap_or_default(), node.status.as_ref(), node.name_any());
@@ -32,13 +41,15 @@ pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
             "has a foresail.dev/drain annotation that this version cannot read",
         ),
     ];
-    let taints = || spec.taints.iter().flatten();
+    let taints = || spec.taints.iter().flatten().filter(|taint| taint.effect != "PreferNoSchedule");
+    let is_for_startup = |key: &str| STARTUP_TAINTS.iter().any(|start| key.starts_with(start));
+    let attached = status.and_then(|status| status.volumes_attached.as_ref()).into_iter().flatten();
     // Readiness and cordons are known from the fields. Their taints lag behind, and would make a starting node useless.
     let lasting = |key: &str| !key.starts_with("node.kubernetes.io/") || key.ends_with("-pressure");
     Host {
         labels: node.labels().clone().into_iter().chain([("metadata.name".to_owned(), name.clone())]).collect(),
         taints: taints()
-            .filter(|taint| taint.effect != "PreferNoSchedule" && taint.key != DRAINING_TAINT && lasting(&taint.key))
+            .filter(|taint| taint.key != DRAINING_TAINT && lasting(&taint.key) && !is_for_startup(&taint.key))
             .map(|taint| Taint {
                 key: taint.key.clone(),
                 value: taint.value.clone().unwrap_or_default(),
@@ -46,6 +57,9 @@ pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
             })
             .collect(),
         allocatable: resources_of(status.and_then(|status| status.allocatable.as_ref())),
+        attached: attached.filter_map(|volume| csi_volume(&volume.name)).collect(),
+        attach_limits: Default::default(),
+        starting: taints().any(|taint| is_for_startup(&taint.key)),
         ready: status
             .and_then(|status| status.conditions.as_ref())
             .into_iter()
@@ -59,4 +73,9 @@ pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
         mark,
         name,
     }
+}
+
+fn csi_volume(name: &str) -> Option<Volume> {
+    let (driver, handle) = name.strip_prefix("kubernetes.io/csi/")?.split_once('^')?;
+    Some(Volume { driver: driver.to_owned(), handle: handle.to_owned() })
 }

@@ -5,15 +5,19 @@ pub mod hosts;
 mod pod_facts;
 mod polled;
 pub mod scheduling;
+mod surroundings;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
 pub use cache::{Cache, Scope};
 pub use pod_facts::{CRASH_LOOP, PodFacts, UNSCHEDULABLE};
 pub use polled::Polled;
+pub use surroundings::Surroundings;
 
 use crate::{
-    policy::nodes::{Host, Pod, Pool, Selector},
+    policy::nodes::{Host, Namespaces, Pod, Pool, Selector},
     series::Span,
 };
 
@@ -22,6 +26,7 @@ pub struct Snapshot {
     pub selector: Selector,
     pub hosts: Vec<Arc<Host>>,
     pub pods: Vec<Arc<PodFacts>>,
+    pub namespaces: Namespaces,
     pub now: i64,
     pub startup: Span,
 }
@@ -36,8 +41,13 @@ impl Snapshot {
     }
 
     pub fn with_pool<T>(&self, ask: impl FnOnce(&Pool<'_>) -> T) -> T {
+        self.with_pool_of(&self.selector, ask)
+    }
+
+    pub fn with_pool_of<T>(&self, selector: &Selector, ask: impl FnOnce(&Pool<'_>) -> T) -> T {
         ask(&Pool {
-            hosts: self.pool_hosts().collect(),
+            hosts: self.hosts.iter().map(Arc::as_ref).filter(|host| selector.matches(&host.labels)).collect(),
+            namespaces: &self.namespaces,
             pods: &self.scheduled().collect::<Vec<_>>(),
             now: self.now,
             startup: self.startup,

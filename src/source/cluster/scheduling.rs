@@ -7,11 +7,18 @@ use kube::ResourceExt;
 
 use crate::{
     api::{quantity, requirement, selector_of},
-    policy::nodes::{POD_ANNOTATIONS, Placement, Pod, PodTerm, Protection, Resources, Role, Selector, Toleration},
+    policy::nodes::{
+        POD_ANNOTATIONS, Placement, Pod, PodTerm, Protection, Resources, Role, Selector, Spread, Toleration,
+    },
 };
 
 /// On the pods that hold room for the Headroom strategy, with the scaler's UID as its value.
 pub const PLACEHOLDER_LABEL: &str = "foresail.dev/placeholder";
+
+/// The controllers that Cluster Autoscaler trusts to replace an evicted pod.
+const REPLICATING: [&str; 4] = ["ReplicaSet", "StatefulSet", "Job", "ReplicationController"];
+/// Cluster Autoscaler gives up on a terminating pod a second grace period and this many seconds after it was due to go.
+const TERMINATION_SLACK: i64 = 30;
 
 pub fn resources_of(amounts: Option<&BTreeMap<String, Quantity>>) -> Resources {
     Resources(
@@ -48,8 +55,10 @@ pub fn pod_of(pod: &core::Pod) -> Option<Pod> {
         volume.host_path.is_some()
             || volume.empty_dir.as_ref().is_some_and(|dir| dir.medium.as_deref() != Some("Memory"))
     };
-    let unschedulable =
-        status.conditions.iter().flatten().any(|condition| condition.reason.as_deref() == Some("Unschedulable"));
+    let refusal =
+        status.conditions.iter().flatten().find(|condition| condition.reason.as_deref() == Some("Unschedulable"));
+    let impossible = refusal.and_then(|refusal| hopeless(refusal.message.as_deref()?));
+    let patience = spec.termination_grace_period_seconds.unwrap_or(30).saturating_add(TERMINATION_SLACK);
     Some(Pod {
         namespace: pod.namespace().unwrap_or_default(),
         name: pod.name_any(),
@@ -58,30 +67,57 @@ pub fn pod_of(pod: &core::Pod) -> Option<Pod> {
         node: spec.node_name.clone(),
         role,
         terminating: pod.metadata.deletion_timestamp.is_some(),
-        unschedulable: unschedulable && spec.node_name.is_none(),
-        requests: requests(spec),
-        placement: placement(pod, spec),
+        given_up: pod.metadata.deletion_timestamp.as_ref().map(|due| due.0.as_second().saturating_add(patience)),
+        created: pod.creation_timestamp().map_or(0, |time| time.0.as_second()),
+        unschedulable: refusal.is_some() && spec.node_name.is_none(),
+        requests: requests(spec, status),
+        placement: Placement { impossible, ..placement(pod, spec) },
         protection: Protection {
             annotations: POD_ANNOTATIONS
                 .iter()
                 .filter_map(|key| Some(((*key).to_owned(), pod.annotations().get(*key)?.clone())))
                 .collect(),
             bare: controller.is_none(),
+            custom_controller: controller
+                .map(|owner| owner.kind.clone())
+                .filter(|kind| !REPLICATING.contains(&&**kind)),
             local_volumes: spec.volumes.iter().flatten().filter(on_disk).map(|volume| volume.name.clone()).collect(),
             started: status.start_time.as_ref().map(|time| time.0.as_second()),
         },
     })
 }
 
+/// The scheduler turns these pods away before it looks at any node.
+fn hopeless(message: &str) -> Option<&'static str> {
+    let signs = ["unbound immediate PersistentVolumeClaims", "persistentvolumeclaim \""];
+    signs.iter().any(|sign| message.contains(sign)).then_some("waits for a volume")
+}
+
+/// While a container is resized, its node reserves the larger of the old and the new size.
+fn reserved(container: &core::Container, status: &core::PodStatus) -> Resources {
+    let wanted = requests_of(container.resources.as_ref());
+    let mut statuses = status.container_statuses.iter().chain(&status.init_container_statuses).flatten();
+    let Some(own) = statuses.find(|own| own.name == container.name && own.resources.is_some()) else { return wanted };
+    let mut held = requests_of(own.resources.as_ref());
+    held.merge(&resources_of(own.allocated_resources.as_ref()), f64::max);
+    let is_refusal = |condition: &core::PodCondition| {
+        condition.type_ == "PodResizePending" && condition.reason.as_deref() == Some("Infeasible")
+    };
+    if !status.conditions.iter().flatten().any(is_refusal) {
+        held.merge(&wanted, f64::max);
+    }
+    held
+}
+
 /// The larger of what runs together and of each init container with the sidecars before it, plus the overhead.
-fn requests(spec: &core::PodSpec) -> Resources {
+fn requests(spec: &core::PodSpec, status: &core::PodStatus) -> Resources {
     let (mut running, mut starting) = (Resources::default(), Resources::default());
     for container in spec.init_containers.iter().flatten() {
-        let mut together = requests_of(container.resources.as_ref());
+        let mut together = reserved(container, status);
         together.add(&running);
         if is_sidecar(container) { running = together } else { starting.merge(&together, f64::max) }
     }
-    spec.containers.iter().for_each(|container| running.add(&requests_of(container.resources.as_ref())));
+    spec.containers.iter().for_each(|container| running.add(&reserved(container, status)));
     running.merge(&starting, f64::max);
     running.merge(&requests_of(spec.resources.as_ref()), |_, own| own);
     running.add(&resources_of(spec.overhead.as_ref()));
@@ -101,18 +137,11 @@ fn placement(pod: &core::Pod, spec: &core::PodSpec) -> Placement {
     let apart = terms(
         affinity.pod_anti_affinity.and_then(|affinity| affinity.required_during_scheduling_ignored_during_execution),
     );
-    let unknown = [
-        (near.is_none() || apart.is_none(), "a pod affinity with a namespace selector"),
-        (
-            spec.topology_spread_constraints
-                .iter()
-                .flatten()
-                .any(|spread| spread.when_unsatisfiable == "DoNotSchedule"),
-            "a hard topology spread constraint",
-        ),
-        (spec.resource_claims.iter().flatten().next().is_some(), "a resource claim"),
-        (spec.scheduler_name.as_deref().is_some_and(|name| name != "default-scheduler"), "a scheduler of its own"),
-    ];
+    let hard =
+        spec.topology_spread_constraints.iter().flatten().filter(|one| one.when_unsatisfiable == "DoNotSchedule");
+    let spreads: Option<Vec<Spread>> = hard.map(|constraint| spread(pod, constraint)).collect();
+    let is_understood = near.is_some() && apart.is_some() && spreads.is_some();
+    let sidecars = spec.init_containers.iter().flatten().filter(|container| is_sidecar(container));
     Placement {
         nodes: spec
             .node_selector
@@ -124,10 +153,15 @@ fn placement(pod: &core::Pod, spec: &core::PodSpec) -> Placement {
         host_ports: spec
             .containers
             .iter()
+            .chain(sidecars)
             .flat_map(|container| container.ports.iter().flatten())
             .filter_map(|port| port.host_port)
             .filter(|port| *port > 0)
             .collect(),
+        unknown: (!is_understood).then_some("a selector with a new operator"),
+        devices: spec.resource_claims.iter().flatten().next().is_some(),
+        scheduler: spec.scheduler_name.clone().filter(|name| name != "default-scheduler"),
+        spreads: spreads.unwrap_or_default(),
         near: near.unwrap_or_default(),
         apart: apart.unwrap_or_default(),
         claims: spec
@@ -136,7 +170,7 @@ fn placement(pod: &core::Pod, spec: &core::PodSpec) -> Placement {
             .flatten()
             .filter_map(|volume| Some(volume.persistent_volume_claim.as_ref()?.claim_name.clone()))
             .collect(),
-        unknown: unknown.into_iter().find_map(|(applies, what)| applies.then_some(what)),
+        ..Placement::default()
     }
 }
 
@@ -152,12 +186,32 @@ pub fn node_terms(selector: &core::NodeSelector) -> Vec<Selector> {
 }
 
 fn pod_term(pod: &core::Pod, term: &core::PodAffinityTerm) -> Option<PodTerm> {
-    let listed = term.namespaces.clone().filter(|namespaces| !namespaces.is_empty());
-    let (namespaces, selector) = match &term.label_selector {
-        Some(selector) => (listed.unwrap_or_else(|| pod.namespace().into_iter().collect()), selector_of(selector)?),
-        None => (Vec::new(), Selector::default()),
-    };
-    term.namespace_selector.is_none().then(|| PodTerm { namespaces, selector, topology: term.topology_key.clone() })
+    let mut read = PodTerm { topology: term.topology_key.clone(), ..PodTerm::default() };
+    // Without a selector the term matches no pod, and so it is left without namespaces.
+    let Some(selector) = &term.label_selector else { return Some(read) };
+    read.selector = selector_of(selector)?;
+    read.namespaces = term.namespaces.clone().unwrap_or_default();
+    match &term.namespace_selector {
+        Some(selector) => read.namespace_selector = Some(selector_of(selector)?),
+        None if read.namespaces.is_empty() => read.namespaces.extend(pod.namespace()),
+        None => {}
+    }
+    Some(read)
+}
+
+fn spread(pod: &core::Pod, constraint: &core::TopologySpreadConstraint) -> Option<Spread> {
+    let mut selector = constraint.label_selector.as_ref().map_or(Some(Selector::default()), selector_of)?;
+    let mut shared = pod.labels().clone();
+    shared.retain(|key, _| constraint.match_label_keys.iter().flatten().any(|listed| listed == key));
+    selector.0.extend(Selector::of(&shared).0);
+    Some(Spread {
+        topology: constraint.topology_key.clone(),
+        selector,
+        max_skew: constraint.max_skew.unsigned_abs() as usize,
+        min_domains: constraint.min_domains.unwrap_or(1).unsigned_abs() as usize,
+        honours_affinity: constraint.node_affinity_policy.as_deref() != Some("Ignore"),
+        honours_taints: constraint.node_taints_policy.as_deref() == Some("Honor"),
+    })
 }
 
 fn toleration(toleration: &core::Toleration) -> Toleration {

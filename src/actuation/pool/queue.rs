@@ -1,0 +1,56 @@
+//! The unschedulable pods that one pool answers for.
+
+use futures::future::join_all;
+use kube::Client;
+
+use super::volumes;
+use crate::{
+    policy::nodes::{Pod, Selector},
+    source::cluster::Snapshot,
+};
+
+/// Each claim takes two requests. Pods beyond this many are judged without their volumes.
+const MOST_RESOLVED: usize = 50;
+
+#[derive(Default)]
+pub struct Queue {
+    pub waiting: Vec<Pod>,
+    /// A sentence about those that no new node would help.
+    pub ignored: Option<String>,
+}
+
+/// A pool that has the first claim on the pods that it could take.
+pub struct Rival {
+    pub selector: Selector,
+    pub max: u32,
+    /// It has no more hosts than those that exist.
+    pub fixed: bool,
+}
+
+impl Queue {
+    pub async fn read(client: &Client, nodes: &Snapshot) -> Self {
+        let unschedulable = nodes.scheduled().filter(|pod| pod.needs_room()).cloned();
+        let (mut with_claims, mut pods): (Vec<Pod>, Vec<Pod>) =
+            unschedulable.partition(|pod| !pod.placement.claims.is_empty());
+        pods.extend(with_claims.split_off(with_claims.len().min(MOST_RESOLVED)));
+        // A volume that cannot be read must not keep the pool from growing.
+        let resolve = async |pod: Pod| volumes::resolve(client, pod.clone()).await.unwrap_or(pod);
+        pods.extend(join_all(with_claims.into_iter().map(resolve)).await);
+        nodes.with_pool(|pool| {
+            let pending = pool.sort_pending(pods.iter().collect());
+            Self { ignored: pending.describe_ignored(), waiting: pending.waiting.into_iter().cloned().collect() }
+        })
+    }
+
+    pub fn cede(&mut self, nodes: &Snapshot, rival: &Rival) {
+        self.waiting = nodes.with_pool_of(&rival.selector, |pool| {
+            let most = if rival.fixed { rival.max.min(pool.hosts.len() as u32) } else { rival.max };
+            pool.leaves(self.waiting.iter().collect(), most).into_iter().cloned().collect()
+        });
+    }
+
+    /// The fewest nodes that hold the running pods and these.
+    pub fn requested(&self, nodes: &Snapshot, current: u32) -> u32 {
+        nodes.with_pool(|pool| pool.requested(&self.waiting.iter().collect::<Vec<_>>(), current))
+    }
+}
