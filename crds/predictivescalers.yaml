@@ -335,7 +335,9 @@ spec:
                 minimum: 1.0
                 type: integer
               metrics:
-                description: The totals to size for; the largest count wins. By default CPU, and for a node pool CPU and memory.
+                description: |-
+                  The totals to size for; the largest count wins. By default CPU, and for a node pool CPU and memory.
+                  Headroom measures what pods request of them, and by default of every other resource that limits the pool.
                 items:
                   properties:
                     prometheus:
@@ -412,7 +414,7 @@ spec:
                 type: array
               minReplicas:
                 default: 1
-                description: The fewest replicas or nodes. 0 needs Prometheus metrics only.
+                description: The fewest replicas or nodes. 0 needs Prometheus metrics only, or the Headroom strategy.
                 format: int32
                 minimum: 0.0
                 type: integer
@@ -496,6 +498,19 @@ spec:
                     type: string
                 required:
                 - selector
+                type: object
+              nodeRoom:
+                description: |-
+                  For a workload: also forecast one node start-up ahead, and hold room for the extra replicas with placeholder
+                  pods, so that Karpenter or Cluster Autoscaler has their nodes ready.
+                nullable: true
+                properties:
+                  nodeStartupTime:
+                    default: 5m
+                    description: How long a new node takes to become ready, at most 120 steps.
+                    maxLength: 21
+                    pattern: ^([0-9]{1,6}[smh]){1,3}$
+                    type: string
                 type: object
               recoveryTime:
                 description: How long scale-in is held after a start or a metrics outage. By default five steps, and at most 5m.
@@ -587,12 +602,14 @@ spec:
               rule: self.minReplicas <= self.maxReplicas
             - message: scaleTargetRef is required, except with the Standby and Headroom strategies, which take none
               rule: has(self.scaleTargetRef) == (!has(self.nodePool) || self.nodePool.strategy == 'Scale')
-            - message: minReplicas can be 0 only for a workload whose metrics all come from Prometheus
-              rule: self.minReplicas > 0 || (!has(self.nodePool) && has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus)))
+            - message: minReplicas can be 0 only for a workload whose metrics all come from Prometheus, or with the Headroom strategy
+              rule: 'self.minReplicas > 0 || (has(self.nodePool) ? self.nodePool.strategy == ''Headroom'' : has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus)))'
             - message: startupTime can be at most 120 steps; choose a longer forecast.step
               rule: '!has(self.startupTime) || duration(self.startupTime).getSeconds() <= 120 * duration(self.forecast.step).getSeconds()'
             - message: a node pool has no containers; remove container
               rule: '!has(self.nodePool) || !has(self.metrics) || self.metrics.all(m, !has(m.resource) || !has(m.resource.container))'
+            - message: nodeRoom is for a workload; a nodePool has the Headroom strategy
+              rule: '!has(self.nodePool) || !has(self.nodeRoom)'
           status:
             default:
               observedGeneration: -1
@@ -748,6 +765,47 @@ spec:
                     items:
                       type: string
                     type: array
+                  ignoredPods:
+                    description: The pending pods that ask for this pool, and that no new node would help.
+                    nullable: true
+                    type: string
+                  node:
+                    description: 'Headroom: a typical node, by which the pool is still known when it has none.'
+                    nullable: true
+                    properties:
+                      capacity:
+                        additionalProperties:
+                          format: double
+                          type: number
+                        default: {}
+                        description: What it has left after its DaemonSets, of each resource that limits the pool, in cores, bytes or pieces.
+                        type: object
+                      labels:
+                        additionalProperties:
+                          type: string
+                        default: {}
+                        description: Its labels.
+                        type: object
+                      taints:
+                        default: []
+                        description: The taints that reserve the pool.
+                        items:
+                          properties:
+                            effect:
+                              default: ''
+                              description: Its effect.
+                              type: string
+                            key:
+                              default: ''
+                              description: The taint's key.
+                              type: string
+                            value:
+                              default: ''
+                              description: Its value.
+                              type: string
+                          type: object
+                        type: array
+                    type: object
                   readyNodes:
                     description: Nodes that are Ready and take pods.
                     format: int64
@@ -762,6 +820,11 @@ spec:
                 type: object
               observedGeneration:
                 description: The generation of the spec that this status describes.
+                format: int64
+                nullable: true
+                type: integer
+              placeholders:
+                description: The placeholders that hold spare room.
                 format: int64
                 nullable: true
                 type: integer

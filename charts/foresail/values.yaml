@@ -54,6 +54,11 @@ nodePools:
     # Pods with resource claims. Foresail does not check that another node has the devices.
     resourceClaims: false
 
+nodeRoom:
+  # Lets a workload's scaler set nodeRoom. The operator may then write Deployments in the namespaces that it serves.
+  # The pods are those of nodePools.placeholder.
+  enabled: false
+
 # auto takes a hardware GPU if there is one. For a GPU, also add its resource to resources.limits.
 device: auto
 # For NVIDIA GPUs this is often "nvidia".

@@ -1,4 +1,4 @@
-# Keeps placeholder pods sized to the forecast growth, so that Cluster Autoscaler or Karpenter adds nodes early.
+# Keeps placeholder pods sized to the forecast growth in requests, so that Cluster Autoscaler or Karpenter adds nodes early.
 apiVersion: foresail.dev/v1alpha1
 kind: PredictiveScaler
 metadata: {name: managed}

@@ -84,6 +84,15 @@ impl Floor {
         )
     }
 
+    /// The lowest utilisation that an HPA aims at, as a share.
+    pub fn utilisation_target(&self) -> Option<f64> {
+        let metrics = self.object.data["spec"]["metrics"].as_array()?.iter();
+        let targets = metrics.flat_map(|metric| ["resource", "containerResource"].map(|kind| &metric[kind]["target"]));
+        let percent =
+            targets.filter_map(|target| target["averageUtilization"].as_u64()).filter(|percent| *percent > 0).min()?;
+        Some(percent as f64 / 100.0)
+    }
+
     pub async fn set(&self, cluster: &Cluster, owner: &Owner, minimum: u32) -> Result<(), Fault> {
         let held = Held { version: 1, owner: owner.id(), original: self.original(), written: minimum };
         self.write(cluster, Some(minimum), Some(json!(held).to_string())).await

@@ -6,6 +6,7 @@ mod gate;
 mod kinds;
 pub mod pool;
 mod reverts;
+pub mod room;
 mod scale;
 mod vertical;
 mod workload;
@@ -42,6 +43,7 @@ pub struct Cluster {
     pub surroundings: Surroundings,
     pub autoscalers: Autoscalers,
     pub pools: pool::Permissions,
+    pub placeholders: room::Placeholders,
 }
 
 /// The scaler on whose behalf a target is changed.
@@ -119,6 +121,12 @@ impl Target {
             self.fleet.requested = pool.cede(nodes, rivals).unwrap_or(self.fleet.requested);
         }
         self
+    }
+
+    /// The utilisation that another autoscaler keeps the workload at, if that is known.
+    pub fn utilisation_target(&self) -> Option<f64> {
+        let Lever::Floor(floor, _) = &self.lever else { return None };
+        floor.utilisation_target()
     }
 
     /// The pods that were asked for and have not come.
@@ -202,7 +210,5 @@ impl Target {
 #[derive(Clone, Copy)]
 pub struct Wish {
     pub desired: u32,
-    /// What the present load alone needs.
-    pub reactive: Option<u32>,
     pub tick: Span,
 }

@@ -42,8 +42,8 @@ fn rules() -> Vec<(&'static str, String, String)> {
         (
             "",
             (
-                "self.minReplicas > 0 || (!has(self.nodePool) && has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus)))",
-                "minReplicas can be 0 only for a workload whose metrics all come from Prometheus",
+                "self.minReplicas > 0 || (has(self.nodePool) ? self.nodePool.strategy == 'Headroom' : has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus)))",
+                "minReplicas can be 0 only for a workload whose metrics all come from Prometheus, or with the Headroom strategy",
             ),
         ),
         (
@@ -58,6 +58,13 @@ fn rules() -> Vec<(&'static str, String, String)> {
             (
                 "!has(self.nodePool) || !has(self.metrics) || self.metrics.all(m, !has(m.resource) || !has(m.resource.container))",
                 "a node pool has no containers; remove container",
+            ),
+        ),
+        (
+            "",
+            (
+                "!has(self.nodePool) || !has(self.nodeRoom)",
+                "nodeRoom is for a workload; a nodePool has the Headroom strategy",
             ),
         ),
         ("metrics.*", one_source),

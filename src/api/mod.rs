@@ -3,6 +3,7 @@
 mod behavior;
 mod crd;
 mod fields;
+mod headroom;
 pub mod quantity;
 mod selector;
 mod spec;

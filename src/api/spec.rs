@@ -21,7 +21,7 @@ pub struct PredictiveScalerSpec {
     /// Anything in this namespace with a /scale subresource, or a HorizontalPodAutoscaler or KEDA ScaledObject,
     /// whose minimum is then raised. Left out for the Standby and Headroom strategies.
     pub scale_target_ref: Option<TargetRef>,
-    /// The fewest replicas or nodes. 0 needs Prometheus metrics only.
+    /// The fewest replicas or nodes. 0 needs Prometheus metrics only, or the Headroom strategy.
     #[serde(default = "one")]
     #[schemars(range(min = 0))]
     pub min_replicas: i32,
@@ -49,6 +49,7 @@ pub struct PredictiveScalerSpec {
     #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
     pub recovery_time: Option<String>,
     /// The totals to size for; the largest count wins. By default CPU, and for a node pool CPU and memory.
+    /// Headroom measures what pods request of them, and by default of every other resource that limits the pool.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 4))]
     pub metrics: Vec<Metric>,
@@ -63,6 +64,18 @@ pub struct PredictiveScalerSpec {
     pub schedules: Vec<Schedule>,
     /// When present, the units are nodes and the load is their utilisation.
     pub node_pool: Option<NodePool>,
+    /// For a workload: also forecast one node start-up ahead, and hold room for the extra replicas with placeholder
+    /// pods, so that Karpenter or Cluster Autoscaler has their nodes ready.
+    pub node_room: Option<NodeRoom>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct NodeRoom {
+    /// How long a new node takes to become ready, at most 120 steps.
+    #[serde(default = "default_node_startup")]
+    #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
+    pub node_startup_time: String,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -300,4 +313,8 @@ pub(super) fn default_server() -> String {
 
 fn default_drain_timeout() -> String {
     "10m".into()
+}
+
+fn default_node_startup() -> String {
+    "5m".into()
 }

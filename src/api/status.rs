@@ -1,5 +1,7 @@
 //! What a PredictiveScaler reports. Empty lists are left out.
 
+use std::collections::BTreeMap;
+
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -38,6 +40,9 @@ pub struct PredictiveScalerStatus {
     /// The last ten changes of size, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub decisions: Vec<Change>,
+    /// The placeholders that hold spare room.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub placeholders: Option<i64>,
     /// The state of a node pool.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub node_pool: Option<PoolStatus>,
@@ -115,4 +120,34 @@ pub struct PoolStatus {
     /// The pending pods that ask for this pool, and that no new node would help.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ignored_pods: Option<String>,
+    /// Headroom: a typical node, by which the pool is still known when it has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub node: Option<NodeShape>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct NodeShape {
+    /// What it has left after its DaemonSets, of each resource that limits the pool, in cores, bytes or pieces.
+    pub capacity: BTreeMap<String, f64>,
+    /// Its labels.
+    pub labels: BTreeMap<String, String>,
+    /// The taints that reserve the pool.
+    pub taints: Vec<NodeTaint>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct NodeTaint {
+    /// The taint's key.
+    pub key: String,
+    /// Its value.
+    pub value: String,
+    /// Its effect.
+    pub effect: String,
+}
+
+impl NodeShape {
+    /// The resources that are taken to limit every pool.
+    pub const ALWAYS: [&str; 2] = ["cpu", "memory"];
 }

@@ -15,7 +15,7 @@ use crate::{
 
 const LONGEST_HISTORY: Span = Span::days(90);
 /// A scaler keeps no more values than this in all its channels, so that its state fits in one object.
-const MOST_VALUES: usize = 160_000;
+pub(super) const MOST_VALUES: usize = 160_000;
 
 #[derive(Clone, Debug)]
 pub struct Valid {
@@ -45,6 +45,12 @@ pub enum Signal {
         server: Option<String>,
         query: Option<String>,
     },
+    /// What the pods of a pool request. The server and the query are for the history.
+    Requests {
+        resource: String,
+        server: Option<String>,
+        query: Option<String>,
+    },
     Query(PromQuery),
 }
 
@@ -63,6 +69,18 @@ pub struct Pool {
     pub parallel_drains: usize,
     pub drain_timeout: Span,
     pub placeholder: Placeholder,
+    /// The scaler lists no metrics of its own.
+    pub every_resource: bool,
+}
+
+impl Valid {
+    /// What holds spare room, if the scaler has any.
+    pub fn placeholder(&self) -> Option<Placeholder> {
+        match &self.pool {
+            Some(pool) => (pool.strategy == Strategy::Headroom).then_some(pool.placeholder),
+            None => self.settings.node_startup.map(|_| Placeholder::Pods),
+        }
+    }
 }
 
 impl PredictiveScalerSpec {
@@ -73,7 +91,7 @@ impl PredictiveScalerSpec {
         )?;
         require((1..=1_000).contains(&self.threshold), "threshold must be from 1 to 1000")?;
         require((50.0..=99.99).contains(&self.confidence), "confidence must be from 50 to 99.99")?;
-        let pool = self.node_pool.as_ref().map(NodePool::validate).transpose()?;
+        let pool = self.node_pool.as_ref().map(|pool| pool.validate(self.metrics.is_empty())).transpose()?;
         let gauges = self.gauges()?;
         let covariates: Vec<Signal> = self
             .forecast
@@ -81,13 +99,25 @@ impl PredictiveScalerSpec {
             .iter()
             .map(|metric| Ok(metric.validate()?.signal))
             .collect::<Result<_, String>>()?;
-        let forecast = self.forecast.validate(self.confidence, gauges.len() * (1 + covariates.len()))?;
+        let horizons = 1 + usize::from(self.node_room.is_some());
+        let forecast = self.forecast.validate(self.confidence, horizons * gauges.len() * (1 + covariates.len()))?;
 
         let optional = |field: &str, text: &Option<String>| text.as_ref().map(|text| span(field, text)).transpose();
         let startup = optional("startupTime", &self.startup_time)?;
         require(
             startup.is_none_or(|startup| startup.steps(forecast.step) < MOST_HORIZON),
             "startupTime can be at most 120 steps; choose a longer forecast.step",
+        )?;
+        let node_startup =
+            self.node_room.as_ref().map(|room| span("nodeRoom.nodeStartupTime", &room.node_startup_time));
+        let node_startup = node_startup.transpose()?;
+        require(
+            node_startup.is_none() || pool.is_none(),
+            "nodeRoom is for a workload; a nodePool has the Headroom strategy",
+        )?;
+        require(
+            node_startup.is_none_or(|time| time.steps(forecast.step) < MOST_HORIZON),
+            "nodeRoom.nodeStartupTime can be at most 120 steps; choose a longer forecast.step",
         )?;
         let subject = pool
             .as_ref()
@@ -114,6 +144,7 @@ impl PredictiveScalerSpec {
             max: self.max_replicas.unsigned_abs(),
             threshold: f64::from(self.threshold) / 100.0,
             startup,
+            node_startup,
             assumed_startup: if pool.is_some() { Span::minutes(5) } else { Span::minutes(1) }
                 .min(forecast.step.times(10)),
             recovery: optional("recoveryTime", &self.recovery_time)?
@@ -178,16 +209,23 @@ impl Signal {
             Self::Usage { resource, container, .. } => {
                 format!("{} {subject} {}", resource.name(), container.as_deref().unwrap_or_default())
             }
+            Self::Requests { resource, .. } => format!("requests {resource} {subject}"),
             Self::Query(query) => format!("query {}", query.text.split_whitespace().collect::<Vec<_>>().join(" ")),
         }
     }
 
-    fn metric(&self, index: usize, subject: &str, covariates: &[Self]) -> policy::Metric {
+    pub(super) fn metric(&self, index: usize, subject: &str, covariates: &[Self]) -> policy::Metric {
         let (name, unit) = match self {
             Self::Usage { resource, container, .. } => {
                 let (name, unit) =
                     if *resource == Resource::Cpu { ("CPU", Unit::Cores) } else { ("memory", Unit::Bytes) };
                 (container.as_ref().map_or_else(|| name.to_owned(), |container| format!("{container} {name}")), unit)
+            }
+            Self::Requests { resource, .. } if resource == "cpu" => ("requested CPU".to_owned(), Unit::Cores),
+            Self::Requests { resource, .. } => {
+                let in_bytes =
+                    ["memory", "ephemeral-storage", "hugepages-"].iter().any(|name| resource.starts_with(name));
+                (format!("requested {resource}"), if in_bytes { Unit::Bytes } else { Unit::Plain })
             }
             Self::Query(_) => (format!("query {}", index + 1), Unit::Plain),
         };
@@ -232,7 +270,7 @@ impl Forecast {
 }
 
 impl NodePool {
-    fn validate(&self) -> Result<Pool, String> {
+    fn validate(&self, every_resource: bool) -> Result<Pool, String> {
         // What the API's own parser would refuse, or read as something else, must not reach it.
         let sound = |selector: &Selector| {
             !selector.0.is_empty() && Selector::parse(&selector.to_string()).as_ref() == Some(selector)
@@ -246,6 +284,7 @@ impl NodePool {
             parallel_drains: self.max_parallel_drains.max(1) as usize,
             drain_timeout: span("nodePool.drainTimeout", &self.drain_timeout)?,
             placeholder: self.placeholder,
+            every_resource,
         })
     }
 }

@@ -15,7 +15,7 @@ use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
 use crate::{
-    actuation::pool::Permissions,
+    actuation::{pool::Permissions, room::Placeholders},
     api::yaml,
     controller::{self, Config, LeaseName, Shard},
     forecast::{Compute, DeviceChoice, Method},
@@ -68,7 +68,10 @@ pub struct Arguments {
     /// The node that the operator runs on, which it never removes
     #[arg(long, value_name = "NAME", env = "NODE_NAME", help_heading = "Node pools")]
     node_name: Option<String>,
-    /// The image of the Headroom strategy's placeholder pods
+    /// Allow workloads' scalers to hold room on nodes with placeholder pods
+    #[arg(long, help_heading = "Node pools")]
+    node_room: bool,
+    /// The image of placeholder pods
     #[arg(long, value_name = "IMAGE", default_value = "registry.k8s.io/pause:3.10", help_heading = "Node pools")]
     placeholder_image: String,
     /// Their PriorityClass, which must rank below every real pod
@@ -123,14 +126,17 @@ impl Arguments {
             servers,
             pools: Permissions {
                 namespaces: distinct(self.node_pool_namespace),
-                placeholder_image: self.placeholder_image,
-                placeholder_priority_class: self.placeholder_priority_class,
                 waivers: Waivers {
                     volumes: self.evictable_volume,
                     controllers: self.evictable_controller,
                     schedulers: self.evictable_scheduler,
                     resource_claims: self.evictable_resource_claims,
                 },
+            },
+            placeholders: Placeholders {
+                image: self.placeholder_image,
+                priority_class: self.placeholder_priority_class,
+                for_workloads: self.node_room,
             },
             method,
             trainers: self.trainers.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get),

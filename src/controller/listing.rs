@@ -72,9 +72,11 @@ impl Listed {
             uid: object.uid()?,
             ..OwnerReference::default()
         };
+        let status = PredictiveScalerStatus::deserialize(&object.data["status"]).unwrap_or_default();
         let spec = PredictiveScalerSpec::deserialize(&object.data["spec"])
             .map_err(|error| error.to_string())
-            .and_then(|spec| spec.validate());
+            .and_then(|spec| spec.validate())
+            .map(|spec| spec.with_requests(status.node_pool.as_ref().and_then(|pool| pool.node.as_ref())));
         object.metadata.deletion_timestamp.is_none().then_some(Self {
             owner: Owner { namespace: object.namespace()?, reference },
             generation: object.metadata.generation?,
@@ -82,7 +84,7 @@ impl Listed {
             created: object.creation_timestamp()?.0.as_second(),
             shard: object.labels().get(SHARD_LABEL).cloned(),
             spec: spec.map_err(|why| Fault::stalled("InvalidSpec", why)),
-            status: PredictiveScalerStatus::deserialize(&object.data["status"]).unwrap_or_default(),
+            status,
         })
     }
 

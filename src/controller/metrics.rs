@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// Every gauge of a scaler, with its help text.
-const GAUGES: [(&str, &str); 16] = [
+const GAUGES: [(&str, &str); 17] = [
     ("ready", "1 if the scaler's Ready condition is true."),
     ("replicas_current", "The count that the target asks for."),
     ("replicas_ready", "The pods or nodes that serve."),
@@ -31,6 +31,7 @@ const GAUGES: [(&str, &str); 16] = [
     ),
     ("replicas_desired", "The count that Foresail wants."),
     ("replicas_reactive", "The count that the present load alone needs."),
+    ("placeholders", "The placeholders that hold spare room."),
     ("replicas_max", "The scaler's maxReplicas."),
     ("promise_kept_ratio", "The share of checks at which demand was under the threshold."),
     ("promise_ratio", "The share that the scaler's confidence asks for."),
@@ -146,6 +147,7 @@ fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
     }
     add("replicas_desired", None, decision.map(|decision| decision.desired.into()));
     add("replicas_reactive", None, decision.and_then(|decision| decision.reactive).map(f64::from));
+    add("placeholders", None, findings.placeholders.map(f64::from));
     add("replicas_max", None, settings.map(|settings| settings.max.into()));
     add("promise_kept_ratio", None, planner.and_then(Planner::promise_kept));
     add("promise_ratio", None, settings.map(|settings| settings.forecast.confidence));

@@ -19,7 +19,7 @@ use tokio::{net::TcpListener, sync::Semaphore};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    actuation::{Autoscalers, Cluster, Gate, Kinds, pool::Permissions},
+    actuation::{Autoscalers, Cluster, Gate, Kinds, pool::Permissions, room::Placeholders},
     forecast::Method,
     series::Span,
     source::{
@@ -41,6 +41,7 @@ pub struct Config {
     pub node_name: Option<String>,
     pub servers: BTreeMap<String, Arc<Server>>,
     pub pools: Permissions,
+    pub placeholders: Placeholders,
     pub method: Method,
     pub trainers: usize,
 }
@@ -98,6 +99,7 @@ impl Context {
             surroundings: Surroundings::watch(&client, with_nodes),
             autoscalers: Autoscalers::watch(&client, &config.scope),
             pools: config.pools.clone(),
+            placeholders: config.placeholders.clone(),
         };
         Self {
             cluster,

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Cause, Decision, Limit, Reading, Settings,
+    Cause, Decision, Limit, Reading, Room, Settings,
     behavior::Pacer,
     promise::Promise,
+    room::{Prospect, RoomKeeper},
     startup::StartupTimer,
     track::{Need, Track},
 };
@@ -35,9 +36,13 @@ pub struct Fleet {
     pub startup_hint: Option<Span>,
 }
 
+/// Part of the stored format: it begins the key of a track that looks a node's start-up further than its metric's own.
+const FURTHER: &str = "further ";
+
 /// All that is worth keeping across a restart.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Memory {
+    /// One for each metric, in order, and then as many that look further, if nodes are prepared for.
     tracks: Vec<Track>,
     startup: StartupTimer,
     promise: Promise,
@@ -45,7 +50,7 @@ pub struct Memory {
 
 impl Memory {
     pub fn histories(&self) -> impl Iterator<Item = &History> {
-        self.tracks.iter().map(|track| track.predictor.history())
+        self.tracks.iter().filter(|track| !track.key.starts_with(FURTHER)).map(|track| track.predictor.history())
     }
 
     pub fn shed_fits_over(&mut self, bytes: usize) {
@@ -57,6 +62,7 @@ pub struct Planner {
     settings: Settings,
     memory: Memory,
     pacer: Pacer,
+    room: RoomKeeper,
     startup_hint: Option<Span>,
     /// The count at the last decision.
     current: u32,
@@ -64,7 +70,14 @@ pub struct Planner {
 
 impl Planner {
     pub fn new(settings: Settings, memory: Memory, now: i64) -> Self {
-        let mut planner = Self { settings, memory, pacer: Pacer::default(), startup_hint: None, current: 0 };
+        let mut planner = Self {
+            settings,
+            memory,
+            pacer: Pacer::default(),
+            room: RoomKeeper::default(),
+            startup_hint: None,
+            current: 0,
+        };
         planner.match_tracks_to_settings(now);
         planner
     }
@@ -112,17 +125,30 @@ impl Planner {
     }
 
     fn match_tracks_to_settings(&mut self, now: i64) {
-        let (forecast, horizon) = (&self.settings.forecast, self.horizon());
+        let (forecast, horizon) = (&self.settings.forecast, self.horizon(Span::default()));
         let mut before = std::mem::take(&mut self.memory.tracks);
+        let mut take =
+            |key: &str| before.iter().position(|track| track.key == key).map(|index| before.swap_remove(index));
         for metric in &self.settings.metrics {
-            let known = before.iter().position(|track| track.key == metric.key).map(|index| before.swap_remove(index));
-            let mut track = known.unwrap_or_else(|| {
+            let mut track = take(&metric.key).unwrap_or_else(|| {
                 let first = now.div_euclid(forecast.step.secs());
                 Track::new(metric, Predictor::new(History::new(forecast.step, first, metric.covariates.len()), horizon))
             });
             track.conform(metric, &self.settings);
             self.memory.tracks.push(track);
         }
+        let Some(lead) = self.settings.node_startup else { return };
+        for (index, metric) in self.settings.metrics.iter().enumerate() {
+            let key = format!("{FURTHER}{}", metric.key);
+            let mut track = take(&key).unwrap_or_else(|| self.memory.tracks[index].twin(key, self.horizon(lead)));
+            track.conform(metric, &self.settings);
+            self.memory.tracks.push(track);
+        }
+    }
+
+    /// The tracks that decide the count.
+    fn near(&self) -> &[Track] {
+        &self.memory.tracks[..self.settings.metrics.len()]
     }
 
     pub fn settings(&self) -> &Settings {
@@ -135,7 +161,7 @@ impl Planner {
 
     /// One for each metric, in order.
     pub fn predictors(&self) -> impl Iterator<Item = &Predictor> {
-        self.memory.tracks.iter().map(|track| &track.predictor)
+        self.near().iter().map(|track| &track.predictor)
     }
 
     pub fn promise_kept(&self) -> Option<f64> {
@@ -148,8 +174,8 @@ impl Planner {
     }
 
     /// A forecast starts from the time of its readings, and must reach until a unit asked for now is ready.
-    fn horizon(&self) -> usize {
-        let reach = Span::seconds(self.age().secs() + self.startup().secs());
+    fn horizon(&self, lead: Span) -> usize {
+        let reach = Span::seconds(self.age().secs() + self.startup().secs() + lead.secs());
         (reach.steps(self.settings.forecast.step) + 1).min(MOST_HORIZON)
     }
 
@@ -159,7 +185,7 @@ impl Planner {
 
     /// Step 1: takes one reading for each metric, `None` where it could not be read.
     pub fn record(&mut self, now: i64, readings: Vec<Option<Reading>>) {
-        for (track, reading) in self.memory.tracks.iter_mut().zip(readings) {
+        for (track, reading) in self.memory.tracks.iter_mut().zip(readings.iter().cloned().cycle()) {
             track.record(now, reading, self.current, &self.settings);
         }
     }
@@ -202,12 +228,12 @@ impl Planner {
     }
 
     fn present_needs(&self, now: i64, fleet: &Fleet) -> impl Iterator<Item = Need> {
-        let tracks = self.memory.tracks.iter().enumerate();
+        let tracks = self.near().iter().enumerate();
         tracks.filter_map(move |(metric, track)| track.present_need(metric, now, fleet, &self.settings))
     }
 
     fn greatest_need(&self, now: i64, fleet: &Fleet) -> Need {
-        let tracks = self.memory.tracks.iter().enumerate();
+        let tracks = self.near().iter().enumerate();
         let forecasts = tracks.filter_map(|(metric, track)| track.forecast_need(metric, fleet, &self.settings));
         let schedules = self.settings.schedules.iter().filter(|schedule| schedule.applies(now, self.startup()));
         let floors = schedules.map(|schedule| (schedule.min, Cause::Schedule { cron: schedule.text.clone() }));
@@ -223,6 +249,39 @@ impl Planner {
             None | Some(0) => 0,
             Some(serving) => serving.saturating_add(fleet.unavailable).min(fleet.current),
         }
+    }
+
+    /// The room for a pool's growth, beyond what its pods request now. `None` while a metric cannot be read.
+    pub fn room_in_pool(&mut self, now: i64) -> Option<Room> {
+        let prospect = self.prospect(now, self.settings.threshold)?;
+        let extra = self.room.hold(now, prospect.level(), prospect.present, self.settings.behavior.down.window);
+        let least = self.scheduled(now, Span::default()).max(self.settings.min);
+        Some(Room { extra, least, most: self.settings.max })
+    }
+
+    /// The room for the replicas that a workload will have beyond its present ones, when they are `utilisation` full.
+    pub fn room_for_replicas(&mut self, now: i64, replicas: u32, utilisation: f64, most: u32) -> Option<Room> {
+        let lead = self.settings.node_startup?;
+        let forecast = self.prospect(now, utilisation)?.level().map_or(0.0, f64::ceil);
+        let most = most.min(self.settings.max);
+        let level = forecast.max(self.scheduled(now, lead).into()).min(most.into());
+        let extra = self.room.hold(now, Some(level), replicas.into(), self.settings.behavior.down.window);
+        Some(Room { extra, least: 0, most })
+    }
+
+    /// By the tracks that look furthest.
+    fn prospect(&self, now: i64, utilisation: f64) -> Option<Prospect> {
+        let mut furthest = self.memory.tracks.iter().rev().take(self.settings.metrics.len());
+        furthest.try_fold(Prospect::default(), |all, track| {
+            Some(all.max(track.prospect(now, utilisation, &self.settings)?))
+        })
+    }
+
+    /// The highest floor that a schedule sets by `lead` after a unit asked for now is ready.
+    fn scheduled(&self, now: i64, lead: Span) -> u32 {
+        let lead = Span::seconds(self.startup().secs() + lead.secs());
+        let due = self.settings.schedules.iter().filter(|schedule| schedule.applies(now, lead));
+        due.map(|schedule| schedule.min).max().unwrap_or(0)
     }
 
     /// Tells the rate limits and the start-up timer that a decision was carried out.
@@ -245,22 +304,23 @@ impl Planner {
     }
 
     /// What is measured wavers, and each new horizon costs a replay, so a shorter one must be much shorter.
-    fn horizon_for(&self, predictor: &Predictor) -> usize {
-        let (wanted, present) = (self.horizon(), predictor.horizon());
+    fn horizon_for(&self, track: &Track) -> usize {
+        let lead = self.settings.node_startup.filter(|_| track.key.starts_with(FURTHER)).unwrap_or_default();
+        let (wanted, present) = (self.horizon(lead), track.predictor.horizon());
         let measured = self.settings.startup.is_none() || self.age() > Span::default();
         let settled = measured && wanted <= present && 3 * wanted > 2 * present;
         if settled { present } else { wanted }
     }
 
-    /// The first metric whose models are due for training.
-    pub fn training_due(&self) -> Option<usize> {
-        self.predictors()
-            .position(|predictor| predictor.training_due(&self.settings.forecast, self.horizon_for(predictor)))
+    /// The key of the first track whose models are due for training.
+    pub fn training_due(&self) -> Option<&str> {
+        let due = |track: &&Track| track.predictor.training_due(&self.settings.forecast, self.horizon_for(track));
+        self.memory.tracks.iter().find(due).map(|track| track.key.as_str())
     }
 
-    pub fn training(&self, metric: usize) -> Option<Training> {
-        let predictor = &self.memory.tracks.get(metric)?.predictor;
-        Some(predictor.training(&self.settings.forecast, self.horizon_for(predictor)))
+    pub fn training(&self, key: &str) -> Option<Training> {
+        let track = self.memory.tracks.iter().find(|track| track.key == key)?;
+        Some(track.predictor.training(&self.settings.forecast, self.horizon_for(track)))
     }
 
     pub fn adopt(&mut self, key: &str, trained: Trained) {
@@ -270,8 +330,9 @@ impl Planner {
     }
 
     pub fn backfill(&mut self, key: &str, earlier: &History) {
-        let fits = |track: &&mut Track| track.key == key && track.predictor.history().step() == earlier.step();
-        if let Some(track) = self.memory.tracks.iter_mut().find(fits) {
+        let is_of_metric = |track: &&mut Track| track.key.strip_prefix(FURTHER).unwrap_or(&track.key) == key;
+        let tracks = self.memory.tracks.iter_mut().filter(is_of_metric);
+        for track in tracks.filter(|track| track.predictor.history().step() == earlier.step()) {
             track.backfill(earlier, &self.settings);
         }
     }

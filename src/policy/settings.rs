@@ -15,6 +15,8 @@ pub struct Settings {
     /// `None` learns it, starting from `assumed_startup`.
     pub startup: Option<Span>,
     pub assumed_startup: Span,
+    /// With this, each metric is also forecast that much further, for the nodes that its units will need.
+    pub node_startup: Option<Span>,
     /// How long after a start or an outage scale-in stays blocked.
     pub recovery: Span,
     pub metrics: Vec<Metric>,

@@ -7,11 +7,12 @@ use serde::{Deserialize, Serialize};
 use super::{
     Cause, Certainty, Doubt, Fleet, Metric, Reading, Settings, Supply,
     doubt::Trust,
+    room::Prospect,
     surge::{self, SurgeFilter},
 };
 use crate::{
     forecast::Predictor,
-    series::{History, Span},
+    series::{History, Span, stats},
 };
 
 /// With no load at all, a bound under this share of one unit lets the count fall to zero.
@@ -44,6 +45,12 @@ pub type Need = (u32, Cause);
 impl Track {
     pub fn new(metric: &Metric, predictor: Predictor) -> Self {
         Self { key: metric.key.clone(), covariates: metric.covariates.clone(), predictor, live: Live::default() }
+    }
+
+    /// A second track of the same metric, which starts from this one's history.
+    pub fn twin(&self, key: String, horizon: usize) -> Self {
+        let predictor = Predictor::new(self.predictor.history().clone(), horizon);
+        Self { key, covariates: self.covariates.clone(), predictor, live: Live::default() }
     }
 
     /// Carries the history over to a new step or new covariates.
@@ -141,6 +148,21 @@ impl Track {
         let cause =
             Cause::Forecast { metric, bound, until, model: outlook.leader.label(history.step()), each: supply.each };
         Some((self.units_for(bound, supply, fleet, settings), cause))
+    }
+
+    /// In units that are each `utilisation` full. Without a forecast, the load is taken to stay as it is.
+    pub fn prospect(&self, now: i64, utilisation: f64, settings: &Settings) -> Option<Prospect> {
+        let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings))?;
+        let units = |load: f64| load / (reading.supply.each * utilisation);
+        let present = units(reading.estimate());
+        let or_present = |load: Option<f32>| load.map_or(present, |load| units(load.into()));
+        let outlook = self.predictor.outlook();
+        Some(Prospect {
+            present,
+            recent: or_present(stats::seen(self.predictor.history().load()).next_back()),
+            expected: or_present(outlook.and_then(|outlook| stats::peak(outlook.path.iter().copied()))),
+            bound: or_present(outlook.map(|outlook| outlook.bound)),
+        })
     }
 
     /// The serving units that the highest load which the samples allow would need.

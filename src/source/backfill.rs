@@ -33,6 +33,7 @@ struct Channel {
 }
 
 enum Series {
+    Requests { resource: String, pool: Selector },
     Given { query: String, empty_means_zero: bool },
     Pods { resource: Resource, namespace: String, workload: TargetRef, containers: Vec<String> },
     Nodes { resource: Resource, pool: Selector },
@@ -44,7 +45,9 @@ impl Meter<'_> {
         let signal = &self.spec.gauges.get(metric)?.signal;
         let live = match signal {
             Signal::Query(_) => None,
-            Signal::Usage { .. } => Some(live.filter(|live| live.certainty != Certainty::Unknown)?.clone()),
+            Signal::Usage { .. } | Signal::Requests { .. } => {
+                Some(live.filter(|live| live.certainty != Certainty::Unknown)?.clone())
+            }
         };
         Some(Backfill {
             load: self.channel(signal)?,
@@ -60,8 +63,12 @@ impl Meter<'_> {
                 Some(&query.server),
                 Series::Given { query: query.text.clone(), empty_means_zero: query.empty_means_zero },
             ),
-            Signal::Usage { server, query: Some(own), .. } => {
+            Signal::Usage { server, query: Some(own), .. } | Signal::Requests { server, query: Some(own), .. } => {
                 (server.as_ref(), Series::Given { query: own.clone(), empty_means_zero: false })
+            }
+            Signal::Requests { server, resource, .. } => {
+                let pool = self.spec.pool.as_ref()?.selector.clone();
+                (server.as_ref(), Series::Requests { resource: resource.clone(), pool })
             }
             Signal::Usage { server, resource, container, .. } => (server.as_ref(), self.series(*resource, container)?),
         };
@@ -120,6 +127,7 @@ impl Channel {
         let (matchers, rate_window) = (&self.server.matchers, self.server.rate_window.max(step));
         Ok(match &self.series {
             Series::Given { query, .. } => query.clone(),
+            Series::Requests { resource, pool } => promql::pool_requests(resource, pool, matchers),
             Series::Nodes { resource, pool } => promql::node_usage(*resource, pool, matchers, rate_window),
             Series::Pods { resource, namespace, workload, containers } => {
                 let series = promql::workload_series(*resource, namespace, workload, containers, matchers);

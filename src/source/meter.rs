@@ -8,7 +8,9 @@ use tokio::sync::OnceCell;
 
 use super::{
     cluster::Snapshot,
-    measure::{Census, Debounce, Lateness, Measurement, PodGauge, PodMetric, Samples, Selected, measure_nodes},
+    measure::{
+        Census, Debounce, Lateness, Measurement, PodGauge, PodMetric, PoolRequests, Samples, Selected, measure_nodes,
+    },
     metrics_api::{MetricsApi, Usage},
     prometheus::Server,
     promql,
@@ -104,10 +106,24 @@ impl Meter<'_> {
     async fn one(&self, gauge: &Gauge, instrument: &mut Instrument) -> Measurement {
         let measured = match &gauge.signal {
             Signal::Query(query) => self.query(gauge, query, &mut instrument.lateness).await,
+            Signal::Requests { resource, .. } => self.requests(gauge, resource),
             Signal::Usage { resource, .. } => self.usage(gauge, *resource, instrument).await,
         };
         let Measurement { reading, fault, patience } = measured.unwrap_or_else(Measurement::from);
         Measurement { reading, fault: instrument.alarm.lasting(fault, patience, self.now), patience }
+    }
+
+    fn requests(&self, gauge: &Gauge, resource: &str) -> Result<Measurement, Fault> {
+        let requests = self.pool_requests()?.ok_or_else(no_nodes)?;
+        let each = gauge.capacity.or(requests.shape.capacity.get(resource).copied()).ok_or_else(no_nodes)?;
+        Ok(Reading::exact(requests.total.get(resource), Supply::equal(each)).into())
+    }
+
+    fn pool_requests(&self) -> Result<Option<&PoolRequests>, Fault> {
+        Ok(match self.subject.map_err(Fault::clone)? {
+            Subject::Nodes(nodes) => nodes.requests.as_deref(),
+            Subject::Pods(_) => None,
+        })
     }
 
     async fn usage(
@@ -181,9 +197,8 @@ impl Meter<'_> {
     }
 
     fn supply(&self, gauge: &Gauge) -> Result<Supply, Fault> {
-        let no_nodes = || Fault::waiting("NoNodes", "nodePool.selector matches no node that reports its size");
         match (self.subject, gauge.capacity, PodMetric::of(gauge, self.spec)) {
-            (Ok(Subject::Nodes(nodes)), Some(each), _) => {
+            (Ok(Subject::Nodes(nodes)), Some(each), _) if nodes.requests.is_none() => {
                 nodes.with_pool(|pool| pool.supply_by(|_| each)).ok_or_else(no_nodes)
             }
             (_, Some(each), _) => Ok(Supply::equal(each)),
@@ -214,6 +229,10 @@ fn in_part(measurement: Measurement, warning: Option<Fault>) -> Measurement {
     let Some(warning) = warning else { return measurement };
     let reading = measurement.reading.map(|reading| Reading { certainty: Certainty::Unknown, ..reading });
     Measurement { reading, ..warning.into() }
+}
+
+fn no_nodes() -> Fault {
+    Fault::waiting("NoNodes", "nodePool.selector matches no node that reports its size")
 }
 
 fn no_selector() -> Fault {

@@ -69,6 +69,26 @@ pub fn node_usage(resource: Resource, pool: &Selector, cluster: &Matchers, windo
     )
 }
 
+/// What the pods on a pool's nodes have requested, less DaemonSets, finished pods and placeholders.
+pub fn pool_requests(resource: &str, pool: &Selector, cluster: &Matchers) -> String {
+    let select = |name: &str, matchers: Vec<String>| {
+        format!("{name}{{{}}}", matchers.into_iter().chain(equalities(cluster)).collect::<Vec<_>>().join(","))
+    };
+    let no_placeholder = r#"pod!~".*-headroom-.*""#.to_owned();
+    let requests = if resource == "pods" {
+        select("kube_pod_info", vec![no_placeholder])
+    } else {
+        let name: String = resource.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+        select("kube_pod_container_resource_requests", vec![format!("resource={}", string(&name)), no_placeholder])
+    };
+    let nodes = select("kube_node_labels", pool.0.iter().map(label_matcher).collect());
+    let daemons = select("kube_pod_owner", vec![r#"owner_kind="DaemonSet""#.to_owned()]);
+    let finished = select("kube_pod_status_phase", vec![r#"phase=~"Succeeded|Failed""#.to_owned()]);
+    let pods = format!("({requests} and on (node) {nodes}) unless on (namespace, pod) ({daemons} or {finished} == 1)");
+    // While kube-state-metrics reports any node at all, a pool that has none requests nothing.
+    format!("sum(max by (namespace, pod, container) ({pods})) or 0 * count({})", select("kube_node_info", Vec::new()))
+}
+
 /// The longest range in a query, such as the 2m of `rate(requests[2m])`.
 pub fn longest_window(query: &str) -> Option<Span> {
     let ranges = query.split('[').skip(1).filter_map(|rest| rest.split([']', ':']).next());

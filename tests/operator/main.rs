@@ -11,6 +11,7 @@ mod models;
 mod neighbours;
 mod pools;
 mod prometheus;
+mod room;
 mod sick_pods;
 mod state;
 #[path = "../support/mod.rs"]

@@ -102,7 +102,7 @@ fn real_pods_displace_placeholders_and_a_capacity_buffer_can_replace_them() {
     stage.patch("predictivescalers/pool", "spec: {nodePool: {placeholder: CapacityBuffer}}");
     becomes(
         || stage.get("capacitybuffers/pool-headroom")["spec"].clone(),
-        json!({"replicas": 4, "podTemplateRef": {"name": "pool-headroom"}, "provisioningStrategy": "buffer.x-k8s.io/active-capacity"}),
+        json!({"replicas": 2, "podTemplateRef": {"name": "pool-headroom"}, "provisioningStrategy": "buffer.x-k8s.io/active-capacity"}),
     );
     assert!(stage.get("deployments/pool-headroom").is_null() && stage.get("podtemplates/pool-headroom").is_object());
     assert!(marked(&stage).is_empty());

@@ -13,6 +13,11 @@
 - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, patch]}
 {{- /* To warn of one that changes the requests that a scaler sizes by. */}}
 - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
+{{- if .root.Values.nodeRoom.enabled }}
+{{- /* For a workload's placeholders, and to leave its own pods their quota. */}}
+- {apiGroups: [apps], resources: [deployments], verbs: [create, patch, delete]}
+- {apiGroups: [""], resources: [resourcequotas], verbs: [list]}
+{{- end }}
 {{- end }}
 
 {{- define "foresail.rules.lease" }}

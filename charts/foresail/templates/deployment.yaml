@@ -52,7 +52,10 @@ spec:
             {{- range .Values.nodePools.namespaces }}
             - --node-pool-namespace={{ . }}
             {{- end }}
-            {{- if .Values.nodePools.namespaces }}
+            {{- if .Values.nodeRoom.enabled }}
+            - --node-room
+            {{- end }}
+            {{- if or .Values.nodePools.namespaces .Values.nodeRoom.enabled }}
             - --placeholder-image={{ .Values.nodePools.placeholder.image }}
             - --placeholder-priority-class={{ $name }}-placeholder
             {{- end }}

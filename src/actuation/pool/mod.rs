@@ -1,7 +1,6 @@
 //! Node pools, by their three strategies.
 
 mod drain;
-mod headroom;
 mod machines;
 pub mod marks;
 mod queue;
@@ -32,8 +31,6 @@ use crate::{
 pub struct Permissions {
     /// The namespaces whose scalers may have a node pool.
     pub namespaces: Vec<String>,
-    pub placeholder_image: String,
-    pub placeholder_priority_class: String,
     pub waivers: Waivers,
 }
 
@@ -56,7 +53,6 @@ pub struct PoolMemory {
     resting: BTreeMap<String, (i64, String)>,
     /// Why scale-in is off until the spec changes.
     paused: Option<String>,
-    placeholders_cleared: bool,
 }
 
 pub struct NodePool {
@@ -96,6 +92,7 @@ impl NodePool {
             pods: cluster.pods.all(),
             now,
             startup,
+            requests: None,
         };
         // Requests are the business of the autoscaler that owns the nodes.
         let is_own = settings.strategy != Strategy::Headroom;
@@ -133,13 +130,7 @@ impl NodePool {
         wish: Wish,
         memory: &mut PoolMemory,
     ) -> Result<Outcome, Fault> {
-        let kept = self.is_advisory().then_some(self.settings.placeholder);
-        if !memory.placeholders_cleared {
-            headroom::clear(cluster, owner, kept).await?;
-            memory.placeholders_cleared = true;
-        }
-        if let Some(kind) = kept {
-            memory.blocker = headroom::hold(cluster, owner, nodes, kind, wish).await?;
+        if self.is_advisory() {
             return Ok(Outcome { resized: Some(wish.desired), ..Outcome::default() });
         }
         let machines = match &self.scale {
@@ -211,5 +202,6 @@ pub fn status(nodes: &Snapshot, memory: &PoolMemory) -> PoolStatus {
         draining: nodes.pool_hosts().filter(leaving).map(|host| host.name.clone()).collect(),
         blocker: memory.blocker.clone(),
         ignored_pods: memory.ignored.clone(),
+        node: nodes.requests.as_ref().map(|requests| requests.shape.clone()),
     }
 }

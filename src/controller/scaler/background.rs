@@ -121,9 +121,7 @@ impl Background {
     }
 
     fn train(&mut self, planner: &Planner, permit: Option<OwnedSemaphorePermit>) {
-        let due = planner
-            .training_due()
-            .and_then(|metric| Some((planner.settings().metrics[metric].key.clone(), planner.training(metric)?)));
+        let due = planner.training_due().and_then(|key| Some((key.to_owned(), planner.training(key)?)));
         self.training = due.is_some();
         let Some((key, training)) = due else { return };
         let (method, replay, started) = (self.context.config.method.clone(), training.is_replay(), Instant::now());

@@ -62,6 +62,7 @@ pub fn of(findings: &Findings, planner: Option<&Planner>, mode: Mode, schema_fau
         shortfall.map(|fault| finding("CapacityAvailable", false, fault.reason, &fault.message)),
         findings.unsound_signal.as_ref().map(|fault| finding("SignalSound", false, fault.reason, &fault.message)),
         findings.interference.as_ref().map(|fault| finding("Interference", true, fault.reason, &fault.message)),
+        findings.room_fault.as_ref().map(|fault| finding("RoomHeld", false, fault.reason, &fault.message)),
         schema_fault.map(|fault| finding("SchemaCurrent", false, fault.reason, &fault.message)),
     ];
     conditions.into_iter().flatten().collect()

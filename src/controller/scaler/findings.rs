@@ -25,6 +25,9 @@ pub struct Findings {
     pub change: Option<Resize>,
     /// The target is at zero by Foresail's doing, or is about to be.
     pub scaled_to_zero: bool,
+    pub placeholders: Option<u32>,
+    /// Why spare room is not held as it should be.
+    pub room_fault: Option<Fault>,
     pub pool: Option<PoolStatus>,
     /// `None` when there is no Prometheus to load from, or no answer yet.
     pub history: Option<Result<(), Fault>>,
@@ -64,6 +67,7 @@ impl Findings {
             self.shortfall.as_ref().map(|(_, fault)| fault),
             self.unsound_signal.as_ref(),
             self.interference.as_ref(),
+            self.room_fault.as_ref(),
             self.history.as_ref().and_then(|loaded| loaded.as_ref().err()),
             self.saved.as_ref().and_then(|saved| saved.as_ref().err()),
         ];

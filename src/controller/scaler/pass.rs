@@ -10,10 +10,10 @@ use super::{
     findings::{Findings, Resize},
 };
 use crate::{
-    actuation::{Reverts, Target, Wish, pool::PoolMemory},
+    actuation::{Reverts, Target, Wish, pool::PoolMemory, room::RoomMemory},
     api::{Mode, Valid},
     controller::{Context, Listed, storage::store::Store, unix_now},
-    fault::{Fault, OUTDATED},
+    fault::{Class, Fault, OUTDATED},
     policy::{CLOCK_JUMP, Decision, Fleet, Memory, Planner},
     series::Span,
     source::{
@@ -33,6 +33,7 @@ pub struct Scaler {
     shadow: Option<u32>,
     reverts: Reverts,
     pool: PoolMemory,
+    room: RoomMemory,
     roster: Roster,
     instruments: Instruments,
     shortfall: Debounce,
@@ -64,6 +65,7 @@ impl Scaler {
             shadow: None,
             reverts: Reverts::default(),
             pool: PoolMemory::default(),
+            room: RoomMemory::default(),
             roster: Roster::default(),
             instruments: Instruments::default(),
             shortfall: Debounce::default(),
@@ -86,7 +88,11 @@ impl Scaler {
 
         let startup = self.planner.startup();
         let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.roster, startup, now).await;
-        let target = target.map(|target| target.beside(&conflicts::rivals(&context, listed, spec)));
+        let mut target = target.map(|target| target.beside(&conflicts::rivals(&context, listed, spec)));
+        if let (Ok(Target { subject: Subject::Nodes(nodes), .. }), Some(_)) = (&mut target, spec.placeholder()) {
+            let remembered = listed.status.node_pool.as_ref().and_then(|pool| pool.node.as_ref());
+            nodes.measure_requests(remembered, self.room.held.is_some_and(|held| held > 0));
+        }
         let meter = Meter {
             sources: &context.sources,
             namespace: &listed.owner.namespace,
@@ -101,6 +107,7 @@ impl Scaler {
                 let own_zero = target.is_own_zero(recorded_zero).await;
                 let pass = Pass { listed, spec, target, now, recorded_zero, own_zero };
                 let acted = self.act(&pass, &mut findings).await;
+                self.hold_room(&pass, &acted, &mut findings).await;
                 self.diagnose(&pass, &mut findings).await;
                 acted
             }
@@ -108,6 +115,9 @@ impl Scaler {
         };
         findings.obstacle = acted.err().filter(|fault| fault.reason != OUTDATED);
         findings.pool = target.ok().and_then(|target| target.pool_status(&self.pool));
+        if let (Some(pool), Some(fault)) = (&mut findings.pool, &findings.room_fault) {
+            pool.blocker = Some(fault.message.clone());
+        }
 
         if self.background.take_milestone() || self.store.is_due() {
             self.save().await;
@@ -146,6 +156,28 @@ impl Scaler {
         Findings { measurements, covariate_fault, unsound_signal, ..Findings::default() }
     }
 
+    async fn hold_room(&mut self, pass: &Pass<'_>, acted: &Result<(), Fault>, findings: &mut Findings) {
+        let Pass { listed, spec, target, now, .. } = *pass;
+        let room = match &target.subject {
+            Subject::Nodes(_) => self.planner.room_in_pool(now),
+            Subject::Pods(workload) => {
+                let resized = findings.current.filter(|_| target.scaled_object().is_some());
+                let replicas = resized.unwrap_or(workload.census.asked.max(findings.current.unwrap_or(0)));
+                let utilisation = target.utilisation_target().unwrap_or(f64::INFINITY).min(spec.settings.threshold);
+                let most = target.fleet.bounds.map_or(u32::MAX, |(_, most)| most);
+                self.planner.room_for_replicas(now, replicas, utilisation, most)
+            }
+        };
+        // A write that fails once is no reason to give nodes back.
+        let held_off = acted.as_ref().is_err_and(|fault| fault.class != Class::Transient);
+        let acting = spec.mode == Mode::Active && !held_off;
+        let outcome =
+            self.room.reconcile(&self.context.cluster, &listed.owner, spec, &target.subject, room, acting).await;
+        findings.notices.extend(outcome.notices);
+        findings.placeholders = self.room.held;
+        findings.room_fault = self.room.obstacle.clone().filter(|fault| fault.reason != OUTDATED);
+    }
+
     async fn diagnose(&mut self, Pass { listed, spec, target, now, .. }: &Pass<'_>, findings: &mut Findings) {
         findings.ready = target.fleet.ready;
         let Subject::Pods(workload) = &target.subject else { return };
@@ -158,10 +190,11 @@ impl Scaler {
 
     fn configure(&mut self, generation: i64, spec: &Valid, now: i64) {
         let Some((known, mode)) = self.configured.replace((generation, spec.mode)) else { return };
-        if known != generation {
+        // A pool gains a metric when another resource comes to limit it.
+        if known != generation || self.planner.settings().metrics != spec.settings.metrics {
             self.planner.configure(spec.settings.clone(), now);
             self.background.reconsider_history();
-            (self.reverts, self.pool) = Default::default();
+            (self.reverts, self.pool, self.room) = Default::default();
         }
         if mode != spec.mode {
             self.planner.restart_promise();
@@ -186,7 +219,7 @@ impl Scaler {
             findings.scaled_to_zero |= decision.desired == 0 && target.scaled_object().is_some();
             let unrecorded = decision.desired == 0 && findings.scaled_to_zero && !pass.recorded_zero;
             let desired = if unrecorded { decision.current } else { decision.desired };
-            let wish = Wish { desired, reactive: decision.reactive, tick: spec.settings.tick() };
+            let wish = Wish { desired, tick: spec.settings.tick() };
             target.resize(&context.cluster, &listed.owner, wish, &mut self.pool).await?
         };
         (findings.notices, findings.warnings) = (outcome.notices, outcome.warnings);

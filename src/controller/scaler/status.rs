@@ -55,7 +55,9 @@ pub fn next(
         promise_kept: planner.and_then(Planner::promise_kept).map(|kept| (kept * 1e4).round() / 100.0),
         metrics: planner.map(|planner| metrics(before, findings, planner, now)).unwrap_or_default(),
         decisions,
-        node_pool: findings.pool.clone(),
+        placeholders: findings.placeholders.map(i64::from),
+        // A pool at zero is known only by this, so a pass that fails must not wipe it.
+        node_pool: findings.pool.clone().or_else(|| before.node_pool.clone().filter(|_| findings.decision.is_none())),
         conditions: conditions::of(findings, planner, mode, schema_fault).into_iter().map(condition).collect(),
     }
 }
@@ -74,6 +76,7 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
             status.current_replicas,
             status.desired_replicas,
             status.decisions.last(),
+            status.placeholders,
             &status.node_pool,
             conditions,
             failing,

@@ -15,7 +15,6 @@ pub use objects::{
     Budget, Host, NAME_LABELS, Namespaces, Placement, Pod, PodTerm, Resources, Role, Taint, Toleration, Volume,
     ZONE_LABELS,
 };
-pub use pending::Pending;
 pub use protection::{POD_ANNOTATIONS, Protection, Waivers};
 pub use removal::{Blocker, Cluster};
 pub use selector::{Labels, Operator, Requirement, Selector};

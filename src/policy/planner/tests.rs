@@ -148,7 +148,7 @@ fn an_old_reading_makes_the_forecast_reach_that_much_further() {
     let horizon = |age| {
         let mut planner = Planner::new(settings(""), Memory::default(), 0);
         planner.record(0, vec![reading(8.0).map(|reading| Reading { age, ..reading })]);
-        planner.horizon()
+        planner.horizon(Span::default())
     };
     assert_eq!([0, 1].map(Span::minutes).map(horizon), [2, 3]);
 }

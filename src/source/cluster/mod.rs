@@ -16,7 +16,9 @@ pub use pod_facts::{CRASH_LOOP, PodFacts, UNSCHEDULABLE};
 pub use polled::Polled;
 pub use surroundings::Surroundings;
 
+use super::measure::PoolRequests;
 use crate::{
+    api::NodeShape,
     policy::nodes::{Host, Namespaces, Pod, Pool, Selector},
     series::Span,
 };
@@ -29,6 +31,8 @@ pub struct Snapshot {
     pub namespaces: Namespaces,
     pub now: i64,
     pub startup: Span,
+    /// With the Headroom strategy.
+    pub requests: Option<Box<PoolRequests>>,
 }
 
 impl Snapshot {
@@ -38,6 +42,12 @@ impl Snapshot {
 
     pub fn pool_hosts(&self) -> impl Iterator<Item = &Host> {
         self.hosts.iter().map(Arc::as_ref).filter(|host| self.selector.matches(&host.labels))
+    }
+
+    /// `remembered` is the pool's node as the scaler last saw it.
+    pub fn measure_requests(&mut self, remembered: Option<&NodeShape>, holding_room: bool) {
+        let remembered = remembered.filter(|shape| self.selector.matches(&shape.labels));
+        self.requests = self.with_pool(|pool| PoolRequests::of(pool, remembered, holding_room)).map(Box::new);
     }
 
     pub fn with_pool<T>(&self, ask: impl FnOnce(&Pool<'_>) -> T) -> T {

@@ -7,6 +7,7 @@ mod metric;
 mod nodes;
 mod ownership;
 mod pods;
+mod requests;
 mod sample;
 mod shortfall;
 mod tally;
@@ -19,6 +20,7 @@ pub use metric::PodMetric;
 pub use nodes::measure_nodes;
 pub use ownership::{Selected, sort_out};
 pub use pods::PodGauge;
+pub use requests::PoolRequests;
 pub use sample::{FRESH, Sample, Samples};
 pub use shortfall::NOT_CREATED;
 

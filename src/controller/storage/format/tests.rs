@@ -39,7 +39,7 @@ fn planner(settings: Settings) -> Planner {
 
 fn trained(mut planner: Planner) -> Planner {
     let key = planner.settings().metrics[0].key.clone();
-    planner.adopt(&key, planner.training(0).unwrap().run(&Method { epochs: Some(1), ..Method::default() }));
+    planner.adopt(&key, planner.training(&key).unwrap().run(&Method { epochs: Some(1), ..Method::default() }));
     planner
 }
 

@@ -1,4 +1,4 @@
-//! Spare room for an autoscaler that owns the nodes: it adds them for the placeholders, and real pods take their place.
+//! The objects that hold room: a Deployment of pods that do nothing, or a CapacityBuffer.
 
 use kube::{
     Api, ResourceExt,
@@ -7,45 +7,33 @@ use kube::{
 use serde_json::{Value, json};
 
 use crate::{
-    actuation::{Cluster, Owner, Wish, kinds, scale::FIELD_MANAGER},
+    actuation::{Cluster, Owner, kinds, scale::FIELD_MANAGER},
     api::Placeholder,
     fault::{Fault, call, found},
-    policy::nodes::{Operator, Pool, Selector},
-    source::cluster::{Snapshot, scheduling::PLACEHOLDER_LABEL},
+    policy::nodes::Resources,
+    source::cluster::scheduling::PLACEHOLDER_LABEL,
 };
 
-/// Smaller placeholders fill the gaps that exist already, and are displaced a little at a time.
-const PER_NODE: u32 = 4;
+pub const REQUIRED: &str = "requiredDuringSchedulingIgnoredDuringExecution";
 
 type Kind = (&'static str, &'static str, &'static str);
 const DEPLOYMENT: Kind = ("apps", "v1", "Deployment");
 const TEMPLATE: Kind = ("", "v1", "PodTemplate");
 const BUFFER: Kind = ("autoscaling.x-k8s.io", "v1beta1", "CapacityBuffer");
 
-/// Holds room for the growth beyond what the present load needs, and says what keeps that from working.
+/// Says what keeps the placeholders from holding their room, if anything does.
 pub async fn hold(
     cluster: &Cluster,
     owner: &Owner,
-    nodes: &Snapshot,
     kind: Placeholder,
-    wish: Wish,
+    replicas: u32,
+    template: Value,
 ) -> Result<Option<String>, Fault> {
-    // Without the present load the growth is unknown, and the room stays as it is.
-    let (Some(reactive), Some(template)) =
-        (wish.reactive, nodes.with_pool(|pool| template(cluster, owner, pool, &nodes.selector)))
-    else {
-        return Ok(None);
-    };
-    let replicas = wish.desired.saturating_sub(reactive).saturating_mul(PER_NODE);
     if kind == Placeholder::Pods {
         let selector = json!({"matchLabels": template["metadata"]["labels"]});
-        let deployment = apply(
-            cluster,
-            owner,
-            DEPLOYMENT,
-            json!({"spec": {"replicas": replicas, "selector": selector, "template": template}}),
-        )
-        .await?;
+        // A surge would buy nodes for nothing.
+        let spec = json!({"replicas": replicas, "selector": selector, "template": template, "strategy": {"rollingUpdate": {"maxSurge": 0, "maxUnavailable": "100%"}}, "revisionHistoryLimit": 0});
+        let deployment = apply(cluster, owner, DEPLOYMENT, json!({"spec": spec})).await?;
         return Ok(condition(&deployment, "ReplicaFailure", "True")
             .map(|why| format!("placeholder pods cannot be created: {why}")));
     }
@@ -59,13 +47,21 @@ pub async fn hold(
     Ok((!accepted).then(|| condition(&buffer, "ReadyForProvisioning", "False").unwrap_or(unserved.to_owned())))
 }
 
-/// Deletes the placeholders that an earlier spec asked for.
-pub async fn clear(cluster: &Cluster, owner: &Owner, kept: Option<Placeholder>) -> Result<(), Fault> {
-    for (kind, placeholder) in [
+/// The template of the placeholders as they are, which outlives both the workload's pods and this process.
+pub async fn last_template(cluster: &Cluster, owner: &Owner) -> Result<Option<Value>, Fault> {
+    let deployment = read(cluster, owner, DEPLOYMENT).await?.filter(|deployment| is_owned(deployment, owner));
+    // Whoever can edit the Deployment could edit its pods too, so the operator lends them nothing by keeping their edits.
+    Ok(deployment.map(|deployment| deployment.data["spec"]["template"].clone()))
+}
+
+/// Deletes all placeholders but those of the kind that is `kept`. Only a pool's namespace can have a CapacityBuffer.
+pub async fn clear(cluster: &Cluster, owner: &Owner, kept: Option<Placeholder>, in_pools: bool) -> Result<(), Fault> {
+    let kinds = [
         (DEPLOYMENT, Placeholder::Pods),
         (BUFFER, Placeholder::CapacityBuffer),
         (TEMPLATE, Placeholder::CapacityBuffer),
-    ] {
+    ];
+    for (kind, placeholder) in kinds.into_iter().filter(|(kind, _)| in_pools || *kind == DEPLOYMENT) {
         if let Some(object) =
             read(cluster, owner, kind).await?.filter(|object| kept != Some(placeholder) && is_owned(object, owner))
         {
@@ -149,33 +145,40 @@ fn condition(object: &DynamicObject, kind: &str, status: &str) -> Option<String>
     Some(found["message"].as_str().unwrap_or_default().to_owned())
 }
 
-fn template(cluster: &Cluster, owner: &Owner, pool: &Pool<'_>, selector: &Selector) -> Option<Value> {
-    let (node, overhead) = (pool.template()?, pool.overhead());
-    // Slightly under a quarter, so that four fit beside a small static pod.
-    let share = |resource: &str| {
-        (node.allocatable.get(resource) - overhead.get(resource)).max(0.0) * 0.95 / f64::from(PER_NODE)
-    };
-    let expression = |requirement: &crate::policy::nodes::Requirement| {
-        let listed = matches!(requirement.operator, Operator::In | Operator::NotIn).then_some(&requirement.values);
-        json!({"key": requirement.key, "operator": format!("{:?}", requirement.operator), "values": listed.cloned().unwrap_or_default()})
-    };
-    // The taints that every node of the pool has are what reserves it. Any other is a node's own trouble.
-    let reserved = node.taints.iter().filter(|taint| pool.hosts.iter().all(|host| host.taints.contains(taint)));
-    Some(json!({
-        "metadata": {"labels": {PLACEHOLDER_LABEL: owner.reference.uid}},
+/// A pod that only takes up room, and gives it up at once. Where it may run is left to the caller.
+pub fn template(cluster: &Cluster, owner: &Owner, requests: &Resources, limits: &Resources) -> Value {
+    let mut limits = limits.clone();
+    for (resource, request) in &requests.0 {
+        // Resources that cannot be overcommitted must have a limit, equal to the request.
+        if resource.contains('/')
+            || resource.starts_with("hugepages-")
+            || limits.0.get(resource).is_some_and(|limit| limit < request)
+        {
+            limits.0.insert(resource.clone(), *request);
+        }
+    }
+    json!({
+        "metadata": {"labels": {PLACEHOLDER_LABEL: owner.reference.uid}, "annotations": {"sidecar.istio.io/inject": "false", "linkerd.io/inject": "disabled"}},
         "spec": {
-            "priorityClassName": cluster.pools.placeholder_priority_class,
+            "priorityClassName": cluster.placeholders.priority_class,
             "terminationGracePeriodSeconds": 0,
             "automountServiceAccountToken": false,
-            "affinity": {"nodeAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": {"nodeSelectorTerms": [{"matchExpressions": selector.0.iter().map(expression).collect::<Vec<_>>()}]}}},
-            "tolerations": reserved.map(|taint| json!({"key": taint.key, "operator": "Exists", "effect": taint.effect})).collect::<Vec<_>>(),
+            "enableServiceLinks": false,
             "securityContext": {"runAsNonRoot": true, "runAsUser": 65_535, "seccompProfile": {"type": "RuntimeDefault"}},
             "containers": [{
                 "name": "pause",
-                "image": cluster.pools.placeholder_image,
-                "resources": {"requests": {"cpu": format!("{:.0}m", share("cpu") * 1e3), "memory": format!("{:.0}Mi", share("memory") / 1_048_576.0)}},
+                "image": cluster.placeholders.image,
+                "resources": {"requests": quantities(requests), "limits": quantities(&limits)},
                 "securityContext": {"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}},
             }],
         },
-    }))
+    })
+}
+
+fn quantities(amounts: &Resources) -> Value {
+    let quantity = |(resource, amount): (&String, &f64)| {
+        let text = if resource == "cpu" { format!("{:.0}m", amount * 1e3) } else { format!("{amount:.0}") };
+        (resource.clone(), Value::from(text))
+    };
+    Value::Object(amounts.0.iter().map(quantity).collect())
 }

@@ -1,0 +1,89 @@
+//! Spare room for an autoscaler that owns the nodes: it adds them for the placeholders, and real pods take their place.
+
+mod headroom;
+mod node_room;
+mod placeholders;
+mod quota;
+
+use serde_json::Value;
+
+use super::{Cluster, Outcome, Owner};
+use crate::{
+    api::{Placeholder, Valid},
+    fault::Fault,
+    policy::Room,
+    source::meter::Subject,
+};
+
+/// What the admin has allowed.
+#[derive(Clone, Debug, Default)]
+pub struct Placeholders {
+    pub image: String,
+    pub priority_class: String,
+    /// Whether a workload's scaler may have them.
+    pub for_workloads: bool,
+}
+
+/// What a scaler remembers until its spec changes.
+#[derive(Default)]
+pub struct RoomMemory {
+    /// The kind of placeholder beside which no other is left, once that has been made sure of.
+    only: Option<Option<Placeholder>>,
+    /// The revision of the pod that was last copied, and the copy.
+    copied: Option<(String, Value)>,
+    pub held: Option<u32>,
+    /// Why the room is not held as it should be.
+    pub obstacle: Option<Fault>,
+}
+
+impl RoomMemory {
+    /// Holds `room`, or leaves what is held as it is while that is not known. A scaler that may not act holds none.
+    pub async fn reconcile(
+        &mut self,
+        cluster: &Cluster,
+        owner: &Owner,
+        spec: &Valid,
+        subject: &Subject,
+        room: Option<Room>,
+        acting: bool,
+    ) -> Outcome {
+        let before = self.held;
+        self.obstacle = self.try_to_hold(cluster, owner, spec, subject, room, acting).await.err();
+        let changed = before.zip(self.held).filter(|(before, held)| before != held && spec.pool.is_none());
+        let notice = changed.map(|(before, held)| {
+            ("NodeRoomChanged", format!("{before} -> {held} placeholders hold room for forecast replicas"))
+        });
+        Outcome { notices: notice.into_iter().collect(), ..Outcome::default() }
+    }
+
+    async fn try_to_hold(
+        &mut self,
+        cluster: &Cluster,
+        owner: &Owner,
+        spec: &Valid,
+        subject: &Subject,
+        room: Option<Room>,
+        acting: bool,
+    ) -> Result<(), Fault> {
+        let kind = spec.placeholder().filter(|_| acting);
+        let in_pools = cluster.pools.allow(&owner.namespace);
+        if spec.pool.is_none() && !cluster.placeholders.for_workloads && spec.placeholder().is_some() {
+            let message =
+                "nodeRoom needs rights that the operator lacks; an admin can set the chart's nodeRoom.enabled";
+            return Err(Fault::stalled("NodeRoomNotAllowed", message));
+        }
+        if self.only != Some(kind) && (in_pools || cluster.placeholders.for_workloads) {
+            placeholders::clear(cluster, owner, kind, in_pools).await?;
+            (self.only, self.held) = (Some(kind), None);
+        }
+        let (Some(kind), Some(room)) = (kind, room) else { return Ok(()) };
+        let wanted = match subject {
+            Subject::Nodes(nodes) => headroom::wanted(cluster, owner, nodes, room),
+            Subject::Pods(workload) => node_room::wanted(cluster, owner, workload, room, &mut self.copied).await?,
+        };
+        let Some((count, template)) = wanted else { return Ok(()) };
+        let obstacle = placeholders::hold(cluster, owner, kind, count, template).await?;
+        self.held = Some(count);
+        obstacle.map_or(Ok(()), |why| Err(Fault::waiting("PlaceholdersBlocked", why)))
+    }
+}

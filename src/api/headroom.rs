@@ -1,0 +1,36 @@
+//! A Headroom scaler forecasts what pods request, since that is what the autoscaler behind it acts on.
+
+use super::{Gauge, NodeShape, Signal, Strategy, Valid, validate::MOST_VALUES};
+
+/// The resources that are forecast besides CPU and memory.
+const MOST_FURTHER: usize = 4;
+
+impl Valid {
+    /// Turns resource metrics from usage into requests. Without any of its own, the scaler gets one for each resource
+    /// that limits the pool. Other scalers are left as they are.
+    pub fn with_requests(mut self, shape: Option<&NodeShape>) -> Self {
+        let Some(pool) = self.pool.as_ref().filter(|pool| pool.strategy == Strategy::Headroom) else { return self };
+        for gauge in &mut self.gauges {
+            if let Signal::Usage { resource, server, query, .. } = gauge.signal.clone() {
+                gauge.signal = Signal::Requests { resource: resource.name().to_owned(), server, query };
+            }
+        }
+        let limiting = shape.filter(|_| pool.every_resource).into_iter().flat_map(|shape| shape.capacity.keys());
+        let further = limiting.filter(|resource| !NodeShape::ALWAYS.contains(&resource.as_str()));
+        for resource in further.take(MOST_FURTHER) {
+            let signal = Signal::Requests { resource: resource.clone(), server: None, query: None };
+            self.gauges.push(Gauge { signal, capacity: None });
+        }
+        let subject = pool.selector.to_string();
+        let metric = |(index, gauge): (usize, &Gauge)| gauge.signal.metric(index, &subject, &self.covariates);
+        self.settings.metrics = self.gauges.iter().enumerate().map(metric).collect();
+
+        let channels = self.gauges.len() * (1 + self.covariates.len());
+        self.settings.forecast.keep = self.settings.forecast.keep.min(MOST_VALUES / channels.max(1));
+        // The scheduler fills a node to the brim.
+        if self.gauges.iter().all(|gauge| matches!(gauge.signal, Signal::Requests { .. })) {
+            self.settings.threshold = 1.0;
+        }
+        self
+    }
+}
