@@ -5,12 +5,12 @@ use std::{ops::Range, sync::Arc};
 use super::{
     meter::{Meter, Subject},
     prometheus::Server,
-    promql,
+    promql::{self, PoolNodes},
 };
 use crate::{
     api::{Resource, Signal, TargetRef},
     fault::Fault,
-    policy::{Certainty, Reading, nodes::Selector},
+    policy::{Certainty, Reading},
     series::{Bin, History, Span, Unit, stats},
 };
 
@@ -33,10 +33,10 @@ struct Channel {
 }
 
 enum Series {
-    Requests { resource: String, pool: Selector },
+    Requests { resource: String, pool: PoolNodes },
     Given { query: String, empty_means_zero: bool },
     Pods { resource: Resource, namespace: String, workload: TargetRef, containers: Vec<String> },
-    Nodes { resource: Resource, pool: Selector },
+    Nodes { resource: Resource, pool: PoolNodes },
 }
 
 impl Meter<'_> {
@@ -67,7 +67,8 @@ impl Meter<'_> {
                 (server.as_ref(), Series::Given { query: own.clone(), empty_means_zero: false })
             }
             Signal::Requests { server, resource, .. } => {
-                let pool = self.spec.pool.as_ref()?.selector.clone();
+                let Subject::Nodes(nodes) = self.subject.ok()? else { return None };
+                let pool = PoolNodes::of(nodes);
                 (server.as_ref(), Series::Requests { resource: resource.clone(), pool })
             }
             Signal::Usage { server, resource, container, .. } => (server.as_ref(), self.series(*resource, container)?),
@@ -77,7 +78,7 @@ impl Meter<'_> {
 
     fn series(&self, resource: Resource, container: &Option<String>) -> Option<Series> {
         Some(match self.subject.ok()? {
-            Subject::Nodes(nodes) => Series::Nodes { resource, pool: nodes.selector.clone() },
+            Subject::Nodes(nodes) => Series::Nodes { resource, pool: PoolNodes::of(nodes) },
             Subject::Pods(workload) => {
                 let live = workload.pods.own.first().into_iter().flat_map(|pod| pod.containers(container.as_deref()));
                 let containers =
@@ -127,8 +128,8 @@ impl Channel {
         let (matchers, rate_window) = (&self.server.matchers, self.server.rate_window.max(step));
         Ok(match &self.series {
             Series::Given { query, .. } => query.clone(),
-            Series::Requests { resource, pool } => promql::pool_requests(resource, pool, matchers),
-            Series::Nodes { resource, pool } => promql::node_usage(*resource, pool, matchers, rate_window),
+            Series::Requests { resource, pool } => pool.requests(resource, matchers),
+            Series::Nodes { resource, pool } => pool.usage(*resource, matchers, rate_window),
             Series::Pods { resource, namespace, workload, containers } => {
                 let series = promql::workload_series(*resource, namespace, workload, containers, matchers);
                 let interval = self.server.scrape_interval(&series).await?;

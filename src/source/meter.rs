@@ -145,7 +145,7 @@ impl Meter<'_> {
             (_, _, Err(fault)) => Err(fault.clone()),
             (Source::Prometheus, None, Ok(Subject::Nodes(nodes))) => {
                 let server = self.sources.server(server.as_deref())?;
-                let text = promql::node_usage(resource, &nodes.selector, &server.matchers, server.rate_window);
+                let text = promql::PoolNodes::of(nodes).usage(resource, &server.matchers, server.rate_window);
                 self.query(gauge, &total(text), &mut instrument.lateness).await
             }
             (Source::MetricsApi, _, Ok(Subject::Nodes(nodes))) => {

@@ -1,10 +1,13 @@
 //! The queries that Foresail writes over cAdvisor's and kube-state-metrics' series. Names stay text in them.
 
+mod pools;
+
 use std::collections::BTreeMap;
+
+pub use pools::PoolNodes;
 
 use crate::{
     api::{Resource, TargetRef},
-    policy::nodes::{Operator, Requirement, Selector},
     series::Span,
 };
 
@@ -60,35 +63,6 @@ pub fn total_usage(resource: Resource, series: &str, window: Span) -> String {
     format!("sum(max by (pod, container) ({}))", usage(resource, series, window))
 }
 
-pub fn node_usage(resource: Resource, pool: &Selector, cluster: &Matchers, window: Span) -> String {
-    let matchers: Vec<String> = pool.0.iter().map(label_matcher).chain(equalities(cluster)).collect();
-    format!(
-        "sum(max by (node) ({}) and on (node) kube_node_labels{{{}}})",
-        usage(resource, &series(resource, r#"id="/""#, cluster), window),
-        matchers.join(",")
-    )
-}
-
-/// What the pods on a pool's nodes have requested, less DaemonSets, finished pods and placeholders.
-pub fn pool_requests(resource: &str, pool: &Selector, cluster: &Matchers) -> String {
-    let select = |name: &str, matchers: Vec<String>| {
-        format!("{name}{{{}}}", matchers.into_iter().chain(equalities(cluster)).collect::<Vec<_>>().join(","))
-    };
-    let no_placeholder = r#"pod!~".*-headroom-.*""#.to_owned();
-    let requests = if resource == "pods" {
-        select("kube_pod_info", vec![no_placeholder])
-    } else {
-        let name: String = resource.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
-        select("kube_pod_container_resource_requests", vec![format!("resource={}", string(&name)), no_placeholder])
-    };
-    let nodes = select("kube_node_labels", pool.0.iter().map(label_matcher).collect());
-    let daemons = select("kube_pod_owner", vec![r#"owner_kind="DaemonSet""#.to_owned()]);
-    let finished = select("kube_pod_status_phase", vec![r#"phase=~"Succeeded|Failed""#.to_owned()]);
-    let pods = format!("({requests} and on (node) {nodes}) unless on (namespace, pod) ({daemons} or {finished} == 1)");
-    // While kube-state-metrics reports any node at all, a pool that has none requests nothing.
-    format!("sum(max by (namespace, pod, container) ({pods})) or 0 * count({})", select("kube_node_info", Vec::new()))
-}
-
 /// The longest range in a query, such as the 2m of `rate(requests[2m])`.
 pub fn longest_window(query: &str) -> Option<Span> {
     let ranges = query.split('[').skip(1).filter_map(|rest| rest.split([']', ':']).next());
@@ -115,23 +89,6 @@ fn equalities(cluster: &Matchers) -> impl Iterator<Item = String> {
     cluster.iter().map(|(label, value)| format!("{label}={}", string(value)))
 }
 
-fn label_matcher(Requirement { key, operator, values }: &Requirement) -> String {
-    // kube-state-metrics turns labels into snake case.
-    let mut label = String::from("label_");
-    for (index, c) in key.char_indices() {
-        if c.is_ascii_uppercase() && key[..index].ends_with(|c: char| c.is_ascii_lowercase() || c.is_ascii_digit()) {
-            label.push('_');
-        }
-        label.push(if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '_' });
-    }
-    match operator {
-        Operator::In => format!("{label}=~{}", any_of(values)),
-        Operator::NotIn => format!("{label}!~{}", any_of(values)),
-        Operator::DoesNotExist => format!("{label}=\"\""),
-        Operator::Exists | Operator::Gt | Operator::Lt => format!("{label}!=\"\""),
-    }
-}
-
 fn any_of(values: &[String]) -> String {
     string(&values.iter().map(|value| literal(value)).collect::<Vec<_>>().join("|"))
 }
@@ -151,17 +108,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn names_and_labels_stay_text() {
+    fn names_stay_text() {
         let workload = TargetRef { api_version: "apps/v1".into(), kind: "StatefulSet".into(), name: "a.b\"}".into() };
         let cluster = Matchers::from([("cluster".to_owned(), "eu\"1".to_owned())]);
         assert_eq!(
             workload_series(Resource::Memory, "shop", &workload, &["app".into(), "x|y".into()], &cluster),
             r#"container_memory_working_set_bytes{namespace="shop",pod=~"a\\.b\"\\}-[0-9]+",container=~"app|x\\|y",cluster="eu\"1"}"#
-        );
-        let pool = Selector::parse("cloud.example/nodePool in (a.1,b),!spot").unwrap();
-        assert!(
-            node_usage(Resource::Cpu, &pool, &Matchers::new(), Span::minutes(2))
-                .ends_with(r#"{label_cloud_example_node_pool=~"a\\.1|b",label_spot=""})"#)
         );
     }
 
