@@ -8,6 +8,8 @@ image:
 
 # Pods for each shard. One leads, and the others wait to take over.
 replicas: 2
+# The Deployment's strategy. Empty starts a new pod before an old one stops.
+updateStrategy: {}
 
 crds:
   # The CRDs are upgraded with the chart and kept on uninstall. Turn this off in every release but one.
@@ -39,6 +41,13 @@ nodePools:
   # The namespaces whose scalers may manage nodes. While this is empty, the operator has no rights over nodes.
   # Whoever can create a scaler in one of them can drain nodes.
   namespaces: []
+  # For when Cluster API's objects are in another cluster. manifests/management-role.yaml has the rights to grant there.
+  managementCluster:
+    # A Secret of the release's namespace, and its key that holds the kubeconfig.
+    kubeconfigSecret: ""
+    key: value
+    # The objects' namespace there. Empty takes the one that is named like the scaler's.
+    namespace: ""
   placeholder:
     image: registry.k8s.io/pause:3.10
     # Below every real pod, and not below Cluster Autoscaler's cut-off of -10.
@@ -59,7 +68,7 @@ nodeRoom:
   # The pods are those of nodePools.placeholder.
   enabled: false
 
-# auto takes a hardware GPU if there is one. For a GPU, also add its resource to resources.limits.
+# auto takes a hardware GPU if there is one. values-gpu.yaml has the values for one.
 device: auto
 # For NVIDIA GPUs this is often "nvidia".
 runtimeClassName: ""

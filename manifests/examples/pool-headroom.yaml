@@ -6,5 +6,6 @@ spec:
   maxReplicas: 100
   startupTime: 4m
   nodePool:
-    selector: {matchLabels: {pool: managed}}
+    # Karpenter gives each node its NodePool's name. With Cluster Autoscaler, use your provider's node group label.
+    selector: {matchLabels: {karpenter.sh/nodepool: default}}
     strategy: Headroom

@@ -7,5 +7,7 @@ spec:
   minReplicas: 3
   maxReplicas: 40
   nodePool:
-    selector: {matchLabels: {pool: general}}
+    # Give the MachineDeployment this label under spec.template.metadata.labels.
+    # Cluster API copies labels to Nodes only from a few domains, and this is one.
+    selector: {matchLabels: {node.cluster.x-k8s.io/pool: general}}
     strategy: Scale

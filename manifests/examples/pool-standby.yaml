@@ -7,5 +7,6 @@ spec:
   maxReplicas: 200
   startupTime: 8m
   nodePool:
+    # Label the hosts first: kubectl label nodes NAME... pool=racks
     selector: {matchLabels: {pool: racks}}
     strategy: Standby

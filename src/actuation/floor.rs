@@ -47,7 +47,7 @@ impl Floor {
         let api = flavour.api(&cluster.client, Some(namespace));
         let object = found(call(api.get(&reference.name)).await)
             .map_err(|error| error.fault(format!("read {reference}")))?
-            .ok_or_else(|| not_found(reference))?;
+            .ok_or_else(|| not_found(namespace, reference))?;
         if let Some(keda) = object.owner_references().iter().find(|owner| owner.kind == "ScaledObject") {
             return Err(Fault::waiting(
                 "Conflict",

@@ -4,6 +4,7 @@ mod autoscalers;
 pub mod floor;
 mod gate;
 mod kinds;
+mod management;
 pub mod pool;
 mod reverts;
 pub mod room;
@@ -17,6 +18,7 @@ pub use gate::Gate;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
 pub use kinds::Kinds;
 use kube::Client;
+pub use management::ManagementCluster;
 use pool::{NodePool, PoolMemory, Rival};
 pub use reverts::Reverts;
 use scale::ScaleObject;
@@ -71,7 +73,7 @@ enum Lever {
     Scale(ScaleObject),
     /// With the workload that the other autoscaler scales.
     Floor(Box<Floor>, ScaleObject),
-    Pool(NodePool),
+    Pool(Box<NodePool>),
 }
 
 /// What a pass did.
@@ -79,6 +81,8 @@ enum Lever {
 pub struct Outcome {
     /// The new count, if it changed.
     pub resized: Option<u32>,
+    /// The count that was put back when a removal was undone.
+    pub restored: Option<u32>,
     /// Reasons and messages for events.
     pub notices: Vec<(&'static str, String)>,
     pub warnings: Vec<(&'static str, String)>,
@@ -96,7 +100,7 @@ impl Target {
         if let Some(settings) = &spec.pool {
             let (pool, nodes, fleet) =
                 NodePool::observe(cluster, owner, settings, spec.target.as_ref(), startup, now).await?;
-            return Ok(Self { fleet, subject: Subject::Nodes(nodes), lever: Lever::Pool(pool) });
+            return Ok(Self { fleet, subject: Subject::Nodes(nodes), lever: Lever::Pool(Box::new(pool)) });
         }
         let reference =
             spec.target.as_ref().ok_or_else(|| Fault::stalled("InvalidSpec", "scaleTargetRef is required"))?;
@@ -166,7 +170,13 @@ impl Target {
 
     /// Whether the count is a field that somebody else could reset.
     pub fn is_field(&self) -> bool {
-        !matches!(self.lever, Lever::Pool(_))
+        !matches!(&self.lever, Lever::Pool(pool) if pool.scaled_object().is_none())
+    }
+
+    /// Why the target's own controller makes it wrong to change the count.
+    pub fn objection(&self) -> Option<Fault> {
+        let Lever::Pool(pool) = &self.lever else { return None };
+        pool.objection()
     }
 
     /// Whether the count is only Foresail's own idea, as when another autoscaler owns the nodes.

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::{
     Cluster,
+    management::Location,
     scale::{FIELD_MANAGER, count_managers},
 };
 use crate::{
@@ -55,7 +56,8 @@ impl Reverts {
 }
 
 async fn other_manager(cluster: &Cluster, namespace: &str, target: &TargetRef) -> Option<String> {
-    let api = cluster.kinds.find(&cluster.client, target).await.ok()?.api(&cluster.client, namespace);
+    let Location { client, namespace } = cluster.locate(namespace, target).await.ok()?;
+    let api = cluster.kinds.find(&client, target).await.ok()?.api(&client, &namespace);
     let object = call(api.get_metadata(&target.name)).await.ok()?;
     let others = count_managers(&object.metadata).filter(|entry| entry.manager.as_deref() != Some(FIELD_MANAGER));
     others.max_by_key(|entry| entry.time.clone())?.manager.clone()

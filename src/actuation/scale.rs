@@ -10,7 +10,7 @@ use kube::{
 };
 use serde_json::json;
 
-use super::Cluster;
+use super::{Cluster, management::Location};
 use crate::{
     api::TargetRef,
     fault::{ApiError, Fault, call, found},
@@ -22,8 +22,10 @@ pub fn patching() -> PatchParams {
     PatchParams { field_manager: Some(FIELD_MANAGER.to_owned()), ..PatchParams::default() }
 }
 
+#[derive(Clone)]
 pub struct ScaleObject {
     pub reference: TargetRef,
+    pub location: Location,
     api: Api<DynamicObject>,
     scale: Scale,
 }
@@ -51,7 +53,8 @@ impl ScaleObject {
         reference: &TargetRef,
         namespaced_only: bool,
     ) -> Result<Self, Fault> {
-        let kind = cluster.kinds.find(&cluster.client, reference).await?;
+        let location = cluster.locate(namespace, reference).await?;
+        let kind = cluster.kinds.find(&location.client, reference).await?;
         if !kind.scalable {
             return Err(Fault::waiting(
                 "NotScalable",
@@ -64,10 +67,11 @@ impl ScaleObject {
                 format!("a {} belongs to no namespace, so only a nodePool can target it", reference.kind),
             ));
         }
-        let api = kind.api(&cluster.client, namespace);
+        let api = kind.api(&location.client, &location.namespace);
         let scale = found(call(api.get_scale(&reference.name)).await)
             .map_err(|error| error.fault(format!("read the scale of {reference}")))?;
-        Ok(Self { scale: scale.ok_or_else(|| not_found(reference))?, reference: reference.clone(), api })
+        let scale = scale.ok_or_else(|| not_found(&location.namespace, reference))?;
+        Ok(Self { scale, reference: reference.clone(), location, api })
     }
 
     pub fn replicas(&self) -> u32 {
@@ -126,9 +130,9 @@ pub fn count_managers(metadata: &ObjectMeta) -> impl Iterator<Item = &ManagedFie
     metadata.managed_fields.iter().flatten().filter(move |entry| entry.fields_v1.as_ref().is_some_and(has_count))
 }
 
-pub fn not_found(reference: &TargetRef) -> Fault {
+pub fn not_found(namespace: &str, reference: &TargetRef) -> Fault {
     Fault::waiting(
         "TargetNotFound",
-        format!("{reference} does not exist in this namespace; create it, or correct scaleTargetRef"),
+        format!("{reference} does not exist in namespace {namespace}; create it, or correct scaleTargetRef"),
     )
 }

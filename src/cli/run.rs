@@ -15,7 +15,7 @@ use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
 use crate::{
-    actuation::{pool::Permissions, room::Placeholders},
+    actuation::{ManagementCluster, pool::Permissions, room::Placeholders},
     api::yaml,
     controller::{self, Config, LeaseName, Shard},
     forecast::{Compute, DeviceChoice, Method},
@@ -65,6 +65,12 @@ pub struct Arguments {
     /// Allow node pools for scalers in this namespace; repeat for several
     #[arg(long, value_name = "NAME", help_heading = "Node pools")]
     node_pool_namespace: Vec<String>,
+    /// The kubeconfig of the cluster that has Cluster API's objects [default: they are in this cluster]
+    #[arg(long, value_name = "FILE", help_heading = "Node pools")]
+    management_kubeconfig: Option<PathBuf>,
+    /// Their namespace there [default: the one named like the scaler's]
+    #[arg(long, value_name = "NAME", requires = "management_kubeconfig", help_heading = "Node pools")]
+    management_namespace: Option<String>,
     /// The node that the operator runs on, which it never removes
     #[arg(long, value_name = "NAME", env = "NODE_NAME", help_heading = "Node pools")]
     node_name: Option<String>,
@@ -105,6 +111,10 @@ impl Arguments {
         let servers = self.prometheus_config.as_deref().map(read_servers).transpose()?.unwrap_or_default();
         let method = Method { compute: Compute::open(self.device)?, ..Method::default() };
         let client = connect().await?;
+        let management = match self.management_kubeconfig {
+            Some(path) => Some(Arc::new(ManagementCluster::open(path, self.management_namespace).await?)),
+            None => None,
+        };
         let lease = LeaseName {
             namespace: self.lease_namespace.unwrap_or_else(|| client.default_namespace().to_owned()),
             name: self.lease_name.unwrap_or_else(|| {
@@ -126,6 +136,7 @@ impl Arguments {
             servers,
             pools: Permissions {
                 namespaces: distinct(self.node_pool_namespace),
+                management,
                 waivers: Waivers {
                     volumes: self.evictable_volume,
                     controllers: self.evictable_controller,

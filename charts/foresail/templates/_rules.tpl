@@ -13,7 +13,7 @@
 - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, patch]}
 {{- /* To warn of one that changes the requests that a scaler sizes by. */}}
 - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
-{{- if .root.Values.nodeRoom.enabled }}
+{{- if (.root.Values.nodeRoom).enabled }}
 {{- /* For a workload's placeholders, and to leave its own pods their quota. */}}
 - {apiGroups: [apps], resources: [deployments], verbs: [create, patch, delete]}
 - {apiGroups: [""], resources: [resourcequotas], verbs: [list]}
@@ -48,6 +48,8 @@
 
 {{- define "foresail.rules.pools" }}
 - {apiGroups: [cluster.x-k8s.io], resources: [machinedeployments, machinesets], verbs: [get, list]}
+{{- /* To see a pause, and who else sets the count. */}}
+- {apiGroups: [cluster.x-k8s.io], resources: [clusters, machinepools], verbs: [get]}
 - {apiGroups: [cluster.x-k8s.io], resources: [machines], verbs: [get, list, patch]}
 - {apiGroups: [apps], resources: [deployments], verbs: [get, create, patch, delete]}
 - {apiGroups: [""], resources: [podtemplates], verbs: [get, create, patch, delete]}

@@ -1,4 +1,5 @@
 {{- $name := include "foresail.name" . }}
+{{- $management := .Values.nodePools.managementCluster | default dict }}
 {{- range $shard := prepend .Values.shards "" }}
 {{- with $ }}
 ---
@@ -7,6 +8,10 @@ kind: Deployment
 {{ include "foresail.metadata" (dict "root" . "suffix" $shard) }}
 spec:
   replicas: {{ .Values.replicas }}
+  {{- with .Values.updateStrategy }}
+  strategy:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
   selector:
     matchLabels:
       {{- include "foresail.selector" . | nindent 6 }}
@@ -52,10 +57,16 @@ spec:
             {{- range .Values.nodePools.namespaces }}
             - --node-pool-namespace={{ . }}
             {{- end }}
-            {{- if .Values.nodeRoom.enabled }}
+            {{- if $management.kubeconfigSecret }}
+            - --management-kubeconfig=/etc/foresail/management/{{ $management.key }}
+            {{- with $management.namespace }}
+            - --management-namespace={{ . }}
+            {{- end }}
+            {{- end }}
+            {{- if (.Values.nodeRoom).enabled }}
             - --node-room
             {{- end }}
-            {{- if or .Values.nodePools.namespaces .Values.nodeRoom.enabled }}
+            {{- if or .Values.nodePools.namespaces (.Values.nodeRoom).enabled }}
             - --placeholder-image={{ .Values.nodePools.placeholder.image }}
             - --placeholder-priority-class={{ $name }}-placeholder
             {{- end }}
@@ -93,11 +104,17 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/foresail/config, readOnly: true}
+            {{- if $management.kubeconfigSecret }}
+            - {name: management, mountPath: /etc/foresail/management, readOnly: true}
+            {{- end }}
             {{- range $index, $secret := .Values.prometheus.secrets }}
             - {name: secret-{{ $index }}, mountPath: /etc/foresail/secrets/{{ $secret }}, readOnly: true}
             {{- end }}
       volumes:
         - {name: config, configMap: {name: {{ $name }}}}
+        {{- with $management.kubeconfigSecret }}
+        - {name: management, secret: {secretName: {{ . | quote }}}}
+        {{- end }}
         {{- range $index, $secret := .Values.prometheus.secrets }}
         - {name: secret-{{ $index }}, secret: {secretName: {{ $secret | quote }}}}
         {{- end }}

@@ -1,4 +1,4 @@
-{{- if or .Values.nodePools.namespaces .Values.nodeRoom.enabled }}
+{{- if or .Values.nodePools.namespaces (.Values.nodeRoom).enabled }}
 apiVersion: scheduling.k8s.io/v1
 kind: PriorityClass
 {{ include "foresail.metadata" (dict "root" . "suffix" "placeholder" "namespace" false) }}

@@ -1,10 +1,10 @@
-//! Carries out what `policy::nodes` decides: starts drains, moves them on, and calls standby hosts back.
+//! Carries out what `policy::nodes` decides: starts drains and moves them on.
 
 use k8s_openapi::api::core::v1 as core;
-use kube::{Api, api::PostParams};
+use kube::{Api, ResourceExt, api::PostParams};
 use serde_json::{Value, json};
 
-use super::{PoolMemory, machines::Machines, marks, own, survey::Survey};
+use super::{PoolMemory, cluster_api::Machines, marks, own, survey::Survey};
 use crate::{
     actuation::{Cluster, Outcome, Owner},
     api,
@@ -24,37 +24,13 @@ pub struct Drainer<'a> {
     pub waiting: &'a [Pod],
     pub settings: &'a api::Pool,
     /// `None` for a fixed fleet.
-    pub machines: Option<&'a Machines<'a>>,
+    pub machines: Option<&'a Machines>,
     pub tick: Span,
     pub memory: &'a mut PoolMemory,
     pub outcome: Outcome,
 }
 
 impl<'a> Drainer<'a> {
-    /// Calls back up to `count` standby hosts, and takes the mark off those that have arrived.
-    pub async fn wake(&mut self, count: u32, current: u32) -> Result<(), Fault> {
-        let order: Vec<String> =
-            self.nodes.with_pool(|pool| pool.spares().iter().map(|host| host.name.clone()).collect());
-        let marked: Vec<_> = own(self.nodes, self.owner).collect();
-        let spares =
-            order.iter().filter_map(|name| marked.iter().find(|(host, _)| host.name == *name)).map(|(host, _)| *host);
-        let spares: Vec<&Host> = spares.take(count as usize).collect();
-        if spares.len() < count as usize {
-            self.memory.blocker = Some("no standby host is left to call back".to_owned());
-        }
-        for (woken, host) in (1..).zip(spares) {
-            marks::write(self.cluster, host, Some(&self.mark(Stage::Waking))).await?;
-            self.outcome.notices.push(("NodeCalledBack", format!("node {} is called back from standby", host.name)));
-            self.outcome.resized = Some(current + woken);
-        }
-        for (host, mark) in marked {
-            if mark.stage == Stage::Waking && host.ready {
-                marks::clear(self.cluster, host).await?;
-            }
-        }
-        Ok(())
-    }
-
     /// Moves each drain on by one step, and starts another if `surplus` nodes are not yet on their way.
     pub async fn advance(&mut self, surplus: usize, mut current: u32) -> Result<(), Fault> {
         let mut leaving: Vec<_> =
@@ -77,8 +53,23 @@ impl<'a> Drainer<'a> {
                 self.take(step, host, mark, &survey, &mut current).await?;
             }
         }
-        if counted < surplus && leaving.len() < self.settings.parallel_drains {
-            self.start(survey, !leaving.is_empty()).await?;
+        if counted >= surplus || leaving.len() >= self.settings.parallel_drains {
+            return Ok(());
+        }
+        if let Some(why) = self.memory.paused.clone().or_else(|| self.machines?.unsettled()) {
+            self.memory.blocker = self.memory.blocker.take().or(leaving.is_empty().then_some(why));
+            return Ok(());
+        }
+        // A Machine without a node costs as much as any other, and serves nothing.
+        let exists = |name: &str| self.nodes.hosts.iter().any(|host| host.name == name);
+        match self.machines.and_then(|machines| Some((machines, machines.without_node(exists)?))) {
+            Some(_) if releasing => {}
+            Some((machines, machine)) => {
+                machines.remove(self.cluster, machine).await?;
+                let message = format!("Machine {} has no node, and is marked to go", machine.name_any());
+                self.removed(&mut current, "MachineReleased", message);
+            }
+            None => self.start(survey).await?,
         }
         Ok(())
     }
@@ -116,23 +107,19 @@ impl<'a> Drainer<'a> {
                     evict(self.cluster, pod).await?;
                 }
             }
-            (Step::Enter(Stage::Releasing), Some((machines, name))) => {
-                let version = machines.scale.reference.api_version.rsplit('/').next().unwrap_or_default();
+            (Step::Enter(Stage::Releasing), Some((machines, machine))) => {
                 let mark = Mark {
                     replicas: Some(*current),
-                    machine: Some(format!("{version}/{name}")),
+                    machine: Some(machines.id(machine)),
                     ..self.mark(Stage::Releasing)
                 };
                 marks::write(self.cluster, host, Some(&mark)).await?;
             }
-            (Step::LowerCount, Some((machines, name))) => {
-                machines.mark(self.cluster, &name).await?;
-                machines.scale.set(self.cluster, current.saturating_sub(1)).await?;
-                self.removed(
-                    current,
-                    "NodeReleased",
-                    format!("node {} is drained, and Machine {name} is marked to go", host.name),
-                );
+            (Step::LowerCount, Some((machines, machine))) => {
+                machines.remove(self.cluster, machine).await?;
+                let message =
+                    format!("node {} is drained, and Machine {} is marked to go", host.name, machine.name_any());
+                self.removed(current, "NodeReleased", message);
                 // If this fails, the lowered count tells the next pass where it stands.
                 let _ = marks::write(
                     self.cluster,
@@ -144,6 +131,7 @@ impl<'a> Drainer<'a> {
             (Step::Enter(stage), _) => {
                 marks::write(self.cluster, host, Some(&Mark { stage, since: self.nodes.now, ..mark.clone() })).await?;
                 if stage == Stage::Standby {
+                    self.memory.parked.insert(host.name.clone());
                     self.removed(current, "NodeOnStandby", format!("node {} is drained and on standby", host.name));
                 }
             }
@@ -160,7 +148,7 @@ impl<'a> Drainer<'a> {
     }
 
     async fn undo(&mut self, host: &Host, why: &Undo) -> Result<(), Fault> {
-        marks::clear(self.cluster, host).await?;
+        self.outcome.restored = marks::clear(self.cluster, host).await?.or(self.outcome.restored);
         let message = format!("node {} stays: {why}", host.name);
         let rest = (self.nodes.now + self.settings.drain_timeout.secs(), message.clone());
         match why {
@@ -177,13 +165,9 @@ impl<'a> Drainer<'a> {
         Ok(())
     }
 
-    async fn start(&mut self, mut survey: Survey<'a>, others_leaving: bool) -> Result<(), Fault> {
+    async fn start(&mut self, mut survey: Survey<'a>) -> Result<(), Fault> {
         let (now, memory) = (self.nodes.now, &mut *self.memory);
         memory.resting.retain(|_, (until, _)| now < *until);
-        if let Some(why) = memory.paused.clone().or_else(|| self.machines?.unsettled()) {
-            memory.blocker = memory.blocker.take().or((!others_leaving).then_some(why));
-            return Ok(());
-        }
         let eligible = |host: &Host| {
             host.mark.is_none()
                 && self.nodes.selector.matches(&host.labels)
@@ -228,7 +212,7 @@ impl<'a> Drainer<'a> {
         Ok(())
     }
 
-    fn mark(&self, stage: Stage) -> Mark {
+    pub(super) fn mark(&self, stage: Stage) -> Mark {
         Mark::new(&self.owner.id(), stage, self.nodes.now)
     }
 }

@@ -5,7 +5,7 @@ use k8s_openapi::api::core::v1::{Node, Taint};
 use kube::{Api, ResourceExt, api::Patch};
 use serde_json::json;
 
-use super::machines;
+use super::cluster_api;
 use crate::{
     actuation::{Cluster, scale::patching},
     fault::{Fault, OUTDATED, call, found},
@@ -13,12 +13,14 @@ use crate::{
     source::cluster::hosts::{MARK_ANNOTATION, STANDBY_LABEL, host_of},
 };
 
-/// Undoes all that Foresail did to the node and its Machine, and nothing else.
-pub async fn clear(cluster: &Cluster, host: &Host) -> Result<(), Fault> {
-    if let Some(mark) = host.mark.as_ref().filter(|mark| matches!(mark.stage, Stage::Releasing | Stage::Released)) {
-        machines::unmark(cluster, mark).await?;
-    }
-    write(cluster, host, None).await
+/// Undoes all that Foresail did to the node and its Machine, and nothing else. Returns the count, if it was restored.
+pub async fn clear(cluster: &Cluster, host: &Host) -> Result<Option<u32>, Fault> {
+    let restored = match host.mark.as_ref().filter(|mark| matches!(mark.stage, Stage::Releasing | Stage::Released)) {
+        Some(mark) => cluster_api::withdraw(cluster, mark).await?,
+        None => None,
+    };
+    write(cluster, host, None).await?;
+    Ok(restored)
 }
 
 /// Fails if the node's mark or cordon is no longer as `host` has it.

@@ -1,20 +1,24 @@
 //! Node pools, by their three strategies.
 
+mod cluster_api;
 mod drain;
-mod machines;
 pub mod marks;
 mod queue;
+mod standby;
 mod survey;
 mod volumes;
 
-use std::collections::BTreeMap;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
+use cluster_api::NodeGroup;
 use drain::Drainer;
-use machines::Machines;
 use queue::Queue;
 pub use queue::Rival;
 
-use super::{Cluster, Outcome, Owner, Wish, scale::ScaleObject};
+use super::{Cluster, ManagementCluster, Outcome, Owner, Wish, scale::ScaleObject};
 use crate::{
     api::{self, PoolStatus, Strategy, TargetRef},
     fault::Fault,
@@ -27,11 +31,13 @@ use crate::{
 };
 
 /// What the admin has allowed.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Permissions {
     /// The namespaces whose scalers may have a node pool.
     pub namespaces: Vec<String>,
     pub waivers: Waivers,
+    /// Where Cluster API's objects are, unless they are in this cluster.
+    pub management: Option<Arc<ManagementCluster>>,
 }
 
 impl Permissions {
@@ -51,6 +57,8 @@ pub struct PoolMemory {
     ignored: Option<String>,
     /// Nodes whose drain failed, with the time until which they are left alone and the cause.
     resting: BTreeMap<String, (i64, String)>,
+    /// The hosts that were on standby at the last pass.
+    parked: BTreeSet<String>,
     /// Why scale-in is off until the spec changes.
     paused: Option<String>,
 }
@@ -59,6 +67,8 @@ pub struct NodePool {
     settings: api::Pool,
     /// With the Scale strategy.
     scale: Option<ScaleObject>,
+    /// A failure to read it stops changes, but not measuring.
+    group: Result<NodeGroup, Fault>,
     queue: Queue,
     current: u32,
 }
@@ -102,7 +112,11 @@ impl NodePool {
             let requested = if is_own { queue.requested(&nodes, current) } else { 0 };
             Fleet { current, ready: Some(pool.ready()), requested, ..Fleet::default() }
         });
-        Ok((Self { settings: settings.clone(), scale, queue, current: fleet.current }, nodes, fleet))
+        let group = match &scale {
+            Some(scale) => NodeGroup::read(scale, &nodes).await,
+            None => Ok(NodeGroup::default()),
+        };
+        Ok((Self { settings: settings.clone(), scale, group, queue, current: fleet.current }, nodes, fleet))
     }
 
     /// Leaves pending pods to the pools with an earlier claim. Returns what requests need then, if any pod was waiting.
@@ -116,6 +130,10 @@ impl NodePool {
 
     pub fn scaled_object(&self) -> Option<&TargetRef> {
         self.scale.as_ref().map(|scale| &scale.reference)
+    }
+
+    pub fn objection(&self) -> Option<Fault> {
+        self.group.as_ref().ok()?.objection.clone()
     }
 
     pub fn is_advisory(&self) -> bool {
@@ -133,19 +151,14 @@ impl NodePool {
         if self.is_advisory() {
             return Ok(Outcome { resized: Some(wish.desired), ..Outcome::default() });
         }
-        let machines = match &self.scale {
-            Some(scale) if wish.desired != self.current || own(nodes, owner).next().is_some() => {
-                Machines::read(cluster, owner, scale).await?
-            }
-            _ => None,
-        };
+        let machines = self.group.as_ref().map_err(Fault::clone)?.machines.as_ref();
         let mut drainer = Drainer {
             cluster,
             owner,
             nodes,
             waiting: &self.queue.waiting,
             settings: &self.settings,
-            machines: machines.as_ref(),
+            machines,
             tick: wish.tick,
             memory,
             outcome: Outcome::default(),
@@ -187,7 +200,7 @@ fn own<'a>(nodes: &'a Snapshot, owner: &Owner) -> impl Iterator<Item = (&'a Host
 pub async fn abandon_drains(cluster: &Cluster, owner: &Owner, nodes: &Snapshot) -> Result<Outcome, Fault> {
     let mut outcome = Outcome::default();
     for (host, _) in own(nodes, owner).filter(|(_, mark)| mark.draining()).collect::<Vec<_>>() {
-        marks::clear(cluster, host).await?;
+        outcome.restored = marks::clear(cluster, host).await?.or(outcome.restored);
         outcome.notices.push(("DrainUndone", format!("node {} stays: the scaler may not act just now", host.name)));
     }
     Ok(outcome)

@@ -59,11 +59,17 @@ async fn release_host(context: &Context, host: &Host) -> Result<(), Fault> {
         context.cluster.pools.allow(&scaler.owner.namespace)
             && scaler.spec.as_ref().is_ok_and(|spec| wants_mark(spec, host, mark))
     };
-    if is_abandoned(context, &mark.owner, claims).await? {
+    // Pods can land on a host that someone has uncordoned, so the label that has it powered off must go at once.
+    let in_use = mark.stage == Stage::Standby && !host.cordoned && is_served(context, &mark.owner);
+    if in_use || is_abandoned(context, &mark.owner, claims).await? {
         marks::clear(&context.cluster, host).await?;
         tracing::info!(scaler = mark.owner, node = host.name, "returned a node to service");
     }
     Ok(())
+}
+
+fn is_served(context: &Context, owner: &str) -> bool {
+    owner.split_once('/').is_some_and(|(namespace, _)| context.cluster.pools.allow(namespace))
 }
 
 fn wants_mark(spec: &Valid, host: &Host, mark: &Mark) -> bool {

@@ -222,6 +222,9 @@ impl Scaler {
             let wish = Wish { desired, tick: spec.settings.tick() };
             target.resize(&context.cluster, &listed.owner, wish, &mut self.pool).await?
         };
+        if let Some(count) = outcome.restored {
+            self.reverts.wrote(count);
+        }
         (findings.notices, findings.warnings) = (outcome.notices, outcome.warnings);
         hold.map_or(Ok(()), Err)?;
 
@@ -247,7 +250,7 @@ impl Scaler {
 
     /// Why an Active scaler must leave its target alone.
     async fn hold(&mut self, Pass { listed, spec, target, now, own_zero, .. }: &Pass<'_>) -> Option<Fault> {
-        if let Some(conflict) = conflicts::find(&self.context, listed, spec, target) {
+        if let Some(conflict) = conflicts::find(&self.context, listed, spec, target).or_else(|| target.objection()) {
             return Some(conflict);
         }
         if let Some(object) = target.scaled_object().filter(|_| target.fleet.current == 0 && !own_zero) {

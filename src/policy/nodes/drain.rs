@@ -127,6 +127,7 @@ pub fn next_step(mark: &Mark, facts: &DrainFacts) -> Step {
     match mark.stage {
         Stage::Standby | Stage::Waking => Step::Wait,
         _ if going => Step::Wait,
+        Stage::Released if replicas >= mark.replicas => Step::Undo(Undo::Needed),
         Stage::Released if !surplus => Step::Undo(Undo::WrongMachine),
         Stage::Released if !overdue => Step::Wait,
         // The count was lowered, and the operator stopped before it could say so.

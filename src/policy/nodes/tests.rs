@@ -195,7 +195,7 @@ fn a_drain_moves_through_its_stages_or_backs_out() {
     }
     let blocked = Step::Undo(Undo::Blocked(Blocker::NotReady));
     type Change = fn(&mut DrainFacts);
-    let table: [(Stage, Change, Step); 16] = [
+    let table: [(Stage, Change, Step); 17] = [
         (Stage::Tainted, |facts| facts.now = NOW + 4, Step::Wait),
         (Stage::Tainted, |_| (), Step::Enter(Stage::Evicting)),
         (Stage::Tainted, |facts| facts.blocker = Some(Blocker::NotReady), blocked.clone()),
@@ -212,6 +212,7 @@ fn a_drain_moves_through_its_stages_or_backs_out() {
         (Stage::Released, |facts| facts.release = machine(4, false, false, true), Step::Wait),
         (Stage::Released, |facts| facts.release = machine(4, false, true, false), Step::Wait),
         (Stage::Released, |facts| facts.release = machine(4, false, false, false), Step::Undo(Undo::WrongMachine)),
+        (Stage::Released, |facts| facts.release = machine(5, false, false, false), Step::Undo(Undo::Needed)),
     ];
     for (row, (stage, change, expected)) in table.into_iter().enumerate() {
         let (settle, timeout, release) = (Span::seconds(5), Span::minutes(10), machine(5, false, false, false));

@@ -170,7 +170,13 @@ mod tests {
     fn measure(hosts: &[Host], pods: &[Pod], remembered: Option<&NodeShape>) -> Option<PoolRequests> {
         let pods: Vec<&Pod> = pods.iter().collect();
         PoolRequests::of(
-            &Pool { hosts: hosts.iter().collect(), pods: &pods, namespaces: &Default::default(), now: 0, startup: Span::minutes(1) },
+            &Pool {
+                hosts: hosts.iter().collect(),
+                pods: &pods,
+                namespaces: &Default::default(),
+                now: 0,
+                startup: Span::minutes(1),
+            },
             remembered,
             false,
         )

@@ -18,8 +18,8 @@ import (
 var (
 	// reconciledKinds have their controllers and webhooks in the part cluster-api.
 	reconciledKinds = []string{"clusters", "machinedeployments", "machinesets", "machines"}
-	// consultedKinds are only read by those controllers.
-	consultedKinds = []string{"machinedrainrules", "machinehealthchecks"}
+	// consultedKinds are only read, by those controllers or by Foresail.
+	consultedKinds = []string{"machinedrainrules", "machinehealthchecks", "machinepools"}
 )
 
 const probeCluster = `{"apiVersion": "cluster.x-k8s.io/v1beta2", "kind": "Cluster", "metadata": {"name": "probe"},
