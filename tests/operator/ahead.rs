@@ -2,50 +2,16 @@
 
 use serde_json::Value;
 
-use crate::support::{objects::*, *};
-
-const PERIOD: i64 = 40;
-const RISE: i64 = 30;
-
-struct Wave {
-    cores: Vec<f64>,
-    start: i64,
-}
-
-impl Wave {
-    /// Low for 30 s and high for 10 s, since half an hour ago.
-    fn new(low: f64, high: f64) -> Self {
-        Self {
-            cores: (0..PERIOD).map(|second| if second < RISE { low } else { high }).collect(),
-            start: now() - 45 * PERIOD,
-        }
-    }
-
-    /// Runs on a little, so that it reaches the moment at which the operator asks for it.
-    fn history(&self) -> Vec<f64> {
-        self.cores.repeat(50)
-    }
-
-    /// What `look` sees in the last second before a rise, and then late in the trough that follows.
-    fn before_and_after<T>(&self, look: impl Fn() -> T) -> [T; 2] {
-        let at = |phase: i64| loop {
-            until("the moment", || (now() - self.start) % PERIOD, |second| *second == phase);
-            let seen = look();
-            // A look that took too long says nothing about that moment.
-            if (now() - self.start) % PERIOD == phase {
-                break seen;
-            }
-        };
-        at(RISE - 12);
-        [at(RISE - 1), at(RISE - 12)]
-    }
-}
+use crate::{
+    support::{objects::*, *},
+    wave::Wave,
+};
 
 fn forecasting(model: &str) -> String {
-    format!("startupTime: 5s, forecast: {{model: {model}, seasons: [{PERIOD}s]}}")
+    format!("startupTime: 5s, forecast: {{model: {model}, seasons: [40s]}}")
 }
 
-fn await_model(stage: &Stage, scaler: &str, model: &str) {
+pub fn await_model(stage: &Stage, scaler: &str, model: &str) {
     until(
         model,
         || stage.status(scaler)["metrics"][0].clone(),
@@ -129,10 +95,15 @@ fn standby_hosts_are_called_back_before_the_load_and_parked_after_it() {
 
 #[test]
 fn placeholders_make_another_autoscaler_add_nodes_before_the_load() {
+    let (stage, wave) = (Stage::new("ahead-headroom"), Wave::new(3.0, 10.0));
+    let history = Recording::default().pool_requests("ahead-headroom", wave.start, &wave.history(), &[("cpu", 1.0)]);
+    let prometheus = Prometheus::with_history(stage.cluster, &history);
     let machines = with(machine_deployment(1), "metadata: {annotations: {test.foresail.dev/autoscaled: 'yes'}}");
-    let objects = [machines, pool_deployment("work", 3, "ahead-headroom")];
-    assert_eq!(
-        pool_under_a_wave("ahead-headroom", "Headroom", "seasonal", &objects, |stage| stage.serving_nodes()),
-        [3, 1]
-    );
+    stage.apply(&[machines, pool_deployment("work", 3, "ahead-headroom")]);
+    becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 3);
+    stage.apply(&[pool_scaler("ahead-headroom", "Headroom", &forecasting("seasonal"))]);
+    let values = format!("prometheus: {}, nodePools: {{namespaces: [ahead-headroom]}}", prometheus.values());
+    let _operator = stage.install(&values).start();
+    await_model(&stage, "pool", "seasonal");
+    assert_eq!(wave.while_played_on(&stage, "work", || wave.before_and_after(|| stage.serving_nodes())), [3, 1]);
 }

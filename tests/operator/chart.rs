@@ -103,12 +103,15 @@ fn misspelt_or_contradictory_values_are_refused() {
 
 #[test]
 fn gpu_and_monitoring_values_reach_their_objects() {
-    let values = "{device: gpu, runtimeClassName: nvidia, resources: {limits: {nvidia.com/gpu: 1}}, monitoring: {serviceMonitor: true, alerts: true, labels: {team: a}}}";
-    let rendered = template(values).unwrap();
+    let gpu = std::fs::read_to_string(project("charts/foresail/values-gpu.yaml")).unwrap();
+    let values = "device: gpu\nmonitoring: {serviceMonitor: true, alerts: true, labels: {team: a}}";
+    let rendered = template(&format!("{gpu}{values}")).unwrap();
     for part in [
         "--device=gpu",
         "runtimeClassName: nvidia",
         "nvidia.com/gpu: 1",
+        "replicas: 1",
+        "maxSurge: 0",
         "kind: ServiceMonitor",
         "alert: ForesailHasNoLeader",
         "team: a",

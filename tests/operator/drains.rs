@@ -38,16 +38,16 @@ fn bare_pod(name: &str, node: &str, change: &str) -> Value {
     )
 }
 
-fn idle_pool(stage: &Stage, strategy: &str, change: &str) {
+pub fn idle_pool(stage: &Stage, strategy: &str, change: &str) {
     stage.apply(&[pool_load(&stage.namespace, 0, &[1.0]), pool_scaler(&stage.namespace, strategy, change)]);
 }
 
-fn machines(stage: &Stage, count: u32, change: &str) {
+pub fn machines(stage: &Stage, count: u32, change: &str) {
     stage.apply(&[with(machine_deployment(count), change)]);
     becomes(|| stage.serving_nodes(), count as usize);
 }
 
-fn api_proxy(stage: &Stage) -> Proxy {
+pub fn api_proxy(stage: &Stage) -> Proxy {
     Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt")))
 }
 

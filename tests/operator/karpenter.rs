@@ -1,8 +1,26 @@
 //! Beside the real Karpenter.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
-use crate::support::{objects::*, *};
+use crate::{
+    ahead::await_model,
+    pools::with_nodes,
+    support::{objects::*, *},
+    wave::Wave,
+};
+
+/// Long enough for Karpenter, which looks for nodes to remove only every 10 seconds, to empty a pool in the trough.
+const PERIOD: i64 = 80;
+const FORECAST: &str = "forecast: {model: seasonal, seasons: [80s], history: 2h}";
+const SLOW: NodePool = NodePool { startup_seconds: 8, consolidation_seconds: 1, gpus: 0 };
+
+fn ready(stage: &Stage, deployment: &str) -> Value {
+    stage.get(&format!("deployments/{deployment}"))["status"]["readyReplicas"].clone()
+}
+
+fn claims(stage: &Stage) -> Vec<Value> {
+    stage.node_claims().iter().map(|claim| claim["metadata"]["name"].clone()).collect()
+}
 
 #[test]
 fn karpenter_adds_a_node_for_a_pending_pod_and_removes_it_afterwards() {
@@ -20,4 +38,91 @@ fn karpenter_adds_a_node_for_a_pending_pod_and_removes_it_afterwards() {
 
     stage.delete("deployments/work");
     becomes(|| (stage.nodes().len(), stage.node_claims().len()), (0, 0));
+}
+
+#[test]
+fn a_pool_at_zero_is_warmed_before_its_load_and_emptied_after_it() {
+    let Some(stage) = Stage::with_karpenter("warmed") else { return };
+    let wave = Wave::every(PERIOD, 0.0, 6.0);
+    let history = Recording::default().pool_requests("warmed", wave.start, &wave.history(), &[("cpu", 1.0)]);
+    let prometheus = Prometheus::with_history(stage.cluster, &history);
+    stage.apply(&SLOW.objects("warmed"));
+    let scaler = pool_scaler("warmed", "Headroom", &format!("minReplicas: 0, startupTime: 15s, {FORECAST}"));
+    stage.apply(&[pool_deployment("work", 1, "warmed"), scaler]);
+    let values = format!("prometheus: {}, nodePools: {{namespaces: [warmed]}}", prometheus.values());
+    let _operator = stage.install(&values).start();
+    await_model(&stage, "pool", "seasonal");
+
+    wave.while_played_on(&stage, "work", || {
+        becomes(|| claims(&stage).len(), 0);
+        wave.before_rise(20, || ());
+        let (serving, warmed) = wave.before_rise(1, || (stage.serving_nodes(), claims(&stage)));
+        assert_eq!(serving, 2);
+        // Sooner than a node could start.
+        assert_eq!(wave.before_rise(-6, || (ready(&stage, "work"), claims(&stage))), (6.into(), warmed));
+        becomes(|| claims(&stage).len(), 0);
+    });
+}
+
+#[test]
+fn a_workload_that_feeds_an_hpa_has_its_nodes_before_its_load() {
+    let Some(stage) = Stage::with_karpenter("roomy") else { return };
+    let wave = Wave::every(PERIOD, 1.5, 7.5);
+    let history = Recording::default().deployment_cpu("roomy", "web", wave.start, &wave.history());
+    let prometheus = Prometheus::with_history(stage.cluster, &history);
+    let feeds = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
+    stage.apply(&SLOW.objects("roomy"));
+    stage.apply(&[
+        pool_deployment("web", 2, "roomy"),
+        load("web", wave.start, &wave.cores),
+        with(hpa("web", 80, 2, 10), "spec: {behavior: {scaleDown: {stabilizationWindowSeconds: 2}}}"),
+        scaler("web", &format!("{feeds}, nodeRoom: {{nodeStartupTime: 15s}}, {FORECAST}")),
+    ]);
+    let _operator = stage.install(&format!("prometheus: {}, nodeRoom: {{enabled: true}}", prometheus.values())).start();
+    await_model(&stage, "web", "seasonal");
+
+    becomes(|| claims(&stage).len(), 1);
+    wave.before_rise(22, || ());
+    let counts = || ["web", "web-headroom"].map(|name| stage.replicas(&format!("deployments/{name}")));
+    assert_eq!(wave.before_rise(10, counts), [2, 8]);
+    assert_eq!(wave.before_rise(1, || stage.serving_nodes()), 3);
+    assert_eq!(wave.before_rise(-3, || ready(&stage, "web")), 10);
+}
+
+/// The pool has one busy node, and `minReplicas` asks for two more.
+fn room_is_kept_then_used_then_given_back(namespace: &str, placeholder: &str) {
+    let Some(stage) = Stage::with_karpenter(namespace) else { return };
+    stage.apply(&NodePool::default().objects(namespace));
+    stage.apply(&[pool_deployment("work", 3, namespace)]);
+    becomes(|| ready(&stage, "work"), 3);
+    let fields = format!("metrics: null, minReplicas: 3, nodePool: {{placeholder: {placeholder}}}");
+    stage.apply(&[pool_scaler(namespace, "Headroom", &fields)]);
+    let _operator = with_nodes(&stage).start();
+    becomes(|| stage.serving_nodes(), 3);
+    until("the room to be held", || stage.status("pool"), |status| condition(status, "RoomHeld").is_null());
+
+    // Karpenter has two chances to consolidate, and must neither remove nor replace a node.
+    let nodes = claims(&stage);
+    stays(|| claims(&stage), nodes.clone(), 22);
+    stage.patch("deployments/work", "spec: {replicas: 7}");
+    becomes(|| ready(&stage, "work"), 7);
+    let hosts = stage.list("pods?labelSelector=app=work").into_iter().map(|pod| pod["spec"]["nodeName"].clone());
+    let first_nodes: Vec<Value> = nodes
+        .iter()
+        .map(|claim| stage.get(&format!("nodeclaims/{}", claim.as_str().unwrap()))["status"]["nodeName"].clone())
+        .collect();
+    assert!(hosts.into_iter().all(|host| first_nodes.contains(&host)));
+
+    stage.delete("predictivescalers/pool");
+    becomes(|| claims(&stage).len(), 2);
+}
+
+#[test]
+fn karpenter_keeps_the_room_of_placeholder_pods_until_the_scaler_goes() {
+    room_is_kept_then_used_then_given_back("held-by-pods", "Pods");
+}
+
+#[test]
+fn karpenter_keeps_the_room_of_a_capacity_buffer_until_the_scaler_goes() {
+    room_is_kept_then_used_then_given_back("held-by-buffer", "CapacityBuffer");
 }

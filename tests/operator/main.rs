@@ -4,6 +4,7 @@ mod ahead;
 mod bad_input;
 mod chaos;
 mod chart;
+mod cluster_api;
 mod drains;
 mod karpenter;
 mod lying_metrics;
@@ -16,4 +17,5 @@ mod sick_pods;
 mod state;
 #[path = "../support/mod.rs"]
 mod support;
+mod wave;
 mod workloads;

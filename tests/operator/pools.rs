@@ -73,6 +73,90 @@ fn a_standby_host_counts_only_when_it_is_ready_again() {
 }
 
 #[test]
+fn a_standby_host_that_someone_uncordons_loses_its_label_and_another_is_parked() {
+    let stage = Stage::new("uncordoned");
+    fleet(&stage, "ab");
+    stage.apply(&[pool_load("uncordoned", 0, &[1.0]), pool_scaler("uncordoned", "Standby", "")]);
+    let _operator = with_nodes(&stage).start();
+    stage.await_event("pool", "NodeOnStandby");
+    let parked = marked(&stage).remove(0);
+    stage.cluster.kubectl(&["uncordon", &parked], "").unwrap();
+    assert!(stage.await_event("pool", "NodeReclaimed").contains(&parked));
+    becomes(|| stage.events("pool", "NodeOnStandby").len(), 2);
+    assert!(!marked(&stage).contains(&parked));
+}
+
+#[test]
+fn a_pending_pod_that_two_pools_could_take_buys_one_node_and_a_hopeless_one_buys_none() {
+    let [first, second] = ["twice-a", "twice-b"].map(Stage::new);
+    for stage in [&first, &second] {
+        let pool = &stage.namespace;
+        let machines = with(machine_deployment(1), "metadata: {annotations: {test.foresail.dev/startup: 4s}}");
+        stage.apply(&[machines, pool_load(pool, 0, &[0.5]), pool_deployment("work", 4, pool)]);
+        becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 4);
+        stage.apply(&[pool_scaler(pool, "Scale", "startupTime: 1m")]);
+    }
+    let _operator =
+        first.install("namespaces: [twice-a, twice-b], nodePools: {namespaces: [twice-a, twice-b]}").start();
+    second.await_reason("pool", "Ready", "Scaling");
+
+    let either = "{nodeSelectorTerms: [{matchExpressions: [{key: pool, operator: In, values: [twice-a, twice-b]}]}]}";
+    let either = format!(
+        "tolerations: [{{key: pool, operator: Exists}}], affinity: {{nodeAffinity: {{requiredDuringSchedulingIgnoredDuringExecution: {either}}}}}"
+    );
+    let huge = "containers: [{name: app, image: app, resources: {requests: {cpu: 64}}}]";
+    first.apply(&[
+        with(deployment("either", 1), &format!("spec: {{template: {{spec: {{{either}}}}}}}")),
+        with(pool_deployment("huge", 1, "twice-a"), &format!("spec: {{template: {{spec: {{{huge}}}}}}}")),
+    ]);
+    let counts = || [&first, &second].map(|stage| stage.replicas("machinedeployments/pool"));
+    becomes(counts, [2, 1]);
+    stays(counts, [2, 1], 6);
+    becomes(|| first.get("deployments/either")["status"]["readyReplicas"].clone(), 1);
+    assert!(first.status("pool")["nodePool"]["ignoredPods"].as_str().unwrap().contains("twice-a/huge-"));
+}
+
+#[test]
+fn a_pools_history_loads_without_root_cgroups_or_node_labels() {
+    let (stage, start) = (Stage::new("bare-stack"), now() - 600);
+    fleet(&stage, "ab");
+    let always = || (start..start + 900).step_by(30).map(|time| (time, 1.0));
+    let mut history = Recording::default();
+    for node in ["bare-stack-a", "bare-stack-gone", "elsewhere"] {
+        history = history.gauge(&format!(r#"kube_node_info{{node="{node}"}}"#), always());
+    }
+    // One node has node-exporter, which sees more than its containers do.
+    let exporter = r#"namespace="monitoring",pod="exporter""#;
+    history = history.gauge(&format!(r#"kube_pod_info{{{exporter},node="bare-stack-a"}}"#), always());
+    for (mode, cores) in [("user", 3.0), ("idle", 1.0)] {
+        history = history.counter(
+            &format!(r#"node_cpu_seconds_total{{{exporter},cpu="0",mode="{mode}"}}"#),
+            start,
+            &[cores; 900],
+        );
+    }
+    for (node, cores) in [("bare-stack-a", 2.5), ("bare-stack-gone", 2.0), ("elsewhere", 30.0)] {
+        history = history.cpu(
+            &format!(r#"node="{node}",namespace="shop",pod="{node}",container="app""#),
+            start,
+            &[cores; 900],
+        );
+    }
+    let prometheus = Prometheus::with_history(stage.cluster, &history);
+    let proxy = Proxy::start(&prometheus.url, None);
+    stage.apply(&[pool_load("bare-stack", 0, &[5.0]), pool_scaler("bare-stack", "Standby", "forecast: {model: auto}")]);
+    let servers = format!("{{servers: {{default: {{url: '{}', rateWindow: 2s}}}}}}", proxy.url);
+    let _operator = stage.install(&format!("prometheus: {servers}, nodePools: {{namespaces: [bare-stack]}}")).start();
+    stage.await_reason("pool", "HistoryLoaded", "Loaded");
+
+    let request = proxy.passed().remove(0);
+    let form = reqwest::Url::parse(&format!("http://form/?{}", request.body)).unwrap();
+    let (_, query) = form.query_pairs().find(|(name, _)| name == "query").unwrap();
+    let cores: f64 = prometheus.query(&query)[0]["value"][1].as_str().unwrap().parse().unwrap();
+    assert!((cores - 5.0).abs() < 1e-6, "{cores}");
+}
+
+#[test]
 fn a_pool_whose_nodes_cannot_be_chosen_only_grows_unless_the_user_opts_in() {
     let stage = Stage::new("blind");
     fleet(&stage, "abc");

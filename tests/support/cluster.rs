@@ -3,7 +3,7 @@
 use std::{os::unix::process::CommandExt, path::PathBuf, process::Command, sync::LazyLock};
 
 use reqwest::Method;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{Tethered, client, objects, part, project, run, send};
 
@@ -114,6 +114,18 @@ impl Cluster {
         let (status, reply) = self.request(method, path, Some(body));
         assert!((200..300).contains(&status), "{path}: {status} {reply}");
         serde_json::from_str(&reply).unwrap()
+    }
+
+    /// With the rights of a ServiceAccount, for the API server or a proxy at `url`.
+    pub fn kubeconfig(&self, namespace: &str, account: &str, url: &str) -> Value {
+        let path = format!("/api/v1/namespaces/{namespace}/serviceaccounts/{account}/token");
+        let token = self.write(Method::POST, &path, &json!({"spec": {"expirationSeconds": 86_400}}));
+        json!({
+            "clusters": [{"name": "local", "cluster": {"server": url, "certificate-authority": self.dir.join("ca.crt")}}],
+            "users": [{"name": "operator", "user": {"token": token["status"]["token"]}}],
+            "contexts": [{"name": "local", "context": {"cluster": "local", "user": "operator", "namespace": namespace}}],
+            "current-context": "local",
+        })
     }
 
     /// The launcher starts it again.

@@ -5,8 +5,7 @@ use std::{
     sync::atomic::{AtomicUsize, Ordering},
 };
 
-use reqwest::Method;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::{Cluster, Tethered, becomes, client, foresail, project, send};
 
@@ -53,13 +52,16 @@ impl<'a> Release<'a> {
         let config = self.cluster.get(&format!("/api/v1/namespaces/{namespace}/configmaps/{name}"));
         let servers = write(&stem, "yaml", config["data"]["prometheus.yaml"].as_str().unwrap());
         let deployment = self.cluster.get(&format!("/apis/apps/v1/namespaces/{namespace}/deployments/{deployment}"));
+        let pod = &deployment["spec"]["template"]["spec"];
         let local = |argument: &Value| match argument.as_str().unwrap().split_once('=') {
             Some(("--listen", _)) => "--listen=127.0.0.1:0".to_owned(),
             Some(("--prometheus-config", _)) => format!("--prometheus-config={}", servers.display()),
+            Some(("--management-kubeconfig", path)) => {
+                format!("--management-kubeconfig={}", write(&stem, "management", &self.mounted(pod, path)).display())
+            }
             _ => argument.as_str().unwrap().to_owned(),
         };
-        let arguments =
-            deployment["spec"]["template"]["spec"]["containers"][0]["args"].as_array().unwrap().iter().map(local);
+        let arguments = pod["containers"][0]["args"].as_array().unwrap().iter().map(local);
         let kubeconfig = write(&stem, "kubeconfig", &self.kubeconfig(url).to_string());
         let process = Tethered::start(Some(&stem.with_extension("log")), |command| {
             command
@@ -74,14 +76,20 @@ impl<'a> Release<'a> {
     }
 
     fn kubeconfig(&self, url: &str) -> Value {
-        let path = format!("/api/v1/namespaces/{}/serviceaccounts/{}/token", self.namespace, self.name);
-        let token = self.cluster.write(Method::POST, &path, &json!({"spec": {"expirationSeconds": 86_400}}));
-        json!({
-            "clusters": [{"name": "local", "cluster": {"server": url, "certificate-authority": self.cluster.dir.join("ca.crt")}}],
-            "users": [{"name": "operator", "user": {"token": token["status"]["token"]}}],
-            "contexts": [{"name": "local", "context": {"cluster": "local", "user": "operator", "namespace": self.namespace}}],
-            "current-context": "local",
-        })
+        self.cluster.kubeconfig(&self.namespace, &self.name, url)
+    }
+
+    /// What the kubelet would put at `path`, from a Secret that the pod mounts.
+    fn mounted(&self, pod: &Value, path: &str) -> String {
+        let find = |list: &Value, field: &str, wanted: &Value| {
+            list.as_array().unwrap().iter().find(|item| item[field] == *wanted).expect("the file is mounted").clone()
+        };
+        let (folder, key) = path.rsplit_once('/').unwrap();
+        let mount = find(&pod["containers"][0]["volumeMounts"], "mountPath", &folder.into());
+        let volume = find(&pod["volumes"], "name", &mount["name"]);
+        let secret = volume["secret"]["secretName"].as_str().unwrap();
+        let output = format!("--output=go-template={{{{index .data {key:?} | base64decode}}}}");
+        self.cluster.kubectl(&["get", "secret", secret, "--namespace", &self.namespace, &output], "").unwrap()
     }
 }
 

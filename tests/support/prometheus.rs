@@ -18,9 +18,14 @@ impl Recording {
     }
 
     /// What cAdvisor would have counted, given the cores used in each second from `start`.
-    fn cpu(self, labels: &str, start: i64, cores: &[f64]) -> Self {
-        let totals = cores.iter().scan(1_000.0, |total, cores| Some(std::mem::replace(total, *total + cores)));
-        self.gauge(&format!("container_cpu_usage_seconds_total{{{labels}}}"), (start..).zip(totals))
+    pub fn cpu(self, labels: &str, start: i64, cores: &[f64]) -> Self {
+        self.counter(&format!("container_cpu_usage_seconds_total{{{labels}}}"), start, cores)
+    }
+
+    /// `rises` has one for each second from `start`.
+    pub fn counter(self, series: &str, start: i64, rises: &[f64]) -> Self {
+        let totals = rises.iter().scan(1_000.0, |total, rise| Some(std::mem::replace(total, *total + rise)));
+        self.gauge(series, (start..).zip(totals))
     }
 
     pub fn deployment_cpu(self, namespace: &str, name: &str, start: i64, cores: &[f64]) -> Self {

@@ -44,7 +44,9 @@ impl<'a> Stage<'a> {
             "poddisruptionbudgets" => "apis/policy/v1",
             "leases" => "apis/coordination.k8s.io/v1",
             "predictivescalers" | "forecaststates" => "apis/foresail.dev/v1alpha1",
-            "machinedeployments" | "machinesets" | "machines" => "apis/cluster.x-k8s.io/v1beta2",
+            "clusters" | "machinepools" | "machinedeployments" | "machinesets" | "machines" => {
+                "apis/cluster.x-k8s.io/v1beta2"
+            }
             "scaledobjects" => "apis/keda.sh/v1alpha1",
             "capacitybuffers" => "apis/autoscaling.x-k8s.io/v1beta1",
             _ => "apis/test.foresail.dev/v1",
