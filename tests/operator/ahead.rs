@@ -98,12 +98,20 @@ fn placeholders_make_another_autoscaler_add_nodes_before_the_load() {
     let (stage, wave) = (Stage::new("ahead-headroom"), Wave::new(3.0, 10.0));
     let history = Recording::default().pool_requests("ahead-headroom", wave.start, &wave.history(), &[("cpu", 1.0)]);
     let prometheus = Prometheus::with_history(stage.cluster, &history);
+    // The recorded past is too exact to calibrate a margin for real pods, so the bare forecast is bought.
     let machines = with(machine_deployment(1), "metadata: {annotations: {test.foresail.dev/autoscaled: 'yes'}}");
     stage.apply(&[machines, pool_deployment("work", 3, "ahead-headroom")]);
     becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 3);
-    stage.apply(&[pool_scaler("ahead-headroom", "Headroom", &forecasting("seasonal"))]);
+    stage.apply(&[pool_scaler(
+        "ahead-headroom",
+        "Headroom",
+        &format!("confidence: 50, {}", forecasting("seasonal-peak")),
+    )]);
     let values = format!("prometheus: {}, nodePools: {{namespaces: [ahead-headroom]}}", prometheus.values());
     let _operator = stage.install(&values).start();
     await_model(&stage, "pool", "seasonal");
-    assert_eq!(wave.while_played_on(&stage, "work", || wave.before_and_after(|| stage.serving_nodes())), [3, 1]);
+    let look = || (stage.serving_nodes(), stage.replicas("deployments/pool-headroom"));
+    let [(nodes_before, _), (_, placeholders_after)] =
+        wave.while_played_on(&stage, "work", || wave.before_and_after(look));
+    assert_eq!((nodes_before, placeholders_after), (3, 0.into()));
 }

@@ -155,7 +155,9 @@ fn a_release_whose_scaler_is_deleted_restores_the_count() {
 
 #[test]
 fn a_released_node_that_is_needed_again_returns() {
-    an_undone_release_keeps_every_machine("recalled", "", |stage| stage.play("pool", 5.0));
+    an_undone_release_keeps_every_machine("recalled", "", |stage| {
+        stage.patch("predictivescalers/pool", "spec: {minReplicas: 2}")
+    });
 }
 
 #[test]

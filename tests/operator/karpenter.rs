@@ -11,7 +11,8 @@ use crate::{
 
 /// Long enough for Karpenter, which looks for nodes to remove only every 10 seconds, to empty a pool in the trough.
 const PERIOD: i64 = 80;
-const FORECAST: &str = "forecast: {model: seasonal, seasons: [80s], history: 2h}";
+/// The recorded past is too exact to calibrate a margin for real pods, so the bare forecast is bought.
+const FORECAST: &str = "confidence: 50, forecast: {model: seasonal-peak, seasons: [80s], history: 2h}";
 const SLOW: NodePool = NodePool { startup_seconds: 8, consolidation_seconds: 1, gpus: 0 };
 
 fn ready(stage: &Stage, deployment: &str) -> Value {

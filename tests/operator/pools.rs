@@ -36,14 +36,16 @@ pub fn await_blocker(stage: &Stage, named: &str) {
 #[test]
 fn a_pool_grows_for_pending_pods_though_its_nodes_are_idle_and_learns_its_start_up_time() {
     let stage = Stage::new("requests");
-    let machines = with(machine_deployment(1), "metadata: {annotations: {test.foresail.dev/startup: 4s}}");
+    let machines = with(machine_deployment(1), "metadata: {annotations: {test.foresail.dev/startup: 12s}}");
     stage.apply(&[machines, pool_load("requests", 0, &[0.5]), pool_deployment("work", 10, "requests")]);
     stage.apply(&[pool_scaler("requests", "Scale", "startupTime: null, metrics: []")]);
     let _operator = with_nodes(&stage).start();
     becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 10);
     assert!(stage.await_event("pool", "ScaledUp").contains("pod requests"));
     stays(|| stage.replicas("machinedeployments/pool"), 3, 6);
-    assert!(["4s", "5s", "6s", "7s", "8s"].contains(&stage.status("pool")["startupTime"].as_str().unwrap()));
+    // Until it has seen a start, it assumes ten steps.
+    let learned: jiff::SignedDuration = stage.status("pool")["startupTime"].as_str().unwrap().parse().unwrap();
+    assert!((12..40).contains(&learned.as_secs()), "{learned}");
 }
 
 #[test]

@@ -50,7 +50,7 @@ fn a_pool_of_gpus_is_remembered_at_zero_and_across_a_restart() {
     let release = with_nodes(&stage);
     let operator = release.start();
     let gpus = || ["name", "demand"].map(|field| stage.status("pool")["metrics"][2][field].clone());
-    becomes(gpus, [json!("requested nvidia.com/gpu"), json!(1.0)]);
+    becomes(gpus, [json!("requested nvidia.com/gpu"), json!(1)]);
     operator.stop();
 
     stage.delete("deployments/work");

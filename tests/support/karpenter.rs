@@ -32,9 +32,9 @@ impl Stage<'static> {
             Err(reason) => {
                 assert!(!std::env::var("CI").is_ok_and(|ci| ci == "true"), "CI may not skip Karpenter: {reason}");
                 let thread = std::thread::current();
+                let notice = format!("SKIPPED {}: {}\n", thread.name().unwrap_or_default(), reason.trim());
                 // The test harness would hide what `eprintln!` prints.
-                writeln!(std::io::stderr(), "SKIPPED {}: {}", thread.name().unwrap_or_default(), reason.trim())
-                    .unwrap();
+                std::io::stderr().write_all(notice.as_bytes()).unwrap();
                 None
             }
         }

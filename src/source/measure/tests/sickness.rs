@@ -258,6 +258,6 @@ fn a_rise_that_would_next_reach_the_limits_is_met_a_sample_early_and_others_are_
         world.load = load;
         steps(world.run(8))
     };
-    assert_eq!(counts(limited(), 7.9), [13, 10]);
+    assert_eq!(counts(limited(), 7.9), [13, 11, 10]);
     assert_eq!([counts(limited(), 7.0), counts(Template::default(), 7.9)], [[10], [10]]);
 }

@@ -19,7 +19,8 @@ func (c *cluster) startKarpenter() error {
 	if err := os.WriteFile(c.path("node-sizes.json"), sizes, 0o600); err != nil {
 		return err
 	}
-	if err := c.installCRDs("", filepath.Join(c.bin, "karpenter-crds")); err != nil {
+	// The part is a link, which kubectl takes for a folder only with the slash.
+	if err := c.installCRDs("", filepath.Join(c.bin, "karpenter-crds")+"/"); err != nil {
 		return err
 	}
 	// Below these floors, the pods of one scale-out would be split over many batches.
