@@ -27,7 +27,7 @@ fn main() {
 fn measure(count: usize) {
     println!("\n{count} scalers");
     let cluster = Cluster::start("played", 1).with_crds();
-    let state = trained_state(&cluster);
+    let states = trained_state(&cluster);
     let stages: Vec<Stage> = (0..count).map(|index| Stage::on(&cluster, &format!("team-{index}"))).collect();
     let release =
         Release::install(&cluster, "home", &json!({"crds": {"install": false}, "replicas": 0, "device": "auto"}));
@@ -37,10 +37,10 @@ fn measure(count: usize) {
     idle.stop();
 
     for stage in &stages {
+        states.iter().for_each(|state| _ = cluster.write(Method::POST, &stage.path("forecaststates"), state));
         let objects = [
             ("deployments", deployment("web", 1)),
             ("configmaps", load("web", 0, &[0.3])),
-            ("forecaststates", state.clone()),
             ("predictivescalers", scaler("web", DEFAULTS)),
         ];
         objects.iter().for_each(|(plural, object)| _ = cluster.write(Method::POST, &stage.path(plural), object));
@@ -69,7 +69,7 @@ fn measure(count: usize) {
 }
 
 /// Lets a real operator load 14 days from Prometheus and train on them, and returns what it saved.
-fn trained_state(cluster: &Cluster) -> Value {
+fn trained_state(cluster: &Cluster) -> Vec<Value> {
     let (stage, mut random) = (Stage::on(cluster, "seed"), StdRng::seed_from_u64(1));
     let minutes = now() / 60 - 15 * 1_440..now() / 60 + 5;
     let cores = minutes.map(|minute| {
@@ -86,9 +86,10 @@ fn trained_state(cluster: &Cluster) -> Value {
     stage.await_reason("web", "Forecasting", "Forecasting");
     println!("  a new scaler forecasts after {:.0?}", started.elapsed());
     operator.stop();
-    let state = with(stage.get("forecaststates/web"), "metadata: null");
+    let mut states = stage.list("forecaststates");
+    states.iter_mut().for_each(|state| state["metadata"] = json!({"name": state["metadata"]["name"]}));
     stage.delete("predictivescalers/web");
-    with(state, "metadata: {name: web}")
+    states
 }
 
 fn observe(phase: &str, cluster: &Cluster, operator: &Operator, seconds: f64) {

@@ -1,16 +1,14 @@
-//! The object in which a scaler keeps what it has learned.
+//! The objects in which a scaler keeps what it has learned.
 
 use k8s_openapi::ByteString;
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// History, weights and calibration.
+/// History, weights and calibration, or a part of them.
 #[derive(CustomResource, Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[kube(group = "foresail.dev", version = "v1alpha1", kind = "ForecastState", namespaced)]
-#[kube(
-    doc = "What the PredictiveScaler of the same name has learned. Written by the operator, and deleted with the scaler."
-)]
+#[kube(doc = "A part of what a PredictiveScaler has learned. Written by the operator, and deleted with the scaler.")]
 pub struct ForecastStateSpec {
     /// The version of the format of data.
     pub format: i32,

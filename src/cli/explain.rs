@@ -9,10 +9,9 @@ use super::{
     output::{self, Format, printable},
 };
 use crate::{
-    api::{ForecastState, MetricStatus, PredictiveScaler, PredictiveScalerStatus},
-    controller::storage::format,
+    api::{MetricStatus, PredictiveScaler, PredictiveScalerStatus},
+    controller::storage,
     fault::call,
-    policy::Memory,
     series::{History, Span, Unit, stats},
 };
 
@@ -45,16 +44,13 @@ impl Arguments {
                 self.name
             )
         })?;
-        let saved = call(Api::<ForecastState>::namespaced(client, &namespace).get_opt(&self.name))
-            .await
-            .map_err(|error| error.fault("read the ForecastState"));
-        let memory = saved.and_then(|saved| saved.map(|saved| format::decode(&saved.spec)).transpose()).unwrap_or_else(
-            |fault| {
-                eprintln!("warning: no history to show: {fault}");
-                None
-            },
-        );
-        let histories: Vec<&History> = memory.iter().flat_map(Memory::histories).collect();
+        let saved = storage::read(&client, &namespace, &self.name).await;
+        let (snapshot, fault) = saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault));
+        if let Some(fault) = fault {
+            eprintln!("warning: history may be missing: {fault}");
+        }
+        let series = snapshot.unwrap_or_default().series;
+        let histories: Vec<&History> = series.iter().map(|series| &series.history).collect();
         output::print(&match self.output {
             Format::Table => self.text(&scaler, &histories),
             Format::Json => {

@@ -55,6 +55,8 @@ struct Context {
     metrics: metrics::Metrics,
     health: http::Health,
     trainers: Arc<Semaphore>,
+    /// Apart from the trainers, so that a saved forecast does not queue behind trainings.
+    restorers: Arc<Semaphore>,
     /// Spreads the first passes after a start, each of which loads a saved state.
     newcomers: Semaphore,
 }
@@ -108,6 +110,7 @@ impl Context {
             metrics: metrics::Metrics::default(),
             health: http::Health::default(),
             trainers: Arc::new(Semaphore::new(config.trainers)),
+            restorers: Arc::new(Semaphore::new(config.trainers)),
             newcomers: Semaphore::new(8),
             config,
         }

@@ -18,7 +18,7 @@ pub use compute::{Compute, DeviceChoice};
 pub use contest::{Outlook, Standing};
 pub use model::{Method, Recipe, TrainingSet, Unfit, Variants};
 pub use models::esdnn::EsDnn;
-pub use predictor::Predictor;
+pub use predictor::{Cache, Predictor};
 pub use registry::{Fitted, ModelName};
 pub use settings::{Choice, MOST_HORIZON, Settings};
 pub use training::{Trained, Training};

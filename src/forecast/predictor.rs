@@ -1,8 +1,10 @@
 //! One metric's history, contest and training schedule.
 
+mod cache;
+
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
+pub use cache::Cache;
 
 use super::{
     Choice, ModelName, Settings, Trained, Training, Unfit,
@@ -10,7 +12,7 @@ use super::{
 };
 use crate::series::{Bin, History, Span, stats};
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Predictor {
     history: History,
     contest: Contest,
@@ -18,17 +20,12 @@ pub struct Predictor {
     /// The bin after the last one that a training studied. `None` asks for a replay.
     trained_until: Option<Bin>,
     /// The sum and count of each channel's samples in the bin that follows the history.
-    #[serde(skip)]
     open: Vec<(f64, u32)>,
     /// The bins since the last exact sample in which the load could only be bounded from below, oldest first.
-    #[serde(skip)]
     censored: VecDeque<Censored>,
     /// Rises whenever a training that is under way would come back outdated.
-    #[serde(skip)]
     edition: u64,
-    #[serde(skip)]
     unit: f32,
-    #[serde(skip)]
     unfit: Vec<(ModelName, Unfit)>,
 }
 

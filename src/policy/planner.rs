@@ -1,7 +1,5 @@
 //! The state machine that the operator and `backtest` both drive. Times are Unix seconds.
 
-use serde::{Deserialize, Serialize};
-
 use super::{
     Cause, Decision, Limit, Reading, Room, Settings,
     behavior::Pacer,
@@ -36,23 +34,19 @@ pub struct Fleet {
     pub startup_hint: Option<Span>,
 }
 
-/// Part of the stored format: it begins the key of a track that looks a node's start-up further than its metric's own.
-const FURTHER: &str = "further ";
+/// Begins the key of a track that looks a node's start-up further than its metric's own.
+pub(super) const FURTHER: &str = "further ";
 
 /// All that is worth keeping across a restart.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Memory {
     /// One for each metric, in order, and then as many that look further, if nodes are prepared for.
-    tracks: Vec<Track>,
-    startup: StartupTimer,
-    promise: Promise,
+    pub(super) tracks: Vec<Track>,
+    pub(super) startup: StartupTimer,
+    pub(super) promise: Promise,
 }
 
 impl Memory {
-    pub fn histories(&self) -> impl Iterator<Item = &History> {
-        self.tracks.iter().filter(|track| !track.key.starts_with(FURTHER)).map(|track| track.predictor.history())
-    }
-
     pub fn shed_fits_over(&mut self, bytes: usize) {
         self.tracks.iter_mut().for_each(|track| track.predictor.shed_fits_over(bytes));
     }

@@ -2,23 +2,29 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use crate::series::Span;
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct Promise {
     checks: u64,
     breaches: u64,
     /// The counts decided within the last start-up time, and the one before.
-    #[serde(skip)]
     decided: VecDeque<(i64, u32)>,
 }
 
 impl Promise {
+    pub fn restored(checks: u64, breaches: u64) -> Self {
+        Self { checks, breaches: breaches.min(checks), ..Self::default() }
+    }
+
+    /// The checks and the breaches.
+    pub fn record(&self) -> (u64, u64) {
+        (self.checks, self.breaches)
+    }
+
     pub fn check(&mut self, breached: bool) {
-        self.checks += 1;
-        self.breaches += u64::from(breached);
+        self.checks = self.checks.saturating_add(1);
+        self.breaches = self.breaches.saturating_add(breached.into());
     }
 
     /// The share of checks at which demand was under the threshold.

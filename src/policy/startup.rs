@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use crate::series::Span;
 
 const SAMPLES: usize = 9;
@@ -11,17 +9,25 @@ const SAMPLES: usize = 9;
 const LONGEST: Span = Span::minutes(30);
 
 /// Times each growth from the moment it was asked for, which includes scheduling, image pulls and booting a machine.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default)]
 pub struct StartupTimer {
     taken: VecDeque<Span>,
     /// Counts that were asked for and are not ready yet, with the time of asking.
-    #[serde(skip)]
     awaited: Vec<(i64, u32)>,
-    #[serde(skip)]
     ready: u32,
 }
 
 impl StartupTimer {
+    pub fn restored(taken: &[Span]) -> Self {
+        let latest = &taken[taken.len().saturating_sub(SAMPLES)..];
+        Self { taken: latest.iter().map(|&taken| taken.clamp(Span::default(), LONGEST)).collect(), ..Self::default() }
+    }
+
+    /// Oldest first.
+    pub fn taken(&self) -> Vec<Span> {
+        self.taken.clone().into()
+    }
+
     pub fn asked(&mut self, now: i64, count: u32) {
         if count > self.ready {
             self.awaited.push((now, count));
@@ -45,7 +51,7 @@ impl StartupTimer {
 
     /// The upper quartile: being early costs little, and being late breaks the promise.
     pub fn learned(&self) -> Option<Span> {
-        let mut taken = Vec::from(self.taken.clone());
+        let mut taken = self.taken();
         taken.sort_unstable();
         taken.get(taken.len() * 3 / 4).copied()
     }

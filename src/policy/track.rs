@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 
-use serde::{Deserialize, Serialize};
-
 use super::{
     Cause, Certainty, Doubt, Fleet, Metric, Reading, Settings, Supply,
     doubt::Trust,
@@ -19,12 +17,11 @@ use crate::{
 const IDLE: f64 = 0.1;
 const AGES_KEPT: usize = 9;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone)]
 pub struct Track {
     pub key: String,
-    covariates: Vec<String>,
+    pub covariates: Vec<String>,
     pub predictor: Predictor,
-    #[serde(skip)]
     live: Live,
 }
 
@@ -45,6 +42,10 @@ pub type Need = (u32, Cause);
 impl Track {
     pub fn new(metric: &Metric, predictor: Predictor) -> Self {
         Self { key: metric.key.clone(), covariates: metric.covariates.clone(), predictor, live: Live::default() }
+    }
+
+    pub fn restored(key: String, covariates: Vec<String>, predictor: Predictor) -> Self {
+        Self { key, covariates, predictor, live: Live::default() }
     }
 
     /// A second track of the same metric, which starts from this one's history.

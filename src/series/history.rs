@@ -1,7 +1,6 @@
 //! Demand and its covariates, one value a bin.
 
 use jiff::tz::TimeZone;
-use serde::{Deserialize, Serialize};
 
 use super::{Past, Span};
 
@@ -9,11 +8,10 @@ use super::{Past, Span};
 pub type Bin = i64;
 
 /// Channel 0 is the load and the rest are covariates. All have the same length, and a gap is NaN.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct History {
     step: Span,
     first: Bin,
-    #[serde(with = "byte_planes")]
     channels: Vec<Vec<f32>>,
 }
 
@@ -138,30 +136,6 @@ impl History {
             (first..end).map(|bin| super::stats::mean(super::stats::seen(covered(bin))).unwrap_or(f32::NAN)).collect()
         };
         Self { step, first, channels: self.channels.iter().map(resample).collect() }
-    }
-}
-
-/// Stores the first byte of every value, then the second, and so on: neighbouring values share their high bytes,
-/// so this compresses far better.
-mod byte_planes {
-    use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
-
-    pub fn serialize<S: Serializer>(channels: &[Vec<f32>], out: S) -> Result<S::Ok, S::Error> {
-        let planes = |values: &Vec<f32>| -> Vec<u8> {
-            (0..4).flat_map(|byte| values.iter().map(move |value| value.to_be_bytes()[byte])).collect()
-        };
-        channels.iter().map(planes).collect::<Vec<_>>().serialize(out)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Vec<f32>>, D::Error> {
-        let stored = Vec::<Vec<u8>>::deserialize(input)?;
-        if stored.is_empty() || stored.iter().any(|planes| planes.len() != stored[0].len()) {
-            return Err(D::Error::custom("the channels of a history differ in length"));
-        }
-        let len = stored[0].len() / 4;
-        let value =
-            |planes: &[u8], index: usize| f32::from_be_bytes([0, 1, 2, 3].map(|byte| planes[byte * len + index]));
-        Ok(stored.iter().map(|planes| (0..len).map(|index| value(planes, index)).collect()).collect())
     }
 }
 

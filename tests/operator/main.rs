@@ -13,6 +13,7 @@ mod neighbours;
 mod pools;
 mod prometheus;
 mod room;
+mod saving;
 mod sick_pods;
 mod state;
 #[path = "../support/mod.rs"]

@@ -53,7 +53,7 @@ fn history_models_and_decisions_survive_a_restart_and_a_change_of_spec() {
         |status| status["observedGeneration"] == 3
     )));
     stage.delete("predictivescalers/web");
-    becomes(|| stage.get("forecaststates/web"), Value::Null);
+    becomes(|| stage.list("forecaststates").len(), 0);
 }
 
 #[test]
@@ -74,7 +74,7 @@ fn explain_shows_history_forecast_and_decisions() {
 #[test]
 fn a_damaged_or_newer_state_is_never_overwritten_and_scaling_goes_on() {
     let stage = Stage::new("damaged");
-    let states = [("damaged", 1, "StateUnreadable"), ("newer", 2, "StateTooNew")];
+    let states = [("damaged", 1, "StateUnreadable"), ("newer", 3, "StateTooNew")];
     for (name, format, _) in states {
         let state = format!(
             "kind: ForecastState, metadata: {{name: {name}}}, spec: {{format: {format}, checksum: '0', data: AAAA}}"
@@ -105,7 +105,7 @@ fn a_damaged_or_newer_state_is_never_overwritten_and_scaling_goes_on() {
 fn a_state_that_cannot_be_fetched_or_a_target_that_vanishes_loses_no_history() {
     let stage = Stage::new("outage");
     trained(&stage).stop();
-    let saved = stage.get("forecaststates/web");
+    let saved = stage.list("forecaststates");
     let (release, proxy) =
         (stage.install("saveInterval: 1s"), Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt"))));
     proxy.intercept(|request| {
@@ -115,7 +115,7 @@ fn a_state_that_cannot_be_fetched_or_a_target_that_vanishes_loses_no_history() {
     let _operator = release.start_as(&release.name, &proxy.url);
     stage.await_reason("web", "StateSaved", "APIError");
     stage.await_reason("web", "Ready", "TargetNotFound");
-    stays(|| stage.get("forecaststates/web"), saved, 3);
+    stays(|| stage.list("forecaststates"), saved, 3);
 
     proxy.heal();
     stage.apply(&[deployment("web", 1)]);

@@ -14,6 +14,7 @@ pub struct Release<'a> {
     namespace: String,
     /// What the chart calls its objects.
     pub name: String,
+    binary: PathBuf,
 }
 
 impl<'a> Release<'a> {
@@ -37,7 +38,11 @@ impl<'a> Release<'a> {
             "-",
         ];
         cluster.helm(&args, &values.to_string()).unwrap();
-        Self { cluster, namespace: namespace.to_owned(), name }
+        Self { cluster, namespace: namespace.to_owned(), name, binary: foresail() }
+    }
+
+    pub fn with_binary(self, binary: PathBuf) -> Self {
+        Self { binary, ..self }
     }
 
     pub fn start(&self) -> Operator {
@@ -66,7 +71,7 @@ impl<'a> Release<'a> {
         let process = Tethered::start(Some(&stem.with_extension("log")), |command| {
             command
                 .arg("tether")
-                .arg(foresail())
+                .arg(&self.binary)
                 .args(arguments)
                 .env("KUBECONFIG", kubeconfig)
                 .envs([("NO_PROXY", "127.0.0.1"), ("NODEVICE_SELECT", "1")])

@@ -49,12 +49,7 @@ pub fn of(findings: &Findings, planner: Option<&Planner>, mode: Mode, schema_fau
             unless("HistoryLoaded", loaded.as_ref().err(), "Loaded", "the history in Prometheus has been loaded")
         }),
         findings.saved.as_ref().map(|saved| {
-            unless(
-                "StateSaved",
-                saved.as_ref().err(),
-                "Saved",
-                "history and models are in the ForecastState of the same name",
-            )
+            unless("StateSaved", saved.as_ref().err(), "Saved", "history and models are in the scaler's ForecastStates")
         }),
         findings
             .scaled_to_zero

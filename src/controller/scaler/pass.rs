@@ -12,7 +12,11 @@ use super::{
 use crate::{
     actuation::{Reverts, Target, Wish, pool::PoolMemory, room::RoomMemory},
     api::{Mode, Valid},
-    controller::{Context, Listed, storage::store::Store, unix_now},
+    controller::{
+        Context, Listed,
+        storage::store::{Occasion, Store},
+        unix_now,
+    },
     fault::{Class, Fault, OUTDATED},
     policy::{CLOCK_JUMP, Decision, Fleet, Memory, Planner},
     series::Span,
@@ -82,7 +86,7 @@ impl Scaler {
         let (context, now) = (self.context.clone(), unix_now());
         self.follow_clock(now);
         self.configure(listed.generation, spec, now);
-        if let Some(saved) = self.store.load().await {
+        if let Some(saved) = self.store.load(&spec.settings.forecast).await {
             self.planner.restore(saved, now);
         }
 
@@ -119,8 +123,10 @@ impl Scaler {
             pool.blocker = Some(fault.message.clone());
         }
 
-        if self.background.take_milestone() || self.store.is_due() {
-            self.save().await;
+        if self.background.take_milestone() {
+            self.save(Occasion::Milestone).await;
+        } else if self.store.is_due() {
+            self.save(Occasion::Interval).await;
         }
         findings.warnings.extend(self.background.take_warnings());
         Findings { history: self.background.history(), saved: self.store.outcome(), ..findings }
@@ -130,8 +136,8 @@ impl Scaler {
         self.background.attend(&mut self.planner).await;
     }
 
-    pub async fn save(&mut self) {
-        self.store.save(self.planner.memory()).await;
+    pub async fn save(&mut self, occasion: Occasion) {
+        self.store.save(self.planner.memory(), occasion).await;
     }
 
     fn follow_clock(&mut self, now: i64) {
@@ -152,7 +158,10 @@ impl Scaler {
         self.planner.record(meter.now, readings);
         // A bin that will get no further sample is closed now, so that its forecast is acted on a tick sooner.
         self.planner.advance(meter.now + meter.spec.settings.tick().secs());
-        self.background.plan(meter, &measurements, &self.planner);
+        // It would fetch and learn what is about to be restored.
+        if !self.store.is_restoring() {
+            self.background.plan(meter, &measurements, &self.planner);
+        }
         Findings { measurements, covariate_fault, unsound_signal, ..Findings::default() }
     }
 

@@ -10,7 +10,10 @@ use tracing::Instrument;
 use super::{findings::Findings, pass::Scaler, reporter::Reporter};
 use crate::{
     actuation::Owner,
-    controller::{Context, Listed, storage::store::Store},
+    controller::{
+        Context, Listed,
+        storage::store::{Occasion, Store},
+    },
     series::Span,
 };
 
@@ -78,7 +81,7 @@ impl Worker {
             self.rest(until_next_tick(tick, latest.phase()), scaler.as_mut()).await;
         }
         if let (Some(scaler), Some(_)) = (&mut scaler, self.listed()) {
-            scaler.save().await;
+            scaler.save(Occasion::Shutdown).await;
         }
     }
 

@@ -1,27 +1,29 @@
-//! Reads and writes a scaler's ForecastState. Only a state that has been read, or found absent, is ever written.
+//! When a scaler's state is loaded and saved. Nothing is written until every object has been read, or found absent.
 
 use std::sync::Arc;
 
-use kube::{
-    Api, ResourceExt,
-    api::{ObjectMeta, PostParams},
-    core::DeserializeGuard,
-};
 use tokio::time::Instant;
 
-use super::format;
+pub use super::catalog::Occasion;
+use super::{
+    catalog::{Catalog, Save},
+    objects::{self, Change, Loaded, Objects},
+    part::Part,
+    restoration::{Restoration, blocking},
+};
 use crate::{
     actuation::Owner,
-    api::ForecastState,
-    controller::{Context, Listed},
-    fault::{ApiError, Fault, call},
-    policy::Memory,
+    controller::{Context, Listed, unix_now},
+    fault::{Fault, OUTDATED},
+    forecast,
+    policy::{Memory, Snapshot},
 };
 
 pub struct Store {
     context: Arc<Context>,
     owner: Owner,
     slot: Slot,
+    restoration: Option<Restoration>,
     outcome: Option<Result<usize, Fault>>,
     /// When to save, or to look again at a state that was refused.
     due: Instant,
@@ -31,8 +33,12 @@ enum Slot {
     Unread,
     Refused,
     Quarantined,
-    /// The metadata of the object, if there is one.
-    Open(Option<Box<ObjectMeta>>),
+    Open(Box<Writer>),
+}
+
+struct Writer {
+    objects: Objects,
+    catalog: Catalog,
 }
 
 impl Store {
@@ -45,7 +51,7 @@ impl Store {
             ))
         };
         let slot = if quarantined { Slot::Quarantined } else { Slot::Unread };
-        Self { context, owner: scaler.owner.clone(), slot, outcome: quarantined.then(crashed), due }
+        Self { context, owner: scaler.owner.clone(), slot, restoration: None, outcome: quarantined.then(crashed), due }
     }
 
     pub fn outcome(&self) -> Option<Result<usize, Fault>> {
@@ -56,86 +62,120 @@ impl Store {
         Instant::now() >= self.due
     }
 
-    /// The saved memory, the first time that it can be read.
-    pub async fn load(&mut self) -> Option<Memory> {
-        match self.slot {
-            Slot::Unread => {}
-            Slot::Refused if self.is_due() => {}
-            _ => return None,
+    /// A state has been read, and the planner does not have it yet.
+    pub fn is_restoring(&self) -> bool {
+        self.restoration.is_some()
+    }
+
+    /// The saved memory: once with whatever can be read, and again if the rest comes to be readable.
+    pub async fn load(&mut self, settings: &forecast::Settings) -> Option<Memory> {
+        if let Some(snapshot) = self.read().await {
+            self.restoration = Some(Restoration::start(snapshot, settings.clone(), self.context.restorers.clone()));
         }
-        let api = Api::<DeserializeGuard<ForecastState>>::namespaced(
-            self.context.cluster.client.clone(),
-            &self.owner.namespace,
-        );
-        let saved = match call(api.get_opt(&self.owner.reference.name)).await {
-            Ok(Some(saved)) => saved
-                .0
-                .map_err(|invalid| format::unreadable(invalid.error))
-                .and_then(|saved| Ok((format::decode(&saved.spec)?, saved))),
-            Ok(None) => {
-                (self.slot, self.outcome) = (Slot::Open(None), None);
-                return None;
-            }
-            Err(error) => {
-                self.outcome = Some(Err(error.fault("read the ForecastState")));
-                return None;
-            }
-        };
-        self.outcome = Some(saved.as_ref().map(|(_, saved)| saved.spec.data.0.len()).map_err(Fault::clone));
-        let Ok((memory, saved)) = saved else {
-            self.slot = Slot::Refused;
-            self.retry_soon();
-            return None;
-        };
-        self.slot = Slot::Open(Some(Box::new(saved.metadata)));
+        let memory = self.restoration.as_mut()?.finish().await?;
+        self.restoration = None;
         Some(memory)
     }
 
-    pub async fn save(&mut self, memory: &Memory) {
-        let Slot::Open(known) = &self.slot else { return };
-        if !self.context.cluster.gate.is_open() {
+    async fn read(&mut self) -> Option<Snapshot> {
+        let refused_before = match self.slot {
+            Slot::Unread => false,
+            Slot::Refused if self.is_due() => true,
+            _ => return None,
+        };
+        let loaded = objects::read(&self.context.cluster.client, &self.owner.namespace, &self.owner.reference.name);
+        let Loaded { snapshot, fault, mut catalog, objects } = match loaded.await {
+            Ok(loaded) => loaded,
+            Err(fault) => {
+                self.outcome = Some(Err(fault));
+                return None;
+            }
+        };
+        if let Some(fault) = fault {
+            self.slot = Slot::Refused;
+            self.fail(fault);
+            if refused_before {
+                return None;
+            }
+        } else {
+            if !objects.all_belong_to(&self.owner) {
+                catalog.forget(Part::Checkpoint);
+            }
+            self.outcome = objects.bytes().map(Ok);
+            self.slot = Slot::Open(Box::new(Writer { objects, catalog }));
+        }
+        snapshot
+    }
+
+    pub async fn save(&mut self, memory: &Memory, occasion: Occasion) {
+        let Slot::Open(writer) = &mut self.slot else { return };
+        if self.restoration.is_some() || !self.context.cluster.gate.is_open() {
             return;
         }
-        let (metadata, memory) = (known.as_deref().cloned().unwrap_or_default(), memory.clone());
-        let Ok(spec) = tokio::task::spawn_blocking(|| format::encode(memory)).await else { return };
         self.due = Instant::now() + self.context.config.save_interval.duration();
-        // Taking ownership adopts a state that was restored from a backup under a scaler of the same name.
-        let metadata = ObjectMeta {
-            name: Some(self.owner.reference.name.clone()),
-            owner_references: Some(vec![self.owner.reference.clone()]),
-            ..metadata
-        };
-        match spec {
-            Ok(spec) => self.write(ForecastState { metadata, spec }).await,
-            Err(fault) => self.outcome = Some(Err(fault)),
+        match writer.save(&self.context, &self.owner, memory, occasion).await {
+            Ok(()) => self.outcome = writer.objects.bytes().map(Ok),
+            // Somebody else has written. That is read and merged before the next save.
+            Err(fault) if fault.reason == OUTDATED => (self.slot, self.due) = (Slot::Unread, Instant::now()),
+            Err(fault) => self.fail(fault),
         }
     }
 
-    async fn write(&mut self, state: ForecastState) {
-        let (cluster, params) = (&self.context.cluster, PostParams::default());
-        let api = Api::<ForecastState>::namespaced(cluster.client.clone(), &self.owner.namespace);
-        let written = match state.resource_version() {
-            Some(_) => cluster.gate.write(api.replace(&state.name_any(), &params, &state)).await,
-            None => cluster.gate.write(api.create(&params, &state)).await,
-        };
-        match written {
-            Ok(written) => {
-                (self.slot, self.outcome) =
-                    (Slot::Open(Some(Box::new(written.metadata))), Some(Ok(state.spec.data.0.len())))
-            }
-            // Somebody else changed or deleted it. It is read again and merged before the next save.
-            Err(ApiError { code: ApiError::CONFLICT, .. }) => (self.slot, self.due) = (Slot::Unread, Instant::now()),
-            Err(ApiError { code: ApiError::NOT_FOUND, .. }) if state.resource_version().is_some() => {
-                (self.slot, self.due) = (Slot::Unread, Instant::now())
-            }
-            Err(error) => {
-                self.outcome = Some(Err(error.fault("save the ForecastState")));
-                self.retry_soon();
-            }
-        }
-    }
-
-    fn retry_soon(&mut self) {
+    fn fail(&mut self, fault: Fault) {
+        self.outcome = Some(Err(fault));
         self.due = Instant::now() + self.context.config.save_interval.duration() / 10;
+    }
+}
+
+impl Writer {
+    async fn save(
+        &mut self,
+        context: &Context,
+        owner: &Owner,
+        memory: &Memory,
+        occasion: Occasion,
+    ) -> Result<(), Fault> {
+        // After a shutdown there is no next pass in which to read what has changed.
+        if occasion != Occasion::Shutdown {
+            self.notice_changes().await?;
+        }
+        let (memory, catalog, interval) = (memory.clone(), self.catalog.clone(), context.config.save_interval);
+        let (save, parts) = blocking(move || {
+            let save = Save::new(memory, unix_now());
+            let parts = catalog.parts_due(&save, occasion, interval);
+            (Arc::new(save), parts)
+        })
+        .await;
+
+        // A copy that cannot be written is reported, and does not keep the state itself from being saved.
+        let mut outcome = Ok(());
+        for part in parts {
+            match self.write(context, owner, part, save.clone()).await {
+                Err(fault) if fault.reason == OUTDATED && occasion != Occasion::Shutdown => return Err(fault),
+                written => outcome = written.and(outcome),
+            }
+        }
+        outcome
+    }
+
+    /// These are seldom written, so a write would find out too late that one has gone.
+    async fn notice_changes(&mut self) -> Result<(), Fault> {
+        for part in [Part::Checkpoint, Part::Copy] {
+            match self.objects.look_again(part).await {
+                Change::None => {}
+                Change::Deleted => self.catalog.forget(part),
+                Change::Rewritten => return Err(Fault::transient(OUTDATED, "the saved state was changed")),
+            }
+        }
+        Ok(())
+    }
+
+    async fn write(&mut self, context: &Context, owner: &Owner, part: Part, save: Arc<Save>) -> Result<(), Fault> {
+        let catalog = self.catalog.clone();
+        let (state, catalog) = blocking(move || catalog.encode(part, &save)).await?;
+        let written = self.objects.write(&context.cluster.gate, owner, part, state).await;
+        written.map_err(|error| error.fault(format!("save the ForecastState {}", part.name(&owner.reference.name))))?;
+        self.catalog = catalog;
+        Ok(())
     }
 }

@@ -1,0 +1,138 @@
+//! Format 1: postcard, which has no field names. So these types must never change.
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use super::encoding::{self, Unreadable};
+use crate::{
+    api::ForecastStateSpec,
+    forecast::Cache,
+    policy::{Series, Snapshot, Totals},
+    series::{History, Span},
+};
+
+const FORMAT: i32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Memory {
+    tracks: Vec<Track>,
+    startup_seconds: Vec<i64>,
+    checks: u64,
+    breaches: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Track {
+    key: String,
+    covariates: Vec<String>,
+    step_seconds: i64,
+    first_bin: i64,
+    channels: Vec<ByteBuf>,
+    contest: Contest,
+    horizon: u64,
+    trained_until: Option<i64>,
+}
+
+/// Spelled out because nothing says how long it is, and more history follows it.
+#[derive(Default, Serialize, Deserialize)]
+struct Contest {
+    entrants: Vec<Entrant>,
+    seasons: Vec<u64>,
+    bounds: Vec<f32>,
+    stretch: f32,
+    roughness: Fading,
+    favourite_set_aside: bool,
+    outlook: Option<Outlook>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Entrant {
+    candidate: Candidate,
+    fitted: Option<(String, ByteBuf)>,
+    errors: [Fading; 8],
+    path: Vec<f32>,
+    offers: Vec<[f32; 24]>,
+    bidders: [Bidder; 8],
+}
+
+#[derive(Serialize, Deserialize)]
+struct Bidder {
+    weights: Vec<f32>,
+    total: f32,
+    scale: Fading,
+    regret: [f32; 2],
+}
+
+#[derive(Serialize, Deserialize)]
+struct Outlook {
+    path: Vec<f32>,
+    bound: f32,
+    leader: Candidate,
+    standing: u32,
+    error: f32,
+    drifting: bool,
+}
+
+type Candidate = (String, u64);
+type Fading = [f32; 2];
+
+pub fn decode(state: &ForecastStateSpec) -> Result<Snapshot, Unreadable> {
+    let memory: Memory = postcard::from_bytes(&encoding::unpack(FORMAT, state)?).map_err(Unreadable::damaged)?;
+    let startups = memory.startup_seconds.into_iter().map(Span::seconds).collect();
+    Ok(Snapshot {
+        series: memory.tracks.into_iter().map(Track::into_series).collect::<Result<_, _>>()?,
+        totals: Totals { startups, checks: memory.checks, breaches: memory.breaches },
+    })
+}
+
+/// Without models. A release that opens it replays the history, as for a new scaler.
+pub fn encode(snapshot: &Snapshot) -> postcard::Result<ForecastStateSpec> {
+    let memory = Memory {
+        tracks: snapshot.series.iter().map(Track::of).collect(),
+        startup_seconds: snapshot.totals.startups.iter().map(|taken| taken.secs()).collect(),
+        checks: snapshot.totals.checks,
+        breaches: snapshot.totals.breaches,
+    };
+    Ok(encoding::pack(FORMAT, &postcard::to_allocvec(&memory)?))
+}
+
+impl Track {
+    fn of(Series { key, covariates, history, .. }: &Series) -> Self {
+        Self {
+            key: key.clone(),
+            covariates: covariates.clone(),
+            step_seconds: history.step().secs(),
+            first_bin: history.first(),
+            channels: history.channels().iter().map(|channel| encoding::to_planes(channel).into()).collect(),
+            contest: Contest::default(),
+            horizon: 1,
+            trained_until: None,
+        }
+    }
+
+    fn into_series(self) -> Result<Series, Unreadable> {
+        let history = self.history()?;
+        let cache = self.cache(history.end()).map(|cache| (Series::NEAR.to_owned(), cache));
+        Ok(Series { key: self.key, covariates: self.covariates, history, caches: cache.into_iter().collect() })
+    }
+
+    fn history(&self) -> Result<History, Unreadable> {
+        let step = encoding::checked_step(self.step_seconds, self.first_bin)?;
+        let even = self.channels.windows(2).all(|pair| pair[0].len() == pair[1].len());
+        if !even || self.channels.len() != self.covariates.len() + 1 {
+            return Err(Unreadable::damaged("the channels of a history do not match"));
+        }
+        let mut channels = self.channels.iter().map(|planes| encoding::from_planes(planes).collect());
+        Ok(History::from_channels(step, self.first_bin, channels.next().unwrap_or_default(), channels.collect()))
+    }
+
+    /// Version 1 of the cache has this same contest, so the models carry over for as long as that version is read.
+    fn cache(&self, scored_until: i64) -> Option<Cache> {
+        if self.contest.entrants.is_empty() {
+            return None;
+        }
+        let unknown_unit = 0.0_f32;
+        let bytes = postcard::to_allocvec(&(&self.contest, self.horizon, scored_until, unknown_unit)).ok()?;
+        Some(Cache { version: 1, trained_until: self.trained_until, bytes })
+    }
+}

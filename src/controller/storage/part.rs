@@ -1,0 +1,34 @@
+//! The three ForecastStates of a scaler.
+
+/// With the longest suffix, this is within the 253 characters of a name.
+const LONGEST_STEM: usize = 230;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Part {
+    /// The whole state.
+    Checkpoint,
+    /// What has changed since the checkpoint, but for the models.
+    Journal,
+    /// The object that a release of format 1 reads and writes. Such a release saves nothing while it finds a newer
+    /// format there, so this one stays in format 1.
+    Copy,
+}
+
+impl Part {
+    pub const ALL: [Self; 3] = [Self::Checkpoint, Self::Journal, Self::Copy];
+
+    pub fn name(self, scaler: &str) -> String {
+        match self {
+            Self::Checkpoint => format!("{}.v2-checkpoint", stem(scaler)),
+            Self::Journal => format!("{}.v2-journal", stem(scaler)),
+            Self::Copy => scaler.to_owned(),
+        }
+    }
+}
+
+fn stem(scaler: &str) -> String {
+    match scaler.get(..LONGEST_STEM) {
+        Some(start) => format!("{start}{:08x}", crc32fast::hash(scaler.as_bytes())),
+        None => scaler.to_owned(),
+    }
+}

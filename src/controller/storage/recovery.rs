@@ -1,0 +1,87 @@
+//! Puts a scaler's state together from whichever of its objects can be read.
+
+use super::{
+    catalog::Catalog,
+    encoding::Unreadable,
+    format1,
+    format2::{KnownCopy, Record},
+    journal::Baseline,
+    merge::merge,
+    part::Part,
+};
+use crate::{
+    api::ForecastStateSpec,
+    policy::{Snapshot, Totals},
+};
+
+#[derive(Default)]
+pub struct Recovery {
+    /// `None` if there is nothing to read.
+    pub snapshot: Option<Snapshot>,
+    pub catalog: Catalog,
+    pub unreadable: Vec<(Part, Unreadable)>,
+}
+
+impl Recovery {
+    /// `stored` gives each object that there is.
+    pub fn of<'a>(stored: impl Fn(Part) -> Option<&'a ForecastStateSpec>, now: i64) -> Self {
+        let mut recovery = Self::default();
+        for part in Part::ALL {
+            let read = match (part, stored(part)) {
+                (Part::Checkpoint, Some(state)) => recovery.read_checkpoint(state),
+                (Part::Journal, Some(state)) => recovery.read_journal(state),
+                (Part::Copy, Some(state)) => recovery.read_copy(state, now),
+                (_, None) => {
+                    recovery.catalog.forget(part);
+                    Ok(())
+                }
+            };
+            recovery.unreadable.extend(read.err().map(|why| (part, why)));
+        }
+        recovery
+    }
+
+    fn read_checkpoint(&mut self, state: &ForecastStateSpec) -> Result<(), Unreadable> {
+        let record = Record::decode(state)?;
+        let saved_at = record.saved_at;
+        let snapshot = self.lay_over(record)?;
+        self.catalog.baseline = Some(Baseline::new(&snapshot.series, saved_at, state.data.0.len()));
+        Ok(())
+    }
+
+    fn read_journal(&mut self, state: &ForecastStateSpec) -> Result<(), Unreadable> {
+        let record = Record::decode(state)?;
+        if record.serial < self.catalog.serial {
+            return Ok(());
+        }
+        // Its own checkpoint was deleted, or an older one was restored. The copy has the history in between.
+        if record.serial > self.catalog.serial {
+            self.catalog.forget(Part::Checkpoint);
+        }
+        self.lay_over(record).map(drop)
+    }
+
+    fn lay_over(&mut self, record: Record) -> Result<&Snapshot, Unreadable> {
+        let earlier = self.snapshot.as_ref().map_or(&[][..], |snapshot| &snapshot.series);
+        let series = record.series.into_iter().map(|series| series.open(earlier)).collect::<Result<_, _>>()?;
+        self.catalog.serial = record.serial;
+        self.catalog.copy = record.copy;
+        Ok(self.snapshot.insert(Snapshot { series, totals: Totals::from(&record.totals) }))
+    }
+
+    fn read_copy(&mut self, state: &ForecastStateSpec, now: i64) -> Result<(), Unreadable> {
+        let copy = format1::decode(state)?;
+        let known = self.catalog.copy.as_ref();
+        let unchanged = known.is_some_and(|known| known.checksum == state.checksum);
+        if unchanged && self.catalog.baseline.is_some() {
+            return Ok(());
+        }
+        let shared = known.map(|known| Totals::from(&known.totals)).unwrap_or_default();
+        if !unchanged {
+            let (checksum, totals) = (state.checksum.clone(), (&copy.totals).into());
+            self.catalog.copy = Some(KnownCopy { checksum, totals, merged_at: Some(now) });
+        }
+        self.snapshot = Some(merge(self.snapshot.take().unwrap_or_default(), copy, &shared, now));
+        Ok(())
+    }
+}

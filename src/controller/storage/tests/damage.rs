@@ -1,0 +1,93 @@
+//! Objects that are missing, stale or damaged.
+
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+use super::rig::*;
+use crate::{
+    api::ForecastStateSpec,
+    controller::storage::{catalog::Occasion, encoding, part::Part},
+    series::Span,
+};
+
+fn saved(fields: &str) -> Rig {
+    let mut rig = Rig::new(settings(fields));
+    rig.save(Occasion::Interval);
+    rig.run(10);
+    rig.save(Occasion::Interval);
+    assert_eq!(rig.objects.len(), 3);
+    rig
+}
+
+/// The reason for each part that cannot be read, with `part` replaced.
+fn refusals(rig: &Rig, part: Part, state: ForecastStateSpec) -> Vec<(Part, &'static str)> {
+    let mut objects = rig.objects.clone();
+    objects.insert(part, state);
+    recover(&objects, rig.now).unreadable.iter().map(|(part, why)| (*part, why.fault("web").reason)).collect()
+}
+
+#[test]
+fn damage_and_newer_formats_are_refused() {
+    let rig = saved("forecast: {history: 1h}");
+    for (&part, state) in &rig.objects {
+        assert_eq!(refusals(&rig, part, ForecastStateSpec { format: 3, ..state.clone() }), [(part, "StateTooNew")]);
+        let wrong_checksum = ForecastStateSpec { checksum: "0".to_owned(), ..state.clone() };
+        assert_eq!(refusals(&rig, part, wrong_checksum), [(part, "StateUnreadable")]);
+        let plain = encoding::unpack(state.format, state).unwrap();
+        for length in 0..plain.len() {
+            let cut = encoding::pack(state.format, &plain[..length]);
+            assert_eq!(refusals(&rig, part, cut), [(part, "StateUnreadable")]);
+        }
+    }
+}
+
+#[test]
+fn changed_bytes_under_a_right_checksum_are_refused_or_open_as_something_that_runs() {
+    let (rig, mut random) = (saved("forecast: {history: 30m}"), StdRng::seed_from_u64(1));
+    let mut opened = 0;
+    for (&part, state) in rig.objects.iter().cycle().take(900) {
+        let mut plain = encoding::unpack(state.format, state).unwrap();
+        let index = random.random_range(0..plain.len());
+        plain[index] = random.random();
+        let mut objects = rig.objects.clone();
+        objects.insert(part, encoding::pack(state.format, &plain));
+        if recover(&objects, rig.now).unreadable.is_empty() {
+            let mut damaged = Rig::open(rig.planner.settings().clone(), objects, rig.now);
+            damaged.run(2);
+            damaged.save(Occasion::Interval);
+            opened += 1;
+        }
+    }
+    assert!((100..800).contains(&opened), "{opened}");
+}
+
+#[test]
+fn without_the_checkpoint_the_copy_and_the_journal_still_hold_all_the_history() {
+    let mut rig = saved(SMALL);
+    rig.objects.remove(&Part::Checkpoint);
+    let mut restarted = rig.restarted();
+    assert_eq!(durable(&restarted.snapshot()), durable(&rig.snapshot()));
+    restarted.run(5);
+    assert!(restarted.save(Occasion::Interval).contains_key(&Part::Checkpoint));
+    assert_eq!(durable(&restarted.stored()), durable(&restarted.snapshot()));
+}
+
+#[test]
+fn a_checkpoint_from_an_older_backup_loses_nothing() {
+    let mut rig = saved(SMALL);
+    let backup = rig.objects[&Part::Checkpoint].clone();
+    for occasion in [Occasion::Milestone, Occasion::Interval] {
+        rig.run(100);
+        rig.save(occasion);
+    }
+    rig.objects.insert(Part::Checkpoint, backup);
+    assert_eq!(durable(&rig.restarted().snapshot()), durable(&rig.snapshot()));
+}
+
+#[test]
+fn the_journal_of_an_earlier_checkpoint_is_ignored() {
+    let mut rig = saved(SMALL);
+    rig.planner.follow_clock(Span::days(-3));
+    rig.now -= Span::days(3).secs();
+    rig.save(Occasion::Milestone);
+    assert_eq!(durable(&rig.stored()), durable(&rig.snapshot()));
+}

@@ -1,0 +1,102 @@
+//! The fixtures are what users have stored. Never regenerate one.
+
+use super::rig::*;
+use crate::{
+    controller::storage::{catalog::Occasion, encoding, format2::Record, part::Part},
+    forecast::{Cache, ModelName},
+    policy::{Series, Settings},
+    series::{History, Span},
+};
+
+fn fixture<T: serde::de::DeserializeOwned>(format: i32) -> T {
+    let path = format!("{}/tests/fixtures/state-format-{format}.json", env!("CARGO_MANIFEST_DIR"));
+    serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap()
+}
+
+fn format_1() -> Objects {
+    Objects::from([(Part::Copy, fixture(1))])
+}
+
+/// The fixture of format 1 holds a fit of every model. A forest of classes has a form of its own.
+fn every_model() -> Settings {
+    let models: Vec<&str> = ModelName::all().map(|model| model.base()).chain(["ame-wpc:11-classes"]).collect();
+    settings(&format!("startupTime: 1h, forecast: {{step: 1h, history: 12d, candidates: {models:?}}}"))
+}
+
+/// The step, the first bin, the length and the CRC-32 of the values.
+fn summary(history: &History) -> (i64, i64, usize, u32) {
+    let bytes: Vec<u8> = history.channels().iter().flatten().flat_map(|value| value.to_be_bytes()).collect();
+    (history.step().secs(), history.first(), history.len(), crc32fast::hash(&bytes))
+}
+
+#[test]
+fn format_1_opens_with_its_whole_history_and_is_saved_as_format_2() {
+    let mut rig = Rig::open(every_model(), format_1(), NOW);
+    rig.save(Occasion::Interval);
+    rig.objects.remove(&Part::Copy);
+    assert_eq!(summary(&rig.stored().series[0].history), (3_600, 499_712, 288, 0x904c_29d9));
+}
+
+#[test]
+fn the_models_of_format_1_carry_over_for_as_long_as_the_cache_has_their_version() {
+    let sample = recover(&format_1(), NOW).snapshot.unwrap().series.remove(0).caches.remove(Series::NEAR).unwrap();
+    let rig = Rig::open(every_model(), format_1(), NOW);
+    let carried_over = rig.snapshot().series[0].caches[Series::NEAR] == sample;
+    assert_eq!([carried_over, rig.bound().is_some()], [sample.version == Cache::VERSION; 2]);
+}
+
+/// A field that is added or removed shows in the size. A new order or meaning does not, and needs a new version too.
+#[test]
+fn a_cache_that_changes_has_a_new_version() {
+    let mut rig = Rig::new(settings("startupTime: 3m, forecast: {history: 4h, seasons: [1h]}"));
+    rig.train();
+    let cache = &rig.snapshot().series[0].caches[Series::NEAR];
+    assert_eq!(
+        (cache.version, cache.bytes.len()),
+        (1, 86_667),
+        "raise Cache::VERSION, and then change both numbers here"
+    );
+}
+
+#[test]
+fn format_2_opens_whole() {
+    let [checkpoint, journal] = fixture(2);
+    let objects = Objects::from([(Part::Checkpoint, checkpoint), (Part::Journal, journal)]);
+    let snapshot = recover(&objects, NOW).snapshot.unwrap();
+    let series = &snapshot.series[0];
+    assert_eq!((series.key.as_str(), series.covariates.len()), ("cpu  ", 1));
+    assert_eq!(summary(&series.history), (60, 29_999_742, 360, 2_671_812_193));
+    assert_eq!(snapshot.totals.startups, [Span::minutes(2)]);
+    assert_eq!((snapshot.totals.checks, snapshot.totals.breaches), (100, 46));
+}
+
+#[test]
+fn a_cache_that_cannot_be_used_is_rebuilt_from_the_history() {
+    let mut rig = Rig::new(settings(SMALL));
+    rig.train();
+    rig.save(Occasion::Milestone);
+    for (version, keep) in [(Cache::VERSION + 1, usize::MAX), (Cache::VERSION, 100)] {
+        let mut record = Record::decode(&rig.objects[&Part::Checkpoint]).unwrap();
+        let cache = record.series[0].caches.get_mut(Series::NEAR).unwrap();
+        cache.version = version;
+        cache.bytes.truncate(keep);
+        let objects = Objects::from([(Part::Checkpoint, record.encode().unwrap())]);
+        let mut opened = Rig::open(settings(SMALL), objects, NOW);
+        assert_eq!((opened.measured(), opened.bound()), (1_440, None));
+        opened.train();
+        assert!(opened.bound().is_some());
+    }
+}
+
+#[test]
+fn a_field_that_a_later_release_adds_is_skipped() {
+    let mut rig = Rig::new(settings(SMALL));
+    rig.save(Occasion::Interval);
+    let plain = encoding::unpack(2, &rig.objects[&Part::Checkpoint]).unwrap();
+    let mut record: ciborium::Value = ciborium::from_reader(plain.as_slice()).unwrap();
+    record.as_map_mut().unwrap().push(("novelty".into(), vec![1_u8, 2, 3].into()));
+    let mut plain = Vec::new();
+    ciborium::into_writer(&record, &mut plain).unwrap();
+    let objects = Objects::from([(Part::Checkpoint, encoding::pack(2, &plain))]);
+    assert_eq!(durable(&recover(&objects, NOW).snapshot.unwrap()), durable(&rig.snapshot()));
+}

@@ -1,0 +1,5 @@
+mod damage;
+mod formats;
+mod releases;
+pub mod rig;
+mod saving;

@@ -1,0 +1,85 @@
+//! What a planner keeps across a restart, as plain values. Storage knows these, and none of the working types.
+
+use std::collections::BTreeMap;
+
+use super::{Memory, planner::FURTHER, promise::Promise, startup::StartupTimer, track::Track};
+use crate::{
+    forecast::{self, Cache, Predictor},
+    series::{History, Span},
+};
+
+#[derive(Clone, Debug, Default)]
+pub struct Snapshot {
+    /// One for each metric, in order.
+    pub series: Vec<Series>,
+    pub totals: Totals,
+}
+
+#[derive(Clone, Debug)]
+pub struct Series {
+    pub key: String,
+    pub covariates: Vec<String>,
+    pub history: History,
+    /// By the reach of the forecast: `Series::NEAR` or `Series::FURTHER`. Both learn from the one history.
+    pub caches: BTreeMap<String, Cache>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Totals {
+    /// How long the latest growths took, oldest first.
+    pub startups: Vec<Span>,
+    /// The promise's record.
+    pub checks: u64,
+    pub breaches: u64,
+}
+
+impl Series {
+    // These names are stored.
+    pub const NEAR: &str = "near";
+    pub const FURTHER: &str = "further";
+
+    /// Whether the bins and channels of the two mean the same.
+    pub fn has_shape_of(&self, other: &Self) -> bool {
+        self.key == other.key && self.covariates == other.covariates && self.history.step() == other.history.step()
+    }
+
+    fn track(&self, key: String, reach: &str, settings: &forecast::Settings) -> Track {
+        let predictor = Predictor::restored(self.history.clone(), self.caches.get(reach), settings);
+        Track::restored(key, self.covariates.clone(), predictor)
+    }
+}
+
+impl Memory {
+    pub fn snapshot(&self) -> Snapshot {
+        let near = self.tracks.iter().filter(|track| !track.key.starts_with(FURTHER));
+        let (checks, breaches) = self.promise.record();
+        Snapshot {
+            series: near.map(|track| self.series(track)).collect(),
+            totals: Totals { startups: self.startup.taken(), checks, breaches },
+        }
+    }
+
+    fn series(&self, near: &Track) -> Series {
+        let further = self.tracks.iter().find(|track| track.key.strip_prefix(FURTHER) == Some(&near.key));
+        let cache = |(reach, track): (&str, Option<&Track>)| Some((reach.to_owned(), track?.predictor.cache()?));
+        Series {
+            key: near.key.clone(),
+            covariates: near.covariates.clone(),
+            history: near.predictor.history().clone(),
+            caches: [(Series::NEAR, Some(near)), (Series::FURTHER, further)].into_iter().filter_map(cache).collect(),
+        }
+    }
+
+    /// Forecasts once for each bin that is newer than its cache, so it can take a moment.
+    pub fn restored(snapshot: &Snapshot, settings: &forecast::Settings) -> Self {
+        let mut tracks = Vec::new();
+        for series in &snapshot.series {
+            tracks.push(series.track(series.key.clone(), Series::NEAR, settings));
+        }
+        for series in snapshot.series.iter().filter(|series| series.caches.contains_key(Series::FURTHER)) {
+            tracks.push(series.track(format!("{FURTHER}{}", series.key), Series::FURTHER, settings));
+        }
+        let Totals { startups, checks, breaches } = &snapshot.totals;
+        Self { tracks, startup: StartupTimer::restored(startups), promise: Promise::restored(*checks, *breaches) }
+    }
+}
