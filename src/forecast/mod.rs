@@ -1,6 +1,7 @@
 //! Models, their training, and the contest that turns their forecasts into a calibrated bound.
 
 pub mod accuracy;
+mod any_model;
 mod clustering;
 mod compute;
 mod contest;

@@ -21,7 +21,7 @@ mod twin_tests;
 use seasonal::Seasonal;
 use trailing::Trailing;
 
-use super::{network::Neural, registry::AnyModel};
+use super::{any_model::AnyModel, network::Neural};
 
 pub static MODELS: &[(&str, &dyn AnyModel)] = &[
     ("last", &Trailing::Last),
