@@ -15,8 +15,6 @@ mod seasonal;
 #[cfg(test)]
 mod tests;
 mod trailing;
-#[cfg(test)]
-mod twin_tests;
 
 use seasonal::Seasonal;
 use trailing::Trailing;

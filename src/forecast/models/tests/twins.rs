@@ -4,10 +4,10 @@ use burn::tensor::{Tensor, TensorData};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::*;
 use crate::{
     forecast::{
         Compute, DeviceChoice, Method, ModelName, TrainingSet,
+        models::{attention_lstm, bilstm, esdnn, gru_ed, mag_d, recurrent},
         network::{Dropout, Network, Shape, build, weights::numbers},
     },
     series::{History, Span},
