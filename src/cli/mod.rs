@@ -11,7 +11,7 @@ mod run;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::api;
 
@@ -38,6 +38,11 @@ enum Command {
     Backtest(backtest::Arguments),
     /// Measure the forecast accuracy of one or more models on a history
     Evaluate(evaluate::Arguments),
+    /// Print a script that completes commands and flags in a shell
+    Completions {
+        /// The shell that will read it
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -66,6 +71,7 @@ pub fn main() -> ExitCode {
         Command::Explain(arguments) => block_on(arguments.run()),
         Command::Backtest(arguments) => arguments.run(),
         Command::Evaluate(arguments) => arguments.run(),
+        Command::Completions { shell } => print_completions(shell),
     };
     outcome.map_or_else(
         |error| {
@@ -82,6 +88,13 @@ fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<
     // A training that is still running has nobody left to report to.
     runtime.shutdown_background();
     outcome
+}
+
+fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
+    // Written straight to a pipe that closes, the generator would panic.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "foresail", &mut script);
+    output::print(String::from_utf8(script)?.trim_end())
 }
 
 fn print_definitions(notation: Notation) -> anyhow::Result<()> {
