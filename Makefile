@@ -13,7 +13,7 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
-.PHONY: demo test lint generate image cluster-up cluster-down node-up node-load node-down
+.PHONY: demo test lint advisories generate image cluster-up cluster-down node-up node-load node-down
 .PHONY: chaos bench bench-scale bench-saving bench-node bench-pool papers twins parts release python
 
 demo: parts
@@ -32,11 +32,16 @@ lint:
 	cargo clippy --locked --all-targets -- --deny warnings
 	cd tests/cluster/kubernetes && test -z "$$(gofmt -l .)" && CGO_ENABLED=0 go vet -gcflags=all=-dwarf=false ./...
 	cd tests/cluster/programs && test -z "$$(gofmt -l .)" && CGO_ENABLED=0 go vet -gcflags=all=-dwarf=false ./...
+	scripts/tool.sh cargo-deny --locked check licenses sources bans
 	@$(MAKE) --no-print-directory python NEEDS=lint
+	scripts/tool.sh actionlint -shellcheck $(PYTHON)/shellcheck
 	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/cluster/*.sh tests/cluster/kubernetes/launcher/*.sh
 	$(PYTHON)/ruff check --no-cache
 	$(PYTHON)/ruff format --no-cache --check
 	$(PYTHON)/mypy --cache-dir "$(FORESAIL_CACHE)/mypy"
+
+advisories:
+	scripts/tool.sh cargo-deny --locked check advisories
 
 generate:
 	scripts/generate.sh

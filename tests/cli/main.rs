@@ -2,6 +2,7 @@
 
 mod backtest;
 mod evaluate;
+mod release;
 mod report;
 
 use std::{path::Path, process::Command};
