@@ -13,10 +13,10 @@ spec:
   - name: v1alpha1
     schema:
       openAPIV3Schema:
-        description: What the PredictiveScaler of the same name has learned. Written by the operator, and deleted with the scaler.
+        description: A part of what a PredictiveScaler has learned. Written by the operator, and deleted with the scaler.
         properties:
           spec:
-            description: History, weights and calibration.
+            description: History, weights and calibration, or a part of them.
             properties:
               checksum:
                 description: The CRC-32 of data, in hexadecimal.
