@@ -5,8 +5,6 @@ use std::{collections::VecDeque, fmt};
 use super::{Score, percent, score::Scorer};
 use crate::series::Span;
 
-const TOLERANCE: f64 = 0.1;
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Hpa {
     /// The utilisation aimed at, as a share.
@@ -15,10 +13,13 @@ pub struct Hpa {
     pub max: u32,
     /// The stabilisation window for scale-in.
     pub window: Span,
+    /// The shares of the count by which the need may be lower and higher without a change.
+    pub tolerance: [f64; 2],
 }
 
 impl Hpa {
     pub const DEFAULT_WINDOW: Span = Span::minutes(5);
+    pub const DEFAULT_TOLERANCE: f64 = 0.1;
 
     /// `need` is in replicas at `threshold`.
     pub fn plan(&self, need: &[f64], threshold: f64, step: Span) -> Vec<u32> {
@@ -29,7 +30,8 @@ impl Hpa {
         let decide = |(bin, need): (usize, &f64)| {
             if !need.is_nan() {
                 let exact = need * threshold / self.target;
-                let recommended = if (exact - f64::from(current)).abs() <= TOLERANCE * f64::from(current) {
+                let tolerance = self.tolerance[usize::from(exact > f64::from(current))];
+                let recommended = if (exact - f64::from(current)).abs() <= tolerance * f64::from(current) {
                     current
                 } else {
                     exact.ceil() as u32
@@ -73,7 +75,7 @@ impl fmt::Display for Hpa {
 mod tests {
     use super::*;
 
-    const HPA: Hpa = Hpa { target: 0.4, min: 1, max: 50, window: Span::minutes(2) };
+    const HPA: Hpa = Hpa { target: 0.4, min: 1, max: 50, window: Span::minutes(2), tolerance: [0.1; 2] };
 
     #[test]
     fn it_rises_at_once_ignores_a_tenth_and_falls_after_its_window() {

@@ -11,7 +11,7 @@ mod verdict;
 pub use hpa::Hpa;
 pub use replay::Replay;
 pub use score::Score;
-use score::Scorer;
+pub use score::Scorer;
 use serde::Serialize;
 
 use crate::{
@@ -20,12 +20,17 @@ use crate::{
     series::{History, Span},
 };
 
+/// With fewer bins of data there is nothing to learn from and to score.
+pub const FEWEST_BINS: usize = 100;
+
 #[derive(Clone)]
 pub struct Backtest<'a> {
     pub history: &'a History,
     pub settings: Settings,
     pub startup: Span,
     pub unit_capacity: f64,
+    /// The settings' metrics after the first, each on the same bins and with its unit capacity.
+    pub further: Vec<(&'a History, f64)>,
     /// The bins at the start that are replayed but not scored.
     pub warmup: usize,
     /// The HPA as the user has it.
@@ -103,6 +108,11 @@ impl Backtest<'_> {
         }
     }
 
+    /// A week, or a third of a shorter history.
+    pub fn usual_warmup(history: &History) -> usize {
+        Span::days(7).steps(history.step()).min(history.len() / 3)
+    }
+
     pub fn promised_breach(&self) -> f64 {
         1.0 - self.settings.forecast.confidence
     }
@@ -112,9 +122,24 @@ impl Backtest<'_> {
         self.unit_capacity * self.settings.threshold
     }
 
-    fn scorer(&self) -> Scorer {
-        let need = self.history.load().iter().map(|&load| f64::from(load) / self.served_by_each()).collect();
-        Scorer::new(need, self.warmup, self.startup.steps(self.history.step()))
+    /// Each metric's history and unit capacity.
+    fn metrics(&self) -> impl Iterator<Item = (&History, f64)> {
+        std::iter::once((self.history, self.unit_capacity)).chain(self.further.iter().copied())
+    }
+
+    /// For each bin, the replicas that put the most demanding metric at its utilisation. NaN where none is known.
+    pub fn need_at(&self, utilisation: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut needs = vec![f64::NAN; self.history.len()];
+        for (metric, (history, capacity)) in self.metrics().enumerate() {
+            for (need, &load) in needs.iter_mut().zip(history.load()) {
+                *need = need.max(f64::from(load) / (capacity * utilisation(metric)));
+            }
+        }
+        needs
+    }
+
+    pub fn scorer(&self) -> Scorer {
+        Scorer::new(self.need_at(|_| self.settings.threshold), self.warmup, self.startup.steps(self.history.step()))
     }
 }
 

@@ -2,8 +2,10 @@
 const page = JSON.parse(document.getElementById("data").textContent);
 // Okabe and Ito's colours, which people with colour blindness can tell apart.
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#000000"];
-const FIXED_COLOURS = { area: "#b4bdc8", alarms: "#d51900" };
+const FIXED_COLOURS = { area: "#b4bdc8", backdrop: "#e69f00", alarms: "#d51900" };
 const MARGIN = { left: 60, right: 16, top: 10, bottom: 40 };
+const CHARTS_DRAWN_AT_ONCE = 12;
+const LONGEST_UNBROKEN = 30;
 const TIME_STEPS = [1, 10, 60, 600, 1800, 3600, 10800, 21600, 43200, 86400, 172800, 345600, 604800, 2592000, 31536000];
 
 function add(parent, tag, text, className) {
@@ -50,7 +52,7 @@ function drawAxes(pen, chart, frame) {
 }
 
 function drawSeries(pen, series, frame) {
-  Object.assign(pen, { fillStyle: series.colour, strokeStyle: series.colour, lineWidth: 1.2, lineJoin: "round" });
+  Object.assign(pen, { fillStyle: series.colour, strokeStyle: series.colour, lineWidth: series.style === "backdrop" ? 3 : 1.4, lineJoin: "round" });
   const [line, dots] = [new Path2D(), new Path2D()];
   series.y.forEach((value, index) => {
     if (value === null) return;
@@ -87,8 +89,20 @@ function draw(canvas, chart, view, selection) {
   canvas.dataset.view = view.join(" ");
 }
 
-function addChart(chart) {
-  add(document.body, "h2", chart.title);
+// A drawn canvas takes a megabyte, so a long page draws each only once it comes into view.
+function whenSeen(canvas, index, action) {
+  if (index < CHARTS_DRAWN_AT_ONCE) return action();
+  const observer = new IntersectionObserver((entries) => {
+    if (!entries.some((entry) => entry.isIntersecting)) return;
+    observer.disconnect();
+    action();
+  });
+  observer.observe(canvas);
+}
+
+function addChart(chart, index) {
+  add(document.body, "h2", chart.title).id = `chart-${index}`;
+  if (chart.caption) add(document.body, "div", chart.caption, "hint");
   const legend = add(document.body, "div", "", "legend");
   let used = 0;
   for (const series of chart.series) {
@@ -112,19 +126,51 @@ function addChart(chart) {
     draw(canvas, chart, view);
   });
   canvas.addEventListener("dblclick", () => draw(canvas, chart, (view = whole)));
-  addEventListener("resize", () => draw(canvas, chart, view));
-  draw(canvas, chart, view);
+  whenSeen(canvas, index, () => {
+    addEventListener("resize", () => draw(canvas, chart, view));
+    draw(canvas, chart, view);
+  });
+}
+
+// Numbers sort with the largest first, and cells without one come last either way.
+function sortRows(table, heading) {
+  const rows = [...table.rows].slice(1);
+  const text = (row) => row.cells[heading.cellIndex].textContent;
+  const number = (row) => parseFloat(text(row));
+  const numeric = rows.every((row) => text(row) === "-" || !isNaN(number(row)));
+  const before = heading.getAttribute("aria-sort");
+  const rising = before ? before === "descending" : !numeric;
+  const order = (a, b) => (numeric ? number(a) - number(b) || 0 : text(a).localeCompare(text(b), "en", { numeric: true }));
+  rows.sort((a, b) => (text(a) === "-") - (text(b) === "-") || (rising ? order(a, b) : order(b, a)));
+  table.append(...rows);
+  for (const other of table.rows[0].cells) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", rising ? "ascending" : "descending");
+}
+
+function addTable([headings, ...rows]) {
+  const table = add(add(document.body, "div", "", "table"), "table");
+  const top = add(table, "tr");
+  for (const text of headings) {
+    const heading = add(top, "th");
+    add(heading, "button", text);
+    heading.addEventListener("click", () => sortRows(table, heading));
+  }
+  for (const cells of rows) {
+    const row = add(table, "tr");
+    cells.forEach((cell) => add(row, "td", cell, cell.length > LONGEST_UNBROKEN ? "prose" : ""));
+  }
+  page.charts.forEach((chart, index) => {
+    if (chart.row === null) return;
+    const cell = table.rows[chart.row].cells[0];
+    cell.replaceChildren(Object.assign(document.createElement("a"), { textContent: cell.textContent, href: `#chart-${index}` }));
+  });
 }
 
 document.title = page.title;
 add(document.body, "h1", page.title);
 add(document.body, "p", page.lead, "lead");
-const table = add(document.body, "table");
-page.table.forEach((cells, index) => {
-  const row = add(table, "tr");
-  cells.forEach((cell) => add(row, index === 0 ? "th" : "td", cell));
-});
+addTable(page.table);
 page.charts.forEach(addChart);
-add(document.body, "p", "Drag across a chart to zoom in, and double-click to zoom out.", "hint");
+add(document.body, "p", "Click a heading to sort the table. Drag across a chart to zoom in, and double-click to zoom out.", "hint");
 const notes = add(document.body, "ul");
 page.notes.forEach((note) => add(notes, "li", note));

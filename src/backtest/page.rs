@@ -14,9 +14,12 @@ pub struct Page {
     pub notes: Vec<String>,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub struct Chart {
     pub title: String,
+    pub caption: Option<String>,
+    /// The row of the table that links to this chart. The headings are row 0.
+    pub row: Option<usize>,
     /// The label of the horizontal axis. `None` makes it Unix time.
     pub across: Option<&'static str>,
     pub series: Vec<Series>,
@@ -37,6 +40,8 @@ pub struct Series {
 pub enum Style {
     Area,
     Line,
+    /// A wide line, which still shows when the next one runs along it.
+    Backdrop,
     /// A line with a dot on each point.
     Curve,
     Alarms,

@@ -34,15 +34,15 @@ impl Backtest<'_> {
         let breaches = scorer.scored().filter(|&(bin, need)| need > scorer.ready(&replay.plan, bin));
         let series = vec![
             Series::new(load_name, Style::Area, along(&load)),
+            Series::new("Upper bound", Style::Backdrop, along(&|bin| f64::from(replay.bounds[bin - 1]))),
             Series::new(
                 "Ready capacity at the threshold",
                 Style::Line,
                 along(&|bin| f64::from(scorer.ready(&replay.plan, bin)) * self.served_by_each()),
             ),
-            Series::new("Upper bound", Style::Line, along(&|bin| f64::from(replay.bounds[bin - 1]))),
             Series::new("Above the threshold", Style::Alarms, breaches.map(|(bin, _)| (time(bin), load(bin)))),
         ];
-        Chart { title: "Load, bound and capacity".to_owned(), across: None, series }
+        Chart { title: "Load, bound and capacity".to_owned(), series, ..Chart::default() }
     }
 }
 
@@ -54,7 +54,12 @@ fn trade_off(ours: Vec<Score>, hpas: &[Score]) -> Chart {
     };
     let near = hpas.iter().copied().filter(|score| score.breach <= widest).collect();
     let series = vec![curve("Foresail at three confidences", ours), curve("The best HPAs in hindsight", near)];
-    Chart { title: "Mean replicas against breach".to_owned(), across: Some("Time above the threshold (%)"), series }
+    Chart {
+        title: "Mean replicas against breach".to_owned(),
+        across: Some("Time above the threshold (%)"),
+        series,
+        ..Chart::default()
+    }
 }
 
 impl Evaluation<'_> {
@@ -80,8 +85,9 @@ impl Evaluation<'_> {
             title: "RMSE by step ahead".to_owned(),
             across: Some("Steps ahead"),
             series: errors.collect(),
+            ..Chart::default()
         });
-        std::iter::once(Chart { title, across: None, series: std::iter::once(load).chain(forecasts).collect() })
+        std::iter::once(Chart { title, series: std::iter::once(load).chain(forecasts).collect(), ..Chart::default() })
             .chain(by_step)
             .collect()
     }

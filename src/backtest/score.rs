@@ -66,6 +66,12 @@ impl Scorer {
         needs.iter().rev().nth((share * needs.len() as f64) as usize).or(needs.first()).copied().unwrap_or(0)
     }
 
+    /// The share of the scored bins of which this holds, given the bin and its need.
+    pub fn share(&self, holds: impl Fn(usize, u32) -> bool) -> f64 {
+        let count = self.scored().filter(|&(bin, need)| holds(bin, need)).count();
+        count as f64 / self.scored().count().max(1) as f64
+    }
+
     /// The cheapest plan that never falls short.
     pub fn foresight_plan(&self) -> Vec<u32> {
         let ahead = |bin: usize| {

@@ -1,59 +1,176 @@
 //! The result of a backtest in plain words.
 
-use super::{Comparison, Score, percent};
+use super::{Backtest, Comparison, Score, percent};
 
 /// A smaller saving is within the luck of one history.
 const WORTHWHILE: f64 = 0.03;
 /// A promise counts as kept up to this multiple of its breach, since a few bins decide the figure.
 const LEEWAY: f64 = 1.5;
+/// A minimum that covers the load for this share of the time leaves a scaler nothing to decide.
+const NEARLY_ALWAYS: f64 = 0.99;
+/// With fewer scored bins, one of them is more than the usual promise allows.
+const FEWEST_SCORED: usize = 100;
 
-impl Comparison {
-    pub fn verdict(&self, promised_breach: f64) -> String {
-        verdict(self.foresail.score, self.cheapest_hpa.as_ref().map(|hpa| hpa.score), promised_breach)
+pub fn keeps(breach: f64, promised_breach: f64) -> bool {
+    breach <= LEEWAY * promised_breach
+}
+
+#[derive(Clone, Copy, Default)]
+struct Facts {
+    promised_breach: f64,
+    ours: Score,
+    configured_hpa: Score,
+    cheapest_hpa: Option<Score>,
+    scored_bins: usize,
+    /// The shares of the time in which the load needed more than the maximum, and no more than the minimum.
+    above_maximum: f64,
+    within_minimum: f64,
+    reached_maximum: bool,
+}
+
+impl Backtest<'_> {
+    pub fn verdict(&self, comparison: &Comparison) -> String {
+        let (scorer, settings) = (self.scorer(), &self.settings);
+        let facts = Facts {
+            promised_breach: self.promised_breach(),
+            ours: comparison.foresail.score,
+            configured_hpa: comparison.configured_hpa.score,
+            cheapest_hpa: comparison.cheapest_hpa.as_ref().map(|hpa| hpa.score),
+            scored_bins: scorer.scored().count(),
+            above_maximum: scorer.share(|_, need| need > settings.max),
+            within_minimum: scorer.share(|_, need| need <= settings.min),
+            reached_maximum: comparison.replay.plan[self.warmup..].contains(&settings.max),
+        };
+        facts.verdict()
     }
 }
 
-fn verdict(ours: Score, cheapest_hpa: Option<Score>, promised_breach: f64) -> String {
-    let (breach, promised) = (percent(ours.breach), percent(promised_breach));
-    let kept = ours.breach <= LEEWAY * promised_breach;
-    let promise = match (ours.breach <= promised_breach, kept) {
-        (true, _) => format!(
-            "Foresail keeps the promise: {breach} of the time above the threshold, where {promised} is allowed."
-        ),
-        (_, true) => format!(
-            "Foresail comes close to the promise: {breach} of the time above the threshold, where {promised} is allowed."
-        ),
-        _ => format!(
-            "Foresail misses the promise: {breach} of the time above the threshold, where {promised} is allowed. Raise maxReplicas if it binds, or the confidence or minReplicas."
-        ),
-    };
-    let Some(hpa) = cheapest_hpa else { return format!("{promise} No HPA does as well, whatever its target.") };
-    let saving = if hpa.bill > 0.0 { 1.0 - ours.bill / hpa.bill } else { 0.0 };
-    let rival = "the cheapest HPA held to the same promise, whose settings were chosen in hindsight";
-    let cost = match 100.0 * saving {
-        less if saving >= WORTHWHILE => format!("It costs {less:.0}% less than {rival}."),
-        less if saving <= -WORTHWHILE => {
-            format!("It costs {:.0}% more than {rival}: prediction does not help this load.", -less)
+impl Facts {
+    fn verdict(&self) -> String {
+        let comparison = match self.obstacle() {
+            Some(obstacle) => vec![Some(obstacle)],
+            None => vec![self.advice(), Some(self.cost()), self.configured_hpa()],
+        };
+        let sentences = [vec![Some(self.promise())], comparison, vec![self.caution()]].concat();
+        sentences.into_iter().flatten().collect::<Vec<_>>().join(" ")
+    }
+
+    fn is_kept(&self, score: Score) -> bool {
+        keeps(score.breach, self.promised_breach)
+    }
+
+    fn promise(&self) -> String {
+        let outcome = match self.ours.breach <= self.promised_breach {
+            true => "keeps",
+            false if self.is_kept(self.ours) => "comes close to",
+            false => "misses",
+        };
+        let (breach, promised) = (percent(self.ours.breach), percent(self.promised_breach));
+        format!(
+            "Foresail {outcome} the promise: {breach} of the time above the threshold, where {promised} is allowed."
+        )
+    }
+
+    /// When a bound decides the count, the bills say nothing about prediction.
+    fn obstacle(&self) -> Option<String> {
+        if self.above_maximum > self.promised_breach && !self.is_kept(self.ours) {
+            return Some(format!(
+                "No scaler could keep it, because the load needs more than maxReplicas for {} of the time. Raise maxReplicas, or correct --unit-capacity.",
+                percent(self.above_maximum)
+            ));
         }
-        _ => format!(
-            "It costs about the same as {rival}: prediction does not help this load, beyond sparing you that choice."
-        ),
-    };
-    format!("{promise} {cost}")
+        (self.within_minimum >= NEARLY_ALWAYS && self.within_minimum >= 1.0 - self.promised_breach).then(|| {
+            format!(
+                "minReplicas alone covers the load for {} of the time, which leaves a scaler nothing to save. Lower it, or correct --unit-capacity.",
+                percent(self.within_minimum)
+            )
+        })
+    }
+
+    fn advice(&self) -> Option<String> {
+        let maximum = if self.reached_maximum { "maxReplicas, which it reached, or " } else { "" };
+        (!self.is_kept(self.ours)).then(|| format!("Raise {maximum}the confidence or minReplicas."))
+    }
+
+    fn cost(&self) -> String {
+        let Some(hpa) = self.cheapest_hpa else { return "No HPA does as well, whatever its target.".to_owned() };
+        let held = match hpa.breach <= self.promised_breach {
+            true => "held to the same promise",
+            false => "that is above the threshold no more often",
+        };
+        let rival = format!("the cheapest HPA {held}, whose settings were chosen in hindsight");
+        let saving = if hpa.bill > 0.0 { 1.0 - self.ours.bill / hpa.bill } else { 0.0 };
+        match 100.0 * saving {
+            less if saving >= WORTHWHILE => format!("It costs {less:.0}% less than {rival}."),
+            less if saving <= -WORTHWHILE => {
+                format!("It costs {:.0}% more than {rival}: prediction does not help this load.", -less)
+            }
+            _ => format!(
+                "It costs about the same as {rival}: prediction does not help this load, beyond sparing you that choice."
+            ),
+        }
+    }
+
+    fn configured_hpa(&self) -> Option<String> {
+        let hpa = self.configured_hpa;
+        (hpa.bill < self.ours.bill && hpa.breach > self.ours.breach && !self.is_kept(hpa)).then(|| {
+            format!(
+                "The HPA as configured costs less by being above the threshold {} of the time.",
+                percent(hpa.breach)
+            )
+        })
+    }
+
+    fn caution(&self) -> Option<String> {
+        (self.scored_bins < FEWEST_SCORED).then(|| {
+            format!("This rests on {} scored bins, too few to rely on; use a longer history.", self.scored_bins)
+        })
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn score(bill: f64, breach: f64) -> Score {
+        Score { bill, breach, ..Score::default() }
+    }
+
+    fn facts(bill: f64, breach: f64) -> Facts {
+        let cheapest_hpa = Some(score(100.0, breach.max(0.01)));
+        Facts { promised_breach: 0.01, ours: score(bill, breach), cheapest_hpa, scored_bins: 1_000, ..Facts::default() }
+    }
+
     #[test]
     fn the_verdict_says_so_when_prediction_does_not_pay_or_the_promise_is_missed() {
-        let score = |bill, breach| Score { bill, breach, ..Score::default() };
-        let said = |bill, breach| verdict(score(bill, breach), Some(score(100.0, 0.01)), 0.01);
+        let said = |bill, breach| facts(bill, breach).verdict();
         assert!(said(70.0, 0.009).contains("keeps the promise") && said(70.0, 0.009).contains("30% less"));
         assert!(!said(70.0, 0.009).contains("does not help"));
         assert!(said(99.0, 0.01).contains("prediction does not help this load"));
         assert!(said(120.0, 0.01).contains("20% more"));
         assert!(said(70.0, 0.05).contains("misses the promise"));
+    }
+
+    #[test]
+    fn an_hpa_that_breaks_the_promise_is_not_said_to_be_held_to_it() {
+        assert!(facts(70.0, 0.009).verdict().contains("same promise"));
+        assert!(!facts(70.0, 0.5).verdict().contains("same promise"));
+        let reckless = Facts { configured_hpa: score(60.0, 0.48), ..facts(70.0, 0.009) };
+        assert!(reckless.verdict().contains("above the threshold 48% of the time"));
+    }
+
+    #[test]
+    fn a_bound_is_blamed_only_when_it_binds_and_then_prediction_is_not() {
+        assert!(!facts(100.0, 0.5).verdict().contains("maxReplicas"));
+        assert!(Facts { reached_maximum: true, ..facts(100.0, 0.5) }.verdict().contains("maxReplicas"));
+        let capped = Facts { above_maximum: 0.5, ..facts(100.0, 0.5) }.verdict();
+        assert!(capped.contains("more than maxReplicas for 50%") && !capped.contains("does not help"));
+        let idle = Facts { within_minimum: 1.0, ..facts(100.0, 0.0) }.verdict();
+        assert!(idle.contains("minReplicas alone") && !idle.contains("does not help"));
+    }
+
+    #[test]
+    fn a_result_from_a_few_bins_is_not_trusted() {
+        assert!(Facts { scored_bins: 3, ..facts(70.0, 0.0) }.verdict().contains("3 scored bins"));
     }
 }

@@ -7,22 +7,29 @@ use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::{
+    flags::{self, Promise},
     input::{self, Input},
     manifest::Manifest,
     output::{self, Format},
 };
 use crate::{
     api::PredictiveScalerSpec,
-    backtest::{Backtest, Comparison, Hpa, page::Page, percent},
+    backtest::{Backtest, Comparison, FEWEST_BINS, Hpa, page::Page, percent},
     forecast::{Compute, DeviceChoice, Method},
-    policy::Metric,
+    policy::{Metric, Settings},
     series::{History, Span, Unit, stats},
     source::trace::Trace,
 };
 
-const FEWEST_BINS: usize = 100;
 /// Enough that rounding up to whole replicas does not decide the comparison.
 const USUAL_REPLICAS: f64 = 50.0;
+/// The share of `maxReplicas` that a guessed capacity lets the busiest hours need. The rest is for margins and growth.
+const USUAL_PEAK: f64 = 0.6;
+pub const EXAMPLES: &str = "Examples:
+  foresail sample | foresail backtest -
+  foresail backtest cpu.csv --unit-capacity 500m --startup 5m --report report.html
+  foresail backtest pods.csv --sum --scaler web.yaml
+  foresail backtest --prometheus http://localhost:9090 --query 'sum(rate(http_requests_total[5m]))'";
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -34,27 +41,17 @@ pub struct Arguments {
     /// How long a new replica takes to serve [default: 3m]
     #[arg(long, help_heading = "Scaler")]
     startup: Option<Span>,
-    /// The load that one replica serves at 100% [default: so that the warm-up's mean load needs 50]
-    #[arg(long, value_name = "AMOUNT", help_heading = "Scaler")]
+    /// The load that one replica serves at 100%, such as 200 or 500m [default: guessed from the warm-up]
+    #[arg(long, value_name = "AMOUNT", value_parser = flags::quantity, help_heading = "Scaler")]
     unit_capacity: Option<f64>,
     /// Read the load as the mean utilisation, in percent, of this many hosts
     #[arg(long, value_name = "COUNT", conflicts_with = "unit_capacity", value_parser = clap::value_parser!(i32).range(1..), help_heading = "Scaler")]
     hosts: Option<i32>,
-    /// The utilisation to stay under, in percent [default: 80]
-    #[arg(long, value_name = "PERCENT", help_heading = "Scaler")]
-    threshold: Option<i32>,
-    /// The share of the time to stay under it, in percent [default: 99]
-    #[arg(long, value_name = "PERCENT", help_heading = "Scaler")]
-    confidence: Option<f64>,
-    /// auto, none, or a model by name [default: auto]
-    #[arg(long, help_heading = "Scaler")]
-    model: Option<String>,
-    /// A further model for the auto contest; repeat for several
-    #[arg(long, value_name = "MODEL", help_heading = "Scaler")]
-    candidate: Vec<String>,
+    #[command(flatten)]
+    promise: Promise,
     /// The utilisation target of the HPA to compare with, in percent [default: the threshold]
-    #[arg(long, value_name = "PERCENT", value_parser = clap::value_parser!(u32).range(1..))]
-    hpa_target: Option<u32>,
+    #[arg(long, value_name = "PERCENT", value_parser = flags::whole_percent)]
+    hpa_target: Option<u16>,
     /// The time at the start that is replayed but not scored [default: 7d, or a third of a shorter history]
     #[arg(long)]
     warmup: Option<Span>,
@@ -95,7 +92,7 @@ impl Arguments {
         let bar = output::progress(trace.history.len() * if self.report.is_some() { 3 } else { 1 });
         let comparison = backtest.compare(|| bar.inc(1));
         notes.extend(comparison.replay.time_in_charge().map(|shares| format!("In charge: {shares}.")));
-        let verdict = comparison.verdict(backtest.promised_breach());
+        let verdict = backtest.verdict(&comparison);
 
         if let Some(path) = &self.plan {
             output::write(path, &plan_csv(&trace.history, &comparison))?;
@@ -103,10 +100,8 @@ impl Arguments {
         if let Some(path) = &self.report {
             let charts = backtest.charts(&comparison, &trace.names[0], || bar.inc(1));
             let title = format!("Foresail backtest: {}", self.input.name());
-            output::write(
-                path,
-                &Page { title, lead: verdict.clone(), table: comparison.table(), charts, notes: notes.clone() }.html(),
-            )?;
+            let lead = [trace.warnings.as_slice(), std::slice::from_ref(&verdict)].concat().join(" ");
+            output::write(path, &Page { title, lead, table: comparison.table(), charts, notes: notes.clone() }.html())?;
         }
         drop(bar);
         output::print(&match self.output {
@@ -117,7 +112,7 @@ impl Arguments {
                     .map(|hpa| json!({"targetPercent": (100.0 * hpa.target).round() as u32, "minReplicas": hpa.min}));
                 format!(
                     "{:#}",
-                    json!({"notes": notes, "scalers": comparison.contenders().collect::<Vec<_>>(), "cheapestHpa": hpa, "verdict": verdict})
+                    json!({"notes": notes, "warnings": trace.warnings, "scalers": comparison.contenders().collect::<Vec<_>>(), "cheapestHpa": hpa, "verdict": verdict})
                 )
             }
         })
@@ -125,21 +120,17 @@ impl Arguments {
 
     fn override_fields(&self, spec: &mut PredictiveScalerSpec) {
         spec.max_replicas = self.hosts.unwrap_or(spec.max_replicas);
-        spec.threshold = self.threshold.unwrap_or(spec.threshold);
-        spec.confidence = self.confidence.unwrap_or(spec.confidence);
+        self.promise.apply(spec);
         spec.startup_time = self.startup.map(|startup| startup.to_string()).or(spec.startup_time.take());
-        spec.forecast.candidates.extend(self.candidate.iter().cloned());
-        for (field, flag) in
-            [(&mut spec.forecast.model, &self.model), (&mut spec.forecast.time_zone, &self.input.time_zone)]
-        {
-            flag.iter().for_each(|flag| field.clone_from(flag));
+        if let Some(zone) = &self.input.time_zone {
+            spec.forecast.time_zone.clone_from(zone);
         }
     }
 
     /// Fills in what neither flags nor manifest say, and notes how.
     fn prepare<'a>(
         &self,
-        Trace { history, names }: &'a Trace,
+        Trace { history, names, .. }: &'a Trace,
         Manifest { mut spec, hpa }: Manifest,
         notes: &mut Vec<String>,
     ) -> anyhow::Result<Backtest<'a>> {
@@ -172,7 +163,7 @@ impl Arguments {
         let given =
             self.unit_capacity.or(self.hosts.map(|hosts| 100.0 / f64::from(hosts))).or(valid.gauges[0].capacity);
         let unit_capacity =
-            given.map_or_else(|| usual_capacity(&history.load()[..warmup.max(1)], settings.threshold, notes), Ok)?;
+            given.map_or_else(|| usual_capacity(&history.load()[..warmup.max(1)], &settings, notes), Ok)?;
         ensure!(unit_capacity.is_normal() && unit_capacity > 0.0, "--unit-capacity must be above 0");
         let startup = settings.startup.unwrap_or_default();
         notes.push(format!(
@@ -183,11 +174,13 @@ impl Arguments {
         let hpa = Hpa {
             target: self
                 .hpa_target
+                .map(u32::from)
                 .or(hpa.target_percent)
                 .map_or(settings.threshold, |percent| f64::from(percent) / 100.0),
             min: hpa.min.unwrap_or(settings.min).max(1).min(settings.max),
             max: settings.max,
             window: hpa.window.unwrap_or(Hpa::DEFAULT_WINDOW),
+            tolerance: [Hpa::DEFAULT_TOLERANCE; 2],
         };
         let method = Method { seed: self.seed, compute: Compute::open(self.device)?, ..Method::default() };
         Ok(Backtest {
@@ -195,6 +188,7 @@ impl Arguments {
             settings,
             startup,
             unit_capacity,
+            further: Vec::new(),
             warmup,
             hpa,
             fleet: self.hosts.map(i32::unsigned_abs),
@@ -204,7 +198,7 @@ impl Arguments {
 
     fn warmup_bins(&self, history: &History, notes: &mut Vec<String>) -> anyhow::Result<usize> {
         let step = history.step();
-        let bins = self.warmup.map_or(Span::days(7).steps(step).min(history.len() / 3), |warmup| warmup.steps(step));
+        let bins = self.warmup.map_or(Backtest::usual_warmup(history), |warmup| warmup.steps(step));
         let scored = history.load().get(bins + 1..).map_or(0, |later| stats::seen(later).count());
         ensure!(
             scored > 0,
@@ -230,12 +224,20 @@ fn step_for(length: Span) -> Span {
     }
 }
 
-fn usual_capacity(warmup: &[f32], threshold: f64, notes: &mut Vec<String>) -> anyhow::Result<f64> {
+fn usual_capacity(warmup: &[f32], settings: &Settings, notes: &mut Vec<String>) -> anyhow::Result<f64> {
     let mean = stats::mean(stats::seen(warmup))
         .filter(|mean| *mean > 0.0)
         .context("there is no load during the warm-up to size a replica by; give --unit-capacity")?;
-    let capacity = f64::from(mean) / USUAL_REPLICAS / threshold;
-    notes.push(format!("Unit capacity {}, so that the warm-up's mean load needs {USUAL_REPLICAS} replicas; set it with --unit-capacity.", Unit::Plain.show(capacity)));
+    let busy = stats::quantile(&mut stats::seen(warmup).collect::<Vec<_>>(), 0.99).unwrap_or(mean).max(mean);
+    let by_mean = f64::from(mean) / USUAL_REPLICAS;
+    let by_maximum = f64::from(busy) / (USUAL_PEAK * f64::from(settings.max));
+    let aim = match by_maximum > by_mean {
+        true => format!("busiest hours need {} of maxReplicas", percent(USUAL_PEAK)),
+        false => format!("mean load needs {USUAL_REPLICAS} replicas"),
+    };
+    let capacity = by_mean.max(by_maximum) / settings.threshold;
+    let shown = Unit::Plain.show(capacity);
+    notes.push(format!("Unit capacity {shown}, guessed so that the warm-up's {aim}; set it with --unit-capacity."));
     Ok(capacity)
 }
 

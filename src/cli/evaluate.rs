@@ -21,6 +21,9 @@ use crate::{
     series::{History, Span, stats},
 };
 
+pub const EXAMPLES: &str = "Examples:
+  foresail sample | foresail evaluate - --model linear
+  foresail evaluate cpu.csv --model esdnn --model arima --horizon 6 --report report.html";
 const BASELINE: &str = "last";
 /// All forecasts of one model are held at once.
 const MOST_FORECAST_VALUES: usize = 50_000_000;

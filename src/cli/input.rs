@@ -8,23 +8,26 @@ use std::{
 use anyhow::{Context, bail, ensure};
 use jiff::tz::TimeZone;
 
-use super::output::printable;
+use super::{access::Access, output::printable};
 use crate::{
     series::{Bin, History, Span, stats},
     source::{
-        prometheus::{Server, ServerConfig},
-        trace::{MOST_BINS, Table, Trace},
+        prometheus::Server,
+        trace::{MOST_BINS, Table, Trace, Wanted, check_for_counter},
     },
 };
 
 #[derive(clap::Args)]
 pub struct Input {
-    /// CSV, TSV, Prometheus or CloudWatch JSON; - reads standard input
+    /// CSV, TSV or JSON, as a dashboard or monitoring service exports it; - reads standard input
     #[arg(required_unless_present = "prometheus", conflicts_with = "prometheus")]
     trace: Option<PathBuf>,
-    /// The column with the load [default: the first numeric one; the others are covariates]
+    /// The column or series with the load [default: the first that looks like one; the others are covariates]
     #[arg(long, value_name = "NAME", conflicts_with = "prometheus")]
     column: Option<String>,
+    /// Add up the file's series or columns, such as one for each pod
+    #[arg(long, conflicts_with = "prometheus")]
+    sum: bool,
     /// The length of a bin, such as 5m [default: inferred]
     #[arg(long)]
     pub step: Option<Span>,
@@ -40,15 +43,8 @@ pub struct Input {
     /// How much history to read
     #[arg(long, default_value = "14d", help_heading = "Prometheus")]
     last: Span,
-    /// A header to send, such as 'X-Scope-OrgID: shop'
-    #[arg(long, value_name = "NAME: VALUE", requires = "prometheus", help_heading = "Prometheus")]
-    header: Vec<String>,
-    /// A file with a bearer token
-    #[arg(long, value_name = "FILE", requires = "prometheus", help_heading = "Prometheus")]
-    bearer_token_file: Option<PathBuf>,
-    /// A file with the certificate authority to trust
-    #[arg(long, value_name = "FILE", requires = "prometheus", help_heading = "Prometheus")]
-    ca_file: Option<PathBuf>,
+    #[command(flatten)]
+    access: Access,
 }
 
 impl Input {
@@ -76,6 +72,7 @@ impl Input {
             )?,
         };
         trace.names.iter_mut().for_each(|name| *name = printable(name));
+        trace.warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
         Ok(trace)
     }
 
@@ -87,24 +84,13 @@ impl Input {
             Table::check_size(file.metadata()?.len())?;
             Table::read(file, zone)?
         };
-        Ok(table.bin(self.column.as_deref(), self.step.unwrap_or_else(|| step_for(table.spacing(), table.length())))?)
+        let load = table.load(Wanted { name: self.column.as_deref(), sum: self.sum })?;
+        let step = self.step.unwrap_or_else(|| step_for(load.spacing(), load.length()));
+        Ok(load.bin(step)?)
     }
 
     async fn ask_prometheus(&self, step: Span) -> anyhow::Result<Trace> {
-        let header =
-            |text: &String| text.split_once(':').map(|(name, value)| (name.trim().to_owned(), value.trim().to_owned()));
-        let config = ServerConfig {
-            url: self.prometheus.clone().unwrap_or_default(),
-            headers: self
-                .header
-                .iter()
-                .map(header)
-                .collect::<Option<_>>()
-                .context("write each --header as 'Name: value'")?,
-            bearer_token_file: self.bearer_token_file.clone(),
-            ca_file: self.ca_file.clone(),
-            ..ServerConfig::default()
-        };
+        let config = self.access.config(self.prometheus.clone().unwrap_or_default())?;
         let (query, bins) = (self.query.clone().unwrap_or_default(), self.last.steps(step));
         ensure!(
             bins <= MOST_BINS,
@@ -120,6 +106,7 @@ impl Input {
         };
         load.drain(..first);
         Ok(Trace {
+            warnings: check_for_counter(&query, &load)?.into_iter().collect(),
             history: History::from_channels(step, end - load.len() as Bin, load, Vec::new()),
             names: vec![query],
         })
@@ -127,7 +114,7 @@ impl Input {
 }
 
 /// Such as "load: cpu; 8064 bins of 5m (28d), 12 of them gaps; covariates: memory".
-pub fn summary(Trace { history, names }: &Trace) -> String {
+pub fn summary(Trace { history, names, .. }: &Trace) -> String {
     let (bins, step) = (history.len(), history.step());
     let gaps = bins - stats::seen(history.load()).count();
     let gaps = if gaps > 0 { format!(", {gaps} of them gaps") } else { String::new() };

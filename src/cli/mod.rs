@@ -1,13 +1,16 @@
 //! Arguments and output.
 
+mod access;
 mod backtest;
 mod chart;
 mod evaluate;
 mod explain;
+mod flags;
 mod input;
 mod manifest;
 mod output;
 mod run;
+mod sample;
 
 use std::process::ExitCode;
 
@@ -35,14 +38,18 @@ enum Command {
     /// Show a live scaler: its history, forecast, and last decisions with their reasons
     Explain(explain::Arguments),
     /// Replay a history through the operator's decisions, beside an HPA
+    #[command(after_help = format!("{}\n\n{}", backtest::EXAMPLES, flags::models()))]
     Backtest(backtest::Arguments),
     /// Measure the forecast accuracy of one or more models on a history
+    #[command(after_help = format!("{}\n\n{}", evaluate::EXAMPLES, flags::models()))]
     Evaluate(evaluate::Arguments),
     /// Print a script that completes commands and flags in a shell
     Completions {
         /// The shell that will read it
         shell: clap_complete::Shell,
     },
+    /// Print two weeks of a made-up shop's CPU load as CSV, to try backtest and evaluate on
+    Sample,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -72,6 +79,7 @@ pub fn main() -> ExitCode {
         Command::Backtest(arguments) => arguments.run(),
         Command::Evaluate(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),
+        Command::Sample => output::print(&sample::csv()),
     };
     outcome.map_or_else(
         |error| {

@@ -104,3 +104,36 @@ fn bad_arguments_are_explained_and_nothing_is_overwritten() {
     }
     assert_eq!(desk.read("load.csv"), before);
 }
+
+#[test]
+fn a_guessed_capacity_leaves_room_under_the_manifests_maximum() {
+    let desk = Desk::new(7, office_hours);
+    desk.write("web.yaml", include_str!("../../manifests/examples/deployment.yaml"));
+    let result = desk.json("backtest load.csv --scaler web.yaml --model seasonal");
+    assert!(result["scalers"][0]["breach"].as_f64() < Some(0.02), "{result}");
+    assert!(result["verdict"].as_str().unwrap().contains("% less than"), "{result}");
+}
+
+#[test]
+fn a_named_model_that_was_not_in_charge_is_given_a_reason() {
+    let said = Desk::new(1, office_hours).run("backtest load.csv --model seasonal").unwrap();
+    assert!(said.contains("In charge: last 100%; for ") && said.contains("seasonal had no season to follow"), "{said}");
+}
+
+#[test]
+fn amounts_and_percentages_may_be_written_as_in_a_manifest() {
+    let desk = Desk::new(2, office_hours);
+    let [plain, written] = [
+        "--unit-capacity 0.5 --threshold 70 --confidence 95 --hpa-target 60",
+        "--unit-capacity 500m --threshold 70% --confidence 95% --hpa-target 60%",
+    ]
+    .map(|flags| desk.run(&format!("backtest load.csv --model none {flags}")).unwrap());
+    assert_eq!(plain, written);
+    assert!(desk.run("backtest load.csv --threshold 0.8").unwrap_err().contains("such as 80 or 80%"));
+}
+
+#[test]
+fn the_help_has_examples_and_the_models_names() {
+    let help = Desk::new(0, office_hours).run("backtest --help").unwrap();
+    assert!(help.contains("foresail sample | foresail backtest -") && help.contains("seasonal-peak"), "{help}");
+}

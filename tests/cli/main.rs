@@ -2,6 +2,7 @@
 
 mod backtest;
 mod evaluate;
+mod files;
 mod release;
 mod report;
 

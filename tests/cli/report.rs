@@ -6,8 +6,9 @@ use crate::*;
 const PROBE: &str = r#"<script>
 const charts = [...document.querySelectorAll("canvas")], first = charts[0], box = first.getBoundingClientRect();
 const pixels = (chart, red) => chart.getContext("2d").getImageData(0, 0, chart.width, chart.height).data.filter((value, at) => at % 4 == 0 && value == red).length;
+const blue = first.getContext("2d").getImageData(0, 0, first.width, first.height).data.filter((value, at, all) => at % 4 == 0 && value < 40 && all[at + 2] > 150 && all[at + 3] > 200).length;
 const span = () => first.dataset.view.split(" ").reduce((from, to) => to - from);
-const seen = { orange: charts.map((chart) => pixels(chart, 0xe6)), red: pixels(first, 0xd5), whole: span(), markup: document.querySelectorAll("img").length };
+const seen = { blue, orange: charts.map((chart) => pixels(chart, 0xe6)), red: pixels(first, 0xd5), whole: span(), markup: document.querySelectorAll("img").length };
 for (const [type, share] of [["pointerdown", 0.4], ["pointerup", 0.6]]) first.dispatchEvent(new PointerEvent(type, { clientX: box.left + share * box.width, bubbles: true }));
 seen.zoomed = span();
 first.dispatchEvent(new MouseEvent("dblclick"));
@@ -49,6 +50,7 @@ fn the_backtest_report_draws_marks_breaches_zooms_and_keeps_names_as_text() {
             && seen["red"].as_u64() > Some(10),
         "{seen}"
     );
+    assert!(seen["blue"].as_u64() > Some(1_000), "the bound hides the capacity: {seen}");
     assert!(
         seen["zoomed"].as_f64().unwrap() < 0.3 * seen["whole"].as_f64().unwrap() && seen["reset"] == seen["whole"],
         "{seen}"

@@ -1,43 +1,48 @@
-//! From a table's samples to a regular grid.
+//! From a load's samples to a regular grid.
 
 use jiff::Timestamp;
 
-use super::{BadTrace, Column, Table, bad, quoted};
+use super::{BadTrace, Row, bad, counter};
 use crate::series::{History, Span};
 
 pub const MOST_BINS: usize = 2_000_000;
-const MOST_COVARIATES: usize = 8;
+
+/// One series, in order of time.
+pub struct Load {
+    pub(super) rows: Vec<Row>,
+    pub(super) place: &'static str,
+    /// The load and then its covariates, each with its name.
+    pub(super) channels: Vec<(String, Vec<f64>)>,
+    pub(super) warnings: Vec<String>,
+}
 
 pub struct Trace {
     pub history: History,
     /// The load's column, then those of the covariates.
     pub names: Vec<String>,
+    /// Reasons to doubt that this is the load that the user meant.
+    pub warnings: Vec<String>,
 }
 
-impl Table {
+impl Load {
     /// The usual time between rows.
     pub fn spacing(&self) -> Span {
-        let order = self.order();
-        let mut gaps: Vec<i64> =
-            order.windows(2).map(|pair| self.times[pair[1]] - self.times[pair[0]]).filter(|&gap| gap > 0).collect();
+        let mut gaps: Vec<i64> = self.rows.windows(2).map(|pair| pair[1].time - pair[0].time).collect();
         gaps.sort_unstable();
         Span::seconds(gaps.get(gaps.len().saturating_sub(1) / 2).map_or(1, |millis| (millis + 500) / 1_000).max(1))
     }
 
     pub fn length(&self) -> Span {
-        Span::seconds((self.times.iter().max().unwrap_or(&0) - self.times.iter().min().unwrap_or(&0)) / 1_000)
+        length(&self.rows)
     }
 
-    /// Averages rows into bins. The load is the named column, or else the first; the other sound ones are covariates.
-    pub fn bin(&self, column: Option<&str>, step: Span) -> Result<Trace, BadTrace> {
-        let load = self.find(column)?;
-        let values = load.values.as_ref().map_err(Clone::clone)?;
-        let rows = self.distinct_rows(&load.name, values)?;
-        let bin_of = |row: usize| self.times[row].div_euclid(1_000 * step.secs());
-        let (Some(&earliest), Some(&latest)) = (rows.first(), rows.last()) else {
+    /// Averages rows into bins.
+    pub fn bin(mut self, step: Span) -> Result<Trace, BadTrace> {
+        let (Some(earliest), Some(latest)) = (self.rows.first(), self.rows.last()) else {
             return bad("it has no rows of data");
         };
-        self.refuse_stray_time(&rows)?;
+        self.refuse_stray_time()?;
+        let bin_of = |row: &Row| row.time.div_euclid(1_000 * step.secs());
         let (first, bins) = (bin_of(earliest), (bin_of(latest) - bin_of(earliest)) as usize + 1);
         if bins > MOST_BINS {
             return bad(format!(
@@ -52,101 +57,72 @@ impl Table {
                 self.spacing()
             ));
         }
-        let average = |values: &Vec<f64>| {
+        let average = |values: &[f64]| {
             let mut sums = vec![(0.0, 0.0); bins];
-            for &row in rows.iter().filter(|&&row| values[row].abs() < 1e30) {
+            for (row, value) in self.rows.iter().zip(values).filter(|(_, value)| value.abs() < 1e30) {
                 let (sum, count) = &mut sums[(bin_of(row) - first) as usize];
-                (*sum, *count) = (*sum + values[row], *count + 1.0);
+                (*sum, *count) = (*sum + value, *count + 1.0);
             }
             sums.into_iter().map(|(sum, count)| (sum / count) as f32).collect::<Vec<_>>()
         };
-        let others = self.columns.iter().filter(|other| !std::ptr::eq(*other, load));
-        let (names, covariates): (Vec<_>, Vec<_>) = others
-            .filter_map(|other| Some((other.name.clone(), average(other.values.as_ref().ok()?))))
-            .take(MOST_COVARIATES)
-            .unzip();
-        Ok(Trace {
-            history: History::from_channels(step, first, average(values), covariates),
-            names: [vec![load.name.clone()], names].concat(),
-        })
+        let (names, mut channels): (Vec<_>, Vec<_>) =
+            self.channels.iter().map(|(name, values)| (name.clone(), average(values))).unzip();
+        let load = channels.remove(0);
+        self.warnings.extend(counter::check(&names[0], &load)?);
+        Ok(Trace { history: History::from_channels(step, first, load, channels), names, warnings: self.warnings })
     }
 
-    fn find(&self, wanted: Option<&str>) -> Result<&Column, BadTrace> {
-        let names = || self.columns.iter().take(20).map(|column| quoted(&column.name)).collect::<Vec<_>>().join(", ");
-        let Some(wanted) = wanted else {
-            return match self.columns.as_slice() {
-                [] => bad("it has no column of numbers beside the time"),
-                // Label sets, one for each pod or host: the first alone is not the load.
-                [first, _, ..] if self.place == "sample" && first.name.contains('=') => {
-                    bad(format!("it has several series; export their sum, or choose one with --column: {}", names()))
-                }
-                [first, ..] => Ok(first),
-            };
-        };
-        match self.columns.iter().filter(|column| column.name == wanted).collect::<Vec<_>>()[..] {
-            [column] => Ok(column),
-            [] => bad(format!("it has no column of numbers named {}; it has {}", quoted(wanted), names())),
-            _ => bad(format!("several columns are named {}; rename the one to use", quoted(wanted))),
-        }
-    }
-
-    fn order(&self) -> Vec<usize> {
-        let mut rows: Vec<usize> = (0..self.times.len()).collect();
-        rows.sort_by_key(|&row| self.times[row]);
-        rows
-    }
-
-    /// The rows in order of time, each time once.
-    fn distinct_rows(&self, name: &str, load: &[f64]) -> Result<Vec<usize>, BadTrace> {
-        if let Some(row) = load.iter().position(|value| !value.is_nan() && !(0.0..1e30).contains(value)) {
-            return bad(format!(
-                "{} {}: {} in column {} cannot be a load; leave it empty for a gap",
-                self.place,
-                self.places[row],
-                load[row],
-                quoted(name)
-            ));
-        }
-        let mut rows: Vec<usize> = Vec::new();
-        for row in self.order() {
-            match rows.last_mut().filter(|last| self.times[**last] == self.times[row]) {
-                None => rows.push(row),
-                Some(last) if load[*last].is_nan() => *last = row,
-                Some(last) if load[*last] == load[row] || load[row].is_nan() => {}
+    /// Keeps each time once.
+    pub(super) fn without_repeats(mut self) -> Result<Self, BadTrace> {
+        let load = &self.channels[0].1;
+        let mut kept: Vec<usize> = Vec::new();
+        for (index, row) in self.rows.iter().enumerate() {
+            match kept.last_mut().filter(|last| self.rows[**last].time == row.time) {
+                None => kept.push(index),
+                Some(last) if load[*last].is_nan() => *last = index,
+                Some(last) if load[*last] == load[index] || load[index].is_nan() => {}
                 Some(last) => {
                     return bad(format!(
-                        "{} has the time of {} {} and another value; export one series, with times in UTC",
+                        "{} has the time of {} {} and another value; if the clocks went back, give --time-zone, and if they are two series, name each in a column and give --sum",
                         self.show(row),
                         self.place,
-                        self.places[*last]
+                        self.rows[*last].place
                     ));
                 }
             }
         }
-        Ok(rows)
-    }
-
-    fn refuse_stray_time(&self, rows: &[usize]) -> Result<(), BadTrace> {
-        let gap = |&index: &usize| (self.times[rows[index]] - self.times[rows[index - 1]]) / 1_000;
-        match (1..rows.len()).max_by_key(gap) {
-            Some(index) if gap(&index) > Span::days(90).secs().max(self.length().secs() / 10 * 9) => {
-                let stray = if 2 * index <= rows.len() { rows[index - 1] } else { rows[index] };
-                bad(format!(
-                    "{} is {} days away from the other rows; correct or remove it",
-                    self.show(stray),
-                    gap(&index) / 86_400
-                ))
-            }
-            _ => Ok(()),
+        self.rows = kept.iter().map(|&index| self.rows[index]).collect();
+        for (_, values) in &mut self.channels {
+            *values = kept.iter().map(|&index| values[index]).collect();
         }
+        Ok(self)
     }
 
-    fn show(&self, row: usize) -> String {
-        format!(
-            "{} {} ({:.0})",
-            self.place,
-            self.places[row],
-            Timestamp::from_millisecond(self.times[row]).unwrap_or_default()
-        )
+    /// A few rows far from the rest would stretch the history, and leave all the others in the warm-up.
+    fn refuse_stray_time(&self) -> Result<(), BadTrace> {
+        let rows = &self.rows;
+        let fringe = rows.len() / 20;
+        let bulk = length(&rows[fringe..rows.len() - fringe]).max(self.spacing().times(100));
+        let anywhere = Span::days(90).max(Span::seconds(self.length().secs() / 10 * 9));
+        let gap = |index: usize| length(&rows[index - 1..=index]);
+        let is_stray = |&index: &usize| {
+            let at_the_fringe = index <= fringe || index >= rows.len() - fringe;
+            gap(index) > anywhere || (at_the_fringe && gap(index) > bulk)
+        };
+        let Some(index) = (1..rows.len()).filter(is_stray).max_by_key(|&index| gap(index)) else { return Ok(()) };
+        let stray = if 2 * index <= rows.len() { &rows[index - 1] } else { &rows[index] };
+        let distance = match gap(index).secs() / Span::DAY.secs() {
+            0 | 1 => gap(index).to_string(),
+            days => format!("{days} days"),
+        };
+        bad(format!("{} is {distance} away from the other rows; correct or remove it", self.show(stray)))
     }
+
+    fn show(&self, row: &Row) -> String {
+        format!("{} {} ({:.0})", self.place, row.place, Timestamp::from_millisecond(row.time).unwrap_or_default())
+    }
+}
+
+fn length(rows: &[Row]) -> Span {
+    Span::seconds(rows.last().zip(rows.first()).map_or(0, |(last, first)| (last.time - first.time) / 1_000))
 }

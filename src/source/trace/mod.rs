@@ -1,21 +1,35 @@
 //! Load histories in the files that people export.
+//!
+//! A file is read into a `Table`. The `Load` is picked from that, and averaged into the bins of a `Trace`.
 
 mod binning;
+mod columns;
+mod counter;
+mod dates;
 mod delimited;
+mod grid;
 mod json;
+mod layout;
 mod numbers;
+mod overlap;
+mod roles;
+mod selection;
 #[cfg(test)]
 mod tests;
 mod times;
 
-use std::{borrow::Cow, io::Read};
+use std::io::Read;
 
 pub use binning::{MOST_BINS, Trace};
+pub use counter::check as check_for_counter;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use jiff::tz::TimeZone;
+pub use selection::Wanted;
 
 const MOST_BYTES: u64 = 256 << 20;
 const MOST_COLUMNS: usize = 256;
+const MOST_ROWS: usize = 2 * MOST_BINS;
+const MOST_CELLS: usize = 32_000_000;
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{0}")]
@@ -27,12 +41,21 @@ fn bad<T>(message: impl Into<String>) -> Result<T, BadTrace> {
 
 /// Samples as they stand in a file, in any order.
 pub struct Table {
-    /// Unix milliseconds.
-    times: Vec<i64>,
-    /// Where each row is, counted in `place`s.
-    places: Vec<usize>,
+    rows: Vec<Row>,
+    /// What a row's `place` counts, such as lines.
     place: &'static str,
     columns: Vec<Column>,
+    /// What tells the rows of one pod or host from those of another.
+    series: Vec<Labels>,
+}
+
+#[derive(Clone, Copy)]
+struct Row {
+    /// Unix milliseconds.
+    time: i64,
+    place: u32,
+    /// An index into the table's series.
+    series: u32,
 }
 
 /// A fault in a column matters only if that column is used. A gap is NaN.
@@ -41,43 +64,76 @@ struct Column {
     values: Result<Vec<f64>, BadTrace>,
 }
 
+/// Pairs of a name and a value.
+type Labels = Vec<(String, String)>;
+
 impl Table {
     /// Times without an offset are in `zone`.
     pub fn read(input: impl Read, zone: &TimeZone) -> Result<Self, BadTrace> {
         let mut bytes = Vec::new();
         input.take(MOST_BYTES + 1).read_to_end(&mut bytes).map_err(|error| BadTrace(error.to_string()))?;
         Self::check_size(bytes.len() as u64)?;
-        let text = decode(&bytes)?;
-        match text.trim_start().chars().next() {
-            None => bad("it is empty"),
-            Some('{') => json::read(&text, zone),
-            Some(_) => delimited::read(&text, zone),
+        let mut text = decode(bytes)?;
+        // Text that was copied from a chat or a wiki ends in a fence.
+        text.truncate(text.trim_end().strip_suffix("```").map_or(text.len(), str::len));
+        if text.trim_start().is_empty() {
+            return bad("it is empty");
         }
+        if let Some(start) = json::start(&text) {
+            return json::read(&text, start, zone);
+        }
+        let grid = delimited::read(&text)?;
+        drop(text);
+        columns::read(&grid, zone)
     }
 
     pub fn check_size(bytes: u64) -> Result<(), BadTrace> {
-        if bytes > MOST_BYTES {
-            bad(format!("it is larger than {} MiB; export a shorter time or a longer step", MOST_BYTES >> 20))
-        } else {
-            Ok(())
-        }
+        if bytes > MOST_BYTES { too_large(&format!("{} MiB", MOST_BYTES >> 20)) } else { Ok(()) }
     }
 }
 
-fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, BadTrace> {
-    let text = match (Encoding::for_bom(bytes), bytes) {
+fn too_large<T>(limit: &str) -> Result<T, BadTrace> {
+    bad(format!("it is larger than {limit}; export a shorter time or a longer step"))
+}
+
+fn check_shape(rows: usize, cells: usize) -> Result<(), BadTrace> {
+    match (rows > MOST_ROWS, cells > MOST_CELLS) {
+        (true, _) => too_large(&format!("{MOST_ROWS} rows")),
+        (_, true) => too_large(&format!("{MOST_CELLS} cells")),
+        _ => Ok(()),
+    }
+}
+
+fn decode(bytes: Vec<u8>) -> Result<String, BadTrace> {
+    let convert = |encoding: &'static Encoding, bytes: &[u8]| encoding.decode(bytes).0.into_owned();
+    let text = match (Encoding::for_bom(&bytes), bytes.as_slice()) {
         (_, [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..]) => {
             return bad("it is compressed or a spreadsheet; unpack it, or save it as CSV");
         }
-        (Some((encoding, _)), _) => encoding.decode(bytes).0,
-        (None, [1..=255, 0, ..]) => UTF_16LE.decode(bytes).0,
-        (None, [0, 1..=255, ..]) => UTF_16BE.decode(bytes).0,
-        (None, _) => str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode(bytes).0, Cow::Borrowed),
+        (Some((encoding, _)), _) => convert(encoding, &bytes),
+        (None, [1..=255, 0, ..]) => convert(UTF_16LE, &bytes),
+        (None, [0, 1..=255, ..]) => convert(UTF_16BE, &bytes),
+        (None, _) => String::from_utf8(bytes).unwrap_or_else(|other| convert(WINDOWS_1252, other.as_bytes())),
     };
     if text.contains('\0') { bad("it is not text; export it as CSV or JSON") } else { Ok(text) }
 }
 
 /// A cell as an error shows it.
 fn quoted(cell: &str) -> String {
-    format!("{:?}", cell.chars().take(40).collect::<String>())
+    format!("{:?}", cell.chars().take(80).collect::<String>())
+}
+
+/// The first few names, whole, so that they can be given to `--column`.
+fn listed<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
+    const SHOWN: usize = 8;
+    const LONGEST: usize = 1_000;
+    let more = names.len().saturating_sub(SHOWN);
+    let shown: Vec<String> =
+        names.take(SHOWN).map(|name| format!("{:?}", &name[..name.floor_char_boundary(LONGEST)])).collect();
+    if more > 0 { format!("{} and {more} more", shown.join(", ")) } else { shown.join(", ") }
+}
+
+/// The words of a column's name, in lower case.
+fn words(name: &str) -> Vec<String> {
+    name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
 }

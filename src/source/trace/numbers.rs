@@ -38,10 +38,11 @@ pub fn looks_numeric(cell: &str) -> bool {
     digits.contains(|c: char| c.is_ascii_digit()) && !unit.contains(|c: char| c.is_ascii_digit() || c == ':')
 }
 
-/// Reads a column of cells with their line numbers. `comma_likely` settles "1,234" when no other cell does.
+/// Reads a column of cells with their places. `comma_likely` settles "1,234" when no other cell does.
 pub fn read_column<'a>(
     name: &str,
     cells: impl Iterator<Item = (usize, &'a str)> + Clone,
+    place: &str,
     comma_likely: bool,
 ) -> Result<Vec<f64>, BadTrace> {
     let evidence = cells.clone().find_map(|(_, cell)| decimal_mark(split(cell).0));
@@ -51,7 +52,7 @@ pub fn read_column<'a>(
         (None, Some(_)) if comma_likely => ',',
         (None, Some((line, cell))) => {
             return bad(format!(
-                "line {line}: the comma in {} may mark decimals or thousands; export unformatted values",
+                "{place} {line}: the comma in {} may mark decimals or thousands; export unformatted values",
                 quoted(cell)
             ));
         }
@@ -64,7 +65,7 @@ pub fn read_column<'a>(
         let (digits, unit) = split(cell);
         let Some(number) = number(digits, mark).filter(|_| looks_numeric(cell)) else {
             return bad(format!(
-                "line {line}: {} in column {} is not a number; correct it, or leave it empty for a gap",
+                "{place} {line}: {} in column {} is not a number; correct it, or leave it empty for a gap",
                 quoted(cell),
                 quoted(name)
             ));
@@ -72,7 +73,7 @@ pub fn read_column<'a>(
         let (factor, unit) = unit_of(unit);
         if !unit.is_empty() && !column_unit.is_empty() && unit != column_unit {
             return bad(format!(
-                "line {line}: column {} mixes the units {column_unit} and {unit}; export unformatted values",
+                "{place} {line}: column {} mixes the units {column_unit} and {unit}; export unformatted values",
                 quoted(name)
             ));
         }

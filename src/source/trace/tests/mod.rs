@@ -1,3 +1,5 @@
+mod shapes;
+
 use proptest::{prelude::*, test_runner::RngSeed};
 
 use super::*;
@@ -5,7 +7,7 @@ use crate::series::Span;
 
 /// The first bin and the load, in minutes.
 fn minutes(bytes: impl AsRef<[u8]>) -> Result<String, BadTrace> {
-    let trace = Table::read(bytes.as_ref(), &TimeZone::UTC)?.bin(None, Span::minutes(1))?;
+    let trace = Table::read(bytes.as_ref(), &TimeZone::UTC)?.load(Wanted::default())?.bin(Span::minutes(1))?;
     Ok(format!("{} {:?}", trace.history.first(), trace.history.load()))
 }
 
@@ -92,7 +94,16 @@ fn what_is_ambiguous_or_not_a_history_is_refused() {
 fn too_many_bins_are_refused_before_any_is_allocated() {
     let rows: String = (0..40).map(|day| format!("{},1\n", day * 86_400)).collect();
     let table = Table::read(rows.as_bytes(), &TimeZone::UTC).unwrap();
-    assert!(table.bin(None, Span::seconds(1)).err().unwrap().to_string().contains("the limit is 2000000"));
+    assert!(
+        table
+            .load(Wanted::default())
+            .unwrap()
+            .bin(Span::seconds(1))
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("the limit is 2000000")
+    );
 }
 
 proptest! {
@@ -121,7 +132,7 @@ proptest! {
     fn damage_gives_a_short_history_or_a_message(edits in prop::collection::vec((0..CLEAN.len(), prop::sample::select(b"0159,;.\t\n\r\"-+eE:/ {\xff\x00\xc3".to_vec())), 1..8)) {
         let mut bytes = CLEAN.as_bytes().to_vec();
         edits.into_iter().for_each(|(index, byte)| bytes[index] = byte);
-        match Table::read(bytes.as_slice(), &TimeZone::UTC).and_then(|table| table.bin(None, Span::minutes(1))) {
+        match Table::read(bytes.as_slice(), &TimeZone::UTC).and_then(|table| table.load(Wanted::default())?.bin(Span::minutes(1))) {
             Ok(trace) => prop_assert!(trace.history.len() <= MOST_BINS && trace.history.load().iter().all(|load| load.is_nan() || *load >= 0.0)),
             Err(error) => prop_assert!(error.to_string().len() > 10),
         }

@@ -1,0 +1,56 @@
+//! Flags that several commands share, and values written as they are in a manifest.
+
+use crate::{
+    api::{PredictiveScalerSpec, quantity},
+    forecast::ModelName,
+};
+
+#[derive(clap::Args)]
+pub struct Promise {
+    /// The utilisation to stay under [default: 80%]
+    #[arg(long, value_name = "PERCENT", value_parser = whole_percent, help_heading = "Scaler")]
+    threshold: Option<u16>,
+    /// The share of the time to stay under it [default: 99%]
+    #[arg(long, value_name = "PERCENT", value_parser = percent, help_heading = "Scaler")]
+    confidence: Option<f64>,
+    /// auto, none, or one of the models below [default: auto]
+    #[arg(long, help_heading = "Scaler")]
+    model: Option<String>,
+    /// A further model for the auto contest; repeat for several
+    #[arg(long, value_name = "MODEL", help_heading = "Scaler")]
+    candidate: Vec<String>,
+}
+
+impl Promise {
+    pub fn apply(&self, spec: &mut PredictiveScalerSpec) {
+        spec.threshold = self.threshold.map_or(spec.threshold, i32::from);
+        spec.confidence = self.confidence.unwrap_or(spec.confidence);
+        spec.forecast.candidates.extend(self.candidate.iter().cloned());
+        if let Some(model) = &self.model {
+            spec.forecast.model.clone_from(model);
+        }
+    }
+}
+
+pub fn models() -> String {
+    let names: Vec<&str> = ModelName::all().map(|name| name.base()).collect();
+    let lines: Vec<String> = names.chunks(10).map(|line| line.join(", ")).collect();
+    format!("Models:\n  {}", lines.join(",\n  "))
+}
+
+fn percent(text: &str) -> Result<f64, &'static str> {
+    without_sign(text).parse().map_err(|_| "write a percentage, such as 99 or 99.5%")
+}
+
+pub fn whole_percent(text: &str) -> Result<u16, &'static str> {
+    let whole = without_sign(text).parse().ok().filter(|percent| *percent > 0);
+    whole.ok_or("write a whole percentage above 0, such as 80 or 80%")
+}
+
+fn without_sign(text: &str) -> &str {
+    text.strip_suffix('%').unwrap_or(text).trim()
+}
+
+pub fn quantity(text: &str) -> Result<f64, &'static str> {
+    quantity::parse(text).ok_or("write a quantity above 0, such as 200, 0.5, 500m or 2Gi")
+}

@@ -1,0 +1,90 @@
+//! From a grid of text to a table: which columns are numbers, and which tell one series from another.
+
+use std::{
+    borrow::Cow,
+    collections::{HashMap, HashSet},
+};
+
+use jiff::tz::TimeZone;
+
+use super::{
+    BadTrace, Column, Labels, Table, bad, dates,
+    grid::{Cells, Grid},
+    layout::{Layout, mostly},
+    numbers, roles, times, words,
+};
+
+const MOST_SERIES: usize = 100_000;
+
+pub fn read(grid: &Grid, zone: &TimeZone) -> Result<Table, BadTrace> {
+    let layout = Layout::of(grid)?;
+    let (time, clock) = layout.time_columns();
+    let (mut columns, mut labels) = (Vec::new(), Vec::new());
+    for index in (0..layout.width).filter(|&index| index != time && Some(index) != clock) {
+        let (name, sample) = (name_of(&layout, index), layout.sample(index));
+        // A column without a name is a table's row numbers.
+        if name.is_empty() && index < time {
+            continue;
+        }
+        let numeric = mostly(&sample, |cell| numbers::looks_numeric(cell) && dates::read(cell).is_none());
+        if (!numeric || roles::names_an_identity(&name)) && is_label(&layout, index, &sample) {
+            labels.push((name.clone(), index));
+        }
+        if numeric {
+            let cells = layout.rows().map(|row| (row.place as usize, row.get(index)));
+            let values = numbers::read_column(&name, cells, grid.place, grid.delimiter == Some(b';'));
+            columns.push(Column { name, values });
+        }
+    }
+    labels.sort();
+    let (series, series_of_rows) = group(&layout, &labels)?;
+
+    let says_utc = words(&name_of(&layout, time)).iter().any(|word| word == "utc");
+    let zone = if says_utc { &TimeZone::UTC } else { zone };
+    let cells = layout.rows().zip(series_of_rows).map(|(row, series)| times::Cell {
+        text: time_text(row, time, clock),
+        place: row.place,
+        series,
+    });
+    Ok(Table { rows: times::read_column(cells, grid.place, zone)?, place: grid.place, columns, series })
+}
+
+fn name_of(layout: &Layout<'_>, index: usize) -> String {
+    layout.name(index).map_or_else(|| format!("column {}", index + 1), str::to_owned)
+}
+
+fn time_text(row: Cells<'_>, time: usize, clock: Option<usize>) -> Cow<'_, str> {
+    clock.map_or(row.get(time).into(), |clock| format!("{} {}", row.get(time), row.get(clock)).into())
+}
+
+/// A label has several values, and they recur. A note or a serial number does not.
+fn is_label(layout: &Layout<'_>, index: usize, sample: &[&str]) -> bool {
+    if mostly(sample, |cell| dates::read(cell).is_some() || dates::is_clock(cell)) {
+        return false;
+    }
+    let most = (layout.rows().len() / 2).clamp(2, MOST_SERIES);
+    let mut values = HashSet::new();
+    let recurs = layout.rows().all(|row| {
+        values.insert(row.get(index));
+        values.len() <= most
+    });
+    recurs && values.len() > 1
+}
+
+/// The label sets, and for each row the index of its own.
+fn group(layout: &Layout<'_>, labels: &[(String, usize)]) -> Result<(Vec<Labels>, Vec<u32>), BadTrace> {
+    let mut known: HashMap<Vec<&str>, u32> = HashMap::new();
+    let (mut series, mut series_of_rows) = (Vec::new(), Vec::new());
+    for row in layout.rows() {
+        let values = labels.iter().map(|(_, index)| row.get(*index)).collect();
+        let index = *known.entry(values).or_insert_with(|| {
+            series.push(labels.iter().map(|(name, index)| (name.clone(), row.get(*index).to_owned())).collect());
+            series.len() as u32 - 1
+        });
+        series_of_rows.push(index);
+        if series.len() * labels.len() > 10 * MOST_SERIES {
+            return bad(format!("its text columns name over {} series; export their sum", series.len() - 1));
+        }
+    }
+    Ok((series, series_of_rows))
+}
