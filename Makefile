@@ -14,7 +14,7 @@ TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
 .PHONY: demo test lint advisories generate image cluster-up cluster-down node-up node-load node-down
-.PHONY: chaos bench bench-scale bench-saving bench-node bench-pool papers twins parts release python
+.PHONY: chaos bench bench-scale bench-saving bench-survey bench-node bench-pool papers twins parts release python
 
 demo: parts
 	cargo build --locked
@@ -81,6 +81,9 @@ bench-scale: parts
 # It measures bytes, so the tests' build serves.
 bench-saving: parts
 	cargo bench --locked --profile dev --bench saving
+
+bench-survey: parts
+	cargo bench --locked --bench survey
 
 # It measures decisions and not speed, so the tests' build serves.
 bench-node:

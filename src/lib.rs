@@ -12,6 +12,7 @@ mod forecast;
 mod policy;
 mod series;
 mod source;
+mod survey;
 
 pub use cli::main;
 

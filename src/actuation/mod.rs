@@ -12,7 +12,7 @@ mod scale;
 mod vertical;
 mod workload;
 
-pub use autoscalers::{Autoscaler, Autoscalers};
+pub use autoscalers::{Autoscaler, Autoscalers, workload_of};
 use floor::Floor;
 pub use gate::Gate;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;

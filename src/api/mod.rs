@@ -12,6 +12,7 @@ mod status;
 mod validate;
 pub mod yaml;
 
+pub use behavior::{Behavior, Rules};
 pub use crd::definitions;
 pub use fields::dropped_field;
 pub use selector::{requirement, selector_of};

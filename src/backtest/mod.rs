@@ -13,6 +13,7 @@ pub use replay::Replay;
 pub use score::Score;
 pub use score::Scorer;
 use serde::Serialize;
+pub use verdict::keeps;
 
 use crate::{
     forecast::Method,

@@ -25,7 +25,7 @@ pub struct Chart {
     pub series: Vec<Series>,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Series {
     name: String,
     style: Style,

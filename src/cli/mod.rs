@@ -11,6 +11,7 @@ mod manifest;
 mod output;
 mod run;
 mod sample;
+mod survey;
 
 use std::process::ExitCode;
 
@@ -27,6 +28,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Rank a cluster's workloads by what Foresail would save; installs nothing and only reads
+    #[command(after_help = format!("{}\n\n{}", survey::EXAMPLES, flags::models()))]
+    Survey(survey::Arguments),
     /// Run the operator
     Run(run::Arguments),
     /// Print the CustomResourceDefinitions
@@ -73,6 +77,7 @@ pub fn main() -> ExitCode {
             .init();
     }
     let outcome = match command {
+        Command::Survey(arguments) => block_on(arguments.run()),
         Command::Run(arguments) => block_on(arguments.run()),
         Command::Crd { output } => print_definitions(output),
         Command::Explain(arguments) => block_on(arguments.run()),

@@ -16,7 +16,7 @@ mod supply;
 mod surge;
 mod track;
 
-pub use behavior::{Behavior, Direction, Rate, RateKind, Select};
+pub use behavior::{Behavior, Direction, Pacer, Rate, RateKind, Select};
 pub use decision::{Cause, Decision, Doubt, Limit};
 pub use planner::{CLOCK_JUMP, Fleet, Memory, Planner};
 pub use reading::{Certainty, Idle, Overhead, Reading};

@@ -6,5 +6,5 @@ pub mod measure;
 pub mod meter;
 mod metrics_api;
 pub mod prometheus;
-mod promql;
+pub mod promql;
 pub mod trace;

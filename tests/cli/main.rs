@@ -1,6 +1,7 @@
 //! The commands that need no cluster.
 
 mod backtest;
+mod browser;
 mod evaluate;
 mod files;
 mod release;

@@ -15,25 +15,8 @@ first.dispatchEvent(new MouseEvent("dblclick"));
 document.title = JSON.stringify({ ...seen, reset: span() });
 </script>"#;
 
-/// What the probe saw, and the page as the browser has it.
 fn rendered(desk: &Desk) -> Option<(Value, String)> {
-    if Command::new("chromium").arg("--version").output().is_err() {
-        assert!(std::env::var_os("CI").is_none(), "CI must have chromium");
-        // Not through `eprintln!`, which the test harness would hide.
-        std::io::Write::write_all(&mut std::io::stderr(), b"skipped: chromium is not installed\n").unwrap();
-        return None;
-    }
-    desk.write("probed.html", &(desk.read("report.html") + PROBE));
-    let quiet = "--headless --no-sandbox --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync";
-    let mut chromium = Command::new("chromium");
-    chromium.args(quiet.split(' ')).args([
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        "--user-data-dir=profile",
-        "--dump-dom",
-    ]);
-    let page = outcome(chromium.arg(desk.path().join("probed.html")).current_dir(desk.path())).unwrap();
-    let title = page.split_once("<title>").unwrap().1.split_once("</title>").unwrap().0;
-    Some((serde_json::from_str(title).expect(title), page))
+    browser::render(&desk.path().join("report.html"), PROBE)
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod scaling;
 #[path = "../support/mod.rs"]
 mod support;
+mod survey;
 mod traces;
 #[path = "../../benches/node/verdict.rs"]
 mod verdict;

@@ -18,5 +18,6 @@ mod sick_pods;
 mod state;
 #[path = "../support/mod.rs"]
 mod support;
+mod survey;
 mod wave;
 mod workloads;

@@ -2,6 +2,7 @@
 
 mod config;
 mod containers;
+mod proxied;
 mod reply;
 
 use std::{ops::Range, path::Path, time::Duration};
@@ -29,6 +30,8 @@ pub struct Server {
     config: ServerConfig,
     url: Url,
     client: Client,
+    /// Carries the requests in place of `client`, for a server that only the cluster can reach.
+    proxy: Option<kube::Client>,
     pub rate_window: Span,
     pub matchers: Matchers,
     range_queries: Semaphore,
@@ -88,6 +91,7 @@ impl Server {
             config,
             url,
             client: client.build()?,
+            proxy: None,
             rate_window,
             range_queries: Semaphore::new(MOST_RANGE_QUERIES),
         })
@@ -149,25 +153,24 @@ impl Server {
         let more = more.iter().map(|(name, value)| (*name, value.as_str()));
         let form: Vec<(&str, &str)> = std::iter::once(("query", query)).chain(more).collect();
         let named = |fault: Fault| Fault { message: format!("Prometheus {}: {}", self.name, fault.message), ..fault };
-        let posted = self.post(path, &form, patience).await;
-        let (status, body) = posted.map_err(|why| named(Fault::transient("PrometheusUnavailable", why)))?;
+        let sent = self.send(path, &form, patience).await;
+        let (status, body) = sent.map_err(|why| named(Fault::transient("PrometheusUnavailable", why)))?;
         let reply = reply::parse(status, &body).map_err(named)?;
         Ok(Reply { warning: reply.warning.map(named), ..reply })
     }
 
-    async fn post(&self, path: &str, form: &[(&str, &str)], patience: Duration) -> Result<(u16, Vec<u8>), String> {
+    async fn send(&self, path: &str, form: &[(&str, &str)], patience: Duration) -> Result<(u16, Vec<u8>), String> {
+        let url = self.url.join(path).map_err(with_causes)?;
+        if let Some(proxy) = &self.proxy {
+            return self.get_through(proxy, url, form, patience).await;
+        }
         // Secrets are read for every request, so a rotated one is in use at once.
         let secret = |path: &Path| {
             std::fs::read_to_string(path)
                 .map(|text| text.trim().to_owned())
                 .map_err(|error| format!("cannot read {}: {error}", path.display()))
         };
-        let mut request = self
-            .client
-            .post(self.url.join(path).map_err(with_causes)?)
-            .query(&self.config.params)
-            .form(form)
-            .timeout(patience);
+        let mut request = self.client.post(url).query(&self.config.params).form(form).timeout(patience);
         if let Some(path) = &self.config.bearer_token_file {
             request = request.bearer_auth(secret(path)?);
         }

@@ -25,6 +25,11 @@ pub fn pod_series(resource: Resource, namespace: &str, pods: &[String], cluster:
     series(resource, &format!("namespace={},pod=~{},{ANY_CONTAINER}", string(namespace), any_of(pods)), cluster)
 }
 
+/// The CPU series of the whole cluster.
+pub fn every_container(cluster: &Matchers) -> String {
+    series(Resource::Cpu, ANY_CONTAINER, cluster)
+}
+
 /// Pods that have gone are known by their names alone: cAdvisor's series carry no pod labels.
 pub fn workload_series(
     resource: Resource,

@@ -1,0 +1,50 @@
+//! Lists a kind page by page, in one namespace or all.
+
+use kube::{
+    Api, Client,
+    api::{ApiResource, DynamicObject, GroupVersionKind, ListParams},
+};
+
+use crate::fault::{ApiError, call};
+
+const PAGE: u32 = 250;
+
+/// For a kind whose plural is the usual one.
+pub fn api(client: &Client, namespace: Option<&str>, api_version: &str, kind: &str) -> Api<DynamicObject> {
+    let (group, version) = api_version.split_once('/').unwrap_or(("", api_version));
+    let resource = ApiResource::from_gvk(&GroupVersionKind::gvk(group, version, kind));
+    match namespace {
+        Some(namespace) => Api::namespaced_with(client.clone(), namespace, &resource),
+        None => Api::all_with(client.clone(), &resource),
+    }
+}
+
+pub async fn all(api: &Api<DynamicObject>, selector: Option<&str>) -> Result<Vec<DynamicObject>, ApiError> {
+    let mut params = ListParams { label_selector: selector.map(str::to_owned), ..ListParams::default().limit(PAGE) };
+    let mut objects = Vec::new();
+    loop {
+        let page = call(api.list(&params)).await?;
+        objects.extend(page.items.into_iter().map(trimmed));
+        params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
+        if params.continue_token.is_none() {
+            return Ok(objects);
+        }
+    }
+}
+
+/// A list of one name leaves the selector to the API server, which reads it as kubectl's users expect.
+pub async fn named(
+    api: &Api<DynamicObject>,
+    name: &str,
+    selector: Option<&str>,
+) -> Result<Option<DynamicObject>, ApiError> {
+    let by_name = ListParams::default().fields(&format!("metadata.name={name}"));
+    let params = ListParams { label_selector: selector.map(str::to_owned), ..by_name };
+    Ok(call(api.list(&params)).await?.items.pop())
+}
+
+fn trimmed(mut object: DynamicObject) -> DynamicObject {
+    object.metadata.managed_fields = None;
+    object.metadata.annotations = None;
+    object
+}

@@ -1,0 +1,83 @@
+//! A backtest of every workload in a cluster, beside whatever scales it today. It only reads.
+
+mod baseline;
+pub mod discovery;
+mod history;
+pub mod inventory;
+mod listing;
+pub mod manifest;
+mod pods;
+pub mod report;
+mod row;
+mod study;
+mod today;
+mod verdict;
+
+use std::{num::NonZero, sync::Arc};
+
+use futures::{StreamExt, stream};
+use inventory::Workload;
+use kube::Client;
+pub use row::{Prices, Row, Totals};
+use study::{Case, Study};
+use tokio::sync::Semaphore;
+use verdict::{Judgement, Verdict};
+
+use crate::{
+    api::PredictiveScalerSpec,
+    series::{Bin, Span},
+    source::prometheus::Server,
+};
+
+/// So many histories are fetched ahead of the cores, which bounds both the queries and the memory.
+const FETCHED_AHEAD: usize = 4;
+
+pub struct Survey {
+    pub client: Client,
+    pub server: Server,
+    pub terms: Arc<Terms>,
+}
+
+/// What is the same for every workload.
+pub struct Terms {
+    /// The scaler to try, but for what each workload brings: its target, bounds, metrics and behaviour.
+    pub spec: PredictiveScalerSpec,
+    pub step: Span,
+    pub last: Span,
+    /// The bin after the last one to read.
+    pub end: Bin,
+    pub prices: Prices,
+}
+
+impl Survey {
+    /// The greatest saving first. `progress` is called once for each workload.
+    pub async fn run(&self, workloads: Vec<Workload>, progress: impl Fn()) -> Vec<Row> {
+        let count = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let cores = Semaphore::new(count);
+        let row = async |workload: Workload| {
+            let outcome = self.study(&workload, &cores).await;
+            progress();
+            Row::new(workload, outcome, &self.terms.prices)
+        };
+        let mut rows: Vec<Row> =
+            stream::iter(workloads).map(row).buffer_unordered(count + FETCHED_AHEAD).collect().await;
+        rows.sort_by(Row::rank);
+        rows
+    }
+
+    async fn study(&self, workload: &Workload, cores: &Semaphore) -> Result<Study, Judgement> {
+        let found = workload.found.as_ref().map_err(Clone::clone)?;
+        let pod = pods::profile(&self.client, workload, found).await.map_err(Judgement::unknown)?;
+        let metrics = found.today.metrics();
+        let capacities = metrics.iter().map(|metric| pod.capacity(metric)).collect::<Result<_, _>>();
+        let capacities = capacities.map_err(Judgement::unknown)?;
+        let past =
+            history::read(&self.server, workload, &metrics, &pod, &self.terms).await.map_err(Judgement::unknown)?;
+        let case = Case { target: workload.target.clone(), today: found.today.clone(), pod, capacities, past };
+
+        let _core = cores.acquire().await;
+        let terms = self.terms.clone();
+        let studied = tokio::task::spawn_blocking(move || case.study(&terms)).await;
+        studied.unwrap_or_else(|failure| Err(format!("The replay failed: {failure}"))).map_err(Judgement::unknown)
+    }
+}

@@ -1,0 +1,190 @@
+//! Whether a workload should adopt Foresail, and why.
+
+use serde::Serialize;
+
+use super::baseline::BetterHpa;
+use crate::backtest::{Score, keeps};
+
+const WORTHWHILE: f64 = 0.05;
+/// A minimum that covers the load for this share of the time leaves a scaler nothing to decide.
+const NEARLY_ALWAYS: f64 = 0.99;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Adopt,
+    Keep,
+    Unknown,
+}
+
+impl Verdict {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Adopt => "adopt",
+            Self::Keep => "keep",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Judgement {
+    pub verdict: Verdict,
+    pub reason: String,
+}
+
+impl Judgement {
+    pub fn new(verdict: Verdict, reason: impl Into<String>) -> Self {
+        Self { verdict, reason: reason.into() }
+    }
+
+    pub fn unknown(reason: String) -> Self {
+        Self::new(Verdict::Unknown, reason)
+    }
+}
+
+/// What really ran, by kube-state-metrics.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Ran {
+    pub mean_replicas: f64,
+    pub breach: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Evidence {
+    pub promised_breach: f64,
+    pub now: Score,
+    pub foresail: Score,
+    pub better_hpa: Option<BetterHpa>,
+    pub ran: Option<Ran>,
+    pub is_autoscaled: bool,
+    /// The shares of the time in which the load needed more than the maximum, and no more than the minimum.
+    pub above_maximum: f64,
+    pub within_minimum: f64,
+}
+
+impl Evidence {
+    pub fn judge(&self) -> Judgement {
+        let (saving, is_kept) = (self.saving(self.foresail), self.keeps(self.foresail.breach));
+        // The replay of an HPA is a model, so what really happened overrules it.
+        let is_broken = !self.keeps(self.now.breach) && self.ran.is_none_or(|ran| !self.keeps(ran.breach));
+        let mut reasons = Vec::new();
+        if saving >= WORTHWHILE && (is_kept || self.foresail.breach <= self.now.breach) {
+            reasons.push(format!("saves {}", share(saving)));
+        }
+        if is_broken && is_kept {
+            let price = if saving <= -0.005 { format!(", for {} more", share(-saving)) } else { String::new() };
+            reasons.push(format!("keeps a promise that is broken {} of the time today{price}", share(self.now.breach)));
+        }
+        if reasons.is_empty() {
+            return Judgement::new(Verdict::Keep, self.why_not(saving));
+        }
+        let remarks = [self.better_target(), self.less_really_ran(), self.never_scaled()];
+        let parts: Vec<String> = std::iter::once(reasons.join(" and ")).chain(remarks.into_iter().flatten()).collect();
+        Judgement::new(Verdict::Adopt, parts.join("; "))
+    }
+
+    fn keeps(&self, breach: f64) -> bool {
+        keeps(breach, self.promised_breach)
+    }
+
+    fn saving(&self, other: Score) -> f64 {
+        if self.now.bill > 0.0 { 1.0 - other.bill / self.now.bill } else { 0.0 }
+    }
+
+    fn why_not(&self, saving: f64) -> String {
+        if !self.keeps(self.above_maximum) {
+            return format!("the load needs more than maxReplicas {} of the time; raise it", share(self.above_maximum));
+        }
+        if !self.keeps(self.foresail.breach) {
+            return format!("Foresail would be above the threshold {} of the time", share(self.foresail.breach));
+        }
+        match saving {
+            _ if self.within_minimum >= NEARLY_ALWAYS => "its fewest replicas already cover the load".to_owned(),
+            0.005.. => format!("saves only {}", share(saving)),
+            ..-0.005 => format!("Foresail would cost {} more", share(-saving)),
+            _ => "Foresail would cost the same".to_owned(),
+        }
+    }
+
+    fn better_target(&self) -> Option<String> {
+        let (hpa, saving) = (self.better_hpa?, self.saving(self.foresail));
+        let change = if self.is_autoscaled { "an HPA target of" } else { "a plain HPA with a target of" };
+        let change = format!("{change} {}%", hpa.target_percent);
+        if saving >= WORTHWHILE {
+            let alone = self.saving(hpa.score);
+            return (alone > saving / 2.0).then(|| format!("{change} alone gives most of that, {}", share(alone)));
+        }
+        (self.foresail.bill > (1.0 - WORTHWHILE) * hpa.score.bill).then(|| format!("{change} alone does as well"))
+    }
+
+    fn less_really_ran(&self) -> Option<String> {
+        let ran =
+            self.ran.filter(|ran| ran.mean_replicas < self.foresail.bill && self.foresail.bill < self.now.bill)?;
+        Some(format!("but only {:.1} replicas really ran, so its settings may be new", ran.mean_replicas))
+    }
+
+    fn never_scaled(&self) -> Option<String> {
+        (!self.is_autoscaled).then(|| "nothing scales it today, so check that its count may change".to_owned())
+    }
+}
+
+fn share(share: f64) -> String {
+    format!("{:.*}%", usize::from(share < 0.095), 100.0 * share)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Verdict::*, *};
+
+    fn score((bill, breach): (f64, f64)) -> Score {
+        Score { bill, breach, ..Score::default() }
+    }
+
+    fn evidence(now: (f64, f64), foresail: (f64, f64)) -> Evidence {
+        let (now, foresail) = (score(now), score(foresail));
+        Evidence { promised_breach: 0.01, now, foresail, is_autoscaled: true, ..Evidence::default() }
+    }
+
+    #[test]
+    fn a_saving_counts_from_a_twentieth_and_never_at_the_promises_expense() {
+        let cases = [
+            ((100.0, 0.0), (94.0, 0.01), Adopt, "saves 6.0%"),
+            ((100.0, 0.0), (96.0, 0.01), Keep, "saves only 4.0%"),
+            ((100.0, 0.0), (120.0, 0.0), Keep, "Foresail would cost 20% more"),
+            ((100.0, 0.0), (50.0, 0.04), Keep, "Foresail would be above the threshold 4.0% of the time"),
+            ((100.0, 0.05), (50.0, 0.04), Adopt, "saves 50%"),
+            ((100.0, 0.3), (120.0, 0.01), Adopt, "keeps a promise that is broken 30% of the time today, for 20% more"),
+            ((100.0, 0.3), (120.0, 0.1), Keep, "Foresail would be above the threshold 10% of the time"),
+        ];
+        for (now, foresail, verdict, reason) in cases {
+            let judgement = evidence(now, foresail).judge();
+            assert_eq!((judgement.verdict, judgement.reason.as_str()), (verdict, reason));
+        }
+    }
+
+    #[test]
+    fn a_better_target_is_named_only_when_it_gives_most_of_the_gain() {
+        let reason = |now, bill| {
+            let better_hpa = Some(BetterHpa { target_percent: 65, score: score((bill, 0.01)) });
+            Evidence { better_hpa, ..evidence(now, (60.0, 0.01)) }.judge().reason
+        };
+        assert_eq!(reason((100.0, 0.0), 70.0), "saves 40%; an HPA target of 65% alone gives most of that, 30%");
+        assert_eq!(reason((100.0, 0.0), 90.0), "saves 40%");
+        assert!(reason((50.0, 0.3), 61.0).ends_with("65% alone does as well"));
+        assert!(!reason((50.0, 0.3), 80.0).contains("65%"));
+    }
+
+    #[test]
+    fn a_promise_that_was_really_kept_is_not_called_broken() {
+        let ran = Some(Ran { mean_replicas: 100.0, breach: 0.0 });
+        assert_eq!(Evidence { ran, ..evidence((100.0, 0.3), (120.0, 0.01)) }.judge().verdict, Keep);
+    }
+
+    #[test]
+    fn a_maximum_that_binds_is_named() {
+        let judgement = Evidence { above_maximum: 0.2, ..evidence((10.0, 0.2), (10.0, 0.2)) }.judge();
+        assert!(judgement.verdict == Keep && judgement.reason.contains("maxReplicas 20%"));
+    }
+}

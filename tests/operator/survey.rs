@@ -1,0 +1,185 @@
+//! `foresail survey` against the API server and Prometheus, and its page in Chromium.
+
+#[path = "../cli/browser.rs"]
+mod browser;
+mod shop;
+
+use serde_json::{Value, json};
+use shop::{NAMESPACE, Shop};
+use tempfile::tempdir;
+
+use crate::support::{objects::*, *};
+
+/// Sorts by cores both ways and by name, follows a link, and counts the pixels of Foresail's line in each chart.
+const PROBE: &str = r#"<script>
+const [headings, names] = [[...document.querySelectorAll("th")], () => [...document.querySelectorAll("td:first-child")].map((cell) => cell.textContent)];
+const sorted = (text) => (headings.find((heading) => heading.textContent == text).click(), names());
+const blue = (chart) => chart.getContext("2d").getImageData(0, 0, chart.width, chart.height).data.filter((value, at, all) => at % 4 == 0 && value < 40 && all[at + 2] > 150).length;
+const linked = [...document.querySelectorAll("td a")].every((link) => document.querySelector(link.hash).textContent == link.textContent);
+document.title = JSON.stringify({ first: names(), most: sorted("Cores"), least: sorted("Cores"), byName: sorted("Workload"), linked, blue: [...document.querySelectorAll("canvas")].map(blue) });
+</script>"#;
+
+fn workloads(said: &str) -> Vec<Value> {
+    serde_json::from_str::<Value>(said).expect(said)["workloads"].as_array().unwrap().clone()
+}
+
+fn named<'a>(rows: &'a [Value], name: &str) -> &'a Value {
+    rows.iter().find(|row| row["name"] == name).expect(name)
+}
+
+fn figure(row: &Value, path: &str) -> f64 {
+    row.pointer(path).and_then(Value::as_f64).unwrap_or_else(|| panic!("no {path} in {row}"))
+}
+
+fn own_flags(shop: &Shop, more: &str) -> String {
+    format!("--namespace {NAMESPACE} --prometheus {} {more}", shop.prometheus.url)
+}
+
+#[test]
+fn every_workload_gets_a_verdict_with_its_reason_and_the_greatest_saving_comes_first() {
+    let (shop, folder) = (Shop::shared(), tempdir().unwrap());
+    let flags = own_flags(shop, "--output json --core-price 10 --gib-price 1");
+    let rows = workloads(&shop.survey(&folder, None, &flags).unwrap());
+    let expected = [
+        ("wasteful", "Deployment", "adopt", "alone gives most of that"),
+        ("events", "Deployment", "adopt", "saves"),
+        ("pair", "Deployment", "adopt", "saves"),
+        ("batch", "Worker", "adopt", "saves"),
+        ("database", "StatefulSet", "adopt", "nothing scales it today"),
+        ("tight", "Deployment", "adopt", "keeps a promise that is broken"),
+        ("idle", "Deployment", "keep", "fewest replicas already cover"),
+        ("young", "Deployment", "unknown", "too little history"),
+        ("queue", "Deployment", "unknown", "the External metric jobs"),
+        ("unsized", "Deployment", "unknown", "app has no cpu request"),
+        ("gone", "Deployment", "unknown", "does not exist"),
+    ];
+    assert_eq!(rows.len(), expected.len());
+    for (name, kind, verdict, reason) in expected {
+        let row = named(&rows, name);
+        let is_right = row["namespace"] == NAMESPACE && row["kind"] == kind && row["verdict"] == verdict;
+        assert!(is_right && row["reason"].as_str().unwrap().contains(reason), "{row}");
+    }
+    let savings = rows.iter().map(|row| row["savingPerMonth"].as_f64().unwrap_or(f64::MIN));
+    assert!(savings.is_sorted_by(|a, b| a >= b));
+
+    // The load averages 7.5 cores, which is 25 replicas at 30% and 9.4 at 80%.
+    let wasteful = named(&rows, "wasteful");
+    let [now, ours] = ["/now/cores", "/foresail/cores"].map(|path| figure(wasteful, path));
+    assert!((24.0..28.0).contains(&now) && (9.0..13.0).contains(&ours), "{wasteful}");
+    assert!((figure(wasteful, "/savingPerMonth") - (now - ours) * (10.0 + 2.0 * 1.0)).abs() < 1e-6, "{wasteful}");
+    assert!(figure(wasteful, "/ran/meanReplicas") == 27.0 && named(&rows, "tight")["ran"].is_null());
+    assert!(figure(wasteful, "/startupSeconds") < 60.0);
+    assert_eq!(figure(named(&rows, "database"), "/now/meanReplicas"), 24.0);
+    // Its memory alone needs 14 replicas.
+    assert!(figure(named(&rows, "pair"), "/foresail/meanReplicas") >= 14.0);
+}
+
+#[test]
+fn the_manifests_carry_over_the_hpa_and_the_api_server_takes_them() {
+    let (shop, folder) = (Shop::shared(), tempdir().unwrap());
+    let flags = own_flags(shop, "--selector team=wasteful,team!=x --manifests out/scalers --output csv");
+    let csv = shop.survey(&folder, None, &flags).unwrap();
+    assert!(csv.starts_with("namespace,kind,name,verdict,") && csv.lines().count() == 2, "{csv}");
+    assert!(csv.contains("\nsurvey,Deployment,wasteful,adopt,"), "{csv}");
+    for team in ["pair", "idle"] {
+        shop.survey(&folder, None, &own_flags(shop, &format!("-l team={team} --manifests out/scalers"))).unwrap();
+    }
+
+    let scalers = folder.path().join("out/scalers");
+    shop.stage.cluster.kubectl(&["apply", "--validate=strict", "-f", scalers.to_str().unwrap()], "").unwrap();
+    let applied = shop.stage.list("predictivescalers");
+    let [pair, wasteful] = [0, 1].map(|index| &applied[index]["spec"]);
+    assert_eq!(applied.len(), 2);
+    assert_eq!(
+        json!([wasteful["mode"], wasteful["minReplicas"], wasteful["maxReplicas"], wasteful["scaleTargetRef"]["name"]]),
+        json!(["Observe", 2, 50, "wasteful"])
+    );
+    assert_eq!(wasteful["behavior"], shop.stage.get("horizontalpodautoscalers/wasteful")["spec"]["behavior"]);
+    let metrics =
+        [0, 1].map(|index| &pair["metrics"][index]["resource"]).map(|it| json!([it["name"], it["container"]]));
+    assert_eq!(metrics, [json!(["cpu", "app"]), json!(["memory", null])]);
+}
+
+#[test]
+fn a_reader_of_one_namespace_gets_that_one_and_nothing_is_written() {
+    let (shop, folder) = (Shop::shared(), tempdir().unwrap());
+    let cluster = shop.stage.cluster;
+    let api = Proxy::start(&cluster.url, Some(&cluster.dir.join("ca.crt")));
+    let kubeconfig = shop.readers_kubeconfig(&folder, &api.url);
+    let survey = |flags: &str| {
+        let flags = format!("--prometheus {} -l team=wasteful -o json {flags}", shop.prometheus.url);
+        shop.survey(&folder, Some(&kubeconfig), &flags)
+    };
+    let said = until("the rights to apply", || survey("--context reader"), Result::is_ok).unwrap();
+    let rows = workloads(&said);
+    assert_eq!(named(&rows, "wasteful")["verdict"], "adopt");
+    assert!(named(&rows, "batch")["reason"].as_str().unwrap().contains("forbidden"), "{said}");
+    assert!(said.contains("only the namespace survey") && said.contains("StatefulSets are left out"), "{said}");
+    assert!(api.passed().iter().all(|request| request.method == "GET"));
+
+    assert!(survey("--context reader --all-namespaces").unwrap_err().contains("forbidden"));
+    assert!(survey("--context nobody").unwrap_err().contains("get-contexts"));
+}
+
+#[test]
+fn a_query_that_fails_spoils_its_own_row_alone() {
+    let (shop, folder) = (Shop::shared(), tempdir().unwrap());
+    let gateway = Proxy::start(&shop.prometheus.url, None);
+    gateway.intercept(|request| request.body.contains("tight").then(|| (500, "out of memory".to_owned())));
+    let flags = format!("-n {NAMESPACE} -l team!=pair,team!=batch,team!=events --prometheus {} -o json", gateway.url);
+    let rows = workloads(&shop.survey(&folder, None, &flags).unwrap());
+    let tight = named(&rows, "tight");
+    assert!(tight["verdict"] == "unknown" && tight["reason"].as_str().unwrap().contains("out of memory"), "{tight}");
+    assert_eq!(named(&rows, "wasteful")["verdict"], "adopt");
+}
+
+#[test]
+fn without_a_prometheus_to_reach_it_says_why_and_what_to_do() {
+    let (shop, folder) = (Shop::shared(), tempdir().unwrap());
+    let kubeconfig = shop.readers_kubeconfig(&folder, &shop.stage.cluster.url);
+    let refusal = || shop.survey(&folder, Some(&kubeconfig), "--context reader").unwrap_err();
+    until("no Service to be found", refusal, |said| said.contains("found no Service") && said.contains("--prometheus"));
+
+    let service = "metadata: {name: metrics, labels: {app: prometheus}}, spec: {ports: [{port: 9090}]}";
+    shop.stage.apply(&[with(json!({"apiVersion": "v1", "kind": "Service"}), service)]);
+    let said = refusal();
+    assert!(said.contains("survey/metrics") && said.contains("services/proxy"), "{said}");
+}
+
+#[test]
+fn a_store_of_several_clusters_is_refused_until_one_is_chosen() {
+    let (shop, folder) = (Shop::shared(), tempdir().unwrap());
+    let mut history = Recording::default();
+    for (cluster, cores) in [("eu", 3.0), ("us", 30.0)] {
+        let labels = format!(r#"cluster="{cluster}",namespace="survey",pod="tight-6d4b75cb6d-x7k2p",container="app""#);
+        let totals = (0..3 * 1_440).map(|minute| (now() - 60 * (3 * 1_440 - minute), cores * 60.0 * minute as f64));
+        history = history.gauge(&format!("container_cpu_usage_seconds_total{{{labels}}}"), totals);
+    }
+    let store = Prometheus::with_history(shop.stage.cluster, &history);
+    let survey = |more| shop.survey(&folder, None, &format!("-l team=tight --prometheus {} {more}", store.url));
+    assert!(survey("").unwrap_err().contains("--matcher cluster="));
+    let rows = workloads(&survey("--matcher cluster=eu -o json").unwrap());
+    assert_eq!(figure(&rows[0], "/now/meanReplicas"), 4.0);
+}
+
+#[test]
+fn the_page_has_the_totals_a_table_that_sorts_and_each_workloads_chart() {
+    let (shop, folder) = (Shop::shared(), tempdir().unwrap());
+    let others = "team!=pair,team!=batch,team!=events,team!=database,team!=young,team!=queue";
+    let said = shop.survey(&folder, None, &own_flags(shop, &format!("-l {others} --report survey.html"))).unwrap();
+    let totals = said.lines().last().unwrap();
+    assert!(totals.starts_with("Workloads: 2 to adopt, 1 to keep, 1 unknown. Adopting saves"), "{said}");
+    assert!(said.contains("23 for a core and 3 for a GiB") && said.contains("Really ran"), "{said}");
+
+    let path = folder.path().join("survey.html");
+    assert!(!std::fs::read_to_string(&path).unwrap().contains("://"));
+    let Some((seen, page)) = browser::render(&path, PROBE) else { return };
+    let order = |names: [&str; 4]| json!(names.map(|name| format!("survey/{name}")));
+    assert_eq!(seen["first"], order(["wasteful", "idle", "tight", "unsized"]));
+    assert_eq!(seen["most"], order(["wasteful", "tight", "idle", "unsized"]));
+    assert_eq!(seen["least"], order(["idle", "tight", "wasteful", "unsized"]));
+    assert_eq!(seen["byName"], order(["idle", "tight", "unsized", "wasteful"]));
+    let drawn = seen["blue"].as_array().unwrap();
+    assert!(drawn.len() == 3 && drawn[0].as_u64() > Some(500) && seen["linked"] == true, "{seen}");
+    assert!(page.contains(&format!("{totals}</p>")));
+}
