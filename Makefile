@@ -14,7 +14,7 @@ TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
 .PHONY: demo test lint advisories generate image cluster-up cluster-down node-up node-load node-down
-.PHONY: chaos bench bench-scale bench-saving bench-survey bench-node bench-pool papers twins parts release python
+.PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool papers twins parts release python
 
 demo: parts
 	cargo build --locked
@@ -24,6 +24,7 @@ demo: parts
 test: lint parts
 	@tests/cluster/build.sh metrics-server karpenter >/dev/null
 	@test "$$(id -u)" != 0 || tests/cluster/build.sh $(NODE) traffic >/dev/null
+	@tests/first-release.sh >/dev/null
 	cargo test --locked --no-fail-fast -- --test-threads 4
 	scripts/generate.sh --check
 
@@ -35,7 +36,7 @@ lint:
 	scripts/tool.sh cargo-deny --locked check licenses sources bans
 	@$(MAKE) --no-print-directory python NEEDS=lint
 	scripts/tool.sh actionlint -shellcheck $(PYTHON)/shellcheck
-	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/cluster/*.sh tests/cluster/kubernetes/launcher/*.sh
+	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/*.sh tests/cluster/*.sh tests/cluster/kubernetes/launcher/*.sh
 	$(PYTHON)/ruff check --no-cache
 	$(PYTHON)/ruff format --no-cache --check
 	$(PYTHON)/mypy --cache-dir "$(FORESAIL_CACHE)/mypy"
@@ -70,7 +71,10 @@ node-down:
 chaos: parts
 	CHAOS_FAULTS=$(or $(FAULTS),100) CHAOS_SEED=$(or $(SEED),1) cargo test --locked --test operator chaos -- --nocapture
 
-bench: release
+bench-backtest: release
+	python3 benches/backtest.py "$(RELEASE)" $(if $(FORESAIL_DATA),"$(FORESAIL_DATA)/traces/crane_input9_1m.csv")
+
+bench: bench-backtest
 	@$(MAKE) --no-print-directory python NEEDS=bench
 	$(PYTHON)/python benches/training.py "$(RELEASE)" $(if $(TRACE),"$(TRACE)")
 	cargo bench --locked --bench kernels

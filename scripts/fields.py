@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 # Kubernetes documents these itself, or they repeat another field.
-CLOSED = {"conditions", "selector", "covariates", "scaleDown"}
+CLOSED = {"conditions", "selector", "covariates", "scaleDown", "baseline.behavior", "savings.baseline"}
 
 
 def rows(schema: dict[str, Any], prefix: str = "") -> Iterator[str]:
@@ -19,7 +19,7 @@ def rows(schema: dict[str, Any], prefix: str = "") -> Iterator[str]:
             default = f"`{json.dumps(field['default'])}`"
         meaning = " ".join(field.get("description", "").split()).replace("|", "\\|")
         yield f"| `{path}` | {kind} | {default} | {meaning} |"
-        if name not in CLOSED:
+        if name not in CLOSED and path not in CLOSED:
             yield from rows(item, path + ".")
 
 

@@ -17,6 +17,8 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
+          # A test builds the first release from its commit.
+          fetch-depth: 0
       - uses: actions/setup-go@v6
         with:
           go-version-file: tests/cluster/kubernetes/go.mod

@@ -11,7 +11,7 @@ use super::{
     vertical::Vertical,
 };
 use crate::{
-    api::TargetRef,
+    api::{Rule, TargetRef},
     source::cluster::{Cache, Polled, Scope},
 };
 
@@ -55,10 +55,14 @@ pub struct Autoscaler {
     pub reference: TargetRef,
     pub workload: TargetRef,
     pub held: Option<Held>,
+    /// As its owner wrote it, without a minimum that Foresail has raised.
+    pub rule: Rule,
 }
 
 impl Autoscaler {
     pub fn of(flavour: &Flavour, object: &DynamicObject) -> Option<Self> {
+        let (held, mut rule) = (floor::held(object), Rule::of(flavour.kind, &object.data["spec"]));
+        rule.min = held.as_ref().map_or(rule.min, |held| held.owners_minimum(rule.min).max(1));
         Some(Self {
             namespace: object.namespace()?,
             reference: TargetRef {
@@ -67,7 +71,8 @@ impl Autoscaler {
                 name: object.name_any(),
             },
             workload: workload_of(&object.data["spec"]["scaleTargetRef"])?,
-            held: floor::held(object),
+            held,
+            rule,
         })
     }
 }

@@ -29,6 +29,13 @@ pub struct Held {
     written: u32,
 }
 
+impl Held {
+    /// Given the minimum that the object has now.
+    pub fn owners_minimum(&self, present: u32) -> u32 {
+        if self.written == present { self.original.unwrap_or(0) } else { present }
+    }
+}
+
 pub fn held(object: &DynamicObject) -> Option<Held> {
     serde_json::from_str(object.annotations().get(ANNOTATION)?).ok()
 }

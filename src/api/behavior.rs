@@ -10,8 +10,10 @@ use crate::{policy, series::Span};
 #[serde(rename_all = "camelCase")]
 pub struct Behavior {
     /// By default no window, and the larger of 4 units and 100% every 15 seconds.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub scale_up: Option<Rules>,
     /// By default a window of 300 seconds, and 100% every 15 seconds.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub scale_down: Option<Rules>,
 }
 
@@ -20,13 +22,17 @@ pub struct Behavior {
 pub struct Rules {
     /// The most cautious count that was wanted within this time is used.
     #[schemars(range(min = 0, max = 3600))]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub stabilization_window_seconds: Option<i32>,
     /// Which policy applies: the one that allows most, the one that allows least, or no change at all.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub select_policy: Option<SelectPolicy>,
     /// Limits on the rate of change.
     #[schemars(length(min = 1, max = 16))]
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub policies: Option<Vec<Policy>>,
     /// A change of no more than this share of the count is not made. By default 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub tolerance: Option<Quantity>,
 }
 
@@ -59,7 +65,17 @@ pub enum PolicyKind {
 
 impl Behavior {
     pub fn validate(&self) -> Result<policy::Behavior, String> {
-        let policy::Behavior { up, down } = policy::Behavior::default();
+        self.over(policy::Behavior::default())
+    }
+
+    /// As an HPA reads it.
+    pub fn of_hpa(&self) -> Result<policy::Behavior, String> {
+        let mut default = policy::Behavior::default();
+        (default.up.tolerance, default.down.tolerance) = (policy::HPA_TOLERANCE, policy::HPA_TOLERANCE);
+        self.over(default)
+    }
+
+    fn over(&self, policy::Behavior { up, down }: policy::Behavior) -> Result<policy::Behavior, String> {
         let over = |rules: &Option<Rules>, default: policy::Direction| {
             rules.as_ref().map_or(Ok(default.clone()), |rules| rules.over(default))
         };

@@ -67,6 +67,7 @@ fn rules() -> Vec<(&'static str, String, String)> {
                 "nodeRoom is for a workload; a nodePool has the Headroom strategy",
             ),
         ),
+        ("", ("!has(self.nodePool) || !has(self.baseline)", "baseline is for a workload; a nodePool has no HPA")),
         ("metrics.*", one_source),
         ("forecast.covariates.*", one_source),
         (

@@ -1,5 +1,7 @@
 //! The custom resources, and their conversion to validated settings.
 
+mod autoscaler;
+mod baseline;
 mod behavior;
 mod crd;
 mod fields;
@@ -12,7 +14,9 @@ mod status;
 mod validate;
 pub mod yaml;
 
-pub use behavior::{Behavior, Rules};
+pub use autoscaler::{Rule, Usage};
+pub use baseline::Baseline;
+pub use behavior::Behavior;
 pub use crd::definitions;
 pub use fields::dropped_field;
 pub use selector::{requirement, selector_of};

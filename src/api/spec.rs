@@ -5,7 +5,7 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{PredictiveScalerStatus, behavior::Behavior, quantity::Quantity};
+use super::{Baseline, PredictiveScalerStatus, behavior::Behavior, quantity::Quantity};
 
 /// Short times use units that CEL can compare.
 const SHORT_TIME: &str = "^([0-9]{1,6}[smh]){1,3}$";
@@ -56,6 +56,10 @@ pub struct PredictiveScalerSpec {
     /// How demand is forecast.
     #[serde(default)]
     pub forecast: Forecast,
+    /// What a change of count is worth, as a time of running all the units. More is calmer and dearer; 0s buys the
+    /// least. By default 40s, and two thirds of a step under 1m.
+    #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
+    pub change_cost: Option<String>,
     /// The scaleUp and scaleDown block of a HorizontalPodAutoscaler.
     pub behavior: Option<Behavior>,
     /// Floors for events that history cannot know.
@@ -67,6 +71,9 @@ pub struct PredictiveScalerSpec {
     /// For a workload: also forecast one node start-up ahead, and hold room for the extra replicas with placeholder
     /// pods, so that Karpenter or Cluster Autoscaler has their nodes ready.
     pub node_room: Option<NodeRoom>,
+    /// For a workload: the HPA that status.savings compares with. By default the one that was seen on the workload,
+    /// or else one that aims at the threshold.
+    pub baseline: Option<Baseline>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -6,6 +6,8 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::{Baseline, Mode};
+
 /// What happened and why. Counts and conditions are written when they change, and the rest at least every 5 minutes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -34,6 +36,9 @@ pub struct PredictiveScalerStatus {
     /// The percentage of checks at which demand was under the threshold, or in Observe mode would have been.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub promise_kept: Option<f64>,
+    /// For a workload: what it has used, beside a model of an HPA on the same load.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub savings: Option<SavingsStatus>,
     /// One entry for each metric.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub metrics: Vec<MetricStatus>,
@@ -50,6 +55,31 @@ pub struct PredictiveScalerStatus {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SavingsStatus {
+    /// When counting began. It begins again with another mode or baseline.
+    pub since: Time,
+    /// The mode that is counted.
+    pub mode: Mode,
+    /// The hours that were counted. Those in which the scaler did not run, or was held off, are not.
+    pub hours: f64,
+    /// What the workload has used, or in Observe mode would have.
+    pub replica_hours: f64,
+    /// What the HPA would have used.
+    pub hpa_replica_hours: f64,
+    /// The count that the HPA would have now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hpa_replicas: Option<i64>,
+    /// The percentage of the time that demand would have been under the threshold with the HPA.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hpa_promise_kept: Option<f64>,
+    /// Where the HPA's settings come from.
+    pub compared_with: String,
+    /// Those settings, as in spec.baseline.
+    pub baseline: Baseline,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -4,11 +4,11 @@
 use jiff::tz::TimeZone;
 
 use super::{
-    Forecast, Metric, Mode, NodePool, Placeholder, PredictiveScalerSpec, Resource, ResourceMetric, Source, Strategy,
-    TargetRef, quantity::Quantity, selector_of,
+    Baseline, Forecast, Metric, Mode, NodePool, Placeholder, PredictiveScalerSpec, Resource, ResourceMetric, Source,
+    Strategy, TargetRef, quantity::Quantity, selector_of,
 };
 use crate::{
-    forecast::{self, MOST_HORIZON},
+    forecast::{self, MOST_HORIZON, Pacing},
     policy::{self, Schedule, nodes::Selector},
     series::{Span, Unit},
 };
@@ -27,6 +27,7 @@ pub struct Valid {
     pub covariates: Vec<Signal>,
     pub warmup: Span,
     pub pool: Option<Pool>,
+    pub baseline: Option<Baseline>,
 }
 
 #[derive(Clone, Debug)]
@@ -100,9 +101,16 @@ impl PredictiveScalerSpec {
             .map(|metric| Ok(metric.validate()?.signal))
             .collect::<Result<_, String>>()?;
         let horizons = 1 + usize::from(self.node_room.is_some());
-        let forecast = self.forecast.validate(self.confidence, horizons * gauges.len() * (1 + covariates.len()))?;
-
         let optional = |field: &str, text: &Option<String>| text.as_ref().map(|text| span(field, text)).transpose();
+        let behavior = self.behavior.clone().unwrap_or_default().validate()?;
+        let pacing = Pacing {
+            change_cost: optional("changeCost", &self.change_cost)?,
+            scale_in_window: behavior.down.window,
+            least: self.min_replicas.unsigned_abs(),
+        };
+        let channels = horizons * gauges.len() * (1 + covariates.len());
+        let forecast = forecast::Settings { pacing, ..self.forecast.validate(self.confidence, channels)? };
+
         let startup = optional("startupTime", &self.startup_time)?;
         require(
             startup.is_none_or(|startup| startup.steps(forecast.step) < MOST_HORIZON),
@@ -150,12 +158,14 @@ impl PredictiveScalerSpec {
             recovery: optional("recoveryTime", &self.recovery_time)?
                 .unwrap_or(policy::Settings::default_recovery(forecast.step)),
             metrics,
-            behavior: self.behavior.clone().unwrap_or_default().validate()?,
+            behavior,
             schedules: self.schedules.iter().enumerate().map(schedule).collect::<Result<_, _>>()?,
             forecast,
         };
         let warmup = optional("warmupTime", &self.warmup_time)?.unwrap_or_default();
-        Ok(Valid { settings, mode: self.mode, target: self.scale_target_ref.clone(), gauges, covariates, warmup, pool })
+        let (target, baseline) = (self.scale_target_ref.clone(), self.baseline.clone());
+        baseline.as_ref().map(|baseline| baseline.validate(&settings)).transpose()?;
+        Ok(Valid { settings, mode: self.mode, target, gauges, covariates, warmup, pool, baseline })
     }
 
     fn gauges(&self) -> Result<Vec<Gauge>, String> {
@@ -265,6 +275,7 @@ impl Forecast {
             zone: zone("forecast.timeZone", &self.time_zone)?,
             retrain: span("forecast.retrainInterval", &self.retrain_interval)?,
             confidence: confidence / 100.0,
+            pacing: Pacing::default(),
         })
     }
 }
@@ -344,6 +355,8 @@ mod tests {
             ("forecast: {history: 91d}", "forecast.history"),
             ("forecast: {model: 'esdnn:huge'}", "forecast.model"),
             ("startupTime: 3h", "startupTime"),
+            ("changeCost: soon", "changeCost"),
+            ("baseline: {targets: {CPU: 0}}", "baseline.targets"),
             ("schedules: [{cron: daily, duration: 1h, minReplicas: 2}]", "schedules[0]"),
             ("metrics: [{prometheus: {query: up}}]", "unitCapacity"),
             ("metrics: [{prometheus: {query: up, unitCapacity: '0'}}]", "unitCapacity"),

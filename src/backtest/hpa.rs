@@ -19,7 +19,6 @@ pub struct Hpa {
 
 impl Hpa {
     pub const DEFAULT_WINDOW: Span = Span::minutes(5);
-    pub const DEFAULT_TOLERANCE: f64 = 0.1;
 
     /// `need` is in replicas at `threshold`.
     pub fn plan(&self, need: &[f64], threshold: f64, step: Span) -> Vec<u32> {

@@ -39,6 +39,8 @@ pub struct Backtest<'a> {
     /// The size of the fixed fleet. `None` takes the smallest that keeps the promise.
     pub fleet: Option<u32>,
     pub method: Method,
+    /// Further confidences to replay with the same fits.
+    pub other_confidences: Vec<f64>,
 }
 
 pub struct Comparison {

@@ -13,6 +13,8 @@ use crate::{
 pub struct Replay {
     /// The count asked for once each bin had been seen.
     pub plan: Vec<u32>,
+    /// The same at each of the backtest's other confidences.
+    pub other_plans: Vec<Vec<u32>>,
     /// The upper bound behind each count, or NaN where there was no forecast.
     pub bounds: Vec<f32>,
     /// For how many scored bins each model was in charge.
@@ -23,39 +25,40 @@ pub struct Replay {
 
 impl Backtest<'_> {
     pub fn replay(&self, progress: impl Fn()) -> Replay {
-        let settings = Settings { startup: Some(self.startup), ..self.settings.clone() };
-        let mut planner = Planner::new(settings, Memory::default(), self.history.time(0));
-        let mut replay = Replay::default();
-        let needed = |first: Reading| first.supply.units_for(first.demand, self.settings.threshold);
-        let mut current = self.readings(0).into_iter().flatten().map(needed).max().unwrap_or(0).min(self.settings.max);
+        let (mut replay, mut run) = (Replay::default(), Run::new(self, self.settings.forecast.confidence));
+        let mut others: Vec<Run> =
+            self.other_confidences.iter().map(|&confidence| Run::new(self, confidence)).collect();
         for bin in 0..self.history.len() {
-            let end = self.history.time(bin + 1);
-            planner.record(self.history.time(bin), self.readings(bin));
-            planner.advance(end);
-            self.train(&mut planner);
-            current = settle(&mut planner, end, current);
-
-            let outlook = planner.predictors().next().and_then(|predictor| predictor.outlook());
-            replay.plan.push(current);
-            replay.bounds.push(outlook.map_or(f32::NAN, |outlook| outlook.bound));
-            if let Some(outlook) = outlook.filter(|_| bin >= self.warmup) {
-                *replay.leaders.entry(outlook.leader.model.to_string()).or_default() += 1;
+            // All see a bin before any is trained, so that each finds the forecasts that the first has just made.
+            for run in std::iter::once(&mut run).chain(&mut others) {
+                run.planner.record(self.history.time(bin), self.readings(bin));
+                run.planner.advance(self.history.time(bin + 1));
             }
-            let absence = planner.predictors().next().and_then(|predictor| self.absence(predictor));
-            if let Some(absence) = absence.filter(|_| bin >= self.warmup) {
-                *replay.absences.entry(absence).or_default() += 1;
+            self.train(&mut run.planner, &mut others);
+            for run in std::iter::once(&mut run).chain(&mut others) {
+                run.settle(self.history.time(bin + 1));
+            }
+            if let Some(predictor) = run.planner.predictors().next() {
+                replay.bounds.push(predictor.outlook().map_or(f32::NAN, |outlook| outlook.bound));
+                if bin >= self.warmup {
+                    replay.note_leader(predictor, self.absence(predictor));
+                }
             }
             progress();
         }
-        replay
+        Replay { plan: run.plan, other_plans: others.into_iter().map(|run| run.plan).collect(), ..replay }
     }
 
-    fn train(&self, planner: &mut Planner) {
+    /// No fit depends on the confidence, so the other runs share those of the first.
+    fn train(&self, planner: &mut Planner, others: &mut [Run]) {
         for _ in &self.settings.metrics {
             let Some(key) = planner.training_due().map(str::to_owned) else { return };
-            if let Some(training) = planner.training(&key) {
-                planner.adopt(&key, training.run(&self.method));
+            let Some(training) = planner.training(&key) else { return };
+            let mut trained = training.run(&self.method);
+            for other in &mut *others {
+                other.planner.adopt(&key, trained.share());
             }
+            planner.adopt(&key, trained);
         }
     }
 
@@ -68,7 +71,7 @@ impl Backtest<'_> {
         let unfit = predictor.unfit().iter().any(|(model, _)| model == named);
         let seasonless = named.spans(predictor.horizon(), &[]).is_empty() && predictor.seasons().next().is_none();
         let why = match predictor.outlook()?.standing {
-            Standing::Cheapest | Standing::Named => return None,
+            Standing::Cheapest | Standing::Outdone | Standing::Named => return None,
             Standing::Replacement => "had cost more than reacting to the last value",
             Standing::StandIn if seasonless => "had no season to follow",
             Standing::StandIn if unfit => "could not be trained on the history so far",
@@ -84,23 +87,49 @@ fn reading(history: &History, bin: usize, capacity: f64) -> Option<Reading> {
     Some(Reading { covariates: values.collect(), ..Reading::exact(demand, Supply::equal(capacity)) })
 }
 
-/// The operator decides several times within a long step, so a rate limit does not hold it back for all of it.
-fn settle(planner: &mut Planner, from: i64, mut current: u32) -> u32 {
-    let (step, tick) = (planner.settings().forecast.step, planner.settings().tick());
-    for now in (from..from + step.secs()).step_by(tick.secs() as usize) {
-        let decision = planner.decide(now, Fleet { current, ..Fleet::default() });
-        if decision.desired != current {
-            planner.applied(now, current, decision.desired);
-            current = decision.desired;
-        }
-        if decision.limit != Some(Limit::Rate) {
-            break;
-        }
+/// A planner, and the counts that it has asked for.
+struct Run {
+    planner: Planner,
+    current: u32,
+    plan: Vec<u32>,
+}
+
+impl Run {
+    fn new(backtest: &Backtest<'_>, confidence: f64) -> Self {
+        let mut settings = Settings { startup: Some(backtest.startup), ..backtest.settings.clone() };
+        settings.forecast.confidence = confidence;
+        let needed = |first: Reading| first.supply.units_for(first.demand, settings.threshold);
+        let current = backtest.readings(0).into_iter().flatten().map(needed).max().unwrap_or(0).min(settings.max);
+        Self { planner: Planner::new(settings, Memory::default(), backtest.history.time(0)), current, plan: Vec::new() }
     }
-    current
+
+    /// The operator decides several times within a long step, so a rate limit does not hold it back for all of it.
+    fn settle(&mut self, from: i64) {
+        let (step, tick) = (self.planner.settings().forecast.step, self.planner.settings().tick());
+        for now in (from..from + step.secs()).step_by(tick.secs() as usize) {
+            let decision = self.planner.decide(now, Fleet { current: self.current, ..Fleet::default() });
+            if decision.desired != self.current {
+                self.planner.applied(now, self.current, decision.desired);
+                self.current = decision.desired;
+            }
+            if decision.limit != Some(Limit::Rate) {
+                break;
+            }
+        }
+        self.plan.push(self.current);
+    }
 }
 
 impl Replay {
+    fn note_leader(&mut self, predictor: &Predictor, absence: Option<String>) {
+        if let Some(outlook) = predictor.outlook() {
+            *self.leaders.entry(outlook.name()).or_default() += 1;
+        }
+        if let Some(absence) = absence {
+            *self.absences.entry(absence).or_default() += 1;
+        }
+    }
+
     /// Such as "linear 61%, esdnn 30%, last 9%", and why a named model gave way.
     pub fn time_in_charge(&self) -> Option<String> {
         let total: usize = self.leaders.values().sum();

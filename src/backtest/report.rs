@@ -8,19 +8,15 @@ use super::{
 use crate::forecast::accuracy::Accuracy;
 
 impl Backtest<'_> {
-    /// Each takes a further replay. They have four times and a quarter of the promised breach.
+    /// They have four times and a quarter of the promised breach.
     pub fn neighbouring_confidences(&self) -> [f64; 2] {
         [4.0, 0.25].map(|times| (1.0 - times * self.promised_breach()).clamp(0.5, 0.9999))
     }
 
-    pub fn charts(&self, comparison: &Comparison, load_name: &str, progress: impl Fn()) -> Vec<Chart> {
-        let score_at = |confidence| {
-            let mut variant = self.clone();
-            variant.settings.forecast.confidence = confidence;
-            self.scorer().score(&variant.replay(&progress).plan)
-        };
+    pub fn charts(&self, comparison: &Comparison, load_name: &str) -> Vec<Chart> {
+        let scorer = self.scorer();
         let mut ours = vec![comparison.foresail.score];
-        ours.extend(self.neighbouring_confidences().map(score_at));
+        ours.extend(comparison.replay.other_plans.iter().map(|plan| scorer.score(plan)));
         vec![self.timeline(comparison, load_name), trade_off(ours, &comparison.hpa_frontier)]
     }
 

@@ -16,7 +16,7 @@ use crate::{
     api::PredictiveScalerSpec,
     backtest::{Backtest, Comparison, FEWEST_BINS, Hpa, page::Page, percent},
     forecast::{Compute, DeviceChoice, Method},
-    policy::{Metric, Settings},
+    policy::{HPA_TOLERANCE, Metric, Settings},
     series::{History, Span, Unit, stats},
     source::trace::Trace,
 };
@@ -64,7 +64,7 @@ pub struct Arguments {
     /// Write the count asked for after every bin as CSV
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     plan: Option<PathBuf>,
-    /// Write an HTML page with charts; this replays the history twice more, at other confidences
+    /// Write an HTML page with charts
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     report: Option<PathBuf>,
     /// The form of the result
@@ -83,13 +83,15 @@ impl Arguments {
         let zone = &manifest.spec.forecast.time_zone;
         let zone = TimeZone::get(zone)
             .map_err(|_| anyhow!("{zone:?} is not a time zone; use an IANA name, such as Europe/Berlin"))?;
-        let scalers_step = self.scaler.as_ref().and_then(|_| manifest.spec.forecast.step.parse::<Span>().ok());
-        let trace =
-            self.input.read(&zone, |spacing, length| scalers_step.unwrap_or_else(|| step_for(length)).max(spacing))?;
+        let scalers_step = manifest.spec.forecast.step.parse().unwrap_or(Span::minutes(1));
+        let trace = self.input.read(&zone, |spacing, length| step_for(scalers_step, length).max(spacing))?;
 
         let mut notes = vec![input::summary(&trace)];
-        let backtest = self.prepare(&trace, manifest, &mut notes)?;
-        let bar = output::progress(trace.history.len() * if self.report.is_some() { 3 } else { 1 });
+        let mut backtest = self.prepare(&trace, manifest, &mut notes)?;
+        if self.report.is_some() {
+            backtest.other_confidences = backtest.neighbouring_confidences().into();
+        }
+        let bar = output::progress(trace.history.len());
         let comparison = backtest.compare(|| bar.inc(1));
         notes.extend(comparison.replay.time_in_charge().map(|shares| format!("In charge: {shares}.")));
         let verdict = backtest.verdict(&comparison);
@@ -98,7 +100,7 @@ impl Arguments {
             output::write(path, &plan_csv(&trace.history, &comparison))?;
         }
         if let Some(path) = &self.report {
-            let charts = backtest.charts(&comparison, &trace.names[0], || bar.inc(1));
+            let charts = backtest.charts(&comparison, &trace.names[0]);
             let title = format!("Foresail backtest: {}", self.input.name());
             let lead = [trace.warnings.as_slice(), std::slice::from_ref(&verdict)].concat().join(" ");
             output::write(path, &Page { title, lead, table: comparison.table(), charts, notes: notes.clone() }.html())?;
@@ -142,7 +144,7 @@ impl Arguments {
             self.input.name()
         );
         if self.input.step.is_none() {
-            notes.push(format!("Step {step}, from the scaler or the length of the history, and no finer than the rows; set it with --step."));
+            notes.push(format!("Step {step}: the scaler's, as far as the rows allow; set it with --step."));
         }
         if spec.startup_time.is_none() {
             let assumed = Span::minutes(3).min(step.times(30));
@@ -180,7 +182,7 @@ impl Arguments {
             min: hpa.min.unwrap_or(settings.min).max(1).min(settings.max),
             max: settings.max,
             window: hpa.window.unwrap_or(Hpa::DEFAULT_WINDOW),
-            tolerance: [Hpa::DEFAULT_TOLERANCE; 2],
+            tolerance: [HPA_TOLERANCE; 2],
         };
         let method = Method { seed: self.seed, compute: Compute::open(self.device)?, ..Method::default() };
         Ok(Backtest {
@@ -193,6 +195,7 @@ impl Arguments {
             hpa,
             fleet: self.hosts.map(i32::unsigned_abs),
             method,
+            other_confidences: Vec::new(),
         })
     }
 
@@ -215,13 +218,9 @@ impl Arguments {
     }
 }
 
-/// Fine enough to show what matters, and coarse enough to replay in seconds.
-fn step_for(length: Span) -> Span {
-    match length {
-        _ if length > Span::days(14) => Span::minutes(5),
-        _ if length > Span::DAY => Span::minutes(1),
-        _ => Span::seconds(1),
-    }
+/// The scaler's own step shows what would really happen. Only a history too short for it gets a finer one.
+fn step_for(scalers_step: Span, length: Span) -> Span {
+    if length.steps(scalers_step) >= 3 * FEWEST_BINS { scalers_step } else { Span::seconds(1) }
 }
 
 fn usual_capacity(warmup: &[f32], settings: &Settings, notes: &mut Vec<String>) -> anyhow::Result<f64> {

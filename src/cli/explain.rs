@@ -9,7 +9,7 @@ use super::{
     output::{self, Format, printable},
 };
 use crate::{
-    api::{MetricStatus, PredictiveScaler, PredictiveScalerStatus},
+    api::{MetricStatus, PredictiveScaler, PredictiveScalerStatus, SavingsStatus},
     controller::storage,
     fault::call,
     series::{History, Span, Unit, stats},
@@ -169,6 +169,7 @@ fn summary(scaler: &PredictiveScaler, status: &PredictiveScalerStatus) -> String
         ("Count", Some(counts)),
         ("Why", status.reason.clone()),
         ("Promise", Some(format!("under {}%, {}% of the time{kept}", scaler.spec.threshold, scaler.spec.confidence))),
+        ("Saving", status.savings.as_ref().filter(|savings| savings.hpa_replica_hours > 0.0).map(saving)),
         ("Start-up", status.startup_time.clone()),
         (
             "Nodes",
@@ -184,4 +185,17 @@ fn summary(scaler: &PredictiveScaler, status: &PredictiveScalerStatus) -> String
         ("Blocker", pool.and_then(|pool| pool.blocker.clone())),
     ];
     output::table(&rows.into_iter().filter_map(|(name, text)| Some(vec![name.to_owned(), text?])).collect::<Vec<_>>())
+}
+
+fn saving(savings: &SavingsStatus) -> String {
+    let (own, hpa) = (savings.replica_hours, savings.hpa_replica_hours);
+    let (share, way) = (100.0 * (own / hpa - 1.0).abs(), if own <= hpa { "less" } else { "more" });
+    let kept = savings.hpa_promise_kept.map(|kept| format!(", which would have kept the promise {kept:.2}%"));
+    let [own, hpa] = [own, hpa].map(|hours| Unit::Plain.show(hours));
+    format!(
+        "{own} replica-hours since {}, {share:.0}% {way} than the {hpa} of {}{}",
+        savings.since.0,
+        savings.compared_with,
+        kept.unwrap_or_default()
+    )
 }

@@ -3,6 +3,7 @@
 use crate::{
     api::{PredictiveScalerSpec, quantity},
     forecast::ModelName,
+    series::Span,
 };
 
 #[derive(clap::Args)]
@@ -13,6 +14,9 @@ pub struct Promise {
     /// The share of the time to stay under it [default: 99%]
     #[arg(long, value_name = "PERCENT", value_parser = percent, help_heading = "Scaler")]
     confidence: Option<f64>,
+    /// What a change of count is worth, as a time of running all replicas; more is calmer [default: 40s]
+    #[arg(long, value_name = "TIME", help_heading = "Scaler")]
+    change_cost: Option<Span>,
     /// auto, none, or one of the models below [default: auto]
     #[arg(long, help_heading = "Scaler")]
     model: Option<String>,
@@ -25,6 +29,7 @@ impl Promise {
     pub fn apply(&self, spec: &mut PredictiveScalerSpec) {
         spec.threshold = self.threshold.map_or(spec.threshold, i32::from);
         spec.confidence = self.confidence.unwrap_or(spec.confidence);
+        spec.change_cost = self.change_cost.map(|cost| format!("{}s", cost.secs())).or(spec.change_cost.take());
         spec.forecast.candidates.extend(self.candidate.iter().cloned());
         if let Some(model) = &self.model {
             spec.forecast.model.clone_from(model);

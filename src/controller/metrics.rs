@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// Every gauge of a scaler, with its help text.
-const GAUGES: [(&str, &str); 17] = [
+const GAUGES: [(&str, &str); 21] = [
     ("ready", "1 if the scaler's Ready condition is true."),
     ("replicas_current", "The count that the target asks for."),
     ("replicas_ready", "The pods or nodes that serve."),
@@ -35,6 +35,10 @@ const GAUGES: [(&str, &str); 17] = [
     ("replicas_max", "The scaler's maxReplicas."),
     ("promise_kept_ratio", "The share of checks at which demand was under the threshold."),
     ("promise_ratio", "The share that the scaler's confidence asks for."),
+    ("replica_hours", "What the workload has used since status.savings.since, or in Observe mode would have."),
+    ("hpa_replica_hours", "What the HPA of status.savings would have used in that time."),
+    ("hpa_replicas", "The count that this HPA would have now."),
+    ("hpa_promise_kept_ratio", "The share of that time that this HPA would have kept demand under the threshold."),
     ("state_bytes", "The size of the saved state; -1 while it cannot be loaded or saved."),
     ("demand", "The present total of a metric, in cores, bytes or the query's own unit."),
     ("demand_saturated", "1 while pods are saturated, so that the total is only a lower bound."),
@@ -151,6 +155,12 @@ fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
     add("replicas_max", None, settings.map(|settings| settings.max.into()));
     add("promise_kept_ratio", None, planner.and_then(Planner::promise_kept));
     add("promise_ratio", None, settings.map(|settings| settings.forecast.confidence));
+    if let Some(savings) = &findings.savings {
+        add("replica_hours", None, Some(savings.replica_hours));
+        add("hpa_replica_hours", None, Some(savings.hpa_replica_hours));
+        add("hpa_replicas", None, savings.hpa_replicas.map(|count| count as f64));
+        add("hpa_promise_kept_ratio", None, savings.hpa_promise_kept.map(|percent| percent / 100.0));
+    }
     add("state_bytes", None, findings.saved.as_ref().map(|saved| saved.as_ref().map_or(-1.0, |bytes| *bytes as f64)));
     let metrics = planner.into_iter().flat_map(|planner| planner.settings().metrics.iter().zip(planner.predictors()));
     for ((metric, predictor), measurement) in metrics.zip(&findings.measurements) {

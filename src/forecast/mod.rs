@@ -21,5 +21,5 @@ pub use model::{Method, Recipe, TrainingSet, Unfit, Variants};
 pub use models::esdnn::EsDnn;
 pub use predictor::{Cache, Predictor};
 pub use registry::{Fitted, ModelName};
-pub use settings::{Choice, MOST_HORIZON, Settings};
+pub use settings::{Choice, MOST_HORIZON, Pacing, Settings};
 pub use training::{Trained, Training};

@@ -21,6 +21,8 @@ pub struct Predictor {
     trained_until: Option<Bin>,
     /// The sum and count of each channel's samples in the bin that follows the history.
     open: Vec<(f64, u32)>,
+    /// That bin's samples of the load.
+    samples: Vec<f32>,
     /// The bins since the last exact sample in which the load could only be bounded from below, oldest first.
     censored: VecDeque<Censored>,
     /// Rises whenever a training that is under way would come back outdated.
@@ -44,6 +46,7 @@ impl Predictor {
             horizon,
             trained_until: None,
             open: Vec::new(),
+            samples: Vec::new(),
             censored: VecDeque::new(),
             edition: 0,
             unit: 0.0,
@@ -77,6 +80,11 @@ impl Predictor {
         self.unit = unit as f32;
     }
 
+    /// Tells calibration the load that the count which was really asked for serves at the threshold.
+    pub fn asked_for(&mut self, load: f64) {
+        self.contest.asked_for(load as f32);
+    }
+
     /// Adds a sample of the load and its covariates. One for a bin that has closed is dropped.
     pub fn record(&mut self, at: i64, row: &[f64], settings: &Settings) {
         self.advance(at, settings);
@@ -84,6 +92,7 @@ impl Predictor {
             self.fill_censored(load as f32);
         }
         if at.div_euclid(settings.step.secs()) == self.history.end() {
+            self.samples.extend(row.first().map(|load| *load as f32));
             self.open.resize(row.len(), (0.0, 0));
             for ((sum, count), value) in self.open.iter_mut().zip(row).filter(|(_, value)| value.is_finite()) {
                 *sum += value;
@@ -126,9 +135,21 @@ impl Predictor {
         if from < end {
             let row: Vec<f32> =
                 self.open.drain(..).map(|(sum, count)| coarse((sum / f64::from(count)) as f32)).collect();
+            self.note_jitter(row.first().copied());
             self.history.push(&row);
             self.history.extend_to(end, settings.keep);
             self.catch_up(from, settings);
+        }
+    }
+
+    /// Each place in the bin takes its turn, so that breaches are counted at the rate at which samples have them.
+    fn note_jitter(&mut self, mean: Option<f32>) {
+        let samples = std::mem::take(&mut self.samples);
+        let turn = self.history.end().rem_euclid(samples.len().max(1) as Bin) as usize;
+        let (Some(&sample), Some(mean)) = (samples.get(turn), mean) else { return };
+        // A history that was loaded has only means, so the record that was made from it is too hopeful.
+        if self.contest.jitter.add(sample, mean) && self.outlook().is_some() {
+            self.request_replay();
         }
     }
 
@@ -136,7 +157,7 @@ impl Predictor {
         let rules = settings.rules(self.horizon, self.unit);
         let past = self.history.past(&settings.zone);
         for len in (from - self.history.first()).max(0) as usize..past.len() {
-            self.contest.step(past.until(len + 1), &rules);
+            self.contest.step(past.until(len + 1), past.len() - len - 1, &rules);
         }
     }
 

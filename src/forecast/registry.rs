@@ -1,6 +1,12 @@
 //! Models by name.
 
-use std::{any::Any, fmt, panic::AssertUnwindSafe, str::FromStr, sync::Arc};
+use std::{
+    any::Any,
+    fmt,
+    panic::AssertUnwindSafe,
+    str::FromStr,
+    sync::{Arc, Mutex, PoisonError},
+};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
@@ -10,7 +16,7 @@ use super::{
     model::{TrainingSet, Unfit, Variants},
     models::MODELS,
 };
-use crate::series::Past;
+use crate::series::{Bin, Past};
 
 /// A model and its variants, as a user names them.
 #[derive(Clone, PartialEq, Eq, Debug, Serialize, Deserialize)]
@@ -43,7 +49,7 @@ impl ModelName {
         let previous = previous.map(|fitted| fitted.forecaster.as_ref() as &dyn Any);
         let fit = std::panic::catch_unwind(AssertUnwindSafe(|| self.model().fit(training_set, previous)));
         let forecaster = fit.map_err(|panic| Unfit::Failed(super::compute::panic_message(&*panic)))??;
-        Ok(Fitted { name: self.clone(), forecaster })
+        Ok(Fitted { name: self.clone(), forecaster, latest: None })
     }
 
     fn model(&self) -> &'static dyn AnyModel {
@@ -112,11 +118,31 @@ impl From<ModelName> for String {
 pub struct Fitted {
     name: ModelName,
     forecaster: Arc<dyn AnyForecaster>,
+    /// Shared among clones.
+    latest: Option<Arc<Mutex<Latest>>>,
+}
+
+#[derive(Default)]
+struct Latest {
+    /// The end of the past that it was made from.
+    from: Option<Bin>,
+    path: Option<Vec<f32>>,
 }
 
 impl Fitted {
     pub fn forecast(&self, past: Past<'_>) -> Option<Vec<f32>> {
-        self.forecaster.forecast(past).and_then(plausible)
+        let forecast = || self.forecaster.forecast(past).and_then(plausible);
+        let Some(latest) = &self.latest else { return forecast() };
+        let mut latest = latest.lock().unwrap_or_else(PoisonError::into_inner);
+        if latest.from != Some(past.end()) {
+            *latest = Latest { from: Some(past.end()), path: forecast() };
+        }
+        latest.path.clone()
+    }
+
+    /// For clones that all forecast from the same history.
+    pub fn remember_latest(&mut self) {
+        self.latest.get_or_insert_default();
     }
 
     pub fn forecast_each(
@@ -151,7 +177,7 @@ impl Serialize for Fitted {
 impl<'de> Deserialize<'de> for Fitted {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         let (name, saved) = <(ModelName, Vec<u8>)>::deserialize(input)?;
-        Ok(Self { forecaster: name.model().load(&saved).map_err(D::Error::custom)?, name })
+        Ok(Self { forecaster: name.model().load(&saved).map_err(D::Error::custom)?, name, latest: None })
     }
 }
 

@@ -22,6 +22,8 @@ const DEFAULT_FIELD: [&str; 10] = [
     "linear:relative",
     "esdnn",
 ];
+/// The windows of the plain policies are multiples of this, or of five steps where those are shorter.
+const PLAIN_WINDOW: Span = Span::minutes(5);
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -36,6 +38,21 @@ pub struct Settings {
     pub retrain: Span,
     /// From 0.5 to just under 1.
     pub confidence: f64,
+    pub pacing: Pacing,
+}
+
+/// What sizing must know of how a count is set.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Pacing {
+    /// A change is worth as much as running all the units for this long. `None` for the default.
+    pub change_cost: Option<Span>,
+    pub scale_in_window: Span,
+    pub least: u32,
+}
+
+impl Pacing {
+    /// For steps of a minute or more. Shorter ones are for loads that move faster, and scale it down.
+    pub const DEFAULT_CHANGE_COST: Span = Span::seconds(40);
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -72,7 +89,21 @@ impl Settings {
         // Long enough to hold ten breaches, and to span a few days of a two-week history.
         let memory = (10.0 / tail).max(self.keep as f32 / 4.0).max(100.0);
         let favourite = if let Choice::Named(model) = &self.choice { Some(model.clone()) } else { None };
-        Rules { horizon, tail, memory, unit, favourite }
+        let change_cost = match self.pacing.change_cost {
+            Some(cost) => cost.secs() as f32 / self.step.secs() as f32,
+            None => Pacing::DEFAULT_CHANGE_COST.secs() as f32 / self.step.max(Span::minutes(1)).secs() as f32,
+        };
+        Rules {
+            horizon,
+            tail,
+            memory,
+            unit,
+            least: self.pacing.least as f32 * unit,
+            change_cost,
+            scale_in_window: self.pacing.scale_in_window.steps(self.step).min(MOST_HORIZON),
+            window: PLAIN_WINDOW.steps(self.step).min(5),
+            favourite,
+        }
     }
 }
 

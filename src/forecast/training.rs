@@ -25,6 +25,7 @@ pub struct Trained {
     pub(super) replayed: Option<Contest>,
 }
 
+#[derive(Clone)]
 pub(super) struct Field {
     pub seasons: Vec<usize>,
     pub fits: Vec<(Candidate, Option<Fitted>)>,
@@ -32,6 +33,12 @@ pub(super) struct Field {
 }
 
 impl Trained {
+    /// The same fits for another predictor that sees the same bins at the same time. Each forecast is then made once.
+    pub fn share(&mut self) -> Self {
+        self.field.fits.iter_mut().filter_map(|(_, fit)| fit.as_mut()).for_each(Fitted::remember_latest);
+        Self { field: self.field.clone(), replayed: None, ..*self }
+    }
+
     /// Models whose training went wrong, as opposed to those still waiting for history.
     pub fn failures(&self) -> impl Iterator<Item = &(ModelName, Unfit)> {
         self.field.unfit.iter().filter(|(_, why)| matches!(why, Unfit::Failed(_)))
@@ -54,13 +61,13 @@ impl Training {
     fn replay(&self, past: Past<'_>, method: &Method) -> Contest {
         let length = (past.len() * 2 / 3).min(self.rules.memory as usize);
         let start = past.len() - length;
-        let mut contest = Contest::default();
+        let mut contest = self.contest.restarted();
         for len in start..past.len() {
             if len == start || len == start + length / 2 {
                 let field = self.fit(past.until(len), &contest, method);
                 contest.enter(field.fits, field.seasons);
             }
-            contest.step(past.until(len + 1), &self.rules);
+            contest.step(past.until(len + 1), past.len() - len - 1, &self.rules);
         }
         contest
     }

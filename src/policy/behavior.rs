@@ -5,6 +5,8 @@ use std::collections::VecDeque;
 use super::Limit;
 use crate::series::Span;
 
+pub const HPA_TOLERANCE: f64 = 0.1;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Behavior {
     pub up: Direction,
@@ -49,6 +51,14 @@ impl Default for Behavior {
             up: direction(Span::seconds(0), vec![rate(RateKind::Units, 4), rate(RateKind::Percent, 100)]),
             down: direction(Span::minutes(5), vec![rate(RateKind::Percent, 100)]),
         }
+    }
+}
+
+impl Behavior {
+    pub fn without_tolerance(&self) -> Self {
+        let mut behavior = self.clone();
+        (behavior.up.tolerance, behavior.down.tolerance) = (0.0, 0.0);
+        behavior
     }
 }
 

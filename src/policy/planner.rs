@@ -217,6 +217,8 @@ impl Planner {
         };
         let startup = self.startup();
         self.memory.promise.decided(now, desired, startup);
+        let near = &mut self.memory.tracks[..self.settings.metrics.len()];
+        near.iter_mut().for_each(|track| track.asked_for(desired, &self.settings));
         self.current = current;
         Decision { current, desired, reactive, wanted, cause, limit, broken: fleet.broken }
     }

@@ -90,6 +90,13 @@ impl Track {
         }
     }
 
+    /// Calibration follows the count that is really asked for, whatever decided it.
+    pub fn asked_for(&mut self, units: u32, settings: &Settings) {
+        if let Some(supply) = &self.live.supply {
+            self.predictor.asked_for(supply.capacity(units) * settings.threshold);
+        }
+    }
+
     pub fn backfill(&mut self, earlier: &History, settings: &Settings) {
         let each = self.live.supply.as_ref().map_or(0.0, |supply| supply.each);
         self.predictor.backfill(&surge::without_glitches(earlier, each, settings), &settings.forecast);
@@ -146,8 +153,7 @@ impl Track {
         }
         let history = self.predictor.history();
         let until = history.time(history.len() + outlook.path.len());
-        let cause =
-            Cause::Forecast { metric, bound, until, model: outlook.leader.label(history.step()), each: supply.each };
+        let cause = Cause::Forecast { metric, bound, until, model: outlook.label(history.step()), each: supply.each };
         Some((self.units_for(bound, supply, fleet, settings), cause))
     }
 
@@ -162,7 +168,7 @@ impl Track {
             present,
             recent: or_present(stats::seen(self.predictor.history().load()).next_back()),
             expected: or_present(outlook.and_then(|outlook| stats::peak(outlook.path.iter().copied()))),
-            bound: or_present(outlook.map(|outlook| outlook.bound)),
+            bound: or_present(outlook.map(|outlook| outlook.calibrated)),
         })
     }
 

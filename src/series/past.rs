@@ -2,7 +2,7 @@
 
 use jiff::{Timestamp, civil::DateTime, tz::TimeZone};
 
-use super::{History, Span, stats};
+use super::{Bin, History, Span, stats};
 
 const PROFILE_CYCLES: usize = 7;
 
@@ -26,6 +26,11 @@ impl<'a> Past<'a> {
 
     pub fn len(self) -> usize {
         self.len
+    }
+
+    /// The bin after its last.
+    pub fn end(self) -> Bin {
+        self.history.first() + self.len as Bin
     }
 
     pub fn step(self) -> Span {

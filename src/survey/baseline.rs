@@ -2,9 +2,8 @@
 
 use serde::Serialize;
 
-use super::today::{Aim, Rule, Usage};
 use crate::{
-    api::Rules,
+    api::Rule,
     backtest::{Backtest, Hpa, Score},
     policy::{Behavior, Limit, Pacer},
     series::Span,
@@ -23,22 +22,9 @@ pub struct BetterHpa {
 }
 
 /// An HPA with the bounds and behaviour of the scaler in a backtest, which took them from the real one.
-pub fn hpa(min: u32, max: u32, behavior: &Behavior, rule: Option<&Rule>) -> Hpa {
-    let tolerance = |rules: &Option<Rules>| rules.as_ref()?.tolerance.as_ref()?.amount();
-    let written = rule.and_then(|rule| rule.behavior.clone()).unwrap_or_default();
-    let tolerance = [&written.scale_down, &written.scale_up].map(|it| tolerance(it).unwrap_or(Hpa::DEFAULT_TOLERANCE));
-    Hpa { target: 1.0, min, max, window: behavior.down.window, tolerance }
-}
-
-impl Rule {
-    /// The utilisation that it aims at. Of two aims for one metric, the lower wins.
-    pub fn target(&self, usage: &Usage, capacity: f64) -> f64 {
-        let share = |aim: &Aim| match *aim {
-            Aim::ShareOfRequest(share) => share,
-            Aim::Amount(amount) => amount / capacity,
-        };
-        self.aims.iter().filter(|(own, _)| own == usage).map(|(_, aim)| share(aim)).fold(f64::INFINITY, f64::min)
-    }
+pub fn hpa(min: u32, max: u32, rule: Option<&Rule>) -> Result<Hpa, String> {
+    let Behavior { up, down } = rule.and_then(|rule| rule.behavior.clone()).unwrap_or_default().of_hpa()?;
+    Ok(Hpa { target: 1.0, min, max, window: down.window, tolerance: [down.tolerance, up.tolerance] })
 }
 
 /// The counts of the backtest's HPA, given its target for each metric.
@@ -49,8 +35,8 @@ pub fn plan(backtest: &Backtest<'_>, target: impl Fn(usize) -> f64) -> Vec<u32> 
 
 /// Adds what the model of the HPA's rule leaves out: the rate limits, and the window for scale-out.
 fn paced(wanted: &[u32], behavior: &Behavior, step: Span) -> Vec<u32> {
-    let mut behavior = behavior.clone();
-    (behavior.down.window, behavior.down.tolerance, behavior.up.tolerance) = (Span::default(), 0.0, 0.0);
+    let mut behavior = behavior.without_tolerance();
+    behavior.down.window = Span::default();
     let (mut pacer, mut current) = (Pacer::default(), wanted.first().copied().unwrap_or(0));
     let mut plan = Vec::with_capacity(wanted.len());
     for (bin, &wanted) in (0..).zip(wanted) {

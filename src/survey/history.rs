@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use serde_json::Value;
 
-use super::{Terms, inventory::Workload, pods::Profile, today::Usage};
+use super::{Terms, inventory::Workload, pods::Profile, today::Today};
 use crate::{
-    api::Resource,
+    api::{Resource, Usage},
     fault::Fault,
     series::{Bin, History, Span, stats},
     source::{prometheus::Server, promql},
@@ -95,7 +95,9 @@ fn replicas_query(server: &Server, Workload { namespace, target, found }: &Workl
         _ => &[],
     };
     let own = metrics.iter().map(|metric| series(metric, &target.kind.to_lowercase(), &target.name));
-    let hpa = found.as_ref().ok().and_then(|found| found.today.rule());
-    let by_hpa = hpa.map(|rule| series("status_current_replicas", "horizontalpodautoscaler", &rule.hpa));
+    let by_hpa = match found.as_ref().map(|found| &found.today) {
+        Ok(Today::Autoscaled { hpa, .. }) => Some(series("status_current_replicas", "horizontalpodautoscaler", hpa)),
+        _ => None,
+    };
     own.chain(by_hpa).collect::<Vec<_>>().join(" or ")
 }

@@ -6,12 +6,9 @@ use k8s_openapi::api::core::v1::Pod;
 use kube::{Api, Client, api::ListParams};
 use serde_json::json;
 
-use super::{
-    inventory::{Found, Workload},
-    today::Usage,
-};
+use super::inventory::{Found, Workload};
 use crate::{
-    api::Resource,
+    api::{Resource, Usage},
     fault::call,
     series::Span,
     source::{cluster::PodFacts, measure::sort_out},

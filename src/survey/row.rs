@@ -103,7 +103,7 @@ impl Figures {
         };
         let (now, foresail) = (outcome(study.now), outcome(study.foresail));
         Self {
-            scaled_by: if let Today::Autoscaled(rule) = study.today { Some(rule.owner) } else { None },
+            scaled_by: if let Today::Autoscaled { owner, .. } = study.today { Some(owner) } else { None },
             saving_per_month: now.cost_per_month - foresail.cost_per_month,
             now,
             foresail,

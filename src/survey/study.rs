@@ -6,11 +6,11 @@ use super::{
     history::Past,
     pods::Profile,
     report::Timeline,
-    today::{Rule, Today, Usage},
+    today::Today,
     verdict::{Evidence, Judgement, Ran},
 };
 use crate::{
-    api::{Metric, Mode, PredictiveScalerSpec, Resource, ResourceMetric, TargetRef},
+    api::{Metric, Mode, PredictiveScalerSpec, Resource, ResourceMetric, Rule, TargetRef, Usage},
     backtest::{Backtest, FEWEST_BINS, Score, Scorer},
     forecast::Method,
     series::{Span, stats},
@@ -62,7 +62,7 @@ impl Case {
         let ours = backtest.replay(|| ()).plan;
         let theirs = match &self.today {
             Today::Fixed(replicas) => vec![*replicas; ours.len()],
-            Today::Autoscaled(rule) => {
+            Today::Autoscaled { rule, .. } => {
                 let targets = self.targets(rule);
                 baseline::plan(&backtest, |metric| targets[metric])
             }
@@ -107,7 +107,12 @@ impl Case {
     }
 
     fn targets(&self, rule: &Rule) -> Vec<f64> {
-        self.today.metrics().iter().zip(&self.capacities).map(|(usage, &each)| rule.target(usage, each)).collect()
+        self.today
+            .metrics()
+            .iter()
+            .zip(&self.capacities)
+            .map(|(usage, &each)| rule.target(usage, each).unwrap_or(1.0))
+            .collect()
     }
 
     fn spec(&self, terms: &Terms) -> PredictiveScalerSpec {
@@ -120,7 +125,7 @@ impl Case {
         spec.mode = Mode::Observe;
         spec.metrics = self.today.metrics().into_iter().map(metric).collect();
         let (min, max) = match &self.today {
-            Today::Autoscaled(rule) => {
+            Today::Autoscaled { rule, .. } => {
                 spec.behavior.clone_from(&rule.behavior);
                 // Whoever aims above the request does not treat it as the pod's capacity.
                 let highest = self.targets(rule).into_iter().fold(0.0, f64::max);
@@ -153,9 +158,10 @@ impl Case {
             unit_capacity: self.capacities[0],
             further: self.past.histories.iter().zip(self.capacities.iter().copied()).skip(1).collect(),
             warmup: Backtest::usual_warmup(history),
-            hpa: baseline::hpa(settings.min, settings.max, &settings.behavior, self.today.rule()),
+            hpa: baseline::hpa(settings.min, settings.max, self.today.rule())?,
             fleet: None,
             method: Method::default(),
+            other_confidences: Vec::new(),
             settings,
         })
     }

@@ -1,44 +1,24 @@
 //! How a workload is scaled today, read from its HPA or ScaledObject.
 
 use kube::{ResourceExt, api::DynamicObject};
-use serde::Deserialize;
 use serde_json::Value;
 
 use super::{Judgement, Verdict};
 use crate::{
     actuation::workload_of,
-    api::{Behavior, Resource, TargetRef, quantity::Quantity},
+    api::{Rule, TargetRef, Usage},
 };
 
 #[derive(Clone)]
 pub enum Today {
     Fixed(u32),
-    Autoscaled(Rule),
-}
-
-#[derive(Clone)]
-pub struct Rule {
-    /// Such as "HorizontalPodAutoscaler web".
-    pub owner: String,
-    /// The name of the HPA that carries it out.
-    pub hpa: String,
-    pub min: u32,
-    pub max: u32,
-    pub aims: Vec<(Usage, Aim)>,
-    pub behavior: Option<Behavior>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Usage {
-    pub resource: Resource,
-    pub container: Option<String>,
-}
-
-/// What each pod should use.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Aim {
-    ShareOfRequest(f64),
-    Amount(f64),
+    Autoscaled {
+        /// Such as "HorizontalPodAutoscaler web".
+        owner: String,
+        /// The name of the HPA that carries it out.
+        hpa: String,
+        rule: Box<Rule>,
+    },
 }
 
 pub struct Autoscaler {
@@ -66,30 +46,18 @@ impl Autoscaler {
         self.kind == Self::FORESAIL
     }
 
-    fn rule(&self) -> Result<Rule, String> {
-        let (spec, owner) = (&self.spec, format!("{} {}", self.kind, self.name));
-        let count = |field: &str, default| spec[field].as_u64().map_or(default, |count| count as u32);
-        let each = |field: &str| spec[field].as_array().into_iter().flatten();
-        let (min, max, aims, behavior): (_, _, Result<Vec<_>, _>, _) = match self.kind {
-            Self::HPA => {
-                let aims = each("metrics").map(hpa_aim).collect();
-                (count("minReplicas", 1), count("maxReplicas", 1), aims, &spec["behavior"])
-            }
-            _ => {
-                let (aims, hpa) = (each("triggers").map(keda_aim), &spec["advanced"]["horizontalPodAutoscalerConfig"]);
-                (count("minReplicaCount", 0), count("maxReplicaCount", 100), aims.collect(), &hpa["behavior"])
-            }
-        };
-        let aims = aims.map_err(|metric| {
-            format!("{owner} scales on {metric}, which cannot be replayed; try `foresail backtest --query`")
-        })?;
-        if aims.is_empty() {
+    fn today(&self) -> Result<Today, String> {
+        let (rule, owner) = (Box::new(Rule::of(self.kind, &self.spec)), format!("{} {}", self.kind, self.name));
+        if let Some(metric) = rule.other_metrics.first() {
+            return Err(format!(
+                "{owner} scales on {metric}, which cannot be replayed; try `foresail backtest --query`"
+            ));
+        }
+        if rule.aims.is_empty() {
             return Err(format!("{owner} has no metric"));
         }
-        let behavior = Option::deserialize(behavior).map_err(|error| format!("the behavior of {owner}: {error}"))?;
         let hpa = if self.kind == Self::KEDA { format!("keda-hpa-{}", self.name) } else { self.name.clone() };
-        // Without pods there is no usage to scale out on.
-        Ok(Rule { owner, hpa, min: min.max(1), max: max.max(min).max(1), aims, behavior })
+        Ok(Today::Autoscaled { owner, hpa, rule })
     }
 }
 
@@ -111,7 +79,7 @@ impl Today {
         match owners[..] {
             [] if replicas == 0 => Err(Judgement::new(Verdict::Keep, "it is scaled to zero")),
             [] => Ok(Self::Fixed(replicas)),
-            [owner] => owner.rule().map(Self::Autoscaled).map_err(Judgement::unknown),
+            [owner] => owner.today().map_err(Judgement::unknown),
             [one, other, ..] => {
                 Err(Judgement::unknown(format!("both {} and {} scale it; remove one", one.name, other.name)))
             }
@@ -119,12 +87,12 @@ impl Today {
     }
 
     pub fn rule(&self) -> Option<&Rule> {
-        if let Self::Autoscaled(rule) = self { Some(rule) } else { None }
+        if let Self::Autoscaled { rule, .. } = self { Some(rule) } else { None }
     }
 
     /// Each once.
     pub fn metrics(&self) -> Vec<Usage> {
-        let Self::Autoscaled(rule) = self else { return vec![Usage::default()] };
+        let Self::Autoscaled { rule, .. } = self else { return vec![Usage::default()] };
         let mut metrics = Vec::new();
         for (usage, _) in &rule.aims {
             if !metrics.contains(usage) {
@@ -133,33 +101,4 @@ impl Today {
         }
         metrics
     }
-}
-
-/// The error describes the metric.
-fn hpa_aim(metric: &Value) -> Result<(Usage, Aim), String> {
-    let kind = metric["type"].as_str().unwrap_or_default();
-    let source = &metric[if kind == "Resource" { "resource" } else { "containerResource" }];
-    let share = amount(&source["target"]["averageUtilization"]).map(|percent| Aim::ShareOfRequest(percent / 100.0));
-    let aim = amount(&source["target"]["averageValue"]).map(Aim::Amount).or(share);
-    usage(&source["name"], &source["container"]).zip(aim).ok_or_else(|| {
-        let name = metric[kind.to_lowercase()]["metric"]["name"].as_str().or(source["name"].as_str());
-        format!("the {kind} metric {}", name.unwrap_or_default())
-    })
-}
-
-fn keda_aim(trigger: &Value) -> Result<(Usage, Aim), String> {
-    let metadata = &trigger["metadata"];
-    let is_amount = trigger["metricType"] == "AverageValue" || metadata["type"] == "AverageValue";
-    let aim = |value: f64| if is_amount { Aim::Amount(value) } else { Aim::ShareOfRequest(value / 100.0) };
-    let read = usage(&trigger["type"], &metadata["containerName"]).zip(amount(&metadata["value"]).map(aim));
-    read.ok_or_else(|| format!("its {} trigger", trigger["type"].as_str().unwrap_or("unnamed")))
-}
-
-fn usage(resource: &Value, container: &Value) -> Option<Usage> {
-    let container = container.as_str().filter(|name| !name.is_empty()).map(str::to_owned);
-    Some(Usage { resource: Resource::deserialize(resource).ok()?, container })
-}
-
-fn amount(value: &Value) -> Option<f64> {
-    Quantity(value.clone()).amount().filter(|amount| *amount > 0.0)
 }

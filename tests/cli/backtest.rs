@@ -137,3 +137,22 @@ fn the_help_has_examples_and_the_models_names() {
     let help = Desk::new(0, office_hours).run("backtest --help").unwrap();
     assert!(help.contains("foresail sample | foresail backtest -") && help.contains("seasonal-peak"), "{help}");
 }
+
+#[test]
+fn the_step_is_the_operators_however_long_the_history_and_finer_only_for_a_short_one() {
+    let step = |spacing: usize, rows: usize| {
+        let desk = Desk::new(0, office_hours);
+        let rows: String = (0..rows).map(|row| format!("{},{}\n", START + spacing * row, 10 + row % 7)).collect();
+        desk.write("load.csv", &format!("time,requests\n{rows}"));
+        desk.json("backtest load.csv --model none")["notes"][1].as_str().unwrap().split(':').next().unwrap().to_owned()
+    };
+    assert_eq!([step(60, 22_000), step(15, 4_000), step(15, 400)], ["Step 1m", "Step 1m", "Step 15s"]);
+}
+
+#[test]
+fn a_report_leaves_the_plan_as_it_is() {
+    let desk = Desk::new(4, office_hours);
+    desk.run("backtest load.csv --model linear --plan alone.csv").unwrap();
+    desk.run("backtest load.csv --model linear --plan beside.csv --report report.html").unwrap();
+    assert_eq!(desk.read("alone.csv"), desk.read("beside.csv"));
+}

@@ -14,6 +14,7 @@ mod pools;
 mod prometheus;
 mod room;
 mod saving;
+mod savings;
 mod sick_pods;
 mod state;
 #[path = "../support/mod.rs"]

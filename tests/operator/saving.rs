@@ -9,6 +9,10 @@ use crate::support::{objects::*, *};
 const FORMAT_2: [&str; 2] = ["forecaststates/web.v2-checkpoint", "forecaststates/web.v2-journal"];
 const COPY: &str = "forecaststates/web";
 
+fn first_release() -> PathBuf {
+    run(&mut std::process::Command::new(project("tests/first-release.sh")), "").unwrap().trim().into()
+}
+
 fn stage(namespace: &str) -> Stage<'static> {
     let stage = Stage::new(namespace);
     stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 2.0, 3.0]), scaler("web", "")]);
@@ -142,9 +146,7 @@ fn what_is_saved_in_the_copy_during_a_rollback_is_joined_with_the_journal() {
 
 #[test]
 fn side_by_side_with_the_binary_of_format_1_neither_release_loses_history() {
-    let Some(old) = std::env::var_os("FORESAIL_FORMAT_1_BIN").map(PathBuf::from) else {
-        return eprintln!("SKIPPED: FORESAIL_FORMAT_1_BIN does not name a binary of commit 92dbb01");
-    };
+    let old = first_release();
     let stage = stage("side-by-side");
     stage.patch("predictivescalers/web", "spec: {forecast: {model: peak}}");
     let new_release = stage.install("saveInterval: 2s");

@@ -1,7 +1,7 @@
 //! What one pass found and did, from which status, events and metrics are made.
 
 use crate::{
-    api::PoolStatus,
+    api::{PoolStatus, SavingsStatus},
     fault::Fault,
     policy::{Decision, Reading},
     source::measure::Measurement,
@@ -29,6 +29,7 @@ pub struct Findings {
     /// Why spare room is not held as it should be.
     pub room_fault: Option<Fault>,
     pub pool: Option<PoolStatus>,
+    pub savings: Option<SavingsStatus>,
     /// `None` when there is no Prometheus to load from, or no answer yet.
     pub history: Option<Result<(), Fault>>,
     /// The size of the saved state. `None` before the first save.

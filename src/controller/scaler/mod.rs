@@ -1,6 +1,7 @@
 //! One scaler's task: its passes, the slow work beside them, and what it reports.
 
 mod background;
+mod comparison;
 mod conditions;
 mod conflicts;
 mod diagnosis;

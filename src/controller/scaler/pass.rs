@@ -6,6 +6,7 @@ use tokio::{sync::OnceCell, time::Instant};
 
 use super::{
     background::Background,
+    comparison::Comparison,
     conflicts, diagnosis,
     findings::{Findings, Resize},
 };
@@ -18,7 +19,7 @@ use crate::{
         unix_now,
     },
     fault::{Class, Fault, OUTDATED},
-    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Planner},
+    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, Planner},
     series::Span,
     source::{
         measure::{Debounce, Roster},
@@ -41,6 +42,7 @@ pub struct Scaler {
     roster: Roster,
     instruments: Instruments,
     shortfall: Debounce,
+    comparison: Comparison,
     /// The time of the last pass, by the wall clock and by the monotonic one.
     last_pass: (i64, Instant),
 }
@@ -58,7 +60,7 @@ struct Pass<'a> {
 }
 
 impl Scaler {
-    pub fn new(context: Arc<Context>, spec: &Valid, store: Store) -> Self {
+    pub fn new(context: Arc<Context>, listed: &Listed, spec: &Valid, store: Store) -> Self {
         let planner = Planner::new(spec.settings.clone(), Memory::default(), unix_now());
         Self {
             background: Background::new(context.clone()),
@@ -73,6 +75,7 @@ impl Scaler {
             roster: Roster::default(),
             instruments: Instruments::default(),
             shortfall: Debounce::default(),
+            comparison: Comparison::resume(listed.status.savings.clone()),
             last_pass: (unix_now(), Instant::now()),
         }
     }
@@ -113,6 +116,7 @@ impl Scaler {
                 let acted = self.act(&pass, &mut findings).await;
                 self.hold_room(&pass, &acted, &mut findings).await;
                 self.diagnose(&pass, &mut findings).await;
+                self.compare(&pass, &acted, &findings);
                 acted
             }
             Err(fault) => Err(fault.clone()),
@@ -129,6 +133,7 @@ impl Scaler {
             self.save(Occasion::Interval).await;
         }
         findings.warnings.extend(self.background.take_warnings());
+        findings.savings = self.comparison.latest();
         Findings { history: self.background.history(), saved: self.store.outcome(), ..findings }
     }
 
@@ -177,9 +182,7 @@ impl Scaler {
                 self.planner.room_for_replicas(now, replicas, utilisation, most)
             }
         };
-        // A write that fails once is no reason to give nodes back.
-        let held_off = acted.as_ref().is_err_and(|fault| fault.class != Class::Transient);
-        let acting = spec.mode == Mode::Active && !held_off;
+        let acting = spec.mode == Mode::Active && !is_held_off(acted);
         let outcome =
             self.room.reconcile(&self.context.cluster, &listed.owner, spec, &target.subject, room, acting).await;
         findings.notices.extend(outcome.notices);
@@ -194,6 +197,25 @@ impl Scaler {
         // A controller takes a moment to create the pods that it is asked for.
         if let Some(shortfall) = self.shortfall.lasting(target.shortfall(), spec.settings.tick().times(3), *now) {
             findings.shortfall = Some((workload.census.missing(), target.explain(shortfall).await));
+        }
+    }
+
+    fn compare(&mut self, pass: &Pass<'_>, acted: &Result<(), Fault>, findings: &Findings) {
+        let Pass { listed, spec, target, now, .. } = pass;
+        let (Subject::Pods(workload), Some(decision)) = (&target.subject, &findings.decision) else { return };
+        let beside = self.context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference);
+        let is_fed = spec.mode == Mode::Active && target.scaled_object().is_none();
+        let readings: Vec<_> = findings.measurements.iter().map(|measurement| measurement.reading.clone()).collect();
+        let moment = Moment {
+            now: *now,
+            readings: &readings,
+            replicas: if is_fed { workload.census.asked.max(decision.desired) } else { decision.desired },
+            threshold: spec.settings.threshold,
+            startup: self.planner.startup(),
+        };
+        self.comparison.observe(spec, beside.as_deref(), &moment);
+        if is_held_off(acted) {
+            self.comparison.pause();
         }
     }
 
@@ -272,4 +294,9 @@ impl Scaler {
             spec.target.as_ref().filter(|_| target.is_field() && self.reverts.observe(*now, target.fleet.current))?;
         Some(self.reverts.fault(&self.context.cluster, &listed.owner.namespace, reverted).await)
     }
+}
+
+/// A write that fails once does not count: it is no reason to give nodes back.
+fn is_held_off(acted: &Result<(), Fault>) -> bool {
+    acted.as_ref().is_err_and(|fault| fault.class != Class::Transient)
 }

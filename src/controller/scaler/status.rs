@@ -53,6 +53,7 @@ pub fn next(
         reason: decision.zip(planner).map(|(decision, planner)| clipped(&decision.describe(planner.settings()))),
         startup_time: planner.map(|planner| planner.startup().to_string()),
         promise_kept: planner.and_then(Planner::promise_kept).map(|kept| (kept * 1e4).round() / 100.0),
+        savings: findings.savings.clone().or_else(|| before.savings.clone()),
         metrics: planner.map(|planner| metrics(before, findings, planner, now)).unwrap_or_default(),
         decisions,
         placeholders: findings.placeholders.map(i64::from),
@@ -77,6 +78,7 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
             status.desired_replicas,
             status.decisions.last(),
             status.placeholders,
+            status.savings.as_ref().map(|savings| &savings.since),
             &status.node_pool,
             conditions,
             failing,
@@ -110,6 +112,9 @@ fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> Foreca
     let unfit = predictor.unfit().iter().find(|(model, _)| matches!(choice, Choice::Named(named) if named == model));
     let reason = match (outlook.standing, unfit) {
         (Standing::Cheapest, _) => "its decisions have cost least, counting both the bill and shortfalls".to_owned(),
+        (Standing::Outdone, _) => {
+            "a floor, or headroom over the recent peak, has kept the promise for less than any forecast".to_owned()
+        }
         (Standing::Named, _) => "forecast.model names it".to_owned(),
         (Standing::StandIn, Some((_, why))) => format!("it stands in for {choice}: {why}"),
         (Standing::StandIn, None) => format!("it stands in for {choice}, which has no record yet"),
@@ -119,7 +124,7 @@ fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> Foreca
     };
     let parts = outlook.path.chunks(outlook.path.len().div_ceil(FORECAST_VALUES).max(1));
     ForecastStatus {
-        model: outlook.leader.label(history.step()),
+        model: outlook.label(history.step()),
         reason,
         error_percent: Unit::round(100.0 * f64::from(outlook.error.min(1e6))),
         until: time(history.time(history.len() + outlook.path.len())),
@@ -131,7 +136,7 @@ fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> Foreca
     }
 }
 
-fn time(seconds: i64) -> Time {
+pub fn time(seconds: i64) -> Time {
     Time(jiff::Timestamp::from_second(seconds).unwrap_or_default())
 }
 

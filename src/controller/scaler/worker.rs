@@ -66,7 +66,12 @@ impl Worker {
                 Err(fault) => Findings::of_invalid(fault.clone()),
                 Ok(spec) => {
                     let start = || {
-                        Scaler::new(self.context.clone(), spec, Store::new(self.context.clone(), &listed, self.crashed))
+                        Scaler::new(
+                            self.context.clone(),
+                            &listed,
+                            spec,
+                            Store::new(self.context.clone(), &listed, self.crashed),
+                        )
                     };
                     scaler.get_or_insert_with(start).pass(&listed, spec, reporter.has_recorded_zero()).await
                 }

@@ -6,7 +6,6 @@ use serde_bytes::ByteBuf;
 use super::encoding::{self, Unreadable};
 use crate::{
     api::ForecastStateSpec,
-    forecast::Cache,
     policy::{Series, Snapshot, Totals},
     series::{History, Span},
 };
@@ -76,6 +75,7 @@ struct Outlook {
 type Candidate = (String, u64);
 type Fading = [f32; 2];
 
+/// Its models are left behind, and rebuilt from the history.
 pub fn decode(state: &ForecastStateSpec) -> Result<Snapshot, Unreadable> {
     let memory: Memory = postcard::from_bytes(&encoding::unpack(FORMAT, state)?).map_err(Unreadable::damaged)?;
     let startups = memory.startup_seconds.into_iter().map(Span::seconds).collect();
@@ -112,8 +112,7 @@ impl Track {
 
     fn into_series(self) -> Result<Series, Unreadable> {
         let history = self.history()?;
-        let cache = self.cache(history.end()).map(|cache| (Series::NEAR.to_owned(), cache));
-        Ok(Series { key: self.key, covariates: self.covariates, history, caches: cache.into_iter().collect() })
+        Ok(Series { key: self.key, covariates: self.covariates, history, caches: Default::default() })
     }
 
     fn history(&self) -> Result<History, Unreadable> {
@@ -124,15 +123,5 @@ impl Track {
         }
         let mut channels = self.channels.iter().map(|planes| encoding::from_planes(planes).collect());
         Ok(History::from_channels(step, self.first_bin, channels.next().unwrap_or_default(), channels.collect()))
-    }
-
-    /// Version 1 of the cache has this same contest, so the models carry over for as long as that version is read.
-    fn cache(&self, scored_until: i64) -> Option<Cache> {
-        if self.contest.entrants.is_empty() {
-            return None;
-        }
-        let unknown_unit = 0.0_f32;
-        let bytes = postcard::to_allocvec(&(&self.contest, self.horizon, scored_until, unknown_unit)).ok()?;
-        Some(Cache { version: 1, trained_until: self.trained_until, bytes })
     }
 }

@@ -95,8 +95,9 @@ impl Entrant {
         }
     }
 
-    /// Scores the standing offers against the load that came. `cost` prices what was paid for and what was ready.
-    pub fn score(&mut self, load: f32, rules: &Rules, cost: impl Fn(f32, f32) -> f32) {
+    /// Scores the standing offers against the bin that came: forecasts against its mean, and bounds against a sample.
+    /// `cost` prices what was paid for and what was ready.
+    pub fn score(&mut self, load: f32, sample: f32, rules: &Rules, cost: impl Fn(f32, f32) -> f32) {
         let (Some(oldest), Some(newest)) = (self.offers.front(), self.offers.back()) else { return };
         if self.offers.len() < rules.horizon {
             return;
@@ -114,7 +115,7 @@ impl Entrant {
             let needed = self
                 .offers
                 .iter()
-                .map(|offer| offer.margin_to_reach(load) / offer.scales[kind])
+                .map(|offer| offer.margin_to_reach(sample) / offer.scales[kind])
                 .fold(f32::MIN, f32::max);
             bidder.needed.add(needed, kept(rules.memory));
             if bidder.needed.count() >= TRIAL / 2.0 {

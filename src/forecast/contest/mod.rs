@@ -1,19 +1,23 @@
 //! The running contest that turns point forecasts into one calibrated upper bound.
 //!
 //! Every model bids once for each kind of margin, and each bid is calibrated on its own out-of-sample errors. Bids
-//! are ranked by what their decisions would have cost, the best few are averaged, and that average is calibrated
-//! once more on the whole units it buys.
+//! are ranked by what their decisions would have cost, and the best few are averaged. `sizing` then decides how
+//! much of that to buy, and when a change is worth making.
 
 mod entrant;
+mod jitter;
 mod margins;
+mod sizing;
 mod tally;
 
 use std::collections::VecDeque;
 
 pub use entrant::Candidate;
 use entrant::{Bid, Entrant};
+use jitter::Jitter;
 use margins::Fading;
 use serde::{Deserialize, Serialize};
+use sizing::Sizer;
 
 use super::{Fitted, ModelName};
 use crate::series::{Past, Span, stats};
@@ -21,14 +25,13 @@ use crate::series::{Past, Span, stats};
 /// The price of a shortfall, against the one at which the cheapest bid is the promised quantile. It is lower because
 /// calibration already keeps the promise, and a few large bursts would otherwise decide the ranking.
 const SHORTFALL_DISCOUNT: f32 = 0.5;
+/// Stands where a model's name would, while a plain policy decides.
+const PLAIN: &str = "plain";
 const BLENDED_BIDS: usize = 16;
 /// A bid's weight falls by a factor of e for each this many bins' bill that it has cost beyond the best.
 const BLEND_SOFTNESS: f32 = 30.0;
-/// Each breach widens the margins by about this share, and the bins without one take that back.
-const STRETCH_GAIN: f32 = 0.02;
-const STRETCHES: (f32, f32) = (-0.5, 0.3);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Rules {
     pub horizon: usize,
     /// The share of bins that may exceed the bound.
@@ -37,6 +40,13 @@ pub struct Rules {
     pub memory: f32,
     /// The load that one unit serves at the threshold, or 0 when that is not known.
     pub unit: f32,
+    /// The load that the least size serves.
+    pub least: f32,
+    /// The price of a change, in bins of the usual bill.
+    pub change_cost: f32,
+    /// In bins: how long a size is kept after it was last wanted, and the unit of the plain policies' windows.
+    pub scale_in_window: usize,
+    pub window: usize,
     /// The model that the user named: it is in charge unless it does worse than reacting.
     pub favourite: Option<ModelName>,
 }
@@ -49,7 +59,7 @@ impl Rules {
 
     /// The load that the whole units bought for `bound` serve.
     fn bought(&self, bound: f32) -> f32 {
-        if self.unit > 0.0 { (bound / self.unit).ceil() * self.unit } else { bound }
+        if self.unit > 0.0 { (bound / self.unit * (1.0 - 2.0 * f32::EPSILON)).ceil() * self.unit } else { bound }
     }
 
     /// What a unit of shortfall costs, in units paid for. Without margins only the ranking can keep the promise.
@@ -62,10 +72,10 @@ impl Rules {
 pub struct Contest {
     entrants: Vec<Entrant>,
     seasons: Vec<usize>,
-    /// The contest's own bounds over the last horizon, oldest first.
+    /// The blended bids over the last horizon, oldest first.
     bounds: VecDeque<f32>,
-    /// How much wider than bid the margins are made, as a logarithm.
-    stretch: f32,
+    sizer: Sizer,
+    pub(super) jitter: Jitter,
     roughness: Fading,
     favourite_set_aside: bool,
     outlook: Option<Outlook>,
@@ -75,7 +85,9 @@ pub struct Contest {
 pub struct Outlook {
     /// The point forecast of the model in charge.
     pub path: Vec<f32>,
-    /// What demand should stay under until the end of the horizon.
+    /// What demand should stay under until the end of the horizon, by the forecast alone.
+    pub calibrated: f32,
+    /// The load to buy for, which also weighs whole units, the price of a change and the plain policies.
     pub bound: f32,
     pub leader: Candidate,
     pub standing: Standing,
@@ -88,6 +100,8 @@ pub struct Outlook {
 pub enum Standing {
     /// Its decisions have cost least.
     Cheapest,
+    /// A floor, or headroom over the recent peak, has cost less than any forecast.
+    Outdone,
     Named,
     /// The named model has no record yet.
     StandIn,
@@ -95,7 +109,24 @@ pub enum Standing {
     Replacement,
 }
 
+impl Outlook {
+    /// What the bound follows.
+    pub fn label(&self, step: Span) -> String {
+        if self.standing == Standing::Outdone { PLAIN.to_owned() } else { self.leader.label(step) }
+    }
+
+    /// The same without a model's span.
+    pub fn name(&self) -> String {
+        if self.standing == Standing::Outdone { PLAIN.to_owned() } else { self.leader.model.to_string() }
+    }
+}
+
 impl Contest {
+    /// With no record, and with what is known of the samples within a bin.
+    pub fn restarted(&self) -> Self {
+        Self { jitter: self.jitter.clone(), ..Self::default() }
+    }
+
     pub fn outlook(&self) -> Option<&Outlook> {
         self.outlook.as_ref()
     }
@@ -131,10 +162,10 @@ impl Contest {
         }
     }
 
-    /// Moves on by one bin, the last of `past`.
-    pub fn step(&mut self, past: Past<'_>, rules: &Rules) {
-        if let Some(load) = stats::seen(past.recent(1)).next() {
-            self.score(load, rules);
+    /// Moves on by one bin, the last of `past`, which ended `bins_ago`.
+    pub fn step(&mut self, past: Past<'_>, bins_ago: usize, rules: &Rules) {
+        if let Some(mean) = stats::seen(past.recent(1)).next() {
+            self.score(mean, mean * self.jitter.ratio(bins_ago), rules);
         } else if stats::seen(past.recent(rules.horizon)).next().is_none() {
             self.entrants.iter_mut().for_each(Entrant::withdraw);
             self.bounds.clear();
@@ -143,38 +174,44 @@ impl Contest {
         }
         let volatility = self.volatility(past, rules);
         self.entrants.iter_mut().for_each(|entrant| entrant.offer(past, rules, volatility));
-        self.outlook = self.choose(rules);
+        let chosen = self.choose(rules);
         if self.bounds.len() >= rules.horizon {
             self.bounds.pop_front();
         }
-        self.bounds
-            .push_back(self.outlook.as_ref().map_or(0.0, |outlook| outlook.bound).max(past.last().unwrap_or(0.0)));
+        let bid = chosen.as_ref().map_or(0.0, |(outlook, _)| outlook.bound);
+        self.bounds.push_back(bid.max(past.last().unwrap_or(0.0)));
+
+        self.outlook = chosen.map(|(outlook, expected)| {
+            let size = self.sizer.step(past, expected, outlook.bound, rules);
+            let standing = if size.is_plain { Standing::Outdone } else { outlook.standing };
+            Outlook { calibrated: outlook.calibrated.min(size.ceiling), bound: size.bound, standing, ..outlook }
+        });
     }
 
-    fn score(&mut self, load: f32, rules: &Rules) {
-        let (paid, ready) =
-            (self.bounds.back().copied().unwrap_or(load), self.bounds.iter().copied().reduce(f32::min).unwrap_or(load));
+    fn score(&mut self, mean: f32, sample: f32, rules: &Rules) {
+        let paid = self.bounds.back().copied().unwrap_or(sample);
+        let ready = self.bounds.iter().copied().reduce(f32::min).unwrap_or(sample);
         // A pinball loss, with the bill on what was paid for and the penalty on what was ready.
-        let cost = |paid: f32, ready: f32| paid + rules.shortfall_price() * (load - ready).max(0.0);
+        let cost = |paid: f32, ready: f32| paid + rules.shortfall_price() * (sample - ready).max(0.0);
         let own = cost(paid, ready);
-        self.entrants.iter_mut().for_each(|entrant| entrant.score(load, rules, |paid, ready| cost(paid, ready) - own));
-
+        for entrant in &mut self.entrants {
+            entrant.score(mean, sample, rules, |paid, ready| cost(paid, ready) - own);
+        }
         if self.outlook.is_some() {
-            self.adjust_stretch(load > rules.bought(ready), rules);
+            self.sizer.score(sample, rules);
         }
     }
 
     /// A load that is only known to be at least this has no error to score, but can still prove a breach.
     pub fn score_at_least(&mut self, load: f32, rules: &Rules) {
-        let ready = self.bounds.iter().copied().reduce(f32::min).filter(|_| self.outlook.is_some());
-        if ready.is_some_and(|ready| load > rules.bought(ready)) {
-            self.adjust_stretch(true, rules);
+        if self.outlook.is_some() {
+            self.sizer.score_at_least(load, rules);
         }
     }
 
-    fn adjust_stretch(&mut self, breached: bool, rules: &Rules) {
-        let step = STRETCH_GAIN * (f32::from(breached) - rules.tail);
-        self.stretch = (self.stretch + step).clamp(STRETCHES.0, STRETCHES.1);
+    /// `load` is what the count that was really asked for serves.
+    pub fn asked_for(&mut self, load: f32) {
+        self.sizer.correct(load);
     }
 
     /// How rough the load was around this point of earlier days, or shorter seasons, against how rough it is on average.
@@ -193,7 +230,8 @@ impl Contest {
         0.2 + 0.8 * roughness / self.roughness.mean().max(f32::MIN_POSITIVE)
     }
 
-    fn choose(&mut self, rules: &Rules) -> Option<Outlook> {
+    /// With the blended bid as its bound, and the peak that this adds a margin to.
+    fn choose(&mut self, rules: &Rules) -> Option<(Outlook, f32)> {
         let mut bids: Vec<(&Entrant, Bid)> =
             self.entrants.iter().flat_map(|entrant| entrant.bids().map(move |bid| (entrant, bid))).collect();
         bids.sort_by(|(_, a), (_, b)| a.regret.total_cmp(&b.regret));
@@ -219,15 +257,17 @@ impl Contest {
         let leader = bids.first()?.0;
         let (centre, bid) = blend(bids.iter().map(|(_, bid)| *bid))?;
         let peak = stats::peak(leader.path.iter().copied())?;
-        let bound = if rules.buys_margins() { centre + (bid - centre) * self.stretch.exp() } else { peak };
-        Some(Outlook {
+        let (expected, bound) = if rules.buys_margins() { (centre, bid) } else { (peak, peak) };
+        let outlook = Outlook {
             path: leader.path.clone(),
+            calibrated: bound,
             bound,
             leader: leader.candidate.clone(),
             standing,
             error: leader.errors.relative(),
             drifting: leader.errors.drifting(),
-        })
+        };
+        Some((outlook, expected))
     }
 }
 
@@ -259,7 +299,7 @@ mod tests {
             let load = (0..5 * day).map(|bin| 50.0 + swing(bin) * (bin % 2) as f32).collect();
             let history = History::from_channels(step, 0, load, Vec::new());
             let mut contest = Contest { seasons: vec![day], ..Contest::default() };
-            let rules = Rules { horizon: 1, tail: 0.01, memory: 1e6, unit: 0.0, favourite: None };
+            let rules = Rules { horizon: 1, tail: 0.01, memory: 1e6, ..Rules::default() };
             let [calm, rough] = [1, 3]
                 .map(|quarter| contest.volatility(history.past(&zone).until(4 * day + quarter * day / 4), &rules));
             assert!(rough > 1.5 * calm, "{step}: {calm} and {rough}");

@@ -7,30 +7,35 @@ const CELLS: usize = 96;
 const LOWEST: f32 = -2.5;
 const WIDTH: f32 = 8.5 / CELLS as f32;
 
-#[derive(Clone, Serialize, Deserialize)]
+/// Each new value weighs more than the last, which fades the earlier ones without touching them.
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Tally {
+    /// Up to the highest cell in use.
     weights: Vec<f32>,
+    newest_weight: f32,
     total: f32,
-}
-
-impl Default for Tally {
-    fn default() -> Self {
-        Self { weights: vec![0.0; CELLS], total: 0.0 }
-    }
 }
 
 impl Tally {
     /// Earlier values keep the share `kept` of their weight.
     pub fn add(&mut self, value: f32, kept: f32) {
-        for weight in &mut self.weights {
-            // Dropping dust keeps the saved state small and the arithmetic out of subnormals.
-            *weight = if *weight > 1e-3 { *weight * kept } else { 0.0 };
+        self.newest_weight = (self.newest_weight / kept).max(1.0);
+        if self.newest_weight > 2.0 {
+            self.rescale();
         }
-        let cell = (((value.asinh() - LOWEST) / WIDTH) as usize).min(CELLS - 1);
-        if let Some(weight) = self.weights.get_mut(cell) {
-            *weight += 1.0;
-        }
+        let cell = (((asinh(value) - LOWEST) / WIDTH) as usize).min(CELLS - 1);
+        self.weights.resize(self.weights.len().max(cell + 1), 0.0);
+        self.weights[cell] += self.newest_weight;
         self.total = self.total * kept + 1.0;
+    }
+
+    /// Dropping dust keeps the saved state small and the arithmetic out of subnormals.
+    fn rescale(&mut self) {
+        for weight in &mut self.weights {
+            *weight = if *weight > 1e-3 { *weight / self.newest_weight } else { 0.0 };
+        }
+        while self.weights.pop_if(|weight| *weight == 0.0).is_some() {}
+        self.newest_weight = 1.0;
     }
 
     /// The number of values, less what has faded.
@@ -40,15 +45,25 @@ impl Tally {
 
     /// The value that the next one should exceed with probability `tail`.
     pub fn exceeded_by(&self, tail: f32) -> f32 {
-        let mut allowed = tail * (self.total + 1.0);
+        let mut allowed = tail * (self.total + 1.0) * self.newest_weight;
         for (cell, &weight) in self.weights.iter().enumerate().rev() {
             if weight > allowed {
-                return (LOWEST + (cell as f32 + 1.0 - allowed / weight) * WIDTH).sinh();
+                return sinh(LOWEST + (cell as f32 + 1.0 - allowed / weight) * WIDTH);
             }
             allowed -= weight;
         }
-        LOWEST.sinh()
+        sinh(LOWEST)
     }
+}
+
+// The library's own are several times slower, for a precision near zero that cells do not need.
+fn asinh(value: f32) -> f32 {
+    (value.abs() + (value * value + 1.0).sqrt()).ln().copysign(value)
+}
+
+fn sinh(value: f32) -> f32 {
+    let growth = value.exp();
+    (growth - 1.0 / growth) / 2.0
 }
 
 #[cfg(test)]

@@ -18,7 +18,7 @@ pub struct Cache {
 
 impl Cache {
     /// Postcard has no field names, so raise this with any change to a type inside `Contents`, or to what one means.
-    pub const VERSION: u32 = 1;
+    pub const VERSION: u32 = 2;
 }
 
 #[derive(Serialize, Deserialize)]

@@ -30,12 +30,12 @@ const LONGEST: usize = 100;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Order {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    DayMonthYear,
+    MonthDayYear,
+    YearMonthDay,
 }
 
-pub const ORDERS: [Order; 3] = [Order::DayFirst, Order::MonthFirst, Order::YearFirst];
+pub const ORDERS: [Order; 3] = [Order::DayMonthYear, Order::MonthDayYear, Order::YearMonthDay];
 
 #[derive(Clone, Copy)]
 pub struct Written {
@@ -50,9 +50,9 @@ impl Written {
     /// `order` counts only where the spelling leaves it open.
     pub fn date(&self, order: Order) -> Option<Date> {
         let (year, month, day) = match (self.order.unwrap_or(order), self.numbers) {
-            (Order::DayFirst, [day, month, year])
-            | (Order::MonthFirst, [month, day, year])
-            | (Order::YearFirst, [year, month, day]) => (year, month, day),
+            (Order::DayMonthYear, [day, month, year])
+            | (Order::MonthDayYear, [month, day, year])
+            | (Order::YearMonthDay, [year, month, day]) => (year, month, day),
         };
         let century = match year {
             0..70 => 2000,
@@ -143,12 +143,12 @@ fn date_numbers(text: &str) -> Option<([i16; 3], Option<Order>)> {
     }
     match (month, numbers.as_slice()) {
         (Some(month), &[(year, 4), (day, ..=2)] | &[(day, ..=2), (year, 2 | 4)]) => {
-            Some(([year, month, day], Some(Order::YearFirst)))
+            Some(([year, month, day], Some(Order::YearMonthDay)))
         }
-        (None, &[(year, 4), (month, ..=2), (day, ..=2)]) => Some(([year, month, day], Some(Order::YearFirst))),
+        (None, &[(year, 4), (month, ..=2), (day, ..=2)]) => Some(([year, month, day], Some(Order::YearMonthDay))),
         // Only those who put the day first write points.
         (None, &[(first, ..=2), (second, ..=2), (last, 2 | 4)]) => {
-            Some(([first, second, last], text.contains('.').then_some(Order::DayFirst)))
+            Some(([first, second, last], text.contains('.').then_some(Order::DayMonthYear)))
         }
         _ => None,
     }

@@ -82,7 +82,7 @@ pub fn read_column<'a>(
                 "may have the day or the month first; export ISO times, such as 2024-01-31 09:00",
             ));
         }
-        let read = instants(stamp, order.unwrap_or(Order::DayFirst), serial, zone);
+        let read = instants(stamp, order.unwrap_or(Order::DayMonthYear), serial, zone);
         let [time, later] = read.filter(|[time, _]| (0..LATEST).contains(time)).ok_or_else(|| not_a_time(&cell))?;
         if later > time {
             repeated.insert(rows.len(), later);
@@ -162,7 +162,7 @@ fn order_of(stamps: &[Stamp]) -> Option<Order> {
     let mut possible: Vec<_> = readings.iter().filter(|(_, valid, _)| *valid == most).collect();
     // Without a second day to show it, a year of two digits is taken to stand last.
     if possible.len() > 1 && possible[0].2.len() == 1 {
-        possible.retain(|(order, ..)| *order != Order::YearFirst);
+        possible.retain(|(order, ..)| *order != Order::YearMonthDay);
     }
     if possible.len() > 1 {
         let follows =

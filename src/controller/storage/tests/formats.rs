@@ -38,11 +38,10 @@ fn format_1_opens_with_its_whole_history_and_is_saved_as_format_2() {
 }
 
 #[test]
-fn the_models_of_format_1_carry_over_for_as_long_as_the_cache_has_their_version() {
-    let sample = recover(&format_1(), NOW).snapshot.unwrap().series.remove(0).caches.remove(Series::NEAR).unwrap();
-    let rig = Rig::open(every_model(), format_1(), NOW);
-    let carried_over = rig.snapshot().series[0].caches[Series::NEAR] == sample;
-    assert_eq!([carried_over, rig.bound().is_some()], [sample.version == Cache::VERSION; 2]);
+fn the_models_of_format_1_are_rebuilt_from_its_history() {
+    let mut rig = Rig::open(settings("startupTime: 1h, forecast: {step: 1h, history: 12d}"), format_1(), NOW);
+    rig.train();
+    assert!(rig.bound().is_some());
 }
 
 /// A field that is added or removed shows in the size. A new order or meaning does not, and needs a new version too.

@@ -162,6 +162,7 @@ fn every_model_gives_the_operator_a_bound_that_keeps_its_promise() {
             zone: TimeZone::UTC,
             retrain: Span::days(30),
             confidence: 0.9,
+            pacing: Default::default(),
         };
         let mut predictor = Predictor::new(History::from_channels(settings.step, 0, loads[..BINS].into(), vec![]), 1);
         predictor.adopt(predictor.training(&settings, 1).run(&brief()), &settings);

@@ -1,3 +1,5 @@
+mod sizing;
+
 use std::f64::consts::TAU;
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};

@@ -1,0 +1,88 @@
+//! How an HPA or a KEDA ScaledObject scales, read from its spec.
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::{Behavior, Resource, quantity::Quantity};
+
+#[derive(Clone, Debug)]
+pub struct Rule {
+    pub min: u32,
+    pub max: u32,
+    pub aims: Vec<(Usage, Aim)>,
+    /// Its metrics that are not the pods' CPU or memory, in words.
+    pub other_metrics: Vec<String>,
+    pub behavior: Option<Behavior>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Usage {
+    pub resource: Resource,
+    pub container: Option<String>,
+}
+
+/// What each pod should use.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Aim {
+    ShareOfRequest(f64),
+    Amount(f64),
+}
+
+impl Rule {
+    pub fn of(kind: &str, spec: &Value) -> Self {
+        let count = |field: &str, default| spec[field].as_u64().map_or(default, |count| count as u32);
+        let each = |field: &str| spec[field].as_array().into_iter().flatten();
+        let (min, max, metrics, hpa): (_, _, Vec<_>, _) = if kind == "ScaledObject" {
+            let (metrics, hpa) = (each("triggers").map(keda_aim), &spec["advanced"]["horizontalPodAutoscalerConfig"]);
+            (count("minReplicaCount", 0), count("maxReplicaCount", 100), metrics.collect(), hpa)
+        } else {
+            (count("minReplicas", 1), count("maxReplicas", 1), each("metrics").map(hpa_aim).collect(), spec)
+        };
+        Self {
+            // Without pods there is no usage to scale out on.
+            min: min.max(1),
+            max: max.max(min).max(1),
+            aims: metrics.iter().flatten().cloned().collect(),
+            other_metrics: metrics.into_iter().filter_map(Result::err).collect(),
+            behavior: Behavior::deserialize(&hpa["behavior"]).ok(),
+        }
+    }
+
+    /// The utilisation that it aims at, for pods of this capacity. Of two aims for one metric, the lower wins.
+    pub fn target(&self, usage: &Usage, capacity: f64) -> Option<f64> {
+        let share = |aim: &Aim| match *aim {
+            Aim::ShareOfRequest(share) => share,
+            Aim::Amount(amount) => amount / capacity,
+        };
+        self.aims.iter().filter(|(own, _)| own == usage).map(|(_, aim)| share(aim)).reduce(f64::min)
+    }
+}
+
+/// The error describes the metric.
+fn hpa_aim(metric: &Value) -> Result<(Usage, Aim), String> {
+    let kind = metric["type"].as_str().unwrap_or_default();
+    let source = &metric[if kind == "Resource" { "resource" } else { "containerResource" }];
+    let share = amount(&source["target"]["averageUtilization"]).map(|percent| Aim::ShareOfRequest(percent / 100.0));
+    let aim = amount(&source["target"]["averageValue"]).map(Aim::Amount).or(share);
+    usage(&source["name"], &source["container"]).zip(aim).ok_or_else(|| {
+        let name = metric[kind.to_lowercase()]["metric"]["name"].as_str().or(source["name"].as_str());
+        format!("the {kind} metric {}", name.unwrap_or_default())
+    })
+}
+
+fn keda_aim(trigger: &Value) -> Result<(Usage, Aim), String> {
+    let metadata = &trigger["metadata"];
+    let is_amount = trigger["metricType"] == "AverageValue" || metadata["type"] == "AverageValue";
+    let aim = |value: f64| if is_amount { Aim::Amount(value) } else { Aim::ShareOfRequest(value / 100.0) };
+    let read = usage(&trigger["type"], &metadata["containerName"]).zip(amount(&metadata["value"]).map(aim));
+    read.ok_or_else(|| format!("its {} trigger", trigger["type"].as_str().unwrap_or("unnamed")))
+}
+
+fn usage(resource: &Value, container: &Value) -> Option<Usage> {
+    let container = container.as_str().filter(|name| !name.is_empty()).map(str::to_owned);
+    Some(Usage { resource: Resource::deserialize(resource).ok()?, container })
+}
+
+fn amount(value: &Value) -> Option<f64> {
+    Quantity(value.clone()).amount().filter(|amount| *amount > 0.0)
+}

@@ -1,0 +1,103 @@
+//! Keeps `status.savings`: which HPA a workload's scaler is compared with, and the totals so far.
+
+use super::status::time;
+use crate::{
+    actuation::Autoscaler,
+    api::{Baseline, Mode, SavingsStatus, Signal, Usage, Valid},
+    policy::{Hours, Moment, Savings},
+};
+
+const GIVEN: &str = "spec.baseline";
+const ASSUMED: &str = "an HPA at the threshold";
+
+pub struct Comparison {
+    savings: Savings,
+    latest: Option<SavingsStatus>,
+}
+
+impl Comparison {
+    /// The status is where the totals are stored.
+    pub fn resume(stored: Option<SavingsStatus>) -> Self {
+        let mut savings = Savings::default();
+        if let Some(stored) = &stored {
+            savings.hours = Hours {
+                counted: stored.hours,
+                own_replicas: stored.replica_hours,
+                hpa_replicas: stored.hpa_replica_hours,
+                hpa_breached: stored.hours * (1.0 - stored.hpa_promise_kept.unwrap_or(100.0) / 100.0),
+            };
+        }
+        Self { savings, latest: stored }
+    }
+
+    pub fn latest(&self) -> Option<SavingsStatus> {
+        self.latest.clone()
+    }
+
+    pub fn pause(&mut self) {
+        self.savings.pause();
+    }
+
+    /// `beside` is the autoscaler that the workload has now, if any.
+    pub fn observe(&mut self, spec: &Valid, beside: Option<&Autoscaler>, moment: &Moment<'_>) {
+        let (compared_with, baseline) = self.choose(spec, beside, moment);
+        let Ok(rule) = baseline.validate(&spec.settings) else { return };
+        let goes_on = |latest: &&SavingsStatus| latest.mode == spec.mode && latest.baseline == baseline;
+        let since = self.latest.as_ref().filter(goes_on).map(|latest| latest.since.clone());
+        if since.is_none() {
+            self.savings = Savings::default();
+        }
+        self.savings.observe(&rule, moment);
+        let hours = self.savings.hours;
+        self.latest = Some(SavingsStatus {
+            since: since.unwrap_or_else(|| time(moment.now)),
+            mode: spec.mode,
+            hours: rounded(hours.counted),
+            replica_hours: rounded(hours.own_replicas),
+            hpa_replica_hours: rounded(hours.hpa_replicas),
+            hpa_replicas: self.savings.hpa_replicas().map(i64::from),
+            hpa_promise_kept: (hours.counted > 0.0)
+                .then(|| rounded(100.0 - 100.0 * hours.hpa_breached / hours.counted)),
+            compared_with,
+            baseline,
+        });
+    }
+
+    fn choose(&self, spec: &Valid, beside: Option<&Autoscaler>, moment: &Moment<'_>) -> (String, Baseline) {
+        let given = spec.baseline.clone().map(|baseline| (GIVEN.to_owned(), baseline));
+        let was_real = |latest: &&SavingsStatus| ![GIVEN, ASSUMED].contains(&latest.compared_with.as_str());
+        let still_fits = |latest: &&SavingsStatus| latest.baseline.validate(&spec.settings).is_ok();
+        let remembered = self.latest.as_ref().filter(was_real).filter(still_fits);
+        let remembered = remembered.map(|latest| (latest.compared_with.clone(), latest.baseline.clone()));
+        let live = beside.and_then(|other| Some((other.reference.to_string(), baseline_of(other, spec, moment)?)));
+        // An HPA that is fed gets a higher target, and the saving is against the one that it had.
+        let real = if spec.mode == Mode::Observe { live.or(remembered) } else { remembered.or(live) };
+        given.or(real).unwrap_or_else(|| (ASSUMED.to_owned(), at_threshold(spec)))
+    }
+}
+
+/// `None` if it reads none of the scaler's metrics, or one of those has no reading to tell its pods' size.
+fn baseline_of(other: &Autoscaler, spec: &Valid, moment: &Moment<'_>) -> Option<Baseline> {
+    let mut baseline = Baseline {
+        min_replicas: other.rule.min.try_into().ok(),
+        max_replicas: other.rule.max.try_into().ok(),
+        behavior: other.rule.behavior.clone(),
+        ..Baseline::default()
+    };
+    for ((gauge, metric), reading) in spec.gauges.iter().zip(&spec.settings.metrics).zip(moment.readings) {
+        let Signal::Usage { resource, container, .. } = gauge.signal.clone() else { continue };
+        let target = other.rule.target(&Usage { resource, container }, reading.as_ref()?.supply.each);
+        baseline.targets.extend(target.map(|share| (metric.name.clone(), (1e3 * share).round() / 10.0)));
+    }
+    baseline.validate(&spec.settings).is_ok().then_some(baseline)
+}
+
+fn at_threshold(spec: &Valid) -> Baseline {
+    let percent = (100.0 * spec.settings.threshold).round();
+    let targets = spec.settings.metrics.iter().map(|metric| (metric.name.clone(), percent)).collect();
+    Baseline { targets, ..Baseline::default() }
+}
+
+fn rounded(figure: f64) -> f64 {
+    (figure * 1e4).round() / 1e4
+}

@@ -1,0 +1,172 @@
+//! Turns a calibrated forecast into the level to buy for.
+//!
+//! Many policies are run side by side on whole units: the forecast with more or less margin, and the plain ones that
+//! an admin would give an HPA, each over several floors. Those that keep the promise for least, changes included, are
+//! followed.
+
+mod ledger;
+mod policies;
+
+use std::collections::VecDeque;
+
+use ledger::Ledger;
+use policies::{AFTER_RISE, Evidence, POLICIES, Policy, Trials, WINDOWS, follow, push};
+use serde::{Deserialize, Serialize};
+
+use super::Rules;
+use crate::series::{Past, stats};
+
+/// The floors above the least size, as quantiles of the load.
+const FLOORS: [f32; 6] = [0.5, 0.75, 0.9, 0.95, 0.98, 0.992];
+/// A policy's weight falls by a factor of e for each this share of the bill that it has cost beyond the best.
+const SOFTNESS: f32 = 0.007;
+const LEAST_WEIGHT: f32 = 0.02;
+/// The record decides once it is long enough to hold this many of the breaches that are allowed.
+const BREACHES_TO_JUDGE_BY: f32 = 2.0;
+/// Each real breach lowers the allowance by about this share, and the bins without one give that back.
+const LENIENCY_GAIN: f32 = 0.02;
+const LENIENCIES: (f32, f32) = (-1.0, 0.5);
+/// No target is more than this multiple of the highest load, unless the load has kept growing faster.
+const BEYOND_HIGHEST: f32 = 1.5;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Sizer {
+    trials: Trials,
+    ledger: Ledger,
+    /// The first is the least size.
+    floors: Vec<f32>,
+    highest: f32,
+    followed: Vec<Share>,
+    level: f32,
+    /// The sizes that were really asked for over the horizon, oldest first.
+    asked: VecDeque<f32>,
+    /// The logarithm of the breaches that policies are allowed, over those that are promised.
+    leniency: f32,
+    age: usize,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Share {
+    floor: usize,
+    policy: usize,
+    weight: f32,
+}
+
+pub struct Size {
+    pub bound: f32,
+    /// The most that the load is believed to reach.
+    pub ceiling: f32,
+    /// It owes more to plain policies and floors than to the forecast.
+    pub is_plain: bool,
+}
+
+impl Sizer {
+    /// Scores the standing sizes against the load that came.
+    pub fn score(&mut self, load: f32, rules: &Rules) {
+        let (Some(sizes), Some(&own_size)) = (self.trials.sizes(rules), self.asked.back()) else { return };
+        self.ledger.book(load, &sizes, &self.floors, own_size, rules);
+        self.adjust_leniency(self.is_breach(load), rules);
+    }
+
+    /// A load that is only known to be at least this ranks no policy, but can still prove a breach.
+    pub fn score_at_least(&mut self, load: f32, rules: &Rules) {
+        if self.is_breach(load) {
+            self.adjust_leniency(true, rules);
+        }
+    }
+
+    /// Replaces the latest size by what was asked for, once bounds, `behavior` and other metrics had their say.
+    pub fn correct(&mut self, asked: f32) {
+        if let Some(latest) = self.asked.back_mut() {
+            *latest = asked;
+        }
+    }
+
+    fn is_breach(&self, load: f32) -> bool {
+        self.asked.iter().any(|size| load > *size)
+    }
+
+    fn adjust_leniency(&mut self, breached: bool, rules: &Rules) {
+        let step = LENIENCY_GAIN * (rules.tail - f32::from(breached));
+        self.leniency = (self.leniency + step).clamp(LENIENCIES.0, LENIENCIES.1);
+    }
+
+    /// Moves on by one bin, the last of `past`. `expected` is the peak of the forecast, and `bid` its calibrated bound.
+    pub fn step(&mut self, past: Past<'_>, expected: f32, bid: f32, rules: &Rules) -> Size {
+        let last = past.last().unwrap_or(0.0);
+        self.review(past, rules);
+        self.highest = self.highest.max(last);
+        let peak = |window: usize| stats::peak(stats::seen(past.recent(window * rules.window + 1))).unwrap_or(last);
+        let ceiling = self.highest * BEYOND_HIGHEST.max(lasting_growth(past, rules.horizon));
+        let evidence = Evidence { last, peaks: WINDOWS.map(peak), expected, margin: bid - expected, ceiling };
+        if !rules.buys_margins() {
+            return Size { bound: expected.min(ceiling), ceiling, is_plain: false };
+        }
+        self.trials.step(&evidence, rules);
+
+        let (target, band, plain_share) = self.blend(&evidence);
+        self.level = follow(self.level, target, band, rules);
+        let size = rules.bought(self.level);
+        push(&mut self.asked, size.max(self.floors[0]), rules.horizon);
+        // Where both buy the same, the target says more: it can show that next to nothing is needed.
+        let bound = if rules.bought(target) == size { target } else { self.level };
+        Size { bound, ceiling, is_plain: plain_share > 0.5 }
+    }
+
+    /// Floors and the choice of policies move seldom, or they would cause the changes that they are there to spare.
+    fn review(&mut self, past: Past<'_>, rules: &Rules) {
+        let is_due = |period: usize| self.age.is_multiple_of(period.max(1)) || self.age.is_power_of_two();
+        let (floors_due, choice_due) = (is_due(rules.memory as usize / 14), is_due(3 * rules.window));
+        if floors_due {
+            self.highest = stats::peak(stats::seen(past.load())).unwrap_or(0.0);
+            let mut loads: Vec<f32> = stats::seen(past.recent(rules.memory as usize)).collect();
+            let quantiles = FLOORS.map(|share| rules.bought(stats::quantile(&mut loads, share).unwrap_or(0.0)));
+            self.floors = std::iter::once(0.0).chain(quantiles).map(|floor| floor.max(rules.least)).collect();
+        }
+        if choice_due && self.ledger.bins() * rules.tail >= BREACHES_TO_JUDGE_BY {
+            self.followed = self.cheapest(rules);
+        }
+        self.age += 1;
+    }
+
+    fn cheapest(&self, rules: &Rules) -> Vec<Share> {
+        let allowed = rules.tail * self.leniency.exp();
+        // A user who names a model gets its forecast, and no floor of ours.
+        let is_open = |floor: usize, policy: &Policy| rules.favourite.is_none() || (floor == 0 && !policy.is_plain());
+        let mut costs = Vec::new();
+        for floor in 0..self.floors.len() {
+            let open = (0..POLICIES.len()).filter(|&policy| is_open(floor, &POLICIES[policy]));
+            costs.extend(open.filter_map(|policy| Some((floor, policy, self.ledger.cost(floor, policy, allowed)?))));
+        }
+        let least = costs.iter().map(|(.., cost)| *cost).fold(f32::MAX, f32::min);
+        let share =
+            |(floor, policy, cost): (_, _, f32)| Share { floor, policy, weight: ((least - cost) / SOFTNESS).exp() };
+        costs.into_iter().map(share).filter(|share| share.weight > LEAST_WEIGHT).collect()
+    }
+
+    /// The weighted means of the followed policies' targets and bands, and the share of them that ignores the forecast.
+    fn blend(&self, evidence: &Evidence) -> (f32, f32, f32) {
+        let (mut total, mut target, mut band, mut plain) = (0.0, 0.0, 0.0, 0.0);
+        for &Share { floor, policy, weight } in &self.followed {
+            let (Some(policy), Some(&level)) = (POLICIES.get(policy), self.floors.get(floor)) else { continue };
+            // The least size is the planner's to keep. A rise to any other floor must come to rest on it.
+            let floor = if level > self.floors[0] { level / (1.0 + AFTER_RISE * policy.band) } else { 0.0 };
+            let own = policy.target(evidence);
+            total += weight;
+            target += weight * own.max(floor);
+            band += weight * policy.band;
+            plain += weight * f32::from(policy.is_plain() || floor > own);
+        }
+        if total == 0.0 {
+            return (Policy::DEFAULT.target(evidence), Policy::DEFAULT.band, 0.0);
+        }
+        (target / total, band / total, plain / total)
+    }
+}
+
+/// The factor by which the load has grown in each of the last three horizons. One step up is no growth.
+fn lasting_growth(past: Past<'_>, horizon: usize) -> f32 {
+    let ago = |horizons: usize| past.at(past.len().checked_sub(1 + horizons * horizon)?).filter(|load| *load > 0.0);
+    let growth = |horizons: usize| Some(ago(horizons)? / ago(horizons + 1)?);
+    (0..3).map(|horizons| growth(horizons).unwrap_or(1.0)).fold(f32::MAX, f32::min)
+}

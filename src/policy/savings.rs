@@ -1,0 +1,162 @@
+//! What a scaler has used, beside what an HPA would have used on the same readings.
+
+use super::{Behavior, Pacer, Reading, promise::Promise};
+use crate::series::Span;
+
+/// Nothing is counted for a longer time between two passes, since neither count is known through it.
+const LONGEST_GAP: Span = Span::minutes(2);
+
+pub struct HpaRule {
+    /// The utilisation that it aims at for each of the scaler's metrics, if it reads that one.
+    pub targets: Vec<Option<f64>>,
+    pub min: u32,
+    pub max: u32,
+    pub behavior: Behavior,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Hours {
+    pub counted: f64,
+    pub own_replicas: f64,
+    pub hpa_replicas: f64,
+    /// In which demand would have been above the threshold of the HPA's ready replicas.
+    pub hpa_breached: f64,
+}
+
+/// What one pass saw.
+pub struct Moment<'a> {
+    pub now: i64,
+    pub readings: &'a [Option<Reading>],
+    pub replicas: u32,
+    pub threshold: f64,
+    pub startup: Span,
+}
+
+#[derive(Default)]
+pub struct Savings {
+    pub hours: Hours,
+    pacer: Pacer,
+    starts: Promise,
+    last: Option<Counts>,
+}
+
+#[derive(Clone, Copy)]
+struct Counts {
+    at: i64,
+    own: u32,
+    hpa: u32,
+}
+
+impl Savings {
+    /// The HPA's count now.
+    pub fn hpa_replicas(&self) -> Option<u32> {
+        self.last.map(|last| last.hpa)
+    }
+
+    /// The time until the next moment counts for neither.
+    pub fn pause(&mut self) {
+        self.last = None;
+    }
+
+    pub fn observe(&mut self, hpa: &HpaRule, moment: &Moment<'_>) {
+        let now = moment.now;
+        let last = self.last.filter(|last| (0..=LONGEST_GAP.secs()).contains(&(now - last.at)));
+        let current = match last {
+            Some(last) => {
+                self.count(last, moment);
+                last.hpa
+            }
+            None => {
+                // It would have settled on this load long ago.
+                (self.pacer, self.starts) = Default::default();
+                hpa.wanted(0, moment.readings).unwrap_or(moment.replicas)
+            }
+        };
+        let wanted = hpa.wanted(current, moment.readings).unwrap_or(current);
+        let (count, _) = self.pacer.pace(&hpa.behavior.without_tolerance(), now, now, current, wanted);
+        if count != current {
+            self.pacer.changed(now, current, count);
+        }
+        self.starts.decided(now, count, moment.startup);
+        self.last = Some(Counts { at: now, own: moment.replicas, hpa: count });
+    }
+
+    fn count(&mut self, last: Counts, moment: &Moment<'_>) {
+        let hours = (moment.now - last.at) as f64 / 3_600.0;
+        let ready = self.starts.would_be_ready().unwrap_or(last.hpa);
+        let breaches = |reading: &Reading| reading.supply.units_for(reading.demand, moment.threshold) > ready;
+        self.hours.counted += hours;
+        self.hours.own_replicas += hours * f64::from(last.own);
+        self.hours.hpa_replicas += hours * f64::from(last.hpa);
+        self.hours.hpa_breached += hours * f64::from(moment.readings.iter().flatten().any(breaches));
+    }
+}
+
+impl HpaRule {
+    /// `None` if none of its metrics was read. With only some, it does not scale in.
+    fn wanted(&self, current: u32, readings: &[Option<Reading>]) -> Option<u32> {
+        let aimed = self.targets.iter().zip(readings).filter_map(|(target, reading)| Some(((*target)?, reading)));
+        let counts: Vec<Option<u32>> =
+            aimed.map(|(target, reading)| Some(self.count_for(current, reading.as_ref()?, target))).collect();
+        let highest = counts.iter().flatten().copied().max()?;
+        let least = if counts.contains(&None) { current } else { 0 };
+        Some(highest.max(least).clamp(self.min, self.max))
+    }
+
+    /// Its tolerance applies before the count is rounded up.
+    fn count_for(&self, current: u32, reading: &Reading, target: f64) -> u32 {
+        let (exact, count) = (reading.demand / (reading.supply.each * target), f64::from(current));
+        let direction = if exact > count { &self.behavior.up } else { &self.behavior.down };
+        if (exact - count).abs() <= direction.tolerance * count { current } else { exact.ceil() as u32 }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::policy::Supply;
+
+    /// Four replicas of our own beside an HPA at 50%, with a pass every 15 s.
+    fn after(loads: impl IntoIterator<Item = (i64, Option<f64>)>) -> Savings {
+        let mut behavior = Behavior::default();
+        (behavior.up.tolerance, behavior.down.tolerance) = (0.1, 0.1);
+        let (hpa, mut savings) = (HpaRule { targets: vec![Some(0.5)], min: 2, max: 30, behavior }, Savings::default());
+        for (now, load) in loads {
+            let readings = &[load.map(|load| Reading::exact(load, Supply::equal(1.0)))];
+            savings.observe(&hpa, &Moment { now, readings, replicas: 4, threshold: 0.8, startup: Span::minutes(1) });
+        }
+        savings
+    }
+
+    fn passes(seconds: std::ops::RangeInclusive<i64>, load: Option<f64>) -> impl Iterator<Item = (i64, Option<f64>)> {
+        seconds.step_by(15).map(move |now| (now, load))
+    }
+
+    #[test]
+    fn an_hour_of_steady_load_costs_each_its_count() {
+        let hours = after(passes(0..=3_600, Some(3.0))).hours;
+        let figures = [hours.counted, hours.own_replicas, hours.hpa_replicas, hours.hpa_breached];
+        assert_eq!(figures.map(|hours| (hours * 1e6).round() / 1e6), [1.0, 4.0, 6.0, 0.0]);
+    }
+
+    #[test]
+    fn the_hpa_has_its_tolerance_window_and_bounds_and_holds_without_a_metric() {
+        let count = |load, seconds: i64| {
+            after(passes(0..=600, Some(3.0)).chain(passes(615..=600 + seconds, load))).hpa_replicas().unwrap()
+        };
+        assert_eq!([count(Some(3.2), 60), count(Some(99.0), 60), count(None, 600)], [6, 30, 6]);
+        assert_eq!([count(Some(0.1), 240), count(Some(0.1), 330)], [6, 2]);
+    }
+
+    #[test]
+    fn the_hpa_breaches_until_its_new_replicas_have_started() {
+        let hours = after(passes(0..=600, Some(3.0)).chain(passes(615..=1_200, Some(6.0)))).hours;
+        assert!((60.0..=100.0).contains(&(3_600.0 * hours.hpa_breached)), "{hours:?}");
+    }
+
+    #[test]
+    fn time_without_passes_counts_for_neither() {
+        let hours = after(passes(0..=900, Some(3.0)).chain(passes(9_000..=9_900, Some(3.0)))).hours;
+        assert!((hours.counted - 0.5).abs() < 1e-9 && (hours.hpa_replicas - 3.0).abs() < 1e-9, "{hours:?}");
+    }
+}

@@ -1,0 +1,58 @@
+//! A scaler's bill beside that of the HPA that it replaced.
+
+use serde_json::{Value, json};
+
+use crate::support::{objects::*, *};
+
+fn savings(stage: &Stage) -> Value {
+    stage.status("web")["savings"].clone()
+}
+
+fn figure(savings: &Value, name: &str) -> f64 {
+    savings[name].as_f64().unwrap_or(0.0)
+}
+
+#[test]
+fn the_hpa_is_modelled_as_it_ran_and_is_still_compared_with_after_it_is_deleted_and_the_operator_restarts() {
+    let stage = Stage::new("savings");
+    stage.apply(&[deployment("web", 8), load("web", 0, &[3.0]), hpa("web", 40, 2, 30), scaler("web", "mode: Observe")]);
+    let release = stage.install("");
+    let operator = release.start();
+    becomes(|| savings(&stage)["comparedWith"].clone(), "HorizontalPodAutoscaler web");
+    becomes(|| savings(&stage)["hpaReplicas"].clone(), 8);
+    stage.play("web", 5.0);
+    becomes(|| stage.replicas("deployments/web"), 13);
+    becomes(|| savings(&stage)["hpaReplicas"].clone(), 13);
+
+    stage.delete("horizontalpodautoscalers/web");
+    stage.patch("predictivescalers/web", "spec: {mode: Active}");
+    becomes(|| stage.replicas("deployments/web"), 7);
+    let is_telling = |savings: &Value| {
+        let [own, hpa] = ["replicaHours", "hpaReplicaHours"].map(|name| figure(savings, name));
+        savings["mode"] == "Active" && figure(savings, "hours") > 0.003 && own < 0.7 * hpa
+    };
+    let before = until("a saving", || savings(&stage), is_telling);
+    assert!((figure(&before, "hpaReplicaHours") / figure(&before, "hours") - 13.0).abs() < 0.5, "{before}");
+    assert!(operator.metric("foresail_hpa_replica_hours") > operator.metric("foresail_replica_hours"));
+    let explain = ["explain", "web", "--namespace", &stage.namespace];
+    let said = run(stage.cluster.command(foresail()).args(explain), "").unwrap();
+    assert!(said.contains("% less than") && said.contains("HorizontalPodAutoscaler web"), "{said}");
+
+    operator.stop();
+    let stored = figure(&savings(&stage), "hours");
+    let _operator = release.start();
+    let after = until("the count to go on", || savings(&stage), |savings| figure(savings, "hours") > stored);
+    assert_eq!([&after["since"], &after["baseline"]["targets"]], [&before["since"], &json!({"CPU": 40})]);
+}
+
+#[test]
+fn without_an_hpa_the_baseline_is_assumed_or_given_and_a_wrong_name_is_refused() {
+    let stage = Stage::new("baseline");
+    stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
+    let _operator = stage.install("").start();
+    becomes(|| savings(&stage)["comparedWith"].clone(), "an HPA at the threshold");
+    stage.patch("predictivescalers/web", "spec: {baseline: {targets: {CPU: 25}, maxReplicas: 11}}");
+    becomes(|| savings(&stage)["hpaReplicas"].clone(), 11);
+    stage.patch("predictivescalers/web", "spec: {baseline: {targets: {cpu: 25}}}");
+    assert!(stage.await_reason("web", "Ready", "InvalidSpec").contains("choose from CPU"));
+}
