@@ -208,7 +208,7 @@ impl Default for Forecast {
             history: "14d".into(),
             seasons: vec!["1d".into(), "7d".into()],
             time_zone: "UTC".into(),
-            retrain_interval: "6h".into(),
+            retrain_interval: "1d".into(),
             covariates: Vec::new(),
         }
     }

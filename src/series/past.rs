@@ -11,12 +11,14 @@ const PROFILE_CYCLES: usize = 7;
 pub struct Past<'a> {
     history: &'a History,
     zone: &'a TimeZone,
+    /// The zone's clocks change.
+    follows_clock: bool,
     len: usize,
 }
 
 impl<'a> Past<'a> {
     pub(super) fn new(history: &'a History, zone: &'a TimeZone) -> Self {
-        Self { history, zone, len: history.len() }
+        Self { history, zone, follows_clock: zone.to_fixed_offset().is_err(), len: history.len() }
     }
 
     /// The past as it was when it had `len` bins.
@@ -83,22 +85,27 @@ impl<'a> Past<'a> {
     /// 09:00 peak stays at 09:00 when the clocks change.
     pub fn cycles_before(self, index: usize, season: usize) -> impl Iterator<Item = usize> + use<'a> {
         let step = self.step().secs();
-        let by_clock = season as i64 * step % Span::DAY.secs() == 0 && self.zone.to_fixed_offset().is_err();
-        let offset =
-            move |index| if by_clock { i64::from(self.zone.to_offset(self.instant(index)).seconds()) } else { 0 };
-        let present = offset(index);
-        (1..=index / season.max(1)).filter_map(move |cycles| {
-            let earlier = index - cycles * season;
-            earlier.checked_add_signed(((present - offset(earlier)) / step) as isize)
+        let by_clock = self.follows_clock && season as i64 * step % Span::DAY.secs() == 0;
+        let offset = move |index| i64::from(self.zone.to_offset(self.instant(index)).seconds());
+        let present = by_clock.then(|| offset(index));
+        let earlier = std::iter::successors(index.checked_sub(season), move |bin| bin.checked_sub(season.max(1)));
+        earlier.filter_map(move |bin| match present {
+            Some(present) => bin.checked_add_signed(((present - offset(bin)) / step) as isize),
+            None => Some(bin),
         })
     }
 
     /// The median load at this point of the last few seasons, which one odd day cannot move.
     pub fn profile(self, index: usize, season: usize) -> Option<f32> {
-        let mut values = [0.0; PROFILE_CYCLES];
-        let earlier = self.cycles_before(index, season).take(PROFILE_CYCLES).filter_map(|bin| self.at(bin));
-        let count = values.iter_mut().zip(earlier).map(|(slot, value)| *slot = value).count();
-        stats::quantile(&mut values[..count], 0.5)
+        // Models ask for this more than for anything else, so the few values are sorted in place, without branches.
+        let (mut sorted, mut count) = ([f32::INFINITY; PROFILE_CYCLES], 0_usize);
+        for mut value in self.cycles_before(index, season).take(PROFILE_CYCLES).filter_map(|bin| self.at(bin)) {
+            for slot in &mut sorted {
+                (*slot, value) = if value < *slot { (value, *slot) } else { (*slot, value) };
+            }
+            count += 1;
+        }
+        Some(f32::midpoint(sorted[count.checked_sub(1)? / 2], sorted[count / 2]))
     }
 
     fn instant(self, index: usize) -> Timestamp {

@@ -9,6 +9,20 @@ pub fn mean(values: impl IntoIterator<Item = f32>) -> Option<f32> {
     (count > 0).then(|| (sum / f64::from(count)) as f32)
 }
 
+/// As `mean` of what is `seen`. Separate running sums let the compiler use vector instructions.
+pub fn mean_of(values: &[f32]) -> Option<f32> {
+    let (mut sums, mut counts) = ([0.0_f32; 8], [0.0_f32; 8]);
+    let mut add = |lane: usize, value: f32| {
+        sums[lane] += if value.is_nan() { 0.0 } else { value };
+        counts[lane] += if value.is_nan() { 0.0 } else { 1.0 };
+    };
+    let (chunks, rest) = values.as_chunks::<8>();
+    chunks.iter().for_each(|chunk| (0..8).for_each(|lane| add(lane, chunk[lane])));
+    rest.iter().enumerate().for_each(|(lane, value)| add(lane, *value));
+    let count: f32 = counts.iter().sum();
+    (count > 0.0).then(|| sums.iter().sum::<f32>() / count)
+}
+
 pub fn peak(values: impl IntoIterator<Item = f32>) -> Option<f32> {
     values.into_iter().reduce(f32::max)
 }
@@ -40,6 +54,7 @@ mod tests {
     fn gaps_count_for_nothing() {
         let values = [4.0, f32::NAN, 1.0, 10.0, 2.0];
         assert_eq!(mean(seen(&values)), Some(4.25));
+        assert_eq!([mean_of(&values.repeat(5)), mean_of(&[f32::NAN])], [Some(4.25), None]);
         assert_eq!(median(seen(&values)), Some(3.0));
         assert_eq!(peak(seen(&values)), Some(10.0));
         assert_eq!(median(seen(&[f32::NAN])), None);

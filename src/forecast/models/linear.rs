@@ -42,7 +42,7 @@ impl Features {
     fn of(&self, past: Past<'_>) -> Option<Vec<f32>> {
         let (last, now) = (past.last()?, past.len() - 1);
         let lags = LAGS.iter().map(|&lag| past.at(now.checked_sub(lag)?));
-        let means = MEANS.iter().map(|&span| stats::mean(stats::seen(past.recent(span))));
+        let means = MEANS.iter().map(|&span| stats::mean_of(past.recent(span)));
         let mut features: Vec<Option<f32>> = lags.chain(means).map(|value| Some(value? - last)).collect();
         features.push(stats::peak(stats::seen(past.recent(MEANS[0]))).map(|peak| peak - last));
         for &season in &self.seasons {

@@ -40,11 +40,11 @@ impl Model for Trailing {
 
 impl Forecaster for Flat {
     fn forecast(&self, past: Past<'_>) -> Option<Vec<f32>> {
-        let recent = stats::seen(past.recent(self.span));
+        let recent = past.recent(self.span);
         let level = match self.summary {
             Trailing::Last => past.last(),
-            Trailing::Peak => stats::peak(recent),
-            Trailing::Mean => stats::mean(recent),
+            Trailing::Peak => stats::peak(stats::seen(recent)),
+            Trailing::Mean => stats::mean_of(recent),
         };
         Some(vec![level?; self.horizon])
     }
