@@ -16,6 +16,7 @@ use crate::{
     source::cluster::{Cache, Scope},
 };
 
+#[derive(Clone)]
 pub struct Listed {
     pub owner: Owner,
     pub generation: i64,
@@ -24,6 +25,8 @@ pub struct Listed {
     shard: Option<String>,
     pub spec: Result<Valid, Fault>,
     pub status: PredictiveScalerStatus,
+    /// The admin's note, if their switch has replaced the mode in `spec`.
+    pub forced_observe: Option<String>,
 }
 
 /// Which scalers this process serves.
@@ -85,7 +88,17 @@ impl Listed {
             shard: object.labels().get(SHARD_LABEL).cloned(),
             spec: spec.map_err(|why| Fault::stalled("InvalidSpec", why)),
             status,
+            forced_observe: None,
         })
+    }
+
+    pub fn forced_to_observe(&self, note: String) -> Self {
+        let spec = self.spec.clone().map(|spec| Valid { mode: Mode::Observe, ..spec });
+        Self { spec, forced_observe: Some(note), ..self.clone() }
+    }
+
+    pub fn asks_the_same_as(&self, other: &Self) -> bool {
+        (self.generation, &self.forced_observe) == (other.generation, &other.forced_observe)
     }
 
     pub fn active_spec(&self) -> Option<&Valid> {

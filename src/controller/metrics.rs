@@ -52,6 +52,7 @@ pub struct Metrics {
     registry: Registry,
     scalers: Arc<Scalers>,
     leader: Gauge,
+    forced_observe: Gauge,
     pass_intervals: Histogram,
     training_times: Histogram,
     training_failures: Counter,
@@ -75,6 +76,7 @@ impl Default for Metrics {
             registry: Registry::with_prefix("foresail"),
             scalers: Arc::default(),
             leader: Gauge::default(),
+            forced_observe: Gauge::default(),
             pass_intervals: Histogram::new([2.0, 10.0, 16.0, 20.0, 30.0, 60.0]),
             training_times: Histogram::new([0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0]),
             training_failures: Counter::default(),
@@ -82,6 +84,11 @@ impl Default for Metrics {
         };
         let registry = &mut metrics.registry;
         registry.register("leader", "1 while this process may write", metrics.leader.clone());
+        registry.register(
+            "forced_observe",
+            "1 while an admin has every scaler observe",
+            metrics.forced_observe.clone(),
+        );
         registry.register(
             "pass_interval_seconds",
             "The time between two passes over one scaler",
@@ -109,6 +116,10 @@ impl Metrics {
 
     pub fn set_leader(&self, leader: bool) {
         self.leader.set(leader.into());
+    }
+
+    pub fn set_forced_observe(&self, is_on: bool) {
+        self.forced_observe.set(is_on.into());
     }
 
     pub fn passed_after(&self, interval: Duration) {

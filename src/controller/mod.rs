@@ -14,7 +14,7 @@ use kube::{Api, Client, core::DeserializeGuard};
 use listing::Listed;
 pub use listing::Shard;
 pub use process::lease::LeaseName;
-use process::{cleanup, http, lease, supervisor};
+use process::{cleanup, http, lease, supervisor, switch::ObserveSwitch};
 use tokio::{net::TcpListener, sync::Semaphore};
 use tokio_util::sync::CancellationToken;
 
@@ -54,6 +54,7 @@ struct Context {
     scalers: Cache<Listed>,
     metrics: metrics::Metrics,
     health: http::Health,
+    observe_switch: ObserveSwitch,
     trainers: Arc<Semaphore>,
     /// Apart from the trainers, so that a saved forecast does not queue behind trainings.
     restorers: Arc<Semaphore>,
@@ -109,6 +110,7 @@ impl Context {
             sources: Sources::new(client, config.servers.clone()),
             metrics: metrics::Metrics::default(),
             health: http::Health::default(),
+            observe_switch: ObserveSwitch::default(),
             trainers: Arc::new(Semaphore::new(config.trainers)),
             restorers: Arc::new(Semaphore::new(config.trainers)),
             newcomers: Semaphore::new(8),

@@ -6,6 +6,7 @@ mod chaos;
 mod chart;
 mod cluster_api;
 mod drains;
+mod incident;
 mod karpenter;
 mod lying_metrics;
 mod models;

@@ -7,6 +7,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No Foresail process may write, so sizes are frozen.
+      - alert: ForesailForcedToObserve
+        expr: max by (job) (foresail_forced_observe) == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: The Lease has the annotation foresail.dev/observe, so sizes are frozen.
       - alert: ForesailScalerNotReady
         expr: max by (namespace, scaler) (foresail_ready) == 0
         for: 15m

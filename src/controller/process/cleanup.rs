@@ -40,7 +40,10 @@ fn log(released: Result<(), Fault>) {
 async fn release_floor(context: &Context, autoscaler: &Autoscaler) -> Result<(), Fault> {
     let Some(held) = &autoscaler.held else { return Ok(()) };
     let claims = |scaler: &Listed| {
-        scaler.owner.namespace == autoscaler.namespace
+        // Another shard has a switch of its own.
+        let is_switched_off = context.observe_switch.is_on() && context.config.shard.serves(scaler);
+        !is_switched_off
+            && scaler.owner.namespace == autoscaler.namespace
             && scaler
                 .active_spec()
                 .and_then(|spec| spec.target.as_ref())

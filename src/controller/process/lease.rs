@@ -15,6 +15,7 @@ use kube::{
 };
 use tokio::{sync::watch, time::Instant};
 
+use super::switch;
 use crate::{
     controller::Context,
     fault::{ApiError, call},
@@ -69,6 +70,9 @@ impl Elector {
         let (name, identity, gate) =
             (&self.context.config.lease.name, &self.context.config.identity, &self.context.cluster.gate);
         let lease = call(self.api.get_opt(name)).await?;
+        if let Some(lease) = &lease {
+            self.context.observe_switch.follow(lease);
+        }
         let spec = lease.as_ref().and_then(|lease| lease.spec.clone());
         // A Lease that was deleted still protects its last holder until it would have expired.
         if let Some(spec) = spec.filter(|spec| self.seen.as_ref().is_none_or(|(seen, _)| seen != spec)) {
@@ -86,16 +90,16 @@ impl Elector {
         let (sent, params, spec) = (Instant::now(), PostParams::default(), Some(held_by(identity, before)));
         match lease {
             Some(lease) => call(self.api.replace(name, &params, &Lease { spec, ..lease })).await?,
-            None => {
-                call(self.api.create(
-                    &params,
-                    &Lease { metadata: ObjectMeta { name: Some(name.clone()), ..ObjectMeta::default() }, spec },
-                ))
-                .await?
-            }
+            None => call(self.api.create(&params, &Lease { metadata: self.new_metadata(), spec })).await?,
         };
         gate.open_until(sent + WRITE_WINDOW);
         Ok(true)
+    }
+
+    /// Deleting the Lease does not turn the admin's switch off.
+    fn new_metadata(&self) -> ObjectMeta {
+        let annotations = self.context.observe_switch.note().map(|note| [(switch::ANNOTATION.to_owned(), note)].into());
+        ObjectMeta { name: Some(self.context.config.lease.name.clone()), annotations, ..ObjectMeta::default() }
     }
 
     /// Lets the next leader start at once. If this fails, it starts when the lease expires.

@@ -4,3 +4,4 @@ pub mod cleanup;
 pub mod http;
 pub mod lease;
 pub mod supervisor;
+pub mod switch;

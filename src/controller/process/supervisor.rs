@@ -25,6 +25,7 @@ pub async fn run(context: Arc<Context>, leading: watch::Receiver<bool>, shutdown
     while !shutdown.is_cancelled() {
         let was_serving = std::mem::replace(&mut serving, *leading.borrow() && context.synced());
         context.metrics.set_leader(context.cluster.gate.is_open());
+        context.metrics.set_forced_observe(context.observe_switch.is_on());
         if serving != was_serving || changes.has_changed().unwrap_or(false) {
             changes.mark_unchanged();
             let served =

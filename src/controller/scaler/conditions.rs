@@ -3,6 +3,7 @@
 use super::findings::Findings;
 use crate::{
     api::Mode,
+    controller::{Listed, process::switch},
     fault::{Class, Fault},
     forecast::{Choice, Predictor},
     policy::{Limit, Planner},
@@ -30,7 +31,13 @@ fn unless(kind: &'static str, fault: Option<&Fault>, reason: &'static str, messa
     )
 }
 
-pub fn of(findings: &Findings, planner: Option<&Planner>, mode: Mode, schema_fault: Option<&Fault>) -> Vec<Finding> {
+pub fn of(
+    findings: &Findings,
+    planner: Option<&Planner>,
+    scaler: &Listed,
+    schema_fault: Option<&Fault>,
+) -> Vec<Finding> {
+    let mode = scaler.spec.as_ref().map_or(Mode::Active, |spec| spec.mode);
     let (reason, message) = if mode == Mode::Active {
         ("Scaling", "the target follows the decisions")
     } else {
@@ -41,6 +48,7 @@ pub fn of(findings: &Findings, planner: Option<&Planner>, mode: Mode, schema_fau
     let shortfall = findings.shortfall.as_ref().map(|(_, fault)| fault);
     let conditions = [
         Some(unless(READY, findings.fault(), reason, message)),
+        scaler.forced_observe.as_deref().map(forced_observe),
         stalled.map(|fault| finding("Stalled", true, fault.reason, &fault.message)),
         planner.map(|_| unless("MetricsAvailable", metric_fault, "Read", "every metric was read")),
         planner.map(forecasting),
@@ -61,6 +69,11 @@ pub fn of(findings: &Findings, planner: Option<&Planner>, mode: Mode, schema_fau
         schema_fault.map(|fault| finding("SchemaCurrent", false, fault.reason, &fault.message)),
     ];
     conditions.into_iter().flatten().collect()
+}
+
+fn forced_observe(note: &str) -> Finding {
+    let message = format!("every scaler only observes while the operator's Lease has {}={note:?}", switch::ANNOTATION);
+    finding("ForcedObserve", true, "AdminSwitch", message)
 }
 
 fn forecasting(planner: &Planner) -> Finding {

@@ -4,7 +4,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 
 use super::{conditions, findings::Findings};
 use crate::{
-    api::{Change, ForecastStatus, MetricStatus, Mode, PredictiveScalerStatus},
+    api::{Change, ForecastStatus, MetricStatus, PredictiveScalerStatus},
     controller::Listed,
     fault::Fault,
     forecast::{Choice, Outlook, Predictor, Standing},
@@ -43,7 +43,7 @@ pub fn next(
     decisions
         .extend(findings.change.as_ref().map(|change| Change { time: time(now), message: clipped(&change.message) }));
     decisions.drain(..decisions.len().saturating_sub(DECISIONS_KEPT));
-    let (decision, mode) = (findings.decision.as_ref(), scaler.spec.as_ref().map_or(Mode::Active, |spec| spec.mode));
+    let decision = findings.decision.as_ref();
     PredictiveScalerStatus {
         observed_generation: Some(scaler.generation),
         current_replicas: findings.current.map(i64::from),
@@ -59,7 +59,7 @@ pub fn next(
         placeholders: findings.placeholders.map(i64::from),
         // A pool at zero is known only by this, so a pass that fails must not wipe it.
         node_pool: findings.pool.clone().or_else(|| before.node_pool.clone().filter(|_| findings.decision.is_none())),
-        conditions: conditions::of(findings, planner, mode, schema_fault).into_iter().map(condition).collect(),
+        conditions: conditions::of(findings, planner, scaler, schema_fault).into_iter().map(condition).collect(),
     }
 }
 

@@ -43,10 +43,12 @@ struct Worker {
 
 impl Worker {
     fn listed(&self) -> Option<Arc<Listed>> {
-        self.context
-            .scalers
-            .get(&self.owner.namespace, &self.owner.reference.name)
-            .filter(|listed| listed.owner.reference.uid == self.owner.reference.uid)
+        let listed = self.context.scalers.get(&self.owner.namespace, &self.owner.reference.name);
+        let listed = listed.filter(|listed| listed.owner.reference.uid == self.owner.reference.uid)?;
+        Some(match self.context.observe_switch.note() {
+            Some(note) => Arc::new(listed.forced_to_observe(note)),
+            None => listed,
+        })
     }
 
     async fn serve(&self) {
@@ -77,20 +79,20 @@ impl Worker {
                 }
             };
             // The pass took time, and a status is accepted only for the latest version of its object.
-            let latest = self.listed().filter(|latest| latest.generation == listed.generation).unwrap_or(listed);
+            let latest = self.listed().filter(|latest| latest.asks_the_same_as(&listed)).unwrap_or(listed);
             let longest = if findings.is_near_ceiling() { WATCHFUL_TICK } else { USUAL_TICK };
             reporter.report(&latest, findings, scaler.as_ref().map(Scaler::planner)).await;
             turn.take();
 
             let tick = latest.spec.as_ref().map_or(USUAL_TICK, |spec| spec.settings.tick()).min(longest);
-            self.rest(until_next_tick(tick, latest.phase()), scaler.as_mut()).await;
+            self.rest(until_next_tick(tick, latest.phase()), &latest, scaler.as_mut()).await;
         }
         if let (Some(scaler), Some(_)) = (&mut scaler, self.listed()) {
             scaler.save(Occasion::Shutdown).await;
         }
     }
 
-    async fn rest(&self, time: Duration, scaler: Option<&mut Scaler>) {
+    async fn rest(&self, time: Duration, listed: &Listed, scaler: Option<&mut Scaler>) {
         let background = async {
             if let Some(scaler) = scaler {
                 scaler.attend_background().await;
@@ -100,6 +102,7 @@ impl Worker {
         tokio::select! {
             () = tokio::time::sleep(time) => {}
             () = self.wake.notified() => {}
+            () = self.context.observe_switch.moved(listed.forced_observe.as_ref()) => {}
             () = self.stop.cancelled() => {}
             () = background => {}
         }
