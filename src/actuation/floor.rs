@@ -10,11 +10,12 @@ use serde_json::json;
 use super::{
     Autoscaler, Cluster, Owner,
     autoscalers::Flavour,
-    scale::{not_found, patching},
+    managers::{self, patching},
+    scale::not_found,
 };
 use crate::{
     api::TargetRef,
-    fault::{Fault, call, found},
+    fault::{ApiError, Fault, call, found},
 };
 
 const ANNOTATION: &str = "foresail.dev/floor";
@@ -110,7 +111,37 @@ impl Floor {
             json!({"resourceVersion": self.object.resource_version(), "annotations": {ANNOTATION: annotation}});
         let patch = Patch::Merge(json!({"metadata": metadata, "spec": {self.flavour.minimum.0: minimum}}));
         let written = cluster.gate.write(self.api.patch(&self.summary.reference.name, &patching(), &patch)).await;
-        written.map(drop).map_err(|error| error.fault(format!("set the minimum of {}", self.summary.reference)))
+        let written = written.map_err(|error| error.fault(format!("set the minimum of {}", self.summary.reference)))?;
+        // The minimum is set whatever comes of this, and the next pass sees to a record that was left.
+        if let Err(error) = self.hand_back(cluster, written).await {
+            tracing::debug!(error = error.message, "Foresail is still on record for the minimum");
+        }
+        Ok(())
+    }
+
+    pub async fn stay_off_the_record(&self, cluster: &Cluster) -> Result<(), Fault> {
+        let handed_back = self.hand_back(cluster, self.object.clone()).await;
+        handed_back.map_err(|error| error.fault(format!("give up the minimum of {}", self.summary.reference)))
+    }
+
+    /// A write takes the field from its owner, whose next server-side apply, such as Helm 4's, would then conflict.
+    /// Only a second write, which changes nothing else, can give it back.
+    async fn hand_back(&self, cluster: &Cluster, mut object: DynamicObject) -> Result<(), ApiError> {
+        let (name, mut tries) = (&self.summary.reference.name, 0);
+        while managers::count_managers(&object.metadata).any(managers::is_foresail) {
+            let entries = managers::handed_back(&self.object.metadata, &object.metadata);
+            let metadata = json!({"resourceVersion": object.resource_version(), "managedFields": entries});
+            let patch = Patch::Merge(json!({"metadata": metadata}));
+            tries += 1;
+            match cluster.gate.write(self.api.patch(name, &patching(), &patch)).await {
+                // The other autoscaler reacts to a new minimum with a new status.
+                Err(ApiError { code: ApiError::CONFLICT, .. }) if tries < 3 => {
+                    object = call(self.api.get(name)).await?
+                }
+                written => return written.map(drop),
+            }
+        }
+        Ok(())
     }
 }
 

@@ -5,6 +5,7 @@ pub mod floor;
 mod gate;
 mod kinds;
 mod management;
+mod managers;
 pub mod pool;
 mod reverts;
 pub mod room;
@@ -198,6 +199,7 @@ impl Target {
             }
             (Lever::Scale(scale), _) if resized.is_some() => scale.set(cluster, wish.desired).await?,
             (Lever::Floor(floor, _), _) if resized.is_some() => floor.set(cluster, owner, wish.desired).await?,
+            (Lever::Floor(floor, _), _) => floor.stay_off_the_record(cluster).await?,
             _ => {}
         }
         Ok(Outcome { resized, ..Outcome::default() })

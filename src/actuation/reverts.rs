@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::{
     Cluster,
     management::Location,
-    scale::{FIELD_MANAGER, count_managers},
+    managers::{count_managers, is_foresail},
 };
 use crate::{
     api::TargetRef,
@@ -59,7 +59,7 @@ async fn other_manager(cluster: &Cluster, namespace: &str, target: &TargetRef) -
     let Location { client, namespace } = cluster.locate(namespace, target).await.ok()?;
     let api = cluster.kinds.find(&client, target).await.ok()?.api(&client, &namespace);
     let object = call(api.get_metadata(&target.name)).await.ok()?;
-    let others = count_managers(&object.metadata).filter(|entry| entry.manager.as_deref() != Some(FIELD_MANAGER));
+    let others = count_managers(&object.metadata).filter(|entry| !is_foresail(entry));
     others.max_by_key(|entry| entry.time.clone())?.manager.clone()
 }
 

@@ -1,26 +1,21 @@
 //! Anything with a `/scale` subresource.
 
-use k8s_openapi::{
-    api::autoscaling::v1::Scale,
-    apimachinery::pkg::apis::meta::v1::{FieldsV1, ManagedFieldsEntry, ObjectMeta},
-};
+use k8s_openapi::api::autoscaling::v1::Scale;
 use kube::{
     Api,
-    api::{DynamicObject, Patch, PatchParams},
+    api::{DynamicObject, Patch},
 };
 use serde_json::json;
 
-use super::{Cluster, management::Location};
+use super::{
+    Cluster,
+    management::Location,
+    managers::{count_managers, is_foresail, patching},
+};
 use crate::{
     api::TargetRef,
     fault::{ApiError, Fault, call, found},
 };
-
-pub const FIELD_MANAGER: &str = "foresail";
-
-pub fn patching() -> PatchParams {
-    PatchParams { field_manager: Some(FIELD_MANAGER.to_owned()), ..PatchParams::default() }
-}
 
 #[derive(Clone)]
 pub struct ScaleObject {
@@ -115,19 +110,12 @@ impl ScaleObject {
     /// `None` if the object has no record of who set the count, or is of a kind that the operator may not read.
     pub async fn was_set_by_foresail(&self) -> Option<bool> {
         let object = call(self.api.get_metadata(&self.reference.name)).await.ok()?;
-        count_managers(&object.metadata).map(|entry| entry.manager.as_deref() == Some(FIELD_MANAGER)).max()
+        count_managers(&object.metadata).map(is_foresail).max()
     }
 
     pub async fn object(&self) -> Result<DynamicObject, Fault> {
         call(self.api.get(&self.reference.name)).await.map_err(|error| error.fault(format!("read {}", self.reference)))
     }
-}
-
-/// The writers on record for an object's count or minimum.
-pub fn count_managers(metadata: &ObjectMeta) -> impl Iterator<Item = &ManagedFieldsEntry> {
-    const COUNTS: [&str; 3] = ["f:replicas", "f:minReplicas", "f:minReplicaCount"];
-    let has_count = |fields: &FieldsV1| COUNTS.iter().any(|count| fields.0["f:spec"].get(count).is_some());
-    metadata.managed_fields.iter().flatten().filter(move |entry| entry.fields_v1.as_ref().is_some_and(has_count))
 }
 
 pub fn not_found(namespace: &str, reference: &TargetRef) -> Fault {

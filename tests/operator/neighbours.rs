@@ -102,3 +102,33 @@ fn a_vertical_autoscaler_is_named_while_it_changes_the_same_resource() {
     stage.apply(&[with(vertical, memory_only)]);
     until("the condition to go", || stage.status("web"), |status| condition(status, "Interference").is_null());
 }
+
+#[test]
+fn helm_upgrades_a_release_whose_minimum_is_raised() {
+    let stage = Stage::new("helm-owner");
+    let chart = tempfile::tempdir().unwrap();
+    std::fs::create_dir(chart.path().join("templates")).unwrap();
+    std::fs::write(chart.path().join("Chart.yaml"), "{apiVersion: v2, name: shop, version: 1.0.0}").unwrap();
+    let upgrade = |hpa: serde_json::Value| {
+        std::fs::write(chart.path().join("templates/hpa.yaml"), serde_yaml::to_string(&hpa).unwrap()).unwrap();
+        let arguments = ["upgrade", "--install", "shop", chart.path().to_str().unwrap(), "--namespace", "helm-owner"];
+        stage.cluster.helm(&arguments, "").unwrap();
+    };
+    let autoscaler = || stage.get("horizontalpodautoscalers/web");
+    let is_raised_for_helm = |hpa: &serde_json::Value| {
+        let mut entries = hpa["metadata"]["managedFields"].as_array().unwrap().iter();
+        let owner = entries.find(|entry| entry["fieldsV1"]["f:spec"]["f:minReplicas"].is_object());
+        hpa["spec"]["minReplicas"] == 6 && owner.is_some_and(|owner| owner["manager"] == "helm")
+    };
+    upgrade(hpa("web", 1_000, 2, 10));
+    let feeding = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
+    stage.apply(&[deployment("web", 2), load("web", 0, &[4.5]), scaler("web", feeding)]);
+    let _operator = stage.install("").start();
+    until("a raised minimum that is still Helm's", autoscaler, is_raised_for_helm);
+
+    upgrade(hpa("web", 1_000, 3, 12));
+    assert_eq!(autoscaler()["spec"]["maxReplicas"], 12);
+    until("the minimum to be raised again", autoscaler, is_raised_for_helm);
+    stage.delete("predictivescalers/web");
+    becomes(|| autoscaler()["spec"]["minReplicas"].clone(), 3);
+}

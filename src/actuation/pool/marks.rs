@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::cluster_api;
 use crate::{
-    actuation::{Cluster, scale::patching},
+    actuation::{Cluster, managers::patching},
     fault::{Fault, OUTDATED, call, found},
     policy::nodes::{DRAINING_TAINT, Host, Mark, Stage},
     source::cluster::hosts::{MARK_ANNOTATION, STANDBY_LABEL, host_of},

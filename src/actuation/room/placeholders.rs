@@ -7,7 +7,7 @@ use kube::{
 use serde_json::{Value, json};
 
 use crate::{
-    actuation::{Cluster, Owner, kinds, scale::FIELD_MANAGER},
+    actuation::{Cluster, Owner, kinds, managers::FIELD_MANAGER},
     api::Placeholder,
     fault::{Fault, call, found},
     policy::nodes::Resources,

@@ -8,10 +8,7 @@ use serde_json::json;
 
 use super::{api, version};
 use crate::{
-    actuation::{
-        Cluster,
-        scale::{ScaleObject, patching},
-    },
+    actuation::{Cluster, managers::patching, scale::ScaleObject},
     fault::{Fault, call},
     policy::nodes::{Host, Release},
 };

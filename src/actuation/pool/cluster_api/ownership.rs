@@ -2,7 +2,7 @@
 
 use kube::{ResourceExt, api::DynamicObject};
 
-use crate::{actuation::scale::count_managers, api::TargetRef, fault::Fault, policy::nodes::Host};
+use crate::{actuation::managers::count_managers, api::TargetRef, fault::Fault, policy::nodes::Host};
 
 const OTHER_AUTOSCALERS: [&str; 2] =
     ["cluster.x-k8s.io/cluster-api-autoscaler-node-group-max-size", "cluster.x-k8s.io/replicas-managed-by"];
