@@ -1,6 +1,12 @@
 //! Prometheus as people run it: behind TLS, passwords and tenant gateways, and with long histories.
 
-use std::process::Command;
+use std::{
+    process::Command,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+};
 
 use serde_json::json;
 
@@ -102,4 +108,34 @@ fn an_oversized_reply_is_refused_with_its_limit() {
     let _operator = stage.install(&format!("prometheus: {{servers: {{default: {{url: '{}'}}}}}}", server.url)).start();
     until("the refusal", || stage.status("web")["metrics"][0]["error"].to_string(), |error| error.contains("MiB"));
     assert_eq!(stage.replicas("deployments/web"), 3);
+}
+
+#[test]
+fn optional_parameters_are_sent_until_the_server_refuses_them() {
+    let stage = Stage::new("strict");
+    let prometheus = Prometheus::with_history(stage.cluster, &Recording::default());
+    let gateway = Proxy::start(&prometheus.url, None);
+    let has_options =
+        |request: &Request| ["partial_response=", "limit="].iter().any(|name| request.body.contains(name));
+    let wrong = scaler(
+        "wrong",
+        "mode: Observe, scaleTargetRef: {name: web}, metrics: [{prometheus: {query: 'sum(', unitCapacity: 1}}]",
+    );
+    stage.apply(&[deployment("web", 1), wrong]);
+    let _operator = stage.install(&format!("prometheus: {{servers: {{default: {{url: '{}'}}}}}}", gateway.url)).start();
+    stage.await_reason("wrong", "Ready", "BadQuery");
+    stage.delete("predictivescalers/wrong");
+    stage.apply(&[scaler("web", QUERY)]);
+    becomes(|| stage.replicas("deployments/web"), 4);
+    assert!(gateway.passed().iter().filter(|request| request.status == 200).all(has_options));
+
+    let refusals = Arc::new(AtomicUsize::new(0));
+    let counter = refusals.clone();
+    gateway.intercept(move |request| {
+        counter.fetch_add(has_options(request).into(), Ordering::Relaxed);
+        has_options(request).then(|| (400, "unknown field".to_owned()))
+    });
+    stage.patch("predictivescalers/web", "spec: {metrics: [{prometheus: {query: vector(60), unitCapacity: 10}}]}");
+    becomes(|| stage.replicas("deployments/web"), 8);
+    stays(|| refusals.load(Ordering::Relaxed), refusals.load(Ordering::Relaxed), 3);
 }

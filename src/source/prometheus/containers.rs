@@ -31,7 +31,7 @@ impl Server {
         let (mut samples, mut warning) = (Samples::new(), None);
         for pods in pods.chunks(PODS_AT_ONCE) {
             let series = promql::pod_series(resource, namespace, pods, &self.matchers);
-            let reply = self.ask("api/v1/query", &format!("{series}[{FRESH}]"), &[], PATIENCE).await?;
+            let reply = self.ask("api/v1/query", &format!("{series}[{FRESH}]"), &[], None, PATIENCE).await?;
             samples.extend(by_pod(&reply.series, resource, self.rate_window.min(SMOOTHING)));
             warning = warning.or(reply.warning);
         }
@@ -40,8 +40,7 @@ impl Server {
 
     /// The usual time between two samples of these series. `None` if none is being scraped.
     pub async fn scrape_interval(&self, series: &str) -> Result<Option<Span>, Fault> {
-        let limit = [("limit", "10".to_owned())];
-        let reply = self.ask("api/v1/query", &format!("{series}[{FRESH}]"), &limit, PATIENCE).await?;
+        let reply = self.ask("api/v1/query", &format!("{series}[{FRESH}]"), &[], Some(10), PATIENCE).await?;
         let pairs = reply.series.iter().flat_map(|series| series.samples.windows(2));
         let usual = stats::median(pairs.map(|pair| (pair[1].0 - pair[0].0) as f32));
         Ok(usual.map(|seconds| Span::seconds(seconds.round().clamp(1.0, FRESH.secs() as f32) as i64)))

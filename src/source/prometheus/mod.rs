@@ -5,12 +5,17 @@ mod containers;
 mod proxied;
 mod reply;
 
-use std::{ops::Range, path::Path, time::Duration};
+use std::{
+    ops::Range,
+    path::Path,
+    sync::atomic::{AtomicBool, Ordering},
+    time::Duration,
+};
 
 use anyhow::{Context, ensure};
 pub use config::ServerConfig;
 use reply::Reply;
-use reqwest::{Certificate, Client, Identity, Url, header::HeaderName, redirect::Policy};
+use reqwest::{Certificate, Client, Identity, StatusCode, Url, header::HeaderName, redirect::Policy};
 use tokio::sync::Semaphore;
 
 use super::promql::Matchers;
@@ -24,6 +29,8 @@ const CHUNK: Bin = 5_000;
 const RANGE_PATIENCE: Duration = Duration::from_secs(120);
 const MOST_RANGE_QUERIES: usize = 4;
 const MOST_REPLY_BYTES: usize = 8 << 20;
+/// Two series are enough to know that there are too many.
+const ONE_SERIES: Option<u32> = Some(2);
 
 pub struct Server {
     name: String,
@@ -35,6 +42,7 @@ pub struct Server {
     pub rate_window: Span,
     pub matchers: Matchers,
     range_queries: Semaphore,
+    refuses_optional_params: AtomicBool,
 }
 
 /// The answer to an instant query. Its time and value are absent when no series matches.
@@ -45,7 +53,7 @@ pub struct Answer {
 }
 
 impl Server {
-    pub fn new(name: &str, mut config: ServerConfig) -> anyhow::Result<Self> {
+    pub fn new(name: &str, config: ServerConfig) -> anyhow::Result<Self> {
         let url = Url::parse(&format!("{}/", config.url.trim_end_matches('/')))
             .ok()
             .filter(|url| url.scheme().starts_with("http"));
@@ -75,8 +83,6 @@ impl Server {
         client = client.default_headers(
             config.headers.iter().map(header).collect::<Result<_, _>>().context("a header is not valid")?,
         );
-        // Thanos would otherwise answer with whatever part of the data it could reach.
-        config.params.entry("partial_response".into()).or_insert("false".into());
         let rate_window = config.rate_window.as_deref().unwrap_or("2m").parse().context("rateWindow")?;
         let is_label = |name: &str| {
             name.starts_with(|c: char| !c.is_ascii_digit())
@@ -94,13 +100,14 @@ impl Server {
             proxy: None,
             rate_window,
             range_queries: Semaphore::new(MOST_RANGE_QUERIES),
+            refuses_optional_params: AtomicBool::new(false),
         })
     }
 
     /// By default at the server's present time.
     pub async fn instant(&self, query: &str, at: Option<f64>) -> Result<Answer, Fault> {
-        let form: Vec<_> = at.map(|at| ("time", at.to_string())).into_iter().chain([one_series()]).collect();
-        let reply = self.ask("api/v1/query", query, &form, PATIENCE).await?;
+        let form: Vec<_> = at.map(|at| ("time", at.to_string())).into_iter().collect();
+        let reply = self.ask("api/v1/query", query, &form, ONE_SERIES, PATIENCE).await?;
         let sample = match *reply.only()? {
             [] => None,
             [sample] if is_load(sample.1) => Some(sample),
@@ -129,9 +136,8 @@ impl Server {
                 ("start", time(first)),
                 ("end", time((first + CHUNK).min(bins.end) - 1)),
                 ("step", step.secs().to_string()),
-                one_series(),
             ];
-            let reply = self.ask("api/v1/query_range", query, &range, RANGE_PATIENCE).await?;
+            let reply = self.ask("api/v1/query_range", query, &range, ONE_SERIES, RANGE_PATIENCE).await?;
             let samples = reply.only()?;
             reply.warning.clone().map_or(Ok(()), Err)?;
             for &(at, value) in samples {
@@ -149,14 +155,46 @@ impl Server {
         Ok(values)
     }
 
-    async fn ask(&self, path: &str, query: &str, more: &[(&str, String)], patience: Duration) -> Result<Reply, Fault> {
+    async fn ask(
+        &self,
+        path: &str,
+        query: &str,
+        more: &[(&str, String)],
+        limit: Option<u32>,
+        patience: Duration,
+    ) -> Result<Reply, Fault> {
         let more = more.iter().map(|(name, value)| (*name, value.as_str()));
         let form: Vec<(&str, &str)> = std::iter::once(("query", query)).chain(more).collect();
         let named = |fault: Fault| Fault { message: format!("Prometheus {}: {}", self.name, fault.message), ..fault };
-        let sent = self.send(path, &form, patience).await;
+        let sent = self.send_with_options(path, &form, limit, patience).await;
         let (status, body) = sent.map_err(|why| named(Fault::transient("PrometheusUnavailable", why)))?;
         let reply = reply::parse(status, &body).map_err(named)?;
         Ok(Reply { warning: reply.warning.map(named), ..reply })
+    }
+
+    /// Adds the parameters that help where they are known. Google's managed Prometheus refuses any that it does not know.
+    async fn send_with_options(
+        &self,
+        path: &str,
+        form: &[(&str, &str)],
+        limit: Option<u32>,
+        patience: Duration,
+    ) -> Result<(u16, Vec<u8>), String> {
+        if !self.refuses_optional_params.load(Ordering::Relaxed) {
+            let limit = limit.map(|limit| limit.to_string());
+            // Thanos would otherwise answer with whatever part of the data it could reach.
+            let mut options = vec![("partial_response", "false")];
+            options.extend(limit.as_deref().map(|limit| ("limit", limit)));
+            options.retain(|(name, _)| !self.config.params.contains_key(*name));
+            let (status, body) = self.send(path, &[form, &options].concat(), patience).await?;
+            if status != StatusCode::BAD_REQUEST {
+                return Ok((status, body));
+            }
+        }
+        let (status, body) = self.send(path, form, patience).await?;
+        // A query that is wrong in itself says nothing about the server.
+        self.refuses_optional_params.fetch_or(status == StatusCode::OK, Ordering::Relaxed);
+        Ok((status, body))
     }
 
     async fn send(&self, path: &str, form: &[(&str, &str)], patience: Duration) -> Result<(u16, Vec<u8>), String> {
@@ -192,11 +230,6 @@ impl Server {
         }
         Ok((response.status().as_u16(), body))
     }
-}
-
-/// Two series are enough to know that there are too many.
-fn one_series() -> (&'static str, String) {
-    ("limit", "2".to_owned())
 }
 
 fn is_load(value: f64) -> bool {
