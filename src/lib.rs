@@ -4,6 +4,7 @@
 
 mod actuation;
 mod api;
+mod backoff;
 mod backtest;
 mod cli;
 mod controller;

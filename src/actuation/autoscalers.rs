@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     api::{Rule, TargetRef},
-    source::cluster::{Cache, Polled, Scope},
+    source::cluster::{Cache, Freshness, Polled, Scope},
 };
 
 /// The fields in which the two kinds differ.
@@ -111,8 +111,8 @@ impl Autoscalers {
         }
     }
 
-    pub fn synced(&self) -> bool {
-        self.hpas.synced() && self.scaled_objects.synced()
+    pub fn freshness(&self, namespace: Option<&str>) -> Freshness {
+        if self.scaled_objects.synced() { self.hpas.freshness(namespace) } else { Freshness::Missing }
     }
 
     pub fn all(&self) -> Vec<Arc<Autoscaler>> {

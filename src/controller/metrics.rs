@@ -52,6 +52,7 @@ pub struct Metrics {
     registry: Registry,
     scalers: Arc<Scalers>,
     leader: Gauge,
+    unlisted: Gauge,
     forced_observe: Gauge,
     pass_intervals: Histogram,
     training_times: Histogram,
@@ -76,6 +77,7 @@ impl Default for Metrics {
             registry: Registry::with_prefix("foresail"),
             scalers: Arc::default(),
             leader: Gauge::default(),
+            unlisted: Gauge::default(),
             forced_observe: Gauge::default(),
             pass_intervals: Histogram::new([2.0, 10.0, 16.0, 20.0, 30.0, 60.0]),
             training_times: Histogram::new([0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0]),
@@ -84,6 +86,11 @@ impl Default for Metrics {
         };
         let registry = &mut metrics.registry;
         registry.register("leader", "1 while this process may write", metrics.leader.clone());
+        registry.register(
+            "namespaces_unlisted",
+            "Served namespaces whose lists fail; 1 for all",
+            metrics.unlisted.clone(),
+        );
         registry.register(
             "forced_observe",
             "1 while an admin has every scaler observe",
@@ -120,6 +127,10 @@ impl Metrics {
 
     pub fn set_forced_observe(&self, is_on: bool) {
         self.forced_observe.set(is_on.into());
+    }
+
+    pub fn set_unlisted(&self, namespaces: usize) {
+        self.unlisted.set(namespaces as i64);
     }
 
     pub fn passed_after(&self, interval: Duration) {

@@ -23,7 +23,7 @@ use crate::{
     forecast::Method,
     series::Span,
     source::{
-        cluster::{Cache, PodFacts, Scope, Surroundings, hosts::host_of},
+        cluster::{Cache, Freshness, PodFacts, Scope, Surroundings, hosts::host_of},
         meter::Sources,
         prometheus::Server,
     },
@@ -118,12 +118,21 @@ impl Context {
         }
     }
 
-    fn synced(&self) -> bool {
-        self.scalers.synced()
-            && self.cluster.pods.synced()
-            && self.cluster.hosts.synced()
-            && self.cluster.surroundings.synced()
-            && self.cluster.autoscalers.synced()
+    /// The worst state of the watches that a namespace's scalers rely on.
+    fn freshness(&self, namespace: Option<&str>) -> Freshness {
+        let Cluster { pods, hosts, surroundings, autoscalers, .. } = &self.cluster;
+        let namespaced = self.scalers.freshness(namespace).min(pods.freshness(namespace));
+        namespaced.min(autoscalers.freshness(namespace)).min(hosts.freshness(None)).min(surroundings.freshness())
+    }
+
+    /// Of each served namespace, or of the whole cluster.
+    fn freshnesses(&self) -> Vec<Freshness> {
+        self.config.scope.parts().into_iter().map(|part| self.freshness(part)).collect()
+    }
+
+    /// One namespace is enough, so that another which was deleted stops nothing.
+    fn can_list(&self) -> bool {
+        self.freshnesses().contains(&Freshness::Current)
     }
 }
 

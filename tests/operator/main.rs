@@ -8,6 +8,7 @@ mod cluster_api;
 mod drains;
 mod incident;
 mod karpenter;
+mod lists;
 mod lying_metrics;
 mod models;
 mod neighbours;

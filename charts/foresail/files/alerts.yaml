@@ -13,6 +13,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The Lease has the annotation foresail.dev/observe, so sizes are frozen.
+      - alert: ForesailCannotList
+        expr: max by (job) (foresail_namespaces_unlisted) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: A Foresail process cannot list what it serves; its log names the path and the cause.
       - alert: ForesailScalerNotReady
         expr: max by (namespace, scaler) (foresail_ready) == 0
         for: 15m

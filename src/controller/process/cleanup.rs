@@ -19,7 +19,7 @@ const INTERVAL: Duration = Duration::from_secs(2);
 pub async fn run(context: Arc<Context>) {
     loop {
         tokio::time::sleep(INTERVAL).await;
-        if !(context.cluster.gate.is_open() && context.synced()) {
+        if !(context.cluster.gate.is_open() && context.can_list()) {
             continue;
         }
         for autoscaler in context.cluster.autoscalers.all() {

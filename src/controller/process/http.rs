@@ -65,7 +65,7 @@ async fn health(State(context): State<Arc<Context>>) -> impl IntoResponse {
 async fn readiness(State(context): State<Arc<Context>>) -> impl IntoResponse {
     verdict(&[
         (context.health.is_in_touch(), "the Lease cannot be read or renewed; see the log\n"),
-        (context.synced(), "the first lists have not arrived; check that the CRDs are installed, and see the log\n"),
+        (context.can_list(), "lists fail or have not arrived; check that the CRDs are installed, and see the log\n"),
     ])
 }
 

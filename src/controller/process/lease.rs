@@ -17,6 +17,7 @@ use tokio::{sync::watch, time::Instant};
 
 use super::switch;
 use crate::{
+    backoff::Backoff,
     controller::Context,
     fault::{ApiError, call},
 };
@@ -24,6 +25,8 @@ use crate::{
 const DURATION: Duration = Duration::from_secs(15);
 const WRITE_WINDOW: Duration = Duration::from_secs(10);
 const RETRY: Duration = Duration::from_secs(2);
+/// A leader whose lists fail in this many rounds yields. That is longer than they take to recover from an outage.
+const BLIND_ROUNDS: u32 = 15;
 
 #[derive(Clone, Debug)]
 pub struct LeaseName {
@@ -37,12 +40,14 @@ pub struct Elector {
     /// The Lease as last seen, and since when it has been so.
     seen: Option<(LeaseSpec, Instant)>,
     leading: watch::Sender<bool>,
+    /// The latest rounds in which the Lease could be read and nothing could be listed.
+    blind_rounds: u32,
 }
 
 impl Elector {
     pub fn new(context: Arc<Context>) -> Self {
         let api = Api::namespaced(context.cluster.client.clone(), &context.config.lease.namespace);
-        Self { context, api, seen: None, leading: watch::Sender::new(false) }
+        Self { context, api, seen: None, leading: watch::Sender::new(false), blind_rounds: 0 }
     }
 
     /// True from winning until another holder is seen. In between the gate may shut, while scalers go on measuring.
@@ -51,6 +56,8 @@ impl Elector {
     }
 
     pub async fn campaign(&mut self) {
+        let mut failures = Backoff::default();
+        self.await_first_lists().await;
         loop {
             let round = self.round().await;
             self.context.health.beat(round.is_ok());
@@ -59,9 +66,21 @@ impl Elector {
                     tracing::info!(leading, "the lease changed hands")
                 }
                 Ok(_) | Err(ApiError { code: ApiError::CONFLICT, .. }) => {}
-                Err(error) => tracing::warn!(error = error.message, "could not read or renew the lease"),
+                // The rounds keep their pace, since nothing is scaled until one succeeds.
+                Err(error) if failures.fail(std::time::Instant::now()).is_worth_logging => {
+                    tracing::warn!(error = error.message, "could not read or renew the lease")
+                }
+                Err(_) => {}
             }
             tokio::time::sleep(RETRY).await;
+        }
+    }
+
+    /// They usually come at once, and a round without them would be lost.
+    async fn await_first_lists(&self) {
+        let started = Instant::now();
+        while !self.context.can_list() && started.elapsed() < RETRY {
+            tokio::time::sleep(RETRY / 100).await;
         }
     }
 
@@ -85,6 +104,14 @@ impl Elector {
             if since.elapsed() < DURATION {
                 return Ok(false);
             }
+        }
+
+        self.blind_rounds = if self.context.can_list() { 0 } else { self.blind_rounds.saturating_add(1) };
+        let tolerated = if *self.leading.borrow() { BLIND_ROUNDS } else { 0 };
+        if self.blind_rounds > tolerated {
+            // The Lease runs out, and a process that can list takes it.
+            gate.close();
+            return Ok(false);
         }
 
         let (sent, params, spec) = (Instant::now(), PostParams::default(), Some(held_by(identity, before)));

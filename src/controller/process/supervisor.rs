@@ -5,7 +5,10 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 use tokio::sync::{Notify, watch};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use crate::controller::{Context, Listed, scaler::worker};
+use crate::{
+    controller::{Context, Listed, scaler::worker},
+    source::cluster::Freshness,
+};
 
 /// How long workers get to save at shutdown. The chart's grace period is longer.
 const LAST_SAVE: Duration = Duration::from_secs(45);
@@ -21,15 +24,20 @@ struct Running {
 pub async fn run(context: Arc<Context>, leading: watch::Receiver<bool>, shutdown: CancellationToken) {
     let (tasks, mut running) = (TaskTracker::new(), HashMap::<String, Running>::new());
     let mut changes = context.scalers.changes();
-    let mut serving = false;
+    let mut before = None;
     while !shutdown.is_cancelled() {
-        let was_serving = std::mem::replace(&mut serving, *leading.borrow() && context.synced());
+        let (is_leading, freshnesses) = (*leading.borrow(), context.freshnesses());
         context.metrics.set_leader(context.cluster.gate.is_open());
         context.metrics.set_forced_observe(context.observe_switch.is_on());
-        if serving != was_serving || changes.has_changed().unwrap_or(false) {
+        context.metrics.set_unlisted(freshnesses.iter().filter(|each| **each != Freshness::Current).count());
+        let now = Some((is_leading, freshnesses));
+        if now != before || changes.has_changed().unwrap_or(false) {
             changes.mark_unchanged();
-            let served =
-                context.scalers.all().into_iter().filter(|scaler| serving && context.config.shard.serves(scaler));
+            before = now;
+            let is_listed = |scaler: &Listed| context.freshness(Some(&scaler.owner.namespace)) != Freshness::Missing;
+            let is_served =
+                |scaler: &Arc<Listed>| is_leading && context.config.shard.serves(scaler) && is_listed(scaler);
+            let served = context.scalers.all().into_iter().filter(is_served);
             running = served
                 .map(|scaler| {
                     (scaler.owner.reference.uid.clone(), keep_or_start(&context, &tasks, &mut running, scaler))

@@ -5,6 +5,7 @@ use std::{collections::HashMap, ops::Range, sync::Arc, time::Duration};
 use tokio::{sync::OwnedSemaphorePermit, task::JoinSet, time::Instant};
 
 use crate::{
+    backoff::doubled,
     controller::Context,
     fault::Fault,
     forecast::Trained,
@@ -13,8 +14,9 @@ use crate::{
     source::{measure::Measurement, meter::Meter},
 };
 
-/// How long after a failure the history is asked for again, in ticks.
+/// How long after a failure the history is asked for again, in ticks. Each further failure doubles that.
 const RETRY_TICKS: usize = 4;
+const MOST_DOUBLINGS: u32 = 6;
 
 pub struct Background {
     context: Arc<Context>,
@@ -29,7 +31,7 @@ pub struct Background {
 
 enum Loading {
     UnderWay,
-    Retry(Fault, Instant),
+    Retry { fault: Fault, at: Instant, doublings: u32 },
     Over(Result<(), Fault>),
 }
 
@@ -67,7 +69,7 @@ impl Background {
             let due = self
                 .backfills
                 .get(&metric.key)
-                .is_none_or(|loading| matches!(loading, Loading::Retry(_, at) if Instant::now() >= *at));
+                .is_none_or(|loading| matches!(loading, Loading::Retry { at, .. } if Instant::now() >= *at));
             // A generated query is written from the target, and a target that is missing has its own condition.
             let live = measurements.get(index).and_then(|measurement| measurement.reading.as_ref());
             let Some(backfill) = due.then(|| meter.backfill(index, live)).flatten() else { continue };
@@ -112,7 +114,9 @@ impl Background {
                 Loading::Over(Ok(()))
             }
             Err(fault) if fault.reason != "NoHistory" => {
-                Loading::Retry(fault, Instant::now() + planner.settings().tick().times(RETRY_TICKS).duration())
+                let doublings = self.backfills.get(&key).map_or(0, Loading::next_doublings);
+                let wait = doubled(planner.settings().tick().times(RETRY_TICKS).duration(), doublings);
+                Loading::Retry { fault, at: Instant::now() + wait, doublings }
             }
             result => Loading::Over(result),
         };
@@ -164,7 +168,7 @@ impl Background {
     pub fn history(&self) -> Option<Result<(), Fault>> {
         let outcome = |loading: &Loading| match loading {
             Loading::UnderWay => None,
-            Loading::Retry(fault, _) => Some(Err(fault.clone())),
+            Loading::Retry { fault, .. } => Some(Err(fault.clone())),
             Loading::Over(result) => Some(result.clone()),
         };
         self.backfills.values().filter_map(outcome).reduce(Result::and)
@@ -180,9 +184,13 @@ impl Background {
 }
 
 impl Loading {
+    fn next_doublings(&self) -> u32 {
+        if let Self::Retry { doublings, .. } = self { MOST_DOUBLINGS.min(doublings + 1) } else { 0 }
+    }
+
     /// A retry keeps its fault on show, and is not started again before it has answered.
     fn postpone(&mut self) {
-        if let Self::Retry(_, at) = self {
+        if let Self::Retry { at, .. } = self {
             *at += Duration::from_secs(3_600);
         }
     }

@@ -1,23 +1,12 @@
 //! A watch that keeps a summary of each object in place of the object.
 
-use std::{
-    collections::BTreeMap,
-    fmt::Debug,
-    sync::{Arc, PoisonError, RwLock, RwLockReadGuard},
-};
+use std::{collections::BTreeMap, fmt::Debug, sync::Arc};
 
-use futures::StreamExt;
-use kube::{
-    Api, Resource, ResourceExt,
-    core::DeserializeGuard,
-    runtime::{
-        WatchStreamExt,
-        utils::Backoff,
-        watcher::{self, Event},
-    },
-};
+use kube::{Api, Resource, core::DeserializeGuard};
 use serde::de::DeserializeOwned;
 use tokio::sync::watch;
+
+use super::mirror::{Freshness, Mirror};
 
 /// The namespaces that the operator serves. Empty stands for all.
 #[derive(Clone, Debug, Default)]
@@ -34,14 +23,9 @@ impl Scope {
     }
 }
 
-/// By namespace, then by name.
-type Objects<T> = BTreeMap<String, BTreeMap<String, Arc<T>>>;
-
-/// `None` until the first list has arrived.
-type Part<T> = Arc<RwLock<Option<Objects<T>>>>;
-
 pub struct Cache<T> {
-    parts: Vec<Part<T>>,
+    /// One for the whole cluster, or one for each namespace.
+    mirrors: Vec<Arc<Mirror<T>>>,
     changes: watch::Sender<()>,
 }
 
@@ -55,16 +39,18 @@ impl<T: Send + Sync + 'static> Cache<T> {
         K: Resource + Clone + Debug + DeserializeOwned + Send + 'static,
     {
         let changes = watch::Sender::new(());
-        let start = |api| {
-            let part = Part::default();
-            tokio::spawn(follow(api, summarise.clone(), part.clone(), changes.clone()));
-            part
+        let start = |api: Api<_>| {
+            let mirror = Arc::new(Mirror::of(api.namespace()));
+            tokio::spawn(mirror.clone().follow(api, summarise.clone(), changes.clone()));
+            mirror
         };
-        Self { parts: apis.into_iter().map(start).collect(), changes }
+        Self { mirrors: apis.into_iter().map(start).collect(), changes }
     }
 
-    pub fn synced(&self) -> bool {
-        self.reads().all(|part| part.is_some())
+    /// The worst state of the watches that cover a namespace. `None` stands for the whole cluster.
+    pub fn freshness(&self, namespace: Option<&str>) -> Freshness {
+        let covering = self.mirrors.iter().filter(|mirror| namespace.is_none_or(|name| mirror.covers(name)));
+        covering.map(|mirror| mirror.freshness()).min().unwrap_or(Freshness::Current)
     }
 
     pub fn changes(&self) -> watch::Receiver<()> {
@@ -72,79 +58,21 @@ impl<T: Send + Sync + 'static> Cache<T> {
     }
 
     pub fn all(&self) -> Vec<Arc<T>> {
-        self.reads()
-            .flat_map(|part| {
-                part.iter().flat_map(BTreeMap::values).flat_map(BTreeMap::values).cloned().collect::<Vec<_>>()
-            })
-            .collect()
+        let mut all = Vec::new();
+        for mirror in &self.mirrors {
+            all.extend(mirror.objects().values().flat_map(BTreeMap::values).cloned());
+        }
+        all
     }
 
     pub fn select(&self, namespace: &str, wanted: impl Fn(&T) -> bool) -> Vec<Arc<T>> {
-        let select = |part: RwLockReadGuard<'_, Option<Objects<T>>>| {
-            Some(part.as_ref()?.get(namespace)?.values().filter(|item| wanted(item)).cloned().collect())
+        let select = |mirror: &Arc<Mirror<T>>| {
+            Some(mirror.objects().get(namespace)?.values().filter(|item| wanted(item)).cloned().collect())
         };
-        self.reads().find_map(select).unwrap_or_default()
+        self.mirrors.iter().find_map(select).unwrap_or_default()
     }
 
     pub fn get(&self, namespace: &str, name: &str) -> Option<Arc<T>> {
-        self.reads().find_map(|part| part.as_ref()?.get(namespace)?.get(name).cloned())
-    }
-
-    fn reads(&self) -> impl Iterator<Item = RwLockReadGuard<'_, Option<Objects<T>>>> {
-        self.parts.iter().map(|part| part.read().unwrap_or_else(PoisonError::into_inner))
-    }
-}
-
-async fn follow<K, T>(
-    api: Api<DeserializeGuard<K>>,
-    summarise: impl Fn(K) -> Option<T>,
-    part: Part<T>,
-    changes: watch::Sender<()>,
-) where
-    K: Resource + Clone + Debug + DeserializeOwned + Send + 'static,
-{
-    let url = api.resource_url().to_owned();
-    let put = |objects: &mut Objects<T>, object: DeserializeGuard<K>, exists: bool| {
-        let (namespace, name) = (object.namespace().unwrap_or_default(), object.name_any());
-        let names = objects.entry(namespace.clone()).or_default();
-        match object.0.ok().filter(|_| exists).and_then(&summarise) {
-            Some(summary) => names.insert(name, Arc::new(summary)),
-            None => names.remove(&name),
-        };
-        if names.is_empty() {
-            objects.remove(&namespace);
-        }
-    };
-    let mut events = watcher::watcher(api, watcher::Config::default().page_size(200)).backoff(Retry(0)).boxed();
-    let mut relisted = Objects::new();
-    while let Some(event) = events.next().await {
-        let mut objects = part.write().unwrap_or_else(PoisonError::into_inner);
-        match event {
-            Ok(Event::Init) => relisted.clear(),
-            Ok(Event::InitApply(object)) => put(&mut relisted, object, true),
-            Ok(Event::InitDone) => *objects = Some(std::mem::take(&mut relisted)),
-            Ok(Event::Apply(object)) => put(objects.get_or_insert_default(), object, true),
-            Ok(Event::Delete(object)) => put(objects.get_or_insert_default(), object, false),
-            Err(error) => tracing::warn!(url, %error, "a watch failed and will be retried"),
-        }
-        changes.send_replace(());
-    }
-}
-
-/// The default waits up to a minute, for which scaling would run on old pods after an outage.
-struct Retry(u32);
-
-impl Iterator for Retry {
-    type Item = std::time::Duration;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.0 = (self.0 + 1).min(5);
-        Some(std::time::Duration::from_millis(200 << self.0))
-    }
-}
-
-impl Backoff for Retry {
-    fn reset(&mut self) {
-        self.0 = 0;
+        self.mirrors.iter().find_map(|mirror| mirror.objects().get(namespace)?.get(name).cloned())
     }
 }

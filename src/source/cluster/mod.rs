@@ -2,6 +2,7 @@
 
 mod cache;
 pub mod hosts;
+mod mirror;
 mod pod_facts;
 mod polled;
 pub mod scheduling;
@@ -12,6 +13,7 @@ mod tests;
 use std::sync::Arc;
 
 pub use cache::{Cache, Scope};
+pub use mirror::Freshness;
 pub use pod_facts::{CRASH_LOOP, PodFacts, UNSCHEDULABLE};
 pub use polled::Polled;
 pub use surroundings::Surroundings;

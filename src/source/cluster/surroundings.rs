@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use k8s_openapi::api::{core::v1::Namespace, storage::v1::CSINode};
 use kube::{Api, Client, ResourceExt};
 
-use super::Cache;
+use super::{Cache, Freshness};
 use crate::policy::nodes::{Host, Labels, Namespaces};
 
 pub struct Surroundings {
@@ -24,8 +24,8 @@ impl Surroundings {
         }
     }
 
-    pub fn synced(&self) -> bool {
-        self.namespaces.synced() && self.attach_limits.synced()
+    pub fn freshness(&self) -> Freshness {
+        self.namespaces.freshness(None).min(self.attach_limits.freshness(None))
     }
 
     pub fn namespaces(&self) -> Namespaces {
