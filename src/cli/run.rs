@@ -83,6 +83,9 @@ pub struct Arguments {
     /// Their PriorityClass, which must rank below every real pod
     #[arg(long, value_name = "NAME", default_value = "foresail-placeholder", help_heading = "Node pools")]
     placeholder_priority_class: String,
+    /// Leave their user id to the cluster, as OpenShift requires
+    #[arg(long, help_heading = "Node pools")]
+    placeholder_any_user: bool,
     /// A local volume whose data a drain may lose; a final * stands for any ending; repeat for several
     #[arg(long, value_name = "NAME", help_heading = "Node pools")]
     evictable_volume: Vec<String>,
@@ -147,6 +150,7 @@ impl Arguments {
             placeholders: Placeholders {
                 image: self.placeholder_image,
                 priority_class: self.placeholder_priority_class,
+                any_user: self.placeholder_any_user,
                 for_workloads: self.node_room,
             },
             method,

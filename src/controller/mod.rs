@@ -15,7 +15,7 @@ use listing::Listed;
 pub use listing::Shard;
 pub use process::lease::LeaseName;
 use process::{cleanup, http, lease, supervisor, switch::ObserveSwitch};
-use tokio::{net::TcpListener, sync::Semaphore};
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
@@ -64,7 +64,7 @@ struct Context {
 
 /// Runs until `shutdown`, then saves every scaler and hands the lease back.
 pub async fn run(client: Client, config: Config, shutdown: CancellationToken) -> anyhow::Result<()> {
-    let listener = TcpListener::bind(config.listen)
+    let listener = http::bind(config.listen)
         .await
         .with_context(|| format!("cannot listen on {}; choose another --listen", config.listen))?;
     tracing::info!(address = %listener.local_addr()?, identity = config.identity, device = %config.method.compute, "listening");

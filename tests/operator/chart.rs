@@ -22,9 +22,14 @@ fn older_chart(folder: &Path) -> PathBuf {
 }
 
 fn template(values: &str) -> Result<String, String> {
+    template_with(&[], values)
+}
+
+fn template_with(flags: &[&str], values: &str) -> Result<String, String> {
     run(
         Command::new(part("helm"))
             .args(["template", "--kube-version", "1.37.0", "--values", "-"])
+            .args(flags)
             .arg(project("charts/foresail")),
         values,
     )
@@ -99,6 +104,26 @@ fn misspelt_or_contradictory_values_are_refused() {
             .unwrap_err()
             .contains("add it to namespaces")
     );
+}
+
+#[test]
+fn a_pool_namespace_that_does_not_exist_yet_is_named_with_what_to_do() {
+    let chart = project("charts/foresail");
+    let arguments = ["install", "early", chart.to_str().unwrap(), "--dry-run=server", "--values", "-"];
+    let values = "{crds: {install: false}, nodePools: {namespaces: [not-yet]}}";
+    assert!(Cluster::shared().helm(&arguments, values).unwrap_err().contains("kubectl create namespace not-yet"));
+    template(values).unwrap();
+}
+
+#[test]
+fn openshift_gets_its_dns_port_and_chooses_the_user_of_placeholders() {
+    let values = "{networkPolicy: {enabled: true}, nodeRoom: {enabled: true}}";
+    let openshift = template_with(&["--api-versions", "security.openshift.io/v1"], values).unwrap();
+    let plain = template(values).unwrap();
+    for part in ["port: 5353", "--placeholder-any-user"] {
+        assert!(openshift.contains(part) && !plain.contains(part), "{part}");
+    }
+    assert!(!openshift.contains("runAsUser"));
 }
 
 #[test]

@@ -38,3 +38,7 @@ roleRef: {apiGroup: rbac.authorization.k8s.io, kind: {{ $kind }}, name: {{ inclu
 subjects:
   - {kind: ServiceAccount, name: {{ include "foresail.name" .root }}, namespace: {{ .root.Release.Namespace | quote }}}
 {{- end }}
+
+{{- define "foresail.isOpenShift" -}}
+{{- if .Capabilities.APIVersions.Has "security.openshift.io/v1" }}true{{ end -}}
+{{- end }}

@@ -38,7 +38,7 @@ spec:
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args:
             - run
-            - --listen=0.0.0.0:8080
+            - --listen=[::]:8080
             - --prometheus-config=/etc/foresail/config/prometheus.yaml
             - --device={{ .Values.device }}
             - --save-interval={{ .Values.saveInterval }}
@@ -69,6 +69,9 @@ spec:
             {{- if or .Values.nodePools.namespaces (.Values.nodeRoom).enabled }}
             - --placeholder-image={{ .Values.nodePools.placeholder.image }}
             - --placeholder-priority-class={{ $name }}-placeholder
+            {{- if include "foresail.isOpenShift" . }}
+            - --placeholder-any-user
+            {{- end }}
             {{- end }}
             {{- with .Values.nodePools.evictable }}
             {{- range .volumes }}

@@ -17,6 +17,10 @@ spec:
     - ports:
         - {port: 53, protocol: UDP}
         - {port: 53, protocol: TCP}
+        {{- if include "foresail.isOpenShift" . }}
+        - {port: 5353, protocol: UDP}
+        - {port: 5353, protocol: TCP}
+        {{- end }}
         {{- range .Values.networkPolicy.egressPorts }}
         - {port: {{ . }}, protocol: TCP}
         {{- end }}

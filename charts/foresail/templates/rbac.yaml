@@ -12,5 +12,9 @@ kind: ServiceAccount
 {{- if and $.Values.namespaces (not (has . $.Values.namespaces)) }}
 {{- fail (printf "nodePools.namespaces lists %s, which is not served; add it to namespaces" .) }}
 {{- end }}
+{{- /* Without a cluster, as in helm template, no namespace is found. */}}
+{{- if and (ne . $.Release.Namespace) (lookup "v1" "Namespace" "" "kube-system") (not (lookup "v1" "Namespace" "" .)) }}
+{{- fail (printf "nodePools.namespaces lists %s, which does not exist; first run: kubectl create namespace %s" . .) }}
+{{- end }}
 {{- include "foresail.grant" (dict "root" $ "suffix" "pools" "rules" "foresail.rules.pools" "namespace" .) }}
 {{- end }}

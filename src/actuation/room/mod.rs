@@ -20,6 +20,8 @@ use crate::{
 pub struct Placeholders {
     pub image: String,
     pub priority_class: String,
+    /// Whether the cluster chooses their user id.
+    pub any_user: bool,
     /// Whether a workload's scaler may have them.
     pub for_workloads: bool,
 }

@@ -157,6 +157,10 @@ pub fn template(cluster: &Cluster, owner: &Owner, requests: &Resources, limits: 
             limits.0.insert(resource.clone(), *request);
         }
     }
+    let mut security = json!({"runAsNonRoot": true, "seccompProfile": {"type": "RuntimeDefault"}});
+    if !cluster.placeholders.any_user {
+        security["runAsUser"] = 65_535.into();
+    }
     json!({
         "metadata": {"labels": {PLACEHOLDER_LABEL: owner.reference.uid}, "annotations": {"sidecar.istio.io/inject": "false", "linkerd.io/inject": "disabled"}},
         "spec": {
@@ -164,7 +168,7 @@ pub fn template(cluster: &Cluster, owner: &Owner, requests: &Resources, limits: 
             "terminationGracePeriodSeconds": 0,
             "automountServiceAccountToken": false,
             "enableServiceLinks": false,
-            "securityContext": {"runAsNonRoot": true, "runAsUser": 65_535, "seccompProfile": {"type": "RuntimeDefault"}},
+            "securityContext": security,
             "containers": [{
                 "name": "pause",
                 "image": cluster.placeholders.image,

@@ -1,6 +1,11 @@
 //! `/metrics`, `/healthz` and `/readyz`.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    io,
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    sync::Arc,
+    time::Duration,
+};
 
 use axum::{
     Router,
@@ -43,6 +48,16 @@ impl Health {
 
     fn is_in_touch(&self) -> bool {
         self.contact.borrow().is_some_and(|contact| contact.elapsed() < OUT_OF_TOUCH)
+    }
+}
+
+/// `[::]` takes both families of address, or IPv4 alone on a kernel without IPv6.
+pub async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+    match TcpListener::bind(address).await {
+        Err(error) if address.ip() == Ipv6Addr::UNSPECIFIED && error.kind() != io::ErrorKind::AddrInUse => {
+            TcpListener::bind((Ipv4Addr::UNSPECIFIED, address.port())).await
+        }
+        bound => bound,
     }
 }
 
