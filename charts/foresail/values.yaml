@@ -18,6 +18,10 @@ crds:
 # The namespaces to serve. Empty serves all. With a list, the operator gets rights in those alone.
 namespaces: []
 
+# What workloads' scalers may resize, such as [deployments.apps, rollouts.argoproj.io]. The operator gets rights to those alone.
+# Empty allows every kind with a /scale, except those that are named like machines or nodes.
+scaleTargets: []
+
 # Each name gets its own Deployment and Lease, and serves the scalers labelled foresail.dev/shard=NAME.
 # The main Deployment serves all others.
 shards: []

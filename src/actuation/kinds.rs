@@ -19,7 +19,7 @@ pub struct Kinds(Mutex<BTreeMap<(String, String), Kind>>);
 
 #[derive(Clone)]
 pub struct Kind {
-    resource: ApiResource,
+    pub resource: ApiResource,
     pub scalable: bool,
     pub namespaced: bool,
 }

@@ -1,5 +1,6 @@
 //! The things that get resized: a `/scale` object, another autoscaler's minimum, or a node pool.
 
+mod allowed;
 mod autoscalers;
 pub mod floor;
 mod gate;
@@ -13,6 +14,7 @@ mod scale;
 mod vertical;
 mod workload;
 
+pub use allowed::AllowedTargets;
 pub use autoscalers::{Autoscaler, Autoscalers, workload_of};
 use floor::Floor;
 pub use gate::Gate;
@@ -41,6 +43,7 @@ pub struct Cluster {
     pub client: Client,
     pub gate: Gate,
     pub kinds: Kinds,
+    pub allowed_targets: AllowedTargets,
     pub pods: Cache<PodFacts>,
     pub hosts: Cache<Host>,
     pub surroundings: Surroundings,

@@ -46,7 +46,7 @@ impl ScaleObject {
         cluster: &Cluster,
         namespace: &str,
         reference: &TargetRef,
-        namespaced_only: bool,
+        for_workload: bool,
     ) -> Result<Self, Fault> {
         let location = cluster.locate(namespace, reference).await?;
         let kind = cluster.kinds.find(&location.client, reference).await?;
@@ -56,11 +56,14 @@ impl ScaleObject {
                 format!("a {} has no /scale subresource; choose a target that has one", reference.kind),
             ));
         }
-        if namespaced_only && !kind.namespaced {
+        if for_workload && !kind.namespaced {
             return Err(Fault::stalled(
                 "NotNamespaced",
                 format!("a {} belongs to no namespace, so only a nodePool can target it", reference.kind),
             ));
+        }
+        if for_workload {
+            cluster.allowed_targets.check(&kind.resource)?;
         }
         let api = kind.api(&location.client, &location.namespace);
         let scale = found(call(api.get_scale(&reference.name)).await)

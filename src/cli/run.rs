@@ -15,7 +15,7 @@ use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
 use crate::{
-    actuation::{ManagementCluster, pool::Permissions, room::Placeholders},
+    actuation::{AllowedTargets, ManagementCluster, pool::Permissions, room::Placeholders},
     api::yaml,
     controller::{self, Config, LeaseName, Shard},
     forecast::{Compute, DeviceChoice, Method},
@@ -56,6 +56,9 @@ pub struct Arguments {
     /// Leave this shard to another process; repeat for several
     #[arg(long, value_name = "NAME", conflicts_with = "shard", help_heading = "Scope")]
     except_shard: Vec<String>,
+    /// Let workloads' scalers resize only this, such as deployments.apps; repeat for several [default: all but machines]
+    #[arg(long, value_name = "PLURAL.GROUP", help_heading = "Scope")]
+    scale_target: Vec<String>,
     /// The Lease that elects the one writer [default: foresail, or foresail-SHARD]
     #[arg(long, value_name = "NAME", help_heading = "Scope")]
     lease_name: Option<String>,
@@ -137,6 +140,7 @@ impl Arguments {
             save_interval: self.save_interval,
             node_name: self.node_name,
             servers,
+            allowed_targets: AllowedTargets(self.scale_target),
             pools: Permissions {
                 namespaces: distinct(self.node_pool_namespace),
                 management,

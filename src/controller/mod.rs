@@ -19,7 +19,7 @@ use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    actuation::{Autoscalers, Cluster, Gate, Kinds, pool::Permissions, room::Placeholders},
+    actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, room::Placeholders},
     forecast::Method,
     series::Span,
     source::{
@@ -40,6 +40,7 @@ pub struct Config {
     /// The node that this process runs on, which it never removes.
     pub node_name: Option<String>,
     pub servers: BTreeMap<String, Arc<Server>>,
+    pub allowed_targets: AllowedTargets,
     pub pools: Permissions,
     pub placeholders: Placeholders,
     pub method: Method,
@@ -97,6 +98,7 @@ impl Context {
             client: client.clone(),
             gate: Gate::default(),
             kinds: Kinds::default(),
+            allowed_targets: config.allowed_targets.clone(),
             pods: Cache::watch(pods, move |pod: Pod| PodFacts::of(&pod, with_nodes)),
             hosts: Cache::watch(nodes, move |node| Some(host_of(&node, own_node.as_deref()))),
             surroundings: Surroundings::watch(&client, with_nodes),

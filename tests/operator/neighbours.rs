@@ -132,3 +132,18 @@ fn helm_upgrades_a_release_whose_minimum_is_raised() {
     stage.delete("predictivescalers/web");
     becomes(|| autoscaler()["spec"]["minReplicas"].clone(), 3);
 }
+
+#[test]
+fn a_tenant_resizes_only_the_kinds_that_the_admin_lists() {
+    let stage = Stage::new("listed-kinds");
+    let of_a_set = "scaleTargetRef: {kind: StatefulSet}, minReplicas: 5";
+    let set = with(deployment("db", 1), "kind: StatefulSet");
+    stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", ""), set, scaler("db", of_a_set)]);
+    let _operator = stage.install("scaleTargets: [deployments.apps]").start();
+    assert!(stage.await_reason("db", "Stalled", "KindNotAllowed").starts_with("statefulsets.apps are not"));
+    becomes(|| stage.replicas("deployments/web"), 4);
+    assert_eq!(stage.replicas("statefulsets/db"), 1);
+    let account = "--as=system:serviceaccount:listed-kinds:foresail-listed-kinds";
+    let question = ["auth", "can-i", "patch", "statefulsets", "--subresource=scale", "-n", "listed-kinds", account];
+    assert!(stage.cluster.kubectl(&question, "").is_err());
+}

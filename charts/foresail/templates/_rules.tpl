@@ -4,7 +4,10 @@
 {{- /* Changing the owner of an object, as when a restored state is adopted, takes the right to delete it. */}}
 - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [get, create, update, delete]}
 - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
-- {apiGroups: ["*"], resources: ["*/scale"], verbs: [get, patch]}
+{{- range .root.Values.scaleTargets | default (list "*.*") }}
+{{- $parts := splitList "." . }}
+- {apiGroups: [{{ rest $parts | join "." | quote }}], resources: ["{{ first $parts }}/scale"], verbs: [get, patch]}
+{{- end }}
 {{- /* To see who set the count, and why pods were not created. */}}
 - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get]}
 - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
@@ -47,6 +50,7 @@
 {{- end }}
 
 {{- define "foresail.rules.pools" }}
+- {apiGroups: ["*"], resources: ["*/scale"], verbs: [get, patch]}
 - {apiGroups: [cluster.x-k8s.io], resources: [machinedeployments, machinesets], verbs: [get, list]}
 {{- /* To see a pause, and who else sets the count. */}}
 - {apiGroups: [cluster.x-k8s.io], resources: [clusters, machinepools], verbs: [get]}

@@ -54,6 +54,9 @@ spec:
             {{- range .Values.namespaces }}
             - --namespace={{ . }}
             {{- end }}
+            {{- range .Values.scaleTargets }}
+            - --scale-target={{ . }}
+            {{- end }}
             {{- range .Values.nodePools.namespaces }}
             - --node-pool-namespace={{ . }}
             {{- end }}
