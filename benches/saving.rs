@@ -11,7 +11,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use support::{objects::*, *};
 
 const DAY: i64 = 1_440;
-const FORECAST: &str = "{model: auto, step: 1s, history: 336m, seasons: [24m, 168m], retrainInterval: 6m}";
+const FORECAST: &str = "{model: auto, step: 1s, history: 336m, seasons: [24m, 168m], retrainInterval: 24m}";
 
 fn main() {
     let cluster = Cluster::start("played", 1).with_crds();

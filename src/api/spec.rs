@@ -57,7 +57,7 @@ pub struct PredictiveScalerSpec {
     #[serde(default)]
     pub forecast: Forecast,
     /// What a change of count is worth, as a time of running all the units. More is calmer and dearer; 0s buys the
-    /// least. By default 40s, and two thirds of a step under 1m.
+    /// least. By default 50s, and five sixths of a step under 1m.
     #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
     pub change_cost: Option<String>,
     /// The scaleUp and scaleDown block of a HorizontalPodAutoscaler.

@@ -14,7 +14,7 @@ pub struct Promise {
     /// The share of the time to stay under it [default: 99%]
     #[arg(long, value_name = "PERCENT", value_parser = percent, help_heading = "Scaler")]
     confidence: Option<f64>,
-    /// What a change of count is worth, as a time of running all replicas; more is calmer [default: 40s]
+    /// What a change of count is worth, as a time of running all replicas; more is calmer [default: 50s]
     #[arg(long, value_name = "TIME", help_heading = "Scaler")]
     change_cost: Option<Span>,
     /// auto, none, or one of the models below [default: auto]

@@ -10,18 +10,8 @@ use crate::series::Span;
 /// The longest forecast, in bins.
 pub const MOST_HORIZON: usize = 121;
 
-const DEFAULT_FIELD: [&str; 10] = [
-    "last",
-    "peak",
-    "mean",
-    "floor",
-    "seasonal",
-    "seasonal-rise",
-    "seasonal-peak",
-    "linear",
-    "linear:relative",
-    "esdnn",
-];
+const DEFAULT_FIELD: [&str; 8] =
+    ["last", "floor", "seasonal", "seasonal-rise", "seasonal-peak", "linear", "linear:relative", "esdnn"];
 /// The windows of the plain policies are multiples of this, or of five steps where those are shorter.
 const PLAIN_WINDOW: Span = Span::minutes(5);
 
@@ -52,7 +42,7 @@ pub struct Pacing {
 
 impl Pacing {
     /// For steps of a minute or more. Shorter ones are for loads that move faster, and scale it down.
-    pub const DEFAULT_CHANGE_COST: Span = Span::seconds(40);
+    pub const DEFAULT_CHANGE_COST: Span = Span::seconds(50);
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

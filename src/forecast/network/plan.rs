@@ -71,7 +71,7 @@ impl Plan {
 
     /// What the operator does for every network: a short training, and a shorter one from earlier weights.
     pub fn operator(horizon: usize, warm: bool) -> Self {
-        let (steps, rate) = if warm { (48, 2e-3) } else { (400, 6e-3) };
+        let (steps, rate) = if warm { (48, 2e-3) } else { (200, 6e-3) };
         let window = (horizon + 8).clamp(16, 48);
         Self { window, scale: Scale::Centred, length: Length::Steps(steps), rate, penalty: 3e-4, ..Self::esdnn() }
     }

@@ -11,7 +11,7 @@ use crate::forecast::contest::margins::kept;
 /// Half-lives, as shares of the memory, with their weights. The brief one lets go of a floor soon after the load has left it.
 const BILL_MEMORIES: [(f32, f32); 2] = [(1.0, 0.4), (0.05, 0.6)];
 /// The share of the bill that it is worth to avoid breaching twice as often as allowed.
-const BREACH_PRICE: f32 = 0.3;
+const BREACH_PRICE: f32 = 0.4;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Ledger {

@@ -24,7 +24,7 @@ const LEAST_WEIGHT: f32 = 0.02;
 /// The record decides once it is long enough to hold this many of the breaches that are allowed.
 const BREACHES_TO_JUDGE_BY: f32 = 2.0;
 /// Each real breach lowers the allowance by about this share, and the bins without one give that back.
-const LENIENCY_GAIN: f32 = 0.02;
+const LENIENCY_GAIN: f32 = 0.03;
 const LENIENCIES: (f32, f32) = (-1.0, 0.5);
 /// No target is more than this multiple of the highest load, unless the load has kept growing faster.
 const BEYOND_HIGHEST: f32 = 1.5;
