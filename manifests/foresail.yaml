@@ -184,7 +184,7 @@ spec:
           imagePullPolicy: IfNotPresent
           args:
             - run
-            - --listen=0.0.0.0:8080
+            - --listen=[::]:8080
             - --prometheus-config=/etc/foresail/config/prometheus.yaml
             - --device=auto
             - --save-interval=10m

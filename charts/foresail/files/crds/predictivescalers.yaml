@@ -65,6 +65,148 @@ spec:
           spec:
             description: Keeps a workload or a node pool under a utilisation threshold by resizing it before the load arrives.
             properties:
+              baseline:
+                description: |-
+                  For a workload: the HPA that status.savings compares with. By default the one that was seen on the workload,
+                  or else one that aims at the threshold.
+                nullable: true
+                properties:
+                  behavior:
+                    description: Its behavior block, with the HPA's defaults.
+                    nullable: true
+                    properties:
+                      scaleDown:
+                        description: By default a window of 300 seconds, and 100% every 15 seconds.
+                        nullable: true
+                        properties:
+                          policies:
+                            description: Limits on the rate of change.
+                            items:
+                              properties:
+                                periodSeconds:
+                                  description: The length of the period.
+                                  format: int32
+                                  maximum: 1800.0
+                                  minimum: 1.0
+                                  type: integer
+                                type:
+                                  description: Pods counts units, which in a node pool are nodes.
+                                  enum:
+                                  - Pods
+                                  - Percent
+                                  type: string
+                                value:
+                                  description: The change allowed in one period.
+                                  format: int32
+                                  minimum: 1.0
+                                  type: integer
+                              required:
+                              - periodSeconds
+                              - type
+                              - value
+                              type: object
+                            maxItems: 16
+                            minItems: 1
+                            nullable: true
+                            type: array
+                          selectPolicy:
+                            description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                            enum:
+                            - Max
+                            - Min
+                            - Disabled
+                            - null
+                            nullable: true
+                            type: string
+                          stabilizationWindowSeconds:
+                            description: The most cautious count that was wanted within this time is used.
+                            format: int32
+                            maximum: 3600.0
+                            minimum: 0.0
+                            nullable: true
+                            type: integer
+                          tolerance:
+                            description: A change of no more than this share of the count is not made. By default 0.
+                            x-kubernetes-preserve-unknown-fields: true
+                        type: object
+                      scaleUp:
+                        description: By default no window, and the larger of 4 units and 100% every 15 seconds.
+                        nullable: true
+                        properties:
+                          policies:
+                            description: Limits on the rate of change.
+                            items:
+                              properties:
+                                periodSeconds:
+                                  description: The length of the period.
+                                  format: int32
+                                  maximum: 1800.0
+                                  minimum: 1.0
+                                  type: integer
+                                type:
+                                  description: Pods counts units, which in a node pool are nodes.
+                                  enum:
+                                  - Pods
+                                  - Percent
+                                  type: string
+                                value:
+                                  description: The change allowed in one period.
+                                  format: int32
+                                  minimum: 1.0
+                                  type: integer
+                              required:
+                              - periodSeconds
+                              - type
+                              - value
+                              type: object
+                            maxItems: 16
+                            minItems: 1
+                            nullable: true
+                            type: array
+                          selectPolicy:
+                            description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                            enum:
+                            - Max
+                            - Min
+                            - Disabled
+                            - null
+                            nullable: true
+                            type: string
+                          stabilizationWindowSeconds:
+                            description: The most cautious count that was wanted within this time is used.
+                            format: int32
+                            maximum: 3600.0
+                            minimum: 0.0
+                            nullable: true
+                            type: integer
+                          tolerance:
+                            description: A change of no more than this share of the count is not made. By default 0.
+                            x-kubernetes-preserve-unknown-fields: true
+                        type: object
+                    type: object
+                  maxReplicas:
+                    description: By default the scaler's.
+                    format: int32
+                    minimum: 1.0
+                    nullable: true
+                    type: integer
+                  minReplicas:
+                    description: By default the scaler's.
+                    format: int32
+                    minimum: 0.0
+                    nullable: true
+                    type: integer
+                  targets:
+                    additionalProperties:
+                      format: double
+                      type: number
+                    description: 'Its target utilisation in percent, by the names in status.metrics, such as {CPU: 50}.'
+                    maxProperties: 4
+                    minProperties: 1
+                    type: object
+                required:
+                - targets
+                type: object
               behavior:
                 description: The scaleUp and scaleDown block of a HorizontalPodAutoscaler.
                 nullable: true
@@ -178,6 +320,14 @@ spec:
                         x-kubernetes-preserve-unknown-fields: true
                     type: object
                 type: object
+              changeCost:
+                description: |-
+                  What a change of count is worth, as a time of running all the units. More is calmer and dearer; 0s buys the
+                  least. By default 50s, and five sixths of a step under 1m.
+                maxLength: 21
+                nullable: true
+                pattern: ^([0-9]{1,6}[smh]){1,3}$
+                type: string
               confidence:
                 default: 99.0
                 description: The percentage of the time that demand should stay under the threshold. 50 follows the point forecast.
@@ -189,7 +339,7 @@ spec:
                 default:
                   history: 14d
                   model: auto
-                  retrainInterval: 6h
+                  retrainInterval: 1d
                   seasons:
                   - 1d
                   - 7d
@@ -298,7 +448,7 @@ spec:
                     - message: must be auto, none or one of last, peak, mean, floor, seasonal, seasonal-rise, seasonal-peak, linear, arima, knn, ame-wpc, esdnn, rnn, gru, lstm, gru-ed, attention-lstm, bilstm, mag-d
                       rule: self in ['auto', 'none'] || self.matches('^(last|peak|mean|floor|seasonal|seasonal-rise|seasonal-peak|linear|arima|knn|ame-wpc|esdnn|rnn|gru|lstm|gru-ed|attention-lstm|bilstm|mag-d)(:[a-z0-9,-]+)?$')
                   retrainInterval:
-                    default: 6h
+                    default: 1d
                     description: How often models are retrained. Drift brings it forward.
                     maxLength: 32
                     pattern: ^([0-9]{1,7}[smhdw]){1,4}$
@@ -610,6 +760,8 @@ spec:
               rule: '!has(self.nodePool) || !has(self.metrics) || self.metrics.all(m, !has(m.resource) || !has(m.resource.container))'
             - message: nodeRoom is for a workload; a nodePool has the Headroom strategy
               rule: '!has(self.nodePool) || !has(self.nodeRoom)'
+            - message: baseline is for a workload; a nodePool has no HPA
+              rule: '!has(self.nodePool) || !has(self.baseline)'
           status:
             default:
               observedGeneration: -1
@@ -847,6 +999,193 @@ spec:
                 description: The reason for the desired count.
                 nullable: true
                 type: string
+              savings:
+                description: 'For a workload: what it has used, beside a model of an HPA on the same load.'
+                nullable: true
+                properties:
+                  baseline:
+                    description: Those settings, as in spec.baseline.
+                    properties:
+                      behavior:
+                        description: Its behavior block, with the HPA's defaults.
+                        nullable: true
+                        properties:
+                          scaleDown:
+                            description: By default a window of 300 seconds, and 100% every 15 seconds.
+                            nullable: true
+                            properties:
+                              policies:
+                                description: Limits on the rate of change.
+                                items:
+                                  properties:
+                                    periodSeconds:
+                                      description: The length of the period.
+                                      format: int32
+                                      maximum: 1800.0
+                                      minimum: 1.0
+                                      type: integer
+                                    type:
+                                      description: Pods counts units, which in a node pool are nodes.
+                                      enum:
+                                      - Pods
+                                      - Percent
+                                      type: string
+                                    value:
+                                      description: The change allowed in one period.
+                                      format: int32
+                                      minimum: 1.0
+                                      type: integer
+                                  required:
+                                  - periodSeconds
+                                  - type
+                                  - value
+                                  type: object
+                                maxItems: 16
+                                minItems: 1
+                                nullable: true
+                                type: array
+                              selectPolicy:
+                                description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                                enum:
+                                - Max
+                                - Min
+                                - Disabled
+                                - null
+                                nullable: true
+                                type: string
+                              stabilizationWindowSeconds:
+                                description: The most cautious count that was wanted within this time is used.
+                                format: int32
+                                maximum: 3600.0
+                                minimum: 0.0
+                                nullable: true
+                                type: integer
+                              tolerance:
+                                description: A change of no more than this share of the count is not made. By default 0.
+                                x-kubernetes-preserve-unknown-fields: true
+                            type: object
+                          scaleUp:
+                            description: By default no window, and the larger of 4 units and 100% every 15 seconds.
+                            nullable: true
+                            properties:
+                              policies:
+                                description: Limits on the rate of change.
+                                items:
+                                  properties:
+                                    periodSeconds:
+                                      description: The length of the period.
+                                      format: int32
+                                      maximum: 1800.0
+                                      minimum: 1.0
+                                      type: integer
+                                    type:
+                                      description: Pods counts units, which in a node pool are nodes.
+                                      enum:
+                                      - Pods
+                                      - Percent
+                                      type: string
+                                    value:
+                                      description: The change allowed in one period.
+                                      format: int32
+                                      minimum: 1.0
+                                      type: integer
+                                  required:
+                                  - periodSeconds
+                                  - type
+                                  - value
+                                  type: object
+                                maxItems: 16
+                                minItems: 1
+                                nullable: true
+                                type: array
+                              selectPolicy:
+                                description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                                enum:
+                                - Max
+                                - Min
+                                - Disabled
+                                - null
+                                nullable: true
+                                type: string
+                              stabilizationWindowSeconds:
+                                description: The most cautious count that was wanted within this time is used.
+                                format: int32
+                                maximum: 3600.0
+                                minimum: 0.0
+                                nullable: true
+                                type: integer
+                              tolerance:
+                                description: A change of no more than this share of the count is not made. By default 0.
+                                x-kubernetes-preserve-unknown-fields: true
+                            type: object
+                        type: object
+                      maxReplicas:
+                        description: By default the scaler's.
+                        format: int32
+                        minimum: 1.0
+                        nullable: true
+                        type: integer
+                      minReplicas:
+                        description: By default the scaler's.
+                        format: int32
+                        minimum: 0.0
+                        nullable: true
+                        type: integer
+                      targets:
+                        additionalProperties:
+                          format: double
+                          type: number
+                        description: 'Its target utilisation in percent, by the names in status.metrics, such as {CPU: 50}.'
+                        maxProperties: 4
+                        minProperties: 1
+                        type: object
+                    required:
+                    - targets
+                    type: object
+                  comparedWith:
+                    description: Where the HPA's settings come from.
+                    type: string
+                  hours:
+                    description: The hours that were counted. Those in which the scaler did not run, or was held off, are not.
+                    format: double
+                    type: number
+                  hpaPromiseKept:
+                    description: The percentage of the time that demand would have been under the threshold with the HPA.
+                    format: double
+                    nullable: true
+                    type: number
+                  hpaReplicaHours:
+                    description: What the HPA would have used.
+                    format: double
+                    type: number
+                  hpaReplicas:
+                    description: The count that the HPA would have now.
+                    format: int64
+                    nullable: true
+                    type: integer
+                  mode:
+                    description: The mode that is counted.
+                    enum:
+                    - Active
+                    - Observe
+                    type: string
+                  replicaHours:
+                    description: What the workload has used, or in Observe mode would have.
+                    format: double
+                    type: number
+                  since:
+                    description: When counting began. It begins again with another mode or baseline.
+                    format: date-time
+                    type: string
+                required:
+                - baseline
+                - comparedWith
+                - hours
+                - hpaReplicaHours
+                - mode
+                - replicaHours
+                - since
+                type: object
               startupTime:
                 description: The start-up time in use, given or learned.
                 nullable: true
