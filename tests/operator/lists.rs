@@ -31,7 +31,7 @@ fn a_served_namespace_that_is_gone_stops_no_other_and_is_served_once_it_is_back(
 
 #[test]
 fn a_process_that_cannot_list_backs_off_and_leaves_the_lease_to_one_that_can() {
-    let stage = Stage::new("blind");
+    let stage = Stage::new("cannot-list");
     stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
     let release = stage.install("");
     let proxy = Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt")));
@@ -40,7 +40,7 @@ fn a_process_that_cannot_list_backs_off_and_leaves_the_lease_to_one_that_can() {
     // Lists go through and every watch of pods fails, which is the order that defeats a plain back-off.
     proxy.intercept(move |request| {
         let is_for_pods =
-            request.path.starts_with("/api/v1/namespaces/blind/pods?") && !request.path.contains("Selector");
+            request.path.starts_with("/api/v1/namespaces/cannot-list/pods?") && !request.path.contains("Selector");
         let is_watch = request.path.contains("watch=true");
         let is_refused = is_for_pods && (is_watch || counter.load(Ordering::Relaxed) >= 3);
         counter.fetch_add(is_refused.into(), Ordering::Relaxed);
