@@ -8,7 +8,7 @@ use crate::{
 };
 
 fn forecasting(model: &str) -> String {
-    format!("startupTime: 5s, forecast: {{model: {model}, seasons: [40s]}}")
+    format!("startupTime: 8s, forecast: {{model: {model}, seasons: [40s]}}")
 }
 
 pub fn await_model(stage: &Stage, scaler: &str, model: &str) {

@@ -10,9 +10,11 @@ use crate::{
 };
 
 /// Long enough for Karpenter, which looks for nodes to remove only every 10 seconds, to empty a pool in the trough.
-const PERIOD: i64 = 80;
+const TROUGH: i64 = 70;
+/// A peak much shorter than the start-up would not be worth buying ahead for, and the model would be set aside.
+const PERIOD: i64 = 90;
 /// The recorded past is too exact to calibrate a margin for real pods, so the bare forecast is bought.
-const FORECAST: &str = "confidence: 50, forecast: {model: seasonal-peak, seasons: [80s], history: 2h}";
+const FORECAST: &str = "confidence: 50, forecast: {model: seasonal-peak, seasons: [90s], history: 2h}";
 const SLOW: NodePool = NodePool { startup_seconds: 8, consolidation_seconds: 1, gpus: 0 };
 
 fn ready(stage: &Stage, deployment: &str) -> Value {
@@ -44,7 +46,7 @@ fn karpenter_adds_a_node_for_a_pending_pod_and_removes_it_afterwards() {
 #[test]
 fn a_pool_at_zero_is_warmed_before_its_load_and_emptied_after_it() {
     let Some(stage) = Stage::with_karpenter("warmed") else { return };
-    let wave = Wave::every(PERIOD, 0.0, 6.0);
+    let wave = Wave::every(PERIOD, TROUGH, 0.0, 6.0);
     let history = Recording::default().pool_requests("warmed", wave.start, &wave.history(), &[("cpu", 1.0)]);
     let prometheus = Prometheus::with_history(stage.cluster, &history);
     stage.apply(&SLOW.objects("warmed"));
@@ -68,7 +70,7 @@ fn a_pool_at_zero_is_warmed_before_its_load_and_emptied_after_it() {
 #[test]
 fn a_workload_that_feeds_an_hpa_has_its_nodes_before_its_load() {
     let Some(stage) = Stage::with_karpenter("roomy") else { return };
-    let wave = Wave::every(PERIOD, 1.5, 7.5);
+    let wave = Wave::every(PERIOD, TROUGH, 1.5, 7.5);
     let history = Recording::default().deployment_cpu("roomy", "web", wave.start, &wave.history());
     let prometheus = Prometheus::with_history(stage.cluster, &history);
     let feeds = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";

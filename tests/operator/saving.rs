@@ -84,7 +84,7 @@ fn a_shutdown_writes_only_the_journal_and_loses_nothing() {
 
 #[test]
 fn objects_that_are_deleted_or_restored_are_written_again_and_go_with_the_scaler() {
-    let stage = stage("deleted");
+    let stage = stage("state-deleted");
     let release = stage.install("saveInterval: 3s");
     let operator = release.start();
     let before = await_saves(&stage, &foresail(), 3);

@@ -62,10 +62,10 @@ fn every_workload_gets_a_verdict_with_its_reason_and_the_greatest_saving_comes_f
     let savings = rows.iter().map(|row| row["savingPerMonth"].as_f64().unwrap_or(f64::MIN));
     assert!(savings.is_sorted_by(|a, b| a >= b));
 
-    // The load averages 7.5 cores, which is 25 replicas at 30% and 9.4 at 80%.
+    // The load averages 7.5 cores, which is 25 replicas at 30%, give or take the HPA's tolerance, and 9.4 at 80%.
     let wasteful = named(&rows, "wasteful");
     let [now, ours] = ["/now/cores", "/foresail/cores"].map(|path| figure(wasteful, path));
-    assert!((24.0..28.0).contains(&now) && (9.0..13.0).contains(&ours), "{wasteful}");
+    assert!((22.5..28.0).contains(&now) && (9.0..13.0).contains(&ours), "{wasteful}");
     assert!((figure(wasteful, "/savingPerMonth") - (now - ours) * (10.0 + 2.0 * 1.0)).abs() < 1e-6, "{wasteful}");
     assert!(figure(wasteful, "/ran/meanReplicas") == 27.0 && named(&rows, "tight")["ran"].is_null());
     assert!(figure(wasteful, "/startupSeconds") < 60.0);

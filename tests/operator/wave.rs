@@ -5,25 +5,24 @@ use std::time::Duration;
 
 use crate::support::*;
 
-/// The seconds for which the load is high, at the end of each period.
-const HIGH: i64 = 10;
-
 pub struct Wave {
     pub cores: Vec<f64>,
     pub start: i64,
     period: i64,
+    /// The seconds for which the load is low, at the start of each period.
+    trough: i64,
 }
 
 impl Wave {
     /// Low for 30 s and high for 10 s.
     pub fn new(low: f64, high: f64) -> Self {
-        Self::every(40, low, high)
+        Self::every(40, 30, low, high)
     }
 
     /// It has repeated 45 times.
-    pub fn every(period: i64, low: f64, high: f64) -> Self {
-        let cores = (0..period).map(|second| if second < period - HIGH { low } else { high }).collect();
-        Self { cores, start: now() - 45 * period, period }
+    pub fn every(period: i64, trough: i64, low: f64, high: f64) -> Self {
+        let cores = (0..period).map(|second| if second < trough { low } else { high }).collect();
+        Self { cores, start: now() - 45 * period, period, trough }
     }
 
     /// Runs on a little, so that it reaches the moment at which the operator asks for it.
@@ -37,7 +36,7 @@ impl Wave {
 
     /// What `look` sees when the next rise is `lead` seconds away.
     pub fn before_rise<T>(&self, lead: i64, look: impl Fn() -> T) -> T {
-        let phase = (self.period - HIGH - lead).rem_euclid(self.period);
+        let phase = (self.trough - lead).rem_euclid(self.period);
         loop {
             until("the moment", || self.phase(), |second| *second == phase);
             let seen = look();

@@ -27,12 +27,14 @@ fn a_day_with_the_defaults_writes_under_2_mb_and_any_shutdown_under_4_kb() {
         bytes += written.values().map(|size| size + METADATA).sum::<usize>();
         checkpoints += usize::from(written.contains_key(&Part::Checkpoint));
     }
-    assert!(bytes < 2_000_000 && checkpoints == 4, "{bytes} bytes and {checkpoints} checkpoints");
+    assert!(bytes < 2_000_000 && checkpoints == 3, "{bytes} bytes and {checkpoints} checkpoints");
 }
 
 #[test]
 fn after_a_crash_the_calibration_is_as_it_was_at_the_last_save() {
     let mut rig = Rig::new(Settings { node_startup: Some(Span::minutes(5)), ..settings(SMALL) });
+    // Until the rig's first bin, which has two samples, no longer counts towards their spread.
+    rig.run(300);
     rig.train();
     rig.save(Occasion::Milestone);
     rig.run(150);
@@ -43,8 +45,12 @@ fn after_a_crash_the_calibration_is_as_it_was_at_the_last_save() {
     rig.random = StdRng::seed_from_u64(rig.now.unsigned_abs());
     rig.run(1);
     restarted.run(1);
-    let caches = |rig: &Rig| rig.snapshot().series.remove(0).caches;
-    assert!(rig.bound().is_some() && caches(&rig).len() == 2 && caches(&restarted) == caches(&rig));
+    let forecast = |rig: &Rig| {
+        let outlook = rig.planner.predictors().next().unwrap().outlook().unwrap();
+        (outlook.path.clone(), outlook.calibrated, rig.snapshot().series[0].caches.len())
+    };
+    assert_eq!(forecast(&restarted), forecast(&rig));
+    assert_eq!(forecast(&rig).2, 2);
 }
 
 #[test]

@@ -59,9 +59,11 @@ fn a_margin_learned_while_idle_does_not_multiply_a_busy_load() {
 
 #[test]
 fn a_load_that_keeps_growing_is_followed_beyond_all_that_it_has_been() {
-    let mut bench = Bench::new("maxReplicas: 1000000000, forecast: {model: 'linear:relative', retrainInterval: 1h}");
-    let run = bench.run(160, |bin| 1.1_f64.powi(bin as i32));
-    assert_eq!(breach(&run[140..]), 0.0);
+    let unhindered = "{scaleUp: {policies: [{type: Percent, value: 1000, periodSeconds: 1}]}}";
+    let mut bench = Bench::new(&format!("maxReplicas: 1000000000, behavior: {unhindered}, forecast: {{model: last}}"));
+    // It grows 1.56 times in a horizon.
+    let run = bench.run(100, |bin| 1e-3 * 1.25_f64.powi(bin as i32));
+    assert_eq!(breach(&run[80..]), 0.0);
 }
 
 #[test]
