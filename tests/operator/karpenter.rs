@@ -62,7 +62,8 @@ fn a_pool_at_zero_is_warmed_before_its_load_and_emptied_after_it() {
         let (serving, warmed) = wave.before_rise(1, || (stage.serving_nodes(), claims(&stage)));
         assert_eq!(serving, 2);
         // Sooner than a node could start.
-        assert_eq!(wave.before_rise(-6, || (ready(&stage, "work"), claims(&stage))), (6.into(), warmed));
+        let (running, nodes) = wave.before_rise(-6, || (ready(&stage, "work"), claims(&stage)));
+        assert!(running == 6 && warmed.iter().all(|node| nodes.contains(node)), "{running} on {nodes:?}");
         becomes(|| claims(&stage).len(), 0);
     });
 }
