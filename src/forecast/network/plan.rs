@@ -1,5 +1,7 @@
 //! The hyperparameters of a training.
 
+const MOST_OPERATOR_EPOCHS: usize = 4;
+
 #[derive(Clone, Debug)]
 pub struct Plan {
     pub window: usize,
@@ -70,8 +72,10 @@ impl Plan {
     }
 
     /// What the operator does for every network: a short training, and a shorter one from earlier weights.
-    pub fn operator(horizon: usize, warm: bool) -> Self {
+    pub fn operator(horizon: usize, bins: usize, warm: bool) -> Self {
         let (steps, rate) = if warm { (48, 2e-3) } else { (200, 6e-3) };
+        // A young history would only be learned by heart.
+        let steps = steps.min(1 + MOST_OPERATOR_EPOCHS * bins / Self::esdnn().batch);
         let window = (horizon + 8).clamp(16, 48);
         Self { window, scale: Scale::Centred, length: Length::Steps(steps), rate, penalty: 3e-4, ..Self::esdnn() }
     }
