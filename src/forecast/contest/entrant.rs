@@ -72,8 +72,23 @@ struct Bidder {
     /// The multiples of its scale that this bidder would have needed.
     needed: Tally,
     scale: Fading,
-    /// What its decisions cost beyond the contest's own, over the long and the short run.
-    regret: [f32; REGRETS.len()],
+    regret: Regret,
+}
+
+/// What a bidder's decisions cost beyond the contest's own, over the long and the short run.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Regret([f32; REGRETS.len()]);
+
+impl Regret {
+    pub fn total(self) -> f32 {
+        self.0.iter().zip(REGRETS).map(|(regret, (_, weight))| regret * weight).sum()
+    }
+
+    fn add(&mut self, extra: f32, memory: f32) {
+        for (regret, (span, _)) in self.0.iter_mut().zip(REGRETS) {
+            *regret = *regret * kept(span * memory) + extra;
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -96,8 +111,9 @@ impl Entrant {
     }
 
     /// Scores the standing offers against the bin that came: forecasts against its mean, and bounds against a sample.
-    /// `cost` prices what was paid for and what was ready.
-    pub fn score(&mut self, load: f32, sample: f32, rules: &Rules, cost: impl Fn(f32, f32) -> f32) {
+    /// `cost` prices what was paid for and what was ready. A newcomer starts with the `leaders` regret, or
+    /// it would never catch up with one that gained while the contest was young and poor.
+    pub fn score(&mut self, load: f32, sample: f32, leaders: Regret, rules: &Rules, cost: impl Fn(f32, f32) -> f32) {
         let (Some(oldest), Some(newest)) = (self.offers.front(), self.offers.back()) else { return };
         if self.offers.len() < rules.horizon {
             return;
@@ -119,10 +135,9 @@ impl Entrant {
                 .fold(f32::MIN, f32::max);
             bidder.needed.add(needed, kept(rules.memory));
             if bidder.needed.count() >= TRIAL / 2.0 {
-                let extra = cost(newest.bounds[kind], ready);
-                for (regret, (span, _)) in bidder.regret.iter_mut().zip(REGRETS) {
-                    *regret = *regret * kept(span * rules.memory) + extra;
-                }
+                bidder.regret.add(cost(newest.bounds[kind], ready), rules.memory);
+            } else {
+                bidder.regret = leaders;
             }
         }
     }
@@ -158,15 +173,16 @@ impl Entrant {
         self.offers.clear();
     }
 
+    pub fn regrets(&self) -> impl Iterator<Item = Regret> {
+        let tried = self.bidders.iter().filter(|bidder| bidder.needed.count() >= TRIAL);
+        tried.map(|bidder| bidder.regret)
+    }
+
     /// The bids of those bidders that have a record.
     pub fn bids(&self) -> impl Iterator<Item = Bid> {
         self.offers.back().into_iter().flat_map(|offer| {
             let tried = self.bidders.iter().zip(offer.bounds).filter(|(bidder, _)| bidder.needed.count() >= TRIAL);
-            tried.map(|(bidder, bound)| Bid {
-                peak: offer.bound(0.0),
-                bound,
-                regret: bidder.regret.iter().zip(REGRETS).map(|(regret, (_, weight))| regret * weight).sum(),
-            })
+            tried.map(|(bidder, bound)| Bid { peak: offer.bound(0.0), bound, regret: bidder.regret.total() })
         })
     }
 }

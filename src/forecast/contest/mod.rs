@@ -194,8 +194,10 @@ impl Contest {
         // A pinball loss, with the bill on what was paid for and the penalty on what was ready.
         let cost = |paid: f32, ready: f32| paid + rules.shortfall_price() * (sample - ready).max(0.0);
         let own = cost(paid, ready);
+        let regrets = self.entrants.iter().flat_map(Entrant::regrets);
+        let leaders = regrets.min_by(|a, b| a.total().total_cmp(&b.total())).unwrap_or_default();
         for entrant in &mut self.entrants {
-            entrant.score(mean, sample, rules, |paid, ready| cost(paid, ready) - own);
+            entrant.score(mean, sample, leaders, rules, |paid, ready| cost(paid, ready) - own);
         }
         if self.outlook.is_some() {
             self.sizer.score(sample, rules);

@@ -29,6 +29,16 @@ fn a_dearer_change_is_made_less_often_and_the_promise_still_holds() {
 }
 
 #[test]
+fn a_model_that_joins_late_takes_over_from_one_that_gained_early() {
+    let mut bench = Bench::new("startupTime: 80m, forecast: {seasons: [400m], retrainInterval: 100m}");
+    let wave = |bin: usize| 6.0 - 4.0 * (TAU * bin as f64 / 40.0).cos();
+    bench.run(160, wave);
+    let run = bench.run(40, wave);
+    // The peak needs 13.
+    assert!(bill(&run) < 12.0, "{run:?}");
+}
+
+#[test]
 fn frequent_bursts_get_a_floor_and_nothing_more() {
     let (mut bench, mut load) = (Bench::new(QUICK), bursts(0.05, 16.0));
     bench.run(4 * DAY, &mut load);
