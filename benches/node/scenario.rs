@@ -44,7 +44,7 @@ pub fn step() -> Scenario {
 /// A smooth wave that begins at its trough. Foresail starts with no history, and learns from what it measures.
 pub fn wave() -> Scenario {
     const DAY: usize = 160;
-    const LEARNING_DAYS: usize = 3;
+    const LEARNING_DAYS: usize = 5;
     const SCORED_DAYS: usize = 2;
     /// In pods that are fully used.
     const PEAK: f64 = 10.0;
