@@ -175,6 +175,7 @@ impl Arguments {
             stride: self.stride,
             seasons: [Span::DAY, Span::days(7)].map(|season| season.steps(history.step())).into(),
             method: Method {
+                interim: false,
                 recipe: self.recipe,
                 window: self.window,
                 epochs: self.epochs,

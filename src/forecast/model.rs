@@ -86,6 +86,8 @@ pub struct Method {
     pub recipe: Recipe,
     pub window: Option<usize>,
     pub epochs: Option<usize>,
+    /// One of the trainings that follow a history as it grows.
+    pub interim: bool,
     pub seed: u64,
     pub compute: Compute,
 }

@@ -184,7 +184,7 @@ mod tests {
         let (history, zone) = (History::from_channels(Span::minutes(1), 0, load, vec![vec![3.0; 400]]), TimeZone::UTC);
         let (past, method) = (history.past(&zone), &Method::default());
         let training_set = TrainingSet { past, horizon: 36, seasons: &[50], span: 0, variants: &["scroll"], method };
-        for plan in [Plan::operator(36, 1_000, false), Plan { window: 8, ..Plan::esdnn() }] {
+        for plan in [Plan::operator(36, false), Plan { window: 8, ..Plan::esdnn() }] {
             let framing = Framing::new(&training_set, &plan);
             assert_eq!(framing.reach(), SCROLL);
             assert_eq!(

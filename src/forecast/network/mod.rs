@@ -93,12 +93,14 @@ impl<'a> Course<'a> {
             let paper = N::paper(&training_set);
             let mut plan = match training_set.method.recipe {
                 Recipe::Paper => paper,
-                Recipe::Operator if training_set.has("one-input") || training_set.has("two-inputs") => Plan {
-                    channels: paper.channels,
-                    ..Plan::operator(training_set.horizon, training_set.past.len(), warm)
-                },
-                Recipe::Operator => Plan::operator(training_set.horizon, training_set.past.len(), warm),
+                Recipe::Operator if training_set.has("one-input") || training_set.has("two-inputs") => {
+                    Plan { channels: paper.channels, ..Plan::operator(training_set.horizon, warm) }
+                }
+                Recipe::Operator => Plan::operator(training_set.horizon, warm),
             };
+            if training_set.method.interim {
+                plan.shorten_for(training_set.past.len());
+            }
             plan.window = training_set.method.window.unwrap_or(plan.window);
             if let Some(epochs) = training_set.method.epochs {
                 (plan.length, plan.patience) = (Length::Epochs(epochs), None);

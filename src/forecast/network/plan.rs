@@ -1,6 +1,6 @@
 //! The hyperparameters of a training.
 
-const MOST_OPERATOR_EPOCHS: usize = 4;
+const MOST_INTERIM_EPOCHS: usize = 4;
 
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -72,12 +72,17 @@ impl Plan {
     }
 
     /// What the operator does for every network: a short training, and a shorter one from earlier weights.
-    pub fn operator(horizon: usize, bins: usize, warm: bool) -> Self {
+    pub fn operator(horizon: usize, warm: bool) -> Self {
         let (steps, rate) = if warm { (48, 2e-3) } else { (200, 6e-3) };
-        // A young history would only be learned by heart.
-        let steps = steps.min(1 + MOST_OPERATOR_EPOCHS * bins / Self::esdnn().batch);
         let window = (horizon + 8).clamp(16, 48);
         Self { window, scale: Scale::Centred, length: Length::Steps(steps), rate, penalty: 3e-4, ..Self::esdnn() }
+    }
+
+    /// A young history is trained on again so soon that a long training would be wasted.
+    pub fn shorten_for(&mut self, bins: usize) {
+        if let Length::Steps(steps) = &mut self.length {
+            *steps = (*steps).min(1 + MOST_INTERIM_EPOCHS * bins / self.batch);
+        }
     }
 
     /// `progress` runs from 0 to 1.
