@@ -173,9 +173,10 @@ fn side_by_side_with_the_binary_of_format_1_neither_release_loses_history() {
     // The new one leads until the copy has fallen behind, and crashes.
     let leader = successor.leading();
     let successor = old_release.start();
-    let by_new = await_saves(&stage, &foresail(), 20);
+    await_saves(&stage, &foresail(), 20);
+    let is_beyond_the_copy = |bins: &Vec<_>| !saved(&stage, old.clone()).contains(bins.last().unwrap());
+    let by_new = until("the copy to fall behind", || saved(&stage, foresail()), is_beyond_the_copy);
     leader.process.signal("KILL");
-    assert!(!saved(&stage, old.clone()).contains(by_new.last().unwrap()));
     let leader = successor.leading();
     let by_old = await_saves(&stage, &old, 3);
     until("the old release to forecast", || leader.metric("foresail_demand_bound"), |bound| *bound > 0.0);
