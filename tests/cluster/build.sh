@@ -1,23 +1,21 @@
 #!/usr/bin/env bash
 # Fetches or builds the named parts of the test cluster, unless they are cached, and prints the folder that links to them.
 #
-# FORESAIL_PARTS says where Kubernetes and Helm come from: "prebuilt" from conda-forge, which is the default where
-# micromamba is installed, or "source". The other parts are the same for both.
+# FORESAIL_PARTS says what comes from conda-forge. With "prebuilt", the default where micromamba is installed, that is
+# Kubernetes and Helm. "quick" adds its old releases of etcd and Prometheus, and with "source" everything is compiled.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
 cache=${FORESAIL_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/foresail}
 bin=$cache/bin
 image_script=$here/../../scripts/image.py
-conda=$cache/conda-forge
-conda_packages=(kubernetes-{server,node,client}"=1.34.3" "kubernetes-helm=4.2.0")
 export CGO_ENABLED=0
 
 if command -v micromamba >/dev/null; then usual=prebuilt; else usual=source; fi
 origin=${FORESAIL_PARTS:-$usual}
 case $origin in
-  prebuilt | source) ;;
-  *) echo "build.sh: FORESAIL_PARTS is prebuilt or source, not $origin" >&2 && exit 2 ;;
+  prebuilt | quick | source) ;;
+  *) echo "build.sh: FORESAIL_PARTS is prebuilt, quick or source, not $origin" >&2 && exit 2 ;;
 esac
 links=$cache/parts/$origin
 mkdir -p "$bin" "$links"
@@ -34,9 +32,10 @@ unless_cached() {
   fi
 }
 
+# Takes a folder and packages.
 fetch_prebuilt() {
-  rm -rf "$conda"
-  micromamba create --quiet --yes --prefix "$conda" --override-channels --channel conda-forge "${conda_packages[@]}"
+  rm -rf "$1"
+  micromamba create --quiet --yes --prefix "$1" --override-channels --channel conda-forge "${@:2}"
 }
 
 # Without a version stamp, the Kubernetes components cannot parse their own version.
@@ -66,6 +65,15 @@ copy_manifests() {
   done
 }
 
+# On its own release's libraries it would take five minutes. On metrics-server's, one call takes a context for a channel.
+compile_prometheus_adapter() {
+  local module=sigs.k8s.io/prometheus-adapter
+  go mod download "$module"
+  sed 's/stopCh := genericapiserver.SetupSignalHandler()/stop := genericapiserver.SetupSignalContext(); stopCh := stop.Done()/
+    s/cmd.Run(stopCh)/cmd.Run(stop)/' "$(go list -m -f '{{.Dir}}' "$module")/cmd/adapter/adapter.go" >"$bin/$part.go"
+  compile "$bin/$part.go"
+}
+
 build() {
   case $part in
     kube*) stamp=$(kubernetes_stamp) compile "k8s.io/kubernetes/cmd/$part" ;;
@@ -75,6 +83,9 @@ build() {
     helm) compile helm.sh/helm/v4/cmd/helm ;;
     kwok) compile sigs.k8s.io/kwok/cmd/kwok ;;
     metrics-server) compile sigs.k8s.io/metrics-server/cmd/metrics-server ;;
+    prometheus-adapter) compile_prometheus_adapter ;;
+    keda-operator | keda-adapter) compile "github.com/kedacore/keda/v2/cmd/${part#keda-}" ;;
+    keda-crds) copy_manifests github.com/kedacore/keda/v2 config/crd/bases ;;
     prometheus | promtool) compile -tags remove_all_sd "github.com/prometheus/prometheus/cmd/$part" ;;
     cluster-api-crds) copy_manifests sigs.k8s.io/cluster-api core/config/crd/bases ;;
     cluster-api-webhooks) copy_manifests sigs.k8s.io/cluster-api core/config/webhook ;;
@@ -93,7 +104,8 @@ link_built() {
       ;;
     container-runtime) cd "$here" && inputs=(unpack-runtime.sh) ;;
     prometheus | promtool) cd "$here/prometheus" ;;
-    metrics-server) cd "$here/metrics-server" ;;
+    metrics-server | prometheus-adapter) cd "$here/metrics-server" ;;
+    keda-*) cd "$here/keda" ;;
     *) cd "$here/kubernetes" ;;
   esac
   if [ -d "$part" ]; then inputs+=("$part"/*); fi
@@ -101,14 +113,17 @@ link_built() {
   ln -sfn "../../bin/$part" "$links/$part"
 }
 
+# Takes a name for the packages, and the packages.
 link_prebuilt() {
-  echo "${conda_packages[*]}" | unless_cached conda-forge fetch_prebuilt
-  ln -sfn "../../conda-forge/bin/$part" "$links/$part"
+  echo "${*:2}" | unless_cached "$1" fetch_prebuilt "$cache/$1" "${@:2}"
+  ln -sfn "../../$1/bin/$part" "$links/$part"
 }
 
 for part in "$@"; do
   case $origin/$part in
-    prebuilt/kube* | prebuilt/helm) link_prebuilt ;;
+    source/*) link_built "$part" ;;
+    */kube* | */helm) link_prebuilt conda-forge kubernetes-{server,node,client}=1.34.3 kubernetes-helm=4.2.0 ;;
+    quick/etcd | quick/prometheus) link_prebuilt conda-forge-quick etcd=3.4.16 prometheus=2.34.0 ;;
     *) link_built "$part" ;;
   esac
 done

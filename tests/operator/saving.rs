@@ -9,10 +9,6 @@ use crate::support::{objects::*, *};
 const FORMAT_2: [&str; 2] = ["forecaststates/web.v2-checkpoint", "forecaststates/web.v2-journal"];
 const COPY: &str = "forecaststates/web";
 
-fn first_release() -> PathBuf {
-    run(&mut std::process::Command::new(project("tests/first-release.sh")), "").unwrap().trim().into()
-}
-
 fn stage(namespace: &str) -> Stage<'static> {
     let stage = Stage::new(namespace);
     stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 2.0, 3.0]), scaler("web", "")]);

@@ -23,10 +23,19 @@ impl Cluster {
     /// `metrics` is played, metrics-server or none. The cluster has no CRDs of Foresail's, and one very large node.
     pub fn start(metrics: &str, hpa_speed_up: u32) -> Self {
         let metrics_server = (metrics == "metrics-server").then_some(metrics);
-        for name in Self::CONTROL_PLANE.into_iter().chain(["kwok"]).chain(Self::CLUSTER_API).chain(metrics_server) {
+        Self::simulated(metrics_server.as_slice(), &["--metrics", metrics, "--speed-up", &hpa_speed_up.to_string()])
+    }
+
+    /// Fails, with the reason, where a part cannot be given a network of its own.
+    pub fn can_isolate() -> Result<(), String> {
+        run(Command::new(part("launcher")).arg("can-isolate"), "").map(drop)
+    }
+
+    pub(super) fn simulated(further_parts: &[&str], flags: &[&str]) -> Self {
+        for name in [&Self::CONTROL_PLANE[..], &["kwok"], &Self::CLUSTER_API, further_parts].concat() {
             part(name);
         }
-        let cluster = Self::launch(&["--metrics", metrics, "--speed-up", &hpa_speed_up.to_string()]);
+        let cluster = Self::launch(flags);
         cluster.apply("default", objects::GROUND_NODE);
         cluster
     }

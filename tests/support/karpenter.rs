@@ -1,17 +1,12 @@
 //! A cluster whose nodes all come from the real Karpenter.
 
-use std::{io::Write, process::Command, sync::LazyLock};
+use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
-use super::{Cluster, Stage, part, run};
+use super::{Cluster, Stage, part};
 
 impl Cluster {
-    /// Fails, with the reason, where Karpenter cannot be given a network of its own.
-    pub fn can_isolate() -> Result<(), String> {
-        run(Command::new(part("launcher")).arg("can-isolate"), "").map(drop)
-    }
-
     /// `speed_up` shortens the timings of the HPA, and Karpenter's batching and its wait before a consolidation.
     /// The cluster has played metrics, no CRDs of Foresail's, and no node until a [`NodePool`] is applied.
     pub fn with_karpenter(speed_up: u32) -> Self {
@@ -27,17 +22,7 @@ impl Stage<'static> {
     pub fn with_karpenter(namespace: &str) -> Option<Self> {
         static SHARED: LazyLock<Result<Cluster, String>> =
             LazyLock::new(|| Cluster::can_isolate().map(|()| Cluster::with_karpenter(15).with_crds()));
-        match &*SHARED {
-            Ok(cluster) => Some(Self::on(cluster, namespace)),
-            Err(reason) => {
-                assert!(!std::env::var("CI").is_ok_and(|ci| ci == "true"), "CI may not skip Karpenter: {reason}");
-                let thread = std::thread::current();
-                let notice = format!("SKIPPED {}: {}\n", thread.name().unwrap_or_default(), reason.trim());
-                // The test harness would hide what `eprintln!` prints.
-                std::io::stderr().write_all(notice.as_bytes()).unwrap();
-                None
-            }
-        }
+        Self::unless_skipped(&SHARED, namespace)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Starts and steers the real parts: cluster, Prometheus, Helm and the operator. Shared by tests, demo and benchmarks.
 #![allow(dead_code, unused_imports, reason = "each program uses its own share")]
 
+mod adapters;
 mod cluster;
 mod karpenter;
 mod node;
@@ -24,7 +25,7 @@ pub use cluster::Cluster;
 pub use karpenter::NodePool;
 pub use node::is_root;
 pub use operator::{Operator, Release};
-pub use process::{Tethered, foresail, part, run, signal};
+pub use process::{Tethered, first_release, foresail, part, run, signal};
 pub use prometheus::{Prometheus, Recording};
 pub use proxy::{Proxy, Request};
 pub use stage::{Stage, condition};

@@ -98,3 +98,17 @@ pub fn load(name: &str, start: i64, cores: &[f64]) -> Value {
 pub fn pool_load(pool: &str, start: i64, cores: &[f64]) -> Value {
     with(load("pool", start, cores), &format!("data: {{pods: null, nodes: pool={pool}}}"))
 }
+
+/// A trigger that reads the field `location` of the JSON at `url`, and asks for a pod for each `each` of it.
+pub fn trigger(url: &str, location: &str, each: u32) -> Value {
+    json!({"type": "metrics-api", "metadata": {"url": url, "valueLocation": location, "targetValue": each.to_string()}})
+}
+
+/// With time compressed.
+pub fn scaled_object(name: &str, min: u32, triggers: &[Value]) -> Value {
+    let spec = json!({"scaleTargetRef": {"name": name}, "minReplicaCount": min, "maxReplicaCount": 20, "pollingInterval": 1, "cooldownPeriod": 2, "triggers": triggers});
+    let object =
+        json!({"apiVersion": "keda.sh/v1alpha1", "kind": "ScaledObject", "metadata": {"name": name}, "spec": spec});
+    let at_once = "behavior: {scaleDown: {stabilizationWindowSeconds: 0}}";
+    with(object, &format!("spec: {{advanced: {{horizontalPodAutoscalerConfig: {{{at_once}}}}}}}"))
+}

@@ -15,6 +15,7 @@ pub struct Release<'a> {
     /// What the chart calls its objects.
     pub name: String,
     binary: PathBuf,
+    environment: Vec<(String, String)>,
 }
 
 impl<'a> Release<'a> {
@@ -38,11 +39,16 @@ impl<'a> Release<'a> {
             "-",
         ];
         cluster.helm(&args, &values.to_string()).unwrap();
-        Self { cluster, namespace: namespace.to_owned(), name, binary: foresail() }
+        Self { cluster, namespace: namespace.to_owned(), name, binary: foresail(), environment: Vec::new() }
     }
 
     pub fn with_binary(self, binary: PathBuf) -> Self {
         Self { binary, ..self }
+    }
+
+    /// What a cloud's webhook would add to the pod.
+    pub fn with_environment(self, environment: Vec<(String, String)>) -> Self {
+        Self { environment, ..self }
     }
 
     pub fn start(&self) -> Operator {
@@ -75,6 +81,7 @@ impl<'a> Release<'a> {
                 .args(arguments)
                 .env("KUBECONFIG", kubeconfig)
                 .envs([("NO_PROXY", "127.0.0.1"), ("NODEVICE_SELECT", "1")])
+                .envs(self.environment.clone())
                 .current_dir(&self.cluster.dir)
         });
         Operator { address: process.address_after("listening"), process, client: client(None) }

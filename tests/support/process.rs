@@ -29,6 +29,11 @@ pub fn foresail() -> PathBuf {
         .unwrap_or_else(beside)
 }
 
+/// The binary of the release that saved format 1.
+pub fn first_release() -> PathBuf {
+    run(&mut Command::new(project("tests/first-release.sh")), "").unwrap().trim().into()
+}
+
 /// Standard output on success, and else all that the command said.
 pub fn run(command: &mut Command, input: &str) -> Result<String, String> {
     let mut child = command

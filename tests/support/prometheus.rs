@@ -5,7 +5,7 @@ use std::{fmt::Write, process::Command};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{Cluster, Tethered, becomes, client, part, run, send, until};
+use super::{Cluster, Proxy, Tethered, becomes, client, part, run, send, until};
 
 /// Series in the OpenMetrics format.
 #[derive(Default)]
@@ -60,7 +60,16 @@ pub struct Prometheus {
 
 impl Prometheus {
     pub fn with_history(cluster: &Cluster, history: &Recording) -> Self {
-        Self::start(cluster, history, &json!([]), None)
+        if !is_old_release() {
+            return Self::start(cluster, history, &json!([]), None);
+        }
+        // It comes without promtool, so it scrapes the history, with times in milliseconds. An hour is the most.
+        let exporter = Proxy::answering(&history.0.replace('\n', "000\n"));
+        let targets = json!([{"targets": [exporter.url.trim_start_matches("http://")]}]);
+        let jobs = json!([{"job_name": "history", "static_configs": targets}]);
+        let prometheus = Self::start(cluster, &Recording::default(), &jobs, None);
+        becomes(|| prometheus.query("up == 1").len(), 1);
+        prometheus
     }
 
     /// Scrapes the `played_load` series, and any further plain addresses, twice a second.
@@ -91,18 +100,17 @@ impl Prometheus {
                 ["tsdb", "create-blocks-from", "openmetrics", "--max-block-duration=1000h", "history.txt", "data"];
             run(Command::new(part("promtool")).args(args).current_dir(&dir), "").unwrap();
         }
-        let flags = [
-            "--web.listen-address=127.0.0.1:0",
-            "--web.config.file=web.yml",
-            "--storage.tsdb.retention.time=100d",
-            "--scrape.discovery-reload-interval=100ms",
-        ];
+        // The old release does not say which port it was given, nor has it the last flag.
+        let chosen = is_old_release().then(free_address);
+        let listen = format!("--web.listen-address={}", chosen.as_deref().unwrap_or("127.0.0.1:0"));
+        let mut flags = vec![listen.as_str(), "--web.config.file=web.yml", "--storage.tsdb.retention.time=100d"];
+        flags.extend(chosen.is_none().then_some("--scrape.discovery-reload-interval=100ms"));
         let process = Tethered::start(Some(&dir.path().join("log")), |command| {
             command.arg("tether").arg(part("prometheus")).args(flags).current_dir(&dir)
         });
         until("Prometheus to be ready", || process.log(), |log| log.contains("Server is ready"));
-        let url =
-            format!("{}://{}", if web.is_some() { "https" } else { "http" }, process.address_after("Listening on"));
+        let address = chosen.unwrap_or_else(|| process.address_after("Listening on"));
+        let url = format!("{}://{address}", if web.is_some() { "https" } else { "http" });
         Self { process, url, _dir: dir }
     }
 
@@ -117,4 +125,13 @@ impl Prometheus {
         assert_eq!(status, 200, "{query}: {body}");
         serde_json::from_str::<Value>(&body).unwrap()["data"]["result"].as_array().unwrap().clone()
     }
+}
+
+/// The demo's, which is prebuilt.
+fn is_old_release() -> bool {
+    std::env::var("FORESAIL_PARTS").is_ok_and(|origin| origin == "quick")
+}
+
+pub(super) fn free_address() -> String {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string()
 }

@@ -11,7 +11,7 @@ use axum::{
     body::Body,
     http::{HeaderMap, Method, Response},
 };
-use tokio::{net::TcpListener, task::JoinHandle};
+use tokio::{net::TcpListener, sync::watch, task::JoinHandle};
 
 use super::{RUNTIME, client};
 
@@ -35,6 +35,8 @@ struct Shared {
     client: reqwest::Client,
     rule: Mutex<Rule>,
     passed: Mutex<Vec<Request>>,
+    /// A part of their paths.
+    watches_stalled: watch::Sender<Option<&'static str>>,
 }
 
 pub struct Proxy {
@@ -50,6 +52,7 @@ impl Proxy {
             client: client(ca),
             rule: Mutex::new(Box::new(|_| None)),
             passed: Mutex::default(),
+            watches_stalled: watch::Sender::new(None),
         });
         let listener = RUNTIME.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
         let (url, state) = (format!("http://{}", listener.local_addr().unwrap()), shared.clone());
@@ -61,13 +64,36 @@ impl Proxy {
         *self.shared.rule.lock().unwrap() = Box::new(rule);
     }
 
+    /// A server that gives every request the same answer.
+    pub fn answering(body: &str) -> Self {
+        let server = Self::start("", None);
+        server.answer(body);
+        server
+    }
+
+    pub fn answer(&self, body: &str) {
+        let body = body.to_owned();
+        self.intercept(move |_| Some((200, body.clone())));
+    }
+
+    /// They stay open, and their events are held back.
+    pub fn stall_watches_of(&self, path: &'static str) {
+        self.shared.watches_stalled.send_replace(Some(path));
+    }
+
     pub fn heal(&self) {
+        self.shared.watches_stalled.send_replace(None);
         self.intercept(|_| None);
     }
 
     /// The requests that reached the server.
     pub fn passed(&self) -> Vec<Request> {
         self.shared.passed.lock().unwrap().clone()
+    }
+
+    pub fn accepted_writes(&self) -> Vec<Request> {
+        let passed = self.shared.passed.lock().unwrap();
+        passed.iter().filter(|request| request.method != "GET" && request.status < 300).cloned().collect()
     }
 }
 
@@ -90,6 +116,8 @@ async fn forward(shared: Arc<Shared>, request: axum::extract::Request) -> Respon
         body,
         status: 0,
     };
+    // Only the body of the reply is passed on, so it must be plain.
+    request.headers.remove("accept-encoding");
     if let Some(injected) = shared.rule.lock().unwrap()(&mut request) {
         return answer(injected);
     }
@@ -97,10 +125,17 @@ async fn forward(shared: Arc<Shared>, request: axum::extract::Request) -> Respon
     let Ok(reply) = onward.headers(request.headers.clone()).body(request.body.clone()).send().await else {
         return answer((502, "no upstream".to_owned()));
     };
-    let status = reply.status();
+    let (status, path) = (reply.status(), request.path.clone());
     shared.passed.lock().unwrap().push(Request { status: status.as_u16(), ..request });
-    let chunks = futures::stream::try_unfold(reply, |mut reply| async {
-        Ok::<_, reqwest::Error>(reply.chunk().await?.map(|chunk| (chunk, reply)))
+    let chunks = futures::stream::try_unfold(reply, move |mut reply| {
+        let (mut stalled, path) = (shared.watches_stalled.subscribe(), path.clone());
+        async move {
+            let chunk = reply.chunk().await?;
+            let _ = stalled
+                .wait_for(|stalled| !stalled.is_some_and(|part| path.contains(part) && path.contains("watch=true")))
+                .await;
+            Ok::<_, reqwest::Error>(chunk.map(|chunk| (chunk, reply)))
+        }
     });
     Response::builder()
         .status(status)

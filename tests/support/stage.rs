@@ -1,5 +1,7 @@
 //! A namespace to work in.
 
+use std::io::Write;
+
 use reqwest::Method;
 use serde_json::{Value, json};
 
@@ -13,6 +15,16 @@ pub struct Stage<'a> {
 impl Stage<'static> {
     pub fn new(namespace: &str) -> Self {
         Self::on(Cluster::shared(), namespace)
+    }
+
+    pub(super) fn unless_skipped(cluster: &'static Result<Cluster, String>, namespace: &str) -> Option<Self> {
+        let skip = |reason: &&String| {
+            assert!(!std::env::var("CI").is_ok_and(|ci| ci == "true"), "CI may skip nothing: {reason}");
+            let notice = format!("SKIPPED {}: {}\n", std::thread::current().name().unwrap_or_default(), reason.trim());
+            // The test harness would hide what `eprintln!` prints.
+            std::io::stderr().write_all(notice.as_bytes()).unwrap();
+        };
+        cluster.as_ref().inspect_err(skip).ok().map(|cluster| Self::on(cluster, namespace))
     }
 }
 

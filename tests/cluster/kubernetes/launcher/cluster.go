@@ -94,6 +94,11 @@ func (c *cluster) startWithKwok() error {
 	if err := c.startStandIns(); err != nil {
 		return err
 	}
+	if c.options.keda {
+		if err := c.startKEDA(); err != nil {
+			return err
+		}
+	}
 	return c.kubectlUntilDone("", "get", "serviceaccount", "default")
 }
 
@@ -121,6 +126,7 @@ func (c *cluster) startControlPlane(networkFlags ...string) error {
 func (c *cluster) startAPIServer(networkFlags []string) {
 	etcd, peer := "http://127.0.0.1:"+c.etcdPort, "http://127.0.0.1:"+c.peerPort
 	c.keep("etcd", "--data-dir", c.path("etcd-data"), "--unsafe-no-fsync", "--log-level", "warn",
+		"--quota-backend-bytes", "8589934592",
 		"--listen-client-urls", etcd, "--advertise-client-urls", etcd,
 		"--listen-peer-urls", peer, "--initial-advertise-peer-urls", peer, "--initial-cluster", "default="+peer)
 
@@ -208,10 +214,16 @@ func (c *cluster) startMetricsServer(resolution time.Duration) {
 }
 
 func (c *cluster) registerMetricsAPI() error {
-	if err := c.kubectlUntilDone(strings.ReplaceAll(metricsAPI, "PORT", c.usagePort), "apply", "-f", "-"); err != nil {
+	return c.registerAPI("metrics.k8s.io", c.usagePort, "/nodes")
+}
+
+// registerAPI has the API server pass a group's requests on to a loopback port, and waits until the probe is answered.
+func (c *cluster) registerAPI(group, port, probe string) error {
+	manifest := strings.NewReplacer("GROUP", group, "PORT", port).Replace(metricsAPI)
+	if err := c.kubectlUntilDone(manifest, "apply", "-f", "-"); err != nil {
 		return err
 	}
-	return c.kubectlUntilDone("", "get", "--raw", "/apis/metrics.k8s.io/v1beta1/nodes")
+	return c.kubectlUntilDone("", "get", "--raw", "/apis/"+group+"/v1beta1"+probe)
 }
 
 func (c *cluster) kubectlUntilDone(input string, args ...string) error {

@@ -13,24 +13,34 @@ import (
 	"k8s.io/client-go/tools/clientcmd"
 )
 
-const apiSocket = "api.sock"
+// doors are further loopback ports that are the same inside an isolated part's network and outside. Each may be empty.
+type doors struct {
+	offered string // by the part
+	reached string // by the part
+}
+
+func socketOf(dir, port string) endpoint { return socketFile(filepath.Join(dir, port+".sock")) }
 
 // keepIsolated is keep for a part whose ports bind every interface. It gets a network of its own, in which the
-// cluster's kubeconfig works and nothing else can be reached.
-func (c *cluster) keepIsolated(name string, environment []string, args ...string) {
+// cluster's kubeconfig works and nothing else can be reached but the doors. A cluster can have one such part.
+func (c *cluster) keepIsolated(name string, ports doors, environment []string, args ...string) error {
+	err := errors.Join(canIsolate(c.ctx), forward(socketOf(c.dir, c.apiPort), loopback(c.apiPort)))
+	if ports.reached != "" {
+		err = errors.Join(err, forward(socketOf(c.dir, ports.reached), loopback(ports.reached)))
+	}
+	if ports.offered != "" {
+		err = errors.Join(err, forward(loopback(ports.offered), socketOf(c.dir, ports.offered)))
+	}
+	if err != nil {
+		return err
+	}
+	own := []string{"--dir", c.dir, "--offer", ports.offered, "--reach", ports.reached, "--", c.program(name)}
 	c.keepCommand(name, func() *exec.Cmd {
-		command := isolated(c.ctx, append([]string{"--dir", c.dir, "--", c.program(name)}, args...))
+		command := isolated(c.ctx, append(own, args...))
 		command.Env = append([]string{"KUBECONFIG=" + c.path("kubeconfig")}, environment...)
 		return command
 	})
-}
-
-// prepareIsolation comes once, before any keepIsolated.
-func (c *cluster) prepareIsolation() error {
-	if err := canIsolate(c.ctx); err != nil {
-		return err
-	}
-	return forward(socketFile(c.path(apiSocket)), loopback(c.apiPort))
+	return nil
 }
 
 func isolated(ctx context.Context, args []string) *exec.Cmd {
@@ -47,7 +57,7 @@ func canIsolate(ctx context.Context) error {
 }
 
 // runIsolated is the first process in the new network. Without a command, it only shows that the network works.
-func runIsolated(ctx context.Context, dir string, args []string) error {
+func runIsolated(ctx context.Context, dir string, ports doors, args []string) error {
 	if own, err := net.InterfaceByName("lo"); err != nil || own.Flags&net.FlagUp != 0 {
 		return errors.New("only the launcher itself may run `isolated`")
 	}
@@ -62,7 +72,16 @@ func runIsolated(ctx context.Context, dir string, args []string) error {
 	if err != nil {
 		return err
 	}
-	if err := forward(loopback(api.Port()), socketFile(filepath.Join(dir, apiSocket))); err != nil {
+	err = forward(loopback(api.Port()), socketOf(dir, api.Port()))
+	if ports.reached != "" {
+		err = errors.Join(err, forward(loopback(ports.reached), socketOf(dir, ports.reached)))
+	}
+	if ports.offered != "" {
+		// An earlier start has left its socket.
+		_ = os.Remove(socketOf(dir, ports.offered).address)
+		err = errors.Join(err, forward(socketOf(dir, ports.offered), loopback(ports.offered)))
+	}
+	if err != nil {
 		return err
 	}
 	command := bound(ctx, args[0], args[1:])

@@ -9,9 +9,6 @@ import (
 )
 
 func (c *cluster) startKarpenter() error {
-	if err := c.prepareIsolation(); err != nil {
-		return err
-	}
 	sizes, err := json.Marshal([]object{nodeSize(0), nodeSize(1), nodeSize(2), nodeSize(4)})
 	if err != nil {
 		return err
@@ -26,11 +23,10 @@ func (c *cluster) startKarpenter() error {
 	// Below these floors, the pods of one scale-out would be split over many batches.
 	longestBatch := max(time.Second, c.sped(10*time.Second))
 	idleBatch := max(200*time.Millisecond, c.sped(time.Second))
-	c.keepIsolated("karpenter", []string{fmt.Sprint("SPEED_UP=", c.options.speedUp)},
+	return c.keepIsolated("karpenter", doors{}, []string{fmt.Sprint("SPEED_UP=", c.options.speedUp)},
 		"--disable-leader-election=true", "--disable-cluster-state-observability=true",
 		"--feature-gates", "CapacityBuffer=true", "--instance-types-file-path", c.path("node-sizes.json"),
 		"--batch-max-duration", longestBatch.String(), "--batch-idle-duration", idleBatch.String())
-	return nil
 }
 
 // nodeSize is the instance type gpus-N. After the provider's reserve of 100m and 10Mi, pods get 4 cores and 16Gi.

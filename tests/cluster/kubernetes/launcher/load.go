@@ -14,8 +14,11 @@ import (
 //	pods or nodes  a label selector for those that share it
 //	cpu            a JSON array of total cores, one entry a second, repeated for ever
 //	start          the Unix second of the first entry
-//	fault          optional: garbage, stale or silent
+//	fault          optional: garbage, stale, late, partial or silent
 var loadLabel = labels.SelectorFromSet(labels.Set{"test.foresail.dev/load": "true"})
+
+// Late samples are this old, which is not yet stale.
+const lateness = 20 * time.Second
 
 type load struct{ *corev1.ConfigMap }
 
@@ -39,6 +42,9 @@ func (l load) selector(key string) labels.Selector {
 
 // share is what each of count sharers reports, and when it claims to have measured that.
 func (l load) share(count int, now time.Time) (usage map[string]string, at time.Time) {
+	if l.Data["fault"] == "late" {
+		now = now.Add(-lateness)
+	}
 	cpu := strconv.FormatFloat(l.cores(now)/float64(count)*1e9, 'f', 0, 64) + "n"
 	switch l.Data["fault"] {
 	case "garbage":
@@ -50,6 +56,9 @@ func (l load) share(count int, now time.Time) (usage map[string]string, at time.
 }
 
 func (l load) silent() bool { return l.Data["fault"] == "silent" }
+
+// hides says whether the sharer at this index goes unreported.
+func (l load) hides(index int) bool { return l.Data["fault"] == "partial" && index%2 == 1 }
 
 func podReady(pod *corev1.Pod) bool {
 	for _, condition := range pod.Status.Conditions {

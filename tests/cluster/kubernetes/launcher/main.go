@@ -29,6 +29,8 @@ type options struct {
 	speedUp   int
 	node      bool
 	karpenter bool
+	keda      bool
+	doors     doors
 }
 
 func main() {
@@ -58,6 +60,9 @@ func dispatch(command string, args []string) error {
 	flags.IntVar(&opts.speedUp, "speed-up", 1, "how many times faster than usual the timings of the HPA and Karpenter run")
 	flags.BoolVar(&opts.node, "node", false, "run a real kubelet and metrics-server in place of kwok; needs root")
 	flags.BoolVar(&opts.karpenter, "karpenter", false, "run Karpenter with its kwok provider in place of Cluster API")
+	flags.BoolVar(&opts.keda, "keda", false, "also run KEDA")
+	flags.StringVar(&opts.doors.offered, "offer", "", "for the launcher's own use")
+	flags.StringVar(&opts.doors.reached, "reach", "", "for the launcher's own use")
 	if err := flags.Parse(args); err != nil {
 		return err
 	}
@@ -73,7 +78,7 @@ func dispatch(command string, args []string) error {
 	case "walled":
 		return runInsideWalls(ctx, opts)
 	case "isolated":
-		return runIsolated(ctx, opts.dir, flags.Args())
+		return runIsolated(ctx, opts.dir, opts.doors, flags.Args())
 	case "enter":
 		return enter(ctx, opts.dir, flags.Args())
 	case "up":

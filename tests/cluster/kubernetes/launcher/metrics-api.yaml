@@ -5,9 +5,9 @@ spec: {type: ExternalName, externalName: localhost}
 ---
 apiVersion: apiregistration.k8s.io/v1
 kind: APIService
-metadata: {name: v1beta1.metrics.k8s.io}
+metadata: {name: v1beta1.GROUP}
 spec:
-  group: metrics.k8s.io
+  group: GROUP
   version: v1beta1
   groupPriorityMinimum: 100
   versionPriority: 100

@@ -76,8 +76,8 @@ func (u *playedUsage) podMetrics(namespace string, wanted labels.Selector) []obj
 	for _, load := range u.audible(namespace) {
 		pods, _ := u.pods.Pods(namespace).List(load.selector("pods"))
 		pods = slices.DeleteFunc(pods, func(pod *corev1.Pod) bool { return !podReady(pod) })
-		for _, pod := range pods {
-			if !wanted.Matches(labels.Set(pod.Labels)) {
+		for index, pod := range pods {
+			if load.hides(index) || !wanted.Matches(labels.Set(pod.Labels)) {
 				continue
 			}
 			usage, at := load.share(len(pods), time.Now())
