@@ -9,6 +9,8 @@ CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kube
 CLUSTER := $(CONTROL_PLANE) kwok cluster-api cluster-api-crds cluster-api-webhooks
 PARTS := $(CLUSTER) karpenter-crds prometheus promtool
 NODE := $(CONTROL_PLANE) kubelet kube-proxy metrics-server container-runtime pause-image web-image
+NEIGHBOURS := metrics-server prometheus-adapter karpenter keda-operator keda-adapter keda-crds
+TESTED_PARTS = $(PARTS) $(NEIGHBOURS) $(if $(filter 0,$(shell id -u)),$(NODE) traffic)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
@@ -16,15 +18,16 @@ ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 .PHONY: demo test lint advisories generate image cluster-up cluster-down node-up node-load node-down
 .PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool papers twins parts release python
 
-demo: parts
-	cargo build --locked
-	cargo run --locked --example demo -- $(if $(TRACE),"$(TRACE)")
+demo:
+	@scripts/demo.sh $(if $(TRACE),"$(TRACE)")
 
-# The cluster tests mostly wait, so more of them run at once than there are cores.
-test: lint parts
-	@tests/cluster/build.sh metrics-server karpenter >/dev/null
-	@test "$$(id -u)" != 0 || tests/cluster/build.sh $(NODE) traffic >/dev/null
-	@tests/first-release.sh >/dev/null
+# Each compiler has spells of one core or of downloads, which the other fills. The cluster tests mostly wait, so more of
+# them run at once than there are cores.
+test:
+	@scripts/setup.sh
+	@tests/cluster/build.sh $(TESTED_PARTS) >/dev/null & parts=$$!; \
+		$(MAKE) --no-print-directory lint && tests/first-release.sh >/dev/null && cargo test --locked --no-run; \
+		built=$$?; wait $$parts && exit $$built
 	cargo test --locked --no-fail-fast -- --test-threads 4
 	scripts/generate.sh --check
 
@@ -69,7 +72,8 @@ node-down:
 	@$(LAUNCHER) down --dir "$(FORESAIL_CACHE)/node"
 
 chaos: parts
-	CHAOS_FAULTS=$(or $(FAULTS),100) CHAOS_SEED=$(or $(SEED),1) cargo test --locked --test operator chaos -- --nocapture
+	CHAOS_FAULTS=$(or $(FAULTS),100) CHAOS_SEED=$(or $(SEED),1) CHAOS_CLUSTERS=$(or $(CLUSTERS),1) \
+		cargo test --locked --test operator chaos -- --nocapture
 
 bench-backtest: release
 	python3 benches/backtest.py "$(RELEASE)" $(if $(FORESAIL_DATA),"$(FORESAIL_DATA)/traces/crane_input9_1m.csv")

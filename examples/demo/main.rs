@@ -1,45 +1,50 @@
 //! `make demo`: Foresail and the real HPA under the same load on a local cluster, with two days played in minutes.
 
-#[path = "../tests/support/mod.rs"]
+mod chart;
+mod history;
+#[path = "../../tests/support/mod.rs"]
 mod support;
 
-use std::{collections::HashSet, f64::consts::TAU, fmt::Write, path::Path, process::Command};
+use std::collections::HashSet;
 
-use rand::{RngExt, SeedableRng, rngs::StdRng};
+use history::{DAY, History, LONGEST_HISTORY, MEAN_CORES};
 use serde_json::Value;
 use support::{objects::*, *};
 
 /// One second stands for ten minutes.
 const SPEED_UP: u32 = 600;
-const DAY: usize = 144;
-const LIVE: usize = 2 * DAY;
-const LONGEST_HISTORY: usize = 14 * DAY;
-/// The load is scaled to this many cores on average. A pod requests one, and a node has four.
-const MEAN_CORES: f64 = 16.0;
 /// The seconds that the cluster gets to settle, and the operator to train, before the two days begin.
 const LEAD: usize = 75;
 const THRESHOLD: f64 = 0.8;
 
 fn main() {
-    if let Err(message) = demo(std::env::args().nth(1).as_deref()) {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let trace = arguments.get(1).map(String::as_str);
+    let outcome = History::of(trace).and_then(|history| match arguments.first().map(String::as_str) {
+        Some("replay") => replay(&history, trace),
+        Some("live") => live(&history),
+        _ => Err("usage: demo replay|live [TRACE]".to_owned()),
+    });
+    if let Err(message) = outcome {
         eprintln!("{}", message.trim());
         std::process::exit(1);
     }
 }
 
-fn demo(trace: Option<&str>) -> Result<(), String> {
-    let cores = trace.map_or_else(|| Ok(generated()), recorded)?;
-    let earlier = cores
-        .len()
-        .checked_sub(LIVE)
-        .filter(|earlier| *earlier >= 2 * DAY)
-        .ok_or("the demo needs a trace of at least four days")?;
-    let (target, minimum) = cheapest_hpa(&cores[..earlier])?;
+/// What `foresail backtest` makes of the two days, which needs no cluster.
+fn replay(history: &History, trace: Option<&str>) -> Result<(), String> {
     let source = trace.map_or_else(
         || "GENERATED: a daily and weekly pattern with noise".to_owned(),
         |path| format!("read from {path}"),
     );
     println!("The load is {source}, scaled to a mean of {MEAN_CORES} cores.");
+    println!("{}", chart::draw(history.played(), &[("Foresail, replayed", &history.replayed()?)]));
+    Ok(())
+}
+
+fn live(history: &History) -> Result<(), String> {
+    let History { cores, earlier } = history.clone();
+    let (target, minimum) = history.cheapest_hpa()?;
     println!(
         "Time runs {SPEED_UP} times faster: a second is ten minutes, which is also how long pods and nodes take to start."
     );
@@ -82,6 +87,8 @@ fn demo(trace: Option<&str>) -> Result<(), String> {
     pause((live_from - now()).max(0) as f64);
 
     let accounts = watch(&stage, &cores[earlier..], live_from);
+    let counts = [("Foresail", accounts[0].counts.as_slice()), ("HPA", &accounts[1].counts)];
+    println!("\n{}", chart::draw(&cores[earlier..], &counts));
     println!("\n{:38}{:>16}{:>20}", "", "Paid", "Above 80% of ready");
     let names = ["Foresail".to_owned(), format!("HPA, target {target}%"), "Foresail's node pool".to_owned()];
     for ((name, account), unit) in names.iter().zip(accounts).zip(["replica", "replica", "node"]) {
@@ -95,8 +102,10 @@ fn demo(trace: Option<&str>) -> Result<(), String> {
     Ok(())
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 struct Account {
+    /// What was paid for in each second.
+    counts: Vec<f64>,
     seconds: f64,
     paid: f64,
     above: f64,
@@ -105,7 +114,7 @@ struct Account {
 /// Samples the three targets ten times a second, and prints events as they come.
 fn watch(stage: &Stage, cores: &[f64], from: i64) -> [Account; 3] {
     let elapsed = || jiff::Timestamp::now().as_millisecond() as f64 / 1e3 - from as f64;
-    let (mut accounts, mut last) = ([Account::default(); 3], elapsed().max(0.0));
+    let (mut accounts, mut last) = (<[Account; 3]>::default(), elapsed().max(0.0));
     let mut shown = HashSet::new();
     new_events(stage, &mut shown);
     while let Some(&demand) = cores.get(last as usize) {
@@ -119,13 +128,13 @@ fn watch(stage: &Stage, cores: &[f64], from: i64) -> [Account; 3] {
         pause(0.1);
         let present = elapsed();
         for (account, (paid, ready_cores)) in accounts.iter_mut().zip([web, twin, pool]) {
+            account.counts.resize(cores.len().min(present as usize + 1), paid);
             account.seconds += present - last;
             account.paid += (present - last) * paid;
             account.above += (present - last) * f64::from(demand > THRESHOLD * ready_cores);
         }
         if present as usize > last as usize {
-            let clock =
-                format!("day {} {:02}:{}0", 1 + last as usize / DAY, last as usize % DAY / 6, last as usize % 6);
+            let clock = chart::clock(last as usize);
             new_events(stage, &mut shown).iter().for_each(|event| println!("{clock}  {event}"));
         }
         last = present;
@@ -147,59 +156,4 @@ fn new_events(stage: &Stage, shown: &mut HashSet<String>) -> Vec<String> {
         .flat_map(decisions)
         .filter(|(name, decision)| shown.insert(format!("{name} {decision}")));
     fresh.map(|(name, decision)| format!("{name:5}{}", decision["message"].as_str().unwrap_or_default())).collect()
-}
-
-fn generated() -> Vec<f64> {
-    let mut random = StdRng::seed_from_u64(1);
-    let bin = |bin: usize| {
-        let hour = (bin % DAY) as f64 / 6.0;
-        let office = if (8.0..18.0).contains(&hour) && bin / DAY % 7 < 5 { 0.6 } else { 0.0 };
-        (1.0 - 0.5 * (TAU * (hour - 3.0) / 24.0).cos() + office) * random.random_range(0.96..1.04)
-    };
-    scaled((0..LONGEST_HISTORY + LIVE).map(bin).collect())
-}
-
-/// The end of a trace in bins of ten minutes, as `foresail` reads it. A gap repeats the value before it.
-fn recorded(path: &str) -> Result<Vec<f64>, String> {
-    let plan = tempfile::NamedTempFile::new().map_err(|error| error.to_string())?;
-    run(backtest(Path::new(path), "none").arg("--plan").arg(plan.path()), "")?;
-    let plan = std::fs::read_to_string(plan.path()).map_err(|error| error.to_string())?;
-    let bridge = |last: &mut f64, row: &str| {
-        *last = row.split(',').nth(2)?.parse().unwrap_or(*last);
-        Some(*last)
-    };
-    let mut loads: Vec<f64> = plan.lines().skip(1).scan(0.0, bridge).collect();
-    loads.drain(..loads.len().saturating_sub(LONGEST_HISTORY + LIVE));
-    Ok(scaled(loads))
-}
-
-fn scaled(loads: Vec<f64>) -> Vec<f64> {
-    let mean = loads.iter().sum::<f64>() / loads.len() as f64;
-    loads.iter().map(|load| (1e3 * load * MEAN_CORES / mean).round() / 1e3).collect()
-}
-
-fn backtest(trace: &Path, model: &str) -> Command {
-    let mut command = Command::new(foresail());
-    command.arg("backtest").arg(trace).args([
-        "--model",
-        model,
-        "--step",
-        "10m",
-        "--startup",
-        "10m",
-        "--unit-capacity",
-        "1",
-        "--output",
-        "json",
-    ]);
-    command
-}
-
-fn cheapest_hpa(cores: &[f64]) -> Result<(u32, u32), String> {
-    let mut csv = "time,cores\n".to_owned();
-    cores.iter().enumerate().for_each(|(bin, cores)| writeln!(csv, "{},{cores}", 1_700_000_400 + 600 * bin).unwrap());
-    let result: Value = serde_json::from_str(&run(backtest(Path::new("-"), "peak").args(["--warmup", "1d"]), &csv)?)
-        .map_err(|error| error.to_string())?;
-    let setting = |name: &str, otherwise| result["cheapestHpa"][name].as_u64().map_or(otherwise, |value| value as u32);
-    Ok((setting("targetPercent", 50), setting("minReplicas", 1)))
 }

@@ -1,0 +1,49 @@
+#!/usr/bin/env bash
+# Sets up and runs `make demo`. Takes a trace to play, or nothing.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+missing=()
+command -v cargo >/dev/null || missing+=("Rust, from https://rustup.rs")
+command -v cc >/dev/null || missing+=("a C compiler, which Rust links with")
+command -v go >/dev/null || missing+=("Go, from https://go.dev/dl")
+if [ ${#missing[@]} != 0 ]; then
+  printf 'The demo needs %s\n' "${missing[@]}" >&2
+  exit 1
+fi
+
+if command -v micromamba >/dev/null; then usual=quick; else usual=source; fi
+export FORESAIL_PARTS=${FORESAIL_PARTS:-$usual}
+features=(--no-default-features)
+if [ -n "${GPU:-}" ]; then features=(); fi
+parts=(etcd kube-{apiserver,controller-manager,scheduler} kubectl helm launcher kwok cluster-api{,-crds,-webhooks} prometheus)
+if [ "$FORESAIL_PARTS" != quick ]; then parts+=(promtool); fi
+
+cluster_minutes=3
+if [ "$FORESAIL_PARTS" = source ]; then
+  cluster_minutes=25
+  command -v micromamba >/dev/null || echo "micromamba is missing, so Kubernetes and Prometheus are compiled rather than downloaded."
+fi
+cat <<PLAN
+The stages, with their minutes on two cores. The builds are cached, so only the first run pays for them.
+  1. Build Foresail, and chart a replay of the load   12
+  2. Finish building the cluster                      $cluster_minutes
+  3. Start it, and play two days beside the real HPA  7
+PLAN
+
+stage() { printf '\n[%d:%02d] %s\n' $((SECONDS / 60)) $((SECONDS % 60)) "$1"; }
+demo() { cargo run --quiet --locked "${features[@]}" --example demo -- "$@"; }
+
+stage "1. Building Foresail"
+# The cluster's downloads go on meanwhile, and its compilers take only the time that Cargo leaves.
+nice -n 19 tests/cluster/build.sh "${parts[@]}" >/dev/null &
+cluster=$!
+cargo build --locked "${features[@]}" --bin foresail --example demo
+demo replay "$@"
+
+stage "2. Finishing the cluster"
+wait "$cluster"
+
+stage "3. Playing two days"
+demo live "$@"
+stage "Done"
