@@ -37,6 +37,7 @@ prometheus:
   #     caFile: /etc/foresail/secrets/prometheus/ca.crt
   #     certFile, keyFile, bearerTokenFile: further paths
   #     basicAuth: {username: foresail, passwordFile: /etc/foresail/secrets/prometheus/password}
+  #     signIn: aws, azure or google, for that cloud's managed Prometheus
   servers: {}
   # Secrets of the release's namespace, each mounted at /etc/foresail/secrets/NAME.
   secrets: []
@@ -89,6 +90,10 @@ resources:
   requests: {cpu: 250m, memory: 256Mi}
   limits: {cpu: "2", memory: 1Gi}
 
+serviceAccount:
+  # Such as the one that gives it a cloud's role.
+  annotations: {}
+
 rbac:
   # Adds scalers to the built-in view, edit and admin roles.
   aggregate: true
@@ -106,7 +111,7 @@ podDisruptionBudget: true
 
 networkPolicy:
   enabled: false
-  # NetworkPolicyPeers that may read the metrics. Empty allows any.
+  # NetworkPolicyPeers that may read the metrics and the published counts. Empty allows any.
   scrapers: []
   # The TCP ports of the API server and of Prometheus. DNS is always allowed.
   egressPorts: [443, 6443, 9090]

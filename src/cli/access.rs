@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
-use crate::source::prometheus::ServerConfig;
+use crate::source::prometheus::{Cloud, ServerConfig};
 
 #[derive(clap::Args)]
 pub struct Access {
@@ -14,6 +14,16 @@ pub struct Access {
     /// A file with a bearer token
     #[arg(long, value_name = "FILE", requires = "prometheus", help_heading = "Prometheus")]
     bearer_token_file: Option<PathBuf>,
+    /// Sign in to this cloud's managed Prometheus, as the environment's variables say
+    #[arg(
+        long,
+        value_enum,
+        value_name = "CLOUD",
+        requires = "prometheus",
+        conflicts_with = "bearer_token_file",
+        help_heading = "Prometheus"
+    )]
+    sign_in: Option<Cloud>,
     /// A file with the certificate authority to trust
     #[arg(long, value_name = "FILE", requires = "prometheus", help_heading = "Prometheus")]
     ca_file: Option<PathBuf>,
@@ -28,6 +38,7 @@ impl Access {
             url,
             headers: headers.context("write each --header as 'Name: value'")?,
             bearer_token_file: self.bearer_token_file.clone(),
+            sign_in: self.sign_in,
             ca_file: self.ca_file.clone(),
             ..ServerConfig::default()
         })

@@ -24,6 +24,10 @@ spec:
         {{- with .Values.podLabels }}{{ toYaml . | nindent 8 }}{{ end }}
       annotations:
         checksum/prometheus: {{ toYaml .Values.prometheus.servers | sha256sum | quote }}
+        {{- /* A cloud reads these only when a pod is created. */}}
+        {{- with (.Values.serviceAccount).annotations }}
+        checksum/service-account: {{ toYaml . | sha256sum | quote }}
+        {{- end }}
         {{- with .Values.podAnnotations }}{{ toYaml . | nindent 8 }}{{ end }}
     spec:
       serviceAccountName: {{ $name }}

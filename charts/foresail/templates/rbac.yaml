@@ -1,6 +1,10 @@
 apiVersion: v1
 kind: ServiceAccount
 {{ include "foresail.metadata" (dict "root" .) }}
+  {{- with (.Values.serviceAccount).annotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
 {{- include "foresail.grant" (dict "root" . "suffix" "lease" "rules" "foresail.rules.lease" "namespace" .Release.Namespace) }}
 {{- range .Values.namespaces | default (list false) }}
 {{- include "foresail.grant" (dict "root" $ "suffix" "scalers" "rules" "foresail.rules.scalers" "namespace" .) }}

@@ -4,6 +4,8 @@ use std::{collections::BTreeMap, path::PathBuf};
 
 use serde::Deserialize;
 
+use super::Cloud;
+
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct ServerConfig {
@@ -15,6 +17,8 @@ pub struct ServerConfig {
     pub key_file: Option<PathBuf>,
     pub bearer_token_file: Option<PathBuf>,
     pub basic_auth: Option<BasicAuth>,
+    /// The cloud whose workload identity is used.
+    pub sign_in: Option<Cloud>,
     #[serde(default)]
     pub headers: BTreeMap<String, String>,
     #[serde(default)]

@@ -4,6 +4,7 @@ mod config;
 mod containers;
 mod proxied;
 mod reply;
+mod sign_in;
 
 use std::{
     ops::Range,
@@ -16,6 +17,8 @@ use anyhow::{Context, ensure};
 pub use config::ServerConfig;
 use reply::Reply;
 use reqwest::{Certificate, Client, Identity, StatusCode, Url, header::HeaderName, redirect::Policy};
+pub use sign_in::Cloud;
+use sign_in::SignIn;
 use tokio::sync::Semaphore;
 
 use super::promql::Matchers;
@@ -26,6 +29,8 @@ use crate::{
 
 /// Prometheus refuses more than 11,000 points, and a smaller range is also kinder to its memory.
 const CHUNK: Bin = 5_000;
+/// Azure refuses a query that spans more than 32 days, its windows included.
+const LONGEST_RANGE: Span = Span::days(28);
 const RANGE_PATIENCE: Duration = Duration::from_secs(120);
 const MOST_RANGE_QUERIES: usize = 4;
 const MOST_REPLY_BYTES: usize = 8 << 20;
@@ -37,6 +42,7 @@ pub struct Server {
     config: ServerConfig,
     url: Url,
     client: Client,
+    sign_in: Option<SignIn>,
     /// Carries the requests in place of `client`, for a server that only the cluster can reach.
     proxy: Option<kube::Client>,
     pub rate_window: Span,
@@ -58,10 +64,12 @@ impl Server {
             .ok()
             .filter(|url| url.scheme().starts_with("http"));
         let url = url.with_context(|| format!("{:?} is not an http or https address", config.url))?;
+        let ways_in = [config.bearer_token_file.is_some(), config.basic_auth.is_some(), config.sign_in.is_some()];
         ensure!(
-            config.bearer_token_file.is_none() || config.basic_auth.is_none(),
-            "set either a bearer token or basic auth"
+            ways_in.iter().filter(|is_set| **is_set).count() <= 1,
+            "set only one of a bearer token, basic auth and signIn"
         );
+        let sign_in = config.sign_in.map(|cloud| SignIn::new(cloud, &url)).transpose().context("cannot sign in")?;
         let read = |path: &Path| std::fs::read(path).with_context(|| format!("cannot read {}", path.display()));
 
         // A redirect could carry the credentials to another host.
@@ -97,6 +105,7 @@ impl Server {
             config,
             url,
             client: client.build()?,
+            sign_in,
             proxy: None,
             rate_window,
             range_queries: Semaphore::new(MOST_RANGE_QUERIES),
@@ -131,10 +140,11 @@ impl Server {
         let _turn = self.range_queries.acquire().await;
         let mut values = vec![f32::NAN; (bins.end - bins.start).max(0) as usize];
         let time = |bin: Bin| ((bin * step.secs()) as f64 + offset).to_string();
-        for first in bins.clone().step_by(CHUNK as usize) {
+        let chunk = CHUNK.min(LONGEST_RANGE.secs() / step.secs()).max(1);
+        for first in bins.clone().step_by(chunk as usize) {
             let range = [
                 ("start", time(first)),
-                ("end", time((first + CHUNK).min(bins.end) - 1)),
+                ("end", time((first + chunk).min(bins.end) - 1)),
                 ("step", step.secs().to_string()),
             ];
             let reply = self.ask("api/v1/query_range", query, &range, ONE_SERIES, RANGE_PATIENCE).await?;
@@ -217,7 +227,14 @@ impl Server {
         }
         // Tenants read these messages, and the address may hold a secret.
         let explain = |error: reqwest::Error| with_causes(error.without_url());
-        let mut response = request.send().await.map_err(explain)?;
+        let mut request = request.build().map_err(explain)?;
+        if let Some(sign_in) = &self.sign_in {
+            sign_in.authorise(&mut request).await.map_err(|error| format!("cannot sign in: {error:#}"))?;
+        }
+        let mut response = self.client.execute(request).await.map_err(explain)?;
+        if let (Some(sign_in), StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) = (&self.sign_in, response.status()) {
+            sign_in.refused().await;
+        }
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(explain)? {
             body.extend_from_slice(&chunk);
