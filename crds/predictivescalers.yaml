@@ -361,6 +361,212 @@ spec:
                     description: Further inputs for the neural models.
                     items:
                       properties:
+                        external:
+                          description: The sum of a metric's series in external.metrics.k8s.io.
+                          nullable: true
+                          properties:
+                            name:
+                              description: The metric's name at the adapter.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            perPod:
+                              default: false
+                              description: The value is each pod's share and not the total, as with an HPA's target of type Value.
+                              type: boolean
+                            query:
+                              description: PromQL for the same total, from which the history is loaded. An adapter has none.
+                              maxLength: 8192
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            selector:
+                              description: Narrows it by its labels.
+                              nullable: true
+                              properties:
+                                matchExpressions:
+                                  description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                                  items:
+                                    description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
+                                    properties:
+                                      key:
+                                        description: key is the label key that the selector applies to.
+                                        type: string
+                                      operator:
+                                        description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                        type: string
+                                      values:
+                                        description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                        items:
+                                          type: string
+                                        type: array
+                                    required:
+                                    - key
+                                    - operator
+                                    type: object
+                                  type: array
+                                matchLabels:
+                                  additionalProperties:
+                                    type: string
+                                  description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                                  type: object
+                              type: object
+                            server:
+                              description: The Prometheus server for the query. By default the one named default.
+                              maxLength: 63
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            unitCapacity:
+                              description: How much of it one unit can serve. A covariate needs none.
+                              x-kubernetes-preserve-unknown-fields: true
+                          required:
+                          - name
+                          type: object
+                        object:
+                          description: One object's metric in custom.metrics.k8s.io.
+                          nullable: true
+                          properties:
+                            describedObject:
+                              description: The object in this namespace that the metric describes.
+                              properties:
+                                apiVersion:
+                                  description: Such as apps/v1.
+                                  maxLength: 317
+                                  pattern: ^([a-z0-9][a-z0-9.-]*/)?v[a-z0-9]+$
+                                  type: string
+                                kind:
+                                  description: Such as Deployment.
+                                  maxLength: 63
+                                  minLength: 1
+                                  type: string
+                                name:
+                                  description: The object's name.
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+                                  type: string
+                              required:
+                              - apiVersion
+                              - kind
+                              - name
+                              type: object
+                            name:
+                              description: The metric's name at the adapter.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            perPod:
+                              default: false
+                              description: The value is each pod's share and not the total, as with an HPA's target of type Value.
+                              type: boolean
+                            query:
+                              description: PromQL for the same total, from which the history is loaded. An adapter has none.
+                              maxLength: 8192
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            selector:
+                              description: Narrows it by its labels.
+                              nullable: true
+                              properties:
+                                matchExpressions:
+                                  description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                                  items:
+                                    description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
+                                    properties:
+                                      key:
+                                        description: key is the label key that the selector applies to.
+                                        type: string
+                                      operator:
+                                        description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                        type: string
+                                      values:
+                                        description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                        items:
+                                          type: string
+                                        type: array
+                                    required:
+                                    - key
+                                    - operator
+                                    type: object
+                                  type: array
+                                matchLabels:
+                                  additionalProperties:
+                                    type: string
+                                  description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                                  type: object
+                              type: object
+                            server:
+                              description: The Prometheus server for the query. By default the one named default.
+                              maxLength: 63
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            unitCapacity:
+                              description: How much of it one unit can serve. A covariate needs none.
+                              x-kubernetes-preserve-unknown-fields: true
+                          required:
+                          - describedObject
+                          - name
+                          type: object
+                        pods:
+                          description: The sum over the target's pods of a metric in custom.metrics.k8s.io.
+                          nullable: true
+                          properties:
+                            name:
+                              description: The metric's name at the adapter.
+                              maxLength: 253
+                              minLength: 1
+                              type: string
+                            query:
+                              description: PromQL for the same total, from which the history is loaded. An adapter has none.
+                              maxLength: 8192
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            selector:
+                              description: Narrows it by its labels.
+                              nullable: true
+                              properties:
+                                matchExpressions:
+                                  description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                                  items:
+                                    description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
+                                    properties:
+                                      key:
+                                        description: key is the label key that the selector applies to.
+                                        type: string
+                                      operator:
+                                        description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                        type: string
+                                      values:
+                                        description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                        items:
+                                          type: string
+                                        type: array
+                                    required:
+                                    - key
+                                    - operator
+                                    type: object
+                                  type: array
+                                matchLabels:
+                                  additionalProperties:
+                                    type: string
+                                  description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                                  type: object
+                              type: object
+                            server:
+                              description: The Prometheus server for the query. By default the one named default.
+                              maxLength: 63
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            unitCapacity:
+                              description: How much of it one unit can serve. A covariate needs none.
+                              x-kubernetes-preserve-unknown-fields: true
+                          required:
+                          - name
+                          type: object
                         prometheus:
                           description: Any total that Prometheus can compute.
                           nullable: true
@@ -429,8 +635,8 @@ spec:
                           type: object
                       type: object
                       x-kubernetes-validations:
-                      - message: set either resource or prometheus
-                        rule: has(self.resource) != has(self.prometheus)
+                      - message: set one of resource, prometheus, pods, object and external
+                        rule: '[has(self.resource), has(self.prometheus), has(self.pods), has(self.object), has(self.external)].exists_one(set, set)'
                     maxItems: 8
                     type: array
                   history:
@@ -490,6 +696,212 @@ spec:
                   Headroom measures what pods request of them, and by default of every other resource that limits the pool.
                 items:
                   properties:
+                    external:
+                      description: The sum of a metric's series in external.metrics.k8s.io.
+                      nullable: true
+                      properties:
+                        name:
+                          description: The metric's name at the adapter.
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                        perPod:
+                          default: false
+                          description: The value is each pod's share and not the total, as with an HPA's target of type Value.
+                          type: boolean
+                        query:
+                          description: PromQL for the same total, from which the history is loaded. An adapter has none.
+                          maxLength: 8192
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        selector:
+                          description: Narrows it by its labels.
+                          nullable: true
+                          properties:
+                            matchExpressions:
+                              description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                              items:
+                                description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
+                                properties:
+                                  key:
+                                    description: key is the label key that the selector applies to.
+                                    type: string
+                                  operator:
+                                    description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                    type: string
+                                  values:
+                                    description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                    items:
+                                      type: string
+                                    type: array
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              type: array
+                            matchLabels:
+                              additionalProperties:
+                                type: string
+                              description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                              type: object
+                          type: object
+                        server:
+                          description: The Prometheus server for the query. By default the one named default.
+                          maxLength: 63
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        unitCapacity:
+                          description: How much of it one unit can serve. A covariate needs none.
+                          x-kubernetes-preserve-unknown-fields: true
+                      required:
+                      - name
+                      type: object
+                    object:
+                      description: One object's metric in custom.metrics.k8s.io.
+                      nullable: true
+                      properties:
+                        describedObject:
+                          description: The object in this namespace that the metric describes.
+                          properties:
+                            apiVersion:
+                              description: Such as apps/v1.
+                              maxLength: 317
+                              pattern: ^([a-z0-9][a-z0-9.-]*/)?v[a-z0-9]+$
+                              type: string
+                            kind:
+                              description: Such as Deployment.
+                              maxLength: 63
+                              minLength: 1
+                              type: string
+                            name:
+                              description: The object's name.
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$
+                              type: string
+                          required:
+                          - apiVersion
+                          - kind
+                          - name
+                          type: object
+                        name:
+                          description: The metric's name at the adapter.
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                        perPod:
+                          default: false
+                          description: The value is each pod's share and not the total, as with an HPA's target of type Value.
+                          type: boolean
+                        query:
+                          description: PromQL for the same total, from which the history is loaded. An adapter has none.
+                          maxLength: 8192
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        selector:
+                          description: Narrows it by its labels.
+                          nullable: true
+                          properties:
+                            matchExpressions:
+                              description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                              items:
+                                description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
+                                properties:
+                                  key:
+                                    description: key is the label key that the selector applies to.
+                                    type: string
+                                  operator:
+                                    description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                    type: string
+                                  values:
+                                    description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                    items:
+                                      type: string
+                                    type: array
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              type: array
+                            matchLabels:
+                              additionalProperties:
+                                type: string
+                              description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                              type: object
+                          type: object
+                        server:
+                          description: The Prometheus server for the query. By default the one named default.
+                          maxLength: 63
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        unitCapacity:
+                          description: How much of it one unit can serve. A covariate needs none.
+                          x-kubernetes-preserve-unknown-fields: true
+                      required:
+                      - describedObject
+                      - name
+                      type: object
+                    pods:
+                      description: The sum over the target's pods of a metric in custom.metrics.k8s.io.
+                      nullable: true
+                      properties:
+                        name:
+                          description: The metric's name at the adapter.
+                          maxLength: 253
+                          minLength: 1
+                          type: string
+                        query:
+                          description: PromQL for the same total, from which the history is loaded. An adapter has none.
+                          maxLength: 8192
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        selector:
+                          description: Narrows it by its labels.
+                          nullable: true
+                          properties:
+                            matchExpressions:
+                              description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                              items:
+                                description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
+                                properties:
+                                  key:
+                                    description: key is the label key that the selector applies to.
+                                    type: string
+                                  operator:
+                                    description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                    type: string
+                                  values:
+                                    description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                    items:
+                                      type: string
+                                    type: array
+                                required:
+                                - key
+                                - operator
+                                type: object
+                              type: array
+                            matchLabels:
+                              additionalProperties:
+                                type: string
+                              description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                              type: object
+                          type: object
+                        server:
+                          description: The Prometheus server for the query. By default the one named default.
+                          maxLength: 63
+                          minLength: 1
+                          nullable: true
+                          type: string
+                        unitCapacity:
+                          description: How much of it one unit can serve. A covariate needs none.
+                          x-kubernetes-preserve-unknown-fields: true
+                      required:
+                      - name
+                      type: object
                     prometheus:
                       description: Any total that Prometheus can compute.
                       nullable: true
@@ -558,22 +970,25 @@ spec:
                       type: object
                   type: object
                   x-kubernetes-validations:
-                  - message: set either resource or prometheus
-                    rule: has(self.resource) != has(self.prometheus)
+                  - message: set one of resource, prometheus, pods, object and external
+                    rule: '[has(self.resource), has(self.prometheus), has(self.pods), has(self.object), has(self.external)].exists_one(set, set)'
                 maxItems: 4
                 type: array
               minReplicas:
                 default: 1
-                description: The fewest replicas or nodes. 0 needs Prometheus metrics only, or the Headroom strategy.
+                description: The fewest replicas or nodes. 0 needs metrics that exist without pods, or the Headroom strategy.
                 format: int32
                 minimum: 0.0
                 type: integer
               mode:
                 default: Active
-                description: Observe forecasts and reports, and writes nothing to the target.
+                description: |-
+                  Observe forecasts and reports, and writes nothing to the target. Publish also serves the count, for a KEDA
+                  trigger or an HPA's metric to read.
                 enum:
                 - Active
                 - Observe
+                - Publish
                 type: string
               nodePool:
                 description: When present, the units are nodes and the load is their utilisation.
@@ -752,8 +1167,8 @@ spec:
               rule: self.minReplicas <= self.maxReplicas
             - message: scaleTargetRef is required, except with the Standby and Headroom strategies, which take none
               rule: has(self.scaleTargetRef) == (!has(self.nodePool) || self.nodePool.strategy == 'Scale')
-            - message: minReplicas can be 0 only for a workload whose metrics all come from Prometheus, or with the Headroom strategy
-              rule: 'self.minReplicas > 0 || (has(self.nodePool) ? self.nodePool.strategy == ''Headroom'' : has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus)))'
+            - message: minReplicas can be 0 only for a workload whose metrics are all prometheus, object or external totals, or with the Headroom strategy
+              rule: 'self.minReplicas > 0 || (has(self.nodePool) ? self.nodePool.strategy == ''Headroom'' : has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus) || (has(m.object) && !m.object.perPod) || (has(m.external) && !m.external.perPod)))'
             - message: startupTime can be at most 120 steps; choose a longer forecast.step
               rule: '!has(self.startupTime) || duration(self.startupTime).getSeconds() <= 120 * duration(self.forecast.step).getSeconds()'
             - message: a node pool has no containers; remove container
@@ -762,6 +1177,8 @@ spec:
               rule: '!has(self.nodePool) || !has(self.nodeRoom)'
             - message: baseline is for a workload; a nodePool has no HPA
               rule: '!has(self.nodePool) || !has(self.baseline)'
+            - message: the Publish mode is for a workload
+              rule: '!has(self.nodePool) || self.mode != ''Publish'''
           status:
             default:
               observedGeneration: -1
@@ -892,7 +1309,7 @@ spec:
                       nullable: true
                       type: string
                     name:
-                      description: CPU, memory, or query and its position.
+                      description: CPU, memory, an adapter's name for it, or query and its position.
                       type: string
                     seasons:
                       description: The seasons in use.
@@ -985,6 +1402,11 @@ spec:
                 format: double
                 nullable: true
                 type: number
+              publishedReplicas:
+                description: 'In Publish mode: the count that other autoscalers are told.'
+                format: int64
+                nullable: true
+                type: integer
               reactiveReplicas:
                 description: The count that the present load alone needs.
                 format: int64
@@ -1168,6 +1590,7 @@ spec:
                     enum:
                     - Active
                     - Observe
+                    - Publish
                     type: string
                   replicaHours:
                     description: What the workload has used, or in Observe mode would have.

@@ -60,18 +60,21 @@ impl ApiError {
     }
 }
 
+impl From<kube::Error> for ApiError {
+    fn from(error: kube::Error) -> Self {
+        match error {
+            kube::Error::Api(status) => Self { code: Some(status.code), message: status.message.trim().to_owned() },
+            other => Self { code: None, message: with_causes(other) },
+        }
+    }
+}
+
 /// The reason when a write lost a race. That is routine, and the next pass decides afresh.
 pub const OUTDATED: &str = "Outdated";
 
 pub async fn call<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T, ApiError> {
-    match tokio::time::timeout(PATIENCE, request).await {
-        Ok(Ok(reply)) => Ok(reply),
-        Ok(Err(kube::Error::Api(status))) => {
-            Err(ApiError { code: Some(status.code), message: status.message.trim().to_owned() })
-        }
-        Ok(Err(error)) => Err(ApiError { code: None, message: with_causes(error) }),
-        Err(_) => Err(ApiError { code: None, message: format!("no answer in {PATIENCE:?}") }),
-    }
+    let answer = tokio::time::timeout(PATIENCE, request).await;
+    Ok(answer.map_err(|_| ApiError { code: None, message: format!("no answer in {PATIENCE:?}") })??)
 }
 
 /// Treats "not found" as an answer.

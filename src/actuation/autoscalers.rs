@@ -7,7 +7,7 @@ use kube::{Api, Client, ResourceExt, api::DynamicObject};
 
 use super::{
     floor::{self, Held},
-    kinds,
+    keda, kinds,
     vertical::Vertical,
 };
 use crate::{
@@ -61,7 +61,9 @@ pub struct Autoscaler {
 
 impl Autoscaler {
     pub fn of(flavour: &Flavour, object: &DynamicObject) -> Option<Self> {
-        let (held, mut rule) = (floor::held(object), Rule::of(flavour.kind, &object.data["spec"]));
+        // KEDA copies a ScaledObject's annotations to its HPA, where Foresail's says nothing.
+        let held = floor::held(object).filter(|_| keda::maker_of(object).is_none());
+        let mut rule = Rule::of(flavour.kind, &object.data["spec"]);
         rule.min = held.as_ref().map_or(rule.min, |held| held.owners_minimum(rule.min).max(1));
         Some(Self {
             namespace: object.namespace()?,
@@ -116,16 +118,16 @@ impl Autoscalers {
     }
 
     pub fn all(&self) -> Vec<Arc<Autoscaler>> {
-        [self.hpas.all(), self.scaled_objects.select(|_| true)].concat()
+        [self.hpas.all(), self.scaled_objects.all()].concat()
     }
 
     /// A ScaledObject comes before the HPA that KEDA makes for it.
     pub fn scaling(&self, namespace: &str, workload: &TargetRef) -> Option<Arc<Autoscaler>> {
-        let scales = |autoscaler: &Autoscaler| autoscaler.namespace == namespace && autoscaler.workload.same(workload);
-        self.scaled_objects.select(scales).pop().or_else(|| self.hpas.select(namespace, scales).pop())
+        let scales = |autoscaler: &Autoscaler| autoscaler.workload.same(workload);
+        self.scaled_objects.select(namespace, scales).pop().or_else(|| self.hpas.select(namespace, scales).pop())
     }
 
     pub fn resizing(&self, namespace: &str, workload: &TargetRef) -> Vec<Arc<Vertical>> {
-        self.verticals.select(|vertical| vertical.namespace == namespace && vertical.workload.same(workload))
+        self.verticals.select(namespace, |vertical| vertical.workload.same(workload))
     }
 }

@@ -9,13 +9,15 @@ use serde_json::json;
 
 use super::{
     Autoscaler, Cluster, Owner,
-    autoscalers::Flavour,
+    autoscalers::{Flavour, KEDA},
+    keda::{self, Deference},
     managers::{self, patching},
     scale::not_found,
 };
 use crate::{
     api::TargetRef,
     fault::{ApiError, Fault, call, found},
+    policy::{Behavior, Direction, Select},
 };
 
 const ANNOTATION: &str = "foresail.dev/floor";
@@ -56,10 +58,10 @@ impl Floor {
         let object = found(call(api.get(&reference.name)).await)
             .map_err(|error| error.fault(format!("read {reference}")))?
             .ok_or_else(|| not_found(namespace, reference))?;
-        if let Some(keda) = object.owner_references().iter().find(|owner| owner.kind == "ScaledObject") {
+        if let Some(maker) = keda::maker_of(&object) {
             return Err(Fault::waiting(
                 "Conflict",
-                format!("KEDA would reset {reference}; target ScaledObject {} instead", keda.name),
+                format!("KEDA would reset {reference}; target ScaledObject {maker} instead"),
             ));
         }
         let summary = Autoscaler::of(flavour, &object)
@@ -99,6 +101,29 @@ impl Floor {
         let percent =
             targets.filter_map(|target| target["averageUtilization"].as_u64()).filter(|percent| *percent > 0).min()?;
         Some(percent as f64 / 100.0)
+    }
+
+    /// `least` is the scaler's own minimum.
+    pub fn deference(&self, least: u32, now: i64) -> Option<Deference> {
+        let keeps_from_zero = self.bounds().0 == 0 && least > 0;
+        Deference::of(&self.object, keeps_from_zero, now).filter(|_| self.flavour.kind == KEDA.kind)
+    }
+
+    /// `None` if the owner has written none, and so leaves the pace to the scaler.
+    pub fn scale_out_rules(&self) -> Option<Direction> {
+        if self.flavour.kind == KEDA.kind && keda::is_scale_out_paused(&self.object) {
+            return Some(Direction { select: Select::Disabled, ..Behavior::default().up });
+        }
+        let behavior = self.summary.rule.behavior.as_ref().filter(|behavior| behavior.scale_up.is_some())?;
+        behavior.of_hpa().ok().map(|behavior| behavior.up)
+    }
+
+    /// Puts the user's minimum back, if `owner` still holds it.
+    pub async fn release(&self, cluster: &Cluster, owner: &str) -> Result<(), Fault> {
+        if self.summary.held.as_ref().is_none_or(|held| held.owner != owner) {
+            return Ok(());
+        }
+        self.write(cluster, self.original(), None).await
     }
 
     pub async fn set(&self, cluster: &Cluster, owner: &Owner, minimum: u32) -> Result<(), Fault> {
@@ -142,15 +167,5 @@ impl Floor {
             }
         }
         Ok(())
-    }
-}
-
-/// Puts the user's minimum back, if `owner` still holds it.
-pub async fn release(cluster: &Cluster, autoscaler: &Autoscaler, owner: &str) -> Result<(), Fault> {
-    match Floor::observe(cluster, &autoscaler.namespace, &autoscaler.reference).await? {
-        Some(floor) if floor.summary.held.as_ref().is_some_and(|held| held.owner == owner) => {
-            floor.write(cluster, floor.original(), None).await
-        }
-        _ => Ok(()),
     }
 }

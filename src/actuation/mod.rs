@@ -4,6 +4,7 @@ mod allowed;
 mod autoscalers;
 pub mod floor;
 mod gate;
+mod keda;
 mod kinds;
 mod management;
 mod managers;
@@ -19,21 +20,23 @@ pub use autoscalers::{Autoscaler, Autoscalers, workload_of};
 use floor::Floor;
 pub use gate::Gate;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
+pub use keda::Deference;
 pub use kinds::Kinds;
 use kube::Client;
 pub use management::ManagementCluster;
 use pool::{NodePool, PoolMemory, Rival};
 pub use reverts::Reverts;
 use scale::ScaleObject;
+pub use workload::WorkloadMemory;
 
 use crate::{
     api::{PoolStatus, TargetRef, Valid},
     fault::Fault,
-    policy::{Fleet, nodes::Host},
+    policy::{Direction, Fleet, nodes::Host},
     series::Span,
     source::{
-        cluster::{Cache, PodFacts, Surroundings},
-        measure::{NOT_CREATED, Roster},
+        cluster::{Cache, PodChanges, PodFacts, Surroundings},
+        measure::NOT_CREATED,
         meter::Subject,
     },
 };
@@ -44,6 +47,8 @@ pub struct Cluster {
     pub gate: Gate,
     pub kinds: Kinds,
     pub allowed_targets: AllowedTargets,
+    pub pod_changes: PodChanges,
+    /// Those of the whole cluster, which only node pools need. Without them it is empty.
     pub pods: Cache<PodFacts>,
     pub hosts: Cache<Host>,
     pub surroundings: Surroundings,
@@ -97,7 +102,7 @@ impl Target {
         cluster: &Cluster,
         owner: &Owner,
         spec: &Valid,
-        roster: &mut Roster,
+        memory: &mut WorkloadMemory,
         startup: Span,
         now: i64,
     ) -> Result<Self, Fault> {
@@ -111,7 +116,7 @@ impl Target {
         let floor = Floor::observe(cluster, &owner.namespace, reference).await?;
         let scaled = floor.as_ref().map_or(reference, Floor::workload);
         let scale = ScaleObject::observe(cluster, &owner.namespace, scaled).await?;
-        let (workload, fleet) = workload::observe(cluster, &owner.namespace, &scale, roster, startup, now).await?;
+        let (workload, fleet) = workload::observe(cluster, &owner.namespace, &scale, memory, startup, now).await?;
         let subject = Subject::Pods(workload);
         Ok(match floor {
             None => Self { fleet, subject, lever: Lever::Scale(scale) },
@@ -133,8 +138,22 @@ impl Target {
 
     /// The utilisation that another autoscaler keeps the workload at, if that is known.
     pub fn utilisation_target(&self) -> Option<f64> {
-        let Lever::Floor(floor, _) = &self.lever else { return None };
-        floor.utilisation_target()
+        self.floor()?.utilisation_target()
+    }
+
+    /// Why the autoscaler that is fed must be left to itself. `least` is the scaler's own minimum.
+    pub fn deference(&self, least: u32, now: i64) -> Option<Deference> {
+        self.floor()?.deference(least, now)
+    }
+
+    /// The rules of the autoscaler that is fed, and the count that it has set.
+    pub fn scale_out_rules(&self) -> Option<(Direction, u32)> {
+        let Lever::Floor(floor, workload) = &self.lever else { return None };
+        Some((floor.scale_out_rules()?, workload.replicas()))
+    }
+
+    pub fn floor(&self) -> Option<&Floor> {
+        if let Lever::Floor(floor, _) = &self.lever { Some(floor) } else { None }
     }
 
     /// The pods that were asked for and have not come.

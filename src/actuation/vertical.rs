@@ -7,7 +7,6 @@ use serde_json::Value;
 use crate::api::{Resource, TargetRef};
 
 pub struct Vertical {
-    pub namespace: String,
     pub name: String,
     pub workload: TargetRef,
     policies: Vec<ContainerPolicy>,
@@ -27,7 +26,6 @@ impl Vertical {
         let spec = &object.data["spec"];
         let policies: &Value = &spec["resourcePolicy"]["containerPolicies"];
         (spec["updatePolicy"]["updateMode"] != "Off").then_some(Self {
-            namespace: object.namespace()?,
             name: object.name_any(),
             workload: super::autoscalers::workload_of(&spec["targetRef"])?,
             policies: Vec::deserialize(policies).unwrap_or_default(),

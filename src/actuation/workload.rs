@@ -1,6 +1,9 @@
 //! The pods behind a `/scale`, and what their controller has to say about them.
 
-use std::sync::Arc;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use k8s_openapi::api::core::v1::Pod;
 use kube::{Api, api::ListParams, core::DeserializeGuard};
@@ -11,49 +14,79 @@ use crate::{
     policy::{Fleet, nodes::Selector},
     series::Span,
     source::{
-        cluster::PodFacts,
+        cluster::{PodFacts, Subscription},
         measure::{Roster, Selected, sort_out},
         meter::Workload,
     },
 };
 
+const LIST_LIFETIME: Duration = Duration::from_secs(600);
+
+/// What is known of a workload's pods between passes.
+#[derive(Default)]
+pub struct WorkloadMemory {
+    roster: Roster,
+    list: Option<PodList>,
+}
+
+struct PodList {
+    pods: Vec<Arc<PodFacts>>,
+    subscription: Arc<Subscription>,
+    taken: Instant,
+}
+
+impl PodList {
+    fn is_current(&self, selector: &Selector) -> bool {
+        self.subscription.selector == *selector
+            && !self.subscription.has_changed()
+            && self.taken.elapsed() < LIST_LIFETIME
+    }
+}
+
 pub async fn observe(
     cluster: &Cluster,
     namespace: &str,
     scale: &ScaleObject,
-    roster: &mut Roster,
+    memory: &mut WorkloadMemory,
     startup: Span,
     now: i64,
 ) -> Result<(Workload, Fleet), Fault> {
     // An empty selector would match the whole namespace.
     let selector = scale.selector().and_then(Selector::parse).filter(|selector| !selector.0.is_empty());
     let pods = match &selector {
-        Some(selector) => select(cluster, namespace, scale, selector).await?,
+        Some(selector) => select(cluster, namespace, scale, selector, &mut memory.list).await?,
         None => Selected::default(),
     };
-    let census = roster.count(&pods, scale.replicas(), startup, now);
+    let census = memory.roster.count(&pods, scale.replicas(), startup, now);
     let fleet =
         Fleet { ready: Some(if selector.is_some() { census.serving() } else { scale.existing() }), ..census.fleet() };
     Ok((Workload { reference: scale.reference.clone(), selector, pods, census }, fleet))
 }
 
-/// A watch can stall without a sign, and pods that it has missed would look like less load. So it is believed only while
-/// it shows as many pods as the target has just reported, all of them ready. Otherwise the API server is asked.
+/// A watch can stall without a sign, and pods that it has missed would look like less load. So a list is kept only
+/// while it shows as many pods as the target has just reported, all of them ready, and not for long.
 async fn select(
     cluster: &Cluster,
     namespace: &str,
     scale: &ScaleObject,
     selector: &Selector,
+    kept: &mut Option<PodList>,
 ) -> Result<Selected, Fault> {
-    let watched = sort_out(&scale.reference, cluster.pods.select(namespace, |pod| selector.matches(&pod.labels)));
-    if watched.own.len() == scale.existing() as usize && watched.own.iter().all(|pod| pod.ready) {
-        return Ok(watched);
+    if let Some(list) = kept.as_ref().filter(|list| list.is_current(selector)) {
+        let known = sort_out(&scale.reference, list.pods.clone());
+        if known.own.len() == scale.existing() as usize && known.own.iter().all(|pod| pod.ready) {
+            return Ok(known);
+        }
     }
+    // This comes first, so that no change falls between the two.
+    let subscription = cluster.pod_changes.subscribe(namespace, selector.clone());
     let api = Api::<DeserializeGuard<Pod>>::namespaced(cluster.client.clone(), namespace);
     let listed = call(api.list(&ListParams::default().labels(&selector.to_string()))).await;
     let listed = listed.map_err(|error| error.fault(format!("list the pods of {}", scale.reference)))?;
-    let facts = listed.into_iter().filter_map(|pod| PodFacts::of(&pod.0.ok()?, false));
-    Ok(sort_out(&scale.reference, facts.map(Arc::new).collect()))
+    let mut pods = Vec::new();
+    pods.extend(listed.into_iter().filter_map(|pod| PodFacts::of(&pod.0.ok()?, false)).map(Arc::new));
+    let list = kept.insert(PodList { pods, subscription, taken: Instant::now() });
+    Ok(sort_out(&scale.reference, list.pods.clone()))
 }
 
 /// Why the controller has not created pods, as far as it says. A Deployment passes on the API server's refusal.

@@ -3,16 +3,26 @@
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{Behavior, Resource, quantity::Quantity};
+use super::{
+    AdapterMetric, AdapterQuery, Behavior, ExternalMetric, Gauge, Metric, ObjectMetric, Resource, Signal, TargetRef,
+    quantity::Quantity,
+};
 
 #[derive(Clone, Debug)]
 pub struct Rule {
     pub min: u32,
     pub max: u32,
     pub aims: Vec<(Usage, Aim)>,
-    /// Its metrics that are not the pods' CPU or memory, in words.
-    pub other_metrics: Vec<String>,
+    /// Its metrics that are not the pods' CPU or memory.
+    pub other_metrics: Vec<OtherMetric>,
     pub behavior: Option<Behavior>,
+}
+
+#[derive(Clone, Debug)]
+pub struct OtherMetric {
+    pub description: String,
+    /// A scaler's metric that reads the same, with no capacity, and what the autoscaler aims at for each pod.
+    pub equivalent: Option<(Metric, f64)>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -43,7 +53,7 @@ impl Rule {
             min: min.max(1),
             max: max.max(min).max(1),
             aims: metrics.iter().flatten().cloned().collect(),
-            other_metrics: metrics.into_iter().filter_map(Result::err).collect(),
+            other_metrics: metrics.into_iter().filter_map(|metric| Some(*metric.err()?)).collect(),
             behavior: Behavior::deserialize(&hpa["behavior"]).ok(),
         }
     }
@@ -56,26 +66,58 @@ impl Rule {
         };
         self.aims.iter().filter(|(own, _)| own == usage).map(|(_, aim)| share(aim)).reduce(f64::min)
     }
+
+    /// What each pod should use, if that is given as an amount and not as a share of a request.
+    pub fn amount(&self, usage: &Usage) -> Option<f64> {
+        let amounts = self.aims.iter().filter(|(own, _)| own == usage);
+        amounts.filter_map(|(_, aim)| if let Aim::Amount(amount) = aim { Some(*amount) } else { None }).reduce(f64::min)
+    }
+
+    /// What each pod should serve of an adapter's metric.
+    pub fn adapter_amount(&self, query: &AdapterQuery) -> Option<f64> {
+        let reads_it = |metric: &Metric| matches!(metric.validate(), Ok(Gauge { signal: Signal::Adapter { asked, .. }, .. }) if asked == *query);
+        let equivalents = self.other_metrics.iter().filter_map(|other| other.equivalent.as_ref());
+        equivalents.filter(|(metric, _)| reads_it(metric)).map(|(_, amount)| *amount).reduce(f64::min)
+    }
 }
 
-/// The error describes the metric.
-fn hpa_aim(metric: &Value) -> Result<(Usage, Aim), String> {
+fn hpa_aim(metric: &Value) -> Result<(Usage, Aim), Box<OtherMetric>> {
     let kind = metric["type"].as_str().unwrap_or_default();
     let source = &metric[if kind == "Resource" { "resource" } else { "containerResource" }];
     let share = amount(&source["target"]["averageUtilization"]).map(|percent| Aim::ShareOfRequest(percent / 100.0));
     let aim = amount(&source["target"]["averageValue"]).map(Aim::Amount).or(share);
     usage(&source["name"], &source["container"]).zip(aim).ok_or_else(|| {
         let name = metric[kind.to_lowercase()]["metric"]["name"].as_str().or(source["name"].as_str());
-        format!("the {kind} metric {}", name.unwrap_or_default())
+        let description = format!("the {kind} metric {}", name.unwrap_or_default());
+        Box::new(OtherMetric { description, equivalent: equivalent(kind, &metric[kind.to_lowercase()]) })
     })
 }
 
-fn keda_aim(trigger: &Value) -> Result<(Usage, Aim), String> {
+fn equivalent(kind: &str, source: &Value) -> Option<(Metric, f64)> {
+    let metric = AdapterMetric::deserialize(&source["metric"]).ok()?;
+    // Against a plain value, an HPA multiplies the present count, so it takes the metric for each pod's share.
+    let per_pod = source["target"]["averageValue"].is_null();
+    let aim = amount(&source["target"][if per_pod { "value" } else { "averageValue" }])?;
+    let value = ExternalMetric { metric, per_pod };
+    let metric = match kind {
+        "Pods" => Metric { pods: Some(value.metric), ..Metric::default() },
+        "External" => Metric { external: Some(value), ..Metric::default() },
+        "Object" => {
+            let described_object = TargetRef::deserialize(&source["describedObject"]).ok()?;
+            Metric { object: Some(ObjectMetric { described_object, value }), ..Metric::default() }
+        }
+        _ => return None,
+    };
+    metric.validate().is_ok().then_some((metric, aim))
+}
+
+fn keda_aim(trigger: &Value) -> Result<(Usage, Aim), Box<OtherMetric>> {
     let metadata = &trigger["metadata"];
     let is_amount = trigger["metricType"] == "AverageValue" || metadata["type"] == "AverageValue";
     let aim = |value: f64| if is_amount { Aim::Amount(value) } else { Aim::ShareOfRequest(value / 100.0) };
     let read = usage(&trigger["type"], &metadata["containerName"]).zip(amount(&metadata["value"]).map(aim));
-    read.ok_or_else(|| format!("its {} trigger", trigger["type"].as_str().unwrap_or("unnamed")))
+    let description = || format!("its {} trigger", trigger["type"].as_str().unwrap_or("unnamed"));
+    read.ok_or_else(|| Box::new(OtherMetric { description: description(), equivalent: None }))
 }
 
 fn usage(resource: &Value, container: &Value) -> Option<Usage> {

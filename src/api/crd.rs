@@ -3,7 +3,7 @@
 use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
-use super::{ForecastState, PredictiveScaler};
+use super::{ForecastState, PredictiveScaler, validate::ONE_SOURCE};
 use crate::forecast::ModelName;
 
 pub fn definitions() -> [Value; 2] {
@@ -29,7 +29,10 @@ pub fn definitions() -> [Value; 2] {
 fn rules() -> Vec<(&'static str, String, String)> {
     let models: Vec<&str> = ModelName::all().map(|name| name.base()).collect();
     let is_model = format!("self.matches('^({})(:[a-z0-9,-]+)?$')", models.join("|"));
-    let one_source = ("has(self.resource) != has(self.prometheus)", "set either resource or prometheus");
+    let one_source = (
+        "[has(self.resource), has(self.prometheus), has(self.pods), has(self.object), has(self.external)].exists_one(set, set)",
+        ONE_SOURCE,
+    );
     let fixed = [
         ("", ("self.minReplicas <= self.maxReplicas", "minReplicas must not exceed maxReplicas")),
         (
@@ -42,8 +45,8 @@ fn rules() -> Vec<(&'static str, String, String)> {
         (
             "",
             (
-                "self.minReplicas > 0 || (has(self.nodePool) ? self.nodePool.strategy == 'Headroom' : has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus)))",
-                "minReplicas can be 0 only for a workload whose metrics all come from Prometheus, or with the Headroom strategy",
+                "self.minReplicas > 0 || (has(self.nodePool) ? self.nodePool.strategy == 'Headroom' : has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus) || (has(m.object) && !m.object.perPod) || (has(m.external) && !m.external.perPod)))",
+                "minReplicas can be 0 only for a workload whose metrics are all prometheus, object or external totals, or with the Headroom strategy",
             ),
         ),
         (
@@ -68,6 +71,7 @@ fn rules() -> Vec<(&'static str, String, String)> {
             ),
         ),
         ("", ("!has(self.nodePool) || !has(self.baseline)", "baseline is for a workload; a nodePool has no HPA")),
+        ("", ("!has(self.nodePool) || self.mode != 'Publish'", "the Publish mode is for a workload")),
         ("metrics.*", one_source),
         ("forecast.covariates.*", one_source),
         (

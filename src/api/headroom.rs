@@ -1,6 +1,9 @@
 //! A Headroom scaler forecasts what pods request, since that is what the autoscaler behind it acts on.
 
-use super::{Gauge, NodeShape, Signal, Strategy, Valid, validate::MOST_VALUES};
+use super::{
+    Gauge, NodeShape, Signal, Strategy, Valid,
+    validate::{MOST_VALUES, metrics_of},
+};
 
 /// The resources that are forecast besides CPU and memory.
 const MOST_FURTHER: usize = 4;
@@ -21,9 +24,7 @@ impl Valid {
             let signal = Signal::Requests { resource: resource.clone(), server: None, query: None };
             self.gauges.push(Gauge { signal, capacity: None });
         }
-        let subject = pool.selector.to_string();
-        let metric = |(index, gauge): (usize, &Gauge)| gauge.signal.metric(index, &subject, &self.covariates);
-        self.settings.metrics = self.gauges.iter().enumerate().map(metric).collect();
+        self.settings.metrics = metrics_of(&self.gauges, &pool.selector.to_string(), &self.covariates);
 
         let channels = self.gauges.len() * (1 + self.covariates.len());
         self.settings.forecast.keep = self.settings.forecast.keep.min(MOST_VALUES / channels.max(1));

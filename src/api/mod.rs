@@ -1,5 +1,6 @@
 //! The custom resources, and their conversion to validated settings.
 
+mod adapter;
 mod autoscaler;
 mod baseline;
 mod behavior;
@@ -14,6 +15,7 @@ mod status;
 mod validate;
 pub mod yaml;
 
+pub use adapter::{About, AdapterMetric, AdapterQuery, ExternalMetric, ObjectMetric};
 pub use autoscaler::{Rule, Usage};
 pub use baseline::Baseline;
 pub use behavior::Behavior;

@@ -25,3 +25,8 @@ pub fn selector_of(selector: &LabelSelector) -> Option<Selector> {
     }
     Some(Selector(requirements))
 }
+
+/// `None` for what the API's own parser would refuse, or read as something else.
+pub fn sound_selector(selector: &LabelSelector) -> Option<Selector> {
+    selector_of(selector).filter(|selector| Selector::parse(&selector.to_string()).as_ref() == Some(selector))
+}

@@ -5,11 +5,15 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Baseline, PredictiveScalerStatus, behavior::Behavior, quantity::Quantity};
+use super::{
+    AdapterMetric, Baseline, ExternalMetric, ObjectMetric, PredictiveScalerStatus, behavior::Behavior,
+    quantity::Quantity,
+};
 
 /// Short times use units that CEL can compare.
 const SHORT_TIME: &str = "^([0-9]{1,6}[smh]){1,3}$";
 const LONG_TIME: &str = "^([0-9]{1,7}[smhdw]){1,4}$";
+pub const MOST_METRICS: usize = 4;
 pub const LONGEST_QUERY: usize = 8_192;
 
 /// Keeps a workload or a node pool under a utilisation threshold by resizing it before the load arrives.
@@ -21,14 +25,15 @@ pub struct PredictiveScalerSpec {
     /// Anything in this namespace with a /scale subresource, or a HorizontalPodAutoscaler or KEDA ScaledObject,
     /// whose minimum is then raised. Left out for the Standby and Headroom strategies.
     pub scale_target_ref: Option<TargetRef>,
-    /// The fewest replicas or nodes. 0 needs Prometheus metrics only, or the Headroom strategy.
+    /// The fewest replicas or nodes. 0 needs metrics that exist without pods, or the Headroom strategy.
     #[serde(default = "one")]
     #[schemars(range(min = 0))]
     pub min_replicas: i32,
     /// The most replicas or nodes.
     #[schemars(range(min = 1))]
     pub max_replicas: i32,
-    /// Observe forecasts and reports, and writes nothing to the target.
+    /// Observe forecasts and reports, and writes nothing to the target. Publish also serves the count, for a KEDA
+    /// trigger or an HPA's metric to read.
     #[serde(default)]
     pub mode: Mode,
     /// The percentage of ready capacity that demand should stay under.
@@ -51,7 +56,7 @@ pub struct PredictiveScalerSpec {
     /// The totals to size for; the largest count wins. By default CPU, and for a node pool CPU and memory.
     /// Headroom measures what pods request of them, and by default of every other resource that limits the pool.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    #[schemars(length(max = 4))]
+    #[schemars(length(max = MOST_METRICS))]
     pub metrics: Vec<Metric>,
     /// How demand is forecast.
     #[serde(default)]
@@ -104,6 +109,7 @@ pub enum Mode {
     #[default]
     Active,
     Observe,
+    Publish,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -112,6 +118,12 @@ pub struct Metric {
     pub resource: Option<ResourceMetric>,
     /// Any total that Prometheus can compute.
     pub prometheus: Option<PrometheusMetric>,
+    /// The sum over the target's pods of a metric in custom.metrics.k8s.io.
+    pub pods: Option<AdapterMetric>,
+    /// One object's metric in custom.metrics.k8s.io.
+    pub object: Option<ObjectMetric>,
+    /// The sum of a metric's series in external.metrics.k8s.io.
+    pub external: Option<ExternalMetric>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -24,6 +24,9 @@ pub struct PredictiveScalerStatus {
     /// The count that Foresail wants, or in Observe mode would want.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub desired_replicas: Option<i64>,
+    /// In Publish mode: the count that other autoscalers are told.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub published_replicas: Option<i64>,
     /// The count that the present load alone needs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reactive_replicas: Option<i64>,
@@ -85,7 +88,7 @@ pub struct SavingsStatus {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct MetricStatus {
-    /// CPU, memory, or query and its position.
+    /// CPU, memory, an adapter's name for it, or query and its position.
     pub name: String,
     /// The present total. Absent when it could not be read.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -4,8 +4,8 @@
 use jiff::tz::TimeZone;
 
 use super::{
-    Baseline, Forecast, Metric, Mode, NodePool, Placeholder, PredictiveScalerSpec, Resource, ResourceMetric, Source,
-    Strategy, TargetRef, quantity::Quantity, selector_of,
+    About, AdapterMetric, AdapterQuery, Baseline, Forecast, Metric, Mode, NodePool, Placeholder, PredictiveScalerSpec,
+    Resource, ResourceMetric, Source, Strategy, TargetRef, quantity::Quantity, selector::sound_selector,
 };
 use crate::{
     forecast::{self, MOST_HORIZON, Pacing},
@@ -13,6 +13,7 @@ use crate::{
     series::{Span, Unit},
 };
 
+pub(super) const ONE_SOURCE: &str = "set one of resource, prometheus, pods, object and external";
 const LONGEST_HISTORY: Span = Span::days(90);
 /// A scaler keeps no more values than this in all its channels, so that its state fits in one object.
 pub(super) const MOST_VALUES: usize = 160_000;
@@ -53,6 +54,12 @@ pub enum Signal {
         query: Option<String>,
     },
     Query(PromQuery),
+    /// The server and the query are for the history.
+    Adapter {
+        asked: AdapterQuery,
+        server: Option<String>,
+        query: Option<String>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -93,6 +100,7 @@ impl PredictiveScalerSpec {
         require((1..=1_000).contains(&self.threshold), "threshold must be from 1 to 1000")?;
         require((50.0..=99.99).contains(&self.confidence), "confidence must be from 50 to 99.99")?;
         let pool = self.node_pool.as_ref().map(|pool| pool.validate(self.metrics.is_empty())).transpose()?;
+        require(pool.is_none() || self.mode != Mode::Publish, "the Publish mode is for a workload")?;
         let gauges = self.gauges()?;
         let covariates: Vec<Signal> = self
             .forecast
@@ -132,8 +140,7 @@ impl PredictiveScalerSpec {
             .map(|pool| pool.selector.to_string())
             .or(self.scale_target_ref.as_ref().map(|target| target.name.clone()))
             .unwrap_or_default();
-        let metrics: Vec<_> =
-            gauges.iter().enumerate().map(|(index, gauge)| gauge.signal.metric(index, &subject, &covariates)).collect();
+        let metrics = metrics_of(&gauges, &subject, &covariates);
         require(
             metrics
                 .iter()
@@ -170,7 +177,7 @@ impl PredictiveScalerSpec {
 
     fn gauges(&self) -> Result<Vec<Gauge>, String> {
         let usage =
-            |name| Metric { resource: Some(ResourceMetric { name, ..ResourceMetric::default() }), prometheus: None };
+            |name| Metric { resource: Some(ResourceMetric { name, ..ResourceMetric::default() }), ..Metric::default() };
         let defaults = [usage(Resource::Cpu), usage(Resource::Memory)];
         let metrics = if self.metrics.is_empty() {
             &defaults[..1 + usize::from(self.node_pool.is_some())]
@@ -181,19 +188,49 @@ impl PredictiveScalerSpec {
         let sized = |gauge: &Gauge| gauge.capacity.is_some() || matches!(gauge.signal, Signal::Usage { .. });
         require(
             gauges.iter().all(sized),
-            "metrics: a prometheus metric needs a unitCapacity, the amount that one unit can serve",
+            "metrics: all but a resource need a unitCapacity, the amount that one unit can serve",
+        )?;
+        let needs_pods = |gauge: &Gauge| matches!(&gauge.signal, Signal::Adapter { asked, .. } if asked.needs_pods());
+        require(
+            self.node_pool.is_none() || !gauges.iter().any(needs_pods),
+            "metrics: pods and perPod are for a workload; a nodePool needs a total",
         )?;
         Ok(gauges)
     }
 }
 
+/// A name labels the metric's figures, so one that is taken gets the metric's position.
+pub(super) fn metrics_of(gauges: &[Gauge], subject: &str, covariates: &[Signal]) -> Vec<policy::Metric> {
+    let mut metrics: Vec<policy::Metric> = Vec::new();
+    for (index, gauge) in gauges.iter().enumerate() {
+        let mut metric = gauge.signal.metric(index, subject, covariates);
+        if metrics.iter().any(|earlier| earlier.name == metric.name) {
+            metric.name = format!("{} {}", metric.name, index + 1);
+        }
+        metrics.push(metric);
+    }
+    metrics
+}
+
 impl Metric {
-    fn validate(&self) -> Result<Gauge, String> {
-        let (signal, capacity) = match (self.resource.clone(), self.prometheus.clone()) {
-            (Some(ResourceMetric { name, container, unit_capacity, source, server, query }), None) => {
-                (Signal::Usage { resource: name, container, source, server, query }, unit_capacity)
-            }
-            (None, Some(metric)) => (
+    pub(super) fn validate(&self) -> Result<Gauge, String> {
+        let adapter = |metric: AdapterMetric, about: About, per_pod: bool| {
+            let asked = metric.validate(about, per_pod)?;
+            Ok::<_, String>((
+                Signal::Adapter { asked, server: metric.server, query: metric.query },
+                metric.unit_capacity,
+            ))
+        };
+        let Self { resource, prometheus, pods, object, external } = self.clone();
+        let (signal, capacity) = match (resource, prometheus, pods, object, external) {
+            (
+                Some(ResourceMetric { name, container, unit_capacity, source, server, query }),
+                None,
+                None,
+                None,
+                None,
+            ) => (Signal::Usage { resource: name, container, source, server, query }, unit_capacity),
+            (None, Some(metric), None, None, None) => (
                 Signal::Query(PromQuery {
                     server: metric.server,
                     text: metric.query,
@@ -201,7 +238,12 @@ impl Metric {
                 }),
                 metric.unit_capacity,
             ),
-            _ => return Err("metrics: set either resource or prometheus".to_owned()),
+            (None, None, Some(pods), None, None) => adapter(pods, About::Pods, false)?,
+            (None, None, None, Some(object), None) => {
+                adapter(object.value.metric, About::Object(object.described_object), object.value.per_pod)?
+            }
+            (None, None, None, None, Some(external)) => adapter(external.metric, About::External, external.per_pod)?,
+            _ => return Err(format!("metrics: {ONE_SOURCE}")),
         };
         let amount = |quantity: Quantity| {
             quantity.amount().filter(|amount| *amount > 0.0).ok_or_else(|| {
@@ -221,10 +263,11 @@ impl Signal {
             }
             Self::Requests { resource, .. } => format!("requests {resource} {subject}"),
             Self::Query(query) => format!("query {}", query.text.split_whitespace().collect::<Vec<_>>().join(" ")),
+            Self::Adapter { asked, .. } => asked.key(subject),
         }
     }
 
-    pub(super) fn metric(&self, index: usize, subject: &str, covariates: &[Self]) -> policy::Metric {
+    fn metric(&self, index: usize, subject: &str, covariates: &[Self]) -> policy::Metric {
         let (name, unit) = match self {
             Self::Usage { resource, container, .. } => {
                 let (name, unit) =
@@ -238,6 +281,7 @@ impl Signal {
                 (format!("requested {resource}"), if in_bytes { Unit::Bytes } else { Unit::Plain })
             }
             Self::Query(_) => (format!("query {}", index + 1), Unit::Plain),
+            Self::Adapter { asked, .. } => (asked.name.clone(), Unit::Plain),
         };
         policy::Metric {
             name,
@@ -282,13 +326,9 @@ impl Forecast {
 
 impl NodePool {
     fn validate(&self, every_resource: bool) -> Result<Pool, String> {
-        // What the API's own parser would refuse, or read as something else, must not reach it.
-        let sound = |selector: &Selector| {
-            !selector.0.is_empty() && Selector::parse(&selector.to_string()).as_ref() == Some(selector)
-        };
         Ok(Pool {
-            selector: selector_of(&self.selector)
-                .filter(sound)
+            selector: sound_selector(&self.selector)
+                .filter(|selector| !selector.0.is_empty())
                 .ok_or("nodePool.selector must name valid labels, with In, NotIn, Exists or DoesNotExist")?,
             strategy: self.strategy,
             undrained_scale_in: self.allow_undrained_scale_in,
@@ -361,6 +401,11 @@ mod tests {
             ("metrics: [{prometheus: {query: up}}]", "unitCapacity"),
             ("metrics: [{prometheus: {query: up, unitCapacity: '0'}}]", "unitCapacity"),
             ("metrics: [{resource: {name: cpu}}, {resource: {name: cpu}}]", "twice"),
+            ("metrics: [{pods: {name: rps}}]", "unitCapacity"),
+            ("metrics: [{pods: {name: rps, unitCapacity: 1}, resource: {name: cpu}}]", "set one of"),
+            ("metrics: [{external: {name: ../../secrets, unitCapacity: 1}}]", "is not a name"),
+            ("metrics: [{external: {name: 'a?b', unitCapacity: 1}}]", "is not a name"),
+            ("metrics: [{pods: {name: rps, unitCapacity: 1}}], nodePool: {selector: {matchLabels: {a: b}}}", "total"),
             ("nodePool: {selector: {matchLabels: {pool: 'a,b=c'}}}", "nodePool.selector"),
         ];
         for (fields, named) in faults {

@@ -35,7 +35,7 @@ pub struct Arguments {
     /// How many scalers may train at once [default: the CPUs available]
     #[arg(long, value_name = "COUNT")]
     trainers: Option<NonZeroUsize>,
-    /// The address of /metrics, /healthz and /readyz
+    /// The address of /metrics, /healthz, /readyz and /replicas
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
     listen: SocketAddr,
     /// A YAML file that maps names to Prometheus servers

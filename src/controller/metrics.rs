@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// Every gauge of a scaler, with its help text.
-const GAUGES: [(&str, &str); 21] = [
+const GAUGES: [(&str, &str); 22] = [
     ("ready", "1 if the scaler's Ready condition is true."),
     ("replicas_current", "The count that the target asks for."),
     ("replicas_ready", "The pods or nodes that serve."),
@@ -30,6 +30,7 @@ const GAUGES: [(&str, &str); 21] = [
         "The pods that were asked for and are overdue, by the reason of the CapacityAvailable condition.",
     ),
     ("replicas_desired", "The count that Foresail wants."),
+    ("replicas_published", "In Publish mode, the count that other autoscalers are told."),
     ("replicas_reactive", "The count that the present load alone needs."),
     ("placeholders", "The placeholders that hold spare room."),
     ("replicas_max", "The scaler's maxReplicas."),
@@ -172,6 +173,7 @@ fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
         add("replicas_missing", Some(("reason", cause.reason)), Some((*missing).into()));
     }
     add("replicas_desired", None, decision.map(|decision| decision.desired.into()));
+    add("replicas_published", None, findings.published.map(f64::from));
     add("replicas_reactive", None, decision.and_then(|decision| decision.reactive).map(f64::from));
     add("placeholders", None, findings.placeholders.map(f64::from));
     add("replicas_max", None, settings.map(|settings| settings.max.into()));
@@ -190,7 +192,7 @@ fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
         let certainty = reading.map_or(Certainty::Unknown, |reading| reading.certainty);
         add("demand", label, reading.map(|reading| reading.demand));
         add("demand_saturated", label, Some((certainty == Certainty::LowerBound).into()));
-        add("demand_unknown", label, Some((certainty == Certainty::Unknown).into()));
+        add("demand_unknown", label, Some((certainty == Certainty::Unknown && findings.deference.is_none()).into()));
         add("demand_overhead", label, reading.map(|reading| reading.overhead.total()));
         add("demand_bound", label, predictor.outlook().map(|outlook| outlook.bound.into()));
         add("forecast_error_ratio", label, predictor.outlook().map(|outlook| outlook.error.into()));

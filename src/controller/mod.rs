@@ -14,7 +14,7 @@ use kube::{Api, Client, core::DeserializeGuard};
 use listing::Listed;
 pub use listing::Shard;
 pub use process::lease::LeaseName;
-use process::{cleanup, http, lease, supervisor, switch::ObserveSwitch};
+use process::{cleanup, http, lease, supervisor, switch::ObserveSwitch, turns::Turns};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
@@ -23,7 +23,7 @@ use crate::{
     forecast::Method,
     series::Span,
     source::{
-        cluster::{Cache, Freshness, PodFacts, Scope, Surroundings, hosts::host_of},
+        cluster::{Cache, Freshness, PodChanges, PodFacts, Scope, Surroundings, hosts::host_of},
         meter::Sources,
         prometheus::Server,
     },
@@ -59,8 +59,9 @@ struct Context {
     trainers: Arc<Semaphore>,
     /// Apart from the trainers, so that a saved forecast does not queue behind trainings.
     restorers: Arc<Semaphore>,
-    /// Spreads the first passes after a start, each of which loads a saved state.
+    /// Spreads the first passes after a start.
     newcomers: Semaphore,
+    lookers: Turns,
 }
 
 /// Runs until `shutdown`, then saves every scaler and hands the lease back.
@@ -88,10 +89,7 @@ impl Context {
     fn new(client: Client, config: Config) -> Self {
         // A pool's nodes carry the pods of every namespace.
         let with_nodes = config.pools.enabled();
-        let pod_scope = if with_nodes { vec![None] } else { config.scope.parts() };
-        let pods = pod_scope
-            .into_iter()
-            .map(|part| part.map_or_else(|| Api::all(client.clone()), |name| Api::namespaced(client.clone(), name)));
+        let pods = with_nodes.then(|| Api::all(client.clone()));
         let nodes = with_nodes.then(|| Api::<DeserializeGuard<Node>>::all(client.clone()));
         let own_node = config.node_name.clone();
         let cluster = Cluster {
@@ -99,7 +97,8 @@ impl Context {
             gate: Gate::default(),
             kinds: Kinds::default(),
             allowed_targets: config.allowed_targets.clone(),
-            pods: Cache::watch(pods, move |pod: Pod| PodFacts::of(&pod, with_nodes)),
+            pod_changes: PodChanges::watch(&client, &config.scope),
+            pods: Cache::watch(pods, |pod: Pod| PodFacts::of(&pod, true)),
             hosts: Cache::watch(nodes, move |node| Some(host_of(&node, own_node.as_deref()))),
             surroundings: Surroundings::watch(&client, with_nodes),
             autoscalers: Autoscalers::watch(&client, &config.scope),
@@ -114,17 +113,19 @@ impl Context {
             health: http::Health::default(),
             observe_switch: ObserveSwitch::default(),
             trainers: Arc::new(Semaphore::new(config.trainers)),
-            restorers: Arc::new(Semaphore::new(config.trainers)),
+            restorers: Arc::new(Semaphore::new(config.trainers.max(4))),
             newcomers: Semaphore::new(8),
+            lookers: Turns::default(),
             config,
         }
     }
 
     /// The worst state of the watches that a namespace's scalers rely on.
     fn freshness(&self, namespace: Option<&str>) -> Freshness {
-        let Cluster { pods, hosts, surroundings, autoscalers, .. } = &self.cluster;
-        let namespaced = self.scalers.freshness(namespace).min(pods.freshness(namespace));
-        namespaced.min(autoscalers.freshness(namespace)).min(hosts.freshness(None)).min(surroundings.freshness())
+        let Cluster { pod_changes, pods, hosts, surroundings, autoscalers, .. } = &self.cluster;
+        let namespaced = self.scalers.freshness(namespace).min(pod_changes.freshness(namespace));
+        let for_pools = pods.freshness(None).min(hosts.freshness(None)).min(surroundings.freshness());
+        namespaced.min(autoscalers.freshness(namespace)).min(for_pools)
     }
 
     /// Of each served namespace, or of the whole cluster.

@@ -38,6 +38,8 @@ pub enum Limit {
     Tolerance,
     Stabilisation,
     Rate,
+    /// That of the autoscaler whose minimum is raised.
+    OwnersRate,
     /// Fewer units might not serve the load while some are coming, going or out of service.
     Unsettled,
     Doubt(Doubt),
@@ -48,9 +50,11 @@ pub enum Limit {
 pub enum Doubt {
     Missing,
     Partial,
+    Late,
     Saturated,
     Recovering,
     Starting,
+    Restoring,
 }
 
 impl Decision {
@@ -113,12 +117,15 @@ impl fmt::Display for Limit {
             Self::Tolerance => "the change is within the tolerance",
             Self::Stabilisation => "the stabilisation window applies",
             Self::Rate => "the behavior policies limit the rate",
+            Self::OwnersRate => "the other autoscaler's rules for scale-out apply",
             Self::Unsettled => "scale-in is held while pods change or late samples may still come",
             Self::Doubt(Doubt::Missing) => "scale-in is held while a metric is missing",
             Self::Doubt(Doubt::Partial) => "scale-in is held while part of the load is not reported",
+            Self::Doubt(Doubt::Late) => "scale-in is held while samples are much older than usual",
             Self::Doubt(Doubt::Saturated) => "scale-in is held while pods are saturated",
             Self::Doubt(Doubt::Recovering) => "scale-in is held while a metric recovers",
             Self::Doubt(Doubt::Starting) => "scale-in is held just after a start",
+            Self::Doubt(Doubt::Restoring) => "scale-in is held until the saved forecast is back",
         })
     }
 }

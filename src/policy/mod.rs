@@ -4,6 +4,7 @@ mod behavior;
 mod decision;
 mod doubt;
 pub mod nodes;
+mod owners_pace;
 mod planner;
 mod promise;
 mod reading;
@@ -19,6 +20,7 @@ mod track;
 
 pub use behavior::{Behavior, Direction, HPA_TOLERANCE, Pacer, Rate, RateKind, Select};
 pub use decision::{Cause, Decision, Doubt, Limit};
+pub use owners_pace::OwnersPace;
 pub use planner::{CLOCK_JUMP, Fleet, Memory, Planner};
 pub use reading::{Certainty, Idle, Overhead, Reading};
 pub use room::{Occupancy, Room};

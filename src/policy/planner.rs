@@ -1,7 +1,7 @@
 //! The state machine that the operator and `backtest` both drive. Times are Unix seconds.
 
 use super::{
-    Cause, Decision, Limit, Reading, Room, Settings,
+    Cause, Decision, Doubt, Limit, Reading, Room, Settings,
     behavior::Pacer,
     promise::Promise,
     room::{Prospect, RoomKeeper},
@@ -60,6 +60,7 @@ pub struct Planner {
     startup_hint: Option<Span>,
     /// The count at the last decision.
     current: u32,
+    is_restoring: bool,
 }
 
 impl Planner {
@@ -71,6 +72,7 @@ impl Planner {
             room: RoomKeeper::default(),
             startup_hint: None,
             current: 0,
+            is_restoring: false,
         };
         planner.match_tracks_to_settings(now);
         planner
@@ -88,6 +90,11 @@ impl Planner {
         {
             self.restart_promise();
         }
+    }
+
+    /// The present count may be there for a forecast that only the saved memory has, so scale-in waits for that.
+    pub fn set_restoring(&mut self, is_restoring: bool) {
+        self.is_restoring = is_restoring;
     }
 
     /// Takes over a saved memory, and adds to it what has been measured since this planner began.
@@ -198,6 +205,7 @@ impl Planner {
         let (wanted, cause) = self.greatest_need(now, &fleet);
 
         let doubt = self.memory.tracks.iter().find_map(|track| track.doubt(now));
+        let doubt = doubt.or(self.is_restoring.then_some(Doubt::Restoring));
         let doubt = doubt.filter(|_| wanted < current && current > min);
         let bounded = if doubt.is_some() { current } else { wanted }.clamp(min, max);
         let issued = match cause {

@@ -45,7 +45,7 @@ impl Meter<'_> {
         let signal = &self.spec.gauges.get(metric)?.signal;
         let live = match signal {
             Signal::Query(_) => None,
-            Signal::Usage { .. } | Signal::Requests { .. } => {
+            Signal::Usage { .. } | Signal::Requests { .. } | Signal::Adapter { .. } => {
                 Some(live.filter(|live| live.certainty != Certainty::Unknown)?.clone())
             }
         };
@@ -63,9 +63,12 @@ impl Meter<'_> {
                 Some(&query.server),
                 Series::Given { query: query.text.clone(), empty_means_zero: query.empty_means_zero },
             ),
-            Signal::Usage { server, query: Some(own), .. } | Signal::Requests { server, query: Some(own), .. } => {
+            Signal::Usage { server, query: Some(own), .. }
+            | Signal::Requests { server, query: Some(own), .. }
+            | Signal::Adapter { server, query: Some(own), .. } => {
                 (server.as_ref(), Series::Given { query: own.clone(), empty_means_zero: false })
             }
+            Signal::Adapter { .. } => return None,
             Signal::Requests { server, resource, .. } => {
                 let Subject::Nodes(nodes) = self.subject.ok()? else { return None };
                 let pool = PoolNodes::of(nodes);

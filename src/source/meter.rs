@@ -7,16 +7,18 @@ use kube::Client;
 use tokio::sync::OnceCell;
 
 use super::{
+    adapters::AdapterLink,
     cluster::Snapshot,
     measure::{
         Census, Debounce, Lateness, Measurement, PodGauge, PodMetric, PoolRequests, Samples, Selected, measure_nodes,
+        measure_pods, measure_total,
     },
     metrics_api::{MetricsApi, Usage},
     prometheus::Server,
     promql,
 };
 use crate::{
-    api::{Gauge, PromQuery, Resource, Signal, Source, TargetRef, Valid},
+    api::{About, AdapterQuery, Gauge, PromQuery, Resource, Signal, Source, TargetRef, Valid},
     fault::Fault,
     policy::{Certainty, Reading, Supply, nodes::Selector},
 };
@@ -46,6 +48,7 @@ pub struct Workload {
 pub struct Instrument {
     pods: PodGauge,
     lateness: Lateness,
+    adapter: AdapterLink,
     alarm: Debounce,
 }
 
@@ -107,10 +110,27 @@ impl Meter<'_> {
         let measured = match &gauge.signal {
             Signal::Query(query) => self.query(gauge, query, &mut instrument.lateness).await,
             Signal::Requests { resource, .. } => self.requests(gauge, resource),
+            Signal::Adapter { asked, .. } => self.adapter(gauge, asked, &mut instrument.adapter).await,
             Signal::Usage { resource, .. } => self.usage(gauge, *resource, instrument).await,
         };
         let Measurement { reading, fault, patience } = measured.unwrap_or_else(Measurement::from);
         Measurement { reading, fault: instrument.alarm.lasting(fault, patience, self.now), patience }
+    }
+
+    async fn adapter(&self, gauge: &Gauge, query: &AdapterQuery, link: &mut AdapterLink) -> Result<Measurement, Fault> {
+        let workload = match self.subject {
+            _ if !query.needs_pods() => None,
+            Ok(Subject::Pods(workload @ Workload { selector: Some(_), .. })) => Some(workload),
+            Ok(_) => return Err(no_selector()),
+            Err(fault) => return Err(fault.clone()),
+        };
+        let pods = workload.and_then(|workload| workload.selector.as_ref());
+        let values = link.read(&self.sources.client, self.namespace, query, pods).await?;
+        let (census, supply) = (workload.map(|workload| &workload.census), self.supply(gauge)?);
+        Ok(match census.filter(|_| query.about == About::Pods) {
+            Some(census) => measure_pods(&values, census, supply, self.spec.settings.tick()),
+            None => measure_total(&values, census, supply, self.now),
+        })
     }
 
     fn requests(&self, gauge: &Gauge, resource: &str) -> Result<Measurement, Fault> {

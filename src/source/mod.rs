@@ -1,5 +1,6 @@
-//! Where demand is read: the metrics API, Prometheus and trace files.
+//! Where demand is read: the metrics APIs, Prometheus and trace files.
 
+mod adapters;
 pub mod backfill;
 pub mod cluster;
 pub mod measure;

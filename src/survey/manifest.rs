@@ -5,17 +5,25 @@ use serde_json::{Value, json};
 use super::Row;
 use crate::api::{Forecast, yaml};
 
-/// A file's name and text for each workload to adopt.
+const GUESSED: &str =
+    "# Each unitCapacity puts the present target at the threshold. Raise it to what one pod can serve.\n";
+
+/// A file's name and text for each workload to adopt, and for each whose autoscaler was converted.
 pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
     let mut files = Vec::new();
-    for row in rows.iter().filter(|row| row.is_adopted()) {
-        let Some(figures) = &row.figures else { continue };
+    for row in rows {
+        let (spec, owner) = match (&row.figures, &row.conversion) {
+            (Some(figures), _) if row.is_adopted() => (&figures.spec, figures.scaled_by.as_ref()),
+            (_, Some(conversion)) => (&conversion.spec, Some(&conversion.owner)),
+            _ => continue,
+        };
+        let feeds = spec.scale_target_ref.as_ref().is_some_and(|target| target.kind != row.kind);
         let is_namesake = |other: &Row| (&other.namespace, &other.name) == (&row.namespace, &row.name);
         let name = match rows.iter().any(|other| is_namesake(other) && other.kind != row.kind) {
             true => format!("{}-{}", row.name, row.kind.to_lowercase()),
             false => row.name.clone(),
         };
-        let mut spec = json!(figures.spec);
+        let mut spec = json!(spec);
         drop_defaults(&mut spec, &json!({"forecast": Forecast::default()}));
         let scaler = json!({
             "apiVersion": "foresail.dev/v1alpha1",
@@ -23,12 +31,20 @@ pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
             "metadata": {"name": name, "namespace": row.namespace},
             "spec": spec,
         });
-        let next = match &figures.scaled_by {
+        let next = match owner {
+            Some(owner) if feeds => {
+                format!("set the mode to Publish or Active, and keep {owner}, which serves its metrics")
+            }
             Some(owner) => format!("set the mode to Active and delete {owner}"),
             None => "set the mode to Active".to_owned(),
         };
-        let text =
-            format!("# Survey: {}.\n# To let it scale, {next}.\n{}", row.judgement.reason, yaml::write(&scaler)?);
+        let has_capacities = scaler["spec"]["metrics"].to_string().contains("unitCapacity");
+        let guessed = if has_capacities { GUESSED } else { "" };
+        let (reason, body) = (&row.judgement.reason, yaml::write(&scaler)?);
+        let text = format!(
+            "# Survey: {}.\n# To let it scale, {next}.\n{guessed}{body}",
+            reason.replace(char::is_control, " ")
+        );
         // The names come from the cluster, and must not lead out of the folder.
         files.push((format!("{}.{name}.yaml", row.namespace).replace(['/', '\\'], "_"), text));
     }

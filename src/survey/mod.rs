@@ -1,6 +1,7 @@
 //! A backtest of every workload in a cluster, beside whatever scales it today. It only reads.
 
 mod baseline;
+mod conversion;
 pub mod discovery;
 mod history;
 pub mod inventory;
@@ -15,6 +16,7 @@ mod verdict;
 
 use std::{num::NonZero, sync::Arc};
 
+use conversion::{Conversion, capacity_for};
 use futures::{StreamExt, stream};
 use inventory::Workload;
 use kube::Client;
@@ -55,9 +57,14 @@ impl Survey {
         let count = std::thread::available_parallelism().map_or(1, NonZero::get);
         let cores = Semaphore::new(count);
         let row = async |workload: Workload| {
-            let outcome = self.study(&workload, &cores).await;
+            let today = workload.found.as_ref().ok().map(|found| &found.today);
+            let (outcome, conversion) =
+                match today.and_then(|it| Conversion::of(&workload.target, it, &self.terms.spec)) {
+                    Some((judgement, conversion)) => (Err(judgement), conversion),
+                    None => (self.study(&workload, &cores).await, None),
+                };
             progress();
-            Row::new(workload, outcome, &self.terms.prices)
+            Row { conversion, ..Row::new(workload, outcome, &self.terms.prices) }
         };
         let mut rows: Vec<Row> =
             stream::iter(workloads).map(row).buffer_unordered(count + FETCHED_AHEAD).collect().await;
@@ -69,7 +76,10 @@ impl Survey {
         let found = workload.found.as_ref().map_err(Clone::clone)?;
         let pod = pods::profile(&self.client, workload, found).await.map_err(Judgement::unknown)?;
         let metrics = found.today.metrics();
-        let capacities = metrics.iter().map(|metric| pod.capacity(metric)).collect::<Result<_, _>>();
+        // An HPA that aims at an amount needs no requests.
+        let by_aim = |metric| Some(capacity_for(found.today.rule()?.amount(metric)?, self.terms.spec.threshold));
+        let capacity = |metric| pod.capacity(metric).or_else(|why| by_aim(metric).ok_or(why));
+        let capacities = metrics.iter().map(capacity).collect::<Result<_, _>>();
         let capacities = capacities.map_err(Judgement::unknown)?;
         let past =
             history::read(&self.server, workload, &metrics, &pod, &self.terms).await.map_err(Judgement::unknown)?;

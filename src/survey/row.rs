@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 use serde::Serialize;
 
 use super::{
-    Judgement, Study, Verdict, baseline::BetterHpa, inventory::Workload, report::Timeline, today::Today, verdict::Ran,
+    Conversion, Judgement, Study, Verdict, baseline::BetterHpa, inventory::Workload, report::Timeline, today::Today,
+    verdict::Ran,
 };
 use crate::{api::PredictiveScalerSpec, backtest::Score, series::Span};
 
@@ -28,6 +29,8 @@ pub struct Row {
     pub judgement: Judgement,
     #[serde(flatten)]
     pub figures: Option<Figures>,
+    #[serde(skip)]
+    pub(super) conversion: Option<Conversion>,
 }
 
 #[derive(Serialize)]
@@ -73,6 +76,7 @@ impl Row {
             name: workload.target.name,
             judgement,
             figures,
+            conversion: None,
         }
     }
 

@@ -3,6 +3,7 @@
 use super::{
     Terms,
     baseline::{self, BetterHpa},
+    conversion::resource_metric,
     history::Past,
     pods::Profile,
     report::Timeline,
@@ -10,7 +11,7 @@ use super::{
     verdict::{Evidence, Judgement, Ran},
 };
 use crate::{
-    api::{Metric, Mode, PredictiveScalerSpec, Resource, ResourceMetric, Rule, TargetRef, Usage},
+    api::{Mode, PredictiveScalerSpec, Resource, Rule, TargetRef, Usage},
     backtest::{Backtest, FEWEST_BINS, Score, Scorer},
     forecast::Method,
     series::{Span, stats},
@@ -116,14 +117,12 @@ impl Case {
     }
 
     fn spec(&self, terms: &Terms) -> PredictiveScalerSpec {
-        let metric = |Usage { resource: name, container }| Metric {
-            resource: Some(ResourceMetric { name, container, ..ResourceMetric::default() }),
-            prometheus: None,
-        };
+        let metric =
+            |(usage, &each): (Usage, &f64)| resource_metric(self.pod.capacity(&usage).is_err().then_some(each), usage);
         let mut spec = terms.spec.clone();
         spec.scale_target_ref = Some(self.target.clone());
         spec.mode = Mode::Observe;
-        spec.metrics = self.today.metrics().into_iter().map(metric).collect();
+        spec.metrics = self.today.metrics().into_iter().zip(&self.capacities).map(metric).collect();
         let (min, max) = match &self.today {
             Today::Autoscaled { rule, .. } => {
                 spec.behavior.clone_from(&rule.behavior);

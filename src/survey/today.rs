@@ -18,6 +18,7 @@ pub enum Today {
         /// The name of the HPA that carries it out.
         hpa: String,
         rule: Box<Rule>,
+        scaled_object: Option<TargetRef>,
     },
 }
 
@@ -32,9 +33,10 @@ pub struct Autoscaler {
 impl Autoscaler {
     pub const HPA: &str = "HorizontalPodAutoscaler";
     const KEDA: &str = "ScaledObject";
+    const KEDA_VERSION: &str = "keda.sh/v1alpha1";
     const FORESAIL: &str = "PredictiveScaler";
     pub const KINDS: [(&str, &str); 3] =
-        [("autoscaling/v2", Self::HPA), ("keda.sh/v1alpha1", Self::KEDA), ("foresail.dev/v1alpha1", Self::FORESAIL)];
+        [("autoscaling/v2", Self::HPA), (Self::KEDA_VERSION, Self::KEDA), ("foresail.dev/v1alpha1", Self::FORESAIL)];
 
     pub fn of(kind: &'static str, object: &DynamicObject) -> Option<Self> {
         let spec = object.data["spec"].clone();
@@ -46,18 +48,23 @@ impl Autoscaler {
         self.kind == Self::FORESAIL
     }
 
-    fn today(&self) -> Result<Today, String> {
-        let (rule, owner) = (Box::new(Rule::of(self.kind, &self.spec)), format!("{} {}", self.kind, self.name));
-        if let Some(metric) = rule.other_metrics.first() {
-            return Err(format!(
-                "{owner} scales on {metric}, which cannot be replayed; try `foresail backtest --query`"
-            ));
-        }
-        if rule.aims.is_empty() {
+    /// `hpa` is the one on the same workload.
+    fn today(&self, hpa: Option<&Self>) -> Result<Today, String> {
+        let (mut rule, owner) = (Box::new(Rule::of(self.kind, &self.spec)), format!("{} {}", self.kind, self.name));
+        if rule.aims.is_empty() && rule.other_metrics.is_empty() {
             return Err(format!("{owner} has no metric"));
         }
-        let hpa = if self.kind == Self::KEDA { format!("keda-hpa-{}", self.name) } else { self.name.clone() };
-        Ok(Today::Autoscaled { owner, hpa, rule })
+        if self.kind != Self::KEDA {
+            return Ok(Today::Autoscaled { owner, hpa: self.name.clone(), rule, scaled_object: None });
+        }
+        // Only the HPA that KEDA makes says under which names the triggers are served.
+        if let Some(hpa) = hpa.filter(|_| !rule.other_metrics.is_empty()) {
+            rule.other_metrics = Rule::of(hpa.kind, &hpa.spec).other_metrics;
+        }
+        let reference =
+            TargetRef { api_version: Self::KEDA_VERSION.into(), kind: self.kind.into(), name: self.name.clone() };
+        let hpa = hpa.map_or_else(|| format!("keda-hpa-{}", self.name), |hpa| hpa.name.clone());
+        Ok(Today::Autoscaled { owner, hpa, rule, scaled_object: Some(reference) })
     }
 }
 
@@ -79,7 +86,7 @@ impl Today {
         match owners[..] {
             [] if replicas == 0 => Err(Judgement::new(Verdict::Keep, "it is scaled to zero")),
             [] => Ok(Self::Fixed(replicas)),
-            [owner] => owner.today().map_err(Judgement::unknown),
+            [owner] => owner.today(aimed_at(Autoscaler::HPA, target).pop()).map_err(Judgement::unknown),
             [one, other, ..] => {
                 Err(Judgement::unknown(format!("both {} and {} scale it; remove one", one.name, other.name)))
             }

@@ -1,225 +1,67 @@
-//! Two operator replicas under moving load and seeded faults. `CHAOS_FAULTS` and `CHAOS_SEED` set the run.
-//!
-//! Each replica reaches the API server through its own proxy, so every write is on record with its author.
+//! Two operator replicas under moving load and seeded faults. `CHAOS_FAULTS` and `CHAOS_SEED` set the run, and
+//! `CHAOS_CLUSTERS` shares it among several clusters, since it mostly waits.
 
-use std::time::{Duration, Instant};
+mod audit;
+mod faults;
+mod rig;
 
-use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
-use serde_json::Value;
+use std::{collections::BTreeMap, time::Duration};
 
-use crate::support::{objects::*, *};
+use audit::Tally;
+use faults::{FAULTS, Fault};
+use rand::seq::SliceRandom;
+use rig::{Rig, SAVE_INTERVAL};
 
-const BOUNDS: [u64; 2] = [2, 12];
-/// Each load, and the count that it must lead to. The outer two lie beyond the bounds.
-const LEVELS: [(f64, u64); 5] = [(0.1, 2), (3.0, 4), (4.5, 6), (7.0, 9), (40.0, 12)];
-const SAVE_INTERVAL: i64 = 3;
+use crate::support::*;
+
 const RESUMES_WITHIN: Duration = Duration::from_secs(30);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Fault {
-    KillLeader,
-    PauseLeader,
-    RestartApiServer,
-    Replies(u16),
-    PrometheusOutage,
-    Usage(&'static str),
-}
-
-const FAULTS: [Fault; 8] = [
-    Fault::KillLeader,
-    Fault::PauseLeader,
-    Fault::RestartApiServer,
-    Fault::Replies(429),
-    Fault::Replies(500),
-    Fault::PrometheusOutage,
-    Fault::Usage("garbage"),
-    Fault::Usage("stale"),
-];
-
-struct Rig<'a> {
-    stage: Stage<'a>,
-    release: Release<'a>,
-    gateway: Proxy,
-    proxies: [Proxy; 2],
-    operators: [Operator; 2],
-    level: usize,
-    random: StdRng,
-}
-
-impl Rig<'_> {
-    fn leader(&self) -> usize {
-        until(
-            "a leader",
-            || self.operators.iter().position(|operator| operator.metric("foresail_leader") == 1.0),
-            Option::is_some,
-        )
-        .unwrap()
-    }
-
-    /// Returns when the fault has been taken away again.
-    fn inflict(&mut self, fault: Fault) {
-        let (leader, lasts) = (self.leader(), self.random.random_range(3..7));
-        match fault {
-            Fault::KillLeader => {
-                let killed = now();
-                self.operators[leader].process.signal("KILL");
-                let saved = self.saved_until();
-                assert!(killed - saved <= SAVE_INTERVAL + 2, "the history after {saved} was lost at {killed}");
-                self.operators[leader] = self.release.start_as(&self.release.name, &self.proxies[leader].url);
-            }
-            Fault::PauseLeader => {
-                self.operators[leader].process.signal("STOP");
-                becomes(|| self.operators[1 - leader].metric("foresail_leader"), 1.0);
-                // The sleeper wakes to a load that calls for a write.
-                self.move_load();
-                self.operators[leader].process.signal("CONT");
-            }
-            Fault::RestartApiServer => {
-                self.stage.cluster.kill("kube-apiserver");
-                until(
-                    "the API server",
-                    || self.stage.cluster.get("/apis/metrics.k8s.io/v1beta1/nodes"),
-                    Value::is_object,
-                );
-            }
-            Fault::Replies(code) => {
-                for proxy in &self.proxies {
-                    let mut random = StdRng::seed_from_u64(self.random.random());
-                    proxy.intercept(move |_| random.random_bool(0.7).then(|| (code, "injected".to_owned())));
-                }
-                self.move_load();
-                pause(lasts as f64);
-                self.proxies.iter().for_each(Proxy::heal);
-            }
-            Fault::PrometheusOutage => {
-                self.gateway.intercept(|_| Some((503, "injected".to_owned())));
-                self.expect_no_scale_in("queried", lasts);
-                self.gateway.heal();
-            }
-            Fault::Usage(kind) => {
-                self.stage.patch("configmaps/web", &format!("data: {{fault: {kind}}}"));
-                self.expect_no_scale_in("web", lasts);
-                self.stage.patch("configmaps/web", "data: {fault: null}");
-            }
-        }
-    }
-
-    fn expect_no_scale_in(&mut self, name: &str, seconds: u64) {
-        stays(|| self.stage.replicas(&format!("deployments/{name}")), LEVELS[self.level].1, seconds);
-    }
-
-    fn move_load(&mut self) {
-        self.level = (self.level + self.random.random_range(1..LEVELS.len())) % LEVELS.len();
-        self.stage.play("web", LEVELS[self.level].0);
-    }
-
-    /// Moves the load, and times how long both scalers take to follow it.
-    fn time_recovery(&mut self) -> Duration {
-        let started = Instant::now();
-        self.move_load();
-        becomes(
-            || ["web", "queried"].map(|name| self.stage.replicas(&format!("deployments/{name}"))),
-            [LEVELS[self.level].1; 2],
-        );
-        started.elapsed()
-    }
-
-    /// The start and the values of the history in the ForecastState.
-    fn saved_history(&self) -> (i64, Vec<Value>) {
-        let explained =
-            run(self.stage.cluster.command(foresail()).args(["explain", "web", "-n", "chaos", "-o", "json"]), "")
-                .unwrap();
-        let history = &serde_json::from_str::<Value>(&explained).unwrap()["histories"][0];
-        (history["start"].as_i64().unwrap_or(0), history["values"].as_array().cloned().unwrap_or_default())
-    }
-
-    fn saved_until(&self) -> i64 {
-        let (start, values) = self.saved_history();
-        start + values.len() as i64
-    }
-
-    /// Every accepted write must come from the replica that last wrote the Lease, and be within the bounds.
-    fn audit(&self) -> usize {
-        let accepted = |(author, proxy): (usize, &Proxy)| {
-            proxy
-                .passed()
-                .into_iter()
-                .filter(|request| request.method != "GET" && request.status < 300)
-                .map(move |request| (author, request))
-        };
-        let mut writes: Vec<(usize, Request)> = self.proxies.iter().enumerate().flat_map(accepted).collect();
-        writes.sort_by_key(|(_, request)| request.at);
-        let mut holder = None;
-        for (author, write) in &writes {
-            if write.path.contains("/leases") {
-                holder = Some(author);
-            }
-            assert_eq!(holder, Some(author), "a second writer: {write:?}");
-            if write.path.contains("/scale") {
-                let count = serde_json::from_str::<Value>(&write.body).unwrap()["spec"]["replicas"].as_u64().unwrap();
-                assert!((BOUNDS[0]..=BOUNDS[1]).contains(&count), "{write:?}");
-            }
-        }
-        writes.len()
-    }
-}
-
-fn setting(name: &str, default: u64) -> u64 {
+fn setting(name: &str, default: usize) -> usize {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 
-#[test]
-fn scaling_stays_safe_and_resumes_through_faults() {
+/// How long scaling took to resume after each fault.
+fn endure(mut faults: Vec<Fault>, seed: u64) -> (Vec<(Fault, Duration)>, Tally) {
     let cluster = Cluster::start("played", 1).with_crds();
-    let (stage, prometheus) = (Stage::on(&cluster, "chaos"), Prometheus::scraping(&cluster, &[]));
-    let bounds = format!("minReplicas: {}, maxReplicas: {}, forecast: {{history: 6h}}", BOUNDS[0], BOUNDS[1]);
-    let queried =
-        format!("{bounds}, metrics: [{{prometheus: {{server: gateway, query: played_load, unitCapacity: 1}}}}]");
-    stage.apply(&[
-        deployment("web", 2),
-        load("web", 0, &[0.1]),
-        scaler("web", &bounds),
-        deployment("queried", 2),
-        scaler("queried", &queried),
-    ]);
-    let gateway = Proxy::start(&prometheus.url, None);
-    let release = stage.install(&format!(
-        "saveInterval: {SAVE_INTERVAL}s, prometheus: {{servers: {{gateway: {{url: '{}'}}}}}}",
-        gateway.url
-    ));
-    let proxies = [(); 2].map(|()| Proxy::start(&cluster.url, Some(&cluster.dir.join("ca.crt"))));
-    let operators = [0, 1].map(|replica| release.start_as(&release.name, &proxies[replica].url));
-    let mut rig = Rig {
-        stage,
-        release,
-        gateway,
-        proxies,
-        operators,
-        level: 0,
-        random: StdRng::seed_from_u64(setting("CHAOS_SEED", 1)),
-    };
+    let mut rig = Rig::on(&cluster, seed);
     rig.time_recovery();
-
-    let mut faults: Vec<Fault> =
-        FAULTS.into_iter().cycle().take(setting("CHAOS_FAULTS", FAULTS.len() as u64) as usize).collect();
     faults.shuffle(&mut rig.random);
-    let mut slowest = std::collections::BTreeMap::new();
-    for (number, &fault) in (1..).zip(&faults) {
+    let mut recoveries = Vec::new();
+    for fault in faults {
         until("a fresh save", || now() - rig.saved_until(), |age| *age <= SAVE_INTERVAL);
         let (start, before) = rig.saved_history();
         rig.inflict(fault);
         let took = rig.time_recovery();
-        println!("{number:3} {fault:?}: scaling resumed after {took:.1?}");
+        println!("seed {seed}, {fault:?}: scaling resumed after {took:.1?}");
         assert!(took <= RESUMES_WITHIN);
-        slowest.entry(fault).and_modify(|worst: &mut Duration| *worst = took.max(*worst)).or_insert(took);
+        recoveries.push((fault, took));
 
         let (start_after, after) = rig.saved_history();
-        assert!(
-            start_after == start
-                && after.len() >= before.len()
-                && before.iter().zip(&after).all(|(was, is)| was.is_null() || was == is),
-            "saved history was lost"
-        );
+        let is_kept = before.iter().zip(&after).all(|(was, is)| was.is_null() || was == is);
+        assert!(start_after == start && after.len() >= before.len() && is_kept, "{fault:?} lost saved history");
+        rig.audit();
     }
-    println!("{} faults, {} writes audited; the slowest recoveries: {slowest:.1?}", faults.len(), rig.audit());
+    (recoveries, rig.audit())
+}
+
+#[test]
+fn scaling_stays_safe_and_resumes_through_faults() {
+    let faults: Vec<Fault> = FAULTS.into_iter().cycle().take(setting("CHAOS_FAULTS", FAULTS.len())).collect();
+    let shares = faults.chunks(faults.len().div_ceil(setting("CHAOS_CLUSTERS", 1)));
+    let runs: Vec<_> = std::thread::scope(|scope| {
+        let start = |(seed, share): (u64, &[Fault])| {
+            let share = share.to_vec();
+            scope.spawn(move || endure(share, seed))
+        };
+        let runs: Vec<_> = (setting("CHAOS_SEED", 1) as u64..).zip(shares).map(start).collect();
+        runs.into_iter().map(|run| run.join().unwrap()).collect()
+    });
+    let mut slowest = BTreeMap::<Fault, Duration>::new();
+    for &(fault, took) in runs.iter().flat_map(|(recoveries, _)| recoveries) {
+        slowest.entry(fault).and_modify(|worst| *worst = took.max(*worst)).or_insert(took);
+    }
+    let writes: usize = runs.iter().map(|(_, tally)| tally.writes).sum();
+    let lowerings: usize = runs.iter().map(|(_, tally)| tally.lowerings).sum();
+    assert!(lowerings > 0);
+    println!("{} faults, {writes} writes, {lowerings} lowerings; the slowest recoveries: {slowest:.1?}", faults.len());
 }

@@ -35,6 +35,12 @@ fn a_process_that_cannot_list_backs_off_and_leaves_the_lease_to_one_that_can() {
     stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
     let release = stage.install("");
     let proxy = Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt")));
+    // Short watches meet the fault soon.
+    proxy.intercept(|request| {
+        request.path = request.path.replace("timeoutSeconds=290", "timeoutSeconds=3");
+        None
+    });
+    let blind = release.start_as(&release.name, &proxy.url).leading();
     let refusals = Arc::new(AtomicUsize::new(0));
     let counter = refusals.clone();
     // Lists go through and every watch of pods fails, which is the order that defeats a plain back-off.
@@ -46,7 +52,6 @@ fn a_process_that_cannot_list_backs_off_and_leaves_the_lease_to_one_that_can() {
         counter.fetch_add(is_refused.into(), Ordering::Relaxed);
         is_refused.then(|| (500, "etcd is unwell".to_owned()))
     });
-    let blind = release.start_as(&release.name, &proxy.url).leading();
     let _sighted = release.start().leading();
     stage.play("web", 6.0);
     becomes(|| stage.replicas("deployments/web"), 8);

@@ -1,5 +1,6 @@
 //! The operator against a real API server, scheduler, controller manager, Helm and Prometheus.
 
+mod adapters;
 mod ahead;
 mod bad_input;
 mod chaos;
@@ -8,6 +9,7 @@ mod cluster_api;
 mod drains;
 mod incident;
 mod karpenter;
+mod keda;
 mod lists;
 mod lying_metrics;
 mod models;
@@ -18,6 +20,7 @@ mod room;
 mod saving;
 mod savings;
 mod sick_pods;
+mod sign_in;
 mod state;
 #[path = "../support/mod.rs"]
 mod support;

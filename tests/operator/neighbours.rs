@@ -147,3 +147,17 @@ fn a_tenant_resizes_only_the_kinds_that_the_admin_lists() {
     let question = ["auth", "can-i", "patch", "statefulsets", "--subresource=scale", "-n", "listed-kinds", account];
     assert!(stage.cluster.kubectl(&question, "").is_err());
 }
+
+#[test]
+fn a_raised_minimum_keeps_to_the_hpas_limit_on_scale_out() {
+    let stage = Stage::new("owners-rate");
+    let slow = "spec: {behavior: {scaleUp: {policies: [{type: Pods, value: 1, periodSeconds: 600}]}}}";
+    let feeding = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
+    let owners = with(hpa("web", 1_000, 2, 10), slow);
+    stage.apply(&[deployment("web", 2), load("web", 0, &[4.5]), owners, scaler("web", feeding)]);
+    let _operator = stage.install("").start();
+    until("a scale-out", || stage.replicas("deployments/web"), |replicas| *replicas != 2);
+    stays(|| stage.replicas("deployments/web"), 3, 5);
+    let reason = || stage.status("web")["reason"].to_string();
+    until("the reason", reason, |reason| reason.contains("needs 6, but the other autoscaler's rules"));
+}

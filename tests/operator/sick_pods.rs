@@ -122,11 +122,9 @@ fn a_watch_that_has_stalled_does_not_hide_the_new_pods_load() {
     await_ready_pods(&stage, 4);
     let (release, proxy) =
         (stage.install(""), Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt"))));
-    proxy.intercept(|request| {
-        (request.path.contains("/pods?") && request.path.contains("watch=true")).then(|| (200, String::new()))
-    });
     let _operator = release.start_as(&release.name, &proxy.url);
     stage.await_reason("web", "Ready", "Scaling");
+    proxy.stall_watches_of("/pods?");
     stage.play("web", 7.6);
     becomes(|| web(&stage), 10);
     stays(|| web(&stage), 10, 6);
@@ -135,8 +133,29 @@ fn a_watch_that_has_stalled_does_not_hide_the_new_pods_load() {
         (request.path.starts_with("/api/v1/") && request.path.contains("/pods?"))
             .then(|| (500, "etcd is away".to_owned()))
     });
+    stage.patch("deployments/web", "spec: {replicas: 12}");
     assert!(stage.await_reason("web", "Ready", "APIError").contains("list the pods of Deployment web"));
-    stays(|| web(&stage), 10, 3);
+    stage.patch("deployments/web", "spec: {replicas: 14}");
+    stays(|| web(&stage), 14, 3);
+}
+
+#[test]
+fn pods_are_listed_again_when_one_of_them_changes_and_not_for_other_pods() {
+    let stage = Stage::new("kept-list");
+    stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), scaler("web", "")]);
+    await_ready_pods(&stage, 4);
+    let (release, proxy) =
+        (stage.install(""), Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt"))));
+    let _operator = release.start_as(&release.name, &proxy.url);
+    stage.await_reason("web", "Ready", "Scaling");
+    let lists =
+        || proxy.passed().iter().filter(|it| it.path.starts_with("/api/v1/") && it.path.contains("Selector")).count();
+    let before = lists();
+    stage.apply(&[deployment("other", 5)]);
+    stays(lists, before, 4);
+    let pod = stage.list("pods?labelSelector=app=web")[0]["metadata"]["name"].as_str().unwrap().to_owned();
+    stage.patch(&format!("pods/{pod}/status"), "status: {conditions: [{type: Ready, status: 'False'}]}");
+    until("another list", lists, |lists| *lists > before);
 }
 
 #[test]

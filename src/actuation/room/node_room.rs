@@ -56,8 +56,10 @@ async fn spare_pods(
     let Some(left) = quota::pods_left(&quotas.items, &template["spec"]["containers"][0]["resources"]) else {
         return Ok(None);
     };
-    let ours =
-        cluster.pods.select(&owner.namespace, |pod| pod.labels.get(PLACEHOLDER_LABEL) == Some(&owner.reference.uid));
+    let pods = Api::<Pod>::namespaced(cluster.client.clone(), &owner.namespace);
+    let ours = ListParams::default().labels(&format!("{PLACEHOLDER_LABEL}={}", owner.reference.uid));
+    let ours = ours.fields("status.phase!=Succeeded,status.phase!=Failed");
+    let ours = call(pods.list_metadata(&ours)).await.map_err(|error| error.fault("list the placeholders"))?.items;
     let uncreated = (workload.census.asked as usize).saturating_sub(workload.pods.own.len());
     Ok(Some((left + ours.len() as i64 - uncreated as i64).clamp(0, u32::MAX.into()) as u32))
 }

@@ -72,7 +72,7 @@ pub struct Arguments {
     /// Write an HTML page with a sortable table and each workload's chart
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub(super) report: Option<PathBuf>,
-    /// Write a PredictiveScaler in Observe mode for each workload to adopt
+    /// Write a PredictiveScaler in Observe mode for each workload to adopt, and each HPA on custom or external metrics
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub(super) manifests: Option<PathBuf>,
     /// The form of the result

@@ -7,7 +7,7 @@ use std::{sync::Arc, time::Duration};
 use kube::api::DynamicObject;
 
 use crate::{
-    actuation::{Autoscaler, floor, pool::marks},
+    actuation::{Autoscaler, floor::Floor, pool::marks},
     api::{Strategy, Valid},
     controller::{Context, Listed, listing},
     fault::{Fault, call},
@@ -49,8 +49,10 @@ async fn release_floor(context: &Context, autoscaler: &Autoscaler) -> Result<(),
                 .and_then(|spec| spec.target.as_ref())
                 .is_some_and(|target| target.same(&autoscaler.reference))
     };
-    if is_abandoned(context, &held.owner, claims).await? {
-        floor::release(&context.cluster, autoscaler, &held.owner).await?;
+    if is_abandoned(context, &held.owner, claims).await?
+        && let Some(floor) = Floor::observe(&context.cluster, &autoscaler.namespace, &autoscaler.reference).await?
+    {
+        floor.release(&context.cluster, &held.owner).await?;
         tracing::info!(scaler = held.owner, "put back the minimum of {}", autoscaler.reference);
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! `/metrics`, `/healthz` and `/readyz`.
+//! `/metrics`, `/healthz`, `/readyz` and `/replicas`.
 
 use std::{
     io,
@@ -9,14 +9,14 @@ use std::{
 
 use axum::{
     Router,
-    extract::State,
+    extract::{Path, State},
     http::{StatusCode, header::CONTENT_TYPE},
     response::IntoResponse,
     routing::get,
 };
 use tokio::{net::TcpListener, sync::watch, time::Instant};
 
-use crate::controller::Context;
+use crate::{api::Mode, controller::Context, source::cluster::Freshness};
 
 /// Longer than the slowest round of the election, which makes two requests.
 const STUCK: Duration = Duration::from_secs(60);
@@ -62,8 +62,11 @@ pub async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
 }
 
 pub async fn serve(listener: TcpListener, context: Arc<Context>) {
-    let routes =
-        Router::new().route("/metrics", get(metrics)).route("/healthz", get(health)).route("/readyz", get(readiness));
+    let routes = Router::new()
+        .route("/metrics", get(metrics))
+        .route("/healthz", get(health))
+        .route("/readyz", get(readiness))
+        .route("/replicas/{namespace}/{name}", get(published));
     if let Err(error) = axum::serve(listener, routes.with_state(context)).await {
         tracing::error!(%error, "the HTTP server stopped");
     }
@@ -71,6 +74,24 @@ pub async fn serve(listener: TcpListener, context: Arc<Context>) {
 
 async fn metrics(State(context): State<Arc<Context>>) -> impl IntoResponse {
     ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], context.metrics.text())
+}
+
+/// From the watched status, so every process gives the same answer. An HPA does not scale in while a metric fails.
+async fn published(
+    State(context): State<Arc<Context>>,
+    Path((namespace, name)): Path<(String, String)>,
+) -> Result<impl IntoResponse, (StatusCode, &'static str)> {
+    const UNSURE: StatusCode = StatusCode::SERVICE_UNAVAILABLE;
+    if context.scalers.freshness(Some(&namespace)) != Freshness::Current {
+        return Err((UNSURE, "the scalers cannot be listed; see the operator's log\n"));
+    }
+    let scaler = context.scalers.get(&namespace, &name);
+    let scaler = scaler.ok_or((StatusCode::NOT_FOUND, "there is no such PredictiveScaler; remove the trigger\n"))?;
+    let is_switched_off = context.observe_switch.is_on() && context.config.shard.serves(&scaler);
+    let asks_for_nothing = is_switched_off || scaler.spec.as_ref().is_ok_and(|spec| spec.mode != Mode::Publish);
+    let replicas = if asks_for_nothing { Some(0) } else { scaler.status.published_replicas };
+    let replicas = replicas.ok_or((UNSURE, "the scaler has no count; see its Ready condition\n"))?;
+    Ok(([(CONTENT_TYPE, "application/json")], serde_json::json!({"replicas": replicas}).to_string()))
 }
 
 async fn health(State(context): State<Arc<Context>>) -> impl IntoResponse {

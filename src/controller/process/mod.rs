@@ -5,3 +5,5 @@ pub mod http;
 pub mod lease;
 pub mod supervisor;
 pub mod switch;
+pub mod threads;
+pub mod turns;

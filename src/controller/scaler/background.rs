@@ -6,7 +6,7 @@ use tokio::{sync::OwnedSemaphorePermit, task::JoinSet, time::Instant};
 
 use crate::{
     backoff::doubled,
-    controller::Context,
+    controller::{Context, process::threads::in_spare_time},
     fault::Fault,
     forecast::Trained,
     policy::Planner,
@@ -129,7 +129,7 @@ impl Background {
         self.training = due.is_some();
         let Some((key, training)) = due else { return };
         let (method, replay, started) = (self.context.config.method.clone(), training.is_replay(), Instant::now());
-        let work = tokio::task::spawn_blocking(move || {
+        let work = in_spare_time(move || {
             let _permit = permit;
             Box::new(training.run(&method))
         });

@@ -85,8 +85,15 @@ fn baseline_of(other: &Autoscaler, spec: &Valid, moment: &Moment<'_>) -> Option<
         ..Baseline::default()
     };
     for ((gauge, metric), reading) in spec.gauges.iter().zip(&spec.settings.metrics).zip(moment.readings) {
-        let Signal::Usage { resource, container, .. } = gauge.signal.clone() else { continue };
-        let target = other.rule.target(&Usage { resource, container }, reading.as_ref()?.supply.each);
+        let target = match gauge.signal.clone() {
+            Signal::Usage { resource, container, .. } => {
+                other.rule.target(&Usage { resource, container }, reading.as_ref()?.supply.each)
+            }
+            Signal::Adapter { asked, .. } => {
+                other.rule.adapter_amount(&asked).zip(gauge.capacity).map(|(amount, capacity)| amount / capacity)
+            }
+            Signal::Query(_) | Signal::Requests { .. } => None,
+        };
         baseline.targets.extend(target.map(|share| (metric.name.clone(), (1e3 * share).round() / 10.0)));
     }
     baseline.validate(&spec.settings).is_ok().then_some(baseline)

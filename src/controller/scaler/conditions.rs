@@ -38,10 +38,11 @@ pub fn of(
     schema_fault: Option<&Fault>,
 ) -> Vec<Finding> {
     let mode = scaler.spec.as_ref().map_or(Mode::Active, |spec| spec.mode);
-    let (reason, message) = if mode == Mode::Active {
-        ("Scaling", "the target follows the decisions")
-    } else {
-        ("Observing", "decisions are reported, and nothing is written")
+    let (reason, message) = match (findings.deference, mode) {
+        (Some(deference), _) => deference.describe(),
+        (None, Mode::Active) => ("Scaling", "the target follows the decisions"),
+        (None, Mode::Observe) => ("Observing", "decisions are reported, and nothing is written"),
+        (None, Mode::Publish) => ("Publishing", "the count is served for another autoscaler to read"),
     };
     let stalled = findings.fault().filter(|fault| fault.class == Class::Stalled);
     let metric_fault = findings.metric_fault().or(findings.covariate_fault.as_ref());

@@ -1,6 +1,7 @@
 //! What one pass found and did, from which status, events and metrics are made.
 
 use crate::{
+    actuation::Deference,
     api::{PoolStatus, SavingsStatus},
     fault::Fault,
     policy::{Decision, Reading},
@@ -21,7 +22,10 @@ pub struct Findings {
     pub shortfall: Option<(u32, Fault)>,
     pub unsound_signal: Option<Fault>,
     pub interference: Option<Fault>,
+    pub deference: Option<Deference>,
     pub decision: Option<Decision>,
+    /// In Publish mode.
+    pub published: Option<u32>,
     pub change: Option<Resize>,
     /// The target is at zero by Foresail's doing, or is about to be.
     pub scaled_to_zero: bool,
@@ -57,9 +61,9 @@ impl Findings {
         self.measurements.iter().find_map(|measurement| measurement.fault.as_ref())
     }
 
-    /// Why the scaler is not Ready.
+    /// Why the scaler is not Ready. A workload that its owner has stopped has nothing to measure.
     pub fn fault(&self) -> Option<&Fault> {
-        self.obstacle.as_ref().or(self.metric_fault())
+        self.obstacle.as_ref().or(self.metric_fault().filter(|_| self.deference.is_none()))
     }
 
     pub fn faults(&self) -> impl Iterator<Item = &Fault> {
@@ -73,6 +77,7 @@ impl Findings {
             self.saved.as_ref().and_then(|saved| saved.as_ref().err()),
         ];
         let metrics = self.measurements.iter().filter_map(|measurement| measurement.fault.as_ref());
+        let metrics = metrics.filter(|_| self.deference.is_none());
         self.obstacle.iter().chain(metrics).chain(others.into_iter().flatten())
     }
 }

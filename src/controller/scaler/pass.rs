@@ -11,7 +11,7 @@ use super::{
     findings::{Findings, Resize},
 };
 use crate::{
-    actuation::{Reverts, Target, Wish, pool::PoolMemory, room::RoomMemory},
+    actuation::{Reverts, Target, Wish, WorkloadMemory, pool::PoolMemory, room::RoomMemory},
     api::{Mode, Valid},
     controller::{
         Context, Listed,
@@ -19,10 +19,10 @@ use crate::{
         unix_now,
     },
     fault::{Class, Fault, OUTDATED},
-    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, Planner},
+    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, OwnersPace, Planner},
     series::Span,
     source::{
-        measure::{Debounce, Roster},
+        measure::Debounce,
         meter::{Instruments, Meter, Subject},
     },
 };
@@ -39,7 +39,8 @@ pub struct Scaler {
     reverts: Reverts,
     pool: PoolMemory,
     room: RoomMemory,
-    roster: Roster,
+    workload: WorkloadMemory,
+    owners_pace: OwnersPace,
     instruments: Instruments,
     shortfall: Debounce,
     comparison: Comparison,
@@ -68,11 +69,13 @@ impl Scaler {
             planner,
             store,
             configured: None,
-            shadow: None,
+            // What was published before a restart is in force, and may fall only as any count does.
+            shadow: listed.status.published_replicas.and_then(|count| count.try_into().ok()),
             reverts: Reverts::default(),
             pool: PoolMemory::default(),
             room: RoomMemory::default(),
-            roster: Roster::default(),
+            workload: WorkloadMemory::default(),
+            owners_pace: OwnersPace::default(),
             instruments: Instruments::default(),
             shortfall: Debounce::default(),
             comparison: Comparison::resume(listed.status.savings.clone()),
@@ -92,9 +95,11 @@ impl Scaler {
         if let Some(saved) = self.store.load(&spec.settings.forecast).await {
             self.planner.restore(saved, now);
         }
+        self.planner.set_restoring(self.store.is_restoring());
 
         let startup = self.planner.startup();
-        let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.roster, startup, now).await;
+        let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.workload, startup, now);
+        let target = context.lookers.in_turn(target).await;
         let mut target = target.map(|target| target.beside(&conflicts::rivals(&context, listed, spec)));
         if let (Ok(Target { subject: Subject::Nodes(nodes), .. }), Some(_)) = (&mut target, spec.placeholder()) {
             let remembered = listed.status.node_pool.as_ref().and_then(|pool| pool.node.as_ref());
@@ -121,6 +126,9 @@ impl Scaler {
             }
             Err(fault) => Err(fault.clone()),
         };
+        if spec.mode == Mode::Publish {
+            findings.published = self.shadow;
+        }
         findings.obstacle = acted.err().filter(|fault| fault.reason != OUTDATED);
         findings.pool = target.ok().and_then(|target| target.pool_status(&self.pool));
         if let (Some(pool), Some(fault)) = (&mut findings.pool, &findings.room_fault) {
@@ -151,7 +159,7 @@ impl Scaler {
         if jump.abs() > CLOCK_JUMP.secs() {
             tracing::warn!(seconds = jump, "the clock was set; the history moves with it");
             self.planner.follow_clock(Span::seconds(jump));
-            (self.roster, self.instruments, self.shortfall, self.reverts) = Default::default();
+            (self.workload, self.owners_pace, self.instruments, self.shortfall, self.reverts) = Default::default();
         }
     }
 
@@ -182,7 +190,7 @@ impl Scaler {
                 self.planner.room_for_replicas(now, replicas, utilisation, most)
             }
         };
-        let acting = spec.mode == Mode::Active && !is_held_off(acted);
+        let acting = spec.mode != Mode::Observe && !is_held_off(acted);
         let outcome =
             self.room.reconcile(&self.context.cluster, &listed.owner, spec, &target.subject, room, acting).await;
         findings.notices.extend(outcome.notices);
@@ -202,9 +210,12 @@ impl Scaler {
 
     fn compare(&mut self, pass: &Pass<'_>, acted: &Result<(), Fault>, findings: &Findings) {
         let Pass { listed, spec, target, now, .. } = pass;
+        if findings.deference.is_some() {
+            self.comparison.pause();
+        }
         let (Subject::Pods(workload), Some(decision)) = (&target.subject, &findings.decision) else { return };
         let beside = self.context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference);
-        let is_fed = spec.mode == Mode::Active && target.scaled_object().is_none();
+        let is_fed = spec.mode == Mode::Publish || (spec.mode == Mode::Active && target.floor().is_some());
         let readings: Vec<_> = findings.measurements.iter().map(|measurement| measurement.reading.clone()).collect();
         let moment = Moment {
             now: *now,
@@ -235,15 +246,25 @@ impl Scaler {
 
     async fn act(&mut self, pass: &Pass<'_>, findings: &mut Findings) -> Result<(), Fault> {
         let (context, Pass { listed, spec, target, now, .. }) = (self.context.clone(), *pass);
-        let shadowed = spec.mode == Mode::Observe || target.is_advisory();
+        if let Some(deference) = target.deference(spec.settings.min, now).filter(|_| spec.mode != Mode::Observe) {
+            (findings.deference, findings.current) = (Some(deference), Some(target.fleet.current));
+            self.shadow = Some(0);
+            let Some(floor) = target.floor() else { return Ok(()) };
+            self.reverts = Reverts::default();
+            return floor.release(&context.cluster, &listed.owner.id()).await;
+        }
+        let shadowed = spec.mode != Mode::Active || target.is_advisory();
         let current = self.shadow.filter(|_| shadowed).unwrap_or(target.fleet.current);
-        let ready = target.fleet.ready.filter(|_| spec.mode == Mode::Active);
-        let decision = self.planner.decide(now, Fleet { current, ready, ..target.fleet });
+        let ready = target.fleet.ready.filter(|_| spec.mode != Mode::Observe);
+        let mut decision = self.planner.decide(now, Fleet { current, ready, ..target.fleet });
+        if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| !shadowed) {
+            decision = self.owners_pace.limit(&rules, now, replicas, decision);
+        }
         (findings.current, findings.decision) = (Some(target.fleet.current), Some(decision.clone()));
         findings.scaled_to_zero = pass.own_zero;
 
         let hold = if spec.mode == Mode::Active { self.hold(pass).await } else { None };
-        let outcome = if spec.mode == Mode::Observe || hold.is_some() {
+        let outcome = if spec.mode != Mode::Active || hold.is_some() {
             target.stand_down(&context.cluster, &listed.owner).await?
         } else {
             // Not every kind keeps a record of who set its count, so the status says so before a zero is written.
@@ -264,6 +285,7 @@ impl Scaler {
             self.planner.applied(now, decision.current, count);
             let reason = match (spec.mode, shadowed, count > decision.current) {
                 (Mode::Observe, ..) => "WouldScale",
+                (Mode::Publish, ..) => "Published",
                 (_, true, _) => "HeadroomChanged",
                 (_, _, true) => "ScaledUp",
                 (_, _, false) => "ScaledDown",

@@ -75,20 +75,21 @@ impl Worker {
                             Store::new(self.context.clone(), &listed, self.crashed),
                         )
                     };
-                    scaler.get_or_insert_with(start).pass(&listed, spec, reporter.has_recorded_zero()).await
+                    // Boxed, a pass's large state takes no room while the scaler rests.
+                    Box::pin(scaler.get_or_insert_with(start).pass(&listed, spec, reporter.has_recorded_zero())).await
                 }
             };
             // The pass took time, and a status is accepted only for the latest version of its object.
             let latest = self.listed().filter(|latest| latest.asks_the_same_as(&listed)).unwrap_or(listed);
             let longest = if findings.is_near_ceiling() { WATCHFUL_TICK } else { USUAL_TICK };
-            reporter.report(&latest, findings, scaler.as_ref().map(Scaler::planner)).await;
+            Box::pin(reporter.report(&latest, findings, scaler.as_ref().map(Scaler::planner))).await;
             turn.take();
 
             let tick = latest.spec.as_ref().map_or(USUAL_TICK, |spec| spec.settings.tick()).min(longest);
             self.rest(until_next_tick(tick, latest.phase()), &latest, scaler.as_mut()).await;
         }
         if let (Some(scaler), Some(_)) = (&mut scaler, self.listed()) {
-            scaler.save(Occasion::Shutdown).await;
+            Box::pin(scaler.save(Occasion::Shutdown)).await;
         }
     }
 

@@ -57,9 +57,15 @@ pub async fn read(client: &Client, namespace: &str, scaler: &str) -> Result<Load
     }
     let recovery = Recovery::of(|part| states.get(&part).map(|state| &state.spec), unix_now());
     let fault = invalid.iter().chain(&recovery.unreadable).next().map(|(part, why)| why.fault(&part.name(scaler)));
-    let known = states.into_iter().map(|(part, state)| (part, (state.metadata, state.spec.data.0.len()))).collect();
+    let known =
+        states.into_iter().map(|(part, state)| (part, (slim(state.metadata), state.spec.data.0.len()))).collect();
     let objects = Objects { api: Api::namespaced(client.clone(), namespace), scaler: scaler.to_owned(), known };
     Ok(Loaded { snapshot: recovery.snapshot, fault, catalog: recovery.catalog, objects })
+}
+
+/// The API server keeps the managed fields of an object that is written without them.
+fn slim(metadata: ObjectMeta) -> ObjectMeta {
+    ObjectMeta { managed_fields: None, ..metadata }
 }
 
 impl Objects {
@@ -86,7 +92,7 @@ impl Objects {
                 Change::Rewritten
             }
             Ok(Some(seen)) => {
-                *known = seen.metadata;
+                *known = slim(seen.metadata);
                 Change::None
             }
             Ok(None) => {
@@ -118,7 +124,7 @@ impl Objects {
             Some(written) => written,
             None => gate.write(self.api.create(&params, &ForecastState { metadata: fresh, ..state })).await?,
         };
-        self.known.insert(part, (written.metadata, written.spec.data.0.len()));
+        self.known.insert(part, (slim(written.metadata), written.spec.data.0.len()));
         Ok(())
     }
 }

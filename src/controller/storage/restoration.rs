@@ -1,32 +1,34 @@
-//! Turns a snapshot into a memory beside the passes. After a failover every scaler does so at once, and each has
-//! hours of forecasts to catch up on.
+//! Brings a saved state back beside the passes. After a failover every scaler does so at once, and each has hours of
+//! forecasts to catch up on, so they take turns: only a few states are then in memory twice.
 
 use std::{sync::Arc, time::Duration};
 
 use tokio::sync::Semaphore;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::{
-    forecast,
-    policy::{Memory, Snapshot},
-};
-
-/// How long a pass waits before it scales by the present load alone.
+/// How long the first pass waits before it scales by the present load alone.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-pub struct Restoration(AbortOnDropHandle<Memory>);
+pub struct Restoration<T> {
+    task: AbortOnDropHandle<T>,
+    patience: Duration,
+}
 
-impl Restoration {
-    pub fn start(snapshot: Snapshot, settings: forecast::Settings, turns: Arc<Semaphore>) -> Self {
-        Self(AbortOnDropHandle::new(tokio::spawn(async move {
+impl<T: Send + 'static> Restoration<T> {
+    pub fn start<Work>(turns: Arc<Semaphore>, work: impl FnOnce() -> Work + Send + 'static) -> Self
+    where
+        Work: Future<Output = T> + Send,
+    {
+        let task = tokio::spawn(async move {
             let _turn = turns.acquire().await;
-            blocking(move || Memory::restored(&snapshot, &settings)).await
-        })))
+            Box::pin(work()).await
+        });
+        Self { task: AbortOnDropHandle::new(task), patience: PATIENCE }
     }
 
     /// `None` if it is still under way.
-    pub async fn finish(&mut self) -> Option<Memory> {
-        let joined = tokio::time::timeout(PATIENCE, &mut self.0).await.ok()?;
+    pub async fn finish(&mut self) -> Option<T> {
+        let joined = tokio::time::timeout(std::mem::take(&mut self.patience), &mut self.task).await.ok()?;
         Some(joined.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error))))
     }
 }
@@ -39,14 +41,16 @@ pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'stat
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::controller::storage::tests::rig::{Rig, SMALL, durable, settings};
 
     #[tokio::test]
-    async fn a_pass_goes_on_while_there_is_no_turn_and_a_later_one_gets_the_memory() {
-        let (snapshot, turns) = (Rig::new(settings(SMALL)).snapshot(), Arc::new(Semaphore::new(0)));
-        let mut restoration = Restoration::start(snapshot.clone(), settings(SMALL).forecast, turns.clone());
-        assert!(restoration.finish().await.is_none());
+    async fn a_pass_goes_on_while_there_is_no_turn_and_a_later_one_gets_the_result() {
+        let turns = Arc::new(Semaphore::new(0));
+        let mut restoration = Restoration::start(turns.clone(), async || "memory");
+        assert_eq!(restoration.finish().await, None);
         turns.add_permits(1);
-        assert_eq!(durable(&restoration.0.await.unwrap().snapshot()), durable(&snapshot));
+        while !restoration.task.is_finished() {
+            tokio::task::yield_now().await;
+        }
+        assert_eq!(restoration.finish().await, Some("memory"));
     }
 }

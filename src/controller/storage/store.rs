@@ -13,21 +13,24 @@ use super::{
 };
 use crate::{
     actuation::Owner,
-    controller::{Context, Listed, unix_now},
+    controller::{Context, Listed, process::threads::in_spare_time, unix_now},
     fault::{Fault, OUTDATED},
     forecast,
-    policy::{Memory, Snapshot},
+    policy::Memory,
 };
 
 pub struct Store {
     context: Arc<Context>,
     owner: Owner,
     slot: Slot,
-    restoration: Option<Restoration>,
+    restoration: Option<Restoration<Result<Restored, Fault>>>,
     outcome: Option<Result<usize, Fault>>,
     /// When to save, or to look again at a state that was refused.
     due: Instant,
 }
+
+/// The snapshot has become the memory.
+type Restored = (Loaded, Option<Memory>);
 
 enum Slot {
     Unread,
@@ -62,54 +65,41 @@ impl Store {
         Instant::now() >= self.due
     }
 
-    /// A state has been read, and the planner does not have it yet.
+    /// There may be a state that the planner does not have yet.
     pub fn is_restoring(&self) -> bool {
-        self.restoration.is_some()
+        self.restoration.is_some() && matches!(self.slot, Slot::Unread)
     }
 
     /// The saved memory: once with whatever can be read, and again if the rest comes to be readable.
     pub async fn load(&mut self, settings: &forecast::Settings) -> Option<Memory> {
-        if let Some(snapshot) = self.read().await {
-            self.restoration = Some(Restoration::start(snapshot, settings.clone(), self.context.restorers.clone()));
+        let refused_before = matches!(self.slot, Slot::Refused);
+        if self.restoration.is_none() && (matches!(self.slot, Slot::Unread) || (refused_before && self.is_due())) {
+            let (context, owner, settings) = (self.context.clone(), self.owner.clone(), settings.clone());
+            let work = move || restore(context, owner, settings, refused_before);
+            self.restoration = Some(Restoration::start(self.context.restorers.clone(), work));
         }
-        let memory = self.restoration.as_mut()?.finish().await?;
+        let restored = self.restoration.as_mut()?.finish().await?;
         self.restoration = None;
-        Some(memory)
+        let (loaded, memory) = restored.map_err(|fault| self.outcome = Some(Err(fault))).ok()?;
+        self.open(loaded);
+        memory
     }
 
-    async fn read(&mut self) -> Option<Snapshot> {
-        let refused_before = match self.slot {
-            Slot::Unread => false,
-            Slot::Refused if self.is_due() => true,
-            _ => return None,
-        };
-        let loaded = objects::read(&self.context.cluster.client, &self.owner.namespace, &self.owner.reference.name);
-        let Loaded { snapshot, fault, mut catalog, objects } = match loaded.await {
-            Ok(loaded) => loaded,
-            Err(fault) => {
-                self.outcome = Some(Err(fault));
-                return None;
-            }
-        };
+    fn open(&mut self, Loaded { fault, mut catalog, objects, .. }: Loaded) {
         if let Some(fault) = fault {
             self.slot = Slot::Refused;
-            self.fail(fault);
-            if refused_before {
-                return None;
-            }
-        } else {
-            if !objects.all_belong_to(&self.owner) {
-                catalog.forget(Part::Checkpoint);
-            }
-            self.outcome = objects.bytes().map(Ok);
-            self.slot = Slot::Open(Box::new(Writer { objects, catalog }));
+            return self.fail(fault);
         }
-        snapshot
+        if !objects.all_belong_to(&self.owner) {
+            catalog.forget(Part::Checkpoint);
+        }
+        self.outcome = objects.bytes().map(Ok);
+        self.slot = Slot::Open(Box::new(Writer { objects, catalog }));
     }
 
     pub async fn save(&mut self, memory: &Memory, occasion: Occasion) {
         let Slot::Open(writer) = &mut self.slot else { return };
-        if self.restoration.is_some() || !self.context.cluster.gate.is_open() {
+        if !self.context.cluster.gate.is_open() {
             return;
         }
         self.due = Instant::now() + self.context.config.save_interval.duration();
@@ -125,6 +115,19 @@ impl Store {
         self.outcome = Some(Err(fault));
         self.due = Instant::now() + self.context.config.save_interval.duration() / 10;
     }
+}
+
+async fn restore(
+    context: Arc<Context>,
+    owner: Owner,
+    settings: forecast::Settings,
+    refused_before: bool,
+) -> Result<Restored, Fault> {
+    let mut loaded = objects::read(&context.cluster.client, &owner.namespace, &owner.reference.name).await?;
+    let is_news = !(refused_before && loaded.fault.is_some());
+    let Some(snapshot) = loaded.snapshot.take().filter(|_| is_news) else { return Ok((loaded, None)) };
+    let memory = in_spare_time(move || Memory::restored(&snapshot, &settings)).await;
+    Ok((loaded, Some(memory.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))))
 }
 
 impl Writer {

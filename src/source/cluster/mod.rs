@@ -3,6 +3,7 @@
 mod cache;
 pub mod hosts;
 mod mirror;
+mod pod_changes;
 mod pod_facts;
 mod polled;
 pub mod scheduling;
@@ -14,6 +15,7 @@ use std::sync::Arc;
 
 pub use cache::{Cache, Scope};
 pub use mirror::Freshness;
+pub use pod_changes::{PodChanges, Subscription};
 pub use pod_facts::{CRASH_LOOP, PodFacts, UNSCHEDULABLE};
 pub use polled::Polled;
 pub use surroundings::Surroundings;

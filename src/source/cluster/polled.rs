@@ -1,12 +1,13 @@
 //! A summary of each object of a kind that may be installed at any time, or never, and so cannot be watched.
 
 use std::{
+    collections::BTreeMap,
     sync::{Arc, PoisonError, RwLock},
     time::Duration,
 };
 
 use kube::{
-    Api,
+    Api, ResourceExt,
     api::{DynamicObject, ListParams},
 };
 
@@ -14,8 +15,10 @@ use crate::fault::{ApiError, call};
 
 const INTERVAL: Duration = Duration::from_secs(10);
 
+type ByNamespace<T> = BTreeMap<String, Vec<Arc<T>>>;
+
 /// `None` until the first answer.
-pub struct Polled<T>(Arc<RwLock<Option<Vec<Arc<T>>>>>);
+pub struct Polled<T>(Arc<RwLock<Option<ByNamespace<T>>>>);
 
 impl<T: Send + Sync + 'static> Polled<T> {
     pub fn start(apis: Vec<Api<DynamicObject>>, summarise: fn(&DynamicObject) -> Option<T>) -> Self {
@@ -24,7 +27,11 @@ impl<T: Send + Sync + 'static> Polled<T> {
         tokio::spawn(async move {
             loop {
                 if let Ok(objects) = list(&apis).await {
-                    let summaries = objects.iter().filter_map(summarise).map(Arc::new).collect();
+                    let mut summaries = ByNamespace::new();
+                    for object in objects {
+                        let neighbours = summaries.entry(object.namespace().unwrap_or_default()).or_default();
+                        neighbours.extend(summarise(&object).map(Arc::new));
+                    }
                     *shared.write().unwrap_or_else(PoisonError::into_inner) = Some(summaries);
                 }
                 tokio::time::sleep(INTERVAL).await;
@@ -37,9 +44,15 @@ impl<T: Send + Sync + 'static> Polled<T> {
         self.0.read().is_ok_and(|listed| listed.is_some())
     }
 
-    pub fn select(&self, wanted: impl Fn(&T) -> bool) -> Vec<Arc<T>> {
+    pub fn all(&self) -> Vec<Arc<T>> {
         let listed = self.0.read().unwrap_or_else(PoisonError::into_inner);
-        listed.iter().flatten().filter(|item| wanted(item)).cloned().collect()
+        listed.iter().flat_map(BTreeMap::values).flatten().cloned().collect()
+    }
+
+    pub fn select(&self, namespace: &str, wanted: impl Fn(&T) -> bool) -> Vec<Arc<T>> {
+        let listed = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let neighbours = listed.iter().filter_map(|listed| listed.get(namespace)).flatten();
+        neighbours.filter(|item| wanted(item)).cloned().collect()
     }
 }
 

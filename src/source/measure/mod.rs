@@ -1,5 +1,6 @@
 //! From pods, nodes and their samples to a reading, whichever source the samples came from. No I/O and no clock.
 
+mod adapter;
 mod census;
 mod idle;
 mod lateness;
@@ -14,6 +15,7 @@ mod tally;
 #[cfg(test)]
 mod tests;
 
+pub use adapter::{AdapterValue, measure_pods, measure_total};
 pub use census::{Census, Roster};
 pub use lateness::Lateness;
 pub use metric::PodMetric;

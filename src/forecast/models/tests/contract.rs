@@ -4,9 +4,7 @@ use jiff::tz::TimeZone;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::{
-    forecast::{
-        Choice, Compute, DeviceChoice, Fitted, Method, ModelName, Predictor, Recipe, Settings, TrainingSet, Unfit,
-    },
+    forecast::{Choice, Fitted, Method, ModelName, Predictor, Recipe, Settings, TrainingSet, Unfit},
     series::{History, Past, Span},
 };
 
@@ -185,6 +183,8 @@ fn every_model_gives_the_operator_a_bound_that_keeps_its_promise() {
 #[test]
 #[cfg(feature = "wgpu")]
 fn every_network_learns_on_the_gpu_what_it_learns_on_the_cpu() {
+    use crate::forecast::{Compute, DeviceChoice};
+
     let (history, gpu) = (history(BINS, daily), Compute::open(DeviceChoice::Gpu).unwrap());
     for model in
         ["esdnn", "gru", "rnn", "lstm", "gru-ed", "attention-lstm", "bilstm", "mag-d"].map(|name| name.parse().unwrap())

@@ -1,0 +1,91 @@
+//! What the owner of a ScaledObject has asked of KEDA, which a raised minimum must not override.
+
+use kube::{ResourceExt, api::DynamicObject};
+use serde_json::Value;
+
+const PAUSED: &str = "autoscaling.keda.sh/paused";
+const PAUSED_AT_COUNT: &str = "autoscaling.keda.sh/paused-replicas";
+const SCALE_OUT_PAUSED: &str = "autoscaling.keda.sh/paused-scale-out";
+const USUAL_COOLDOWN_SECONDS: i64 = 300;
+
+/// Why Foresail leaves the count to KEDA for now.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Deference {
+    Paused,
+    Idle,
+}
+
+impl Deference {
+    /// `keeps_from_zero` is whether Foresail's least count is above an owner's minimum of 0.
+    pub fn of(object: &DynamicObject, keeps_from_zero: bool, now: i64) -> Option<Self> {
+        if is_set(object, PAUSED) || object.annotations().contains_key(PAUSED_AT_COUNT) {
+            return Some(Self::Paused);
+        }
+        let has_idle_count = !object.data["spec"]["idleReplicaCount"].is_null();
+        ((has_idle_count || keeps_from_zero) && has_cooled_down(&object.data, now)).then_some(Self::Idle)
+    }
+
+    /// With the reason that the Ready condition gives.
+    pub fn describe(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Paused => ("OwnerPaused", "the ScaledObject is paused, so Foresail asks for nothing"),
+            Self::Idle => {
+                ("OwnerIdle", "no trigger of the ScaledObject is active, so Foresail lets KEDA scale it down")
+            }
+        }
+    }
+}
+
+pub fn is_scale_out_paused(object: &DynamicObject) -> bool {
+    is_set(object, SCALE_OUT_PAUSED)
+}
+
+/// The name of the ScaledObject for which KEDA made this HPA.
+pub fn maker_of(hpa: &DynamicObject) -> Option<&str> {
+    hpa.owner_references().iter().find(|owner| owner.kind == "ScaledObject").map(|owner| owner.name.as_str())
+}
+
+/// KEDA takes anything that Go does not read as false for true.
+fn is_set(object: &DynamicObject, annotation: &str) -> bool {
+    const FALSE: [&str; 6] = ["0", "f", "F", "false", "False", "FALSE"];
+    object.annotations().get(annotation).is_some_and(|value| !FALSE.contains(&value.as_str()))
+}
+
+/// A trigger that fails is inactive too, and says nothing about the load.
+fn has_cooled_down(object: &Value, now: i64) -> bool {
+    let is_false = |kind: &str| {
+        let mut conditions = object["status"]["conditions"].as_array().into_iter().flatten();
+        conditions.any(|condition| condition["type"] == kind && condition["status"] == "False")
+    };
+    let cooldown = object["spec"]["cooldownPeriod"].as_i64().unwrap_or(USUAL_COOLDOWN_SECONDS);
+    let last_active = object["status"]["lastActiveTime"].as_str().and_then(|time| time.parse::<jiff::Timestamp>().ok());
+    is_false("Active") && !is_false("Ready") && last_active.is_none_or(|time| now - time.as_second() >= cooldown)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Deference::*, *};
+
+    #[test]
+    fn only_a_pause_or_a_sound_and_lasting_silence_makes_foresail_defer() {
+        let inactive = "conditions: [{type: Active, status: 'False'}]";
+        let since = |minute| format!("status: {{{inactive}, lastActiveTime: '1970-01-01T00:{minute}:00Z'}}");
+        let annotated = |name, value| format!("metadata: {{annotations: {{{name}: '{value}'}}}}");
+        let failing = "status: {conditions: [{type: Active, status: 'False'}, {type: Ready, status: 'False'}]}";
+        let table = [
+            (annotated(PAUSED, "yes"), false, Some(Paused)),
+            (annotated(PAUSED, "False"), false, None),
+            (annotated(PAUSED_AT_COUNT, "0"), false, Some(Paused)),
+            (since(15), true, Some(Idle)),
+            (since(16), true, None),
+            (since(15), false, None),
+            (format!("spec: {{idleReplicaCount: 0, cooldownPeriod: 60}}, {}", since(19)), false, Some(Idle)),
+            (failing.to_owned(), true, None),
+            ("status: {}".to_owned(), true, None),
+        ];
+        for (fields, keeps_from_zero, expected) in table {
+            let object = crate::api::yaml::read(&format!("{{{fields}}}")).unwrap();
+            assert_eq!(Deference::of(&object, keeps_from_zero, 1_200), expected, "{fields}");
+        }
+    }
+}

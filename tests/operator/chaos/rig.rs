@@ -1,0 +1,88 @@
+//! Two scalers on one load, and two replicas of the operator. Each replica reaches the API server through its own proxy,
+//! so every write is on record with its author.
+
+use std::time::{Duration, Instant};
+
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+use serde_json::Value;
+
+use crate::support::{objects::*, *};
+
+pub const BOUNDS: [u64; 2] = [2, 12];
+/// Each load, and the count that it must lead to. The outer two lie beyond the bounds.
+pub const LEVELS: [(f64, u64); 5] = [(0.1, 2), (3.0, 4), (4.5, 6), (7.0, 9), (40.0, 12)];
+pub const SAVE_INTERVAL: i64 = 3;
+
+pub struct Rig<'a> {
+    pub operators: [Operator; 2],
+    pub stage: Stage<'a>,
+    pub release: Release<'a>,
+    pub first_release: Release<'a>,
+    pub gateway: Proxy,
+    pub proxies: [Proxy; 2],
+    /// Each level that the true load has had, and since when.
+    pub levels: Vec<(Instant, usize)>,
+    pub random: StdRng,
+    _prometheus: Prometheus,
+}
+
+impl<'a> Rig<'a> {
+    pub fn on(cluster: &'a Cluster, seed: u64) -> Self {
+        let (stage, prometheus) = (Stage::on(cluster, "chaos"), Prometheus::scraping(cluster, &[]));
+        let bounds = format!("minReplicas: {}, maxReplicas: {}, forecast: {{history: 6h}}", BOUNDS[0], BOUNDS[1]);
+        let queried =
+            format!("{bounds}, metrics: [{{prometheus: {{server: gateway, query: played_load, unitCapacity: 1}}}}]");
+        stage.apply(&[
+            deployment("web", BOUNDS[0] as u32),
+            load("web", 0, &[LEVELS[0].0]),
+            scaler("web", &bounds),
+            deployment("queried", BOUNDS[0] as u32),
+            scaler("queried", &queried),
+        ]);
+        let gateway = Proxy::start(&prometheus.url, None);
+        let servers = format!("prometheus: {{servers: {{gateway: {{url: '{}'}}}}}}", gateway.url);
+        let install = || stage.install(&format!("saveInterval: {SAVE_INTERVAL}s, {servers}"));
+        let (release, first_release) = (install(), install().with_binary(first_release()));
+        let proxies = [(); 2].map(|()| Proxy::start(&cluster.url, Some(&cluster.dir.join("ca.crt"))));
+        let operators = [0, 1].map(|replica| release.start_as(&release.name, &proxies[replica].url));
+        let (levels, random) = (vec![(Instant::now(), 0)], StdRng::seed_from_u64(seed));
+        Self { stage, release, first_release, gateway, proxies, operators, levels, random, _prometheus: prometheus }
+    }
+
+    pub fn leader(&self) -> usize {
+        let leader = || self.operators.iter().position(|operator| operator.metric("foresail_leader") == 1.0);
+        until("a leader", leader, Option::is_some).unwrap()
+    }
+
+    pub fn level(&self) -> usize {
+        self.levels.last().unwrap().1
+    }
+
+    pub fn move_load(&mut self) {
+        let level = (self.level() + self.random.random_range(1..LEVELS.len())) % LEVELS.len();
+        self.levels.push((Instant::now(), level));
+        self.stage.play("web", LEVELS[level].0);
+    }
+
+    /// Moves the load, and times how long both scalers take to follow it.
+    pub fn time_recovery(&mut self) -> Duration {
+        let started = Instant::now();
+        self.move_load();
+        let counts = || ["web", "queried"].map(|name| self.stage.replicas(&format!("deployments/{name}")));
+        becomes(counts, [LEVELS[self.level()].1; 2]);
+        started.elapsed()
+    }
+
+    /// The start and the values of the history in the ForecastState.
+    pub fn saved_history(&self) -> (i64, Vec<Value>) {
+        let arguments = ["explain", "web", "-n", "chaos", "--last", "6h", "-o", "json"];
+        let explained = run(self.stage.cluster.command(foresail()).args(arguments), "").unwrap();
+        let history = &serde_json::from_str::<Value>(&explained).unwrap()["histories"][0];
+        (history["start"].as_i64().unwrap_or(0), history["values"].as_array().cloned().unwrap_or_default())
+    }
+
+    pub fn saved_until(&self) -> i64 {
+        let (start, values) = self.saved_history();
+        start + values.len() as i64
+    }
+}
