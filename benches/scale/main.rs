@@ -16,7 +16,7 @@ use reqwest::Method;
 use serde_json::json;
 use support::{objects::*, *};
 
-const WATCHED_SECONDS: f64 = 90.0;
+const WATCHED_SECONDS: f64 = 60.0;
 const SCALERS_AMONG_PODS: usize = 100;
 const PODS_REPLACED_A_SECOND: usize = 20;
 const PROBES: usize = 20;

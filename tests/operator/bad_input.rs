@@ -99,13 +99,14 @@ fn the_api_server_refuses_an_invalid_scaler_and_says_why() {
     let long_query = format!("metrics: [{{prometheus: {{query: {}, unitCapacity: 1}}}}]", "x".repeat(9_000));
     let refusals = [
         ("minReplicas: 30", "must not exceed maxReplicas"),
-        ("minReplicas: 0", "all come from Prometheus"),
+        ("minReplicas: 0", "can be 0 only"),
         ("scaleTargetRef: null", "scaleTargetRef is required"),
         ("confidence: 100", "confidence"),
         ("forecast: {model: prophet}", "must be auto, none or one of"),
         ("forecast: {step: 2h}", "from 1s to 1h"),
         ("startupTime: 10m", "at most 120 steps"),
-        ("metrics: [{}]", "either resource or prometheus"),
+        ("metrics: [{}]", "set one of resource"),
+        ("mode: Publish, nodePool: {selector: {matchLabels: {a: b}}}", "for a workload"),
         ("nodePool: {selector: {}}", "would select every node"),
         ("maxReplica: 3", "maxReplica"),
         (long_query.as_str(), "8192"),

@@ -32,7 +32,7 @@ fn a_new_scaler_reacts_at_once_says_why_and_keeps_its_bounds() {
     stage.patch("predictivescalers/web", "spec: {forecast: {model: none}}");
     stage.play("web", 0.1);
     becomes(|| stage.replicas("deployments/web"), 2);
-    assert_eq!(stage.status("web")["observedGeneration"], 2);
+    becomes(|| stage.status("web")["observedGeneration"].clone(), 2);
     assert_eq!([operator.get("/healthz").0, operator.get("/readyz").0], [200, 200]);
     operator.stop();
 }

@@ -22,7 +22,7 @@ pub async fn in_spare_time<T: Send + 'static>(work: impl FnOnce() -> T + Send + 
 #[expect(unsafe_code)]
 fn lower_priority() {
     // SAFETY: the call takes no pointer.
-    unsafe { libc::nice(10) };
+    unsafe { libc::nice(5) };
 }
 
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
