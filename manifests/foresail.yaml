@@ -208,7 +208,7 @@ spec:
               memory: 1Gi
             requests:
               cpu: 250m
-              memory: 256Mi
+              memory: 384Mi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -87,7 +87,7 @@ log:
 
 # Enough for about 1,000 scalers. As many scalers train at once as the CPU limit has cores.
 resources:
-  requests: {cpu: 250m, memory: 256Mi}
+  requests: {cpu: 250m, memory: 384Mi}
   limits: {cpu: "2", memory: 1Gi}
 
 serviceAccount:
