@@ -25,7 +25,7 @@ if [ "$FORESAIL_PARTS" = source ]; then
   command -v micromamba >/dev/null || echo "micromamba is missing, so Kubernetes and Prometheus are compiled rather than downloaded."
 fi
 cat <<PLAN
-The stages, with their minutes on two cores. The builds are cached, so only the first run pays for them.
+The stages, with rough minutes for two cores. The builds are cached, so only the first run pays for them.
   1. Build Foresail, and chart a replay of the load   12
   2. Finish building the cluster                      $cluster_minutes
   3. Start it, and play two days beside the real HPA  7

@@ -1,6 +1,6 @@
 //! Long computations, which must not make passes late.
 
-use std::{panic::AssertUnwindSafe, thread};
+use std::{any::Any, panic::AssertUnwindSafe, thread};
 
 use tokio::sync::oneshot;
 
@@ -13,8 +13,12 @@ pub async fn in_spare_time<T: Send + 'static>(work: impl FnOnce() -> T + Send + 
         // The scaler may have been deleted meanwhile.
         let _ = sender.send(std::panic::catch_unwind(AssertUnwindSafe(work)));
     });
-    started.map_err(|error| Box::new(error) as _)?;
-    receiver.await.map_err(|error| Box::new(error) as _)?
+    started.map_err(as_panic)?;
+    receiver.await.map_err(as_panic)?
+}
+
+fn as_panic(error: impl Any + Send) -> Box<dyn Any + Send> {
+    Box::new(error)
 }
 
 /// Only Linux keeps a priority for each thread.
