@@ -109,13 +109,13 @@ impl Floor {
         Deference::of(&self.object, keeps_from_zero, now).filter(|_| self.flavour.kind == KEDA.kind)
     }
 
-    /// `None` if the owner has written none, and so leaves the pace to the scaler.
+    /// `None` for the usual ones, which the API server fills in where the owner has left the pace open.
     pub fn scale_out_rules(&self) -> Option<Direction> {
         if self.flavour.kind == KEDA.kind && keda::is_scale_out_paused(&self.object) {
             return Some(Direction { select: Select::Disabled, ..Behavior::default().up });
         }
-        let behavior = self.summary.rule.behavior.as_ref().filter(|behavior| behavior.scale_up.is_some())?;
-        behavior.of_hpa().ok().map(|behavior| behavior.up)
+        let rules = self.summary.rule.behavior.as_ref()?.of_hpa().ok()?.without_tolerance().up;
+        (rules != Behavior::default().up).then_some(rules)
     }
 
     /// Puts the user's minimum back, if `owner` still holds it.
