@@ -136,7 +136,7 @@ impl Predictor {
             let row: Vec<f32> =
                 self.open.drain(..).map(|(sum, count)| coarse((sum / f64::from(count)) as f32)).collect();
             self.note_jitter(row.first().copied());
-            self.history.push(&row);
+            self.history.push(&row, settings.keep);
             self.history.extend_to(end, settings.keep);
             self.catch_up(from, settings);
         }

@@ -127,7 +127,8 @@ impl Planner {
 
     fn match_tracks_to_settings(&mut self, now: i64) {
         let (forecast, horizon) = (&self.settings.forecast, self.horizon(Span::default()));
-        let mut before = std::mem::take(&mut self.memory.tracks);
+        let room = Vec::with_capacity(self.settings.metrics.len());
+        let mut before = std::mem::replace(&mut self.memory.tracks, room);
         let mut take =
             |key: &str| before.iter().position(|track| track.key == key).map(|index| before.swap_remove(index));
         for metric in &self.settings.metrics {

@@ -63,14 +63,11 @@ impl History {
         Past::new(self, zone)
     }
 
-    /// Appends a bin. Channels that `row` does not reach get a gap.
-    pub fn push(&mut self, row: &[f32]) {
-        for (index, channel) in self.channels.iter_mut().enumerate() {
-            // Doubling would waste up to half of the operator's largest allocation.
-            if channel.len() == channel.capacity() {
-                channel.reserve_exact(channel.len() / 16 + 64);
-            }
-            channel.push(row.get(index).copied().unwrap_or(f32::NAN));
+    /// Appends a bin, and forgets all but the last `keep`. Channels that `row` does not reach get a gap.
+    pub fn push(&mut self, row: &[f32], keep: usize) {
+        self.extend_to(self.end() + 1, keep);
+        for (newest, value) in self.channels.iter_mut().filter_map(|channel| channel.last_mut()).zip(row) {
+            *newest = *value;
         }
     }
 
@@ -78,9 +75,16 @@ impl History {
     pub fn extend_to(&mut self, end: Bin, keep: usize) {
         let end = end.max(self.end());
         let first = self.first.max(end - keep as Bin);
+        let len = (end - first) as usize;
+        // These are the operator's largest allocations, so they never double, and never outgrow what is kept.
+        let room = keep.min(len + len / 16 + 64);
         for channel in &mut self.channels {
             channel.drain(..channel.len().min((first - self.first) as usize));
-            channel.resize((end - first) as usize, f32::NAN);
+            if channel.capacity() < len {
+                channel.reserve_exact(room - channel.len());
+            }
+            channel.resize(len, f32::NAN);
+            channel.shrink_to(room);
         }
         self.first = first;
     }
@@ -160,6 +164,17 @@ mod tests {
         assert_eq!(shown(&history), "1 [2.0, 3.0, NaN]");
         history.extend_to(1_000_000_000_000, 2);
         assert_eq!(shown(&history), "999999999998 [NaN, NaN]");
+    }
+
+    #[test]
+    fn a_history_takes_little_more_room_than_it_fills() {
+        let (mut history, keep) = (minutes(0, &[1.0; 9_000]), 10_000);
+        history.extend_to(9_001, keep);
+        assert!(history.channels[0].capacity() < 9_700);
+        (0..2_000).for_each(|bin| history.push(&[bin as f32], keep));
+        assert_eq!((history.channels[0].capacity(), history.load()[keep - 1]), (keep, 1_999.0));
+        history.push(&[], 100);
+        assert_eq!(history.channels[0].capacity(), 100);
     }
 
     #[test]

@@ -22,7 +22,7 @@ pub struct Objects {
     api: Api<ForecastState>,
     scaler: String,
     /// With the size of the data.
-    known: BTreeMap<Part, (ObjectMeta, usize)>,
+    known: BTreeMap<Part, (Box<ObjectMeta>, usize)>,
 }
 
 pub struct Loaded {
@@ -64,8 +64,8 @@ pub async fn read(client: &Client, namespace: &str, scaler: &str) -> Result<Load
 }
 
 /// The API server keeps the managed fields of an object that is written without them.
-fn slim(metadata: ObjectMeta) -> ObjectMeta {
-    ObjectMeta { managed_fields: None, ..metadata }
+fn slim(metadata: ObjectMeta) -> Box<ObjectMeta> {
+    Box::new(ObjectMeta { managed_fields: None, ..metadata })
 }
 
 impl Objects {
@@ -117,7 +117,7 @@ impl Objects {
         let mut state = ForecastState { metadata: fresh.clone(), spec };
         let mut replaced = None;
         if let Some((known, _)) = self.known.get(&part) {
-            state.metadata = ObjectMeta { owner_references: fresh.owner_references.clone(), ..known.clone() };
+            state.metadata = ObjectMeta { owner_references: fresh.owner_references.clone(), ..*known.clone() };
             replaced = found(gate.write(self.api.replace(&name, &params, &state)).await)?;
         }
         let written = match replaced {

@@ -16,8 +16,8 @@ pub struct Jitter(VecDeque<f32>);
 impl Jitter {
     /// Returns whether it has just become known that samples stray from their means.
     pub fn add(&mut self, sample: f32, mean: f32) -> bool {
+        self.0.truncate(KEPT - 1);
         self.0.push_front(if mean > 0.0 { sample / mean } else { 1.0 });
-        self.0.truncate(KEPT);
         self.0.len() == TELLING && self.0.iter().any(|ratio| (ratio - 1.0).abs() > NEGLIGIBLE)
     }
 

@@ -145,7 +145,7 @@ impl Contest {
 
     /// Sets the field. Those already in it keep their record, and their last good fit if they bring no new one.
     pub fn enter(&mut self, field: Vec<(Candidate, Option<Fitted>)>, seasons: Vec<usize>) {
-        let mut before = std::mem::take(&mut self.entrants);
+        let mut before = std::mem::replace(&mut self.entrants, Vec::with_capacity(field.len()));
         for (candidate, fitted) in field {
             let known = before.iter().position(|entrant| entrant.candidate == candidate);
             let mut entrant = known.map_or_else(|| Entrant::new(candidate), |index| before.swap_remove(index));

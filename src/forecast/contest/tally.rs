@@ -24,7 +24,11 @@ impl Tally {
             self.rescale();
         }
         let cell = (((asinh(value) - LOWEST) / WIDTH) as usize).min(CELLS - 1);
-        self.weights.resize(self.weights.len().max(cell + 1), 0.0);
+        if let Some(more) = (cell + 1).checked_sub(self.weights.len()) {
+            // A scaler has some eighty tallies, so doubling them would show in the operator's memory.
+            self.weights.reserve_exact(more);
+            self.weights.resize(cell + 1, 0.0);
+        }
         self.weights[cell] += self.newest_weight;
         self.total = self.total * kept + 1.0;
     }

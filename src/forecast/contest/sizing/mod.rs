@@ -36,7 +36,7 @@ pub struct Sizer {
     /// The first is the least size.
     floors: Vec<f32>,
     highest: f32,
-    followed: Vec<Share>,
+    followed: Box<[Share]>,
     level: f32,
     /// The sizes that were really asked for over the horizon, oldest first.
     asked: VecDeque<f32>,
@@ -45,10 +45,11 @@ pub struct Sizer {
     age: usize,
 }
 
+/// Narrow, since hundreds can tie.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Share {
-    floor: usize,
-    policy: usize,
+    floor: u16,
+    policy: u16,
     weight: f32,
 }
 
@@ -129,7 +130,7 @@ impl Sizer {
         self.age += 1;
     }
 
-    fn cheapest(&self, rules: &Rules) -> Vec<Share> {
+    fn cheapest(&self, rules: &Rules) -> Box<[Share]> {
         let allowed = rules.tail * self.leniency.exp();
         // A user who names a model gets its forecast, and no floor of ours.
         let is_open = |floor: usize, policy: &Policy| rules.favourite.is_none() || (floor == 0 && !policy.is_plain());
@@ -139,8 +140,11 @@ impl Sizer {
             costs.extend(open.filter_map(|policy| Some((floor, policy, self.ledger.cost(floor, policy, allowed)?))));
         }
         let least = costs.iter().map(|(.., cost)| *cost).fold(f32::MAX, f32::min);
-        let share =
-            |(floor, policy, cost): (_, _, f32)| Share { floor, policy, weight: ((least - cost) / SOFTNESS).exp() };
+        let share = |(floor, policy, cost): (usize, usize, f32)| Share {
+            floor: floor as u16,
+            policy: policy as u16,
+            weight: ((least - cost) / SOFTNESS).exp(),
+        };
         costs.into_iter().map(share).filter(|share| share.weight > LEAST_WEIGHT).collect()
     }
 
@@ -148,7 +152,8 @@ impl Sizer {
     fn blend(&self, evidence: &Evidence) -> (f32, f32, f32) {
         let (mut total, mut target, mut band, mut plain) = (0.0, 0.0, 0.0, 0.0);
         for &Share { floor, policy, weight } in &self.followed {
-            let (Some(policy), Some(&level)) = (POLICIES.get(policy), self.floors.get(floor)) else { continue };
+            let known = POLICIES.get(usize::from(policy)).zip(self.floors.get(usize::from(floor)));
+            let Some((policy, &level)) = known else { continue };
             // The least size is the planner's to keep. A rise to any other floor must come to rest on it.
             let floor = if level > self.floors[0] { level / (1.0 + AFTER_RISE * policy.band) } else { 0.0 };
             let own = policy.target(evidence);
