@@ -83,6 +83,7 @@ async fn select(
     let api = Api::<DeserializeGuard<Pod>>::namespaced(cluster.client.clone(), namespace);
     let listed = call(api.list(&ListParams::default().labels(&selector.to_string()))).await;
     let listed = listed.map_err(|error| error.fault(format!("list the pods of {}", scale.reference)))?;
+    // A collect would reuse the list's large allocation, and keep it.
     let mut pods = Vec::new();
     pods.extend(listed.into_iter().filter_map(|pod| PodFacts::of(&pod.0.ok()?, false)).map(Arc::new));
     let list = kept.insert(PodList { pods, subscription, taken: Instant::now() });

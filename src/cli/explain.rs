@@ -73,8 +73,10 @@ impl Arguments {
     fn text(&self, scaler: &PredictiveScaler, histories: &[&History]) -> String {
         let (spec, status) = (&scaler.spec, scaler.status.clone().unwrap_or_default());
         let target = spec.scale_target_ref.as_ref().map_or_else(|| "a node pool".to_owned(), ToString::to_string);
+        let is_switched_off = status.conditions.iter().any(|condition| condition.type_ == "ForcedObserve");
+        let caveat = if is_switched_off { ", but an admin's switch has it only observe" } else { "" };
         let mut sections = vec![format!(
-            "{} scales {target} from {} to {}, in {:?} mode.",
+            "{} scales {target} from {} to {}, in {:?} mode{caveat}.",
             scaler.name_any(),
             spec.min_replicas,
             spec.max_replicas,

@@ -120,6 +120,11 @@ impl Context {
         }
     }
 
+    /// Another shard has a switch of its own.
+    fn is_switched_off(&self, scaler: &Listed) -> bool {
+        self.observe_switch.is_on() && self.config.shard.serves(scaler)
+    }
+
     /// The worst state of the watches that a namespace's scalers rely on.
     fn freshness(&self, namespace: Option<&str>) -> Freshness {
         let Cluster { pod_changes, pods, hosts, surroundings, autoscalers, .. } = &self.cluster;

@@ -23,6 +23,8 @@ fn one_command_stops_all_scaling_through_a_restart_and_a_deleted_lease_and_one_r
     }
     becomes(minimum, 2);
     becomes(|| operator.metric("foresail_forced_observe"), 1.0);
+    let explained = run(stage.cluster.command(foresail()).args(["explain", "web", "-n", "incident"]), "").unwrap();
+    assert!(explained.contains("in Active mode, but an admin's switch has it only observe."), "{explained}");
 
     stage.delete("leases/foresail-incident");
     until("a new Lease", || stage.get("leases/foresail-incident"), |lease| lease.is_object());

@@ -40,9 +40,7 @@ fn log(released: Result<(), Fault>) {
 async fn release_floor(context: &Context, autoscaler: &Autoscaler) -> Result<(), Fault> {
     let Some(held) = &autoscaler.held else { return Ok(()) };
     let claims = |scaler: &Listed| {
-        // Another shard has a switch of its own.
-        let is_switched_off = context.observe_switch.is_on() && context.config.shard.serves(scaler);
-        !is_switched_off
+        !context.is_switched_off(scaler)
             && scaler.owner.namespace == autoscaler.namespace
             && scaler
                 .active_spec()
