@@ -26,7 +26,7 @@ fn main() {
         scaler("web", &format!("startupTime: 3s, metrics: {metrics}, forecast: {FORECAST}")),
     ]);
 
-    let proxy = Proxy::start(&cluster.url, Some(&cluster.dir.join("ca.crt")));
+    let proxy = Proxy::before(&cluster);
     let release = stage.install(&format!("saveInterval: 10s, prometheus: {}", prometheus.values()));
     let operator = release.start_as(&release.name, &proxy.url);
     while condition(&stage.status("web"), "Forecasting")["reason"] != "Forecasting" {

@@ -63,7 +63,7 @@ fn a_survey_converts_each_kind_of_hpa_and_the_scalers_want_what_the_hpas_do() {
     stage.cluster.kubectl(&["apply", "--validate=strict", "-f", folder.path().to_str().unwrap()], "").unwrap();
     let quick = with(scaler("", "")["spec"].clone(), "scaleTargetRef: null");
     COUNTS.iter().for_each(|(name, _)| stage.patch(&format!("predictivescalers/{name}"), &format!("spec: {quick}")));
-    let _operator = stage.install("").start();
+    let operator = stage.install(&format!("prometheus: {}", prometheus.values())).start();
     becomes(|| exported(0, &|name| stage.status(name)["reactiveReplicas"].clone()), counts);
     let savings = stage.status("web")["savings"].clone();
     assert_eq!(
@@ -80,6 +80,18 @@ fn a_survey_converts_each_kind_of_hpa_and_the_scalers_want_what_the_hpas_do() {
     stays(|| exported(4, &replicas)[0].as_u64() >= Some(6), true, 5);
     queue.intercept(|_| Some((500, "the broker is down".to_owned())));
     stage.await_reason("worker", "MetricsAvailable", "AdapterUnavailable");
+
+    // An adapter has no history, so a query stands in.
+    let mut metrics = stage.get("predictivescalers/front")["spec"]["metrics"].clone();
+    metrics[0]["object"]["query"] = "vector(480)".into();
+    stage.patch("predictivescalers/front", &format!("spec: {{metrics: {metrics}}}"));
+    stage.await_reason("front", "HistoryLoaded", "Loaded");
+    operator.stop();
+    let explained =
+        run(stage.cluster.command(foresail()).args(["explain", "front", "-n", "adapted", "-o", "json"]), "");
+    let explained: Value = serde_json::from_str(&explained.unwrap()).unwrap();
+    let history = explained["histories"][0]["values"].as_array().unwrap();
+    assert!(history.iter().filter(|value| **value == 480.0).count() > 3_000);
 }
 
 #[test]

@@ -48,7 +48,7 @@ pub fn machines(stage: &Stage, count: u32, change: &str) {
 }
 
 pub fn api_proxy(stage: &Stage) -> Proxy {
-    Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt")))
+    Proxy::before(stage.cluster)
 }
 
 #[test]

@@ -76,7 +76,7 @@ fn an_idle_workload_still_goes_to_zero_and_a_broken_trigger_is_not_idleness() {
 fn a_published_count_scales_the_workload_and_nothing_of_the_owners_is_written() {
     let Some(stage) = Stage::with_keda("published") else { return };
     let (release, queue) = (stage.install(""), Proxy::answering(r#"{"jobs": 1}"#));
-    let api = Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt")));
+    let api = Proxy::before(stage.cluster);
     let leader = release.start_as(&release.name, &api.url).leading();
     let follower = release.start();
     let ours = trigger(&format!("http://{}/replicas/published/web", follower.address), "replicas", 1);

@@ -34,7 +34,7 @@ fn a_process_that_cannot_list_backs_off_and_leaves_the_lease_to_one_that_can() {
     let stage = Stage::new("cannot-list");
     stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
     let release = stage.install("");
-    let proxy = Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt")));
+    let proxy = Proxy::before(stage.cluster);
     // Short watches meet the fault soon.
     proxy.intercept(|request| {
         request.path = request.path.replace("timeoutSeconds=290", "timeoutSeconds=3");

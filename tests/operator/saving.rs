@@ -67,7 +67,7 @@ fn a_shutdown_writes_only_the_journal_and_loses_nothing() {
     stage.await_reason("web", "Ready", "Scaling");
     operator.stop();
 
-    let proxy = Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt")));
+    let proxy = Proxy::before(stage.cluster);
     let operator = release.start_as(&release.name, &proxy.url).leading();
     pause(5.0);
     let (before, stopped) = (proxy.passed().len(), now());

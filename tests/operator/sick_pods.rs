@@ -120,8 +120,7 @@ fn a_watch_that_has_stalled_does_not_hide_the_new_pods_load() {
     let stage = Stage::new("stalled-watch");
     stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), scaler("web", "")]);
     await_ready_pods(&stage, 4);
-    let (release, proxy) =
-        (stage.install(""), Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt"))));
+    let (release, proxy) = (stage.install(""), Proxy::before(stage.cluster));
     let _operator = release.start_as(&release.name, &proxy.url);
     stage.await_reason("web", "Ready", "Scaling");
     proxy.stall_watches_of("/pods?");
@@ -144,8 +143,7 @@ fn pods_are_listed_again_when_one_of_them_changes_and_not_for_other_pods() {
     let stage = Stage::new("kept-list");
     stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), scaler("web", "")]);
     await_ready_pods(&stage, 4);
-    let (release, proxy) =
-        (stage.install(""), Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt"))));
+    let (release, proxy) = (stage.install(""), Proxy::before(stage.cluster));
     let _operator = release.start_as(&release.name, &proxy.url);
     stage.await_reason("web", "Ready", "Scaling");
     let lists =

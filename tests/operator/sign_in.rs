@@ -150,6 +150,11 @@ fn a_backtest_signs_in_each_way_and_says_why_when_it_cannot() {
     assert_eq!(*cloud.grants.lock().unwrap(), 6);
 
     let [irsa, _, azure, gke, _] = cloud.ways().map(|(_, variables)| variables);
+    let keys = [("AWS_ACCESS_KEY_ID", "ID"), ("AWS_SECRET_ACCESS_KEY", "secret"), ("AWS_SESSION_TOKEN", "granted6")];
+    let with_keys = irsa.iter().cloned().chain(keys.map(|(name, value)| (name.into(), value.into()))).collect();
+    assert!(cloud.backtest("aws", &with_keys).unwrap().contains("Foresail"));
+    assert_eq!(*cloud.grants.lock().unwrap(), 6, "keys come before a role, and need no issuer");
+
     let complains = |name, variables, expected| {
         let said = cloud.backtest(name, variables).unwrap_err();
         assert!(said.contains(expected), "{said}");
@@ -162,6 +167,22 @@ fn a_backtest_signs_in_each_way_and_says_why_when_it_cannot() {
         Some((403, "<ErrorResponse><Error><Message>Not authorized</Message></Error></ErrorResponse>".into()))
     });
     complains("aws", &irsa, "AWS STS answered 403: Not authorized");
+}
+
+#[test]
+fn a_survey_signs_in_once_for_all_its_queries() {
+    let stage = Stage::new("signed-survey");
+    let history = Recording::default().deployment_cpu(&stage.namespace, "web", now() - 600, &[3.0; 600]);
+    let prometheus = Prometheus::with_history(stage.cluster, &history);
+    let cloud = Cloud::before(&prometheus, 3_600);
+    stage.apply(&[deployment("web", 1), hpa("web", 50, 1, 10)]);
+    let [_, _, (name, variables), ..] = cloud.ways();
+    let mut survey = stage.cluster.command(foresail());
+    survey.args(["survey", "-n", &stage.namespace, "--prometheus", &cloud.gateway.url, "--sign-in", name]);
+    let said = run(survey.envs(variables).env("NO_PROXY", "127.0.0.1"), "").unwrap();
+    assert!(said.contains("too little history"), "{said}");
+    assert!(cloud.gateway.passed().len() > 1);
+    assert_eq!(*cloud.grants.lock().unwrap(), 1);
 }
 
 #[test]

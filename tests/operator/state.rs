@@ -106,8 +106,7 @@ fn a_state_that_cannot_be_fetched_or_a_target_that_vanishes_loses_no_history() {
     let stage = Stage::new("outage");
     trained(&stage).stop();
     let saved = stage.list("forecaststates");
-    let (release, proxy) =
-        (stage.install("saveInterval: 1s"), Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt"))));
+    let (release, proxy) = (stage.install("saveInterval: 1s"), Proxy::before(stage.cluster));
     proxy.intercept(|request| {
         (request.method == "GET" && request.path.contains("forecaststates")).then(|| (500, "etcd is away".to_owned()))
     });
@@ -128,7 +127,7 @@ fn a_leader_that_cannot_renew_stops_writing_before_another_starts() {
     let stage = Stage::new("failover");
     stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 3.0]), scaler("web", "")]);
     let release = stage.install("");
-    let [first, second] = [(); 2].map(|()| Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt"))));
+    let [first, second] = [(); 2].map(|()| Proxy::before(stage.cluster));
     let writes = |proxy: &Proxy| {
         proxy
             .passed()

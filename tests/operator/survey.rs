@@ -51,6 +51,7 @@ fn every_workload_gets_a_verdict_with_its_reason_and_the_greatest_saving_comes_f
         ("young", "Deployment", "unknown", "too little history"),
         ("queue", "Deployment", "unknown", "the External metric jobs"),
         ("unsized", "Deployment", "unknown", "app has no cpu request"),
+        ("absolute", "Deployment", "adopt", "keeps a promise that is broken"),
         ("gone", "Deployment", "unknown", "does not exist"),
     ];
     assert_eq!(rows.len(), expected.len());
@@ -104,7 +105,7 @@ fn the_manifests_carry_over_the_hpa_and_the_api_server_takes_them() {
 fn a_reader_of_one_namespace_gets_that_one_and_nothing_is_written() {
     let (shop, folder) = (Shop::shared(), tempdir().unwrap());
     let cluster = shop.stage.cluster;
-    let api = Proxy::start(&cluster.url, Some(&cluster.dir.join("ca.crt")));
+    let api = Proxy::before(cluster);
     let kubeconfig = shop.readers_kubeconfig(&folder, &api.url);
     let survey = |flags: &str| {
         let flags = format!("--prometheus {} -l team=wasteful -o json {flags}", shop.prometheus.url);

@@ -153,8 +153,7 @@ fn a_target_without_a_selector_refuses_pod_metrics_and_takes_a_query() {
 fn a_steady_scaler_writes_only_its_heartbeat() {
     let stage = Stage::new("steady");
     stage.apply(&[deployment("web", 4), load("web", 0, &[2.9, 3.0, 3.1]), scaler("web", "")]);
-    let (release, proxy) =
-        (stage.install(""), Proxy::start(&stage.cluster.url, Some(&stage.cluster.dir.join("ca.crt"))));
+    let (release, proxy) = (stage.install(""), Proxy::before(stage.cluster));
     let operator = release.start_as(&release.name, &proxy.url);
     stage.await_reason("web", "Ready", "Scaling");
     let progress = || {

@@ -13,7 +13,7 @@ use axum::{
 };
 use tokio::{net::TcpListener, sync::watch, task::JoinHandle};
 
-use super::{RUNTIME, client};
+use super::{Cluster, RUNTIME, client};
 
 #[derive(Clone, Debug)]
 pub struct Request {
@@ -46,6 +46,11 @@ pub struct Proxy {
 }
 
 impl Proxy {
+    /// In front of the API server.
+    pub fn before(cluster: &Cluster) -> Self {
+        Self::start(&cluster.url, Some(&cluster.dir.join("ca.crt")))
+    }
+
     pub fn start(upstream: &str, ca: Option<&Path>) -> Self {
         let shared = Arc::new(Shared {
             upstream: upstream.to_owned(),

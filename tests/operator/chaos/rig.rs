@@ -43,7 +43,7 @@ impl<'a> Rig<'a> {
         let servers = format!("prometheus: {{servers: {{gateway: {{url: '{}'}}}}}}", gateway.url);
         let install = || stage.install(&format!("saveInterval: {SAVE_INTERVAL}s, {servers}"));
         let (release, first_release) = (install(), install().with_binary(first_release()));
-        let proxies = [(); 2].map(|()| Proxy::start(&cluster.url, Some(&cluster.dir.join("ca.crt"))));
+        let proxies = [(); 2].map(|()| Proxy::before(cluster));
         let operators = [0, 1].map(|replica| release.start_as(&release.name, &proxies[replica].url));
         let (levels, random) = (vec![(Instant::now(), 0)], StdRng::seed_from_u64(seed));
         Self { stage, release, first_release, gateway, proxies, operators, levels, random, _prometheus: prometheus }

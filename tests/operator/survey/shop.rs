@@ -38,7 +38,7 @@ fn history() -> Recording {
     let pod = |name: &str| format!("{name}-6d4b75cb6d-x7k2p");
     let minutes = || (now() - 4 * DAY..now()).step_by(60);
     let mut history = Recording::default();
-    for name in ["wasteful", "tight", "events", "queue", "unsized", "pair", "batch"] {
+    for name in ["wasteful", "tight", "events", "queue", "unsized", "absolute", "pair", "batch"] {
         history = with_cpu(history, &pod(name), "app", 1.0, 4.0, 60);
     }
     history = with_cpu(history, &pod("idle"), "app", 0.01, 4.0, 60);
@@ -61,6 +61,7 @@ fn objects() -> Vec<Value> {
     let behavior = "spec: {behavior: {scaleDown: {stabilizationWindowSeconds: 600}}}";
     let external = "{type: External, external: {metric: {name: jobs}, target: {type: Value, value: 5}}}";
     let both = "{type: ContainerResource, containerResource: {name: cpu, container: app, target: {type: AverageValue, averageValue: 300m}}}, {type: Resource, resource: {name: memory, target: {type: Utilization, averageUtilization: 70}}}";
+    let absolute = "{type: Resource, resource: {name: cpu, target: {type: AverageValue, averageValue: 500m}}}";
     let worker = "apiVersion: test.foresail.dev/v1, kind: Worker";
     let scaled_object =
         json!({"apiVersion": "keda.sh/v1alpha1", "kind": "ScaledObject", "metadata": {"name": "events"}});
@@ -79,6 +80,8 @@ fn objects() -> Vec<Value> {
         with(hpa("pair", 30, 2, 50), &format!("spec: {{metrics: [{both}]}}")),
         with(scaled_object, triggers),
         with(workload("unsized", 1), no_requests),
+        with(workload("absolute", 1), no_requests),
+        with(hpa("absolute", 30, 2, 50), &format!("spec: {{metrics: [{absolute}]}}")),
         with(workload("database", 24), "kind: StatefulSet, spec: {serviceName: database}"),
         with(workload("batch", 2), worker),
         with(hpa("batch", 40, 2, 50), &format!("spec: {{scaleTargetRef: {{{worker}}}}}")),
