@@ -1,10 +1,11 @@
-//! One esDNN training step with Foresail's fused layers and with Burn's stock ones, on the CPU and on WGPU.
+//! An esDNN training step with Foresail's fused layers and with Burn's stock ones, and for many scalers at once.
 
 use std::{
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering},
     },
+    thread,
     time::{Duration, Instant},
 };
 
@@ -15,7 +16,7 @@ use burn::{
         conv::{Conv1d, Conv1dConfig},
     },
     tensor::{
-        Device, Tensor,
+        Tensor,
         activation::{relu, silu},
     },
 };
@@ -23,10 +24,8 @@ use cubecl::logging::{LaunchObservation, LaunchObserver};
 use foresail::for_benchmarks::{
     Compute, DeviceChoice, EsDnn, TrainingSet,
     network::{
-        Dropout, Network, RandomSource, Shape,
+        Dropout, Job, Network, RandomSource, Shape, learn,
         plan::{Length, Plan},
-        train::{Examples, train},
-        weights,
     },
 };
 
@@ -70,43 +69,48 @@ impl LaunchObserver for Launches {
     }
 }
 
-/// The time and the kernel launches of one step, once kernels are compiled: the best of three runs of `steps`.
-fn step<N: Network>(device: &Device, steps: usize) -> (Duration, usize) {
-    let mut random = RandomSource::new(0, &device.clone().autodiff());
+/// The time and the kernel launches of one scaler's step.
+#[derive(Clone, Copy)]
+struct Cost {
+    time: Duration,
+    launches: f64,
+}
+
+fn job(seed: usize, steps: usize) -> Job {
     let shape = Shape { window: 30, channels: 5, outputs: 1, units: 32, centred: false, variants: Vec::new() };
-    let inputs: Vec<f32> = (0..720 * 150).map(|index| (index * 37 % 101) as f32 / 101.0).collect();
-    let examples = Examples::new(&inputs, [720, 30, 5], &inputs[..720], random.device());
-    let mut run = |steps: usize| {
-        let (network, launches) = (N::new(&shape, &mut random), Arc::new(Launches::default()));
-        let (_observing, started) = (LaunchObservation::new(launches.clone()), Instant::now());
-        weights::read(&train(network, &examples, &Plan { length: Length::Steps(steps), ..Plan::esdnn() }, &mut random));
-        (started.elapsed() / steps as u32, launches.0.load(Ordering::Relaxed) / steps)
-    };
-    run(2);
-    [steps; 3].map(run).into_iter().min().unwrap_or_default()
+    let inputs: Vec<f32> = (0..720 * 150).map(|index| ((seed + index * 37) % 101) as f32 / 101.0).collect();
+    let plan = Plan { length: Length::Steps(steps), ..Plan::esdnn() };
+    Job { shape, plan, seed: seed as u64, start: None, targets: inputs[..720].to_vec(), inputs }
+}
+
+/// Each scaler trains on a thread of its own, as in the operator.
+fn cost<N: Network>(compute: &Compute, scalers: usize, steps: usize) -> Cost {
+    let (jobs, launches) = ((0..scalers).map(|seed| job(seed, steps)).collect::<Vec<_>>(), Arc::<Launches>::default());
+    let (_observing, started) = (LaunchObservation::new(launches.clone()), Instant::now());
+    thread::scope(|scope| {
+        for job in jobs {
+            scope.spawn(|| learn::<N>(job, compute).unwrap());
+        }
+    });
+    let steps = scalers * steps;
+    Cost { time: started.elapsed() / steps as u32, launches: launches.0.load(Ordering::Relaxed) as f64 / steps as f64 }
+}
+
+/// The best of three, once kernels are compiled.
+fn cost_alone<N: Network>(compute: &Compute, steps: usize) -> Cost {
+    cost::<N>(compute, 1, 2);
+    (0..3).map(|_| cost::<N>(compute, 1, steps)).min_by_key(|cost| cost.time).unwrap()
 }
 
 fn main() {
     for (choice, steps) in [(DeviceChoice::Cpu, 100), (DeviceChoice::Gpu, 10)] {
-        match Compute::open(choice) {
-            Ok(compute) => {
-                let (fused, stock) = (step::<EsDnn>(&compute.device(), steps), step::<Stock>(&compute.device(), steps));
-                println!(
-                    "{compute}: {:.2?} a step fused, {:.2?} stock, {:.1} times faster",
-                    fused.0,
-                    stock.0,
-                    stock.0.div_duration_f64(fused.0)
-                );
-                if fused.1 > 0 {
-                    println!(
-                        "  launches a step: {} fused, {} stock, {} times fewer",
-                        fused.1,
-                        stock.1,
-                        stock.1 / fused.1
-                    );
-                }
-            }
-            Err(why) => println!("skipped: {why}"),
+        let Ok(compute) = Compute::open(choice).inspect_err(|why| println!("skipped: {why}")) else { continue };
+        println!("{compute}, for each scaler and step");
+        let report = |name: &str, Cost { time, launches }| println!("  {name}: {time:.2?}, {launches:.1} launches");
+        report("stock layers", cost_alone::<Stock>(&compute, steps));
+        report("fused layers", cost_alone::<EsDnn>(&compute, steps));
+        if choice == DeviceChoice::Gpu {
+            report("fused layers, 64 scalers", cost::<EsDnn>(&compute, 64, steps));
         }
     }
 }

@@ -32,7 +32,7 @@ pub struct Arguments {
     /// Where networks train
     #[arg(long, value_enum, default_value = "auto")]
     device: DeviceChoice,
-    /// How many scalers may train at once [default: the CPUs available]
+    /// How many scalers may train at once [default: the CPUs available, and at least 64 with a GPU]
     #[arg(long, value_name = "COUNT")]
     trainers: Option<NonZeroUsize>,
     /// The address of /metrics, /healthz, /readyz and /replicas
@@ -157,8 +157,8 @@ impl Arguments {
                 any_user: self.placeholder_any_user,
                 for_workloads: self.node_room,
             },
+            trainers: self.trainers.map_or_else(|| method.compute.trainers(), NonZeroUsize::get),
             method,
-            trainers: self.trainers.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get),
         };
         controller::run(client, config, shutdown).await
     }

@@ -20,7 +20,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, room::Placeholders},
-    forecast::Method,
+    forecast::{Method, cpus},
     series::Span,
     source::{
         cluster::{Cache, Freshness, PodChanges, PodFacts, Scope, Surroundings, hosts::host_of},
@@ -113,7 +113,7 @@ impl Context {
             health: http::Health::default(),
             observe_switch: ObserveSwitch::default(),
             trainers: Arc::new(Semaphore::new(config.trainers)),
-            restorers: Arc::new(Semaphore::new(config.trainers.max(4))),
+            restorers: Arc::new(Semaphore::new(cpus().max(4))),
             newcomers: Semaphore::new(8),
             lookers: Turns::default(),
             config,

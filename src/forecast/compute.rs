@@ -13,8 +13,13 @@ use std::{
 
 use burn::tensor::Device;
 
-use super::Unfit;
+use super::{
+    Unfit,
+    cores::{Core, Cores, cpus},
+};
 
+/// The most networks that train in the same launches.
+pub const MOST_STACKED: usize = 64;
 /// How Linux exposes a GPU: to Mesa's drivers, to NVIDIA's, and under WSL.
 const GPU_DEVICE_FILES: [&str; 3] = ["/dev/dri", "/dev/nvidiactl", "/dev/dxg"];
 
@@ -34,6 +39,7 @@ pub struct Compute {
     adapter: Option<&'static Adapter>,
     required: bool,
     lost: Arc<AtomicBool>,
+    core: Option<Arc<Core>>,
 }
 
 #[derive(Debug)]
@@ -41,6 +47,8 @@ struct Adapter {
     device: Device,
     name: String,
     hardware: bool,
+    /// For the trainings that feed it.
+    cores: Arc<Cores>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -64,6 +72,16 @@ impl Compute {
         self.adapter.filter(|_| !self.lost.load(Ordering::Relaxed))
     }
 
+    /// How many trainings keep it busy.
+    pub fn trainers(&self) -> usize {
+        if self.gpu().is_some() { cpus().max(MOST_STACKED) } else { cpus() }
+    }
+
+    /// The same for one training. With a GPU it first waits for a core, which it holds while the GPU is not at work for it.
+    pub fn with_a_core(&self) -> Self {
+        Self { core: self.adapter.map(|adapter| Arc::new(adapter.cores.take())), ..self.clone() }
+    }
+
     pub fn device(&self) -> Device {
         self.gpu().map_or_else(Device::flex, |adapter| adapter.device.clone())
     }
@@ -72,7 +90,8 @@ impl Compute {
     pub fn run<T>(&self, work: impl Fn(&Device) -> T) -> Result<T, Unfit> {
         if let Some(adapter) = self.gpu() {
             // Burn reports a lost device by panicking.
-            let why = match catch_unwind(AssertUnwindSafe(|| work(&adapter.device))) {
+            let attempt = || catch_unwind(AssertUnwindSafe(|| work(&adapter.device)));
+            let why = match self.core.as_ref().map_or_else(attempt, |core| core.lend(attempt)) {
                 Ok(done) => return Ok(done),
                 Err(panic) => panic_message(&*panic),
             };
@@ -119,7 +138,8 @@ fn find_adapter() -> Result<Adapter, String> {
     let (device, setup) = Device::wgpu_options().init_with_setup().map_err(|error| error.to_string())?;
     let info = setup.adapter.get_info();
     // The type of `device_type` belongs to wgpu, which Burn does not re-export.
-    Ok(Adapter { device, hardware: format!("{:?}", info.device_type).ends_with("Gpu"), name: info.name })
+    let hardware = format!("{:?}", info.device_type).ends_with("Gpu");
+    Ok(Adapter { device, name: info.name, hardware, cores: Cores::new(cpus()) })
 }
 
 #[cfg(not(feature = "wgpu"))]

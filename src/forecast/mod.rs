@@ -5,6 +5,7 @@ mod any_model;
 mod clustering;
 mod compute;
 mod contest;
+mod cores;
 mod model;
 mod models;
 pub mod network;
@@ -17,6 +18,7 @@ mod training;
 
 pub use compute::{Compute, DeviceChoice};
 pub use contest::{Outlook, Standing};
+pub use cores::cpus;
 pub use model::{Method, Recipe, TrainingSet, Unfit, Variants};
 pub use models::esdnn::EsDnn;
 pub use predictor::{Cache, Predictor};

@@ -51,7 +51,7 @@ impl Training {
     }
 
     pub fn run(self, method: &Method) -> Trained {
-        let method = &Method { interim: !self.replay, ..method.clone() };
+        let method = &Method { interim: !self.replay, compute: method.compute.with_a_core(), ..method.clone() };
         let past = self.history.past(&self.settings.zone);
         let replayed = self.replay.then(|| self.replay(past, method));
         let field = self.fit(past, replayed.as_ref().unwrap_or(&self.contest), method);

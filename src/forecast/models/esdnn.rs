@@ -27,6 +27,8 @@ pub struct EsDnn {
 }
 
 impl Network for EsDnn {
+    const STACKS: bool = true;
+
     fn paper(_: &TrainingSet<'_>) -> Plan {
         Plan::esdnn()
     }

@@ -21,6 +21,8 @@ pub struct GruEncoderDecoder {
 }
 
 impl Network for GruEncoderDecoder {
+    const STACKS: bool = true;
+
     fn paper(training_set: &TrainingSet<'_>) -> Plan {
         AttentionLstm::paper(training_set)
     }

@@ -28,7 +28,7 @@ pub struct MagD;
 pub struct Routed {
     centres: Vec<Vec<f32>>,
     /// One for each centre. All have the same framing.
-    nets: Vec<Net<Stack>>,
+    nets: Vec<Net<ClusterNetwork>>,
 }
 
 impl Model for MagD {
@@ -36,7 +36,7 @@ impl Model for MagD {
     const VARIANTS: Variants = &[&["one-input", "two-inputs"]];
 
     fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&Routed>) -> Result<Routed, Unfit> {
-        let course = Course::new::<Stack>(
+        let course = Course::new::<ClusterNetwork>(
             training_set,
             previous.and_then(|routed| routed.nets.first()).map(|net| &net.framing),
         )?;
@@ -97,7 +97,7 @@ impl Forecaster for Routed {
 
 /// Three bidirectional GRU layers, a bidirectional LSTM, attention over time and two dense layers.
 #[derive(Module, Debug)]
-pub struct Stack {
+pub struct ClusterNetwork {
     grus: Vec<Bidirectional>,
     lstm: Bidirectional,
     score: Dense,
@@ -105,7 +105,9 @@ pub struct Stack {
     output: Dense,
 }
 
-impl Network for Stack {
+impl Network for ClusterNetwork {
+    const STACKS: bool = true;
+
     fn paper(training_set: &TrainingSet<'_>) -> Plan {
         Plan {
             window: 24,

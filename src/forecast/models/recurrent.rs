@@ -20,6 +20,8 @@ macro_rules! plain_network {
         }
 
         impl Network for $name {
+            const STACKS: bool = true;
+
             fn paper(_: &TrainingSet<'_>) -> Plan {
                 Plan::esdnn()
             }

@@ -3,13 +3,19 @@
 mod clipping;
 mod framing;
 mod fused;
+mod job;
 pub mod layers;
 pub mod plan;
+mod queue;
 mod random;
 pub mod train;
 pub mod weights;
 
-use std::marker::PhantomData;
+use std::{
+    any::TypeId,
+    marker::PhantomData,
+    sync::{Arc, LazyLock},
+};
 
 use burn::{
     module::Module,
@@ -17,10 +23,12 @@ use burn::{
 };
 pub use framing::Framing;
 pub use fused::Cell;
+pub use job::Job;
 use plan::{Length, Plan};
+use queue::Queue;
 pub use random::{Dropout, RandomSource};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
-use train::Examples;
+use train::train;
 
 use super::{
     Compute,
@@ -34,6 +42,8 @@ const FORECAST_BATCH: usize = 256;
 
 pub trait Network: Module + Sync + 'static {
     const VARIANTS: Variants = &[];
+    /// Whether several can train as one stack, as they can if all parameters are in [`layers`].
+    const STACKS: bool = false;
 
     fn paper(training_set: &TrainingSet<'_>) -> Plan;
 
@@ -137,14 +147,11 @@ impl<'a> Course<'a> {
             variants: variants.iter().map(ToString::to_string).collect(),
         };
         let start = previous.filter(|_| self.warm).map(|net| weights::read(&net.network));
-        let learned = method.compute.run(|device| {
-            let mut random = RandomSource::new(method.seed.wrapping_add(past.len() as u64), &device.clone().autodiff());
-            let fresh = N::new(&shape, &mut random);
-            let network = start.as_ref().and_then(|start| weights::write(fresh.clone(), start)).unwrap_or(fresh);
-            let examples =
-                Examples::new(&inputs, [origins.len(), shape.window, shape.channels], &targets, random.device());
-            weights::read(&train::train(network, &examples, plan, &mut random))
-        })?;
+        let seed = method.seed.wrapping_add(past.len() as u64);
+        let learned = learn::<N>(
+            Job { shape: shape.clone(), plan: plan.clone(), seed, start, inputs, targets },
+            &method.compute,
+        )?;
         let network =
             build(&shape, &learned, &Device::flex()).filter(|_| learned.iter().all(|weight| weight.is_finite()));
         Ok(Net {
@@ -153,6 +160,20 @@ impl<'a> Course<'a> {
             shape,
         })
     }
+}
+
+/// The weights that a job ends with. On a GPU it shares its launches with like jobs of other threads.
+pub fn learn<N: Network>(job: Job, compute: &Compute) -> Result<Vec<f32>, Unfit> {
+    // A process has one GPU.
+    static QUEUE: LazyLock<Queue> = LazyLock::new(Queue::default);
+    let job = Arc::new(job);
+    compute.run(|device| {
+        if N::STACKS && *device != Device::flex() {
+            QUEUE.submit(TypeId::of::<N>(), &job, |jobs| train::<N>(jobs, device))
+        } else {
+            train::<N>(&[&job], device).concat()
+        }
+    })
 }
 
 pub fn build<N: Network>(shape: &Shape, weights: &[f32], device: &Device) -> Option<N> {

@@ -2,7 +2,7 @@
 
 const MOST_INTERIM_EPOCHS: usize = 4;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
     pub window: usize,
     pub units: usize,
@@ -31,13 +31,13 @@ pub enum Scale {
     Standard,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Length {
     Epochs(usize),
     Steps(usize),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Decay {
     None,
     Cosine,
@@ -45,7 +45,7 @@ pub enum Decay {
     Stepped,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Loss {
     Huber(f32),
     Squared,

@@ -1,101 +1,129 @@
-//! The one training loop.
+//! The one training loop. It takes one network, or a stack of like ones that then share every kernel launch.
+//!
+//! A stack is one module whose parameters are those of its members, one below the other, and whose batch is their
+//! batches in the same order. Adam and the losses work on each value alone, so a member learns what it would by itself.
 
 use burn::{
-    nn::loss::{HuberLossConfig, MseLoss, Reduction},
+    nn::loss::{HuberLossConfig, MseLoss},
     optim::{AdamConfig, GradientsParams, decay::WeightDecayConfig},
-    tensor::{Device, Int, Tensor, TensorData},
+    tensor::{Device, Tensor, TensorData},
 };
 
-use super::{
-    Dropout, Network, RandomSource,
-    clipping::clip,
-    plan::{Length, Loss, Plan},
-    weights::numbers,
-};
+use super::{Dropout, Job, Network, RandomSource, Shape, clipping::clip, plan::Loss, weights};
 
-/// The share of the examples, the latest, that early stopping holds out.
-const HELD_OUT: f64 = 0.2;
+/// The weights that each job ends with. Several must keep step with each other, and need a GPU.
+pub fn train<N: Network>(jobs: &[&Job], device: &Device) -> Vec<Vec<f32>> {
+    let Some(&first @ Job { shape, plan, .. }) = jobs.first() else { return Vec::new() };
+    let device = &device.clone().autodiff();
+    let mut randoms: Vec<_> = jobs.iter().map(|job| RandomSource::new(job.seed, &Device::flex())).collect();
+    let starts: Vec<_> = jobs.iter().zip(&mut randoms).map(|(job, random)| first_weights::<N>(job, random)).collect();
+    let mut network = weights::stack(N::new(shape, &mut RandomSource::new(0, device)), &starts);
+    let mut samplers: Vec<_> = jobs.iter().map(|job| Sampler::new(job)).collect();
+    let decay = (plan.penalty > 0.0).then(|| WeightDecayConfig::new(plan.penalty));
+    let mut optimiser = AdamConfig::new().with_epsilon(1e-7).with_weight_decay(decay).init();
+    let mut stopping = plan.patience.map(EarlyStopping::new);
 
-/// They stay on the device for the whole training.
-#[derive(Clone)]
-pub struct Examples {
+    for step in 0..first.steps() {
+        let examples = samplers.iter_mut().zip(&mut randoms).flat_map(|(sampler, random)| sampler.batch(step, random));
+        let batch = Batch::of(examples, shape, device);
+        let losses = batch.losses(&network, plan.loss, &mut Dropout::On { rate: plan.dropout, randoms: &mut randoms });
+        let sum_of_means = losses.sum() / (first.batch_size() * shape.outputs) as f32;
+        let mut gradients = GradientsParams::from_grads(sum_of_means.backward(), &network);
+        if let Some(most) = plan.clip {
+            clip(&mut gradients, &network, most);
+        }
+        network = optimiser.step(plan.rate_at(step as f64 / first.steps() as f64), network, gradients);
+
+        let ends_an_epoch = (step + 1).is_multiple_of(first.steps_an_epoch()) || step + 1 == first.steps();
+        if let Some(stopping) = stopping.as_mut().filter(|_| ends_an_epoch)
+            && stopping.is_out_of_patience(held_out_loss(&network, first, device), &network)
+        {
+            break;
+        }
+    }
+    let best = stopping.and_then(|stopping| stopping.best).map_or(network, |(_, network)| network);
+    weights::unstack(&best, jobs.len())
+}
+
+/// Fresh weights are drawn in any case, so that a start does not change the draws that follow.
+fn first_weights<N: Network>(job: &Job, random: &mut RandomSource) -> Vec<f32> {
+    let fresh = weights::read(&N::new(&job.shape, random));
+    job.start.clone().filter(|start| start.len() == fresh.len()).unwrap_or(fresh)
+}
+
+type Example<'a> = (&'a [f32], &'a [f32]);
+
+/// Deals a job's examples out in batches, in a new order each epoch.
+struct Sampler<'a> {
+    job: &'a Job,
+    order: Vec<usize>,
+}
+
+impl<'a> Sampler<'a> {
+    fn new(job: &'a Job) -> Self {
+        Self { job, order: (0..job.studied()).collect() }
+    }
+
+    fn batch(&mut self, step: usize, random: &mut RandomSource) -> Vec<Example<'a>> {
+        let (place, size) = (step % self.job.steps_an_epoch(), self.job.batch_size());
+        if place == 0 {
+            random.shuffle(&mut self.order);
+        }
+        self.order[place * size..][..size].iter().map(|&index| self.job.example(index)).collect()
+    }
+}
+
+struct Batch {
     inputs: Tensor<3>,
     targets: Tensor<2>,
 }
 
-impl Examples {
-    pub fn new(inputs: &[f32], [count, window, channels]: [usize; 3], targets: &[f32], device: &Device) -> Self {
+impl Batch {
+    fn of<'a>(examples: impl Iterator<Item = Example<'a>>, shape: &Shape, device: &Device) -> Self {
+        let (inputs, targets): (Vec<_>, Vec<_>) = examples.unzip();
+        let size = inputs.len();
         Self {
-            inputs: Tensor::from_data(TensorData::new(inputs.to_vec(), [count, window, channels]), device),
-            targets: Tensor::from_data(TensorData::new(targets.to_vec(), [count, targets.len() / count]), device),
+            inputs: Tensor::from_data(TensorData::new(inputs.concat(), [size, shape.window, shape.channels]), device),
+            targets: Tensor::from_data(TensorData::new(targets.concat(), [size, shape.outputs]), device),
         }
     }
 
-    fn count(&self) -> usize {
-        self.inputs.dims()[0]
-    }
-
-    fn pick(&self, indices: Tensor<1, Int>) -> Self {
-        Self {
-            inputs: self.inputs.clone().select(0, indices.clone()),
-            targets: self.targets.clone().select(0, indices),
-        }
-    }
-
-    fn loss(self, network: &impl Network, loss: Loss, dropout: &mut Dropout<'_>) -> Tensor<1> {
+    fn losses(self, network: &impl Network, loss: Loss, dropout: &mut Dropout<'_>) -> Tensor<2> {
         let outputs = network.forward(self.inputs, dropout);
         match loss {
-            Loss::Huber(delta) => HuberLossConfig::new(delta).init().forward(outputs, self.targets, Reduction::Mean),
-            Loss::Squared => MseLoss::new().forward(outputs, self.targets, Reduction::Mean),
+            Loss::Huber(delta) => HuberLossConfig::new(delta).init().forward_no_reduction(outputs, self.targets),
+            Loss::Squared => MseLoss::new().forward_no_reduction(outputs, self.targets),
         }
     }
 }
 
-/// The network, the examples and the random source are on one device, with autodiff on.
-pub fn train<N: Network>(mut network: N, examples: &Examples, plan: &Plan, random: &mut RandomSource) -> N {
-    let count = examples.count() - plan.patience.map_or(0, |_| (examples.count() as f64 * HELD_OUT) as usize);
-    let (batch, per_epoch) = (plan.batch.min(count), (count / plan.batch).max(1));
-    let steps = match plan.length {
-        Length::Epochs(epochs) => epochs * per_epoch,
-        Length::Steps(steps) => steps,
-    };
-    let mut optimiser = AdamConfig::new()
-        .with_epsilon(1e-7)
-        .with_weight_decay((plan.penalty > 0.0).then(|| WeightDecayConfig::new(plan.penalty)))
-        .init();
-    let mut order: Vec<i32> = (0..count as i32).collect();
-    let mut best: Option<(f32, usize, N)> = None;
-
-    for (epoch, first) in (0..steps).step_by(per_epoch).enumerate() {
-        random.shuffle(&mut order);
-        let shuffled = Tensor::<1, Int>::from_ints(order.as_slice(), random.device());
-        for step in first..steps.min(first + per_epoch) {
-            let picked = examples.pick(shuffled.clone().narrow(0, (step - first) * batch, batch));
-            let loss = picked.loss(&network, plan.loss, &mut Dropout::On { rate: plan.dropout, random });
-            let mut gradients = GradientsParams::from_grads(loss.backward(), &network);
-            if let Some(most) = plan.clip {
-                clip(&mut gradients, &network, most);
-            }
-            network = optimiser.step(plan.rate_at(step as f64 / steps as f64), network, gradients);
-        }
-        let Some(patience) = plan.patience else { continue };
-        let loss = held_out_loss(&network, examples, count, plan);
-        match &best {
-            Some((least, when, _)) if loss >= *least && epoch - when >= patience => break,
-            Some((least, ..)) if loss >= *least => {}
-            _ => best = Some((loss, epoch, network.clone())),
-        }
-    }
-    best.map_or(network, |(_, _, network)| network)
+struct EarlyStopping<N> {
+    patience: usize,
+    epochs_since_best: usize,
+    best: Option<(f32, N)>,
 }
 
-fn held_out_loss(network: &impl Network, examples: &Examples, first: usize, plan: &Plan) -> f32 {
-    let (network, device) = (network.valid(), examples.inputs.device());
-    let sum = |start: usize| {
-        let end = examples.count().min(start + plan.batch);
-        let picked = examples.pick(Tensor::arange(start as i64..end as i64, &device));
-        let plain = Examples { inputs: picked.inputs.inner(), targets: picked.targets.inner() };
-        numbers(plain.loss(&network, plan.loss, &mut Dropout::Off))[0] * (end - start) as f32
+impl<N: Clone> EarlyStopping<N> {
+    fn new(patience: usize) -> Self {
+        Self { patience, epochs_since_best: 0, best: None }
+    }
+
+    fn is_out_of_patience(&mut self, loss: f32, network: &N) -> bool {
+        if self.best.as_ref().is_some_and(|(least, _)| loss >= *least) {
+            self.epochs_since_best += 1;
+            return self.epochs_since_best >= self.patience;
+        }
+        (self.epochs_since_best, self.best) = (0, Some((loss, network.clone())));
+        false
+    }
+}
+
+fn held_out_loss(network: &impl Network, job: &Job, device: &Device) -> f32 {
+    let (network, device) = (network.valid(), device.clone().inner());
+    let held_out: Vec<_> = (job.studied()..job.examples()).map(|index| job.example(index)).collect();
+    let loss = |examples: &[Example<'_>]| {
+        let batch = Batch::of(examples.iter().copied(), &job.shape, &device);
+        weights::numbers(batch.losses(&network, job.plan.loss, &mut Dropout::Off).sum())[0]
     };
-    (first..examples.count()).step_by(plan.batch).map(sum).sum()
+    held_out.chunks(job.plan.batch).map(loss).sum()
 }

@@ -1,2 +1,4 @@
 mod contract;
+#[cfg(feature = "wgpu")]
+mod stacks;
 mod twins;

@@ -51,7 +51,7 @@ fn every_network_matches_its_pytorch_twin_on_both_backends() {
     assert_matches_pytorch::<esdnn::EsDnn>("esdnn");
     assert_matches_pytorch::<gru_ed::GruEncoderDecoder>("gru-ed");
     assert_matches_pytorch::<bilstm::BiLstm>("bilstm");
-    assert_matches_pytorch::<mag_d::Stack>("mag-d");
+    assert_matches_pytorch::<mag_d::ClusterNetwork>("mag-d");
     for name in ["attention-lstm", "attention-lstm:deep", "attention-lstm:no-attention"] {
         assert_matches_pytorch::<attention_lstm::AttentionLstm>(name);
     }

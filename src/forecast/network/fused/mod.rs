@@ -5,6 +5,8 @@
 //!
 //! - dense: `[inputs + 1, outputs]`, the last row being the bias;
 //! - recurrent: `[inputs + 1 + units + 1, gates * units]`, a dense layer on the input above one on the state.
+//!
+//! On a GPU the matrix may be a stack of several, one below the other. The input's rows are then shared out evenly.
 
 mod autodiff;
 mod cpu;
@@ -92,6 +94,7 @@ struct Gradients<B: Backend> {
 
 #[derive(Clone, Copy)]
 struct Sizes {
+    /// Of all members of a stack together.
     batch: usize,
     steps: usize,
     inputs: usize,
@@ -101,10 +104,8 @@ struct Sizes {
 impl Sizes {
     fn of<B: Backend>(operands: &Operands<B>, cell: Cell) -> Self {
         use burn::backend::TensorMetadata;
-        let ([batch, steps, inputs], [rows, columns]) =
-            (operands.input.shape().dims(), operands.weights.shape().dims());
+        let ([batch, steps, inputs], [_, columns]) = (operands.input.shape().dims(), operands.weights.shape().dims());
         let units = columns / cell.gates();
-        assert_eq!(rows, inputs + units + 2, "the weights do not fit the input");
         Self { batch, steps, inputs, units }
     }
 

@@ -50,7 +50,8 @@ macro_rules! with_recurrence {
 
 impl Fused for Flex {
     fn fused_dense(input: FlexTensor, weights: FlexTensor, rectify: bool) -> FlexTensor {
-        let ([rows, inputs], [_, outputs]) = (input.shape().dims(), weights.shape().dims());
+        let ([rows, inputs], [height, outputs]) = (input.shape().dims(), weights.shape().dims());
+        assert_eq!(height, inputs + 1, "the weights do not fit the input");
         let (input, width) = (values(&input), padded(outputs));
         let right = resize_rows(values(&weights), outputs, width);
         let mut output = vec![0.0; rows * width];

@@ -23,6 +23,8 @@ pub struct Recurrence<'a, A, const GATES: usize, const SLOTS: usize> {
 
 impl<'a, A: Arithmetic<GATES, SLOTS>, const GATES: usize, const SLOTS: usize> Recurrence<'a, A, GATES, SLOTS> {
     pub fn new(_: A, sizes: Sizes, input: &'a [f32], weights: &'a [f32]) -> Self {
+        let rows = sizes.inputs + sizes.units + 2;
+        assert_eq!(weights.len(), rows * GATES * sizes.units, "the weights do not fit the input");
         let units = padded(sizes.units);
         Self { sizes, input, weights: resize_rows(weights.into(), sizes.units, units), units, arithmetic: PhantomData }
     }
@@ -32,8 +34,9 @@ impl<'a, A: Arithmetic<GATES, SLOTS>, const GATES: usize, const SLOTS: usize> Re
         Left::new(&self.input[step * inputs..], batch, inputs, steps * inputs)
     }
 
-    fn state_in<'b>(&self, frame: &'b [f32]) -> Left<'b> {
-        Left::new(frame, self.sizes.batch, self.sizes.units, SLOTS * self.units)
+    /// The state before a step. The first is all zeros, so it has no columns to multiply.
+    fn state_in<'b>(&self, frame: &'b [f32], step: usize) -> Left<'b> {
+        Left::new(frame, self.sizes.batch, if step == 0 { 0 } else { self.sizes.units }, SLOTS * self.units)
     }
 
     /// The last `kept` states of each sequence, and the saved values.
@@ -48,9 +51,10 @@ impl<'a, A: Arithmetic<GATES, SLOTS>, const GATES: usize, const SLOTS: usize> Re
             // Growing a frame at a time clears memory that is about to be used, while it is in the cache.
             saved.resize((step + 2) * frame, 0.0);
             let (before, after) = saved[step * frame..].split_at_mut(frame);
-            for (left, right, output) in
-                [(self.input_at(step), on_input, &mut from_input), (self.state_in(before), on_state, &mut from_state)]
-            {
+            for (left, right, output) in [
+                (self.input_at(step), on_input, &mut from_input),
+                (self.state_in(before, step), on_state, &mut from_state),
+            ] {
                 Product { left, right, width, onto: Onto::Bias(&right[right.len() - width..]), output, stride: width }
                     .compute();
             }
@@ -96,15 +100,11 @@ impl<'a, A: Arithmetic<GATES, SLOTS>, const GATES: usize, const SLOTS: usize> Re
             Arch::new().dispatch(Backward { layer: self, before, after, flow: &mut flow });
 
             let [by_input, by_state] = flow.gates.each_ref().map(|gates| Left::new(gates, batch, width, width));
-            Product {
-                left: by_state,
-                right: &onto_state,
-                width: self.units,
-                onto: Onto::Output,
-                output: &mut flow.state,
-                stride: self.units,
+            if step > 0 {
+                let (width, output) = (self.units, &mut flow.state);
+                Product { left: by_state, right: &onto_state, width, onto: Onto::Output, output, stride: width }
+                    .compute();
             }
-            .compute();
             if let Some(d_input) = &mut d_input {
                 let width = padded(inputs);
                 Product {
@@ -119,7 +119,7 @@ impl<'a, A: Arithmetic<GATES, SLOTS>, const GATES: usize, const SLOTS: usize> Re
             }
             for (read, right, output) in [
                 (self.input_at(step), &flow.gates[0], &mut *d_on_input),
-                (self.state_in(before), &flow.gates[1], &mut *d_on_state),
+                (self.state_in(before, step), &flow.gates[1], &mut *d_on_state),
             ] {
                 Product { left: read.transpose(), right, width, onto: Onto::Output, output, stride: width }.compute();
             }

@@ -1,23 +1,37 @@
 //! One matrix-product kernel that reads its operands in place, through offsets and strides.
+//!
+//! One launch makes the product for each member of a stack.
 
-use burn::backend::wgpu::CubeTensor;
+use burn::backend::{TensorMetadata, wgpu::CubeTensor};
 use cubecl::{calculate_cube_count_elemwise, prelude::*};
 
 const TILE: usize = 4;
 
-/// A matrix inside a contiguous tensor.
+/// A matrix for each member, in that member's share of a contiguous tensor.
 #[derive(Clone, Copy)]
 pub struct View<'a> {
     tensor: &'a CubeTensor,
+    members: usize,
     offset: usize,
     shape: [usize; 2],
     strides: [usize; 2],
 }
 
 impl<'a> View<'a> {
-    /// `rows` rows from `first` on, in a tensor whose rows are `width` long.
-    pub fn rows(tensor: &'a CubeTensor, first: usize, rows: usize, width: usize) -> Self {
-        Self { tensor, offset: first * width, shape: [rows, width], strides: [width, 1] }
+    /// All of each share, with the tensor's last dimension as the columns.
+    pub fn whole(tensor: &'a CubeTensor, members: usize) -> Self {
+        let shape = tensor.shape();
+        let width = shape[shape.num_dims() - 1];
+        Self { tensor, members, offset: 0, shape: [shape.num_elements() / members / width, width], strides: [width, 1] }
+    }
+
+    pub fn rows(self, first: usize, rows: usize) -> Self {
+        Self { offset: self.offset + first * self.strides[0], shape: [rows, self.shape[1]], ..self }
+    }
+
+    /// The number of values in each member's share.
+    pub fn share(self) -> usize {
+        self.tensor.shape().num_elements() / self.members
     }
 
     pub fn first_columns(self, columns: usize) -> Self {
@@ -42,18 +56,23 @@ pub enum Form {
 pub fn multiply(left: View<'_>, right: View<'_>, form: Form, output: View<'_>) {
     let ([rows, columns], client) = (output.shape, &output.tensor.client);
     let cube = CubeDim::new_1d(64);
-    let count = calculate_cube_count_elemwise(client, rows.div_ceil(TILE) * columns.div_ceil(TILE), cube);
+    let tiles = output.members * rows.div_ceil(TILE) * columns.div_ceil(TILE);
+    let count = calculate_cube_count_elemwise(client, tiles, cube);
     let [left_buffer, right_buffer, output_buffer] =
         [left, right, output].map(|view| view.tensor.clone().into_buffer_arg());
     let layout = LayoutLaunch::new(
+        output.members,
         rows,
         columns,
         left.shape[1],
+        left.share(),
         left.strides[0],
         left.strides[1],
+        right.share(),
         right.offset,
         right.strides[0],
         right.strides[1],
+        output.share(),
         output.offset,
     );
     product::launch(client, count, cube, left_buffer, right_buffer, output_buffer, layout, form);
@@ -61,14 +80,18 @@ pub fn multiply(left: View<'_>, right: View<'_>, form: Form, output: View<'_>) {
 
 #[derive(CubeLaunch, CubeType)]
 struct Layout {
+    members: usize,
     rows: usize,
     columns: usize,
     depth: usize,
+    left_share: usize,
     left_row: usize,
     left_column: usize,
+    right_share: usize,
     right_offset: usize,
     right_row: usize,
     right_column: usize,
+    output_share: usize,
     output_offset: usize,
 }
 
@@ -76,11 +99,16 @@ struct Layout {
 #[cube(launch)]
 fn product(left: &[f32], right: &[f32], output: &mut [f32], layout: &Layout, #[comptime] form: Form) {
     let across = layout.columns.div_ceil(TILE);
-    let row = ABSOLUTE_POS / across * TILE;
-    let column = ABSOLUTE_POS % across * TILE;
-    if row >= layout.rows {
+    let tiles = layout.rows.div_ceil(TILE) * across;
+    let member = ABSOLUTE_POS / tiles;
+    if member >= layout.members {
         terminate!();
     }
+    let row = ABSOLUTE_POS % tiles / across * TILE;
+    let column = ABSOLUTE_POS % across * TILE;
+    let left_start = member * layout.left_share;
+    let right_start = member * layout.right_share + layout.right_offset;
+    let output_start = member * layout.output_share + layout.output_offset;
     let mut stored_rows = layout.rows;
     if comptime!(form == Form::WithSums) {
         stored_rows -= 1;
@@ -94,13 +122,12 @@ fn product(left: &[f32], right: &[f32], output: &mut [f32], layout: &Layout, #[c
     for k in 0..layout.depth {
         #[unroll]
         for j in 0..TILE {
-            factors[j] = right[layout.right_offset
-                + k * layout.right_row
-                + min(column + j, layout.columns - 1) * layout.right_column];
+            factors[j] =
+                right[right_start + k * layout.right_row + min(column + j, layout.columns - 1) * layout.right_column];
         }
         #[unroll]
         for i in 0..TILE {
-            let stored = left[min(row + i, stored_rows - 1) * layout.left_row + k * layout.left_column];
+            let stored = left[left_start + min(row + i, stored_rows - 1) * layout.left_row + k * layout.left_column];
             let value = select(row + i < stored_rows, stored, 1.0f32);
             #[unroll]
             for j in 0..TILE {
@@ -115,12 +142,12 @@ fn product(left: &[f32], right: &[f32], output: &mut [f32], layout: &Layout, #[c
             if row + i < layout.rows && column + j < layout.columns {
                 let mut sum = sums[i * TILE + j];
                 if comptime!(matches!(form, Form::Biased | Form::BiasedRectified)) {
-                    sum += right[layout.right_offset + layout.depth * layout.right_row + column + j];
+                    sum += right[right_start + layout.depth * layout.right_row + column + j];
                 }
                 if comptime!(form == Form::BiasedRectified) {
                     sum = max(sum, 0.0f32);
                 }
-                output[layout.output_offset + (row + i) * layout.columns + column + j] = sum;
+                output[output_start + (row + i) * layout.columns + column + j] = sum;
             }
         }
     }

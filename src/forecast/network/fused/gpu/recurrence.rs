@@ -17,6 +17,24 @@ impl Layer {
     }
 }
 
+/// The sizes that change from launch to launch.
+#[derive(CubeLaunch, CubeType)]
+pub struct Extent {
+    pub steps: usize,
+    pub kept: usize,
+    /// The samples and the weights that each member of a stack has.
+    pub samples: usize,
+    pub weights: usize,
+    /// Where a member's weights on the state start.
+    pub offset: usize,
+}
+
+/// Where the weights on the state start for this cube's sample.
+#[cube]
+fn own_weights(extent: &Extent) -> usize {
+    CUBE_POS / extent.samples * extent.weights + extent.offset
+}
+
 #[cube]
 fn sigmoid(x: f32) -> f32 {
     1.0f32 / (1.0f32 + (-clamp(x, -30.0f32, 30.0f32)).exp())
@@ -28,18 +46,17 @@ fn tanh(x: f32) -> f32 {
     2.0f32 * sigmoid(2.0f32 * x) - 1.0f32
 }
 
-/// `from_input` is the input's share of every gate, and the weights on the state start at `offset`.
+/// `from_input` is the input's share of every gate.
 #[cube(launch)]
 pub fn forward(
     from_input: &[f32],
     weights: &[f32],
     saved: &mut [f32],
     output: &mut [f32],
-    offset: usize,
-    steps: usize,
-    kept: usize,
+    extent: &Extent,
     #[comptime] layer: Layer,
 ) {
+    let (offset, steps, kept) = (own_weights(extent), extent.steps, extent.kept);
     let units = comptime!(layer.units);
     let gates = comptime!(layer.cell.gates());
     let unit = UNIT_POS as usize;
@@ -99,18 +116,16 @@ pub fn forward(
 
 /// Writes the gradients of every gate, on the input's side and on the state's. Matrix products do the rest.
 #[cube(launch)]
-#[allow(clippy::too_many_arguments, reason = "a kernel takes each buffer on its own")]
 pub fn backward(
     gradient: &[f32],
     weights: &[f32],
     saved: &[f32],
     by_input: &mut [f32],
     by_state: &mut [f32],
-    offset: usize,
-    steps: usize,
-    kept: usize,
+    extent: &Extent,
     #[comptime] layer: Layer,
 ) {
+    let (offset, steps, kept) = (own_weights(extent), extent.steps, extent.kept);
     let units = comptime!(layer.units);
     let gates = comptime!(layer.cell.gates());
     let unit = UNIT_POS as usize;
