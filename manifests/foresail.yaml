@@ -208,7 +208,7 @@ spec:
               memory: 1Gi
             requests:
               cpu: 250m
-              memory: 384Mi
+              memory: 320Mi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

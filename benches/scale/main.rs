@@ -22,7 +22,7 @@ const PODS_REPLACED_A_SECOND: usize = 20;
 const PROBES: usize = 20;
 
 fn main() {
-    let (counts, pods) = (sizes("SCALERS", "1000 5000 10000"), sizes("PODS", "100000"));
+    let (counts, pods) = (sizes("SCALERS", "1000 2000 4000"), sizes("PODS", "100000"));
     if !counts.is_empty() {
         many_scalers(&counts);
     }

@@ -85,9 +85,9 @@ log:
   format: json
   level: info
 
-# Enough for about 1,000 scalers. As many scalers train at once as the CPU limit has cores.
+# The request suits 1,000 scalers, and the limit 4,000: each takes about 240 kB. As many train at once as the CPU limit has cores.
 resources:
-  requests: {cpu: 250m, memory: 384Mi}
+  requests: {cpu: 250m, memory: 320Mi}
   limits: {cpu: "2", memory: 1Gi}
 
 serviceAccount:
