@@ -137,8 +137,13 @@ impl Cluster {
         })
     }
 
-    /// The launcher starts it again.
+    /// The launcher starts it again. If it is doing so now, the file still names the process that has gone.
     pub fn kill(&self, part: &str) {
-        super::signal(&std::fs::read_to_string(self.dir.join(format!("{part}.pid"))).unwrap(), "KILL");
+        let running = || {
+            let pid = std::fs::read_to_string(self.dir.join(format!("{part}.pid"))).ok()?;
+            let command = std::fs::read_to_string(format!("/proc/{pid}/cmdline")).ok()?;
+            command.contains(self.dir.to_str()?).then_some(pid)
+        };
+        super::signal(&super::until(part, running, Option::is_some).unwrap(), "KILL");
     }
 }

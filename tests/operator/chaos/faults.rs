@@ -60,6 +60,10 @@ impl Rig<'_> {
                 self.stage.cluster.kill("kube-apiserver");
                 let metrics = || self.stage.cluster.get("/apis/metrics.k8s.io/v1beta1/nodes");
                 until("the API server", metrics, Value::is_object);
+                // After a few outages their informers wait up to a minute, in which no pod would come or turn Ready.
+                for part in ["kube-controller-manager", "kube-scheduler", "kwok"] {
+                    self.stage.cluster.kill(part);
+                }
             }
             Fault::Replies(code) => {
                 for proxy in &self.proxies {
