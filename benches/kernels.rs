@@ -110,7 +110,7 @@ fn main() {
         report("stock layers", cost_alone::<Stock>(&compute, steps));
         report("fused layers", cost_alone::<EsDnn>(&compute, steps));
         if choice == DeviceChoice::Gpu {
-            report("fused layers, 64 scalers", cost::<EsDnn>(&compute, 64, steps));
+            report("fused layers, 64 scalers", cost::<EsDnn>(&compute, 64, 3));
         }
     }
 }

@@ -148,10 +148,8 @@ impl<'a> Course<'a> {
         };
         let start = previous.filter(|_| self.warm).map(|net| weights::read(&net.network));
         let seed = method.seed.wrapping_add(past.len() as u64);
-        let learned = learn::<N>(
-            Job { shape: shape.clone(), plan: plan.clone(), seed, start, inputs, targets },
-            &method.compute,
-        )?;
+        let job = Job { shape: shape.clone(), plan: plan.clone(), seed, start, inputs, targets };
+        let learned = learn::<N>(job, &method.compute)?;
         let network =
             build(&shape, &learned, &Device::flex()).filter(|_| learned.iter().all(|weight| weight.is_finite()));
         Ok(Net {
@@ -168,11 +166,10 @@ pub fn learn<N: Network>(job: Job, compute: &Compute) -> Result<Vec<f32>, Unfit>
     static QUEUE: LazyLock<Queue> = LazyLock::new(Queue::default);
     let job = Arc::new(job);
     compute.run(|device| {
-        if N::STACKS && *device != Device::flex() {
-            QUEUE.submit(TypeId::of::<N>(), &job, |jobs| train::<N>(jobs, device))
-        } else {
-            train::<N>(&[&job], device).concat()
+        if *device == Device::flex() {
+            return train::<N>(&[&job], device).concat();
         }
+        QUEUE.submit(N::STACKS.then(TypeId::of::<N>), &job, |jobs| train::<N>(jobs, device))
     })
 }
 

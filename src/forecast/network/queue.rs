@@ -23,8 +23,11 @@ struct State {
     is_busy: bool,
 }
 
+/// The type of a network, or `None` for one that cannot be stacked.
+type Kind = Option<TypeId>;
+
 struct Entry {
-    network: TypeId,
+    network: Kind,
     job: Arc<Job>,
     /// The weights, or the message of a panic.
     outcome: mpsc::Sender<Result<Vec<f32>, String>>,
@@ -32,7 +35,7 @@ struct Entry {
 
 impl Queue {
     /// Blocks until the job is trained, by this thread or another. A panic in `train` reaches every job that it had.
-    pub fn submit(&self, network: TypeId, job: &Arc<Job>, train: impl FnOnce(&[&Job]) -> Vec<Vec<f32>>) -> Vec<f32> {
+    pub fn submit(&self, network: Kind, job: &Arc<Job>, train: impl FnOnce(&[&Job]) -> Vec<Vec<f32>>) -> Vec<f32> {
         let (sender, receiver) = mpsc::channel();
         if let Some(stack) = self.await_turn(Entry { network, job: job.clone(), outcome: sender }) {
             let jobs: Vec<&Job> = stack.iter().map(|entry| &*entry.job).collect();
@@ -71,7 +74,8 @@ impl State {
         let mut stack: Vec<Entry> = Vec::new();
         for entry in std::mem::take(&mut self.waiting) {
             let fits = |first: &Entry| {
-                let is_alike = first.network == entry.network && first.job.keeps_step_with(&entry.job);
+                let is_same_kind = first.network.is_some() && first.network == entry.network;
+                let is_alike = is_same_kind && first.job.keeps_step_with(&entry.job);
                 is_alike && stack.len() < first.job.most_stacked()
             };
             if stack.first().is_none_or(fits) { stack.push(entry) } else { self.waiting.push_back(entry) }
@@ -94,7 +98,7 @@ mod tests {
     }
 
     /// Lines the jobs up behind one that keeps the GPU busy. Returns what each got, and the sizes of the stacks.
-    fn behind_a_busy_gpu(jobs: &[(TypeId, Arc<Job>)], broken_seed: u64) -> (Vec<Option<f32>>, Vec<usize>) {
+    fn behind_a_busy_gpu(jobs: &[(Kind, Arc<Job>)], broken_seed: u64) -> (Vec<Option<f32>>, Vec<usize>) {
         let (queue, sizes) = (&Queue::default(), &Mutex::new(Vec::new()));
         let train = move |jobs: &[&Job]| {
             sizes.lock().unwrap().push(jobs.len());
@@ -103,7 +107,7 @@ mod tests {
         };
         let outcomes = thread::scope(|scope| {
             let mut threads = Vec::new();
-            queue.submit(TypeId::of::<()>(), &job(0, 16), |_| {
+            queue.submit(None, &job(0, 16), |_| {
                 for (network, job) in jobs {
                     threads.push(scope.spawn(move || queue.submit(*network, job, train)[0]));
                     while queue.state().waiting.len() < threads.len() {
@@ -119,22 +123,23 @@ mod tests {
 
     #[test]
     fn like_jobs_are_trained_together_and_each_gets_its_own_weights() {
-        let (one, other) = (TypeId::of::<u8>(), TypeId::of::<u16>());
+        let (one, other) = (Some(TypeId::of::<u8>()), Some(TypeId::of::<u16>()));
         let jobs = [(one, job(1, 16)), (one, job(2, 20)), (other, job(3, 16)), (one, job(4, 16)), (one, job(5, 20))];
         assert_eq!(behind_a_busy_gpu(&jobs, 0), ([1.0, 2.0, 3.0, 4.0, 5.0].map(Some).to_vec(), vec![2, 2, 1]));
+        assert_eq!(behind_a_busy_gpu(&[(None, job(1, 16)), (None, job(2, 16))], 0).1, [1, 1]);
     }
 
     #[test]
     fn no_stack_outgrows_a_buffer() {
         for (window, sizes) in [(16, [64, 6]), (48, [50, 20])] {
-            let jobs: Vec<_> = (1..=70).map(|seed| (TypeId::of::<u8>(), job(seed, window))).collect();
+            let jobs: Vec<_> = (1..=70).map(|seed| (Some(TypeId::of::<u8>()), job(seed, window))).collect();
             assert_eq!(behind_a_busy_gpu(&jobs, 0).1, sizes);
         }
     }
 
     #[test]
     fn a_failure_reaches_its_whole_stack_and_no_other() {
-        let jobs = [job(1, 16), job(2, 20), job(3, 16)].map(|job| (TypeId::of::<u8>(), job));
+        let jobs = [job(1, 16), job(2, 20), job(3, 16)].map(|job| (Some(TypeId::of::<u8>()), job));
         assert_eq!(behind_a_busy_gpu(&jobs, 3).0, [None, Some(2.0), None]);
     }
 }
