@@ -166,7 +166,7 @@ fn a_store_of_several_clusters_is_refused_until_one_is_chosen() {
 #[test]
 fn the_page_has_the_totals_a_table_that_sorts_and_each_workloads_chart() {
     let (shop, folder) = (Shop::shared(), tempdir().unwrap());
-    let others = "team!=pair,team!=batch,team!=events,team!=database,team!=young,team!=queue";
+    let others = "team!=pair,team!=batch,team!=events,team!=database,team!=young,team!=queue,team!=absolute";
     let said = shop.survey(&folder, None, &own_flags(shop, &format!("-l {others} --report survey.html"))).unwrap();
     let totals = said.lines().last().unwrap();
     assert!(totals.starts_with("Workloads: 2 to adopt, 1 to keep, 1 unknown. Adopting saves"), "{said}");
