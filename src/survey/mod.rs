@@ -14,7 +14,7 @@ mod study;
 mod today;
 mod verdict;
 
-use std::{num::NonZero, sync::Arc};
+use std::sync::Arc;
 
 use conversion::{Conversion, capacity_for};
 use futures::{StreamExt, stream};
@@ -27,6 +27,7 @@ use verdict::{Judgement, Verdict};
 
 use crate::{
     api::PredictiveScalerSpec,
+    forecast::cpus,
     series::{Bin, Span},
     source::prometheus::Server,
 };
@@ -54,7 +55,7 @@ pub struct Terms {
 impl Survey {
     /// The greatest saving first. `progress` is called once for each workload.
     pub async fn run(&self, workloads: Vec<Workload>, progress: impl Fn()) -> Vec<Row> {
-        let count = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let count = cpus();
         let cores = Semaphore::new(count);
         let row = async |workload: Workload| {
             let today = workload.found.as_ref().ok().map(|found| &found.today);
