@@ -34,12 +34,12 @@ test:
 lint:
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- --deny warnings
-	cd tests/cluster/kubernetes && test -z "$$(gofmt -l .)" && CGO_ENABLED=0 go vet -gcflags=all=-dwarf=false ./...
-	cd tests/cluster/programs && test -z "$$(gofmt -l .)" && CGO_ENABLED=0 go vet -gcflags=all=-dwarf=false ./...
+	cd tests/cluster/kubernetes && test -z "$$(gofmt -l .)" && ../go.sh vet ./...
+	cd tests/cluster/programs && test -z "$$(gofmt -l .)" && ../go.sh vet ./...
 	scripts/tool.sh cargo-deny --locked check licenses sources bans
 	@$(MAKE) --no-print-directory python NEEDS=lint
 	scripts/tool.sh actionlint -shellcheck $(PYTHON)/shellcheck
-	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/*.sh tests/cluster/*.sh tests/cluster/kubernetes/launcher/*.sh
+	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/*.sh tests/cluster/*.sh tests/cluster/addons/*.sh tests/cluster/kubernetes/launcher/*.sh
 	$(PYTHON)/ruff check --no-cache
 	$(PYTHON)/ruff format --no-cache --check
 	$(PYTHON)/mypy --cache-dir "$(FORESAIL_CACHE)/mypy"

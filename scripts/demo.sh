@@ -14,6 +14,8 @@ fi
 
 if command -v micromamba >/dev/null; then usual=quick; else usual=source; fi
 export FORESAIL_PARTS=${FORESAIL_PARTS:-$usual}
+# Incremental state slows a first build, which is the one that people wait for.
+export CARGO_INCREMENTAL=0
 features=(--no-default-features)
 if [ -n "${GPU:-}" ]; then features=(); fi
 parts=(etcd kube-{apiserver,controller-manager,scheduler} kubectl helm launcher kwok cluster-api{,-crds,-webhooks} prometheus)

@@ -9,7 +9,6 @@ here=$(cd "$(dirname "$0")" && pwd)
 cache=${FORESAIL_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/foresail}
 bin=$cache/bin
 image_script=$here/../../scripts/image.py
-export CGO_ENABLED=0
 
 if command -v micromamba >/dev/null; then usual=prebuilt; else usual=source; fi
 origin=${FORESAIL_PARTS:-$usual}
@@ -47,9 +46,8 @@ kubernetes_stamp() {
   done
 }
 
-# Debug information is a third of the compile time, and nobody debugs these.
 compile() {
-  go build -gcflags=all=-dwarf=false -ldflags "-s -w ${stamp:-}" -o "$bin/$part" "$@"
+  "$here/go.sh" build -ldflags "-s -w ${stamp:-}" -o "$bin/$part" "$@"
 }
 
 # Takes a module and folders in it.
@@ -74,6 +72,11 @@ compile_prometheus_adapter() {
   compile "$bin/$part.go"
 }
 
+compile_keda() {
+  ./trim-keda.sh "$bin/keda-source"
+  compile -modfile "$bin/keda-source/go.mod" "github.com/kedacore/keda/v2/cmd/${part#keda-}"
+}
+
 build() {
   case $part in
     kube*) stamp=$(kubernetes_stamp) compile "k8s.io/kubernetes/cmd/$part" ;;
@@ -84,7 +87,7 @@ build() {
     kwok) compile sigs.k8s.io/kwok/cmd/kwok ;;
     metrics-server) compile sigs.k8s.io/metrics-server/cmd/metrics-server ;;
     prometheus-adapter) compile_prometheus_adapter ;;
-    keda-operator | keda-adapter) compile "github.com/kedacore/keda/v2/cmd/${part#keda-}" ;;
+    keda-operator | keda-adapter) compile_keda ;;
     keda-crds) copy_manifests github.com/kedacore/keda/v2 config/crd/bases ;;
     prometheus | promtool) compile -tags remove_all_sd "github.com/prometheus/prometheus/cmd/$part" ;;
     cluster-api-crds) copy_manifests sigs.k8s.io/cluster-api core/config/crd/bases ;;
@@ -95,7 +98,7 @@ build() {
 }
 
 link_built() {
-  local part=$1 inputs=(go.mod)
+  local part=$1 inputs=(go.mod "$here/go.sh")
   case $part in
     pause | web | traffic) cd "$here/programs" ;;
     pause-image | web-image)
@@ -103,9 +106,8 @@ link_built() {
       inputs=("$bin/${part%-image}" "$image_script")
       ;;
     container-runtime) cd "$here" && inputs=(unpack-runtime.sh) ;;
-    prometheus | promtool) cd "$here/prometheus" ;;
-    metrics-server | prometheus-adapter) cd "$here/metrics-server" ;;
-    keda-*) cd "$here/keda" ;;
+    metrics-server | prometheus-adapter) cd "$here/addons" ;;
+    keda-*) cd "$here/addons" && inputs+=(trim-keda.sh) ;;
     *) cd "$here/kubernetes" ;;
   esac
   if [ -d "$part" ]; then inputs+=("$part"/*); fi
