@@ -25,6 +25,7 @@ pub enum Cause {
     Forecast { metric: usize, bound: f64, until: i64, model: String, each: f64 },
     Present { metric: usize, demand: f64, each: f64 },
     Saturated { metric: usize, demand: f64, estimate: f64, each: f64 },
+    Shed { metric: usize, demand: f64, estimate: f64, each: f64 },
     Surge { metric: usize, demand: f64 },
     Schedule { cron: String },
     Requests,
@@ -76,6 +77,10 @@ impl Decision {
             Cause::Present { metric, demand, each } => rule(*metric, "now at", *demand, "", *each),
             Cause::Saturated { metric, demand, estimate, each } => {
                 let detail = format!(" with pods at or near their ceiling, so taken as {}", show(*metric, *estimate));
+                rule(*metric, "now at", *demand, &detail, *each)
+            }
+            Cause::Shed { metric, demand, estimate, each } => {
+                let detail = format!(" after pods dropped out, so taken as {}", show(*metric, *estimate));
                 rule(*metric, "now at", *demand, &detail, *each)
             }
             Cause::Surge { metric, demand } => format!(

@@ -10,6 +10,8 @@ pub struct Reading {
     pub certainty: Certainty,
     /// A guess at the load that cannot be seen, because pods are at or nearing their ceiling, or have dropped out.
     pub hidden: f64,
+    /// Load has left with pods that dropped out.
+    pub shed: bool,
     /// The most that the samples allow. It is above `demand` while load is moving between pods.
     pub at_most: f64,
     /// How long ago the load was as it is given here.
@@ -61,6 +63,7 @@ impl Reading {
             demand,
             certainty: Certainty::Exact,
             hidden: 0.0,
+            shed: false,
             at_most: demand,
             age: Span::default(),
             supply,

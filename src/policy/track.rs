@@ -137,7 +137,9 @@ impl Track {
         if self.live.surges.is_unconfirmed(now, settings) {
             return Some((fleet.current.max(1), Cause::Surge { metric, demand }));
         }
-        let cause = if reading.hidden > 0.0 {
+        let cause = if reading.shed {
+            Cause::Shed { metric, demand, estimate: reading.estimate(), each }
+        } else if reading.hidden > 0.0 {
             Cause::Saturated { metric, demand, estimate: reading.estimate(), each }
         } else {
             Cause::Present { metric, demand, each }

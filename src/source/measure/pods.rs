@@ -57,6 +57,7 @@ impl PodGauge {
         if let Some(load) = self.shed_load(&reading, &tally, census) {
             reading.certainty = Certainty::LowerBound;
             reading.hidden = reading.hidden.max(load - reading.demand);
+            reading.shed = true;
         }
         if fault.is_some() {
             reading.certainty = Certainty::Unknown;

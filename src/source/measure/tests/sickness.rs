@@ -91,6 +91,8 @@ fn load_that_leaves_with_the_pods_it_crashed_is_still_provided_for() {
         let counts = world.run(12);
         assert!(counts.iter().all(|count| (least..=33).contains(count)), "{counts:?}");
         assert_eq!(world.history().iter().filter(|load| !load.is_nan()).count(), 1);
+        let reason = world.decision.unwrap().describe(world.planner.settings());
+        assert!(reason.contains("after pods dropped out, so taken as 17 cores"), "{reason}");
     }
 }
 
