@@ -39,7 +39,7 @@ pub struct Compute {
     adapter: Option<&'static Adapter>,
     required: bool,
     lost: Arc<AtomicBool>,
-    core: Option<Arc<Core>>,
+    core: Option<Arc<Core<'static>>>,
 }
 
 #[derive(Debug)]
@@ -48,7 +48,7 @@ struct Adapter {
     name: String,
     hardware: bool,
     /// For the trainings that feed it.
-    cores: Arc<Cores>,
+    cores: Cores,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -139,7 +139,7 @@ fn find_adapter() -> Result<Adapter, String> {
     let info = setup.adapter.get_info();
     // The type of `device_type` belongs to wgpu, which Burn does not re-export.
     let hardware = format!("{:?}", info.device_type).ends_with("Gpu");
-    Ok(Adapter { device, name: info.name, hardware, cores: Cores::new(cpus()) })
+    Ok(Adapter { device, name: info.name, hardware, cores: Cores::default() })
 }
 
 #[cfg(not(feature = "wgpu"))]

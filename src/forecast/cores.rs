@@ -2,7 +2,7 @@
 
 use std::{
     num::NonZeroUsize,
-    sync::{Arc, Condvar, Mutex, PoisonError},
+    sync::{Condvar, Mutex, PoisonError},
 };
 
 pub fn cpus() -> usize {
@@ -17,17 +17,23 @@ pub struct Cores {
 
 /// Given back when dropped.
 #[derive(Debug)]
-pub struct Core(Arc<Cores>);
+pub struct Core<'a>(&'a Cores);
+
+impl Default for Cores {
+    fn default() -> Self {
+        Self::new(cpus())
+    }
+}
 
 impl Cores {
-    pub fn new(count: usize) -> Arc<Self> {
-        Arc::new(Self { free: Mutex::new(count), freed: Condvar::new() })
+    fn new(count: usize) -> Self {
+        Self { free: Mutex::new(count), freed: Condvar::new() }
     }
 
     /// Blocks until one is free.
-    pub fn take(self: &Arc<Self>) -> Core {
+    pub fn take(&self) -> Core<'_> {
         self.acquire();
-        Core(self.clone())
+        Core(self)
     }
 
     fn acquire(&self) {
@@ -41,7 +47,7 @@ impl Cores {
     }
 }
 
-impl Core {
+impl Core<'_> {
     /// Lets another thread have it during `wait`, which must not panic.
     pub fn lend<T>(&self, wait: impl FnOnce() -> T) -> T {
         self.0.release();
@@ -51,7 +57,7 @@ impl Core {
     }
 }
 
-impl Drop for Core {
+impl Drop for Core<'_> {
     fn drop(&mut self) {
         self.0.release();
     }
