@@ -81,7 +81,7 @@ pub struct SavingsStatus {
     pub hpa_promise_kept: Option<f64>,
     /// Where the HPA's settings come from.
     pub compared_with: String,
-    /// Those settings, as in spec.baseline.
+    /// The settings of the HPA, as in spec.baseline.
     pub baseline: Baseline,
 }
 

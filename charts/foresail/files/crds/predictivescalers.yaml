@@ -1426,7 +1426,7 @@ spec:
                 nullable: true
                 properties:
                   baseline:
-                    description: Those settings, as in spec.baseline.
+                    description: The settings of the HPA, as in spec.baseline.
                     properties:
                       behavior:
                         description: Its behavior block, with the HPA's defaults.
