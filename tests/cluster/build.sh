@@ -63,7 +63,7 @@ copy_manifests() {
   done
 }
 
-# On its own release's libraries it would take five minutes. On metrics-server's, one call takes a context for a channel.
+# On its own release's libraries it would take five minutes. On KEDA's, one call takes a context for a channel.
 compile_prometheus_adapter() {
   local module=sigs.k8s.io/prometheus-adapter
   go mod download "$module"
