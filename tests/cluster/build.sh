@@ -63,11 +63,13 @@ copy_manifests() {
   done
 }
 
-# On its own release's libraries it would take five minutes. On KEDA's, one call takes a context for a channel.
+# On its own release's libraries it would take five minutes. On KEDA's, one call takes a context for a channel, and
+# the libraries' OpenAPI definitions must replace its own.
 compile_prometheus_adapter() {
   local module=sigs.k8s.io/prometheus-adapter
   go mod download "$module"
   sed 's/stopCh := genericapiserver.SetupSignalHandler()/stop := genericapiserver.SetupSignalContext(); stopCh := stop.Done()/
+    s/if cmd.OpenAPI[V3]*Config == nil/if false/
     s/cmd.Run(stopCh)/cmd.Run(stop)/' "$(go list -m -f '{{.Dir}}' "$module")/cmd/adapter/adapter.go" >"$bin/$part.go"
   compile "$bin/$part.go"
 }
