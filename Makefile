@@ -15,27 +15,31 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
-.PHONY: demo test lint advisories generate image cluster-up cluster-down node-up node-load node-down
+.PHONY: demo test lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
 .PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool papers twins parts release python
 
 demo:
 	@scripts/demo.sh $(if $(TRACE),"$(TRACE)")
 
-# Each compiler has spells of one core or of downloads, which the other fills. The cluster tests mostly wait, so more of
-# them run at once than there are cores.
+# Each compiler has spells of one core or of downloads, which the other fills. Two Go commands at once would compile the
+# same packages twice. The cluster tests mostly wait, so more of them run at once than there are cores.
 test:
 	@scripts/setup.sh
-	@tests/cluster/build.sh $(TESTED_PARTS) >/dev/null & parts=$$!; \
-		$(MAKE) --no-print-directory lint && tests/first-release.sh >/dev/null && cargo test --locked --no-run; \
+	@(tests/cluster/build.sh $(TESTED_PARTS) >/dev/null && $(MAKE) --no-print-directory lint-go) & parts=$$!; \
+		$(MAKE) --no-print-directory lint-others && tests/first-release.sh >/dev/null && cargo test --locked --no-run; \
 		built=$$?; wait $$parts && exit $$built
 	cargo test --locked --no-fail-fast -- --test-threads 4
 	scripts/generate.sh --check
 
-lint:
-	cargo fmt --check
-	cargo clippy --locked --all-targets -- --deny warnings
+lint: lint-go lint-others
+
+lint-go:
 	cd tests/cluster/kubernetes && test -z "$$(gofmt -l .)" && ../go.sh vet ./...
 	cd tests/cluster/programs && test -z "$$(gofmt -l .)" && ../go.sh vet ./...
+
+lint-others:
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- --deny warnings
 	scripts/tool.sh cargo-deny --locked check licenses sources bans
 	@$(MAKE) --no-print-directory python NEEDS=lint
 	scripts/tool.sh actionlint -shellcheck $(PYTHON)/shellcheck
