@@ -21,14 +21,14 @@ if [ -n "${GPU:-}" ]; then features=(); fi
 parts=(etcd kube-{apiserver,controller-manager,scheduler} kubectl helm launcher kwok cluster-api{,-crds,-webhooks} prometheus)
 if [ "$FORESAIL_PARTS" != quick ]; then parts+=(promtool); fi
 
-cluster_minutes=3
+build_minutes=12 cluster_minutes=3
 if [ "$FORESAIL_PARTS" = source ]; then
-  cluster_minutes=25
+  build_minutes=17 cluster_minutes=14
   command -v micromamba >/dev/null || echo "micromamba is missing, so Kubernetes and Prometheus are compiled rather than downloaded."
 fi
 cat <<PLAN
 The stages, with rough minutes for two cores. The builds are cached, so only the first run pays for them.
-  1. Build Foresail, and chart a replay of the load   12
+  1. Build Foresail, and chart a replay of the load   $build_minutes
   2. Finish building the cluster                      $cluster_minutes
   3. Start it, and play two days beside the real HPA  7
 PLAN
