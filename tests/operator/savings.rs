@@ -15,24 +15,25 @@ fn figure(savings: &Value, name: &str) -> f64 {
 #[test]
 fn the_hpa_is_modelled_as_it_ran_and_is_still_compared_with_after_it_is_deleted_and_the_operator_restarts() {
     let stage = Stage::new("savings");
-    stage.apply(&[deployment("web", 8), load("web", 0, &[3.0]), hpa("web", 40, 2, 30), scaler("web", "mode: Observe")]);
+    stage.apply(&[deployment("web", 4), load("web", 0, &[1.5]), hpa("web", 40, 2, 30), scaler("web", "mode: Observe")]);
     let release = stage.install("");
     let operator = release.start();
     becomes(|| savings(&stage)["comparedWith"].clone(), "HorizontalPodAutoscaler web");
-    becomes(|| savings(&stage)["hpaReplicas"].clone(), 8);
-    stage.play("web", 5.0);
-    becomes(|| stage.replicas("deployments/web"), 13);
-    becomes(|| savings(&stage)["hpaReplicas"].clone(), 13);
+    becomes(|| savings(&stage)["hpaReplicas"].clone(), 4);
+    // One pod more or less is outside the HPA's tolerance, so it has only one count to settle on.
+    stage.play("web", 2.75);
+    becomes(|| stage.replicas("deployments/web"), 7);
+    becomes(|| savings(&stage)["hpaReplicas"].clone(), 7);
 
     stage.delete("horizontalpodautoscalers/web");
     stage.patch("predictivescalers/web", "spec: {mode: Active}");
-    becomes(|| stage.replicas("deployments/web"), 7);
+    becomes(|| stage.replicas("deployments/web"), 4);
     let is_telling = |savings: &Value| {
         let [own, hpa] = ["replicaHours", "hpaReplicaHours"].map(|name| figure(savings, name));
         savings["mode"] == "Active" && figure(savings, "hours") > 0.003 && own < 0.7 * hpa
     };
     let before = until("a saving", || savings(&stage), is_telling);
-    assert!((figure(&before, "hpaReplicaHours") / figure(&before, "hours") - 13.0).abs() < 0.5, "{before}");
+    assert!((figure(&before, "hpaReplicaHours") / figure(&before, "hours") - 7.0).abs() < 0.5, "{before}");
     assert!(operator.metric("foresail_hpa_replica_hours") > operator.metric("foresail_replica_hours"));
     let explain = ["explain", "web", "--namespace", &stage.namespace];
     let said = run(stage.cluster.command(foresail()).args(explain), "").unwrap();
