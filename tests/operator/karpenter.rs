@@ -93,10 +93,17 @@ fn a_workload_that_feeds_an_hpa_has_its_nodes_before_its_load() {
     assert_eq!(wave.before_rise(-3, || ready(&stage, "web")), 10);
 }
 
+/// Karpenter takes a buffer's new nodes for empty until it has looked at the buffer again, which can take 30 seconds.
+/// Real nodes start more slowly than that, and these do not.
+fn await_counted_buffer(stage: &Stage) {
+    let buffer = || stage.get("capacitybuffers/pool-headroom")["status"].clone();
+    until("Karpenter to count the buffer", buffer, |status| condition(status, "Provisioning")["status"] == "True");
+}
+
 /// The pool has one busy node, and `minReplicas` asks for two more.
 fn room_is_kept_then_used_then_given_back(namespace: &str, placeholder: &str) {
     let Some(stage) = Stage::with_karpenter(namespace) else { return };
-    stage.apply(&NodePool::default().objects(namespace));
+    stage.apply(&NodePool { consolidation_seconds: 3_600, ..NodePool::default() }.objects(namespace));
     stage.apply(&[pool_deployment("work", 3, namespace)]);
     becomes(|| ready(&stage, "work"), 3);
     let fields = format!("metrics: null, minReplicas: 3, nodePool: {{placeholder: {placeholder}}}");
@@ -104,9 +111,13 @@ fn room_is_kept_then_used_then_given_back(namespace: &str, placeholder: &str) {
     let _operator = with_nodes(&stage).start();
     becomes(|| stage.serving_nodes(), 3);
     until("the room to be held", || stage.status("pool"), |status| condition(status, "RoomHeld").is_null());
+    if placeholder == "CapacityBuffer" {
+        await_counted_buffer(&stage);
+    }
 
     // Karpenter has two chances to consolidate, and must neither remove nor replace a node.
     let nodes = claims(&stage);
+    stage.apply(&NodePool::default().objects(namespace));
     stays(|| claims(&stage), nodes.clone(), 22);
     stage.patch("deployments/work", "spec: {replicas: 7}");
     becomes(|| ready(&stage, "work"), 7);
