@@ -33,7 +33,7 @@ fn the_hpa_is_modelled_as_it_ran_and_is_still_compared_with_after_it_is_deleted_
         savings["mode"] == "Active" && figure(savings, "hours") > 0.003 && own < 0.7 * hpa
     };
     let before = until("a saving", || savings(&stage), is_telling);
-    assert!((figure(&before, "hpaReplicaHours") / figure(&before, "hours") - 7.0).abs() < 0.5, "{before}");
+    assert!((figure(&before, "hpaReplicaHours") / figure(&before, "hours") - 7.0).abs() < 0.25, "{before}");
     assert!(operator.metric("foresail_hpa_replica_hours") > operator.metric("foresail_replica_hours"));
     let explain = ["explain", "web", "--namespace", &stage.namespace];
     let said = run(stage.cluster.command(foresail()).args(explain), "").unwrap();
