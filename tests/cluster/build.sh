@@ -100,7 +100,7 @@ build() {
 }
 
 link_built() {
-  local part=$1 inputs=(go.mod "$here/go.sh")
+  local part=$1 inputs=(go.mod "$here/go.sh" "$here/build.sh")
   case $part in
     pause | web | traffic) cd "$here/programs" ;;
     pause-image | web-image)
