@@ -90,7 +90,8 @@ fn a_workload_that_feeds_an_hpa_has_its_nodes_before_its_load() {
     let counts = || ["web", "web-headroom"].map(|name| stage.replicas(&format!("deployments/{name}")));
     assert_eq!(wave.before_rise(10, counts), [2, 8]);
     assert_eq!(wave.before_rise(1, || stage.serving_nodes()), 3);
-    assert_eq!(wave.before_rise(-3, || ready(&stage, "web")), 10);
+    // Sooner than a node could start.
+    assert_eq!(wave.before_rise(-6, || ready(&stage, "web")), 10);
 }
 
 /// Karpenter takes a buffer's new nodes for empty until it has looked at the buffer again, which can take 30 seconds.
