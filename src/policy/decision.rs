@@ -24,8 +24,7 @@ pub struct Decision {
 pub enum Cause {
     Forecast { metric: usize, bound: f64, until: i64, model: String, each: f64 },
     Present { metric: usize, demand: f64, each: f64 },
-    Saturated { metric: usize, demand: f64, estimate: f64, each: f64 },
-    Shed { metric: usize, demand: f64, estimate: f64, each: f64 },
+    HiddenLoad { metric: usize, demand: f64, estimate: f64, each: f64, shed: bool },
     Surge { metric: usize, demand: f64 },
     Schedule { cron: String },
     Requests,
@@ -75,12 +74,9 @@ impl Decision {
                 rule(*metric, "forecast up to", *bound, &format!(" by {by} ({model})"), *each)
             }
             Cause::Present { metric, demand, each } => rule(*metric, "now at", *demand, "", *each),
-            Cause::Saturated { metric, demand, estimate, each } => {
-                let detail = format!(" with pods at or near their ceiling, so taken as {}", show(*metric, *estimate));
-                rule(*metric, "now at", *demand, &detail, *each)
-            }
-            Cause::Shed { metric, demand, estimate, each } => {
-                let detail = format!(" after pods dropped out, so taken as {}", show(*metric, *estimate));
+            Cause::HiddenLoad { metric, demand, estimate, each, shed } => {
+                let why = if *shed { "after pods dropped out" } else { "with pods at or near their ceiling" };
+                let detail = format!(" {why}, so taken as {}", show(*metric, *estimate));
                 rule(*metric, "now at", *demand, &detail, *each)
             }
             Cause::Surge { metric, demand } => format!(

@@ -137,10 +137,8 @@ impl Track {
         if self.live.surges.is_unconfirmed(now, settings) {
             return Some((fleet.current.max(1), Cause::Surge { metric, demand }));
         }
-        let cause = if reading.shed {
-            Cause::Shed { metric, demand, estimate: reading.estimate(), each }
-        } else if reading.hidden > 0.0 {
-            Cause::Saturated { metric, demand, estimate: reading.estimate(), each }
+        let cause = if reading.shed || reading.hidden > 0.0 {
+            Cause::HiddenLoad { metric, demand, estimate: reading.estimate(), each, shed: reading.shed }
         } else {
             Cause::Present { metric, demand, each }
         };
