@@ -53,13 +53,28 @@ fn is_set(object: &DynamicObject, annotation: &str) -> bool {
 
 /// A trigger that fails is inactive too, and says nothing about the load.
 fn has_cooled_down(object: &Value, now: i64) -> bool {
-    let is_false = |kind: &str| {
-        let mut conditions = object["status"]["conditions"].as_array().into_iter().flatten();
-        conditions.any(|condition| condition["type"] == kind && condition["status"] == "False")
-    };
+    let status = &object["status"];
     let cooldown = object["spec"]["cooldownPeriod"].as_i64().unwrap_or(USUAL_COOLDOWN_SECONDS);
-    let last_active = object["status"]["lastActiveTime"].as_str().and_then(|time| time.parse::<jiff::Timestamp>().ok());
-    is_false("Active") && !is_false("Ready") && last_active.is_none_or(|time| now - time.as_second() >= cooldown)
+    let last_active = status["lastActiveTime"].as_str().and_then(|time| time.parse::<jiff::Timestamp>().ok());
+    let is_silent = false_condition(status, "Active").is_some() && !has_failing_trigger(status);
+    is_silent && last_active.is_none_or(|time| now - time.as_second() >= cooldown)
+}
+
+/// `Ready` is not enough. KEDA leaves it true on the way to a fallback, and resets it whenever it reconciles.
+fn has_failing_trigger(status: &Value) -> bool {
+    let is_unready = false_condition(status, "Ready").is_some();
+    let hpa_lacks_metric =
+        false_condition(status, "HPAActive").is_some_and(|condition| condition["reason"] == "FailedGetExternalMetric");
+    let is_unhealthy =
+        status["health"].as_object().is_some_and(|health| health.values().any(|metric| metric["status"] == "Failing"));
+    is_unready || hpa_lacks_metric || is_unhealthy
+}
+
+fn false_condition<'a>(status: &'a Value, kind: &str) -> Option<&'a Value> {
+    status["conditions"]
+        .as_array()?
+        .iter()
+        .find(|condition| condition["type"] == kind && condition["status"] == "False")
 }
 
 #[cfg(test)]
@@ -72,6 +87,8 @@ mod tests {
         let since = |minute| format!("status: {{{inactive}, lastActiveTime: '1970-01-01T00:{minute}:00Z'}}");
         let annotated = |name, value| format!("metadata: {{annotations: {{{name}: '{value}'}}}}");
         let failing = "status: {conditions: [{type: Active, status: 'False'}, {type: Ready, status: 'False'}]}";
+        let health = |health| format!("status: {{{inactive}, health: {{s0-jobs: {{status: {health}}}}}}}");
+        let hpa_stopped = |reason| failing.replace("type: Ready", &format!("type: HPAActive, reason: {reason}"));
         let table = [
             (annotated(PAUSED, "yes"), false, Some(Paused)),
             (annotated(PAUSED, "False"), false, None),
@@ -81,6 +98,10 @@ mod tests {
             (since(15), false, None),
             (format!("spec: {{idleReplicaCount: 0, cooldownPeriod: 60}}, {}", since(19)), false, Some(Idle)),
             (failing.to_owned(), true, None),
+            (health("Failing"), true, None),
+            (health("Happy"), true, Some(Idle)),
+            (hpa_stopped("FailedGetExternalMetric"), true, None),
+            (hpa_stopped("FailedGetResourceMetric"), true, Some(Idle)),
             ("status: {}".to_owned(), true, None),
         ];
         for (fields, keeps_from_zero, expected) in table {

@@ -55,13 +55,26 @@ fn a_pause_gets_the_owners_minimum_back_and_a_pause_of_scale_out_stops_the_raisi
 
 #[test]
 fn an_idle_workload_still_goes_to_zero_and_a_broken_trigger_is_not_idleness() {
-    for (namespace, owners_minimum, change) in [("to-zero", 0, ""), ("to-idle", 2, "spec: {idleReplicaCount: 0}")] {
+    let owners = [
+        ("to-zero", 0, ""),
+        ("to-idle", 2, "spec: {idleReplicaCount: 0}"),
+        // A fallback that has begun counts as activity, so this one never begins.
+        ("falling-back", 0, "spec: {fallback: {failureThreshold: 1000, replicas: 1}}"),
+    ];
+    for (namespace, owners_minimum, change) in owners {
         let Some(stage) = Stage::with_keda(namespace) else { return };
         let queue = busy_workload(&stage, owners_minimum, change);
         let operator = stage.install("").start();
         becomes(|| stage.replicas("deployments/web"), 4);
         queue.intercept(|_| Some((500, "the broker is down".to_owned())));
-        stays(|| minimum(&stage), 4, 6);
+        stays(|| minimum(&stage), 4, 8);
+        // Any edit makes KEDA call the ScaledObject ready until its next poll.
+        let mut limits = 21..;
+        let after_an_edit = || {
+            stage.patch("scaledobjects/web", &format!("spec: {{maxReplicaCount: {}}}", limits.next().unwrap()));
+            minimum(&stage)
+        };
+        stays(after_an_edit, 4, 5);
 
         queue.answer(r#"{"jobs": 0}"#);
         becomes(|| [minimum(&stage), stage.replicas("deployments/web")], [owners_minimum, 0]);

@@ -106,7 +106,7 @@ pub fn trigger(url: &str, location: &str, each: u32) -> Value {
 
 /// With time compressed.
 pub fn scaled_object(name: &str, min: u32, triggers: &[Value]) -> Value {
-    let spec = json!({"scaleTargetRef": {"name": name}, "minReplicaCount": min, "maxReplicaCount": 20, "pollingInterval": 1, "cooldownPeriod": 2, "triggers": triggers});
+    let spec = json!({"scaleTargetRef": {"name": name}, "minReplicaCount": min, "maxReplicaCount": 20, "pollingInterval": 1, "cooldownPeriod": 5, "triggers": triggers});
     let object =
         json!({"apiVersion": "keda.sh/v1alpha1", "kind": "ScaledObject", "metadata": {"name": name}, "spec": spec});
     let at_once = "behavior: {scaleDown: {stabilizationWindowSeconds: 0}}";
