@@ -22,6 +22,16 @@ fn annotate(stage: &Stage, name: &str, value: &str) {
     stage.patch("scaledobjects/web", &format!("metadata: {{annotations: {{autoscaling.keda.sh/{name}: {value}}}}}"));
 }
 
+/// Any edit makes KEDA call the ScaledObject ready until its next poll.
+fn minimum_outlasts_edits(stage: &Stage) {
+    let mut limits = 21..;
+    let after_an_edit = || {
+        stage.patch("scaledobjects/web", &format!("spec: {{maxReplicaCount: {}}}", limits.next().unwrap()));
+        minimum(stage)
+    };
+    stays(after_an_edit, 4, 5);
+}
+
 #[test]
 fn the_annotation_that_keda_copies_to_its_hpa_is_not_taken_for_a_floor() {
     let Some(stage) = Stage::with_keda("copied") else { return };
@@ -68,13 +78,10 @@ fn an_idle_workload_still_goes_to_zero_and_a_broken_trigger_is_not_idleness() {
         becomes(|| stage.replicas("deployments/web"), 4);
         queue.intercept(|_| Some((500, "the broker is down".to_owned())));
         stays(|| minimum(&stage), 4, 8);
-        // Any edit makes KEDA call the ScaledObject ready until its next poll.
-        let mut limits = 21..;
-        let after_an_edit = || {
-            stage.patch("scaledobjects/web", &format!("spec: {{maxReplicaCount: {}}}", limits.next().unwrap()));
-            minimum(&stage)
-        };
-        stays(after_an_edit, 4, 5);
+        // With an idle count, so many edits make KEDA itself scale down, which no minimum prevents.
+        if owners_minimum == 0 {
+            minimum_outlasts_edits(&stage);
+        }
 
         queue.answer(r#"{"jobs": 0}"#);
         becomes(|| [minimum(&stage), stage.replicas("deployments/web")], [owners_minimum, 0]);
