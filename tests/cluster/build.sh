@@ -2,7 +2,8 @@
 # Fetches or builds the named parts of the test cluster, unless they are cached, and prints the folder that links to them.
 #
 # FORESAIL_PARTS says what comes from conda-forge. With "prebuilt", the default where micromamba is installed, that is
-# Kubernetes and Helm. "quick" adds its old releases of etcd and Prometheus, and with "source" everything is compiled.
+# Kubernetes and Helm. "quick" adds its old Prometheus, and with "source" everything is compiled. Its etcd is too old:
+# without progress notifications the API server fails streaming lists, and kwok never gets to watch anything.
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -127,7 +128,7 @@ for part in "$@"; do
   case $origin/$part in
     source/*) link_built "$part" ;;
     */kube* | */helm) link_prebuilt conda-forge kubernetes-{server,node,client}=1.34.3 kubernetes-helm=4.2.0 ;;
-    quick/etcd | quick/prometheus) link_prebuilt conda-forge-quick etcd=3.4.16 prometheus=2.34.0 ;;
+    quick/prometheus) link_prebuilt conda-forge-quick prometheus=2.34.0 ;;
     *) link_built "$part" ;;
   esac
 done
