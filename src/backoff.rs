@@ -1,6 +1,8 @@
 //! Waits that grow while something keeps failing, and a log that does not grow with them.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use tokio::time::Instant;
 
 const FIRST_WAIT: Duration = Duration::from_millis(400);
 /// Scaling runs on old lists for up to this long after an outage.

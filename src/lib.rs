@@ -12,13 +12,19 @@ mod fault;
 mod forecast;
 mod policy;
 mod series;
+#[cfg(test)]
+mod simulation;
 mod source;
 mod survey;
 
 pub use cli::main;
 
-/// What `benches/kernels.rs` needs. It is not an interface, and changes without notice.
+/// What the benchmarks need. It is not an interface, and changes without notice.
 #[doc(hidden)]
 pub mod for_benchmarks {
-    pub use crate::forecast::{Compute, DeviceChoice, EsDnn, TrainingSet, network};
+    pub use crate::{
+        forecast::{Compute, DeviceChoice, EsDnn, TrainingSet, network},
+        policy::HpaRule,
+        series::Span,
+    };
 }

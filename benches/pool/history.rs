@@ -1,27 +1,18 @@
 //! What Prometheus would hold if the HPA had run through the earlier days.
 
+use foresail::for_benchmarks::{HpaRule, Span};
+
 use crate::{
     contender::Contender,
     settings::{HPA_TARGET_PERCENT, MAX_PODS, POD_BYTES, SPEED_UP},
     support::Recording,
 };
 
-const TOLERANCE: f64 = 0.1;
-const SCALE_IN_WINDOW: usize = 300 / SPEED_UP as usize;
-
-/// The HPA's count in each second, with its tolerance and its scale-in window, if no pod had had to wait.
+/// The HPA's count in each second, if no pod had had to wait.
 pub fn hpa_replicas(cores: &[f64]) -> Vec<f64> {
-    let mut recommendations = Vec::new();
-    let mut replicas = vec![];
-    for cores in cores {
-        let current = replicas.last().copied().unwrap_or(1.0);
-        let needed = cores * 100.0 / f64::from(HPA_TARGET_PERCENT);
-        let close_enough = (needed / current - 1.0).abs() <= TOLERANCE;
-        recommendations.push(if close_enough { current } else { needed.ceil() });
-        let highest = recommendations.iter().rev().take(SCALE_IN_WINDOW).copied().fold(1.0, f64::max);
-        replicas.push(highest.min(f64::from(MAX_PODS)));
-    }
-    replicas
+    let needs = cores.iter().map(|cores| cores * 100.0 / f64::from(HPA_TARGET_PERCENT));
+    let counts = HpaRule::new(1, MAX_PODS).replay(needs, Span::seconds(SPEED_UP.into()));
+    counts.into_iter().map(f64::from).collect()
 }
 
 pub fn recording(start: i64, cores: &[f64]) -> Recording {

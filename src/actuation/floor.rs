@@ -114,7 +114,7 @@ impl Floor {
         if self.flavour.kind == KEDA.kind && keda::is_scale_out_paused(&self.object) {
             return Some(Direction { select: Select::Disabled, ..Behavior::default().up });
         }
-        let rules = self.summary.rule.behavior.as_ref()?.of_hpa().ok()?.without_tolerance().up;
+        let rules = self.summary.rule.behavior.as_ref()?.of_hpa().ok()?.with_tolerance(0.0).up;
         (rules != Behavior::default().up).then_some(rules)
     }
 

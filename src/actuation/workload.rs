@@ -1,12 +1,10 @@
 //! The pods behind a `/scale`, and what their controller has to say about them.
 
-use std::{
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{sync::Arc, time::Duration};
 
 use k8s_openapi::api::core::v1::Pod;
 use kube::{Api, api::ListParams, core::DeserializeGuard};
+use tokio::time::Instant;
 
 use super::{Cluster, scale::ScaleObject};
 use crate::{

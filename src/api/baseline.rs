@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Behavior;
-use crate::policy::{self, HpaRule};
+use crate::policy::{self, ComparedHpa, HpaRule};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -28,7 +28,7 @@ pub struct Baseline {
 }
 
 impl Baseline {
-    pub fn validate(&self, settings: &policy::Settings) -> Result<HpaRule, String> {
+    pub fn validate(&self, settings: &policy::Settings) -> Result<ComparedHpa, String> {
         let names: Vec<&str> = settings.metrics.iter().map(|metric| metric.name.as_str()).collect();
         if let Some(unknown) = self.targets.keys().find(|name| !names.contains(&name.as_str())) {
             return Err(format!("baseline.targets: no metric is named {unknown:?}; choose from {}", names.join(", ")));
@@ -37,11 +37,10 @@ impl Baseline {
             return Err("baseline.targets needs a percentage above 0, such as {CPU: 50}".to_owned());
         }
         let min = self.min_replicas.map_or(settings.min, i32::unsigned_abs);
-        Ok(HpaRule {
+        let max = self.max_replicas.map_or(settings.max, i32::unsigned_abs).max(min);
+        Ok(ComparedHpa {
             targets: names.iter().map(|name| self.targets.get(*name).map(|percent| percent / 100.0)).collect(),
-            min,
-            max: self.max_replicas.map_or(settings.max, i32::unsigned_abs).max(min),
-            behavior: self.behavior.clone().unwrap_or_default().of_hpa()?,
+            rule: HpaRule { min, max, behavior: self.behavior.clone().unwrap_or_default().of_hpa()? },
         })
     }
 }

@@ -70,9 +70,7 @@ impl Behavior {
 
     /// As an HPA reads it.
     pub fn of_hpa(&self) -> Result<policy::Behavior, String> {
-        let mut default = policy::Behavior::default();
-        (default.up.tolerance, default.down.tolerance) = (policy::HPA_TOLERANCE, policy::HPA_TOLERANCE);
-        self.over(default)
+        self.over(policy::Behavior::of_hpa())
     }
 
     fn over(&self, policy::Behavior { up, down }: policy::Behavior) -> Result<policy::Behavior, String> {

@@ -97,7 +97,7 @@ impl Backtest<'_> {
                 settings: format!("{hpa}, in hindsight"),
                 score: *score,
             }),
-            cheapest_settings: cheapest.map(|(hpa, _)| *hpa),
+            cheapest_settings: cheapest.map(|(hpa, _)| hpa.clone()),
             fixed_fleet: enter("Fixed fleet", format!("{fleet} replicas"), &vec![fleet; replay.plan.len()]),
             recent_mean: enter(
                 "Recent mean",

@@ -97,7 +97,7 @@ struct Run {
 impl Run {
     fn new(backtest: &Backtest<'_>, confidence: f64) -> Self {
         let mut settings = Settings { startup: Some(backtest.startup), ..backtest.settings.clone() };
-        settings.forecast.confidence = confidence;
+        (settings.forecast.confidence, settings.behavior) = (confidence, settings.behavior.for_replay());
         let needed = |first: Reading| first.supply.units_for(first.demand, settings.threshold);
         let current = backtest.readings(0).into_iter().flatten().map(needed).max().unwrap_or(0).min(settings.max);
         Self { planner: Planner::new(settings, Memory::default(), backtest.history.time(0)), current, plan: Vec::new() }

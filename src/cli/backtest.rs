@@ -16,7 +16,7 @@ use crate::{
     api::PredictiveScalerSpec,
     backtest::{Backtest, Comparison, FEWEST_BINS, Hpa, page::Page, percent},
     forecast::{Compute, DeviceChoice, Method},
-    policy::{HPA_TOLERANCE, Metric, Settings},
+    policy::{HpaRule, Metric, Settings},
     series::{History, Span, Unit, stats},
     source::trace::Trace,
 };
@@ -109,9 +109,9 @@ impl Arguments {
         output::print(&match self.output {
             Format::Table => format!("{}\n\n{}\n\n{verdict}", notes.join("\n"), output::table(&comparison.table())),
             Format::Json => {
-                let hpa = comparison
-                    .cheapest_settings
-                    .map(|hpa| json!({"targetPercent": (100.0 * hpa.target).round() as u32, "minReplicas": hpa.min}));
+                let hpa = comparison.cheapest_settings.as_ref().map(
+                    |hpa| json!({"targetPercent": (100.0 * hpa.target).round() as u32, "minReplicas": hpa.rule.min}),
+                );
                 format!(
                     "{:#}",
                     json!({"notes": notes, "warnings": trace.warnings, "scalers": comparison.contenders().collect::<Vec<_>>(), "cheapestHpa": hpa, "verdict": verdict})
@@ -173,16 +173,15 @@ impl Arguments {
             percent(settings.threshold),
             percent(settings.forecast.confidence)
         ));
+        let mut rule = HpaRule::new(hpa.min.unwrap_or(settings.min).max(1).min(settings.max), settings.max);
+        rule.behavior.down.window = hpa.window.unwrap_or(rule.behavior.down.window);
         let hpa = Hpa {
             target: self
                 .hpa_target
                 .map(u32::from)
                 .or(hpa.target_percent)
                 .map_or(settings.threshold, |percent| f64::from(percent) / 100.0),
-            min: hpa.min.unwrap_or(settings.min).max(1).min(settings.max),
-            max: settings.max,
-            window: hpa.window.unwrap_or(Hpa::DEFAULT_WINDOW),
-            tolerance: [HPA_TOLERANCE; 2],
+            rule,
         };
         let method = Method { seed: self.seed, compute: Compute::open(self.device)?, ..Method::default() };
         Ok(Backtest {

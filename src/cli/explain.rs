@@ -44,7 +44,7 @@ impl Arguments {
                 self.name
             )
         })?;
-        let saved = storage::read(&client, &namespace, &self.name).await;
+        let saved = storage::read(&client, &namespace, &self.name, jiff::Timestamp::now().as_second()).await;
         let (snapshot, fault) = saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault));
         if let Some(fault) = fault {
             eprintln!("warning: history may be missing: {fault}");

@@ -17,7 +17,7 @@ use tracing_subscriber::EnvFilter;
 use crate::{
     actuation::{AllowedTargets, ManagementCluster, pool::Permissions, room::Placeholders},
     api::yaml,
-    controller::{self, Config, LeaseName, Shard},
+    controller::{self, Config, LeaseName, Platform, Shard},
     forecast::{Compute, DeviceChoice, Method},
     policy::nodes::Waivers,
     series::Span,
@@ -136,7 +136,6 @@ impl Arguments {
                 std::env::var("HOSTNAME").unwrap_or_else(|_| std::process::id().to_string()),
                 jiff::Timestamp::now().as_nanosecond()
             ),
-            listen: self.listen,
             save_interval: self.save_interval,
             node_name: self.node_name,
             servers,
@@ -159,8 +158,9 @@ impl Arguments {
             },
             trainers: self.trainers.map_or_else(|| method.compute.trainers(), NonZeroUsize::get),
             method,
+            platform: Platform::Machine,
         };
-        controller::run(client, config, shutdown).await
+        controller::run(client, config, self.listen, shutdown).await
     }
 }
 

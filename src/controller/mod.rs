@@ -11,12 +11,11 @@ use std::{collections::BTreeMap, net::SocketAddr, sync::Arc};
 use anyhow::Context as _;
 use k8s_openapi::api::core::v1::{Node, Pod};
 use kube::{Api, Client, core::DeserializeGuard};
-use listing::Listed;
-pub use listing::Shard;
-pub use process::lease::LeaseName;
+pub use listing::{Listed, Shard};
 use process::{cleanup, http, lease, supervisor, switch::ObserveSwitch, turns::Turns};
+pub use process::{lease::LeaseName, platform::Platform};
 use tokio::sync::Semaphore;
-use tokio_util::sync::CancellationToken;
+use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 use crate::{
     actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, room::Placeholders},
@@ -35,7 +34,6 @@ pub struct Config {
     pub lease: LeaseName,
     /// Unique among all processes that may hold the lease.
     pub identity: String,
-    pub listen: SocketAddr,
     pub save_interval: Span,
     /// The node that this process runs on, which it never removes.
     pub node_name: Option<String>,
@@ -45,6 +43,7 @@ pub struct Config {
     pub placeholders: Placeholders,
     pub method: Method,
     pub trainers: usize,
+    pub platform: Platform,
 }
 
 /// What all tasks share.
@@ -61,28 +60,51 @@ struct Context {
     restorers: Arc<Semaphore>,
     /// Spreads the first passes after a start.
     newcomers: Semaphore,
-    lookers: Turns,
+    /// For reading targets.
+    read_turns: Turns,
 }
 
-/// Runs until `shutdown`, then saves every scaler and hands the lease back.
-pub async fn run(client: Client, config: Config, shutdown: CancellationToken) -> anyhow::Result<()> {
-    let listener = http::bind(config.listen)
-        .await
-        .with_context(|| format!("cannot listen on {}; choose another --listen", config.listen))?;
-    tracing::info!(address = %listener.local_addr()?, identity = config.identity, device = %config.method.compute, "listening");
-    let context = Arc::new(Context::new(client, config));
-    tokio::spawn(http::serve(listener, context.clone()));
-    tokio::spawn(cleanup::run(context.clone()));
+/// One process's work. Dropping it ends every task that it has started.
+pub struct Operator(Arc<Context>);
 
-    let mut elector = lease::Elector::new(context.clone());
-    let leading = elector.leading();
-    tokio::select! {
-        () = supervisor::run(context.clone(), leading, shutdown) => {}
-        () = elector.campaign() => {}
-    }
-    elector.resign().await;
-    tracing::info!("stopped");
+/// Runs an operator, and serves its HTTP routes at `listen`.
+pub async fn run(
+    client: Client,
+    config: Config,
+    listen: SocketAddr,
+    shutdown: CancellationToken,
+) -> anyhow::Result<()> {
+    let listener =
+        http::bind(listen).await.with_context(|| format!("cannot listen on {listen}; choose another --listen"))?;
+    tracing::info!(address = %listener.local_addr()?, identity = config.identity, device = %config.method.compute, "listening");
+    let operator = Operator::new(client, config);
+    tokio::spawn(http::serve(listener, operator.routes()));
+    operator.run(shutdown).await;
     Ok(())
+}
+
+impl Operator {
+    pub fn new(client: Client, config: Config) -> Self {
+        Self(Arc::new(Context::new(client, config)))
+    }
+
+    pub fn routes(&self) -> axum::Router {
+        http::routes(self.0.clone())
+    }
+
+    /// Runs until `shutdown`, then saves every scaler and hands the lease back.
+    pub async fn run(self, shutdown: CancellationToken) {
+        let _cleanup = AbortOnDropHandle::new(tokio::spawn(cleanup::run(self.0.clone())));
+        let mut elector = lease::Elector::new(self.0.clone());
+        let leading = elector.leading();
+        tokio::select! {
+            biased;
+            () = supervisor::run(self.0.clone(), leading, shutdown) => {}
+            () = elector.campaign() => {}
+        }
+        elector.resign().await;
+        tracing::info!("stopped");
+    }
 }
 
 impl Context {
@@ -115,9 +137,13 @@ impl Context {
             trainers: Arc::new(Semaphore::new(config.trainers)),
             restorers: Arc::new(Semaphore::new(cpus().max(4))),
             newcomers: Semaphore::new(8),
-            lookers: Turns::default(),
+            read_turns: Turns::default(),
             config,
         }
+    }
+
+    fn unix_now(&self) -> i64 {
+        self.config.platform.unix_now()
     }
 
     /// Another shard has a switch of its own.
@@ -142,8 +168,4 @@ impl Context {
     fn can_list(&self) -> bool {
         self.freshnesses().contains(&Freshness::Current)
     }
-}
-
-fn unix_now() -> i64 {
-    jiff::Timestamp::now().as_second()
 }

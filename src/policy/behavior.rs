@@ -1,6 +1,6 @@
 //! The HPA's `behavior`: tolerances, stabilisation windows and rate limits.
 
-use std::collections::VecDeque;
+use std::{cmp::Ordering, collections::VecDeque};
 
 use super::Limit;
 use crate::series::Span;
@@ -55,83 +55,83 @@ impl Default for Behavior {
 }
 
 impl Behavior {
-    pub fn without_tolerance(&self) -> Self {
+    pub fn of_hpa() -> Self {
+        Self::default().with_tolerance(HPA_TOLERANCE)
+    }
+
+    pub fn with_tolerance(mut self, tolerance: f64) -> Self {
+        (self.up.tolerance, self.down.tolerance) = (tolerance, tolerance);
+        self
+    }
+
+    /// A replay decides once for each bin, and what it wants stands all through that bin. So a window of one step must
+    /// still reach the decision before.
+    pub fn for_replay(&self) -> Self {
         let mut behavior = self.clone();
-        (behavior.up.tolerance, behavior.down.tolerance) = (0.0, 0.0);
+        behavior.down.window = Span::seconds(self.down.window.secs() + 1);
         behavior
+    }
+
+    /// `wanted`, unless that is too small a change to make.
+    pub fn tolerate(&self, current: u32, wanted: u32) -> u32 {
+        let is_small =
+            f64::from(wanted.abs_diff(current)) <= self.towards(current, wanted).tolerance * f64::from(current);
+        if is_small { current } else { wanted }
+    }
+
+    fn towards(&self, current: u32, wanted: u32) -> &Direction {
+        if wanted > current { &self.up } else { &self.down }
     }
 }
 
-/// The recommendations and changes that the windows and rate limits look back on.
+/// The recommendations and changes that the windows and rate limits look back on, each with its time.
 #[derive(Clone, Default)]
 pub struct Pacer {
-    recommended: VecDeque<Recommendation>,
+    recommended: VecDeque<(i64, u32)>,
     changes: VecDeque<(i64, i64)>,
 }
 
-#[derive(Clone, Copy)]
-struct Recommendation {
-    at: i64,
-    /// A forecast repeated at every check is no fresh evidence, so it holds scale-in from when it was issued.
-    issued: i64,
-    count: u32,
-}
-
 impl Pacer {
-    /// How far `current` may move towards `wanted` now, and what stopped it short.
-    pub fn pace(
-        &mut self,
-        behavior: &Behavior,
-        now: i64,
-        issued: i64,
-        current: u32,
-        wanted: u32,
-    ) -> (u32, Option<Limit>) {
-        let direction = if wanted > current { &behavior.up } else { &behavior.down };
-        let tolerated = f64::from(wanted.abs_diff(current)) <= direction.tolerance * f64::from(current);
-        let recommended = if tolerated { current } else { wanted };
-        let stable = self.stabilise(behavior, current, Recommendation { at: now, issued, count: recommended });
-        let allowed = self.rate_limit(direction, now, current, stable);
-        let limit = [
-            (allowed != stable, Limit::Rate),
-            (stable != recommended, Limit::Stabilisation),
-            (recommended != wanted, Limit::Tolerance),
-        ];
-        (allowed, limit.into_iter().find_map(|(applies, limit)| applies.then_some(limit)))
+    /// How far the windows and rates let `current` move towards `wanted` now, and which stopped it short.
+    pub fn pace(&mut self, behavior: &Behavior, now: i64, current: u32, wanted: u32) -> (u32, Option<Limit>) {
+        let stable = self.stabilise(behavior, now, current, wanted);
+        let direction = behavior.towards(current, stable);
+        match if stable == current { current } else { self.rate_limit(direction, now, current, stable) } {
+            allowed if allowed != stable => (allowed, Some(Limit::Rate)),
+            allowed => (allowed, (stable != wanted).then_some(Limit::Stabilisation)),
+        }
     }
 
     pub fn changed(&mut self, now: i64, from: u32, to: u32) {
         const LONGEST_PERIOD: i64 = 1_800;
-        self.changes.retain(|(at, _)| now - at < LONGEST_PERIOD);
-        self.changes.push_back((now, i64::from(to) - i64::from(from)));
+        while self.changes.pop_front_if(|(at, _)| now - *at >= LONGEST_PERIOD).is_some() {}
+        self.changes.extend((from != to).then(|| (now, i64::from(to) - i64::from(from))));
     }
 
-    fn stabilise(&mut self, behavior: &Behavior, current: u32, latest: Recommendation) -> u32 {
-        let now = latest.at;
+    fn stabilise(&mut self, behavior: &Behavior, now: i64, current: u32, wanted: u32) -> u32 {
         if self.recommended.is_empty() {
             // What was wanted before this process started is unknown, so the present count stands in for it.
-            self.recommended.push_back(Recommendation { at: now, issued: now, count: current });
+            self.recommended.push_back((now, current));
         }
         let longest = behavior.up.window.max(behavior.down.window);
-        self.recommended.retain(|earlier| now - earlier.at < longest.secs());
-        let (mut lowest, mut highest) = (latest.count, latest.count);
-        for earlier in &self.recommended {
-            if now - earlier.at < behavior.up.window.secs() {
-                lowest = lowest.min(earlier.count);
-            }
-            if now - earlier.issued < behavior.down.window.secs() {
-                highest = highest.max(earlier.count);
-            }
-        }
-        self.recommended.push_back(latest);
-        current.clamp(lowest, highest)
+        while self.recommended.pop_front_if(|(at, _)| now - *at >= longest.secs()).is_some() {}
+        let within = |window: Span| {
+            self.recommended.iter().rev().take_while(move |(at, _)| now - at < window.secs()).map(|(_, count)| *count)
+        };
+        let stable = match wanted.cmp(&current) {
+            Ordering::Greater => within(behavior.up.window).fold(wanted, u32::min).max(current),
+            Ordering::Less => within(behavior.down.window).fold(wanted, u32::max).min(current),
+            Ordering::Equal => current,
+        };
+        self.recommended.push_back((now, wanted));
+        stable
     }
 
     fn rate_limit(&self, direction: &Direction, now: i64, current: u32, wanted: u32) -> u32 {
         let sign = (i64::from(wanted) - i64::from(current)).signum();
         let room = direction.rates.iter().map(|rate| {
-            let moved: i64 =
-                self.changes.iter().filter(|(at, _)| now - at < rate.period.secs()).map(|(_, change)| change).sum();
+            let recent = self.changes.iter().rev().take_while(|(at, _)| now - at < rate.period.secs());
+            let moved: i64 = recent.map(|(_, change)| change).sum();
             let start = (i64::from(current) - moved).max(0).unsigned_abs();
             let step = match rate.kind {
                 RateKind::Units => u64::from(rate.value),
@@ -158,7 +158,7 @@ mod tests {
     fn follow(behavior: &Behavior, mut current: u32, wanted: &[u32]) -> Vec<u32> {
         let mut pacer = Pacer::default();
         let next = |(tick, &wanted): (usize, &u32)| {
-            let (count, _) = pacer.pace(behavior, tick as i64 * 15, tick as i64 * 15, current, wanted);
+            let (count, _) = pacer.pace(behavior, tick as i64 * 15, current, behavior.tolerate(current, wanted));
             pacer.changed(tick as i64 * 15, current, count);
             current = count;
             count

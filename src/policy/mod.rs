@@ -3,6 +3,7 @@
 mod behavior;
 mod decision;
 mod doubt;
+mod hpa;
 pub mod nodes;
 mod owners_pace;
 mod planner;
@@ -18,14 +19,17 @@ mod supply;
 mod surge;
 mod track;
 
-pub use behavior::{Behavior, Direction, HPA_TOLERANCE, Pacer, Rate, RateKind, Select};
+pub use behavior::{Behavior, Direction, Pacer, Rate, RateKind, Select};
 pub use decision::{Cause, Decision, Doubt, Limit};
+pub use hpa::{HpaController, HpaMetric, HpaRule};
 pub use owners_pace::OwnersPace;
 pub use planner::{CLOCK_JUMP, Fleet, Memory, Planner};
 pub use reading::{Certainty, Idle, Overhead, Reading};
 pub use room::{Occupancy, Room};
-pub use savings::{Hours, HpaRule, Moment, Savings};
+pub use savings::{ComparedHpa, Hours, Moment, Savings};
 pub use schedule::Schedule;
 pub use settings::{Metric, Settings};
 pub use snapshot::{Series, Snapshot, Totals};
 pub use supply::Supply;
+#[cfg(test)]
+pub use {behavior::HPA_TOLERANCE, hpa::HPA_SYNC};

@@ -16,9 +16,9 @@ impl OwnersPace {
         if let Some(last) = self.last_count.replace(count).filter(|last| *last != count) {
             self.pacer.changed(now, last, count);
         }
-        let mut behavior = Behavior { up: rules.clone(), ..Behavior::default() }.without_tolerance();
+        let mut behavior = Behavior { up: rules.clone(), ..Behavior::default() };
         behavior.down.window = Span::default();
-        let (allowed, _) = self.pacer.pace(&behavior, now, now, count, decision.desired.max(count));
+        let (allowed, _) = self.pacer.pace(&behavior, now, count, decision.desired.max(count));
         if allowed >= decision.desired {
             return decision;
         }

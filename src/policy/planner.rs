@@ -209,11 +209,9 @@ impl Planner {
         let doubt = doubt.or(self.is_restoring.then_some(Doubt::Restoring));
         let doubt = doubt.filter(|_| wanted < current && current > min);
         let bounded = if doubt.is_some() { current } else { wanted }.clamp(min, max);
-        let issued = match cause {
-            Cause::Forecast { .. } if doubt.is_none() => now - now.rem_euclid(self.settings.forecast.step.secs()),
-            _ => now,
-        };
-        let (paced, pace_limit) = self.pacer.pace(&self.settings.behavior, now, issued, current, bounded);
+        let tolerated = self.settings.behavior.tolerate(current, bounded);
+        let (paced, pace_limit) = self.pacer.pace(&self.settings.behavior, now, current, tolerated);
+        let pace_limit = pace_limit.or((tolerated != bounded).then_some(Limit::Tolerance));
         // This comes after the pacer, so that a moment of uncertainty does not start the whole window again.
         let safe = self.safe_count(&fleet);
         let desired = paced.max(safe).clamp(min, max);

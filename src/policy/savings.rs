@@ -1,17 +1,15 @@
 //! What a scaler has used, beside what an HPA would have used on the same readings.
 
-use super::{Behavior, Pacer, Reading, promise::Promise};
+use super::{HpaController, HpaMetric, HpaRule, Reading, promise::Promise};
 use crate::series::Span;
 
 /// Nothing is counted for a longer time between two passes, since neither count is known through it.
 const LONGEST_GAP: Span = Span::minutes(2);
 
-pub struct HpaRule {
+pub struct ComparedHpa {
     /// The utilisation that it aims at for each of the scaler's metrics, if it reads that one.
     pub targets: Vec<Option<f64>>,
-    pub min: u32,
-    pub max: u32,
-    pub behavior: Behavior,
+    pub rule: HpaRule,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -35,7 +33,7 @@ pub struct Moment<'a> {
 #[derive(Default)]
 pub struct Savings {
     pub hours: Hours,
-    pacer: Pacer,
+    controller: HpaController,
     starts: Promise,
     last: Option<Counts>,
 }
@@ -58,7 +56,7 @@ impl Savings {
         self.last = None;
     }
 
-    pub fn observe(&mut self, hpa: &HpaRule, moment: &Moment<'_>) {
+    pub fn observe(&mut self, hpa: &ComparedHpa, moment: &Moment<'_>) {
         let now = moment.now;
         let last = self.last.filter(|last| (0..=LONGEST_GAP.secs()).contains(&(now - last.at)));
         let current = match last {
@@ -68,15 +66,13 @@ impl Savings {
             }
             None => {
                 // It would have settled on this load long ago.
-                (self.pacer, self.starts) = Default::default();
-                hpa.wanted(0, moment.readings).unwrap_or(moment.replicas)
+                (self.controller, self.starts) = Default::default();
+                let need = hpa.needs(moment.readings).flatten().reduce(f64::max);
+                need.map_or(moment.replicas, |need| need.ceil() as u32).clamp(hpa.rule.min, hpa.rule.max)
             }
         };
-        let wanted = hpa.wanted(current, moment.readings).unwrap_or(current);
-        let (count, _) = self.pacer.pace(&hpa.behavior.without_tolerance(), now, now, current, wanted);
-        if count != current {
-            self.pacer.changed(now, current, count);
-        }
+        let metrics = hpa.needs(moment.readings).map(|need| Some(HpaMetric::total(need?, current)));
+        let (count, _) = self.controller.sync(&hpa.rule, now, current, metrics);
         self.starts.decided(now, count, moment.startup);
         self.last = Some(Counts { at: now, own: moment.replicas, hpa: count });
     }
@@ -92,22 +88,11 @@ impl Savings {
     }
 }
 
-impl HpaRule {
-    /// `None` if none of its metrics was read. With only some, it does not scale in.
-    fn wanted(&self, current: u32, readings: &[Option<Reading>]) -> Option<u32> {
+impl ComparedHpa {
+    /// The pods that each of its metrics would fill to the target. `None` for one that was not read.
+    fn needs(&self, readings: &[Option<Reading>]) -> impl Iterator<Item = Option<f64>> {
         let aimed = self.targets.iter().zip(readings).filter_map(|(target, reading)| Some(((*target)?, reading)));
-        let counts: Vec<Option<u32>> =
-            aimed.map(|(target, reading)| Some(self.count_for(current, reading.as_ref()?, target))).collect();
-        let highest = counts.iter().flatten().copied().max()?;
-        let least = if counts.contains(&None) { current } else { 0 };
-        Some(highest.max(least).clamp(self.min, self.max))
-    }
-
-    /// Its tolerance applies before the count is rounded up.
-    fn count_for(&self, current: u32, reading: &Reading, target: f64) -> u32 {
-        let (exact, count) = (reading.demand / (reading.supply.each * target), f64::from(current));
-        let direction = if exact > count { &self.behavior.up } else { &self.behavior.down };
-        if (exact - count).abs() <= direction.tolerance * count { current } else { exact.ceil() as u32 }
+        aimed.map(|(target, reading)| reading.as_ref().map(|reading| reading.demand / (reading.supply.each * target)))
     }
 }
 
@@ -118,9 +103,8 @@ mod tests {
 
     /// Four replicas of our own beside an HPA at 50%, with a pass every 15 s.
     fn after(loads: impl IntoIterator<Item = (i64, Option<f64>)>) -> Savings {
-        let mut behavior = Behavior::default();
-        (behavior.up.tolerance, behavior.down.tolerance) = (0.1, 0.1);
-        let (hpa, mut savings) = (HpaRule { targets: vec![Some(0.5)], min: 2, max: 30, behavior }, Savings::default());
+        let (hpa, mut savings) =
+            (ComparedHpa { targets: vec![Some(0.5)], rule: HpaRule::new(2, 30) }, Savings::default());
         for (now, load) in loads {
             let readings = &[load.map(|load| Reading::exact(load, Supply::equal(1.0)))];
             savings.observe(&hpa, &Moment { now, readings, replicas: 4, threshold: 0.8, startup: Span::minutes(1) });

@@ -19,35 +19,6 @@ pub fn await_model(stage: &Stage, scaler: &str, model: &str) {
     );
 }
 
-#[test]
-fn replicas_rise_before_the_load_and_would_not_without_a_forecast() {
-    let (stage, wave) = (Stage::new("ahead"), Wave::new(1.0, 6.0));
-    let scalers = [("neural", "esdnn"), ("contest", "auto"), ("reactive", "none")];
-    let history = scalers.iter().fold(Recording::default(), |history, (name, _)| {
-        history.deployment_cpu("ahead", name, wave.start, &wave.history())
-    });
-    let prometheus = Prometheus::with_history(stage.cluster, &history);
-    for (name, model) in scalers {
-        stage.apply(&[deployment(name, 2), load(name, wave.start, &wave.cores), scaler(name, &forecasting(model))]);
-    }
-    let _operator = stage.install(&format!("prometheus: {}", prometheus.values())).start();
-    await_model(&stage, "neural", "esdnn");
-    await_model(&stage, "contest", "");
-
-    let ready = |name| stage.get(&format!("deployments/{name}"))["status"]["readyReplicas"].as_u64().unwrap_or(0);
-    let [before, after] = wave.before_and_after(|| scalers.map(|(name, _)| ready(name)));
-    assert!(before[0] >= 8 && before[1] >= 8, "6 cores need 8 pods: {before:?}");
-    assert_eq!(before[2], 2);
-    // A network blurs the edge of the next rise, which is only just beyond its horizon.
-    assert!(after[0] < 8 && after[1] <= 3 && after[2] <= 3, "{after:?}");
-    assert!(
-        stage
-            .events("neural", "ScaledUp")
-            .iter()
-            .any(|message| message.contains("CPU forecast up to") && message.contains("(esdnn), 1 core each at 80%"))
-    );
-}
-
 /// Runs a pool of `objects` under a wave from 2 to 8 cores, which need one node and three.
 fn pool_under_a_wave(
     name: &str,

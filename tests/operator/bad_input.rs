@@ -58,42 +58,6 @@ fn each_fault_gives_a_condition_and_one_warning_while_others_go_on() {
 }
 
 #[test]
-fn garbage_stale_and_absent_usage_never_scale_in() {
-    let stage = Stage::new("garbage");
-    stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), scaler("web", "")]);
-    let _operator = stage.install("").start();
-    for fault in ["garbage", "stale", "silent"] {
-        stage.await_reason("web", "MetricsAvailable", "Read");
-        stage.patch("configmaps/web", &format!("data: {{fault: {fault}}}"));
-        let status = until("the error", || stage.status("web"), |status| status["metrics"][0]["error"].is_string());
-        assert!(
-            status["metrics"][0]["demand"].is_null() && status["metrics"][0]["lastSampleTime"].is_string(),
-            "{status}"
-        );
-        stays(|| stage.replicas("deployments/web"), 4, 4);
-        stage.patch("configmaps/web", "data: {fault: null}");
-    }
-}
-
-#[test]
-fn a_healthy_metric_scales_out_while_a_failed_one_blocks_scale_in() {
-    let stage = Stage::new("two-metrics");
-    let metrics = "metrics: [{resource: {name: cpu}}, {prometheus: {query: up, unitCapacity: 1}}]";
-    stage.apply(&[deployment("web", 2), load("web", 0, &[4.5]), scaler("web", metrics)]);
-    let proxy = Proxy::start("http://127.0.0.1:0", None);
-    proxy.intercept(|_| Some((503, "down for repairs".to_owned())));
-    let _operator = stage.install(&format!("prometheus: {{servers: {{default: {{url: '{}'}}}}}}", proxy.url)).start();
-    becomes(|| stage.replicas("deployments/web"), 6);
-    stage.play("web", 0.5);
-    until(
-        "the hold",
-        || stage.status("web")["reason"].to_string(),
-        |reason| reason.contains("scale-in is held while a metric is missing"),
-    );
-    stays(|| stage.replicas("deployments/web"), 6, 4);
-}
-
-#[test]
 fn the_api_server_refuses_an_invalid_scaler_and_says_why() {
     let stage = Stage::new("refused");
     let long_query = format!("metrics: [{{prometheus: {{query: {}, unitCapacity: 1}}}}]", "x".repeat(9_000));

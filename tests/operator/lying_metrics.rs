@@ -8,11 +8,6 @@ use crate::support::{objects::*, *};
 
 const REQUESTS: &str = "metrics: [{prometheus: {query: 'sum(rate(requests_total[8s]))', unitCapacity: 100}}]";
 
-fn answer(value: f64, more: &str) -> Option<(u16, String)> {
-    let data = json!({"resultType": "vector", "result": [{"metric": {}, "value": [now(), value.to_string()]}]});
-    Some((200, with(json!({"status": "success", "data": data}), more).to_string()))
-}
-
 fn install<'a>(stage: &Stage<'a>, url: &str, more: &str) -> Release<'a> {
     stage.install(&format!("prometheus: {{servers: {{default: {{url: '{url}', rateWindow: 2s, {more}}}}}}}"))
 }
@@ -35,24 +30,6 @@ fn history(stage: &Stage, scaler: &str) -> Vec<f64> {
 }
 
 #[test]
-fn one_wild_answer_buys_nothing_and_is_not_learned() {
-    let stage = Stage::new("wild");
-    let server = Proxy::start("http://127.0.0.1:0", None);
-    let mut answers = 0;
-    server.intercept(move |request| {
-        answers += usize::from(!request.path.contains("query_range"));
-        answer(if answers == 6 { 4e9 } else { 300.0 }, "")
-    });
-    let fields = "metrics: [{prometheus: {query: requests, unitCapacity: 100}}], forecast: {model: peak}";
-    stage.apply(&[deployment("web", 4), scaler("web", fields)]);
-    let operator = install(&stage, &server.url, "").start().leading();
-    stays(|| stage.replicas("deployments/web"), 4, 10);
-    operator.stop();
-    let history = history(&stage, "web");
-    assert!(history.len() > 6 && history.iter().all(|load| *load == 300.0), "{history:?}");
-}
-
-#[test]
 fn samples_that_reach_prometheus_late_are_not_taken_for_less_load() {
     let stage = Stage::new("late");
     let exporter = Proxy::start("http://127.0.0.1:0", None);
@@ -72,20 +49,6 @@ fn samples_that_reach_prometheus_late_are_not_taken_for_less_load() {
     stage.await_reason("web", "Ready", "Scaling");
     stays(|| stage.replicas("deployments/web"), 10, 14);
     assert_eq!(stage.status("web")["metrics"][0]["demand"], 760.0);
-}
-
-#[test]
-fn a_reply_with_warnings_holds_the_count_and_may_still_raise_it() {
-    let stage = Stage::new("warned");
-    let server = Proxy::start("http://127.0.0.1:0", None);
-    server.intercept(|_| answer(416.0, "warnings: [store eu-1 is unreachable]"));
-    stage.apply(&[deployment("web", 10), scaler("web", REQUESTS)]);
-    let operator = install(&stage, &server.url, "").start();
-    assert!(stage.await_reason("web", "MetricsAvailable", "PartialReply").contains("store eu-1 is unreachable"));
-    stays(|| stage.replicas("deployments/web"), 10, 5);
-    assert_eq!(operator.metric("foresail_demand_unknown"), 1.0);
-    server.intercept(|_| answer(1_200.0, "warnings: [store eu-1 is unreachable]"));
-    becomes(|| stage.replicas("deployments/web"), 15);
 }
 
 #[test]

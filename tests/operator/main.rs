@@ -12,7 +12,6 @@ mod karpenter;
 mod keda;
 mod lists;
 mod lying_metrics;
-mod models;
 mod neighbours;
 mod pools;
 mod prometheus;

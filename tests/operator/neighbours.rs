@@ -32,37 +32,6 @@ fn an_hpa_on_the_target_is_a_conflict_until_the_scaler_feeds_it() {
 }
 
 #[test]
-fn a_scaled_object_is_a_conflict_or_a_target_and_gets_its_minimum_back() {
-    let stage = Stage::new("beside-keda");
-    let scaled = json!({"apiVersion": "keda.sh/v1alpha1", "kind": "ScaledObject", "metadata": {"name": "web"}, "spec": {"scaleTargetRef": {"name": "web"}}});
-    stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaled, scaler("web", "")]);
-    let _operator = stage.install("").start();
-    assert!(stage.await_reason("web", "Ready", "Conflict").contains("ScaledObject web"));
-    stage.patch("predictivescalers/web", "spec: {scaleTargetRef: {apiVersion: keda.sh/v1alpha1, kind: ScaledObject}}");
-    becomes(|| stage.get("scaledobjects/web")["spec"]["minReplicaCount"].clone(), 4);
-    stage.patch("predictivescalers/web", "spec: {mode: Observe}");
-    becomes(|| stage.get("scaledobjects/web")["spec"].clone(), json!({"scaleTargetRef": {"name": "web"}}));
-    assert_eq!(stage.replicas("deployments/web"), 1);
-}
-
-#[test]
-fn the_older_of_two_scalers_keeps_the_target() {
-    let stage = Stage::new("rivals");
-    stage.apply(&[
-        deployment("web", 1),
-        load("web", 0, &[3.0]),
-        scaler("web", ""),
-        scaler("younger", "scaleTargetRef: {name: web}, minReplicas: 9"),
-    ]);
-    let _operator = stage.install("").start();
-    assert!(stage.await_reason("younger", "Ready", "Conflict").contains("PredictiveScaler web"));
-    becomes(|| stage.replicas("deployments/web"), 4);
-    stays(|| stage.replicas("deployments/web"), 4, 3);
-    stage.delete("predictivescalers/web");
-    becomes(|| stage.replicas("deployments/web"), 9);
-}
-
-#[test]
 fn a_tool_that_keeps_reverting_is_named_and_not_fought() {
     let stage = Stage::new("gitops");
     stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
@@ -77,15 +46,6 @@ fn a_tool_that_keeps_reverting_is_named_and_not_fought() {
     }
     assert!(stage.await_reason("web", "Ready", "Reverted").starts_with("argocd-controller keeps resetting"));
     stays(|| stage.replicas("deployments/web"), 1, 4);
-}
-
-#[test]
-fn an_hpa_that_names_the_target_in_its_old_group_is_a_conflict() {
-    let stage = Stage::new("old-hpa");
-    let old = with(hpa("web", 80, 1, 10), "spec: {scaleTargetRef: {apiVersion: extensions/v1beta1}}");
-    stage.apply(&[deployment("web", 2), load("web", 0, &[1.5]), old, scaler("web", "")]);
-    let _operator = stage.install("").start();
-    assert!(stage.await_reason("web", "Ready", "Conflict").contains("HorizontalPodAutoscaler web"));
 }
 
 #[test]

@@ -60,25 +60,6 @@ fn the_fixture_of_format_1_opens_from_the_api_server() {
 }
 
 #[test]
-fn a_shutdown_writes_only_the_journal_and_loses_nothing() {
-    let stage = stage("shutdown");
-    let release = stage.install("saveInterval: 1h");
-    let operator = release.start();
-    stage.await_reason("web", "Ready", "Scaling");
-    operator.stop();
-
-    let proxy = Proxy::before(stage.cluster);
-    let operator = release.start_as(&release.name, &proxy.url).leading();
-    pause(5.0);
-    let (before, stopped) = (proxy.passed().len(), now());
-    operator.stop();
-    let mut requests = proxy.passed().split_off(before);
-    requests.retain(|request| request.path.contains("forecaststates"));
-    assert!(matches!(&requests[..], [write] if write.body.contains("web.v2-journal")), "{requests:?}");
-    assert!(saved(&stage, foresail()).last().unwrap().0 >= stopped - 2);
-}
-
-#[test]
 fn objects_that_are_deleted_or_restored_are_written_again_and_go_with_the_scaler() {
     let stage = stage("state-deleted");
     let release = stage.install("saveInterval: 3s");
@@ -98,46 +79,6 @@ fn objects_that_are_deleted_or_restored_are_written_again_and_go_with_the_scaler
     assert_holds(&saved(&stage, foresail()), &before);
     stage.delete("predictivescalers/web");
     becomes(|| stage.list("forecaststates").len(), 0);
-}
-
-#[test]
-fn a_damaged_checkpoint_is_left_alone_and_costs_no_history() {
-    let stage = stage("damaged-checkpoint");
-    let release = stage.install("saveInterval: 1s");
-    let operator = release.start();
-    let before = await_saves(&stage, &foresail(), 3);
-    operator.stop();
-    stage.patch(FORMAT_2[0], "spec: {data: AAAA}");
-
-    let _operator = release.start();
-    assert!(stage.await_reason("web", "StateSaved", "StateUnreadable").contains("web.v2-checkpoint"));
-    stays(|| stage.get(FORMAT_2[0])["spec"]["data"].clone(), "AAAA", 3);
-    stage.delete(FORMAT_2[0]);
-    assert_holds(&await_saves(&stage, &foresail(), 2), &before);
-}
-
-/// With format 2 out of its sight, this release reads and writes the copy as one of format 1 does.
-#[test]
-fn what_is_saved_in_the_copy_during_a_rollback_is_joined_with_the_journal() {
-    let stage = stage("rollback");
-    let release = stage.install("saveInterval: 1h");
-    let lead = || {
-        let operator = release.start().leading();
-        pause(5.0);
-        operator.stop();
-        saved(&stage, foresail())
-    };
-    lead();
-    let before = lead();
-    let hidden = FORMAT_2.map(|object| take(&stage, object));
-    let rolled_back = lead();
-    assert!(!rolled_back.contains(before.last().unwrap()));
-    stage.delete(FORMAT_2[0]);
-    stage.apply(&hidden);
-
-    let after = lead();
-    assert_holds(&after, &before);
-    assert_holds(&after, &rolled_back);
 }
 
 #[test]

@@ -45,15 +45,3 @@ fn the_hpa_is_modelled_as_it_ran_and_is_still_compared_with_after_it_is_deleted_
     let after = until("the count to go on", || savings(&stage), |savings| figure(savings, "hours") > stored);
     assert_eq!([&after["since"], &after["baseline"]["targets"]], [&before["since"], &json!({"CPU": 40})]);
 }
-
-#[test]
-fn without_an_hpa_the_baseline_is_assumed_or_given_and_a_wrong_name_is_refused() {
-    let stage = Stage::new("baseline");
-    stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
-    let _operator = stage.install("").start();
-    becomes(|| savings(&stage)["comparedWith"].clone(), "an HPA at the threshold");
-    stage.patch("predictivescalers/web", "spec: {baseline: {targets: {CPU: 25}, maxReplicas: 11}}");
-    becomes(|| savings(&stage)["hpaReplicas"].clone(), 11);
-    stage.patch("predictivescalers/web", "spec: {baseline: {targets: {cpu: 25}}}");
-    assert!(stage.await_reason("web", "Ready", "InvalidSpec").contains("choose from CPU"));
-}

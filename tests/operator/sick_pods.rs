@@ -70,32 +70,6 @@ fn a_pod_in_a_crash_loop_is_made_up_for_and_the_load_is_still_followed() {
 }
 
 #[test]
-fn a_sidecar_that_requests_no_cpu_does_not_stop_scaling() {
-    let stage = Stage::new("free-sidecar");
-    let containers = "{name: app, image: app, resources: {requests: {cpu: 1}}}, {name: proxy, image: proxy, resources: {requests: {cpu: 0}}}";
-    stage.apply(&[with_containers(1, containers), load("web", 0, &[3.0]), scaler("web", "")]);
-    let _operator = stage.install("").start();
-    becomes(|| web(&stage), 4);
-}
-
-#[test]
-fn a_rollout_that_leaves_no_settled_pod_raises_no_alarm() {
-    let stage = Stage::new("quiet-rollout");
-    stage.apply(&[deployment("web", 2), load("web", 0, &[1.5]), scaler("web", "warmupTime: 5s")]);
-    await_ready_pods(&stage, 2);
-    pause(6.0);
-    let _operator = stage.install("").start();
-    stage.await_reason("web", "Ready", "Scaling");
-    let recreate = "strategy: {type: Recreate, rollingUpdate: null}";
-    stage.patch(
-        "deployments/web",
-        &format!("spec: {{{recreate}, template: {{metadata: {{annotations: {{test.foresail.dev/startup: 3s}}}}}}}}"),
-    );
-    stays(|| (web(&stage), condition(&stage.status("web"), "Ready")["status"].clone()), (2.into(), "True".into()), 14);
-    assert_eq!(stage.list("events?fieldSelector=type=Warning,involvedObject.kind=PredictiveScaler"), [Value::Null; 0]);
-}
-
-#[test]
 fn pods_of_others_behind_the_same_labels_are_left_out_and_named() {
     let stage = Stage::new("lodgers");
     let pods = "metadata: {labels: {app: web, track: other}}";
@@ -113,47 +87,6 @@ fn pods_of_others_behind_the_same_labels_are_left_out_and_named() {
     stage.apply(&[with(deployment("canary", 1), &canary)]);
     assert!(stage.await_reason("web", "Interference", "SharedSelector").contains("ReplicaSet canary-"));
     stays(|| web(&stage), 2, 3);
-}
-
-#[test]
-fn a_watch_that_has_stalled_does_not_hide_the_new_pods_load() {
-    let stage = Stage::new("stalled-watch");
-    stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), scaler("web", "")]);
-    await_ready_pods(&stage, 4);
-    let (release, proxy) = (stage.install(""), Proxy::before(stage.cluster));
-    let _operator = release.start_as(&release.name, &proxy.url);
-    stage.await_reason("web", "Ready", "Scaling");
-    proxy.stall_watches_of("/pods?");
-    stage.play("web", 7.6);
-    becomes(|| web(&stage), 10);
-    stays(|| web(&stage), 10, 6);
-
-    proxy.intercept(|request| {
-        (request.path.starts_with("/api/v1/") && request.path.contains("/pods?"))
-            .then(|| (500, "etcd is away".to_owned()))
-    });
-    stage.patch("deployments/web", "spec: {replicas: 12}");
-    assert!(stage.await_reason("web", "Ready", "APIError").contains("list the pods of Deployment web"));
-    stage.patch("deployments/web", "spec: {replicas: 14}");
-    stays(|| web(&stage), 14, 3);
-}
-
-#[test]
-fn pods_are_listed_again_when_one_of_them_changes_and_not_for_other_pods() {
-    let stage = Stage::new("kept-list");
-    stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), scaler("web", "")]);
-    await_ready_pods(&stage, 4);
-    let (release, proxy) = (stage.install(""), Proxy::before(stage.cluster));
-    let _operator = release.start_as(&release.name, &proxy.url);
-    stage.await_reason("web", "Ready", "Scaling");
-    let lists =
-        || proxy.passed().iter().filter(|it| it.path.starts_with("/api/v1/") && it.path.contains("Selector")).count();
-    let before = lists();
-    stage.apply(&[deployment("other", 5)]);
-    stays(lists, before, 4);
-    let pod = stage.list("pods?labelSelector=app=web")[0]["metadata"]["name"].as_str().unwrap().to_owned();
-    stage.patch(&format!("pods/{pod}/status"), "status: {conditions: [{type: Ready, status: 'False'}]}");
-    until("another list", lists, |lists| *lists > before);
 }
 
 #[test]

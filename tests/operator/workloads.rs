@@ -74,23 +74,6 @@ fn it_scales_on_the_real_metrics_server_and_stops_when_more_pods_do_not_help() {
 }
 
 #[test]
-fn observe_mode_writes_nothing_whatever_load_schedule_or_bounds_ask() {
-    let stage = Stage::new("observe");
-    stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "mode: Observe")]);
-    let _operator = stage.install("").start();
-    assert!(stage.await_event("web", "WouldScale").starts_with("1 -> 4"));
-    stage.patch(
-        "predictivescalers/web",
-        "spec: {minReplicas: 5, schedules: [{cron: '* * * * *', duration: 1h, minReplicas: 9}]}",
-    );
-    becomes(|| stage.status("web")["desiredReplicas"].clone(), 9);
-    assert_eq!(stage.get("deployments/web")["metadata"]["generation"], 1);
-
-    stage.patch("predictivescalers/web", "spec: {mode: Active}");
-    assert_eq!(stage.await_event("web", "ScaledUp"), r#"1 -> 9: the schedule "* * * * *" sets a floor"#);
-}
-
-#[test]
 fn a_rollout_with_surge_leaves_the_count_alone() {
     let stage = Stage::new("surge");
     let web = with(deployment("web", 8), "spec: {strategy: {rollingUpdate: {maxSurge: 25%, maxUnavailable: 0}}}");
@@ -99,36 +82,6 @@ fn a_rollout_with_surge_leaves_the_count_alone() {
     stage.await_reason("web", "Ready", "Scaling");
     stage.patch("deployments/web", "spec: {template: {metadata: {annotations: {test.foresail.dev/startup: 2s}}}}");
     stays(|| stage.replicas("deployments/web"), 8, 12);
-}
-
-#[test]
-fn a_workload_that_someone_set_to_zero_stays_there() {
-    let stage = Stage::new("maintenance");
-    stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), scaler("web", "minReplicas: 2")]);
-    let _operator = stage.install("").start();
-    stage.await_reason("web", "Ready", "Scaling");
-    stage.patch("deployments/web", "spec: {replicas: 0}");
-    stage.await_reason("web", "Ready", "ScalingDisabled");
-    stays(|| stage.replicas("deployments/web"), 0, 4);
-    stage.patch("deployments/web", "spec: {replicas: 1}");
-    becomes(|| stage.replicas("deployments/web"), 4);
-}
-
-#[test]
-fn its_own_zero_is_woken_from_even_after_a_restart() {
-    let stage = Stage::new("zero");
-    let prometheus = Prometheus::scraping(stage.cluster, &[]);
-    let metrics =
-        r#"minReplicas: 0, metrics: [{prometheus: {query: 'played_load{namespace="zero"}', unitCapacity: 10}}]"#;
-    stage.apply(&[deployment("web", 2), load("web", 0, &[0.0]), scaler("web", metrics)]);
-    let release = stage.install(&format!("prometheus: {}", prometheus.values()));
-    let operator = release.start();
-    becomes(|| stage.replicas("deployments/web"), 0);
-    operator.stop();
-    stage.play("web", 20.0);
-    let _operator = release.start();
-    becomes(|| stage.replicas("deployments/web"), 3);
-    until("the zero to be forgotten", || stage.status("web"), |status| condition(status, "ScaledToZero").is_null());
 }
 
 #[test]
@@ -147,22 +100,4 @@ fn a_target_without_a_selector_refuses_pod_metrics_and_takes_a_query() {
     assert_eq!(stage.replicas("workers/jobs"), 1);
     stage.patch("predictivescalers/jobs", "spec: {metrics: [{prometheus: {query: vector(30), unitCapacity: 10}}]}");
     becomes(|| stage.replicas("workers/jobs"), 4);
-}
-
-#[test]
-fn a_steady_scaler_writes_only_its_heartbeat() {
-    let stage = Stage::new("steady");
-    stage.apply(&[deployment("web", 4), load("web", 0, &[2.9, 3.0, 3.1]), scaler("web", "")]);
-    let (release, proxy) = (stage.install(""), Proxy::before(stage.cluster));
-    let operator = release.start_as(&release.name, &proxy.url);
-    stage.await_reason("web", "Ready", "Scaling");
-    let progress = || {
-        (
-            operator.metric("foresail_pass_interval_seconds_count"),
-            proxy.passed().iter().filter(|request| request.path.contains("/web/status")).count(),
-        )
-    };
-    let (first, started) = (progress(), now());
-    let last = until("twenty passes", progress, |(passes, _)| *passes >= first.0 + 20.0);
-    assert!((1..=(now() - started) as usize / 5 + 3).contains(&(last.1 - first.1)), "{first:?} to {last:?}");
 }

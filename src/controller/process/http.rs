@@ -61,13 +61,17 @@ pub async fn bind(address: SocketAddr) -> io::Result<TcpListener> {
     }
 }
 
-pub async fn serve(listener: TcpListener, context: Arc<Context>) {
-    let routes = Router::new()
+pub fn routes(context: Arc<Context>) -> Router {
+    Router::new()
         .route("/metrics", get(metrics))
         .route("/healthz", get(health))
         .route("/readyz", get(readiness))
-        .route("/replicas/{namespace}/{name}", get(published));
-    if let Err(error) = axum::serve(listener, routes.with_state(context)).await {
+        .route("/replicas/{namespace}/{name}", get(published))
+        .with_state(context)
+}
+
+pub async fn serve(listener: TcpListener, routes: Router) {
+    if let Err(error) = axum::serve(listener, routes).await {
         tracing::error!(%error, "the HTTP server stopped");
     }
 }

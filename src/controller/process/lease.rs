@@ -67,7 +67,7 @@ impl Elector {
                 }
                 Ok(_) | Err(ApiError { code: ApiError::CONFLICT, .. }) => {}
                 // The rounds keep their pace, since nothing is scaled until one succeeds.
-                Err(error) if failures.fail(std::time::Instant::now()).is_worth_logging => {
+                Err(error) if failures.fail(Instant::now()).is_worth_logging => {
                     tracing::warn!(error = error.message, "could not read or renew the lease")
                 }
                 Err(_) => {}
@@ -114,7 +114,8 @@ impl Elector {
             return Ok(false);
         }
 
-        let (sent, params, spec) = (Instant::now(), PostParams::default(), Some(held_by(identity, before)));
+        let now = self.context.config.platform.now();
+        let (sent, params, spec) = (Instant::now(), PostParams::default(), Some(held_by(identity, before, now)));
         match lease {
             Some(lease) => call(self.api.replace(name, &params, &Lease { spec, ..lease })).await?,
             None => call(self.api.create(&params, &Lease { metadata: self.new_metadata(), spec })).await?,
@@ -146,8 +147,8 @@ impl Elector {
     }
 }
 
-fn held_by(identity: &str, before: LeaseSpec) -> LeaseSpec {
-    let now = Some(MicroTime(jiff::Timestamp::now()));
+fn held_by(identity: &str, before: LeaseSpec, now: jiff::Timestamp) -> LeaseSpec {
+    let now = Some(MicroTime(now));
     if before.holder_identity.as_deref() == Some(identity) {
         return LeaseSpec { renew_time: now, ..before };
     }

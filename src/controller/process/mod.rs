@@ -3,7 +3,7 @@
 pub mod cleanup;
 pub mod http;
 pub mod lease;
+pub mod platform;
 pub mod supervisor;
 pub mod switch;
-pub mod threads;
 pub mod turns;

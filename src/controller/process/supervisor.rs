@@ -1,9 +1,12 @@
 //! Keeps one worker running for each scaler that this process serves.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use tokio::sync::{Notify, watch};
-use tokio_util::{sync::CancellationToken, task::TaskTracker};
+use tokio::{
+    sync::{Notify, watch},
+    task::JoinSet,
+};
+use tokio_util::sync::CancellationToken;
 
 use crate::{
     controller::{Context, Listed, scaler::worker},
@@ -22,7 +25,7 @@ struct Running {
 }
 
 pub async fn run(context: Arc<Context>, leading: watch::Receiver<bool>, shutdown: CancellationToken) {
-    let (tasks, mut running) = (TaskTracker::new(), HashMap::<String, Running>::new());
+    let (mut tasks, mut running) = (JoinSet::new(), BTreeMap::<String, Running>::new());
     let mut changes = context.scalers.changes();
     let mut before = None;
     while !shutdown.is_cancelled() {
@@ -40,24 +43,25 @@ pub async fn run(context: Arc<Context>, leading: watch::Receiver<bool>, shutdown
             let served = context.scalers.all().into_iter().filter(is_served);
             running = served
                 .map(|scaler| {
-                    (scaler.owner.reference.uid.clone(), keep_or_start(&context, &tasks, &mut running, scaler))
+                    (scaler.owner.reference.uid.clone(), keep_or_start(&context, &mut tasks, &mut running, scaler))
                 })
                 .collect();
         }
+        while tasks.try_join_next().is_some() {}
         tokio::time::sleep(BATCH).await;
     }
 
     drop(running);
-    tasks.close();
-    if tokio::time::timeout(LAST_SAVE, tasks.wait()).await.is_err() {
+    let all_saved = async { while tasks.join_next().await.is_some() {} };
+    if tokio::time::timeout(LAST_SAVE, all_saved).await.is_err() {
         tracing::warn!(scalers = tasks.len(), "stopping before every scaler was saved");
     }
 }
 
 fn keep_or_start(
     context: &Arc<Context>,
-    tasks: &TaskTracker,
-    running: &mut HashMap<String, Running>,
+    tasks: &mut JoinSet<()>,
+    running: &mut BTreeMap<String, Running>,
     scaler: Arc<Listed>,
 ) -> Running {
     let generation = scaler.generation;

@@ -1,12 +1,12 @@
 //! A scaler's slow work, done away from its passes: loading history and training.
 
-use std::{collections::HashMap, ops::Range, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, ops::Range, sync::Arc, time::Duration};
 
 use tokio::{sync::OwnedSemaphorePermit, task::JoinSet, time::Instant};
 
 use crate::{
     backoff::doubled,
-    controller::{Context, process::threads::in_spare_time},
+    controller::Context,
     fault::Fault,
     forecast::Trained,
     policy::Planner,
@@ -22,7 +22,7 @@ pub struct Background {
     context: Arc<Context>,
     tasks: JoinSet<Done>,
     /// By the key of the metric.
-    backfills: HashMap<String, Loading>,
+    backfills: BTreeMap<String, Loading>,
     training: bool,
     /// Something was learned that would be slow to learn again, so it should be saved soon.
     milestone: bool,
@@ -56,7 +56,7 @@ impl Background {
         Self {
             context,
             tasks: JoinSet::new(),
-            backfills: HashMap::new(),
+            backfills: BTreeMap::new(),
             training: false,
             milestone: false,
             warnings: Vec::new(),
@@ -129,7 +129,7 @@ impl Background {
         self.training = due.is_some();
         let Some((key, training)) = due else { return };
         let (method, replay, started) = (self.context.config.method.clone(), training.is_replay(), Instant::now());
-        let work = in_spare_time(move || {
+        let work = self.context.config.platform.at_low_priority(move || {
             let _permit = permit;
             Box::new(training.run(&method))
         });

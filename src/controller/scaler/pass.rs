@@ -16,7 +16,6 @@ use crate::{
     controller::{
         Context, Listed,
         storage::store::{Occasion, Store},
-        unix_now,
     },
     fault::{Class, Fault, OUTDATED},
     policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, OwnersPace, Planner},
@@ -62,7 +61,8 @@ struct Pass<'a> {
 
 impl Scaler {
     pub fn new(context: Arc<Context>, listed: &Listed, spec: &Valid, store: Store) -> Self {
-        let planner = Planner::new(spec.settings.clone(), Memory::default(), unix_now());
+        let now = context.unix_now();
+        let planner = Planner::new(spec.settings.clone(), Memory::default(), now);
         Self {
             background: Background::new(context.clone()),
             context,
@@ -79,7 +79,7 @@ impl Scaler {
             instruments: Instruments::default(),
             shortfall: Debounce::default(),
             comparison: Comparison::resume(listed.status.savings.clone()),
-            last_pass: (unix_now(), Instant::now()),
+            last_pass: (now, Instant::now()),
         }
     }
 
@@ -89,7 +89,7 @@ impl Scaler {
 
     /// `recorded_zero` is whether the stored status says that a count of zero is Foresail's doing.
     pub async fn pass(&mut self, listed: &Listed, spec: &Valid, recorded_zero: bool) -> Findings {
-        let (context, now) = (self.context.clone(), unix_now());
+        let (context, now) = (self.context.clone(), self.context.unix_now());
         self.follow_clock(now);
         self.configure(listed.generation, spec, now);
         if let Some(saved) = self.store.load(&spec.settings.forecast).await {
@@ -99,7 +99,7 @@ impl Scaler {
 
         let startup = self.planner.startup();
         let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.workload, startup, now);
-        let target = context.lookers.in_turn(target).await;
+        let target = context.read_turns.in_turn(target).await;
         let mut target = target.map(|target| target.beside(&conflicts::rivals(&context, listed, spec)));
         if let (Ok(Target { subject: Subject::Nodes(nodes), .. }), Some(_)) = (&mut target, spec.placeholder()) {
             let remembered = listed.status.node_pool.as_ref().and_then(|pool| pool.node.as_ref());

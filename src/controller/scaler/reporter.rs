@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     api::{PredictiveScalerStatus, dropped_field},
-    controller::{Context, Listed, listing, unix_now},
+    controller::{Context, Listed, listing},
     fault::{ApiError, Fault},
     policy::Planner,
     series::Span,
@@ -37,7 +37,8 @@ pub struct Reporter {
 
 impl Reporter {
     pub fn new(context: Arc<Context>, scaler: &Listed) -> Self {
-        let warned = scaler.status.conditions.iter().map(|condition| (condition.reason.clone(), unix_now())).collect();
+        let warned =
+            scaler.status.conditions.iter().map(|condition| (condition.reason.clone(), context.unix_now())).collect();
         Self {
             context,
             latest: scaler.status.clone(),
@@ -53,7 +54,7 @@ impl Reporter {
     }
 
     pub async fn report(&mut self, scaler: &Listed, findings: Findings, planner: Option<&Planner>) {
-        let now = unix_now();
+        let now = self.context.unix_now();
         self.latest = status::next(&self.latest, scaler, &findings, planner, self.schema_fault.as_ref(), now);
         self.context.metrics.update(&scaler.owner, &findings, planner.filter(|_| scaler.spec.is_ok()));
         self.announce(scaler, &findings, now).await;

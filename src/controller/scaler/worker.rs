@@ -55,8 +55,9 @@ impl Worker {
         let Some(first) = self.listed() else { return };
         let (mut reporter, mut scaler) = (Reporter::new(self.context.clone(), &first), None::<Scaler>);
         let mut turn = tokio::select! {
+            biased;
             turn = self.context.newcomers.acquire() => turn.ok(),
-            () = tokio::time::sleep(until_next_tick(USUAL_TICK, first.phase())) => None,
+            () = tokio::time::sleep(self.until_next_tick(USUAL_TICK, first.phase())) => None,
         };
         drop(first);
         let mut last_pass = None::<Instant>;
@@ -86,7 +87,7 @@ impl Worker {
             turn.take();
 
             let tick = latest.spec.as_ref().map_or(USUAL_TICK, |spec| spec.settings.tick()).min(longest);
-            self.rest(until_next_tick(tick, latest.phase()), &latest, scaler.as_mut()).await;
+            self.rest(self.until_next_tick(tick, latest.phase()), &latest, scaler.as_mut()).await;
         }
         if let (Some(scaler), Some(_)) = (&mut scaler, self.listed()) {
             Box::pin(scaler.save(Occasion::Shutdown)).await;
@@ -101,6 +102,7 @@ impl Worker {
             std::future::pending().await
         };
         tokio::select! {
+            biased;
             () = tokio::time::sleep(time) => {}
             () = self.wake.notified() => {}
             () = self.context.observe_switch.moved(listed.forced_observe.as_ref()) => {}
@@ -108,13 +110,11 @@ impl Worker {
             () = background => {}
         }
     }
-}
 
-/// Ticks follow the wall clock, as bins do. Scalers are spread over a long tick; a short one is sampled near its end.
-fn until_next_tick(tick: Span, phase: f64) -> Duration {
-    let period = 1_000 * tick.secs();
-    let offset = (if tick < Span::seconds(5) { 0.8 } else { phase } * period as f64) as i64;
-    Duration::from_millis(
-        (period - (jiff::Timestamp::now().as_millisecond() - offset).rem_euclid(period)).unsigned_abs(),
-    )
+    /// Ticks follow the wall clock, as bins do. Scalers are spread over a long tick; a short one is sampled near its end.
+    fn until_next_tick(&self, tick: Span, phase: f64) -> Duration {
+        let (period, now) = (1_000 * tick.secs(), self.context.config.platform.now().as_millisecond());
+        let offset = (if tick < Span::seconds(5) { 0.8 } else { phase } * period as f64) as i64;
+        Duration::from_millis((period - (now - offset).rem_euclid(period)).unsigned_abs())
+    }
 }

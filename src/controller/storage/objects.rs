@@ -12,7 +12,6 @@ use super::{catalog::Catalog, encoding::Unreadable, part::Part, recovery::Recove
 use crate::{
     actuation::{Gate, Owner},
     api::{ForecastState, ForecastStateSpec},
-    controller::unix_now,
     fault::{ApiError, Fault, call, found},
     policy::Snapshot,
 };
@@ -42,7 +41,7 @@ pub enum Change {
     Rewritten,
 }
 
-pub async fn read(client: &Client, namespace: &str, scaler: &str) -> Result<Loaded, Fault> {
+pub async fn read(client: &Client, namespace: &str, scaler: &str, now: i64) -> Result<Loaded, Fault> {
     let api = Api::<DeserializeGuard<ForecastState>>::namespaced(client.clone(), namespace);
     let (mut states, mut invalid) = (BTreeMap::new(), Vec::new());
     // The journal is read first: if a checkpoint is written meanwhile, that holds all that the journal does.
@@ -55,7 +54,7 @@ pub async fn read(client: &Client, namespace: &str, scaler: &str) -> Result<Load
             None => {}
         }
     }
-    let recovery = Recovery::of(|part| states.get(&part).map(|state| &state.spec), unix_now());
+    let recovery = Recovery::of(|part| states.get(&part).map(|state| &state.spec), now);
     let fault = invalid.iter().chain(&recovery.unreadable).next().map(|(part, why)| why.fault(&part.name(scaler)));
     let known =
         states.into_iter().map(|(part, state)| (part, (slim(state.metadata), state.spec.data.0.len()))).collect();

@@ -33,11 +33,6 @@ impl<T: Send + 'static> Restoration<T> {
     }
 }
 
-/// A panic in the work is the caller's own.
-pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error)))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -9,11 +9,11 @@ use super::{
     catalog::{Catalog, Save},
     objects::{self, Change, Loaded, Objects},
     part::Part,
-    restoration::{Restoration, blocking},
+    restoration::Restoration,
 };
 use crate::{
     actuation::Owner,
-    controller::{Context, Listed, process::threads::in_spare_time, unix_now},
+    controller::{Context, Listed},
     fault::{Fault, OUTDATED},
     forecast,
     policy::Memory,
@@ -123,10 +123,11 @@ async fn restore(
     settings: forecast::Settings,
     refused_before: bool,
 ) -> Result<Restored, Fault> {
-    let mut loaded = objects::read(&context.cluster.client, &owner.namespace, &owner.reference.name).await?;
+    let (client, platform) = (&context.cluster.client, context.config.platform);
+    let mut loaded = objects::read(client, &owner.namespace, &owner.reference.name, platform.unix_now()).await?;
     let is_news = !(refused_before && loaded.fault.is_some());
     let Some(snapshot) = loaded.snapshot.take().filter(|_| is_news) else { return Ok((loaded, None)) };
-    let memory = in_spare_time(move || Memory::restored(&snapshot, &settings)).await;
+    let memory = platform.at_low_priority(move || Memory::restored(&snapshot, &settings)).await;
     Ok((loaded, Some(memory.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))))
 }
 
@@ -143,12 +144,14 @@ impl Writer {
             self.notice_changes().await?;
         }
         let (memory, catalog, interval) = (memory.clone(), self.catalog.clone(), context.config.save_interval);
-        let (save, parts) = blocking(move || {
-            let save = Save::new(memory, unix_now());
-            let parts = catalog.parts_due(&save, occasion, interval);
-            (Arc::new(save), parts)
-        })
-        .await;
+        let platform = context.config.platform;
+        let (save, parts) = platform
+            .blocking(move || {
+                let save = Save::new(memory, platform.unix_now());
+                let parts = catalog.parts_due(&save, occasion, interval);
+                (Arc::new(save), parts)
+            })
+            .await;
 
         // A copy that cannot be written is reported, and does not keep the state itself from being saved.
         let mut outcome = Ok(());
@@ -175,7 +178,7 @@ impl Writer {
 
     async fn write(&mut self, context: &Context, owner: &Owner, part: Part, save: Arc<Save>) -> Result<(), Fault> {
         let catalog = self.catalog.clone();
-        let (state, catalog) = blocking(move || catalog.encode(part, &save)).await?;
+        let (state, catalog) = context.config.platform.blocking(move || catalog.encode(part, &save)).await?;
         let written = self.objects.write(&context.cluster.gate, owner, part, state).await;
         written.map_err(|error| error.fault(format!("save the ForecastState {}", part.name(&owner.reference.name))))?;
         self.catalog = catalog;

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, fmt::Debug, sync::Arc};
 
 use kube::{Api, Resource, core::DeserializeGuard};
 use serde::de::DeserializeOwned;
-use tokio::sync::watch;
+use tokio::{sync::watch, task::JoinSet};
 
 use super::mirror::{Freshness, Mirror};
 
@@ -27,6 +27,7 @@ pub struct Cache<T> {
     /// One for the whole cluster, or one for each namespace.
     mirrors: Vec<Arc<Mirror<T>>>,
     changes: watch::Sender<()>,
+    _tasks: JoinSet<()>,
 }
 
 impl<T: Send + Sync + 'static> Cache<T> {
@@ -38,13 +39,13 @@ impl<T: Send + Sync + 'static> Cache<T> {
     where
         K: Resource + Clone + Debug + DeserializeOwned + Send + 'static,
     {
-        let changes = watch::Sender::new(());
+        let (changes, mut tasks) = (watch::Sender::new(()), JoinSet::new());
         let start = |api: Api<_>| {
             let mirror = Arc::new(Mirror::of(api.namespace()));
-            tokio::spawn(mirror.clone().follow(api, summarise.clone(), changes.clone()));
+            tasks.spawn(mirror.clone().follow(api, summarise.clone(), changes.clone()));
             mirror
         };
-        Self { mirrors: apis.into_iter().map(start).collect(), changes }
+        Self { mirrors: apis.into_iter().map(start).collect(), changes, _tasks: tasks }
     }
 
     /// The worst state of the watches that cover a namespace. `None` stands for the whole cluster.

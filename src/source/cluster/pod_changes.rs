@@ -6,7 +6,7 @@ use std::{
         Arc, Mutex, MutexGuard, PoisonError, Weak,
         atomic::{AtomicBool, Ordering},
     },
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use futures::StreamExt;
@@ -15,7 +15,7 @@ use kube::{
     Api, Client, ResourceExt,
     api::{ListParams, PartialObjectMeta, WatchEvent, WatchParams},
 };
-use tokio::sync::watch;
+use tokio::{sync::watch, task::JoinSet, time::Instant};
 
 use super::{Freshness, Scope};
 use crate::{
@@ -28,8 +28,11 @@ use crate::{
 const LONGEST_SILENCE: Duration = Duration::from_secs(300);
 const GONE: Option<u16> = Some(410);
 
-/// One feed for the whole cluster, or one for each namespace.
-pub struct PodChanges(Vec<Arc<Feed>>);
+pub struct PodChanges {
+    /// One for the whole cluster, or one for each namespace.
+    feeds: Vec<Arc<Feed>>,
+    _tasks: JoinSet<()>,
+}
 
 /// Lasts for as long as its holder keeps it.
 pub struct Subscription {
@@ -46,14 +49,15 @@ struct Feed {
 
 impl PodChanges {
     pub fn watch(client: &Client, scope: &Scope) -> Self {
+        let mut tasks = JoinSet::new();
         let start = |part: Option<&str>| {
             let api = part.map_or_else(|| Api::all(client.clone()), |name| Api::namespaced(client.clone(), name));
             let freshness = watch::Sender::new(Freshness::Missing);
             let feed = Arc::new(Feed { api, freshness, subscriptions: Mutex::default() });
-            tokio::spawn(feed.clone().follow());
+            tasks.spawn(feed.clone().follow());
             feed
         };
-        Self(scope.parts().into_iter().map(start).collect())
+        Self { feeds: scope.parts().into_iter().map(start).collect(), _tasks: tasks }
     }
 
     /// `None` stands for the whole cluster.
@@ -73,7 +77,9 @@ impl PodChanges {
     }
 
     fn covering(&self, namespace: Option<&str>) -> impl Iterator<Item = &Arc<Feed>> {
-        self.0.iter().filter(move |feed| namespace.zip(feed.api.namespace()).is_none_or(|(asked, own)| asked == own))
+        self.feeds
+            .iter()
+            .filter(move |feed| namespace.zip(feed.api.namespace()).is_none_or(|(asked, own)| asked == own))
     }
 }
 

@@ -10,6 +10,7 @@ use kube::{
     Api, ResourceExt,
     api::{DynamicObject, ListParams},
 };
+use tokio_util::task::AbortOnDropHandle;
 
 use crate::fault::{ApiError, call};
 
@@ -17,14 +18,17 @@ const INTERVAL: Duration = Duration::from_secs(10);
 
 type ByNamespace<T> = BTreeMap<String, Vec<Arc<T>>>;
 
-/// `None` until the first answer.
-pub struct Polled<T>(Arc<RwLock<Option<ByNamespace<T>>>>);
+pub struct Polled<T> {
+    /// `None` until the first answer.
+    listed: Arc<RwLock<Option<ByNamespace<T>>>>,
+    _task: AbortOnDropHandle<()>,
+}
 
 impl<T: Send + Sync + 'static> Polled<T> {
     pub fn start(apis: Vec<Api<DynamicObject>>, summarise: fn(&DynamicObject) -> Option<T>) -> Self {
-        let this = Self(Arc::default());
-        let shared = this.0.clone();
-        tokio::spawn(async move {
+        let listed = Arc::<RwLock<_>>::default();
+        let shared = listed.clone();
+        let task = tokio::spawn(async move {
             loop {
                 if let Ok(objects) = list(&apis).await {
                     let mut summaries = ByNamespace::new();
@@ -37,20 +41,20 @@ impl<T: Send + Sync + 'static> Polled<T> {
                 tokio::time::sleep(INTERVAL).await;
             }
         });
-        this
+        Self { listed, _task: AbortOnDropHandle::new(task) }
     }
 
     pub fn synced(&self) -> bool {
-        self.0.read().is_ok_and(|listed| listed.is_some())
+        self.listed.read().is_ok_and(|listed| listed.is_some())
     }
 
     pub fn all(&self) -> Vec<Arc<T>> {
-        let listed = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);
         listed.iter().flat_map(BTreeMap::values).flatten().cloned().collect()
     }
 
     pub fn select(&self, namespace: &str, wanted: impl Fn(&T) -> bool) -> Vec<Arc<T>> {
-        let listed = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);
         let neighbours = listed.iter().filter_map(|listed| listed.get(namespace)).flatten();
         neighbours.filter(|item| wanted(item)).cloned().collect()
     }

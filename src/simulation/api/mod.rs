@@ -1,0 +1,8 @@
+//! An API server in memory: as much of one as the operator uses. `contract` holds it against the real one.
+
+mod kinds;
+mod requests;
+mod store;
+
+pub use requests::{Request, Response, serve};
+pub use store::{Key, Store};

@@ -1,0 +1,163 @@
+//! What Kubernetes' own controllers and kubelets do: pods follow their workloads, and workloads their HPAs.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use super::{
+    api::{self, Request, Response, Store},
+    app::{App, Lie, Load},
+    manifests, metrics,
+    workload::{PodState, Workload},
+};
+use crate::{
+    api::{Rule, Usage},
+    policy::{HPA_SYNC, HpaController, HpaRule},
+};
+
+const WORKLOAD_KINDS: [&str; 2] = ["deployments", "statefulsets"];
+
+pub struct Cluster {
+    pub store: Store,
+    /// By the name of the workload.
+    pub apps: BTreeMap<String, Deployed>,
+    /// The seconds between two scrapes, and those that Prometheus holds of the time before the start.
+    pub resolution: i64,
+    pub retention: i64,
+    /// By name, each with the generation that it last saw.
+    hpas: BTreeMap<String, (HpaController, Value)>,
+    read_until: u64,
+}
+
+pub struct Deployed {
+    pub app: App,
+    plural: &'static str,
+    /// The pod template of each revision.
+    pub revisions: Vec<Value>,
+    /// The pods as the API server has them.
+    reported: Vec<(u32, PodState)>,
+}
+
+impl Cluster {
+    pub fn new(now: i64) -> Self {
+        let (mut store, apps, hpas) = (Store::default(), BTreeMap::new(), BTreeMap::new());
+        store.now = now;
+        Self { store, apps, resolution: 1, retention: 0, hpas, read_until: 0 }
+    }
+
+    pub fn app(&mut self, name: &str) -> &mut App {
+        self.read_objects();
+        &mut self.apps.get_mut(name).unwrap().app
+    }
+
+    pub fn serve(&mut self, request: &Request) -> Response {
+        metrics::serve(self, request).unwrap_or_else(|| api::serve(&mut self.store, request))
+    }
+
+    /// Plays the second that ends at `now`.
+    pub fn step(&mut self, now: i64) {
+        self.store.now = now;
+        self.sync_hpas(now);
+        self.read_objects();
+        for (name, deployed) in &mut self.apps {
+            deployed.app.step(now);
+            deployed.report(name, &mut self.store);
+        }
+    }
+
+    fn read_objects(&mut self) {
+        let (store, since) = (&mut self.store, self.read_until);
+        self.read_until = store.version();
+        if WORKLOAD_KINDS.iter().chain(&["configmaps"]).all(|plural| store.last_change(plural) <= since) {
+            return;
+        }
+        for (name, mut gone) in
+            self.apps.extract_if(.., |name, it| store.get((it.plural, name)).is_none()).collect::<Vec<_>>()
+        {
+            gone.app.workload.pods.clear();
+            gone.report(&name, store);
+        }
+        for plural in WORKLOAD_KINDS {
+            for object in store.list(plural) {
+                let name = object["metadata"]["name"].as_str().unwrap();
+                let new = || Deployed::new(plural, object, self.resolution, store.now);
+                let deployed = self.apps.entry(name.to_owned()).or_insert_with(new);
+                deployed.follow(object);
+                if let Some(played) = store.get(("configmaps", name)) {
+                    (deployed.app.load, deployed.app.lie) = manifests::load(&played["data"]);
+                }
+            }
+        }
+    }
+
+    /// Like the real controller, it looks at once at an HPA whose spec has changed.
+    fn sync_hpas(&mut self, now: i64) {
+        let mut changes = Vec::new();
+        for hpa in self.store.list("horizontalpodautoscalers") {
+            let (controller, seen) = self.hpas.entry(hpa["metadata"]["name"].as_str().unwrap().to_owned()).or_default();
+            let generation = &hpa["metadata"]["generation"];
+            if now % HPA_SYNC.secs() != 0 && seen == generation {
+                continue;
+            }
+            seen.clone_from(generation);
+            let name = hpa["spec"]["scaleTargetRef"]["name"].as_str().unwrap();
+            let Some(Deployed { app, plural, .. }) = self.apps.get(name) else { continue };
+            let spec = Rule::of("HorizontalPodAutoscaler", &hpa["spec"]);
+            let behavior = spec.behavior.clone().unwrap_or_default().of_hpa().unwrap();
+            let metric = app.cpu_for_hpa(spec.target(&Usage::default(), 1.0).unwrap(), now);
+            let rule = HpaRule { min: spec.min, max: spec.max, behavior };
+            changes.push((*plural, name.to_owned(), controller.sync(&rule, now, app.workload.replicas, [metric]).0));
+        }
+        for (plural, name, replicas) in changes {
+            self.store.merge((plural, &name), false, &json!({"spec": {"replicas": replicas}})).unwrap();
+        }
+    }
+}
+
+impl Deployed {
+    fn new(plural: &'static str, object: &Value, resolution: i64, now: i64) -> Self {
+        let manifest = &object["spec"]["template"];
+        let workload = Workload::new(replicas(object), manifests::template(manifest, 0), resolution, now);
+        let app = App { workload, load: Load::constant(0.0), lie: Lie::None };
+        Self { app, plural, revisions: vec![manifest.clone()], reported: Vec::new() }
+    }
+
+    fn follow(&mut self, object: &Value) {
+        let (workload, manifest) = (&mut self.app.workload, &object["spec"]["template"]);
+        workload.replicas = replicas(object);
+        if self.revisions[workload.template.revision as usize] != *manifest {
+            // A rollback takes up the earlier revision again.
+            let known = self.revisions.iter().position(|earlier| earlier == manifest);
+            workload.template = manifests::template(manifest, known.unwrap_or(self.revisions.len()) as u32);
+            self.revisions.extend(known.is_none().then(|| manifest.clone()));
+        }
+    }
+
+    fn report(&mut self, name: &str, store: &mut Store) {
+        let workload = &self.app.workload;
+        let states = workload.pods.iter().map(|pod| (pod.id, pod.state));
+        if states.clone().eq(self.reported.iter().copied()) {
+            return;
+        }
+        let before: BTreeMap<u32, PodState> =
+            std::mem::replace(&mut self.reported, states.collect()).into_iter().collect();
+        for id in before.keys().filter(|id| workload.pods.iter().all(|pod| pod.id != **id)) {
+            store.delete(("pods", &manifests::pod_name(name, *id))).unwrap();
+        }
+        let Some(owner) = store.get((self.plural, name)).cloned() else { return };
+        for pod in workload.pods.iter().filter(|pod| before.get(&pod.id) != Some(&pod.state)) {
+            let object = manifests::pod(&owner, &self.revisions[pod.template.revision as usize], pod);
+            match before.contains_key(&pod.id) {
+                true => store.replace(("pods", &manifests::pod_name(name, pod.id)), true, object),
+                false => store.create("pods", object),
+            }
+            .unwrap();
+        }
+        let status = json!({"status": {"replicas": workload.pods.len(), "readyReplicas": workload.ready()}});
+        store.merge((self.plural, name), true, &status).unwrap();
+    }
+}
+
+fn replicas(object: &Value) -> u32 {
+    object["spec"]["replicas"].as_u64().unwrap() as u32
+}

@@ -1,0 +1,84 @@
+//! Between the objects in the API server and the simulated pods and loads.
+
+use serde_json::{Value, json};
+
+use super::{
+    app::{Lie, Load},
+    timestamp,
+    workload::{Pod, Template},
+};
+use crate::{api::quantity, series::Span};
+
+/// Annotations under `test.foresail.dev/` give what a manifest cannot say, by the names of `Template`'s fields.
+pub fn template(manifest: &Value, revision: u32) -> Template {
+    let annotation = |name: &str| manifest["metadata"]["annotations"][format!("test.foresail.dev/{name}")].as_str();
+    let number = |name: &str, usual: f64| annotation(name).map_or(usual, |text| text.parse().unwrap());
+    let cpu = |kind: &str| {
+        let amount = &manifest["spec"]["containers"][0]["resources"][kind]["cpu"];
+        amount.as_f64().or_else(|| quantity::parse(amount.as_str()?))
+    };
+    let usual = Template::default();
+    Template {
+        revision,
+        request: cpu("requests").unwrap_or(usual.request),
+        limit: cpu("limits"),
+        ceiling: number("ceiling", usual.ceiling),
+        idle: number("idle", usual.idle),
+        startup: annotation("startup").map_or(usual.startup, |text| text.parse::<Span>().unwrap().secs()),
+        burn: number("burn", usual.burn),
+        memory: number("memory", usual.memory),
+        unevenness: number("unevenness", usual.unevenness),
+        is_broken: annotation("unready").is_some(),
+    }
+}
+
+/// The ConfigMap with which the tests play a load on a real cluster.
+pub fn load(data: &Value) -> (Load, Lie) {
+    let text = |key: &str| data[key].as_str().unwrap_or_default();
+    let values = serde_json::from_str::<Vec<f64>>(text("cpu")).unwrap().into();
+    let lie = match text("fault") {
+        "" => Lie::None,
+        "garbage" => Lie::Garbage,
+        "stale" => Lie::Stale,
+        "silent" => Lie::Silent,
+        other => panic!("no fault is named {other}"),
+    };
+    (Load { start: text("start").parse().unwrap(), spacing: 1, values }, lie)
+}
+
+pub fn pod_name(workload: &str, id: u32) -> String {
+    format!("{workload}-{id:05}")
+}
+
+/// `owner` is the Deployment or StatefulSet, and `manifest` the template from which the pod was made.
+pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
+    let (name, state) = (owner["metadata"]["name"].as_str().unwrap(), pod.state);
+    let hash = format!("6d4b7{}", pod.template.revision);
+    let (kind, controller) = match owner["kind"].as_str().unwrap() {
+        "Deployment" => ("ReplicaSet", format!("{name}-{hash}")),
+        kind => (kind, name.to_owned()),
+    };
+    let mut labels = manifest["metadata"]["labels"].clone();
+    labels["pod-template-hash"] = hash.into();
+    let container = json!({
+        "name": "app", "image": "", "imageID": "", "ready": state.ready, "restartCount": state.restarts,
+        "state": if state.is_backing_off {
+            json!({"waiting": {"reason": "CrashLoopBackOff"}})
+        } else {
+            json!({"running": {"startedAt": timestamp(state.started)}})
+        },
+    });
+    let readiness = json!({
+        "type": "Ready", "status": if state.ready { "True" } else { "False" },
+        "lastTransitionTime": timestamp(state.readiness_changed),
+    });
+    json!({
+        "apiVersion": "v1", "kind": "Pod",
+        "metadata": {
+            "name": pod_name(name, pod.id), "creationTimestamp": timestamp(pod.created), "labels": labels,
+            "ownerReferences": [{"apiVersion": "apps/v1", "kind": kind, "name": controller, "uid": "", "controller": true}],
+        },
+        "spec": manifest["spec"],
+        "status": {"phase": "Running", "startTime": timestamp(pod.created), "conditions": [readiness], "containerStatuses": [container]},
+    })
+}

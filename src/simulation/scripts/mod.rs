@@ -1,0 +1,10 @@
+//! Cases that are written out. Unless one says otherwise, a pod requests one core and is sampled every second.
+
+mod deciding;
+mod edits;
+mod forecasts;
+mod lease;
+mod metrics;
+mod pods;
+mod state;
+mod workloads;

@@ -1,0 +1,207 @@
+//! A simulated cluster, steered with the same words as a real one in `tests/`. Time passes only while a test waits.
+
+use std::{
+    cell::{Cell, RefCell},
+    fmt::Debug,
+    sync::{Arc, Mutex, MutexGuard},
+    time::Duration,
+};
+
+use serde_json::Value;
+use tokio::{runtime::Runtime, time::Instant};
+
+pub use super::support::{condition, objects::*};
+use super::{
+    NAMESPACE, START,
+    api::Key,
+    cluster::Cluster,
+    link::Link,
+    process::{Process, Values},
+};
+use crate::{
+    controller::{Platform, storage},
+    policy::Snapshot,
+};
+
+/// In seconds.
+const PATIENCE: i64 = 600;
+
+thread_local! {
+    static RUNNING: RefCell<Option<(Runtime, Platform)>> = const { RefCell::new(None) };
+}
+
+pub struct Stage {
+    cluster: Arc<Mutex<Cluster>>,
+    processes: Cell<u32>,
+}
+
+impl Stage {
+    /// There is one on each thread at a time.
+    pub fn new() -> Self {
+        #[allow(deprecated, reason = "the product's own choice")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
+        let (cluster, started) =
+            (Arc::new(Mutex::new(Cluster::new(START))), runtime.block_on(async { Instant::now() }));
+        let stage = Self { cluster: cluster.clone(), processes: Cell::new(0) };
+        runtime.spawn(async move {
+            for second in 1.. {
+                tokio::time::sleep_until(started + Duration::from_secs(second)).await;
+                cluster.lock().unwrap().step(START + second as i64);
+            }
+        });
+        RUNNING.set(Some((runtime, Platform::Simulated(jiff::Timestamp::from_second(START).unwrap(), started))));
+        stage
+    }
+
+    pub fn cluster(&self) -> MutexGuard<'_, Cluster> {
+        self.cluster.lock().unwrap()
+    }
+
+    pub fn link(&self) -> Link {
+        Link::new(self.cluster.clone())
+    }
+
+    pub fn start(&self) -> Process {
+        self.start_with(&self.link(), Values::default())
+    }
+
+    pub fn start_with(&self, link: &Link, values: Values) -> Process {
+        self.processes.update(|count| count + 1);
+        block_on(async { Process::start(link, values, format!("foresail-{}", self.processes.get()), platform()) })
+    }
+
+    pub fn apply(&self, objects: &[Value]) {
+        objects.iter().for_each(|object| self.cluster().store.apply(object.clone()));
+    }
+
+    /// `object` is a plural and a name, such as `deployments/web`. Null if there is none.
+    pub fn get(&self, object: &str) -> Value {
+        self.cluster().store.get(key(object)).cloned().unwrap_or_default()
+    }
+
+    pub fn list(&self, plural: &str) -> Vec<Value> {
+        self.cluster().store.list(plural).cloned().collect()
+    }
+
+    /// `change` is YAML.
+    #[track_caller]
+    pub fn patch(&self, object: &str, change: &str) {
+        let patch = serde_yaml::from_str(&format!("{{{change}}}")).unwrap();
+        let (object, of_status) = object.strip_suffix("/status").map_or((object, false), |object| (object, true));
+        self.cluster().store.merge(key(object), of_status, &patch).unwrap();
+    }
+
+    #[track_caller]
+    pub fn delete(&self, object: &str) {
+        self.cluster().store.delete(key(object)).unwrap();
+    }
+
+    pub fn replicas(&self, object: &str) -> Value {
+        self.get(object)["spec"]["replicas"].clone()
+    }
+
+    /// Makes a played load steady.
+    pub fn play(&self, load: &str, cores: f64) {
+        self.patch(&format!("configmaps/{load}"), &format!("data: {{cpu: '[{cores}]'}}"));
+    }
+
+    pub fn status(&self, scaler: &str) -> Value {
+        self.get(&format!("predictivescalers/{scaler}"))["status"].clone()
+    }
+
+    /// What a new process would restore.
+    pub fn saved(&self, scaler: &str) -> Snapshot {
+        let read = async { storage::read(&self.link().client(), NAMESPACE, scaler, platform().unix_now()).await };
+        block_on(read).unwrap().snapshot.unwrap_or_default()
+    }
+
+    /// The time and the load of each saved bin.
+    pub fn saved_loads(&self, scaler: &str) -> Vec<(i64, f64)> {
+        let Some(series) = self.saved(scaler).series.into_iter().next() else { return Vec::new() };
+        let bins = series.history.load().iter().enumerate().filter(|(_, load)| !load.is_nan());
+        bins.map(|(index, load)| (series.history.time(index), f64::from(*load))).collect()
+    }
+
+    /// Waits for a condition to have this reason, and returns its message.
+    #[track_caller]
+    pub fn await_reason(&self, scaler: &str, kind: &str, reason: &str) -> String {
+        let has_it = |status: &Value| condition(status, kind)["reason"] == reason;
+        let status = until(&format!("{scaler} to have {kind} {reason}"), || self.status(scaler), has_it);
+        condition(&status, kind)["message"].as_str().unwrap().to_owned()
+    }
+
+    /// The messages of a scaler's events of one reason, oldest first.
+    pub fn events(&self, scaler: &str, reason: &str) -> Vec<String> {
+        let cluster = self.cluster();
+        let events =
+            cluster.store.list("events").filter(|it| it["regarding"]["name"] == scaler && it["reason"] == reason);
+        events.map(|event| event["note"].as_str().unwrap().to_owned()).collect()
+    }
+
+    /// Waits for an event of this reason, and returns the first one's message.
+    #[track_caller]
+    pub fn await_event(&self, scaler: &str, reason: &str) -> String {
+        let what = format!("{scaler} to have the event {reason}");
+        until(&what, || self.events(scaler, reason), |events| !events.is_empty()).remove(0)
+    }
+}
+
+impl Drop for Stage {
+    fn drop(&mut self) {
+        RUNNING.take();
+    }
+}
+
+/// Scales the Deployment of the same name, with the default settings but for `change`, in YAML.
+pub fn default_scaler(name: &str, change: &str) -> Value {
+    let defaults = "startupTime: null, recoveryTime: null, forecast: null, behavior: null";
+    with(scaler(name, defaults), &format!("spec: {{{change}}}"))
+}
+
+fn key(object: &str) -> Key<'_> {
+    object.split_once('/').unwrap()
+}
+
+fn platform() -> Platform {
+    RUNNING.with_borrow(|running| running.as_ref().unwrap().1)
+}
+
+pub fn block_on<T>(work: impl Future<Output = T>) -> T {
+    RUNNING.with_borrow(|running| running.as_ref().unwrap().0.block_on(work))
+}
+
+pub fn now() -> i64 {
+    block_on(async { platform().unix_now() })
+}
+
+pub fn pause(seconds: f64) {
+    block_on(async { tokio::time::sleep(Duration::from_secs_f64(seconds)).await });
+}
+
+/// Looks until what it sees is accepted, and returns that.
+#[track_caller]
+pub fn until<T: Debug>(what: &str, mut look: impl FnMut() -> T, accept: impl Fn(&T) -> bool) -> T {
+    let started = now();
+    loop {
+        let seen = look();
+        if accept(&seen) {
+            return seen;
+        }
+        assert!(now() - started < PATIENCE, "gave up waiting for {what}; last saw {seen:?}");
+        pause(0.2);
+    }
+}
+
+#[track_caller]
+pub fn becomes<T: Debug + PartialEq<W>, W: Debug>(look: impl FnMut() -> T, wanted: W) {
+    until(&format!("{wanted:?}"), look, |seen| *seen == wanted);
+}
+
+#[track_caller]
+pub fn stays<T: Debug + PartialEq<W>, W: Debug>(mut look: impl FnMut() -> T, wanted: W, seconds: u64) {
+    for _ in 0..5 * seconds {
+        assert_eq!(look(), wanted);
+        pause(0.2);
+    }
+}

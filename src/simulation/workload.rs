@@ -1,0 +1,206 @@
+//! A workload's pods, second by second: how they start, share the load, crash and are replaced.
+
+use std::collections::VecDeque;
+
+/// Scrapes are kept for this many seconds, which is the latest that a sample can be.
+const SCRAPES_KEPT: i64 = 200;
+
+/// What a pod is like. CPU is in cores.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Template {
+    pub revision: u32,
+    pub request: f64,
+    pub limit: Option<f64>,
+    /// The most that it can use, although no limit says so.
+    pub ceiling: f64,
+    /// What it uses with no load.
+    pub idle: f64,
+    /// The seconds until it is ready, and what it uses in them.
+    pub startup: i64,
+    pub burn: f64,
+    /// The share of its memory request that it holds, whatever the load.
+    pub memory: f64,
+    /// By how much of an even share its load may be higher or lower.
+    pub unevenness: f64,
+    /// It never turns ready.
+    pub is_broken: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Pod {
+    pub id: u32,
+    pub template: Template,
+    pub created: i64,
+    pub state: PodState,
+    /// Core-seconds since the last scrape, and the time of that scrape.
+    used: f64,
+    scraped: Option<i64>,
+}
+
+/// What the kubelet reports.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PodState {
+    /// When its present container started, or will after a back-off.
+    pub started: i64,
+    pub is_backing_off: bool,
+    pub restarts: u32,
+    pub ready: bool,
+    pub readiness_changed: i64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Scrape {
+    pub began: i64,
+    pub ended: i64,
+    /// The mean of the true load over that time.
+    pub load: f64,
+    /// The id and the cores of each pod that has two points.
+    pub usage: Vec<(u32, f64)>,
+}
+
+#[derive(Clone)]
+pub struct Workload {
+    pub replicas: u32,
+    pub template: Template,
+    /// The most pods that the namespace admits.
+    pub quota: usize,
+    /// The seconds between two scrapes.
+    pub resolution: i64,
+    pub pods: Vec<Pod>,
+    /// Newest first.
+    scrapes: VecDeque<Scrape>,
+    load_since_scrape: (f64, u32),
+    /// When a pod last could not take all its share.
+    pub throttled_at: i64,
+    made: u32,
+}
+
+impl Default for Template {
+    fn default() -> Self {
+        Self {
+            revision: 0,
+            request: 1.0,
+            limit: None,
+            ceiling: f64::INFINITY,
+            idle: 0.0,
+            startup: 0,
+            burn: 0.0,
+            memory: 0.1,
+            unevenness: 0.0,
+            is_broken: false,
+        }
+    }
+}
+
+impl Workload {
+    /// With pods that have served for an hour.
+    pub fn new(replicas: u32, template: Template, resolution: i64, now: i64) -> Self {
+        let mut workload = Self {
+            replicas,
+            template,
+            quota: usize::MAX,
+            resolution,
+            pods: Vec::new(),
+            scrapes: VecDeque::new(),
+            load_since_scrape: (0.0, 0),
+            throttled_at: 0,
+            made: 0,
+        };
+        (0..replicas).for_each(|_| workload.add_pod(now - 3_600));
+        workload.pods.iter_mut().for_each(|pod| pod.probe(pod.created + template.startup));
+        workload
+    }
+
+    pub fn ready(&self) -> usize {
+        self.pods.iter().filter(|pod| pod.state.ready).count()
+    }
+
+    /// The latest scrape that is at least `delay` seconds old.
+    pub fn scrape(&self, now: i64, delay: i64) -> Option<&Scrape> {
+        self.scrapes.iter().find(|scrape| scrape.ended <= now - delay)
+    }
+
+    /// The oldest pods crash, and start again after a back-off.
+    pub fn crash(&mut self, pods: usize, back_off: i64, now: i64) {
+        for pod in self.pods.iter_mut().take(pods) {
+            (pod.state.started, pod.scraped) = (now + back_off, None);
+            pod.state.restarts += 1;
+        }
+    }
+
+    /// Plays the second that ends at `now`.
+    pub fn step(&mut self, now: i64, load: f64) {
+        let weights: f64 = self.pods.iter().filter(|pod| pod.state.ready).map(Pod::weight).sum();
+        for pod in self.pods.iter_mut().filter(|pod| !pod.state.is_backing_off) {
+            let Template { idle, burn, limit, ceiling, .. } = pod.template;
+            let wanted = if pod.state.ready { idle + load * pod.weight() / weights } else { burn };
+            let most = ceiling.min(limit.unwrap_or(f64::INFINITY));
+            pod.used += wanted.min(most);
+            if pod.state.ready && wanted > 0.94 * most {
+                self.throttled_at = now;
+            }
+        }
+        self.load_since_scrape = (self.load_since_scrape.0 + load, self.load_since_scrape.1 + 1);
+        if now % self.resolution == 0 {
+            self.take_scrape(now);
+        }
+        self.follow_the_count(now);
+        self.pods.iter_mut().for_each(|pod| pod.probe(now));
+    }
+
+    fn take_scrape(&mut self, now: i64) {
+        let (began, (load, seconds)) = (now - self.resolution, std::mem::take(&mut self.load_since_scrape));
+        let rate = |pod: &mut Pod| {
+            let (used, since) = (std::mem::take(&mut pod.used), pod.scraped.replace(now)?);
+            Some((pod.id, used / (now - since) as f64))
+        };
+        let usage = self.pods.iter_mut().filter(|pod| !pod.state.is_backing_off).filter_map(rate).collect();
+        self.scrapes.push_front(Scrape { began, ended: now, load: load / f64::from(seconds), usage });
+        self.scrapes.truncate((SCRAPES_KEPT / self.resolution + 1) as usize);
+    }
+
+    /// A rolling update with a Deployment's defaults. Unready pods go first, and then the youngest.
+    fn follow_the_count(&mut self, now: i64) {
+        let (replicas, revision) = (self.replicas as usize, self.template.revision);
+        let is_new = |pod: &Pod| pod.template.revision == revision;
+        let count = |pods: &[Pod]| pods.iter().filter(|pod| is_new(pod)).count();
+        while count(&self.pods) > replicas {
+            self.remove_pod(is_new);
+        }
+        let (most, least_ready) = (replicas + replicas.div_ceil(4), replicas - replicas / 4);
+        while self.pods.iter().any(|pod| !is_new(pod) && (!pod.state.ready || self.ready() > least_ready)) {
+            self.remove_pod(|pod| !is_new(pod));
+        }
+        while count(&self.pods) < replicas && self.pods.len() < most.min(self.quota) {
+            self.add_pod(now);
+        }
+    }
+
+    fn add_pod(&mut self, now: i64) {
+        self.made += 1;
+        let state = PodState { started: now, is_backing_off: false, restarts: 0, ready: false, readiness_changed: now };
+        self.pods.push(Pod { id: self.made, template: self.template, created: now, state, used: 0.0, scraped: None });
+    }
+
+    fn remove_pod(&mut self, among: impl Fn(&Pod) -> bool) {
+        let candidates = self.pods.iter().filter(|pod| among(pod));
+        let victim = candidates.max_by_key(|pod| (!pod.state.ready, pod.id)).map(|pod| pod.id);
+        self.pods.retain(|pod| Some(pod.id) != victim);
+    }
+}
+
+impl Pod {
+    fn probe(&mut self, now: i64) {
+        let state = &mut self.state;
+        state.is_backing_off = now < state.started;
+        let ready = now >= state.started + self.template.startup && !self.template.is_broken;
+        if ready != state.ready {
+            (state.ready, state.readiness_changed) = (ready, now);
+        }
+    }
+
+    /// Steps of the golden ratio spread any run of ids evenly.
+    fn weight(&self) -> f64 {
+        1.0 + self.template.unevenness * (f64::from(self.id * 618 % 1_000) / 500.0 - 1.0)
+    }
+}

@@ -1,0 +1,202 @@
+//! The rules that every world must keep, judged by the true load, which the operator never sees.
+
+use std::collections::VecDeque;
+
+use serde_json::Value;
+
+use super::scenario::{MESSAGES_EACH, Scenario};
+use crate::{
+    api::PredictiveScalerSpec,
+    policy::{HPA_SYNC, HPA_TOLERANCE, HpaController, HpaRule, Settings, Snapshot},
+    series::{History, Span},
+    simulation::{app::App, stage::condition},
+};
+
+/// In seconds, with one for the requests of a pass and one for the controller that follows it.
+const ONE_PASS: i64 = 15 + 2;
+/// So long after the last change of anything, a count must have come to rest.
+const SETTLING: i64 = 25 * 60;
+const NEEDS_KEPT: usize = 300;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Rule {
+    AsSoonAsAnHpa,
+    NeverBelowTheNeed,
+    RestsAtTheNeed,
+    StopsWherePodsDoNotHelp,
+    KeepsItsHistory,
+}
+
+pub type Breach = (Rule, String);
+
+pub struct Referee {
+    settings: Settings,
+    /// What one pod should take, and what it uses of that with no load.
+    each: f64,
+    idle: f64,
+    reads_query: bool,
+    /// A copy of the workload, under an HPA at the threshold.
+    pub twin: App,
+    hpa: (HpaRule, HpaController),
+    /// The second at which the HPA looks, which is that of the operator's passes: which comes first is luck.
+    pub phase: i64,
+    /// The counts that the HPA has reached, and by when the scaler must have.
+    due: Vec<(i64, u32)>,
+    /// For each second, newest first.
+    needs: VecDeque<u32>,
+    highest_need: u32,
+    count: Option<u32>,
+    /// When the load last changed, or anything went wrong.
+    disturbed_at: i64,
+    /// How often each rule was put to the test.
+    pub checks: [u64; 5],
+}
+
+impl Referee {
+    pub fn new(scenario: &Scenario, app: &App) -> Self {
+        let spec: PredictiveScalerSpec = serde_json::from_value(scenario.scaler["spec"].clone()).unwrap();
+        let (settings, template) = (spec.validate().unwrap().settings, app.workload.template);
+        let behavior = settings.behavior.clone().with_tolerance(HPA_TOLERANCE);
+        Self {
+            each: settings.threshold * if scenario.reads_query { MESSAGES_EACH } else { template.request },
+            idle: if scenario.reads_query { 0.0 } else { template.idle },
+            reads_query: scenario.reads_query,
+            twin: app.clone(),
+            hpa: (HpaRule { min: settings.min, max: settings.max, behavior }, HpaController::default()),
+            settings,
+            phase: 0,
+            due: Vec::new(),
+            needs: VecDeque::new(),
+            highest_need: 0,
+            count: None,
+            disturbed_at: 0,
+            checks: [0; 5],
+        }
+    }
+
+    fn pods_help(&self) -> bool {
+        self.idle < self.each
+    }
+
+    /// The fewest pods that keep this load under the threshold, within the bounds.
+    pub fn need(&self, load: f64) -> u32 {
+        let room = if self.pods_help() { self.each - self.idle } else { self.each };
+        ((load / room - 1e-6).ceil() as u32).clamp(self.settings.min, self.settings.max)
+    }
+
+    pub fn step(&self) -> Span {
+        self.settings.forecast.step
+    }
+
+    pub fn note_disturbance(&mut self, now: i64) {
+        self.disturbed_at = now;
+    }
+
+    /// `count` is what the scaler asks for. While no process can lead, the HPA's controller is taken to be down too.
+    pub fn watch(&mut self, now: i64, app: &App, count: u32, is_up: bool, status: &Value) -> Result<(), Breach> {
+        let need = self.need(app.load.at(now));
+        self.needs.push_front(need);
+        self.needs.truncate(NEEDS_KEPT);
+        self.highest_need = self.highest_need.max(need);
+        if app.load.at(now) != app.load.at(now - 1) {
+            self.disturbed_at = now;
+        }
+        self.run_twin(now, app, is_up);
+        self.check_lateness(now, count.max(app.workload.replicas))?;
+        let before = self.count.replace(count).unwrap_or(count);
+        if count < before {
+            self.check_lowering(now, app, before, count)?;
+        }
+        match now - self.disturbed_at >= SETTLING && now % 60 == 0 {
+            true if self.pods_help() => self.check_rest(now, app, count, status),
+            true => self.check_stop(count, status),
+            false => Ok(()),
+        }
+    }
+
+    fn run_twin(&mut self, now: i64, app: &App, is_up: bool) {
+        self.twin.step(now);
+        let before = self.twin.workload.replicas;
+        if !is_up {
+            self.due.clear();
+        } else if now % HPA_SYNC.secs() == self.phase {
+            let metric = match self.reads_query {
+                true => self.twin.total_for_hpa(self.each, now),
+                false => self.twin.cpu_for_hpa(self.settings.threshold, now),
+            };
+            let (count, _) = self.hpa.1.sync(&self.hpa.0, now, before, [metric]);
+            self.twin.workload.replicas = count;
+            // Beyond what the samples could show, it would be there by luck.
+            let shown = self.twin.scrape(now).map_or(0, |scrape| self.need(scrape.load));
+            self.due.extend((count > before).then_some((now + ONE_PASS, count.min(shown))));
+        }
+        // Pods that nothing needs would give it a head start on the next rise, so it goes on from the scaler's.
+        let (replicas, own) = (self.twin.workload.replicas, app.workload.replicas);
+        let is_ahead = replicas > own && (!is_up || (replicas > self.needs[0] && self.due.is_empty()));
+        if is_ahead && self.pods_help() {
+            self.twin = app.clone();
+        }
+    }
+
+    fn check_lateness(&mut self, now: i64, count: u32) -> Result<(), Breach> {
+        self.due.iter_mut().for_each(|(_, owed)| *owed = self.needs[0].min(*owed));
+        let met = self.due.extract_if(.., |(_, owed)| count >= *owed).count();
+        self.checks[Rule::AsSoonAsAnHpa as usize] += met as u64;
+        let Some((_, owed)) = self.due.iter().find(|(deadline, _)| now >= *deadline) else { return Ok(()) };
+        Err((
+            Rule::AsSoonAsAnHpa,
+            format!("the HPA reached {owed} a pass ago, the load needs that, and the count is {count}"),
+        ))
+    }
+
+    /// A rise that no sample can show yet is not held against it.
+    fn check_lowering(&mut self, now: i64, app: &App, from: u32, to: u32) -> Result<(), Breach> {
+        self.checks[Rule::NeverBelowTheNeed as usize] += 1;
+        let unseen = app.scrape(now - 2).map_or(NEEDS_KEPT, |scrape| (now - scrape.began) as usize + 2);
+        let need = self.needs.iter().take(unseen).copied().min().unwrap_or(0);
+        let message = || format!("the count fell from {from} to {to}, and the load needs {need}");
+        if to < need { Err((Rule::NeverBelowTheNeed, message())) } else { Ok(()) }
+    }
+
+    /// A load that throttles some pods is not constant to the operator.
+    fn check_rest(&mut self, now: i64, app: &App, count: u32, status: &Value) -> Result<(), Breach> {
+        let is_throttled = !self.reads_query && now - app.workload.throttled_at < SETTLING;
+        self.checks[Rule::RestsAtTheNeed as usize] += 1;
+        let need = self.needs[0];
+        // The pods that a margin buys have their own idle usage.
+        let bound = status["metrics"][0]["forecast"]["upperBound"].as_f64().unwrap_or(0.0);
+        let calibrated = (1.02 * bound / self.each).ceil() as u32;
+        let most = if is_throttled { u32::MAX } else { need.max(calibrated.min(2 * self.highest_need + 1)) };
+        let message =
+            || format!("the load is constant and needs {need}, the margin {calibrated}, and the count is {count}");
+        if (need..=most).contains(&count) { Ok(()) } else { Err((Rule::RestsAtTheNeed, message())) }
+    }
+
+    fn check_stop(&mut self, count: u32, status: &Value) -> Result<(), Breach> {
+        self.checks[Rule::StopsWherePodsDoNotHelp as usize] += 1;
+        let hpa = self.twin.workload.replicas;
+        let message = match condition(status, "SignalSound")["status"] == "False" {
+            _ if count > (5 * hpa).div_ceil(4) => {
+                format!("more pods do not help, the HPA has {hpa}, and the count is {count}")
+            }
+            false if count < self.settings.max => "more pods do not help, and no condition says so".to_owned(),
+            _ => return Ok(()),
+        };
+        Err((Rule::StopsWherePodsDoNotHelp, message))
+    }
+
+    /// Every bin that was saved under the first spec must still be there at the end, when that spec is back.
+    pub fn check_history(&mut self, earlier: &Snapshot, last: &Snapshot) -> Result<(), Breach> {
+        let Some(earlier) = earlier.series.first().map(|series| &series.history) else { return Ok(()) };
+        self.checks[Rule::KeepsItsHistory as usize] += 1;
+        let last = last.series.first().map(|series| &series.history).filter(|last| last.step() == earlier.step());
+        let at =
+            |history: &History, bin: i64| history.load().get(usize::try_from(bin - history.first()).ok()?).copied();
+        let is_lost =
+            |(bin, load): &(i64, &f32)| !load.is_nan() && last.and_then(|last| at(last, *bin)) != Some(**load);
+        match (earlier.first()..).zip(earlier.load()).filter(is_lost).count() {
+            0 => Ok(()),
+            lost => Err((Rule::KeepsItsHistory, format!("{lost} of {} saved bins are gone or changed", earlier.len()))),
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! Plays a scenario, second by second, under the referee's eyes.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use serde_json::json;
+
+use super::{
+    rules::{Breach, Referee},
+    scenario::{DURATION, Mishap, Role, Scenario},
+};
+use crate::{
+    controller::Listed,
+    policy::{HPA_SYNC, Snapshot},
+    simulation::{
+        START,
+        api::Response,
+        app::{App, Lie},
+        link::Link,
+        process::{Process, Values},
+        stage::*,
+    },
+};
+
+/// The seconds from the end of a leader to the first pass of the next: the Lease runs out unless it was handed back.
+const HANDOVER: i64 = 5;
+const TAKEOVER: i64 = 15 + 2 * HANDOVER;
+
+pub struct Outcome {
+    pub breach: Option<Breach>,
+    pub story: Vec<String>,
+    pub checks: [u64; 5],
+    /// Of all that the API server holds at the end.
+    pub digest: u64,
+}
+
+struct World<'a> {
+    scenario: &'a Scenario,
+    /// The first leads.
+    processes: Vec<(Link, Process)>,
+    stage: Stage,
+    referee: Referee,
+    story: Vec<String>,
+    /// Until when there may be no leader.
+    down_until: i64,
+    /// What was saved before each mishap, under the scaler's first spec.
+    saved: Vec<Snapshot>,
+    is_edited: bool,
+    /// The counts of the scaler and the HPA, as the story last gave them.
+    told: (u32, u32),
+}
+
+pub fn play(scenario: &Scenario) -> Outcome {
+    let mut world = World::new(scenario);
+    let breach = world.run().err();
+    let mut hasher = DefaultHasher::new();
+    ["predictivescalers", "events", "pods"].iter().for_each(|plural| world.stage.list(plural).hash(&mut hasher));
+    Outcome { breach, story: world.story, checks: world.referee.checks, digest: hasher.finish() }
+}
+
+impl<'a> World<'a> {
+    fn new(scenario: &'a Scenario) -> Self {
+        let stage = Stage::new();
+        stage.cluster().resolution = scenario.resolution;
+        stage.cluster().retention = scenario.retention;
+        stage.apply(&[scenario.deployment.clone(), deployment("hanging", 0), scenario.scaler.clone()]);
+        if scenario.role == Role::Feed {
+            let replicas = scenario.deployment["spec"]["replicas"].as_u64().unwrap() as u32;
+            let max = scenario.scaler["spec"]["maxReplicas"].as_u64().unwrap() as u32;
+            // It aims so high that the minimum alone decides.
+            stage.apply(&[hpa("web", 1_000, replicas.min(2), max)]);
+        }
+        stage.cluster().app("hanging").lie = Lie::Hanging;
+        stage.cluster().app("web").load = scenario.load.clone();
+        let mut referee = Referee::new(scenario, stage.cluster().app("web"));
+        let listed = Listed::of(&serde_json::from_value(stage.get("predictivescalers/web")).unwrap()).unwrap();
+        referee.phase = (listed.phase() * HPA_SYNC.secs() as f64) as i64;
+        let (processes, story, saved) = Default::default();
+        let down_until = START + HANDOVER;
+        let mut world =
+            Self { scenario, processes, stage, referee, story, down_until, saved, is_edited: false, told: (0, 0) };
+        (0..=usize::from(scenario.has_standby)).for_each(|_| world.start_process());
+        world
+    }
+
+    fn run(&mut self) -> Result<(), Breach> {
+        self.referee.note_disturbance(START);
+        let mut next = block_on(async { tokio::time::Instant::now() }) + std::time::Duration::from_millis(1);
+        for now in START + 1..=START + DURATION {
+            next += std::time::Duration::from_secs(1);
+            block_on(async { tokio::time::sleep_until(next).await });
+            self.watch(now)?;
+            for &(begins, ends, mishap) in &self.scenario.mishaps {
+                if now == begins {
+                    self.tell(now, format!("{mishap:?} for {} s", ends - begins));
+                    self.begin(mishap, now, ends);
+                } else if now == ends {
+                    self.end(mishap, now);
+                }
+                if (begins..=ends).contains(&now) {
+                    self.referee.note_disturbance(now);
+                }
+            }
+        }
+        self.processes.drain(..).for_each(|(_, process)| process.stop());
+        let last = self.stage.saved("web");
+        self.saved.iter().try_for_each(|earlier| self.referee.check_history(earlier, &last))
+    }
+
+    fn watch(&mut self, now: i64) -> Result<(), Breach> {
+        let cluster = &mut *self.stage.cluster();
+        let status = &cluster.store.get(("predictivescalers", "web")).unwrap()["status"];
+        let app = &cluster.apps["web"].app;
+        let count = match self.scenario.role {
+            Role::Replace => Some(app.workload.replicas.into()),
+            Role::Feed => {
+                cluster.store.get(("horizontalpodautoscalers", "web")).unwrap()["spec"]["minReplicas"].as_u64()
+            }
+            Role::Publish => {
+                status["publishedReplicas"].as_u64().or((self.told.0 == 0).then_some(app.workload.replicas.into()))
+            }
+        };
+        let count = count.unwrap_or(0) as u32;
+        let verdict = self.referee.watch(now, app, count, now >= self.down_until, status);
+
+        let counts = (count, self.referee.twin.workload.replicas);
+        if std::mem::replace(&mut self.told, counts) != counts || verdict.is_err() {
+            let (need, ready) = (self.referee.need(app.load.at(now)), app.workload.ready());
+            let reason = status["reason"].as_str().unwrap_or_default();
+            self.story
+                .push(line(now, format!("need {need}, HPA {}, count {count}, {ready} ready; {reason}", counts.1)));
+        }
+        if self.scenario.role == Role::Publish && count != app.workload.replicas {
+            // As a reader of the published count would.
+            cluster.store.merge(("deployments", "web"), false, &json!({"spec": {"replicas": count}})).unwrap();
+        }
+        verdict
+    }
+
+    fn begin(&mut self, mishap: Mishap, now: i64, ends: i64) {
+        if !self.is_edited {
+            let saved = self.stage.saved("web");
+            let step = self.referee.step();
+            self.saved.extend(saved.series.iter().all(|series| series.history.step() == step).then_some(saved));
+        }
+        match mishap {
+            Mishap::Metrics(lie) => self.on_both(|app| app.lie = lie),
+            Mishap::Rollout => self.roll_out(&format!("version: '{now}'")),
+            Mishap::BrokenRollout => self.roll_out("test.foresail.dev/unready: 'yes'"),
+            Mishap::Crash(share) => self.on_both(|App { workload, .. }| {
+                workload.crash((share * workload.pods.len() as f64).ceil() as usize, ends - now, now)
+            }),
+            Mishap::Quota => {
+                let pods = self.stage.cluster().app("web").workload.pods.len();
+                self.on_both(|app| app.workload.quota = pods);
+            }
+            Mishap::Edit(change) => {
+                self.stage.patch("predictivescalers/web", &format!("spec: {{{change}}}"));
+                self.is_edited = true;
+            }
+            Mishap::Restart => {
+                self.take_leader().1.stop();
+                self.start_process();
+                self.down_until = self.down_until.max(now + HANDOVER);
+            }
+            Mishap::Kill => {
+                drop(self.take_leader());
+                self.start_process();
+                self.down_until = self.down_until.max(now + TAKEOVER);
+            }
+            Mishap::Partition => {
+                let leader = self.take_leader();
+                leader.0.intercept(|_| Some(Response::Hang));
+                self.processes.push(leader);
+                // A request hangs for 10 s, and a watch waits up to 20 s before it is tried again.
+                self.down_until = self.down_until.max(ends + 30 + TAKEOVER);
+            }
+        }
+    }
+
+    fn end(&mut self, mishap: Mishap, now: i64) {
+        match mishap {
+            Mishap::Metrics(lie) => {
+                self.on_both(|app| app.lie = Lie::None);
+                // The request that hangs has yet to time out.
+                self.down_until = self.down_until.max(now + if lie == Lie::Hanging { 10 } else { 0 });
+            }
+            Mishap::BrokenRollout => self.roll_out("test.foresail.dev/unready: null"),
+            Mishap::Quota => self.on_both(|app| app.workload.quota = usize::MAX),
+            Mishap::Edit(_) => {
+                self.stage.apply(std::slice::from_ref(&self.scenario.scaler));
+                self.is_edited = false;
+            }
+            Mishap::Partition => self.processes.iter().for_each(|(link, _)| link.heal()),
+            Mishap::Rollout | Mishap::Crash(_) | Mishap::Restart | Mishap::Kill => {}
+        }
+    }
+
+    fn on_both(&mut self, change: impl Fn(&mut App)) {
+        change(self.stage.cluster().app("web"));
+        change(&mut self.referee.twin);
+    }
+
+    fn roll_out(&mut self, annotation: &str) {
+        self.stage
+            .patch("deployments/web", &format!("spec: {{template: {{metadata: {{annotations: {{{annotation}}}}}}}}}"));
+        self.referee.twin.workload.template = self.stage.cluster().app("web").workload.template;
+    }
+
+    fn start_process(&mut self) {
+        let link = self.stage.link();
+        let process = self.stage.start_with(&link, Values::brief_trainings());
+        self.processes.push((link, process));
+    }
+
+    fn take_leader(&mut self) -> (Link, Process) {
+        let leader = self.processes.iter().position(|(_, process)| process.metric("foresail_leader") == 1.0);
+        self.processes.remove(leader.unwrap_or(0))
+    }
+
+    fn tell(&mut self, now: i64, text: String) {
+        self.story.push(line(now, text));
+    }
+}
+
+fn line(now: i64, text: String) -> String {
+    let seconds = now - START;
+    format!("{}:{:02}:{:02} {text}", seconds / 3_600, seconds / 60 % 60, seconds % 60)
+}
