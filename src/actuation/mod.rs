@@ -235,9 +235,15 @@ impl Target {
         }
     }
 
-    pub fn pool_status(&self, memory: &PoolMemory) -> Option<PoolStatus> {
+    pub async fn release_minimum(&self, cluster: &Cluster, owner: &Owner) -> Result<(), Fault> {
+        let Some(floor) = self.floor() else { return Ok(()) };
+        floor.release(cluster, &owner.id()).await
+    }
+
+    pub fn pool_status(&self, memory: &PoolMemory, room_fault: Option<&Fault>) -> Option<PoolStatus> {
         let Subject::Nodes(nodes) = &self.subject else { return None };
-        Some(pool::status(nodes, memory))
+        let status = pool::status(nodes, memory);
+        Some(PoolStatus { blocker: room_fault.map(|fault| fault.message.clone()).or(status.blocker), ..status })
     }
 }
 

@@ -8,6 +8,7 @@ mod crd;
 mod fields;
 mod headroom;
 pub mod quantity;
+mod salvage;
 mod selector;
 mod spec;
 mod state;

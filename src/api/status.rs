@@ -96,6 +96,9 @@ pub struct MetricStatus {
     /// What that figure is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub certainty: Option<String>,
+    /// What each pod uses however many there are, once more pods have been seen not to help.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub idle_per_pod: Option<f64>,
     /// When it was last read.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_sample_time: Option<Time>,
@@ -150,6 +153,9 @@ pub struct PoolStatus {
     /// Why the pool cannot be brought to the desired size.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub blocker: Option<String>,
+    /// Why no node is removed until the spec changes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scale_in_stopped: Option<String>,
     /// The pending pods that ask for this pool, and that no new node would help.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ignored_pods: Option<String>,

@@ -82,6 +82,18 @@ pub struct Pool {
 }
 
 impl Valid {
+    /// With metrics that are keyed by this workload, which an autoscaler of another name may stand for.
+    pub fn of_workload(&self, name: &str) -> Self {
+        let mut valid = self.clone();
+        valid.settings.metrics = metrics_of(&self.gauges, name, &self.covariates);
+        let keys = |metrics: &[policy::Metric]| -> Vec<String> {
+            metrics.iter().flat_map(|metric| std::iter::once(&metric.key).chain(&metric.covariates)).cloned().collect()
+        };
+        let pairs = keys(&self.settings.metrics).into_iter().zip(keys(&valid.settings.metrics));
+        valid.settings.renamed = pairs.filter(|(former, present)| former != present).collect();
+        valid
+    }
+
     /// What holds spare room, if the scaler has any.
     pub fn placeholder(&self) -> Option<Placeholder> {
         match &self.pool {
@@ -149,10 +161,7 @@ impl PredictiveScalerSpec {
             "metrics: the same metric is listed twice",
         )?;
         let schedule = |(index, schedule): (usize, &super::Schedule)| {
-            let field = format!("schedules[{index}]");
-            let zone = schedule.time_zone.as_ref().map_or(Ok(forecast.zone.clone()), |name| zone(&field, name))?;
-            Schedule::new(&schedule.cron, zone, span(&field, &schedule.duration)?, schedule.min_replicas.unsigned_abs())
-                .map_err(|why| format!("{field}: {why}"))
+            schedule.validate(&format!("schedules[{index}]"), &forecast.zone)
         };
         let settings = policy::Settings {
             min: self.min_replicas.unsigned_abs(),
@@ -165,6 +174,7 @@ impl PredictiveScalerSpec {
             recovery: optional("recoveryTime", &self.recovery_time)?
                 .unwrap_or(policy::Settings::default_recovery(forecast.step)),
             metrics,
+            renamed: Vec::new(),
             behavior,
             schedules: self.schedules.iter().enumerate().map(schedule).collect::<Result<_, _>>()?,
             forecast,
@@ -321,6 +331,14 @@ impl Forecast {
             confidence: confidence / 100.0,
             pacing: Pacing::default(),
         })
+    }
+}
+
+impl super::Schedule {
+    pub(super) fn validate(&self, field: &str, usual_zone: &TimeZone) -> Result<Schedule, String> {
+        let zone = self.time_zone.as_ref().map_or(Ok(usual_zone.clone()), |name| zone(field, name))?;
+        Schedule::new(&self.cron, zone, span(field, &self.duration)?, self.min_replicas.unsigned_abs())
+            .map_err(|why| format!("{field}: {why}"))
     }
 }
 

@@ -84,7 +84,9 @@ impl Backtest<'_> {
 fn reading(history: &History, bin: usize, capacity: f64) -> Option<Reading> {
     let mut values = history.channels().iter().map(|channel| f64::from(channel[bin]));
     let demand = values.next().filter(|demand| !demand.is_nan())?;
-    Some(Reading { covariates: values.collect(), ..Reading::exact(demand, Supply::equal(capacity)) })
+    let mut reading = Reading::exact(demand, Supply::equal(capacity));
+    reading.covariates = values.collect();
+    Some(reading)
 }
 
 /// A planner, and the counts that it has asked for.

@@ -11,7 +11,7 @@ use serde::Deserialize;
 
 use crate::{
     actuation::Owner,
-    api::{Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL, Valid},
+    api::{Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL, TargetRef, Valid},
     fault::Fault,
     source::cluster::{Cache, Scope},
 };
@@ -23,7 +23,12 @@ pub struct Listed {
     pub resource_version: String,
     created: i64,
     shard: Option<String>,
+    /// With a `flaw`, as much of it as is valid.
     pub spec: Result<Valid, Fault>,
+    pub flaw: Option<Fault>,
+    /// These are known even of a spec that cannot be used.
+    pub mode: Mode,
+    pub target: Option<TargetRef>,
     pub status: PredictiveScalerStatus,
     /// The admin's note, if their switch has replaced the mode in `spec`.
     pub forced_observe: Option<String>,
@@ -76,17 +81,21 @@ impl Listed {
             ..OwnerReference::default()
         };
         let status = PredictiveScalerStatus::deserialize(&object.data["status"]).unwrap_or_default();
-        let spec = PredictiveScalerSpec::deserialize(&object.data["spec"])
-            .map_err(|error| error.to_string())
-            .and_then(|spec| spec.validate())
-            .map(|spec| spec.with_requests(status.node_pool.as_ref().and_then(|pool| pool.node.as_ref())));
+        let written = PredictiveScalerSpec::deserialize(&object.data["spec"]).map_err(|error| error.to_string());
+        let spec = written.as_ref().map_err(String::clone).and_then(PredictiveScalerSpec::validate);
+        let spec = spec.map_err(|why| Fault::stalled("InvalidSpec", why));
+        let flaw = spec.as_ref().err().cloned();
+        let spec = spec.or_else(|flaw| written.ok().and_then(|written| written.salvage()).ok_or(flaw));
         object.metadata.deletion_timestamp.is_none().then_some(Self {
             owner: Owner { namespace: object.namespace()?, reference },
             generation: object.metadata.generation?,
             resource_version: object.resource_version()?,
             created: object.creation_timestamp()?.0.as_second(),
             shard: object.labels().get(SHARD_LABEL).cloned(),
-            spec: spec.map_err(|why| Fault::stalled("InvalidSpec", why)),
+            spec: spec.map(|spec| spec.with_requests(status.node_pool.as_ref().and_then(|pool| pool.node.as_ref()))),
+            flaw,
+            mode: Mode::deserialize(&object.data["spec"]["mode"]).unwrap_or_default(),
+            target: TargetRef::deserialize(&object.data["spec"]["scaleTargetRef"]).ok(),
             status,
             forced_observe: None,
         })
@@ -94,7 +103,13 @@ impl Listed {
 
     pub fn forced_to_observe(&self, note: String) -> Self {
         let spec = self.spec.clone().map(|spec| Valid { mode: Mode::Observe, ..spec });
-        Self { spec, forced_observe: Some(note), ..self.clone() }
+        Self { spec, mode: Mode::Observe, forced_observe: Some(note), ..self.clone() }
+    }
+
+    /// With the spec of an earlier version, if nothing of its own can be used and it is for the same target.
+    pub fn falling_back_on(&self, earlier: &Self) -> Option<Self> {
+        let stands_in = self.spec.is_err() && (self.mode, &self.target) == (earlier.mode, &earlier.target);
+        stands_in.then(|| Self { spec: earlier.spec.clone(), ..self.clone() })
     }
 
     pub fn asks_the_same_as(&self, other: &Self) -> bool {

@@ -17,7 +17,7 @@ use prometheus_client::{
 use super::scaler::findings::Findings;
 use crate::{
     actuation::Owner,
-    policy::{Certainty, Planner},
+    policy::{Certainty, Planner, Reading},
 };
 
 /// Every gauge of a scaler, with its help text.
@@ -189,11 +189,11 @@ fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
     let metrics = planner.into_iter().flat_map(|planner| planner.settings().metrics.iter().zip(planner.predictors()));
     for ((metric, predictor), measurement) in metrics.zip(&findings.measurements) {
         let (label, reading) = (Some(("metric", metric.name.as_str())), measurement.reading.as_ref());
-        let certainty = reading.map_or(Certainty::Unknown, |reading| reading.certainty);
-        add("demand", label, reading.map(|reading| reading.demand));
+        let certainty = reading.map_or(Certainty::Unknown, Reading::certainty);
+        add("demand", label, reading.and_then(Reading::measured));
         add("demand_saturated", label, Some((certainty == Certainty::LowerBound).into()));
         add("demand_unknown", label, Some((certainty == Certainty::Unknown && findings.deference.is_none()).into()));
-        add("demand_overhead", label, reading.map(|reading| reading.overhead.total()));
+        add("demand_overhead", label, reading.map(Reading::overhead));
         add("demand_bound", label, predictor.outlook().map(|outlook| outlook.bound.into()));
         add("forecast_error_ratio", label, predictor.outlook().map(|outlook| outlook.error.into()));
     }

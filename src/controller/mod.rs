@@ -50,7 +50,7 @@ pub struct Config {
 struct Context {
     config: Config,
     cluster: Cluster,
-    sources: Sources,
+    sources: Arc<Sources>,
     scalers: Cache<Listed>,
     metrics: metrics::Metrics,
     health: http::Health,
@@ -130,7 +130,7 @@ impl Context {
         Self {
             cluster,
             scalers: listing::watch(&client, &config.scope),
-            sources: Sources::new(client, config.servers.clone()),
+            sources: Arc::new(Sources::new(client, config.servers.clone())),
             metrics: metrics::Metrics::default(),
             health: http::Health::default(),
             observe_switch: ObserveSwitch::default(),

@@ -4,7 +4,7 @@ use std::fmt;
 
 use jiff::{Timestamp, tz::TimeZone};
 
-use super::Settings;
+use super::{Doubt, Settings};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Decision {
@@ -24,10 +24,12 @@ pub struct Decision {
 pub enum Cause {
     Forecast { metric: usize, bound: f64, until: i64, model: String, each: f64 },
     Present { metric: usize, demand: f64, each: f64 },
-    HiddenLoad { metric: usize, demand: f64, estimate: f64, each: f64, shed: bool },
+    HiddenLoad { metric: usize, demand: f64, estimate: f64, each: f64, why: Doubt },
     Surge { metric: usize, demand: f64 },
+    Trial { metric: usize },
     Schedule { cron: String },
     Requests,
+    InvalidSpec,
     NoMetric,
 }
 
@@ -40,21 +42,7 @@ pub enum Limit {
     Rate,
     /// That of the autoscaler whose minimum is raised.
     OwnersRate,
-    /// Fewer units might not serve the load while some are coming, going or out of service.
-    Unsettled,
     Doubt(Doubt),
-}
-
-/// Why the demand that was read may be too low.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Doubt {
-    Missing,
-    Partial,
-    Late,
-    Saturated,
-    Recovering,
-    Starting,
-    Restoring,
 }
 
 impl Decision {
@@ -74,23 +62,37 @@ impl Decision {
                 rule(*metric, "forecast up to", *bound, &format!(" by {by} ({model})"), *each)
             }
             Cause::Present { metric, demand, each } => rule(*metric, "now at", *demand, "", *each),
-            Cause::HiddenLoad { metric, demand, estimate, each, shed } => {
-                let why = if *shed { "after pods dropped out" } else { "with pods at or near their ceiling" };
+            Cause::HiddenLoad { metric, demand, estimate, each, why } => {
+                let why = match why {
+                    Doubt::Saturated => "with pods at or near their ceiling",
+                    Doubt::Shed => "after pods dropped out",
+                    Doubt::Unsettled => "while pods come and go",
+                    _ => "without the stale samples",
+                };
                 let detail = format!(" {why}, so taken as {}", show(*metric, *estimate));
                 rule(*metric, "now at", *demand, &detail, *each)
             }
             Cause::Surge { metric, demand } => format!(
-                "{} jumped to {}, far beyond all earlier load, and another sample must confirm that",
+                "{} jumped to {}, far beyond all earlier load, and the next pass must confirm that",
                 name(*metric),
                 show(*metric, *demand)
             ),
+            Cause::Trial { metric } => {
+                format!(
+                    "{} has not fallen as pods were added, and a larger step will show whether they help",
+                    name(*metric)
+                )
+            }
             Cause::Schedule { cron } => format!("the schedule \"{cron}\" sets a floor"),
             Cause::Requests => "pod requests need that many nodes".to_owned(),
+            Cause::InvalidSpec => "the count is kept while the spec is invalid".to_owned(),
             Cause::NoMetric => "no metric has a usable sample".to_owned(),
         };
         let cause = match (&self.cause, self.broken) {
-            (Cause::Surge { .. } | Cause::Schedule { .. } | Cause::Requests | Cause::NoMetric, _) | (_, 0) => cause,
-            (_, broken) => format!("{cause}, allowing for {broken} that cannot serve"),
+            (Cause::Forecast { .. } | Cause::Present { .. } | Cause::HiddenLoad { .. }, broken @ 1..) => {
+                format!("{cause}, allowing for {broken} that cannot serve")
+            }
+            _ => cause,
         };
         let change = if self.desired == self.current {
             format!("staying at {}", self.current)
@@ -119,11 +121,12 @@ impl fmt::Display for Limit {
             Self::Stabilisation => "the stabilisation window applies",
             Self::Rate => "the behavior policies limit the rate",
             Self::OwnersRate => "the other autoscaler's rules for scale-out apply",
-            Self::Unsettled => "scale-in is held while pods change or late samples may still come",
+            Self::Doubt(Doubt::Unsettled) => "scale-in is held while pods change or late samples may still come",
             Self::Doubt(Doubt::Missing) => "scale-in is held while a metric is missing",
             Self::Doubt(Doubt::Partial) => "scale-in is held while part of the load is not reported",
             Self::Doubt(Doubt::Late) => "scale-in is held while samples are much older than usual",
-            Self::Doubt(Doubt::Saturated) => "scale-in is held while pods are saturated",
+            Self::Doubt(Doubt::Slump) => "scale-in is slow while the load is far below what is usual",
+            Self::Doubt(Doubt::Saturated | Doubt::Shed) => "scale-in is held while pods are saturated",
             Self::Doubt(Doubt::Recovering) => "scale-in is held while a metric recovers",
             Self::Doubt(Doubt::Starting) => "scale-in is held just after a start",
             Self::Doubt(Doubt::Restoring) => "scale-in is held until the saved forecast is back",

@@ -2,8 +2,9 @@
 
 mod behavior;
 mod decision;
-mod doubt;
+mod guards;
 mod hpa;
+mod memory;
 pub mod nodes;
 mod owners_pace;
 mod planner;
@@ -13,23 +14,26 @@ mod room;
 mod savings;
 mod schedule;
 mod settings;
+mod shelf;
 mod snapshot;
 mod startup;
 mod supply;
-mod surge;
+pub mod thresholds;
 mod track;
 
-pub use behavior::{Behavior, Direction, Pacer, Rate, RateKind, Select};
-pub use decision::{Cause, Decision, Doubt, Limit};
+pub use behavior::{Behavior, Direction, HPA_TOLERANCE, Pacer, Rate, RateKind, Select};
+pub use decision::{Cause, Decision, Limit};
+#[cfg(test)]
+pub use hpa::HPA_SYNC;
 pub use hpa::{HpaController, HpaMetric, HpaRule};
+pub use memory::Memory;
 pub use owners_pace::OwnersPace;
-pub use planner::{CLOCK_JUMP, Fleet, Memory, Planner};
-pub use reading::{Certainty, Idle, Overhead, Reading};
+pub use planner::{CLOCK_JUMP, Fleet, Planner};
+pub use reading::{Certainty, Doubt, Reading, Relief};
 pub use room::{Occupancy, Room};
 pub use savings::{ComparedHpa, Hours, Moment, Savings};
 pub use schedule::Schedule;
 pub use settings::{Metric, Settings};
+pub use shelf::Shelf;
 pub use snapshot::{Series, Snapshot, Totals};
 pub use supply::Supply;
-#[cfg(test)]
-pub use {behavior::HPA_TOLERANCE, hpa::HPA_SYNC};

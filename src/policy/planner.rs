@@ -1,16 +1,18 @@
 //! The state machine that the operator and `backtest` both drive. Times are Unix seconds.
 
+use std::ops::Range;
+
 use super::{
-    Cause, Decision, Doubt, Limit, Reading, Room, Settings,
+    Cause, Decision, Doubt, Limit, Memory, Reading, Room, Settings,
     behavior::Pacer,
+    memory::FURTHER,
     promise::Promise,
     room::{Prospect, RoomKeeper},
-    startup::StartupTimer,
     track::{Need, Track},
 };
 use crate::{
     forecast::{MOST_HORIZON, Predictor, Trained, Training},
-    series::{History, Span},
+    series::{Bin, History, Span},
 };
 
 /// A smaller change of the clock leaves a short gap, or costs a few samples.
@@ -20,6 +22,8 @@ pub const CLOCK_JUMP: Span = Span::minutes(1);
 pub struct Fleet {
     /// The count that is asked for now.
     pub current: u32,
+    /// The workload's own count, where `current` is only a minimum for it. A rise up to this adds nothing.
+    pub in_place: u32,
     /// `None` when decisions are not carried out, so that the promise is judged as if they were.
     pub ready: Option<u32>,
     /// Units that hold a place in the count and plainly do not serve, where others like them do.
@@ -28,28 +32,12 @@ pub struct Fleet {
     pub unavailable: u32,
     /// The fewest nodes that hold what pods request.
     pub requested: u32,
+    /// The count to keep while the spec is invalid.
+    pub held: Option<u32>,
     /// The target's own least and greatest count, which narrow the scaler's.
     pub bounds: Option<(u32, u32)>,
     /// How long the present units say they took to start.
     pub startup_hint: Option<Span>,
-}
-
-/// Begins the key of a track that looks a node's start-up further than its metric's own.
-pub(super) const FURTHER: &str = "further ";
-
-/// All that is worth keeping across a restart.
-#[derive(Clone, Default)]
-pub struct Memory {
-    /// One for each metric, in order, and then as many that look further, if nodes are prepared for.
-    pub(super) tracks: Vec<Track>,
-    pub(super) startup: StartupTimer,
-    pub(super) promise: Promise,
-}
-
-impl Memory {
-    pub fn shed_fits_over(&mut self, bytes: usize) {
-        self.tracks.iter_mut().for_each(|track| track.predictor.shed_fits_over(bytes));
-    }
 }
 
 pub struct Planner {
@@ -58,8 +46,8 @@ pub struct Planner {
     pacer: Pacer,
     room: RoomKeeper,
     startup_hint: Option<Span>,
-    /// The count at the last decision.
-    current: u32,
+    /// The units that there were at the last decision.
+    units: u32,
     is_restoring: bool,
 }
 
@@ -71,7 +59,7 @@ impl Planner {
             pacer: Pacer::default(),
             room: RoomKeeper::default(),
             startup_hint: None,
-            current: 0,
+            units: 0,
             is_restoring: false,
         };
         planner.match_tracks_to_settings(now);
@@ -101,6 +89,7 @@ impl Planner {
     pub fn restore(&mut self, saved: Memory, now: i64) {
         let live = std::mem::replace(&mut self.memory, saved);
         self.match_tracks_to_settings(now);
+        live.shelf.0.iter().for_each(|(since, series)| self.memory.shelf.put(*since, (**series).clone()));
         for (track, mut live) in self.memory.tracks.iter_mut().zip(live.tracks) {
             std::mem::swap(&mut track.predictor, &mut live.predictor);
             // A history that ends in the future was saved under a clock that ran ahead.
@@ -126,26 +115,14 @@ impl Planner {
     }
 
     fn match_tracks_to_settings(&mut self, now: i64) {
-        let (forecast, horizon) = (&self.settings.forecast, self.horizon(Span::default()));
-        let room = Vec::with_capacity(self.settings.metrics.len());
-        let mut before = std::mem::replace(&mut self.memory.tracks, room);
-        let mut take =
-            |key: &str| before.iter().position(|track| track.key == key).map(|index| before.swap_remove(index));
-        for metric in &self.settings.metrics {
-            let mut track = take(&metric.key).unwrap_or_else(|| {
-                let first = now.div_euclid(forecast.step.secs());
-                Track::new(metric, Predictor::new(History::new(forecast.step, first, metric.covariates.len()), horizon))
-            });
-            track.conform(metric, &self.settings);
-            self.memory.tracks.push(track);
-        }
-        let Some(lead) = self.settings.node_startup else { return };
-        for (index, metric) in self.settings.metrics.iter().enumerate() {
-            let key = format!("{FURTHER}{}", metric.key);
-            let mut track = take(&key).unwrap_or_else(|| self.memory.tracks[index].twin(key, self.horizon(lead)));
-            track.conform(metric, &self.settings);
-            self.memory.tracks.push(track);
-        }
+        let near = self.reach();
+        let horizon = |lead: Span| horizon(near, lead, &self.settings);
+        self.memory.conform(&self.settings, horizon, now);
+    }
+
+    /// Drops the histories that edits displaced over a day ago.
+    pub fn expire_shelf(&mut self, now: i64) {
+        self.memory.shelf.expire(now);
     }
 
     /// The tracks that decide the count.
@@ -176,9 +153,12 @@ impl Planner {
     }
 
     /// A forecast starts from the time of its readings, and must reach until a unit asked for now is ready.
+    fn reach(&self) -> Span {
+        Span::seconds(self.age().secs() + self.startup().secs())
+    }
+
     fn horizon(&self, lead: Span) -> usize {
-        let reach = Span::seconds(self.age().secs() + self.startup().secs() + lead.secs());
-        (reach.steps(self.settings.forecast.step) + 1).min(MOST_HORIZON)
+        horizon(self.reach(), lead, &self.settings)
     }
 
     fn age(&self) -> Span {
@@ -188,7 +168,7 @@ impl Planner {
     /// Step 1: takes one reading for each metric, `None` where it could not be read.
     pub fn record(&mut self, now: i64, readings: Vec<Option<Reading>>) {
         for (track, reading) in self.memory.tracks.iter_mut().zip(readings.iter().cloned().cycle()) {
-            track.record(now, reading, self.current, &self.settings);
+            track.record(now, reading, self.units, &self.settings);
         }
     }
 
@@ -205,28 +185,29 @@ impl Planner {
         let reactive = self.present_needs(now, &fleet).map(|(units, _)| units).max();
         let (wanted, cause) = self.greatest_need(now, &fleet);
 
-        let doubt = self.memory.tracks.iter().find_map(|track| track.doubt(now));
+        let doubt = self.memory.tracks.iter().filter_map(|track| track.why_held(now)).max();
         let doubt = doubt.or(self.is_restoring.then_some(Doubt::Restoring));
         let doubt = doubt.filter(|_| wanted < current && current > min);
         let bounded = if doubt.is_some() { current } else { wanted }.clamp(min, max);
         let tolerated = self.settings.behavior.tolerate(current, bounded);
-        let (paced, pace_limit) = self.pacer.pace(&self.settings.behavior, now, current, tolerated);
+        let from = current.max(fleet.in_place.min(tolerated));
+        let (paced, pace_limit) = self.pacer.pace(&self.settings.behavior, now, from, tolerated);
         let pace_limit = pace_limit.or((tolerated != bounded).then_some(Limit::Tolerance));
         // This comes after the pacer, so that a moment of uncertainty does not start the whole window again.
-        let safe = self.safe_count(&fleet);
+        let (safe, why_safe) = self.safe_count(&fleet);
         let desired = paced.max(safe).clamp(min, max);
         let limit = match desired {
             _ if desired == wanted => None,
             _ if desired == max && wanted.max(current) > max => Some(Limit::Maximum),
             _ if desired == min && wanted.min(current) < min => Some(Limit::Minimum),
-            _ if safe > paced => Some(Limit::Unsettled),
+            _ if safe > paced => Some(Limit::Doubt(why_safe)),
             _ => doubt.map(Limit::Doubt).or(pace_limit),
         };
         let startup = self.startup();
         self.memory.promise.decided(now, desired, startup);
         let near = &mut self.memory.tracks[..self.settings.metrics.len()];
         near.iter_mut().for_each(|track| track.asked_for(desired, &self.settings));
-        self.current = current;
+        self.units = current.max(fleet.in_place);
         Decision { current, desired, reactive, wanted, cause, limit, broken: fleet.broken }
     }
 
@@ -241,16 +222,18 @@ impl Planner {
         let schedules = self.settings.schedules.iter().filter(|schedule| schedule.applies(now, self.startup()));
         let floors = schedules.map(|schedule| (schedule.min, Cause::Schedule { cron: schedule.text.clone() }));
         let requests = (fleet.requested > 0).then_some((fleet.requested, Cause::Requests));
+        let held = fleet.held.map(|count| (count, Cause::InvalidSpec));
         // Among equals the last wins, so a forecast is credited only with what the present does not explain.
-        let needs = floors.chain(forecasts).chain(requests).chain(self.present_needs(now, fleet));
+        let needs =
+            held.into_iter().chain(floors).chain(forecasts).chain(requests).chain(self.present_needs(now, fleet));
         needs.max_by_key(|(units, _)| *units).unwrap_or((0, Cause::NoMetric))
     }
 
-    /// No scale-in goes below this.
-    fn safe_count(&self, fleet: &Fleet) -> u32 {
-        match self.memory.tracks.iter().map(|track| track.safe_units(&self.settings)).max() {
-            None | Some(0) => 0,
-            Some(serving) => serving.saturating_add(fleet.unavailable).min(fleet.current),
+    /// No scale-in goes below this, which serves the top of every reading.
+    fn safe_count(&self, fleet: &Fleet) -> (u32, Doubt) {
+        match self.near().iter().filter_map(|track| track.safe_units(&self.settings)).max() {
+            None | Some((0, _)) => (0, Doubt::Unsettled),
+            Some((serving, why)) => (serving.saturating_add(fleet.unavailable).min(fleet.current), why),
         }
     }
 
@@ -289,6 +272,7 @@ impl Planner {
 
     /// Tells the rate limits and the start-up timer that a decision was carried out.
     pub fn applied(&mut self, now: i64, from: u32, to: u32) {
+        let from = from.max(self.units.min(to));
         self.pacer.changed(now, from, to);
         if to > from {
             self.memory.startup.asked(now, to);
@@ -297,7 +281,7 @@ impl Planner {
 
     fn keep_accounts(&mut self, now: i64, fleet: Fleet) {
         self.startup_hint = self.startup_hint.or(fleet.startup_hint);
-        let Memory { tracks, startup, promise } = &mut self.memory;
+        let Memory { tracks, startup, promise, .. } = &mut self.memory;
         // Nothing starts when decisions are not carried out, so there is nothing to time.
         startup.observe(now, fleet.ready.map_or(0, |_| fleet.current), fleet.ready.unwrap_or(0));
         let Some(ready) = fleet.ready.or(promise.would_be_ready()) else { return };
@@ -332,6 +316,11 @@ impl Planner {
         }
     }
 
+    /// The bins that Prometheus may know better, by the position of the metric.
+    pub fn unmeasured(&self, metric: usize) -> Range<Bin> {
+        self.near()[metric].unmeasured(self.settings.forecast.keep)
+    }
+
     pub fn backfill(&mut self, key: &str, earlier: &History) {
         let is_of_metric = |track: &&mut Track| track.key.strip_prefix(FURTHER).unwrap_or(&track.key) == key;
         let tracks = self.memory.tracks.iter_mut().filter(is_of_metric);
@@ -339,6 +328,10 @@ impl Planner {
             track.backfill(earlier, &self.settings);
         }
     }
+}
+
+fn horizon(reach: Span, lead: Span, settings: &Settings) -> usize {
+    (Span::seconds(reach.secs() + lead.secs()).steps(settings.forecast.step) + 1).min(MOST_HORIZON)
 }
 
 #[cfg(test)]

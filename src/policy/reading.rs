@@ -1,101 +1,174 @@
-//! What one look at a metric found, and what that figure is worth.
+//! What one look at a metric found: an interval that holds the load.
+//!
+//! A reading begins as the plain total of its samples, and a guard can only widen it. The planner buys for the likely
+//! load, scales in against the top, and learns only where there is a top. So the order of the guards does not matter,
+//! and a mistaken one costs money or a sample, but no scale-out.
 
-use super::Supply;
+use super::{Supply, thresholds::NEAR_CEILING};
 use crate::series::Span;
 
 #[derive(Clone, Debug)]
 pub struct Reading {
-    /// The best figure for the total that is being served.
+    /// The total that the samples show.
     pub demand: f64,
-    pub certainty: Certainty,
-    /// A guess at the load that cannot be seen, because pods are at or nearing their ceiling, or have dropped out.
-    pub hidden: f64,
-    /// Load has left with pods that dropped out.
-    pub shed: bool,
-    /// The most that the samples allow. It is above `demand` while load is moving between pods.
-    pub at_most: f64,
+    /// Each with the doubt that has raised it above the demand.
+    likely: (f64, Option<Doubt>),
+    top: (f64, Option<Doubt>),
     /// How long ago the load was as it is given here.
     pub age: Span,
     pub supply: Supply,
     /// The total at which the serving pods are throttled, if they have CPU limits.
     pub ceiling: Option<f64>,
-    pub overhead: Overhead,
+    /// What pods spend on starting. It is no part of the demand.
+    pub starting: f64,
+    pub relief: Relief,
     pub covariates: Vec<f64>,
 }
 
+/// Why the load may be higher than the samples show. Of two that reach equally far, the later here is named.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Doubt {
+    Starting,
+    Restoring,
+    /// Pods come or go, or late samples may still arrive.
+    Unsettled,
+    Slump,
+    Recovering,
+    Late,
+    /// Pods are at or near the most that they can use.
+    Saturated,
+    /// Load has left with pods that dropped out.
+    Shed,
+    Partial,
+    Missing,
+}
+
+/// What the status calls a reading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Certainty {
     Exact,
-    /// The units can take no more, so the load is at least this.
     LowerBound,
-    /// Part of the load was not reported.
     Unknown,
 }
 
-/// The usage that more pods cannot relieve.
+/// Whether added pods take usage off the others.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Overhead {
-    /// What pods spend on starting. It is no part of the demand.
-    pub starting: f64,
-    /// Known once added pods have been seen to take nothing off the others.
-    pub idle: Option<Idle>,
-}
-
-/// What a pod uses by merely existing.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Idle {
-    pub each: f64,
-    /// The part of the demand that this explains.
-    pub total: f64,
-    /// The count at which it was found.
-    pub found_at: u32,
-}
-
-impl Overhead {
-    pub fn total(&self) -> f64 {
-        self.starting + self.idle.map_or(0.0, |idle| idle.total)
-    }
+pub enum Relief {
+    #[default]
+    Likely,
+    /// Memory that has not been seen to. Its total may only follow the count, so it is not forecast.
+    Unseen,
+    /// Not so far, and one larger step to this count will tell.
+    OnTrial { count: u32 },
+    /// They do not, but each may be at a ceiling that no limit declares, so more are added.
+    Hidden { each: f64 },
+    /// Each uses this much by merely existing.
+    Absent { each: f64, pods: u32 },
 }
 
 impl Reading {
     pub fn exact(demand: f64, supply: Supply) -> Self {
         Self {
             demand,
-            certainty: Certainty::Exact,
-            hidden: 0.0,
-            shed: false,
-            at_most: demand,
+            likely: (demand, None),
+            top: (demand, None),
             age: Span::default(),
             supply,
             ceiling: None,
-            overhead: Overhead::default(),
+            starting: 0.0,
+            relief: Relief::default(),
             covariates: Vec::new(),
         }
     }
 
-    /// The load to have capacity for.
-    pub fn estimate(&self) -> f64 {
-        self.demand + self.hidden
+    /// The load is probably this high.
+    pub fn expect(&mut self, load: f64, why: Doubt) {
+        widen(&mut self.likely, load, why);
+        self.allow(load, why);
+    }
+
+    /// The load may be this high.
+    pub fn allow(&mut self, load: f64, why: Doubt) {
+        widen(&mut self.top, load, why);
+    }
+
+    /// Nothing bounds the load.
+    pub fn open(&mut self, why: Doubt) {
+        self.allow(f64::INFINITY, why);
+    }
+
+    pub fn likely(&self) -> (f64, Option<Doubt>) {
+        self.likely
+    }
+
+    pub fn top(&self) -> (f64, Option<Doubt>) {
+        self.top
+    }
+
+    /// Why nothing bounds the load, if nothing does.
+    pub fn why_open(&self) -> Option<Doubt> {
+        self.top.1.filter(|_| self.top.0.is_infinite())
+    }
+
+    pub fn certainty(&self) -> Certainty {
+        match self.why_open() {
+            None => Certainty::Exact,
+            Some(Doubt::Saturated | Doubt::Shed) => Certainty::LowerBound,
+            Some(_) => Certainty::Unknown,
+        }
+    }
+
+    /// `None` if it rests on stale samples alone, which can buy pods but say nothing of the present.
+    pub fn measured(&self) -> Option<f64> {
+        (self.why_open() != Some(Doubt::Missing)).then_some(self.demand)
+    }
+
+    /// The usage that more pods cannot relieve.
+    pub fn overhead(&self) -> f64 {
+        self.starting + if let Relief::Absent { each, pods } = self.relief { each * f64::from(pods) } else { 0.0 }
     }
 
     /// Whether an ordinary burst would be throttled, so that every second until more pods come loses requests.
     pub fn is_near_ceiling(&self) -> bool {
-        self.ceiling.is_some_and(|ceiling| ceiling < 2.5 * self.demand)
+        self.ceiling.is_some_and(|ceiling| self.demand > NEAR_CEILING * ceiling)
     }
 
     pub fn is_sound(&self) -> bool {
         let sound = |value: f64| (0.0..1e30).contains(&value);
-        [self.demand, self.hidden, self.at_most, self.supply.each].into_iter().all(sound) && self.supply.each > 0.0
+        [self.demand, self.likely.0, self.supply.each].into_iter().all(sound) && self.supply.each > 0.0
+    }
+}
+
+fn widen(end: &mut (f64, Option<Doubt>), load: f64, why: Doubt) {
+    if load > end.0 || (load == end.0 && end.1.is_some_and(|known| why > known)) {
+        *end = (load, Some(why));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::{prelude::*, test_runner::RngSeed};
+
+    use super::*;
+
+    fn guard() -> impl Strategy<Value = (bool, f64, Doubt)> {
+        let loads = prop::sample::select(vec![0.0, 5.0, 7.0, 9.0, f64::NAN, f64::INFINITY]);
+        (any::<bool>(), loads, prop::sample::select(vec![Doubt::Unsettled, Doubt::Saturated, Doubt::Partial]))
     }
 
-    /// The most pods that are of any use, when idle pods are already above the threshold.
-    pub fn useful_units(&self, threshold: f64) -> Option<u32> {
-        /// Idle usage wavers by about this factor.
-        const NOISE: f64 = 1.05;
-        /// No count can meet the threshold, so each pod is given this share of it for real work.
-        const ROOM: f64 = 0.25;
-        let idle = self.overhead.idle?;
-        let work = (self.estimate() - NOISE * idle.total).max(0.0);
-        Some(idle.found_at.saturating_add(self.supply.units_for(work, ROOM * threshold)))
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn guards_only_widen_a_reading_and_their_order_does_not_matter(guards in prop::collection::vec(guard(), 0..6)) {
+            let apply = |mut reading: Reading, &(is_likely, load, why): &(bool, f64, Doubt)| {
+                if is_likely { reading.expect(load, why) } else { reading.allow(load, why) }
+                reading
+            };
+            let plain = Reading::exact(5.0, Supply::equal(1.0));
+            let [forwards, backwards] = [guards.iter().fold(plain.clone(), apply), guards.iter().rfold(plain, apply)];
+            prop_assert_eq!((forwards.likely(), forwards.top()), (backwards.likely(), backwards.top()));
+            prop_assert!(5.0 <= forwards.likely().0 && forwards.likely().0 <= forwards.top().0);
+        }
     }
 }

@@ -19,7 +19,7 @@ pub struct Prospect {
 }
 
 /// What a scaler wants held. The bounds count whole units, real ones included.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Room {
     pub extra: f64,
     pub least: u32,

@@ -22,6 +22,7 @@ pub struct Hours {
 }
 
 /// What one pass saw.
+#[derive(Clone, Copy)]
 pub struct Moment<'a> {
     pub now: i64,
     pub readings: &'a [Option<Reading>],
@@ -92,7 +93,9 @@ impl ComparedHpa {
     /// The pods that each of its metrics would fill to the target. `None` for one that was not read.
     fn needs(&self, readings: &[Option<Reading>]) -> impl Iterator<Item = Option<f64>> {
         let aimed = self.targets.iter().zip(readings).filter_map(|(target, reading)| Some(((*target)?, reading)));
-        aimed.map(|(target, reading)| reading.as_ref().map(|reading| reading.demand / (reading.supply.each * target)))
+        aimed.map(|(target, reading)| {
+            reading.as_ref().and_then(|reading| Some(reading.measured()? / (reading.supply.each * target)))
+        })
     }
 }
 

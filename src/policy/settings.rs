@@ -20,6 +20,8 @@ pub struct Settings {
     /// How long after a start or an outage scale-in stays blocked.
     pub recovery: Span,
     pub metrics: Vec<Metric>,
+    /// The keys under which an earlier release stored these metrics and covariates, each with its present one.
+    pub renamed: Vec<(String, String)>,
     pub forecast: forecast::Settings,
     pub behavior: Behavior,
     pub schedules: Vec<Schedule>,
@@ -33,6 +35,13 @@ pub struct Metric {
     pub key: String,
     /// The keys of its covariates.
     pub covariates: Vec<String>,
+}
+
+impl Metric {
+    /// Where each of its covariates is among `known`.
+    pub fn covariates_among(&self, known: &[String]) -> impl Iterator<Item = Option<usize>> {
+        self.covariates.iter().map(|key| known.iter().position(|known| known == key))
+    }
 }
 
 impl Settings {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Memory, planner::FURTHER, promise::Promise, startup::StartupTimer, track::Track};
+use super::{Memory, Shelf, memory::FURTHER, promise::Promise, startup::StartupTimer, track::Track};
 use crate::{
     forecast::{self, Cache, Predictor},
     series::{History, Span},
@@ -12,6 +12,7 @@ use crate::{
 pub struct Snapshot {
     /// One for each metric, in order.
     pub series: Vec<Series>,
+    pub shelf: Shelf,
     pub totals: Totals,
 }
 
@@ -45,7 +46,7 @@ impl Series {
 
     fn track(&self, key: String, reach: &str, settings: &forecast::Settings) -> Track {
         let predictor = Predictor::restored(self.history.clone(), self.caches.get(reach), settings);
-        Track::restored(key, self.covariates.clone(), predictor)
+        Track::new(key, self.covariates.clone(), predictor)
     }
 }
 
@@ -55,6 +56,7 @@ impl Memory {
         let (checks, breaches) = self.promise.record();
         Snapshot {
             series: near.map(|track| self.series(track)).collect(),
+            shelf: self.shelf.clone(),
             totals: Totals { startups: self.startup.taken(), checks, breaches },
         }
     }
@@ -63,10 +65,8 @@ impl Memory {
         let further = self.tracks.iter().find(|track| track.key.strip_prefix(FURTHER) == Some(&near.key));
         let cache = |(reach, track): (&str, Option<&Track>)| Some((reach.to_owned(), track?.predictor.cache()?));
         Series {
-            key: near.key.clone(),
-            covariates: near.covariates.clone(),
-            history: near.predictor.history().clone(),
             caches: [(Series::NEAR, Some(near)), (Series::FURTHER, further)].into_iter().filter_map(cache).collect(),
+            ..near.series()
         }
     }
 
@@ -80,6 +80,11 @@ impl Memory {
             tracks.push(series.track(format!("{FURTHER}{}", series.key), Series::FURTHER, settings));
         }
         let Totals { startups, checks, breaches } = &snapshot.totals;
-        Self { tracks, startup: StartupTimer::restored(startups), promise: Promise::restored(*checks, *breaches) }
+        Self {
+            tracks,
+            shelf: snapshot.shelf.clone(),
+            startup: StartupTimer::restored(startups),
+            promise: Promise::restored(*checks, *breaches),
+        }
     }
 }

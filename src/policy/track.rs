@@ -1,16 +1,15 @@
 //! One metric in the planner: what it last read, how far that is trusted, and what it asks for.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, ops::Range};
 
 use super::{
-    Cause, Certainty, Doubt, Fleet, Metric, Reading, Settings, Supply,
-    doubt::Trust,
+    Cause, Certainty, Doubt, Fleet, Metric, Reading, Relief, Series, Settings, Shelf, Supply,
+    guards::{Freshness, Surges, allow_for_slump, surge},
     room::Prospect,
-    surge::{self, SurgeFilter},
 };
 use crate::{
-    forecast::Predictor,
-    series::{History, Span, stats},
+    forecast::{self, Predictor},
+    series::{Bin, History, Span, stats},
 };
 
 /// With no load at all, a bound under this share of one unit lets the count fall to zero.
@@ -28,63 +27,95 @@ pub struct Track {
 /// What is not worth keeping across a restart.
 #[derive(Clone, Default)]
 struct Live {
-    trust: Trust,
-    surges: SurgeFilter,
+    freshness: Freshness,
+    surges: Surges,
     reading: Option<Reading>,
     /// Outlives a failed reading, so that a forecast can still be sized.
     supply: Option<Supply>,
+    /// Outlives one too: the total may only follow the count, so its forecast would buy pods for pods.
+    follows_count: bool,
     ages: VecDeque<Span>,
+    /// The bins that only repeat the means of a longer step.
+    coarse: Option<Range<Bin>>,
 }
 
 /// A count, and what asks for it.
 pub type Need = (u32, Cause);
 
 impl Track {
-    pub fn new(metric: &Metric, predictor: Predictor) -> Self {
-        Self { key: metric.key.clone(), covariates: metric.covariates.clone(), predictor, live: Live::default() }
-    }
-
-    pub fn restored(key: String, covariates: Vec<String>, predictor: Predictor) -> Self {
+    pub fn new(key: String, covariates: Vec<String>, predictor: Predictor) -> Self {
         Self { key, covariates, predictor, live: Live::default() }
     }
 
     /// A second track of the same metric, which starts from this one's history.
     pub fn twin(&self, key: String, horizon: usize) -> Self {
-        let predictor = Predictor::new(self.predictor.history().clone(), horizon);
-        Self { key, covariates: self.covariates.clone(), predictor, live: Live::default() }
+        Self::new(key, self.covariates.clone(), Predictor::new(self.predictor.history().clone(), horizon))
     }
 
-    /// Carries the history over to a new step or new covariates.
-    pub fn conform(&mut self, metric: &Metric, settings: &Settings) {
-        let (history, forecast) = (self.predictor.history(), &settings.forecast);
-        if history.step() == forecast.step && self.covariates == metric.covariates {
-            return;
+    /// Without its models.
+    pub fn series(&self) -> Series {
+        let (key, covariates, history) = (self.key.clone(), self.covariates.clone(), self.predictor.history().clone());
+        Series { key, covariates, history, caches: Default::default() }
+    }
+
+    pub fn rename(&mut self, renamed: &[(String, String)]) {
+        for key in std::iter::once(&mut self.key).chain(&mut self.covariates) {
+            if let Some((_, present)) = renamed.iter().find(|(former, _)| former == key) {
+                key.clone_from(present);
+            }
         }
-        let sources = metric.covariates.iter().map(|key| self.covariates.iter().position(|known| known == key));
-        self.predictor.reshape(history.with_covariates(sources).resampled(forecast.step, forecast.keep));
-        self.covariates.clone_from(&metric.covariates);
     }
 
-    /// Only an exact and credible reading is learned. `units` is the count in force.
+    /// Carries the history over to a new step, length or covariates, and takes back what the shelf has for those.
+    /// Says whether that left the models behind.
+    pub fn conform(&mut self, metric: &Metric, forecast: &forecast::Settings, shelf: &mut Shelf, now: i64) -> bool {
+        let before = self.predictor.history();
+        let has_new_shape = before.step() != forecast.step || self.covariates != metric.covariates;
+        let mut history =
+            before.with_covariates(metric.covariates_among(&self.covariates)).resampled(forecast.step, forecast.keep);
+        let mut coarse = (forecast.step < before.step()).then(|| history.first()..history.end());
+        let mut is_reshaped = has_new_shape;
+        for mut shelved in shelf.find(metric, forecast) {
+            coarse = coarse.map(|bins| shelved.end().max(bins.start)..bins.end);
+            shelved.extend_to(history.end(), forecast.keep);
+            if shelved.first() < history.first() || has_new_shape {
+                shelved.fill_from(&history);
+                shelved.extend_to(shelved.end(), forecast.keep);
+                (history, is_reshaped) = (shelved, true);
+            }
+        }
+        if has_new_shape || before.len() > forecast.keep {
+            shelf.put(now, self.series());
+        }
+        if is_reshaped {
+            self.predictor.reshape(history);
+            self.covariates.clone_from(&metric.covariates);
+            self.live.coarse = coarse;
+        }
+        is_reshaped
+    }
+
+    /// Only a credible reading that has a top is learned. `units` is the count in force.
     pub fn record(&mut self, now: i64, reading: Option<Reading>, units: u32, settings: &Settings) {
         let Self { live, predictor, .. } = self;
         live.reading = reading.filter(Reading::is_sound);
-        let trusted = live.trust.admit(now, live.reading.as_ref(), settings);
-        let Some(reading) = &live.reading else { return };
+        live.freshness.check(now, live.reading.as_mut(), settings);
+        let Some(reading) = &mut live.reading else { return };
+        allow_for_slump(reading, predictor, settings);
         live.supply = Some(reading.supply.clone());
+        live.follows_count = reading.relief == Relief::Unseen;
         live.ages.push_front(reading.age);
         live.ages.truncate(AGES_KEPT);
         predictor.set_unit(reading.supply.each * settings.threshold);
 
-        let credible =
-            live.surges.admit(now, reading.demand, reading.supply.each, units, predictor.history(), settings);
-        match reading.certainty {
-            Certainty::Exact if trusted && credible => {
+        let is_credible = live.surges.admit(now, reading, units, predictor.history(), settings);
+        match reading.certainty() {
+            Certainty::Exact if is_credible => {
                 let row = [&[reading.demand], reading.covariates.as_slice()].concat();
                 predictor.record(now, &row, &settings.forecast);
             }
-            Certainty::LowerBound if credible => {
-                predictor.record_at_least(now, reading.demand, reading.estimate(), &settings.forecast);
+            Certainty::LowerBound if is_credible => {
+                predictor.record_at_least(now, reading.demand, reading.likely().0, &settings.forecast);
             }
             _ => {}
         }
@@ -97,9 +128,25 @@ impl Track {
         }
     }
 
+    /// From the first bin that is missing or coarse to the present.
+    pub fn unmeasured(&self, keep: usize) -> Range<Bin> {
+        let history = self.predictor.history();
+        let oldest = history.end() - keep as Bin;
+        let first_gap = history.first() + history.load().iter().take_while(|value| !value.is_nan()).count() as Bin;
+        let first = if history.first() > oldest { oldest } else { first_gap };
+        self.live.coarse.as_ref().map_or(first, |coarse| coarse.start.clamp(oldest, first))..history.end()
+    }
+
     pub fn backfill(&mut self, earlier: &History, settings: &Settings) {
         let each = self.live.supply.as_ref().map_or(0.0, |supply| supply.each);
-        self.predictor.backfill(&surge::without_glitches(earlier, each, settings), &settings.forecast);
+        let earlier = surge::without_glitches(earlier, each, settings);
+        if let Some(coarse) = self.live.coarse.take() {
+            let mut detailed = self.predictor.history().without(coarse);
+            detailed.fill_from(&earlier);
+            detailed.fill_from(self.predictor.history());
+            self.predictor.reshape(detailed);
+        }
+        self.predictor.backfill(&earlier, &settings.forecast);
     }
 
     pub fn follow_clock(&mut self, jump: Span) {
@@ -114,40 +161,40 @@ impl Track {
         ages.get(ages.len() / 2).copied().unwrap_or_default()
     }
 
-    pub fn doubt(&self, now: i64) -> Option<Doubt> {
+    /// Why no scale-in is safe at all.
+    pub fn why_held(&self, now: i64) -> Option<Doubt> {
         let Some(reading) = &self.live.reading else { return Some(Doubt::Missing) };
-        match reading.certainty {
-            Certainty::Unknown => Some(Doubt::Partial),
-            Certainty::LowerBound => Some(Doubt::Saturated),
-            Certainty::Exact => self.live.trust.hold(now),
-        }
+        reading.why_open().or(self.live.freshness.hold(now))
     }
 
     /// Whether demand is above the threshold of `ready` units. `None` if the reading cannot tell.
     pub fn breached(&self, now: i64, ready: u32, settings: &Settings) -> Option<bool> {
         let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings))?;
-        let load = if reading.certainty == Certainty::Exact { reading.demand } else { reading.estimate() };
+        let load = if reading.certainty() == Certainty::Exact { reading.demand } else { reading.likely().0 };
         let above = load > reading.supply.capacity(ready) * settings.threshold * (1.0 + 1e-9);
-        (above || reading.certainty != Certainty::Unknown).then_some(above)
+        (above || reading.certainty() != Certainty::Unknown).then_some(above)
     }
 
     pub fn present_need(&self, metric: usize, now: i64, fleet: &Fleet, settings: &Settings) -> Option<Need> {
         let reading = self.live.reading.as_ref()?;
-        let (demand, each) = (reading.demand, reading.supply.each);
+        let (demand, each, (estimate, why)) = (reading.demand, reading.supply.each, reading.likely());
         if self.live.surges.is_unconfirmed(now, settings) {
             return Some((fleet.current.max(1), Cause::Surge { metric, demand }));
         }
-        let cause = if reading.shed || reading.hidden > 0.0 {
-            Cause::HiddenLoad { metric, demand, estimate: reading.estimate(), each, shed: reading.shed }
-        } else {
-            Cause::Present { metric, demand, each }
+        let cause = match (reading.relief, why) {
+            (Relief::OnTrial { .. }, _) => Cause::Trial { metric },
+            (_, Some(why)) => Cause::HiddenLoad { metric, demand, estimate, each, why },
+            (_, None) => Cause::Present { metric, demand, each },
         };
-        Some((self.units_for(reading.estimate(), &reading.supply, fleet, settings), cause))
+        Some((self.units_for(estimate, &reading.supply, fleet, settings), cause))
     }
 
     pub fn forecast_need(&self, metric: usize, fleet: &Fleet, settings: &Settings) -> Option<Need> {
         let (outlook, supply) = (self.predictor.outlook()?, self.live.supply.as_ref()?);
         let bound = f64::from(outlook.bound);
+        if self.live.follows_count {
+            return None;
+        }
         if self.live.reading.as_ref().is_none_or(|reading| reading.demand == 0.0) && bound < IDLE * supply.each {
             return None;
         }
@@ -161,7 +208,7 @@ impl Track {
     pub fn prospect(&self, now: i64, utilisation: f64, settings: &Settings) -> Option<Prospect> {
         let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings))?;
         let units = |load: f64| load / (reading.supply.each * utilisation);
-        let present = units(reading.estimate());
+        let present = units(reading.likely().0);
         let or_present = |load: Option<f32>| load.map_or(present, |load| units(load.into()));
         let outlook = self.predictor.outlook();
         Some(Prospect {
@@ -172,18 +219,22 @@ impl Track {
         })
     }
 
-    /// The serving units that the highest load which the samples allow would need.
-    pub fn safe_units(&self, settings: &Settings) -> u32 {
-        let units = |reading: &Reading| reading.supply.units_for(reading.at_most + reading.hidden, settings.threshold);
-        self.live.reading.as_ref().map_or(0, units)
+    /// The serving units that the top of the reading would need. Where it has none, `why_held` applies.
+    pub fn safe_units(&self, settings: &Settings) -> Option<(u32, Doubt)> {
+        let reading = self.live.reading.as_ref().filter(|reading| reading.why_open().is_none())?;
+        let (top, why) = reading.top();
+        Some((reading.supply.units_for(top, settings.threshold), why.unwrap_or(Doubt::Unsettled)))
     }
 
     fn units_for(&self, load: f64, supply: &Supply, fleet: &Fleet, settings: &Settings) -> u32 {
         let serving = supply.units_for(load, settings.threshold);
         // The replacements may break too, so the allowance has a limit.
         let units = serving.saturating_add(fleet.broken.min(serving.div_ceil(2)));
-        let useful = self.live.reading.as_ref().and_then(|reading| reading.useful_units(settings.threshold));
         // Idle usage is inferred, and could be mistaken. So it stops growth, and never takes a unit away.
-        useful.map_or(units, |useful| units.min(useful.max(fleet.current)))
+        match self.live.reading.as_ref().map(|reading| reading.relief) {
+            Some(Relief::OnTrial { count }) => count.max(fleet.current),
+            Some(Relief::Absent { .. }) => fleet.current,
+            _ => units,
+        }
     }
 }

@@ -116,6 +116,15 @@ impl History {
         }
     }
 
+    /// With gaps for these bins.
+    pub fn without(&self, bins: std::ops::Range<Bin>) -> Self {
+        let mut history = self.clone();
+        for channel in &mut history.channels {
+            (self.first..).zip(channel).filter(|(bin, _)| bins.contains(bin)).for_each(|(_, value)| *value = f32::NAN);
+        }
+        history
+    }
+
     pub fn with_gaps_above(&self, highest: f32) -> Self {
         let mut history = self.clone();
         history.channels[0].iter_mut().filter(|load| **load > highest).for_each(|load| *load = f32::NAN);

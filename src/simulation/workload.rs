@@ -62,6 +62,8 @@ pub struct Scrape {
 pub struct Workload {
     pub replicas: u32,
     pub template: Template,
+    /// A rollout removes all old pods first.
+    pub recreates: bool,
     /// The most pods that the namespace admits.
     pub quota: usize,
     /// The seconds between two scrapes.
@@ -98,6 +100,7 @@ impl Workload {
         let mut workload = Self {
             replicas,
             template,
+            recreates: false,
             quota: usize::MAX,
             resolution,
             pods: Vec::new(),
@@ -167,7 +170,8 @@ impl Workload {
         while count(&self.pods) > replicas {
             self.remove_pod(is_new);
         }
-        let (most, least_ready) = (replicas + replicas.div_ceil(4), replicas - replicas / 4);
+        let (most, least_ready) =
+            (replicas + replicas.div_ceil(4), if self.recreates { 0 } else { replicas - replicas / 4 });
         while self.pods.iter().any(|pod| !is_new(pod) && (!pod.state.ready || self.ready() > least_ready)) {
             self.remove_pod(|pod| !is_new(pod));
         }

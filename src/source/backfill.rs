@@ -39,14 +39,14 @@ enum Series {
     Nodes { resource: Resource, pool: PoolNodes },
 }
 
-impl Meter<'_> {
+impl Meter {
     /// `None` when there is no Prometheus to ask, or not yet the target or the live reading that it takes.
     pub fn backfill(&self, metric: usize, live: Option<&Reading>) -> Option<Backfill> {
         let signal = &self.spec.gauges.get(metric)?.signal;
         let live = match signal {
             Signal::Query(_) => None,
             Signal::Usage { .. } | Signal::Requests { .. } | Signal::Adapter { .. } => {
-                Some(live.filter(|live| live.certainty != Certainty::Unknown)?.clone())
+                Some(live.filter(|live| live.certainty() != Certainty::Unknown)?.clone())
             }
         };
         Some(Backfill {
@@ -70,7 +70,7 @@ impl Meter<'_> {
             }
             Signal::Adapter { .. } => return None,
             Signal::Requests { server, resource, .. } => {
-                let Subject::Nodes(nodes) = self.subject.ok()? else { return None };
+                let Subject::Nodes(nodes) = self.subject().ok()? else { return None };
                 let pool = PoolNodes::of(nodes);
                 (server.as_ref(), Series::Requests { resource: resource.clone(), pool })
             }
@@ -80,7 +80,7 @@ impl Meter<'_> {
     }
 
     fn series(&self, resource: Resource, container: &Option<String>) -> Option<Series> {
-        Some(match self.subject.ok()? {
+        Some(match self.subject().ok()? {
             Subject::Nodes(nodes) => Series::Nodes { resource, pool: PoolNodes::of(nodes) },
             Subject::Pods(workload) => {
                 let live = workload.pods.own.first().into_iter().flat_map(|pod| pod.containers(container.as_deref()));
@@ -88,7 +88,7 @@ impl Meter<'_> {
                     container.clone().map_or_else(|| live.map(|one| one.name.clone()).collect(), |name| vec![name]);
                 Series::Pods {
                     resource,
-                    namespace: self.namespace.to_owned(),
+                    namespace: self.namespace.clone(),
                     workload: workload.reference.clone(),
                     containers,
                 }
@@ -165,7 +165,7 @@ fn check(recent: &[f32], live: &Reading, query: &str) -> Result<(), Fault> {
     };
     // Near idle, any two readings differ by a large factor.
     let slack = 0.25 * live.supply.each;
-    let too_high = lowest > AGREEMENT * (live.at_most + live.overhead.starting) + slack;
+    let too_high = lowest > AGREEMENT * (live.top().0 + live.starting) + slack;
     let too_low = AGREEMENT * highest + slack < live.demand;
     if !(too_high || too_low) {
         return Ok(());

@@ -2,7 +2,6 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use futures::future::join_all;
 use kube::Client;
 use tokio::sync::OnceCell;
 
@@ -20,7 +19,7 @@ use super::{
 use crate::{
     api::{About, AdapterQuery, Gauge, PromQuery, Resource, Signal, Source, TargetRef, Valid},
     fault::Fault,
-    policy::{Certainty, Reading, Supply, nodes::Selector},
+    policy::{Doubt, Reading, Supply, nodes::Selector},
 };
 
 pub struct Sources {
@@ -30,11 +29,13 @@ pub struct Sources {
 }
 
 /// The units whose usage is measured.
+#[derive(Clone)]
 pub enum Subject {
     Pods(Workload),
     Nodes(Snapshot),
 }
 
+#[derive(Clone)]
 pub struct Workload {
     pub reference: TargetRef,
     /// `None` when the target's `/scale` has none.
@@ -52,18 +53,22 @@ pub struct Instrument {
     alarm: Debounce,
 }
 
-/// By the key of the metric or covariate, and by which of the two it is.
-pub type Instruments = BTreeMap<(String, bool), Instrument>;
-
 /// One pass over a scaler's metrics. The metrics API is asked at most once.
-pub struct Meter<'a> {
-    pub sources: &'a Sources,
-    pub namespace: &'a str,
-    pub spec: &'a Valid,
+pub struct Meter {
+    pub sources: Arc<Sources>,
+    pub namespace: String,
+    pub spec: Valid,
     /// Queries still work while the target cannot be seen.
-    pub subject: Result<&'a Subject, &'a Fault>,
+    subject: Result<Subject, Fault>,
     pub now: i64,
-    pub usages: OnceCell<Result<Vec<Usage>, Fault>>,
+    usages: OnceCell<Result<Vec<Usage>, Fault>>,
+}
+
+impl Instrument {
+    /// `idle` is what an earlier process found each pod to use by merely existing.
+    pub fn resume(idle: Option<f64>) -> Self {
+        Self { pods: PodGauge::resume(idle), ..Self::default() }
+    }
 }
 
 impl Sources {
@@ -81,32 +86,17 @@ impl Sources {
     }
 }
 
-impl Meter<'_> {
-    /// One for each metric, with only the faults that have lasted. A covariate that cannot be read is a gap, and the
-    /// last of their faults is returned too.
-    pub async fn measure(&self, instruments: &mut Instruments) -> (Vec<Measurement>, Option<Fault>) {
-        let metrics = &self.spec.settings.metrics;
-        // A covariate sizes nothing, so any capacity will do.
-        let as_gauge = |signal: &Signal| Gauge { signal: signal.clone(), capacity: Some(f64::MAX) };
-        let covariates: Vec<Gauge> = self.spec.covariates.iter().map(as_gauge).collect();
-        let covariate_keys = metrics.iter().take(1).flat_map(|metric| &metric.covariates);
-        let keys = metrics.iter().map(|metric| (metric.key.clone(), false));
-        let keys = keys.chain(covariate_keys.map(|key| (key.clone(), true)));
-
-        let mut in_use: Vec<_> = keys.map(|key| (instruments.remove(&key).unwrap_or_default(), key)).collect();
-        let gauges = self.spec.gauges.iter().chain(&covariates).zip(&mut in_use);
-        let mut measurements = join_all(gauges.map(|(gauge, (instrument, _))| self.one(gauge, instrument))).await;
-        *instruments = in_use.into_iter().map(|(instrument, key)| (key, instrument)).collect();
-
-        let covariates = measurements.split_off(metrics.len());
-        let value = |covariate: &Measurement| covariate.reading.as_ref().map_or(f64::NAN, |reading| reading.demand);
-        for reading in measurements.iter_mut().filter_map(|measurement| measurement.reading.as_mut()) {
-            reading.covariates = covariates.iter().map(value).collect();
-        }
-        (measurements, covariates.into_iter().rev().find_map(|covariate| covariate.fault))
+impl Meter {
+    pub fn new(sources: Arc<Sources>, namespace: &str, spec: Valid, subject: Result<Subject, Fault>, now: i64) -> Self {
+        Self { sources, namespace: namespace.to_owned(), spec, subject, now, usages: OnceCell::new() }
     }
 
-    async fn one(&self, gauge: &Gauge, instrument: &mut Instrument) -> Measurement {
+    pub fn subject(&self) -> Result<&Subject, &Fault> {
+        self.subject.as_ref()
+    }
+
+    /// With only a fault that has lasted.
+    pub async fn measure(&self, gauge: &Gauge, instrument: &mut Instrument) -> Measurement {
         let measured = match &gauge.signal {
             Signal::Query(query) => self.query(gauge, query, &mut instrument.lateness).await,
             Signal::Requests { resource, .. } => self.requests(gauge, resource),
@@ -118,14 +108,14 @@ impl Meter<'_> {
     }
 
     async fn adapter(&self, gauge: &Gauge, query: &AdapterQuery, link: &mut AdapterLink) -> Result<Measurement, Fault> {
-        let workload = match self.subject {
+        let workload = match self.subject() {
             _ if !query.needs_pods() => None,
             Ok(Subject::Pods(workload @ Workload { selector: Some(_), .. })) => Some(workload),
             Ok(_) => return Err(no_selector()),
             Err(fault) => return Err(fault.clone()),
         };
         let pods = workload.and_then(|workload| workload.selector.as_ref());
-        let values = link.read(&self.sources.client, self.namespace, query, pods).await?;
+        let values = link.read(&self.sources.client, &self.namespace, query, pods).await?;
         let (census, supply) = (workload.map(|workload| &workload.census), self.supply(gauge)?);
         Ok(match census.filter(|_| query.about == About::Pods) {
             Some(census) => measure_pods(&values, census, supply, self.spec.settings.tick()),
@@ -140,7 +130,7 @@ impl Meter<'_> {
     }
 
     fn pool_requests(&self) -> Result<Option<&PoolRequests>, Fault> {
-        Ok(match self.subject.map_err(Fault::clone)? {
+        Ok(match self.subject().map_err(Fault::clone)? {
             Subject::Nodes(nodes) => nodes.requests.as_deref(),
             Subject::Pods(_) => None,
         })
@@ -158,7 +148,7 @@ impl Meter<'_> {
             text,
             empty_means_zero: false,
         };
-        match (source, query, self.subject) {
+        match (source, query, self.subject()) {
             (Source::Prometheus, Some(own), _) => {
                 self.query(gauge, &total(own.clone()), &mut instrument.lateness).await
             }
@@ -178,14 +168,14 @@ impl Meter<'_> {
             (_, _, Ok(Subject::Pods(workload))) => {
                 let selector = workload.selector.as_ref().ok_or_else(no_selector)?;
                 let (samples, warning) = match source {
-                    Source::MetricsApi => (self.samples(Some(self.namespace), selector, resource).await?, None),
+                    Source::MetricsApi => (self.samples(Some(&self.namespace), selector, resource).await?, None),
                     Source::Prometheus => {
                         let server = self.sources.server(server.as_deref())?;
                         let names: Vec<String> = workload.pods.own.iter().map(|pod| pod.name.clone()).collect();
-                        server.pod_samples(resource, self.namespace, &names).await?
+                        server.pod_samples(resource, &self.namespace, &names).await?
                     }
                 };
-                let metric = PodMetric::of(gauge, self.spec).ok_or_else(no_capacity)?;
+                let metric = PodMetric::of(gauge, &self.spec).ok_or_else(no_capacity)?;
                 Ok(in_part(instrument.pods.measure(&metric, &workload.census, &samples), warning))
             }
         }
@@ -210,14 +200,14 @@ impl Meter<'_> {
                 lateness.read((at, value), (then, earlier.unwrap_or(0.0)), supply)
             }
         };
-        if let (Some(metric), Ok(Subject::Pods(workload))) = (PodMetric::of(gauge, self.spec), self.subject) {
-            reading = metric.judge_total(reading, &workload.census);
+        if let (Some(metric), Ok(Subject::Pods(workload))) = (PodMetric::of(gauge, &self.spec), self.subject()) {
+            metric.judge_total(&mut reading, &workload.census);
         }
         Ok(in_part(reading.into(), answer.warning))
     }
 
     fn supply(&self, gauge: &Gauge) -> Result<Supply, Fault> {
-        match (self.subject, gauge.capacity, PodMetric::of(gauge, self.spec)) {
+        match (self.subject(), gauge.capacity, PodMetric::of(gauge, &self.spec)) {
             (Ok(Subject::Nodes(nodes)), Some(each), _) if nodes.requests.is_none() => {
                 nodes.with_pool(|pool| pool.supply_by(|_| each)).ok_or_else(no_nodes)
             }
@@ -245,10 +235,10 @@ impl Meter<'_> {
 }
 
 /// Part of the load can still show that more units are needed.
-fn in_part(measurement: Measurement, warning: Option<Fault>) -> Measurement {
+fn in_part(mut measurement: Measurement, warning: Option<Fault>) -> Measurement {
     let Some(warning) = warning else { return measurement };
-    let reading = measurement.reading.map(|reading| Reading { certainty: Certainty::Unknown, ..reading });
-    Measurement { reading, ..warning.into() }
+    measurement.reading.iter_mut().for_each(|reading| reading.open(Doubt::Partial));
+    Measurement { reading: measurement.reading, ..warning.into() }
 }
 
 fn no_nodes() -> Fault {

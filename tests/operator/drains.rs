@@ -72,14 +72,18 @@ fn no_node_goes_during_a_rollout_and_afterwards_the_drained_one_does() {
 }
 
 #[test]
-fn when_the_wrong_machine_goes_the_drained_node_returns_and_scale_in_stops() {
+fn when_the_wrong_machine_goes_the_drained_node_returns_and_scale_in_stops_even_after_a_restart() {
     let stage = Stage::new("wrong");
     machines(&stage, 3, "metadata: {annotations: {test.foresail.dev/ignore-marks: 'yes'}}");
     idle_pool(&stage, "Scale", "");
-    let _operator = with_nodes(&stage).start();
+    let release = with_nodes(&stage);
+    let operator = release.start();
     stage.await_event("pool", "WrongMachineDeleted");
     await_blocker(&stage, "scale-in is off");
     stays(|| (marked(&stage).len(), stage.nodes().len()), (0, 2), 4);
+    operator.stop();
+    let _operator = release.start().leading();
+    stays(|| (marked(&stage).len(), stage.nodes().len()), (0, 2), 8);
     assert!(stage.list("machines").iter().all(|machine| machine["metadata"]["annotations"].is_null()));
 }
 

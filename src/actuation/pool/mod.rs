@@ -50,7 +50,7 @@ impl Permissions {
     }
 }
 
-/// What a scaler remembers until its spec changes. All that matters after a crash is on the nodes.
+/// What a scaler remembers until its spec changes. What matters after a crash is on the nodes, or in its status.
 #[derive(Default)]
 pub struct PoolMemory {
     blocker: Option<String>,
@@ -61,6 +61,12 @@ pub struct PoolMemory {
     parked: BTreeSet<String>,
     /// Why scale-in is off until the spec changes.
     paused: Option<String>,
+}
+
+impl PoolMemory {
+    pub fn resume(status: Option<&PoolStatus>) -> Self {
+        Self { paused: status.and_then(|status| status.scale_in_stopped.clone()), ..Self::default() }
+    }
 }
 
 pub struct NodePool {
@@ -214,6 +220,7 @@ pub fn status(nodes: &Snapshot, memory: &PoolMemory) -> PoolStatus {
         standby_nodes: nodes.pool_hosts().filter(|host| host.stage() == Some(Stage::Standby)).count() as i64,
         draining: nodes.pool_hosts().filter(leaving).map(|host| host.name.clone()).collect(),
         blocker: memory.blocker.clone(),
+        scale_in_stopped: memory.paused.clone(),
         ignored_pods: memory.ignored.clone(),
         node: nodes.requests.as_ref().map(|requests| requests.shape.clone()),
     }

@@ -8,7 +8,7 @@ use kube::api::DynamicObject;
 
 use crate::{
     actuation::{Autoscaler, floor::Floor, pool::marks},
-    api::{Strategy, Valid},
+    api::{Mode, Strategy, Valid},
     controller::{Context, Listed, listing},
     fault::{Fault, call},
     policy::nodes::{Host, Mark, Stage},
@@ -42,10 +42,8 @@ async fn release_floor(context: &Context, autoscaler: &Autoscaler) -> Result<(),
     let claims = |scaler: &Listed| {
         !context.is_switched_off(scaler)
             && scaler.owner.namespace == autoscaler.namespace
-            && scaler
-                .active_spec()
-                .and_then(|spec| spec.target.as_ref())
-                .is_some_and(|target| target.same(&autoscaler.reference))
+            && scaler.mode == Mode::Active
+            && scaler.target.as_ref().is_some_and(|target| target.same(&autoscaler.reference))
     };
     if is_abandoned(context, &held.owner, claims).await?
         && let Some(floor) = Floor::observe(&context.cluster, &autoscaler.namespace, &autoscaler.reference).await?
@@ -60,7 +58,8 @@ async fn release_host(context: &Context, host: &Host) -> Result<(), Fault> {
     let Some(mark) = &host.mark else { return Ok(()) };
     let claims = |scaler: &Listed| {
         context.cluster.pools.allow(&scaler.owner.namespace)
-            && scaler.spec.as_ref().is_ok_and(|spec| wants_mark(spec, host, mark))
+            // An invalid spec wakes no parked host, but a drain that nothing moves on is undone.
+            && scaler.spec.as_ref().map_or(!mark.draining(), |spec| wants_mark(spec, host, mark))
     };
     // Pods can land on a host that someone has uncordoned, so the label that has it powered off must go at once.
     let in_use = mark.stage == Stage::Standby && !host.cordoned && is_served(context, &mark.owner);

@@ -91,8 +91,7 @@ async fn published(
     }
     let scaler = context.scalers.get(&namespace, &name);
     let scaler = scaler.ok_or((StatusCode::NOT_FOUND, "there is no such PredictiveScaler; remove the trigger\n"))?;
-    let asks_for_nothing =
-        context.is_switched_off(&scaler) || scaler.spec.as_ref().is_ok_and(|spec| spec.mode != Mode::Publish);
+    let asks_for_nothing = context.is_switched_off(&scaler) || scaler.mode != Mode::Publish;
     let replicas = if asks_for_nothing { Some(0) } else { scaler.status.published_replicas };
     let replicas = replicas.ok_or((UNSURE, "the scaler has no count; see its Ready condition\n"))?;
     Ok(([(CONTENT_TYPE, "application/json")], serde_json::json!({"replicas": replicas}).to_string()))

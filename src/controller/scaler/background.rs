@@ -1,6 +1,6 @@
 //! A scaler's slow work, done away from its passes: loading history and training.
 
-use std::{collections::BTreeMap, ops::Range, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use tokio::{sync::OwnedSemaphorePermit, task::JoinSet, time::Instant};
 
@@ -10,7 +10,7 @@ use crate::{
     fault::Fault,
     forecast::Trained,
     policy::Planner,
-    series::{Bin, History},
+    series::History,
     source::{measure::Measurement, meter::Meter},
 };
 
@@ -64,8 +64,8 @@ impl Background {
     }
 
     /// Starts whatever is due.
-    pub fn plan(&mut self, meter: &Meter<'_>, measurements: &[Measurement], planner: &Planner) {
-        for (index, (metric, predictor)) in planner.settings().metrics.iter().zip(planner.predictors()).enumerate() {
+    pub fn plan(&mut self, meter: &Meter, measurements: &[Measurement], planner: &Planner) {
+        for (index, metric) in planner.settings().metrics.iter().enumerate() {
             let due = self
                 .backfills
                 .get(&metric.key)
@@ -73,7 +73,7 @@ impl Background {
             // A generated query is written from the target, and a target that is missing has its own condition.
             let live = measurements.get(index).and_then(|measurement| measurement.reading.as_ref());
             let Some(backfill) = due.then(|| meter.backfill(index, live)).flatten() else { continue };
-            let (key, bins) = (metric.key.clone(), unmeasured(predictor.history(), planner.settings().forecast.keep));
+            let (key, bins) = (metric.key.clone(), planner.unmeasured(index));
             if bins.is_empty() {
                 self.backfills.insert(key, Loading::Over(Ok(())));
                 continue;
@@ -194,11 +194,4 @@ impl Loading {
             *at += Duration::from_secs(3_600);
         }
     }
-}
-
-/// The bins from the first that is missing to the present.
-fn unmeasured(history: &History, keep: usize) -> Range<Bin> {
-    let oldest = history.end() - keep as Bin;
-    let first_gap = history.load().iter().position(|value| value.is_nan()).unwrap_or(history.len());
-    (if history.first() > oldest { oldest } else { history.first() + first_gap as Bin })..history.end()
 }

@@ -41,13 +41,19 @@ impl Comparison {
     /// `beside` is the autoscaler that the workload has now, if any.
     pub fn observe(&mut self, spec: &Valid, beside: Option<&Autoscaler>, moment: &Moment<'_>) {
         let (compared_with, baseline) = self.choose(spec, beside, moment);
-        let Ok(rule) = baseline.validate(&spec.settings) else { return };
+        let Ok(mut hpa) = baseline.validate(&spec.settings) else { return };
+        // Lower bounds are the user's saving, and not the scaler's.
+        let mut moment = *moment;
+        if compared_with != GIVEN {
+            hpa.rule.max = hpa.rule.max.min(spec.settings.max).max(hpa.rule.min);
+            moment.replicas = moment.replicas.max(hpa.rule.min);
+        }
         let goes_on = |latest: &&SavingsStatus| latest.mode == spec.mode && latest.baseline == baseline;
         let since = self.latest.as_ref().filter(goes_on).map(|latest| latest.since.clone());
         if since.is_none() {
             self.savings = Savings::default();
         }
-        self.savings.observe(&rule, moment);
+        self.savings.observe(&hpa, &moment);
         let hours = self.savings.hours;
         self.latest = Some(SavingsStatus {
             since: since.unwrap_or_else(|| time(moment.now)),

@@ -37,8 +37,7 @@ pub fn of(
     scaler: &Listed,
     schema_fault: Option<&Fault>,
 ) -> Vec<Finding> {
-    let mode = scaler.spec.as_ref().map_or(Mode::Active, |spec| spec.mode);
-    let (reason, message) = match (findings.deference, mode) {
+    let (reason, message) = match (findings.deference, scaler.mode) {
         (Some(deference), _) => deference.describe(),
         (None, Mode::Active) => ("Scaling", "the target follows the decisions"),
         (None, Mode::Observe) => ("Observing", "decisions are reported, and nothing is written"),
@@ -66,6 +65,7 @@ pub fn of(
         shortfall.map(|fault| finding("CapacityAvailable", false, fault.reason, &fault.message)),
         findings.unsound_signal.as_ref().map(|fault| finding("SignalSound", false, fault.reason, &fault.message)),
         findings.interference.as_ref().map(|fault| finding("Interference", true, fault.reason, &fault.message)),
+        findings.other_bounds.as_ref().map(|fault| finding("Comparable", false, fault.reason, &fault.message)),
         findings.room_fault.as_ref().map(|fault| finding("RoomHeld", false, fault.reason, &fault.message)),
         schema_fault.map(|fault| finding("SchemaCurrent", false, fault.reason, &fault.message)),
     ];

@@ -1,12 +1,12 @@
 //! What is wrong with a workload although it can still be scaled.
 
 use crate::{
-    actuation::Cluster,
+    actuation::{Autoscaler, Cluster},
     api::{Gauge, Signal, Valid},
     fault::Fault,
-    policy::{Metric, Reading},
+    policy::{Metric, Reading, Relief, Settings},
     series::Unit,
-    source::meter::Workload,
+    source::{measure::Measurement, meter::Workload},
 };
 
 /// Something else changes what the scaler measures.
@@ -26,17 +26,43 @@ pub fn interference(cluster: &Cluster, namespace: &str, spec: &Valid, workload: 
     spec.gauges.iter().find_map(resized).or_else(|| workload.pods.overlap(&workload.reference))
 }
 
-/// A metric whose total follows the number of pods.
-pub fn unsound_signal(metric: &Metric, reading: &Reading) -> Option<Fault> {
-    let idle = reading.overhead.idle?;
-    let (reason, advice) = match metric.unit {
-        Unit::Bytes => ("MemoryFollowsPods", "scale on CPU or requests instead"),
-        _ => ("CPUFollowsPods", "raise the pods' request or the threshold"),
+/// A metric whose total follows the number of pods. `count` is the workload's.
+pub fn unsound_signal(settings: &Settings, measurements: &[Measurement], count: u32) -> Option<Fault> {
+    let judge = |metric: &Metric, reading: &Reading| {
+        let (name, need) = (&metric.name, reading.supply.units_for(reading.demand, settings.threshold));
+        let stays = |each: f64| format!("{name} stays at {} a pod however many there are", metric.unit.show(each));
+        let finding = match reading.relief {
+            Relief::Absent { each, .. } => {
+                format!("{}, so more pods do not help and none are added for it", stays(each))
+            }
+            Relief::Hidden { each } if count >= settings.max => {
+                format!("{}, so more pods have not helped", stays(each))
+            }
+            Relief::Unseen if settings.metrics.len() > 1 && need >= count && count > settings.min => {
+                format!("{name} keeps the count at {count}, and has not been seen to fall when pods are added")
+            }
+            _ => return None,
+        };
+        Some(match metric.unit {
+            Unit::Bytes => Fault::waiting("MemoryFollowsPods", format!("{finding}; scale on CPU or requests instead")),
+            _ => Fault::waiting("CPUFollowsPods", format!("{finding}; raise the pods' request or the threshold")),
+        })
     };
+    settings.metrics.iter().zip(measurements).find_map(|(metric, it)| judge(metric, it.reading.as_ref()?))
+}
+
+/// The scaler would go lower than the autoscaler that it is to replace allows.
+pub fn other_bounds(settings: &Settings, other: &Autoscaler) -> Option<Fault> {
+    let (name, min) = (&other.reference, other.rule.min);
     let message = format!(
-        "{} stays at {} a pod however many there are, so more pods do not help and none are added for it; {advice}",
-        metric.name,
-        metric.unit.show(idle.each)
+        "{name} keeps at least {min} replicas and this scaler would keep {}, which is not counted as a saving; set minReplicas to {min} unless fewer are safe",
+        settings.min
     );
-    Some(Fault::waiting(reason, message))
+    (settings.min.max(1) < min).then(|| Fault::waiting("BoundsDiffer", message))
+}
+
+/// Says what the scaler does meanwhile. `held` is the count that it keeps.
+pub fn salvaged(flaw: &Fault, held: Option<u32>) -> Fault {
+    let floor = held.map(|count| format!(", and not below {count}")).unwrap_or_default();
+    Fault { message: format!("{flaw}; until that is corrected, scaling goes on without it{floor}"), ..flaw.clone() }
 }

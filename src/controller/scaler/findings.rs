@@ -2,14 +2,17 @@
 
 use crate::{
     actuation::Deference,
-    api::{PoolStatus, SavingsStatus},
-    fault::Fault,
+    api::{Mode, PoolStatus, SavingsStatus},
+    controller::Listed,
+    fault::{Class, Fault},
     policy::{Decision, Reading},
     source::measure::Measurement,
 };
 
 #[derive(Default)]
 pub struct Findings {
+    /// What makes the spec invalid.
+    pub flaw: Option<Fault>,
     /// Why the target was not, or could not be, resized.
     pub obstacle: Option<Fault>,
     /// One for each metric.
@@ -22,6 +25,8 @@ pub struct Findings {
     pub shortfall: Option<(u32, Fault)>,
     pub unsound_signal: Option<Fault>,
     pub interference: Option<Fault>,
+    /// Why the count cannot be compared with that of the HPA beside it.
+    pub other_bounds: Option<Fault>,
     pub deference: Option<Deference>,
     pub decision: Option<Decision>,
     /// In Publish mode.
@@ -49,8 +54,20 @@ pub struct Resize {
 }
 
 impl Findings {
-    pub fn of_invalid(fault: Fault) -> Self {
-        Self { obstacle: Some(fault), ..Self::default() }
+    /// Nothing is decided, and what the scaler holds stays as it is.
+    pub fn of_unusable(flaw: Fault, scaler: &Listed, scaled_to_zero: bool) -> Self {
+        let published = scaler.status.published_replicas.filter(|_| scaler.mode == Mode::Publish);
+        Self {
+            flaw: Some(flaw),
+            published: published.and_then(|count| count.try_into().ok()),
+            scaled_to_zero,
+            ..Self::default()
+        }
+    }
+
+    /// A write that fails once does not count: it is no reason to give nodes back.
+    pub fn is_held_off(&self) -> bool {
+        self.obstacle.as_ref().is_some_and(|fault| fault.class != Class::Transient)
     }
 
     pub fn is_near_ceiling(&self) -> bool {
@@ -63,7 +80,7 @@ impl Findings {
 
     /// Why the scaler is not Ready. A workload that its owner has stopped has nothing to measure.
     pub fn fault(&self) -> Option<&Fault> {
-        self.obstacle.as_ref().or(self.metric_fault().filter(|_| self.deference.is_none()))
+        self.flaw.as_ref().or(self.obstacle.as_ref()).or(self.metric_fault().filter(|_| self.deference.is_none()))
     }
 
     pub fn faults(&self) -> impl Iterator<Item = &Fault> {
@@ -72,12 +89,13 @@ impl Findings {
             self.shortfall.as_ref().map(|(_, fault)| fault),
             self.unsound_signal.as_ref(),
             self.interference.as_ref(),
+            self.other_bounds.as_ref(),
             self.room_fault.as_ref(),
             self.history.as_ref().and_then(|loaded| loaded.as_ref().err()),
             self.saved.as_ref().and_then(|saved| saved.as_ref().err()),
         ];
         let metrics = self.measurements.iter().filter_map(|measurement| measurement.fault.as_ref());
         let metrics = metrics.filter(|_| self.deference.is_none());
-        self.obstacle.iter().chain(metrics).chain(others.into_iter().flatten())
+        self.flaw.iter().chain(&self.obstacle).chain(metrics).chain(others.into_iter().flatten())
     }
 }

@@ -1,5 +1,7 @@
 //! One scaler's task: its passes, the slow work beside them, and what it reports.
 
+mod actions;
+mod actor;
 mod background;
 mod comparison;
 mod conditions;

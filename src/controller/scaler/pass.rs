@@ -2,27 +2,30 @@
 
 use std::sync::Arc;
 
-use tokio::{sync::OnceCell, time::Instant};
+use tokio::time::Instant;
 
 use super::{
+    actions::{self, Outlet, Situation},
+    actor::Actor,
     background::Background,
     comparison::Comparison,
     conflicts, diagnosis,
     findings::{Findings, Resize},
 };
 use crate::{
-    actuation::{Reverts, Target, Wish, WorkloadMemory, pool::PoolMemory, room::RoomMemory},
-    api::{Mode, Valid},
+    actuation::{Target, WorkloadMemory},
+    api::{Mode, TargetRef, Valid},
     controller::{
         Context, Listed,
         storage::store::{Occasion, Store},
     },
-    fault::{Class, Fault, OUTDATED},
-    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, OwnersPace, Planner},
+    fault::Fault,
+    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, OwnersPace, Planner, Room},
     series::Span,
     source::{
+        instruments::Instruments,
         measure::Debounce,
-        meter::{Instruments, Meter, Subject},
+        meter::{Meter, Subject},
     },
 };
 
@@ -31,13 +34,13 @@ pub struct Scaler {
     planner: Planner,
     store: Store,
     background: Background,
+    actor: Actor,
     /// The generation and mode of the spec that the planner has.
-    configured: Option<(i64, Mode)>,
-    /// The count that would be in force, while decisions are not written to a count.
-    shadow: Option<u32>,
-    reverts: Reverts,
-    pool: PoolMemory,
-    room: RoomMemory,
+    configured: (i64, Mode),
+    /// A target, and the name of the workload that was last seen behind it.
+    measured: Option<(TargetRef, String)>,
+    /// The count when the spec became invalid. What was left out of it may be what asks for that many.
+    held: Option<u32>,
     workload: WorkloadMemory,
     owners_pace: OwnersPace,
     instruments: Instruments,
@@ -49,31 +52,31 @@ pub struct Scaler {
 
 /// What the steps of a pass share.
 #[derive(Clone, Copy)]
-struct Pass<'a> {
-    listed: &'a Listed,
-    spec: &'a Valid,
-    target: &'a Target,
-    now: i64,
-    recorded_zero: bool,
+pub(super) struct Pass<'a> {
+    pub context: &'a Context,
+    pub listed: &'a Listed,
+    pub spec: &'a Valid,
+    pub target: &'a Target,
+    pub outlet: Outlet,
+    pub now: i64,
+    /// The stored status says that a count of zero is Foresail's doing.
+    pub recorded_zero: bool,
     /// The count is 0 by Foresail's doing.
-    own_zero: bool,
+    pub own_zero: bool,
 }
 
 impl Scaler {
     pub fn new(context: Arc<Context>, listed: &Listed, spec: &Valid, store: Store) -> Self {
         let now = context.unix_now();
-        let planner = Planner::new(spec.settings.clone(), Memory::default(), now);
         Self {
             background: Background::new(context.clone()),
             context,
-            planner,
+            planner: Planner::new(spec.settings.clone(), Memory::default(), now),
             store,
-            configured: None,
-            // What was published before a restart is in force, and may fall only as any count does.
-            shadow: listed.status.published_replicas.and_then(|count| count.try_into().ok()),
-            reverts: Reverts::default(),
-            pool: PoolMemory::default(),
-            room: RoomMemory::default(),
+            actor: Actor::resume(listed),
+            configured: (listed.generation, spec.mode),
+            measured: None,
+            held: None,
             workload: WorkloadMemory::default(),
             owners_pace: OwnersPace::default(),
             instruments: Instruments::default(),
@@ -91,49 +94,28 @@ impl Scaler {
     pub async fn pass(&mut self, listed: &Listed, spec: &Valid, recorded_zero: bool) -> Findings {
         let (context, now) = (self.context.clone(), self.context.unix_now());
         self.follow_clock(now);
-        self.configure(listed.generation, spec, now);
-        if let Some(saved) = self.store.load(&spec.settings.forecast).await {
-            self.planner.restore(saved, now);
-        }
-        self.planner.set_restoring(self.store.is_restoring());
+        let saved = self.store.load(&spec.settings.forecast).await;
+        let target = self.look(listed, spec, now).await;
+        let spec = self.name_workload(spec, target.as_ref().ok());
+        self.configure(listed, &spec, saved, now);
 
-        let startup = self.planner.startup();
-        let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.workload, startup, now);
-        let target = context.read_turns.in_turn(target).await;
-        let mut target = target.map(|target| target.beside(&conflicts::rivals(&context, listed, spec)));
-        if let (Ok(Target { subject: Subject::Nodes(nodes), .. }), Some(_)) = (&mut target, spec.placeholder()) {
-            let remembered = listed.status.node_pool.as_ref().and_then(|pool| pool.node.as_ref());
-            nodes.measure_requests(remembered, self.room.held.is_some_and(|held| held > 0));
-        }
-        let meter = Meter {
-            sources: &context.sources,
-            namespace: &listed.owner.namespace,
-            spec,
-            subject: target.as_ref().map(|target| &target.subject),
-            now,
-            usages: OnceCell::new(),
-        };
-        let mut findings = Findings { scaled_to_zero: recorded_zero, ..self.measure(&meter).await };
-        let acted = match &target {
+        let subject = target.as_ref().map(|target| target.subject.clone()).map_err(Fault::clone);
+        let meter = Arc::new(Meter::new(context.sources.clone(), &listed.owner.namespace, spec, subject, now));
+        let mut findings = Findings { scaled_to_zero: recorded_zero, ..self.measure(&meter, listed).await };
+        match &target {
             Ok(target) => {
-                let own_zero = target.is_own_zero(recorded_zero).await;
-                let pass = Pass { listed, spec, target, now, recorded_zero, own_zero };
-                let acted = self.act(&pass, &mut findings).await;
-                self.hold_room(&pass, &acted, &mut findings).await;
+                let (spec, own_zero) = (&meter.spec, target.is_own_zero(recorded_zero).await);
+                let outlet = Outlet::of(spec.mode, target.is_advisory());
+                let pass = Pass { context: &context, listed, spec, target, outlet, now, recorded_zero, own_zero };
+                self.decide(&pass, &mut findings);
+                self.act(&pass, &mut findings).await;
                 self.diagnose(&pass, &mut findings).await;
-                self.compare(&pass, &acted, &findings);
-                acted
+                self.compare(&pass, &mut findings);
             }
-            Err(fault) => Err(fault.clone()),
-        };
-        if spec.mode == Mode::Publish {
-            findings.published = self.shadow;
+            Err(fault) => findings.obstacle = Some(fault.clone()),
         }
-        findings.obstacle = acted.err().filter(|fault| fault.reason != OUTDATED);
-        findings.pool = target.ok().and_then(|target| target.pool_status(&self.pool));
-        if let (Some(pool), Some(fault)) = (&mut findings.pool, &findings.room_fault) {
-            pool.blocker = Some(fault.message.clone());
-        }
+        findings.published = self.actor.shadow.filter(|_| meter.spec.mode == Mode::Publish);
+        findings.flaw = listed.flaw.as_ref().map(|flaw| diagnosis::salvaged(flaw, self.held));
 
         if self.background.take_milestone() {
             self.save(Occasion::Milestone).await;
@@ -159,63 +141,140 @@ impl Scaler {
         if jump.abs() > CLOCK_JUMP.secs() {
             tracing::warn!(seconds = jump, "the clock was set; the history moves with it");
             self.planner.follow_clock(Span::seconds(jump));
-            (self.workload, self.owners_pace, self.instruments, self.shortfall, self.reverts) = Default::default();
+            (self.workload, self.owners_pace, self.instruments, self.shortfall, self.actor.reverts) =
+                Default::default();
         }
     }
 
-    async fn measure(&mut self, meter: &Meter<'_>) -> Findings {
-        let (measurements, covariate_fault) = meter.measure(&mut self.instruments).await;
-        let readings: Vec<_> = measurements.iter().map(|measurement| measurement.reading.clone()).collect();
-        let mut metrics = meter.spec.settings.metrics.iter().zip(&readings);
-        let unsound_signal = metrics.find_map(|(metric, reading)| diagnosis::unsound_signal(metric, reading.as_ref()?));
-        self.planner.record(meter.now, readings);
+    async fn look(&mut self, listed: &Listed, spec: &Valid, now: i64) -> Result<Target, Fault> {
+        let (context, startup) = (&self.context, self.planner.startup());
+        let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.workload, startup, now);
+        let mut target = context.read_turns.in_turn(target).await?.beside(&conflicts::rivals(context, listed, spec));
+        if let (Subject::Nodes(nodes), Some(_)) = (&mut target.subject, spec.placeholder()) {
+            let remembered = listed.status.node_pool.as_ref().and_then(|pool| pool.node.as_ref());
+            nodes.measure_requests(remembered, self.actor.room.held.is_some_and(|held| held > 0));
+        }
+        Ok(target)
+    }
+
+    /// A history is the workload's, whether the target is that or its autoscaler.
+    fn name_workload(&mut self, spec: &Valid, target: Option<&Target>) -> Valid {
+        if let Some(Subject::Pods(workload)) = target.map(|target| &target.subject) {
+            self.measured = spec.target.clone().map(|target| (target, workload.reference.name.clone()));
+        }
+        let known = self.measured.as_ref().filter(|(target, _)| spec.target.as_ref() == Some(target));
+        known.map_or_else(|| spec.clone(), |(_, workload)| spec.of_workload(workload))
+    }
+
+    fn configure(&mut self, listed: &Listed, spec: &Valid, saved: Option<Memory>, now: i64) {
+        let (generation, mode) = std::mem::replace(&mut self.configured, (listed.generation, spec.mode));
+        // A pool gains a metric when another resource comes to limit it.
+        if generation != listed.generation || self.planner.settings().metrics != spec.settings.metrics {
+            self.planner.configure(spec.settings.clone(), now);
+            self.background.reconsider_history();
+            self.actor.room = Default::default();
+        }
+        if generation != listed.generation {
+            (self.actor.reverts, self.actor.pool) = Default::default();
+        }
+        if let Some(saved) = saved {
+            self.planner.restore(saved, now);
+        }
+        self.planner.set_restoring(self.store.is_restoring());
+        if listed.flaw.is_none() {
+            self.planner.expire_shelf(now);
+        }
+        if mode != spec.mode {
+            self.planner.restart_promise();
+            self.actor.shadow = None;
+        }
+    }
+
+    async fn measure(&mut self, meter: &Arc<Meter>, listed: &Listed) -> Findings {
+        let (measurements, covariate_fault) = self.instruments.measure(meter, &listed.status.metrics).await;
+        self.planner.record(meter.now, measurements.iter().map(|measurement| measurement.reading.clone()).collect());
         // A bin that will get no further sample is closed now, so that its forecast is acted on a tick sooner.
         self.planner.advance(meter.now + meter.spec.settings.tick().secs());
         // It would fetch and learn what is about to be restored.
         if !self.store.is_restoring() {
             self.background.plan(meter, &measurements, &self.planner);
         }
-        Findings { measurements, covariate_fault, unsound_signal, ..Findings::default() }
+        Findings { measurements, covariate_fault, ..Findings::default() }
     }
 
-    async fn hold_room(&mut self, pass: &Pass<'_>, acted: &Result<(), Fault>, findings: &mut Findings) {
-        let Pass { listed, spec, target, now, .. } = *pass;
-        let room = match &target.subject {
-            Subject::Nodes(_) => self.planner.room_in_pool(now),
-            Subject::Pods(workload) => {
-                let resized = findings.current.filter(|_| target.scaled_object().is_some());
-                let replicas = resized.unwrap_or(workload.census.asked.max(findings.current.unwrap_or(0)));
-                let utilisation = target.utilisation_target().unwrap_or(f64::INFINITY).min(spec.settings.threshold);
-                let most = target.fleet.bounds.map_or(u32::MAX, |(_, most)| most);
-                self.planner.room_for_replicas(now, replicas, utilisation, most)
-            }
-        };
-        let acting = spec.mode != Mode::Observe && !is_held_off(acted);
-        let outcome =
-            self.room.reconcile(&self.context.cluster, &listed.owner, spec, &target.subject, room, acting).await;
-        findings.notices.extend(outcome.notices);
-        findings.placeholders = self.room.held;
-        findings.room_fault = self.room.obstacle.clone().filter(|fault| fault.reason != OUTDATED);
+    fn decide(&mut self, pass: &Pass<'_>, findings: &mut Findings) {
+        let Pass { listed, spec, target, outlet, now, .. } = *pass;
+        (findings.current, findings.ready) = (Some(target.fleet.current), target.fleet.ready);
+        findings.deference = target.deference(spec.settings.min, now).filter(|_| outlet != Outlet::Nowhere);
+        if findings.deference.is_some() {
+            return;
+        }
+        let current = self.actor.shadow.filter(|_| outlet != Outlet::Target).unwrap_or(target.fleet.current);
+        self.held = listed.flaw.as_ref().map(|_| self.held.unwrap_or(current));
+        let mut fleet = Fleet { current, held: self.held, ..target.fleet };
+        if outlet == Outlet::Nowhere {
+            (fleet.ready, fleet.in_place) = (None, 0);
+        }
+        let mut decision = self.planner.decide(now, fleet);
+        if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| outlet == Outlet::Target) {
+            decision = self.owners_pace.limit(&rules, now, replicas, decision);
+        }
+        findings.decision = Some(decision);
     }
 
-    async fn diagnose(&mut self, Pass { listed, spec, target, now, .. }: &Pass<'_>, findings: &mut Findings) {
-        findings.ready = target.fleet.ready;
+    async fn act(&mut self, pass: &Pass<'_>, findings: &mut Findings) {
+        let Pass { listed, spec, target, outlet, now, .. } = *pass;
+        let decision = findings.decision.clone();
+        let sets_count = outlet == Outlet::Target && target.scaled_object().is_some();
+        let actions = actions::choose(Situation {
+            decision: decision.as_ref(),
+            is_zero_unrecorded: sets_count && !pass.recorded_zero,
+            room: self.room(pass, decision.as_ref()),
+            is_room_in_doubt: listed.flaw.is_some() && spec.placeholder().is_none() && outlet != Outlet::Nowhere,
+        });
+        let count = self.actor.carry_out(actions, pass, findings).await;
+        findings.pool = target.pool_status(&self.actor.pool, findings.room_fault.as_ref());
+
+        let Some(decision) = decision else { return };
+        let aims_at_zero = sets_count && decision.desired == 0 && !findings.is_held_off();
+        findings.scaled_to_zero = aims_at_zero || pass.own_zero;
+        let Some(count) = count.filter(|count| *count != decision.current) else { return };
+        self.planner.applied(now, decision.current, count);
+        let reason = outlet.event(decision.current, count);
+        findings.change =
+            Some(Resize { reason, message: Decision { desired: count, ..decision }.describe(&spec.settings) });
+        if outlet == Outlet::Target {
+            findings.current = Some(count);
+            findings.scaled_to_zero &= count == 0;
+        }
+    }
+
+    fn room(&mut self, Pass { spec, target, outlet, now, .. }: &Pass<'_>, decision: Option<&Decision>) -> Option<Room> {
+        let Subject::Pods(workload) = &target.subject else { return self.planner.room_in_pool(*now) };
+        let count = decision.filter(|_| *outlet == Outlet::Target).map_or(target.fleet.current, |it| it.desired);
+        let replicas = if target.scaled_object().is_some() { count } else { count.max(workload.census.asked) };
+        let utilisation = target.utilisation_target().unwrap_or(f64::INFINITY).min(spec.settings.threshold);
+        let most = target.fleet.bounds.map_or(u32::MAX, |(_, most)| most);
+        self.planner.room_for_replicas(*now, replicas, utilisation, most)
+    }
+
+    async fn diagnose(&mut self, Pass { context, listed, spec, target, now, .. }: &Pass<'_>, findings: &mut Findings) {
         let Subject::Pods(workload) = &target.subject else { return };
-        findings.interference = diagnosis::interference(&self.context.cluster, &listed.owner.namespace, spec, workload);
+        findings.unsound_signal =
+            diagnosis::unsound_signal(&spec.settings, &findings.measurements, workload.census.asked);
+        findings.interference = diagnosis::interference(&context.cluster, &listed.owner.namespace, spec, workload);
         // A controller takes a moment to create the pods that it is asked for.
         if let Some(shortfall) = self.shortfall.lasting(target.shortfall(), spec.settings.tick().times(3), *now) {
             findings.shortfall = Some((workload.census.missing(), target.explain(shortfall).await));
         }
     }
 
-    fn compare(&mut self, pass: &Pass<'_>, acted: &Result<(), Fault>, findings: &Findings) {
-        let Pass { listed, spec, target, now, .. } = pass;
-        if findings.deference.is_some() {
-            self.comparison.pause();
-        }
-        let (Subject::Pods(workload), Some(decision)) = (&target.subject, &findings.decision) else { return };
-        let beside = self.context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference);
-        let is_fed = spec.mode == Mode::Publish || (spec.mode == Mode::Active && target.floor().is_some());
+    fn compare(&mut self, Pass { context, listed, spec, target, outlet, now, .. }: &Pass<'_>, findings: &mut Findings) {
+        let (Subject::Pods(workload), Some(decision)) = (&target.subject, &findings.decision) else {
+            return self.comparison.pause();
+        };
+        let beside = context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference);
+        let is_fed = *outlet == Outlet::Published || (*outlet == Outlet::Target && target.floor().is_some());
         let readings: Vec<_> = findings.measurements.iter().map(|measurement| measurement.reading.clone()).collect();
         let moment = Moment {
             now: *now,
@@ -225,100 +284,10 @@ impl Scaler {
             startup: self.planner.startup(),
         };
         self.comparison.observe(spec, beside.as_deref(), &moment);
-        if is_held_off(acted) {
+        let would_replace = beside.filter(|_| target.floor().is_none() && *outlet != Outlet::Published);
+        findings.other_bounds = would_replace.and_then(|other| diagnosis::other_bounds(&spec.settings, &other));
+        if findings.is_held_off() {
             self.comparison.pause();
         }
     }
-
-    fn configure(&mut self, generation: i64, spec: &Valid, now: i64) {
-        let Some((known, mode)) = self.configured.replace((generation, spec.mode)) else { return };
-        // A pool gains a metric when another resource comes to limit it.
-        if known != generation || self.planner.settings().metrics != spec.settings.metrics {
-            self.planner.configure(spec.settings.clone(), now);
-            self.background.reconsider_history();
-            (self.reverts, self.pool, self.room) = Default::default();
-        }
-        if mode != spec.mode {
-            self.planner.restart_promise();
-            self.shadow = None;
-        }
-    }
-
-    async fn act(&mut self, pass: &Pass<'_>, findings: &mut Findings) -> Result<(), Fault> {
-        let (context, Pass { listed, spec, target, now, .. }) = (self.context.clone(), *pass);
-        if let Some(deference) = target.deference(spec.settings.min, now).filter(|_| spec.mode != Mode::Observe) {
-            (findings.deference, findings.current) = (Some(deference), Some(target.fleet.current));
-            self.shadow = Some(0);
-            let Some(floor) = target.floor() else { return Ok(()) };
-            self.reverts = Reverts::default();
-            return floor.release(&context.cluster, &listed.owner.id()).await;
-        }
-        let shadowed = spec.mode != Mode::Active || target.is_advisory();
-        let current = self.shadow.filter(|_| shadowed).unwrap_or(target.fleet.current);
-        let ready = target.fleet.ready.filter(|_| spec.mode != Mode::Observe);
-        let mut decision = self.planner.decide(now, Fleet { current, ready, ..target.fleet });
-        if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| !shadowed) {
-            decision = self.owners_pace.limit(&rules, now, replicas, decision);
-        }
-        (findings.current, findings.decision) = (Some(target.fleet.current), Some(decision.clone()));
-        findings.scaled_to_zero = pass.own_zero;
-
-        let hold = if spec.mode == Mode::Active { self.hold(pass).await } else { None };
-        let outcome = if spec.mode != Mode::Active || hold.is_some() {
-            target.stand_down(&context.cluster, &listed.owner).await?
-        } else {
-            // Not every kind keeps a record of who set its count, so the status says so before a zero is written.
-            findings.scaled_to_zero |= decision.desired == 0 && target.scaled_object().is_some();
-            let unrecorded = decision.desired == 0 && findings.scaled_to_zero && !pass.recorded_zero;
-            let desired = if unrecorded { decision.current } else { decision.desired };
-            let wish = Wish { desired, tick: spec.settings.tick() };
-            target.resize(&context.cluster, &listed.owner, wish, &mut self.pool).await?
-        };
-        if let Some(count) = outcome.restored {
-            self.reverts.wrote(count);
-        }
-        (findings.notices, findings.warnings) = (outcome.notices, outcome.warnings);
-        hold.map_or(Ok(()), Err)?;
-
-        self.shadow = shadowed.then_some(decision.desired);
-        if let Some(count) = self.shadow.or(outcome.resized).filter(|count| *count != decision.current) {
-            self.planner.applied(now, decision.current, count);
-            let reason = match (spec.mode, shadowed, count > decision.current) {
-                (Mode::Observe, ..) => "WouldScale",
-                (Mode::Publish, ..) => "Published",
-                (_, true, _) => "HeadroomChanged",
-                (_, _, true) => "ScaledUp",
-                (_, _, false) => "ScaledDown",
-            };
-            findings.change =
-                Some(Resize { reason, message: Decision { desired: count, ..decision }.describe(&spec.settings) });
-            if !shadowed {
-                self.reverts.wrote(count);
-                findings.current = Some(count);
-                findings.scaled_to_zero &= count == 0;
-            }
-        }
-        Ok(())
-    }
-
-    /// Why an Active scaler must leave its target alone.
-    async fn hold(&mut self, Pass { listed, spec, target, now, own_zero, .. }: &Pass<'_>) -> Option<Fault> {
-        if let Some(conflict) = conflicts::find(&self.context, listed, spec, target).or_else(|| target.objection()) {
-            return Some(conflict);
-        }
-        if let Some(object) = target.scaled_object().filter(|_| target.fleet.current == 0 && !own_zero) {
-            return Some(Fault::waiting(
-                "ScalingDisabled",
-                format!("{object} was set to 0 by someone else, so it stays there; scale it to 1 or more to resume"),
-            ));
-        }
-        let reverted =
-            spec.target.as_ref().filter(|_| target.is_field() && self.reverts.observe(*now, target.fleet.current))?;
-        Some(self.reverts.fault(&self.context.cluster, &listed.owner.namespace, reverted).await)
-    }
-}
-
-/// A write that fails once does not count: it is no reason to give nodes back.
-fn is_held_off(acted: &Result<(), Fault>) -> bool {
-    acted.as_ref().is_err_and(|fault| fault.class != Class::Transient)
 }

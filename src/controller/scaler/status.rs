@@ -8,7 +8,7 @@ use crate::{
     controller::Listed,
     fault::Fault,
     forecast::{Choice, Outlook, Predictor, Standing},
-    policy::{Certainty, Metric, Planner},
+    policy::{Certainty, Metric, Planner, Reading, Relief},
     series::{Unit, stats},
     source::measure::Measurement,
 };
@@ -90,14 +90,19 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
 }
 
 fn metrics(before: &PredictiveScalerStatus, findings: &Findings, planner: &Planner, now: i64) -> Vec<MetricStatus> {
-    let last_read =
-        |metric: &Metric| before.metrics.iter().find(|known| known.name == metric.name)?.last_sample_time.clone();
     let status = |((metric, predictor), Measurement { reading, fault, .. }): ((&Metric, &Predictor), &Measurement)| {
+        let known = before.metrics.iter().find(|known| known.name == metric.name);
+        let demand = reading.as_ref().and_then(Reading::measured);
         MetricStatus {
             name: metric.name.clone(),
-            demand: reading.as_ref().map(|reading| Unit::round(reading.demand)),
-            certainty: Some(format!("{:?}", reading.as_ref().map_or(Certainty::Unknown, |reading| reading.certainty))),
-            last_sample_time: reading.as_ref().map(|_| time(now)).or_else(|| last_read(metric)),
+            demand: demand.map(Unit::round),
+            certainty: Some(format!("{:?}", reading.as_ref().map_or(Certainty::Unknown, Reading::certainty))),
+            idle_per_pod: match reading.as_ref().filter(|_| demand.is_some()).map(|reading| reading.relief) {
+                Some(Relief::Absent { each, .. }) => Some(Unit::round(each)),
+                Some(_) => None,
+                None => known.and_then(|known| known.idle_per_pod),
+            },
+            last_sample_time: demand.map(|_| time(now)).or_else(|| known?.last_sample_time.clone()),
             error: fault.as_ref().map(|fault| clipped(&fault.message)),
             history: predictor.history().step().times(predictor.measured()).to_string(),
             seasons: predictor.seasons().map(|season| season.to_string()).collect(),

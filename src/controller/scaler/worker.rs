@@ -51,6 +51,10 @@ impl Worker {
         })
     }
 
+    fn listed_after(&self, earlier: &Listed) -> Option<Arc<Listed>> {
+        self.listed().map(|listed| listed.falling_back_on(earlier).map_or(listed, Arc::new))
+    }
+
     async fn serve(&self) {
         let Some(first) = self.listed() else { return };
         let (mut reporter, mut scaler) = (Reporter::new(self.context.clone(), &first), None::<Scaler>);
@@ -59,14 +63,13 @@ impl Worker {
             turn = self.context.newcomers.acquire() => turn.ok(),
             () = tokio::time::sleep(self.until_next_tick(USUAL_TICK, first.phase())) => None,
         };
-        drop(first);
-        let mut last_pass = None::<Instant>;
-        while let Some(listed) = self.listed().filter(|_| !self.stop.is_cancelled()) {
+        let (mut latest, mut last_pass) = (first, None::<Instant>);
+        while let Some(listed) = self.listed_after(&latest).filter(|_| !self.stop.is_cancelled()) {
             if let Some(last) = last_pass.replace(Instant::now()) {
                 self.context.metrics.passed_after(last.elapsed());
             }
             let findings = match &listed.spec {
-                Err(fault) => Findings::of_invalid(fault.clone()),
+                Err(fault) => Findings::of_unusable(fault.clone(), &listed, reporter.has_recorded_zero()),
                 Ok(spec) => {
                     let start = || {
                         Scaler::new(
@@ -81,7 +84,7 @@ impl Worker {
                 }
             };
             // The pass took time, and a status is accepted only for the latest version of its object.
-            let latest = self.listed().filter(|latest| latest.asks_the_same_as(&listed)).unwrap_or(listed);
+            latest = self.listed_after(&listed).filter(|latest| latest.asks_the_same_as(&listed)).unwrap_or(listed);
             let longest = if findings.is_near_ceiling() { WATCHFUL_TICK } else { USUAL_TICK };
             Box::pin(reporter.report(&latest, findings, scaler.as_ref().map(Scaler::planner))).await;
             turn.take();

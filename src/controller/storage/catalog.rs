@@ -76,7 +76,9 @@ impl Catalog {
     }
 
     fn checkpoint_is_due(&self, save: &Save, occasion: Occasion, interval: Span) -> bool {
-        let Some(baseline) = &self.baseline else { return true };
+        // A journal has no shelf.
+        let has_the_shelf = |baseline: &&Baseline| baseline.shelved == save.snapshot.shelf.times();
+        let Some(baseline) = self.baseline.as_ref().filter(has_the_shelf) else { return true };
         if occasion != Occasion::Interval {
             return occasion == Occasion::Milestone;
         }
@@ -100,7 +102,7 @@ impl Catalog {
             Part::Checkpoint => {
                 self.serial = self.serial.saturating_add(1);
                 let state = self.checkpoint(save)?;
-                self.baseline = Some(Baseline::new(&save.snapshot.series, save.now, state.data.0.len()));
+                self.baseline = Some(Baseline::new(&save.snapshot, save.now, state.data.0.len()));
                 state
             }
             Part::Journal => self.journal(save)?,
@@ -117,7 +119,9 @@ impl Catalog {
 
     /// Fits that are too large to store are left out, the largest first. The next training brings them back.
     fn checkpoint(&self, save: &Save) -> Result<ForecastStateSpec, Fault> {
-        let encode = |snapshot: &Snapshot| self.record(save, snapshot.series.iter().map(Series::whole).collect());
+        let shelf = || save.snapshot.shelf.0.iter().map(|(since, series)| (*since, Series::whole(series))).collect();
+        let encode =
+            |snapshot: &Snapshot| self.record(save, snapshot.series.iter().map(Series::whole).collect(), shelf());
         let mut state = encode(&save.snapshot);
         for largest_fit in [LARGEST, 200_000, 50_000, 0] {
             if state.is_err() {
@@ -126,19 +130,21 @@ impl Catalog {
                 state = encode(&memory.snapshot());
             }
         }
-        // The calibration alone is too large. The history is what cannot be made again.
+        // The calibration or the shelf is too large. The history is what cannot be made again.
         let history = |series: &policy::Series| Series::of(series, Some(0..series.history.len()));
-        state.or_else(|_| self.record(save, save.snapshot.series.iter().map(history).collect()))
+        state.or_else(|_| self.record(save, save.snapshot.series.iter().map(history).collect(), Vec::new()))
     }
 
     fn journal(&self, save: &Save) -> Result<ForecastStateSpec, Fault> {
         let baseline = self.baseline.as_ref().ok_or_else(|| not_saved("there is no checkpoint"))?;
-        self.record(save, save.snapshot.series.iter().map(|series| baseline.changes(series)).collect())
+        self.record(save, save.snapshot.series.iter().map(|series| baseline.changes(series)).collect(), Vec::new())
     }
 
-    fn record(&self, save: &Save, series: Vec<Series>) -> Result<ForecastStateSpec, Fault> {
+    fn record(&self, save: &Save, series: Vec<Series>, shelf: Vec<(i64, Series)>) -> Result<ForecastStateSpec, Fault> {
         let totals = (&save.snapshot.totals).into();
-        fitting(Record { serial: self.serial, saved_at: save.now, totals, series, copy: self.copy.clone() }.encode())
+        fitting(
+            Record { serial: self.serial, saved_at: save.now, totals, series, copy: self.copy.clone(), shelf }.encode(),
+        )
     }
 }
 

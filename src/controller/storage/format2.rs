@@ -27,6 +27,9 @@ pub struct Record {
     pub totals: Totals,
     pub series: Vec<Series>,
     pub copy: Option<KnownCopy>,
+    /// In a checkpoint: the histories that edits have displaced, each with the Unix second of that.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub shelf: Vec<(i64, Series)>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -92,7 +95,8 @@ impl Record {
         let record: Self = ciborium::from_reader(plain.as_slice()).map_err(Unreadable::damaged)?;
         // A journal names more bins than it holds, so its size is no bound on what it would allocate.
         let values = |series: &Series| (series.bins as usize).saturating_mul(series.covariates.len() + 1);
-        if record.series.iter().map(values).fold(0, usize::saturating_add) > encoding::LARGEST_UNPACKED / 4 {
+        let all = record.series.iter().chain(record.shelf.iter().map(|(_, series)| series));
+        if all.map(values).fold(0, usize::saturating_add) > encoding::LARGEST_UNPACKED / 4 {
             return Err(Unreadable::damaged("its histories are impossibly long"));
         }
         Ok(record)

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::format2;
 use crate::{
-    policy::Series,
+    policy::{Series, Snapshot},
     series::{Bin, History, Span},
 };
 
@@ -18,6 +18,8 @@ const BLOCK: Bin = 64;
 pub struct Baseline {
     pub saved_at: i64,
     pub bytes: usize,
+    /// When each history on its shelf was put there.
+    pub shelved: Vec<i64>,
     digests: Vec<Digest>,
 }
 
@@ -32,8 +34,13 @@ struct Digest {
 }
 
 impl Baseline {
-    pub fn new(series: &[Series], saved_at: i64, bytes: usize) -> Self {
-        Self { saved_at, bytes, digests: series.iter().map(Digest::of).collect() }
+    pub fn new(snapshot: &Snapshot, saved_at: i64, bytes: usize) -> Self {
+        Self {
+            saved_at,
+            bytes,
+            shelved: snapshot.shelf.times(),
+            digests: snapshot.series.iter().map(Digest::of).collect(),
+        }
     }
 
     pub fn changes(&self, series: &Series) -> format2::Series {

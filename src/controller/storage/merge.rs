@@ -18,7 +18,7 @@ pub fn merge(own: Snapshot, other: Snapshot, shared: &Totals, now: i64) -> Snaps
         }
     }
     series.extend(others);
-    Snapshot { series, totals: add(own.totals, other.totals, shared) }
+    Snapshot { series, shelf: own.shelf, totals: add(own.totals, other.totals, shared) }
 }
 
 fn add(own: Totals, other: Totals, shared: &Totals) -> Totals {

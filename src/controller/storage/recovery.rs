@@ -45,7 +45,7 @@ impl Recovery {
         let record = Record::decode(state)?;
         let saved_at = record.saved_at;
         let snapshot = self.lay_over(record)?;
-        self.catalog.baseline = Some(Baseline::new(&snapshot.series, saved_at, state.data.0.len()));
+        self.catalog.baseline = Some(Baseline::new(snapshot, saved_at, state.data.0.len()));
         Ok(())
     }
 
@@ -64,9 +64,13 @@ impl Recovery {
     fn lay_over(&mut self, record: Record) -> Result<&Snapshot, Unreadable> {
         let earlier = self.snapshot.as_ref().map_or(&[][..], |snapshot| &snapshot.series);
         let series = record.series.into_iter().map(|series| series.open(earlier)).collect::<Result<_, _>>()?;
+        let mut shelf = self.snapshot.as_ref().map(|snapshot| snapshot.shelf.clone()).unwrap_or_default();
+        for (since, series) in record.shelf {
+            shelf.put(since, series.open(&[])?);
+        }
         self.catalog.serial = record.serial;
         self.catalog.copy = record.copy;
-        Ok(self.snapshot.insert(Snapshot { series, totals: Totals::from(&record.totals) }))
+        Ok(self.snapshot.insert(Snapshot { series, shelf, totals: Totals::from(&record.totals) }))
     }
 
     fn read_copy(&mut self, state: &ForecastStateSpec, now: i64) -> Result<(), Unreadable> {

@@ -1,8 +1,10 @@
 //! Plain evidence is followed, with the default rate limits.
 
+use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::{Value, json};
 
 use crate::simulation::{
+    START,
     api::{Request, Response},
     app::{Lie, Load},
     process::Values,
@@ -99,13 +101,13 @@ fn pods_that_a_quota_holds_at_four_are_not_taken_to_be_at_a_ceiling() {
 #[test]
 fn memory_that_each_pod_holds_is_not_forecast_and_is_named_where_it_keeps_the_count() {
     let stage = Stage::new();
-    stage.cluster().retention = 3_600;
+    stage.cluster().retention = 1_200;
     let fields = format!("{QUICK}, metrics: [{{resource: {{name: cpu}}}}, {{resource: {{name: memory}}}}]");
     stage.apply(&[pods(8, "memory: '0.72'"), load("web", 0, &[3.0]), default_scaler("web", &fields)]);
     let eight_or_nine_pods = |request: &Request| {
         let [start, end] = ["start", "end"].map(|name| request.parameter(name)?.parse::<f64>().ok());
         let pods = |time: i64| if time % 200 < 100 { 9.0 } else { 8.0 };
-        let times = (start? as i64..=end? as i64).step_by(2);
+        let times = (start? as i64..=end? as i64).step_by(2).filter(|time| *time > START - 1_200);
         let values: Value = times.map(|time| json!([time, (pods(time) * 0.72 * 2_f64.powi(30)).to_string()])).collect();
         let data = json!({"resultType": "matrix", "result": [{"metric": {}, "values": values}]});
         request.path.contains("container_memory").then(|| Response::json(200, &json!({"data": data})))
@@ -114,7 +116,7 @@ fn memory_that_each_pod_holds_is_not_forecast_and_is_named_where_it_keeps_the_co
     link.intercept(eight_or_nine_pods);
     let _operator = stage.start_with(&link, Values::brief_trainings());
     until("a forecast of memory", || stage.status("web")["metrics"][1]["forecast"].clone(), Value::is_object);
-    stays(|| web(&stage), 8, 400);
+    stays(|| web(&stage), 8, 220);
     assert!(stage.await_reason("web", "SignalSound", "MemoryFollowsPods").contains("keeps the count at 8"));
 }
 
@@ -185,6 +187,27 @@ fn idle_pods_cost_one_trial_however_often_the_operator_restarts() {
         assert!(follow(&stage, 120).iter().all(|count| (20..=25).contains(count)), "{}", web(&stage));
         assert_eq!(signal(&stage), "CPUFollowsPods");
         operator.stop();
+    }
+}
+
+#[test]
+fn idle_usage_that_wavers_or_begins_in_mid_life_stops_the_growth_too() {
+    for (noise, first, most) in [(0.015, 0.85, 28), (0.0, 0.79, 25)] {
+        let stage = Stage::new();
+        let scaler = with(default_scaler("web", QUICK), "spec: {maxReplicas: 200, forecast: {model: none}}");
+        stage.apply(&[pods(20, &format!("idle: '{first}'")), scaler]);
+        let (_operator, mut random) = (stage.start(), StdRng::seed_from_u64(1));
+        pause(if noise == 0.0 { 30.0 } else { 0.0 });
+        for _ in 0..600 {
+            let (mut cluster, idle) = (stage.cluster(), 0.85 * (1.0 + noise * random.random_range(-1.0..1.0)));
+            let workload = &mut cluster.app("web").workload;
+            workload.template.idle = idle;
+            workload.pods.iter_mut().for_each(|pod| pod.template.idle = idle);
+            drop(cluster);
+            pause(1.0);
+        }
+        assert!((21..=most).contains(&web(&stage)), "{noise}: {}", web(&stage));
+        assert_eq!(signal(&stage), "CPUFollowsPods");
     }
 }
 

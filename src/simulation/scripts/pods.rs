@@ -35,7 +35,6 @@ fn a_rollout_that_leaves_no_settled_pod_raises_no_alarm() {
         "deployments/web",
         &format!("spec: {{{recreate}, template: {{metadata: {{annotations: {{test.foresail.dev/startup: 3s}}}}}}}}"),
     );
-    stage.cluster().app("web").workload.pods.clear();
     stays(|| (web(&stage), condition(&stage.status("web"), "Ready")["status"].clone()), (2.into(), "True".into()), 14);
     assert_eq!(stage.list("events").iter().find(|event| event["type"] == "Warning"), None);
 }

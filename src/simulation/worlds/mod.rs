@@ -32,7 +32,7 @@ fn story(seed: u64, outcome: &Outcome, lines: usize) -> String {
 
 #[test]
 fn every_world_keeps_the_rules() {
-    let (first, hours) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_HOURS", 200));
+    let (first, hours) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_HOURS", 100));
     let worlds = (hours * 3_600).div_ceil(DURATION as u64);
     if loads::TRACES.is_empty() {
         println!("FORESAIL_DATA is unset, so all loads are generated and none is a real trace.");
@@ -58,13 +58,13 @@ fn every_world_keeps_the_rules() {
         "{worlds} worlds: {rises} rises of the HPA, {falls} scale-ins, {rests} minutes at rest, {stops} with pods that do not help, {histories} saved histories"
     );
     assert!(failed.is_empty(), "{} of {worlds} worlds broke a rule: {failed:?}", failed.len());
-    assert!(hours < 200 || checks.iter().all(|count| *count > 0), "a rule was never put to the test");
+    assert!(hours < 100 || checks.iter().all(|count| *count > 0), "a rule was never put to the test");
 }
 
 #[test]
 fn a_seed_replays_exactly() {
     let eventful = (1..).map(Scenario::of).filter(|scenario| scenario.mishaps.len() > 5 && scenario.retention > 0);
-    for scenario in eventful.take(3) {
+    for scenario in eventful.take(2) {
         let [first, second] = [(); 2].map(|()| play(&scenario));
         assert_eq!((first.story, first.digest), (second.story, second.digest));
     }

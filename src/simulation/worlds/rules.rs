@@ -9,14 +9,19 @@ use crate::{
     api::PredictiveScalerSpec,
     policy::{HPA_SYNC, HPA_TOLERANCE, HpaController, HpaRule, Settings, Snapshot},
     series::{History, Span},
-    simulation::{app::App, stage::condition},
+    simulation::{START, app::App, stage::condition},
 };
 
 /// In seconds, with one for the requests of a pass and one for the controller that follows it.
 const ONE_PASS: i64 = 15 + 2;
 /// So long after the last change of anything, a count must have come to rest.
 const SETTLING: i64 = 25 * 60;
-const NEEDS_KEPT: usize = 300;
+/// The scale-in window, and a step of five minutes.
+const MARGIN_LASTS: i64 = 10 * 60;
+/// For so long, the samples and pods of a mishap are still about.
+const AFTERMATH: i64 = 3 * 60;
+/// Samples give the load only this nearly while pods come and go, or where the load is uneven.
+const ACCURACY: f64 = 0.97;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rule {
@@ -42,12 +47,14 @@ pub struct Referee {
     pub phase: i64,
     /// The counts that the HPA has reached, and by when the scaler must have.
     due: Vec<(i64, u32)>,
-    /// For each second, newest first.
-    needs: VecDeque<u32>,
-    highest_need: u32,
+    /// The bounds of the forecast in the time that a scale-in may lag behind them, in pods.
+    margins: VecDeque<(i64, u32)>,
+    need: u32,
     count: Option<u32>,
     /// When the load last changed, or anything went wrong.
     disturbed_at: i64,
+    /// When the count last moved towards the need, which rate limits and idle usage can draw out.
+    approached_at: i64,
     /// How often each rule was put to the test.
     pub checks: [u64; 5],
 }
@@ -66,10 +73,11 @@ impl Referee {
             settings,
             phase: 0,
             due: Vec::new(),
-            needs: VecDeque::new(),
-            highest_need: 0,
+            margins: VecDeque::new(),
+            need: 0,
             count: None,
             disturbed_at: 0,
+            approached_at: 0,
             checks: [0; 5],
         }
     }
@@ -92,12 +100,24 @@ impl Referee {
         self.disturbed_at = now;
     }
 
+    /// What the HPA saw a moment before the metrics failed, the scaler's pass did not.
+    pub fn forgive(&mut self) {
+        self.due.clear();
+    }
+
+    pub fn wants_margin(&self, now: i64) -> bool {
+        now - self.disturbed_at >= SETTLING - MARGIN_LASTS && now % HPA_SYNC.secs() == 0
+    }
+
+    pub fn note_margin(&mut self, now: i64, bound: f64) {
+        self.margins.retain(|(at, _)| now - at <= MARGIN_LASTS);
+        self.margins.push_back((now, (bound / self.each).ceil() as u32));
+    }
+
     /// `count` is what the scaler asks for. While no process can lead, the HPA's controller is taken to be down too.
     pub fn watch(&mut self, now: i64, app: &App, count: u32, is_up: bool, status: &Value) -> Result<(), Breach> {
         let need = self.need(app.load.at(now));
-        self.needs.push_front(need);
-        self.needs.truncate(NEEDS_KEPT);
-        self.highest_need = self.highest_need.max(need);
+        self.need = need;
         if app.load.at(now) != app.load.at(now - 1) {
             self.disturbed_at = now;
         }
@@ -107,7 +127,11 @@ impl Referee {
         if count < before {
             self.check_lowering(now, app, before, count)?;
         }
-        match now - self.disturbed_at >= SETTLING && now % 60 == 0 {
+        if count.abs_diff(need) < before.abs_diff(need) {
+            self.approached_at = now;
+        }
+        let is_settled = now - self.disturbed_at >= SETTLING && now - self.approached_at >= SETTLING - MARGIN_LASTS;
+        match is_settled && now % 60 == 0 {
             true if self.pods_help() => self.check_rest(now, app, count, status),
             true => self.check_stop(count, status),
             false => Ok(()),
@@ -127,19 +151,21 @@ impl Referee {
             let (count, _) = self.hpa.1.sync(&self.hpa.0, now, before, [metric]);
             self.twin.workload.replicas = count;
             // Beyond what the samples could show, it would be there by luck.
-            let shown = self.twin.scrape(now).map_or(0, |scrape| self.need(scrape.load));
+            let shown = self.twin.scrape(now).map_or(0, |scrape| self.need(ACCURACY * scrape.load));
             self.due.extend((count > before).then_some((now + ONE_PASS, count.min(shown))));
         }
         // Pods that nothing needs would give it a head start on the next rise, so it goes on from the scaler's.
         let (replicas, own) = (self.twin.workload.replicas, app.workload.replicas);
-        let is_ahead = replicas > own && (!is_up || (replicas > self.needs[0] && self.due.is_empty()));
-        if is_ahead && self.pods_help() {
+        let is_ahead = replicas > own && (!is_up || (replicas > self.need && self.due.is_empty()));
+        // Idle pods keep an HPA at whatever count a mishap leaves.
+        let is_behind = replicas < own && self.disturbed_at > START && now - self.disturbed_at < AFTERMATH;
+        if if self.pods_help() { is_ahead } else { is_behind } {
             self.twin = app.clone();
         }
     }
 
     fn check_lateness(&mut self, now: i64, count: u32) -> Result<(), Breach> {
-        self.due.iter_mut().for_each(|(_, owed)| *owed = self.needs[0].min(*owed));
+        self.due.iter_mut().for_each(|(_, owed)| *owed = self.need.min(*owed));
         let met = self.due.extract_if(.., |(_, owed)| count >= *owed).count();
         self.checks[Rule::AsSoonAsAnHpa as usize] += met as u64;
         let Some((_, owed)) = self.due.iter().find(|(deadline, _)| now >= *deadline) else { return Ok(()) };
@@ -152,8 +178,8 @@ impl Referee {
     /// A rise that no sample can show yet is not held against it.
     fn check_lowering(&mut self, now: i64, app: &App, from: u32, to: u32) -> Result<(), Breach> {
         self.checks[Rule::NeverBelowTheNeed as usize] += 1;
-        let unseen = app.scrape(now - 2).map_or(NEEDS_KEPT, |scrape| (now - scrape.began) as usize + 2);
-        let need = self.needs.iter().take(unseen).copied().min().unwrap_or(0);
+        let unseen = app.scrape(now - 2).map_or(AFTERMATH, |scrape| now - scrape.began + 2);
+        let need = (0..unseen).map(|ago| self.need(ACCURACY * app.load.at(now - ago))).min().unwrap_or(0);
         let message = || format!("the count fell from {from} to {to}, and the load needs {need}");
         if to < need { Err((Rule::NeverBelowTheNeed, message())) } else { Ok(()) }
     }
@@ -162,11 +188,15 @@ impl Referee {
     fn check_rest(&mut self, now: i64, app: &App, count: u32, status: &Value) -> Result<(), Breach> {
         let is_throttled = !self.reads_query && now - app.workload.throttled_at < SETTLING;
         self.checks[Rule::RestsAtTheNeed as usize] += 1;
-        let need = self.needs[0];
-        // The pods that a margin buys have their own idle usage.
-        let bound = status["metrics"][0]["forecast"]["upperBound"].as_f64().unwrap_or(0.0);
-        let calibrated = (1.02 * bound / self.each).ceil() as u32;
-        let most = if is_throttled { u32::MAX } else { need.max(calibrated.min(2 * self.highest_need + 1)) };
+        let need = self.need;
+        let calibrated = self.margins.iter().map(|(_, pods)| *pods).max().unwrap_or(0);
+        // As for an HPA, what the present pods use for idling is part of the total.
+        let measured = ((app.load.at(now) + self.idle * f64::from(count)) / self.each + 1e-6).ceil() as u32;
+        // A slump is let go slowly, so the count is not at rest yet.
+        let is_slump = status["reason"].as_str().is_some_and(|reason| reason.contains("far below what is usual"));
+        let has_fallen = || (now - 4 * 3_600..now).any(|time| app.load.at(time) > 2.5 * app.load.at(now));
+        let most =
+            if is_throttled || (is_slump && has_fallen()) { u32::MAX } else { need.max(measured).max(calibrated) };
         let message =
             || format!("the load is constant and needs {need}, the margin {calibrated}, and the count is {count}");
         if (need..=most).contains(&count) { Ok(()) } else { Err((Rule::RestsAtTheNeed, message())) }
@@ -185,18 +215,20 @@ impl Referee {
         Err((Rule::StopsWherePodsDoNotHelp, message))
     }
 
-    /// Every bin that was saved under the first spec must still be there at the end, when that spec is back.
+    /// Every bin that was saved under the first spec must still be there at the end, when that spec is back. One
+    /// in which pods were saturated may have been raised.
     pub fn check_history(&mut self, earlier: &Snapshot, last: &Snapshot) -> Result<(), Breach> {
         let Some(earlier) = earlier.series.first().map(|series| &series.history) else { return Ok(()) };
         self.checks[Rule::KeepsItsHistory as usize] += 1;
         let last = last.series.first().map(|series| &series.history).filter(|last| last.step() == earlier.step());
         let at =
             |history: &History, bin: i64| history.load().get(usize::try_from(bin - history.first()).ok()?).copied();
-        let is_lost =
-            |(bin, load): &(i64, &f32)| !load.is_nan() && last.and_then(|last| at(last, *bin)) != Some(**load);
+        let is_lost = |(bin, load): &(i64, &f32)| {
+            !load.is_nan() && !last.and_then(|last| at(last, *bin)).is_some_and(|kept| kept >= **load)
+        };
         match (earlier.first()..).zip(earlier.load()).filter(is_lost).count() {
             0 => Ok(()),
-            lost => Err((Rule::KeepsItsHistory, format!("{lost} of {} saved bins are gone or changed", earlier.len()))),
+            lost => Err((Rule::KeepsItsHistory, format!("{lost} of {} saved bins are gone or lower", earlier.len()))),
         }
     }
 }

@@ -78,7 +78,7 @@ const ODD_SETTINGS: [&str; 11] = [
     "threshold: 60",
     "confidence: 50",
     "minReplicas: 4",
-    "recoveryTime: 0s",
+    "recoveryTime: 2m",
     "behavior: {scaleDown: {stabilizationWindowSeconds: 0}}",
     "behavior: {scaleUp: {policies: [{type: Pods, value: 3, periodSeconds: 60}]}}",
     "behavior: {scaleUp: {stabilizationWindowSeconds: 60}}",
@@ -94,7 +94,7 @@ impl Scenario {
         let pods = 2_f64.powf(random.random_range(1.0..5.5));
         let request = *[0.1, 0.5, 1.0, 1.0].choose(random).unwrap();
         // Such pods are above any threshold with no load at all.
-        let idles = shape == Shape::Flat && !reads_query && random.random_bool(0.3);
+        let idles = shape == Shape::Flat && !reads_query && random.random_bool(0.6);
         let usual = if idles { 0.0 } else { 0.8 * pods * if reads_query { MESSAGES_EACH } else { request } };
         let replicas = (pods * [0.4, 1.0, 1.5].choose(random).unwrap()).ceil() as u32;
         Self {

@@ -64,10 +64,9 @@ impl<'a> World<'a> {
         stage.cluster().retention = scenario.retention;
         stage.apply(&[scenario.deployment.clone(), deployment("hanging", 0), scenario.scaler.clone()]);
         if scenario.role == Role::Feed {
-            let replicas = scenario.deployment["spec"]["replicas"].as_u64().unwrap() as u32;
             let max = scenario.scaler["spec"]["maxReplicas"].as_u64().unwrap() as u32;
-            // It aims so high that the minimum alone decides.
-            stage.apply(&[hpa("web", 1_000, replicas.min(2), max)]);
+            // It aims higher than the threshold, so that the minimum decides. A query's load is not CPU to it.
+            stage.apply(&[hpa("web", if scenario.reads_query { 1_000_000 } else { 100 }, 1, max)]);
         }
         stage.cluster().app("hanging").lie = Lie::Hanging;
         stage.cluster().app("web").load = scenario.load.clone();
@@ -107,6 +106,10 @@ impl<'a> World<'a> {
     }
 
     fn watch(&mut self, now: i64) -> Result<(), Breach> {
+        if self.referee.wants_margin(now) {
+            self.referee
+                .note_margin(now, self.processes.iter().map(|(_, it)| it.metric("foresail_demand_bound")).sum());
+        }
         let cluster = &mut *self.stage.cluster();
         let status = &cluster.store.get(("predictivescalers", "web")).unwrap()["status"];
         let app = &cluster.apps["web"].app;
@@ -143,7 +146,10 @@ impl<'a> World<'a> {
             self.saved.extend(saved.series.iter().all(|series| series.history.step() == step).then_some(saved));
         }
         match mishap {
-            Mishap::Metrics(lie) => self.on_both(|app| app.lie = lie),
+            Mishap::Metrics(lie) => {
+                self.on_both(|app| app.lie = lie);
+                self.referee.forgive();
+            }
             Mishap::Rollout => self.roll_out(&format!("version: '{now}'")),
             Mishap::BrokenRollout => self.roll_out("test.foresail.dev/unready: 'yes'"),
             Mishap::Crash(share) => self.on_both(|App { workload, .. }| {

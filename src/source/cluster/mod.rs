@@ -28,6 +28,7 @@ use crate::{
 };
 
 /// The cluster's nodes and pods at one moment, and which nodes are one scaler's pool.
+#[derive(Clone)]
 pub struct Snapshot {
     pub selector: Selector,
     pub hosts: Vec<Arc<Host>>,
@@ -36,7 +37,7 @@ pub struct Snapshot {
     pub now: i64,
     pub startup: Span,
     /// With the Headroom strategy.
-    pub requests: Option<Box<PoolRequests>>,
+    pub requests: Option<Arc<PoolRequests>>,
 }
 
 impl Snapshot {
@@ -51,7 +52,7 @@ impl Snapshot {
     /// `remembered` is the pool's node as the scaler last saw it.
     pub fn measure_requests(&mut self, remembered: Option<&NodeShape>, holding_room: bool) {
         let remembered = remembered.filter(|shape| self.selector.matches(&shape.labels));
-        self.requests = self.with_pool(|pool| PoolRequests::of(pool, remembered, holding_room)).map(Box::new);
+        self.requests = self.with_pool(|pool| PoolRequests::of(pool, remembered, holding_room)).map(Arc::new);
     }
 
     pub fn with_pool<T>(&self, ask: impl FnOnce(&Pool<'_>) -> T) -> T {

@@ -88,7 +88,7 @@ impl PodFacts {
             started: (status.phase.as_deref() != Some("Pending")).then(|| started(status).unwrap_or(created)),
             restarts: statuses(status).map(|container| container.restart_count.unsigned_abs()).max().unwrap_or(0),
             obstacle: obstacle(status).map(Box::new),
-            own: Allocation::of(spec.resources.as_ref()),
+            own: Allocation::granted(spec.resources.as_ref(), status.resources.as_ref()),
             containers: spec.containers.iter().chain(sidecars).map(|one| Container::of(one, status)).collect(),
             scheduling: for_scheduling.then(|| scheduling::pod_of(pod)).flatten().map(Box::new),
         })
@@ -126,24 +126,23 @@ impl PodFacts {
 }
 
 impl Container {
-    /// After an in-place resize the spec is a wish, and the status says what has been granted.
     fn of(container: &core::Container, pod: &core::PodStatus) -> Self {
-        let status = statuses(pod).find(|status| status.name == container.name);
-        let granted = Allocation::of(status.and_then(|status| status.resources.as_ref()));
-        let asked = Allocation::of(container.resources.as_ref());
-        // The kubelet reports a request of 0 as the smallest share that it can set.
-        let either = |granted: [Option<f64>; 2], asked: [Option<f64>; 2]| {
-            [0, 1].map(|index| asked[index].map(|asked| granted[index].filter(|_| asked > 0.0).unwrap_or(asked)))
-        };
-        let allocation = Allocation {
-            requests: either(granted.requests, asked.requests),
-            limits: either(granted.limits, asked.limits),
-        };
-        Self { name: container.name.clone(), allocation }
+        let granted = statuses(pod).find(|status| status.name == container.name).and_then(|it| it.resources.as_ref());
+        Self { name: container.name.clone(), allocation: Allocation::granted(container.resources.as_ref(), granted) }
     }
 }
 
 impl Allocation {
+    /// After an in-place resize the spec is a wish, and the status says what has been granted.
+    fn granted(spec: Option<&core::ResourceRequirements>, status: Option<&core::ResourceRequirements>) -> Self {
+        let (asked, granted) = (Self::of(spec), Self::of(status));
+        // The kubelet reports a request of 0 as the smallest share that it can set.
+        let either = |granted: [Option<f64>; 2], asked: [Option<f64>; 2]| {
+            [0, 1].map(|index| asked[index].map(|asked| granted[index].filter(|_| asked > 0.0).unwrap_or(asked)))
+        };
+        Self { requests: either(granted.requests, asked.requests), limits: either(granted.limits, asked.limits) }
+    }
+
     fn of(resources: Option<&core::ResourceRequirements>) -> Self {
         let read = |amounts: Option<&BTreeMap<String, Quantity>>| {
             [Resource::Cpu, Resource::Memory].map(|resource| quantity::parse(&amounts?.get(resource.name())?.0))

@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Census, FRESH, Measurement,
+    Census, Measurement,
     census::{Member, Standing},
     metric::no_ready_pods,
     sample::silence,
 };
 use crate::{
     fault::Fault,
-    policy::{Certainty, Reading, Supply},
+    policy::{Doubt, Reading, Supply, thresholds::FRESH},
     series::Span,
 };
 
@@ -74,9 +74,16 @@ fn conclude(
     patience: Span,
 ) -> Measurement {
     let [demand, at_most] = range;
-    let certainty = if fault.is_some() { Certainty::Unknown } else { Certainty::Exact };
     let oldest = valid.iter().map(|(_, age)| Span::seconds(*age)).max();
-    let reading = oldest.map(|age| Reading { at_most, age, certainty, ..Reading::exact(demand, supply) });
+    let reading = oldest.map(|age| {
+        let mut reading = Reading::exact(demand, supply);
+        reading.age = age;
+        reading.allow(at_most, Doubt::Unsettled);
+        if fault.is_some() {
+            reading.open(Doubt::Partial);
+        }
+        reading
+    });
     Measurement { reading, fault, patience }
 }
 
@@ -106,7 +113,7 @@ mod tests {
     }
 
     fn shown(Measurement { reading, fault, .. }: Measurement) -> String {
-        let reading = reading.map(|it| format!("{}..{} {:?}", it.demand, it.at_most, it.certainty));
+        let reading = reading.map(|it| format!("{}..{} {:?}", it.demand, it.top().0, it.certainty()));
         format!("{} {}", reading.unwrap_or_default(), fault.map_or("", |fault| fault.reason)).trim().to_owned()
     }
 
@@ -117,7 +124,7 @@ mod tests {
             (census(&[("a", 900), ("b", 900)], 0), "30..30 Exact"),
             (census(&[("a", 900), ("b", 900), ("new", 5)], 0), "30..45 Exact"),
             (census(&[("a", 900), ("b", 900)], 2), "30..60 Exact"),
-            (census(&[("a", 900), ("old", 900)], 0), "10..20 Unknown PartialSamples"),
+            (census(&[("a", 900), ("old", 900)], 0), "10..inf Unknown PartialSamples"),
             (census(&[("new", 5)], 0), "NoSamples"),
             (census(&[], 0), "NoReadyPods"),
         ];
@@ -132,7 +139,7 @@ mod tests {
         let table = [
             (vec![value("", 3.0, 0), value("", 4.0, 0)], None, "7..7 Exact"),
             (vec![value("", 3.0, 0)], Some(&two_of_three), "6..9 Exact"),
-            (vec![value("", 3.0, 0), value("", -1.0, 0)], None, "3..3 Unknown PartialSamples"),
+            (vec![value("", 3.0, 0), value("", -1.0, 0)], None, "3..inf Unknown PartialSamples"),
             (vec![value("", 3.0, 999)], None, "NoSamples"),
             (vec![], None, "NoSamples"),
         ];

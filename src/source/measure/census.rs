@@ -5,9 +5,9 @@ use std::{
     sync::Arc,
 };
 
-use super::{FRESH, Selected, sample::median};
+use super::{Selected, sample::median};
 use crate::{
-    policy::Fleet,
+    policy::{Fleet, thresholds::FRESH},
     series::Span,
     source::cluster::{CRASH_LOOP, PodFacts},
 };
@@ -32,6 +32,7 @@ pub enum Standing {
     Broken,
 }
 
+#[derive(Clone)]
 pub struct Member {
     pub pod: Arc<PodFacts>,
     pub standing: Standing,
@@ -40,7 +41,7 @@ pub struct Member {
 }
 
 /// A workload's own pods at one moment.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Census {
     pub members: Vec<Member>,
     /// The names of all pods that the selector matches, whoever owns them.
@@ -120,6 +121,7 @@ impl Census {
         let startups = self.members.iter().filter_map(|member| member.pod.startup());
         Fleet {
             current: self.asked,
+            in_place: self.asked,
             ready: Some(self.serving()),
             broken: self.broken(),
             unavailable: self.unavailable(),

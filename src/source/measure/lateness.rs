@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use crate::{
-    policy::{Reading, Supply},
+    policy::{Doubt, Reading, Supply},
     series::Span,
 };
 
@@ -44,10 +44,10 @@ impl Lateness {
         if first_answer.is_some_and(|first| settled > REVISED * first) {
             self.late_until = now + CLEAN_WINDOWS * (now - then);
         }
-        let at_most = fresh.max(settled);
-        if now < self.late_until {
-            return Reading { age: Span::seconds((now - then) as i64), ..Reading::exact(at_most, supply) };
-        }
-        Reading { at_most, ..Reading::exact(if first_answer.is_some() { fresh } else { at_most }, supply) }
+        let (higher, is_late) = (fresh.max(settled), now < self.late_until);
+        let mut reading = Reading::exact(if is_late || first_answer.is_none() { higher } else { fresh }, supply);
+        reading.age = Span::seconds(if is_late { (now - then) as i64 } else { 0 });
+        reading.allow(higher, Doubt::Unsettled);
+        reading
     }
 }

@@ -7,15 +7,13 @@ use super::{
 use crate::{
     api::{Gauge, Resource, Signal, Valid},
     fault::Fault,
-    policy::{Certainty, Reading, Supply},
+    policy::{
+        Doubt, Reading, Supply,
+        thresholds::{DECISIVE_SHARE, HIDDEN_LOAD, SATURATED},
+    },
     series::Span,
     source::cluster::PodFacts,
 };
-
-/// A throttled container measures a little under its limit.
-pub const SATURATED: f64 = 0.95;
-/// The share of a pod's request, or of a workload's pods, that must be saturated for the whole to be.
-pub const DECISIVE_SHARE: f64 = 0.25;
 
 /// What is measured, and against what.
 #[derive(Clone, Copy)]
@@ -29,7 +27,7 @@ pub struct PodMetric<'a> {
     pub tick: Span,
 }
 
-/// One pod's valid sample.
+/// One pod's sample, which may be stale.
 pub struct Observed<'a> {
     pub sample: &'a Sample,
     pub amount: f64,
@@ -90,24 +88,24 @@ impl<'a> PodMetric<'a> {
     }
 
     /// A user's own query gives only a total, which can be held against the limits as a whole.
-    pub fn judge_total(&self, reading: Reading, census: &Census) -> Reading {
-        let ceiling = self.ceiling(census);
-        if ceiling.is_some_and(|ceiling| reading.demand >= SATURATED * ceiling) {
-            return Reading { certainty: Certainty::LowerBound, hidden: reading.demand, ceiling, ..reading };
+    pub fn judge_total(&self, reading: &mut Reading, census: &Census) {
+        reading.ceiling = self.ceiling(census);
+        if reading.ceiling.is_some_and(|ceiling| reading.demand >= SATURATED * ceiling) {
+            reading.expect(HIDDEN_LOAD * reading.demand, Doubt::Saturated);
+            reading.open(Doubt::Saturated);
         }
-        Reading { ceiling, ..reading }
     }
 
     pub fn members<'c>(&self, census: &'c Census) -> impl Iterator<Item = &'c Member> {
         census.members.iter().filter(|member| member.pod.containers(self.container).next().is_some())
     }
 
-    pub fn observe<'s>(&self, pod: &PodFacts, samples: &'s Samples, now: i64) -> Option<Observed<'s>> {
+    pub fn observe<'s>(&self, pod: &PodFacts, samples: &'s Samples) -> Option<Observed<'s>> {
         let sample = samples.get(&pod.name)?;
         let (mut amount, mut requested, mut throttled) = (0.0, 0.0, 0.0);
         for container in pod.containers(self.container) {
             let limit = container.allocation.limit(self.resource);
-            let used = sample.amount(&container.name, self.resource, limit, now)?;
+            let used = sample.possible_amount(&container.name, self.resource, limit)?;
             let request = container.allocation.request(self.resource).unwrap_or(0.0);
             amount += used;
             requested += request;

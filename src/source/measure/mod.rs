@@ -2,12 +2,12 @@
 
 mod adapter;
 mod census;
-mod idle;
 mod lateness;
 mod metric;
 mod nodes;
 mod ownership;
 mod pods;
+mod relief;
 mod requests;
 mod sample;
 mod shortfall;
@@ -23,7 +23,7 @@ pub use nodes::measure_nodes;
 pub use ownership::{Selected, sort_out};
 pub use pods::PodGauge;
 pub use requests::PoolRequests;
-pub use sample::{FRESH, Sample, Samples};
+pub use sample::{Sample, Samples};
 pub use shortfall::NOT_CREATED;
 
 use crate::{fault::Fault, policy::Reading, series::Span};

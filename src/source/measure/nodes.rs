@@ -1,12 +1,12 @@
 //! The demand on a pool's nodes.
 
 use super::{
-    FRESH, Measurement, Samples,
+    Measurement, Samples,
     sample::{median, silence},
 };
 use crate::{
     api::Resource,
-    policy::{Certainty, Reading, Supply, nodes::Host},
+    policy::{Doubt, Reading, Supply, nodes::Host, thresholds::FRESH},
 };
 
 /// `hosts` are those that are ready. A silent one adds nothing: a guess would make each new node look like more load.
@@ -28,11 +28,11 @@ pub fn measure_nodes(hosts: &[&Host], samples: &Samples, resource: Resource, sup
         return Measurement { reading: None, fault: silence(0, 0, "nodes"), patience: Default::default() };
     };
     let fault = silence(silent, hosts.len(), "nodes");
-    let reading = Reading {
-        certainty: if fault.is_some() { Certainty::Unknown } else { Certainty::Exact },
-        at_most: total * hosts.len() as f64 / ages.len() as f64,
-        age,
-        ..Reading::exact(total, supply)
-    };
+    let mut reading = Reading::exact(total, supply);
+    reading.age = age;
+    reading.allow(total * hosts.len() as f64 / ages.len() as f64, Doubt::Unsettled);
+    if fault.is_some() {
+        reading.open(Doubt::Partial);
+    }
     Measurement { fault, ..reading.into() }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::{api::TargetRef, fault::Fault, source::cluster::PodFacts};
 
 /// The pods that a workload's selector matches.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Selected {
     pub own: Vec<Arc<PodFacts>>,
     others: Vec<Arc<PodFacts>>,

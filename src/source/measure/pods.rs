@@ -1,23 +1,24 @@
-//! The demand on a workload's pods, and what that figure is worth.
+//! The demand on a workload's pods, and how much more it may be.
 
 use std::collections::BTreeSet;
 
 use super::{
-    FRESH, Measurement, PodMetric, Samples,
+    Measurement, PodMetric, Samples,
     census::{Census, Member, Standing},
-    idle::{IdleDetector, Usage, Verdict},
-    metric::{DECISIVE_SHARE, SATURATED, no_ready_pods},
+    metric::no_ready_pods,
+    relief::{PodUse, ReliefTest},
     sample::silence,
     tally::Tally,
 };
 use crate::{
+    api::Resource,
     fault::Fault,
-    policy::{Certainty, Idle, Overhead, Reading, Supply},
+    policy::{
+        Certainty, Doubt, Reading, Relief,
+        thresholds::{DECISIVE_SHARE, FRESH, HIDDEN_LOAD, LARGEST_TRIAL, LOSS, SATURATED, STILL},
+    },
     series::Span,
 };
-
-/// A total that falls below this share as pods drop out has gone with them.
-const SHED: f64 = 0.8;
 
 /// What one metric remembers from one pass to the next.
 #[derive(Default)]
@@ -30,47 +31,63 @@ pub struct PodGauge {
     recent: [Option<(i64, f64)>; 2],
     /// The ready pods that have had a sample, and so have no excuse for lacking one.
     sampled: BTreeSet<String>,
-    /// New pods have been seen to take an even share of the load.
-    shares_evenly: bool,
-    idle: IdleDetector,
+    /// Whether new pods take an even share of the load, once that has been seen.
+    shares_evenly: Option<bool>,
+    relief: ReliefTest,
 }
 
 impl PodGauge {
+    /// `idle` is what an earlier process found each pod to use by merely existing.
+    pub fn resume(idle: Option<f64>) -> Self {
+        Self { relief: ReliefTest::resume(idle), ..Self::default() }
+    }
+
     pub fn measure(&mut self, metric: &PodMetric<'_>, census: &Census, samples: &Samples) -> Measurement {
         let supply = match metric.supply(census) {
             Ok(supply) => supply,
             Err(fault) => return patiently(fault, metric, census),
         };
         let tally = Tally::of(metric, census, samples);
-        self.shares_evenly = tally.newcomers_share.unwrap_or(self.shares_evenly);
+        self.shares_evenly = tally.newcomers_share.or(self.shares_evenly);
         let silent = self.count_silent(&tally, census);
+        let is_blind = tally.counted.pods == 0 && (census.serving() > 0 || self.last_exact.is_none());
         let fault = match census.serving() as usize {
             0 => Some(no_ready_pods()),
-            serving => silence(silent, serving, "pods"),
+            serving => silence(silent, serving, "pods").or((is_blind || tally.possible.is_infinite()).then(warming_up)),
         };
-        let all_gone = census.serving() == 0 && self.last_exact.is_some();
-        if (tally.counted.pods == 0 && !all_gone) || tally.possible.is_infinite() {
-            return patiently(fault.unwrap_or_else(warming_up), metric, census);
-        }
 
-        let mut reading = self.read(&tally, supply, metric, census);
-        if let Some(load) = self.shed_load(&reading, &tally, census) {
-            reading.certainty = Certainty::LowerBound;
-            reading.hidden = reading.hidden.max(load - reading.demand);
-            reading.shed = true;
+        let is_saturated = f64::from(tally.saturated.pods) > DECISIVE_SHARE * f64::from(tally.counted.pods);
+        let mut reading = Reading::exact(if is_saturated { tally.certain } else { self.likeliest(&tally) }, supply);
+        (reading.age, reading.ceiling, reading.starting) = (tally.age, metric.ceiling(census), tally.starting);
+        reading.relief = self.test_relief(&tally, reading.supply.each, metric, census);
+        reading.allow(tally.certain + tally.possible * tally.unevenness, Doubt::Unsettled);
+        if let Some(even) =
+            tally.if_shared_evenly.filter(|_| self.shares_evenly.is_none() && self.relief.has_been_relieved())
+        {
+            // New pods probably hide a rise. Long-lived connections would look the same, so the guess has a limit.
+            let guess = even.min(LARGEST_TRIAL * tally.certain);
+            reading.expect(if guess > STILL * reading.demand { guess } else { 0.0 }, Doubt::Unsettled);
         }
+        // An HPA would scale out on these.
+        reading.expect(tally.certain + tally.stale, Doubt::Partial);
         if fault.is_some() {
-            reading.certainty = Certainty::Unknown;
+            reading.open(if is_blind { Doubt::Missing } else { Doubt::Partial });
         }
-        reading.hidden = reading.hidden.max(self.rise_to_come(&reading, tally.sampled_at));
-        self.last = Some((reading.demand, reading.certainty));
-        if reading.certainty == Certainty::Exact {
+        self.allow_for_saturation(&mut reading, &tally, is_saturated);
+        self.allow_for_shed_load(&mut reading, &tally, census);
+        self.allow_for_rise(&mut reading, tally.sampled_at);
+
+        if !is_blind {
+            self.last = Some((reading.demand, reading.certainty()));
+        }
+        if reading.certainty() == Certainty::Exact {
             let above = reading.demand > metric.threshold * reading.supply.capacity(census.serving());
             self.last_exact = Some((reading.demand, above));
         }
+        let reading = (!is_blind || tally.stale > 0.0).then_some(reading);
         match fault {
-            Some(fault) => Measurement { reading: Some(reading), ..patiently(fault, metric, census) },
-            None => reading.into(),
+            Some(fault) => Measurement { reading, ..patiently(fault, metric, census) },
+            None => Measurement { reading, fault, patience: Span::default() },
         }
     }
 
@@ -88,75 +105,69 @@ impl PodGauge {
         silent.len()
     }
 
-    fn read(&mut self, tally: &Tally<'_>, supply: Supply, metric: &PodMetric<'_>, census: &Census) -> Reading {
-        let verdict = self.judge_relief(tally, &supply, metric, census);
-        let saturated = f64::from(tally.saturated.pods) > DECISIVE_SHARE * f64::from(tally.counted.pods);
-        let was_saturated = self.last.is_some_and(|(_, certainty)| certainty == Certainty::LowerBound);
-        let bounded = saturated || verdict == Verdict::Ceiling || (was_saturated && tally.possible > 0.0);
-        let idle = match verdict {
-            Verdict::Idle { each, found_at } if !saturated => {
-                Some(Idle { each, total: each * f64::from(census.serving()), found_at })
-            }
-            _ => None,
-        };
-        Reading {
-            certainty: if bounded { Certainty::LowerBound } else { Certainty::Exact },
-            // Doubling finds any load in a few rounds, and never buys more than twice the need.
-            hidden: if verdict == Verdict::Ceiling { tally.steady.usage } else { tally.saturated.usage },
-            at_most: tally.certain + tally.possible,
-            age: tally.age,
-            ceiling: metric.ceiling(census),
-            overhead: Overhead { starting: tally.starting, idle },
-            ..Reading::exact(if saturated { tally.certain } else { self.likeliest(tally) }, supply)
-        }
-    }
-
     /// While load moves between pods the samples give only a range. Its ends would show each scale-out as a fall in
     /// load or as a rise, so the last demand stands for as long as it lies within.
     fn likeliest(&self, tally: &Tally<'_>) -> f64 {
-        let least = tally.if_shared_evenly.filter(|_| self.shares_evenly).unwrap_or(0.0).max(tally.certain);
-        let last = self.last.map_or(least, |(last, _)| last);
+        let least =
+            tally.if_shared_evenly.filter(|_| self.shares_evenly == Some(true)).unwrap_or(0.0).max(tally.certain);
+        let last = self.last.filter(|_| tally.possible.is_finite()).map_or(least, |(last, _)| last);
         last.max(least).min(tally.certain + tally.possible)
     }
 
-    /// A step inside a sample's window shows only in part. Where as much again would reach the limits, waiting for the
-    /// next sample would lose requests, so the rise is taken to go on.
-    fn rise_to_come(&mut self, reading: &Reading, sampled_at: i64) -> f64 {
-        let latest = (reading.certainty == Certainty::Exact).then_some((sampled_at, reading.demand));
-        let [newer, older] = self.recent;
-        self.recent = [latest, if newer.is_some_and(|(at, _)| at == sampled_at) { older } else { newer }];
-        let [Some((_, demand)), Some((_, before))] = self.recent else { return 0.0 };
-        let rise = (demand - before).max(0.0);
-        if reading.ceiling.is_some_and(|ceiling| demand + rise >= SATURATED * ceiling) { rise } else { 0.0 }
-    }
-
-    fn judge_relief(&mut self, tally: &Tally<'_>, supply: &Supply, metric: &PodMetric<'_>, census: &Census) -> Verdict {
+    /// At a declared limit, usage that does not fall needs no other explanation.
+    fn test_relief(&mut self, tally: &Tally<'_>, capacity: f64, metric: &PodMetric<'_>, census: &Census) -> Relief {
         let newest = census.with(Standing::Serving).max_by_key(|member| member.pod.created);
-        let Some((newest, each)) = newest.zip(tally.steady.mean()) else { return Verdict::Unremarkable };
-        let usage = Usage {
-            pods: tally.sharers.max(1),
-            each,
-            above_threshold: each > metric.threshold * supply.each,
-            full: each >= SATURATED * supply.each,
+        let Some((newest, each)) = newest.zip(tally.steady.mean()).filter(|_| tally.saturated.pods == 0) else {
+            return self.relief.usual(metric.resource);
         };
-        // At a declared limit, usage that does not fall needs no other explanation.
-        if tally.saturated.pods == 0 {
-            self.idle.observe(usage, metric.resource, newest.pod.revision(), census.asked);
-        }
-        self.idle.verdict(&usage, metric.resource)
+        // Memory is read at an instant.
+        let (fewest, most) = match metric.resource {
+            Resource::Cpu => (tally.sharers, census.serving()),
+            Resource::Memory => (tally.steady.pods, tally.steady.pods),
+        };
+        let allowed = metric.threshold * capacity;
+        self.relief.observe(PodUse { each, fewest, most }, metric.resource, allowed, newest.pod.revision())
     }
 
-    /// The load to expect, if it has left with pods that dropped out and the rest have no room to take it.
-    fn shed_load(&self, reading: &Reading, tally: &Tally<'_>, census: &Census) -> Option<f64> {
-        let (before, was_overloaded) = self.last_exact?;
+    /// Pods that can take no more hide load: at their limits, or at a ceiling that none declares.
+    fn allow_for_saturation(&self, reading: &mut Reading, tally: &Tally<'_>, is_saturated: bool) {
+        let is_at_ceiling =
+            matches!(reading.relief, Relief::Hidden { each } if each >= SATURATED * reading.supply.each);
+        let held_back = if is_at_ceiling { tally.steady.usage } else { tally.saturated.usage };
+        reading.expect(reading.demand + (HIDDEN_LOAD - 1.0) * held_back, Doubt::Saturated);
+        let was_saturated = self.last.is_some_and(|(_, certainty)| certainty == Certainty::LowerBound);
+        if is_saturated || is_at_ceiling || (was_saturated && tally.possible > 0.0) {
+            reading.open(Doubt::Saturated);
+        }
+    }
+
+    /// Load leaves with pods that drop out, if the rest have no room to take it.
+    fn allow_for_shed_load(&self, reading: &mut Reading, tally: &Tally<'_>, census: &Census) {
+        let Some((before, was_overloaded)) = self.last_exact else { return };
         let dropped_out = |member: &Member| match member.standing {
             Standing::Serving | Standing::Stuck => false,
             Standing::Starting => member.pod.restarts > 0,
             Standing::Lapsed | Standing::Broken => true,
         };
         let no_room = tally.steady.mean().is_none_or(|each| each >= SATURATED * reading.supply.each);
-        let shed = census.members.iter().any(dropped_out) && no_room && tally.certain < SHED * before;
-        shed.then_some(if was_overloaded && reading.at_most < SHED * before { 2.0 * before } else { before })
+        if census.members.iter().any(dropped_out) && no_room && tally.certain < LOSS * before {
+            let was_overwhelmed = was_overloaded && tally.certain + tally.possible < LOSS * before;
+            reading.expect(if was_overwhelmed { HIDDEN_LOAD * before } else { before }, Doubt::Shed);
+            reading.open(Doubt::Shed);
+        }
+    }
+
+    /// A step inside a sample's window shows only in part. Where as much again would reach the limits, waiting for the
+    /// next sample would lose requests, so the rise is taken to go on.
+    fn allow_for_rise(&mut self, reading: &mut Reading, sampled_at: i64) {
+        let latest = (reading.certainty() == Certainty::Exact).then_some((sampled_at, reading.demand));
+        let [newer, older] = self.recent;
+        self.recent = [latest, if newer.is_some_and(|(at, _)| at == sampled_at) { older } else { newer }];
+        let [Some((_, demand)), Some((_, before))] = self.recent else { return };
+        let next = demand + (demand - before);
+        if reading.ceiling.is_some_and(|ceiling| next >= SATURATED * ceiling) {
+            reading.expect(next, Doubt::Saturated);
+        }
     }
 }
 

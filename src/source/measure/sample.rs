@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use crate::{api::Resource, fault::Fault, series::Span};
-
-/// Scrapes come at least every minute, so an older sample means that something is stuck.
-pub const FRESH: Span = Span::minutes(3);
-/// The total is unknown when more than this share of the units did not report.
-const TOLERATED_SILENCE: f64 = 0.05;
+use crate::{
+    api::Resource,
+    fault::Fault,
+    policy::thresholds::{FRESH, TOLERATED_SILENCE},
+    series::Span,
+};
 
 /// By the name of the pod or node.
 pub type Samples = BTreeMap<String, Sample>;
@@ -24,14 +24,22 @@ pub struct Sample {
 impl Sample {
     /// `None` if it is missing or stale, or more than could have been delivered under `limit` or by any machine.
     pub fn amount(&self, name: &str, resource: Resource, limit: Option<f64>, now: i64) -> Option<f64> {
+        self.possible_amount(name, resource, limit).filter(|_| self.is_fresh(now))
+    }
+
+    pub fn is_fresh(&self, now: i64) -> bool {
+        now.saturating_sub(self.ended) <= FRESH.secs()
+    }
+
+    /// However old it is.
+    pub fn possible_amount(&self, name: &str, resource: Resource, limit: Option<f64>) -> Option<f64> {
         let largest_machine = match resource {
             Resource::Cpu => 2_048.0,
             Resource::Memory => 64e12,
         };
         // Timestamps jitter and limits are lowered in place, so a true sample can be somewhat above its limit.
         let possible = 0.0..=limit.map_or(largest_machine, |limit| 3.0 * limit);
-        let fresh = now.saturating_sub(self.ended) <= FRESH.secs();
-        self.amounts.get(name).copied().filter(|amount| fresh && possible.contains(amount))
+        self.amounts.get(name).copied().filter(|amount| possible.contains(amount))
     }
 
     /// How long ago the middle of its window was.

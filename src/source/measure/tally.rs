@@ -4,12 +4,12 @@
 //! a new pod's holds its start-up work too. A plain sum would count some load twice, and some not at all.
 
 use super::{
-    FRESH, Samples,
+    Samples,
     census::{Census, Member, Standing},
     metric::{Observed, PodMetric},
     sample::median,
 };
-use crate::{api::Resource, series::Span};
+use crate::{api::Resource, policy::thresholds::FRESH, series::Span};
 
 /// Traffic reaches a pod a moment after it turns Ready, and that time is rounded down to a second.
 const ROUTING_DELAY: i64 = 2;
@@ -19,9 +19,13 @@ pub struct Tally<'a> {
     /// The load that is known to be served, and how much more may be. That is infinite if nothing bounds it.
     pub certain: f64,
     pub possible: f64,
+    /// What the busiest steady pod uses, over their mean. A pod that has not shown its share may be as busy.
+    pub unevenness: f64,
     /// The total if every ready pod takes an even share. Only while some have yet to show theirs.
     pub if_shared_evenly: Option<f64>,
     pub starting: f64,
+    /// What the ready pods used whose samples are too old to count.
+    pub stale: f64,
     /// The pods whose samples show load and nothing else, and those of them that are saturated.
     pub counted: Group,
     pub saturated: Group,
@@ -64,7 +68,10 @@ impl<'a> Tally<'a> {
         // The pods were seen before the samples were read, and any that is starting or unheard of may serve by now.
         let mut unforeseen = samples.keys().filter(|name| !census.selected.contains(*name)).count();
         for member in metric.members(census) {
-            match (metric.observe(&member.pod, samples, census.now), member.serving_since) {
+            let mut seen = metric.observe(&member.pod, samples);
+            let stale = seen.take_if(|seen| !seen.sample.is_fresh(census.now));
+            tally.stale += stale.filter(|_| member.pod.ready).map_or(0.0, |stale| stale.amount);
+            match (seen, member.serving_since) {
                 (Some(seen), Some(since)) => {
                     let window = Window { began: seen.sample.began, ended: seen.sample.ended };
                     entries.push(Entry { member, since, seen, window });
@@ -100,9 +107,12 @@ impl<'a> Tally<'a> {
 
         // A new pod takes no more than an even share of the load. Whatever it burns beyond that is start-up work.
         let share = tally.steady.mean().unwrap_or(f64::INFINITY);
+        tally.unevenness = steady.iter().map(|entry| entry.seen.amount / share).fold(1.0, f64::max);
         for entry in &young {
             let load = entry.seen.amount.min(share);
-            let whole = follows(entry.window, entry.since) && follows(usual, entry.since) && share.is_finite();
+            // What the routing delay takes from its sample is in the others'.
+            let joined = entry.since - ROUTING_DELAY.min(usual.ended.saturating_sub(usual.began));
+            let whole = follows(entry.window, joined) && follows(usual, joined) && share.is_finite();
             *(if whole { &mut tally.certain } else { &mut tally.possible }) += load;
             tally.starting += entry.seen.amount - load;
         }
@@ -112,7 +122,8 @@ impl<'a> Tally<'a> {
 
         if metric.resource == Resource::Cpu {
             tally.newcomers_share = newcomers_share(&steady, census.now - metric.warmup.secs());
-            tally.if_shared_evenly = (tally.possible > 0.0).then(|| if_shared_evenly(&steady, census)).flatten();
+            tally.if_shared_evenly =
+                (tally.possible > 0.0).then(|| if_shared_evenly(&steady, census, metric.tick)).flatten();
         }
         tally
     }
@@ -127,11 +138,14 @@ fn newcomers_share(steady: &[&Entry<'_>], warm_by: i64) -> Option<bool> {
 }
 
 /// Each steady pod has had one part in so many as were ready, second by second. That gives the total from its sample.
-fn if_shared_evenly(steady: &[&Entry<'_>], census: &Census) -> Option<f64> {
+fn if_shared_evenly(steady: &[&Entry<'_>], census: &Census, tick: Span) -> Option<f64> {
     let ready = census.members.iter().filter(|member| member.pod.ready);
     let mut joined: Vec<i64> = ready.map(|member| member.pod.readiness_changed + ROUTING_DELAY).collect();
     joined.sort_unstable();
-    let part_at = |second: i64| 1.0 / joined.partition_point(|at| *at <= second).max(1) as f64;
+    // A pod that was found gone served until the pass before, at least.
+    let yet_to_leave =
+        |second: i64| census.departures.len() - census.departures.partition_point(|at| at - tick.secs() <= second + 1);
+    let part_at = |second: i64| 1.0 / (joined.partition_point(|at| *at <= second) + yet_to_leave(second)).max(1) as f64;
     let total = |Entry { seen, window, .. }: &&Entry<'_>| {
         let length = window.ended.saturating_sub(window.began).clamp(1, FRESH.secs());
         let parts: f64 = (window.ended - length..window.ended).map(part_at).sum();

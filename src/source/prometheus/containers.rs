@@ -8,15 +8,18 @@ use super::{Server, reply::Series};
 use crate::{
     api::Resource,
     fault::{Fault, PATIENCE},
+    policy::thresholds::FRESH,
     series::{Span, stats},
     source::{
-        measure::{FRESH, Sample, Samples},
+        measure::{Sample, Samples},
         promql,
     },
 };
 
 /// CPU is averaged over about as long as metrics-server does.
 const SMOOTHING: Span = Span::seconds(20);
+/// The kubelet refreshes its counters up to about this many seconds apart.
+const HOUSEKEEPING: f64 = 15.0;
 /// So many pods are asked about at once, which keeps a reply within its limit.
 const PODS_AT_ONCE: usize = 200;
 
@@ -79,7 +82,32 @@ fn usage(samples: &[(f64, f64)], resource: Resource, smoothing: Span) -> Option<
     let since_reset = samples.chunk_by(|before, after| after.1 >= before.1).next_back()?;
     let long_enough = since_reset.iter().rfind(|(at, _)| ended - at >= smoothing.secs() as f64);
     let &(began, first) = long_enough.or(since_reset.first()).filter(|(began, _)| *began < ended)?;
-    Some((began, ended, (last - first) / (ended - began)))
+    let rate = if has_scrape_times(since_reset) {
+        steadiest_rate(since_reset, began)
+    } else {
+        (last - first) / (ended - began)
+    };
+    Some((began, ended, rate))
+}
+
+/// cAdvisor's own times are irregular. Even ones are those of the scrapes, and the counters are older by who knows what.
+fn has_scrape_times(samples: &[(f64, f64)]) -> bool {
+    let gaps = samples.windows(2).map(|pair| pair[1].0 - pair[0].0);
+    let Some(interval) = gaps.clone().reduce(f64::min).filter(|_| samples.len() > 2) else { return false };
+    // A failed scrape leaves a gap of whole intervals.
+    gaps.map(|gap| gap / interval).all(|intervals| (intervals - intervals.round()).abs() < 0.01)
+}
+
+/// Each window gives a range of rates, which is narrower the longer it is. The rate is that of the longest, moved no
+/// further than the shorter ones demand, down to the one from `shortest`. So a steady pod reads steady, and a step shows.
+fn steadiest_rate(samples: &[(f64, f64)], shortest: f64) -> f64 {
+    let [(began, first), (second, _), .., (ended, last)] = *samples else { return f64::NAN };
+    let doubt = HOUSEKEEPING.min(second - began);
+    let narrow = |rate: f64, (at, counter): &(f64, f64)| {
+        let (used, length) = (last - counter, ended - at);
+        rate.max(used / (length + doubt)).min(used / (length - doubt).max(f64::MIN_POSITIVE))
+    };
+    samples.iter().filter(|(at, _)| *at <= shortest).fold((last - first) / (ended - began), narrow)
 }
 
 #[cfg(test)]
@@ -98,9 +126,27 @@ mod tests {
 
     #[test]
     fn a_rate_spans_real_samples_however_far_apart() {
-        assert_eq!(cores(&[&[(0.0, 0.0), (10.0, 90.0), (20.0, 95.0), (30.0, 100.0)]]), Some((10, 30, 0.5)));
+        assert_eq!(cores(&[&[(1.0, 0.0), (10.0, 90.0), (20.0, 95.0), (30.0, 100.0)]]), Some((10, 30, 0.5)));
         assert_eq!(cores(&[&[(0.0, 0.0), (120.0, 60.0)]]), Some((0, 120, 0.5)));
         assert_eq!(cores(&[&[(0.0, 0.0)]]), None);
+    }
+
+    /// Scrapes every 30 s of a counter that is refreshed every `period` seconds.
+    fn scraped(period: f64, until: u32, used: impl Fn(f64) -> f64) -> f64 {
+        let times = (until - 150..=until).step_by(30).map(f64::from);
+        cores(&[&times.map(|at| (at, used(at - at % period))).collect::<Vec<_>>()]).unwrap().2
+    }
+
+    #[test]
+    fn with_the_times_of_the_scrapes_a_steady_pod_is_not_taken_for_saturated_and_a_step_still_shows() {
+        for (period, until) in
+            [10.0, 11.0, 13.0, 14.5].into_iter().flat_map(|period| (200..400).map(move |until| (period, until)))
+        {
+            let steady = scraped(period, until, |time| 0.8 * time);
+            assert!((0.72..0.88).contains(&steady), "{period}, {until}: {steady}");
+            let stepped = scraped(period, until, |time| 0.8 * time + 2.4 * (time - f64::from(until - 60)).max(0.0));
+            assert!(stepped > 2.0, "{period}, {until}: {stepped}");
+        }
     }
 
     #[test]

@@ -8,7 +8,7 @@ use super::*;
 use crate::{
     api::{PredictiveScalerSpec, yaml},
     forecast::{Method, Standing},
-    policy::{Doubt, Supply},
+    policy::Supply,
 };
 
 const STEP: i64 = 600;
@@ -149,7 +149,9 @@ fn a_wild_sample_in_a_back_filled_history_becomes_a_gap_and_a_recurring_burst_st
 fn an_old_reading_makes_the_forecast_reach_that_much_further() {
     let horizon = |age| {
         let mut planner = Planner::new(settings(""), Memory::default(), 0);
-        planner.record(0, vec![reading(8.0).map(|reading| Reading { age, ..reading })]);
+        let mut old = Reading::exact(8.0, Supply::equal(1.0));
+        old.age = age;
+        planner.record(0, vec![Some(old)]);
         planner.horizon(Span::default())
     };
     assert_eq!([0, 1].map(Span::minutes).map(horizon), [2, 3]);

@@ -86,10 +86,20 @@ fn a_request_of_zero_is_a_request_and_a_missing_one_is_named() {
 }
 
 #[test]
+fn a_resize_of_the_whole_pod_counts_once_it_is_granted() {
+    let request = |status: &str| {
+        let spec = "spec: {containers: [{name: app}], resources: {requests: {cpu: '4'}, limits: {cpu: '8'}}}";
+        let pod = pod(&format!("{spec}, status: {{{status}}}"));
+        (pod.request(Resource::Cpu, None).unwrap(), pod.limit(Resource::Cpu, None).unwrap())
+    };
+    assert_eq!(["resources: {requests: {cpu: '1'}, limits: {cpu: '2'}}", ""].map(request), [(1.0, 2.0), (4.0, 8.0)]);
+}
+
+#[test]
 fn the_application_at_its_limit_saturates_a_pod_and_a_small_sidecar_does_not() {
     let spec = json!({"containers": [container("app", "1", Some("1")), container("proxy", "100m", Some("100m")), container("log", "1", None)]});
     let certainty =
-        |app, proxy| measure(&spec, None, &[("app", app), ("proxy", proxy), ("log", 0.0)]).reading.unwrap().certainty;
+        |app, proxy| measure(&spec, None, &[("app", app), ("proxy", proxy), ("log", 0.0)]).reading.unwrap().certainty();
     assert_eq!([certainty(0.99, 0.0), certainty(0.5, 0.1)], [Certainty::LowerBound, Certainty::Exact]);
 }
 

@@ -26,6 +26,6 @@ fn late_samples_are_waited_for_and_make_the_reading_older() {
 #[test]
 fn a_real_fall_is_learned_at_once_and_allows_scale_in_a_window_later() {
     let readings = readings(|_, time| if time < 30.0 { 760.0 } else { 416.0 });
-    let seen = [14, 15, 24, 25].map(|pass| (readings[pass].demand, readings[pass].at_most));
+    let seen = [14, 15, 24, 25].map(|pass| (readings[pass].demand, readings[pass].top().0));
     assert_eq!(seen, [(760.0, 760.0), (416.0, 760.0), (416.0, 760.0), (416.0, 416.0)]);
 }

@@ -1,7 +1,7 @@
 //! One thing at a time goes wrong with a workload.
 
 use super::world::{Fate, Template, World};
-use crate::policy::Certainty;
+use crate::policy::{Certainty, Relief};
 
 fn healthy(count: u32, load: f64) -> World {
     World::new(count, load, Template::default(), "")
@@ -58,7 +58,7 @@ fn saturated_pods_double_until_the_load_shows_and_their_ceiling_is_not_learned()
 fn saturation_at_the_maximum_is_a_gap_in_the_history_and_a_broken_promise() {
     let mut world = World::new(3, 9.0, limited(), "maxReplicas: 3");
     world.run(10);
-    assert_eq!(world.reading.as_ref().unwrap().certainty, Certainty::LowerBound);
+    assert_eq!(world.reading.as_ref().unwrap().certainty(), Certainty::LowerBound);
     assert!(world.history().iter().all(|load| load.is_nan()));
     assert_eq!(world.planner.promise_kept(), Some(0.0));
 }
@@ -166,7 +166,8 @@ fn pods_that_idle_above_the_threshold_stop_the_growth_and_real_load_resumes_it()
         let mut world = World::new(2, 0.0, Template { request: 0.1, idle, ..Template::default() }, "");
         let stopped_at = *world.run(60).last().unwrap();
         assert!(stopped_at <= most, "{idle}: {stopped_at}");
-        assert!((world.reading.as_ref().unwrap().overhead.idle.unwrap().each - idle).abs() < 1e-6);
+        let relief = world.reading.as_ref().unwrap().relief;
+        assert!(matches!(relief, Relief::Absent { each, .. } if (each - idle).abs() < 1e-6), "{relief:?}");
         world.load = 0.5;
         assert!(*world.run(60).last().unwrap() > stopped_at + 10, "{idle}");
     }
@@ -180,6 +181,7 @@ fn a_steep_ramp_is_not_taken_for_idle_usage() {
             world.load *= growth;
             let count = world.run(1)[0];
             assert!(f64::from(count) * 0.8 * growth.powi(5) * 1.1 > world.load, "{growth}: {count} for {}", world.load);
+            assert!(!matches!(world.reading.as_ref().unwrap().relief, Relief::Absent { .. }), "{growth}: at {count}");
         }
     }
 }
@@ -189,7 +191,7 @@ fn memory_that_follows_the_pod_count_does_not_run_away_but_shared_memory_scales(
     let memory = "metrics: [{resource: {name: memory}}]";
     let mut fixed = World::new(10, 0.0, Template { idle: 0.9, ..Template::default() }, memory);
     assert_eq!(steps(fixed.run(20)), [12]);
-    assert!(fixed.reading.unwrap().overhead.idle.is_some());
+    assert!(matches!(fixed.reading.unwrap().relief, Relief::Absent { .. }));
 
     let mut shared = World::new(10, 9.0, Template::default(), memory);
     for load in [13.0, 17.0, 21.0] {

@@ -1,0 +1,107 @@
+//! The one place where a scaler's actions are carried out.
+
+use super::{
+    actions::{Action, Outlet},
+    conflicts,
+    findings::Findings,
+    pass::Pass,
+};
+use crate::{
+    actuation::{Outcome, Reverts, Wish, pool::PoolMemory, room::RoomMemory},
+    api::Mode,
+    controller::Listed,
+    fault::{Fault, OUTDATED},
+};
+
+#[derive(Default)]
+pub struct Actor {
+    /// The count that is in force, while it is not written to the target.
+    pub shadow: Option<u32>,
+    pub reverts: Reverts,
+    pub pool: PoolMemory,
+    pub room: RoomMemory,
+}
+
+impl Actor {
+    /// What the status says was published or stopped before a restart is still in force.
+    pub fn resume(listed: &Listed) -> Self {
+        let status = &listed.status;
+        let pool = status.node_pool.as_ref().filter(|_| status.observed_generation == Some(listed.generation));
+        Self {
+            shadow: status.published_replicas.and_then(|count| count.try_into().ok()),
+            pool: PoolMemory::resume(pool),
+            ..Self::default()
+        }
+    }
+
+    /// Returns the new count, if one took effect. A scaler that observes or is held off takes back what it has begun.
+    pub async fn carry_out(&mut self, actions: Vec<Action>, pass: &Pass<'_>, findings: &mut Findings) -> Option<u32> {
+        let Pass { context, listed, spec, target, .. } = *pass;
+        let (cluster, owner, mut count) = (&context.cluster, &listed.owner, None);
+        for action in actions {
+            let done = match action {
+                Action::Resize { to } => self.resize(to, pass, findings).await.map(|resized| count = resized),
+                Action::ReleaseMinimum => {
+                    (self.shadow, self.reverts) = (Some(0), Reverts::default());
+                    target.release_minimum(cluster, owner).await
+                }
+                Action::HoldRoom(room) => {
+                    let may_act = spec.mode != Mode::Observe && !findings.is_held_off();
+                    let outcome = self.room.reconcile(cluster, owner, spec, &target.subject, room, may_act).await;
+                    findings.room_fault = self.room.obstacle.clone().filter(|fault| fault.reason != OUTDATED);
+                    self.note(outcome, findings);
+                    Ok(())
+                }
+            };
+            findings.obstacle = findings.obstacle.take().or(done.err().filter(|fault| fault.reason != OUTDATED));
+        }
+        findings.placeholders = self.room.held;
+        count
+    }
+
+    async fn resize(&mut self, to: u32, pass: &Pass<'_>, findings: &mut Findings) -> Result<Option<u32>, Fault> {
+        let Pass { context, listed, spec, target, outlet, .. } = *pass;
+        let objection = if spec.mode == Mode::Active { self.objection(pass).await } else { None };
+        let outcome = if spec.mode == Mode::Active && objection.is_none() {
+            let wish = Wish { desired: to, tick: spec.settings.tick() };
+            target.resize(&context.cluster, &listed.owner, wish, &mut self.pool).await?
+        } else {
+            target.stand_down(&context.cluster, &listed.owner).await?
+        };
+        let resized = outcome.resized;
+        self.note(outcome, findings);
+        objection.map_or(Ok(()), Err)?;
+        self.shadow = (outlet != Outlet::Target).then_some(to);
+        if let Some(count) = resized.filter(|count| outlet == Outlet::Target && *count != target.fleet.current) {
+            self.reverts.wrote(count);
+        }
+        Ok(self.shadow.or(resized))
+    }
+
+    fn note(&mut self, outcome: Outcome, findings: &mut Findings) {
+        if let Some(count) = outcome.restored {
+            self.reverts.wrote(count);
+        }
+        findings.notices.extend(outcome.notices);
+        findings.warnings.extend(outcome.warnings);
+    }
+
+    /// Why an Active scaler must leave its target alone.
+    async fn objection(
+        &mut self,
+        Pass { context, listed, spec, target, now, own_zero, .. }: &Pass<'_>,
+    ) -> Option<Fault> {
+        if let Some(conflict) = conflicts::find(context, listed, spec, target).or_else(|| target.objection()) {
+            return Some(conflict);
+        }
+        if let Some(object) = target.scaled_object().filter(|_| target.fleet.current == 0 && !own_zero) {
+            return Some(Fault::waiting(
+                "ScalingDisabled",
+                format!("{object} was set to 0 by someone else, so it stays there; scale it to 1 or more to resume"),
+            ));
+        }
+        let reverted =
+            spec.target.as_ref().filter(|_| target.is_field() && self.reverts.observe(*now, target.fleet.current))?;
+        Some(self.reverts.fault(&context.cluster, &listed.owner.namespace, reverted).await)
+    }
+}

@@ -1,0 +1,37 @@
+//! The thresholds by which a sample is judged. `docs/measuring.md` says what each guard does with them.
+
+use crate::series::Span;
+
+/// Scrapes come at least every minute, so an older sample means that something is stuck.
+pub const FRESH: Span = Span::minutes(3);
+/// The total is unknown when more than this share of the units did not report.
+pub const TOLERATED_SILENCE: f64 = 0.05;
+/// Two uses within these factors of each other are the same: with noise, and without.
+pub const SAME: f64 = 1.05;
+pub const STILL: f64 = 1.01;
+/// A total that falls below this share, as pods drop out or after an outage, has lost something on the way.
+pub const LOSS: f64 = 0.8;
+
+/// A throttled container measures a little under its limit.
+pub const SATURATED: f64 = 0.95;
+/// The share of a pod's request, or of a workload's pods, that must be saturated for the whole to be.
+pub const DECISIVE_SHARE: f64 = 0.25;
+/// Above this share of the CPU limits, an ordinary burst would reach them.
+pub const NEAR_CEILING: f64 = 0.4;
+/// Hidden load is taken to be this many times what shows. That finds any load in a few rounds.
+pub const HIDDEN_LOAD: f64 = 2.0;
+
+/// The growth of the count that shows whether more pods help, the growth that is asked for to find out, and that which
+/// shows it for pods that might instead be starved of CPU.
+pub const TRIAL: f64 = 1.2;
+pub const LARGEST_TRIAL: f64 = 1.25;
+pub const LONG_TRIAL: f64 = 4.0;
+/// A finding from a use that wavered is checked once more, so many passes later.
+pub const RECHECK_PASSES: u32 = 8;
+
+/// A surge is this many times both the capacity and the highest load so far, and a slump is as far below the lowest.
+pub const UNHEARD_OF: f64 = 5.0;
+/// At this many times what `maxReplicas` could serve, a surge is learned only if it lasts, however often it comes.
+pub const ABSURD: f64 = 100.0;
+/// In a slump, the load that is provided for halves in this many steps of at most a minute.
+pub const SLUMP_HALF_LIFE: usize = 30;

@@ -1,0 +1,109 @@
+//! Reads a scaler's metrics side by side, so that one which hangs holds up no other.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use futures::{FutureExt, StreamExt, stream::FuturesUnordered};
+use tokio::time::{Instant, timeout_at};
+use tokio_util::task::AbortOnDropHandle;
+
+use super::{
+    measure::Measurement,
+    meter::{Instrument, Meter},
+};
+use crate::{
+    api::{Gauge, MetricStatus, Signal},
+    fault::Fault,
+    series::Span,
+};
+
+/// Once one metric has a reading, a pass waits this long for the others, or a quarter of a shorter tick.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// By the key of the metric or covariate, and by whether it is a covariate.
+#[derive(Default)]
+pub struct Instruments(BTreeMap<(String, bool), Slot>);
+
+#[derive(Default)]
+struct Slot {
+    instrument: Box<Instrument>,
+    /// A read that has the instrument, and the time of the pass that began it. It may outlast that pass.
+    read: Option<(i64, AbortOnDropHandle<(Box<Instrument>, Measurement)>)>,
+    answer: Option<Measurement>,
+    /// Stands until the next answer.
+    fault: Option<Fault>,
+}
+
+impl Instruments {
+    /// One for each metric. A covariate that cannot be read is a gap, and the last of their faults is returned too.
+    /// `stored` is the status, with what an earlier process found out.
+    pub async fn measure(&mut self, meter: &Arc<Meter>, stored: &[MetricStatus]) -> (Vec<Measurement>, Option<Fault>) {
+        let (spec, metrics) = (&meter.spec, &meter.spec.settings.metrics);
+        // A covariate sizes nothing, so any capacity will do.
+        let as_gauge = |signal: &Signal| Gauge { signal: signal.clone(), capacity: Some(f64::MAX) };
+        let gauges = spec.gauges.iter().cloned().chain(spec.covariates.iter().map(as_gauge));
+        let covariate_keys = metrics.iter().take(1).flat_map(|metric| &metric.covariates);
+        let keys = metrics.iter().map(|metric| (metric.key.clone(), false));
+        let keys = keys.chain(covariate_keys.map(|key| (key.clone(), true)));
+
+        for metric in metrics {
+            let idle = stored.iter().find(|it| it.name == metric.name).and_then(|it| it.idle_per_pod);
+            let resumed = || Slot { instrument: Box::new(Instrument::resume(idle)), ..Slot::default() };
+            self.0.entry((metric.key.clone(), false)).or_insert_with(resumed);
+        }
+        let mut slots: Vec<_> = keys.map(|key| (self.0.remove(&key).unwrap_or_default(), key)).collect();
+        slots.iter_mut().zip(gauges).for_each(|((slot, _), gauge)| slot.begin(meter, gauge));
+        await_answers(&mut slots, meter.now, GRACE.min(spec.settings.tick().duration() / 4)).await;
+        let mut measurements: Vec<_> = slots.iter_mut().map(|(slot, _)| slot.take_answer()).collect();
+        self.0 = slots.into_iter().map(|(slot, key)| (key, slot)).collect();
+
+        let covariates = measurements.split_off(metrics.len());
+        let value = |covariate: &Measurement| covariate.reading.as_ref()?.measured();
+        for reading in measurements.iter_mut().filter_map(|measurement| measurement.reading.as_mut()) {
+            reading.covariates = covariates.iter().map(|covariate| value(covariate).unwrap_or(f64::NAN)).collect();
+        }
+        (measurements, covariates.into_iter().rev().find_map(|covariate| covariate.fault))
+    }
+}
+
+/// A read that has already outlasted a pass is not waited for.
+async fn await_answers(slots: &mut [(Slot, (String, bool))], now: i64, grace: Duration) {
+    let begun = slots.iter_mut().filter(|(slot, _)| slot.read.as_ref().is_some_and(|(began, _)| *began == now));
+    let mut reads: FuturesUnordered<_> = begun
+        .map(|(slot, (_, is_covariate))| slot.finish(now).map(|has_reading| has_reading && !*is_covariate))
+        .collect();
+    while reads.next().await == Some(false) {}
+    let deadline = Instant::now() + grace;
+    while let Ok(Some(_)) = timeout_at(deadline, reads.next()).await {}
+}
+
+impl Slot {
+    fn begin(&mut self, meter: &Arc<Meter>, gauge: Gauge) {
+        if self.read.as_ref().is_some_and(|(_, read)| read.is_finished()) {
+            tokio::task::unconstrained(self.finish(meter.now)).now_or_never();
+        }
+        if self.read.is_none() {
+            let (shared, mut instrument) = (meter.clone(), std::mem::take(&mut self.instrument));
+            let read = tokio::spawn(async move {
+                let measurement = Box::pin(shared.measure(&gauge, &mut instrument)).await;
+                (instrument, measurement)
+            });
+            self.read = Some((meter.now, AbortOnDropHandle::new(read)));
+        }
+    }
+
+    /// Whether the answer has a reading. Safe to cancel.
+    async fn finish(&mut self, now: i64) -> bool {
+        let Some((began, read)) = &mut self.read else { return false };
+        let (instrument, mut answer) = read.await.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error)));
+        if let Some(reading) = &mut answer.reading {
+            reading.age = Span::seconds(reading.age.secs() + now - *began);
+        }
+        (self.instrument, self.read, self.fault) = (instrument, None, answer.fault.clone());
+        self.answer.insert(answer).reading.is_some()
+    }
+
+    fn take_answer(&mut self) -> Measurement {
+        let unanswered = || Measurement { reading: None, fault: self.fault.clone(), patience: Span::default() };
+        self.answer.take().unwrap_or_else(unanswered)
+    }
+}
