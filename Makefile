@@ -15,14 +15,15 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
-.PHONY: demo test lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
+.PHONY: demo test quick simulate lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
 .PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool papers twins parts release python
 
 demo:
 	@scripts/demo.sh $(if $(TRACE),"$(TRACE)")
 
 # Each compiler has spells of one core or of downloads, which the other fills. Two Go commands at once would compile the
-# same packages twice. The cluster tests mostly wait, so more of them run at once than there are cores.
+# same packages twice. The cluster tests mostly wait, so more of them run at once than there are cores. The demo runs on a
+# newcomer's parts, and with GPU=1 on the tests' build.
 test:
 	@scripts/setup.sh
 	@(tests/cluster/build.sh $(TESTED_PARTS) >/dev/null && $(MAKE) --no-print-directory lint-go) & parts=$$!; \
@@ -30,6 +31,14 @@ test:
 		built=$$?; wait $$parts && exit $$built
 	cargo test --locked --no-fail-fast -- --test-threads 4
 	scripts/generate.sh --check
+	GPU=1 DEMO_HOURS=12 CARGO_INCREMENTAL=$${CARGO_INCREMENTAL:-1} scripts/demo.sh
+
+# It leaves out what needs a cluster, and training on the GPU.
+quick:
+	RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/scripts/quick-rustc.sh" cargo test --locked --lib -- --skip simulation::contract --skip on_the_gpu
+
+simulate:
+	SIMULATION_SEED=$(or $(SEED),1) SIMULATION_HOURS=$(or $(HOURS),10000) cargo test --locked --lib every_world -- --nocapture
 
 lint: lint-go lint-others
 

@@ -1303,6 +1303,11 @@ spec:
                     history:
                       description: How much measured history there is.
                       type: string
+                    idlePerPod:
+                      description: What each pod uses however many there are, once more pods have been seen not to help.
+                      format: double
+                      nullable: true
+                      type: number
                     lastSampleTime:
                       description: When it was last read.
                       format: date-time
@@ -1379,6 +1384,10 @@ spec:
                     description: Nodes that are Ready and take pods.
                     format: int64
                     type: integer
+                  scaleInStopped:
+                    description: Why no node is removed until the spec changes.
+                    nullable: true
+                    type: string
                   standbyNodes:
                     description: Nodes that are parked.
                     format: int64

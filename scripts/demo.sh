@@ -15,7 +15,7 @@ fi
 if command -v micromamba >/dev/null; then usual=quick; else usual=source; fi
 export FORESAIL_PARTS=${FORESAIL_PARTS:-$usual}
 # Incremental state slows a first build, which is the one that people wait for.
-export CARGO_INCREMENTAL=0
+export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-0}
 features=(--no-default-features)
 if [ -n "${GPU:-}" ]; then features=(); fi
 parts=(etcd kube-{apiserver,controller-manager,scheduler} kubectl helm launcher kwok cluster-api{,-crds,-webhooks} prometheus)
@@ -46,6 +46,6 @@ demo replay "$@"
 stage "2. Finishing the cluster"
 wait "$cluster"
 
-stage "3. Playing two days"
+stage "3. Playing beside the real HPA"
 demo live "$@"
 stage "Done"

@@ -10,7 +10,11 @@ trap 'rm -rf "$draft"' EXIT
 mkdir "$draft"/{crds,charts,manifests,docs}
 cp -R charts/foresail "$draft/charts"
 
-cargo run --locked --quiet -- crd >"$draft/all.yaml"
+# An example brings in the tests' dependencies, so this is the tests' build and not a second one.
+cargo build --locked --quiet --bin foresail --example demo
+foresail=${CARGO_TARGET_DIR:-target}/debug/foresail
+
+"$foresail" crd >"$draft/all.yaml"
 sed '/^---$/,$d' "$draft/all.yaml" >"$draft/crds/predictivescalers.yaml"
 sed '1,/^---$/d' "$draft/all.yaml" >"$draft/crds/forecaststates.yaml"
 rm -rf "$draft/charts/foresail/files/crds"
@@ -22,7 +26,7 @@ cp -R "$draft/crds" "$draft/charts/foresail/files/crds"
   "$helm" template foresail "$draft/charts/foresail" --namespace foresail --kube-version 1.37.0 \
     --show-only 'templates/[^c]*' --show-only templates/config.yaml | sed '/^$/d'
 } >"$draft/manifests/foresail.yaml"
-cargo run --locked --quiet -- crd --output json | python3 scripts/fields.py >"$draft/docs/fields.md"
+"$foresail" crd --output json | python3 scripts/fields.py >"$draft/docs/fields.md"
 
 for path in "${generated[@]}"; do
   if [ "${1:-}" = --check ]; then

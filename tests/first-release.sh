@@ -12,7 +12,9 @@ if [ ! -x "$folder/foresail" ]; then
   git cat-file -e "$commit" || { echo "first-release.sh: run git fetch --unshallow, for $commit" >&2 && exit 1; }
   mkdir -p "$folder"
   git archive "$commit" | tar --extract --directory "$folder"
-  # It shares this release's compiled dependencies, so its binary needs another name.
+  # With the same profiles and features it shares this release's compiled dependencies, so its binary needs another name.
+  sed -i '/^\[profile/,$d; /^tokio =/s/"time"/"time", "test-util"/' "$folder/Cargo.toml"
+  sed -n '/^\[profile.dev\]/,/^\[profile.release\]/p' Cargo.toml >>"$folder/Cargo.toml"
   printf '\n[[bin]]\nname = "foresail-%s"\npath = "src/main.rs"\n' "$commit" >>"$folder/Cargo.toml"
   (cd "$folder" && cargo build --locked --bin "foresail-$commit" --config profile.dev.package.foresail.opt-level=0 >&2)
   cp "$CARGO_TARGET_DIR/debug/foresail-$commit" "$folder/foresail"

@@ -2,6 +2,7 @@
 
 mod chart;
 mod history;
+mod stall;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
@@ -9,6 +10,7 @@ use std::collections::HashSet;
 
 use history::{DAY, History, LONGEST_HISTORY, MEAN_CORES};
 use serde_json::Value;
+use stall::Watchdog;
 use support::{objects::*, *};
 
 /// One second stands for ten minutes.
@@ -16,6 +18,7 @@ const SPEED_UP: u32 = 600;
 /// The seconds that the cluster gets to settle, and the operator to train, before the two days begin.
 const LEAD: usize = 75;
 const THRESHOLD: f64 = 0.8;
+const MOST_REPLICAS: u32 = 200;
 
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -44,6 +47,9 @@ fn replay(history: &History, trace: Option<&str>) -> Result<(), String> {
 
 fn live(history: &History) -> Result<(), String> {
     let History { cores, earlier } = history.clone();
+    let hours = std::env::var("DEMO_HOURS").map_or(Some(48), |hours| hours.parse().ok());
+    let hours: usize = hours.filter(|hours| (1..=48).contains(hours)).ok_or("DEMO_HOURS must be from 1 to 48")?;
+    let played = &cores[earlier..earlier + hours * DAY / 24];
     let (target, minimum) = history.cheapest_hpa()?;
     println!(
         "Time runs {SPEED_UP} times faster: a second is ten minutes, which is also how long pods and nodes take to start."
@@ -71,11 +77,11 @@ fn live(history: &History) -> Result<(), String> {
         with(deployment(name, 20), "spec: {template: {metadata: {annotations: {test.foresail.dev/startup: 1s}}}}")
     };
     let fields = format!(
-        "maxReplicas: 200, startupTime: 2s, forecast: {{model: auto, seasons: [{DAY}s, {}s], history: {LONGEST_HISTORY}s, retrainInterval: 2m}}",
+        "maxReplicas: {MOST_REPLICAS}, startupTime: 2s, forecast: {{model: auto, seasons: [{DAY}s, {}s], history: {LONGEST_HISTORY}s, retrainInterval: 2m}}",
         7 * DAY
     );
     stage.apply(&[slow_start("web"), load("web", start, &cores), scaler("web", &fields)]);
-    stage.apply(&[slow_start("twin"), load("twin", start, &cores), hpa("twin", target, minimum, 200)]);
+    stage.apply(&[slow_start("twin"), load("twin", start, &cores), hpa("twin", target, minimum, MOST_REPLICAS)]);
     stage.apply(&[
         machine_deployment(6),
         pool_load("demo", start, &cores),
@@ -83,18 +89,27 @@ fn live(history: &History) -> Result<(), String> {
     ]);
     let operator =
         stage.install(&format!("prometheus: {}, nodePools: {{namespaces: [demo]}}", prometheus.values())).start();
-    println!("Training; the last two days begin in {} s", (live_from - now()).max(0));
+    println!("Training; the last {hours} hours begin in {} s", (live_from - now()).max(0));
     pause((live_from - now()).max(0) as f64);
 
-    let accounts = watch(&stage, &cores[earlier..], live_from);
+    let accounts = watch(&stage, played, live_from).map_err(|stall| {
+        let log = |part: &str| {
+            let text = std::fs::read_to_string(cluster.dir.join(format!("{part}.log"))).unwrap_or_default();
+            format!("The last line of {part}'s log: {}\n", text.lines().last().unwrap_or_default())
+        };
+        let logs: String = ["etcd", "kube-apiserver", "kube-controller-manager", "kwok"].map(log).concat();
+        format!(
+            "{logs}\nThe cluster has stalled, so there is no result: {stall}. Is the machine busy with something else?"
+        )
+    })?;
     let counts = [("Foresail", accounts[0].counts.as_slice()), ("HPA", &accounts[1].counts)];
-    println!("\n{}", chart::draw(&cores[earlier..], &counts));
+    println!("\n{}", chart::draw(played, &counts));
     println!("\n{:38}{:>16}{:>20}", "", "Paid", "Above 80% of ready");
     let names = ["Foresail".to_owned(), format!("HPA, target {target}%"), "Foresail's node pool".to_owned()];
     for ((name, account), unit) in names.iter().zip(accounts).zip(["replica", "replica", "node"]) {
         println!(
             "{name:32}{:>8.0} {unit:>7}-hours{:>19.1}%",
-            48.0 * account.paid / account.seconds,
+            hours as f64 * account.paid / account.seconds,
             100.0 * account.above / account.seconds
         );
     }
@@ -112,10 +127,10 @@ struct Account {
 }
 
 /// Samples the three targets ten times a second, and prints events as they come.
-fn watch(stage: &Stage, cores: &[f64], from: i64) -> [Account; 3] {
+fn watch(stage: &Stage, cores: &[f64], from: i64) -> Result<[Account; 3], String> {
     let elapsed = || jiff::Timestamp::now().as_millisecond() as f64 / 1e3 - from as f64;
     let (mut accounts, mut last) = (<[Account; 3]>::default(), elapsed().max(0.0));
-    let mut shown = HashSet::new();
+    let (mut shown, mut watchdogs) = (HashSet::new(), <[Watchdog; 2]>::default());
     new_events(stage, &mut shown);
     while let Some(&demand) = cores.get(last as usize) {
         let count = |value: &Value| value.as_f64().unwrap_or(0.0);
@@ -127,6 +142,9 @@ fn watch(stage: &Stage, cores: &[f64], from: i64) -> [Account; 3] {
         let pool = (count(&stage.replicas("machinedeployments/pool")), 4.0 * stage.serving_nodes() as f64);
         pause(0.1);
         let present = elapsed();
+        for (watchdog, (name, (asked, ready))) in watchdogs.iter_mut().zip([("web", web), ("twin", twin)]) {
+            watchdog.check(present, asked, ready, demand).map_err(|why| format!("Deployment {name} {why}"))?;
+        }
         for (account, (paid, ready_cores)) in accounts.iter_mut().zip([web, twin, pool]) {
             account.counts.resize(cores.len().min(present as usize + 1), paid);
             account.seconds += present - last;
@@ -139,7 +157,7 @@ fn watch(stage: &Stage, cores: &[f64], from: i64) -> [Account; 3] {
         }
         last = present;
     }
-    accounts
+    Ok(accounts)
 }
 
 fn new_events(stage: &Stage, shown: &mut HashSet<String>) -> Vec<String> {
