@@ -90,7 +90,7 @@ impl Settings {
             unit,
             least: self.pacing.least as f32 * unit,
             change_cost,
-            scale_in_window: self.pacing.scale_in_window.steps(self.step).min(MOST_HORIZON),
+            scale_in_window: (1 + (self.pacing.scale_in_window.secs() / self.step.secs()) as usize).min(MOST_HORIZON),
             window: PLAIN_WINDOW.steps(self.step).min(5),
             favourite,
         }

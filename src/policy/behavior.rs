@@ -87,8 +87,16 @@ impl Behavior {
 /// The recommendations and changes that the windows and rate limits look back on, each with its time.
 #[derive(Clone, Default)]
 pub struct Pacer {
-    recommended: VecDeque<(i64, u32)>,
+    recommended: VecDeque<Recommendation>,
     changes: VecDeque<(i64, i64)>,
+}
+
+#[derive(Clone, Copy)]
+struct Recommendation {
+    at: i64,
+    count: u32,
+    /// No metric could be read, so it holds scale-in and says nothing against a scale-out.
+    is_blind: bool,
 }
 
 impl Pacer {
@@ -102,6 +110,11 @@ impl Pacer {
         }
     }
 
+    /// The latest call of `pace` rested on no metric.
+    pub fn was_blind(&mut self) {
+        self.recommended.back_mut().into_iter().for_each(|latest| latest.is_blind = true);
+    }
+
     pub fn changed(&mut self, now: i64, from: u32, to: u32) {
         const LONGEST_PERIOD: i64 = 1_800;
         while self.changes.pop_front_if(|(at, _)| now - *at >= LONGEST_PERIOD).is_some() {}
@@ -111,19 +124,21 @@ impl Pacer {
     fn stabilise(&mut self, behavior: &Behavior, now: i64, current: u32, wanted: u32) -> u32 {
         if self.recommended.is_empty() {
             // What was wanted before this process started is unknown, so the present count stands in for it.
-            self.recommended.push_back((now, current));
+            self.recommended.push_back(Recommendation { at: now, count: current, is_blind: false });
         }
         let longest = behavior.up.window.max(behavior.down.window);
-        while self.recommended.pop_front_if(|(at, _)| now - *at >= longest.secs()).is_some() {}
-        let within = |window: Span| {
-            self.recommended.iter().rev().take_while(move |(at, _)| now - at < window.secs()).map(|(_, count)| *count)
-        };
+        while self.recommended.pop_front_if(|oldest| now - oldest.at >= longest.secs()).is_some() {}
+        let within = |window: Span| self.recommended.iter().rev().take_while(move |it| now - it.at < window.secs());
         let stable = match wanted.cmp(&current) {
-            Ordering::Greater => within(behavior.up.window).fold(wanted, u32::min).max(current),
-            Ordering::Less => within(behavior.down.window).fold(wanted, u32::max).min(current),
+            Ordering::Greater => within(behavior.up.window)
+                .filter(|it| !it.is_blind)
+                .map(|it| it.count)
+                .fold(wanted, u32::min)
+                .max(current),
+            Ordering::Less => within(behavior.down.window).map(|it| it.count).fold(wanted, u32::max).min(current),
             Ordering::Equal => current,
         };
-        self.recommended.push_back((now, wanted));
+        self.recommended.push_back(Recommendation { at: now, count: wanted, is_blind: false });
         stable
     }
 

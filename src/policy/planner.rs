@@ -68,6 +68,11 @@ impl Planner {
 
     /// Keeps whatever still applies under the new settings.
     pub fn configure(&mut self, settings: Settings, now: i64) {
+        if settings.forecast.keep < self.settings.forecast.keep {
+            // They will outgrow the new length, if they have not yet.
+            let Memory { tracks, shelf, .. } = &mut self.memory;
+            tracks[..self.settings.metrics.len()].iter().for_each(|track| shelf.put(now, track.series()));
+        }
         let before = std::mem::replace(&mut self.settings, settings);
         self.match_tracks_to_settings(now);
         if before.forecast != self.settings.forecast {
@@ -192,6 +197,9 @@ impl Planner {
         let tolerated = self.settings.behavior.tolerate(current, bounded);
         let from = current.max(fleet.in_place.min(tolerated));
         let (paced, pace_limit) = self.pacer.pace(&self.settings.behavior, now, from, tolerated);
+        if self.near().iter().all(|track| track.why_held(now) == Some(Doubt::Missing)) {
+            self.pacer.was_blind();
+        }
         let pace_limit = pace_limit.or((tolerated != bounded).then_some(Limit::Tolerance));
         // This comes after the pacer, so that a moment of uncertainty does not start the whole window again.
         let (safe, why_safe) = self.safe_count(&fleet);

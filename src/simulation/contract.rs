@@ -134,6 +134,8 @@ fn transcript(server: impl FnMut(Method, &str, &Value) -> (u16, String)) -> Stri
 #[test]
 fn the_api_server_in_memory_answers_as_the_real_one_does() {
     Stage::on(&REAL, NAMESPACE);
+    // The first requests for a new kind are refused while its cache fills.
+    becomes(|| [SCALERS, STATES].map(|path| REAL.get(path).is_object()), [true; 2]);
     let real = transcript(|method, path, body| REAL.request(method, path, Some(body).filter(|body| !body.is_null())));
     let mut store = Store::default();
     // A version of 0 would mean "any".

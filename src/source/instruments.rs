@@ -19,6 +19,8 @@ use crate::{
 /// Once one metric has a reading, a pass waits this long for the others, or a quarter of a shorter tick.
 const GRACE: Duration = Duration::from_secs(1);
 
+type Read = AbortOnDropHandle<(Box<Instrument>, Measurement)>;
+
 /// By the key of the metric or covariate, and by whether it is a covariate.
 #[derive(Default)]
 pub struct Instruments(BTreeMap<(String, bool), Slot>);
@@ -26,8 +28,8 @@ pub struct Instruments(BTreeMap<(String, bool), Slot>);
 #[derive(Default)]
 struct Slot {
     instrument: Box<Instrument>,
-    /// A read that has the instrument, and the time of the pass that began it. It may outlast that pass.
-    read: Option<(i64, AbortOnDropHandle<(Box<Instrument>, Measurement)>)>,
+    /// The time of a pass, and the read that it began, which has the instrument and may outlast it.
+    read: Option<(i64, Read)>,
     answer: Option<Measurement>,
     /// Stands until the next answer.
     fault: Option<Fault>,

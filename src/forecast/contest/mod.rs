@@ -44,7 +44,7 @@ pub struct Rules {
     pub least: f32,
     /// The price of a change, in bins of the usual bill.
     pub change_cost: f32,
-    /// In bins: how long a size is kept after it was last wanted, and the unit of the plain policies' windows.
+    /// In bins: how long a size is kept from the last bin that wanted it on, and the unit of the plain policies' windows.
     pub scale_in_window: usize,
     pub window: usize,
     /// The model that the user named: it is in charge unless it does worse than reacting.

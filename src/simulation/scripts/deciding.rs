@@ -212,6 +212,19 @@ fn idle_usage_that_wavers_or_begins_in_mid_life_stops_the_growth_too() {
 }
 
 #[test]
+fn an_outage_of_the_metrics_does_not_start_the_window_for_scale_out_again() {
+    let stage = Stage::new();
+    let patient = with(default_scaler("web", QUICK), "spec: {behavior: {scaleUp: {stabilizationWindowSeconds: 60}}}");
+    stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), patient]);
+    let _operator = stage.start();
+    pause(10.0);
+    stage.patch("configmaps/web", "data: {cpu: '[6]', fault: silent}");
+    pause(90.0);
+    stage.patch("configmaps/web", "data: {fault: null}");
+    assert_eq!(follow(&stage, 4).last(), Some(&8));
+}
+
+#[test]
 fn threads_that_are_saturated_from_the_first_sample_on_get_all_their_pods() {
     let stage = Stage::new();
     let scaler = with(default_scaler("web", QUICK), "spec: {maxReplicas: 99, forecast: {model: none}}");

@@ -179,7 +179,10 @@ impl Referee {
     fn check_lowering(&mut self, now: i64, app: &App, from: u32, to: u32) -> Result<(), Breach> {
         self.checks[Rule::NeverBelowTheNeed as usize] += 1;
         let unseen = app.scrape(now - 2).map_or(AFTERMATH, |scrape| now - scrape.began + 2);
-        let need = (0..unseen).map(|ago| self.need(ACCURACY * app.load.at(now - ago))).min().unwrap_or(0);
+        let load = (0..unseen).map(|ago| ACCURACY * app.load.at(now - ago)).fold(f64::INFINITY, f64::min);
+        // Nor is the idle usage of pods that do not run yet.
+        let measured = ((load + self.idle * app.workload.ready() as f64) / self.each).ceil() as u32;
+        let need = self.need(load).min(measured);
         let message = || format!("the count fell from {from} to {to}, and the load needs {need}");
         if to < need { Err((Rule::NeverBelowTheNeed, message())) } else { Ok(()) }
     }
@@ -192,6 +195,7 @@ impl Referee {
         let calibrated = self.margins.iter().map(|(_, pods)| *pods).max().unwrap_or(0);
         // As for an HPA, what the present pods use for idling is part of the total.
         let measured = ((app.load.at(now) + self.idle * f64::from(count)) / self.each + 1e-6).ceil() as u32;
+        let least = if is_throttled { self.need(ACCURACY * app.load.at(now)) } else { need };
         // A slump is let go slowly, so the count is not at rest yet.
         let is_slump = status["reason"].as_str().is_some_and(|reason| reason.contains("far below what is usual"));
         let has_fallen = || (now - 4 * 3_600..now).any(|time| app.load.at(time) > 2.5 * app.load.at(now));
@@ -199,7 +203,7 @@ impl Referee {
             if is_throttled || (is_slump && has_fallen()) { u32::MAX } else { need.max(measured).max(calibrated) };
         let message =
             || format!("the load is constant and needs {need}, the margin {calibrated}, and the count is {count}");
-        if (need..=most).contains(&count) { Ok(()) } else { Err((Rule::RestsAtTheNeed, message())) }
+        if (least..=most).contains(&count) { Ok(()) } else { Err((Rule::RestsAtTheNeed, message())) }
     }
 
     fn check_stop(&mut self, count: u32, status: &Value) -> Result<(), Breach> {

@@ -122,8 +122,8 @@ impl PodGauge {
         };
         // Memory is read at an instant.
         let (fewest, most) = match metric.resource {
-            Resource::Cpu => (tally.sharers, census.serving()),
-            Resource::Memory => (tally.steady.pods, tally.steady.pods),
+            Resource::Cpu => (tally.sharers, census.serving() + tally.unforeseen),
+            Resource::Memory => (tally.steady.pods, tally.steady.pods + tally.unforeseen),
         };
         let allowed = metric.threshold * capacity;
         self.relief.observe(PodUse { each, fewest, most }, metric.resource, allowed, newest.pod.revision())

@@ -28,6 +28,7 @@ pub struct ReliefTest {
     relieved_at: Option<u32>,
     /// Whether each pod's use moved against the count when that last changed.
     is_shared: bool,
+    /// The last use at a count that was certain.
     last: Option<PodUse>,
     state: State,
 }
@@ -66,7 +67,9 @@ impl ReliefTest {
             (self.revision, self.lightest, self.relieved_at) = (revision.to_owned(), None, None);
         }
         self.lightest = Some(self.lightest.map_or(now.each, |lightest| lightest.min(now.each)));
-        if let Some(last) = self.last.replace(now).filter(|last| last.most != now.fewest) {
+        if now.fewest == now.most
+            && let Some(last) = self.last.replace(now).filter(|last| last.most != now.most)
+        {
             self.is_shared = use_of_added_pod(last, now) < now.each / 2.0;
         }
         if now.each <= allowed {

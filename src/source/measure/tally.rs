@@ -33,6 +33,8 @@ pub struct Tally<'a> {
     pub steady: Group,
     /// The pods that were ready all through the usual window, whether or not they have warmed up or reported.
     pub sharers: u32,
+    /// The pods that have a sample, and may have turned ready since they were seen.
+    pub unforeseen: u32,
     /// Whether pods that lately joined older ones have taken their share, if there are any.
     pub newcomers_share: Option<bool>,
     /// The ready pods that have no valid sample.
@@ -103,7 +105,7 @@ impl<'a> Tally<'a> {
         tally.steady = Group::of(steady.iter().copied());
         tally.certain = tally.counted.usage;
         let ready = metric.members(census).filter(|member| member.pod.ready);
-        tally.sharers = ready.filter(|member| usual.follows(member.pod.readiness_changed)).count() as u32;
+        tally.sharers = ready.filter(|member| usual.began >= member.pod.readiness_changed).count() as u32;
 
         // A new pod takes no more than an even share of the load. Whatever it burns beyond that is start-up work.
         let share = tally.steady.mean().unwrap_or(f64::INFINITY);
@@ -116,6 +118,7 @@ impl<'a> Tally<'a> {
             *(if whole { &mut tally.certain } else { &mut tally.possible }) += load;
             tally.starting += entry.seen.amount - load;
         }
+        tally.unforeseen = unforeseen as u32;
         let departed = census.departures.iter().filter(|at| **at > usual.began).count();
         tally.possible += (departed + unforeseen) as f64 * tally.steady.mean().or(tally.counted.mean()).unwrap_or(0.0);
         tally.possible += tally.unsampled.iter().map(|_| share).sum::<f64>();

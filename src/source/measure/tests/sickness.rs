@@ -254,6 +254,20 @@ fn a_pod_that_serves_before_it_has_been_seen_does_not_make_the_load_look_lower()
 }
 
 #[test]
+fn a_pod_that_serves_before_it_has_been_seen_does_not_make_the_others_look_unrelieved() {
+    let mut world = World::new(2, 4.5, Template { startup: 20, ..Template::default() }, "maxReplicas: 3");
+    world.run(1);
+    world.pass(|samples| {
+        samples.insert("web-3".into(), samples["web-1"].clone());
+        samples.values_mut().for_each(|sample| _ = sample.amounts.insert("app".into(), 1.5));
+    });
+    for _ in 0..6 {
+        world.pass(|samples| samples.values_mut().for_each(|sample| _ = sample.amounts.insert("app".into(), 1.5)));
+        assert_eq!(world.reading.as_ref().unwrap().relief, Relief::Likely);
+    }
+}
+
+#[test]
 fn a_rise_that_would_next_reach_the_limits_is_met_a_sample_early_and_others_are_not() {
     let counts = |template, load| {
         let mut world = World::new(10, 6.0, template, "minReplicas: 10");
