@@ -142,7 +142,7 @@ impl Referee {
         self.twin.step(now);
         let before = self.twin.workload.replicas;
         if !is_up {
-            self.due.clear();
+            (self.due, self.hpa.1) = Default::default();
         } else if now % HPA_SYNC.secs() == self.phase {
             let metric = match self.reads_query {
                 true => self.twin.total_for_hpa(self.each, now),
