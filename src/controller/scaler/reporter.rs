@@ -14,7 +14,7 @@ use super::{
 use crate::{
     api::{PredictiveScalerStatus, dropped_field},
     controller::{Context, Listed, listing},
-    fault::{ApiError, Fault},
+    fault::{ApiError, Fault, call},
     policy::Planner,
     series::Span,
 };
@@ -90,9 +90,22 @@ impl Reporter {
     async fn write(&mut self, scaler: &Listed) -> Result<(), ApiError> {
         let (cluster, reference) = (&self.context.cluster, &scaler.owner.reference);
         let mut object = DynamicObject::new(&reference.name, &listing::kind()).data(json!({"status": self.latest}));
-        object.metadata.resource_version = Some(scaler.resource_version.clone());
         let api = listing::api::<DynamicObject>(&cluster.client, Some(&scaler.owner.namespace));
-        let written = cluster.gate.write(api.replace_status(&reference.name, &PostParams::default(), &object)).await?;
+        let mut write_over = async |version: Option<String>| {
+            object.metadata.resource_version = version;
+            cluster.gate.write(api.replace_status(&reference.name, &PostParams::default(), &object)).await
+        };
+        let written = match write_over(Some(scaler.resource_version.clone())).await {
+            // A watch can stall for minutes, and then has not seen even this process's own last write.
+            Err(conflict @ ApiError { code: ApiError::CONFLICT, .. }) => {
+                let fresh = call(api.get_metadata(&reference.name)).await?.metadata;
+                if (fresh.uid.as_ref(), fresh.generation) != (Some(&reference.uid), Some(scaler.generation)) {
+                    return Err(conflict);
+                }
+                write_over(fresh.resource_version).await?
+            }
+            written => written?,
+        };
         self.stored = self.latest.clone();
         self.schema_fault = dropped_field(&object.data["status"], &written.data["status"])
             .map(|field| Fault::waiting("OldSchema", format!("the installed CRD lacks the status field {field}; apply the output of `foresail crd`, or upgrade the chart")));

@@ -62,6 +62,24 @@ fn every_world_keeps_the_rules() {
 }
 
 #[test]
+fn the_rare_worlds_that_each_guard_is_there_for_keep_the_rules() {
+    let rare: [(&str, &[u64]); 6] = [
+        ("a watch of the scaler that stalls", &[2719, 2939]),
+        ("edits of the step and the length that overlap", &[1443, 1769, 2538]),
+        ("new pods that hide a rise", &[1032, 1434, 2243, 3205]),
+        ("a load that begins on idle pods", &[1498]),
+        ("a trial whose pods have yet to show their use", &[1022]),
+        ("a ceiling that no limit declares", &[886, 1432]),
+    ];
+    for (case, seeds) in rare {
+        for &seed in seeds {
+            let outcome = play(&Scenario::of(seed));
+            assert!(outcome.breach.is_none(), "{case}: {}", story(seed, &outcome, LINES_TOLD));
+        }
+    }
+}
+
+#[test]
 fn a_seed_replays_exactly() {
     let eventful = (1..).map(Scenario::of).filter(|scenario| scenario.mishaps.len() > 5 && scenario.retention > 0);
     for scenario in eventful.take(2) {

@@ -105,8 +105,9 @@ impl Referee {
         self.due.clear();
     }
 
+    /// Passes can come every five seconds.
     pub fn wants_margin(&self, now: i64) -> bool {
-        now - self.disturbed_at >= SETTLING - MARGIN_LASTS && now % HPA_SYNC.secs() == 0
+        now - self.disturbed_at >= SETTLING - MARGIN_LASTS && now % 5 == 0
     }
 
     pub fn note_margin(&mut self, now: i64, bound: f64) {

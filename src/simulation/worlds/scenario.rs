@@ -89,7 +89,9 @@ impl Scenario {
         let random = &mut StdRng::seed_from_u64(seed);
         let role = *[Role::Replace, Role::Replace, Role::Feed, Role::Publish].choose(random).unwrap();
         let shapes = [Shape::Flat, Shape::Eventful, Shape::Eventful, Shape::Eventful, Shape::Backlogs, Shape::Trace];
-        let shape = *shapes[..shapes.len() - usize::from(TRACES.is_empty())].choose(random).unwrap();
+        let shape = *shapes.choose(random).unwrap();
+        // Every other seed makes the same world with or without the traces.
+        let shape = if shape == Shape::Trace && TRACES.is_empty() { Shape::Eventful } else { shape };
         let reads_query = shape == Shape::Backlogs || random.random_bool(0.15);
         let pods = 2_f64.powf(random.random_range(1.0..5.5));
         let request = *[0.1, 0.5, 1.0, 1.0].choose(random).unwrap();

@@ -62,10 +62,10 @@ impl PodGauge {
         reading.relief = self.test_relief(&tally, reading.supply.each, metric, census);
         reading.allow(tally.certain + tally.possible * tally.unevenness, Doubt::Unsettled);
         if let Some(even) =
-            tally.if_shared_evenly.filter(|_| self.shares_evenly.is_none() && self.relief.has_been_relieved())
+            tally.if_shared_evenly.filter(|_| self.shares_evenly.is_none() && self.relief.is_probably_load())
         {
             // New pods probably hide a rise. Long-lived connections would look the same, so the guess has a limit.
-            let guess = even.min(LARGEST_TRIAL * tally.certain);
+            let guess = even.min(LARGEST_TRIAL * reading.demand);
             reading.expect(if guess > STILL * reading.demand { guess } else { 0.0 }, Doubt::Unsettled);
         }
         // An HPA would scale out on these.
@@ -131,8 +131,12 @@ impl PodGauge {
 
     /// Pods that can take no more hide load: at their limits, or at a ceiling that none declares.
     fn allow_for_saturation(&self, reading: &mut Reading, tally: &Tally<'_>, is_saturated: bool) {
-        let is_at_ceiling =
-            matches!(reading.relief, Relief::Hidden { each } if each >= SATURATED * reading.supply.each);
+        let hides_load = |usage: f64| usage >= SATURATED * reading.supply.each && self.relief.is_at_ceiling(usage);
+        let each = tally.steady.mean().unwrap_or(0.0);
+        let (is_at_ceiling, busiest_is) = (hides_load(each), hides_load(each * tally.unevenness));
+        if busiest_is {
+            reading.allow(HIDDEN_LOAD * reading.demand, Doubt::Saturated);
+        }
         let held_back = if is_at_ceiling { tally.steady.usage } else { tally.saturated.usage };
         reading.expect(reading.demand + (HIDDEN_LOAD - 1.0) * held_back, Doubt::Saturated);
         let was_saturated = self.last.is_some_and(|(_, certainty)| certainty == Certainty::LowerBound);

@@ -26,6 +26,10 @@ pub struct ReliefTest {
     /// The least that a pod of this revision has used, and the count when it was last under the threshold.
     lightest: Option<f64>,
     relieved_at: Option<u32>,
+    /// Its pods have been so far above the threshold that an HPA would add more.
+    was_beyond_tolerance: bool,
+    /// The most that its pods have been found able to use, although no limit says so.
+    ceiling: Option<f64>,
     /// Whether each pod's use moved against the count when that last changed.
     is_shared: bool,
     /// The last use at a count that was certain.
@@ -51,9 +55,15 @@ impl ReliefTest {
         Self { state: idle.map_or(State::Clear, |each| State::Idle { each, recheck_in: None }), ..Self::default() }
     }
 
-    /// Whether this revision has been under the threshold, which idle pods never are.
-    pub fn has_been_relieved(&self) -> bool {
-        self.relieved_at.is_some()
+    /// Whether to bet that the usage is load. Idle pods are never under the threshold, and beyond its tolerance an HPA
+    /// would make the same bet.
+    pub fn is_probably_load(&self) -> bool {
+        self.relieved_at.is_some() || self.was_beyond_tolerance
+    }
+
+    /// Whether a pod that uses this much is held back by a ceiling that was found earlier.
+    pub fn is_at_ceiling(&self, usage: f64) -> bool {
+        self.ceiling.is_some_and(|ceiling| is_within(STILL, usage, ceiling))
     }
 
     /// What is taken to be so while nothing speaks against it.
@@ -65,7 +75,10 @@ impl ReliefTest {
     pub fn observe(&mut self, now: PodUse, resource: Resource, allowed: f64, revision: &str) -> Relief {
         if revision != self.revision {
             (self.revision, self.lightest, self.relieved_at) = (revision.to_owned(), None, None);
+            (self.was_beyond_tolerance, self.ceiling) = (false, None);
         }
+        self.was_beyond_tolerance |= now.each > allowed * (1.0 + HPA_TOLERANCE);
+        self.ceiling.take_if(|ceiling| now.each > SAME * *ceiling);
         self.lightest = Some(self.lightest.map_or(now.each, |lightest| lightest.min(now.each)));
         if now.fewest == now.most
             && let Some(last) = self.last.replace(now).filter(|last| last.most != now.most)
@@ -78,6 +91,9 @@ impl ReliefTest {
         }
         let found;
         (self.state, found) = self.next(now, resource, allowed);
+        if let Some(Relief::Hidden { each }) = found {
+            self.ceiling = Some(each);
+        }
         match self.state {
             State::Idle { each, .. } => Relief::Absent { each, pods: now.most },
             State::Recheck { count, .. } => Relief::OnTrial { count },
@@ -94,13 +110,12 @@ impl ReliefTest {
         let is_unlikely = !may_be_starved && self.relieved_at.is_some_and(|pods| now.fewest < 2 * pods);
         let goes_on = |start: PodUse, factor: f64| now.most >= start.most && is_within(factor, now.each, start.each);
         let step = grown(now, now.each / allowed);
+        let still_idle = |each: f64| each / SAME..=if each <= tolerated { tolerated } else { each * SAME };
         let state = match self.state {
-            State::Idle { each, recheck_in } if (each / SAME..=tolerated.max(each * SAME)).contains(&now.each) => {
-                match recheck_in {
-                    Some(0) => State::Recheck { start: now, count: step },
-                    passes => State::Idle { each, recheck_in: passes.map(|passes| passes - 1) },
-                }
-            }
+            State::Idle { each, recheck_in } if still_idle(each).contains(&now.each) => match recheck_in {
+                Some(0) => State::Recheck { start: now, count: step },
+                passes => State::Idle { each, recheck_in: passes.map(|passes| passes - 1) },
+            },
             State::Recheck { start, count } if goes_on(start, SAME) && now.fewest < count => self.state,
             State::Recheck { start, .. } if goes_on(start, SAME) && use_of_added_pod(start, now) > now.each / 2.0 => {
                 State::Idle { each: now.each, recheck_in: None }
@@ -141,6 +156,9 @@ fn test(start: PodUse, now: PodUse, allowed: f64, is_tried: bool, has_wavered: b
     if now.fewest >= grown(start, TRIAL) {
         let idle = State::Idle { each: now.each, recheck_in: has_wavered.then_some(RECHECK_PASSES) };
         (if is_tried && added > allowed { idle } else { State::Clear }, None)
+    } else if is_tried && now.most >= grown(start, TRIAL) {
+        // Its pods are there, and have yet to show their use.
+        (suspect(true), Some(Relief::OnTrial { count: now.most }))
     } else if now.fewest <= start.most || !is_due {
         (suspect(is_tried), None)
     } else if is_tried || added > now.each / 2.0 {
