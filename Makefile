@@ -16,7 +16,7 @@ TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
 .PHONY: demo test quick simulate lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
-.PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool papers twins parts release python
+.PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool papers pretrain twins parts release python
 
 demo:
 	@scripts/demo.sh $(if $(TRACE),"$(TRACE)")
@@ -118,6 +118,9 @@ bench-pool: $(if $(FORESAIL_DATA),parts)
 
 papers: release
 	python3 benches/papers.py "$(RELEASE)" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))"
+
+pretrain: release
+	"$(RELEASE)" pretrain --device $(or $(DEVICE),auto) src/forecast/models/esdnn/weights.bin
 
 twins:
 	@$(MAKE) --no-print-directory python NEEDS=bench

@@ -47,6 +47,7 @@ rules:
   - {apiGroups: [foresail.dev], resources: [predictivescalers], verbs: [get, list, watch]}
   - {apiGroups: [foresail.dev], resources: [predictivescalers/status], verbs: [update]}
   - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [get, create, update, delete]}
+  - {apiGroups: [foresail.dev], resources: [loadevents], verbs: [list]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
   - {apiGroups: ["*"], resources: ["*/scale"], verbs: [get, patch]}
   - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get]}
@@ -68,7 +69,7 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
-  - {apiGroups: [foresail.dev], resources: [predictivescalers, forecaststates], verbs: [get, list, watch]}
+  - {apiGroups: [foresail.dev], resources: [predictivescalers, forecaststates, loadevents], verbs: [get, list, watch]}
 ---
 # Source: foresail/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -81,7 +82,7 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
 rules:
-  - {apiGroups: [foresail.dev], resources: [predictivescalers], verbs: [create, update, patch, delete]}
+  - {apiGroups: [foresail.dev], resources: [predictivescalers, loadevents], verbs: [create, update, patch, delete]}
   - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [delete]}
 ---
 # Source: foresail/templates/rbac.yaml

@@ -24,11 +24,12 @@ def rows(schema: dict[str, Any], prefix: str = "") -> Iterator[str]:
 
 
 def main() -> None:
-    scaler = json.load(sys.stdin)["items"][0]["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"]
-    print("# Fields of a PredictiveScaler\n\nGenerated from the CRD by `make generate`.")
-    for part in ("spec", "status"):
-        print(f"\n## {part}\n\n| Field | Type | Default | Meaning |\n|---|---|---|---|")
-        print(*rows(scaler[part]), sep="\n")
+    definitions = json.load(sys.stdin)["items"]
+    scaler, _, event = (one["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"] for one in definitions)
+    print("# Fields of a PredictiveScaler\n\nGenerated from the CRDs by `make generate`.")
+    for title, part in {"spec": scaler["spec"], "status": scaler["status"], "A LoadEvent": event["spec"]}.items():
+        print(f"\n## {title}\n\n| Field | Type | Default | Meaning |\n|---|---|---|---|")
+        print(*rows(part), sep="\n")
 
 
 if __name__ == "__main__":

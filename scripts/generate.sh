@@ -14,9 +14,10 @@ cp -R charts/foresail "$draft/charts"
 cargo build --locked --quiet --bin foresail --example demo
 foresail=${CARGO_TARGET_DIR:-target}/debug/foresail
 
-"$foresail" crd >"$draft/all.yaml"
-sed '/^---$/,$d' "$draft/all.yaml" >"$draft/crds/predictivescalers.yaml"
-sed '1,/^---$/d' "$draft/all.yaml" >"$draft/crds/forecaststates.yaml"
+"$foresail" crd | awk -v folder="$draft/crds" '
+  BEGIN { split("predictivescalers forecaststates loadevents", names); document = 1 }
+  /^---$/ { document++; next }
+  { print >(folder "/" names[document] ".yaml") }'
 rm -rf "$draft/charts/foresail/files/crds"
 cp -R "$draft/crds" "$draft/charts/foresail/files/crds"
 {

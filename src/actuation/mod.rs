@@ -32,7 +32,7 @@ pub use workload::WorkloadMemory;
 use crate::{
     api::{PoolStatus, TargetRef, Valid},
     fault::Fault,
-    policy::{Direction, Fleet, nodes::Host},
+    policy::{Brakes, Direction, Fleet, nodes::Host},
     series::Span,
     source::{
         cluster::{Cache, PodChanges, PodFacts, Surroundings},
@@ -150,6 +150,11 @@ impl Target {
     pub fn scale_out_rules(&self) -> Option<(Direction, u32)> {
         let Lever::Floor(floor, workload) = &self.lever else { return None };
         Some((floor.scale_out_rules()?, workload.replicas()))
+    }
+
+    pub fn brakes(&self) -> Brakes {
+        let starts_in_turn = if let Subject::Pods(workload) = &self.subject { workload.starts_in_turn } else { None };
+        Brakes { owners_rules: self.scale_out_rules().map(|(rules, _)| rules), starts_in_turn }
     }
 
     pub fn floor(&self) -> Option<&Floor> {

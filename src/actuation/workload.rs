@@ -25,6 +25,8 @@ const LIST_LIFETIME: Duration = Duration::from_secs(600);
 pub struct WorkloadMemory {
     roster: Roster,
     list: Option<PodList>,
+    /// How a StatefulSet starts its pods, and when that was read.
+    turns: Option<(Option<Span>, Instant)>,
 }
 
 struct PodList {
@@ -58,7 +60,21 @@ pub async fn observe(
     let census = memory.roster.count(&pods, scale.replicas(), startup, now);
     let fleet =
         Fleet { ready: Some(if selector.is_some() { census.serving() } else { scale.existing() }), ..census.fleet() };
-    Ok((Workload { reference: scale.reference.clone(), selector, pods, census }, fleet))
+    let starts_in_turn = starts_in_turn(scale, &mut memory.turns).await;
+    Ok((Workload { reference: scale.reference.clone(), selector, pods, census, starts_in_turn }, fleet))
+}
+
+/// One that cannot be read is taken to have the default policy, `OrderedReady`.
+async fn starts_in_turn(scale: &ScaleObject, known: &mut Option<(Option<Span>, Instant)>) -> Option<Span> {
+    if scale.reference.kind != "StatefulSet" {
+        return None;
+    }
+    if known.is_none_or(|(_, read)| read.elapsed() >= LIST_LIFETIME) {
+        let spec = scale.object().await.map(|mut object| object.data["spec"].take()).unwrap_or_default();
+        let pause = Span::seconds(spec["minReadySeconds"].as_i64().unwrap_or(0));
+        *known = Some(((spec["podManagementPolicy"] != "Parallel").then_some(pause), Instant::now()));
+    }
+    known.and_then(|(pause, _)| pause)
 }
 
 /// A watch can stall without a sign, and pods that it has missed would look like less load. So a list is kept only

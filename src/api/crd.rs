@@ -3,13 +3,13 @@
 use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
-use super::{ForecastState, PredictiveScaler, validate::ONE_SOURCE};
+use super::{ForecastState, LoadEvent, PredictiveScaler, validate::ONE_SOURCE};
 use crate::forecast::ModelName;
 
-pub fn definitions() -> [Value; 2] {
+pub fn definitions() -> [Value; 3] {
     let mut scaler = json!(PredictiveScaler::crd());
     let version = &mut scaler["spec"]["versions"][0];
-    version["additionalPrinterColumns"] = columns();
+    version["additionalPrinterColumns"] = columns(&SCALER_COLUMNS);
     let spec = &mut version["schema"]["openAPIV3Schema"]["properties"]["spec"];
     for (path, rule, message) in rules() {
         let schema = path.split_terminator('.').fold(&mut *spec, |schema, field| {
@@ -22,7 +22,9 @@ pub fn definitions() -> [Value; 2] {
     // Until the operator has seen an object, tools that wait on it must not take it for healthy.
     scaler["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"]["status"]["default"] =
         json!({"observedGeneration": -1});
-    [scaler, json!(ForecastState::crd())]
+    let mut event = json!(LoadEvent::crd());
+    event["spec"]["versions"][0]["additionalPrinterColumns"] = columns(&EVENT_COLUMNS);
+    [scaler, json!(ForecastState::crd()), event]
 }
 
 /// The path of a field within the spec, a CEL rule for it, and what to say when it fails.
@@ -96,21 +98,33 @@ fn rules() -> Vec<(&'static str, String, String)> {
     rules
 }
 
-fn columns() -> Value {
-    let columns = [
-        ("Target", "string", ".spec.scaleTargetRef.name", 0),
-        ("Mode", "string", ".spec.mode", 0),
-        ("Min", "integer", ".spec.minReplicas", 1),
-        ("Max", "integer", ".spec.maxReplicas", 1),
-        ("Current", "integer", ".status.currentReplicas", 0),
-        ("Desired", "integer", ".status.desiredReplicas", 0),
-        ("Model", "string", ".status.metrics[0].forecast.model", 0),
-        ("Kept", "number", ".status.promiseKept", 0),
-        ("Ready", "string", ".status.conditions[?(@.type==\"Ready\")].status", 0),
-        ("Reason", "string", ".status.conditions[?(@.type==\"Ready\")].reason", 0),
-        ("Age", "date", ".metadata.creationTimestamp", 0),
-    ];
+/// A heading, a type, a JSON path, and 1 for a column that only `--output wide` shows.
+type Column = (&'static str, &'static str, &'static str, u8);
+
+const EVENT_COLUMNS: [Column; 4] = [
+    ("Start", "string", ".spec.start", 0),
+    ("End", "string", ".spec.end", 0),
+    ("Factor", "number", ".spec.factor", 0),
+    ("Min", "integer", ".spec.minReplicas", 0),
+];
+
+const SCALER_COLUMNS: [Column; 11] = [
+    ("Target", "string", ".spec.scaleTargetRef.name", 0),
+    ("Mode", "string", ".spec.mode", 0),
+    ("Min", "integer", ".spec.minReplicas", 1),
+    ("Max", "integer", ".spec.maxReplicas", 1),
+    ("Current", "integer", ".status.currentReplicas", 0),
+    ("Desired", "integer", ".status.desiredReplicas", 0),
+    ("Model", "string", ".status.metrics[0].forecast.model", 0),
+    ("Kept", "number", ".status.promiseKept", 0),
+    ("Ready", "string", ".status.conditions[?(@.type==\"Ready\")].status", 0),
+    ("Reason", "string", ".status.conditions[?(@.type==\"Ready\")].reason", 0),
+    ("Age", "date", ".metadata.creationTimestamp", 0),
+];
+
+fn columns(columns: &[Column]) -> Value {
     columns
+        .iter()
         .map(|(name, kind, path, priority)| json!({"name": name, "type": kind, "jsonPath": path, "priority": priority}))
-        .into()
+        .collect()
 }

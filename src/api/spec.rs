@@ -67,7 +67,7 @@ pub struct PredictiveScalerSpec {
     pub change_cost: Option<String>,
     /// The scaleUp and scaleDown block of a HorizontalPodAutoscaler.
     pub behavior: Option<Behavior>,
-    /// Floors for events that history cannot know.
+    /// Floors for recurring times that history cannot know. A dated event is a LoadEvent.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64))]
     pub schedules: Vec<Schedule>,
@@ -229,7 +229,7 @@ impl Default for Forecast {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Schedule {
-    /// When the event starts, in five cron fields. The floor is raised one start-up time earlier.
+    /// When the event starts, in five cron fields. The floor is raised early enough for the units to be ready.
     #[schemars(length(min = 1, max = 200))]
     pub cron: String,
     /// How long the event lasts.

@@ -93,7 +93,10 @@ pub struct MetricStatus {
     /// The present total. Absent when it could not be read.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub demand: Option<f64>,
-    /// What that figure is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported.
+    /// How much of it one unit can serve.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unit_capacity: Option<f64>,
+    /// What the demand is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub certainty: Option<String>,
     /// What each pod uses however many there are, once more pods have been seen not to help.

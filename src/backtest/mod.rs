@@ -6,6 +6,7 @@ pub mod page;
 mod replay;
 pub mod report;
 mod score;
+mod strain;
 mod verdict;
 
 pub use hpa::Hpa;
@@ -13,6 +14,7 @@ pub use replay::Replay;
 pub use score::Score;
 pub use score::Scorer;
 use serde::Serialize;
+pub use strain::Strain;
 pub use verdict::keeps;
 
 use crate::{
@@ -63,13 +65,20 @@ pub struct Contender {
     pub settings: String,
     #[serde(flatten)]
     pub score: Score,
+    #[serde(flatten)]
+    pub strain: Strain,
 }
 
 impl Backtest<'_> {
     /// `progress` is called once for each bin.
     pub fn compare(&self, progress: impl Fn()) -> Comparison {
         let (scorer, replay) = (self.scorer(), self.replay(progress));
-        let enter = |name, settings: String, plan: &[u32]| Contender { name, settings, score: scorer.score(plan) };
+        let enter = |name, settings: String, plan: &[u32]| Contender {
+            name,
+            settings,
+            score: scorer.score(plan),
+            strain: self.strain(&scorer, plan),
+        };
         let forecast = &self.settings.forecast;
         let foresail = enter(
             "Foresail",
@@ -92,10 +101,9 @@ impl Backtest<'_> {
                 self.hpa.to_string(),
                 &self.hpa.plan(scorer.need(), self.settings.threshold, self.history.step()),
             ),
-            cheapest_hpa: cheapest.map(|(hpa, score)| Contender {
-                name: "Cheapest HPA",
-                settings: format!("{hpa}, in hindsight"),
-                score: *score,
+            cheapest_hpa: cheapest.map(|(hpa, _)| {
+                let plan = hpa.plan(scorer.need(), self.settings.threshold, self.history.step());
+                enter("Cheapest HPA", format!("{hpa}, in hindsight"), &plan)
             }),
             cheapest_settings: cheapest.map(|(hpa, _)| hpa.clone()),
             fixed_fleet: enter("Fixed fleet", format!("{fleet} replicas"), &vec![fleet; replay.plan.len()]),
@@ -113,7 +121,7 @@ impl Backtest<'_> {
 
     /// A week, or a third of a shorter history.
     pub fn usual_warmup(history: &History) -> usize {
-        Span::days(7).steps(history.step()).min(history.len() / 3)
+        Span::WEEK.steps(history.step()).min(history.len() / 3)
     }
 
     pub fn promised_breach(&self) -> f64 {
@@ -157,9 +165,19 @@ impl Comparison {
 
     /// The headings, then a row for each contender.
     pub fn table(&self) -> Vec<Vec<String>> {
-        let headings =
-            ["Scaler", "Mean replicas", "Foresail / this", "Above threshold", "Worst shortfall", "Changes", "Settings"];
-        let row = |Contender { name, settings, score }: &Contender| {
+        let headings = [
+            "Scaler",
+            "Mean replicas",
+            "Foresail / this",
+            "Above threshold",
+            "Worst shortfall",
+            "Changes",
+            "Settings",
+            "Above 100%",
+            "Daily peak",
+            "Most breaches",
+        ];
+        let row = |Contender { name, settings, score, strain }: &Contender| {
             let ratio =
                 if score.bill > 0.0 { format!("{:.2}", self.foresail.score.bill / score.bill) } else { "-".to_owned() };
             let (bill, breach, shortfall) = (
@@ -167,7 +185,20 @@ impl Comparison {
                 format!("{:.2}%", 100.0 * score.breach),
                 score.worst_shortfall.to_string(),
             );
-            vec![(*name).to_owned(), bill, ratio, breach, shortfall, score.changes.to_string(), settings.clone()]
+            let (overload, peak) =
+                (format!("{:.2}%", 100.0 * strain.overload), format!("{:.0}%", 100.0 * strain.daily_peak));
+            vec![
+                (*name).to_owned(),
+                bill,
+                ratio,
+                breach,
+                shortfall,
+                score.changes.to_string(),
+                settings.clone(),
+                overload,
+                peak,
+                strain.when(),
+            ]
         };
         std::iter::once(headings.map(String::from).into()).chain(self.contenders().map(row)).collect()
     }

@@ -9,6 +9,9 @@ use crate::{
     series::History,
 };
 
+/// The bins whose forecasts a GPU makes at once.
+const BATCH: usize = 512;
+
 #[derive(Default)]
 pub struct Replay {
     /// The count asked for once each bin had been seen.
@@ -34,7 +37,10 @@ impl Backtest<'_> {
                 run.planner.record(self.history.time(bin), self.readings(bin));
                 run.planner.advance(self.history.time(bin + 1));
             }
-            self.train(&mut run.planner, &mut others);
+            let was_trained = self.train(&mut run.planner, &mut others);
+            if self.method.compute.has_gpu() && (was_trained || bin % BATCH == 0) {
+                self.prepare_forecasts(&run.planner);
+            }
             for run in std::iter::once(&mut run).chain(&mut others) {
                 run.settle(self.history.time(bin + 1));
             }
@@ -49,16 +55,26 @@ impl Backtest<'_> {
         Replay { plan: run.plan, other_plans: others.into_iter().map(|run| run.plan).collect(), ..replay }
     }
 
-    /// No fit depends on the confidence, so the other runs share those of the first.
-    fn train(&self, planner: &mut Planner, others: &mut [Run]) {
+    /// Says whether anything was due. No fit depends on the confidence, so the other runs share those of the first.
+    fn train(&self, planner: &mut Planner, others: &mut [Run]) -> bool {
+        let is_due = planner.training_due().is_some();
         for _ in &self.settings.metrics {
-            let Some(key) = planner.training_due().map(str::to_owned) else { return };
-            let Some(training) = planner.training(&key) else { return };
+            let Some(key) = planner.training_due().map(str::to_owned) else { break };
+            let Some(training) = planner.training(&key) else { break };
             let mut trained = training.run(&self.method);
             for other in &mut *others {
                 other.planner.adopt(&key, trained.share());
             }
             planner.adopt(&key, trained);
+        }
+        is_due
+    }
+
+    /// A prepared forecast is used only for the very input that it was made from, so no decision sees its future.
+    fn prepare_forecasts(&self, planner: &Planner) {
+        for (predictor, (whole, _)) in planner.predictors().zip(self.metrics()) {
+            let (preparation, history) = predictor.preparation_within(whole, BATCH);
+            preparation.run(history.past(&self.settings.forecast.zone), &self.method.compute);
         }
     }
 
@@ -71,7 +87,7 @@ impl Backtest<'_> {
         let unfit = predictor.unfit().iter().any(|(model, _)| model == named);
         let seasonless = named.spans(predictor.horizon(), &[]).is_empty() && predictor.seasons().next().is_none();
         let why = match predictor.outlook()?.standing {
-            Standing::Cheapest | Standing::Outdone | Standing::Named => return None,
+            Standing::Cheapest | Standing::Outdone | Standing::Recurring | Standing::Named => return None,
             Standing::Replacement => "had cost more than reacting to the last value",
             Standing::StandIn if seasonless => "had no season to follow",
             Standing::StandIn if unfit => "could not be trained on the history so far",

@@ -15,12 +15,14 @@ pub fn keeps(breach: f64, promised_breach: f64) -> bool {
     breach <= LEEWAY * promised_breach
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 struct Facts {
     promised_breach: f64,
     ours: Score,
     configured_hpa: Score,
     cheapest_hpa: Option<Score>,
+    /// Against that of the HPA as configured.
+    worse_peak: Option<String>,
     scored_bins: usize,
     /// The shares of the time in which the load needed more than the maximum, and no more than the minimum.
     above_maximum: f64,
@@ -36,6 +38,7 @@ impl Backtest<'_> {
             ours: comparison.foresail.score,
             configured_hpa: comparison.configured_hpa.score,
             cheapest_hpa: comparison.cheapest_hpa.as_ref().map(|hpa| hpa.score),
+            worse_peak: comparison.foresail.strain.worse_peak(comparison.configured_hpa.strain, settings.threshold),
             scored_bins: scorer.scored().count(),
             above_maximum: scorer.share(|_, need| need > settings.max),
             within_minimum: scorer.share(|_, need| need <= settings.min),
@@ -93,6 +96,11 @@ impl Facts {
     }
 
     fn cost(&self) -> String {
+        if let Some(peak) = &self.worse_peak {
+            return format!(
+                "It is no saving, since it raises {peak}, against the HPA as configured. Raise the confidence."
+            );
+        }
         let Some(hpa) = self.cheapest_hpa else { return "No HPA does as well, whatever its target.".to_owned() };
         let held = match hpa.breach <= self.promised_breach {
             true => "held to the same promise",
@@ -167,6 +175,18 @@ mod tests {
         assert!(capped.contains("more than maxReplicas for 50%") && !capped.contains("does not help"));
         let idle = Facts { within_minimum: 1.0, ..facts(100.0, 0.0) }.verdict();
         assert!(idle.contains("minReplicas alone") && !idle.contains("does not help"));
+    }
+
+    #[test]
+    fn a_lower_bill_with_a_worse_daily_peak_is_no_saving() {
+        let verdict = |ours, today| {
+            let [ours, today] =
+                [ours, today].map(|daily_peak| super::super::Strain { daily_peak, ..Default::default() });
+            Facts { worse_peak: ours.worse_peak(today, 0.8), ..facts(70.0, 0.009) }.verdict()
+        };
+        assert!(verdict(1.04, 0.82).contains("no saving, since it raises the daily peak from 82% to 104%"));
+        assert!(!verdict(1.04, 0.82).contains("30% less"));
+        assert!(verdict(1.04, 1.2).contains("30% less") && verdict(0.85, 0.5).contains("30% less"));
     }
 
     #[test]

@@ -91,7 +91,11 @@ struct Row {
 }
 
 impl Arguments {
-    pub fn run(self) -> anyhow::Result<()> {
+    pub fn run(mut self) -> anyhow::Result<()> {
+        // These flags mean nothing to a network that comes trained.
+        if self.recipe == Recipe::Operator && self.window.or(self.epochs).is_some() {
+            self.model = self.model.into_iter().map(|model| model.trained_here().unwrap_or(model)).collect();
+        }
         output::check_destinations(&[self.predictions.as_deref(), self.report.as_deref()], &[self.input.path()])?;
         let zone = self.input.time_zone.as_deref().unwrap_or("UTC");
         let zone = TimeZone::get(zone)

@@ -1,21 +1,28 @@
 //! `foresail explain`
 
-use anyhow::Context;
-use kube::{Api, ResourceExt};
+use anyhow::{Context, anyhow, ensure};
+use kube::{
+    Api, Client, ResourceExt,
+    api::{ApiResource, DynamicObject, ListParams},
+};
 use serde_json::json;
 
 use super::{
+    ahead::Outlook,
     chart,
     output::{self, Format, printable},
 };
 use crate::{
-    api::{MetricStatus, PredictiveScaler, PredictiveScalerStatus, SavingsStatus},
+    api::{Announcement, LoadEvent, MetricStatus, PredictiveScaler, PredictiveScalerStatus, SavingsStatus, events_for},
     controller::storage,
-    fault::call,
+    fault::{call, found},
+    policy::{Event, Settings},
     series::{History, Span, Unit, stats},
 };
 
 const COLUMNS: usize = 60;
+/// Ninety days of minutes.
+const MOST_STEPS_AHEAD: usize = 129_600;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -27,6 +34,9 @@ pub struct Arguments {
     /// How much history to show
     #[arg(long, default_value = "2d")]
     last: Span,
+    /// Also chart the load and the count that it expects for this long, such as 24h
+    #[arg(long, value_name = "TIME")]
+    ahead: Option<Span>,
     /// The form of the result
     #[arg(long, short, value_enum, default_value_t)]
     output: Format,
@@ -51,8 +61,26 @@ impl Arguments {
         }
         let series = snapshot.unwrap_or_default().series;
         let histories: Vec<&History> = series.iter().map(|series| &series.history).collect();
+        let settings;
+        let mut outlook = None;
+        if let Some(ahead) = self.ahead {
+            settings = scaler.spec.validate().map_err(|why| anyhow!("the spec is invalid: {why}"))?.settings;
+            let (steps, step) = (ahead.steps(settings.forecast.step), settings.forecast.step);
+            ensure!(
+                (1..=MOST_STEPS_AHEAD).contains(&steps),
+                "--ahead must be from {step} to {}",
+                step.times(MOST_STEPS_AHEAD)
+            );
+            let (events, now) = (events(client, &scaler, &settings).await, jiff::Timestamp::now().as_second());
+            let metrics = scaler.status.as_ref().map_or(&[][..], |status| &status.metrics);
+            outlook = Some(Outlook::new(&settings, metrics, &histories, &events, now, ahead));
+        }
         output::print(&match self.output {
-            Format::Table => self.text(&scaler, &histories),
+            Format::Table => {
+                let sections =
+                    std::iter::once(self.text(&scaler, &histories)).chain(outlook.as_ref().map(Outlook::text));
+                sections.collect::<Vec<_>>().join("\n\n")
+            }
             Format::Json => {
                 let history = |history: &&History| {
                     let load = self.recent(history);
@@ -60,7 +88,7 @@ impl Arguments {
                 };
                 format!(
                     "{:#}",
-                    json!({"spec": scaler.spec, "status": scaler.status, "histories": histories.iter().map(history).collect::<Vec<_>>()})
+                    json!({"spec": scaler.spec, "status": scaler.status, "histories": histories.iter().map(history).collect::<Vec<_>>(), "ahead": outlook.as_ref().map(Outlook::json)})
                 )
             }
         })
@@ -155,6 +183,20 @@ impl Arguments {
         }));
         lines.join("\n")
     }
+}
+
+/// Those that cannot be read or used are warned of.
+async fn events(client: Client, scaler: &PredictiveScaler, settings: &Settings) -> Vec<Event> {
+    let (namespace, kind) = (scaler.namespace().unwrap_or_default(), ApiResource::erase::<LoadEvent>(&()));
+    let api = Api::<DynamicObject>::namespaced_with(client, &namespace, &kind);
+    let listed = found(call(api.list(&ListParams::default())).await).unwrap_or_else(|error| {
+        eprintln!("warning: the outlook leaves out events: {}", error.fault("list LoadEvents"));
+        None
+    });
+    let announced: Vec<_> = listed.iter().flatten().filter_map(Announcement::of).collect();
+    let (events, flaw) = events_for(&announced, scaler.labels(), &settings.forecast.zone);
+    flaw.iter().for_each(|flaw| eprintln!("warning: {}", printable(flaw)));
+    events
 }
 
 fn summary(scaler: &PredictiveScaler, status: &PredictiveScalerStatus) -> String {

@@ -1,7 +1,12 @@
 //! Flags that several commands share, and values written as they are in a manifest.
 
+use std::ops::Range;
+
+use anyhow::{Context, anyhow};
+use jiff::tz::TimeZone;
+
 use crate::{
-    api::{PredictiveScalerSpec, quantity},
+    api::{PredictiveScalerSpec, period, quantity},
     forecast::ModelName,
     series::Span,
 };
@@ -34,6 +39,23 @@ impl Promise {
         if let Some(model) = &self.model {
             spec.forecast.model.clone_from(model);
         }
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Ignored {
+    /// Leave a period out of the history, such as 2027-03-09T14:00/2027-03-09T16:30; repeat for several
+    #[arg(long, value_name = "START/END")]
+    ignore: Vec<String>,
+}
+
+impl Ignored {
+    pub fn periods(&self, zone: &TimeZone) -> anyhow::Result<Vec<Range<i64>>> {
+        let read = |text: &String| {
+            let (start, end) = text.split_once('/').context("write --ignore as two times with a / between them")?;
+            period(start.trim(), end.trim(), zone).map_err(|why| anyhow!("--ignore: {why}"))
+        };
+        self.ignore.iter().map(read).collect()
     }
 }
 

@@ -8,7 +8,7 @@ use std::{
 use anyhow::{Context, bail, ensure};
 use jiff::tz::TimeZone;
 
-use super::{access::Access, output::printable};
+use super::{access::Access, flags::Ignored, output::printable};
 use crate::{
     series::{Bin, History, Span, stats},
     source::{
@@ -34,6 +34,8 @@ pub struct Input {
     /// The zone of the seasons, and of times that have no offset [default: UTC]
     #[arg(long, value_name = "ZONE")]
     pub time_zone: Option<String>,
+    #[command(flatten)]
+    ignored: Ignored,
     /// Read the history from this Prometheus server
     #[arg(long, value_name = "URL", requires = "query", help_heading = "Prometheus")]
     prometheus: Option<String>,
@@ -63,6 +65,7 @@ impl Input {
     /// `step_for` is given the spacing of the rows and the time that they span, unless `--step` was.
     pub fn read(&self, zone: &TimeZone, step_for: impl Fn(Span, Span) -> Span) -> anyhow::Result<Trace> {
         ensure!(self.step.is_none_or(|step| step >= Span::seconds(1)), "--step must be at least 1s");
+        let ignored = self.ignored.periods(zone)?;
         let mut trace = match self.path() {
             Some(path) => self.read_file(path, zone, step_for).with_context(|| {
                 format!("cannot use {}", if path == Path::new("-") { self.name() } else { path.display().to_string() })
@@ -71,6 +74,11 @@ impl Input {
                 self.ask_prometheus(self.step.unwrap_or_else(|| step_for(Span::minutes(1), self.last))),
             )?,
         };
+        let whole = trace.history.time(0)..trace.history.time(trace.history.len());
+        if ignored.iter().any(|period| period.end <= whole.start || whole.end <= period.start) {
+            trace.warnings.push("a period of --ignore lies outside the history; check its dates".to_owned());
+        }
+        trace.history = trace.history.without_periods(&ignored);
         trace.names.iter_mut().for_each(|name| *name = printable(name));
         trace.warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
         Ok(trace)

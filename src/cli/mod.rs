@@ -1,6 +1,7 @@
 //! Arguments and output.
 
 mod access;
+mod ahead;
 mod backtest;
 mod chart;
 mod evaluate;
@@ -9,6 +10,7 @@ mod flags;
 mod input;
 mod manifest;
 mod output;
+mod pretrain;
 mod run;
 mod sample;
 mod survey;
@@ -54,6 +56,9 @@ enum Command {
     },
     /// Print two weeks of a made-up shop's CPU load as CSV, to try backtest and evaluate on
     Sample,
+    /// Train the esDNN that ships in the binary, on made-up loads
+    #[command(hide = true)]
+    Pretrain(pretrain::Arguments),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -84,6 +89,7 @@ pub fn main() -> ExitCode {
         Command::Backtest(arguments) => arguments.run(),
         Command::Evaluate(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),
+        Command::Pretrain(arguments) => arguments.run(),
         Command::Sample => output::print(&sample::csv()),
     };
     outcome.map_or_else(

@@ -11,9 +11,13 @@ use serde::Deserialize;
 
 use crate::{
     actuation::Owner,
-    api::{Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL, TargetRef, Valid},
+    api::{
+        Announcement, LoadEvent, Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL,
+        TargetRef, Valid,
+    },
     fault::Fault,
-    source::cluster::{Cache, Scope},
+    policy::nodes::Labels,
+    source::cluster::{Cache, Polled, Scope},
 };
 
 #[derive(Clone)]
@@ -22,7 +26,7 @@ pub struct Listed {
     pub generation: i64,
     pub resource_version: String,
     created: i64,
-    shard: Option<String>,
+    pub labels: Labels,
     /// With a `flaw`, as much of it as is valid.
     pub spec: Result<Valid, Fault>,
     pub flaw: Option<Fault>,
@@ -44,9 +48,10 @@ pub enum Shard {
 
 impl Shard {
     pub fn serves(&self, scaler: &Listed) -> bool {
+        let shard = scaler.labels.get(SHARD_LABEL);
         match self {
-            Self::Named(name) => scaler.shard.as_ref() == Some(name),
-            Self::Rest(others) => scaler.shard.as_ref().is_none_or(|name| !others.contains(name)),
+            Self::Named(name) => shard == Some(name),
+            Self::Rest(others) => shard.is_none_or(|name| !others.contains(name)),
         }
     }
 }
@@ -67,6 +72,18 @@ pub fn api<K: Resource<DynamicType = ApiResource, Scope = kube::core::DynamicRes
 /// Covers every shard, since scalers of different shards can conflict.
 pub fn watch(client: &Client, scope: &Scope) -> Cache<Listed> {
     Cache::watch(scope.parts().into_iter().map(|part| api(client, part)), |object: DynamicObject| Listed::of(&object))
+}
+
+/// They are polled, so that an operator whose CRDs have not been upgraded yet runs all the same.
+pub fn poll_events(client: &Client, scope: &Scope) -> Polled<Announcement> {
+    let kind = ApiResource::erase::<LoadEvent>(&());
+    let api = |part: Option<&str>| {
+        part.map_or_else(
+            || Api::all_with(client.clone(), &kind),
+            |name| Api::namespaced_with(client.clone(), name, &kind),
+        )
+    };
+    Polled::start(scope.parts().into_iter().map(api).collect(), Announcement::of)
 }
 
 impl Listed {
@@ -91,7 +108,7 @@ impl Listed {
             generation: object.metadata.generation?,
             resource_version: object.resource_version()?,
             created: object.creation_timestamp()?.0.as_second(),
-            shard: object.labels().get(SHARD_LABEL).cloned(),
+            labels: object.labels().clone(),
             spec: spec.map(|spec| spec.with_requests(status.node_pool.as_ref().and_then(|pool| pool.node.as_ref()))),
             flaw,
             mode: Mode::deserialize(&object.data["spec"]["mode"]).unwrap_or_default(),

@@ -19,10 +19,11 @@ use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 use crate::{
     actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, room::Placeholders},
+    api::Announcement,
     forecast::{Method, cpus},
     series::Span,
     source::{
-        cluster::{Cache, Freshness, PodChanges, PodFacts, Scope, Surroundings, hosts::host_of},
+        cluster::{Cache, Freshness, PodChanges, PodFacts, Polled, Scope, Surroundings, hosts::host_of},
         meter::Sources,
         prometheus::Server,
     },
@@ -52,6 +53,7 @@ struct Context {
     cluster: Cluster,
     sources: Arc<Sources>,
     scalers: Cache<Listed>,
+    events: Polled<Announcement>,
     metrics: metrics::Metrics,
     health: http::Health,
     observe_switch: ObserveSwitch,
@@ -130,6 +132,7 @@ impl Context {
         Self {
             cluster,
             scalers: listing::watch(&client, &config.scope),
+            events: listing::poll_events(&client, &config.scope),
             sources: Arc::new(Sources::new(client, config.servers.clone())),
             metrics: metrics::Metrics::default(),
             health: http::Health::default(),

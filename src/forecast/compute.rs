@@ -72,9 +72,13 @@ impl Compute {
         self.adapter.filter(|_| !self.lost.load(Ordering::Relaxed))
     }
 
+    pub fn has_gpu(&self) -> bool {
+        self.gpu().is_some()
+    }
+
     /// How many trainings keep it busy.
     pub fn trainers(&self) -> usize {
-        if self.gpu().is_some() { cpus().max(MOST_STACKED) } else { cpus() }
+        if self.has_gpu() { cpus().max(MOST_STACKED) } else { cpus() }
     }
 
     /// The same for one training. With a GPU it first waits for a core, which it holds while the GPU is not at work for it.

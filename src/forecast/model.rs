@@ -26,6 +26,13 @@ pub trait Forecaster: Send + Sync + 'static {
     /// The load in each bin of the horizon, or `None` when this past lacks what the model reads.
     fn forecast(&self, past: Past<'_>) -> Option<Vec<f32>>;
 
+    fn forecast_with_peak(&self, past: Past<'_>) -> Option<Forecast> {
+        Some(Forecast { path: self.forecast(past)?, peak: None })
+    }
+
+    /// Says that the forecasts from these lengths of the past will probably be asked for next, for one batch to serve.
+    fn prepare(&self, _past: Past<'_>, _lengths: &[usize], _compute: &Compute) {}
+
     /// The forecasts made when the past had each of these lengths. Networks do them in batches on the device.
     fn forecast_each(
         &self,
@@ -34,6 +41,29 @@ pub trait Forecaster: Send + Sync + 'static {
         _compute: &Compute,
     ) -> Result<Vec<Option<Vec<f32>>>, Unfit> {
         Ok(lengths.iter().map(|&len| self.forecast(past.until(len))).collect())
+    }
+}
+
+#[derive(Clone)]
+pub struct Forecast {
+    pub path: Vec<f32>,
+    /// From a model that knows how far to trust itself.
+    pub peak: Option<Peak>,
+}
+
+/// What the highest load of the horizon exceeds with each of the chances in `TAILS`.
+#[derive(Clone, Copy, Debug)]
+pub struct Peak(pub [f32; 3]);
+
+impl Peak {
+    pub const TAILS: [f32; 3] = [0.25, 0.05, 0.01];
+
+    /// The tails are a constant factor apart, and each such factor is taken to add as much as the nearest one.
+    pub fn exceeded_by(self, tail: f32) -> f32 {
+        let [common, rare, _] = Self::TAILS;
+        let place = (tail / common).ln() / (rare / common).ln();
+        let (from, along) = if place < 1.0 { (0, place) } else { (1, place - 1.0) };
+        self.0[from] + along * (self.0[from + 1] - self.0[from]).max(0.0)
     }
 }
 

@@ -2,13 +2,14 @@
 
 mod cache;
 
-use std::collections::VecDeque;
+use std::{borrow::Cow, collections::VecDeque, ops::Range};
 
 pub use cache::Cache;
 
 use super::{
-    Choice, ModelName, Settings, Trained, Training, Unfit,
+    Choice, ModelName, Preparation, Settings, Trained, Training, Unfit,
     contest::{Contest, Outlook},
+    settings::Capacity,
 };
 use crate::series::{Bin, History, Span, stats};
 
@@ -27,7 +28,9 @@ pub struct Predictor {
     censored: VecDeque<Censored>,
     /// Rises whenever a training that is under way would come back outdated.
     edition: u64,
-    unit: f32,
+    unit: Capacity,
+    /// Periods that stay in the history, and that nothing is learned from.
+    left_out: Vec<Range<i64>>,
     unfit: Vec<(ModelName, Unfit)>,
 }
 
@@ -49,13 +52,30 @@ impl Predictor {
             samples: Vec::new(),
             censored: VecDeque::new(),
             edition: 0,
-            unit: 0.0,
+            unit: Capacity::default(),
+            left_out: Vec::new(),
             unfit: Vec::new(),
         }
     }
 
     pub fn history(&self) -> &History {
         &self.history
+    }
+
+    /// The history as models see it.
+    pub fn studied(&self) -> Cow<'_, History> {
+        studied(&self.history, &self.left_out)
+    }
+
+    /// What was learned with other periods left out is learned again.
+    pub fn leave_out(&mut self, mut periods: Vec<Range<i64>>) {
+        let is_kept = |period: &Range<i64>| period.end > self.history.time(0);
+        periods.retain(is_kept);
+        self.left_out.retain(is_kept);
+        if periods != self.left_out {
+            self.left_out = periods;
+            self.request_replay();
+        }
     }
 
     pub fn horizon(&self) -> usize {
@@ -70,14 +90,18 @@ impl Predictor {
         self.contest.seasons().iter().map(|&bins| self.history.step().times(bins))
     }
 
+    pub fn found_period(&self, configured: &[usize]) -> Option<usize> {
+        self.contest.found_period(configured)
+    }
+
     /// The models that the last training could not fit, and why.
     pub fn unfit(&self) -> &[(ModelName, Unfit)] {
         &self.unfit
     }
 
-    /// The load that one unit serves at the threshold, so that calibration can count whole units.
-    pub fn set_unit(&mut self, unit: f64) {
-        self.unit = unit as f32;
+    /// The load that one unit can serve, so that calibration can count whole units.
+    pub fn set_unit(&mut self, each: f64, threshold: f64) {
+        self.unit = Capacity { at_threshold: (each * threshold) as f32, overload: threshold.recip().max(1.0) as f32 };
     }
 
     /// Tells calibration the load that the count which was really asked for serves at the threshold.
@@ -133,13 +157,35 @@ impl Predictor {
     pub fn advance(&mut self, until: i64, settings: &Settings) {
         let (from, end) = (self.history.end(), until.div_euclid(settings.step.secs()));
         if from < end {
-            let row: Vec<f32> =
-                self.open.drain(..).map(|(sum, count)| coarse((sum / f64::from(count)) as f32)).collect();
+            let row = self.open_row();
+            self.open.clear();
             self.note_jitter(row.first().copied());
             self.history.push(&row, settings.keep);
             self.history.extend_to(end, settings.keep);
             self.catch_up(from, settings);
         }
+    }
+
+    fn open_row(&self) -> Vec<f32> {
+        self.open.iter().map(|(sum, count)| coarse((sum / f64::from(*count)) as f32)).collect()
+    }
+
+    /// The forecast that closing a bin by `until` would make, with the history that it would be made from.
+    pub fn preparation(&self, until: i64, settings: &Settings) -> Option<(Preparation, History)> {
+        (self.history.end() < until.div_euclid(settings.step.secs())).then(|| {
+            let mut history = self.studied().into_owned();
+            history.push(&self.open_row(), settings.keep);
+            (Preparation::of(&self.contest, history.len()..history.len() + 1), history)
+        })
+    }
+
+    /// The same for a replay, which knows the `whole` history that it will feed: the forecasts of the next `bins`.
+    pub fn preparation_within(&self, whole: &History, bins: usize) -> (Preparation, History) {
+        let mut history = self.history.clone();
+        for load in whole.load().iter().skip((history.end() - whole.first()) as usize).take(bins) {
+            history.push(&[coarse(*load)], usize::MAX >> 1);
+        }
+        (Preparation::of(&self.contest, self.history.len() + 1..history.len() + 1), history)
     }
 
     /// Each place in the bin takes its turn, so that breaches are counted at the rate at which samples have them.
@@ -155,7 +201,8 @@ impl Predictor {
 
     fn catch_up(&mut self, from: Bin, settings: &Settings) {
         let rules = settings.rules(self.horizon, self.unit);
-        let past = self.history.past(&settings.zone);
+        let history = studied(&self.history, &self.left_out);
+        let past = history.past(&settings.zone);
         for len in (from - self.history.first()).max(0) as usize..past.len() {
             self.contest.step(past.until(len + 1), past.len() - len - 1, &rules);
         }
@@ -208,7 +255,10 @@ impl Predictor {
         let drifting = self.outlook().is_some_and(|outlook| outlook.drifting);
         // A young history soon outgrows what was learned from it.
         let wait = if drifting { scheduled / 4 } else { scheduled }.min((self.history.len() / 4).max(8));
-        settings.choice != Choice::None && self.history.end() - until >= wait.max(1) as Bin
+        let since = self.history.end() - until;
+        let (then, now) = (self.history.len().saturating_sub(since as usize), self.history.len());
+        let has_come_round = |season: &Span| (then..now).contains(&(season.steps(settings.step) + horizon));
+        settings.choice != Choice::None && (since >= wait.max(1) as Bin || settings.seasons.iter().any(has_come_round))
     }
 
     pub fn training(&self, settings: &Settings, horizon: usize) -> Training {
@@ -216,7 +266,7 @@ impl Predictor {
             edition: self.edition,
             settings: settings.clone(),
             rules: settings.rules(horizon, self.unit),
-            history: self.history.clone(),
+            history: self.studied().into_owned(),
             contest: self.contest.clone(),
             replay: self.trained_until.is_none() || horizon != self.horizon,
         }
@@ -239,6 +289,10 @@ impl Predictor {
     pub fn shed_fits_over(&mut self, bytes: usize) {
         self.contest.shed_fits_over(bytes);
     }
+}
+
+fn studied<'a>(history: &'a History, left_out: &[Range<i64>]) -> Cow<'a, History> {
+    if left_out.is_empty() { Cow::Borrowed(history) } else { Cow::Owned(history.without_periods(left_out)) }
 }
 
 /// Rounds to five figures or so. The byte this clears is noise, and would be a third of the saved history.

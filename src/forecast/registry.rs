@@ -13,7 +13,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use super::{
     Compute,
     any_model::{AnyForecaster, AnyModel},
-    model::{TrainingSet, Unfit, Variants},
+    model::{Forecast, TrainingSet, Unfit, Variants},
     models::MODELS,
 };
 use crate::series::{Bin, Past};
@@ -33,6 +33,11 @@ impl ModelName {
 
     pub fn base(&self) -> &'static str {
         MODELS[self.index].0
+    }
+
+    /// For a model that comes trained, its variant that learns from the load and its covariates.
+    pub fn trained_here(&self) -> Option<Self> {
+        (self.base() == "esdnn" && self.variants.is_empty()).then(|| Self { variants: vec!["own"], ..*self })
     }
 
     pub fn known_variants(&self) -> Variants {
@@ -126,18 +131,25 @@ pub struct Fitted {
 struct Latest {
     /// The end of the past that it was made from.
     from: Option<Bin>,
-    path: Option<Vec<f32>>,
+    forecast: Option<Forecast>,
 }
 
 impl Fitted {
-    pub fn forecast(&self, past: Past<'_>) -> Option<Vec<f32>> {
-        let forecast = || self.forecaster.forecast(past).and_then(plausible);
+    pub fn forecast(&self, past: Past<'_>) -> Option<Forecast> {
+        let forecast = || {
+            let Forecast { path, peak } = self.forecaster.forecast_with_peak(past)?;
+            Some(Forecast { path: plausible(path)?, peak: peak.filter(|peak| peak.0.iter().all(|it| it.is_finite())) })
+        };
         let Some(latest) = &self.latest else { return forecast() };
         let mut latest = latest.lock().unwrap_or_else(PoisonError::into_inner);
         if latest.from != Some(past.end()) {
-            *latest = Latest { from: Some(past.end()), path: forecast() };
+            *latest = Latest { from: Some(past.end()), forecast: forecast() };
         }
-        latest.path.clone()
+        latest.forecast.clone()
+    }
+
+    pub fn prepare(&self, past: Past<'_>, lengths: &[usize], compute: &Compute) {
+        self.forecaster.prepare(past, lengths, compute);
     }
 
     /// For clones that all forecast from the same history.

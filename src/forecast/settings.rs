@@ -3,6 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
 
 use super::{ModelName, contest::Rules, registry::UnknownModel};
 use crate::series::Span;
@@ -40,6 +41,15 @@ pub struct Pacing {
     pub least: u32,
 }
 
+/// What one unit serves.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Capacity {
+    /// 0 when that is not known.
+    pub at_threshold: f32,
+    /// The multiple of that at which the unit is full.
+    pub overload: f32,
+}
+
 impl Pacing {
     /// For steps of a minute or more. Shorter ones are for loads that move faster, and scale it down.
     pub const DEFAULT_CHANGE_COST: Span = Span::seconds(50);
@@ -55,14 +65,15 @@ pub enum Choice {
 }
 
 impl Settings {
-    pub fn models(&self) -> Vec<ModelName> {
+    pub fn models(&self, has_covariates: bool) -> Vec<ModelName> {
         let parse = |names: &[&str]| names.iter().filter_map(|name| name.parse().ok()).collect::<Vec<ModelName>>();
         let (mut models, more) = match &self.choice {
             Choice::None => return Vec::new(),
             Choice::Auto => (parse(&DEFAULT_FIELD), self.candidates.as_slice()),
             Choice::Named(model) => (parse(&["last"]), std::slice::from_ref(model)),
         };
-        for model in more {
+        let own = models.iter().chain(more).find_map(ModelName::trained_here).filter(|_| has_covariates);
+        for model in more.iter().chain(&own) {
             if !models.contains(model) {
                 models.push(model.clone());
             }
@@ -74,7 +85,7 @@ impl Settings {
         self.seasons.iter().map(|season| season.steps(self.step)).collect()
     }
 
-    pub(super) fn rules(&self, horizon: usize, unit: f32) -> Rules {
+    pub(super) fn rules(&self, horizon: usize, unit: Capacity) -> Rules {
         let tail = (1.0 - self.confidence) as f32;
         // Long enough to hold ten breaches, and to span a few days of a two-week history.
         let memory = (10.0 / tail).max(self.keep as f32 / 4.0).max(100.0);
@@ -87,8 +98,10 @@ impl Settings {
             horizon,
             tail,
             memory,
-            unit,
-            least: self.pacing.least as f32 * unit,
+            unit: unit.at_threshold,
+            overload: unit.overload,
+            least: self.pacing.least as f32 * unit.at_threshold,
+            seasons: self.season_bins(),
             change_cost,
             scale_in_window: (1 + (self.pacing.scale_in_window.secs() / self.step.secs()) as usize).min(MOST_HORIZON),
             window: PLAIN_WINDOW.steps(self.step).min(5),

@@ -1,7 +1,7 @@
 //! Training as a value: taken from a predictor, run on any thread, and handed back.
 
 use super::{
-    Fitted, Method, ModelName, Settings, TrainingSet, Unfit,
+    Fitted, Method, ModelName, Preparation, Settings, TrainingSet, Unfit,
     contest::{Candidate, Contest, Rules},
 };
 use crate::series::{Bin, History, Past, seasons};
@@ -67,6 +67,8 @@ impl Training {
             if len == start || len == start + length / 2 {
                 let field = self.fit(past.until(len), &contest, method);
                 contest.enter(field.fits, field.seasons);
+                let until = if len < start + length / 2 { start + length / 2 } else { past.len() };
+                Preparation::of(&contest, len + 1..until + 1).run(past, &method.compute);
             }
             contest.step(past.until(len + 1), past.len() - len - 1, &self.rules);
         }
@@ -77,7 +79,7 @@ impl Training {
         let horizon = self.rules.horizon;
         let seasons = seasons::find(past.load(), &self.settings.season_bins(), horizon);
         let (mut fits, mut unfit) = (Vec::new(), Vec::new());
-        for model in self.settings.models() {
+        for model in self.settings.models(past.channels() > 1) {
             for span in model.spans(horizon, &seasons) {
                 let candidate = Candidate { model: model.clone(), span };
                 let training_set = TrainingSet { past, horizon, seasons: &seasons, span, variants: &[], method };

@@ -5,6 +5,7 @@ use std::fmt;
 use jiff::{Timestamp, tz::TimeZone};
 
 use super::{Doubt, Settings};
+use crate::series::Span;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Decision {
@@ -18,16 +19,46 @@ pub struct Decision {
     pub limit: Option<Limit>,
     /// The units that are broken, for which `wanted` makes allowance.
     pub broken: u32,
+    /// By how much the units will miss the time that they are wanted for.
+    pub late: Option<Span>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cause {
-    Forecast { metric: usize, bound: f64, until: i64, model: String, each: f64 },
-    Present { metric: usize, demand: f64, each: f64 },
-    HiddenLoad { metric: usize, demand: f64, estimate: f64, each: f64, why: Doubt },
-    Surge { metric: usize, demand: f64 },
-    Trial { metric: usize },
-    Schedule { cron: String },
+    Forecast {
+        metric: usize,
+        bound: f64,
+        until: i64,
+        model: String,
+        each: f64,
+    },
+    Present {
+        metric: usize,
+        demand: f64,
+        each: f64,
+    },
+    HiddenLoad {
+        metric: usize,
+        demand: f64,
+        estimate: f64,
+        each: f64,
+        why: Doubt,
+    },
+    Surge {
+        metric: usize,
+        demand: f64,
+    },
+    Trial {
+        metric: usize,
+    },
+    Schedule {
+        cron: String,
+    },
+    /// With the metric, its expected load and the capacity of a unit, unless the event's floor decides.
+    Event {
+        name: String,
+        load: Option<(usize, f64, f64)>,
+    },
     Requests,
     InvalidSpec,
     NoMetric,
@@ -84,6 +115,10 @@ impl Decision {
                 )
             }
             Cause::Schedule { cron } => format!("the schedule \"{cron}\" sets a floor"),
+            Cause::Event { name, load: None } => format!("the event {name} sets a floor"),
+            Cause::Event { name, load: Some((metric, bound, each)) } => {
+                rule(*metric, "expected at up to", *bound, &format!(" in the event {name}"), *each)
+            }
             Cause::Requests => "pod requests need that many nodes".to_owned(),
             Cause::InvalidSpec => "the count is kept while the spec is invalid".to_owned(),
             Cause::NoMetric => "no metric has a usable sample".to_owned(),

@@ -2,10 +2,13 @@
 
 mod behavior;
 mod decision;
+mod event;
 mod guards;
 mod hpa;
+mod lead;
 mod memory;
 pub mod nodes;
+pub mod outlook;
 mod owners_pace;
 mod planner;
 mod promise;
@@ -23,9 +26,11 @@ mod track;
 
 pub use behavior::{Behavior, Direction, HPA_TOLERANCE, Pacer, Rate, RateKind, Select};
 pub use decision::{Cause, Decision, Limit};
+pub use event::Event;
 #[cfg(test)]
 pub use hpa::HPA_SYNC;
 pub use hpa::{HpaController, HpaMetric, HpaRule};
+pub use lead::Brakes;
 pub use memory::Memory;
 pub use owners_pace::OwnersPace;
 pub use planner::{CLOCK_JUMP, Fleet, Planner};

@@ -6,15 +6,19 @@ use crate::series::Span;
 #[derive(Default)]
 pub struct OwnersPace {
     pacer: Pacer,
-    last_count: Option<u32>,
+    /// The time of the last pass, and the count that it saw.
+    last: Option<(i64, u32)>,
 }
 
 impl OwnersPace {
     /// `replicas` is the workload's count, up to which a minimum changes nothing. The HPA's own moves use up its rate too.
     pub fn limit(&mut self, rules: &Direction, now: i64, replicas: u32, decision: Decision) -> Decision {
         let count = replicas.max(decision.current);
-        if let Some(last) = self.last_count.replace(count).filter(|last| *last != count) {
-            self.pacer.changed(now, last, count);
+        if let Some((then, last)) = self.last.replace((now, count)).filter(|(_, last)| *last != count) {
+            // What the minimum explains was done in that pass. Dated later, every round would take a pass longer.
+            let own = decision.current.clamp(last.min(count), count);
+            self.pacer.changed(then, last, own);
+            self.pacer.changed(now, own, count);
         }
         let mut behavior = Behavior { up: rules.clone(), ..Behavior::default() };
         behavior.down.window = Span::default();
@@ -38,7 +42,8 @@ mod tests {
         let mut minimum = 1;
         let steps = [(0, 5, 20), (15, 7, 20), (75, 8, 20), (90, 9, 20), (105, 9, 3)].map(|(now, replicas, desired)| {
             let (reactive, cause) = (None, Cause::Requests);
-            let wish = Decision { current: minimum, desired, reactive, wanted: desired, cause, limit: None, broken: 0 };
+            let (limit, late) = (None, None);
+            let wish = Decision { current: minimum, desired, reactive, wanted: desired, cause, limit, broken: 0, late };
             minimum = pace.limit(&rules, now, replicas, wish).desired;
             minimum
         });

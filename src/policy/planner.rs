@@ -1,9 +1,11 @@
 //! The state machine that the operator and `backtest` both drive. Times are Unix seconds.
 
+mod appointments;
+
 use std::ops::Range;
 
 use super::{
-    Cause, Decision, Doubt, Limit, Memory, Reading, Room, Settings,
+    Brakes, Cause, Decision, Doubt, Event, Limit, Memory, Reading, Room, Settings,
     behavior::Pacer,
     memory::FURTHER,
     promise::Promise,
@@ -46,6 +48,8 @@ pub struct Planner {
     pacer: Pacer,
     room: RoomKeeper,
     startup_hint: Option<Span>,
+    brakes: Brakes,
+    events: Vec<Event>,
     /// The units that there were at the last decision.
     units: u32,
     is_restoring: bool,
@@ -59,6 +63,8 @@ impl Planner {
             pacer: Pacer::default(),
             room: RoomKeeper::default(),
             startup_hint: None,
+            brakes: Brakes::default(),
+            events: Vec::new(),
             units: 0,
             is_restoring: false,
         };
@@ -88,6 +94,17 @@ impl Planner {
     /// The present count may be there for a forecast that only the saved memory has, so scale-in waits for that.
     pub fn set_restoring(&mut self, is_restoring: bool) {
         self.is_restoring = is_restoring;
+    }
+
+    pub fn set_brakes(&mut self, brakes: Brakes) {
+        self.brakes = brakes;
+    }
+
+    /// While an event lasts, forecasts follow its load. Once it is over, all that was learned from it is forgotten.
+    pub fn set_events(&mut self, events: Vec<Event>, now: i64) {
+        let over = events.iter().map(|event| event.period.clone()).filter(|period| period.end <= now);
+        self.memory.tracks.iter_mut().for_each(|track| track.predictor.leave_out(over.clone().collect()));
+        self.events = events;
     }
 
     /// Takes over a saved memory, and adds to it what has been measured since this planner began.
@@ -159,7 +176,7 @@ impl Planner {
 
     /// A forecast starts from the time of its readings, and must reach until a unit asked for now is ready.
     fn reach(&self) -> Span {
-        Span::seconds(self.age().secs() + self.startup().secs())
+        Span::seconds(self.age().secs() + self.lead().wait().secs() + self.startup().secs())
     }
 
     fn horizon(&self, lead: Span) -> usize {
@@ -182,13 +199,19 @@ impl Planner {
         self.memory.tracks.iter_mut().for_each(|track| track.predictor.advance(until, &self.settings.forecast));
     }
 
+    /// Of the near tracks and those that look further.
+    pub fn all_predictors(&self) -> impl Iterator<Item = &Predictor> {
+        self.memory.tracks.iter().map(|track| &track.predictor)
+    }
+
     /// Steps 3 to 5.
     pub fn decide(&mut self, now: i64, fleet: Fleet) -> Decision {
         self.keep_accounts(now, fleet);
         let (current, (least, most)) = (fleet.current, fleet.bounds.unwrap_or((0, u32::MAX)));
         let [min, max] = [self.settings.min, self.settings.max].map(|bound| bound.min(most).max(least));
         let reactive = self.present_needs(now, &fleet).map(|(units, _)| units).max();
-        let (wanted, cause) = self.greatest_need(now, &fleet);
+        let ((wanted, cause), due) = self.greatest_need(now, &fleet);
+        let late = due.and_then(|at| self.lateness(now, at, wanted.min(max), &fleet));
 
         let doubt = self.memory.tracks.iter().filter_map(|track| track.why_held(now)).max();
         let doubt = doubt.or(self.is_restoring.then_some(Doubt::Restoring));
@@ -216,7 +239,7 @@ impl Planner {
         let near = &mut self.memory.tracks[..self.settings.metrics.len()];
         near.iter_mut().for_each(|track| track.asked_for(desired, &self.settings));
         self.units = current.max(fleet.in_place);
-        Decision { current, desired, reactive, wanted, cause, limit, broken: fleet.broken }
+        Decision { current, desired, reactive, wanted, cause, limit, broken: fleet.broken, late }
     }
 
     fn present_needs(&self, now: i64, fleet: &Fleet) -> impl Iterator<Item = Need> {
@@ -224,17 +247,22 @@ impl Planner {
         tracks.filter_map(move |(metric, track)| track.present_need(metric, now, fleet, &self.settings))
     }
 
-    fn greatest_need(&self, now: i64, fleet: &Fleet) -> Need {
+    /// With the time that it is for, if that may lie ahead.
+    fn greatest_need(&self, now: i64, fleet: &Fleet) -> (Need, Option<i64>) {
         let tracks = self.near().iter().enumerate();
         let forecasts = tracks.filter_map(|(metric, track)| track.forecast_need(metric, fleet, &self.settings));
-        let schedules = self.settings.schedules.iter().filter(|schedule| schedule.applies(now, self.startup()));
-        let floors = schedules.map(|schedule| (schedule.min, Cause::Schedule { cron: schedule.text.clone() }));
         let requests = (fleet.requested > 0).then_some((fleet.requested, Cause::Requests));
         let held = fleet.held.map(|count| (count, Cause::InvalidSpec));
         // Among equals the last wins, so a forecast is credited only with what the present does not explain.
-        let needs =
-            held.into_iter().chain(floors).chain(forecasts).chain(requests).chain(self.present_needs(now, fleet));
-        needs.max_by_key(|(units, _)| *units).unwrap_or((0, Cause::NoMetric))
+        let needs = held.into_iter().chain(forecasts).chain(requests).chain(self.present_needs(now, fleet));
+        let need = needs.max_by_key(|(units, _)| *units).unwrap_or((0, Cause::NoMetric));
+
+        let appointments = self.appointments(now, Span::default(), need.0, fleet).into_iter();
+        match (appointments.max_by_key(|it| (it.need.0, -it.at)), &need.1) {
+            (Some(appointment), _) => (appointment.need, Some(appointment.at)),
+            (None, &Cause::Forecast { until, .. }) => (need, Some(until)),
+            (None, _) => (need, None),
+        }
     }
 
     /// No scale-in goes below this, which serves the top of every reading.
@@ -271,11 +299,10 @@ impl Planner {
         })
     }
 
-    /// The highest floor that a schedule sets by `lead` after a unit asked for now is ready.
-    fn scheduled(&self, now: i64, lead: Span) -> u32 {
-        let lead = Span::seconds(self.startup().secs() + lead.secs());
-        let due = self.settings.schedules.iter().filter(|schedule| schedule.applies(now, lead));
-        due.map(|schedule| schedule.min).max().unwrap_or(0)
+    /// The highest count that is known to be asked for by `earlier` from now.
+    fn scheduled(&self, now: i64, earlier: Span) -> u32 {
+        let fleet = Fleet { current: self.units, ..Fleet::default() };
+        self.appointments(now, earlier, 0, &fleet).iter().map(|it| it.need.0).max().unwrap_or(0)
     }
 
     /// Tells the rate limits and the start-up timer that a decision was carried out.

@@ -27,9 +27,9 @@ impl Schedule {
         Ok(schedule)
     }
 
-    /// The floor is raised `lead` early, so that the units are ready when the event starts.
-    pub fn applies(&self, now: i64, lead: Span) -> bool {
-        self.next_start(now - self.duration.secs()).is_some_and(|start| start <= now + lead.secs())
+    /// The start of the time that is under way, or else of the next.
+    pub fn start(&self, now: i64) -> Option<i64> {
+        self.next_start(now - self.duration.secs())
     }
 
     fn next_start(&self, after: i64) -> Option<i64> {
@@ -46,7 +46,9 @@ mod tests {
     fn active(cron: &str, day: &str, lead: Span) -> Vec<String> {
         let schedule = Schedule::new(cron, TimeZone::get("Europe/Berlin").unwrap(), Span::minutes(30), 5).unwrap();
         let midnight = format!("{day}T00:00Z").parse::<Timestamp>().unwrap().as_second();
-        let times = (0..48).map(|quarter| midnight + quarter * 900).filter(|&now| schedule.applies(now, lead));
+        let times = (0..48)
+            .map(|quarter| midnight + quarter * 900)
+            .filter(|&now| schedule.start(now).unwrap() <= now + lead.secs());
         times.map(|now| Timestamp::from_second(now).unwrap().strftime("%H:%M").to_string()).collect()
     }
 

@@ -1,5 +1,7 @@
 //! One metric in the planner: what it last read, how far that is trusted, and what it asks for.
 
+mod ahead;
+
 use std::{collections::VecDeque, ops::Range};
 
 use super::{
@@ -8,7 +10,7 @@ use super::{
     room::Prospect,
 };
 use crate::{
-    forecast::{self, Predictor},
+    forecast::{self, Outlook, Predictor},
     series::{Bin, History, Span, stats},
 };
 
@@ -78,9 +80,9 @@ impl Track {
         for mut shelved in shelf.find(metric, forecast) {
             coarse = coarse.map(|bins| shelved.end().max(bins.start)..bins.end);
             shelved.extend_to(history.end(), forecast.keep);
-            if shelved.first() < history.first() || has_new_shape {
-                shelved.fill_from(&history);
-                shelved.extend_to(shelved.end(), forecast.keep);
+            shelved.fill_from(&history);
+            shelved.extend_to(shelved.end(), forecast.keep);
+            if has_new_shape || stats::seen(shelved.load()).count() > stats::seen(history.load()).count() {
                 (history, is_reshaped) = (shelved, true);
             }
         }
@@ -106,7 +108,7 @@ impl Track {
         live.follows_count = reading.relief == Relief::Unseen;
         live.ages.push_front(reading.age);
         live.ages.truncate(AGES_KEPT);
-        predictor.set_unit(reading.supply.each * settings.threshold);
+        predictor.set_unit(reading.supply.each, settings.threshold);
 
         let is_credible = live.surges.admit(now, reading, units, predictor.history(), settings);
         match reading.certainty() {
@@ -189,12 +191,14 @@ impl Track {
         Some((self.units_for(estimate, &reading.supply, fleet, settings), cause))
     }
 
+    /// If it may be bought for.
+    fn forecast(&self) -> Option<(&Outlook, &Supply)> {
+        self.predictor.outlook().zip(self.live.supply.as_ref()).filter(|_| !self.live.follows_count)
+    }
+
     pub fn forecast_need(&self, metric: usize, fleet: &Fleet, settings: &Settings) -> Option<Need> {
-        let (outlook, supply) = (self.predictor.outlook()?, self.live.supply.as_ref()?);
+        let (outlook, supply) = self.forecast()?;
         let bound = f64::from(outlook.bound);
-        if self.live.follows_count {
-            return None;
-        }
         if self.live.reading.as_ref().is_none_or(|reading| reading.demand == 0.0) && bound < IDLE * supply.each {
             return None;
         }

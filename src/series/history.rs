@@ -1,5 +1,7 @@
 //! Demand and its covariates, one value a bin.
 
+use std::ops::Range;
+
 use jiff::tz::TimeZone;
 
 use super::{Past, Span};
@@ -117,10 +119,17 @@ impl History {
     }
 
     /// With gaps for these bins.
-    pub fn without(&self, bins: std::ops::Range<Bin>) -> Self {
-        let mut history = self.clone();
-        for channel in &mut history.channels {
-            (self.first..).zip(channel).filter(|(bin, _)| bins.contains(bin)).for_each(|(_, value)| *value = f32::NAN);
+    pub fn without(&self, bins: Range<Bin>) -> Self {
+        self.without_periods([&(bins.start * self.step.secs()..bins.end * self.step.secs())])
+    }
+
+    /// With gaps for every bin that one of these periods of Unix seconds touches.
+    pub fn without_periods<'a>(&self, periods: impl IntoIterator<Item = &'a Range<i64>>) -> Self {
+        let (mut history, step) = (self.clone(), self.step.secs());
+        let index = |time: i64| (time.div_euclid(step) - self.first).clamp(0, self.len() as Bin) as usize;
+        for period in periods.into_iter().filter(|period| !period.is_empty()) {
+            let bins = index(period.start)..index(period.end + step - 1);
+            history.channels.iter_mut().for_each(|channel| channel[bins.clone()].fill(f32::NAN));
         }
         history
     }

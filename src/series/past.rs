@@ -97,15 +97,8 @@ impl<'a> Past<'a> {
 
     /// The median load at this point of the last few seasons, which one odd day cannot move.
     pub fn profile(self, index: usize, season: usize) -> Option<f32> {
-        // Models ask for this more than for anything else, so the few values are sorted in place, without branches.
-        let (mut sorted, mut count) = ([f32::INFINITY; PROFILE_CYCLES], 0_usize);
-        for mut value in self.cycles_before(index, season).take(PROFILE_CYCLES).filter_map(|bin| self.at(bin)) {
-            for slot in &mut sorted {
-                (*slot, value) = if value < *slot { (value, *slot) } else { (*slot, value) };
-            }
-            count += 1;
-        }
-        Some(f32::midpoint(sorted[count.checked_sub(1)? / 2], sorted[count / 2]))
+        let earlier = self.cycles_before(index, season).take(PROFILE_CYCLES);
+        stats::median_of_few::<PROFILE_CYCLES>(earlier.filter_map(|bin| self.at(bin)))
     }
 
     fn instant(self, index: usize) -> Timestamp {

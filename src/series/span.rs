@@ -11,6 +11,7 @@ pub struct Span(i64);
 
 impl Span {
     pub const DAY: Self = Self::days(1);
+    pub const WEEK: Self = Self::days(7);
     const LONGEST: Self = Self::days(36_500);
 
     pub const fn seconds(count: i64) -> Self {

@@ -39,6 +39,28 @@ pub fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
     quantile(&mut values.into_iter().collect::<Vec<_>>(), 0.5)
 }
 
+/// Of the first `N` values. Models ask for this more than for anything else, so they are sorted in place, without branches.
+pub fn median_of_few<const N: usize>(values: impl Iterator<Item = f32>) -> Option<f32> {
+    let (mut sorted, mut count) = ([f32::INFINITY; N], 0_usize);
+    for mut value in values.take(N) {
+        for slot in &mut sorted {
+            (*slot, value) = if value < *slot { (value, *slot) } else { (*slot, value) };
+        }
+        count += 1;
+    }
+    Some(f32::midpoint(sorted[count.checked_sub(1)? / 2], sorted[count / 2]))
+}
+
+// The library's own are several times slower, for a precision near zero that nothing here needs.
+pub fn asinh(value: f32) -> f32 {
+    (value.abs() + (value * value + 1.0).sqrt()).ln().copysign(value)
+}
+
+pub fn sinh(value: f32) -> f32 {
+    let growth = value.exp();
+    (growth - 1.0 / growth) / 2.0
+}
+
 /// Splits `0..bins` into the exponential segments of the host-load literature, of 1, 1, 2, 4, … bins.
 pub fn doubling_segments(bins: usize) -> Vec<std::ops::Range<usize>> {
     let starts =

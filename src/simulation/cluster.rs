@@ -125,6 +125,8 @@ impl Deployed {
     fn follow(&mut self, object: &Value) {
         let (workload, manifest) = (&mut self.app.workload, &object["spec"]["template"]);
         (workload.replicas, workload.recreates) = (replicas(object), object["spec"]["strategy"]["type"] == "Recreate");
+        workload.starts_in_turn =
+            object["kind"] == "StatefulSet" && object["spec"]["podManagementPolicy"] != "Parallel";
         if self.revisions[workload.template.revision as usize] != *manifest {
             // A rollback takes up the earlier revision again.
             let known = self.revisions.iter().position(|earlier| earlier == manifest);

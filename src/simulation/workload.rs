@@ -64,6 +64,8 @@ pub struct Workload {
     pub template: Template,
     /// A rollout removes all old pods first.
     pub recreates: bool,
+    /// A pod is made only when all others are ready, as a StatefulSet does by default.
+    pub starts_in_turn: bool,
     /// The most pods that the namespace admits.
     pub quota: usize,
     /// The seconds between two scrapes.
@@ -101,6 +103,7 @@ impl Workload {
             replicas,
             template,
             recreates: false,
+            starts_in_turn: false,
             quota: usize::MAX,
             resolution,
             pods: Vec::new(),
@@ -176,6 +179,9 @@ impl Workload {
             self.remove_pod(|pod| !is_new(pod));
         }
         while count(&self.pods) < replicas && self.pods.len() < most.min(self.quota) {
+            if self.starts_in_turn && self.ready() < self.pods.len() {
+                break;
+            }
             self.add_pod(now);
         }
     }

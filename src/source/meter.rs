@@ -20,6 +20,7 @@ use crate::{
     api::{About, AdapterQuery, Gauge, PromQuery, Resource, Signal, Source, TargetRef, Valid},
     fault::Fault,
     policy::{Doubt, Reading, Supply, nodes::Selector},
+    series::Span,
 };
 
 pub struct Sources {
@@ -42,6 +43,8 @@ pub struct Workload {
     pub selector: Option<Selector>,
     pub pods: Selected,
     pub census: Census,
+    /// Each pod is created only when the one before it has been ready for this long.
+    pub starts_in_turn: Option<Span>,
 }
 
 /// What the measuring of one metric or covariate remembers between passes.

@@ -43,7 +43,10 @@ pub async fn read(
     }
     let kept = loads.first().and_then(|load| measured(load)).unwrap_or_default();
     let bins = bins.start + kept.start as Bin..bins.start + kept.end as Bin;
-    let history = |load: &Vec<f32>| History::from_channels(step, bins.start, load[kept.clone()].to_vec(), Vec::new());
+    let history = |load: &Vec<f32>| {
+        History::from_channels(step, bins.start, load[kept.clone()].to_vec(), Vec::new())
+            .without_periods(&terms.ignored)
+    };
     let ran = server.range(&replicas_query(server, workload), bins.clone(), step, step.secs() as f64 / 2.0).await;
     Ok(Past { histories: loads.iter().map(history).collect(), ran: ran.unwrap_or_default() })
 }

@@ -14,7 +14,7 @@ mod study;
 mod today;
 mod verdict;
 
-use std::sync::Arc;
+use std::{ops::Range, sync::Arc};
 
 use conversion::{Conversion, capacity_for};
 use futures::{StreamExt, stream};
@@ -49,6 +49,8 @@ pub struct Terms {
     pub last: Span,
     /// The bin after the last one to read.
     pub end: Bin,
+    /// Periods of Unix seconds that are left out of every history.
+    pub ignored: Vec<Range<i64>>,
     pub prices: Prices,
 }
 

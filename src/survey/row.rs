@@ -8,7 +8,11 @@ use super::{
     Conversion, Judgement, Study, Verdict, baseline::BetterHpa, inventory::Workload, report::Timeline, today::Today,
     verdict::Ran,
 };
-use crate::{api::PredictiveScalerSpec, backtest::Score, series::Span};
+use crate::{
+    api::PredictiveScalerSpec,
+    backtest::{Score, Strain},
+    series::Span,
+};
 
 const GIB: f64 = (1 << 30) as f64;
 
@@ -62,6 +66,8 @@ pub struct Outcome {
     pub breach: f64,
     pub changes_per_day: f64,
     pub cost_per_month: f64,
+    #[serde(flatten)]
+    pub strain: Strain,
 }
 
 impl Row {
@@ -94,7 +100,7 @@ impl Row {
 impl Figures {
     fn of(study: Study, prices: &Prices) -> Self {
         let days = study.scored.secs() as f64 / Span::DAY.secs() as f64;
-        let outcome = |score: Score| {
+        let outcome = |score: Score, strain: Strain| {
             let (cores, memory_gib) = (score.bill * study.cores, score.bill * study.bytes / GIB);
             Outcome {
                 mean_replicas: score.bill,
@@ -103,9 +109,10 @@ impl Figures {
                 breach: score.breach,
                 changes_per_day: score.changes as f64 / days,
                 cost_per_month: cores * prices.core_per_month + memory_gib * prices.gib_per_month,
+                strain,
             }
         };
-        let (now, foresail) = (outcome(study.now), outcome(study.foresail));
+        let (now, foresail) = (outcome(study.now, study.strains[0]), outcome(study.foresail, study.strains[1]));
         Self {
             scaled_by: if let Today::Autoscaled { owner, .. } = study.today { Some(owner) } else { None },
             saving_per_month: now.cost_per_month - foresail.cost_per_month,

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     api::{Mode, PredictiveScalerSpec, Resource, Rule, TargetRef, Usage},
-    backtest::{Backtest, FEWEST_BINS, Score, Scorer},
+    backtest::{Backtest, FEWEST_BINS, Score, Scorer, Strain},
     forecast::Method,
     series::{Span, stats},
 };
@@ -40,6 +40,8 @@ pub struct Study {
     pub today: Today,
     pub now: Score,
     pub foresail: Score,
+    /// Of the two, in the same order.
+    pub strains: [Strain; 2],
     pub better_hpa: Option<BetterHpa>,
     pub ran: Option<Ran>,
     /// What one replica requests.
@@ -70,6 +72,7 @@ impl Case {
         };
         let [foresail, now] = [&ours, &theirs].map(|plan| scorer.score(plan));
         let better_hpa = baseline::better_hpa(&backtest, backtest.promised_breach().max(foresail.breach));
+        let strains = [&theirs, &ours].map(|plan| backtest.strain(&scorer, plan));
         let ran = ran(&scorer, &self.past.ran);
         let evidence = Evidence {
             promised_breach: backtest.promised_breach(),
@@ -77,6 +80,7 @@ impl Case {
             foresail,
             better_hpa,
             ran,
+            worse_peak: strains[1].worse_peak(strains[0], backtest.settings.threshold),
             is_autoscaled: self.today.rule().is_some(),
             above_maximum: scorer.share(|_, need| need > backtest.settings.max),
             within_minimum: scorer.share(|_, need| need <= backtest.settings.min),
@@ -90,6 +94,7 @@ impl Case {
             scored: terms.step.times(scorer.scored().count()),
             today: self.today.clone(),
             spec,
+            strains,
             now,
             foresail,
             better_hpa,

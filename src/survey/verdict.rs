@@ -51,13 +51,14 @@ pub struct Ran {
     pub breach: f64,
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Default)]
 pub struct Evidence {
     pub promised_breach: f64,
     pub now: Score,
     pub foresail: Score,
     pub better_hpa: Option<BetterHpa>,
     pub ran: Option<Ran>,
+    pub worse_peak: Option<String>,
     pub is_autoscaled: bool,
     /// The shares of the time in which the load needed more than the maximum, and no more than the minimum.
     pub above_maximum: f64,
@@ -69,8 +70,12 @@ impl Evidence {
         let (saving, is_kept) = (self.saving(self.foresail), self.keeps(self.foresail.breach));
         // The replay of an HPA is a model, so what really happened overrules it.
         let is_broken = !self.keeps(self.now.breach) && self.ran.is_none_or(|ran| !self.keeps(ran.breach));
+        if let Some(peak) = self.worse_peak.as_ref().filter(|_| saving >= WORTHWHILE && is_kept) {
+            let reason = format!("would cost {} less, but raise {peak}; try a higher --confidence", share(saving));
+            return Judgement::new(Verdict::Keep, reason);
+        }
         let mut reasons = Vec::new();
-        if saving >= WORTHWHILE && (is_kept || self.foresail.breach <= self.now.breach) {
+        if saving >= WORTHWHILE && self.worse_peak.is_none() && (is_kept || self.foresail.breach <= self.now.breach) {
             reasons.push(format!("saves {}", share(saving)));
         }
         if is_broken && is_kept {
@@ -180,6 +185,13 @@ mod tests {
     fn a_promise_that_was_really_kept_is_not_called_broken() {
         let ran = Some(Ran { mean_replicas: 100.0, breach: 0.0 });
         assert_eq!(Evidence { ran, ..evidence((100.0, 0.3), (120.0, 0.01)) }.judge().verdict, Keep);
+    }
+
+    #[test]
+    fn a_lower_bill_with_a_worse_daily_peak_is_no_reason_to_adopt() {
+        let worse_peak = Some("the daily peak from 82% to 104%".to_owned());
+        let judgement = Evidence { worse_peak, ..evidence((100.0, 0.0), (70.0, 0.01)) }.judge();
+        assert!(judgement.verdict == Keep && judgement.reason.contains("30% less, but raise the daily peak"));
     }
 
     #[test]

@@ -94,6 +94,8 @@ fn bad_arguments_are_explained_and_nothing_is_overwritten() {
         ("load.csv --confidence NaN", "confidence"),
         ("load.csv --unit-capacity 0", "above 0"),
         ("load.csv --time-zone Mars/Olympus", "IANA"),
+        ("load.csv --ignore 2023-11-15", "a / between"),
+        ("load.csv --ignore Tuesday/2023-11-15", "is not a time"),
         ("load.csv --plan ./load.csv", "also an input"),
         ("load.csv --plan out --report out", "another output"),
         ("load.csv --report nowhere/report.html", "check its folder"),
@@ -155,4 +157,33 @@ fn a_report_leaves_the_plan_as_it_is() {
     desk.run("backtest load.csv --model linear --plan alone.csv").unwrap();
     desk.run("backtest load.csv --model linear --plan beside.csv --report report.html").unwrap();
     assert_eq!(desk.read("alone.csv"), desk.read("beside.csv"));
+}
+
+#[test]
+fn it_shows_overloads_and_their_hour_and_an_ignored_load_test_is_neither_scored_nor_learned() {
+    // From 22:20 to 23:00 UTC, on 18 and 19 November.
+    let is_tested = |bin: usize| [4, 5].contains(&(bin / DAY)) && bin % DAY < 4;
+    let desk = Desk::new(7, |bin| if is_tested(bin) { 150.0 } else { 30.0 });
+    let run = |flags: &str| {
+        let ours =
+            desk.json(&format!("backtest load.csv --unit-capacity 1 --plan plan.csv {flags}"))["scalers"][0].take();
+        let next_day =
+            desk.read("plan.csv").lines().nth(6 * DAY).unwrap().split(',').nth(1).unwrap().parse::<u32>().unwrap();
+        (ours["overload"].as_f64() > Some(0.0), ours["worstHour"].as_u64(), next_day > 150)
+    };
+    assert_eq!(run(""), (true, Some(22), true));
+    let ignored = "--ignore 2023-11-18T23:20/2023-11-19 --ignore 2023-11-19T22:20Z/2023-11-19T23:00Z";
+    assert_eq!(run(&format!("--time-zone Europe/Berlin {ignored}")), (false, None, false));
+}
+
+#[test]
+#[cfg(feature = "wgpu")]
+fn batches_on_the_gpu_give_the_plan_that_the_cpu_does() {
+    let desk = Desk::new(5, office_hours);
+    let [gpu, cpu] = ["gpu", "cpu"].map(|device| {
+        desk.json(&format!("backtest load.csv --model esdnn --device {device}"))["scalers"][0]["meanReplicas"]
+            .as_f64()
+            .unwrap()
+    });
+    assert!((gpu / cpu - 1.0).abs() < 0.005, "{gpu} and {cpu}");
 }

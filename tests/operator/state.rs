@@ -1,6 +1,6 @@
 //! `explain`, and shards.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::{objects::*, *};
 
@@ -39,6 +39,29 @@ fn explain_shows_history_forecast_and_decisions() {
     let json: Value = serde_json::from_str(&explain(&["web", "--output", "json", "--last", "10m"]).unwrap()).unwrap();
     assert_eq!(json["histories"][0]["values"].as_array().unwrap().len(), 600);
     assert!(explain(&["wbe"]).unwrap_err().contains("there is no PredictiveScaler wbe in explain"));
+}
+
+#[test]
+fn an_event_raises_the_count_and_the_outlook_shows_it_and_where_the_maximum_is_in_the_way() {
+    let stage = Stage::new("outlook");
+    let _operator = trained(&stage);
+    let event = |name: &str, minutes: [i64; 2], fields: &str| {
+        let [start, end] =
+            minutes.map(|minutes| jiff::Timestamp::from_second(now() + 60 * minutes).unwrap().to_string());
+        let spec = with(json!({"start": start, "end": end}), fields);
+        json!({"apiVersion": "foresail.dev/v1alpha1", "kind": "LoadEvent", "metadata": {"name": name}, "spec": spec})
+    };
+    stage.apply(&[event("launch", [0, 10], "minReplicas: 17"), event("sale", [20, 25], "factor: 30")]);
+    becomes(|| stage.replicas("deployments/web"), 17);
+
+    let arguments = ["explain", "-n", "outlook", "web", "--ahead", "30m"];
+    let text = run(stage.cluster.command(foresail()).args(arguments), "").unwrap();
+    println!("{text}");
+    for part in
+        ["Expected CPU, by the clock of UTC", "Expected count", ": event sale", "and maxReplicas is 20; raise it"]
+    {
+        assert!(text.contains(part), "{part} is not in {text}");
+    }
 }
 
 #[test]

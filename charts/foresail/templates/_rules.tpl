@@ -3,12 +3,13 @@
 - {apiGroups: [foresail.dev], resources: [predictivescalers/status], verbs: [update]}
 {{- /* Changing the owner of an object, as when a restored state is adopted, takes the right to delete it. */}}
 - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [get, create, update, delete]}
+- {apiGroups: [foresail.dev], resources: [loadevents], verbs: [list]}
 - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
 {{- range .root.Values.scaleTargets | default (list "*.*") }}
 {{- $parts := splitList "." . }}
 - {apiGroups: [{{ rest $parts | join "." | quote }}], resources: ["{{ first $parts }}/scale"], verbs: [get, patch]}
 {{- end }}
-{{- /* To see who set the count, and why pods were not created. */}}
+{{- /* To see who set the count, how pods are started, and why they were not created. */}}
 - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get]}
 - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
 - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [list]}

@@ -6,7 +6,11 @@ use anyhow::{Context, ensure};
 
 use crate::{
     backtest::FEWEST_BINS,
-    cli::{access::Access, flags::Promise, manifest::Manifest},
+    cli::{
+        access::Access,
+        flags::{Ignored, Promise},
+        manifest::Manifest,
+    },
     series::Span,
     source::prometheus::ServerConfig,
     survey::{Prices, Terms},
@@ -53,6 +57,8 @@ pub struct Arguments {
     /// A label that picks this cluster from a store of several, such as cluster=eu-1; repeat for more
     #[arg(long, value_name = "LABEL=VALUE", help_heading = "Prometheus")]
     matcher: Vec<String>,
+    #[command(flatten)]
+    ignored: Ignored,
     #[command(flatten)]
     access: Access,
     /// How long a new replica takes to serve [default: as its present pods did]
@@ -102,10 +108,10 @@ impl Arguments {
         // A faulty flag would otherwise spoil every row, and only once its history had been read.
         let mut replayed = spec.clone();
         replayed.forecast.step = step.to_string();
-        replayed.validate().map_err(anyhow::Error::msg)?;
+        let ignored = self.ignored.periods(&replayed.validate().map_err(anyhow::Error::msg)?.settings.forecast.zone)?;
 
         let prices = Prices { core_per_month: self.core_price, gib_per_month: self.gib_price };
-        Ok(Terms { spec, step, last, end: jiff::Timestamp::now().as_second().div_euclid(step.secs()), prices })
+        Ok(Terms { spec, step, last, end: jiff::Timestamp::now().as_second().div_euclid(step.secs()), ignored, prices })
     }
 
     pub(super) fn server_config(&self) -> anyhow::Result<ServerConfig> {

@@ -86,6 +86,7 @@ mod tests {
             cause: Cause::Requests,
             limit: None,
             broken: 0,
+            late: None,
         };
         let table = [
             (Some(to(5)), true, false, vec![Resize { to: 5 }, HoldRoom(None)]),

@@ -6,9 +6,9 @@ use tokio::{sync::OwnedSemaphorePermit, task::JoinSet, time::Instant};
 
 use crate::{
     backoff::doubled,
-    controller::Context,
+    controller::{Config, Context},
     fault::Fault,
-    forecast::Trained,
+    forecast::{Method, Trained},
     policy::Planner,
     series::History,
     source::{measure::Measurement, meter::Meter},
@@ -17,6 +17,8 @@ use crate::{
 /// How long after a failure the history is asked for again, in ticks. Each further failure doubles that.
 const RETRY_TICKS: usize = 4;
 const MOST_DOUBLINGS: u32 = 6;
+/// A GPU that is busy for longer must not hold up the pass, which then forecasts on the CPU.
+const BATCH_PATIENCE: Duration = Duration::from_millis(200);
 
 pub struct Background {
     context: Arc<Context>,
@@ -82,6 +84,18 @@ impl Background {
             self.tasks.spawn(async move { Done::Fetched { key, history: backfill.fetch(bins).await } });
         }
         self.queue_for_training(planner);
+    }
+
+    /// With a GPU, the forecasts that closing a bin by `until` will need join those of other scalers in one batch.
+    pub async fn prepare_forecasts(&self, planner: &Planner, until: i64) {
+        let Config { method: Method { compute, .. }, platform, .. } = &self.context.config;
+        let settings = &planner.settings().forecast;
+        for predictor in planner.all_predictors().filter(|_| compute.has_gpu()) {
+            let Some((preparation, history)) = predictor.preparation(until, settings) else { continue };
+            let (compute, zone) = (compute.clone(), settings.zone.clone());
+            let batch = platform.blocking(move || preparation.run(history.past(&zone), &compute));
+            let _ = tokio::time::timeout(BATCH_PATIENCE, batch).await;
+        }
     }
 
     fn queue_for_training(&mut self, planner: &Planner) {

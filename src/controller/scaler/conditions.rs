@@ -6,7 +6,7 @@ use crate::{
     controller::{Listed, process::switch},
     fault::{Class, Fault},
     forecast::{Choice, Predictor},
-    policy::{Limit, Planner},
+    policy::{Decision, Limit, Planner},
 };
 
 pub const READY: &str = "Ready";
@@ -53,6 +53,8 @@ pub fn of(
         planner.map(|_| unless("MetricsAvailable", metric_fault, "Read", "every metric was read")),
         planner.map(forecasting),
         findings.decision.as_ref().map(|decision| limited(decision.limit)),
+        findings.decision.as_ref().and_then(late),
+        findings.ignored_event.as_ref().map(|why| finding("EventsValid", false, "InvalidEvent", why)),
         findings.history.as_ref().map(|loaded| {
             unless("HistoryLoaded", loaded.as_ref().err(), "Loaded", "the history in Prometheus has been loaded")
         }),
@@ -75,6 +77,14 @@ pub fn of(
 fn forced_observe(note: &str) -> Finding {
     let message = format!("every scaler only observes while the operator's Lease has {}={note:?}", switch::ANNOTATION);
     finding("ForcedObserve", true, "AdminSwitch", message)
+}
+
+fn late(decision: &Decision) -> Option<Finding> {
+    let message = format!(
+        "the count of {} will be ready about {} late, since it could not be asked for early enough; allow a faster behavior.scaleUp, or start a StatefulSet's pods in Parallel",
+        decision.wanted, decision.late?
+    );
+    Some(finding("OnTime", false, "GrowsTooSlowly", message))
 }
 
 fn forecasting(planner: &Planner) -> Finding {

@@ -17,6 +17,7 @@ pub struct Findings {
     pub obstacle: Option<Fault>,
     /// One for each metric.
     pub measurements: Vec<Measurement>,
+    pub ignored_event: Option<String>,
     pub covariate_fault: Option<Fault>,
     /// The count that the target asks for after this pass.
     pub current: Option<u32>,

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     actuation::{Target, WorkloadMemory},
-    api::{Mode, TargetRef, Valid},
+    api::{Mode, TargetRef, Valid, events_for},
     controller::{
         Context, Listed,
         storage::store::{Occasion, Store},
@@ -98,10 +98,12 @@ impl Scaler {
         let target = self.look(listed, spec, now).await;
         let spec = self.name_workload(spec, target.as_ref().ok());
         self.configure(listed, &spec, saved, now);
+        let ignored_event = self.follow_events(listed, now);
 
         let subject = target.as_ref().map(|target| target.subject.clone()).map_err(Fault::clone);
         let meter = Arc::new(Meter::new(context.sources.clone(), &listed.owner.namespace, spec, subject, now));
-        let mut findings = Findings { scaled_to_zero: recorded_zero, ..self.measure(&meter, listed).await };
+        let mut findings =
+            Findings { scaled_to_zero: recorded_zero, ignored_event, ..self.measure(&meter, listed).await };
         match &target {
             Ok(target) => {
                 let (spec, own_zero) = (&meter.spec, target.is_own_zero(recorded_zero).await);
@@ -190,11 +192,23 @@ impl Scaler {
         }
     }
 
+    /// Says why an event cannot be used.
+    fn follow_events(&mut self, listed: &Listed, now: i64) -> Option<String> {
+        let announced =
+            self.context.events.synced().then(|| self.context.events.select(&listed.owner.namespace, |_| true))?;
+        let zone = &self.planner.settings().forecast.zone;
+        let (events, flaw) = events_for(announced.iter().map(Arc::as_ref), &listed.labels, zone);
+        self.planner.set_events(events, now);
+        flaw
+    }
+
     async fn measure(&mut self, meter: &Arc<Meter>, listed: &Listed) -> Findings {
         let (measurements, covariate_fault) = self.instruments.measure(meter, &listed.status.metrics).await;
         self.planner.record(meter.now, measurements.iter().map(|measurement| measurement.reading.clone()).collect());
         // A bin that will get no further sample is closed now, so that its forecast is acted on a tick sooner.
-        self.planner.advance(meter.now + meter.spec.settings.tick().secs());
+        let until = meter.now + meter.spec.settings.tick().secs();
+        self.background.prepare_forecasts(&self.planner, until).await;
+        self.planner.advance(until);
         // It would fetch and learn what is about to be restored.
         if !self.store.is_restoring() {
             self.background.plan(meter, &measurements, &self.planner);
@@ -215,6 +229,7 @@ impl Scaler {
         if outlet == Outlet::Nowhere {
             (fleet.ready, fleet.in_place) = (None, 0);
         }
+        self.planner.set_brakes(target.brakes());
         let mut decision = self.planner.decide(now, fleet);
         if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| outlet == Outlet::Target) {
             decision = self.owners_pace.limit(&rules, now, replicas, decision);

@@ -96,6 +96,7 @@ fn metrics(before: &PredictiveScalerStatus, findings: &Findings, planner: &Plann
         MetricStatus {
             name: metric.name.clone(),
             demand: demand.map(Unit::round),
+            unit_capacity: reading.as_ref().map(|it| Unit::round(it.supply.each)).or_else(|| known?.unit_capacity),
             certainty: Some(format!("{:?}", reading.as_ref().map_or(Certainty::Unknown, Reading::certainty))),
             idle_per_pod: match reading.as_ref().filter(|_| demand.is_some()).map(|reading| reading.relief) {
                 Some(Relief::Absent { each, .. }) => Some(Unit::round(each)),
@@ -122,6 +123,7 @@ fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> Foreca
         (Standing::Outdone, _) => {
             "a floor, or headroom over the recent peak, has kept the promise for less than any forecast".to_owned()
         }
+        (Standing::Recurring, _) => "the load has risen at this time before, by more than any model expects".to_owned(),
         (Standing::Named, _) => "forecast.model names it".to_owned(),
         (Standing::StandIn, Some((_, why))) => format!("it stands in for {choice}: {why}"),
         (Standing::StandIn, None) => format!("it stands in for {choice}, which has no record yet"),

@@ -18,6 +18,10 @@ use crate::{
 pub const TRIAL: f32 = 24.0;
 /// The errors, beyond a horizon of them, that are seen before any is scaled by the others.
 pub const SETTLING: usize = 8;
+/// A model's own quantile is of the peak of the whole horizon, which is above a bound more often than one bin is.
+const OWN_TAIL: f32 = 3.0;
+/// A record replaces that quantile wholly once it is long enough to hold this many of the breaches that are allowed.
+const BREACHES_TO_TRUST: f32 = 8.0;
 /// Half-lives, as shares of the memory, with the weights that make the long and the short run count alike.
 const REGRETS: [(f32, f32); 2] = [(0.3, 1.0), (0.05, 6.0)];
 
@@ -55,6 +59,8 @@ struct Offer {
     spreads: [f32; 3],
     scales: [f32; KINDS],
     bounds: [f32; KINDS],
+    /// The model gave a bound of its own, which serves until there is a record.
+    is_vouched_for: bool,
 }
 
 impl Offer {
@@ -143,7 +149,10 @@ impl Entrant {
     }
 
     pub fn offer(&mut self, past: Past<'_>, rules: &Rules, volatility: f32) {
-        self.path = self.fitted.as_ref().and_then(|fitted| fitted.forecast(past)).unwrap_or_default();
+        let forecast = self.fitted.as_ref().and_then(|fitted| fitted.forecast(past));
+        let own_peak = forecast.as_ref().and_then(|forecast| forecast.peak).filter(|_| rules.buys_margins());
+        let is_vouched_for = forecast.as_ref().is_some_and(|forecast| forecast.peak.is_some());
+        self.path = forecast.map(|forecast| forecast.path).unwrap_or_default();
         let (Some(&nearest), Some(&farthest), Some(last)) = (self.path.first(), self.path.last(), past.last()) else {
             return self.withdraw();
         };
@@ -151,16 +160,22 @@ impl Entrant {
         let peaks = [0, 1, 2].map(|third| {
             stats::peak(self.path[third * len / 3..((third + 1) * len).div_ceil(3)].iter().copied()).unwrap_or(nearest)
         });
-        let scales = self.errors.scales(peaks.into_iter().fold(0.0, f32::max), volatility);
-        let mut offer =
-            Offer { nearest, farthest, peaks, spreads: self.errors.spreads(len), scales, bounds: [0.0; KINDS] };
+        let level = peaks.into_iter().fold(0.0, f32::max);
+        let own_margin = own_peak.map(|peak| peak.exceeded_by(rules.tail * OWN_TAIL) - level);
+        let (scales, spreads) = (self.errors.scales(level, volatility, own_margin), self.errors.spreads(len));
+        let mut offer = Offer { nearest, farthest, peaks, spreads, scales, bounds: [0.0; KINDS], is_vouched_for };
         for (kind, bidder) in self.bidders.iter_mut().enumerate() {
             bidder.scale.add(scales[kind], rules.memory);
             // The breaches that the promise allows are spent where a margin is dearest.
             let relative_cost = (scales[kind] / bidder.scale.mean()).sqrt().clamp(0.25, 4.0);
             let multiple =
                 if rules.buys_margins() { bidder.needed.exceeded_by(rules.tail * relative_cost) } else { 0.0 };
-            offer.bounds[kind] = last.max(offer.bound(multiple * scales[kind]));
+            let mut bound = offer.bound(multiple * scales[kind]);
+            if let Some(peak) = own_peak {
+                let trust = (bidder.needed.count() * rules.tail / BREACHES_TO_TRUST).min(1.0);
+                bound = trust * bound + (1.0 - trust) * peak.exceeded_by(rules.tail * OWN_TAIL);
+            }
+            offer.bounds[kind] = last.max(bound);
         }
         if self.offers.len() >= rules.horizon {
             self.offers.pop_front();
@@ -178,10 +193,11 @@ impl Entrant {
         tried.map(|bidder| bidder.regret)
     }
 
-    /// The bids of those bidders that have a record.
+    /// The bids of those bidders that have a record, or need none.
     pub fn bids(&self) -> impl Iterator<Item = Bid> {
         self.offers.back().into_iter().flat_map(|offer| {
-            let tried = self.bidders.iter().zip(offer.bounds).filter(|(bidder, _)| bidder.needed.count() >= TRIAL);
+            let is_tried = |bidder: &Bidder| offer.is_vouched_for || bidder.needed.count() >= TRIAL;
+            let tried = self.bidders.iter().zip(offer.bounds).filter(move |(bidder, _)| is_tried(bidder));
             tried.map(|(bidder, bound)| Bid { peak: offer.bound(0.0), bound, regret: bidder.regret.total() })
         })
     }

@@ -73,13 +73,14 @@ impl Errors {
         self.sizes[2].mean() > 2.0 * self.sizes[3].mean()
     }
 
-    /// `volatility` is how rough the load usually is at this time of the season, with 1 for average.
-    pub fn scales(&self, level: f32, volatility: f32) -> [f32; KINDS] {
+    /// `volatility` is how rough the load usually is at this time of the season, with 1 for average. `own` is the
+    /// margin that the model itself would add.
+    pub fn scales(&self, level: f32, volatility: f32, own: Option<f32>) -> [f32; KINDS] {
         let [brief, medium, long, fixed] = self.sizes.map(Fading::mean);
         let [recent_load, usual_load] = self.loads.map(Fading::mean);
         let proportional = self.relative() * level;
         let volatile = 0.7 * brief + 0.3 * long;
-        let scales = [
+        let mut scales = [
             fixed,
             proportional,
             (fixed * proportional).sqrt(),
@@ -89,6 +90,10 @@ impl Errors {
             self.shortfall.mean() + 0.3 * long,
             (medium * fixed).sqrt() * volatility,
         ];
+        if let Some(own) = own.map(|own| own.max(0.0)) {
+            scales = scales.map(|scale| scale.sqrt() * own.sqrt());
+            scales[KINDS - 1] = own;
+        }
         scales.map(|scale| scale.max(1e-3 * level).max(0.02 * fixed).max(1e-12))
     }
 }

@@ -17,9 +17,9 @@ use entrant::{Bid, Entrant};
 use jitter::Jitter;
 use margins::Fading;
 use serde::{Deserialize, Serialize};
-use sizing::Sizer;
+use sizing::{Sizer, Source};
 
-use super::{Fitted, ModelName};
+use super::{Fitted, ModelName, recurrence};
 use crate::series::{Past, Span, stats};
 
 /// The price of a shortfall, against the one at which the cheapest bid is the promised quantile. It is lower because
@@ -29,7 +29,7 @@ const SHORTFALL_DISCOUNT: f32 = 0.5;
 const PLAIN: &str = "plain";
 const BLENDED_BIDS: usize = 16;
 /// A bid's weight falls by a factor of e for each this many bins' bill that it has cost beyond the best.
-const BLEND_SOFTNESS: f32 = 30.0;
+const BLEND_SOFTNESS: f32 = 10.0;
 
 #[derive(Clone, Debug, Default)]
 pub struct Rules {
@@ -40,6 +40,8 @@ pub struct Rules {
     pub memory: f32,
     /// The load that one unit serves at the threshold, or 0 when that is not known.
     pub unit: f32,
+    /// The multiple of that at which the unit is full.
+    pub overload: f32,
     /// The load that the least size serves.
     pub least: f32,
     /// The price of a change, in bins of the usual bill.
@@ -47,6 +49,8 @@ pub struct Rules {
     /// In bins: how long a size is kept from the last bin that wanted it on, and the unit of the plain policies' windows.
     pub scale_in_window: usize,
     pub window: usize,
+    /// Those that the user has configured, in bins.
+    pub seasons: Vec<usize>,
     /// The model that the user named: it is in charge unless it does worse than reacting.
     pub favourite: Option<ModelName>,
 }
@@ -87,6 +91,8 @@ pub struct Outlook {
     pub path: Vec<f32>,
     /// What demand should stay under until the end of the horizon, by the forecast alone.
     pub calibrated: f32,
+    /// What that adds to the expected peak.
+    pub margin: f32,
     /// The load to buy for, which also weighs whole units, the price of a change and the plain policies.
     pub bound: f32,
     pub leader: Candidate,
@@ -102,6 +108,8 @@ pub enum Standing {
     Cheapest,
     /// A floor, or headroom over the recent peak, has cost less than any forecast.
     Outdone,
+    /// Earlier cycles rose at this point by more than any forecast expects.
+    Recurring,
     Named,
     /// The named model has no record yet.
     StandIn,
@@ -112,12 +120,25 @@ pub enum Standing {
 impl Outlook {
     /// What the bound follows.
     pub fn label(&self, step: Span) -> String {
-        if self.standing == Standing::Outdone { PLAIN.to_owned() } else { self.leader.label(step) }
+        self.overruled_by().map_or_else(|| self.leader.label(step), str::to_owned)
     }
 
     /// The same without a model's span.
     pub fn name(&self) -> String {
-        if self.standing == Standing::Outdone { PLAIN.to_owned() } else { self.leader.model.to_string() }
+        self.overruled_by().map_or_else(|| self.leader.model.to_string(), str::to_owned)
+    }
+
+    /// The calibrated bound over the expected peak.
+    pub fn headroom(&self) -> f32 {
+        (self.calibrated / (self.calibrated - self.margin).max(f32::MIN_POSITIVE)).max(1.0)
+    }
+
+    fn overruled_by(&self) -> Option<&'static str> {
+        match self.standing {
+            Standing::Outdone => Some(PLAIN),
+            Standing::Recurring => Some(recurrence::NAME),
+            _ => None,
+        }
     }
 }
 
@@ -139,8 +160,17 @@ impl Contest {
         &self.seasons
     }
 
+    /// One that is shorter than every configured season.
+    pub fn found_period(&self, configured: &[usize]) -> Option<usize> {
+        self.seasons.first().copied().filter(|period| configured.iter().all(|season| 2 * period < *season))
+    }
+
     pub fn fitted(&self, candidate: &Candidate) -> Option<&Fitted> {
         self.entrants.iter().find(|entrant| entrant.candidate == *candidate)?.fitted.as_ref()
+    }
+
+    pub fn fits(&self) -> impl Iterator<Item = &Fitted> {
+        self.entrants.iter().filter_map(|entrant| entrant.fitted.as_ref())
     }
 
     /// Sets the field. Those already in it keep their record, and their last good fit if they bring no new one.
@@ -164,6 +194,9 @@ impl Contest {
 
     /// Moves on by one bin, the last of `past`, which ended `bins_ago`.
     pub fn step(&mut self, past: Past<'_>, bins_ago: usize, rules: &Rules) {
+        // What a young contest did before it knew the seasons says little about it now.
+        let young = (past.len() as f32 / 4.0).max(1.0 / rules.tail);
+        let rules = &Rules { memory: rules.memory.min(young), ..rules.clone() };
         if let Some(mean) = stats::seen(past.recent(1)).next() {
             self.score(mean, mean * self.jitter.ratio(bins_ago), rules);
         } else if stats::seen(past.recent(rules.horizon)).next().is_none() {
@@ -178,14 +211,24 @@ impl Contest {
         if self.bounds.len() >= rules.horizon {
             self.bounds.pop_front();
         }
-        let bid = chosen.as_ref().map_or(0.0, |(outlook, _)| outlook.bound);
+        let bid = chosen.as_ref().map_or(0.0, |outlook| outlook.bound);
         self.bounds.push_back(bid.max(past.last().unwrap_or(0.0)));
+        self.outlook = chosen.map(|outlook| self.size(outlook, past, rules));
+    }
 
-        self.outlook = chosen.map(|(outlook, expected)| {
-            let size = self.sizer.step(past, expected, outlook.bound, rules);
-            let standing = if size.is_plain { Standing::Outdone } else { outlook.standing };
-            Outlook { calibrated: outlook.calibrated.min(size.ceiling), bound: size.bound, standing, ..outlook }
-        });
+    fn size(&mut self, outlook: Outlook, past: Past<'_>, rules: &Rules) -> Outlook {
+        let seasons = if rules.buys_margins() { rules.seasons.as_slice() } else { &[] };
+        let recurring =
+            recurrence::bound(past, seasons, self.found_period(&rules.seasons), rules.horizon, outlook.margin)
+                .unwrap_or(0.0);
+        let size = self.sizer.step(past, outlook.bound - outlook.margin, outlook.bound, recurring, rules);
+        let standing = match size.owes_most_to {
+            Source::Forecast => outlook.standing,
+            Source::Plain => Standing::Outdone,
+            Source::Recurrence => Standing::Recurring,
+        };
+        let calibrated = outlook.calibrated.min(size.ceiling).max(recurring);
+        Outlook { calibrated, bound: size.bound, standing, ..outlook }
     }
 
     fn score(&mut self, mean: f32, sample: f32, rules: &Rules) {
@@ -232,17 +275,18 @@ impl Contest {
         0.2 + 0.8 * roughness / self.roughness.mean().max(f32::MIN_POSITIVE)
     }
 
-    /// With the blended bid as its bound, and the peak that this adds a margin to.
-    fn choose(&mut self, rules: &Rules) -> Option<(Outlook, f32)> {
+    /// With the blended bid as its bound.
+    fn choose(&mut self, rules: &Rules) -> Option<Outlook> {
         let mut bids: Vec<(&Entrant, Bid)> =
             self.entrants.iter().flat_map(|entrant| entrant.bids().map(move |bid| (entrant, bid))).collect();
         bids.sort_by(|(_, a), (_, b)| a.regret.total_cmp(&b.regret));
 
         let mut standing = Standing::Cheapest;
         if let Some(favourite) = &rules.favourite {
-            let best = |named: bool| {
-                bids.iter().find(|(entrant, _)| (entrant.candidate.model == *favourite) == named).map(|(_, bid)| *bid)
+            let is_named = |Entrant { candidate: Candidate { model, .. }, .. }: &Entrant| {
+                model == favourite || Some(model) == favourite.trained_here().as_ref()
             };
+            let best = |named: bool| bids.iter().find(|(entrant, _)| is_named(entrant) == named).map(|(_, bid)| *bid);
             if let (Some(named), Some(reacting)) = (best(true), best(false)) {
                 // It goes when it costs 2% more than reacting, and returns when it costs no more.
                 let leeway = if self.favourite_set_aside { 0.0 } else { 0.02 * reacting.bound * rules.memory };
@@ -253,23 +297,23 @@ impl Contest {
                 Some(_) if self.favourite_set_aside => Standing::Replacement,
                 Some(_) => Standing::Named,
             };
-            bids.retain(|(entrant, _)| (entrant.candidate.model == *favourite) == (standing == Standing::Named));
+            bids.retain(|(entrant, _)| is_named(entrant) == (standing == Standing::Named));
         }
 
         let leader = bids.first()?.0;
         let (centre, bid) = blend(bids.iter().map(|(_, bid)| *bid))?;
         let peak = stats::peak(leader.path.iter().copied())?;
         let (expected, bound) = if rules.buys_margins() { (centre, bid) } else { (peak, peak) };
-        let outlook = Outlook {
+        Some(Outlook {
             path: leader.path.clone(),
             calibrated: bound,
+            margin: bound - expected,
             bound,
             leader: leader.candidate.clone(),
             standing,
             error: leader.errors.relative(),
             drifting: leader.errors.drifting(),
-        };
-        Some((outlook, expected))
+        })
     }
 }
 

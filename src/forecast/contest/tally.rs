@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::series::stats::{asinh, sinh};
+
 const CELLS: usize = 96;
 /// Cells are even in `asinh(value)`: fine near zero, and reaching from -6 to 200.
 const LOWEST: f32 = -2.5;
@@ -58,16 +60,6 @@ impl Tally {
         }
         sinh(LOWEST)
     }
-}
-
-// The library's own are several times slower, for a precision near zero that cells do not need.
-fn asinh(value: f32) -> f32 {
-    (value.abs() + (value * value + 1.0).sqrt()).ln().copysign(value)
-}
-
-fn sinh(value: f32) -> f32 {
-    let growth = value.exp();
-    (growth - 1.0 / growth) / 2.0
 }
 
 #[cfg(test)]

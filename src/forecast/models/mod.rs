@@ -33,7 +33,7 @@ pub static MODELS: &[(&str, &dyn AnyModel)] = &[
     ("arima", &arima::Arima),
     ("knn", &knn::Knn),
     ("ame-wpc", &ame_wpc::AmeWpc),
-    ("esdnn", &Neural::<esdnn::EsDnn>::MODEL),
+    ("esdnn", &esdnn::EsDnnModel),
     ("rnn", &Neural::<recurrent::Rnn>::MODEL),
     ("gru", &Neural::<recurrent::Gru>::MODEL),
     ("lstm", &Neural::<recurrent::Lstm>::MODEL),

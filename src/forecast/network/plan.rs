@@ -45,10 +45,12 @@ pub enum Decay {
     Stepped,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Loss {
     Huber(f32),
     Squared,
+    /// With the quantile that each output is to be.
+    Pinball(Vec<f32>),
 }
 
 impl Plan {

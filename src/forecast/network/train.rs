@@ -26,7 +26,7 @@ pub fn train<N: Network>(jobs: &[&Job], device: &Device) -> Vec<Vec<f32>> {
     for step in 0..first.steps() {
         let examples = samplers.iter_mut().zip(&mut randoms).flat_map(|(sampler, random)| sampler.batch(step, random));
         let batch = Batch::of(examples, shape, device);
-        let losses = batch.losses(&network, plan.loss, &mut Dropout::On { rate: plan.dropout, randoms: &mut randoms });
+        let losses = batch.losses(&network, &plan.loss, &mut Dropout::On { rate: plan.dropout, randoms: &mut randoms });
         let sum_of_means = losses.sum() / (first.batch_size() * shape.outputs) as f32;
         let mut gradients = GradientsParams::from_grads(sum_of_means.backward(), &network);
         if let Some(most) = plan.clip {
@@ -88,11 +88,17 @@ impl Batch {
         }
     }
 
-    fn losses(self, network: &impl Network, loss: Loss, dropout: &mut Dropout<'_>) -> Tensor<2> {
+    fn losses(self, network: &impl Network, loss: &Loss, dropout: &mut Dropout<'_>) -> Tensor<2> {
         let outputs = network.forward(self.inputs, dropout);
         match loss {
-            Loss::Huber(delta) => HuberLossConfig::new(delta).init().forward_no_reduction(outputs, self.targets),
+            Loss::Huber(delta) => HuberLossConfig::new(*delta).init().forward_no_reduction(outputs, self.targets),
             Loss::Squared => MseLoss::new().forward_no_reduction(outputs, self.targets),
+            Loss::Pinball(quantiles) => {
+                let leans = quantiles.iter().map(|quantile| quantile - 0.5).collect();
+                let leans = Tensor::from_data(TensorData::new(leans, [1, quantiles.len()]), &outputs.device());
+                let misses = self.targets - outputs;
+                misses.clone().abs() / 2.0 + misses * leans
+            }
         }
     }
 }
@@ -123,7 +129,7 @@ fn held_out_loss(network: &impl Network, job: &Job, device: &Device) -> f32 {
     let held_out: Vec<_> = (job.studied()..job.examples()).map(|index| job.example(index)).collect();
     let loss = |examples: &[Example<'_>]| {
         let batch = Batch::of(examples.iter().copied(), &job.shape, &device);
-        weights::numbers(batch.losses(&network, job.plan.loss, &mut Dropout::Off).sum())[0]
+        weights::numbers(batch.losses(&network, &job.plan.loss, &mut Dropout::Off).sum())[0]
     };
     held_out.chunks(job.plan.batch).map(loss).sum()
 }

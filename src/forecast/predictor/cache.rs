@@ -1,10 +1,12 @@
 //! Weights and calibration as bytes. They only save time: without them, a replay of the history rebuilds both.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::Predictor;
 use crate::{
-    forecast::{MOST_HORIZON, Settings, contest::Contest},
+    forecast::{MOST_HORIZON, Settings, contest::Contest, settings::Capacity},
     series::{Bin, History},
 };
 
@@ -18,7 +20,7 @@ pub struct Cache {
 
 impl Cache {
     /// Postcard has no field names, so raise this with any change to a type inside `Contents`, or to what one means.
-    pub const VERSION: u32 = 2;
+    pub const VERSION: u32 = 3;
 }
 
 #[derive(Serialize, Deserialize)]
@@ -27,7 +29,8 @@ struct Contents {
     horizon: usize,
     /// The bin after the last one that the contest has seen.
     scored_until: Bin,
-    unit: f32,
+    unit: Capacity,
+    left_out: Vec<Range<i64>>,
 }
 
 impl Contents {
@@ -48,6 +51,7 @@ impl Predictor {
             horizon: self.horizon,
             scored_until: self.history.end(),
             unit: self.unit,
+            left_out: self.left_out.clone(),
         };
         let bytes = postcard::to_allocvec(&contents).ok()?;
         Some(Cache { version: Cache::VERSION, trained_until: self.trained_until, bytes })
@@ -64,6 +68,7 @@ impl Predictor {
         predictor.contest = contents.contest;
         predictor.horizon = contents.horizon;
         predictor.unit = contents.unit;
+        predictor.left_out = contents.left_out;
         predictor.trained_until = cache.trained_until.filter(|until| bins.contains(until));
         predictor.catch_up(contents.scored_until, settings);
         predictor

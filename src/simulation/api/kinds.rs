@@ -14,7 +14,7 @@ const fn kind(api_version: &'static str, name: &'static str, plural: &'static st
     Kind { api_version, name, plural, has_status: true, has_scale: false }
 }
 
-static KINDS: [Kind; 11] = [
+static KINDS: [Kind; 12] = [
     kind("v1", "Pod", "pods"),
     Kind { has_status: false, ..kind("v1", "ConfigMap", "configmaps") },
     Kind { has_scale: true, ..kind("apps/v1", "Deployment", "deployments") },
@@ -26,6 +26,7 @@ static KINDS: [Kind; 11] = [
     Kind { has_status: false, ..kind("events.k8s.io/v1", "Event", "events") },
     kind("foresail.dev/v1alpha1", "PredictiveScaler", "predictivescalers"),
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "ForecastState", "forecaststates") },
+    Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "LoadEvent", "loadevents") },
 ];
 
 impl Kind {

@@ -88,7 +88,8 @@ fn a_huge_backlog_gets_its_pods_as_soon_as_a_small_one() {
 fn pods_that_a_quota_holds_at_four_are_not_taken_to_be_at_a_ceiling() {
     for first in [1, 3, 4] {
         let stage = Stage::new();
-        stage.apply(&[deployment("web", first), load("web", 0, &[0.5]), default_scaler("web", QUICK)]);
+        let scaler = with(default_scaler("web", QUICK), "spec: {forecast: {model: none}}");
+        stage.apply(&[deployment("web", first), load("web", 0, &[0.5]), scaler]);
         stage.cluster().app("web").workload.quota = 4;
         let _operator = stage.start();
         pause(5.0);

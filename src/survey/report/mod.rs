@@ -13,12 +13,13 @@ use crate::backtest::page::{Chart, Page};
 
 /// The columns of the CSV, as paths into a row's JSON. New ones go at the end.
 #[rustfmt::skip]
-const COLUMNS: [&str; 25] = [
+const COLUMNS: [&str; 31] = [
     "namespace", "kind", "name", "verdict", "reason", "scaledBy", "savingPerMonth",
     "now.meanReplicas", "now.cores", "now.memoryGib", "now.breach", "now.changesPerDay", "now.costPerMonth",
     "foresail.meanReplicas", "foresail.cores", "foresail.memoryGib", "foresail.breach", "foresail.changesPerDay",
     "foresail.costPerMonth", "ran.meanReplicas", "ran.breach", "betterHpa.targetPercent", "betterHpa.meanReplicas",
-    "threshold", "startupSeconds",
+    "threshold", "startupSeconds", "now.overload", "now.dailyPeak", "now.worstHour", "foresail.overload",
+    "foresail.dailyPeak", "foresail.worstHour",
 ];
 
 type Cell = fn(&Figures) -> String;
@@ -32,6 +33,9 @@ pub fn table(rows: &[Row]) -> Vec<Vec<String>> {
         ("Above threshold", |figures| both(figures, |one| format!("{:.1}%", 100.0 * one.breach))),
         ("Changes a day", |figures| both(figures, |one| whole(one.changes_per_day))),
         ("Replicas", |figures| both(figures, |one| format!("{:.1}", one.mean_replicas))),
+        ("Above 100%", |figures| both(figures, |one| format!("{:.1}%", 100.0 * one.strain.overload))),
+        ("Daily peak", |figures| both(figures, |one| format!("{:.0}%", 100.0 * one.strain.daily_peak))),
+        ("Most breaches", |figures| figures.foresail.strain.when()),
     ];
     if rows.iter().any(|row| row.figures.as_ref().is_some_and(|figures| figures.ran.is_some())) {
         columns

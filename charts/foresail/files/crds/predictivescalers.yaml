@@ -1110,11 +1110,11 @@ spec:
                 - name
                 type: object
               schedules:
-                description: Floors for events that history cannot know.
+                description: Floors for recurring times that history cannot know. A dated event is a LoadEvent.
                 items:
                   properties:
                     cron:
-                      description: When the event starts, in five cron fields. The floor is raised one start-up time earlier.
+                      description: When the event starts, in five cron fields. The floor is raised early enough for the units to be ready.
                       maxLength: 200
                       minLength: 1
                       type: string
@@ -1252,7 +1252,7 @@ spec:
                 items:
                   properties:
                     certainty:
-                      description: 'What that figure is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported.'
+                      description: 'What the demand is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported.'
                       nullable: true
                       type: string
                     demand:
@@ -1321,6 +1321,11 @@ spec:
                       items:
                         type: string
                       type: array
+                    unitCapacity:
+                      description: How much of it one unit can serve.
+                      format: double
+                      nullable: true
+                      type: number
                   required:
                   - history
                   - name

@@ -12,6 +12,8 @@ use crate::forecast::contest::margins::kept;
 const BILL_MEMORIES: [(f32, f32); 2] = [(1.0, 0.4), (0.05, 0.6)];
 /// The share of the bill that it is worth to avoid breaching twice as often as allowed.
 const BREACH_PRICE: f32 = 0.4;
+/// In breaches.
+const OVERLOAD_WEIGHT: f32 = 1.2;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Ledger {
@@ -35,7 +37,7 @@ impl Ledger {
         self.bins[0]
     }
 
-    /// A breach counts the same however large it is, as in the promise. So a rare burst is not bought for.
+    /// An overload counts for more than a breach, but the same however large it is. So a rare burst is not bought for.
     pub fn book(&mut self, load: f32, sizes: &Sizes<'_>, floors: &[f32], own_size: f32, rules: &Rules) {
         let kept = BILL_MEMORIES.map(|(share, _)| kept(share * rules.memory));
         for ((bill, bins), kept) in self.own_bill.iter_mut().zip(&mut self.bins).zip(kept) {
@@ -53,7 +55,9 @@ impl Ledger {
                 }
             }
             for (breaches, ready) in accounts.breaches.iter_mut().zip(&sizes.ready) {
-                *breaches = *breaches * kept[0] + f32::from(load > ready.max(floor));
+                let served = ready.max(floor);
+                let weight = if load > served * rules.overload { OVERLOAD_WEIGHT } else { 1.0 };
+                *breaches = *breaches * kept[0] + weight * f32::from(load > served);
             }
         }
     }

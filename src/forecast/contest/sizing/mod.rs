@@ -57,8 +57,14 @@ pub struct Size {
     pub bound: f32,
     /// The most that the load is believed to reach.
     pub ceiling: f32,
-    /// It owes more to plain policies and floors than to the forecast.
-    pub is_plain: bool,
+    pub owes_most_to: Source,
+}
+
+pub enum Source {
+    Forecast,
+    /// Plain policies and floors.
+    Plain,
+    Recurrence,
 }
 
 impl Sizer {
@@ -93,15 +99,17 @@ impl Sizer {
     }
 
     /// Moves on by one bin, the last of `past`. `expected` is the peak of the forecast, and `bid` its calibrated bound.
-    pub fn step(&mut self, past: Past<'_>, expected: f32, bid: f32, rules: &Rules) -> Size {
+    /// No policy aims below `recurring`, so the breaches that are allowed are spent elsewhere.
+    pub fn step(&mut self, past: Past<'_>, expected: f32, bid: f32, recurring: f32, rules: &Rules) -> Size {
         let last = past.last().unwrap_or(0.0);
         self.review(past, rules);
         self.highest = self.highest.max(last);
         let peak = |window: usize| stats::peak(stats::seen(past.recent(window * rules.window + 1))).unwrap_or(last);
         let ceiling = self.highest * BEYOND_HIGHEST.max(lasting_growth(past, rules.horizon));
-        let evidence = Evidence { last, peaks: WINDOWS.map(peak), expected, margin: bid - expected, ceiling };
+        let least = last.max(recurring.min(ceiling));
+        let evidence = Evidence { least, peaks: WINDOWS.map(peak), expected, margin: bid - expected, ceiling };
         if !rules.buys_margins() {
-            return Size { bound: expected.min(ceiling), ceiling, is_plain: false };
+            return Size { bound: expected.min(ceiling), ceiling, owes_most_to: Source::Forecast };
         }
         self.trials.step(&evidence, rules);
 
@@ -111,7 +119,12 @@ impl Sizer {
         push(&mut self.asked, size.max(self.floors[0]), rules.horizon);
         // Where both buy the same, the target says more: it can show that next to nothing is needed.
         let bound = if rules.bought(target) == size { target } else { self.level };
-        Size { bound, ceiling, is_plain: plain_share > 0.5 }
+        let owes_most_to = match plain_share {
+            _ if recurring > bid && rules.bought(least) >= rules.bought(target) => Source::Recurrence,
+            ..=0.5 => Source::Forecast,
+            _ => Source::Plain,
+        };
+        Size { bound, ceiling, owes_most_to }
     }
 
     /// Floors and the choice of policies move seldom, or they would cause the changes that they are there to spare.

@@ -45,7 +45,8 @@ pub enum Aim {
 
 /// All that policies go by.
 pub struct Evidence {
-    pub last: f32,
+    /// The last load, or a rise that repeats.
+    pub least: f32,
     /// In each of the `WINDOWS`.
     pub peaks: [f32; WINDOWS.len()],
     /// The peak of the point forecast, and what calibration adds to it.
@@ -63,7 +64,7 @@ impl Policy {
             Aim::Forecast { margin } => evidence.expected + margin * evidence.margin,
             Aim::Plain { headroom, window } => headroom * evidence.peaks[window],
         };
-        aim.min(evidence.ceiling).max(evidence.last)
+        aim.min(evidence.ceiling).max(evidence.least)
     }
 
     pub fn is_plain(self) -> bool {

@@ -43,7 +43,7 @@ fn fit_for(horizon: usize, model: &ModelName, past: Past<'_>, method: &Method) -
 }
 
 fn forecast(fitted: &Fitted, history: &History, bins: usize) -> Option<Vec<f32>> {
-    fitted.forecast(history.past(&TimeZone::UTC).until(bins))
+    Some(fitted.forecast(history.past(&TimeZone::UTC).until(bins))?.path)
 }
 
 fn fit_and_forecast(model: &ModelName, history: &History, method: &Method) -> Vec<f32> {
@@ -109,7 +109,7 @@ fn the_same_seed_gives_the_same_forecast_whatever_the_future_holds() {
         let [first, second] = futures.each_ref().map(|history| fit_and_forecast(&model, history, &method));
         assert_eq!(first, second, "{model}");
     }
-    let with_seed = |seed| fit_and_forecast(&"esdnn".parse().unwrap(), &futures[0], &Method { seed, ..brief() });
+    let with_seed = |seed| fit_and_forecast(&"esdnn:own".parse().unwrap(), &futures[0], &Method { seed, ..brief() });
     assert_ne!(with_seed(1), with_seed(2));
 }
 
@@ -139,8 +139,12 @@ fn every_variant_changes_the_forecast() {
     let (history, zone) = (history(BINS, |bin| daily(bin) + (bin * bin % 37) as f32), TimeZone::UTC);
     let past = history.past(&zone);
     for (model, method) in cases().into_iter().filter(|(model, _)| model.to_string() != model.base()) {
+        if model.base() == "esdnn" && method.recipe == Recipe::Paper {
+            // By the paper's recipe every esDNN is trained on the load.
+            continue;
+        }
         // Far enough ahead to scroll.
-        let forecast = |model| fit_for(14, &model, past, &method).unwrap().forecast(past).unwrap();
+        let forecast = |model| fit_for(14, &model, past, &method).unwrap().forecast(past).unwrap().path;
         assert_ne!(forecast(model.base().parse().unwrap()), forecast(model.clone()), "{model}");
     }
 }
@@ -186,8 +190,8 @@ fn every_network_learns_on_the_gpu_what_it_learns_on_the_cpu() {
     use crate::forecast::{Compute, DeviceChoice};
 
     let (history, gpu) = (history(BINS, daily), Compute::open(DeviceChoice::Gpu).unwrap());
-    for model in
-        ["esdnn", "gru", "rnn", "lstm", "gru-ed", "attention-lstm", "bilstm", "mag-d"].map(|name| name.parse().unwrap())
+    for model in ["esdnn:own", "gru", "rnn", "lstm", "gru-ed", "attention-lstm", "bilstm", "mag-d"]
+        .map(|name| name.parse().unwrap())
     {
         let fitted = fit(&model, &history, BINS, &Method { compute: gpu.clone(), ..brief() }).unwrap();
         let on_gpu = fitted.forecast_each(history.past(&TimeZone::UTC), &[BINS], &gpu).unwrap().remove(0).unwrap();

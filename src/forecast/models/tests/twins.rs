@@ -74,8 +74,14 @@ fn arima_forecasts_as_statsmodels_does() {
         variants: &[],
         method: &Method::default(),
     };
-    let ours =
-        "arima".parse::<ModelName>().unwrap().fit(training_set, None).unwrap().forecast(training_set.past).unwrap();
+    let ours = "arima"
+        .parse::<ModelName>()
+        .unwrap()
+        .fit(training_set, None)
+        .unwrap()
+        .forecast(training_set.past)
+        .unwrap()
+        .path;
     // statsmodels maximises the exact likelihood, so the fits differ a little. The shocks have a spread of 1.
     assert_close("arima", &ours, &forecast, 0.03);
 }

@@ -1,3 +1,4 @@
+mod rises;
 mod sizing;
 
 use std::f64::consts::TAU;
@@ -52,6 +53,7 @@ impl Bench {
         let decision = self
             .planner
             .decide(start + STEP, Fleet { current: self.current, ready: Some(self.current), ..Fleet::default() });
+        self.planner.applied(start + STEP, self.current, decision.desired);
         (self.bin, self.current) = (self.bin + 1, decision.desired);
         decision
     }
@@ -89,8 +91,8 @@ fn noisy(seed: u64, noise: f64) -> impl FnMut(usize) -> f64 {
 }
 
 #[test]
-fn with_no_history_it_reacts_and_scales_in_only_after_the_start_up_hold() {
-    let mut bench = Bench::new("recoveryTime: 25m");
+fn with_no_forecast_it_reacts_and_scales_in_only_after_the_start_up_hold() {
+    let mut bench = Bench::new("recoveryTime: 25m, forecast: {model: none}");
     assert_eq!(bench.feed(8.0).desired, 10);
     assert_eq!(bench.feed(1.0).limit, Some(Limit::Doubt(Doubt::Starting)));
     assert_eq!(bench.feed(1.0).desired, 2);

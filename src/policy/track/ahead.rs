@@ -1,0 +1,72 @@
+//! What a metric asks for beyond the horizon of its forecast.
+
+use std::ops::Range;
+
+use super::{Need, Track};
+use crate::{
+    forecast::{MOST_HORIZON, recurrence},
+    policy::{
+        Cause, Event, Fleet, Settings,
+        event::{MOST_HEADROOM, usual_history, usual_load},
+    },
+};
+
+impl Track {
+    /// The rises that repeat and begin by `until`, each with its time.
+    pub fn rises_beyond_horizon(
+        &self,
+        metric: usize,
+        until: i64,
+        fleet: &Fleet,
+        settings: &Settings,
+    ) -> Vec<(i64, Need)> {
+        let Some((outlook, supply)) = self.forecast().filter(|_| settings.forecast.confidence > 0.5) else {
+            return Vec::new();
+        };
+        let (history, seasons) = (self.predictor.studied(), settings.forecast.season_bins());
+        let (past, end) = (history.past(&settings.forecast.zone), |leads| history.time(history.len() + leads));
+        let need = |leads: usize| {
+            let bound = f64::from(recurrence::bound(
+                past,
+                &seasons,
+                self.predictor.found_period(&seasons),
+                leads,
+                outlook.margin,
+            )?);
+            let model = recurrence::NAME.to_owned();
+            let cause = Cause::Forecast { metric, bound, until: end(leads), model, each: supply.each };
+            Some((end(leads - 1), (self.units_for(bound, supply, fleet, settings), cause)))
+        };
+        (outlook.path.len() + 1..=MOST_HORIZON).take_while(|leads| end(leads - 1) <= until).filter_map(need).collect()
+    }
+
+    /// For each bin of `times` that an event has a factor for.
+    pub fn event_needs(
+        &self,
+        metric: usize,
+        events: &[Event],
+        times: Range<i64>,
+        fleet: &Fleet,
+        settings: &Settings,
+    ) -> Vec<(i64, Need)> {
+        let during = |event: &Event| event.period.start.max(times.start)..event.period.end.min(times.end);
+        let due = events.iter().filter_map(|event| Some((event, event.factor.filter(|_| !during(event).is_empty())?)));
+        let Some(supply) =
+            self.live.supply.as_ref().filter(|_| due.clone().next().is_some() && !self.live.follows_count)
+        else {
+            return Vec::new();
+        };
+        let (history, seasons) = (usual_history(self.predictor.history(), events), settings.forecast.season_bins());
+        let headroom = self.predictor.outlook().map_or(1.0, |outlook| f64::from(outlook.headroom()).min(MOST_HEADROOM));
+        let mut needs = Vec::new();
+        for (event, factor) in due {
+            for at in during(event).step_by(history.step().secs() as usize).take(MOST_HORIZON) {
+                let Some(usual) = usual_load(history.past(&settings.forecast.zone), &seasons, at) else { continue };
+                let bound = factor * usual * headroom;
+                let cause = Cause::Event { name: event.name.clone(), load: Some((metric, bound, supply.each)) };
+                needs.push((at, (self.units_for(bound, supply, fleet, settings), cause)));
+            }
+        }
+        needs
+    }
+}
