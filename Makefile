@@ -16,7 +16,7 @@ TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
 .PHONY: demo test quick simulate lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
-.PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool papers pretrain twins parts release python
+.PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool bench-requests papers pretrain twins parts release python
 
 demo:
 	@scripts/demo.sh $(if $(TRACE),"$(TRACE)")
@@ -115,6 +115,10 @@ bench-node:
 bench-pool: $(if $(FORESAIL_DATA),parts)
 	@test -z "$(FORESAIL_DATA)" || tests/cluster/build.sh karpenter >/dev/null
 	cargo bench --locked --profile dev --bench pool
+
+bench-requests: $(if $(FORESAIL_DATA),parts)
+	@test -z "$(FORESAIL_DATA)" || tests/cluster/build.sh karpenter >/dev/null
+	cargo bench --locked --profile dev --bench requests
 
 papers: release
 	python3 benches/papers.py "$(RELEASE)" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))"

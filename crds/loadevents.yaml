@@ -13,15 +13,19 @@ spec:
   - additionalPrinterColumns:
     - jsonPath: .spec.start
       name: Start
+      priority: 0
       type: string
     - jsonPath: .spec.end
       name: End
+      priority: 0
       type: string
     - jsonPath: .spec.factor
       name: Factor
+      priority: 0
       type: number
     - jsonPath: .spec.minReplicas
       name: Min
+      priority: 0
       type: integer
     name: v1alpha1
     schema:

@@ -69,7 +69,7 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
-  - {apiGroups: [foresail.dev], resources: [predictivescalers, forecaststates, loadevents], verbs: [get, list, watch]}
+  - {apiGroups: [foresail.dev], resources: [predictivescalers, forecaststates, loadevents, resizerecords], verbs: [get, list, watch]}
 ---
 # Source: foresail/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1

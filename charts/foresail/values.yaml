@@ -73,6 +73,11 @@ nodeRoom:
   # The pods are those of nodePools.placeholder.
   enabled: false
 
+requests:
+  # Lets a workload's scaler size its pods' requests in place. The operator may then resize any pod that it serves.
+  # Before you turn it off again, remove those blocks and wait until no ResizeRecord is left.
+  enabled: false
+
 # auto takes a hardware GPU if there is one. values-gpu.yaml has the values for one.
 device: auto
 # For NVIDIA GPUs this is often "nvidia".

@@ -9,6 +9,7 @@ mod kinds;
 mod management;
 mod managers;
 pub mod pool;
+pub mod requests;
 mod reverts;
 pub mod room;
 mod scale;
@@ -30,12 +31,12 @@ use scale::ScaleObject;
 pub use workload::WorkloadMemory;
 
 use crate::{
-    api::{PoolStatus, TargetRef, Valid},
+    api::{PoolStatus, ResizeRecord, TargetRef, Valid},
     fault::Fault,
     policy::{Brakes, Direction, Fleet, nodes::Host},
     series::Span,
     source::{
-        cluster::{Cache, PodChanges, PodFacts, Surroundings},
+        cluster::{Cache, PodChanges, PodFacts, Polled, Surroundings},
         measure::NOT_CREATED,
         meter::Subject,
     },
@@ -55,6 +56,8 @@ pub struct Cluster {
     pub autoscalers: Autoscalers,
     pub pools: pool::Permissions,
     pub placeholders: room::Placeholders,
+    pub may_resize_pods: bool,
+    pub resize_records: Polled<ResizeRecord>,
 }
 
 /// The scaler on whose behalf a target is changed.

@@ -67,6 +67,12 @@ impl Rule {
         self.aims.iter().filter(|(own, _)| own == usage).map(|(_, aim)| share(aim)).reduce(f64::min)
     }
 
+    pub fn goes_by_request(&self, resource: Resource, container: &str) -> bool {
+        let covers =
+            |usage: &Usage| usage.resource == resource && usage.container.as_ref().is_none_or(|it| it == container);
+        self.aims.iter().any(|(usage, aim)| covers(usage) && matches!(aim, Aim::ShareOfRequest(_)))
+    }
+
     /// What each pod should use, if that is given as an amount and not as a share of a request.
     pub fn amount(&self, usage: &Usage) -> Option<f64> {
         let amounts = self.aims.iter().filter(|(own, _)| own == usage);

@@ -17,6 +17,7 @@ impl PredictiveScalerSpec {
             behavior: None,
             node_room: None,
             baseline: None,
+            requests: None,
             ..self.clone()
         };
         let mut keep = |add: &dyn Fn(&mut Self)| {
@@ -30,7 +31,7 @@ impl PredictiveScalerSpec {
         }
         let forecast = &self.forecast;
         // The step comes first, since it bounds other times.
-        let fields: [&dyn Fn(&mut Self); 14] = [
+        let fields: [&dyn Fn(&mut Self); 15] = [
             &|spec| spec.forecast.step.clone_from(&forecast.step),
             &|spec| spec.forecast.history.clone_from(&forecast.history),
             &|spec| spec.forecast.model.clone_from(&forecast.model),
@@ -45,6 +46,7 @@ impl PredictiveScalerSpec {
             &|spec| spec.behavior.clone_from(&self.behavior),
             &|spec| spec.node_room.clone_from(&self.node_room),
             &|spec| spec.baseline.clone_from(&self.baseline),
+            &|spec| spec.requests.clone_from(&self.requests),
         ];
         fields.into_iter().for_each(|field| _ = keep(field));
         forecast.covariates.iter().for_each(|one| _ = keep(&|spec| spec.forecast.covariates.push(one.clone())));

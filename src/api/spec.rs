@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    AdapterMetric, Baseline, ExternalMetric, ObjectMetric, PredictiveScalerStatus, behavior::Behavior,
+    AdapterMetric, Baseline, ExternalMetric, ObjectMetric, PredictiveScalerStatus, Requests, behavior::Behavior,
     quantity::Quantity,
 };
 
@@ -71,6 +71,8 @@ pub struct PredictiveScalerSpec {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64))]
     pub schedules: Vec<Schedule>,
+    /// For a workload: also size its containers' requests, in place. Only the Active mode changes them.
+    pub requests: Option<Requests>,
     /// When present, the units are nodes and the load is their utilisation.
     pub node_pool: Option<NodePool>,
     /// For a workload: also forecast one node start-up ahead, and hold room for the extra replicas with placeholder

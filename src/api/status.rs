@@ -6,7 +6,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Baseline, Mode};
+use super::{Baseline, Mode, RequestStatus};
 
 /// What happened and why. Counts and conditions are written when they change, and the rest at least every 5 minutes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -45,7 +45,10 @@ pub struct PredictiveScalerStatus {
     /// One entry for each metric.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub metrics: Vec<MetricStatus>,
-    /// The last ten changes of size, oldest first.
+    /// One entry for each request that is sized.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub requests: Vec<RequestStatus>,
+    /// The last ten changes of count or size, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub decisions: Vec<Change>,
     /// The placeholders that hold spare room.
@@ -73,6 +76,18 @@ pub struct SavingsStatus {
     pub replica_hours: f64,
     /// What the HPA would have used.
     pub hpa_replica_hours: f64,
+    /// The cores that its pods have requested, times the hours.
+    #[serde(default)]
+    pub core_hours: f64,
+    /// The same for the HPA, whose pods would have the template's size.
+    #[serde(default)]
+    pub hpa_core_hours: f64,
+    /// The GiB of memory that its pods have requested, times the hours.
+    #[serde(default)]
+    pub gibibyte_hours: f64,
+    /// The same for the HPA.
+    #[serde(default)]
+    pub hpa_gibibyte_hours: f64,
     /// The count that the HPA would have now.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hpa_replicas: Option<i64>,

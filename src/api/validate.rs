@@ -5,7 +5,7 @@ use jiff::tz::TimeZone;
 
 use super::{
     About, AdapterMetric, AdapterQuery, Baseline, Forecast, Metric, Mode, NodePool, Placeholder, PredictiveScalerSpec,
-    Resource, ResourceMetric, Source, Strategy, TargetRef, quantity::Quantity, selector::sound_selector,
+    Resource, ResourceMetric, SizedRequest, Source, Strategy, TargetRef, quantity::Quantity, selector::sound_selector,
 };
 use crate::{
     forecast::{self, MOST_HORIZON, Pacing},
@@ -26,6 +26,8 @@ pub struct Valid {
     /// One for each of the settings' metrics.
     pub gauges: Vec<Gauge>,
     pub covariates: Vec<Signal>,
+    /// One for each of the settings' sizes.
+    pub sized: Vec<SizedRequest>,
     pub warmup: Span,
     pub pool: Option<Pool>,
     pub baseline: Option<Baseline>,
@@ -54,6 +56,8 @@ pub enum Signal {
         query: Option<String>,
     },
     Query(PromQuery),
+    /// The use that a size follows.
+    Busiest(SizedRequest),
     /// The server and the query are for the history.
     Adapter {
         asked: AdapterQuery,
@@ -86,6 +90,7 @@ impl Valid {
     pub fn of_workload(&self, name: &str) -> Self {
         let mut valid = self.clone();
         valid.settings.metrics = metrics_of(&self.gauges, name, &self.covariates);
+        valid.settings.sizes = self.sized.iter().map(|sized| sized.rule(name)).collect();
         let keys = |metrics: &[policy::Metric]| -> Vec<String> {
             metrics.iter().flat_map(|metric| std::iter::once(&metric.key).chain(&metric.covariates)).cloned().collect()
         };
@@ -120,6 +125,8 @@ impl PredictiveScalerSpec {
             .iter()
             .map(|metric| Ok(metric.validate()?.signal))
             .collect::<Result<_, String>>()?;
+        require(pool.is_none() || self.requests.is_none(), "requests is for a workload")?;
+        let sized = self.requests.as_ref().map_or(Ok(Vec::new()), |requests| requests.validate(&gauges))?;
         let horizons = 1 + usize::from(self.node_room.is_some());
         let optional = |field: &str, text: &Option<String>| text.as_ref().map(|text| span(field, text)).transpose();
         let behavior = self.behavior.clone().unwrap_or_default().validate()?;
@@ -128,7 +135,8 @@ impl PredictiveScalerSpec {
             scale_in_window: behavior.down.window,
             least: self.min_replicas.unsigned_abs(),
         };
-        let channels = horizons * gauges.len() * (1 + covariates.len());
+        let channels = horizons * gauges.len() * (1 + covariates.len())
+            + sized.iter().filter(|sized| sized.resource == Resource::Cpu).count();
         let forecast = forecast::Settings { pacing, ..self.forecast.validate(self.confidence, channels)? };
 
         let startup = optional("startupTime", &self.startup_time)?;
@@ -177,12 +185,13 @@ impl PredictiveScalerSpec {
             renamed: Vec::new(),
             behavior,
             schedules: self.schedules.iter().enumerate().map(schedule).collect::<Result<_, _>>()?,
+            sizes: sized.iter().map(|sized| sized.rule(&subject)).collect(),
             forecast,
         };
         let warmup = optional("warmupTime", &self.warmup_time)?.unwrap_or_default();
         let (target, baseline) = (self.scale_target_ref.clone(), self.baseline.clone());
         baseline.as_ref().map(|baseline| baseline.validate(&settings)).transpose()?;
-        Ok(Valid { settings, mode: self.mode, target, gauges, covariates, warmup, pool, baseline })
+        Ok(Valid { settings, mode: self.mode, target, gauges, covariates, sized, warmup, pool, baseline })
     }
 
     fn gauges(&self) -> Result<Vec<Gauge>, String> {
@@ -274,6 +283,7 @@ impl Signal {
             Self::Requests { resource, .. } => format!("requests {resource} {subject}"),
             Self::Query(query) => format!("query {}", query.text.split_whitespace().collect::<Vec<_>>().join(" ")),
             Self::Adapter { asked, .. } => asked.key(subject),
+            Self::Busiest(sized) => sized.metric(subject).key,
         }
     }
 
@@ -290,6 +300,7 @@ impl Signal {
                     ["memory", "ephemeral-storage", "hugepages-"].iter().any(|name| resource.starts_with(name));
                 (format!("requested {resource}"), if in_bytes { Unit::Bytes } else { Unit::Plain })
             }
+            Self::Busiest(sized) => return sized.metric(subject),
             Self::Query(_) => (format!("query {}", index + 1), Unit::Plain),
             Self::Adapter { asked, .. } => (asked.name.clone(), Unit::Plain),
         };
@@ -425,6 +436,15 @@ mod tests {
             ("metrics: [{external: {name: 'a?b', unitCapacity: 1}}]", "is not a name"),
             ("metrics: [{pods: {name: rps, unitCapacity: 1}}], nodePool: {selector: {matchLabels: {a: b}}}", "total"),
             ("nodePool: {selector: {matchLabels: {pool: 'a,b=c'}}}", "nodePool.selector"),
+            ("requests: {containers: []}", "requests.containers"),
+            ("requests: {containers: [{name: app}]}", "set cpu, memory or both"),
+            ("requests: {containers: [{name: app, cpu: {}}, {name: app, memory: {}}]}", "twice"),
+            ("requests: {containers: [{name: app, cpu: {min: 2, max: 1}}]}", "containers[0].cpu: min"),
+            ("requests: {containers: [{name: app, memory: {max: 512m}}]}", "is not a size"),
+            (
+                "requests: {containers: [{name: app, memory: {}}]}, metrics: [{resource: {name: memory}}]",
+                "unitCapacity",
+            ),
         ];
         for (fields, named) in faults {
             assert!(validate(fields).unwrap_err().contains(named), "{fields}");

@@ -6,6 +6,7 @@ pub mod page;
 mod replay;
 pub mod report;
 mod score;
+mod sizes;
 mod strain;
 mod verdict;
 
@@ -14,13 +15,14 @@ pub use replay::Replay;
 pub use score::Score;
 pub use score::Scorer;
 use serde::Serialize;
+pub use sizes::SizedRequests;
 pub use strain::Strain;
 pub use verdict::keeps;
 
 use crate::{
     forecast::Method,
     policy::Settings,
-    series::{History, Span},
+    series::{History, Span, Unit},
 };
 
 /// With fewer bins of data there is nothing to learn from and to score.
@@ -55,6 +57,8 @@ pub struct Comparison {
     pub fixed_fleet: Contender,
     pub recent_mean: Contender,
     pub foresight: Contender,
+    /// With the one fixed size, if the request is sized.
+    pub sized: Option<(SizedRequests, Contender)>,
     /// Every HPA that no other beats on both bill and breach, cheapest first.
     pub hpa_frontier: Vec<Score>,
 }
@@ -73,14 +77,16 @@ impl Backtest<'_> {
     /// `progress` is called once for each bin.
     pub fn compare(&self, progress: impl Fn()) -> Comparison {
         let (scorer, replay) = (self.scorer(), self.replay(progress));
-        let enter = |name, settings: String, plan: &[u32]| Contender {
+        let judge = |scorer: &Scorer, name, settings: String, plan: &[u32]| Contender {
             name,
             settings,
             score: scorer.score(plan),
-            strain: self.strain(&scorer, plan),
+            strain: self.strain(scorer, plan),
         };
+        let enter = |name, settings: String, plan: &[u32]| judge(&scorer, name, settings, plan);
         let forecast = &self.settings.forecast;
-        let foresail = enter(
+        let foresail = judge(
+            &self.scorer_for(&replay.requests),
             "Foresail",
             format!("model {}, confidence {}", forecast.choice, percent(forecast.confidence)),
             &replay.plan,
@@ -113,6 +119,11 @@ impl Backtest<'_> {
                 &bounded(scorer.recent_mean_plan()),
             ),
             foresight: enter("Perfect foresight", "knows the future".to_owned(), &bounded(scorer.foresight_plan())),
+            sized: self.sized_requests(&replay).map(|sized| {
+                let (request, replicas, bins) = (sized.fixed_request, sized.fixed_replicas, replay.plan.len());
+                let settings = format!("{replicas} of {}, in hindsight", Unit::Plain.show(request));
+                (sized, judge(&self.scorer_for(&vec![request; bins]), "Fixed size", settings, &vec![replicas; bins]))
+            }),
             hpa_frontier: searched.into_iter().map(|(_, score)| score).collect(),
             foresail,
             replay,
@@ -152,15 +163,20 @@ impl Backtest<'_> {
     pub fn scorer(&self) -> Scorer {
         Scorer::new(self.need_at(|_| self.settings.threshold), self.warmup, self.startup.steps(self.history.step()))
     }
+
+    /// For replicas that have these requests. With none, they keep the unit capacity.
+    pub fn scorer_for(&self, requests: &[f64]) -> Scorer {
+        self.scorer().resized(requests.iter().map(|request| request / self.unit_capacity))
+    }
 }
 
 impl Comparison {
     pub fn contenders(&self) -> impl Iterator<Item = &Contender> {
-        [&self.foresail, &self.configured_hpa].into_iter().chain(&self.cheapest_hpa).chain([
-            &self.fixed_fleet,
-            &self.recent_mean,
-            &self.foresight,
-        ])
+        [&self.foresail, &self.configured_hpa]
+            .into_iter()
+            .chain(&self.cheapest_hpa)
+            .chain(self.sized.iter().map(|(_, fixed)| fixed))
+            .chain([&self.fixed_fleet, &self.recent_mean, &self.foresight])
     }
 
     /// The headings, then a row for each contender.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Backtest;
 use crate::{
     forecast::{Choice, Predictor, Standing},
-    policy::{Fleet, Limit, Memory, Planner, Reading, Settings, Supply},
+    policy::{Fleet, Leeway, Limit, Memory, Planner, Reading, Settings, Size, Supply},
     series::History,
 };
 
@@ -16,8 +16,10 @@ const BATCH: usize = 512;
 pub struct Replay {
     /// The count asked for once each bin had been seen.
     pub plan: Vec<u32>,
-    /// The same at each of the backtest's other confidences.
-    pub other_plans: Vec<Vec<u32>>,
+    /// The request asked for with it. Empty unless that is sized.
+    pub requests: Vec<f64>,
+    /// Both at each of the backtest's other confidences.
+    pub other_plans: Vec<(Vec<u32>, Vec<f64>)>,
     /// The upper bound behind each count, or NaN where there was no forecast.
     pub bounds: Vec<f32>,
     /// For how many scored bins each model was in charge.
@@ -35,6 +37,7 @@ impl Backtest<'_> {
             // All see a bin before any is trained, so that each finds the forecasts that the first has just made.
             for run in std::iter::once(&mut run).chain(&mut others) {
                 run.planner.record(self.history.time(bin), self.readings(bin));
+                run.planner.record_sizes(self.history.time(bin), self.readings(bin));
                 run.planner.advance(self.history.time(bin + 1));
             }
             let was_trained = self.train(&mut run.planner, &mut others);
@@ -42,6 +45,7 @@ impl Backtest<'_> {
                 self.prepare_forecasts(&run.planner);
             }
             for run in std::iter::once(&mut run).chain(&mut others) {
+                run.size(self.unit_capacity, self.history.time(bin + 1));
                 run.settle(self.history.time(bin + 1));
             }
             if let Some(predictor) = run.planner.predictors().next() {
@@ -52,13 +56,14 @@ impl Backtest<'_> {
             }
             progress();
         }
-        Replay { plan: run.plan, other_plans: others.into_iter().map(|run| run.plan).collect(), ..replay }
+        let other_plans = others.into_iter().map(|run| (run.plan, run.requests)).collect();
+        Replay { plan: run.plan, requests: run.requests, other_plans, ..replay }
     }
 
     /// Says whether anything was due. No fit depends on the confidence, so the other runs share those of the first.
     fn train(&self, planner: &mut Planner, others: &mut [Run]) -> bool {
         let is_due = planner.training_due().is_some();
-        for _ in &self.settings.metrics {
+        for _ in 0..self.settings.metrics.len() + self.settings.sizes.len() {
             let Some(key) = planner.training_due().map(str::to_owned) else { break };
             let Some(training) = planner.training(&key) else { break };
             let mut trained = training.run(&self.method);
@@ -110,6 +115,8 @@ struct Run {
     planner: Planner,
     current: u32,
     plan: Vec<u32>,
+    size: Option<Size>,
+    requests: Vec<f64>,
 }
 
 impl Run {
@@ -118,7 +125,20 @@ impl Run {
         (settings.forecast.confidence, settings.behavior) = (confidence, settings.behavior.for_replay());
         let needed = |first: Reading| first.supply.units_for(first.demand, settings.threshold);
         let current = backtest.readings(0).into_iter().flatten().map(needed).max().unwrap_or(0).min(settings.max);
-        Self { planner: Planner::new(settings, Memory::default(), backtest.history.time(0)), current, plan: Vec::new() }
+        let planner = Planner::new(settings, Memory::default(), backtest.history.time(0));
+        Self { planner, current, plan: Vec::new(), size: None, requests: Vec::new() }
+    }
+
+    /// Every node has room, and every pod the size.
+    fn size(&mut self, template: f64, now: i64) {
+        if self.planner.settings().sizes.is_empty() {
+            return;
+        }
+        let leeway = Leeway { template, least: 0.0, most: f64::INFINITY, killed: None };
+        let size = self.planner.size(0, self.size.as_ref(), &leeway, now);
+        self.planner.set_capacity(0, Some(size.amount));
+        self.requests.push(size.amount);
+        self.size = Some(size);
     }
 
     /// The operator decides several times within a long step, so a rate limit does not hold it back for all of it.

@@ -14,14 +14,13 @@ impl Backtest<'_> {
     }
 
     pub fn charts(&self, comparison: &Comparison, load_name: &str) -> Vec<Chart> {
-        let scorer = self.scorer();
         let mut ours = vec![comparison.foresail.score];
-        ours.extend(comparison.replay.other_plans.iter().map(|plan| scorer.score(plan)));
+        ours.extend(comparison.replay.other_plans.iter().map(|(plan, requests)| self.scorer_for(requests).score(plan)));
         vec![self.timeline(comparison, load_name), trade_off(ours, &comparison.hpa_frontier)]
     }
 
     fn timeline(&self, comparison: &Comparison, load_name: &str) -> Chart {
-        let (scorer, replay) = (self.scorer(), &comparison.replay);
+        let (scorer, replay) = (self.scorer_for(&comparison.replay.requests), &comparison.replay);
         let time = |bin: usize| self.history.time(bin) as f64;
         let along = |value: &dyn Fn(usize) -> f64| {
             (self.warmup + 1..self.history.len()).map(|bin| (time(bin), value(bin))).collect::<Vec<_>>()
@@ -34,7 +33,7 @@ impl Backtest<'_> {
             Series::new(
                 "Ready capacity at the threshold",
                 Style::Line,
-                along(&|bin| f64::from(scorer.ready(&replay.plan, bin)) * self.served_by_each()),
+                along(&|bin| f64::from(scorer.ready(&replay.plan, bin)) * scorer.size(bin) * self.served_by_each()),
             ),
             Series::new("Above the threshold", Style::Alarms, breaches.map(|(bin, _)| (time(bin), load(bin)))),
         ];

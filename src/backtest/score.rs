@@ -22,6 +22,8 @@ pub struct Scorer {
     need: Vec<f64>,
     warmup: usize,
     startup_bins: usize,
+    /// The size of a replica in each bin, as a share of today's. Empty if that never changes.
+    sizes: Vec<f64>,
 }
 
 /// The load is held in single precision, whose noise must not count as a breach.
@@ -29,7 +31,18 @@ const NOISE: f64 = 1.0 - 1e-7;
 
 impl Scorer {
     pub fn new(need: Vec<f64>, warmup: usize, startup_bins: usize) -> Self {
-        Self { need, warmup, startup_bins }
+        Self { need, warmup, startup_bins, sizes: Vec::new() }
+    }
+
+    /// For replicas that take these shares of today's size, each from the bin after the one that it was chosen in.
+    pub fn resized(mut self, chosen: impl Iterator<Item = f64>) -> Self {
+        self.sizes = std::iter::once(1.0).chain(chosen).collect();
+        self.need.iter_mut().zip(&self.sizes).for_each(|(need, size)| *need /= size);
+        self
+    }
+
+    pub fn size(&self, bin: usize) -> f64 {
+        self.sizes.get(bin).copied().unwrap_or(1.0)
     }
 
     pub fn need(&self) -> &[f64] {
@@ -50,7 +63,7 @@ impl Scorer {
         let (mut score, mut bins) = (Score::default(), 0.0_f64);
         for (bin, need) in self.scored() {
             let shortfall = need.saturating_sub(self.ready(plan, bin));
-            score.bill += f64::from(plan[bin - 1]);
+            score.bill += f64::from(plan[bin - 1]) * self.size(bin);
             score.breach += f64::from(shortfall > 0);
             score.worst_shortfall = score.worst_shortfall.max(shortfall);
             bins += 1.0;

@@ -33,6 +33,8 @@ struct Facts {
 impl Backtest<'_> {
     pub fn verdict(&self, comparison: &Comparison) -> String {
         let (scorer, settings) = (self.scorer(), &self.settings);
+        // A size can make up for either bound of the count.
+        let bounds_bind = comparison.sized.is_none();
         let facts = Facts {
             promised_breach: self.promised_breach(),
             ours: comparison.foresail.score,
@@ -40,9 +42,9 @@ impl Backtest<'_> {
             cheapest_hpa: comparison.cheapest_hpa.as_ref().map(|hpa| hpa.score),
             worse_peak: comparison.foresail.strain.worse_peak(comparison.configured_hpa.strain, settings.threshold),
             scored_bins: scorer.scored().count(),
-            above_maximum: scorer.share(|_, need| need > settings.max),
-            within_minimum: scorer.share(|_, need| need <= settings.min),
-            reached_maximum: comparison.replay.plan[self.warmup..].contains(&settings.max),
+            above_maximum: scorer.share(|_, need| bounds_bind && need > settings.max),
+            within_minimum: scorer.share(|_, need| bounds_bind && need <= settings.min),
+            reached_maximum: bounds_bind && comparison.replay.plan[self.warmup..].contains(&settings.max),
         };
         facts.verdict()
     }

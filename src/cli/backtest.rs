@@ -13,10 +13,10 @@ use super::{
     output::{self, Format},
 };
 use crate::{
-    api::PredictiveScalerSpec,
+    api::{LEAST_CPU, PredictiveScalerSpec},
     backtest::{Backtest, Comparison, FEWEST_BINS, Hpa, page::Page, percent},
     forecast::{Compute, DeviceChoice, Method},
-    policy::{HpaRule, Metric, Settings},
+    policy::{CPU_KEY, HpaRule, Metric, Settings, SizeRule, SizedUsage},
     series::{History, Span, Unit, stats},
     source::trace::Trace,
 };
@@ -47,6 +47,9 @@ pub struct Arguments {
     /// Read the load as the mean utilisation, in percent, of this many hosts
     #[arg(long, value_name = "COUNT", conflicts_with = "unit_capacity", value_parser = clap::value_parser!(i32).range(1..), help_heading = "Scaler")]
     hosts: Option<i32>,
+    /// Size the CPU request too; the load is then in cores, and --unit-capacity is today's request
+    #[arg(long, requires = "unit_capacity", help_heading = "Scaler")]
+    size_requests: bool,
     #[command(flatten)]
     promise: Promise,
     /// The utilisation target of the HPA to compare with, in percent [default: the threshold]
@@ -94,6 +97,8 @@ impl Arguments {
         let bar = output::progress(trace.history.len());
         let comparison = backtest.compare(|| bar.inc(1));
         notes.extend(comparison.replay.time_in_charge().map(|shares| format!("In charge: {shares}.")));
+        let sized = comparison.sized.as_ref().map(|(sized, _)| sized);
+        notes.extend(sized.map(|sized| sized.note(backtest.unit_capacity)));
         let verdict = backtest.verdict(&comparison);
 
         if let Some(path) = &self.plan {
@@ -114,7 +119,7 @@ impl Arguments {
                 );
                 format!(
                     "{:#}",
-                    json!({"notes": notes, "warnings": trace.warnings, "scalers": comparison.contenders().collect::<Vec<_>>(), "cheapestHpa": hpa, "verdict": verdict})
+                    json!({"notes": notes, "warnings": trace.warnings, "scalers": comparison.contenders().collect::<Vec<_>>(), "cheapestHpa": hpa, "requests": sized, "verdict": verdict})
                 )
             }
         })
@@ -160,6 +165,16 @@ impl Arguments {
             key: names[0].clone(),
             covariates: names[1..].to_vec(),
         }];
+
+        let given =
+            settings.sizes.iter().find(|rule| rule.usage != SizedUsage::Memory).map(|rule| (rule.min, rule.max));
+        if given.is_some() && !self.size_requests {
+            notes.push("The scaler's requests block is left out; replay it with --size-requests.".to_owned());
+        }
+        let (min, max) = given.unwrap_or((LEAST_CPU, None));
+        let metric = Metric { key: CPU_KEY.to_owned(), covariates: Vec::new(), ..settings.metrics[0].clone() };
+        let rule = SizeRule { metric, usage: SizedUsage::SharedCpu, min, max };
+        settings.sizes = self.size_requests.then_some(rule).into_iter().collect();
 
         let warmup = self.warmup_bins(history, notes)?;
         let given =
@@ -241,14 +256,14 @@ fn usual_capacity(warmup: &[f32], settings: &Settings, notes: &mut Vec<String>) 
 
 fn plan_csv(history: &History, Comparison { replay, .. }: &Comparison) -> String {
     let cell = |value: f32| if value.is_nan() { String::new() } else { value.to_string() };
-    replay.plan.iter().enumerate().fold("timestamp,replicas,load,bound\n".to_owned(), |mut csv, (bin, replicas)| {
-        let _ = writeln!(
-            csv,
-            "{},{replicas},{},{}",
-            history.time(bin),
-            cell(history.load()[bin]),
-            cell(replay.bounds[bin])
-        );
-        csv
-    })
+    let heading = if replay.requests.is_empty() { "" } else { ",request" };
+    replay.plan.iter().enumerate().fold(
+        format!("timestamp,replicas,load,bound{heading}\n"),
+        |mut csv, (bin, replicas)| {
+            let (load, bound) = (cell(history.load()[bin]), cell(replay.bounds[bin]));
+            let request = replay.requests.get(bin).map(|request| format!(",{request}")).unwrap_or_default();
+            let _ = writeln!(csv, "{},{replicas},{load},{bound}{request}", history.time(bin));
+            csv
+        },
+    )
 }

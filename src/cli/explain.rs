@@ -13,7 +13,10 @@ use super::{
     output::{self, Format, printable},
 };
 use crate::{
-    api::{Announcement, LoadEvent, MetricStatus, PredictiveScaler, PredictiveScalerStatus, SavingsStatus, events_for},
+    api::{
+        Announcement, LoadEvent, MetricStatus, PredictiveScaler, PredictiveScalerStatus, RequestStatus, Resource,
+        SavingsStatus, events_for,
+    },
     controller::storage,
     fault::{call, found},
     policy::{Event, Settings},
@@ -125,6 +128,9 @@ impl Arguments {
                 histories.get(index).copied(),
             ));
         }
+        if !status.requests.is_empty() {
+            sections.push(requests(&status.requests));
+        }
         if !status.decisions.is_empty() {
             let decisions: Vec<_> =
                 status.decisions.iter().map(|change| vec![change.time.0.to_string(), change.message.clone()]).collect();
@@ -214,6 +220,7 @@ fn summary(scaler: &PredictiveScaler, status: &PredictiveScalerStatus) -> String
         ("Why", status.reason.clone()),
         ("Promise", Some(format!("under {}%, {}% of the time{kept}", scaler.spec.threshold, scaler.spec.confidence))),
         ("Saving", status.savings.as_ref().filter(|savings| savings.hpa_replica_hours > 0.0).map(saving)),
+        ("Requested", status.savings.as_ref().filter(|_| !status.requests.is_empty()).map(requested)),
         ("Start-up", status.startup_time.clone()),
         (
             "Nodes",
@@ -242,4 +249,27 @@ fn saving(savings: &SavingsStatus) -> String {
         savings.compared_with,
         kept.unwrap_or_default()
     )
+}
+
+fn requested(savings: &SavingsStatus) -> String {
+    let [cores, hpa_cores, memory, hpa_memory] =
+        [savings.core_hours, savings.hpa_core_hours, savings.gibibyte_hours, savings.hpa_gibibyte_hours]
+            .map(|hours| Unit::Plain.show(hours));
+    format!("{cores} core-hours and {memory} GiB-hours, against {hpa_cores} and {hpa_memory} at the template's size")
+}
+
+fn requests(requests: &[RequestStatus]) -> String {
+    let row = |request: &RequestStatus| {
+        let unit = if request.resource == Resource::Cpu { Unit::Cores } else { Unit::Bytes };
+        let [template, desired, granted] = [request.template, request.desired, request.granted].map(|it| unit.show(it));
+        vec![
+            format!("{} {}", request.container, request.resource.name()),
+            template,
+            desired,
+            granted,
+            request.reason.clone(),
+        ]
+    };
+    let headings = ["Request", "Template", "Desired", "Granted", "Why"].map(String::from).into();
+    output::table(&std::iter::once(headings).chain(requests.iter().map(row)).collect::<Vec<_>>())
 }

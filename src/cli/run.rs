@@ -59,6 +59,9 @@ pub struct Arguments {
     /// Let workloads' scalers resize only this, such as deployments.apps; repeat for several [default: all but machines]
     #[arg(long, value_name = "PLURAL.GROUP", help_heading = "Scope")]
     scale_target: Vec<String>,
+    /// Allow scalers to resize running pods
+    #[arg(long, help_heading = "Scope")]
+    resize_pods: bool,
     /// The Lease that elects the one writer [default: foresail, or foresail-SHARD]
     #[arg(long, value_name = "NAME", help_heading = "Scope")]
     lease_name: Option<String>,
@@ -156,6 +159,7 @@ impl Arguments {
                 any_user: self.placeholder_any_user,
                 for_workloads: self.node_room,
             },
+            may_resize_pods: self.resize_pods,
             trainers: self.trainers.map_or_else(|| method.compute.trainers(), NonZeroUsize::get),
             method,
             platform: Platform::Machine,

@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// Every gauge of a scaler, with its help text.
-const GAUGES: [(&str, &str); 22] = [
+const GAUGES: [(&str, &str); 30] = [
     ("ready", "1 if the scaler's Ready condition is true."),
     ("replicas_current", "The count that the target asks for."),
     ("replicas_ready", "The pods or nodes that serve."),
@@ -38,6 +38,14 @@ const GAUGES: [(&str, &str); 22] = [
     ("promise_ratio", "The share that the scaler's confidence asks for."),
     ("replica_hours", "What the workload has used since status.savings.since, or in Observe mode would have."),
     ("hpa_replica_hours", "What the HPA of status.savings would have used in that time."),
+    ("core_hours", "The cores that the workload's pods have requested in that time, times the hours."),
+    ("hpa_core_hours", "The same for that HPA, whose pods would have the template's size."),
+    ("gibibyte_hours", "The GiB of memory that the workload's pods have requested in that time, times the hours."),
+    ("hpa_gibibyte_hours", "The same for that HPA."),
+    ("request_template", "What a container requests in a new pod, in cores or bytes."),
+    ("request_desired", "The request that Foresail wants for it."),
+    ("request_granted", "The mean of what its pods have been granted."),
+    ("resizes_ungranted", "The pods that lack the size asked for, by the reason of the RequestsSized condition."),
     ("hpa_replicas", "The count that this HPA would have now."),
     ("hpa_promise_kept_ratio", "The share of that time that this HPA would have kept demand under the threshold."),
     ("state_bytes", "The size of the saved state; -1 while it cannot be loaded or saved."),
@@ -144,7 +152,7 @@ impl Metrics {
     }
 
     pub fn update(&self, owner: &Owner, findings: &Findings, planner: Option<&Planner>) {
-        if let Some(change) = &findings.change {
+        for change in findings.changes() {
             self.resizes.get_or_create(&[("reason", change.reason)]).inc();
         }
         self.scalers.lock().insert(key(owner), samples(findings, planner));
@@ -182,8 +190,21 @@ fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
     if let Some(savings) = &findings.savings {
         add("replica_hours", None, Some(savings.replica_hours));
         add("hpa_replica_hours", None, Some(savings.hpa_replica_hours));
+        add("core_hours", None, Some(savings.core_hours));
+        add("hpa_core_hours", None, Some(savings.hpa_core_hours));
+        add("gibibyte_hours", None, Some(savings.gibibyte_hours));
+        add("hpa_gibibyte_hours", None, Some(savings.hpa_gibibyte_hours));
         add("hpa_replicas", None, savings.hpa_replicas.map(|count| count as f64));
         add("hpa_promise_kept_ratio", None, savings.hpa_promise_kept.map(|percent| percent / 100.0));
+    }
+    for request in &findings.requests {
+        let name = format!("{} {}", request.container, request.resource.name());
+        add("request_template", Some(("request", &name)), Some(request.template));
+        add("request_desired", Some(("request", &name)), Some(request.desired));
+        add("request_granted", Some(("request", &name)), Some(request.granted));
+    }
+    if let Some((pods, cause)) = &findings.ungranted {
+        add("resizes_ungranted", Some(("reason", cause.reason)), Some((*pods).into()));
     }
     add("state_bytes", None, findings.saved.as_ref().map(|saved| saved.as_ref().map_or(-1.0, |bytes| *bytes as f64)));
     let metrics = planner.into_iter().flat_map(|planner| planner.settings().metrics.iter().zip(planner.predictors()));

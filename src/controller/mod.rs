@@ -18,7 +18,7 @@ use tokio::sync::Semaphore;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 use crate::{
-    actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, room::Placeholders},
+    actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, requests, room::Placeholders},
     api::Announcement,
     forecast::{Method, cpus},
     series::Span,
@@ -42,6 +42,7 @@ pub struct Config {
     pub allowed_targets: AllowedTargets,
     pub pools: Permissions,
     pub placeholders: Placeholders,
+    pub may_resize_pods: bool,
     pub method: Method,
     pub trainers: usize,
     pub platform: Platform,
@@ -97,6 +98,7 @@ impl Operator {
     /// Runs until `shutdown`, then saves every scaler and hands the lease back.
     pub async fn run(self, shutdown: CancellationToken) {
         let _cleanup = AbortOnDropHandle::new(tokio::spawn(cleanup::run(self.0.clone())));
+        let _sizes = AbortOnDropHandle::new(tokio::spawn(cleanup::give_sizes_back(self.0.clone())));
         let mut elector = lease::Elector::new(self.0.clone());
         let leading = elector.leading();
         tokio::select! {
@@ -128,6 +130,8 @@ impl Context {
             autoscalers: Autoscalers::watch(&client, &config.scope),
             pools: config.pools.clone(),
             placeholders: config.placeholders.clone(),
+            may_resize_pods: config.may_resize_pods,
+            resize_records: requests::poll_records(&client, &config.scope),
         };
         Self {
             cluster,

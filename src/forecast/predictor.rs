@@ -144,6 +144,11 @@ impl Predictor {
         }
     }
 
+    /// Makes the closed bin of this time at least `load`.
+    pub fn raise(&mut self, at: i64, load: f64) {
+        self.history.raise(at.div_euclid(self.history.step().secs()), load as f32);
+    }
+
     /// Moves the history along with a clock that was set.
     pub fn shift(&mut self, jump: Span) {
         let bins = jump.secs().div_euclid(self.history.step().secs());

@@ -12,8 +12,12 @@ const BUSYNESS: usize = 24;
 /// A rise must be this share of the forecast's margin, and of the load. A smaller one overloads nothing.
 const OF_THE_MARGIN: f32 = 0.7;
 const OF_THE_LOAD: f32 = 0.2;
+/// Bursts that come at any time also fall on the same time now and then. A rise repeats only if that is less likely than
+/// this, going by so many other points of the history.
+const COINCIDENCE: f32 = 0.01;
+const SAMPLES: usize = 200;
 /// The shares of the rise and of the margin that are added, since the next rise may be the highest.
-const SPARE: (f32, f32) = (0.1, 0.5);
+const SPARE: (f32, f32) = (0.1, 0.9);
 
 /// What to buy for if, within `leads` bins of this point, two earlier cycles of a season rose by about the
 /// `margin` that is kept anyway, or more. One such rise is an accident. `shorter` is a period that was found in the load.
@@ -39,11 +43,31 @@ pub fn bound(past: Past<'_>, seasons: &[usize], shorter: Option<usize>, leads: u
         let busier = busier.filter(|ratio| *ratio > 1.0).map_or(1.0, |ratio| ratio.min(4.0));
         Some((rise_at(end)? - faded) * busier.sqrt())
     };
-    let repeated = |&season: &usize| second_highest(past.cycles_before(now, season).take(CYCLES).filter_map(as_today));
+    let repeated = |&season: &usize| {
+        let cycles = || past.cycles_before(now, season).take(CYCLES);
+        let rise = second_highest(cycles().filter_map(as_today))?;
+        if rise <= OF_THE_MARGIN * margin || rise <= OF_THE_LOAD * today || today + rise <= last {
+            return None;
+        }
+        let alike = second_highest(cycles().filter_map(rise_at))? / 2.0;
+        let count = |ends: &mut dyn Iterator<Item = usize>| {
+            ends.filter_map(rise_at).fold((0, 0), |(risen, all), rise| (risen + u32::from(rise >= alike), all + 1))
+        };
+        // An irrational stride falls on every point of every season alike.
+        let span = now.min(CYCLES * season) as f32;
+        let mut anywhere =
+            (1..=SAMPLES).map(|index| now - 1 - ((index as f32 * 0.618_034).fract() * (span - 1.0)) as usize);
+        let ((here, cycles), (elsewhere, samples)) = (count(&mut cycles()), count(&mut anywhere));
+        (chance_of_at_least(here, cycles, elsewhere as f32 / samples.max(1) as f32) < COINCIDENCE).then_some(rise)
+    };
     let rise = stats::peak(seasons.iter().filter(|season| **season > leads).filter_map(repeated))?;
-    let expected = today + rise;
-    (rise > OF_THE_MARGIN * margin && rise > OF_THE_LOAD * today && expected > last)
-        .then(|| expected + SPARE.0 * rise + SPARE.1 * margin)
+    Some(today + rise + SPARE.0 * rise + SPARE.1 * margin)
+}
+
+/// Of so many `hits` in so many `tries`, each of which has the chance `each`.
+fn chance_of_at_least(hits: u32, tries: u32, each: f32) -> f32 {
+    let ways = |hits: u32| (0..hits).map(|index| (tries - index) as f32 / (index + 1) as f32).product::<f32>();
+    (hits..=tries).map(|hits| ways(hits) * each.powi(hits as i32) * (1.0 - each).powi((tries - hits) as i32)).sum()
 }
 
 fn second_highest(values: impl Iterator<Item = f32>) -> Option<f32> {

@@ -98,6 +98,7 @@ impl Settings {
             horizon,
             tail,
             memory,
+            young_until: self.keep / 2,
             unit: unit.at_threshold,
             overload: unit.overload,
             least: self.pacing.least as f32 * unit.at_threshold,

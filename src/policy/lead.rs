@@ -36,7 +36,8 @@ impl Lead<'_> {
     /// Once that wait is over. `ready` of the `asked` units serve.
     pub fn growth(&self, ready: u32, asked: u32, count: u32) -> Span {
         let climb = self.all_rules().map(|rules| self.climb(rules, asked, count)).max().unwrap_or_default();
-        let turn = self.brakes.starts_in_turn.map_or(0, |pause| self.one_start.secs() + pause.secs());
+        // Its controller takes a moment between two pods.
+        let turn = self.brakes.starts_in_turn.map_or(0, |pause| self.one_start.secs() + pause.secs() + 1);
         Span::seconds((climb.secs() + self.startup.secs()).max(turn * i64::from(count.saturating_sub(ready))))
     }
 
@@ -84,7 +85,7 @@ mod tests {
         assert_eq!([seconds(&usual, &none, 2, 6), seconds(&usual, &none, 2, 30)], [30, 75]);
         assert_eq!(seconds(&slow, &none, 2, 30), 100 + 360 + 30);
         assert_eq!(seconds(&usual, &Brakes { owners_rules: Some(slow), ..none.clone() }, 2, 30), 490);
-        assert_eq!(seconds(&usual, &Brakes { starts_in_turn: Some(Span::seconds(5)), ..none.clone() }, 2, 30), 700);
+        assert_eq!(seconds(&usual, &Brakes { starts_in_turn: Some(Span::seconds(5)), ..none.clone() }, 2, 30), 728);
         assert_eq!(seconds(&Direction { select: Select::Disabled, ..usual }, &none, 2, 3), LONGEST_LEAD.secs() - 18);
     }
 }

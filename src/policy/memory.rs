@@ -1,8 +1,8 @@
 //! All that a planner keeps across a restart, and how that follows a change of settings.
 
-use super::{Settings, Shelf, promise::Promise, startup::StartupTimer, track::Track};
+use super::{Metric, Settings, Shelf, promise::Promise, sizes::forecast_for, startup::StartupTimer, track::Track};
 use crate::{
-    forecast::Predictor,
+    forecast::{self, Predictor},
     series::{History, Span},
 };
 
@@ -13,6 +13,8 @@ pub(super) const FURTHER: &str = "further ";
 pub struct Memory {
     /// One for each metric, in order, and then as many that look further, if nodes are prepared for.
     pub(super) tracks: Vec<Track>,
+    /// One for each size, in order.
+    pub(super) sizes: Vec<Track>,
     pub(super) shelf: Shelf,
     pub(super) startup: StartupTimer,
     pub(super) promise: Promise,
@@ -20,25 +22,31 @@ pub struct Memory {
 
 impl Memory {
     pub fn shed_fits_over(&mut self, bytes: usize) {
-        self.tracks.iter_mut().for_each(|track| track.predictor.shed_fits_over(bytes));
+        self.all_mut().for_each(|track| track.predictor.shed_fits_over(bytes));
+    }
+
+    pub(super) fn all(&self) -> impl Iterator<Item = &Track> {
+        self.tracks.iter().chain(&self.sizes)
+    }
+
+    pub(super) fn all_mut(&mut self) -> impl Iterator<Item = &mut Track> {
+        self.tracks.iter_mut().chain(&mut self.sizes)
     }
 
     /// Gives each metric its track. `horizon` is that of a new one which looks so much further.
     pub(super) fn conform(&mut self, settings: &Settings, horizon: impl Fn(Span) -> usize, now: i64) {
         let mut before = std::mem::replace(&mut self.tracks, Vec::with_capacity(settings.metrics.len()));
+        before.append(&mut self.sizes);
         before.iter_mut().for_each(|track| track.rename(&settings.renamed));
         let mut take =
             |key: &str| before.iter().position(|track| track.key == key).map(|index| before.swap_remove(index));
-        let (step, mut further) = (settings.forecast.step, Vec::new());
+        let new = |metric: &Metric, forecast: &forecast::Settings| {
+            let history = History::new(forecast.step, now.div_euclid(forecast.step.secs()), metric.covariates.len());
+            Track::new(metric.key.clone(), metric.covariates.clone(), Predictor::new(history, horizon(Span::default())))
+        };
+        let mut further = Vec::new();
         for metric in &settings.metrics {
-            let mut track = take(&metric.key).unwrap_or_else(|| {
-                let history = History::new(step, now.div_euclid(step.secs()), metric.covariates.len());
-                Track::new(
-                    metric.key.clone(),
-                    metric.covariates.clone(),
-                    Predictor::new(history, horizon(Span::default())),
-                )
-            });
+            let mut track = take(&metric.key).unwrap_or_else(|| new(metric, &settings.forecast));
             let is_reshaped = track.conform(metric, &settings.forecast, &mut self.shelf, now);
             if let Some(lead) = settings.node_startup {
                 let key = format!("{FURTHER}{}", metric.key);
@@ -47,6 +55,12 @@ impl Memory {
             self.tracks.push(track);
         }
         self.tracks.extend(further);
+        for rule in &settings.sizes {
+            let forecast = forecast_for(&rule.metric.key, &settings.forecast);
+            let mut track = take(&rule.metric.key).unwrap_or_else(|| new(&rule.metric, &forecast));
+            track.conform(&rule.metric, &forecast, &mut self.shelf, now);
+            self.sizes.push(track);
+        }
         let unused = before.iter().filter(|track| !track.key.starts_with(FURTHER));
         unused.for_each(|track| self.shelf.put(now, track.series()));
     }

@@ -1,6 +1,7 @@
 //! The state machine that the operator and `backtest` both drive. Times are Unix seconds.
 
 mod appointments;
+mod sizes;
 
 use std::ops::Range;
 
@@ -10,6 +11,7 @@ use super::{
     memory::FURTHER,
     promise::Promise,
     room::{Prospect, RoomKeeper},
+    sizes::{MEMORY_KEY, forecast_for, is_key},
     track::{Need, Track},
 };
 use crate::{
@@ -76,13 +78,16 @@ impl Planner {
     pub fn configure(&mut self, settings: Settings, now: i64) {
         if settings.forecast.keep < self.settings.forecast.keep {
             // They will outgrow the new length, if they have not yet.
-            let Memory { tracks, shelf, .. } = &mut self.memory;
-            tracks[..self.settings.metrics.len()].iter().for_each(|track| shelf.put(now, track.series()));
+            let Memory { tracks, sizes, shelf, .. } = &mut self.memory;
+            tracks[..self.settings.metrics.len()]
+                .iter()
+                .chain(&*sizes)
+                .for_each(|track| shelf.put(now, track.series()));
         }
         let before = std::mem::replace(&mut self.settings, settings);
         self.match_tracks_to_settings(now);
         if before.forecast != self.settings.forecast {
-            self.memory.tracks.iter_mut().for_each(|track| track.predictor.request_replay());
+            self.memory.all_mut().for_each(|track| track.predictor.request_replay());
         }
         if (before.threshold, before.forecast.confidence)
             != (self.settings.threshold, self.settings.forecast.confidence)
@@ -103,7 +108,7 @@ impl Planner {
     /// While an event lasts, forecasts follow its load. Once it is over, all that was learned from it is forgotten.
     pub fn set_events(&mut self, events: Vec<Event>, now: i64) {
         let over = events.iter().map(|event| event.period.clone()).filter(|period| period.end <= now);
-        self.memory.tracks.iter_mut().for_each(|track| track.predictor.leave_out(over.clone().collect()));
+        self.memory.all_mut().for_each(|track| track.predictor.leave_out(over.clone().collect()));
         self.events = events;
     }
 
@@ -112,21 +117,22 @@ impl Planner {
         let live = std::mem::replace(&mut self.memory, saved);
         self.match_tracks_to_settings(now);
         live.shelf.0.iter().for_each(|(since, series)| self.memory.shelf.put(*since, (**series).clone()));
-        for (track, mut live) in self.memory.tracks.iter_mut().zip(live.tracks) {
+        for (track, mut live) in self.memory.all_mut().zip(live.tracks.into_iter().chain(live.sizes)) {
+            let forecast = forecast_for(&track.key, &self.settings.forecast);
             std::mem::swap(&mut track.predictor, &mut live.predictor);
             // A history that ends in the future was saved under a clock that ran ahead.
             let ahead = live.predictor.history().time(live.predictor.history().len()) - now;
-            if ahead > CLOCK_JUMP.secs() + self.settings.forecast.step.secs() {
+            if ahead > CLOCK_JUMP.secs() + forecast.step.secs() {
                 live.predictor.shift(Span::seconds(-ahead));
             }
-            live.predictor.absorb(&track.predictor, &self.settings.forecast);
+            live.predictor.absorb(&track.predictor, &forecast);
             *track = live;
         }
     }
 
     /// Moves the history along with a clock that was set, and forgets whatever else was timed by it.
     pub fn follow_clock(&mut self, jump: Span) {
-        self.memory.tracks.iter_mut().for_each(|track| track.follow_clock(jump));
+        self.memory.all_mut().for_each(|track| track.follow_clock(jump));
         self.memory.startup.forget_awaited();
         self.memory.promise.forget_decided();
         self.pacer = Pacer::default();
@@ -196,7 +202,9 @@ impl Planner {
 
     /// Step 2: closes the bins that end by `until`, and forecasts from them.
     pub fn advance(&mut self, until: i64) {
-        self.memory.tracks.iter_mut().for_each(|track| track.predictor.advance(until, &self.settings.forecast));
+        for track in self.memory.all_mut() {
+            track.predictor.advance(until, &forecast_for(&track.key, &self.settings.forecast));
+        }
     }
 
     /// Of the near tracks and those that look further.
@@ -328,7 +336,9 @@ impl Planner {
     /// What is measured wavers, and each new horizon costs a replay, so a shorter one must be much shorter.
     fn horizon_for(&self, track: &Track) -> usize {
         let lead = self.settings.node_startup.filter(|_| track.key.starts_with(FURTHER)).unwrap_or_default();
-        let (wanted, present) = (self.horizon(lead), track.predictor.horizon());
+        // A resize needs no start-up.
+        let wanted = if is_key(&track.key) { horizon(track.age(), lead, &self.settings) } else { self.horizon(lead) };
+        let present = track.predictor.horizon();
         let measured = self.settings.startup.is_none() || self.age() > Span::default();
         let settled = measured && wanted <= present && 3 * wanted > 2 * present;
         if settled { present } else { wanted }
@@ -337,30 +347,36 @@ impl Planner {
     /// The key of the first track whose models are due for training.
     pub fn training_due(&self) -> Option<&str> {
         let due = |track: &&Track| track.predictor.training_due(&self.settings.forecast, self.horizon_for(track));
-        self.memory.tracks.iter().find(due).map(|track| track.key.as_str())
+        self.memory.all().filter(|track| !track.key.starts_with(MEMORY_KEY)).find(due).map(|track| track.key.as_str())
     }
 
     pub fn training(&self, key: &str) -> Option<Training> {
-        let track = self.memory.tracks.iter().find(|track| track.key == key)?;
-        Some(track.predictor.training(&self.settings.forecast, self.horizon_for(track)))
+        let track = self.memory.all().find(|track| track.key == key)?;
+        Some(track.predictor.training(&forecast_for(key, &self.settings.forecast), self.horizon_for(track)))
     }
 
     pub fn adopt(&mut self, key: &str, trained: Trained) {
-        if let Some(track) = self.memory.tracks.iter_mut().find(|track| track.key == key) {
-            track.predictor.adopt(trained, &self.settings.forecast);
+        if let Some(track) = self.memory.all_mut().find(|track| track.key == key) {
+            track.predictor.adopt(trained, &forecast_for(key, &self.settings.forecast));
         }
     }
 
-    /// The bins that Prometheus may know better, by the position of the metric.
-    pub fn unmeasured(&self, metric: usize) -> Range<Bin> {
-        self.near()[metric].unmeasured(self.settings.forecast.keep)
+    /// The bins of a history that Prometheus may know better.
+    pub fn unmeasured(&self, key: &str) -> Range<Bin> {
+        let track = self.memory.all().find(|track| track.key == key);
+        track.map_or(0..0, |track| track.unmeasured(forecast_for(key, &self.settings.forecast).keep))
     }
 
     pub fn backfill(&mut self, key: &str, earlier: &History) {
+        let own = self.settings.sizes.iter().find(|rule| rule.metric.key == key).map(|it| it.settings(&self.settings));
         let is_of_metric = |track: &&mut Track| track.key.strip_prefix(FURTHER).unwrap_or(&track.key) == key;
-        let tracks = self.memory.tracks.iter_mut().filter(is_of_metric);
+        let (tracks, settings) = (self.memory.all_mut().filter(is_of_metric), own.as_ref().unwrap_or(&self.settings));
         for track in tracks.filter(|track| track.predictor.history().step() == earlier.step()) {
-            track.backfill(earlier, &self.settings);
+            if key.starts_with(MEMORY_KEY) {
+                track.backfill_peaks(earlier, settings);
+            } else {
+                track.backfill(earlier, settings);
+            }
         }
     }
 }

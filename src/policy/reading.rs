@@ -97,6 +97,12 @@ impl Reading {
         self.allow(f64::INFINITY, why);
     }
 
+    /// Of a load that is `factor` times this one.
+    pub fn scale(&mut self, factor: f64) {
+        (self.demand, self.likely.0, self.top.0) = (factor * self.demand, factor * self.likely.0, factor * self.top.0);
+        (self.starting, self.relief) = (factor * self.starting, Relief::Likely);
+    }
+
     pub fn likely(&self) -> (f64, Option<Doubt>) {
         self.likely
     }

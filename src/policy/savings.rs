@@ -19,6 +19,9 @@ pub struct Hours {
     pub hpa_replicas: f64,
     /// In which demand would have been above the threshold of the HPA's ready replicas.
     pub hpa_breached: f64,
+    /// Of the cores and the bytes that the replicas request.
+    pub own_requests: [f64; 2],
+    pub hpa_requests: [f64; 2],
 }
 
 /// What one pass saw.
@@ -27,6 +30,9 @@ pub struct Moment<'a> {
     pub now: i64,
     pub readings: &'a [Option<Reading>],
     pub replicas: u32,
+    /// The cores and the bytes that one replica requests.
+    pub own_pod: [f64; 2],
+    pub hpa_pod: [f64; 2],
     pub threshold: f64,
     pub startup: Span,
 }
@@ -85,6 +91,10 @@ impl Savings {
         self.hours.counted += hours;
         self.hours.own_replicas += hours * f64::from(last.own);
         self.hours.hpa_replicas += hours * f64::from(last.hpa);
+        for resource in 0..2 {
+            self.hours.own_requests[resource] += hours * f64::from(last.own) * moment.own_pod[resource];
+            self.hours.hpa_requests[resource] += hours * f64::from(last.hpa) * moment.hpa_pod[resource];
+        }
         self.hours.hpa_breached += hours * f64::from(moment.readings.iter().flatten().any(breaches));
     }
 }
@@ -110,7 +120,18 @@ mod tests {
             (ComparedHpa { targets: vec![Some(0.5)], rule: HpaRule::new(2, 30) }, Savings::default());
         for (now, load) in loads {
             let readings = &[load.map(|load| Reading::exact(load, Supply::equal(1.0)))];
-            savings.observe(&hpa, &Moment { now, readings, replicas: 4, threshold: 0.8, startup: Span::minutes(1) });
+            savings.observe(
+                &hpa,
+                &Moment {
+                    now,
+                    readings,
+                    replicas: 4,
+                    own_pod: [0.25, 1.0],
+                    hpa_pod: [1.0; 2],
+                    threshold: 0.8,
+                    startup: Span::minutes(1),
+                },
+            );
         }
         savings
     }
@@ -124,6 +145,7 @@ mod tests {
         let hours = after(passes(0..=3_600, Some(3.0))).hours;
         let figures = [hours.counted, hours.own_replicas, hours.hpa_replicas, hours.hpa_breached];
         assert_eq!(figures.map(|hours| (hours * 1e6).round() / 1e6), [1.0, 4.0, 6.0, 0.0]);
+        assert_eq!([hours.own_requests, hours.hpa_requests].map(|it| it.map(f64::round)), [[1.0, 4.0], [6.0, 6.0]]);
     }
 
     #[test]

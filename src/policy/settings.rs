@@ -1,6 +1,6 @@
 //! A scaler's validated settings.
 
-use super::{Behavior, Schedule};
+use super::{Behavior, Schedule, SizeRule};
 use crate::{
     forecast,
     series::{Span, Unit},
@@ -25,6 +25,7 @@ pub struct Settings {
     pub forecast: forecast::Settings,
     pub behavior: Behavior,
     pub schedules: Vec<Schedule>,
+    pub sizes: Vec<SizeRule>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Memory, Shelf, memory::FURTHER, promise::Promise, startup::StartupTimer, track::Track};
+use super::{Memory, Shelf, memory::FURTHER, promise::Promise, sizes, startup::StartupTimer, track::Track};
 use crate::{
     forecast::{self, Cache, Predictor},
     series::{History, Span},
@@ -10,7 +10,7 @@ use crate::{
 
 #[derive(Clone, Debug, Default)]
 pub struct Snapshot {
-    /// One for each metric, in order.
+    /// One for each metric, in order, and then one for each size.
     pub series: Vec<Series>,
     pub shelf: Shelf,
     pub totals: Totals,
@@ -45,14 +45,15 @@ impl Series {
     }
 
     fn track(&self, key: String, reach: &str, settings: &forecast::Settings) -> Track {
-        let predictor = Predictor::restored(self.history.clone(), self.caches.get(reach), settings);
+        let predictor =
+            Predictor::restored(self.history.clone(), self.caches.get(reach), &sizes::forecast_for(&key, settings));
         Track::new(key, self.covariates.clone(), predictor)
     }
 }
 
 impl Memory {
     pub fn snapshot(&self) -> Snapshot {
-        let near = self.tracks.iter().filter(|track| !track.key.starts_with(FURTHER));
+        let near = self.all().filter(|track| !track.key.starts_with(FURTHER));
         let (checks, breaches) = self.promise.record();
         Snapshot {
             series: near.map(|track| self.series(track)).collect(),
@@ -79,9 +80,11 @@ impl Memory {
         for series in snapshot.series.iter().filter(|series| series.caches.contains_key(Series::FURTHER)) {
             tracks.push(series.track(format!("{FURTHER}{}", series.key), Series::FURTHER, settings));
         }
+        let (sizes, tracks) = tracks.into_iter().partition(|track| sizes::is_key(&track.key));
         let Totals { startups, checks, breaches } = &snapshot.totals;
         Self {
             tracks,
+            sizes,
             shelf: snapshot.shelf.clone(),
             startup: StartupTimer::restored(startups),
             promise: Promise::restored(*checks, *breaches),

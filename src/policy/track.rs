@@ -1,6 +1,7 @@
 //! One metric in the planner: what it last read, how far that is trusted, and what it asks for.
 
 mod ahead;
+mod size;
 
 use std::{collections::VecDeque, ops::Range};
 
@@ -36,6 +37,10 @@ struct Live {
     supply: Option<Supply>,
     /// Outlives one too: the total may only follow the count, so its forecast would buy pods for pods.
     follows_count: bool,
+    /// The capacity of a unit, while Foresail decides that too.
+    sized: Option<f64>,
+    /// For a size: the load that stands for a whole unit.
+    grain: Option<f64>,
     ages: VecDeque<Span>,
     /// The bins that only repeat the means of a longer step.
     coarse: Option<Range<Bin>>,
@@ -103,12 +108,16 @@ impl Track {
         live.reading = reading.filter(Reading::is_sound);
         live.freshness.check(now, live.reading.as_mut(), settings);
         let Some(reading) = &mut live.reading else { return };
+        if let Some(each) = live.sized {
+            reading.supply = Supply::equal(each);
+        }
         allow_for_slump(reading, predictor, settings);
         live.supply = Some(reading.supply.clone());
         live.follows_count = reading.relief == Relief::Unseen;
         live.ages.push_front(reading.age);
         live.ages.truncate(AGES_KEPT);
-        predictor.set_unit(reading.supply.each, settings.threshold);
+        predictor
+            .set_unit(live.grain.map_or(reading.supply.each, |grain| grain / settings.threshold), settings.threshold);
 
         let is_credible = live.surges.admit(now, reading, units, predictor.history(), settings);
         match reading.certainty() {
@@ -205,7 +214,9 @@ impl Track {
         let history = self.predictor.history();
         let until = history.time(history.len() + outlook.path.len());
         let cause = Cause::Forecast { metric, bound, until, model: outlook.label(history.step()), each: supply.each };
-        Some((self.units_for(bound, supply, fleet, settings), cause))
+        // At the most replicas the size takes over, by a forecast of its own.
+        let most = if self.live.sized.is_some() { settings.max } else { u32::MAX };
+        Some((self.units_for(bound, supply, fleet, settings).min(most), cause))
     }
 
     /// In units that are each `utilisation` full. Without a forecast, the load is taken to stay as it is.

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::{
     api::{self, Request, Response, Store},
     app::{App, Lie, Load},
+    kubelet::Kubelet,
     manifests, metrics,
     workload::{PodState, Workload},
 };
@@ -36,6 +37,7 @@ pub struct Deployed {
     pub revisions: Vec<Value>,
     /// The pods as the API server has them.
     reported: Vec<(u32, PodState)>,
+    kubelet: Kubelet,
 }
 
 impl Cluster {
@@ -60,6 +62,9 @@ impl Cluster {
         self.sync_hpas(now);
         self.read_objects();
         for (name, deployed) in &mut self.apps {
+            if self.store.has_resizes {
+                deployed.kubelet.grant(name, &mut deployed.app.workload, &deployed.revisions, &self.store);
+            }
             deployed.app.step(now);
             deployed.report(name, &mut self.store);
         }
@@ -119,7 +124,7 @@ impl Deployed {
         let manifest = &object["spec"]["template"];
         let workload = Workload::new(replicas(object), manifests::template(manifest, 0), resolution, now);
         let app = App { workload, load: Load::constant(0.0), lie: Lie::None };
-        Self { app, plural, revisions: vec![manifest.clone()], reported: Vec::new() }
+        Self { app, plural, revisions: vec![manifest.clone()], reported: Vec::new(), kubelet: Kubelet::default() }
     }
 
     fn follow(&mut self, object: &Value) {
@@ -148,7 +153,8 @@ impl Deployed {
         }
         let Some(owner) = store.get((self.plural, name)).cloned() else { return };
         for pod in workload.pods.iter().filter(|pod| before.get(&pod.id) != Some(&pod.state)) {
-            let object = manifests::pod(&owner, &self.revisions[pod.template.revision as usize], pod);
+            let mut object = manifests::pod(&owner, &self.revisions[pod.template.revision as usize], pod);
+            self.kubelet.report(pod.id, &mut object);
             match before.contains_key(&pod.id) {
                 true => store.replace(("pods", &manifests::pod_name(name, pod.id)), true, object),
                 false => store.create("pods", object),

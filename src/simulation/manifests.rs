@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{
+    api::is_guaranteed,
     app::{Lie, Load},
     timestamp,
     workload::{Pod, Template},
@@ -13,10 +14,7 @@ use crate::{api::quantity, series::Span};
 pub fn template(manifest: &Value, revision: u32) -> Template {
     let annotation = |name: &str| manifest["metadata"]["annotations"][format!("test.foresail.dev/{name}")].as_str();
     let number = |name: &str, usual: f64| annotation(name).map_or(usual, |text| text.parse().unwrap());
-    let cpu = |kind: &str| {
-        let amount = &manifest["spec"]["containers"][0]["resources"][kind]["cpu"];
-        amount.as_f64().or_else(|| quantity::parse(amount.as_str()?))
-    };
+    let cpu = |kind: &str| cpu(&manifest["spec"]["containers"][0]["resources"], kind);
     let usual = Template::default();
     Template {
         revision,
@@ -28,8 +26,15 @@ pub fn template(manifest: &Value, revision: u32) -> Template {
         burn: number("burn", usual.burn),
         memory: number("memory", usual.memory),
         unevenness: number("unevenness", usual.unevenness),
+        sidecar: number("sidecar", usual.sidecar),
+        wait_for_node: usual.wait_for_node,
         is_broken: annotation("unready").is_some(),
     }
+}
+
+/// `kind` is `requests` or `limits`.
+pub fn cpu(resources: &Value, kind: &str) -> Option<f64> {
+    resources[kind]["cpu"].as_f64().or_else(|| quantity::parse(resources[kind]["cpu"].as_str()?))
 }
 
 /// The ConfigMap with which the tests play a load on a real cluster.
@@ -62,6 +67,7 @@ pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
     labels["pod-template-hash"] = hash.into();
     let container = json!({
         "name": "app", "image": "", "imageID": "", "ready": state.ready, "restartCount": state.restarts,
+        "lastState": state.killed_at.map(|at| json!({"terminated": {"exitCode": 137, "reason": "OOMKilled", "finishedAt": timestamp(at)}})),
         "state": if state.is_backing_off {
             json!({"waiting": {"reason": "CrashLoopBackOff"}})
         } else {
@@ -72,6 +78,12 @@ pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
         "type": "Ready", "status": if state.ready { "True" } else { "False" },
         "lastTransitionTime": timestamp(state.readiness_changed),
     });
+    let mut conditions = vec![readiness];
+    if pod.template.wait_for_node > 0 {
+        let placed = timestamp(pod.created + pod.template.wait_for_node);
+        conditions.push(json!({"type": "PodScheduled", "status": "True", "lastTransitionTime": placed}));
+    }
+    let class = if is_guaranteed(&manifest["spec"]) { "Guaranteed" } else { "Burstable" };
     json!({
         "apiVersion": "v1", "kind": "Pod",
         "metadata": {
@@ -79,6 +91,6 @@ pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
             "ownerReferences": [{"apiVersion": "apps/v1", "kind": kind, "name": controller, "uid": "", "controller": true}],
         },
         "spec": manifest["spec"],
-        "status": {"phase": "Running", "startTime": timestamp(pod.created), "conditions": [readiness], "containerStatuses": [container]},
+        "status": {"phase": "Running", "startTime": timestamp(pod.created), "conditions": conditions, "qosClass": class, "containerStatuses": [container]},
     })
 }

@@ -1,4 +1,4 @@
-//! The metrics API, and a Prometheus that knows three queries: `vector(N)`, `played_load{load="NAME"}`, and the total
+//! The metrics API, and a Prometheus that knows three queries: `vector(N)`, `played_load{load="NAME"}`, and the use
 //! that the operator asks for a workload's history.
 
 use std::fmt::Write;
@@ -72,7 +72,8 @@ fn pod_metrics(name: &str, Deployed { app, revisions, .. }: &Deployed, now: i64)
         write!(items, r#",{{"metadata":{{"name":"{name}"}},{head},"containers":["#).unwrap();
         write!(items, r#"{{"name":"app","usage":{{"cpu":"{cpu}","memory":"{memory}"}}}}"#).unwrap();
         for sidecar in &revisions[pod.template.revision as usize]["spec"]["containers"].as_array().unwrap()[1..] {
-            write!(items, r#",{{"name":{},"usage":{{"cpu":"0","memory":"0"}}}}"#, sidecar["name"]).unwrap();
+            let (name, cpu) = (&sidecar["name"], pod.template.sidecar);
+            write!(items, r#",{{"name":{name},"usage":{{"cpu":"{cpu}","memory":"0"}}}}"#).unwrap();
         }
         items.push_str("]}");
     }
@@ -96,6 +97,8 @@ fn range(query: &str, app: &App, times: impl Iterator<Item = i64>) -> Response {
     let template = app.workload.template;
     let pods = |load: f64| (load / (0.8 * template.request)).ceil().max(1.0);
     let value = |load: f64| match query {
+        _ if query.contains("max_over_time") => template.memory * GIBIBYTE,
+        _ if query.starts_with("max(") && !query.contains(r#"container=~"app""#) => template.sidecar,
         _ if query.contains("container_memory") => pods(load) * template.memory * GIBIBYTE,
         _ if query.contains("container_cpu") => pods(load) * template.idle + load,
         _ => load,

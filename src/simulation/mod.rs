@@ -6,6 +6,7 @@ mod api;
 mod app;
 mod cluster;
 mod contract;
+mod kubelet;
 mod link;
 mod manifests;
 mod metrics;

@@ -21,11 +21,12 @@ use crate::{
     source::prometheus::Server,
 };
 
-/// What the chart's values would set. The default is the chart's, with a Prometheus.
+/// What the chart's values would set. The default is the chart's, with a Prometheus and the right to resize.
 #[derive(Clone)]
 pub struct Values {
     pub save_interval: Span,
     pub has_prometheus: bool,
+    pub may_resize_pods: bool,
     pub method: Method,
 }
 
@@ -37,7 +38,12 @@ pub struct Process {
 
 impl Default for Values {
     fn default() -> Self {
-        Self { save_interval: Span::minutes(10), has_prometheus: true, method: Method::default() }
+        Self {
+            save_interval: Span::minutes(10),
+            has_prometheus: true,
+            may_resize_pods: true,
+            method: Method::default(),
+        }
     }
 }
 
@@ -67,6 +73,7 @@ impl Process {
             allowed_targets: Default::default(),
             pools: Default::default(),
             placeholders: Placeholders::default(),
+            may_resize_pods: values.may_resize_pods,
             method: values.method,
             trainers: 1,
             platform,

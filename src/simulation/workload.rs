@@ -22,6 +22,10 @@ pub struct Template {
     pub memory: f64,
     /// By how much of an even share its load may be higher or lower.
     pub unevenness: f64,
+    /// What each of its other containers uses.
+    pub sidecar: f64,
+    /// The seconds for which its status says that it had no node.
+    pub wait_for_node: i64,
     /// It never turns ready.
     pub is_broken: bool,
 }
@@ -46,6 +50,9 @@ pub struct PodState {
     pub restarts: u32,
     pub ready: bool,
     pub readiness_changed: i64,
+    /// When it last ran out of memory.
+    pub killed_at: Option<i64>,
+    pub resizes: u32,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -68,6 +75,8 @@ pub struct Workload {
     pub starts_in_turn: bool,
     /// The most pods that the namespace admits.
     pub quota: usize,
+    /// The largest CPU request that a node lets a pod grow to.
+    pub room: f64,
     /// The seconds between two scrapes.
     pub resolution: i64,
     pub pods: Vec<Pod>,
@@ -91,6 +100,8 @@ impl Default for Template {
             burn: 0.0,
             memory: 0.1,
             unevenness: 0.0,
+            sidecar: 0.0,
+            wait_for_node: 0,
             is_broken: false,
         }
     }
@@ -105,6 +116,7 @@ impl Workload {
             recreates: false,
             starts_in_turn: false,
             quota: usize::MAX,
+            room: f64::INFINITY,
             resolution,
             pods: Vec::new(),
             scrapes: VecDeque::new(),
@@ -188,7 +200,15 @@ impl Workload {
 
     fn add_pod(&mut self, now: i64) {
         self.made += 1;
-        let state = PodState { started: now, is_backing_off: false, restarts: 0, ready: false, readiness_changed: now };
+        let state = PodState {
+            started: now,
+            is_backing_off: false,
+            restarts: 0,
+            ready: false,
+            readiness_changed: now,
+            killed_at: None,
+            resizes: 0,
+        };
         self.pods.push(Pod { id: self.made, template: self.template, created: now, state, used: 0.0, scraped: None });
     }
 

@@ -8,9 +8,9 @@ use super::{
     promql::{self, PoolNodes},
 };
 use crate::{
-    api::{Resource, Signal, TargetRef},
+    api::{Resource, Signal, SizedRequest, TargetRef},
     fault::Fault,
-    policy::{Certainty, Reading},
+    policy::{Certainty, Reading, SizedUsage},
     series::{Bin, History, Span, Unit, stats},
 };
 
@@ -33,27 +33,44 @@ struct Channel {
 }
 
 enum Series {
-    Requests { resource: String, pool: PoolNodes },
-    Given { query: String, empty_means_zero: bool },
-    Pods { resource: Resource, namespace: String, workload: TargetRef, containers: Vec<String> },
-    Nodes { resource: Resource, pool: PoolNodes },
+    Requests {
+        resource: String,
+        pool: PoolNodes,
+    },
+    Given {
+        query: String,
+        empty_means_zero: bool,
+    },
+    Pods {
+        resource: Resource,
+        namespace: String,
+        workload: TargetRef,
+        containers: Vec<String>,
+        sized: Option<SizedUsage>,
+    },
+    Nodes {
+        resource: Resource,
+        pool: PoolNodes,
+    },
 }
 
 impl Meter {
     /// `None` when there is no Prometheus to ask, or not yet the target or the live reading that it takes.
-    pub fn backfill(&self, metric: usize, live: Option<&Reading>) -> Option<Backfill> {
-        let signal = &self.spec.gauges.get(metric)?.signal;
+    /// `index` counts through the metrics and then the sizes.
+    pub fn backfill(&self, index: usize, live: Option<&Reading>) -> Option<Backfill> {
+        let sized = self.spec.sized.iter().map(SizedRequest::gauge);
+        let signal = &self.spec.gauges.iter().cloned().chain(sized).nth(index)?.signal;
+        let is_peaks = matches!(signal, Signal::Busiest(sized) if sized.usage == SizedUsage::Memory);
         let live = match signal {
             Signal::Query(_) => None,
-            Signal::Usage { .. } | Signal::Requests { .. } | Signal::Adapter { .. } => {
-                Some(live.filter(|live| live.certainty() != Certainty::Unknown)?.clone())
-            }
+            _ => Some(live.filter(|live| live.certainty() != Certainty::Unknown)?.clone()),
         };
+        let covariates = self.spec.covariates.iter().filter(|_| index < self.spec.gauges.len());
         Some(Backfill {
             load: self.channel(signal)?,
-            covariates: self.spec.covariates.iter().map(|signal| self.channel(signal)).collect(),
-            step: self.spec.settings.forecast.step,
-            live,
+            covariates: covariates.map(|signal| self.channel(signal)).collect(),
+            step: if is_peaks { Span::DAY } else { self.spec.settings.forecast.step },
+            live: live.filter(|_| !is_peaks),
         })
     }
 
@@ -74,12 +91,17 @@ impl Meter {
                 let pool = PoolNodes::of(nodes);
                 (server.as_ref(), Series::Requests { resource: resource.clone(), pool })
             }
-            Signal::Usage { server, resource, container, .. } => (server.as_ref(), self.series(*resource, container)?),
+            Signal::Usage { server, resource, container, .. } => {
+                (server.as_ref(), self.series(*resource, container, None)?)
+            }
+            Signal::Busiest(SizedRequest { server, resource, container, usage, .. }) => {
+                (server.as_ref(), self.series(*resource, &Some(container.clone()), Some(*usage))?)
+            }
         };
         Some(Channel { server: self.sources.server(server.map(String::as_str)).ok()?.clone(), series })
     }
 
-    fn series(&self, resource: Resource, container: &Option<String>) -> Option<Series> {
+    fn series(&self, resource: Resource, container: &Option<String>, sized: Option<SizedUsage>) -> Option<Series> {
         Some(match self.subject().ok()? {
             Subject::Nodes(nodes) => Series::Nodes { resource, pool: PoolNodes::of(nodes) },
             Subject::Pods(workload) => {
@@ -91,6 +113,7 @@ impl Meter {
                     namespace: self.namespace.clone(),
                     workload: workload.reference.clone(),
                     containers,
+                    sized,
                 }
             }
         })
@@ -133,7 +156,7 @@ impl Channel {
             Series::Given { query, .. } => query.clone(),
             Series::Requests { resource, pool } => pool.requests(resource, matchers),
             Series::Nodes { resource, pool } => pool.usage(*resource, matchers, rate_window),
-            Series::Pods { resource, namespace, workload, containers } => {
+            Series::Pods { resource, namespace, workload, containers, sized } => {
                 let series = promql::workload_series(*resource, namespace, workload, containers, matchers);
                 let interval = self.server.scrape_interval(&series).await?;
                 let window = match resource {
@@ -142,15 +165,20 @@ impl Channel {
                     // Left to itself, Prometheus goes on counting a pod that has gone for five minutes.
                     Resource::Memory => interval.map_or(rate_window, |interval| interval.times(2)),
                 };
-                promql::total_usage(*resource, &series, window)
+                match sized {
+                    None => promql::total_usage(*resource, &series, window),
+                    Some(SizedUsage::Memory) => promql::peak(&series, step),
+                    Some(usage) => promql::busiest_cpu(&series, window, *usage == SizedUsage::SharedCpu),
+                }
             }
         })
     }
 
-    /// A generated rate looks back over its whole bin from the end. Anything else is sampled in the middle.
+    /// A generated rate or peak looks back over its whole bin from the end. Anything else is sampled in the middle.
     async fn range(&self, query: &str, bins: Range<Bin>, step: Span) -> Result<Vec<f32>, Fault> {
         let share = match self.series {
             Series::Pods { resource: Resource::Cpu, .. } | Series::Nodes { resource: Resource::Cpu, .. } => 1.0,
+            Series::Pods { sized: Some(_), .. } => 1.0,
             _ => 0.5,
         };
         self.server.range(query, bins, step, share * step.secs() as f64).await

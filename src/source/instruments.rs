@@ -11,7 +11,7 @@ use super::{
     meter::{Instrument, Meter},
 };
 use crate::{
-    api::{Gauge, MetricStatus, Signal},
+    api::{Gauge, MetricStatus, Signal, SizedRequest},
     fault::Fault,
     series::Span,
 };
@@ -21,7 +21,7 @@ const GRACE: Duration = Duration::from_secs(1);
 
 type Read = AbortOnDropHandle<(Box<Instrument>, Measurement)>;
 
-/// By the key of the metric or covariate, and by whether it is a covariate.
+/// By the key of what is read, and by whether the count can be decided without it.
 #[derive(Default)]
 pub struct Instruments(BTreeMap<(String, bool), Slot>);
 
@@ -36,15 +36,17 @@ struct Slot {
 }
 
 impl Instruments {
-    /// One for each metric. A covariate that cannot be read is a gap, and the last of their faults is returned too.
+    /// One for each metric, and then one for each size. A covariate that cannot be read is a gap, and the last of their faults is returned too.
     /// `stored` is the status, with what an earlier process found out.
     pub async fn measure(&mut self, meter: &Arc<Meter>, stored: &[MetricStatus]) -> (Vec<Measurement>, Option<Fault>) {
         let (spec, metrics) = (&meter.spec, &meter.spec.settings.metrics);
         // A covariate sizes nothing, so any capacity will do.
         let as_gauge = |signal: &Signal| Gauge { signal: signal.clone(), capacity: Some(f64::MAX) };
-        let gauges = spec.gauges.iter().cloned().chain(spec.covariates.iter().map(as_gauge));
+        let gauges = spec.gauges.iter().cloned().chain(spec.sized.iter().map(SizedRequest::gauge));
+        let gauges = gauges.chain(spec.covariates.iter().map(as_gauge));
         let covariate_keys = metrics.iter().take(1).flat_map(|metric| &metric.covariates);
         let keys = metrics.iter().map(|metric| (metric.key.clone(), false));
+        let keys = keys.chain(spec.settings.sizes.iter().map(|rule| (rule.metric.key.clone(), true)));
         let keys = keys.chain(covariate_keys.map(|key| (key.clone(), true)));
 
         for metric in metrics {
@@ -58,9 +60,11 @@ impl Instruments {
         let mut measurements: Vec<_> = slots.iter_mut().map(|(slot, _)| slot.take_answer()).collect();
         self.0 = slots.into_iter().map(|(slot, key)| (key, slot)).collect();
 
-        let covariates = measurements.split_off(metrics.len());
+        let covariates = measurements.split_off(metrics.len() + spec.sized.len());
         let value = |covariate: &Measurement| covariate.reading.as_ref()?.measured();
-        for reading in measurements.iter_mut().filter_map(|measurement| measurement.reading.as_mut()) {
+        for reading in
+            measurements.iter_mut().take(metrics.len()).filter_map(|measurement| measurement.reading.as_mut())
+        {
             reading.covariates = covariates.iter().map(|covariate| value(covariate).unwrap_or(f64::NAN)).collect();
         }
         (measurements, covariates.into_iter().rev().find_map(|covariate| covariate.fault))
@@ -71,7 +75,7 @@ impl Instruments {
 async fn await_answers(slots: &mut [(Slot, (String, bool))], now: i64, grace: Duration) {
     let begun = slots.iter_mut().filter(|(slot, _)| slot.read.as_ref().is_some_and(|(began, _)| *began == now));
     let mut reads: FuturesUnordered<_> = begun
-        .map(|(slot, (_, is_covariate))| slot.finish(now).map(|has_reading| has_reading && !*is_covariate))
+        .map(|(slot, (_, is_optional))| slot.finish(now).map(|has_reading| has_reading && !*is_optional))
         .collect();
     while reads.next().await == Some(false) {}
     let deadline = Instant::now() + grace;

@@ -9,17 +9,17 @@ use super::{
     adapters::AdapterLink,
     cluster::Snapshot,
     measure::{
-        Census, Debounce, Lateness, Measurement, PodGauge, PodMetric, PoolRequests, Samples, Selected, measure_nodes,
-        measure_pods, measure_total,
+        Census, Debounce, Lateness, Measurement, PodGauge, PodMetric, PoolRequests, Samples, Selected, busiest_cpu,
+        busiest_memory, measure_nodes, measure_pods, measure_total,
     },
     metrics_api::{MetricsApi, Usage},
     prometheus::Server,
     promql,
 };
 use crate::{
-    api::{About, AdapterQuery, Gauge, PromQuery, Resource, Signal, Source, TargetRef, Valid},
+    api::{About, AdapterQuery, Gauge, PromQuery, Resource, Signal, SizedRequest, Source, TargetRef, Valid},
     fault::Fault,
-    policy::{Doubt, Reading, Supply, nodes::Selector},
+    policy::{Doubt, Reading, SizedUsage, Supply, nodes::Selector},
     series::Span,
 };
 
@@ -105,6 +105,7 @@ impl Meter {
             Signal::Requests { resource, .. } => self.requests(gauge, resource),
             Signal::Adapter { asked, .. } => self.adapter(gauge, asked, &mut instrument.adapter).await,
             Signal::Usage { resource, .. } => self.usage(gauge, *resource, instrument).await,
+            Signal::Busiest(sized) => self.busiest(sized, &mut instrument.pods).await,
         };
         let Measurement { reading, fault, patience } = measured.unwrap_or_else(Measurement::from);
         Measurement { reading, fault: instrument.alarm.lasting(fault, patience, self.now), patience }
@@ -169,17 +170,40 @@ impl Meter {
                 }))
             }
             (_, _, Ok(Subject::Pods(workload))) => {
-                let selector = workload.selector.as_ref().ok_or_else(no_selector)?;
-                let (samples, warning) = match source {
-                    Source::MetricsApi => (self.samples(Some(&self.namespace), selector, resource).await?, None),
-                    Source::Prometheus => {
-                        let server = self.sources.server(server.as_deref())?;
-                        let names: Vec<String> = workload.pods.own.iter().map(|pod| pod.name.clone()).collect();
-                        server.pod_samples(resource, &self.namespace, &names).await?
-                    }
-                };
+                let (samples, warning) = self.pod_samples(workload, resource, *source, server.as_deref()).await?;
                 let metric = PodMetric::of(gauge, &self.spec).ok_or_else(no_capacity)?;
                 Ok(in_part(instrument.pods.measure(&metric, &workload.census, &samples), warning))
+            }
+        }
+    }
+
+    async fn busiest(&self, sized: &SizedRequest, gauge: &mut PodGauge) -> Result<Measurement, Fault> {
+        let Subject::Pods(workload) = self.subject().map_err(Fault::clone)? else { return Err(no_selector()) };
+        let (samples, warning) =
+            self.pod_samples(workload, sized.resource, sized.source, sized.server.as_deref()).await?;
+        let (metric, census) = (PodMetric::new(sized.resource, Some(&sized.container), &self.spec), &workload.census);
+        let measurement = match sized.usage {
+            SizedUsage::SharedCpu => busiest_cpu(gauge, &metric, census, &samples, Some(self.spec.settings.min)),
+            SizedUsage::OwnCpu => busiest_cpu(gauge, &metric, census, &samples, None),
+            SizedUsage::Memory => busiest_memory(&metric, census, &samples)?,
+        };
+        Ok(in_part(measurement, warning))
+    }
+
+    /// With the server's warning, if they may be incomplete.
+    async fn pod_samples(
+        &self,
+        workload: &Workload,
+        resource: Resource,
+        source: Source,
+        server: Option<&str>,
+    ) -> Result<(Samples, Option<Fault>), Fault> {
+        let selector = workload.selector.as_ref().ok_or_else(no_selector)?;
+        match source {
+            Source::MetricsApi => Ok((self.samples(Some(&self.namespace), selector, resource).await?, None)),
+            Source::Prometheus => {
+                let names: Vec<String> = workload.pods.own.iter().map(|pod| pod.name.clone()).collect();
+                self.sources.server(server)?.pod_samples(resource, &self.namespace, &names).await
             }
         }
     }

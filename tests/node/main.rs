@@ -1,5 +1,6 @@
 //! The operator's image and chart on a real kubelet, and the walls around that kubelet.
 
+mod resizing;
 mod scaling;
 #[path = "../support/mod.rs"]
 mod support;

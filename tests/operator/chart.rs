@@ -163,7 +163,11 @@ fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
     stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 3.0]), scaler("web", "forecast: {model: peak}")]);
     let homeless = pool_deployment("homeless", 1, "nowhere");
     stage.apply(&[homeless, scaler("homeless", "")]);
-    let operator = stage.install("saveInterval: 5s").start();
+    let pod_range = json!({"apiVersion": "v1", "kind": "LimitRange", "metadata": {"name": "range"}});
+    let too_small = scaler("sized", "requests: {containers: [{name: app, cpu: {max: 100m}}]}");
+    stage.apply(&[with(pod_range, "spec: {limits: [{type: Pod, min: {cpu: 500m}}]}")]);
+    stage.apply(&[deployment("sized", 1), load("sized", 0, &[0.05]), too_small]);
+    let operator = stage.install("saveInterval: 5s, requests: {enabled: true}").start();
     let prometheus = Prometheus::scraping(stage.cluster, &[&operator.address]);
     let read = |file: &str| std::fs::read_to_string(project(&format!("charts/foresail/files/{file}"))).unwrap();
 

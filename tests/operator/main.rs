@@ -15,6 +15,7 @@ mod lying_metrics;
 mod neighbours;
 mod pools;
 mod prometheus;
+mod requests;
 mod room;
 mod saving;
 mod savings;

@@ -55,7 +55,7 @@ impl<'a> Stage<'a> {
             "horizontalpodautoscalers" => "apis/autoscaling/v2",
             "poddisruptionbudgets" => "apis/policy/v1",
             "leases" => "apis/coordination.k8s.io/v1",
-            "predictivescalers" | "forecaststates" | "loadevents" => "apis/foresail.dev/v1alpha1",
+            "predictivescalers" | "forecaststates" | "loadevents" | "resizerecords" => "apis/foresail.dev/v1alpha1",
             "clusters" | "machinepools" | "machinedeployments" | "machinesets" | "machines" => {
                 "apis/cluster.x-k8s.io/v1beta2"
             }

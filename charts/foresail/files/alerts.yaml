@@ -37,6 +37,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.namespace }}/{{ $labels.scaler }} lacks {{ $value }} of the pods asked for: {{ $labels.reason }}."
+      - alert: ForesailResizeNotGranted
+        expr: max by (namespace, scaler, reason) (foresail_resizes_ungranted) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.namespace }}/{{ $labels.scaler }} has {{ $value }} pods without the size asked for: {{ $labels.reason }}."
       - alert: ForesailAtMaximum
         expr: max by (namespace, scaler) (foresail_replicas_reactive) > max by (namespace, scaler) (foresail_replicas_max)
         for: 15m

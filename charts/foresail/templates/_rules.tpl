@@ -18,6 +18,12 @@
 - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, patch]}
 {{- /* To warn of one that changes the requests that a scaler sizes by. */}}
 - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
+{{- if (.root.Values.requests).enabled }}
+{{- /* This subresource can change a pod's resources, and nothing else of it. */}}
+- {apiGroups: [""], resources: [pods/resize], verbs: [get, patch]}
+- {apiGroups: [""], resources: [limitranges], verbs: [list]}
+- {apiGroups: [foresail.dev], resources: [resizerecords], verbs: [list, create, update, delete]}
+{{- end }}
 {{- if (.root.Values.nodeRoom).enabled }}
 {{- /* For a workload's placeholders, and to leave its own pods their quota. */}}
 - {apiGroups: [apps], resources: [deployments], verbs: [create, patch, delete]}

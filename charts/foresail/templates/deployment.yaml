@@ -61,6 +61,9 @@ spec:
             {{- range .Values.scaleTargets }}
             - --scale-target={{ . }}
             {{- end }}
+            {{- if (.Values.requests).enabled }}
+            - --resize-pods
+            {{- end }}
             {{- range .Values.nodePools.namespaces }}
             - --node-pool-namespace={{ . }}
             {{- end }}

@@ -4,17 +4,19 @@
 
 use std::{sync::Arc, time::Duration};
 
-use kube::api::DynamicObject;
+use kube::{ResourceExt, api::DynamicObject};
 
 use crate::{
-    actuation::{Autoscaler, floor::Floor, pool::marks},
-    api::{Mode, Strategy, Valid},
+    actuation::{Autoscaler, floor::Floor, pool::marks, requests},
+    api::{Mode, ResizeRecord, Strategy, Valid},
     controller::{Context, Listed, listing},
     fault::{Fault, call},
     policy::nodes::{Host, Mark, Stage},
 };
 
 const INTERVAL: Duration = Duration::from_secs(2);
+/// As often as the records are listed.
+const SIZES_INTERVAL: Duration = Duration::from_secs(10);
 
 pub async fn run(context: Arc<Context>) {
     loop {
@@ -29,6 +31,33 @@ pub async fn run(context: Arc<Context>) {
             log(release_host(&context, &host).await);
         }
     }
+}
+
+/// Apart from the rest, since a large workload takes many requests.
+pub async fn give_sizes_back(context: Arc<Context>) {
+    loop {
+        tokio::time::sleep(SIZES_INTERVAL).await;
+        for record in context.cluster.resize_records.all() {
+            if context.cluster.gate.is_open() && context.can_list() {
+                log(release_sizes(&context, &record).await);
+            }
+        }
+    }
+}
+
+async fn release_sizes(context: &Context, record: &ResizeRecord) -> Result<(), Fault> {
+    let owner = format!("{}/{}", record.namespace().unwrap_or_default(), record.name_any());
+    let claims = |scaler: &Listed| {
+        // The part of an invalid spec that was left out may be the one that sizes.
+        let sizes = scaler.flaw.is_some() || scaler.spec.as_ref().is_ok_and(|spec| !spec.sized.is_empty());
+        let is_of_target = scaler.target.as_ref().is_some_and(|target| target.same(&record.spec.target));
+        sizes && is_of_target && scaler.mode == Mode::Active && !context.is_switched_off(scaler)
+    };
+    if is_abandoned(context, &owner, claims).await? {
+        requests::give_back(&context.cluster, record).await?;
+        tracing::info!(scaler = owner, "put back the requests of the pods of {}", record.spec.target);
+    }
+    Ok(())
 }
 
 fn log(released: Result<(), Fault>) {

@@ -11,6 +11,8 @@ pub enum Action {
     Resize { to: u32 },
     /// Gives the autoscaler that is fed its owner's minimum back.
     ReleaseMinimum,
+    /// Asks each pod for the size that was worked out for it.
+    SizePods,
     /// `None` leaves the placeholders as they are.
     HoldRoom(Option<Room>),
 }
@@ -22,6 +24,7 @@ pub struct Situation<'a> {
     pub decision: Option<&'a Decision>,
     /// Foresail sets the count itself, and the stored status does not yet say that a zero would be its own.
     pub is_zero_unrecorded: bool,
+    pub has_sizes: bool,
     pub room: Option<Room>,
     /// The spec is invalid, and the part that asks for room may be what was left out.
     pub is_room_in_doubt: bool,
@@ -36,7 +39,8 @@ pub fn choose(situation: Situation<'_>) -> Vec<Action> {
         }
         Some(decision) => Action::Resize { to: decision.desired },
     };
-    std::iter::once(count).chain((!situation.is_room_in_doubt).then_some(Action::HoldRoom(situation.room))).collect()
+    let room = (!situation.is_room_in_doubt).then_some(Action::HoldRoom(situation.room));
+    [Some(count), situation.has_sizes.then_some(Action::SizePods), room].into_iter().flatten().collect()
 }
 
 /// Where a scaler's count goes.
@@ -96,7 +100,10 @@ mod tests {
         ];
         for (decision, is_zero_unrecorded, is_room_in_doubt, actions) in table {
             let decision = decision.as_ref();
-            assert_eq!(choose(Situation { decision, is_zero_unrecorded, room: None, is_room_in_doubt }), actions);
+            assert_eq!(
+                choose(Situation { decision, is_zero_unrecorded, has_sizes: false, room: None, is_room_in_doubt }),
+                actions
+            );
         }
     }
 }

@@ -7,7 +7,12 @@ use super::{
     pass::Pass,
 };
 use crate::{
-    actuation::{Outcome, Reverts, Wish, pool::PoolMemory, room::RoomMemory},
+    actuation::{
+        Outcome, Reverts, Wish,
+        pool::PoolMemory,
+        requests::{Resizer, Sizes},
+        room::RoomMemory,
+    },
     api::Mode,
     controller::Listed,
     fault::{Fault, OUTDATED},
@@ -20,6 +25,7 @@ pub struct Actor {
     pub reverts: Reverts,
     pub pool: PoolMemory,
     pub room: RoomMemory,
+    pub resizer: Resizer,
 }
 
 impl Actor {
@@ -35,7 +41,13 @@ impl Actor {
     }
 
     /// Returns the new count, if one took effect. A scaler that observes or is held off takes back what it has begun.
-    pub async fn carry_out(&mut self, actions: Vec<Action>, pass: &Pass<'_>, findings: &mut Findings) -> Option<u32> {
+    pub async fn carry_out(
+        &mut self,
+        actions: Vec<Action>,
+        sizes: Option<&Sizes>,
+        pass: &Pass<'_>,
+        findings: &mut Findings,
+    ) -> Option<u32> {
         let Pass { context, listed, spec, target, .. } = *pass;
         let (cluster, owner, mut count) = (&context.cluster, &listed.owner, None);
         for action in actions {
@@ -44,6 +56,17 @@ impl Actor {
                 Action::ReleaseMinimum => {
                     (self.shadow, self.reverts) = (Some(0), Reverts::default());
                     target.release_minimum(cluster, owner).await
+                }
+                Action::SizePods => {
+                    if let Some((sizes, reference)) = sizes.zip(spec.target.as_ref()) {
+                        let done = self
+                            .resizer
+                            .resize(cluster, owner, reference, sizes, (pass.now, spec.settings.tick()))
+                            .await;
+                        findings.size_fault =
+                            done.err().filter(|it| it.reason != OUTDATED).or(findings.size_fault.take());
+                    }
+                    Ok(())
                 }
                 Action::HoldRoom(room) => {
                     let may_act = spec.mode != Mode::Observe && !findings.is_held_off();

@@ -9,7 +9,7 @@ use crate::{
     controller::{Config, Context},
     fault::Fault,
     forecast::{Method, Trained},
-    policy::Planner,
+    policy::{Planner, Settings},
     series::History,
     source::{measure::Measurement, meter::Meter},
 };
@@ -67,7 +67,8 @@ impl Background {
 
     /// Starts whatever is due.
     pub fn plan(&mut self, meter: &Meter, measurements: &[Measurement], planner: &Planner) {
-        for (index, metric) in planner.settings().metrics.iter().enumerate() {
+        let Settings { metrics, sizes, .. } = planner.settings();
+        for (index, metric) in metrics.iter().chain(sizes.iter().map(|rule| &rule.metric)).enumerate() {
             let due = self
                 .backfills
                 .get(&metric.key)
@@ -75,7 +76,7 @@ impl Background {
             // A generated query is written from the target, and a target that is missing has its own condition.
             let live = measurements.get(index).and_then(|measurement| measurement.reading.as_ref());
             let Some(backfill) = due.then(|| meter.backfill(index, live)).flatten() else { continue };
-            let (key, bins) = (metric.key.clone(), planner.unmeasured(index));
+            let (key, bins) = (metric.key.clone(), planner.unmeasured(&metric.key));
             if bins.is_empty() {
                 self.backfills.insert(key, Loading::Over(Ok(())));
                 continue;

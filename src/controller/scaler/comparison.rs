@@ -9,6 +9,7 @@ use crate::{
 
 const GIVEN: &str = "spec.baseline";
 const ASSUMED: &str = "an HPA at the threshold";
+const GIBIBYTE: f64 = (1 << 30) as f64;
 
 pub struct Comparison {
     savings: Savings,
@@ -25,6 +26,8 @@ impl Comparison {
                 own_replicas: stored.replica_hours,
                 hpa_replicas: stored.hpa_replica_hours,
                 hpa_breached: stored.hours * (1.0 - stored.hpa_promise_kept.unwrap_or(100.0) / 100.0),
+                own_requests: [stored.core_hours, GIBIBYTE * stored.gibibyte_hours],
+                hpa_requests: [stored.hpa_core_hours, GIBIBYTE * stored.hpa_gibibyte_hours],
             };
         }
         Self { savings, latest: stored }
@@ -61,6 +64,10 @@ impl Comparison {
             hours: rounded(hours.counted),
             replica_hours: rounded(hours.own_replicas),
             hpa_replica_hours: rounded(hours.hpa_replicas),
+            core_hours: rounded(hours.own_requests[0]),
+            hpa_core_hours: rounded(hours.hpa_requests[0]),
+            gibibyte_hours: rounded(hours.own_requests[1] / GIBIBYTE),
+            hpa_gibibyte_hours: rounded(hours.hpa_requests[1] / GIBIBYTE),
             hpa_replicas: self.savings.hpa_replicas().map(i64::from),
             hpa_promise_kept: (hours.counted > 0.0)
                 .then(|| rounded(100.0 - 100.0 * hours.hpa_breached / hours.counted)),
@@ -98,7 +105,7 @@ fn baseline_of(other: &Autoscaler, spec: &Valid, moment: &Moment<'_>) -> Option<
             Signal::Adapter { asked, .. } => {
                 other.rule.adapter_amount(&asked).zip(gauge.capacity).map(|(amount, capacity)| amount / capacity)
             }
-            Signal::Query(_) | Signal::Requests { .. } => None,
+            Signal::Query(_) | Signal::Requests { .. } | Signal::Busiest(_) => None,
         };
         baseline.targets.extend(target.map(|share| (metric.name.clone(), (1e3 * share).round() / 10.0)));
     }

@@ -69,6 +69,7 @@ pub fn of(
         findings.interference.as_ref().map(|fault| finding("Interference", true, fault.reason, &fault.message)),
         findings.other_bounds.as_ref().map(|fault| finding("Comparable", false, fault.reason, &fault.message)),
         findings.room_fault.as_ref().map(|fault| finding("RoomHeld", false, fault.reason, &fault.message)),
+        sized(findings, scaler),
         schema_fault.map(|fault| finding("SchemaCurrent", false, fault.reason, &fault.message)),
     ];
     conditions.into_iter().flatten().collect()
@@ -77,6 +78,15 @@ pub fn of(
 fn forced_observe(note: &str) -> Finding {
     let message = format!("every scaler only observes while the operator's Lease has {}={note:?}", switch::ANNOTATION);
     finding("ForcedObserve", true, "AdminSwitch", message)
+}
+
+fn sized(findings: &Findings, scaler: &Listed) -> Option<Finding> {
+    const KIND: &str = "RequestsSized";
+    scaler.spec.as_ref().ok().filter(|spec| !spec.sized.is_empty())?;
+    Some(match findings.why_not_sized() {
+        None if !findings.is_active => finding(KIND, false, "AdviceOnly", "only the Active mode resizes pods"),
+        fault => unless(KIND, fault, "Sized", "pods that have settled get the sizes in status.requests"),
+    })
 }
 
 fn late(decision: &Decision) -> Option<Finding> {

@@ -2,7 +2,7 @@
 
 use crate::{
     actuation::{Target, pool::Rival},
-    api::{Strategy, Valid},
+    api::{Mode, SizedRequest, Strategy, Valid},
     controller::{Context, Listed},
     fault::Fault,
     source::meter::Subject,
@@ -13,6 +13,30 @@ pub fn find(context: &Context, scaler: &Listed, spec: &Valid, target: &Target) -
         .or_else(|| same_target(context, scaler, spec))
         .or_else(|| same_node(context, scaler, target))?;
     Some(Fault::waiting("Conflict", message))
+}
+
+/// What else sets the requests that the scaler would size, or goes by them.
+pub fn over_sizes(context: &Context, scaler: &Listed, spec: &Valid, target: &Target) -> Option<Fault> {
+    let Subject::Pods(workload) = &target.subject else { return None };
+    let (autoscalers, namespace) = (&context.cluster.autoscalers, &scaler.owner.namespace);
+    let claim = |SizedRequest { container, resource, .. }: &SizedRequest| {
+        let (verticals, name) = (autoscalers.resizing(namespace, &workload.reference), resource.name());
+        if let Some(vertical) = verticals.iter().find(|vertical| vertical.changes(*resource, container)) {
+            return Some(format!(
+                "VerticalPodAutoscaler {} also sets the {name} of {container}; set its updateMode to Off, or take that out of requests",
+                vertical.name
+            ));
+        }
+        let other = autoscalers.scaling(namespace, &workload.reference)?;
+        other.rule.goes_by_request(*resource, container).then(|| {
+            format!(
+                "{} goes by the utilisation of the {name} that {container} requests, and would answer every resize; let Foresail replace it, or give it an averageValue",
+                other.reference
+            )
+        })
+    };
+    let over_count = || find(context, scaler, spec, target).filter(|_| spec.mode == Mode::Active);
+    spec.sized.iter().find_map(claim).map(|message| Fault::waiting("Conflict", message)).or_else(over_count)
 }
 
 /// The pools that have the first claim on a pending pod: older ones, and those that another autoscaler grows anyway.

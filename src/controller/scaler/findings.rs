@@ -1,8 +1,9 @@
 //! What one pass found and did, from which status, events and metrics are made.
 
+use super::sizing::Footprint;
 use crate::{
     actuation::Deference,
-    api::{Mode, PoolStatus, SavingsStatus},
+    api::{Mode, PoolStatus, RequestStatus, SavingsStatus},
     controller::Listed,
     fault::{Class, Fault},
     policy::{Decision, Reading},
@@ -11,6 +12,7 @@ use crate::{
 
 #[derive(Default)]
 pub struct Findings {
+    pub is_active: bool,
     /// What makes the spec invalid.
     pub flaw: Option<Fault>,
     /// Why the target was not, or could not be, resized.
@@ -33,6 +35,15 @@ pub struct Findings {
     /// In Publish mode.
     pub published: Option<u32>,
     pub change: Option<Resize>,
+    pub requests: Vec<RequestStatus>,
+    pub size_changes: Vec<Resize>,
+    /// What else has a claim on the requests, and any other reason why they are not sized.
+    pub size_conflict: Option<Fault>,
+    pub size_fault: Option<Fault>,
+    pub size_exemption: Option<Fault>,
+    /// How many pods have not been given the size that they should have, and why.
+    pub ungranted: Option<(u32, Fault)>,
+    pub footprint: Footprint,
     /// The target is at zero by Foresail's doing, or is about to be.
     pub scaled_to_zero: bool,
     pub placeholders: Option<u32>,
@@ -62,6 +73,7 @@ impl Findings {
             flaw: Some(flaw),
             published: published.and_then(|count| count.try_into().ok()),
             scaled_to_zero,
+            requests: scaler.status.requests.clone(),
             ..Self::default()
         }
     }
@@ -81,7 +93,23 @@ impl Findings {
 
     /// Why the scaler is not Ready. A workload that its owner has stopped has nothing to measure.
     pub fn fault(&self) -> Option<&Fault> {
-        self.flaw.as_ref().or(self.obstacle.as_ref()).or(self.metric_fault().filter(|_| self.deference.is_none()))
+        let conflict = self.size_conflict.as_ref().filter(|_| self.is_active);
+        self.flaw
+            .as_ref()
+            .or(self.obstacle.as_ref())
+            .or(conflict)
+            .or(self.metric_fault().filter(|_| self.deference.is_none()))
+    }
+
+    /// Why not every pod has the size that was decided.
+    pub fn why_not_sized(&self) -> Option<&Fault> {
+        let ungranted = self.ungranted.as_ref().map(|(_, fault)| fault);
+        self.size_conflict.as_ref().or(self.size_fault.as_ref()).or(ungranted).or(self.size_exemption.as_ref())
+    }
+
+    /// Of the count and of sizes.
+    pub fn changes(&self) -> impl Iterator<Item = &Resize> {
+        self.size_changes.iter().chain(&self.change)
     }
 
     pub fn faults(&self) -> impl Iterator<Item = &Fault> {
@@ -92,6 +120,7 @@ impl Findings {
             self.interference.as_ref(),
             self.other_bounds.as_ref(),
             self.room_fault.as_ref(),
+            self.why_not_sized(),
             self.history.as_ref().and_then(|loaded| loaded.as_ref().err()),
             self.saved.as_ref().and_then(|saved| saved.as_ref().err()),
         ];

@@ -11,5 +11,6 @@ mod events;
 pub mod findings;
 mod pass;
 mod reporter;
+mod sizing;
 mod status;
 pub mod worker;

@@ -11,16 +11,17 @@ use super::{
     comparison::Comparison,
     conflicts, diagnosis,
     findings::{Findings, Resize},
+    sizing,
 };
 use crate::{
-    actuation::{Target, WorkloadMemory},
-    api::{Mode, TargetRef, Valid, events_for},
+    actuation::{Target, WorkloadMemory, requests::Sizes},
+    api::{Mode, RequestStatus, TargetRef, Valid, events_for},
     controller::{
         Context, Listed,
         storage::store::{Occasion, Store},
     },
     fault::Fault,
-    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, OwnersPace, Planner, Room},
+    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, OwnersPace, Planner, Room, Supply},
     series::Span,
     source::{
         instruments::Instruments,
@@ -41,6 +42,8 @@ pub struct Scaler {
     measured: Option<(TargetRef, String)>,
     /// The count when the spec became invalid. What was left out of it may be what asks for that many.
     held: Option<u32>,
+    /// The sizes that are in force.
+    requests: Vec<RequestStatus>,
     workload: WorkloadMemory,
     owners_pace: OwnersPace,
     instruments: Instruments,
@@ -77,6 +80,7 @@ impl Scaler {
             configured: (listed.generation, spec.mode),
             measured: None,
             held: None,
+            requests: listed.status.requests.clone(),
             workload: WorkloadMemory::default(),
             owners_pace: OwnersPace::default(),
             instruments: Instruments::default(),
@@ -102,15 +106,22 @@ impl Scaler {
 
         let subject = target.as_ref().map(|target| target.subject.clone()).map_err(Fault::clone);
         let meter = Arc::new(Meter::new(context.sources.clone(), &listed.owner.namespace, spec, subject, now));
-        let mut findings =
-            Findings { scaled_to_zero: recorded_zero, ignored_event, ..self.measure(&meter, listed).await };
+        let (is_active, requests) = (meter.spec.mode == Mode::Active, self.requests.clone());
+        let mut findings = Findings {
+            is_active,
+            requests,
+            scaled_to_zero: recorded_zero,
+            ignored_event,
+            ..self.measure(&meter, listed).await
+        };
         match &target {
             Ok(target) => {
                 let (spec, own_zero) = (&meter.spec, target.is_own_zero(recorded_zero).await);
                 let outlet = Outlet::of(spec.mode, target.is_advisory());
                 let pass = Pass { context: &context, listed, spec, target, outlet, now, recorded_zero, own_zero };
+                let sizes = self.size(&pass, &mut findings).await;
                 self.decide(&pass, &mut findings);
-                self.act(&pass, &mut findings).await;
+                self.act(&pass, sizes, &mut findings).await;
                 self.diagnose(&pass, &mut findings).await;
                 self.compare(&pass, &mut findings);
             }
@@ -171,7 +182,11 @@ impl Scaler {
     fn configure(&mut self, listed: &Listed, spec: &Valid, saved: Option<Memory>, now: i64) {
         let (generation, mode) = std::mem::replace(&mut self.configured, (listed.generation, spec.mode));
         // A pool gains a metric when another resource comes to limit it.
-        if generation != listed.generation || self.planner.settings().metrics != spec.settings.metrics {
+        let known = self.planner.settings();
+        if generation != listed.generation
+            || known.metrics != spec.settings.metrics
+            || known.sizes != spec.settings.sizes
+        {
             self.planner.configure(spec.settings.clone(), now);
             self.background.reconsider_history();
             self.actor.room = Default::default();
@@ -203,8 +218,10 @@ impl Scaler {
     }
 
     async fn measure(&mut self, meter: &Arc<Meter>, listed: &Listed) -> Findings {
-        let (measurements, covariate_fault) = self.instruments.measure(meter, &listed.status.metrics).await;
-        self.planner.record(meter.now, measurements.iter().map(|measurement| measurement.reading.clone()).collect());
+        let (mut measurements, covariate_fault) = self.instruments.measure(meter, &listed.status.metrics).await;
+        let mut readings: Vec<_> = measurements.iter().map(|measurement| measurement.reading.clone()).collect();
+        self.planner.record_sizes(meter.now, readings.split_off(meter.spec.gauges.len()));
+        self.planner.record(meter.now, readings);
         // A bin that will get no further sample is closed now, so that its forecast is acted on a tick sooner.
         let until = meter.now + meter.spec.settings.tick().secs();
         self.background.prepare_forecasts(&self.planner, until).await;
@@ -213,7 +230,20 @@ impl Scaler {
         if !self.store.is_restoring() {
             self.background.plan(meter, &measurements, &self.planner);
         }
-        Findings { measurements, covariate_fault, ..Findings::default() }
+        let size_fault = measurements.split_off(meter.spec.gauges.len()).into_iter().find_map(|it| it.fault);
+        Findings { measurements, covariate_fault, size_fault, ..Findings::default() }
+    }
+
+    async fn size(&mut self, pass: &Pass<'_>, findings: &mut Findings) -> Option<Sizes> {
+        let unread = findings.size_fault.take();
+        let sizes = sizing::decide(pass, &mut self.planner, &mut self.actor.resizer, &self.requests, findings).await;
+        findings.size_fault = findings.size_fault.take().or(unread);
+        // The block that an invalid spec has lost comes back with the sizes that the pods still have.
+        if pass.listed.flaw.is_some() && pass.spec.sized.is_empty() {
+            findings.requests.clone_from(&self.requests);
+        }
+        self.requests.clone_from(&findings.requests);
+        sizes
     }
 
     fn decide(&mut self, pass: &Pass<'_>, findings: &mut Findings) {
@@ -237,17 +267,18 @@ impl Scaler {
         findings.decision = Some(decision);
     }
 
-    async fn act(&mut self, pass: &Pass<'_>, findings: &mut Findings) {
+    async fn act(&mut self, pass: &Pass<'_>, sizes: Option<Sizes>, findings: &mut Findings) {
         let Pass { listed, spec, target, outlet, now, .. } = *pass;
         let decision = findings.decision.clone();
         let sets_count = outlet == Outlet::Target && target.scaled_object().is_some();
         let actions = actions::choose(Situation {
             decision: decision.as_ref(),
             is_zero_unrecorded: sets_count && !pass.recorded_zero,
+            has_sizes: sizes.is_some(),
             room: self.room(pass, decision.as_ref()),
             is_room_in_doubt: listed.flaw.is_some() && spec.placeholder().is_none() && outlet != Outlet::Nowhere,
         });
-        let count = self.actor.carry_out(actions, pass, findings).await;
+        let count = self.actor.carry_out(actions, sizes.as_ref(), pass, findings).await;
         findings.pool = target.pool_status(&self.actor.pool, findings.room_fault.as_ref());
 
         let Some(decision) = decision else { return };
@@ -290,8 +321,14 @@ impl Scaler {
         };
         let beside = context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference);
         let is_fed = *outlet == Outlet::Published || (*outlet == Outlet::Target && target.floor().is_some());
-        let readings: Vec<_> = findings.measurements.iter().map(|measurement| measurement.reading.clone()).collect();
+        let mut readings: Vec<_> =
+            findings.measurements.iter().map(|measurement| measurement.reading.clone()).collect();
+        for (reading, each) in readings.iter_mut().zip(&findings.footprint.capacities) {
+            reading.iter_mut().zip(*each).for_each(|(reading, each)| reading.supply = Supply::equal(each));
+        }
         let moment = Moment {
+            own_pod: findings.footprint.own,
+            hpa_pod: findings.footprint.template,
             now: *now,
             readings: &readings,
             replicas: if is_fed { workload.census.asked.max(decision.desired) } else { decision.desired },

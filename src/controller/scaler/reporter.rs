@@ -72,7 +72,7 @@ impl Reporter {
     }
 
     async fn announce(&mut self, scaler: &Listed, findings: &Findings, now: i64) {
-        let change = findings.change.iter().map(|change| (change.reason, &change.message));
+        let change = findings.changes().map(|change| (change.reason, &change.message));
         for (reason, message) in change.chain(findings.notices.iter().map(|(reason, message)| (*reason, message))) {
             tracing::info!(reason, "{message}");
             events::publish(&self.context, &scaler.owner, Severity::Normal, reason, message).await;

@@ -40,8 +40,7 @@ pub fn next(
         }
     };
     let mut decisions = before.decisions.clone();
-    decisions
-        .extend(findings.change.as_ref().map(|change| Change { time: time(now), message: clipped(&change.message) }));
+    decisions.extend(findings.changes().map(|change| Change { time: time(now), message: clipped(&change.message) }));
     decisions.drain(..decisions.len().saturating_sub(DECISIONS_KEPT));
     let decision = findings.decision.as_ref();
     PredictiveScalerStatus {
@@ -56,6 +55,7 @@ pub fn next(
         promise_kept: planner.and_then(Planner::promise_kept).map(|kept| (kept * 1e4).round() / 100.0),
         savings: findings.savings.clone().or_else(|| before.savings.clone()),
         metrics: planner.map(|planner| metrics(before, findings, planner, now)).unwrap_or_default(),
+        requests: findings.requests.clone(),
         decisions,
         placeholders: findings.placeholders.map(i64::from),
         // A pool at zero is known only by this, so a pass that fails must not wipe it.
@@ -80,6 +80,7 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
             status.published_replicas,
             status.decisions.last(),
             status.placeholders,
+            status.requests.iter().map(|it| (it.template, it.desired, &it.last_kill_time)).collect::<Vec<_>>(),
             status.savings.as_ref().map(|savings| &savings.since),
             &status.node_pool,
             conditions,

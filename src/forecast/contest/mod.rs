@@ -38,6 +38,8 @@ pub struct Rules {
     pub tail: f32,
     /// The half-life of the record, in bins.
     pub memory: f32,
+    /// With a history of fewer bins, the record fades sooner.
+    pub young_until: usize,
     /// The load that one unit serves at the threshold, or 0 when that is not known.
     pub unit: f32,
     /// The multiple of that at which the unit is full.
@@ -195,8 +197,8 @@ impl Contest {
     /// Moves on by one bin, the last of `past`, which ended `bins_ago`.
     pub fn step(&mut self, past: Past<'_>, bins_ago: usize, rules: &Rules) {
         // What a young contest did before it knew the seasons says little about it now.
-        let young = (past.len() as f32 / 4.0).max(1.0 / rules.tail);
-        let rules = &Rules { memory: rules.memory.min(young), ..rules.clone() };
+        let brief = (past.len() as f32 / 4.0).max(1.0 / rules.tail).min(rules.memory);
+        let rules = if past.len() < rules.young_until { &Rules { memory: brief, ..rules.clone() } } else { rules };
         if let Some(mean) = stats::seen(past.recent(1)).next() {
             self.score(mean, mean * self.jitter.ratio(bins_ago), rules);
         } else if stats::seen(past.recent(rules.horizon)).next().is_none() {

@@ -14,7 +14,7 @@ const fn kind(api_version: &'static str, name: &'static str, plural: &'static st
     Kind { api_version, name, plural, has_status: true, has_scale: false }
 }
 
-static KINDS: [Kind; 12] = [
+static KINDS: [Kind; 14] = [
     kind("v1", "Pod", "pods"),
     Kind { has_status: false, ..kind("v1", "ConfigMap", "configmaps") },
     Kind { has_scale: true, ..kind("apps/v1", "Deployment", "deployments") },
@@ -27,6 +27,8 @@ static KINDS: [Kind; 12] = [
     kind("foresail.dev/v1alpha1", "PredictiveScaler", "predictivescalers"),
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "ForecastState", "forecaststates") },
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "LoadEvent", "loadevents") },
+    Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "ResizeRecord", "resizerecords") },
+    Kind { has_status: false, ..kind("v1", "LimitRange", "limitranges") },
 ];
 
 impl Kind {
@@ -46,6 +48,7 @@ pub fn discovery(api_version: &str) -> Option<Value> {
     for kind in KINDS.iter().filter(|kind| kind.api_version == api_version) {
         resources.push(entry(kind.plural.to_owned(), kind.name));
         resources.extend(kind.has_scale.then(|| entry(format!("{}/scale", kind.plural), "Scale")));
+        resources.extend((kind.name == "Pod").then(|| entry("pods/resize".to_owned(), "Pod")));
     }
     let list =
         json!({"kind": "APIResourceList", "apiVersion": "v1", "groupVersion": api_version, "resources": resources});

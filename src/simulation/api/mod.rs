@@ -4,5 +4,5 @@ mod kinds;
 mod requests;
 mod store;
 
-pub use requests::{Request, Response, serve};
+pub use requests::{Request, Response, is_guaranteed, serve};
 pub use store::{Key, Store};

@@ -9,7 +9,10 @@ use super::{
     kinds::{Kind, discovery},
     store::{NOT_FOUND, Refusal, status},
 };
-use crate::policy::nodes::{Labels, Selector};
+use crate::{
+    api::quantity::Quantity,
+    policy::nodes::{Labels, Selector},
+};
 
 #[derive(Clone, Debug)]
 pub struct Request {
@@ -76,7 +79,7 @@ fn route(store: &mut Store, request: &Request) -> Result<Response, Refusal> {
         }
         ("GET", []) => list(store, kind, &request.selector()),
         ("POST", []) => Response::json(201, store.create(plural, body()?)?),
-        ("GET", [name]) => found(store.get((plural, name)).ok_or(NOT_FOUND)?),
+        ("GET", [name] | [name, "resize"]) => found(store.get((plural, name)).ok_or(NOT_FOUND)?),
         ("DELETE", [name]) => found(&store.delete((plural, name))?),
         ("GET", [name, "scale"]) if kind.has_scale => found(&scale(store, (plural, name))?),
         ("PATCH", [name, "scale"]) if kind.has_scale => {
@@ -86,6 +89,7 @@ fn route(store: &mut Store, request: &Request) -> Result<Response, Refusal> {
             store.merge((plural, name), false, &patch)?;
             found(&scale(store, (plural, name))?)
         }
+        ("PATCH", [name, "resize"]) => found(resize(store, name, &body()?)?),
         ("PUT", [name, part @ ..]) => found(store.replace((plural, name), part == ["status"], body()?)?),
         ("PATCH", [name, part @ ..]) => found(store.merge((plural, name), part == ["status"], &body()?)?),
         _ => return Err(NOT_FOUND),
@@ -114,6 +118,29 @@ fn scale(store: &Store, key: Key<'_>) -> Result<Value, Refusal> {
         "spec": if *replicas == 0 { json!({}) } else { json!({"replicas": replicas}) },
         "status": {"replicas": existing, "selector": selector},
     }))
+}
+
+/// The patch is a strategic one, which finds containers by name.
+fn resize<'a>(store: &'a mut Store, name: &str, patch: &Value) -> Result<&'a Value, Refusal> {
+    let mut pod = store.get(("pods", name)).ok_or(NOT_FOUND)?.clone();
+    let was_guaranteed = is_guaranteed(&pod["spec"]);
+    for change in patch["spec"]["containers"].as_array().into_iter().flatten() {
+        let mut containers = pod["spec"]["containers"].as_array_mut().unwrap().iter_mut();
+        json_patch::merge(containers.find(|it| it["name"] == change["name"]).unwrap(), change);
+    }
+    if patch["metadata"]["uid"] != pod["metadata"]["uid"] || is_guaranteed(&pod["spec"]) != was_guaranteed {
+        return Err((422, "Invalid"));
+    }
+    store.has_resizes = true;
+    store.replace(("pods", name), false, pod)
+}
+
+pub fn is_guaranteed(spec: &Value) -> bool {
+    let amount =
+        |container: &Value, kind: &str, name: &str| Quantity(container["resources"][kind][name].clone()).amount();
+    let is_fixed =
+        |it: &Value, name| amount(it, "limits", name).is_some_and(|limit| amount(it, "requests", name) == Some(limit));
+    spec["containers"].as_array().unwrap().iter().all(|it| is_fixed(it, "cpu") && is_fixed(it, "memory"))
 }
 
 fn labels(labels: &Value) -> Labels {

@@ -22,6 +22,8 @@ const CONFLICT: Refusal = (409, "Conflict");
 #[derive(Default)]
 pub struct Store {
     pub now: i64,
+    /// Until then, the kubelets have nothing to look for.
+    pub has_resizes: bool,
     version: u64,
     collections: BTreeMap<&'static str, Collection>,
 }

@@ -7,5 +7,6 @@ mod forecasts;
 mod lease;
 mod metrics;
 mod pods;
+mod sizes;
 mod state;
 mod workloads;

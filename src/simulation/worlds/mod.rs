@@ -3,6 +3,7 @@
 mod loads;
 mod rules;
 mod scenario;
+mod size_rules;
 mod world;
 
 use std::sync::{
@@ -37,7 +38,7 @@ fn every_world_keeps_the_rules() {
     if loads::TRACES.is_empty() {
         println!("FORESAIL_DATA is unset, so all loads are generated and none is a real trace.");
     }
-    let (next, totals) = (AtomicU64::new(first), Mutex::new((Vec::new(), [0; 5])));
+    let (next, totals) = (AtomicU64::new(first), Mutex::new((Vec::new(), [0; 6])));
     let work = || {
         for seed in
             std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|it| *it < first + worlds)
@@ -53,9 +54,9 @@ fn every_world_keeps_the_rules() {
     };
     std::thread::scope(|scope| (0..crate::forecast::cpus()).for_each(|_| _ = scope.spawn(work)));
     let (failed, checks) = totals.into_inner().unwrap();
-    let [rises, falls, rests, stops, histories] = checks;
+    let [rises, falls, rests, stops, histories, shrinks] = checks;
     println!(
-        "{worlds} worlds: {rises} rises of the HPA, {falls} scale-ins, {rests} minutes at rest, {stops} with pods that do not help, {histories} saved histories"
+        "{worlds} worlds: {rises} rises of the HPA, {falls} scale-ins, {rests} minutes at rest, {stops} with pods that do not help, {histories} saved histories, {shrinks} falls of a size"
     );
     assert!(failed.is_empty(), "{} of {worlds} worlds broke a rule: {failed:?}", failed.len());
     assert!(hours < 100 || checks.iter().all(|count| *count > 0), "a rule was never put to the test");

@@ -4,7 +4,10 @@ use std::collections::VecDeque;
 
 use serde_json::Value;
 
-use super::scenario::{MESSAGES_EACH, Scenario};
+use super::{
+    scenario::{MESSAGES_EACH, Scenario},
+    size_rules::SizeReferee,
+};
 use crate::{
     api::PredictiveScalerSpec,
     policy::{HPA_SYNC, HPA_TOLERANCE, HpaController, HpaRule, Settings, Snapshot},
@@ -15,13 +18,13 @@ use crate::{
 /// In seconds, with one for the requests of a pass and one for the controller that follows it.
 const ONE_PASS: i64 = 15 + 2;
 /// So long after the last change of anything, a count must have come to rest.
-const SETTLING: i64 = 25 * 60;
+pub const SETTLING: i64 = 25 * 60;
 /// The scale-in window, and a step of five minutes.
 const MARGIN_LASTS: i64 = 10 * 60;
 /// For so long, the samples and pods of a mishap are still about.
-const AFTERMATH: i64 = 3 * 60;
+pub const AFTERMATH: i64 = 3 * 60;
 /// Samples give the load only this nearly while pods come and go, or where the load is uneven.
-const ACCURACY: f64 = 0.97;
+pub const ACCURACY: f64 = 0.97;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rule {
@@ -30,6 +33,7 @@ pub enum Rule {
     RestsAtTheNeed,
     StopsWherePodsDoNotHelp,
     KeepsItsHistory,
+    SizesCoverTheNeed,
 }
 
 pub type Breach = (Rule, String);
@@ -55,8 +59,10 @@ pub struct Referee {
     disturbed_at: i64,
     /// When the count last moved towards the need, which rate limits and idle usage can draw out.
     approached_at: i64,
+    /// Takes the place of the rules for counts.
+    sizes: Option<SizeReferee>,
     /// How often each rule was put to the test.
-    pub checks: [u64; 5],
+    pub checks: [u64; 6],
 }
 
 impl Referee {
@@ -78,7 +84,8 @@ impl Referee {
             count: None,
             disturbed_at: 0,
             approached_at: 0,
-            checks: [0; 5],
+            sizes: scenario.is_sized().then(|| SizeReferee::new(scenario)),
+            checks: [0; 6],
         }
     }
 
@@ -121,6 +128,10 @@ impl Referee {
         self.need = need;
         if app.load.at(now) != app.load.at(now - 1) {
             self.disturbed_at = now;
+        }
+        if let Some(sizes) = &mut self.sizes {
+            self.checks[Rule::SizesCoverTheNeed as usize] = sizes.checks;
+            return sizes.watch(now, app, now - self.disturbed_at);
         }
         self.run_twin(now, app, is_up);
         self.check_lateness(now, count.max(app.workload.replicas))?;

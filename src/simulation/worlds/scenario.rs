@@ -51,6 +51,8 @@ pub enum Mishap {
     Crash(f64),
     /// No pod is admitted beyond the present number.
     Quota,
+    /// No pod can grow.
+    FullNodes,
     /// A change to the spec, in YAML, that is undone at its end.
     Edit(&'static str),
     Restart,
@@ -85,7 +87,12 @@ const ODD_SETTINGS: [&str; 11] = [
 ];
 
 impl Scenario {
+    /// Every tenth world sizes requests.
     pub fn of(seed: u64) -> Self {
+        if seed.is_multiple_of(10) { Self::sized(seed) } else { Self::counted(seed) }
+    }
+
+    fn counted(seed: u64) -> Self {
         let random = &mut StdRng::seed_from_u64(seed);
         let role = *[Role::Replace, Role::Replace, Role::Feed, Role::Publish].choose(random).unwrap();
         let shapes = [Shape::Flat, Shape::Eventful, Shape::Eventful, Shape::Eventful, Shape::Backlogs, Shape::Trace];
@@ -116,6 +123,27 @@ impl Scenario {
             has_standby: random.random_bool(0.2),
             mishaps: mishaps(random),
         }
+    }
+
+    /// A world that scales on CPU, with pods that are too large and a scaler that sizes them.
+    fn sized(seed: u64) -> Self {
+        let random = &mut StdRng::seed_from_u64(seed);
+        let fits = |it: &Self| it.role == Role::Replace && !it.reads_query && it.load.at(START) > 0.0;
+        let mut scenario = std::iter::repeat_with(|| Self::counted(random.random())).find(fits).unwrap();
+        let most = scenario.scaler["spec"]["maxReplicas"].as_u64().unwrap();
+        let least = (most / random.random_range(1..4)).max(4);
+        // A size may then fall after 75 minutes of history.
+        let sizing = format!(
+            "minReplicas: {least}, forecast: {{history: 150m}}, requests: {{containers: [{{name: app, cpu: {{}}}}]}}"
+        );
+        scenario.scaler = with(scenario.scaler, &format!("spec: {{{sizing}}}"));
+        let begins = START + random.random_range(600..DURATION - 1_800);
+        scenario.mishaps.extend(random.random_bool(0.4).then_some((begins, begins + 900, Mishap::FullNodes)));
+        Self { retention: 3 * 3_600, ..scenario }
+    }
+
+    pub fn is_sized(&self) -> bool {
+        !self.scaler["spec"]["requests"].is_null()
     }
 }
 

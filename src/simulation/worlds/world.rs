@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use serde_json::json;
 
 use super::{
-    rules::{Breach, Referee},
+    rules::{Breach, Referee, Rule},
     scenario::{DURATION, Mishap, Role, Scenario},
 };
 use crate::{
@@ -28,7 +28,7 @@ const TAKEOVER: i64 = 15 + 2 * HANDOVER;
 pub struct Outcome {
     pub breach: Option<Breach>,
     pub story: Vec<String>,
-    pub checks: [u64; 5],
+    pub checks: [u64; 6],
     /// Of all that the API server holds at the end.
     pub digest: u64,
 }
@@ -100,9 +100,24 @@ impl<'a> World<'a> {
                 }
             }
         }
+        if self.scenario.is_sized() {
+            self.check_giving_back()?;
+        }
         self.processes.drain(..).for_each(|(_, process)| process.stop());
         let last = self.stage.saved("web");
         self.saved.iter().try_for_each(|earlier| self.referee.check_history(earlier, &last))
+    }
+
+    fn check_giving_back(&mut self) -> Result<(), Breach> {
+        self.stage.patch("predictivescalers/web", "spec: {mode: Observe}");
+        pause(90.0);
+        let workload = self.stage.cluster().app("web").workload.clone();
+        let left = workload.pods.iter().filter(|pod| pod.template.request != workload.template.request).count();
+        if left == 0 {
+            Ok(())
+        } else {
+            Err((Rule::SizesCoverTheNeed, format!("{left} pods did not get their size back")))
+        }
     }
 
     fn watch(&mut self, now: i64) -> Result<(), Breach> {
@@ -125,12 +140,15 @@ impl<'a> World<'a> {
         let count = count.unwrap_or(0) as u32;
         let verdict = self.referee.watch(now, app, count, now >= self.down_until, status);
 
-        let counts = (count, self.referee.twin.workload.replicas);
+        // Where sizes move, the millicores of the first pod stand in the HPA's place.
+        let size = app.workload.pods.first().map_or(0, |pod| (1e3 * pod.template.request) as u32);
+        let counts = (count, if self.scenario.is_sized() { size } else { self.referee.twin.workload.replicas });
+        let beside = if self.scenario.is_sized() { "size" } else { "HPA" };
         if std::mem::replace(&mut self.told, counts) != counts || verdict.is_err() {
             let (need, ready) = (self.referee.need(app.load.at(now)), app.workload.ready());
             let reason = status["reason"].as_str().unwrap_or_default();
             self.story
-                .push(line(now, format!("need {need}, HPA {}, count {count}, {ready} ready; {reason}", counts.1)));
+                .push(line(now, format!("need {need}, {beside} {}, count {count}, {ready} ready; {reason}", counts.1)));
         }
         if self.scenario.role == Role::Publish && count != app.workload.replicas {
             // As a reader of the published count would.
@@ -140,7 +158,8 @@ impl<'a> World<'a> {
     }
 
     fn begin(&mut self, mishap: Mishap, now: i64, ends: i64) {
-        if !self.is_edited {
+        // The history of a world with sizes is so short that bins leave it.
+        if !self.is_edited && !self.scenario.is_sized() {
             let saved = self.stage.saved("web");
             let step = self.referee.step();
             self.saved.extend(saved.series.iter().all(|series| series.history.step() == step).then_some(saved));
@@ -159,6 +178,7 @@ impl<'a> World<'a> {
                 let pods = self.stage.cluster().app("web").workload.pods.len();
                 self.on_both(|app| app.workload.quota = pods);
             }
+            Mishap::FullNodes => self.on_both(|app| app.workload.room = 0.0),
             Mishap::Edit(change) => {
                 self.stage.patch("predictivescalers/web", &format!("spec: {{{change}}}"));
                 self.is_edited = true;
@@ -192,6 +212,7 @@ impl<'a> World<'a> {
             }
             Mishap::BrokenRollout => self.roll_out("test.foresail.dev/unready: null"),
             Mishap::Quota => self.on_both(|app| app.workload.quota = usize::MAX),
+            Mishap::FullNodes => self.on_both(|app| app.workload.room = f64::INFINITY),
             Mishap::Edit(_) => {
                 self.stage.apply(std::slice::from_ref(&self.scenario.scaler));
                 self.is_edited = false;

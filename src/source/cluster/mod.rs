@@ -16,7 +16,7 @@ use std::sync::Arc;
 pub use cache::{Cache, Scope};
 pub use mirror::Freshness;
 pub use pod_changes::{PodChanges, Subscription};
-pub use pod_facts::{CRASH_LOOP, PodFacts, UNSCHEDULABLE};
+pub use pod_facts::{CRASH_LOOP, Container, PodFacts, UNSCHEDULABLE};
 pub use polled::Polled;
 pub use surroundings::Surroundings;
 

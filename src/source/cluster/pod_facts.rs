@@ -24,9 +24,12 @@ pub const UNSCHEDULABLE: &str = "Unschedulable";
 
 pub struct PodFacts {
     pub name: String,
+    pub uid: String,
     pub labels: Labels,
     pub controller: Option<Controller>,
     pub created: i64,
+    /// When it was given a node.
+    pub placed: Option<i64>,
     pub terminating: bool,
     pub ready: bool,
     pub readiness_changed: i64,
@@ -35,6 +38,9 @@ pub struct PodFacts {
     /// Those of the container that has restarted most.
     pub restarts: u32,
     pub obstacle: Option<Box<Obstacle>>,
+    /// Why its node has not carried out a resize.
+    pub resize_obstacle: Option<Box<Obstacle>>,
+    pub is_guaranteed: bool,
     /// Pod-level resources.
     own: Allocation,
     /// Those that run for the pod's whole life, native sidecars included.
@@ -56,7 +62,14 @@ pub struct Obstacle {
 
 pub struct Container {
     pub name: String,
+    /// What it has been granted, and what its spec asks for.
     pub allocation: Allocation,
+    pub asked: Allocation,
+    pub is_init: bool,
+    /// For CPU and for memory.
+    pub restarts_on_resize: [bool; 2],
+    /// When it last ran out of memory.
+    pub killed_at: Option<i64>,
 }
 
 /// CPU and memory.
@@ -75,21 +88,27 @@ impl PodFacts {
         }
         let created = seconds(&pod.metadata.creation_timestamp).unwrap_or(0);
         let readiness = condition(status, "Ready");
+        let scheduled = condition(status, "PodScheduled").filter(|condition| condition.status == "True");
         let controller = pod.owner_references().iter().find(|owner| owner.controller == Some(true));
         let sidecars = spec.init_containers.iter().flatten().filter(|container| is_sidecar(container));
+        let containers = spec.containers.iter().map(|one| (one, false)).chain(sidecars.map(|one| (one, true)));
         Some(Self {
             name: pod.name_any(),
+            uid: pod.uid().unwrap_or_default(),
             labels: pod.labels().clone(),
             controller: controller.map(|owner| Controller { kind: owner.kind.clone(), name: owner.name.clone() }),
             created,
+            placed: scheduled.and_then(|scheduled| seconds(&scheduled.last_transition_time)),
             terminating: pod.metadata.deletion_timestamp.is_some(),
             ready: readiness.is_some_and(|condition| condition.status == "True"),
             readiness_changed: readiness.and_then(|ready| seconds(&ready.last_transition_time)).unwrap_or(created),
             started: (status.phase.as_deref() != Some("Pending")).then(|| started(status).unwrap_or(created)),
             restarts: statuses(status).map(|container| container.restart_count.unsigned_abs()).max().unwrap_or(0),
             obstacle: obstacle(status).map(Box::new),
+            resize_obstacle: resize_obstacle(status).map(Box::new),
+            is_guaranteed: status.qos_class.as_deref() == Some("Guaranteed"),
             own: Allocation::granted(spec.resources.as_ref(), status.resources.as_ref()),
-            containers: spec.containers.iter().chain(sidecars).map(|one| Container::of(one, status)).collect(),
+            containers: containers.map(|(one, is_init)| Container::of(one, is_init, status)).collect(),
             scheduling: for_scheduling.then(|| scheduling::pod_of(pod)).flatten().map(Box::new),
         })
     }
@@ -110,6 +129,10 @@ impl PodFacts {
         self.containers.iter().filter(move |container| only.is_none_or(|name| container.name == name))
     }
 
+    pub fn has_own_resources(&self) -> bool {
+        self.own.requests.iter().chain(&self.own.limits).any(Option::is_some)
+    }
+
     /// The error is the name of a container without a request.
     pub fn request(&self, resource: Resource, only: Option<&str>) -> Result<f64, &str> {
         if let (Some(own), None) = (self.own.request(resource).filter(|own| *own > 0.0), only) {
@@ -126,9 +149,24 @@ impl PodFacts {
 }
 
 impl Container {
-    fn of(container: &core::Container, pod: &core::PodStatus) -> Self {
-        let granted = statuses(pod).find(|status| status.name == container.name).and_then(|it| it.resources.as_ref());
-        Self { name: container.name.clone(), allocation: Allocation::granted(container.resources.as_ref(), granted) }
+    fn of(container: &core::Container, is_init: bool, pod: &core::PodStatus) -> Self {
+        let (status, asked) =
+            (statuses(pod).find(|status| status.name == container.name), container.resources.as_ref());
+        let restarts = |resource: Resource| {
+            let mut policies = container.resize_policy.iter().flatten();
+            policies.any(|it| it.resource_name == resource.name() && it.restart_policy == "RestartContainer")
+        };
+        let states = status.into_iter().flat_map(|status| [&status.state, &status.last_state]).flatten();
+        let kills =
+            states.filter_map(|it| it.terminated.as_ref()).filter(|it| it.reason.as_deref() == Some("OOMKilled"));
+        Self {
+            name: container.name.clone(),
+            allocation: Allocation::granted(asked, status.and_then(|status| status.resources.as_ref())),
+            asked: Allocation::of(asked),
+            is_init,
+            restarts_on_resize: [Resource::Cpu, Resource::Memory].map(restarts),
+            killed_at: kills.filter_map(|kill| seconds(&kill.finished_at)).max(),
+        }
     }
 }
 
@@ -191,4 +229,10 @@ fn obstacle(status: &core::PodStatus) -> Option<Obstacle> {
         let reason = reason.clone().filter(|reason| !ROUTINE_WAITS.contains(&reason.as_str()))?;
         Some(Obstacle { reason, message: message.clone().unwrap_or_default() })
     })
+}
+
+fn resize_obstacle(status: &core::PodStatus) -> Option<Obstacle> {
+    let failed = condition(status, "PodResizeInProgress").filter(|it| it.reason.as_deref() == Some("Error"));
+    let stuck = condition(status, "PodResizePending").or(failed).filter(|condition| condition.status == "True")?;
+    Some(Obstacle { reason: stuck.reason.clone()?, message: stuck.message.clone().unwrap_or_default() })
 }

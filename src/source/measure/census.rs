@@ -7,6 +7,7 @@ use std::{
 
 use super::{Selected, sample::median};
 use crate::{
+    api::Resource,
     policy::{Fleet, thresholds::FRESH},
     series::Span,
     source::cluster::{CRASH_LOOP, PodFacts},
@@ -158,6 +159,15 @@ impl Census {
             Standing::Starting | Standing::Stuck => !lone_replica_set,
         };
         (self.members.iter().filter(outlives).count() as u32).min(self.missing())
+    }
+
+    /// What a pod has been granted, in the mean.
+    pub fn mean_request(&self, resource: Resource) -> f64 {
+        let of_pod = |Member { pod, .. }: &Member| {
+            let in_part = |_| pod.containers(None).filter_map(|one| one.allocation.request(resource)).sum();
+            pod.request(resource, None).unwrap_or_else(in_part)
+        };
+        self.members.iter().map(of_pod).sum::<f64>() / self.members.len().max(1) as f64
     }
 
     /// How many fewer pods serve than were asked for.

@@ -38,14 +38,12 @@ impl<'a> PodMetric<'a> {
     /// `None` for a metric that is not the usage of a resource.
     pub fn of(gauge: &'a Gauge, spec: &Valid) -> Option<Self> {
         let Signal::Usage { resource, container, .. } = &gauge.signal else { return None };
-        Some(Self {
-            resource: *resource,
-            container: container.as_deref(),
-            capacity: gauge.capacity,
-            threshold: spec.settings.threshold,
-            warmup: spec.warmup,
-            tick: spec.settings.tick(),
-        })
+        Some(Self { capacity: gauge.capacity, ..Self::new(*resource, container.as_deref(), spec) })
+    }
+
+    pub fn new(resource: Resource, container: Option<&'a str>, spec: &Valid) -> Self {
+        let (threshold, tick) = (spec.settings.threshold, spec.settings.tick());
+        Self { resource, container, capacity: None, threshold, warmup: spec.warmup, tick }
     }
 
     /// The mean of what serving pods have been granted. Others stand in only while none serves.

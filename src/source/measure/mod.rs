@@ -1,6 +1,7 @@
 //! From pods, nodes and their samples to a reading, whichever source the samples came from. No I/O and no clock.
 
 mod adapter;
+mod busiest;
 mod census;
 mod lateness;
 mod metric;
@@ -16,7 +17,8 @@ mod tally;
 mod tests;
 
 pub use adapter::{AdapterValue, measure_pods, measure_total};
-pub use census::{Census, Roster};
+pub use busiest::{busiest_cpu, busiest_memory};
+pub use census::{Census, Member, Roster};
 pub use lateness::Lateness;
 pub use metric::PodMetric;
 pub use nodes::measure_nodes;

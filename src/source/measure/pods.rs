@@ -34,6 +34,7 @@ pub struct PodGauge {
     /// Whether new pods take an even share of the load, once that has been seen.
     shares_evenly: Option<bool>,
     relief: ReliefTest,
+    unevenness: f64,
 }
 
 impl PodGauge {
@@ -49,6 +50,7 @@ impl PodGauge {
         };
         let tally = Tally::of(metric, census, samples);
         self.shares_evenly = tally.newcomers_share.or(self.shares_evenly);
+        self.unevenness = if tally.steady.pods > 0 { tally.unevenness } else { self.unevenness };
         let silent = self.count_silent(&tally, census);
         let is_blind = tally.counted.pods == 0 && (census.serving() > 0 || self.last_exact.is_none());
         let fault = match census.serving() as usize {
@@ -89,6 +91,11 @@ impl PodGauge {
             Some(fault) => Measurement { reading, ..patiently(fault, metric, census) },
             None => Measurement { reading, fault, patience: Span::default() },
         }
+    }
+
+    /// What the busiest pod used over the mean, when that was last seen.
+    pub fn unevenness(&self) -> f64 {
+        self.unevenness.max(1.0)
     }
 
     /// The ready pods that should have a sample by now, and have none.

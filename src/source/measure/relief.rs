@@ -92,7 +92,7 @@ impl ReliefTest {
         let found;
         (self.state, found) = self.next(now, resource, allowed);
         if let Some(Relief::Hidden { each }) = found {
-            self.ceiling = Some(each);
+            self.ceiling = Some(self.ceiling.map_or(each, |known| known.max(each)));
         }
         match self.state {
             State::Idle { each, .. } => Relief::Absent { each, pods: now.most },

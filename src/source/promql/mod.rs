@@ -68,6 +68,16 @@ pub fn total_usage(resource: Resource, series: &str, window: Span) -> String {
     format!("sum(max by (pod, container) ({}))", usage(resource, series, window))
 }
 
+/// The use of the busiest pod, which may be multiplied by the number of pods.
+pub fn busiest_cpu(series: &str, window: Span, times_pods: bool) -> String {
+    let each = format!("max by (pod) ({})", usage(Resource::Cpu, series, window));
+    if times_pods { format!("max({each}) * count({each})") } else { format!("max({each})") }
+}
+
+pub fn peak(series: &str, window: Span) -> String {
+    format!("max(max_over_time({series}[{}s]))", window.secs())
+}
+
 /// The longest range in a query, such as the 2m of `rate(requests[2m])`.
 pub fn longest_window(query: &str) -> Option<Span> {
     let ranges = query.split('[').skip(1).filter_map(|rest| rest.split([']', ':']).next());

@@ -1083,6 +1083,57 @@ spec:
                 nullable: true
                 pattern: ^([0-9]{1,6}[smh]){1,3}$
                 type: string
+              requests:
+                description: 'For a workload: also size its containers'' requests, in place. Only the Active mode changes them.'
+                nullable: true
+                properties:
+                  containers:
+                    description: The containers to size, the application first. Others keep their template's size.
+                    items:
+                      properties:
+                        cpu:
+                          description: Size its CPU request by the forecast, under the scaler's promise.
+                          nullable: true
+                          properties:
+                            max:
+                              description: The largest request. By default, a request grows past the template's only where no more replicas are allowed.
+                              x-kubernetes-preserve-unknown-fields: true
+                            min:
+                              description: The smallest request. By default 25m.
+                              x-kubernetes-preserve-unknown-fields: true
+                            moveLimit:
+                              default: false
+                              description: In a Guaranteed pod, move the limit with the request. Without this, such a pod's CPU is left alone.
+                              type: boolean
+                          type: object
+                        memory:
+                          description: Size its memory request by the peaks of the last two weeks.
+                          nullable: true
+                          properties:
+                            max:
+                              description: The largest request. By default the container's limit. If it is above that limit, the limit may rise too.
+                              x-kubernetes-preserve-unknown-fields: true
+                            min:
+                              description: The smallest request. By default 32Mi.
+                              x-kubernetes-preserve-unknown-fields: true
+                          type: object
+                        name:
+                          description: The name of a container or a sidecar.
+                          maxLength: 63
+                          minLength: 1
+                          type: string
+                      required:
+                      - name
+                      type: object
+                      x-kubernetes-validations:
+                      - message: 'set cpu, memory or both; cpu: {} takes the default bounds'
+                        rule: has(self.cpu) || has(self.memory)
+                    maxItems: 4
+                    minItems: 1
+                    type: array
+                required:
+                - containers
+                type: object
               scaleTargetRef:
                 description: |-
                   Anything in this namespace with a /scale subresource, or a HorizontalPodAutoscaler or KEDA ScaledObject,
@@ -1179,6 +1230,8 @@ spec:
               rule: '!has(self.nodePool) || !has(self.baseline)'
             - message: the Publish mode is for a workload
               rule: '!has(self.nodePool) || self.mode != ''Publish'''
+            - message: requests is for a workload
+              rule: '!has(self.nodePool) || !has(self.requests)'
           status:
             default:
               observedGeneration: -1
@@ -1227,7 +1280,7 @@ spec:
                 nullable: true
                 type: integer
               decisions:
-                description: The last ten changes of size, oldest first.
+                description: The last ten changes of count or size, oldest first.
                 items:
                   properties:
                     message:
@@ -1435,6 +1488,58 @@ spec:
                 description: The reason for the desired count.
                 nullable: true
                 type: string
+              requests:
+                description: One entry for each request that is sized.
+                items:
+                  properties:
+                    container:
+                      description: The container's name.
+                      type: string
+                    desired:
+                      description: The request that Foresail wants, or would want if it could resize.
+                      format: double
+                      type: number
+                    granted:
+                      description: The mean of what the pods have been granted.
+                      format: double
+                      type: number
+                    lastKillTime:
+                      description: The last OOM kill that it allows for.
+                      format: date-time
+                      nullable: true
+                      type: string
+                    reason:
+                      description: The reason for it.
+                      type: string
+                    recentResizes:
+                      default: 0.0
+                      description: How often it had changed in the hours before that. The more often, the larger the next change must be.
+                      format: double
+                      type: number
+                    resource:
+                      description: The resource. Amounts are in cores or bytes.
+                      enum:
+                      - cpu
+                      - memory
+                      type: string
+                    since:
+                      description: When the desired request last changed.
+                      format: date-time
+                      type: string
+                    template:
+                      description: What a new pod requests.
+                      format: double
+                      type: number
+                  required:
+                  - container
+                  - desired
+                  - granted
+                  - reason
+                  - resource
+                  - since
+                  - template
+                  type: object
+                type: array
               savings:
                 description: 'For a workload: what it has used, beside a model of an HPA on the same load.'
                 nullable: true
@@ -1581,8 +1686,28 @@ spec:
                   comparedWith:
                     description: Where the HPA's settings come from.
                     type: string
+                  coreHours:
+                    default: 0.0
+                    description: The cores that its pods have requested, times the hours.
+                    format: double
+                    type: number
+                  gibibyteHours:
+                    default: 0.0
+                    description: The GiB of memory that its pods have requested, times the hours.
+                    format: double
+                    type: number
                   hours:
                     description: The hours that were counted. Those in which the scaler did not run, or was held off, are not.
+                    format: double
+                    type: number
+                  hpaCoreHours:
+                    default: 0.0
+                    description: The same for the HPA, whose pods would have the template's size.
+                    format: double
+                    type: number
+                  hpaGibibyteHours:
+                    default: 0.0
+                    description: The same for the HPA.
                     format: double
                     type: number
                   hpaPromiseKept:

@@ -52,7 +52,7 @@ fn a_cache_that_changes_has_a_new_version() {
     let cache = &rig.snapshot().series[0].caches[Series::NEAR];
     assert_eq!(
         (cache.version, cache.bytes.len()),
-        (2, 63_323),
+        (3, 33_260),
         "raise Cache::VERSION, and then change both numbers here"
     );
 }

@@ -28,6 +28,8 @@ const LENIENCY_GAIN: f32 = 0.03;
 const LENIENCIES: (f32, f32) = (-1.0, 0.5);
 /// No target is more than this multiple of the highest load, unless the load has kept growing faster.
 const BEYOND_HIGHEST: f32 = 1.5;
+/// A rise that has come early today must not be bought for a second time, on top of itself.
+const RECURRING_BEYOND_HIGHEST: f32 = 1.1;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sizer {
@@ -106,7 +108,7 @@ impl Sizer {
         self.highest = self.highest.max(last);
         let peak = |window: usize| stats::peak(stats::seen(past.recent(window * rules.window + 1))).unwrap_or(last);
         let ceiling = self.highest * BEYOND_HIGHEST.max(lasting_growth(past, rules.horizon));
-        let least = last.max(recurring.min(ceiling));
+        let least = last.max(recurring.min(RECURRING_BEYOND_HIGHEST * self.highest));
         let evidence = Evidence { least, peaks: WINDOWS.map(peak), expected, margin: bid - expected, ceiling };
         if !rules.buys_margins() {
             return Size { bound: expected.min(ceiling), ceiling, owes_most_to: Source::Forecast };
@@ -131,7 +133,9 @@ impl Sizer {
     fn review(&mut self, past: Past<'_>, rules: &Rules) {
         let is_due = |period: usize| self.age.is_multiple_of(period.max(1)) || self.age.is_power_of_two();
         let (floors_due, choice_due) = (is_due(rules.memory as usize / 14), is_due(3 * rules.window));
-        if floors_due {
+        // The least size moves when pods are resized.
+        let has_moved = self.floors.first().is_some_and(|least| (least - rules.least).abs() > 0.02 * rules.least);
+        if floors_due || has_moved {
             self.highest = stats::peak(stats::seen(past.load())).unwrap_or(0.0);
             let mut loads: Vec<f32> = stats::seen(past.recent(rules.memory as usize)).collect();
             let quantiles = FLOORS.map(|share| rules.bought(stats::quantile(&mut loads, share).unwrap_or(0.0)));

@@ -1,0 +1,223 @@
+//! The `requests` block, and the record of what was changed. Doc comments here are field descriptions.
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{MicroTime, Time};
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Gauge, Resource, Signal, Source, TargetRef, quantity::Quantity};
+use crate::{
+    policy::{CPU_KEY, MEMORY_KEY, Metric, SizeRule, SizedUsage},
+    series::Unit,
+};
+
+pub(super) const CPU_OR_MEMORY: &str = "set cpu, memory or both; cpu: {} takes the default bounds";
+const MOST_CONTAINERS: usize = 4;
+pub const LEAST_CPU: f64 = 0.025;
+const LEAST_MEMORY: f64 = (32 << 20) as f64;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Requests {
+    /// The containers to size, the application first. Others keep their template's size.
+    #[schemars(length(min = 1, max = MOST_CONTAINERS))]
+    pub containers: Vec<ContainerRequests>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct ContainerRequests {
+    /// The name of a container or a sidecar.
+    #[schemars(length(min = 1, max = 63))]
+    pub name: String,
+    /// Size its CPU request by the forecast, under the scaler's promise.
+    pub cpu: Option<CpuBounds>,
+    /// Size its memory request by the peaks of the last two weeks.
+    pub memory: Option<MemoryBounds>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct CpuBounds {
+    /// The smallest request. By default 25m.
+    pub min: Option<Quantity>,
+    /// The largest request. By default, a request grows past the template's only where no more replicas are allowed.
+    pub max: Option<Quantity>,
+    /// In a Guaranteed pod, move the limit with the request. Without this, such a pod's CPU is left alone.
+    #[serde(default)]
+    pub move_limit: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct MemoryBounds {
+    /// The smallest request. By default 32Mi.
+    pub min: Option<Quantity>,
+    /// The largest request. By default the container's limit. If it is above that limit, the limit may rise too.
+    pub max: Option<Quantity>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct RequestStatus {
+    /// The container's name.
+    pub container: String,
+    /// The resource. Amounts are in cores or bytes.
+    pub resource: Resource,
+    /// What a new pod requests.
+    pub template: f64,
+    /// The request that Foresail wants, or would want if it could resize.
+    pub desired: f64,
+    /// The mean of what the pods have been granted.
+    pub granted: f64,
+    /// When the desired request last changed.
+    pub since: Time,
+    /// How often it had changed in the hours before that. The more often, the larger the next change must be.
+    #[serde(default)]
+    pub recent_resizes: f64,
+    /// The reason for it.
+    pub reason: String,
+    /// The last OOM kill that it allows for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_kill_time: Option<Time>,
+}
+
+/// It has its scaler's name and no owner, since it is needed after the scaler is deleted.
+#[derive(CustomResource, Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[kube(group = "foresail.dev", version = "v1alpha1", kind = "ResizeRecord", namespaced)]
+#[kube(doc = "What pods requested before a PredictiveScaler resized them. The operator deletes it once that is back.")]
+pub struct ResizeRecordSpec {
+    /// The scaler's target at the time.
+    pub target: TargetRef,
+    /// When pods were last about to be resized.
+    pub updated: MicroTime,
+    /// One entry for each request that was changed.
+    pub originals: Vec<Original>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Original {
+    /// The pod's name.
+    pub pod: String,
+    /// Its UID.
+    pub uid: String,
+    /// The container's name.
+    pub container: String,
+    /// The resource.
+    pub resource: Resource,
+    /// Its request, in cores or bytes.
+    pub request: f64,
+    /// Whether its limit was the same.
+    pub equal: bool,
+}
+
+/// One resource of one container, and where its use is read.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SizedRequest {
+    pub container: String,
+    pub resource: Resource,
+    pub usage: SizedUsage,
+    pub bounds: (f64, Option<f64>),
+    /// Whether its limit may change.
+    pub moves_limit: bool,
+    pub source: Source,
+    pub server: Option<String>,
+}
+
+impl Requests {
+    /// `gauges` are the scaler's metrics.
+    pub(super) fn validate(&self, gauges: &[Gauge]) -> Result<Vec<SizedRequest>, String> {
+        if !(1..=MOST_CONTAINERS).contains(&self.containers.len()) {
+            return Err(format!("requests.containers must list from 1 to {MOST_CONTAINERS} containers"));
+        }
+        let first = self.containers.iter().find(|container| container.cpu.is_some()).map(|container| &container.name);
+        let sets_count = |name: &String| {
+            gauges.iter().any(|gauge| gauge.by_requests(Resource::Cpu).is_some_and(|only| only.or(first) == Some(name)))
+        };
+        let read_like = gauges.iter().find_map(|gauge| match &gauge.signal {
+            Signal::Usage { source, server, .. } => Some((*source, server.clone())),
+            _ => None,
+        });
+        let (source, server) = read_like.unwrap_or_default();
+        let mut all = Vec::new();
+        for (index, ContainerRequests { name, cpu, memory }) in self.containers.iter().enumerate() {
+            let field = format!("requests.containers[{index}]");
+            if self.containers[..index].iter().any(|earlier| earlier.name == *name) {
+                return Err(format!("{field}: {name} is listed twice"));
+            }
+            let sized = |resource, usage, bounds, moves_limit| SizedRequest {
+                container: name.clone(),
+                resource,
+                usage,
+                bounds,
+                moves_limit,
+                source,
+                server: server.clone(),
+            };
+            if let Some(CpuBounds { min, max, move_limit }) = cpu {
+                let usage = if sets_count(name) { SizedUsage::SharedCpu } else { SizedUsage::OwnCpu };
+                let bounds = bounds(&format!("{field}.cpu"), min, max, LEAST_CPU, 1e-3)?;
+                all.push(sized(Resource::Cpu, usage, bounds, *move_limit));
+            }
+            if let Some(MemoryBounds { min, max }) = memory {
+                if gauges.iter().any(|gauge| gauge.by_requests(Resource::Memory).is_some()) {
+                    return Err(format!(
+                        "{field}.memory: the count goes by this request; give the memory metric a unitCapacity, or remove one of the two"
+                    ));
+                }
+                let bounds = bounds(&format!("{field}.memory"), min, max, LEAST_MEMORY, f64::from(1 << 20))?;
+                all.push(sized(Resource::Memory, SizedUsage::Memory, bounds, max.is_some()));
+            }
+            if cpu.is_none() && memory.is_none() {
+                return Err(format!("{field}: {CPU_OR_MEMORY}"));
+            }
+        }
+        Ok(all)
+    }
+}
+
+/// A bound under `smallest` is a slip of the unit, such as 512m for 512Mi.
+fn bounds(
+    field: &str,
+    min: &Option<Quantity>,
+    max: &Option<Quantity>,
+    usual_min: f64,
+    smallest: f64,
+) -> Result<(f64, Option<f64>), String> {
+    let read = |bound: &Quantity| {
+        let amount = bound.amount().filter(|amount| (smallest..1e15).contains(amount));
+        amount.ok_or_else(|| {
+            format!("{field}: {} is not a size; write one such as 500m of CPU or 512Mi of memory", bound.0)
+        })
+    };
+    let (min, max) = (min.as_ref().map(read).transpose()?, max.as_ref().map(read).transpose()?);
+    if min.zip(max).is_some_and(|(min, max)| min > max) {
+        return Err(format!("{field}: min must not exceed max"));
+    }
+    Ok((min.unwrap_or(usual_min.min(max.unwrap_or(usual_min))), max))
+}
+
+impl Gauge {
+    /// For a metric whose capacity is what pods request of this resource: the container that it is limited to, if any.
+    pub fn by_requests(&self, wanted: Resource) -> Option<Option<&String>> {
+        let Self { signal: Signal::Usage { resource, container, .. }, capacity: None } = self else { return None };
+        (*resource == wanted).then_some(container.as_ref())
+    }
+}
+
+impl SizedRequest {
+    pub fn gauge(&self) -> Gauge {
+        Gauge { signal: Signal::Busiest(self.clone()), capacity: None }
+    }
+
+    pub(super) fn metric(&self, subject: &str) -> Metric {
+        let (start, name, unit, kind) = match self.usage {
+            SizedUsage::SharedCpu => (CPU_KEY, "CPU", Unit::Cores, "shared"),
+            SizedUsage::OwnCpu => (CPU_KEY, "CPU", Unit::Cores, "own"),
+            SizedUsage::Memory => (MEMORY_KEY, "memory", Unit::Bytes, "own"),
+        };
+        let key = format!("{start}{subject} {} {kind}", self.container);
+        Metric { name: format!("{} {name}", self.container), unit, key, covariates: Vec::new() }
+    }
+
+    pub(super) fn rule(&self, subject: &str) -> SizeRule {
+        SizeRule { metric: self.metric(subject), usage: self.usage, min: self.bounds.0, max: self.bounds.1 }
+    }
+}

@@ -1,0 +1,132 @@
+//! The part of a pass that decides the size of the pods, and tells the count what a pod is then worth.
+
+use super::{
+    conflicts,
+    findings::{Findings, Resize},
+    pass::Pass,
+    status::{clipped, time},
+};
+use crate::{
+    actuation::requests::{Resizer, Sizes, View},
+    api::{Mode, RequestStatus, Resource, SizedRequest},
+    fault::Fault,
+    policy::{Planner, Size},
+    series::{Span, Unit},
+    source::meter::Subject,
+};
+
+const RESOURCES: [Resource; 2] = [Resource::Cpu, Resource::Memory];
+
+/// What the comparison with an HPA needs, since that HPA would have pods of the template's size.
+#[derive(Default)]
+pub struct Footprint {
+    /// The CPU and memory that one pod requests, or in Observe mode would.
+    pub own: [f64; 2],
+    pub template: [f64; 2],
+    /// For each metric that goes by requests, the template's.
+    pub capacities: Vec<Option<f64>>,
+}
+
+/// `before` is the last status. Returns what the pods should be asked for, if anything may be asked.
+pub async fn decide(
+    pass: &Pass<'_>,
+    planner: &mut Planner,
+    resizer: &mut Resizer,
+    before: &[RequestStatus],
+    findings: &mut Findings,
+) -> Option<Sizes> {
+    let Pass { context, listed, spec, target, now, .. } = *pass;
+    let Subject::Pods(workload) = &target.subject else { return None };
+    if !spec.sized.is_empty() {
+        findings.size_fault = resizer.refresh(&context.cluster, &listed.owner.namespace, now).await.err();
+        findings.size_fault = resizer.impediment().or(findings.size_fault.take());
+        findings.size_conflict = conflicts::over_sizes(context, listed, spec, target);
+    }
+    let acts = spec.mode == Mode::Active && !spec.sized.is_empty() && findings.size_fault.is_none();
+    if !acts {
+        resizer.stand_down();
+    }
+    let view = View::new(resizer, &workload.census, resizer.originals(&context.cluster, &listed.owner)?);
+
+    let mut wishes = Vec::new();
+    findings.requests.clear();
+    for (index, sized) in spec.sized.iter().enumerate() {
+        let last = before.iter().find(|it| it.container == sized.container && it.resource == sized.resource);
+        let Some(leeway) = view.leeway(sized) else {
+            findings.requests.extend(last.cloned());
+            findings.size_fault =
+                findings.size_fault.take().or((!workload.census.members.is_empty()).then(|| missing(sized)));
+            continue;
+        };
+        let last = last.map(size_of);
+        let size = planner.size(index, last.as_ref(), &leeway, now);
+        let (from, metric) = (last.map_or(size.template, |last| last.amount), &planner.settings().sizes[index].metric);
+        if from != size.amount {
+            let [from, to] = [from, size.amount].map(|amount| metric.unit.show(amount));
+            let why = if size.amount == size.template && size.reason.is_empty() {
+                "the template has changed"
+            } else {
+                &size.reason
+            };
+            let reason = if acts && findings.size_conflict.is_none() { "Resized" } else { "WouldResize" };
+            findings.size_changes.push(Resize { reason, message: format!("{} {from} -> {to}: {why}", metric.name) });
+        }
+        findings.requests.push(status_of(sized, &size, view.granted(sized).unwrap_or(size.template)));
+        wishes.push((sized, size));
+    }
+
+    let is_followed = findings.size_conflict.is_none() && (acts || spec.mode == Mode::Observe);
+    let wishes: Vec<_> = wishes.iter().filter(|_| is_followed).map(|(sized, size)| (*sized, size)).collect();
+    let (settling, after_waiting) = planner.settling();
+    let sizes = view.sizes(&wishes, (Span::seconds(settling.secs() + spec.warmup.secs()), after_waiting));
+    let mut capacities = Vec::new();
+    for (metric, gauge) in spec.gauges.iter().enumerate() {
+        let only = gauge.by_requests(Resource::Cpu).map(|only| only.map(String::as_str));
+        let each = |only| if acts { sizes.capacity(Resource::Cpu, only) } else { sizes.eventual(Resource::Cpu, only) };
+        planner.set_capacity(metric, only.and_then(each));
+        capacities.push(only.filter(|_| !spec.sized.is_empty()).and_then(|only| view.template(Resource::Cpu, only)));
+    }
+    let own = |resource| {
+        let granted = || workload.census.mean_request(resource);
+        sizes.eventual(resource, None).filter(|_| !acts).unwrap_or_else(granted)
+    };
+    let template = RESOURCES.map(|resource| view.template(resource, None).unwrap_or(0.0));
+    findings.footprint = Footprint { own: RESOURCES.map(own), template, capacities };
+    findings.ungranted = sizes.lacking.clone().filter(|_| acts);
+    findings.size_exemption.clone_from(&sizes.exemption);
+    acts.then_some(sizes)
+}
+
+fn missing(SizedRequest { container, resource, .. }: &SizedRequest) -> Fault {
+    let resource = resource.name();
+    let message = format!(
+        "the newest pod has no container {container} that requests {resource}; correct the name, or add a request"
+    );
+    Fault::waiting("MissingRequest", message)
+}
+
+/// The status is where a size is stored.
+fn size_of(status: &RequestStatus) -> Size {
+    Size {
+        amount: status.desired,
+        template: status.template,
+        since: status.since.0.as_second(),
+        recent_resizes: status.recent_resizes,
+        killed_at: status.last_kill_time.as_ref().map(|time| time.0.as_second()),
+        reason: status.reason.clone(),
+    }
+}
+
+fn status_of(sized: &SizedRequest, size: &Size, granted: f64) -> RequestStatus {
+    RequestStatus {
+        container: sized.container.clone(),
+        resource: sized.resource,
+        template: size.template,
+        desired: size.amount,
+        granted: Unit::round(granted),
+        since: time(size.since),
+        recent_resizes: size.recent_resizes,
+        reason: clipped(&size.reason),
+        last_kill_time: size.killed_at.map(time),
+    }
+}

@@ -1,0 +1,112 @@
+//! The size of a container's requests. It follows totals that neither a resize nor a change of count moves, and the
+//! count then follows the size, so the two cannot chase each other.
+
+pub(super) mod cpu;
+pub(super) mod memory;
+#[cfg(test)]
+mod tests;
+
+use std::borrow::Cow;
+
+use super::{Metric, Settings};
+use crate::{forecast, series::Span};
+
+/// These begin the keys of the sizes' histories, and so are stored.
+pub const CPU_KEY: &str = "request cpu ";
+pub const MEMORY_KEY: &str = "request memory ";
+
+/// One resource of one container.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SizeRule {
+    pub metric: Metric,
+    pub usage: SizedUsage,
+    pub min: f64,
+    pub max: Option<f64>,
+}
+
+/// Each is the use of the busiest pod, since any pod may be that one after a failover.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SizedUsage {
+    /// The count goes by this request, so the use is multiplied by the number of pods.
+    SharedCpu,
+    OwnCpu,
+    Memory,
+}
+
+/// What the workload's pods allow, whatever the scaler's bounds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Leeway {
+    pub template: f64,
+    pub least: f64,
+    pub most: f64,
+    /// When a container was last killed for lack of memory, and how much it could have at that time.
+    pub killed: Option<(i64, f64)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Size {
+    pub amount: f64,
+    /// The template's request that it stands in for.
+    pub template: f64,
+    pub since: i64,
+    /// A fading count, as it was then.
+    pub recent_resizes: f64,
+    /// The time of the last kill that it has answered.
+    pub killed_at: Option<i64>,
+    pub reason: String,
+}
+
+impl SizeRule {
+    /// The scaler's settings, as they apply to this size.
+    pub(super) fn settings(&self, scaler: &Settings) -> Settings {
+        let forecast = forecast_for(&self.metric.key, &scaler.forecast).into_owned();
+        Settings { metrics: Vec::new(), sizes: Vec::new(), schedules: Vec::new(), forecast, ..scaler.clone() }
+    }
+
+    /// In whole millicores or mebibytes. The scaler's bounds give way to what the cluster allows.
+    fn bounded(&self, amount: f64, leeway: &Leeway) -> f64 {
+        let whole = match self.usage {
+            SizedUsage::Memory => (amount / memory::MEBIBYTE).ceil() * memory::MEBIBYTE,
+            _ => (amount * 1e3 - 1e-6).ceil() / 1e3,
+        };
+        whole.min(self.max.unwrap_or(f64::INFINITY)).max(self.min).max(leeway.least).min(leeway.most)
+    }
+
+    fn largest(&self, leeway: &Leeway) -> f64 {
+        self.bounded(f64::INFINITY, leeway)
+    }
+}
+
+pub(super) fn is_key(key: &str) -> bool {
+    [CPU_KEY, MEMORY_KEY].iter().any(|start| key.starts_with(start))
+}
+
+/// For the history with this key, which need not be that of a size.
+pub(super) fn forecast_for<'a>(key: &str, scaler: &'a forecast::Settings) -> Cow<'a, forecast::Settings> {
+    match key {
+        _ if key.starts_with(MEMORY_KEY) => Cow::Owned(memory::daily_peaks(scaler)),
+        _ if key.starts_with(CPU_KEY) => Cow::Owned(cpu::slow_forecast(scaler)),
+        _ => Cow::Borrowed(scaler),
+    }
+}
+
+impl Size {
+    /// A new template may be for a program with other needs, so it holds for a while.
+    pub(super) fn under(before: Option<&Self>, template: f64, now: i64) -> Self {
+        match before {
+            Some(before) if before.template == template => before.clone(),
+            _ => Self {
+                amount: template,
+                template,
+                since: if before.is_some() { now } else { now - Span::DAY.secs() },
+                recent_resizes: 0.0,
+                killed_at: before.and_then(|before| before.killed_at),
+                reason: String::new(),
+            },
+        }
+    }
+
+    fn moved(self, amount: f64, now: i64, reason: String) -> Self {
+        Self { amount, since: if amount == self.amount { self.since } else { now }, reason, ..self }
+    }
+}

@@ -1,0 +1,69 @@
+//! The rules for a world in which requests are sized. A count alone means nothing there, so they are about cores.
+
+use super::{
+    rules::{ACCURACY, AFTERMATH, Breach, Rule, SETTLING},
+    scenario::Scenario,
+};
+use crate::{api::PredictiveScalerSpec, policy::Settings, simulation::app::App};
+
+/// A sample, a bin and a pass, and then time for the rate limits.
+const CATCHING_UP: i64 = 10 * 60;
+
+pub struct SizeReferee {
+    settings: Settings,
+    /// The size of each pod in the last second, and since when too few cores have been asked for.
+    sizes: Vec<(u32, f64)>,
+    short_since: Option<i64>,
+    /// The counts and resizes since the world came to rest.
+    moves_at_rest: u32,
+    count: u32,
+    pub checks: u64,
+}
+
+impl SizeReferee {
+    pub fn new(scenario: &Scenario) -> Self {
+        let spec: PredictiveScalerSpec = serde_json::from_value(scenario.scaler["spec"].clone()).unwrap();
+        let settings = spec.validate().unwrap().settings;
+        Self { settings, sizes: Vec::new(), short_since: None, moves_at_rest: 0, count: 0, checks: 0 }
+    }
+
+    /// `calm` is the time since the load last changed or anything went wrong.
+    pub fn watch(&mut self, now: i64, app: &App, calm: i64) -> Result<(), Breach> {
+        let workload = &app.workload;
+        let sizes: Vec<(u32, f64)> = workload.pods.iter().map(|pod| (pod.id, pod.template.request)).collect();
+        let before = std::mem::replace(&mut self.sizes, sizes);
+        let was = |id: u32| before.iter().find(|(known, _)| *known == id).map(|(_, size)| *size);
+        let shrank = self.sizes.iter().any(|(id, size)| was(*id).is_some_and(|was| *size < was));
+        let grew = self.sizes.iter().any(|(id, size)| was(*id).is_some_and(|was| *size > was));
+        let earlier_count = std::mem::replace(&mut self.count, workload.replicas);
+
+        let mean = self.sizes.iter().map(|(_, size)| size).sum::<f64>() / self.sizes.len().max(1) as f64;
+        let cores = f64::from(workload.replicas) * mean;
+        let unseen = app.scrape(now - 2).map_or(AFTERMATH, |scrape| now - scrape.began + 2);
+        let load = (0..unseen).map(|ago| ACCURACY * app.load.at(now - ago)).fold(f64::INFINITY, f64::min);
+        let most =
+            f64::from(self.settings.max) * workload.template.limit.unwrap_or(f64::INFINITY).min(workload.room) * 0.99;
+        let need = (load / self.settings.threshold).min(most);
+        let story = || format!("{} pods of {mean:.3} cores, and the load needs {need:.3}", workload.replicas);
+
+        // A pod that has only just settled comes down to a size that the count already allows for.
+        let is_short = cores < need && calm > AFTERMATH;
+        self.checks += u64::from(shrank);
+        if is_short && self.short_since.is_none() && (shrank || workload.replicas < earlier_count) {
+            return Err((Rule::SizesCoverTheNeed, format!("it went down to {}", story())));
+        }
+        self.short_since = is_short.then(|| self.short_since.unwrap_or(now));
+        if self.short_since.is_some_and(|since| now - since > CATCHING_UP) {
+            return Err((Rule::SizesCoverTheNeed, format!("for ten minutes it has had {}", story())));
+        }
+        // Falling margins may lower both again and again. Only a rise would be one answering the other.
+        let rises = grew || workload.replicas > earlier_count;
+        self.moves_at_rest = if calm < SETTLING { 0 } else { self.moves_at_rest + u32::from(rises) };
+        match self.moves_at_rest {
+            ..=3 => Ok(()),
+            _ => {
+                Err((Rule::SizesCoverTheNeed, format!("count and size keep rising under a constant load: {}", story())))
+            }
+        }
+    }
+}
