@@ -8,9 +8,11 @@ use crate::support::objects::*;
 
 /// The seconds in which a day is played, so each stands for five minutes of the traces.
 pub const DAY: usize = 288;
-const OF_EACH_KIND: usize = 15;
-/// A node has four cores.
-const LARGEST_REQUEST: f64 = 2.0;
+/// In the proportion of the two fleets.
+const MACHINES: usize = 18;
+const JOBS: usize = 12;
+/// The cores of a node.
+const LARGEST_REQUEST: f64 = 4.0;
 const HPA_TARGET_PERCENT: u32 = 70;
 
 pub struct Workload {
@@ -20,7 +22,7 @@ pub struct Workload {
     replicas: (u32, u32),
 }
 
-/// The first VMs that fit a node twice, each as one pod, and the first jobs on pods of one core. Those use from 5% to
+/// The first VMs that fit a node, each as one pod, and the first jobs on pods of one core. Those use from 5% to
 /// 200% of three such pods.
 pub fn read(folder: &Path) -> Result<Vec<Workload>, String> {
     let machines = columns(&folder.join("bitbrains_millicores_5m.csv"))?.into_iter().filter_map(|(name, used)| {
@@ -34,11 +36,11 @@ pub fn read(folder: &Path) -> Result<Vec<Workload>, String> {
         })
     });
     let jobs = columns(&folder.join("google2011_jobs_5m.csv"))?.into_iter().enumerate().map(|(index, (name, used))| {
-        let share = 0.05 * 40_f64.powf(index as f64 / (OF_EACH_KIND - 1) as f64);
+        let share = 0.05 * 40_f64.powf(index as f64 / (JOBS - 1) as f64);
         let factor = 3.0 * share * used.len() as f64 / used.iter().sum::<f64>();
         Workload { name, cores: used.iter().map(|used| used * factor).collect(), request: 1.0, replicas: (3, 30) }
     });
-    Ok(machines.take(OF_EACH_KIND).chain(jobs.take(OF_EACH_KIND)).collect())
+    Ok(machines.take(MACHINES).chain(jobs.take(JOBS)).collect())
 }
 
 /// All but the times. A gap repeats the value before it.

@@ -56,7 +56,7 @@ pub enum Certainty {
 pub enum Relief {
     #[default]
     Likely,
-    /// Memory that has not been seen to. Its total may only follow the count, so it is not forecast.
+    /// Memory that has not been seen to, or CPU that has only ever been just above the threshold. Its total may only follow the count, so it is not forecast.
     Unseen,
     /// Not so far, and one larger step to this count will tell.
     OnTrial { count: u32 },

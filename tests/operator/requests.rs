@@ -25,13 +25,13 @@ fn the_api_server_takes_each_resize_within_its_rules_and_the_sizes_come_back_aft
     // The last would become Guaranteed if its request reached its limit.
     let cases = [
         ("burstable", 0.1, sizes("1", "2"), sizes("400m", "2")),
-        ("guaranteed", 0.4, sizes("900m", "900m"), sizes("250m", "250m")),
+        ("guaranteed", 0.3, sizes("900m", "900m"), sizes("250m", "250m")),
         ("growing", 1.7, sizes("500m", "1"), sizes("999m", "1")),
     ];
     for (name, cores, before, _) in &cases {
         let fields = format!("{QUICK}, requests: {{containers: [{{name: app, cpu: {{moveLimit: true, min: 250m}}}}]}}");
         let pods = workload(name, &format!("containers: [{{name: app, image: app, resources: {before}}}]"));
-        stage.apply(&[pods, load(name, 0, &[0.99 * cores]), scaler(name, &fields)]);
+        stage.apply(&[pods, load(name, 0, &[*cores]), scaler(name, &fields)]);
     }
     let operator = stage.install("").start();
     assert!(stage.await_reason("growing", "RequestsSized", "ResizeNotAllowed").contains("requests.enabled"));
@@ -71,8 +71,8 @@ fn the_history_in_prometheus_sizes_cpu_for_the_busiest_pod_and_memory_for_its_hi
     let hours =
         (0..10 * 24).rev().map(|ago| (now() - 3_600 * ago, f64::from(if ago == 100 { 800 << 20 } else { 64 << 20 })));
     let history = Recording::default()
-        .cpu(&series("aaaaa"), now() - 900, &[0.24; 900])
-        .cpu(&series("bbbbb"), now() - 900, &[0.04; 900])
+        .cpu(&series("aaaaa"), now() - 900, &[0.24; 1_200])
+        .cpu(&series("bbbbb"), now() - 900, &[0.04; 1_200])
         .gauge(&format!("container_memory_working_set_bytes{{{}}}", series("aaaaa")), hours);
     let prometheus = Prometheus::with_history(stage.cluster, &history);
     let both = "requests: {containers: [{name: app, cpu: {}, memory: {}}]}";
@@ -80,7 +80,9 @@ fn the_history_in_prometheus_sizes_cpu_for_the_busiest_pod_and_memory_for_its_hi
     let scaler = scaler("web", &format!("minReplicas: 2, maxReplicas: 2, forecast: {{history: 28m}}, {both}"));
     stage.apply(&[pods, load("web", 0, &[0.28]), scaler]);
     let _operator = stage.install(&format!("requests: {{enabled: true}}, prometheus: {}", prometheus.values())).start();
-    let requests = || resources(&stage, "web").first().map(|it| it["requests"].clone()).unwrap_or_default();
-    let is_sized = |it: &Value| it["memory"] == "920Mi" && (it["cpu"] == "300m" || it["cpu"] == "301m");
-    until("the sizes for the recorded use", requests, is_sized);
+    let has_both = |events: &Vec<String>| events.len() >= 2;
+    let events = until("both sizes", || stage.events("web", "Resized"), has_both).join("\n");
+    // The live load alone would ask for 180m.
+    assert!(events.contains("app CPU 1 core -> 30") && events.contains("app memory 1Gi -> 920Mi"), "{events}");
+    becomes(|| resources(&stage, "web")[0]["requests"]["memory"].clone(), "920Mi");
 }

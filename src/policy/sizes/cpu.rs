@@ -8,14 +8,16 @@ use crate::{
 };
 
 /// A resize is worth as much as running the pods for so many steps, of at most a minute each.
-const CHANGE_COST: usize = 30;
+const CHANGE_COST: usize = 15;
 /// The rests that make up the time of learning.
-const RESTS: i64 = 48;
+const RESTS: i64 = 96;
 /// The least change of a size that has long rested, and the recent resizes that double it. So a smooth wave is followed
 /// in a few large steps, and a jump is still answered.
 const LEAST_STEP: f64 = 0.05;
-const RESIZES_TO_DOUBLE: f64 = 1.5;
-/// No rise goes further beyond the need for that reason.
+const RESIZES_TO_DOUBLE: f64 = 1.8;
+/// In cores. A smaller fall frees nothing that another pod could use.
+const LEAST_FALL: f64 = 0.025;
+/// No rise goes further beyond the need to spare a resize, nor beyond the highest load so far.
 const MOST_OVERSHOOT: f64 = 1.25;
 /// The grains that make up the load's usual distance from its mean, and at most the mean itself.
 const GRAINS: (f32, f32) = (6.0, 50.0);
@@ -28,6 +30,7 @@ pub struct Demand {
     /// What the latest samples show, and the most that it may be. That is infinite while no fall is safe.
     pub present: f64,
     pub top: f64,
+    pub highest: f64,
     pub history: Span,
 }
 
@@ -52,7 +55,7 @@ pub fn learning(forecast: &forecast::Settings) -> Span {
 
 /// The least time from a resize to a fall.
 pub fn rest(forecast: &forecast::Settings) -> Span {
-    Span::seconds(learning(forecast).secs() / RESTS).max(forecast.step.times(5))
+    Span::seconds(learning(forecast).secs() / RESTS).max(forecast.step.times(3))
 }
 
 pub fn next(size: Size, rule: &SizeRule, leeway: &Leeway, demand: &Demand, settings: &Settings, now: i64) -> Size {
@@ -75,6 +78,7 @@ pub fn next(size: Size, rule: &SizeRule, leeway: &Leeway, demand: &Demand, setti
     // A resize is forgotten over half the time of learning.
     let recent = size.recent_resizes * (-2.0 * (now - size.since).max(0) as f64 / learning.secs() as f64).exp();
     let step = 1.0 + (LEAST_STEP * (recent / RESIZES_TO_DOUBLE).exp2()).min(1.0);
+    let is_worth_a_fall = |to: f64| size.amount >= (step * to).max(to + LEAST_FALL);
     let count_can_answer = is_shared && wanted * f64::from(pods) < size.amount * f64::from(settings.max);
 
     let held = |why: String| (size.amount, format!("; that needs {}, but {why}", Unit::Cores.show(wanted)));
@@ -84,12 +88,12 @@ pub fn next(size: Size, rule: &SizeRule, leeway: &Leeway, demand: &Demand, setti
             held("the count answers so small a rise".to_owned())
         }
         _ if wanted > size.amount => {
-            (wanted.max(for_load(served(step.min(MOST_OVERSHOOT) * size.amount))), String::new())
+            (wanted.max(for_load(served(step.min(MOST_OVERSHOOT) * size.amount).min(demand.highest))), String::new())
         }
         _ if size.amount > rule.largest(leeway) => (wanted, String::new()),
-        _ if step * wanted > size.amount => (size.amount, String::new()),
+        _ if !is_worth_a_fall(wanted) => (size.amount, String::new()),
         _ if demand.history < learning => held(format!("no size falls before it has {learning} of history")),
-        _ if step * safe > size.amount => held("the samples do not show that it is safe".to_owned()),
+        _ if !is_worth_a_fall(safe) => held("the samples do not show that it is safe".to_owned()),
         _ if now - size.since < rest.secs() => held(format!("a size rests for {rest} before it falls")),
         _ => (safe, String::new()),
     };

@@ -10,7 +10,8 @@ fn next_cpu(fields: &str, change: impl Fn(&mut Demand, &mut Size)) -> f64 {
     let spec: PredictiveScalerSpec = yaml::read(&format!("{{{target}, {fields}}}")).unwrap();
     let settings = spec.validate().unwrap().settings;
     let mut size = Size { amount: 0.5, ..Size::under(None, 1.0, NOW) };
-    let mut demand = Demand { bound: 0.4, source: String::new(), present: 0.3, top: 0.3, history: Span::WEEK };
+    let mut demand =
+        Demand { bound: 0.4, source: String::new(), present: 0.3, top: 0.3, highest: 9.0, history: Span::WEEK };
     change(&mut demand, &mut size);
     cpu::next(size, &settings.sizes[0], &LEEWAY, &demand, &settings, NOW).amount
 }

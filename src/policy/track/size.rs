@@ -45,6 +45,7 @@ impl Track {
             source,
             present: reading.map_or(0.0, |reading| reading.likely().0),
             top: reading.filter(|_| self.why_held(now).is_none()).map_or(f64::INFINITY, |reading| reading.top().0),
+            highest: stats::peak(stats::seen(history.load())).map_or(0.0, f64::from),
             history: history.step().times(self.predictor.measured()),
         })
     }

@@ -68,7 +68,8 @@ impl ReliefTest {
 
     /// What is taken to be so while nothing speaks against it.
     pub fn usual(&self, resource: Resource) -> Relief {
-        if resource == Resource::Cpu || self.is_shared { Relief::Likely } else { Relief::Unseen }
+        let may_be_idle = matches!(self.state, State::Suspect { .. }) && !self.is_probably_load();
+        if (resource == Resource::Cpu && !may_be_idle) || self.is_shared { Relief::Likely } else { Relief::Unseen }
     }
 
     /// `allowed` is what a pod may use under the threshold, and `revision` that of the newest pod.
