@@ -32,6 +32,7 @@ pub fn load(past: Past<'_>, seasons: &[usize], index: usize) -> Option<f32> {
 #[cfg(test)]
 mod tests {
     use jiff::tz::TimeZone;
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
 
     use super::*;
     use crate::{
@@ -59,25 +60,31 @@ mod tests {
         }
     }
 
-    /// The figure in `docs/scaler.md`.
+    /// Those of `FORESAIL_DATA`, or else one that is made up.
+    fn histories() -> Vec<History> {
+        let Some(folder) = std::env::var_os("FORESAIL_DATA") else {
+            let random = &mut StdRng::seed_from_u64(1);
+            let loads = (0..21 * DAY).map(|bin| (50 + bin % DAY) as f32 * random.random_range(0.8..1.2));
+            return vec![History::from_channels(Span::minutes(5), 0, loads.collect(), Vec::new())];
+        };
+        let paths = std::path::Path::new(&folder).join("traces").read_dir().unwrap().map(|entry| entry.unwrap().path());
+        let read = |path| {
+            let table = Table::read(std::fs::File::open(path).unwrap(), &TimeZone::UTC).unwrap();
+            table.load(Wanted { name: None, sum: false }).unwrap().bin(Span::minutes(5)).unwrap().history
+        };
+        paths.filter(|path| path.to_string_lossy().ends_with("m.csv")).map(read).collect()
+    }
+
+    /// With the real traces, it prints the figure in `docs/scaler.md`.
     #[test]
     fn a_day_ahead_it_errs_less_than_the_same_as_last_week() {
-        let Some(folder) = std::env::var_os("FORESAIL_DATA") else {
-            return println!("SKIPPED: FORESAIL_DATA is unset, so there are no real traces");
-        };
         let mut ratios = Vec::new();
-        for entry in std::path::Path::new(&folder).join("traces").read_dir().unwrap() {
-            let path = entry.unwrap().path();
-            if !path.to_string_lossy().ends_with("m.csv") {
-                continue;
-            }
-            let table = Table::read(std::fs::File::open(path).unwrap(), &TimeZone::UTC).unwrap();
-            let trace = table.load(Wanted { name: None, sum: false }).unwrap().bin(Span::minutes(5)).unwrap();
-            let (loads, mut errors) = (trace.history.load(), [0.0; 2]);
+        for history in histories() {
+            let (loads, mut errors) = (history.load(), [0.0; 2]);
             for now in (8 * DAY..loads.len().saturating_sub(DAY).min(28 * DAY)).step_by(DAY + 37) {
                 let first = now.saturating_sub(14 * DAY);
                 let kept = loads[first..now].to_vec();
-                let kept = History::from_channels(Span::minutes(5), trace.history.first() + first as i64, kept, vec![]);
+                let kept = History::from_channels(Span::minutes(5), history.first() + first as i64, kept, vec![]);
                 for bin in (now..now + DAY).filter(|bin| !(loads[*bin] + loads[bin - 7 * DAY]).is_nan()) {
                     errors[0] += (loads[bin] - load(kept.past(&TimeZone::UTC), &SEASONS, bin - first).unwrap()).abs();
                     errors[1] += (loads[bin] - loads[bin - 7 * DAY]).abs();

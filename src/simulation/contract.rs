@@ -17,6 +17,7 @@ use crate::{
 };
 
 const DEPLOYMENTS: &str = "/apis/apps/v1/namespaces/shop/deployments";
+const PODS: &str = "/api/v1/namespaces/shop/pods";
 const SCALERS: &str = "/apis/foresail.dev/v1alpha1/namespaces/shop/predictivescalers";
 const STATES: &str = "/apis/foresail.dev/v1alpha1/namespaces/shop/forecaststates";
 const LEASES: &str = "/apis/coordination.k8s.io/v1/namespaces/shop/leases";
@@ -107,6 +108,24 @@ impl<Server: FnMut(Method, &str, &Value) -> (u16, String)> Conversation<Server> 
         self.get(&format!("{DEPLOYMENTS}/web"), &["/spec/replicas"]);
     }
 
+    fn about_a_resize(&mut self) {
+        let resources = self.get("/api/v1", &[])["resources"].clone();
+        self.note("discovered", resources.as_array().unwrap().iter().any(|it| it["name"] == "pods/resize"));
+        let spec = |cpu: &str| {
+            let resources = json!({"requests": {"cpu": cpu, "memory": "1Gi"}, "limits": {"cpu": "1", "memory": "1Gi"}});
+            json!({"containers": [{"name": "app", "image": "app", "resources": resources}], "schedulerName": "none"})
+        };
+        let (resize, fields) = (format!("{PODS}/lone/resize"), &["/spec/containers/0/resources"]);
+        self.get(&resize, fields);
+        let pod = self.ask(Method::POST, PODS, &json!({"metadata": {"name": "lone"}, "spec": spec("500m")}), fields);
+        // The second would make it Guaranteed, and the third is for another pod of that name.
+        for (cpu, uid) in [("250m", &pod["metadata"]["uid"]), ("1", &pod["metadata"]["uid"]), ("100m", &json!("other"))]
+        {
+            self.ask(Method::PATCH, &resize, &json!({"metadata": {"uid": uid}, "spec": spec(cpu)}), fields);
+        }
+        self.get(&resize, fields);
+    }
+
     fn about_a_lease(&mut self) {
         let (lease, fields) = (format!("{LEASES}/foresail"), &["/spec/holderIdentity"]);
         let first = with(json!({"metadata": {"name": "foresail"}}), "spec: {holderIdentity: one}");
@@ -127,6 +146,7 @@ fn transcript(server: impl FnMut(Method, &str, &Value) -> (u16, String)) -> Stri
     let mut conversation = Conversation { server, transcript: String::new() };
     conversation.about_a_scaler();
     conversation.about_a_scale();
+    conversation.about_a_resize();
     conversation.about_a_lease();
     conversation.transcript
 }
@@ -136,6 +156,7 @@ fn the_api_server_in_memory_answers_as_the_real_one_does() {
     Stage::on(&REAL, NAMESPACE);
     // The first requests for a new kind are refused while its cache fills.
     becomes(|| [SCALERS, STATES].map(|path| REAL.get(path).is_object()), [true; 2]);
+    becomes(|| REAL.get("/api/v1/namespaces/shop/serviceaccounts/default").is_object(), true);
     let real = transcript(|method, path, body| REAL.request(method, path, Some(body).filter(|body| !body.is_null())));
     let mut store = Store::default();
     // A version of 0 would mean "any".

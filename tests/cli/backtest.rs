@@ -187,3 +187,24 @@ fn batches_on_the_gpu_give_the_plan_that_the_cpu_does() {
     });
     assert!((gpu / cpu - 1.0).abs() < 0.005, "{gpu} and {cpu}");
 }
+
+#[test]
+fn a_sized_request_follows_the_day_at_a_fixed_count_and_costs_less_than_the_one_fixed_size() {
+    let desk = Desk::new(7, |bin| office_hours(bin) / 100.0);
+    let spec = "{scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: db}, minReplicas: 2, maxReplicas: 2}";
+    desk.write(
+        "db.yaml",
+        &format!("apiVersion: foresail.dev/v1alpha1\nkind: PredictiveScaler\nmetadata: {{name: db}}\nspec: {spec}"),
+    );
+    let result = desk.json("backtest load.csv --size-requests --unit-capacity 4 --scaler db.yaml --plan plan.csv");
+    let figure = |name: &str| result["requests"][name].as_f64().unwrap();
+    // The peak of 1.04 cores needs 650m in each of two pods.
+    assert!((0.65..0.652).contains(&figure("fixedRequest")) && figure("fixedReplicas") == 2.0, "{result}");
+    assert!(figure("meanRequest") < 0.5 && (2.0..=8.0).contains(&figure("resizesPerDay")), "{result}");
+    assert!(result["scalers"][0]["breach"].as_f64() < Some(0.01), "{result}");
+    let plan = desk.read("plan.csv");
+    assert!(
+        plan.starts_with("timestamp,replicas,load,bound,request\n") && plan.lines().nth(1).unwrap().ends_with(",4")
+    );
+    assert!(desk.run("backtest load.csv --size-requests").unwrap_err().contains("--unit-capacity"));
+}

@@ -45,5 +45,9 @@ fn the_gpu_is_used_when_asked_for_and_its_absence_is_an_error_only_then() {
 fn too_few_rows_are_explained() {
     let desk = Desk::new(1, office_hours);
     assert!(desk.run("evaluate load.csv --train-rows 500").unwrap_err().contains("too short"));
-    assert!(desk.run("evaluate load.csv --train-rows 50").unwrap_err().contains("bins of history and has 50"));
+    assert!(
+        desk.run("evaluate load.csv --train-rows 50 --model esdnn:own")
+            .unwrap_err()
+            .contains("bins of history and has 50")
+    );
 }

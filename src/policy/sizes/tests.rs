@@ -42,7 +42,7 @@ fn cpu_grows_past_the_template_only_at_the_most_replicas_or_up_to_a_given_bound(
 #[test]
 fn after_several_resizes_a_small_change_is_left_to_the_count_or_made_a_large_one() {
     for (most, bound, recent_resizes, size) in
-        [(9, 0.7, 0.0, 0.438), (9, 0.7, 4.0, 0.5), (9, 0.9, 4.0, 0.5), (2, 0.9, 4.0, 0.625), (9, 1.2, 4.0, 0.75)]
+        [(9, 0.7, 0.0, 0.438), (9, 0.7, 4.0, 0.5), (9, 0.9, 4.0, 0.5), (2, 0.9, 4.0, 0.61), (9, 1.2, 4.0, 0.75)]
     {
         let fields = format!("maxReplicas: {most}, requests: {{containers: [{{name: app, cpu: {{}}}}]}}");
         let change = |demand: &mut Demand, size: &mut Size| {

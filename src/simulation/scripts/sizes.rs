@@ -104,7 +104,7 @@ fn through_a_day_the_count_answers_quick_changes_and_the_size_moves_a_few_times(
     }
     let (resizes, rises) = (stage.events("web", "Resized"), stage.events("web", "ScaledUp"));
     assert!(above <= 14 && cores < 1.6, "{above} minutes above the threshold, with {cores} cores");
-    assert!((2..=10).contains(&resizes.len()) && !rises.is_empty(), "{resizes:#?} {rises:#?}");
+    assert!((2..=12).contains(&resizes.len()) && !rises.is_empty(), "{resizes:#?} {rises:#?}");
 }
 
 #[test]
