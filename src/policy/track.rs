@@ -225,7 +225,9 @@ impl Track {
         let units = |load: f64| load / (reading.supply.each * utilisation);
         let present = units(reading.likely().0);
         let or_present = |load: Option<f32>| load.map_or(present, |load| units(load.into()));
-        let outlook = self.predictor.outlook();
+        // Room buys whole nodes, which is too dear for a forecast that has no record yet.
+        let has_record = self.predictor.history().len() >= self.predictor.bins_to_first_bound();
+        let outlook = self.predictor.outlook().filter(|_| has_record);
         Some(Prospect {
             present,
             recent: or_present(stats::seen(self.predictor.history().load()).next_back()),
