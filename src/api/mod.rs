@@ -25,7 +25,7 @@ pub use behavior::Behavior;
 pub use crd::definitions;
 pub use event::{Announcement, LoadEvent, events_for, period};
 pub use fields::dropped_field;
-pub use requests::{LEAST_CPU, Original, RequestStatus, Requests, ResizeRecord, ResizeRecordSpec, SizedRequest};
+pub use requests::{Original, RequestStatus, Requests, ResizeRecord, ResizeRecordSpec, SizedRequest};
 pub use selector::{requirement, selector_of};
 pub use spec::*;
 pub use state::{ForecastState, ForecastStateSpec};

@@ -13,8 +13,6 @@ use crate::{
 
 pub(super) const CPU_OR_MEMORY: &str = "set cpu, memory or both; cpu: {} takes the default bounds";
 const MOST_CONTAINERS: usize = 4;
-pub const LEAST_CPU: f64 = 0.025;
-const LEAST_MEMORY: f64 = (32 << 20) as f64;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Requests {
@@ -37,7 +35,7 @@ pub struct ContainerRequests {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct CpuBounds {
-    /// The smallest request. By default 25m.
+    /// The smallest request. By default 25m, or the template's if that is less.
     pub min: Option<Quantity>,
     /// The largest request. By default, a request grows past the template's only where no more replicas are allowed.
     pub max: Option<Quantity>,
@@ -48,7 +46,7 @@ pub struct CpuBounds {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct MemoryBounds {
-    /// The smallest request. By default 32Mi.
+    /// The smallest request. By default 32Mi, or the template's if that is less.
     pub min: Option<Quantity>,
     /// The largest request. By default the container's limit. If it is above that limit, the limit may rise too.
     pub max: Option<Quantity>,
@@ -57,6 +55,8 @@ pub struct MemoryBounds {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct RequestStatus {
+    /// The workload's name.
+    pub workload: String,
     /// The container's name.
     pub container: String,
     /// The resource. Amounts are in cores or bytes.
@@ -65,6 +65,8 @@ pub struct RequestStatus {
     pub template: f64,
     /// The request that Foresail wants, or would want if it could resize.
     pub desired: f64,
+    /// Whether the pods are asked for it. Otherwise it is advice.
+    pub applied: bool,
     /// The mean of what the pods have been granted.
     pub granted: f64,
     /// When the desired request last changed.
@@ -114,7 +116,7 @@ pub struct SizedRequest {
     pub container: String,
     pub resource: Resource,
     pub usage: SizedUsage,
-    pub bounds: (f64, Option<f64>),
+    pub bounds: (Option<f64>, Option<f64>),
     /// Whether its limit may change.
     pub moves_limit: bool,
     pub source: Source,
@@ -153,7 +155,7 @@ impl Requests {
             };
             if let Some(CpuBounds { min, max, move_limit }) = cpu {
                 let usage = if sets_count(name) { SizedUsage::SharedCpu } else { SizedUsage::OwnCpu };
-                let bounds = bounds(&format!("{field}.cpu"), min, max, LEAST_CPU, 1e-3)?;
+                let bounds = bounds(&format!("{field}.cpu"), min, max, 1e-3)?;
                 all.push(sized(Resource::Cpu, usage, bounds, *move_limit));
             }
             if let Some(MemoryBounds { min, max }) = memory {
@@ -162,7 +164,7 @@ impl Requests {
                         "{field}.memory: the count goes by this request; give the memory metric a unitCapacity, or remove one of the two"
                     ));
                 }
-                let bounds = bounds(&format!("{field}.memory"), min, max, LEAST_MEMORY, f64::from(1 << 20))?;
+                let bounds = bounds(&format!("{field}.memory"), min, max, f64::from(1 << 20))?;
                 all.push(sized(Resource::Memory, SizedUsage::Memory, bounds, max.is_some()));
             }
             if cpu.is_none() && memory.is_none() {
@@ -178,9 +180,8 @@ fn bounds(
     field: &str,
     min: &Option<Quantity>,
     max: &Option<Quantity>,
-    usual_min: f64,
     smallest: f64,
-) -> Result<(f64, Option<f64>), String> {
+) -> Result<(Option<f64>, Option<f64>), String> {
     let read = |bound: &Quantity| {
         let amount = bound.amount().filter(|amount| (smallest..1e15).contains(amount));
         amount.ok_or_else(|| {
@@ -191,7 +192,7 @@ fn bounds(
     if min.zip(max).is_some_and(|(min, max)| min > max) {
         return Err(format!("{field}: min must not exceed max"));
     }
-    Ok((min.unwrap_or(usual_min.min(max.unwrap_or(usual_min))), max))
+    Ok((min, max))
 }
 
 impl Gauge {

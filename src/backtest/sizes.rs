@@ -29,7 +29,8 @@ impl Backtest<'_> {
         Some(SizedRequests {
             mean_request: stats::mean(requests.iter().map(|request| *request as f32))?.into(),
             resizes_per_day: requests.windows(2).filter(|pair| pair[0] != pair[1]).count() as f64 / days,
-            fixed_request: ((1e3 * need * self.unit_capacity / f64::from(fixed_replicas)).ceil() / 1e3).max(rule.min),
+            fixed_request: ((1e3 * need * self.unit_capacity / f64::from(fixed_replicas)).ceil() / 1e3)
+                .max(rule.least(self.unit_capacity)),
             fixed_replicas,
         })
     }

@@ -13,7 +13,7 @@ use super::{
     output::{self, Format},
 };
 use crate::{
-    api::{LEAST_CPU, PredictiveScalerSpec},
+    api::PredictiveScalerSpec,
     backtest::{Backtest, Comparison, FEWEST_BINS, Hpa, page::Page, percent},
     forecast::{Compute, DeviceChoice, Method},
     policy::{CPU_KEY, HpaRule, Metric, Settings, SizeRule, SizedUsage},
@@ -171,7 +171,7 @@ impl Arguments {
         if given.is_some() && !self.size_requests {
             notes.push("The scaler's requests block is left out; replay it with --size-requests.".to_owned());
         }
-        let (min, max) = given.unwrap_or((LEAST_CPU, None));
+        let (min, max) = given.unwrap_or_default();
         let metric = Metric { key: CPU_KEY.to_owned(), covariates: Vec::new(), ..settings.metrics[0].clone() };
         let rule = SizeRule { metric, usage: SizedUsage::SharedCpu, min, max };
         settings.sizes = self.size_requests.then_some(rule).into_iter().collect();

@@ -131,7 +131,7 @@ impl Context {
             pools: config.pools.clone(),
             placeholders: config.placeholders.clone(),
             may_resize_pods: config.may_resize_pods,
-            resize_records: requests::poll_records(&client, &config.scope),
+            resize_records: requests::poll_records(&client, &config.scope, config.may_resize_pods),
         };
         Self {
             cluster,

@@ -51,7 +51,12 @@ impl Resizer {
     /// Reads what the namespace and the cluster allow, if that is not known or is old.
     pub async fn refresh(&mut self, cluster: &Cluster, namespace: &str, now: i64) -> Result<(), Fault> {
         if self.rules.as_ref().is_none_or(|(_, read)| !(0..Rules::LIFETIME.secs()).contains(&(now - read))) {
-            self.rules = Some((Rules::read(cluster, namespace).await?, now));
+            match Rules::read(cluster, namespace).await {
+                Ok(rules) => self.rules = Some((rules, now)),
+                // The API server enforces the rules anyway, so old ones serve.
+                Err(fault) if self.rules.is_none() => return Err(fault),
+                Err(_) => {}
+            }
         }
         Ok(())
     }

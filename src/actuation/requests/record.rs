@@ -16,9 +16,11 @@ use crate::{
     source::cluster::{PodFacts, Polled, Scope},
 };
 
-pub fn poll_records(client: &Client, scope: &Scope) -> Polled<ResizeRecord> {
+pub fn poll_records(client: &Client, scope: &Scope, may_resize_pods: bool) -> Polled<ResizeRecord> {
     let api = |part| kinds::known(client, part, "foresail.dev", "v1alpha1", "ResizeRecord");
-    Polled::start(scope.parts().into_iter().map(api).collect(), |object| object.clone().try_parse().ok())
+    Polled::start(scope.parts().into_iter().filter(|_| may_resize_pods).map(api).collect(), |object| {
+        object.clone().try_parse().ok()
+    })
 }
 
 pub(super) fn is_of(record: &ResizeRecord, owner: &Owner) -> bool {

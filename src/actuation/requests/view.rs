@@ -80,11 +80,12 @@ impl<'a> View<'a> {
         let original = self.original(pod, container, sized.resource)?;
         let slot = Slot { pod, container, original: &original, moves_limit: sized.moves_limit };
         let (least, most) = self.range(&slot);
+        let is_held_by_limit = pod.is_guaranteed && sized.resource == Resource::Memory;
         let had = |one: &Container| one.allocation.limit(Resource::Memory).or(one.allocation.request(Resource::Memory));
         let kills = self.containers(&sized.container).filter_map(|(_, one)| one.killed_at.zip(had(one)));
         Some(Leeway {
             template: original.request,
-            least,
+            least: if is_held_by_limit { slot.limit().unwrap_or(least) } else { least },
             most: most.min(slot.fixed_limit().unwrap_or(f64::INFINITY)),
             killed: kills.max_by_key(|(at, _)| *at),
         })

@@ -46,12 +46,17 @@ pub async fn decide(
     if !acts {
         resizer.stand_down();
     }
+    let applied = acts && findings.size_conflict.is_none();
     let view = View::new(resizer, &workload.census, resizer.originals(&context.cluster, &listed.owner)?);
 
-    let mut wishes = Vec::new();
+    let (name, mut wishes) = (&workload.reference.name, Vec::new());
     findings.requests.clear();
     for (index, sized) in spec.sized.iter().enumerate() {
-        let last = before.iter().find(|it| it.container == sized.container && it.resource == sized.resource);
+        let last = before
+            .iter()
+            .find(|it| (&it.workload, &it.container, it.resource) == (name, &sized.container, sized.resource));
+        // Memory that has fallen only on paper must fall as slowly for real.
+        let last = last.filter(|last| last.applied || !applied || sized.resource == Resource::Cpu);
         let Some(leeway) = view.leeway(sized) else {
             findings.requests.extend(last.cloned());
             findings.size_fault =
@@ -68,10 +73,22 @@ pub async fn decide(
             } else {
                 &size.reason
             };
-            let reason = if acts && findings.size_conflict.is_none() { "Resized" } else { "WouldResize" };
+            let reason = if applied { "Resized" } else { "WouldResize" };
             findings.size_changes.push(Resize { reason, message: format!("{} {from} -> {to}: {why}", metric.name) });
         }
-        findings.requests.push(status_of(sized, &size, view.granted(sized).unwrap_or(size.template)));
+        findings.requests.push(RequestStatus {
+            workload: name.clone(),
+            container: sized.container.clone(),
+            resource: sized.resource,
+            template: size.template,
+            desired: size.amount,
+            applied,
+            granted: Unit::round(view.granted(sized).unwrap_or(size.template)),
+            since: time(size.since),
+            recent_resizes: size.recent_resizes,
+            reason: clipped(&size.reason),
+            last_kill_time: size.killed_at.map(time),
+        });
         wishes.push((sized, size));
     }
 
@@ -114,19 +131,5 @@ fn size_of(status: &RequestStatus) -> Size {
         recent_resizes: status.recent_resizes,
         killed_at: status.last_kill_time.as_ref().map(|time| time.0.as_second()),
         reason: status.reason.clone(),
-    }
-}
-
-fn status_of(sized: &SizedRequest, size: &Size, granted: f64) -> RequestStatus {
-    RequestStatus {
-        container: sized.container.clone(),
-        resource: sized.resource,
-        template: size.template,
-        desired: size.amount,
-        granted: Unit::round(granted),
-        since: time(size.since),
-        recent_resizes: size.recent_resizes,
-        reason: clipped(&size.reason),
-        last_kill_time: size.killed_at.map(time),
     }
 }

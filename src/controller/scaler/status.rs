@@ -80,7 +80,11 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
             status.published_replicas,
             status.decisions.last(),
             status.placeholders,
-            status.requests.iter().map(|it| (it.template, it.desired, &it.last_kill_time)).collect::<Vec<_>>(),
+            status
+                .requests
+                .iter()
+                .map(|it| (it.template, it.desired, it.applied, &it.last_kill_time))
+                .collect::<Vec<_>>(),
             status.savings.as_ref().map(|savings| &savings.since),
             &status.node_pool,
             conditions,

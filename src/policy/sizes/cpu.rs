@@ -83,14 +83,13 @@ pub fn next(size: Size, rule: &SizeRule, leeway: &Leeway, demand: &Demand, setti
 
     let held = |why: String| (size.amount, format!("; that needs {}, but {why}", Unit::Cores.show(wanted)));
     let (amount, caveat) = match wanted {
-        _ if size.amount < rule.bounded(0.0, leeway) || wanted > step * size.amount => (wanted, String::new()),
+        _ if !rule.allows(size.amount, leeway) || wanted > step * size.amount => (wanted, String::new()),
         _ if wanted > size.amount && count_can_answer && wanted < leeway.template => {
             held("the count answers so small a rise".to_owned())
         }
         _ if wanted > size.amount => {
             (wanted.max(for_load(served(step.min(MOST_OVERSHOOT) * size.amount).min(demand.highest))), String::new())
         }
-        _ if size.amount > rule.largest(leeway) => (wanted, String::new()),
         _ if !is_worth_a_fall(wanted) => (size.amount, String::new()),
         _ if demand.history < learning => held(format!("no size falls before it has {learning} of history")),
         _ if !is_worth_a_fall(safe) => held("the samples do not show that it is safe".to_owned()),

@@ -27,7 +27,7 @@ pub fn next(size: Size, rule: &SizeRule, leeway: &Leeway, peaks: &History, is_se
     let Some(peak) = stats::peak(stats::seen(peaks.load())).map(f64::from) else { return size };
     let (days, wanted) = (stats::seen(peaks.load()).count(), rule.bounded(MARGIN * peak, leeway));
     let (amount, why_not) = match wanted {
-        _ if SAME * wanted > size.amount || size.amount > rule.largest(leeway) => (wanted, None),
+        _ if SAME * wanted > size.amount || !rule.allows(size.amount, leeway) => (wanted, None),
         _ if wanted > SAME * size.amount => (size.amount, None),
         _ if days < DAYS_NEEDED => (size.amount, Some("memory falls only after a whole week of peaks")),
         _ if !is_seen => (size.amount, Some("the pods' memory cannot be read")),

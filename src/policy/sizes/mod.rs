@@ -14,13 +14,15 @@ use crate::{forecast, series::Span};
 /// These begin the keys of the sizes' histories, and so are stored.
 pub const CPU_KEY: &str = "request cpu ";
 pub const MEMORY_KEY: &str = "request memory ";
+const LEAST_CPU: f64 = 0.025;
+const LEAST_MEMORY: f64 = 32.0 * memory::MEBIBYTE;
 
 /// One resource of one container.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SizeRule {
     pub metric: Metric,
     pub usage: SizedUsage,
-    pub min: f64,
+    pub min: Option<f64>,
     pub max: Option<f64>,
 }
 
@@ -69,11 +71,17 @@ impl SizeRule {
             SizedUsage::Memory => (amount / memory::MEBIBYTE).ceil() * memory::MEBIBYTE,
             _ => (amount * 1e3 - 1e-6).ceil() / 1e3,
         };
-        whole.min(self.max.unwrap_or(f64::INFINITY)).max(self.min).max(leeway.least).min(leeway.most)
+        whole.max(self.least(leeway.template)).min(self.max.unwrap_or(f64::INFINITY)).max(leeway.least).min(leeway.most)
     }
 
-    fn largest(&self, leeway: &Leeway) -> f64 {
-        self.bounded(f64::INFINITY, leeway)
+    pub fn least(&self, template: f64) -> f64 {
+        let usual = if self.usage == SizedUsage::Memory { LEAST_MEMORY } else { LEAST_CPU };
+        self.min.unwrap_or(usual.min(template))
+    }
+
+    /// An edit can leave a size outside its bounds.
+    fn allows(&self, amount: f64, leeway: &Leeway) -> bool {
+        (self.bounded(0.0, leeway)..=self.bounded(f64::INFINITY, leeway)).contains(&amount)
     }
 }
 

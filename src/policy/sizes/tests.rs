@@ -1,5 +1,8 @@
 use super::{cpu::Demand, *};
-use crate::api::{PredictiveScalerSpec, yaml};
+use crate::{
+    api::{PredictiveScalerSpec, yaml},
+    series::Unit,
+};
 
 const NOW: i64 = 1_000_000;
 const LEEWAY: Leeway = Leeway { template: 1.0, least: 0.0, most: f64::INFINITY, killed: None };
@@ -50,6 +53,18 @@ fn after_several_resizes_a_small_change_is_left_to_the_count_or_made_a_large_one
         };
         assert_eq!(next_cpu(&fields, change), size, "{most}, {bound}, {recent_resizes}");
     }
+}
+
+#[test]
+fn the_default_minimum_raises_no_small_template() {
+    let (metric, usage) = (
+        Metric { name: String::new(), unit: Unit::Cores, key: String::new(), covariates: Vec::new() },
+        SizedUsage::OwnCpu,
+    );
+    let least = |min, template| {
+        SizeRule { metric: metric.clone(), usage, min, max: None }.bounded(0.001, &Leeway { template, ..LEEWAY })
+    };
+    assert_eq!([least(None, 1.0), least(None, 0.01), least(Some(0.1), 0.01)], [0.025, 0.01, 0.1]);
 }
 
 #[test]

@@ -293,3 +293,26 @@ fn memory_falls_slowly_after_a_week_of_peaks_rises_at_once_after_a_kill_and_keep
     stage.delete("predictivescalers/web");
     becomes(|| [memory(&stage, "requests"), memory(&stage, "limits")], [400.0, 720.0]);
 }
+
+#[test]
+fn memory_that_was_only_advised_still_falls_slowly() {
+    let fields = "mode: Observe, requests: {containers: [{name: app, memory: {}}]}, forecast: {model: none, step: 1h}";
+    let stage = shop(0.6, fields, &app("resources: {requests: {cpu: '1', memory: 400Mi}}"));
+    stage.cluster().retention = 10 * 86_400;
+    let _operator = stage.start();
+    pause(86_500.0);
+    assert_eq!(stage.status("web")["requests"][0]["desired"], 225.0 * MEBIBYTE);
+    stage.patch("predictivescalers/web", "spec: {mode: Active}");
+    pause(60.0);
+    assert_eq!(asked(&stage, "/0/resources/requests/memory"), [300.0 * MEBIBYTE; 3]);
+}
+
+#[test]
+fn a_size_is_not_carried_over_to_another_workload() {
+    let (stage, _operator) = shrunk();
+    stage.cluster().retention = 0;
+    stage.apply(&[deployment("api", 3), load("api", 0, &[0.3])]);
+    stage.patch("predictivescalers/web", "spec: {scaleTargetRef: {name: api}}");
+    becomes(|| cpu(&stage), [1.0; 6]);
+    stays(|| cpu(&stage), [1.0; 6], 900);
+}

@@ -1099,7 +1099,7 @@ spec:
                               description: The largest request. By default, a request grows past the template's only where no more replicas are allowed.
                               x-kubernetes-preserve-unknown-fields: true
                             min:
-                              description: The smallest request. By default 25m.
+                              description: The smallest request. By default 25m, or the template's if that is less.
                               x-kubernetes-preserve-unknown-fields: true
                             moveLimit:
                               default: false
@@ -1114,7 +1114,7 @@ spec:
                               description: The largest request. By default the container's limit. If it is above that limit, the limit may rise too.
                               x-kubernetes-preserve-unknown-fields: true
                             min:
-                              description: The smallest request. By default 32Mi.
+                              description: The smallest request. By default 32Mi, or the template's if that is less.
                               x-kubernetes-preserve-unknown-fields: true
                           type: object
                         name:
@@ -1492,6 +1492,9 @@ spec:
                 description: One entry for each request that is sized.
                 items:
                   properties:
+                    applied:
+                      description: Whether the pods are asked for it. Otherwise it is advice.
+                      type: boolean
                     container:
                       description: The container's name.
                       type: string
@@ -1530,7 +1533,11 @@ spec:
                       description: What a new pod requests.
                       format: double
                       type: number
+                    workload:
+                      description: The workload's name.
+                      type: string
                   required:
+                  - applied
                   - container
                   - desired
                   - granted
@@ -1538,6 +1545,7 @@ spec:
                   - resource
                   - since
                   - template
+                  - workload
                   type: object
                 type: array
               savings:
