@@ -17,7 +17,7 @@ use support::{objects::*, *};
 const MINUTES: usize = 14 * 1_440;
 const MEAN_CORES: f64 = 6.0;
 const HPA_TARGETS: [u32; 3] = [50, 60, 70];
-const GOAL_SECONDS: f64 = 300.0;
+const GOAL_SECONDS: f64 = 60.0;
 const GOAL_MIB: f64 = 1_024.0;
 
 struct Load {
@@ -32,7 +32,8 @@ fn main() -> ExitCode {
     let (mut history, mut objects) = (Recording::default(), Vec::new());
     for (index, load) in loads.iter().cycle().take(count).enumerate() {
         let name = if count > loads.len() { format!("{}-{index}", load.name) } else { load.name.clone() };
-        history = record(history, &name, &load.cores);
+        // Half of the workloads sit at their minimum, so that their requests are sized too.
+        history = record(history, &name, &load.cores, if index % 2 == 0 { 1.0 } else { 0.05 });
         let mut workload = deployment(&name, 2);
         workload["spec"]["template"]["spec"]["containers"][0]["resources"]["requests"]["memory"] = "2Gi".into();
         objects.extend([workload, hpa(&name, HPA_TARGETS[index % HPA_TARGETS.len()], 2, 200)]);
@@ -86,14 +87,15 @@ fn load(path: &Path) -> Option<Load> {
     Some(Load { name, cores: values.iter().map(|value| value * MEAN_CORES / mean).collect() })
 }
 
-fn record(history: Recording, name: &str, cores: &[f64]) -> Recording {
+fn record(history: Recording, name: &str, cores: &[f64], share: f64) -> Recording {
     let totals = cores.iter().scan(1e6, |total, cores| {
-        *total += 60.0 * cores;
+        *total += 60.0 * share * cores;
         Some(*total)
     });
     let labels = format!(r#"namespace="shop",pod="{name}-6d4b75cb6d-x7k2p",container="app""#);
     let times = (now() - 60 * MINUTES as i64..).step_by(60);
-    history.gauge(&format!("container_cpu_usage_seconds_total{{{labels}}}"), times.zip(totals))
+    let history = history.gauge(&format!("container_cpu_usage_seconds_total{{{labels}}}"), times.clone().zip(totals));
+    history.gauge(&format!("container_memory_working_set_bytes{{{labels}}}"), times.zip(vec![5e8; MINUTES]))
 }
 
 /// Its seconds, and its peak of resident memory in MiB.

@@ -57,6 +57,10 @@ spec:
       name: Age
       priority: 0
       type: date
+    - jsonPath: .status.sets
+      name: Sets
+      priority: 0
+      type: string
     name: v1alpha1
     schema:
       openAPIV3Schema:
@@ -68,7 +72,7 @@ spec:
               baseline:
                 description: |-
                   For a workload: the HPA that status.savings compares with. By default the one that was seen on the workload,
-                  or else one that aims at the threshold.
+                  or else the fixed count that it had.
                 nullable: true
                 properties:
                   behavior:
@@ -1280,7 +1284,7 @@ spec:
                 nullable: true
                 type: integer
               decisions:
-                description: The last ten changes of count or size, oldest first.
+                description: The last ten changes of count or size, oldest first. `foresail explain --at` has those of the last week.
                 items:
                   properties:
                     message:
@@ -1744,9 +1748,67 @@ spec:
                     format: double
                     type: number
                   since:
-                    description: When counting began. It begins again with another mode or baseline.
+                    description: When counting began. All but the totals begins again with another mode or baseline.
                     format: date-time
                     type: string
+                  totals:
+                    description: The savings over the scaler's whole life.
+                    nullable: true
+                    properties:
+                      couldHaveSaved:
+                        description: In Observe mode.
+                        properties:
+                          coreHours:
+                            description: The same in requested cores.
+                            format: double
+                            type: number
+                          gibibyteHours:
+                            description: The same in requested GiB of memory.
+                            format: double
+                            type: number
+                          hours:
+                            description: The hours that were counted.
+                            format: double
+                            type: number
+                          replicaHours:
+                            description: The baseline's replica-hours less the scaler's. Negative if the scaler took more.
+                            format: double
+                            type: number
+                        required:
+                        - coreHours
+                        - gibibyteHours
+                        - hours
+                        - replicaHours
+                        type: object
+                      saved:
+                        description: In the Active and Publish modes.
+                        properties:
+                          coreHours:
+                            description: The same in requested cores.
+                            format: double
+                            type: number
+                          gibibyteHours:
+                            description: The same in requested GiB of memory.
+                            format: double
+                            type: number
+                          hours:
+                            description: The hours that were counted.
+                            format: double
+                            type: number
+                          replicaHours:
+                            description: The baseline's replica-hours less the scaler's. Negative if the scaler took more.
+                            format: double
+                            type: number
+                        required:
+                        - coreHours
+                        - gibibyteHours
+                        - hours
+                        - replicaHours
+                        type: object
+                    required:
+                    - couldHaveSaved
+                    - saved
+                    type: object
                 required:
                 - baseline
                 - comparedWith
@@ -1756,6 +1818,14 @@ spec:
                 - replicaHours
                 - since
                 type: object
+              sets:
+                description: 'What currentReplicas and desiredReplicas are: a Count, or the Minimum of the autoscaler that is the target.'
+                enum:
+                - Count
+                - Minimum
+                - null
+                nullable: true
+                type: string
               startupTime:
                 description: The start-up time in use, given or learned.
                 nullable: true

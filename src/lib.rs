@@ -11,6 +11,7 @@ mod controller;
 mod fault;
 mod forecast;
 mod policy;
+mod prices;
 mod series;
 #[cfg(test)]
 mod simulation;

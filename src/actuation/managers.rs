@@ -13,6 +13,11 @@ pub fn is_foresail(entry: &ManagedFieldsEntry) -> bool {
     entry.manager.as_deref() == Some(FIELD_MANAGER)
 }
 
+/// The HPA writes as the controller manager.
+pub fn is_autoscaler(entry: &ManagedFieldsEntry) -> bool {
+    matches!(entry.manager.as_deref(), Some(FIELD_MANAGER | "kube-controller-manager" | "keda"))
+}
+
 /// The writers on record for an object's count or minimum.
 pub fn count_managers(metadata: &ObjectMeta) -> impl Iterator<Item = &ManagedFieldsEntry> {
     const COUNTS: [&str; 3] = ["f:replicas", "f:minReplicas", "f:minReplicaCount"];

@@ -28,6 +28,7 @@ pub use management::ManagementCluster;
 use pool::{NodePool, PoolMemory, Rival};
 pub use reverts::Reverts;
 use scale::ScaleObject;
+pub use vertical::Vertical;
 pub use workload::WorkloadMemory;
 
 use crate::{
@@ -188,6 +189,12 @@ impl Target {
             Lever::Scale(scale) => scale.was_set_by_foresail().await.unwrap_or(recorded),
             _ => recorded,
         }
+    }
+
+    /// The workload's count, unless it is zero or an autoscaler has set it.
+    pub async fn owners_count(&self) -> Option<u32> {
+        let Lever::Scale(scale) = &self.lever else { return None };
+        (scale.replicas() > 0 && !scale.was_autoscaled().await).then(|| scale.replicas())
     }
 
     /// The object whose count Foresail sets itself, and which nothing else may therefore set.

@@ -10,7 +10,7 @@ use serde_json::json;
 use super::{
     Cluster,
     management::Location,
-    managers::{count_managers, is_foresail, patching},
+    managers::{count_managers, is_autoscaler, is_foresail, patching},
 };
 use crate::{
     api::TargetRef,
@@ -114,6 +114,11 @@ impl ScaleObject {
     pub async fn was_set_by_foresail(&self) -> Option<bool> {
         let object = call(self.api.get_metadata(&self.reference.name)).await.ok()?;
         count_managers(&object.metadata).map(is_foresail).max()
+    }
+
+    pub async fn was_autoscaled(&self) -> bool {
+        let object = call(self.api.get_metadata(&self.reference.name)).await;
+        object.is_ok_and(|object| count_managers(&object.metadata).any(is_autoscaler))
     }
 
     pub async fn object(&self) -> Result<DynamicObject, Fault> {

@@ -4,8 +4,8 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::{
-    AdapterMetric, AdapterQuery, Behavior, ExternalMetric, Gauge, Metric, ObjectMetric, Resource, Signal, TargetRef,
-    quantity::Quantity,
+    AdapterMetric, AdapterQuery, Behavior, ExternalMetric, Gauge, Metric, ObjectMetric, PrometheusMetric, Resource,
+    Signal, TargetRef, quantity::Quantity,
 };
 
 #[derive(Clone, Debug)]
@@ -123,7 +123,18 @@ fn keda_aim(trigger: &Value) -> Result<(Usage, Aim), Box<OtherMetric>> {
     let aim = |value: f64| if is_amount { Aim::Amount(value) } else { Aim::ShareOfRequest(value / 100.0) };
     let read = usage(&trigger["type"], &metadata["containerName"]).zip(amount(&metadata["value"]).map(aim));
     let description = || format!("its {} trigger", trigger["type"].as_str().unwrap_or("unnamed"));
-    read.ok_or_else(|| Box::new(OtherMetric { description: description(), equivalent: None }))
+    read.ok_or_else(|| Box::new(OtherMetric { description: description(), equivalent: prometheus_trigger(trigger) }))
+}
+
+/// Against a `Value`, the query gives each pod's share, which more pods would have changed.
+fn prometheus_trigger(trigger: &Value) -> Option<(Metric, f64)> {
+    let metadata = &trigger["metadata"];
+    let is_total = trigger["type"] == "prometheus" && trigger["metricType"] != "Value";
+    let metric = PrometheusMetric {
+        empty_means_zero: metadata["ignoreNullValues"] != "false",
+        ..PrometheusMetric::of(metadata["query"].as_str().filter(|_| is_total)?)
+    };
+    Some((Metric { prometheus: Some(metric), ..Metric::default() }, amount(&metadata["threshold"])?))
 }
 
 fn usage(resource: &Value, container: &Value) -> Option<Usage> {

@@ -110,7 +110,7 @@ const EVENT_COLUMNS: [Column; 4] = [
     ("Min", "integer", ".spec.minReplicas", 0),
 ];
 
-const SCALER_COLUMNS: [Column; 11] = [
+const SCALER_COLUMNS: [Column; 12] = [
     ("Target", "string", ".spec.scaleTargetRef.name", 0),
     ("Mode", "string", ".spec.mode", 0),
     ("Min", "integer", ".spec.minReplicas", 1),
@@ -122,6 +122,7 @@ const SCALER_COLUMNS: [Column; 11] = [
     ("Ready", "string", ".status.conditions[?(@.type==\"Ready\")].status", 0),
     ("Reason", "string", ".status.conditions[?(@.type==\"Ready\")].reason", 0),
     ("Age", "date", ".metadata.creationTimestamp", 0),
+    ("Sets", "string", ".status.sets", 0),
 ];
 
 fn columns(columns: &[Column]) -> Value {

@@ -4,6 +4,8 @@ mod adapter;
 mod autoscaler;
 mod baseline;
 mod behavior;
+mod budget;
+mod concern;
 mod crd;
 mod event;
 mod fields;
@@ -19,13 +21,17 @@ mod validate;
 pub mod yaml;
 
 pub use adapter::{About, AdapterMetric, AdapterQuery, ExternalMetric, ObjectMetric};
-pub use autoscaler::{Rule, Usage};
+pub use autoscaler::{Aim, Rule, Usage};
 pub use baseline::Baseline;
 pub use behavior::Behavior;
+pub use budget::MinAvailable;
+pub use concern::Concern;
 pub use crd::definitions;
 pub use event::{Announcement, LoadEvent, events_for, period};
 pub use fields::dropped_field;
-pub use requests::{Original, RequestStatus, Requests, ResizeRecord, ResizeRecordSpec, SizedRequest};
+pub use requests::{
+    ContainerRequests, MOST_CONTAINERS, Original, RequestStatus, Requests, ResizeRecord, ResizeRecordSpec, SizedRequest,
+};
 pub use selector::{requirement, selector_of};
 pub use spec::*;
 pub use state::{ForecastState, ForecastStateSpec};

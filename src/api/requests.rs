@@ -12,7 +12,7 @@ use crate::{
 };
 
 pub(super) const CPU_OR_MEMORY: &str = "set cpu, memory or both; cpu: {} takes the default bounds";
-const MOST_CONTAINERS: usize = 4;
+pub const MOST_CONTAINERS: usize = 4;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Requests {

@@ -79,7 +79,7 @@ pub struct PredictiveScalerSpec {
     /// pods, so that Karpenter or Cluster Autoscaler has their nodes ready.
     pub node_room: Option<NodeRoom>,
     /// For a workload: the HPA that status.savings compares with. By default the one that was seen on the workload,
-    /// or else one that aims at the threshold.
+    /// or else the fixed count that it had.
     pub baseline: Option<Baseline>,
 }
 
@@ -307,6 +307,12 @@ impl TargetRef {
 impl std::fmt::Display for TargetRef {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(out, "{} {}", self.kind, self.name)
+    }
+}
+
+impl PrometheusMetric {
+    pub fn of(query: &str) -> Self {
+        Self { server: default_server(), query: query.trim().to_owned(), unit_capacity: None, empty_means_zero: false }
     }
 }
 

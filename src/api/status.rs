@@ -15,6 +15,9 @@ pub struct PredictiveScalerStatus {
     /// The generation of the spec that this status describes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub observed_generation: Option<i64>,
+    /// What currentReplicas and desiredReplicas are: a Count, or the Minimum of the autoscaler that is the target.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sets: Option<Sets>,
     /// The count that the target asks for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub current_replicas: Option<i64>,
@@ -48,7 +51,7 @@ pub struct PredictiveScalerStatus {
     /// One entry for each request that is sized.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub requests: Vec<RequestStatus>,
-    /// The last ten changes of count or size, oldest first.
+    /// The last ten changes of count or size, oldest first. `foresail explain --at` has those of the last week.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub decisions: Vec<Change>,
     /// The placeholders that hold spare room.
@@ -63,10 +66,16 @@ pub struct PredictiveScalerStatus {
     pub conditions: Vec<Condition>,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum Sets {
+    Count,
+    Minimum,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct SavingsStatus {
-    /// When counting began. It begins again with another mode or baseline.
+    /// When counting began. All but the totals begins again with another mode or baseline.
     pub since: Time,
     /// The mode that is counted.
     pub mode: Mode,
@@ -98,6 +107,57 @@ pub struct SavingsStatus {
     pub compared_with: String,
     /// The settings of the HPA, as in spec.baseline.
     pub baseline: Baseline,
+    /// The savings over the scaler's whole life.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub totals: Option<SavingsTotals>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SavingsTotals {
+    /// In the Active and Publish modes.
+    pub saved: Saved,
+    /// In Observe mode.
+    pub could_have_saved: Saved,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Saved {
+    /// The hours that were counted.
+    pub hours: f64,
+    /// The baseline's replica-hours less the scaler's. Negative if the scaler took more.
+    pub replica_hours: f64,
+    /// The same in requested cores.
+    pub core_hours: f64,
+    /// The same in requested GiB of memory.
+    pub gibibyte_hours: f64,
+}
+
+impl SavingsStatus {
+    /// A status from a release that kept no totals has only its present period.
+    pub fn totals(&self) -> SavingsTotals {
+        self.totals.unwrap_or_else(|| self.added_to(SavingsTotals::default(), 1.0))
+    }
+
+    /// The totals of the periods before this one.
+    pub fn earlier(&self) -> SavingsTotals {
+        self.added_to(self.totals(), -1.0)
+    }
+
+    pub fn after(self, earlier: SavingsTotals) -> Self {
+        Self { totals: Some(self.added_to(earlier, 1.0)), ..self }
+    }
+
+    fn added_to(&self, mut totals: SavingsTotals, sign: f64) -> SavingsTotals {
+        let sum = if self.mode == Mode::Observe { &mut totals.could_have_saved } else { &mut totals.saved };
+        let add = |total: &mut f64, amount: f64| *total = ((*total + sign * amount) * 1e4).round() / 1e4 + 0.0;
+        add(&mut sum.hours, self.hours);
+        add(&mut sum.replica_hours, self.hpa_replica_hours - self.replica_hours);
+        add(&mut sum.core_hours, self.hpa_core_hours - self.core_hours);
+        add(&mut sum.gibibyte_hours, self.hpa_gibibyte_hours - self.gibibyte_hours);
+        totals
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -17,11 +17,10 @@ pub use score::Scorer;
 use serde::Serialize;
 pub use sizes::SizedRequests;
 pub use strain::Strain;
-pub use verdict::keeps;
 
 use crate::{
     forecast::Method,
-    policy::Settings,
+    policy::{Leeway, Settings},
     series::{History, Span, Unit},
 };
 
@@ -36,6 +35,8 @@ pub struct Backtest<'a> {
     pub unit_capacity: f64,
     /// The settings' metrics after the first, each on the same bins and with its unit capacity.
     pub further: Vec<(&'a History, f64)>,
+    /// For the settings' size, if they have one: the load that it follows, on the same bins, and what it may be.
+    pub sized: Option<(&'a History, Leeway)>,
     /// The bins at the start that are replayed but not scored.
     pub warmup: usize,
     /// The HPA as the user has it.

@@ -36,19 +36,23 @@ impl Backtest<'_> {
         for bin in 0..self.history.len() {
             // All see a bin before any is trained, so that each finds the forecasts that the first has just made.
             for run in std::iter::once(&mut run).chain(&mut others) {
-                run.planner.record(self.history.time(bin), self.readings(bin));
-                run.planner.record_sizes(self.history.time(bin), self.readings(bin));
+                if !self.only_sizes() {
+                    run.planner.record(self.history.time(bin), self.readings(bin));
+                }
+                let sized = self.sized.map(|(history, leeway)| reading(history, bin, leeway.template));
+                run.planner.record_sizes(self.history.time(bin), sized.into_iter().collect());
                 run.planner.advance(self.history.time(bin + 1));
             }
             let was_trained = self.train(&mut run.planner, &mut others);
-            if self.method.compute.has_gpu() && (was_trained || bin % BATCH == 0) {
+            if self.method.compute.has_gpu() && !self.only_sizes() && (was_trained || bin % BATCH == 0) {
                 self.prepare_forecasts(&run.planner);
             }
             for run in std::iter::once(&mut run).chain(&mut others) {
-                run.size(self.unit_capacity, self.history.time(bin + 1));
+                self.sized.iter().for_each(|(_, leeway)| run.size(leeway, self.history.time(bin + 1)));
                 run.settle(self.history.time(bin + 1));
             }
-            if let Some(predictor) = run.planner.predictors().next() {
+            let of_size = run.planner.size_predictors().next().filter(|_| self.only_sizes());
+            if let Some(predictor) = of_size.or(run.planner.predictors().next()) {
                 replay.bounds.push(predictor.outlook().map_or(f32::NAN, |outlook| outlook.bound));
                 if bin >= self.warmup {
                     replay.note_leader(predictor, self.absence(predictor));
@@ -58,6 +62,11 @@ impl Backtest<'_> {
         }
         let other_plans = others.into_iter().map(|run| (run.plan, run.requests)).collect();
         Replay { plan: run.plan, requests: run.requests, other_plans, ..replay }
+    }
+
+    /// A count that cannot change needs no forecast.
+    fn only_sizes(&self) -> bool {
+        self.sized.is_some() && self.settings.min == self.settings.max
     }
 
     /// Says whether anything was due. No fit depends on the confidence, so the other runs share those of the first.
@@ -130,12 +139,8 @@ impl Run {
     }
 
     /// Every node has room, and every pod the size.
-    fn size(&mut self, template: f64, now: i64) {
-        if self.planner.settings().sizes.is_empty() {
-            return;
-        }
-        let leeway = Leeway { template, least: 0.0, most: f64::INFINITY, killed: None };
-        let size = self.planner.size(0, self.size.as_ref(), &leeway, now);
+    fn size(&mut self, leeway: &Leeway, now: i64) {
+        let size = self.planner.size(0, self.size.as_ref(), leeway, now);
         self.planner.set_capacity(0, Some(size.amount));
         self.requests.push(size.amount);
         self.size = Some(size);

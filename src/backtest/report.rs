@@ -29,7 +29,7 @@ impl Backtest<'_> {
         let breaches = scorer.scored().filter(|&(bin, need)| need > scorer.ready(&replay.plan, bin));
         let series = vec![
             Series::new(load_name, Style::Area, along(&load)),
-            Series::new("Upper bound", Style::Backdrop, along(&|bin| f64::from(replay.bounds[bin - 1]))),
+            Series::new("Upper bound", Style::Line, along(&|bin| f64::from(replay.bounds[bin - 1]))),
             Series::new(
                 "Ready capacity at the threshold",
                 Style::Line,
@@ -37,7 +37,7 @@ impl Backtest<'_> {
             ),
             Series::new("Above the threshold", Style::Alarms, breaches.map(|(bin, _)| (time(bin), load(bin)))),
         ];
-        Chart { title: "Load, bound and capacity".to_owned(), series, ..Chart::default() }
+        Chart { title: "Load, bound and capacity".to_owned(), unit: load_name.to_owned(), series, ..Chart::default() }
     }
 }
 
@@ -52,6 +52,7 @@ fn trade_off(ours: Vec<Score>, hpas: &[Score]) -> Chart {
     Chart {
         title: "Mean replicas against breach".to_owned(),
         across: Some("Time above the threshold (%)"),
+        unit: "replicas".to_owned(),
         series,
         ..Chart::default()
     }
@@ -79,11 +80,17 @@ impl Evaluation<'_> {
         let by_step = (self.horizon > 1).then(|| Chart {
             title: "RMSE by step ahead".to_owned(),
             across: Some("Steps ahead"),
+            unit: load_name.to_owned(),
             series: errors.collect(),
             ..Chart::default()
         });
-        std::iter::once(Chart { title, series: std::iter::once(load).chain(forecasts).collect(), ..Chart::default() })
-            .chain(by_step)
-            .collect()
+        std::iter::once(Chart {
+            title,
+            unit: load_name.to_owned(),
+            series: std::iter::once(load).chain(forecasts).collect(),
+            ..Chart::default()
+        })
+        .chain(by_step)
+        .collect()
     }
 }

@@ -81,8 +81,11 @@ impl Scorer {
 
     /// The share of the scored bins of which this holds, given the bin and its need.
     pub fn share(&self, holds: impl Fn(usize, u32) -> bool) -> f64 {
-        let count = self.scored().filter(|&(bin, need)| holds(bin, need)).count();
-        count as f64 / self.scored().count().max(1) as f64
+        self.mean(|bin, need| holds(bin, need).into())
+    }
+
+    pub fn mean(&self, value: impl Fn(usize, u32) -> f64) -> f64 {
+        self.scored().fold(0.0, |sum, (bin, need)| sum + value(bin, need)) / self.scored().count().max(1) as f64
     }
 
     /// The cheapest plan that never falls short.

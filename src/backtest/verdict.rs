@@ -1,19 +1,14 @@
 //! The result of a backtest in plain words.
 
 use super::{Backtest, Comparison, Score, percent};
+use crate::policy::keeps;
 
 /// A smaller saving is within the luck of one history.
 const WORTHWHILE: f64 = 0.03;
-/// A promise counts as kept up to this multiple of its breach, since a few bins decide the figure.
-const LEEWAY: f64 = 1.5;
 /// A minimum that covers the load for this share of the time leaves a scaler nothing to decide.
 const NEARLY_ALWAYS: f64 = 0.99;
 /// With fewer scored bins, one of them is more than the usual promise allows.
 const FEWEST_SCORED: usize = 100;
-
-pub fn keeps(breach: f64, promised_breach: f64) -> bool {
-    breach <= LEEWAY * promised_breach
-}
 
 #[derive(Clone, Default)]
 struct Facts {

@@ -14,9 +14,13 @@ use super::{
 };
 use crate::{
     api::PredictiveScalerSpec,
-    backtest::{Backtest, Comparison, FEWEST_BINS, Hpa, page::Page, percent},
+    backtest::{
+        Backtest, Comparison, FEWEST_BINS, Hpa,
+        page::{Page, Table},
+        percent,
+    },
     forecast::{Compute, DeviceChoice, Method},
-    policy::{CPU_KEY, HpaRule, Metric, Settings, SizeRule, SizedUsage},
+    policy::{CPU_KEY, HpaRule, Leeway, Metric, Settings, SizeRule, SizedUsage},
     series::{History, Span, Unit, stats},
     source::trace::Trace,
 };
@@ -108,7 +112,8 @@ impl Arguments {
             let charts = backtest.charts(&comparison, &trace.names[0]);
             let title = format!("Foresail backtest: {}", self.input.name());
             let lead = [trace.warnings.as_slice(), std::slice::from_ref(&verdict)].concat().join(" ");
-            output::write(path, &Page { title, lead, table: comparison.table(), charts, notes: notes.clone() }.html())?;
+            let (tables, notes) = (vec![Table::of(comparison.table())], notes.clone());
+            output::write(path, &Page { title, lead, tables, charts, notes, ..Page::new(&zone) }.html())?;
         }
         drop(bar);
         output::print(&match self.output {
@@ -204,6 +209,7 @@ impl Arguments {
             settings,
             startup,
             unit_capacity,
+            sized: self.size_requests.then_some((history, Leeway::any(unit_capacity))),
             further: Vec::new(),
             warmup,
             hpa,

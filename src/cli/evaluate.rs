@@ -15,7 +15,7 @@ use super::{
 use crate::{
     backtest::{
         evaluation::{Evaluation, Trial},
-        page::Page,
+        page::{Page, Table},
     },
     forecast::{Compute, DeviceChoice, Method, ModelName, Recipe, accuracy::Accuracy},
     series::{History, Span, stats},
@@ -27,6 +27,12 @@ pub const EXAMPLES: &str = "Examples:
 const BASELINE: &str = "last";
 /// All forecasts of one model are held at once.
 const MOST_FORECAST_VALUES: usize = 50_000_000;
+const KEY: [&str; 4] = [
+    "Lower is better in every column. The model last repeats the last value.",
+    "MSE is the mean squared error, RMSE its root, and MAE the mean absolute error. Those two are in the load's own unit.",
+    "MAPE is the mean error as a share of the load. NMSE is the squared error over the load's variance.",
+    "MSSE and RMSSE are the same as MSE and RMSE for means over stretches of 1, 1, 2, 4 and more steps ahead.",
+];
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -119,15 +125,19 @@ impl Arguments {
             scaled: accuracy.scaled(range),
         };
         let rows: Vec<Row> = trials.iter().zip(&accuracies).map(row).collect();
+        let (step, reach) = (history.step(), history.step().times(self.horizon));
+        let ahead = if self.horizon == 1 {
+            format!("each {reach} ahead")
+        } else {
+            format!("with errors averaged over the steps from {step} to {reach} ahead")
+        };
         let method = format!(
-            "Trained on the first {} bins on {}; {forecasts} forecasts of the later ones, each {} ahead.",
-            evaluation.studied,
-            evaluation.method.compute,
-            history.step().times(self.horizon)
+            "Trained on the first {} bins on {}; {forecasts} forecasts of the later ones, {ahead}.",
+            evaluation.studied, evaluation.method.compute
         );
         let notes = vec![
             input::summary(&trace),
-            method.clone(),
+            method,
             format!("Scaled figures divide the load by its range, {lowest} to {highest}."),
         ];
 
@@ -143,14 +153,17 @@ impl Arguments {
                 format!("Foresail evaluation: {}", self.input.name()),
                 evaluation.charts(&trials, &accuracies, load_name),
             );
+            let (tables, notes) =
+                (vec![Table::of(table(&rows))], notes.iter().cloned().chain(KEY.map(String::from)).collect());
             output::write(
                 path,
-                &Page { title, lead: method, table: table(&rows), charts, notes: notes.clone() }.html(),
+                &Page { title, lead: winner(&rows), tables, charts, notes, ..Page::new(&zone) }.html(),
             )?;
         }
         output::print(&match self.output {
             Format::Table => {
-                format!("{}\n\n{}{}", notes.join("\n"), output::table(&table(&rows)), by_step(&rows, self.horizon))
+                let (table, by_step) = (output::table(&table(&rows)), by_step(&rows, self.horizon));
+                format!("{}\n\n{table}{by_step}\n\n{}", notes.join("\n"), winner(&rows))
             }
             Format::Json => format!(
                 "{:#}",
@@ -208,6 +221,23 @@ impl Arguments {
             evaluation.trial(model).with_context(|| format!("cannot train {model}"))
         };
         bar.wrap_iter(models.into_iter()).map(trial).collect()
+    }
+}
+
+fn winner(rows: &[Row]) -> String {
+    let mut ranked: Vec<(&str, f64)> = rows.iter().map(|row| (row.model.as_str(), row.accuracy.rmse)).collect();
+    ranked.sort_by(|(_, a), (_, b)| a.total_cmp(b));
+    match ranked[..] {
+        [(best, error), (next, other), ..] if error < 0.995 * other => format!(
+            "{best} is the best of these: its RMSE of {} is {:.0}% below that of {next}.",
+            figure(error),
+            100.0 * (1.0 - error / other)
+        ),
+        [(one, error), (other, _), ..] => {
+            format!("{one} and {other} do equally well, with an RMSE of {}.", figure(error))
+        }
+        [(only, error)] => format!("{only} has an RMSE of {}; name another --model to compare it with.", figure(error)),
+        [] => String::new(),
     }
 }
 

@@ -8,6 +8,7 @@ use jiff::tz::TimeZone;
 use crate::{
     api::{PredictiveScalerSpec, period, quantity},
     forecast::ModelName,
+    prices::Prices,
     series::Span,
 };
 
@@ -57,6 +58,33 @@ impl Ignored {
         };
         self.ignore.iter().map(read).collect()
     }
+}
+
+#[derive(clap::Args)]
+pub struct Pricing {
+    /// What a requested core costs in a month
+    #[arg(long, value_name = "PRICE", default_value_t = Prices::default().core_per_month, value_parser = price, help_heading = "Prices")]
+    core_price: f64,
+    /// What a requested GiB of memory costs in a month
+    #[arg(long, value_name = "PRICE", default_value_t = Prices::default().gib_per_month, value_parser = price, help_heading = "Prices")]
+    gib_price: f64,
+    /// What to call the unit of the prices
+    #[arg(long, value_name = "NAME", default_value_t = Prices::default().currency, help_heading = "Prices")]
+    currency: String,
+}
+
+impl Pricing {
+    pub fn prices(&self) -> Prices {
+        Prices { core_per_month: self.core_price, gib_per_month: self.gib_price, currency: self.currency.clone() }
+    }
+}
+
+pub fn price(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|price| (0.0..1e12).contains(price)).ok_or("write a number of at least 0, such as 23.5")
+}
+
+pub fn zone(name: &str) -> Result<TimeZone, &'static str> {
+    TimeZone::get(name).map_err(|_| "use an IANA name, such as Europe/Berlin")
 }
 
 pub fn models() -> String {

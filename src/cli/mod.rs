@@ -1,7 +1,6 @@
 //! Arguments and output.
 
 mod access;
-mod ahead;
 mod backtest;
 mod chart;
 mod evaluate;
@@ -41,7 +40,8 @@ enum Command {
         #[arg(long, short, value_enum, default_value = "yaml")]
         output: Notation,
     },
-    /// Show a live scaler: its history, forecast, and last decisions with their reasons
+    /// Show what all scalers save and which need attention, or one scaler's history, forecast and decisions
+    #[command(after_help = explain::EXAMPLES)]
     Explain(explain::Arguments),
     /// Replay a history through the operator's decisions, beside an HPA
     #[command(after_help = format!("{}\n\n{}", backtest::EXAMPLES, flags::models()))]

@@ -8,6 +8,8 @@ use std::{
 use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+const WIDTH: usize = 120;
+
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     #[default]
@@ -30,6 +32,26 @@ pub fn table(rows: &[Vec<String>]) -> String {
         .add_rows(rows.iter().map(|row| row.iter().map(|cell| printable(cell))));
     table.column_iter_mut().for_each(|column| _ = column.set_padding((0, 2)));
     table.trim_fmt()
+}
+
+/// Each row has a sentence, which is wrapped below it so that the table stays narrow.
+pub fn table_with_remarks(headings: Vec<String>, rows: Vec<(Vec<String>, String)>) -> String {
+    let (cells, remarks): (Vec<_>, Vec<_>) = std::iter::once((headings, String::new())).chain(rows).unzip();
+    let below = |(line, remark): (&str, String)| [line.to_owned(), wrapped(&printable(&remark), "    ")];
+    let lines: Vec<String> = table(&cells).lines().zip(remarks).flat_map(below).filter(|it| !it.is_empty()).collect();
+    lines.join("\n")
+}
+
+/// Breaks between words.
+pub fn wrapped(text: &str, indent: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split_whitespace() {
+        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < WIDTH) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(format!("{indent}{word}")),
+        }
+    }
+    lines.join("\n")
 }
 
 /// Text from a file or a cluster must not steer the terminal.

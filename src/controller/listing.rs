@@ -12,12 +12,13 @@ use serde::Deserialize;
 use crate::{
     actuation::Owner,
     api::{
-        Announcement, LoadEvent, Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL,
+        Announcement, MinAvailable, Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL,
         TargetRef, Valid,
     },
     fault::Fault,
     policy::nodes::Labels,
     source::cluster::{Cache, Polled, Scope},
+    source::listing,
 };
 
 #[derive(Clone)]
@@ -76,14 +77,14 @@ pub fn watch(client: &Client, scope: &Scope) -> Cache<Listed> {
 
 /// They are polled, so that an operator whose CRDs have not been upgraded yet runs all the same.
 pub fn poll_events(client: &Client, scope: &Scope) -> Polled<Announcement> {
-    let kind = ApiResource::erase::<LoadEvent>(&());
-    let api = |part: Option<&str>| {
-        part.map_or_else(
-            || Api::all_with(client.clone(), &kind),
-            |name| Api::namespaced_with(client.clone(), name, &kind),
-        )
-    };
+    let api = |part| listing::api(client, part, "foresail.dev/v1alpha1", "LoadEvent");
     Polled::start(scope.parts().into_iter().map(api).collect(), Announcement::of)
+}
+
+/// They are polled, so that an operator that lacks the right runs all the same.
+pub fn poll_budgets(client: &Client, scope: &Scope) -> Polled<MinAvailable> {
+    let api = |part| listing::api(client, part, "policy/v1", "PodDisruptionBudget");
+    Polled::start(scope.parts().into_iter().map(api).collect(), MinAvailable::of)
 }
 
 impl Listed {

@@ -17,12 +17,14 @@ use prometheus_client::{
 use super::scaler::findings::Findings;
 use crate::{
     actuation::Owner,
+    api::{Concern, Mode},
     policy::{Certainty, Planner, Reading},
 };
 
 /// Every gauge of a scaler, with its help text.
-const GAUGES: [(&str, &str); 30] = [
+const GAUGES: [(&str, &str); 36] = [
     ("ready", "1 if the scaler's Ready condition is true."),
+    ("needs_attention", "1 while something is wrong with the scaler, by the reason that foresail explain -A gives."),
     ("replicas_current", "The count that the target asks for."),
     ("replicas_ready", "The pods or nodes that serve."),
     (
@@ -42,6 +44,11 @@ const GAUGES: [(&str, &str); 30] = [
     ("hpa_core_hours", "The same for that HPA, whose pods would have the template's size."),
     ("gibibyte_hours", "The GiB of memory that the workload's pods have requested in that time, times the hours."),
     ("hpa_gibibyte_hours", "The same for that HPA."),
+    ("saved_core_hours", "The core-hours saved over the scaler's life, by mode. Observe is what could have been."),
+    ("saved_gibibyte_hours", "The same in GiB of memory."),
+    ("saved_replica_hours", "The same in replicas."),
+    ("saving_cores", "The mean of the cores saved in the scaler's present mode."),
+    ("saving_gibibytes", "The same in GiB of memory."),
     ("request_template", "What a container requests in a new pod, in cores or bytes."),
     ("request_desired", "The request that Foresail wants for it."),
     ("request_granted", "The mean of what its pods have been granted."),
@@ -151,11 +158,11 @@ impl Metrics {
         self.training_failures.inc_by((!succeeded).into());
     }
 
-    pub fn update(&self, owner: &Owner, findings: &Findings, planner: Option<&Planner>) {
+    pub fn update(&self, owner: &Owner, findings: &Findings, planner: Option<&Planner>, concern: Option<Concern>) {
         for change in findings.changes() {
             self.resizes.get_or_create(&[("reason", change.reason)]).inc();
         }
-        self.scalers.lock().insert(key(owner), samples(findings, planner));
+        self.scalers.lock().insert(key(owner), samples(findings, planner, concern));
     }
 
     pub fn forget(&self, owner: &Owner) {
@@ -167,7 +174,7 @@ fn key(owner: &Owner) -> [String; 3] {
     [&owner.namespace, &owner.reference.name, &owner.reference.uid].map(String::clone)
 }
 
-fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
+fn samples(findings: &Findings, planner: Option<&Planner>, concern: Option<Concern>) -> Vec<Sample> {
     let (decision, settings) = (findings.decision.as_ref(), planner.map(Planner::settings));
     let mut samples = Vec::new();
     let mut add = |gauge, label: Option<(&'static str, &str)>, value: Option<f64>| {
@@ -175,6 +182,9 @@ fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
         samples.extend(value.map(|value| Sample { gauge, label, value }))
     };
     add("ready", None, Some(findings.fault().is_none().into()));
+    if let Some(concern) = concern {
+        add("needs_attention", Some(("reason", &concern.reason)), Some(1.0));
+    }
     add("replicas_current", None, findings.current.map(f64::from));
     add("replicas_ready", None, findings.ready.map(f64::from));
     if let Some((missing, cause)) = &findings.shortfall {
@@ -196,6 +206,19 @@ fn samples(findings: &Findings, planner: Option<&Planner>) -> Vec<Sample> {
         add("hpa_gibibyte_hours", None, Some(savings.hpa_gibibyte_hours));
         add("hpa_replicas", None, savings.hpa_replicas.map(|count| count as f64));
         add("hpa_promise_kept_ratio", None, savings.hpa_promise_kept.map(|percent| percent / 100.0));
+        let (totals, is_observing) = (savings.totals(), savings.mode == Mode::Observe);
+        for (mode, saved, goes_on) in
+            [("Active", totals.saved, !is_observing), ("Observe", totals.could_have_saved, is_observing)]
+        {
+            let label = Some(("mode", mode));
+            let total = |hours: f64| (goes_on || saved.hours > 0.0).then_some(hours);
+            let mean = |hours: f64| (goes_on && saved.hours > 0.0).then(|| hours / saved.hours);
+            add("saved_core_hours", label, total(saved.core_hours));
+            add("saved_gibibyte_hours", label, total(saved.gibibyte_hours));
+            add("saved_replica_hours", label, total(saved.replica_hours));
+            add("saving_cores", label, mean(saved.core_hours));
+            add("saving_gibibytes", label, mean(saved.gibibyte_hours));
+        }
     }
     for request in &findings.requests {
         let name = format!("{} {}", request.container, request.resource.name());

@@ -19,7 +19,7 @@ use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 use crate::{
     actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, requests, room::Placeholders},
-    api::Announcement,
+    api::{Announcement, MinAvailable},
     forecast::{Method, cpus},
     series::Span,
     source::{
@@ -55,6 +55,7 @@ struct Context {
     sources: Arc<Sources>,
     scalers: Cache<Listed>,
     events: Polled<Announcement>,
+    budgets: Polled<MinAvailable>,
     metrics: metrics::Metrics,
     health: http::Health,
     observe_switch: ObserveSwitch,
@@ -137,6 +138,7 @@ impl Context {
             cluster,
             scalers: listing::watch(&client, &config.scope),
             events: listing::poll_events(&client, &config.scope),
+            budgets: listing::poll_budgets(&client, &config.scope),
             sources: Arc::new(Sources::new(client, config.servers.clone())),
             metrics: metrics::Metrics::default(),
             health: http::Health::default(),

@@ -327,7 +327,9 @@ impl Planner {
         let Memory { tracks, startup, promise, .. } = &mut self.memory;
         // Nothing starts when decisions are not carried out, so there is nothing to time.
         startup.observe(now, fleet.ready.map_or(0, |_| fleet.current), fleet.ready.unwrap_or(0));
-        let Some(ready) = fleet.ready.or(promise.would_be_ready()) else { return };
+        let Some(ready) = fleet.ready.or(promise.would_be_ready().map(|count| count.max(fleet.in_place))) else {
+            return;
+        };
         if let Some(breached) = tracks.iter().filter_map(|track| track.breached(now, ready, &self.settings)).max() {
             promise.check(breached);
         }

@@ -4,6 +4,7 @@ mod adapters;
 pub mod backfill;
 pub mod cluster;
 pub mod instruments;
+pub mod listing;
 pub mod measure;
 pub mod meter;
 mod metrics_api;

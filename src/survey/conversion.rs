@@ -1,9 +1,11 @@
-//! A scaler for an autoscaler whose metrics come from an adapter. An adapter has no history, so nothing is replayed.
+//! A scaler for an autoscaler whose metrics have no history to replay, as those of an adapter do not.
 
-use super::{Judgement, today::Today};
-use crate::api::{
-    MOST_METRICS, Metric, Mode, PredictiveScalerSpec, ResourceMetric, Rule, TargetRef, Usage, quantity::Quantity,
+use super::{
+    Judgement,
+    loads::{self, Hints, capacity_for, resource_metric},
+    today::Today,
 };
+use crate::api::{MOST_METRICS, Metric, Mode, PredictiveScalerSpec, Rule, TargetRef, Usage};
 
 pub struct Conversion {
     pub owner: String,
@@ -11,21 +13,27 @@ pub struct Conversion {
 }
 
 impl Conversion {
-    /// `None` if the workload's history can be replayed. `base` has the survey's terms.
-    pub fn of(workload: &TargetRef, today: &Today, base: &PredictiveScalerSpec) -> Option<(Judgement, Option<Self>)> {
-        let Today::Autoscaled { owner, rule, scaled_object, .. } = today else { return None };
-        let first = &rule.other_metrics.first()?.description;
-        // KEDA serves a trigger's metric only while the ScaledObject exists, so that is fed and not replaced.
-        let target = scaled_object.as_ref().unwrap_or(workload);
-        let (outcome, conversion) = match convert(target, today.metrics(), rule, base) {
+    /// `why` is why it was not replayed, and `base` has the survey's terms. Only an autoscaler with a metric other than
+    /// CPU and memory is converted.
+    pub fn of(
+        why: String,
+        workload: &TargetRef,
+        today: &Today,
+        hints: &Hints,
+        base: &PredictiveScalerSpec,
+    ) -> (Judgement, Option<Self>) {
+        let Some(scaling) = today.scaling().filter(|scaling| !scaling.rule.other_metrics.is_empty()) else {
+            return (Judgement::unknown(why), None);
+        };
+        let target = if scaling.is_fed() { &scaling.reference } else { workload };
+        let (outcome, conversion) = match convert(target, today.usages(), &scaling.rule, hints, base) {
             Ok(spec) => (
                 "--manifests converts it, and Observe mode then shows the saving".to_owned(),
-                Some(Self { owner: owner.clone(), spec }),
+                Some(Self { owner: scaling.reference.to_string(), spec }),
             ),
-            Err(why) => (format!("nor can it be converted, since {why}"), None),
+            Err(why) => (format!("it cannot be converted, since {why}"), None),
         };
-        let reason = format!("{owner} scales on {first}, which cannot be replayed; {outcome}");
-        Some((Judgement::unknown(reason), conversion))
+        (Judgement::unknown(format!("{why}; {outcome}")), conversion)
     }
 }
 
@@ -33,20 +41,13 @@ fn convert(
     target: &TargetRef,
     usages: Vec<Usage>,
     rule: &Rule,
+    hints: &Hints,
     base: &PredictiveScalerSpec,
 ) -> Result<PredictiveScalerSpec, String> {
-    let capacity = |aim: f64| capacity_for(aim, base.threshold);
-    let resource = |usage: Usage| resource_metric(rule.amount(&usage).map(capacity), usage);
-    let mut metrics: Vec<Metric> = usages.into_iter().map(resource).collect();
-    for other in &rule.other_metrics {
-        let (mut metric, aim) =
-            other.equivalent.clone().ok_or_else(|| format!("a scaler cannot read {}", other.description))?;
-        let value = metric.object.as_mut().map(|object| &mut object.value).or(metric.external.as_mut());
-        if let Some(adapter) = value.map(|value| &mut value.metric).or(metric.pods.as_mut()) {
-            adapter.unit_capacity = Some(Quantity(capacity(aim).into()));
-        }
-        metrics.push(metric);
-    }
+    let resource =
+        |usage: Usage| resource_metric(rule.amount(&usage).map(|aim| capacity_for(aim, base.threshold)), usage);
+    let others = loads::others(Some(rule), hints, base.threshold)?.into_iter().map(|load| load.metric);
+    let metrics: Vec<Metric> = usages.into_iter().map(resource).chain(others).collect();
     if metrics.len() > MOST_METRICS {
         return Err(format!("it has {} metrics, and a scaler takes {MOST_METRICS}", metrics.len()));
     }
@@ -63,19 +64,6 @@ fn convert(
     spec.validate().map(|_| spec)
 }
 
-/// Nothing says what a pod can serve, so the autoscaler's aim is taken to be the threshold.
-pub fn capacity_for(aim: f64, threshold_percent: i32) -> f64 {
-    aim * 100.0 / f64::from(threshold_percent)
-}
-
-pub fn resource_metric(capacity: Option<f64>, Usage { resource: name, container }: Usage) -> Metric {
-    let unit_capacity = capacity.map(|amount| Quantity(amount.into()));
-    Metric {
-        resource: Some(ResourceMetric { name, container, unit_capacity, ..Default::default() }),
-        ..Metric::default()
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use serde_json::{Value, json};
@@ -86,7 +74,7 @@ mod tests {
     fn converted(metrics: &str) -> Result<Value, String> {
         let rule = Rule::of("", &yaml::read(&format!("{{maxReplicas: 9, metrics: [{metrics}]}}")).unwrap());
         let target = yaml::read("{apiVersion: apps/v1, kind: Deployment, name: web}").unwrap();
-        let spec = convert(&target, Vec::new(), &rule, &yaml::read("{maxReplicas: 1}").unwrap())?;
+        let spec = convert(&target, Vec::new(), &rule, &Hints::default(), &yaml::read("{maxReplicas: 1}").unwrap())?;
         Ok(json!(spec.metrics[0]))
     }
 

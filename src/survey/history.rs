@@ -1,10 +1,16 @@
-//! Reads a workload's usage, and the replicas that it ran, from Prometheus.
+//! Reads a workload's loads, its containers' use and the replicas that it ran from Prometheus.
 
 use std::ops::Range;
 
 use serde_json::Value;
 
-use super::{Terms, inventory::Workload, pods::Profile, today::Today};
+use super::{
+    Terms,
+    inventory::Workload,
+    loads::{Load, Origin},
+    past::{ContainerUse, Past},
+    pods::Profile,
+};
 use crate::{
     api::{Resource, Usage},
     fault::Fault,
@@ -14,93 +20,131 @@ use crate::{
 
 /// Holds two samples of a store that keeps one every five minutes.
 const WIDE_WINDOW: Span = Span::minutes(10);
+/// Short enough for `--ignore` to leave out a peak of memory.
+const PEAK_STEP: Span = Span::minutes(60);
 
-pub struct Past {
-    /// One for each metric, on the same bins.
-    pub histories: Vec<History>,
-    /// The replicas in each of those bins, all gaps without kube-state-metrics.
-    pub ran: Vec<f32>,
+pub struct Reader<'a> {
+    pub server: &'a Server,
+    pub workload: &'a Workload,
+    pub pod: &'a Profile,
+    pub terms: &'a Terms,
 }
 
-pub async fn read(
-    server: &Server,
-    workload: &Workload,
-    metrics: &[Usage],
-    pod: &Profile,
-    terms: &Terms,
-) -> Result<Past, String> {
-    let (step, bins) = (terms.step, terms.end - terms.last.steps(terms.step) as Bin..terms.end);
-    let mut loads = Vec::new();
-    for usage in metrics {
-        let (namespace, containers) = (&workload.namespace, pod.containers(usage));
-        let series =
-            promql::workload_series(usage.resource, namespace, &workload.target, &containers, &server.matchers);
-        let load = total(server, usage.resource, &series, bins.clone(), step).await.map_err(|fault| fault.message)?;
-        if measured(&load).is_none() {
-            return Err(format!("Prometheus has no {} history of its pods", usage.resource.name()));
+impl Reader<'_> {
+    /// A load that cannot be read fails only the replay, so its error comes inside.
+    pub async fn past(&self, loads: &[Load]) -> Result<(Past, Result<Vec<History>, String>), Fault> {
+        let (cpu, window) = self.total(&Usage::default()).await?;
+        let mut values = Vec::new();
+        for load in loads {
+            values.push(self.load(&load.origin, &cpu).await);
         }
-        loads.push(load);
+        let values: Result<Vec<_>, _> = values.into_iter().collect();
+        let kept = measured(values.iter().flatten().next().unwrap_or(&cpu)).unwrap_or_default();
+        let history = |values: &Vec<f32>| {
+            let first = self.bins(self.terms.step).start + kept.start as Bin;
+            History::from_channels(self.terms.step, first, values[kept.clone()].to_vec(), Vec::new())
+                .without_periods(&self.terms.ignored)
+        };
+        let mut containers = Vec::new();
+        for name in self.pod.containers(None) {
+            let busiest = promql::busiest_cpu(&self.series(Resource::Cpu, Some(&name)), window, true);
+            let cpu = history(&self.range(&busiest, 1.0).await?);
+            containers.push(ContainerUse { cpu, peak_memory: self.peaks(&name).await?, name });
+        }
+        let ran = self.range(&self.replicas_query(), 0.5).await.ok().filter(|ran| measured(ran).is_some());
+        let ran = ran.map(|ran| history(&ran).load().to_vec()).unwrap_or_default();
+        Ok((Past { cpu: history(&cpu), containers, ran }, values.map(|all| all.iter().map(history).collect())))
     }
-    let kept = loads.first().and_then(|load| measured(load)).unwrap_or_default();
-    let bins = bins.start + kept.start as Bin..bins.start + kept.end as Bin;
-    let history = |load: &Vec<f32>| {
-        History::from_channels(step, bins.start, load[kept.clone()].to_vec(), Vec::new())
-            .without_periods(&terms.ignored)
-    };
-    let ran = server.range(&replicas_query(server, workload), bins.clone(), step, step.secs() as f64 / 2.0).await;
-    Ok(Past { histories: loads.iter().map(history).collect(), ran: ran.unwrap_or_default() })
+
+    async fn load(&self, origin: &Origin, cpu: &[f32]) -> Result<Vec<f32>, String> {
+        let (values, what) = match origin {
+            Origin::Usage(usage) if *usage == Usage::default() => (Ok(cpu.to_vec()), "cpu history of its pods".into()),
+            Origin::Usage(usage) => (
+                self.total(usage).await.map(|(values, _)| values),
+                format!("{} history of its pods", usage.resource.name()),
+            ),
+            Origin::Query { text, .. } => (self.range(text, 0.5).await, format!("history for {text}")),
+            Origin::Adapter(what) => (Ok(Vec::new()), format!("history of {what}")),
+        };
+        let mut values = values.map_err(|fault| fault.message)?;
+        let seen = measured(&values).ok_or_else(|| format!("Prometheus has no {what}"))?;
+        if matches!(origin, Origin::Query { empty_means_zero: true, .. }) {
+            values[seen.start..].iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
+        }
+        Ok(values)
+    }
+
+    /// With the window that suits the store.
+    async fn total(&self, Usage { resource, container }: &Usage) -> Result<(Vec<f32>, Span), Fault> {
+        // A rate looks back over its whole bin from the end. Memory is sampled in the middle.
+        let (window, share) = match resource {
+            Resource::Cpu => (self.server.rate_window.max(self.terms.step), 1.0),
+            Resource::Memory => (self.server.rate_window, 0.5),
+        };
+        let series = self.series(*resource, container.as_deref());
+        let fetch = async |window| self.range(&promql::total_usage(*resource, &series, window), share).await;
+        let narrow = fetch(window).await?;
+        let seen = stats::seen(&narrow).count();
+        if measured(&narrow).is_some_and(|span| 10 * seen >= 9 * span.len()) {
+            return Ok((narrow, window));
+        }
+        // Many gaps may only mean that the samples lie further apart than the window.
+        let wide_window = WIDE_WINDOW.max(window.times(2));
+        let wide = fetch(wide_window).await?;
+        Ok(if 10 * stats::seen(&wide).count() > 11 * seen { (wide, wide_window) } else { (narrow, window) })
+    }
+
+    /// They include the present hour.
+    async fn peaks(&self, container: &str) -> Result<History, Fault> {
+        let query = promql::peak(&self.series(Resource::Memory, Some(container)), PEAK_STEP);
+        let Range { start, end } = self.bins(PEAK_STEP);
+        let peaks = self.server.range(&query, start..end + 1, PEAK_STEP, PEAK_STEP.secs() as f64).await?;
+        Ok(History::from_channels(PEAK_STEP, start, peaks, Vec::new()).without_periods(&self.terms.ignored))
+    }
+
+    /// Evaluated after this share of each bin.
+    async fn range(&self, query: &str, share: f64) -> Result<Vec<f32>, Fault> {
+        let step = self.terms.step;
+        self.server.range(query, self.bins(step), step, share * step.secs() as f64).await
+    }
+
+    fn bins(&self, step: Span) -> Range<Bin> {
+        let end = self.terms.now.div_euclid(step.secs());
+        end - self.terms.last.steps(step) as Bin..end
+    }
+
+    fn series(&self, resource: Resource, only: Option<&str>) -> String {
+        let Workload { namespace, target, .. } = self.workload;
+        promql::workload_series(resource, namespace, target, &self.pod.containers(only), &self.server.matchers)
+    }
+
+    fn replicas_query(&self) -> String {
+        let Workload { namespace, target, found } = self.workload;
+        let series = |metric: &str, label: &str, name: &str| {
+            let own = [("namespace", namespace.as_str()), (label, name)];
+            let cluster = self.server.matchers.iter().map(|(label, value)| (label.as_str(), value.as_str()));
+            // JSON's escapes are a subset of PromQL's.
+            let matchers: Vec<String> = own
+                .into_iter()
+                .chain(cluster)
+                .map(|(label, value)| format!("{label}={}", Value::from(value)))
+                .collect();
+            format!("max(kube_{label}_{metric}{{{}}})", matchers.join(","))
+        };
+        let metrics: &[&str] = match target.kind.as_str() {
+            "Deployment" | "ReplicaSet" => &["status_replicas", "spec_replicas"],
+            "StatefulSet" => &["status_replicas", "replicas"],
+            _ => &[],
+        };
+        let own = metrics.iter().map(|metric| series(metric, &target.kind.to_lowercase(), &target.name));
+        let scaling = found.as_ref().ok().and_then(|found| found.today.scaling());
+        let by_hpa = scaling.map(|it| series("status_current_replicas", "horizontalpodautoscaler", &it.hpa));
+        own.chain(by_hpa).collect::<Vec<_>>().join(" or ")
+    }
 }
 
 /// From the first bin with data to the last.
 fn measured(load: &[f32]) -> Option<Range<usize>> {
     let has_data = |value: &f32| !value.is_nan();
     Some(load.iter().position(has_data)?..load.iter().rposition(has_data)? + 1)
-}
-
-async fn total(
-    server: &Server,
-    resource: Resource,
-    series: &str,
-    bins: Range<Bin>,
-    step: Span,
-) -> Result<Vec<f32>, Fault> {
-    // A rate looks back over its whole bin from the end. Memory is sampled in the middle.
-    let (window, share) = match resource {
-        Resource::Cpu => (server.rate_window.max(step), 1.0),
-        Resource::Memory => (server.rate_window, 0.5),
-    };
-    let fetch = async |window| {
-        let query = promql::total_usage(resource, series, window);
-        server.range(&query, bins.clone(), step, share * step.secs() as f64).await
-    };
-    let narrow = fetch(window).await?;
-    let seen = stats::seen(&narrow).count();
-    if measured(&narrow).is_some_and(|span| 10 * seen >= 9 * span.len()) {
-        return Ok(narrow);
-    }
-    // Many gaps may only mean that the samples lie further apart than the window.
-    let wide = fetch(WIDE_WINDOW.max(window.times(2))).await?;
-    Ok(if 10 * stats::seen(&wide).count() > 11 * seen { wide } else { narrow })
-}
-
-fn replicas_query(server: &Server, Workload { namespace, target, found }: &Workload) -> String {
-    let series = |metric: &str, label: &str, name: &str| {
-        let own = [("namespace", namespace.as_str()), (label, name)];
-        let labels =
-            own.into_iter().chain(server.matchers.iter().map(|(label, value)| (label.as_str(), value.as_str())));
-        // JSON's escapes are a subset of PromQL's.
-        let matchers: Vec<String> = labels.map(|(label, value)| format!("{label}={}", Value::from(value))).collect();
-        format!("max(kube_{label}_{metric}{{{}}})", matchers.join(","))
-    };
-    let metrics: &[&str] = match target.kind.as_str() {
-        "Deployment" | "ReplicaSet" => &["status_replicas", "spec_replicas"],
-        "StatefulSet" => &["status_replicas", "replicas"],
-        _ => &[],
-    };
-    let own = metrics.iter().map(|metric| series(metric, &target.kind.to_lowercase(), &target.name));
-    let by_hpa = match found.as_ref().map(|found| &found.today) {
-        Ok(Today::Autoscaled { hpa, .. }) => Some(series("status_current_replicas", "horizontalpodautoscaler", hpa)),
-        _ => None,
-    };
-    own.chain(by_hpa).collect::<Vec<_>>().join(" or ")
 }

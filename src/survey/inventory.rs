@@ -6,17 +6,20 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::{
-    Judgement, listing,
-    today::{Autoscaler, Today},
+    Judgement, Verdict,
+    policies::{Applying, Policies},
+    today::{Autoscaler, Today, owner_of},
 };
 use crate::{
     actuation::Kinds,
     api::{TargetRef, selector_of},
     fault::{ApiError, Fault, call},
+    source::listing,
 };
 
 const USUAL_KINDS: [&str; 2] = ["Deployment", "StatefulSet"];
 
+#[derive(Clone)]
 pub struct Workload {
     pub namespace: String,
     pub target: TargetRef,
@@ -24,11 +27,25 @@ pub struct Workload {
     pub found: Result<Found, Judgement>,
 }
 
+#[derive(Clone)]
 pub struct Found {
     pub today: Today,
+    pub replicas: u32,
     /// Of its pods.
     pub selector: Option<String>,
     pub pod_spec: Value,
+    /// What made it or its autoscaler, and would undo a change.
+    pub owner: Option<String>,
+    pub has_claim_templates: bool,
+    /// It stops all its pods before it starts those of a new version.
+    pub recreates: bool,
+    pub policies: Applying,
+}
+
+impl Workload {
+    pub fn id(&self) -> String {
+        format!("{}/{}", self.namespace, self.target.name)
+    }
 }
 
 pub struct Search<'a> {
@@ -43,6 +60,8 @@ impl Search<'_> {
     /// Adds a warning for what may not be read and can be done without.
     pub async fn workloads(&self, warnings: &mut Vec<String>) -> Result<Vec<Workload>, Fault> {
         let autoscalers = self.autoscalers(warnings).await?;
+        let policies = self.policies(warnings).await?;
+        let found = |target: &TargetRef, object: &DynamicObject| found(target, object, &autoscalers, &policies);
         let mut workloads = Vec::new();
         for kind in USUAL_KINDS {
             let objects = match self.list("apps/v1", kind, self.selector).await {
@@ -55,7 +74,7 @@ impl Search<'_> {
             for object in objects {
                 let target = TargetRef { api_version: "apps/v1".into(), kind: kind.into(), name: object.name_any() };
                 let namespace = object.namespace().unwrap_or_default();
-                let found = found(&namespace, &target, &object.data, &autoscalers);
+                let found = found(&target, &object);
                 workloads.push(Workload { namespace, target, found });
             }
         }
@@ -67,7 +86,7 @@ impl Search<'_> {
             }
             let Some(object) = self.other_target(&kinds, namespace, target).await.transpose() else { continue };
             let object = object.map_err(|fault| Judgement::unknown(fault.message));
-            let found = object.and_then(|object| found(namespace, target, &object, &autoscalers));
+            let found = object.and_then(|object| found(target, &object));
             workloads.push(Workload { namespace: namespace.clone(), target: target.clone(), found });
         }
         Ok(workloads)
@@ -76,20 +95,43 @@ impl Search<'_> {
     async fn autoscalers(&self, warnings: &mut Vec<String>) -> Result<Vec<Autoscaler>, Fault> {
         let mut autoscalers = Vec::new();
         for (api_version, kind) in Autoscaler::KINDS {
-            let is_optional = kind != Autoscaler::HPA;
-            match self.list(api_version, kind, None).await {
-                Ok(objects) => autoscalers.extend(objects.iter().filter_map(|object| Autoscaler::of(kind, object))),
-                Err(error) if is_optional && error.code == ApiError::NOT_FOUND => {}
-                Err(error) if is_optional && error.code == ApiError::FORBIDDEN => {
-                    // A kind that is not installed is forbidden too.
-                    if call(self.client.list_api_group_resources(api_version)).await.is_ok() {
-                        warnings.push(format!("{kind}s are not taken into account, because you may not list them."));
-                    }
+            let objects = match kind {
+                Autoscaler::HPA => {
+                    self.list(api_version, kind, None).await.map_err(|it| it.fault(format!("list {kind}s")))?
                 }
-                Err(error) => return Err(error.fault(format!("list {kind}s"))),
-            }
+                _ => self.optional(api_version, kind, warnings).await?.unwrap_or_default(),
+            };
+            autoscalers.extend(objects.iter().filter_map(|object| Autoscaler::of(kind, object)));
         }
         Ok(autoscalers)
+    }
+
+    async fn policies(&self, warnings: &mut Vec<String>) -> Result<Policies, Fault> {
+        let budgets = self.optional("policy/v1", "PodDisruptionBudget", warnings).await?;
+        let verticals = self.optional("autoscaling.k8s.io/v1", "VerticalPodAutoscaler", warnings).await?;
+        let ranges = self.optional("v1", "LimitRange", warnings).await?;
+        Ok(Policies::of(budgets, verticals.unwrap_or_default(), ranges.unwrap_or_default()))
+    }
+
+    /// `None` if the kind is not installed, or may not be listed.
+    async fn optional(
+        &self,
+        version: &str,
+        kind: &str,
+        warnings: &mut Vec<String>,
+    ) -> Result<Option<Vec<DynamicObject>>, Fault> {
+        match self.list(version, kind, None).await {
+            Ok(objects) => Ok(Some(objects)),
+            Err(error) if error.code == ApiError::NOT_FOUND => Ok(None),
+            Err(error) if error.code == ApiError::FORBIDDEN => {
+                // A kind that is not installed is forbidden too.
+                if version == "v1" || call(self.client.list_api_group_resources(version)).await.is_ok() {
+                    warnings.push(format!("{kind}s are not taken into account, because you may not list them."));
+                }
+                Ok(None)
+            }
+            Err(error) => Err(error.fault(format!("list {kind}s"))),
+        }
     }
 
     async fn list(&self, version: &str, kind: &str, selector: Option<&str>) -> Result<Vec<DynamicObject>, ApiError> {
@@ -97,7 +139,12 @@ impl Search<'_> {
     }
 
     /// `None` if the selector leaves it out.
-    async fn other_target(&self, kinds: &Kinds, namespace: &str, target: &TargetRef) -> Result<Option<Value>, Fault> {
+    async fn other_target(
+        &self,
+        kinds: &Kinds,
+        namespace: &str,
+        target: &TargetRef,
+    ) -> Result<Option<DynamicObject>, Fault> {
         let api = kinds.find(self.client, target).await?.api(self.client, namespace);
         let listed = listing::named(&api, &target.name, self.selector).await;
         let Some(mut object) = listed.map_err(|error| error.fault(format!("read {target}")))? else {
@@ -110,19 +157,41 @@ impl Search<'_> {
         if let Some((fields, selector)) = object.data.as_object_mut().zip(selector) {
             fields.insert("status".into(), serde_json::json!({"selector": selector}));
         }
-        Ok(Some(object.data))
+        Ok(Some(object))
     }
 }
 
-fn found(namespace: &str, target: &TargetRef, object: &Value, all: &[Autoscaler]) -> Result<Found, Judgement> {
-    let spec = &object["spec"];
+fn found(
+    target: &TargetRef,
+    object: &DynamicObject,
+    all: &[Autoscaler],
+    policies: &Policies,
+) -> Result<Found, Judgement> {
+    let (namespace, spec) = (object.namespace().unwrap_or_default(), &object.data["spec"]);
     let replicas = spec["replicas"].as_u64().map_or(1, |count| count as u32);
     let own =
         LabelSelector::deserialize(&spec["selector"]).ok().as_ref().and_then(selector_of).map(|it| it.to_string());
-    let selector = object["status"]["selector"].as_str().map(str::to_owned).or(own);
+    let selector = object.data["status"]["selector"].as_str().map(str::to_owned).or(own);
+    let today = Today::of(&namespace, target, replicas, all)?;
+    let owner = owner_of(object).or_else(|| today.scaling()?.owner.clone());
+    let is_surveyed =
+        |owner: &String| all.iter().any(|it| it.namespace == namespace && it.target.to_string() == *owner);
+    let keep = |reason: String| Err(Judgement::new(Verdict::Keep, reason));
+    match (&owner, &today) {
+        (Some(owner), _) if is_surveyed(owner) => return keep(format!("{owner} owns it, and has a row of its own")),
+        (Some(owner), Today::Fixed(0)) => return keep(format!("{owner} owns it, and it is scaled to zero")),
+        (None, Today::Fixed(0)) => return keep("it is scaled to zero".to_owned()),
+        _ => {}
+    }
+    let labels = Deserialize::deserialize(&spec["template"]["metadata"]["labels"]).unwrap_or_default();
     Ok(Found {
-        today: Today::of(namespace, target, replicas, all)?,
+        today,
+        replicas,
         selector: selector.filter(|selector| !selector.is_empty()),
         pod_spec: spec["template"]["spec"].clone(),
+        owner,
+        has_claim_templates: spec["volumeClaimTemplates"].get(0).is_some(),
+        recreates: spec["strategy"]["type"] == "Recreate",
+        policies: policies.applying_to(&namespace, target, &labels),
     })
 }

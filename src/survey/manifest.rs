@@ -7,13 +7,14 @@ use crate::api::{Forecast, yaml};
 
 const GUESSED: &str =
     "# Each unitCapacity puts the present target at the threshold. Raise it to what one pod can serve.\n";
+const SIZED: &str = "# To resize pods, it needs Kubernetes 1.33 and the chart's requests.enabled.\n";
 
 /// A file's name and text for each workload to adopt, and for each whose autoscaler was converted.
 pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
     let mut files = Vec::new();
     for row in rows {
-        let (spec, owner) = match (&row.figures, &row.conversion) {
-            (Some(figures), _) if row.is_adopted() => (&figures.spec, figures.scaled_by.as_ref()),
+        let (spec, owner) = match (row.adopted(), &row.conversion) {
+            (Some(figures), _) => (&figures.spec, figures.scaled_by.as_ref()),
             (_, Some(conversion)) => (&conversion.spec, Some(&conversion.owner)),
             _ => continue,
         };
@@ -24,7 +25,10 @@ pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
             false => row.name.clone(),
         };
         let mut spec = json!(spec);
-        drop_defaults(&mut spec, &json!({"forecast": Forecast::default()}));
+        drop_defaults(
+            &mut spec,
+            &json!({"forecast": Forecast::default(), "requests": {"containers": [{"cpu": {"moveLimit": false}}]}}),
+        );
         let scaler = json!({
             "apiVersion": "foresail.dev/v1alpha1",
             "kind": "PredictiveScaler",
@@ -40,13 +44,13 @@ pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
         };
         let has_capacities = scaler["spec"]["metrics"].to_string().contains("unitCapacity");
         let guessed = if has_capacities { GUESSED } else { "" };
+        let sized = if scaler["spec"]["requests"].is_object() { SIZED } else { "" };
         let (reason, body) = (&row.judgement.reason, yaml::write(&scaler)?);
         let text = format!(
-            "# Survey: {}.\n# To let it scale, {next}.\n{guessed}{body}",
+            "# Survey: {}.\n# To let it scale, {next}.\n{guessed}{sized}{body}",
             reason.replace(char::is_control, " ")
         );
-        // The names come from the cluster, and must not lead out of the folder.
-        files.push((format!("{}.{name}.yaml", row.namespace).replace(['/', '\\'], "_"), text));
+        files.push((row.file_name(&name), text));
     }
     Ok(files)
 }
@@ -59,7 +63,7 @@ fn drop_defaults(value: &mut Value, default: &Value) {
             drop_defaults(field, &default[name]);
             !is_default
         }),
-        Value::Array(items) => items.iter_mut().for_each(|item| drop_defaults(item, &Value::Null)),
+        Value::Array(items) => items.iter_mut().for_each(|item| drop_defaults(item, &default[0])),
         _ => {}
     }
 }

@@ -1,36 +1,48 @@
 //! A backtest of every workload in a cluster, beside whatever scales it today. It only reads.
 
 mod baseline;
+mod case;
 mod conversion;
 pub mod discovery;
+mod fixed;
+mod footprint;
 mod history;
 pub mod inventory;
-mod listing;
+mod loads;
 pub mod manifest;
+mod nodes;
+mod past;
+pub mod patch;
 mod pods;
+mod policies;
+mod replay;
 pub mod report;
+mod restraint;
 mod row;
+mod sizes;
 mod study;
+#[cfg(test)]
+mod tests;
+mod timeline;
 mod today;
+mod totals;
 mod verdict;
 
-use std::{ops::Range, sync::Arc};
+use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
-use conversion::{Conversion, capacity_for};
+use case::{Case, Findings};
 use futures::{StreamExt, stream};
+use history::Reader;
 use inventory::Workload;
 use kube::Client;
-pub use row::{Prices, Row, Totals};
-use study::{Case, Study};
+pub use loads::Hints;
+pub use nodes::{Nodes, Pool};
+pub use row::Row;
 use tokio::sync::Semaphore;
+pub use totals::Totals;
 use verdict::{Judgement, Verdict};
 
-use crate::{
-    api::PredictiveScalerSpec,
-    forecast::cpus,
-    series::{Bin, Span},
-    source::prometheus::Server,
-};
+use crate::{api::PredictiveScalerSpec, forecast::cpus, prices::Prices, series::Span, source::prometheus::Server};
 
 /// So many histories are fetched ahead of the cores, which bounds both the queries and the memory.
 const FETCHED_AHEAD: usize = 4;
@@ -38,20 +50,25 @@ const FETCHED_AHEAD: usize = 4;
 pub struct Survey {
     pub client: Client,
     pub server: Server,
+    pub nodes: Nodes,
     pub terms: Arc<Terms>,
 }
 
 /// What is the same for every workload.
 pub struct Terms {
-    /// The scaler to try, but for what each workload brings: its target, bounds, metrics and behaviour.
+    /// The scaler to try, but for what each workload brings: its target, bounds, metrics, sizes and behaviour.
     pub spec: PredictiveScalerSpec,
     pub step: Span,
     pub last: Span,
-    /// The bin after the last one to read.
-    pub end: Bin,
-    /// Periods of Unix seconds that are left out of every history.
+    /// In Unix seconds, as are the periods that are left out of every history.
+    pub now: i64,
     pub ignored: Vec<Range<i64>>,
+    /// Whether a count that its owner has fixed may change.
+    pub scales_fixed: bool,
+    /// By namespace and name.
+    pub hints: BTreeMap<String, Hints>,
     pub prices: Prices,
+    pub gpu_price: f64,
 }
 
 impl Survey {
@@ -60,14 +77,9 @@ impl Survey {
         let count = cpus();
         let cores = Semaphore::new(count);
         let row = async |workload: Workload| {
-            let today = workload.found.as_ref().ok().map(|found| &found.today);
-            let (outcome, conversion) =
-                match today.and_then(|it| Conversion::of(&workload.target, it, &self.terms.spec)) {
-                    Some((judgement, conversion)) => (Err(judgement), conversion),
-                    None => (self.study(&workload, &cores).await, None),
-                };
+            let findings = self.examine(&workload, &cores).await.unwrap_or_else(Findings::from);
             progress();
-            Row { conversion, ..Row::new(workload, outcome, &self.terms.prices) }
+            Row::new(workload, findings)
         };
         let mut rows: Vec<Row> =
             stream::iter(workloads).map(row).buffer_unordered(count + FETCHED_AHEAD).collect().await;
@@ -75,22 +87,27 @@ impl Survey {
         rows
     }
 
-    async fn study(&self, workload: &Workload, cores: &Semaphore) -> Result<Study, Judgement> {
-        let found = workload.found.as_ref().map_err(Clone::clone)?;
-        let pod = pods::profile(&self.client, workload, found).await.map_err(Judgement::unknown)?;
-        let metrics = found.today.metrics();
-        // An HPA that aims at an amount needs no requests.
-        let by_aim = |metric| Some(capacity_for(found.today.rule()?.amount(metric)?, self.terms.spec.threshold));
-        let capacity = |metric| pod.capacity(metric).or_else(|why| by_aim(metric).ok_or(why));
-        let capacities = metrics.iter().map(capacity).collect::<Result<_, _>>();
-        let capacities = capacities.map_err(Judgement::unknown)?;
-        let past =
-            history::read(&self.server, workload, &metrics, &pod, &self.terms).await.map_err(Judgement::unknown)?;
-        let case = Case { target: workload.target.clone(), today: found.today.clone(), pod, capacities, past };
+    /// `is_partial` says that some of the cluster's workloads were left out.
+    pub fn pools(&self, rows: &[Row], is_partial: bool) -> Vec<Pool> {
+        self.nodes.pools(&rows.iter().filter_map(Row::effect).collect::<Vec<_>>(), is_partial, &self.terms)
+    }
+
+    async fn examine(&self, workload: &Workload, cores: &Semaphore) -> Result<Findings, Judgement> {
+        let (found, terms) = (workload.found.clone()?, self.terms.clone());
+        let left_alone = restraint::on_everything(&found, None).map(|why| Judgement::new(Verdict::Keep, why));
+        let unknown = |why: String| left_alone.clone().unwrap_or(Judgement::unknown(why));
+        let pod = pods::profile(&self.client, workload, &found).await.map_err(unknown)?;
+        let hints = terms.hints.get(&workload.id()).cloned().unwrap_or_default();
+        let loads = loads::of(&workload.id(), &found.today, &pod, &hints, terms.spec.threshold);
+        let reader = Reader { server: &self.server, workload, pod: &pod, terms: &terms };
+        let read = reader.past(loads.as_deref().unwrap_or_default()).await;
+        let (past, histories) = read.map_err(|fault| unknown(fault.message))?;
+        let paid = if pod.has_accelerator() { 0.0 } else { self.nodes.paid_share(&pod.nodes) };
+        let case = Case { terms, target: workload.target.clone(), found, hints, pod, past, paid };
 
         let _core = cores.acquire().await;
-        let terms = self.terms.clone();
-        let studied = tokio::task::spawn_blocking(move || case.study(&terms)).await;
-        studied.unwrap_or_else(|failure| Err(format!("The replay failed: {failure}"))).map_err(Judgement::unknown)
+        let concluded =
+            tokio::task::spawn_blocking(move || case.conclude(loads.and_then(|loads| Ok((loads, histories?)))));
+        concluded.await.map_err(|failure| Judgement::unknown(format!("The replay failed: {failure}")))
     }
 }

@@ -5,26 +5,22 @@ use std::cmp::Ordering;
 use serde::Serialize;
 
 use super::{
-    Conversion, Judgement, Study, Verdict, baseline::BetterHpa, inventory::Workload, report::Timeline, today::Today,
-    verdict::Ran,
+    baseline::BetterHpa,
+    case::Findings,
+    conversion::Conversion,
+    fixed::FixedRequests,
+    footprint::{Amount, Footprint, GIB},
+    inventory::{Found, Workload},
+    nodes::Effect,
+    replay,
+    study::Study,
+    timeline::Timeline,
+    verdict::{Judgement, Ran, Verdict},
 };
-use crate::{
-    api::PredictiveScalerSpec,
-    backtest::{Score, Strain},
-    series::Span,
-};
-
-const GIB: f64 = (1 << 30) as f64;
-
-/// What a requested core and GiB cost in a month.
-#[derive(Clone, Copy, Serialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Prices {
-    pub core_per_month: f64,
-    pub gib_per_month: f64,
-}
+use crate::{api::PredictiveScalerSpec, backtest::Strain, policy::nodes::Selector, series::Span};
 
 #[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Row {
     pub namespace: String,
     pub kind: String,
@@ -32,9 +28,14 @@ pub struct Row {
     #[serde(flatten)]
     pub judgement: Judgement,
     #[serde(flatten)]
+    pub footprint: Option<Footprint>,
+    #[serde(flatten)]
     pub figures: Option<Figures>,
+    pub fixed_requests: Option<FixedRequests>,
     #[serde(skip)]
     pub(super) conversion: Option<Conversion>,
+    #[serde(skip)]
+    pub(super) workload: Workload,
 }
 
 #[derive(Serialize)]
@@ -61,33 +62,57 @@ pub struct Figures {
 #[serde(rename_all = "camelCase")]
 pub struct Outcome {
     pub mean_replicas: f64,
-    pub cores: f64,
-    pub memory_gib: f64,
+    #[serde(flatten)]
+    pub requested: Amount,
     pub breach: f64,
     pub changes_per_day: f64,
-    pub cost_per_month: f64,
     #[serde(flatten)]
     pub strain: Strain,
 }
 
 impl Row {
-    pub(super) fn new(workload: Workload, study: Result<Study, Judgement>, prices: &Prices) -> Self {
-        let (judgement, figures) = match study {
-            Ok(study) => (study.judgement.clone(), Some(Figures::of(study, prices))),
-            Err(judgement) => (judgement, None),
-        };
+    pub(super) fn new(
+        workload: Workload,
+        Findings { judgement, footprint, study, conversion, fixed }: Findings,
+    ) -> Self {
+        let scaled_by =
+            workload.found.as_ref().ok().and_then(|found| Some(found.today.scaling()?.reference.to_string()));
         Self {
-            namespace: workload.namespace,
-            kind: workload.target.kind,
-            name: workload.target.name,
+            namespace: workload.namespace.clone(),
+            kind: workload.target.kind.clone(),
+            name: workload.target.name.clone(),
             judgement,
-            figures,
-            conversion: None,
+            footprint,
+            figures: study.map(|(study, measured)| Figures::of(study, scaled_by, measured)),
+            fixed_requests: fixed,
+            conversion,
+            workload,
         }
     }
 
-    pub fn is_adopted(&self) -> bool {
-        self.judgement.verdict == Verdict::Adopt
+    /// Its figures, if it is to adopt Foresail.
+    pub fn adopted(&self) -> Option<&Figures> {
+        self.figures.as_ref().filter(|_| self.judgement.verdict == Verdict::Adopt)
+    }
+
+    pub(super) fn found(&self) -> Option<&Found> {
+        self.workload.found.as_ref().ok()
+    }
+
+    /// For a file of its own. The names come from the cluster, and must not lead out of the folder.
+    pub(super) fn file_name(&self, stem: &str) -> String {
+        format!("{}.{stem}.yaml", self.namespace).replace(['/', '\\'], "_")
+    }
+
+    pub(super) fn effect(&self) -> Option<Effect> {
+        let selector = Selector::parse(self.found()?.selector.as_ref()?)?;
+        let none = Effect { namespace: self.namespace.clone(), selector, count: 1.0, cores: 0.0, bytes: 0.0 };
+        let Some(Figures { now, foresail, .. }) = self.adopted() else { return Some(none) };
+        let in_a_pod = |amount: fn(Amount) -> f64| {
+            amount(foresail.requested) / foresail.mean_replicas - amount(now.requested) / now.mean_replicas
+        };
+        let (cores, bytes) = (in_a_pod(|it| it.cores), in_a_pod(|it| GIB * it.memory_gib));
+        Some(Effect { count: foresail.mean_replicas / now.mean_replicas, cores, bytes, ..none })
     }
 
     pub(super) fn rank(&self, other: &Self) -> Ordering {
@@ -98,65 +123,28 @@ impl Row {
 }
 
 impl Figures {
-    fn of(study: Study, prices: &Prices) -> Self {
+    fn of(study: Study, scaled_by: Option<String>, measured: Span) -> Self {
         let days = study.scored.secs() as f64 / Span::DAY.secs() as f64;
-        let outcome = |score: Score, strain: Strain| {
-            let (cores, memory_gib) = (score.bill * study.cores, score.bill * study.bytes / GIB);
-            Outcome {
-                mean_replicas: score.bill,
-                cores,
-                memory_gib,
-                breach: score.breach,
-                changes_per_day: score.changes as f64 / days,
-                cost_per_month: cores * prices.core_per_month + memory_gib * prices.gib_per_month,
-                strain,
-            }
+        let outcome = |(replay::Outcome { score, strain, .. }, requested)| Outcome {
+            mean_replicas: score.bill,
+            requested,
+            breach: score.breach,
+            changes_per_day: score.changes as f64 / days,
+            strain,
         };
-        let (now, foresail) = (outcome(study.now, study.strains[0]), outcome(study.foresail, study.strains[1]));
+        let (now, foresail) = (outcome(study.now), outcome(study.foresail));
         Self {
-            scaled_by: if let Today::Autoscaled { owner, .. } = study.today { Some(owner) } else { None },
-            saving_per_month: now.cost_per_month - foresail.cost_per_month,
+            scaled_by,
+            saving_per_month: now.requested.cost_per_month - foresail.requested.cost_per_month,
             now,
             foresail,
             ran: study.ran,
             better_hpa: study.better_hpa,
             threshold: study.spec.threshold,
             startup_seconds: study.startup.map(Span::secs),
-            history_seconds: study.measured.secs(),
+            history_seconds: measured.secs(),
             spec: study.spec,
             timeline: study.timeline,
         }
-    }
-}
-
-/// The savings are those of the workloads to adopt, less what keeping their promises costs.
-#[derive(Default, Serialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Totals {
-    pub adopt: usize,
-    pub keep: usize,
-    pub unknown: usize,
-    /// Of all that could be replayed.
-    pub cost_per_month: f64,
-    pub saving_per_month: f64,
-    pub cores_saved: f64,
-    pub memory_gib_saved: f64,
-}
-
-impl Totals {
-    pub fn of(rows: &[Row]) -> Self {
-        let count = |verdict| rows.iter().filter(|row| row.judgement.verdict == verdict).count();
-        let [adopt, keep, unknown] = [Verdict::Adopt, Verdict::Keep, Verdict::Unknown].map(count);
-        let mut totals = Self { adopt, keep, unknown, ..Self::default() };
-        for row in rows {
-            let Some(Figures { now, foresail, saving_per_month, .. }) = &row.figures else { continue };
-            totals.cost_per_month += now.cost_per_month;
-            if row.is_adopted() {
-                totals.saving_per_month += saving_per_month;
-                totals.cores_saved += now.cores - foresail.cores;
-                totals.memory_gib_saved += now.memory_gib - foresail.memory_gib;
-            }
-        }
-        totals
     }
 }

@@ -1,173 +1,265 @@
-//! Replays one workload's history under Foresail and under what scales it today.
+//! Finds the scaler that would serve one workload best, and weighs it against what scales the workload today.
 
 use super::{
-    Terms,
     baseline::{self, BetterHpa},
-    conversion::resource_metric,
-    history::Past,
-    pods::Profile,
-    report::Timeline,
+    case::Case,
+    fixed::FixedRequests,
+    footprint::Amount,
+    loads::Load,
+    past::burst,
+    replay::{Outcome, Plan, Replayer},
+    restraint::{self, FEWEST_REPLICAS},
+    sizes::{self, CLOSE_ENOUGH, Cpu, Memory},
+    timeline::Timeline,
     today::Today,
-    verdict::{Evidence, Judgement, Ran},
+    verdict::{Evidence, Judgement, Ran, Verdict},
 };
 use crate::{
-    api::{Mode, PredictiveScalerSpec, Resource, Rule, TargetRef, Usage},
-    backtest::{Backtest, FEWEST_BINS, Score, Scorer, Strain},
-    forecast::Method,
-    series::{Span, stats},
+    api::{Mode, PredictiveScalerSpec, Resource},
+    backtest::{FEWEST_BINS, Score, Scorer},
+    series::{History, Span, stats},
 };
 
-/// A day to learn from, and two to score.
-const SHORTEST_HISTORY: Span = Span::days(3);
-const ASSUMED_STARTUP: Span = Span::minutes(1);
-/// What a workload without an autoscaler is given: the least that survives the loss of a pod, and room to grow.
-const FIXED_MINIMUM: u32 = 2;
+/// The room to grow that a fixed count is given.
 const FIXED_ROOM: f64 = 1.5;
-
-pub struct Case {
-    pub target: TargetRef,
-    pub today: Today,
-    pub pod: Profile,
-    /// One for each of today's metrics.
-    pub capacities: Vec<f64>,
-    pub past: Past,
-}
+/// Tried where the usual confidence would save, but not safely. At this one the median day has no breach.
+const SAFER_CONFIDENCE: f64 = 99.9;
+/// The kinds whose pods no other controller resizes or replaces for their size.
+const RESIZABLE: [&str; 4] = ["Deployment", "StatefulSet", "ReplicaSet", "Rollout"];
 
 pub struct Study {
     pub judgement: Judgement,
     /// The scaler that was replayed.
     pub spec: PredictiveScalerSpec,
-    pub today: Today,
-    pub now: Score,
-    pub foresail: Score,
-    /// Of the two, in the same order.
-    pub strains: [Strain; 2],
+    /// Each with what its pods request.
+    pub now: (Outcome, Amount),
+    pub foresail: (Outcome, Amount),
+    /// The mean count that the load needs, within the scaler's bounds.
+    pub enough: f64,
+    pub fixed: Option<FixedRequests>,
     pub better_hpa: Option<BetterHpa>,
     pub ran: Option<Ran>,
-    /// What one replica requests.
-    pub cores: f64,
-    pub bytes: f64,
     pub startup: Option<Span>,
-    pub measured: Span,
     pub scored: Span,
     pub timeline: Timeline,
 }
 
-impl Case {
-    pub fn study(self, terms: &Terms) -> Result<Study, String> {
-        let measured = self.measured(terms)?;
-        let spec = self.spec(terms);
-        let backtest = self.backtest(&spec, terms.step)?;
-        let scorer = backtest.scorer();
+/// One scaler's replay.
+struct Trial<'a> {
+    cpu: Option<&'a Cpu>,
+    confidence: f64,
+    plan: Plan,
+    outcome: Outcome,
+    requested: Amount,
+    evidence: Evidence,
+}
+
+struct Comparison<'a> {
+    case: &'a Case,
+    replayer: Replayer<'a>,
+    today: Plan,
+    now: Outcome,
+    memory: Memory,
+}
+
+impl Study {
+    /// `histories` has one for each load.
+    pub fn of(case: &Case, loads: &[Load], histories: &[History]) -> Result<Self, String> {
+        let mut remarks = Vec::new();
+        let spec = scaler_for(case, loads, histories, &mut remarks);
+        let replayer = Replayer::new(loads, histories, &spec, case.found.today.rule(), case.pod.startup)?;
+        let scorer = replayer.backtest.scorer();
         if scorer.scored().count() < FEWEST_BINS / 2 {
             return Err("too little history after the warm-up".to_owned());
         }
-        let ours = backtest.replay(|| ()).plan;
-        let theirs = match &self.today {
-            Today::Fixed(replicas) => vec![*replicas; ours.len()],
-            Today::Autoscaled { rule, .. } => {
-                let targets = self.targets(rule);
-                baseline::plan(&backtest, |metric| targets[metric])
-            }
+        let today = match case.found.today {
+            Today::Fixed(replicas) => Plan::of(vec![replicas; histories[0].len()]),
+            Today::Autoscaled(_) => replayer.autoscaled(|load| loads[load].target),
         };
-        let [foresail, now] = [&ours, &theirs].map(|plan| scorer.score(plan));
-        let better_hpa = baseline::better_hpa(&backtest, backtest.promised_breach().max(foresail.breach));
-        let strains = [&theirs, &ours].map(|plan| backtest.strain(&scorer, plan));
-        let ran = ran(&scorer, &self.past.ran);
-        let evidence = Evidence {
-            promised_breach: backtest.promised_breach(),
-            now,
-            foresail,
+        let comparison =
+            Comparison { case, now: replayer.judge(&today, None), today, replayer, memory: Memory::default() };
+        let comparison = Comparison { memory: comparison.memory(), ..comparison };
+        let cpu = comparison.cpu(&mut remarks);
+        let Trial { cpu, confidence, plan, outcome, requested, evidence } =
+            comparison.best(cpu.as_ref(), spec.confidence);
+        remarks.extend((confidence != spec.confidence).then(|| format!("that takes a confidence of {confidence}%")));
+        remarks.extend(comparison.causes());
+
+        let Comparison { replayer, today, now, memory, .. } = &comparison;
+        let (backtest, containers) = (&replayer.backtest, case.containers());
+        let allowed = backtest.promised_breach().max(outcome.score.breach);
+        let better_hpa = baseline::better_hpa(replayer, allowed).filter(|_| !comparison.is_fixed());
+        let ran = evidence.ran;
+        Ok(Self {
+            judgement: Evidence { better_hpa, remarks, ..evidence }.judge(),
+            fixed: match case.found.today {
+                Today::Fixed(replicas) => FixedRequests::at_count(containers, replicas, &spec),
+                Today::Autoscaled(_) => FixedRequests::under_autoscaler(containers, replayer, today, &spec),
+            },
+            timeline: Timeline::of(replayer, cpu, today, &plan, &case.past.ran),
+            spec: PredictiveScalerSpec { confidence, requests: sizes::block(cpu, memory), ..spec },
+            now: (*now, case.tariff().of_pods(&case.pod, now.score.bill)),
+            foresail: (outcome, requested),
+            enough: scorer.mean(|_, need| need.max(backtest.settings.min).into()),
+            startup: backtest.settings.startup.or(case.pod.startup),
+            scored: histories[0].step().times(scorer.scored().count()),
             better_hpa,
             ran,
-            worse_peak: strains[1].worse_peak(strains[0], backtest.settings.threshold),
-            is_autoscaled: self.today.rule().is_some(),
-            above_maximum: scorer.share(|_, need| need > backtest.settings.max),
-            within_minimum: scorer.share(|_, need| need <= backtest.settings.min),
-        };
-        Ok(Study {
-            judgement: evidence.judge(),
-            timeline: Timeline::of(&backtest, &theirs, &ours, &self.past.ran),
-            cores: self.pod.request(Resource::Cpu),
-            bytes: self.pod.request(Resource::Memory),
-            startup: backtest.settings.startup.or(self.pod.startup),
-            scored: terms.step.times(scorer.scored().count()),
-            today: self.today.clone(),
-            spec,
-            strains,
-            now,
-            foresail,
-            better_hpa,
-            ran,
-            measured,
         })
     }
+}
 
-    fn measured(&self, terms: &Terms) -> Result<Span, String> {
-        let bins = self.past.histories.iter().map(|history| stats::seen(history.load()).count()).min().unwrap_or(0);
-        let needed = SHORTEST_HISTORY.min(Span::seconds(terms.last.secs() / 2)).max(terms.step.times(FEWEST_BINS));
-        match terms.step.times(bins) {
-            measured if measured < needed => Err(format!("too little history: {measured}, where {needed} is needed")),
-            measured => Ok(measured),
+/// With no sizes yet.
+fn scaler_for(case: &Case, loads: &[Load], histories: &[History], remarks: &mut Vec<String>) -> PredictiveScalerSpec {
+    let (found, mut spec) = (&case.found, case.terms.spec.clone());
+    let fed = found.today.scaling().filter(|scaling| scaling.is_fed());
+    spec.scale_target_ref = Some(fed.map_or(&case.target, |scaling| &scaling.reference).clone());
+    spec.mode = Mode::Observe;
+    spec.metrics = loads.iter().map(|load| load.metric.clone()).collect();
+    let (min, max) = match &found.today {
+        Today::Autoscaled(scaling) => {
+            spec.behavior.clone_from(&scaling.rule.behavior);
+            // Whoever aims above the request does not treat it as the pod's capacity.
+            let of_usage = loads.iter().filter(|load| load.metric.resource.is_some());
+            let highest = of_usage.filter_map(|load| load.target).fold(0.0, f64::max);
+            if highest > 1.0 {
+                spec.threshold = spec.threshold.max((100.0 * highest).round() as i32).min(1_000);
+            }
+            let (min, max) = (scaling.rule.min, scaling.rule.max);
+            let budget = found.policies.budget.as_ref().filter(|it| (min + 1..=max).contains(&it.fewest_pods));
+            remarks.extend(
+                budget.map(|it| format!("PodDisruptionBudget {} needs a minimum of {}", it.name, it.fewest_pods)),
+            );
+            (budget.map_or(min, |budget| budget.fewest_pods), max)
         }
+        Today::Fixed(replicas) if !case.terms.scales_fixed => {
+            remarks.push(format!("its count stays at {replicas}"));
+            (*replicas, *replicas)
+        }
+        Today::Fixed(replicas) => {
+            let is_load_given = loads.iter().any(|load| load.metric.prometheus.is_some());
+            let restraint = restraint::on_count(found, &case.pod, &case.past, is_load_given);
+            let peak = |(history, load): (&History, &Load)| {
+                Some(f64::from(stats::peak(stats::seen(history.load()))?) / load.capacity)
+            };
+            let needed =
+                histories.iter().zip(loads).filter_map(peak).fold(0.0, f64::max) * 100.0 / f64::from(spec.threshold);
+            let free = ((*replicas).min(FEWEST_REPLICAS), (*replicas).max((FIXED_ROOM * needed).ceil() as u32));
+            let (bounds, remark) = restraint.map_or((free, "check that its count may change".to_owned()), |why| {
+                ((*replicas, *replicas), format!("its count stays at {replicas}, since {why}"))
+            });
+            remarks.push(remark);
+            bounds
+        }
+    };
+    [spec.min_replicas, spec.max_replicas] = [min, max].map(|count| count.try_into().unwrap_or(i32::MAX));
+    spec
+}
+
+impl Comparison<'_> {
+    fn is_fixed(&self) -> bool {
+        self.replayer.backtest.settings.min == self.replayer.backtest.settings.max
     }
 
-    fn targets(&self, rule: &Rule) -> Vec<f64> {
-        self.today
-            .metrics()
-            .iter()
-            .zip(&self.capacities)
-            .map(|(usage, &each)| rule.target(usage, each).unwrap_or(1.0))
-            .collect()
+    /// An autoscaler that is fed would answer every resize of what it goes by.
+    fn may_size(&self, resource: Resource) -> bool {
+        let fed = self.case.found.today.scaling().filter(|scaling| scaling.is_fed());
+        let goes_by = |container: &String| fed.is_some_and(|scaling| scaling.rule.goes_by_request(resource, container));
+        self.case.paid > 0.0
+            && RESIZABLE.contains(&self.case.target.kind.as_str())
+            && !self.case.pod.containers(None).iter().any(goes_by)
     }
 
-    fn spec(&self, terms: &Terms) -> PredictiveScalerSpec {
-        let metric =
-            |(usage, &each): (Usage, &f64)| resource_metric(self.pod.capacity(&usage).is_err().then_some(each), usage);
-        let mut spec = terms.spec.clone();
-        spec.scale_target_ref = Some(self.target.clone());
-        spec.mode = Mode::Observe;
-        spec.metrics = self.today.metrics().into_iter().zip(&self.capacities).map(metric).collect();
-        let (min, max) = match &self.today {
-            Today::Autoscaled { rule, .. } => {
-                spec.behavior.clone_from(&rule.behavior);
-                // Whoever aims above the request does not treat it as the pod's capacity.
-                let highest = self.targets(rule).into_iter().fold(0.0, f64::max);
-                if highest > 1.0 {
-                    spec.threshold = spec.threshold.max((100.0 * highest).round() as i32).min(1_000);
-                }
-                (rule.min, rule.max)
-            }
-            Today::Fixed(replicas) => {
-                let peak = f64::from(stats::peak(stats::seen(self.past.histories[0].load())).unwrap_or(0.0));
-                let needed = peak / (self.capacities[0] * f64::from(spec.threshold) / 100.0);
-                ((*replicas).min(FIXED_MINIMUM), (*replicas).max((FIXED_ROOM * needed).ceil() as u32))
-            }
+    /// The peaks of a count that was fixed say nothing of fewer pods.
+    fn memory(&self) -> Memory {
+        let sets_count = self.replayer.loads.iter().any(|load| load.by_requests(Resource::Memory).is_some());
+        let is_newly_scaled = self.case.found.today.rule().is_none() && !self.is_fixed();
+        let is_sized = self.may_size(Resource::Memory) && !sets_count && !is_newly_scaled;
+        if is_sized { self.case.containers().memory() } else { Memory::default() }
+    }
+
+    /// A load that always fills the fewest pods is left to the count.
+    fn cpu(&self, remarks: &mut Vec<String>) -> Option<Cpu> {
+        let (replayer, backtest) = (&self.replayer, &self.replayer.backtest);
+        let needs = backtest.need_at(|load| if load == 0 { backtest.settings.threshold } else { f64::INFINITY });
+        let leaves_room = |bin: usize| needs[bin] < (1.0 - CLOSE_ENOUGH) * f64::from(backtest.settings.min);
+        let could_help = self.is_fixed()
+            || !replayer.goes_by_cpu()
+            || backtest.scorer().share(|bin, _| leaves_room(bin)) > CLOSE_ENOUGH;
+        if !(could_help && self.may_size(Resource::Cpu)) {
+            return None;
+        }
+        let cpu = self.case.containers().cpu(replayer.loads[0].by_requests(Resource::Cpu).flatten());
+        cpu.map_err(|why| remarks.push(format!("its CPU request is not sized: {why}"))).ok()
+    }
+
+    /// The first scaler that is worth adopting, or else the first that was tried.
+    fn best<'a>(&self, cpu: Option<&'a Cpu>, confidence: f64) -> Trial<'a> {
+        let is_adopted = |trial: &Trial<'_>| trial.evidence.judge().verdict == Verdict::Adopt;
+        let first = self.try_out(cpu, confidence);
+        if is_adopted(&first) {
+            return first;
+        }
+        let is_unsafe = first.evidence.saves_unsafely();
+        let safer = (is_unsafe && confidence < SAFER_CONFIDENCE).then_some((cpu, SAFER_CONFIDENCE));
+        let without_cpu = (cpu.is_some() && (is_unsafe || self.is_fixed())).then_some((None, confidence));
+        let mut others = safer.into_iter().chain(without_cpu).map(|(cpu, confidence)| self.try_out(cpu, confidence));
+        others.find(is_adopted).unwrap_or(first)
+    }
+
+    fn try_out<'a>(&self, cpu: Option<&'a Cpu>, confidence: f64) -> Trial<'a> {
+        let Self { case, replayer, today, now, memory } = self;
+        let floor = case.found.today.scaling().filter(|scaling| scaling.is_fed()).map(|_| today);
+        let plan = replayer.foresail(cpu, confidence / 100.0, floor);
+        let (outcome, tariff) = (replayer.judge(&plan, cpu), case.tariff());
+        let replicas = outcome.score.bill;
+        let requested =
+            tariff.of_pods(&case.pod, replicas) + tariff.price(-outcome.cores_freed, -replicas * memory.freed, 0.0);
+        let one_pod = tariff.of_pods(&case.pod, 1.0).cost_per_month;
+        let (scorer, settings) = (replayer.backtest.scorer(), &replayer.backtest.settings);
+        let evidence = Evidence {
+            promised_breach: replayer.backtest.promised_breach(),
+            now: now.score,
+            foresail: Score {
+                bill: if one_pod > 0.0 { requested.cost_per_month / one_pod } else { replicas },
+                ..outcome.score
+            },
+            replicas,
+            ran: ran(&scorer, &case.past.ran),
+            worse_peak: outcome.strain.worse_peak(now.strain, settings.threshold),
+            is_autoscaled: case.found.today.rule().is_some(),
+            is_fixed: self.is_fixed(),
+            above_maximum: scorer.share(|_, need| need > settings.max),
+            within_minimum: scorer.share(|_, need| need <= settings.min),
+            ..Evidence::default()
         };
-        [spec.min_replicas, spec.max_replicas] = [min, max].map(|count| count.try_into().unwrap_or(i32::MAX));
-        spec
+        Trial { cpu, confidence, plan, outcome, requested, evidence }
     }
 
-    fn backtest(&self, spec: &PredictiveScalerSpec, step: Span) -> Result<Backtest<'_>, String> {
-        let mut spec = spec.clone();
-        spec.forecast.step = step.to_string();
-        let settings = spec.validate()?.settings;
-        // A count already waits for the end of its bin. Rounding up would make a quick pod wait for a second one.
-        let measured = self.pod.startup.unwrap_or(ASSUMED_STARTUP);
-        let rounded = step.times(((measured.secs() + step.secs() / 2) / step.secs()) as usize);
-        let history = &self.past.histories[0];
-        Ok(Backtest {
-            history,
-            startup: settings.startup.unwrap_or(rounded),
-            unit_capacity: self.capacities[0],
-            further: self.past.histories.iter().zip(self.capacities.iter().copied()).skip(1).collect(),
-            warmup: Backtest::usual_warmup(history),
-            hpa: baseline::hpa(settings.min, settings.max, self.today.rule())?,
-            fleet: None,
-            method: Method::default(),
-            other_confidences: Vec::new(),
-            settings,
-        })
+    /// What lies behind the figures.
+    fn causes(&self) -> impl Iterator<Item = String> {
+        let Replayer { loads, histories, backtest, .. } = &self.replayer;
+        let zone = &backtest.settings.forecast.zone;
+        let burst = burst(&histories[0]).map(|(period, factor)| {
+            let clock = |time| {
+                zone.to_datetime(jiff::Timestamp::from_second(time).unwrap_or_default()).strftime("%FT%R").to_string()
+            };
+            let period = format!("{}/{}", clock(period.start), clock(period.end));
+            format!("one burst reaches {factor:.1} times any other load; if it was a load test, add --ignore {period}")
+        });
+        let is_memory =
+            |load: usize| loads[load].metric.resource.as_ref().is_some_and(|it| it.name == Resource::Memory);
+        let without_memory = self.replayer.autoscaled(|load| loads[load].target.filter(|_| !is_memory(load)));
+        let pinned = backtest.scorer().share(|bin, _| without_memory.counts[bin] < self.today.counts[bin]);
+        let memory = ((0..loads.len()).any(is_memory) && pinned > 0.5).then(|| {
+            format!(
+                "its memory metric holds the count up {:.0}% of the time; drop that metric if pods keep their memory whatever the load, as a JVM does",
+                100.0 * pinned
+            )
+        });
+        let on_gpu_nodes = self.case.paid == 0.0 && !self.case.pod.has_accelerator();
+        let unpaid = on_gpu_nodes.then(|| "its nodes are bought for their GPUs, so no money is counted".to_owned());
+        [burst, memory, unpaid].into_iter().flatten()
     }
 }
 

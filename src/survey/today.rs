@@ -1,7 +1,7 @@
 //! How a workload is scaled today, read from its HPA or ScaledObject.
 
 use kube::{ResourceExt, api::DynamicObject};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{Judgement, Verdict};
 use crate::{
@@ -12,14 +12,37 @@ use crate::{
 #[derive(Clone)]
 pub enum Today {
     Fixed(u32),
-    Autoscaled {
-        /// Such as "HorizontalPodAutoscaler web".
-        owner: String,
-        /// The name of the HPA that carries it out.
-        hpa: String,
-        rule: Box<Rule>,
-        scaled_object: Option<TargetRef>,
-    },
+    Autoscaled(Box<Scaling>),
+}
+
+#[derive(Clone)]
+pub struct Scaling {
+    /// The HPA or the ScaledObject.
+    pub reference: TargetRef,
+    pub spec: Value,
+    /// What made it, and would make it again.
+    pub owner: Option<String>,
+    /// The name of the HPA that carries it out.
+    pub hpa: String,
+    pub rule: Rule,
+}
+
+impl Scaling {
+    pub fn is_keda(&self) -> bool {
+        self.reference.kind == Autoscaler::KEDA
+    }
+
+    /// KEDA keeps serving its triggers and scaling to zero, and a scaler only raises its minimum.
+    pub fn is_fed(&self) -> bool {
+        self.is_keda() && !self.rule.other_metrics.is_empty()
+    }
+}
+
+/// Such as "Revision web-00001".
+pub fn owner_of(object: &DynamicObject) -> Option<String> {
+    let named = object.owner_references().iter().max_by_key(|owner| owner.controller);
+    let is_addon = object.labels().get("addonmanager.kubernetes.io/mode").is_some_and(|mode| mode == "Reconcile");
+    named.map(|owner| format!("{} {}", owner.kind, owner.name)).or(is_addon.then(|| "the add-on manager".to_owned()))
 }
 
 pub struct Autoscaler {
@@ -28,6 +51,7 @@ pub struct Autoscaler {
     kind: &'static str,
     name: String,
     spec: Value,
+    owner: Option<String>,
 }
 
 impl Autoscaler {
@@ -41,7 +65,14 @@ impl Autoscaler {
     pub fn of(kind: &'static str, object: &DynamicObject) -> Option<Self> {
         let spec = object.data["spec"].clone();
         let target = workload_of(&spec["scaleTargetRef"]).filter(|_| spec["mode"] != "Observe")?;
-        Some(Self { namespace: object.namespace()?, target, kind, name: object.name_any(), spec })
+        Some(Self {
+            namespace: object.namespace()?,
+            target,
+            kind,
+            name: object.name_any(),
+            spec,
+            owner: owner_of(object),
+        })
     }
 
     pub fn is_foresail(&self) -> bool {
@@ -50,21 +81,28 @@ impl Autoscaler {
 
     /// `hpa` is the one on the same workload.
     fn today(&self, hpa: Option<&Self>) -> Result<Today, String> {
-        let (mut rule, owner) = (Box::new(Rule::of(self.kind, &self.spec)), format!("{} {}", self.kind, self.name));
+        let (mut rule, is_keda) = (Rule::of(self.kind, &self.spec), self.kind == Self::KEDA);
+        let api_version = if is_keda { Self::KEDA_VERSION } else { Self::KINDS[0].0 }.into();
+        let reference = TargetRef { api_version, kind: self.kind.into(), name: self.name.clone() };
         if rule.aims.is_empty() && rule.other_metrics.is_empty() {
-            return Err(format!("{owner} has no metric"));
-        }
-        if self.kind != Self::KEDA {
-            return Ok(Today::Autoscaled { owner, hpa: self.name.clone(), rule, scaled_object: None });
+            return Err(format!("{reference} has no metric"));
         }
         // Only the HPA that KEDA makes says under which names the triggers are served.
-        if let Some(hpa) = hpa.filter(|_| !rule.other_metrics.is_empty()) {
-            rule.other_metrics = Rule::of(hpa.kind, &hpa.spec).other_metrics;
+        if let Some(hpa) = hpa.filter(|_| is_keda && rule.other_metrics.iter().any(|it| it.equivalent.is_none())) {
+            let mut served = Rule::of(hpa.kind, &hpa.spec).other_metrics;
+            let triggers = self.spec["triggers"].as_array().into_iter().flatten().enumerate();
+            for (index, trigger) in triggers {
+                let mut own = Rule::of(self.kind, &json!({"triggers": [trigger]})).other_metrics;
+                let slot = served.iter_mut().find(|it| it.description.contains(&format!(" s{index}-")));
+                slot.into_iter()
+                    .zip(own.pop().filter(|own| own.equivalent.is_some()))
+                    .for_each(|(slot, own)| *slot = own);
+            }
+            rule.other_metrics = served;
         }
-        let reference =
-            TargetRef { api_version: Self::KEDA_VERSION.into(), kind: self.kind.into(), name: self.name.clone() };
         let hpa = hpa.map_or_else(|| format!("keda-hpa-{}", self.name), |hpa| hpa.name.clone());
-        Ok(Today::Autoscaled { owner, hpa, rule, scaled_object: Some(reference) })
+        let (spec, owner) = (self.spec.clone(), self.owner.clone());
+        Ok(Today::Autoscaled(Box::new(Scaling { reference, spec, owner, hpa, rule })))
     }
 }
 
@@ -84,7 +122,6 @@ impl Today {
             return Err(Judgement::new(Verdict::Keep, format!("PredictiveScaler {} scales it already", scaler.name)));
         }
         match owners[..] {
-            [] if replicas == 0 => Err(Judgement::new(Verdict::Keep, "it is scaled to zero")),
             [] => Ok(Self::Fixed(replicas)),
             [owner] => owner.today(aimed_at(Autoscaler::HPA, target).pop()).map_err(Judgement::unknown),
             [one, other, ..] => {
@@ -93,19 +130,24 @@ impl Today {
         }
     }
 
-    pub fn rule(&self) -> Option<&Rule> {
-        if let Self::Autoscaled { rule, .. } = self { Some(rule) } else { None }
+    pub fn scaling(&self) -> Option<&Scaling> {
+        if let Self::Autoscaled(scaling) = self { Some(scaling) } else { None }
     }
 
-    /// Each once.
-    pub fn metrics(&self) -> Vec<Usage> {
-        let Self::Autoscaled { rule, .. } = self else { return vec![Usage::default()] };
+    pub fn rule(&self) -> Option<&Rule> {
+        self.scaling().map(|scaling| &scaling.rule)
+    }
+
+    /// Each once, CPU first.
+    pub fn usages(&self) -> Vec<Usage> {
+        let Some(rule) = self.rule() else { return vec![Usage::default()] };
         let mut metrics = Vec::new();
         for (usage, _) in &rule.aims {
             if !metrics.contains(usage) {
                 metrics.push(usage.clone());
             }
         }
+        metrics.sort_by_key(|usage| usage.resource as usize);
         metrics
     }
 }

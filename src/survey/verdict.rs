@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::baseline::BetterHpa;
-use crate::backtest::{Score, keeps};
+use crate::{backtest::Score, policy::keeps};
 
 const WORTHWHILE: f64 = 0.05;
 /// A minimum that covers the load for this share of the time leaves a scaler nothing to decide.
@@ -54,29 +54,45 @@ pub struct Ran {
 #[derive(Clone, Default)]
 pub struct Evidence {
     pub promised_breach: f64,
+    /// Their bills are in pods of today's size.
     pub now: Score,
     pub foresail: Score,
+    /// Foresail's mean count.
+    pub replicas: f64,
     pub better_hpa: Option<BetterHpa>,
     pub ran: Option<Ran>,
     pub worse_peak: Option<String>,
     pub is_autoscaled: bool,
+    /// The scaler's bounds are the same.
+    pub is_fixed: bool,
     /// The shares of the time in which the load needed more than the maximum, and no more than the minimum.
     pub above_maximum: f64,
     pub within_minimum: f64,
+    /// They follow any reason.
+    pub remarks: Vec<String>,
 }
 
 impl Evidence {
     pub fn judge(&self) -> Judgement {
+        let Judgement { verdict, reason } = self.weigh();
+        Judgement::new(verdict, [&[reason], &self.remarks[..]].concat().join("; "))
+    }
+
+    pub fn saves_unsafely(&self) -> bool {
+        self.saving(self.foresail) >= WORTHWHILE && self.weigh().verdict != Verdict::Adopt
+    }
+
+    fn weigh(&self) -> Judgement {
         let (saving, is_kept) = (self.saving(self.foresail), self.keeps(self.foresail.breach));
         // The replay of an HPA is a model, so what really happened overrules it.
         let is_broken = !self.keeps(self.now.breach) && self.ran.is_none_or(|ran| !self.keeps(ran.breach));
         if let Some(peak) = self.worse_peak.as_ref().filter(|_| saving >= WORTHWHILE && is_kept) {
-            let reason = format!("would cost {} less, but raise {peak}; try a higher --confidence", share(saving));
+            let reason = format!("would cost {} less, but raise {peak}", share(saving));
             return Judgement::new(Verdict::Keep, reason);
         }
         let mut reasons = Vec::new();
         if saving >= WORTHWHILE && self.worse_peak.is_none() && (is_kept || self.foresail.breach <= self.now.breach) {
-            reasons.push(format!("saves {}", share(saving)));
+            reasons.push(format!("saves {}{}", share(saving), self.means()));
         }
         if is_broken && is_kept {
             let price = if saving <= -0.005 { format!(", for {} more", share(-saving)) } else { String::new() };
@@ -85,7 +101,7 @@ impl Evidence {
         if reasons.is_empty() {
             return Judgement::new(Verdict::Keep, self.why_not(saving));
         }
-        let remarks = [self.better_target(), self.less_really_ran(), self.never_scaled()];
+        let remarks = [self.better_target(), self.less_really_ran()];
         let parts: Vec<String> = std::iter::once(reasons.join(" and ")).chain(remarks.into_iter().flatten()).collect();
         Judgement::new(Verdict::Adopt, parts.join("; "))
     }
@@ -99,15 +115,17 @@ impl Evidence {
     }
 
     fn why_not(&self, saving: f64) -> String {
-        if !self.keeps(self.above_maximum) {
+        if !self.keeps(self.above_maximum) && !self.is_fixed {
             return format!("the load needs more than maxReplicas {} of the time; raise it", share(self.above_maximum));
         }
         if !self.keeps(self.foresail.breach) {
             return format!("Foresail would be above the threshold {} of the time", share(self.foresail.breach));
         }
         match saving {
-            _ if self.within_minimum >= NEARLY_ALWAYS => "its fewest replicas already cover the load".to_owned(),
             0.005.. => format!("saves only {}", share(saving)),
+            _ if self.within_minimum >= NEARLY_ALWAYS && !self.is_fixed => {
+                "its fewest replicas already cover the load".to_owned()
+            }
             ..-0.005 => format!("Foresail would cost {} more", share(-saving)),
             _ => "Foresail would cost the same".to_owned(),
         }
@@ -125,13 +143,17 @@ impl Evidence {
     }
 
     fn less_really_ran(&self) -> Option<String> {
-        let ran =
-            self.ran.filter(|ran| ran.mean_replicas < self.foresail.bill && self.foresail.bill < self.now.bill)?;
+        let ran = self.ran.filter(|ran| ran.mean_replicas < self.replicas && self.replicas < self.now.bill)?;
         Some(format!("but only {:.1} replicas really ran, so its settings may be new", ran.mean_replicas))
     }
 
-    fn never_scaled(&self) -> Option<String> {
-        (!self.is_autoscaled).then(|| "nothing scales it today, so check that its count may change".to_owned())
+    fn means(&self) -> &'static str {
+        let is_less = |after: f64, before: f64| after < (1.0 - WORTHWHILE) * before;
+        match (is_less(self.replicas, self.now.bill), is_less(self.foresail.bill, self.replicas)) {
+            (true, true) => " with fewer replicas and smaller requests",
+            (false, true) => " with smaller requests",
+            (_, false) => "",
+        }
     }
 }
 
@@ -149,7 +171,14 @@ mod tests {
 
     fn evidence(now: (f64, f64), foresail: (f64, f64)) -> Evidence {
         let (now, foresail) = (score(now), score(foresail));
-        Evidence { promised_breach: 0.01, now, foresail, is_autoscaled: true, ..Evidence::default() }
+        Evidence {
+            promised_breach: 0.01,
+            now,
+            foresail,
+            replicas: foresail.bill,
+            is_autoscaled: true,
+            ..Evidence::default()
+        }
     }
 
     #[test]

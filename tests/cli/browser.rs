@@ -5,7 +5,8 @@ use std::{path::Path, process::Command};
 use serde_json::Value;
 
 /// Adds a script to a page. Returns the JSON that the script leaves in the title, and the page as the browser has it.
-pub fn render(page: &Path, probe: &str) -> Option<(Value, String)> {
+/// `flags` are for the browser.
+pub fn render(page: &Path, flags: &str, probe: &str) -> Option<(Value, String)> {
     if Command::new("chromium").arg("--version").output().is_err() {
         assert!(std::env::var_os("CI").is_none(), "CI must have chromium");
         // Not through `eprintln!`, which the test harness would hide.
@@ -16,7 +17,7 @@ pub fn render(page: &Path, probe: &str) -> Option<(Value, String)> {
     std::fs::write(&probed, std::fs::read_to_string(page).unwrap() + probe).unwrap();
     let quiet = "--headless --no-sandbox --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync";
     let mut chromium = Command::new("chromium");
-    chromium.args(quiet.split(' ')).args([
+    chromium.args(quiet.split(' ').chain(flags.split_whitespace())).args([
         "--host-resolver-rules=MAP * ~NOTFOUND",
         "--user-data-dir=profile",
         "--dump-dom",
@@ -25,5 +26,5 @@ pub fn render(page: &Path, probe: &str) -> Option<(Value, String)> {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let page = String::from_utf8(output.stdout).unwrap();
     let title = page.split_once("<title>").unwrap().1.split_once("</title>").unwrap().0;
-    Some((serde_json::from_str(title).expect(title), page))
+    Some((serde_json::from_str(&title.replace("&lt;", "<").replace("&gt;", ">")).expect(title), page))
 }

@@ -2,42 +2,53 @@
 
 use crate::*;
 
-/// Counts the pixels drawn on each chart, zooms the first one in and out, and writes it all into the page's title.
+/// Points at the first chart, zooms it by mouse, touch and keys, and writes what it shows into the page's title.
 const PROBE: &str = r#"<script>
-const charts = [...document.querySelectorAll("canvas")], first = charts[0], box = first.getBoundingClientRect();
-const pixels = (chart, red) => chart.getContext("2d").getImageData(0, 0, chart.width, chart.height).data.filter((value, at) => at % 4 == 0 && value == red).length;
-const blue = first.getContext("2d").getImageData(0, 0, first.width, first.height).data.filter((value, at, all) => at % 4 == 0 && value < 40 && all[at + 2] > 150 && all[at + 3] > 200).length;
+const first = document.querySelector(".chart svg"), box = first.getBoundingClientRect();
+const fire = (type, share, target = first) => target.dispatchEvent(new PointerEvent(type, { clientX: box.left + share * box.width, bubbles: true }));
+const press = (key) => first.dispatchEvent(new KeyboardEvent("keydown", { key }));
 const span = () => first.dataset.view.split(" ").reduce((from, to) => to - from);
-const seen = { blue, orange: charts.map((chart) => pixels(chart, 0xe6)), red: pixels(first, 0xd5), whole: span(), markup: document.querySelectorAll("img").length };
-for (const [type, share] of [["pointerdown", 0.4], ["pointerup", 0.6]]) first.dispatchEvent(new PointerEvent(type, { clientX: box.left + share * box.width, bubbles: true }));
-seen.zoomed = span();
-first.dispatchEvent(new MouseEvent("dblclick"));
-document.title = JSON.stringify({ ...seen, reset: span() });
+const lines = (chart) => [...chart.querySelectorAll("[data-series]")].map((path) => [path.dataset.series, path.getBBox().width > 0, parseFloat(path.style.strokeWidth)]);
+const seen = { lines: [...document.querySelectorAll(".chart svg")].map(lines), whole: span(), top: +first.dataset.top, markup: document.querySelectorAll("img").length };
+seen.labels = [...first.querySelectorAll("text")].map((text) => text.textContent);
+fire("pointermove", 0.5);
+seen.pointed = document.querySelector("output").textContent;
+fire("pointerdown", 0.1), fire("pointercancel", 0.1), fire("pointerup", 0.9, document.body), fire("pointerup", 0.9);
+seen.scrolled = span();
+fire("pointerdown", 0.1), fire("pointerup", 0.3);
+Object.assign(seen, { zoomed: span(), zoomedTop: +first.dataset.top });
+press("Escape");
+seen.reset = span();
+press("+");
+document.title = JSON.stringify({ ...seen, keyed: span() });
 </script>"#;
 
 fn rendered(desk: &Desk) -> Option<(Value, String)> {
-    browser::render(&desk.path().join("report.html"), PROBE)
+    browser::render(&desk.path().join("report.html"), "", PROBE)
 }
 
 #[test]
-fn the_backtest_report_draws_marks_breaches_zooms_and_keeps_names_as_text() {
-    let desk = Desk::new(5, |bin| office_hours(bin) * if bin == 600 { 3.0 } else { 1.0 });
-    desk.write("load.csv", &desk.read("load.csv").replace("requests", "</script><img src=x>"));
-    desk.run("backtest load.csv --model seasonal --report report.html").unwrap();
+fn the_backtest_report_draws_each_line_names_values_in_local_time_zooms_and_keeps_names_as_text() {
+    let desk = Desk::new(5, |bin| office_hours(bin) * if bin == 600 { 9.0 } else { 1.0 });
+    let name = "</script><img src=x>";
+    desk.write("load.csv", &desk.read("load.csv").replace("requests", name));
+    desk.run("backtest load.csv --model seasonal --time-zone Asia/Kolkata --report report.html").unwrap();
     assert!(!desk.read("report.html").contains("://"));
     let Some((seen, page)) = rendered(&desk) else { return };
+    let figure = |name: &str| seen[name].as_f64().unwrap();
 
+    let [load, bound, capacity, breaches] = [0, 1, 2, 3].map(|index| &seen["lines"][0][index]);
     assert!(
-        seen["orange"][0].as_u64() > Some(100)
-            && seen["orange"][1].as_u64() > Some(10)
-            && seen["red"].as_u64() > Some(10),
+        [load, bound, capacity].iter().all(|line| line[1] == true) && breaches[0] == "Above the threshold",
         "{seen}"
     );
-    assert!(seen["blue"].as_u64() > Some(1_000), "the bound hides the capacity: {seen}");
-    assert!(
-        seen["zoomed"].as_f64().unwrap() < 0.3 * seen["whole"].as_f64().unwrap() && seen["reset"] == seen["whole"],
-        "{seen}"
-    );
+    assert!(bound[2].as_f64() > capacity[2].as_f64().map(|width| width + 1.0), "one line hides the other: {seen}");
+    let (labels, pointed) = (seen["labels"].to_string(), seen["pointed"].as_str().unwrap());
+    assert!(labels.contains("img src=x") && labels.contains("Asia/Kolkata time"), "{labels}");
+    // The middle of the chart is at about 05:00 UTC.
+    assert!(pointed.starts_with("2023-11-18 1") && pointed.contains("Upper bound: "), "{pointed}");
+    assert_eq!([figure("scrolled"), figure("reset"), 2.0 * figure("keyed")], [figure("whole"); 3]);
+    assert!(figure("zoomed") < 0.3 * figure("whole") && figure("zoomedTop") < 0.7 * figure("top"), "{seen}");
     assert!(
         seen["markup"] == 0
             && page.contains("&lt;/script&gt;&lt;img src=x&gt;</span>")
@@ -46,12 +57,13 @@ fn the_backtest_report_draws_marks_breaches_zooms_and_keeps_names_as_text() {
 }
 
 #[test]
-fn the_evaluation_report_draws_forecasts_and_errors_by_step() {
+fn the_evaluation_report_names_the_better_model_and_says_what_its_errors_are_of() {
     let desk = Desk::new(5, office_hours);
-    desk.run("evaluate load.csv --model linear --horizon 4 --report report.html").unwrap();
+    desk.run("evaluate load.csv --model seasonal --horizon 6 --report report.html").unwrap();
     let Some((seen, page)) = rendered(&desk) else { return };
-    assert!(
-        seen["orange"][0].as_u64() > Some(100) && seen["orange"][1].as_u64() > Some(10) && page.contains("linear</td>"),
-        "{seen}"
-    );
+    assert!(seen["lines"][0][1][1] == true && seen["lines"][1][0][0] == "seasonal", "{seen}");
+    for part in [r#""lead">seasonal is the best of these"#, "over the steps from 10m to 1h ahead.</li>", "<li>MAPE is"]
+    {
+        assert!(page.contains(part), "{part}");
+    }
 }

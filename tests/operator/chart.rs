@@ -1,5 +1,6 @@
 //! The chart and the plain manifests.
 
+use std::collections::BTreeSet;
 use std::{
     path::{Path, PathBuf},
     process::Command,
@@ -162,7 +163,7 @@ fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
     let stage = Stage::new("dashboard");
     stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 3.0]), scaler("web", "forecast: {model: peak}")]);
     let homeless = pool_deployment("homeless", 1, "nowhere");
-    stage.apply(&[homeless, scaler("homeless", "")]);
+    stage.apply(&[homeless, scaler("homeless", ""), scaler("observer", "mode: Observe, scaleTargetRef: {name: web}")]);
     let pod_range = json!({"apiVersion": "v1", "kind": "LimitRange", "metadata": {"name": "range"}});
     let too_small = scaler("sized", "requests: {containers: [{name: app, cpu: {max: 100m}}]}");
     stage.apply(&[with(pod_range, "spec: {limits: [{type: Pod, min: {cpu: 500m}}]}")]);
@@ -176,7 +177,7 @@ fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
         .as_array()
         .unwrap()
         .iter()
-        .flat_map(|panel| panel["targets"].as_array().unwrap())
+        .flat_map(|panel| panel["targets"].as_array().into_iter().flatten())
         .map(|target| target["expr"].as_str().unwrap().to_owned());
     let variables = dashboard["templating"]["list"].as_array().unwrap().iter().filter_map(|variable| {
         variable["query"].as_str()?.strip_prefix("label_values(")?.strip_suffix(')')?.rsplit_once(", ")
@@ -188,6 +189,37 @@ fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
         .map(str::to_owned);
     for query in panels.chain(variables.map(|(series, label)| format!(r#"label_replace({series}, "found", "yes", "{label}", ".+") and on (found) label_replace(vector(1), "found", "yes", "", "")"#))).chain(alerted) {
         let query = query.replace("$namespace", "dashboard").replace("$scaler", ".*").replace("$__rate_interval", "1m");
+        let query = query.replace("$__range", "1h").replace("$core_price", "23").replace("$gib_price", "3");
         until(&query, || prometheus.query(&query), |series| series.iter().any(|one| one["value"][1] != "NaN"));
+    }
+}
+
+#[test]
+fn no_chart_of_the_dashboard_draws_more_than_ten_lines_for_two_hundred_scalers() {
+    let text = std::fs::read_to_string(project("charts/foresail/files/dashboard.json")).unwrap();
+    let words = text.split(|c: char| !c.is_ascii_lowercase() && c != '_');
+    let metrics: BTreeSet<&str> = words.filter(|word| word.starts_with("foresail_")).collect();
+    let (end, mut history) = (now(), Recording::default());
+    for (metric, scaler) in metrics.iter().flat_map(|metric| (0..200).map(move |scaler| (metric, scaler))) {
+        let labels = format!(r#"namespace="n{}",scaler="s{scaler}",mode="Active""#, scaler % 40);
+        // Each minute has other leaders.
+        let samples = (0..30).map(|minute| (end - 60 * (30 - minute), (1 + (scaler * 7 + minute * 31) % 200) as f64));
+        history = history.gauge(&format!("{metric}{{{labels}}}"), samples);
+    }
+    let prometheus = Prometheus::with_history(Cluster::shared(), &history);
+    let lines = |target: &Value| {
+        let variables = [("$namespace", ".*"), ("$scaler", ".*"), ("$__rate_interval", "5m"), ("$__range", "30m")];
+        let query = variables
+            .iter()
+            .fold(target["expr"].as_str().unwrap().to_owned(), |query, (name, value)| query.replace(name, value));
+        let range =
+            [("query", query), ("start", (end - 1_800).to_string()), ("end", end.to_string()), ("step", "60".into())];
+        let (_, body) = send(client(None).get(format!("{}/api/v1/query_range", prometheus.url)).query(&range));
+        serde_json::from_str::<Value>(&body).unwrap()["data"]["result"].as_array().expect(&body).len()
+    };
+    let dashboard: Value = serde_json::from_str(&text).unwrap();
+    for panel in dashboard["panels"].as_array().unwrap().iter().filter(|panel| panel["type"] == "timeseries") {
+        let drawn: usize = panel["targets"].as_array().unwrap().iter().map(lines).sum();
+        assert!((1..=10).contains(&drawn), "{} draws {drawn} lines", panel["title"]);
     }
 }

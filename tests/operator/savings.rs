@@ -37,6 +37,11 @@ fn the_hpa_is_modelled_as_it_ran_and_is_still_compared_with_after_it_is_deleted_
     assert!(operator.metric("foresail_hpa_replica_hours") > operator.metric("foresail_replica_hours"));
     let explain = ["explain", "web", "--namespace", &stage.namespace];
     let said = run(stage.cluster.command(foresail()).args(explain), "").unwrap();
+    let figure_after = |words: &str| {
+        said.split_once(words).unwrap().1.split([' ', ',']).find_map(|word| word.parse::<f64>().ok()).unwrap()
+    };
+    let [saved, used, hpas] = ["\nSaving ", ": it used ", "less than the "].map(figure_after);
+    assert!((saved + used - hpas).abs() < 0.02 * hpas, "{said}");
     assert!(said.contains("% less than") && said.contains("HorizontalPodAutoscaler web"), "{said}");
 
     operator.stop();

@@ -1,23 +1,17 @@
 //! `foresail survey` against the API server and Prometheus, and its page in Chromium.
 
+mod advice;
 #[path = "../cli/browser.rs"]
 mod browser;
+mod page;
 mod shop;
+mod untidy;
 
 use serde_json::{Value, json};
 use shop::{NAMESPACE, Shop};
 use tempfile::tempdir;
 
 use crate::support::{objects::*, *};
-
-/// Sorts by cores both ways and by name, follows a link, and counts the pixels of Foresail's line in each chart.
-const PROBE: &str = r#"<script>
-const [headings, names] = [[...document.querySelectorAll("th")], () => [...document.querySelectorAll("td:first-child")].map((cell) => cell.textContent)];
-const sorted = (text) => (headings.find((heading) => heading.textContent == text).click(), names());
-const blue = (chart) => chart.getContext("2d").getImageData(0, 0, chart.width, chart.height).data.filter((value, at, all) => at % 4 == 0 && value < 40 && all[at + 2] > 150).length;
-const linked = [...document.querySelectorAll("td a")].every((link) => document.querySelector(link.hash).textContent == link.textContent);
-document.title = JSON.stringify({ first: names(), most: sorted("Cores"), least: sorted("Cores"), byName: sorted("Workload"), linked, blue: [...document.querySelectorAll("canvas")].map(blue) });
-</script>"#;
 
 fn workloads(said: &str) -> Vec<Value> {
     serde_json::from_str::<Value>(said).expect(said)["workloads"].as_array().unwrap().clone()
@@ -45,9 +39,9 @@ fn every_workload_gets_a_verdict_with_its_reason_and_the_greatest_saving_comes_f
         ("events", "Deployment", "adopt", "saves"),
         ("pair", "Deployment", "adopt", "saves"),
         ("batch", "Worker", "adopt", "saves"),
-        ("database", "StatefulSet", "adopt", "nothing scales it today"),
+        ("database", "StatefulSet", "adopt", "its count stays at 24"),
         ("tight", "Deployment", "adopt", "keeps a promise that is broken"),
-        ("idle", "Deployment", "keep", "fewest replicas already cover"),
+        ("idle", "Deployment", "adopt", "with smaller requests"),
         ("young", "Deployment", "unknown", "too little history"),
         ("queue", "Deployment", "unknown", "the External metric jobs"),
         ("unsized", "Deployment", "unknown", "app has no cpu request"),
@@ -82,7 +76,7 @@ fn the_manifests_carry_over_the_hpa_and_the_api_server_takes_them() {
     let csv = shop.survey(&folder, None, &flags).unwrap();
     assert!(csv.starts_with("namespace,kind,name,verdict,") && csv.lines().count() == 2, "{csv}");
     assert!(csv.contains("\nsurvey,Deployment,wasteful,adopt,"), "{csv}");
-    for team in ["pair", "idle"] {
+    for team in ["pair", "young"] {
         shop.survey(&folder, None, &own_flags(shop, &format!("-l team={team} --manifests out/scalers"))).unwrap();
     }
 
@@ -161,26 +155,4 @@ fn a_store_of_several_clusters_is_refused_until_one_is_chosen() {
     assert!(survey("").unwrap_err().contains("--matcher cluster="));
     let rows = workloads(&survey("--matcher cluster=eu -o json").unwrap());
     assert_eq!(figure(&rows[0], "/now/meanReplicas"), 4.0);
-}
-
-#[test]
-fn the_page_has_the_totals_a_table_that_sorts_and_each_workloads_chart() {
-    let (shop, folder) = (Shop::shared(), tempdir().unwrap());
-    let others = "team!=pair,team!=batch,team!=events,team!=database,team!=young,team!=queue,team!=absolute";
-    let said = shop.survey(&folder, None, &own_flags(shop, &format!("-l {others} --report survey.html"))).unwrap();
-    let totals = said.lines().last().unwrap();
-    assert!(totals.starts_with("Workloads: 2 to adopt, 1 to keep, 1 unknown. Adopting saves"), "{said}");
-    assert!(said.contains("23 for a core and 3 for a GiB") && said.contains("Really ran"), "{said}");
-
-    let path = folder.path().join("survey.html");
-    assert!(!std::fs::read_to_string(&path).unwrap().contains("://"));
-    let Some((seen, page)) = browser::render(&path, PROBE) else { return };
-    let order = |names: [&str; 4]| json!(names.map(|name| format!("survey/{name}")));
-    assert_eq!(seen["first"], order(["wasteful", "idle", "tight", "unsized"]));
-    assert_eq!(seen["most"], order(["wasteful", "tight", "idle", "unsized"]));
-    assert_eq!(seen["least"], order(["idle", "tight", "wasteful", "unsized"]));
-    assert_eq!(seen["byName"], order(["idle", "tight", "unsized", "wasteful"]));
-    let drawn = seen["blue"].as_array().unwrap();
-    assert!(drawn.len() == 3 && drawn[0].as_u64() > Some(500) && seen["linked"] == true, "{seen}");
-    assert!(page.contains(&format!("{totals}</p>")));
 }

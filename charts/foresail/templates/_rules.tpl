@@ -18,6 +18,8 @@
 - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, patch]}
 {{- /* To warn of one that changes the requests that a scaler sizes by. */}}
 - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
+{{- /* To warn of a minimum at which no pod may be evicted. */}}
+- {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list]}
 {{- if (.root.Values.requests).enabled }}
 {{- /* This subresource can change a pod's resources, and nothing else of it. */}}
 - {apiGroups: [""], resources: [pods/resize], verbs: [get, patch]}

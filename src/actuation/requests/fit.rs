@@ -2,8 +2,10 @@
 
 use serde_json::{Value, json};
 
+use super::Rules;
 use crate::{
     api::{Original, Resource},
+    policy::Leeway,
     source::cluster::{Container, PodFacts},
 };
 
@@ -46,7 +48,36 @@ pub fn original(pod: &PodFacts, container: &Container, resource: Resource) -> Op
     })
 }
 
+/// For a pod that was never resized: the sizes that it could take with no limit moved, and why it would be left alone.
+pub fn leeway(
+    pod: &PodFacts,
+    container: &Container,
+    resource: Resource,
+    rules: &Rules,
+) -> Option<(Leeway, Option<&'static str>)> {
+    let slot = Slot { pod, container, original: &original(pod, container, resource)?, moves_limit: false };
+    Some((slot.leeway(Some(rules)), slot.exemption()))
+}
+
 impl Slot<'_> {
+    /// What the namespace allows it to request.
+    pub fn range(&self, rules: Option<&Rules>) -> (f64, f64) {
+        // Only a Guaranteed pod's limit follows its request down.
+        let limit = self.limit().filter(|_| !self.pod.is_guaranteed);
+        rules.map_or((0.0, f64::INFINITY), |rules| rules.range(self.original.resource, limit))
+    }
+
+    pub fn leeway(&self, rules: Option<&Rules>) -> Leeway {
+        let (least, most) = self.range(rules);
+        let is_held_by_limit = self.pod.is_guaranteed && self.original.resource == Resource::Memory;
+        Leeway {
+            template: self.original.request,
+            least: if is_held_by_limit { self.limit().unwrap_or(least) } else { least },
+            most: most.min(self.fixed_limit().unwrap_or(f64::INFINITY)),
+            killed: None,
+        }
+    }
+
     /// Why it is left alone.
     pub fn exemption(&self) -> Option<&'static str> {
         let is_guaranteed_cpu = self.pod.is_guaranteed && self.original.resource == Resource::Cpu;
@@ -64,12 +95,12 @@ impl Slot<'_> {
     }
 
     /// The limit, if a resize does not move it.
-    pub fn fixed_limit(&self) -> Option<f64> {
+    fn fixed_limit(&self) -> Option<f64> {
         let moves = self.moves_limit && (self.pod.is_guaranteed || self.original.resource == Resource::Memory);
         self.limit().filter(|_| !moves)
     }
 
-    pub fn limit(&self) -> Option<f64> {
+    fn limit(&self) -> Option<f64> {
         self.container.asked.limit(self.original.resource)
     }
 
@@ -134,7 +165,7 @@ pub fn sort(changes: &mut [Change]) {
     changes.sort_by(|a, b| a.container.cmp(&b.container));
 }
 
-fn quantity(resource: Resource, amount: f64) -> String {
+pub fn quantity(resource: Resource, amount: f64) -> String {
     match (resource, amount / quantum(resource)) {
         (Resource::Cpu, millicores) => format!("{millicores:.0}m"),
         (Resource::Memory, mebibytes) if mebibytes.fract() == 0.0 => format!("{mebibytes:.0}Mi"),

@@ -8,13 +8,14 @@ mod view;
 use std::collections::BTreeMap;
 
 use fit::Change;
+pub use fit::{leeway, quantity};
 use k8s_openapi::api::core::v1::Pod;
 use kube::{
     Api, Client,
     api::{Patch, PatchParams},
 };
 pub use record::{give_back, poll_records};
-use rules::Rules;
+pub use rules::Rules;
 use serde_json::json;
 pub use view::{Sizes, View};
 

@@ -47,8 +47,12 @@ impl Rules {
         let ranges =
             call(Api::<LimitRange>::namespaced(cluster.client.clone(), namespace).list(&ListParams::default())).await;
         let ranges = ranges.map_err(|error| error.fault("list the LimitRanges"))?;
+        Ok(Self::of(ranges))
+    }
+
+    pub fn of(ranges: impl IntoIterator<Item = LimitRange>) -> Self {
         let items = ranges.into_iter().filter_map(|range| range.spec).flat_map(|spec| spec.limits);
-        Ok(Self { impediment: None, items: items.filter(|item| item.type_ == "Container").collect() })
+        Self { impediment: None, items: items.filter(|item| item.type_ == "Container").collect() }
     }
 
     /// The least and the most that a container may request, under a limit that stays.

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use super::{
-    Resizer,
+    Resizer, Rules,
     fit::{self, Change, Slot},
 };
 use crate::{
@@ -63,11 +63,8 @@ impl<'a> View<'a> {
         recorded.cloned().or_else(|| fit::original(pod, container, resource))
     }
 
-    fn range(&self, slot: &Slot<'_>) -> (f64, f64) {
-        // Only a Guaranteed pod's limit follows its request down.
-        let limit = slot.limit().filter(|_| !slot.pod.is_guaranteed);
-        let range = self.resizer.rules.as_ref().map(|(rules, _)| rules.range(slot.original.resource, limit));
-        range.unwrap_or((0.0, f64::INFINITY))
+    fn rules(&self) -> Option<&Rules> {
+        self.resizer.rules.as_ref().map(|(rules, _)| rules)
     }
 
     fn containers(&self, name: &'a str) -> impl Iterator<Item = (&'a PodFacts, &'a Container)> {
@@ -79,16 +76,9 @@ impl<'a> View<'a> {
         let (pod, container) = self.containers(&sized.container).max_by_key(|(pod, _)| pod.created)?;
         let original = self.original(pod, container, sized.resource)?;
         let slot = Slot { pod, container, original: &original, moves_limit: sized.moves_limit };
-        let (least, most) = self.range(&slot);
-        let is_held_by_limit = pod.is_guaranteed && sized.resource == Resource::Memory;
         let had = |one: &Container| one.allocation.limit(Resource::Memory).or(one.allocation.request(Resource::Memory));
         let kills = self.containers(&sized.container).filter_map(|(_, one)| one.killed_at.zip(had(one)));
-        Some(Leeway {
-            template: original.request,
-            least: if is_held_by_limit { slot.limit().unwrap_or(least) } else { least },
-            most: most.min(slot.fixed_limit().unwrap_or(f64::INFINITY)),
-            killed: kills.max_by_key(|(at, _)| *at),
-        })
+        Some(Leeway { killed: kills.max_by_key(|(at, _)| *at), ..slot.leeway(self.rules()) })
     }
 
     pub fn granted(&self, sized: &'a SizedRequest) -> Option<f64> {
@@ -146,7 +136,7 @@ impl<'a> View<'a> {
                 exemption.get_or_insert(Fault::waiting("LeftAlone", message));
                 continue;
             }
-            let (least, most) = self.range(&slot);
+            let (least, most) = slot.range(self.rules());
             let wish = if size.amount == size.template { original.request } else { size.amount.max(least).min(most) };
             let change = slot.change_to(if is_settled { wish } else { wish.max(original.request) });
             // The scheduler has yet to place a Pending pod, and a larger one might not fit.

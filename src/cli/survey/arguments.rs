@@ -1,6 +1,6 @@
 //! The flags of `foresail survey`, and the terms that they set.
 
-use std::path::PathBuf;
+use std::{collections::BTreeMap, path::PathBuf};
 
 use anyhow::{Context, ensure};
 
@@ -8,18 +8,20 @@ use crate::{
     backtest::FEWEST_BINS,
     cli::{
         access::Access,
-        flags::{Ignored, Promise},
+        flags::{self, Ignored, Pricing, Promise},
         manifest::Manifest,
     },
     series::Span,
     source::prometheus::ServerConfig,
-    survey::{Prices, Terms},
+    survey::{Hints, Terms},
 };
 
 pub const EXAMPLES: &str = "Examples:
   foresail survey --report survey.html
   foresail survey --namespace shop --selector tier=web --manifests scalers/
-  foresail survey --prometheus http://localhost:9090 --core-price 30 --output csv";
+  foresail survey --prometheus http://localhost:9090 --core-price 30 --output csv
+  foresail survey --patches patches/
+  foresail survey --query 'ml/llm=sum(rate(requests_total[2m]))' --unit-capacity ml/llm=12";
 /// Ninety days of minutes.
 const MOST_BINS: usize = 129_600;
 
@@ -27,6 +29,7 @@ const MOST_BINS: usize = 129_600;
 pub enum Format {
     #[default]
     Table,
+    Wide,
     Json,
     Csv,
 }
@@ -66,28 +69,49 @@ pub struct Arguments {
     startup: Option<Span>,
     #[command(flatten)]
     promise: Promise,
-    /// The zone of the seasons [default: UTC]
+    /// The zone of the seasons and of all times [default: UTC]
     #[arg(long, value_name = "ZONE", help_heading = "Scaler")]
     time_zone: Option<String>,
-    /// What a requested core costs in a month, in any currency
-    #[arg(long, value_name = "PRICE", default_value_t = 23.0, value_parser = price, help_heading = "Output")]
-    core_price: f64,
-    /// What a requested GiB of memory costs in a month
-    #[arg(long, value_name = "PRICE", default_value_t = 3.0, value_parser = price, help_heading = "Output")]
-    gib_price: f64,
+    /// Also advise on counts that their owners have fixed, where nothing speaks against it
+    #[arg(long, help_heading = "Scaler")]
+    scale_fixed: bool,
+    /// PromQL for the total of a workload's load, where that is not CPU or memory; repeat for more
+    #[arg(long, value_name = "NAMESPACE/NAME=PROMQL", value_parser = of_workload, help_heading = "Scaler")]
+    query: Vec<(String, String)>,
+    /// How much of that total one pod can serve [default: what puts its autoscaler's target at the threshold]
+    #[arg(long, value_name = "NAMESPACE/NAME=AMOUNT", value_parser = capacity, help_heading = "Scaler")]
+    unit_capacity: Vec<(String, f64)>,
+    #[command(flatten)]
+    pricing: Pricing,
+    /// What a GPU costs in a month, with the CPU and memory of its node
+    #[arg(long, value_name = "PRICE", default_value_t = 600.0, value_parser = flags::price, help_heading = "Prices")]
+    gpu_price: f64,
     /// Write an HTML page with a sortable table and each workload's chart
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub(super) report: Option<PathBuf>,
     /// Write a PredictiveScaler in Observe mode for each workload to adopt, and each HPA on custom or external metrics
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub(super) manifests: Option<PathBuf>,
-    /// The form of the result
+    /// Write patches for Git with fixed requests, and the HPA targets that go with them
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    pub(super) patches: Option<PathBuf>,
+    /// The form of the result; wide is the table with every column
     #[arg(long, short, value_enum, default_value_t, help_heading = "Output")]
     pub(super) output: Format,
 }
 
-fn price(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|price| (0.0..1e12).contains(price)).ok_or("write a number of at least 0, such as 23.5")
+fn of_workload(text: &str) -> Result<(String, String), &'static str> {
+    let is_workload = |id: &str| id.contains('/') && id.chars().all(|c| c.is_ascii_alphanumeric() || "/-.".contains(c));
+    let (id, value) = text
+        .split_once('=')
+        .filter(|(id, value)| is_workload(id) && !value.is_empty())
+        .ok_or("name the workload first, as in shop/web=...")?;
+    Ok((id.to_owned(), value.to_owned()))
+}
+
+fn capacity(text: &str) -> Result<(String, f64), &'static str> {
+    let (id, amount) = of_workload(text)?;
+    Ok((id, Some(flags::quantity(&amount)?).filter(|amount| *amount > 0.0).ok_or("a capacity must be above 0")?))
 }
 
 impl Arguments {
@@ -110,8 +134,21 @@ impl Arguments {
         replayed.forecast.step = step.to_string();
         let ignored = self.ignored.periods(&replayed.validate().map_err(anyhow::Error::msg)?.settings.forecast.zone)?;
 
-        let prices = Prices { core_per_month: self.core_price, gib_per_month: self.gib_price };
-        Ok(Terms { spec, step, last, end: jiff::Timestamp::now().as_second().div_euclid(step.secs()), ignored, prices })
+        let mut hints = BTreeMap::<String, Hints>::new();
+        self.query.iter().cloned().for_each(|(id, query)| hints.entry(id).or_default().queries.push(query));
+        self.unit_capacity.iter().cloned().for_each(|(id, each)| hints.entry(id).or_default().capacities.push(each));
+        let (now, prices) = (jiff::Timestamp::now().as_second(), self.pricing.prices());
+        Ok(Terms {
+            spec,
+            step,
+            last,
+            now,
+            ignored,
+            scales_fixed: self.scale_fixed,
+            hints,
+            prices,
+            gpu_price: self.gpu_price,
+        })
     }
 
     pub(super) fn server_config(&self) -> anyhow::Result<ServerConfig> {

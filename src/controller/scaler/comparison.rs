@@ -2,18 +2,22 @@
 
 use super::status::time;
 use crate::{
-    actuation::Autoscaler,
+    actuation::{Autoscaler, Target},
     api::{Baseline, Mode, SavingsStatus, Signal, Usage, Valid},
     policy::{Hours, Moment, Savings},
 };
 
 const GIVEN: &str = "spec.baseline";
 const ASSUMED: &str = "an HPA at the threshold";
+const FIXED: &str = "its fixed count";
 const GIBIBYTE: f64 = (1 << 30) as f64;
 
 pub struct Comparison {
     savings: Savings,
     latest: Option<SavingsStatus>,
+    /// The count that the workload's owner has set, if nothing scales it.
+    fixed_count: Option<u32>,
+    last_count: Option<u32>,
 }
 
 impl Comparison {
@@ -30,7 +34,16 @@ impl Comparison {
                 hpa_requests: [stored.hpa_core_hours, GIBIBYTE * stored.hpa_gibibyte_hours],
             };
         }
-        Self { savings, latest: stored }
+        Self { savings, latest: stored, fixed_count: None, last_count: None }
+    }
+
+    /// Notes the count before the scaler first changes it, and follows its owner's edits while the scaler only observes.
+    pub async fn note_fixed_count(&mut self, mode: Mode, target: &Target) {
+        let has_changed = self.last_count.replace(target.fleet.current) != Some(target.fleet.current);
+        let follows = self.latest.as_ref().is_none_or(|latest| mode == Mode::Observe && latest.compared_with == FIXED);
+        if has_changed && follows {
+            self.fixed_count = target.owners_count().await.or(self.fixed_count);
+        }
     }
 
     pub fn latest(&self) -> Option<SavingsStatus> {
@@ -47,18 +60,20 @@ impl Comparison {
         let Ok(mut hpa) = baseline.validate(&spec.settings) else { return };
         // Lower bounds are the user's saving, and not the scaler's.
         let mut moment = *moment;
-        if compared_with != GIVEN {
+        if ![GIVEN, FIXED].contains(&compared_with.as_str()) {
             hpa.rule.max = hpa.rule.max.min(spec.settings.max).max(hpa.rule.min);
             moment.replicas = moment.replicas.max(hpa.rule.min);
         }
         let goes_on = |latest: &&SavingsStatus| latest.mode == spec.mode && latest.baseline == baseline;
         let since = self.latest.as_ref().filter(goes_on).map(|latest| latest.since.clone());
+        let so_far = if since.is_some() { SavingsStatus::earlier } else { SavingsStatus::totals };
+        let earlier = self.latest.as_ref().map(so_far).unwrap_or_default();
         if since.is_none() {
             self.savings = Savings::default();
         }
         self.savings.observe(&hpa, &moment);
         let hours = self.savings.hours;
-        self.latest = Some(SavingsStatus {
+        let period = SavingsStatus {
             since: since.unwrap_or_else(|| time(moment.now)),
             mode: spec.mode,
             hours: rounded(hours.counted),
@@ -73,19 +88,28 @@ impl Comparison {
                 .then(|| rounded(100.0 - 100.0 * hours.hpa_breached / hours.counted)),
             compared_with,
             baseline,
-        });
+            totals: None,
+        };
+        self.latest = Some(period.after(earlier));
     }
 
     fn choose(&self, spec: &Valid, beside: Option<&Autoscaler>, moment: &Moment<'_>) -> (String, Baseline) {
         let given = spec.baseline.clone().map(|baseline| (GIVEN.to_owned(), baseline));
-        let was_real = |latest: &&SavingsStatus| ![GIVEN, ASSUMED].contains(&latest.compared_with.as_str());
+        let was_real = |latest: &&SavingsStatus| ![GIVEN, ASSUMED, FIXED].contains(&latest.compared_with.as_str());
         let still_fits = |latest: &&SavingsStatus| latest.baseline.validate(&spec.settings).is_ok();
         let remembered = self.latest.as_ref().filter(was_real).filter(still_fits);
         let remembered = remembered.map(|latest| (latest.compared_with.clone(), latest.baseline.clone()));
         let live = beside.and_then(|other| Some((other.reference.to_string(), baseline_of(other, spec, moment)?)));
         // An HPA that is fed gets a higher target, and the saving is against the one that it had.
         let real = if spec.mode == Mode::Observe { live.or(remembered) } else { remembered.or(live) };
-        given.or(real).unwrap_or_else(|| (ASSUMED.to_owned(), at_threshold(spec)))
+        given.or(real).or_else(|| self.fixed(spec)).unwrap_or_else(|| (ASSUMED.to_owned(), at_threshold(spec)))
+    }
+
+    fn fixed(&self, spec: &Valid) -> Option<(String, Baseline)> {
+        let stored = self.latest.as_ref().filter(|latest| latest.compared_with == FIXED);
+        let count =
+            Some(self.fixed_count.and_then(|count| count.try_into().ok()).or_else(|| stored?.baseline.min_replicas)?);
+        Some((FIXED.to_owned(), Baseline { min_replicas: count, max_replicas: count, ..at_threshold(spec) }))
     }
 }
 

@@ -67,6 +67,7 @@ pub fn of(
         shortfall.map(|fault| finding("CapacityAvailable", false, fault.reason, &fault.message)),
         findings.unsound_signal.as_ref().map(|fault| finding("SignalSound", false, fault.reason, &fault.message)),
         findings.interference.as_ref().map(|fault| finding("Interference", true, fault.reason, &fault.message)),
+        findings.no_eviction.as_ref().map(|fault| finding("EvictionAllowed", false, fault.reason, &fault.message)),
         findings.other_bounds.as_ref().map(|fault| finding("Comparable", false, fault.reason, &fault.message)),
         findings.room_fault.as_ref().map(|fault| finding("RoomHeld", false, fault.reason, &fault.message)),
         sized(findings, scaler),

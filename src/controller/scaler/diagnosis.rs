@@ -2,11 +2,11 @@
 
 use crate::{
     actuation::{Autoscaler, Cluster},
-    api::{Gauge, Signal, Valid},
+    api::{Gauge, MinAvailable, Signal, Valid},
     fault::Fault,
     policy::{Metric, Reading, Relief, Settings},
     series::Unit,
-    source::{measure::Measurement, meter::Workload},
+    source::{cluster::Polled, measure::Measurement, meter::Workload},
 };
 
 /// Something else changes what the scaler measures.
@@ -59,6 +59,17 @@ pub fn other_bounds(settings: &Settings, other: &Autoscaler) -> Option<Fault> {
         settings.min
     );
     (settings.min.max(1) < min).then(|| Fault::waiting("BoundsDiffer", message))
+}
+
+/// At its minimum of `least`, the workload would block every drain of its nodes.
+pub fn no_eviction(budgets: &Polled<MinAvailable>, namespace: &str, least: u32, workload: &Workload) -> Option<Fault> {
+    let pod = workload.pods.own.first()?;
+    let tight = budgets.select(namespace, |budget| budget.fewest_pods > least.max(1) && budget.selects(&pod.labels));
+    let MinAvailable { name, fewest_pods, .. } = &**tight.iter().max_by_key(|budget| budget.fewest_pods)?;
+    let message = format!(
+        "at the minimum of {least}, PodDisruptionBudget {name} allows no eviction, so nodes cannot be drained; set minReplicas to {fewest_pods}, or give the budget a maxUnavailable"
+    );
+    Some(Fault::waiting("BudgetWithoutSlack", message))
 }
 
 /// Says what the scaler does meanwhile. `held` is the count that it keeps.

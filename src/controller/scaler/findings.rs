@@ -3,10 +3,10 @@
 use super::sizing::Footprint;
 use crate::{
     actuation::Deference,
-    api::{Mode, PoolStatus, RequestStatus, SavingsStatus},
+    api::{Mode, PoolStatus, RequestStatus, SavingsStatus, Sets},
     controller::Listed,
     fault::{Class, Fault},
-    policy::{Decision, Reading},
+    policy::{Decision, Reading, Settings},
     source::measure::Measurement,
 };
 
@@ -21,6 +21,7 @@ pub struct Findings {
     pub measurements: Vec<Measurement>,
     pub ignored_event: Option<String>,
     pub covariate_fault: Option<Fault>,
+    pub sets: Option<Sets>,
     /// The count that the target asks for after this pass.
     pub current: Option<u32>,
     pub ready: Option<u32>,
@@ -28,6 +29,7 @@ pub struct Findings {
     pub shortfall: Option<(u32, Fault)>,
     pub unsound_signal: Option<Fault>,
     pub interference: Option<Fault>,
+    pub no_eviction: Option<Fault>,
     /// Why the count cannot be compared with that of the HPA beside it.
     pub other_bounds: Option<Fault>,
     pub deference: Option<Deference>,
@@ -78,6 +80,11 @@ impl Findings {
         }
     }
 
+    pub fn describe(&self, decision: &Decision, settings: &Settings) -> String {
+        let noun = if self.sets == Some(Sets::Minimum) { "minimum " } else { "" };
+        format!("{noun}{}", decision.describe(settings))
+    }
+
     /// A write that fails once does not count: it is no reason to give nodes back.
     pub fn is_held_off(&self) -> bool {
         self.obstacle.as_ref().is_some_and(|fault| fault.class != Class::Transient)
@@ -118,6 +125,7 @@ impl Findings {
             self.shortfall.as_ref().map(|(_, fault)| fault),
             self.unsound_signal.as_ref(),
             self.interference.as_ref(),
+            self.no_eviction.as_ref(),
             self.other_bounds.as_ref(),
             self.room_fault.as_ref(),
             self.why_not_sized(),

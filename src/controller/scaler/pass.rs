@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     actuation::{Target, WorkloadMemory, requests::Sizes},
-    api::{Mode, RequestStatus, TargetRef, Valid, events_for},
+    api::{Mode, RequestStatus, Sets, TargetRef, Valid, events_for},
     controller::{
         Context, Listed,
         storage::store::{Occasion, Store},
@@ -119,6 +119,7 @@ impl Scaler {
                 let (spec, own_zero) = (&meter.spec, target.is_own_zero(recorded_zero).await);
                 let outlet = Outlet::of(spec.mode, target.is_advisory());
                 let pass = Pass { context: &context, listed, spec, target, outlet, now, recorded_zero, own_zero };
+                self.comparison.note_fixed_count(spec.mode, target).await;
                 let sizes = self.size(&pass, &mut findings).await;
                 self.decide(&pass, &mut findings);
                 self.act(&pass, sizes, &mut findings).await;
@@ -249,6 +250,7 @@ impl Scaler {
     fn decide(&mut self, pass: &Pass<'_>, findings: &mut Findings) {
         let Pass { listed, spec, target, outlet, now, .. } = *pass;
         (findings.current, findings.ready) = (Some(target.fleet.current), target.fleet.ready);
+        findings.sets = Some(if target.floor().is_some() { Sets::Minimum } else { Sets::Count });
         findings.deference = target.deference(spec.settings.min, now).filter(|_| outlet != Outlet::Nowhere);
         if findings.deference.is_some() {
             return;
@@ -257,7 +259,8 @@ impl Scaler {
         self.held = listed.flaw.as_ref().map(|_| self.held.unwrap_or(current));
         let mut fleet = Fleet { current, held: self.held, ..target.fleet };
         if outlet == Outlet::Nowhere {
-            (fleet.ready, fleet.in_place) = (None, 0);
+            // The pods of an autoscaler that would be fed are there in any mode.
+            (fleet.ready, fleet.in_place) = (None, target.floor().map_or(0, |_| fleet.in_place));
         }
         self.planner.set_brakes(target.brakes());
         let mut decision = self.planner.decide(now, fleet);
@@ -287,8 +290,8 @@ impl Scaler {
         let Some(count) = count.filter(|count| *count != decision.current) else { return };
         self.planner.applied(now, decision.current, count);
         let reason = outlet.event(decision.current, count);
-        findings.change =
-            Some(Resize { reason, message: Decision { desired: count, ..decision }.describe(&spec.settings) });
+        let message = findings.describe(&Decision { desired: count, ..decision }, &spec.settings);
+        findings.change = Some(Resize { reason, message });
         if outlet == Outlet::Target {
             findings.current = Some(count);
             findings.scaled_to_zero &= count == 0;
@@ -309,6 +312,8 @@ impl Scaler {
         findings.unsound_signal =
             diagnosis::unsound_signal(&spec.settings, &findings.measurements, workload.census.asked);
         findings.interference = diagnosis::interference(&context.cluster, &listed.owner.namespace, spec, workload);
+        let least = spec.settings.min.max(target.fleet.bounds.map_or(0, |(least, _)| least));
+        findings.no_eviction = diagnosis::no_eviction(&context.budgets, &listed.owner.namespace, least, workload);
         // A controller takes a moment to create the pods that it is asked for.
         if let Some(shortfall) = self.shortfall.lasting(target.shortfall(), spec.settings.tick().times(3), *now) {
             findings.shortfall = Some((workload.census.missing(), target.explain(shortfall).await));

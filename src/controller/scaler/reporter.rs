@@ -12,8 +12,8 @@ use super::{
     status,
 };
 use crate::{
-    api::{PredictiveScalerStatus, dropped_field},
-    controller::{Context, Listed, listing},
+    api::{Change, PredictiveScalerStatus, dropped_field},
+    controller::{Context, Listed, listing, storage::decisions},
     fault::{ApiError, Fault, call},
     policy::Planner,
     series::Span,
@@ -23,6 +23,8 @@ use crate::{
 const HEARTBEAT: Span = Span::minutes(5);
 /// A fault is warned of again only after it has been gone for this long.
 const QUIET: Span = Span::minutes(10);
+/// While the log cannot be written, so many decisions wait for it.
+const MOST_UNLOGGED: usize = 100;
 
 pub struct Reporter {
     context: Arc<Context>,
@@ -33,6 +35,8 @@ pub struct Reporter {
     /// When each reason for a warning was last present.
     warned: HashMap<String, i64>,
     schema_fault: Option<Fault>,
+    /// The decisions that the log may lack.
+    unlogged: Vec<Change>,
 }
 
 impl Reporter {
@@ -46,6 +50,7 @@ impl Reporter {
             heartbeat_due: None,
             warned,
             schema_fault: None,
+            unlogged: scaler.status.decisions.clone(),
         }
     }
 
@@ -56,8 +61,10 @@ impl Reporter {
     pub async fn report(&mut self, scaler: &Listed, findings: Findings, planner: Option<&Planner>) {
         let now = self.context.unix_now();
         self.latest = status::next(&self.latest, scaler, &findings, planner, self.schema_fault.as_ref(), now);
-        self.context.metrics.update(&scaler.owner, &findings, planner.filter(|_| scaler.spec.is_ok()));
+        let concern = self.latest.concern(scaler.spec.as_ref().ok());
+        self.context.metrics.update(&scaler.owner, &findings, planner.filter(|_| scaler.spec.is_ok()), concern);
         self.announce(scaler, &findings, now).await;
+        self.log_decisions(scaler, &findings, now).await;
 
         let heartbeat =
             scaler.spec.as_ref().map_or(HEARTBEAT, |spec| spec.settings.forecast.step.times(5).min(HEARTBEAT)).secs();
@@ -67,6 +74,22 @@ impl Reporter {
                 Ok(()) if now >= due => self.heartbeat_due = Some(now + heartbeat),
                 Ok(()) | Err(ApiError { code: ApiError::CONFLICT | ApiError::NOT_FOUND, .. }) => {}
                 Err(error) => tracing::warn!(error = error.message, "could not write the status"),
+            }
+        }
+    }
+
+    /// Writes only when the status is about to drop a decision that the log lacks.
+    async fn log_decisions(&mut self, scaler: &Listed, findings: &Findings, now: i64) {
+        self.unlogged.extend(status::changes(findings, now));
+        if findings.changes().next().is_none() || self.unlogged.len() <= status::DECISIONS_KEPT {
+            return;
+        }
+        let cluster = &self.context.cluster;
+        match decisions::append(&cluster.client, &cluster.gate, &scaler.owner, &self.unlogged).await {
+            Ok(()) => self.unlogged = Vec::new(),
+            Err(fault) => {
+                tracing::warn!(error = fault.message, "could not log the decisions");
+                self.unlogged.drain(..self.unlogged.len().saturating_sub(MOST_UNLOGGED));
             }
         }
     }

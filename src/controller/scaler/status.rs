@@ -13,7 +13,7 @@ use crate::{
     source::measure::Measurement,
 };
 
-const DECISIONS_KEPT: usize = 10;
+pub const DECISIONS_KEPT: usize = 10;
 const FORECAST_VALUES: usize = 12;
 /// The API's limit on the note of an Event, used for every message.
 const LONGEST_MESSAGE: usize = 1_024;
@@ -40,17 +40,20 @@ pub fn next(
         }
     };
     let mut decisions = before.decisions.clone();
-    decisions.extend(findings.changes().map(|change| Change { time: time(now), message: clipped(&change.message) }));
+    decisions.extend(changes(findings, now));
     decisions.drain(..decisions.len().saturating_sub(DECISIONS_KEPT));
     let decision = findings.decision.as_ref();
     PredictiveScalerStatus {
         observed_generation: Some(scaler.generation),
+        sets: findings.sets,
         current_replicas: findings.current.map(i64::from),
         ready_replicas: findings.ready.map(i64::from),
         desired_replicas: decision.map(|decision| decision.desired.into()),
         published_replicas: findings.published.map(i64::from),
         reactive_replicas: decision.and_then(|decision| decision.reactive).map(i64::from),
-        reason: decision.zip(planner).map(|(decision, planner)| clipped(&decision.describe(planner.settings()))),
+        reason: decision
+            .zip(planner)
+            .map(|(decision, planner)| clipped(&findings.describe(decision, planner.settings()))),
         startup_time: planner.map(|planner| planner.startup().to_string()),
         promise_kept: planner.and_then(Planner::promise_kept).map(|kept| (kept * 1e4).round() / 100.0),
         savings: findings.savings.clone().or_else(|| before.savings.clone()),
@@ -62,6 +65,10 @@ pub fn next(
         node_pool: findings.pool.clone().or_else(|| before.node_pool.clone().filter(|_| findings.decision.is_none())),
         conditions: conditions::of(findings, planner, scaler, schema_fault).into_iter().map(condition).collect(),
     }
+}
+
+pub fn changes(findings: &Findings, now: i64) -> impl Iterator<Item = Change> {
+    findings.changes().map(move |change| Change { time: time(now), message: clipped(&change.message) })
 }
 
 /// Figures that move at every pass wait for the heartbeat.

@@ -1,8 +1,9 @@
 //! The saved state of a scaler: a checkpoint, a journal of what has changed since, and a copy in format 1.
 //!
-//! All but `objects`, `restoration` and `store` are pure.
+//! All but `decisions`, `objects`, `restoration` and `store` are pure.
 
 mod catalog;
+pub mod decisions;
 mod encoding;
 mod format1;
 mod format2;

@@ -26,6 +26,11 @@ impl Part {
     }
 }
 
+/// The log of decisions is no part of the state, so a fault in it stops no save.
+pub fn decisions_name(scaler: &str) -> String {
+    format!("{}.v2-decisions", stem(scaler))
+}
+
 fn stem(scaler: &str) -> String {
     match scaler.get(..LONGEST_STEM) {
         Some(start) => format!("{start}{:08x}", crc32fast::hash(scaler.as_bytes())),

@@ -54,6 +54,11 @@ impl<'a> Layout<'a> {
         true
     }
 
+    /// The hosts that run more than what every node runs.
+    pub fn occupied(&self) -> impl Iterator<Item = &Host> {
+        self.slots.iter().filter(|slot| slot.pods.iter().any(|pod| pod.role == Role::Workload)).map(|slot| &*slot.host)
+    }
+
     pub fn fits_new_node(&mut self, model: &Model<'a>, pod: &Pod) -> bool {
         let index = self.slots.len();
         self.slots.push(Slot::imagined(model, index));

@@ -11,6 +11,7 @@ mod sizing;
 mod spread;
 
 pub use drain::{DRAINING_TAINT, DrainFacts, Mark, Release, Stage, Step, Undo, next_step};
+pub use fit::{Layout, largest_first};
 pub use objects::{
     Budget, Host, NAME_LABELS, Namespaces, Placement, Pod, PodTerm, Resources, Role, Taint, Toleration, Volume,
     ZONE_LABELS,

@@ -2,6 +2,7 @@
 
 use super::Planner;
 use crate::{
+    forecast::Predictor,
     policy::{
         Leeway, Reading, Size, SizedUsage,
         sizes::{cpu, memory},
@@ -40,6 +41,11 @@ impl Planner {
             Some(demand) => cpu::next(size, rule, leeway, &demand, &settings, now),
             None => size,
         }
+    }
+
+    /// One for each size, in order.
+    pub fn size_predictors(&self) -> impl Iterator<Item = &Predictor> {
+        self.memory.sizes.iter().map(|track| &track.predictor)
     }
 
     /// Has the count of a metric go by the size that was decided, and not by what new pods happen to have.

@@ -10,7 +10,7 @@ pub const MEBIBYTE: f64 = (1 << 20) as f64;
 const DAYS_KEPT: usize = 15;
 /// The first and the last of them may have been seen only in part, which leaves a week.
 const DAYS_NEEDED: usize = 9;
-const MARGIN: f64 = 1.15;
+pub const MARGIN: f64 = 1.15;
 /// Two sizes that are this close are not worth a resize.
 const SAME: f64 = 0.95;
 /// A container that was killed needed more than it had, by an unknown amount.

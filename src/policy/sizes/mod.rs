@@ -8,6 +8,8 @@ mod tests;
 
 use std::borrow::Cow;
 
+pub use memory::MARGIN as MEMORY_MARGIN;
+
 use super::{Metric, Settings};
 use crate::{forecast, series::Span};
 
@@ -58,6 +60,26 @@ pub struct Size {
     pub reason: String,
 }
 
+impl Leeway {
+    pub fn any(template: f64) -> Self {
+        Self { template, least: 0.0, most: f64::INFINITY, killed: None }
+    }
+}
+
+impl SizedUsage {
+    /// Up to whole millicores or mebibytes.
+    pub fn rounded(self, amount: f64) -> f64 {
+        match self {
+            Self::Memory => (amount / memory::MEBIBYTE).ceil() * memory::MEBIBYTE,
+            _ => (amount * 1e3 - 1e-6).ceil() / 1e3,
+        }
+    }
+
+    pub fn usual_least(self) -> f64 {
+        if self == Self::Memory { LEAST_MEMORY } else { LEAST_CPU }
+    }
+}
+
 impl SizeRule {
     /// The scaler's settings, as they apply to this size.
     pub(super) fn settings(&self, scaler: &Settings) -> Settings {
@@ -65,18 +87,14 @@ impl SizeRule {
         Settings { metrics: Vec::new(), sizes: Vec::new(), schedules: Vec::new(), forecast, ..scaler.clone() }
     }
 
-    /// In whole millicores or mebibytes. The scaler's bounds give way to what the cluster allows.
+    /// The scaler's bounds give way to what the cluster allows.
     fn bounded(&self, amount: f64, leeway: &Leeway) -> f64 {
-        let whole = match self.usage {
-            SizedUsage::Memory => (amount / memory::MEBIBYTE).ceil() * memory::MEBIBYTE,
-            _ => (amount * 1e3 - 1e-6).ceil() / 1e3,
-        };
-        whole.max(self.least(leeway.template)).min(self.max.unwrap_or(f64::INFINITY)).max(leeway.least).min(leeway.most)
+        let own = self.usage.rounded(amount).max(self.least(leeway.template)).min(self.max.unwrap_or(f64::INFINITY));
+        own.max(leeway.least).min(leeway.most)
     }
 
     pub fn least(&self, template: f64) -> f64 {
-        let usual = if self.usage == SizedUsage::Memory { LEAST_MEMORY } else { LEAST_CPU };
-        self.min.unwrap_or(usual.min(template))
+        self.min.unwrap_or(self.usage.usual_least().min(template))
     }
 
     /// An edit can leave a size outside its bounds.

@@ -14,7 +14,7 @@ const fn kind(api_version: &'static str, name: &'static str, plural: &'static st
     Kind { api_version, name, plural, has_status: true, has_scale: false }
 }
 
-static KINDS: [Kind; 14] = [
+static KINDS: [Kind; 15] = [
     kind("v1", "Pod", "pods"),
     Kind { has_status: false, ..kind("v1", "ConfigMap", "configmaps") },
     Kind { has_scale: true, ..kind("apps/v1", "Deployment", "deployments") },
@@ -29,6 +29,7 @@ static KINDS: [Kind; 14] = [
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "LoadEvent", "loadevents") },
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "ResizeRecord", "resizerecords") },
     Kind { has_status: false, ..kind("v1", "LimitRange", "limitranges") },
+    kind("policy/v1", "PodDisruptionBudget", "poddisruptionbudgets"),
 ];
 
 impl Kind {

@@ -1,5 +1,6 @@
 //! Cases that are written out. Unless one says otherwise, a pod requests one core and is sampled every second.
 
+mod accounts;
 mod ahead;
 mod deciding;
 mod edits;

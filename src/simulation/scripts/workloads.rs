@@ -107,11 +107,11 @@ fn an_hpa_that_names_the_target_in_its_old_group_is_a_conflict() {
 }
 
 #[test]
-fn without_an_hpa_the_baseline_is_assumed_or_given_and_a_wrong_name_is_refused() {
+fn without_an_hpa_the_baseline_is_the_count_or_given_and_a_wrong_name_is_refused() {
     let stage = Stage::new();
     stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
     let _operator = stage.start();
-    becomes(|| stage.status("web")["savings"]["comparedWith"].clone(), "an HPA at the threshold");
+    becomes(|| stage.status("web")["savings"]["comparedWith"].clone(), "its fixed count");
     stage.patch("predictivescalers/web", "spec: {baseline: {targets: {CPU: 25}, maxReplicas: 11}}");
     becomes(|| stage.status("web")["savings"]["hpaReplicas"].clone(), 11);
     stage.patch("predictivescalers/web", "spec: {baseline: {targets: {cpu: 25}}}");

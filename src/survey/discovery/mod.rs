@@ -7,7 +7,7 @@ use charts::Candidate;
 use futures::future::join_all;
 use kube::Client;
 
-use super::listing;
+use crate::source::listing;
 use crate::{
     fault::{ApiError, Fault},
     source::{

@@ -3,9 +3,9 @@
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{chart, output};
 use crate::{
     api::MetricStatus,
+    cli::{chart, output},
     policy::{
         Event, Settings,
         outlook::{Expectation, Known, expect},

@@ -1,6 +1,14 @@
 //! `foresail explain`
 
+mod ahead;
+mod decisions;
+mod fleet;
+mod summary;
+
+use ahead::Outlook;
 use anyhow::{Context, anyhow, ensure};
+use fleet::Fleet;
+use jiff::{Timestamp, tz::TimeZone};
 use kube::{
     Api, Client, ResourceExt,
     api::{ApiResource, DynamicObject, ListParams},
@@ -8,38 +16,51 @@ use kube::{
 use serde_json::json;
 
 use super::{
-    ahead::Outlook,
     chart,
+    flags::{self, Pricing},
     output::{self, Format, printable},
 };
 use crate::{
-    api::{
-        Announcement, LoadEvent, MetricStatus, PredictiveScaler, PredictiveScalerStatus, RequestStatus, Resource,
-        SavingsStatus, events_for,
-    },
+    api::{Announcement, Change, LoadEvent, MetricStatus, PredictiveScaler, events_for},
     controller::storage,
     fault::{call, found},
     policy::{Event, Settings},
     series::{History, Span, Unit, stats},
+    source::listing,
 };
 
+pub const EXAMPLES: &str = "Examples:
+  foresail explain -A
+  foresail explain web --namespace shop --ahead 24h
+  foresail explain web --at 08:55";
 const COLUMNS: usize = 60;
 /// Ninety days of minutes.
 const MOST_STEPS_AHEAD: usize = 129_600;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The name of the PredictiveScaler
-    name: String,
+    /// The name of a PredictiveScaler [default: a summary of all]
+    name: Option<String>,
     /// Its namespace [default: the kubeconfig's]
     #[arg(long, short)]
     namespace: Option<String>,
+    /// Sum up the scalers of all namespaces: what they save, and which need attention
+    #[arg(long, short = 'A', conflicts_with_all = ["name", "namespace"])]
+    all_namespaces: bool,
+    /// Show the decisions around a time of the last week, such as 08:55 or 2027-03-09T08:55
+    #[arg(long, value_name = "TIME", requires = "name")]
+    at: Option<String>,
+    /// The zone of the times [default: the scaler's, or this machine's if that is UTC]
+    #[arg(long, value_name = "ZONE", value_parser = flags::zone)]
+    time_zone: Option<TimeZone>,
     /// How much history to show
     #[arg(long, default_value = "2d")]
     last: Span,
     /// Also chart the load and the count that it expects for this long, such as 24h
-    #[arg(long, value_name = "TIME")]
+    #[arg(long, value_name = "TIME", requires = "name")]
     ahead: Option<Span>,
+    #[command(flatten)]
+    pricing: Pricing,
     /// The form of the result
     #[arg(long, short, value_enum, default_value_t)]
     output: Format,
@@ -49,15 +70,32 @@ impl Arguments {
     pub async fn run(self) -> anyhow::Result<()> {
         let client = super::run::connect().await?;
         let namespace = self.namespace.clone().unwrap_or_else(|| client.default_namespace().to_owned());
-        let scaler = call(Api::<PredictiveScaler>::namespaced(client.clone(), &namespace).get_opt(&self.name)).await;
-        let scaler = scaler.map_err(|error| error.fault("read the scaler"))?;
-        let scaler = scaler.with_context(|| {
-            format!(
-                "there is no PredictiveScaler {} in {namespace}; list them with `kubectl get pscaler -A`",
-                self.name
-            )
+        match &self.name {
+            Some(name) => self.explain(client, &namespace, name).await,
+            None => self.sum_up(&client, Some(namespace.as_str()).filter(|_| !self.all_namespaces)).await,
+        }
+    }
+
+    async fn sum_up(&self, client: &Client, namespace: Option<&str>) -> anyhow::Result<()> {
+        let scalers =
+            listing::all(&listing::api(client, namespace, "foresail.dev/v1alpha1", "PredictiveScaler"), None).await;
+        let scalers = found(scalers).map_err(|error| error.fault("list PredictiveScalers"))?.unwrap_or_default();
+        let fleet = Fleet::of(&scalers, self.pricing.prices(), Timestamp::now().as_second());
+        output::print(&match self.output {
+            Format::Table => fleet.text(),
+            Format::Json => format!("{:#}", json!(fleet)),
+        })
+    }
+
+    async fn explain(&self, client: Client, namespace: &str, name: &str) -> anyhow::Result<()> {
+        let scaler = call(Api::<PredictiveScaler>::namespaced(client.clone(), namespace).get_opt(name)).await;
+        let scaler = scaler.map_err(|error| error.fault("read the scaler"))?.with_context(|| {
+            format!("there is no PredictiveScaler {name} in {namespace}; list them with `kubectl get pscaler -A`")
         })?;
-        let saved = storage::read(&client, &namespace, &self.name, jiff::Timestamp::now().as_second()).await;
+        let zone = self.zone(&scaler);
+        let at = self.at.as_ref().map(|text| decisions::moment(text, &zone, Timestamp::now())).transpose()?;
+        let changes = changes(&client, namespace, &scaler).await;
+        let saved = storage::read(&client, namespace, name, Timestamp::now().as_second()).await;
         let (snapshot, fault) = saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault));
         if let Some(fault) = fault {
             eprintln!("warning: history may be missing: {fault}");
@@ -74,14 +112,14 @@ impl Arguments {
                 "--ahead must be from {step} to {}",
                 step.times(MOST_STEPS_AHEAD)
             );
-            let (events, now) = (events(client, &scaler, &settings).await, jiff::Timestamp::now().as_second());
+            let (events, now) = (events(client, &scaler, &settings).await, Timestamp::now().as_second());
             let metrics = scaler.status.as_ref().map_or(&[][..], |status| &status.metrics);
             outlook = Some(Outlook::new(&settings, metrics, &histories, &events, now, ahead));
         }
         output::print(&match self.output {
             Format::Table => {
-                let sections =
-                    std::iter::once(self.text(&scaler, &histories)).chain(outlook.as_ref().map(Outlook::text));
+                let text = self.text(&scaler, &histories, decisions::text(&changes, at, &zone));
+                let sections = std::iter::once(text).chain(outlook.as_ref().map(Outlook::text));
                 sections.collect::<Vec<_>>().join("\n\n")
             }
             Format::Json => {
@@ -91,17 +129,24 @@ impl Arguments {
                 };
                 format!(
                     "{:#}",
-                    json!({"spec": scaler.spec, "status": scaler.status, "histories": histories.iter().map(history).collect::<Vec<_>>(), "ahead": outlook.as_ref().map(Outlook::json)})
+                    json!({"spec": scaler.spec, "status": scaler.status, "histories": histories.iter().map(history).collect::<Vec<_>>(), "decisions": at.map_or(&changes[..], |_| decisions::chosen(&changes, at)), "ahead": outlook.as_ref().map(Outlook::json)})
                 )
             }
         })
+    }
+
+    /// UTC is the scaler's default, and so says nothing of where its readers are.
+    fn zone(&self, scaler: &PredictiveScaler) -> TimeZone {
+        let own = Some(&scaler.spec.forecast.time_zone).filter(|name| *name != "UTC");
+        self.time_zone.clone().or_else(|| TimeZone::get(own?).ok()).unwrap_or_else(TimeZone::system)
     }
 
     fn recent<'a>(&self, history: &'a History) -> &'a [f32] {
         &history.load()[history.len().saturating_sub(self.last.steps(history.step()))..]
     }
 
-    fn text(&self, scaler: &PredictiveScaler, histories: &[&History]) -> String {
+    fn text(&self, scaler: &PredictiveScaler, histories: &[&History], decisions: Option<String>) -> String {
+        let zone = self.zone(scaler);
         let (spec, status) = (&scaler.spec, scaler.status.clone().unwrap_or_default());
         let target = spec.scale_target_ref.as_ref().map_or_else(|| "a node pool".to_owned(), ToString::to_string);
         let is_switched_off = status.conditions.iter().any(|condition| condition.type_ == "ForcedObserve");
@@ -119,23 +164,20 @@ impl Arguments {
                 sections[0]
             );
         }
-        sections.push(summary(scaler, &status));
+        sections.push(summary::text(scaler, &status, &zone));
         let units = spec.validate().map(|valid| valid.settings.metrics).unwrap_or_default();
         for (index, metric) in status.metrics.iter().enumerate() {
             sections.push(self.metric(
                 metric,
                 units.get(index).map_or(Unit::Plain, |metric| metric.unit),
                 histories.get(index).copied(),
+                &zone,
             ));
         }
         if !status.requests.is_empty() {
-            sections.push(requests(&status.requests));
+            sections.push(summary::requests(&status.requests));
         }
-        if !status.decisions.is_empty() {
-            let decisions: Vec<_> =
-                status.decisions.iter().map(|change| vec![change.time.0.to_string(), change.message.clone()]).collect();
-            sections.push(format!("Last decisions\n{}", output::table(&decisions)));
-        }
+        sections.extend(decisions);
         let conditions: Vec<_> = status
             .conditions
             .into_iter()
@@ -145,7 +187,7 @@ impl Arguments {
         sections.join("\n\n")
     }
 
-    fn metric(&self, metric: &MetricStatus, unit: Unit, history: Option<&History>) -> String {
+    fn metric(&self, metric: &MetricStatus, unit: Unit, history: Option<&History>, zone: &TimeZone) -> String {
         let now = metric
             .demand
             .map(|demand| match metric.certainty.as_deref() {
@@ -173,7 +215,7 @@ impl Arguments {
                 forecast.map(|forecast| forecast.upper_bound),
                 |value| unit.show(value),
             ));
-            let saved = jiff::Timestamp::from_second(history.time(history.len())).unwrap_or_default();
+            let saved = decisions::local(Timestamp::from_second(history.time(history.len())).unwrap_or_default(), zone);
             lines.push(format!(
                 "{:14}█ peaks of the {} saved up to {saved}   ░ forecast   ─ bound",
                 "",
@@ -184,11 +226,23 @@ impl Arguments {
             let bound = unit.show(forecast.upper_bound);
             printable(&format!(
                 "Up to {bound} by {}. {} is in charge, with an error of {}%: {}.",
-                forecast.until.0, forecast.model, forecast.error_percent, forecast.reason
+                decisions::local(forecast.until.0, zone),
+                forecast.model,
+                forecast.error_percent,
+                forecast.reason
             ))
         }));
         lines.join("\n")
     }
+}
+
+/// Those of the last week, oldest first.
+async fn changes(client: &Client, namespace: &str, scaler: &PredictiveScaler) -> Vec<Change> {
+    let logged = storage::decisions::read(client, namespace, &scaler.name_any()).await.unwrap_or_else(|fault| {
+        eprintln!("warning: earlier decisions are missing: {fault}");
+        Vec::new()
+    });
+    storage::decisions::merge(logged, scaler.status.as_ref().map_or(&[], |status| &status.decisions))
 }
 
 /// Those that cannot be read or used are warned of.
@@ -203,73 +257,4 @@ async fn events(client: Client, scaler: &PredictiveScaler, settings: &Settings) 
     let (events, flaw) = events_for(&announced, scaler.labels(), &settings.forecast.zone);
     flaw.iter().for_each(|flaw| eprintln!("warning: {}", printable(flaw)));
     events
-}
-
-fn summary(scaler: &PredictiveScaler, status: &PredictiveScalerStatus) -> String {
-    let count = |count: Option<i64>| count.map_or_else(|| "unknown".to_owned(), |count| count.to_string());
-    let counts = format!(
-        "{} now, {} desired, {} for the present load",
-        count(status.current_replicas),
-        count(status.desired_replicas),
-        count(status.reactive_replicas)
-    );
-    let kept = status.promise_kept.map_or_else(String::new, |kept| format!("; kept {kept}% so far"));
-    let pool = status.node_pool.as_ref();
-    let rows = [
-        ("Count", Some(counts)),
-        ("Why", status.reason.clone()),
-        ("Promise", Some(format!("under {}%, {}% of the time{kept}", scaler.spec.threshold, scaler.spec.confidence))),
-        ("Saving", status.savings.as_ref().filter(|savings| savings.hpa_replica_hours > 0.0).map(saving)),
-        ("Requested", status.savings.as_ref().filter(|_| !status.requests.is_empty()).map(requested)),
-        ("Start-up", status.startup_time.clone()),
-        (
-            "Nodes",
-            pool.map(|pool| {
-                format!(
-                    "{} ready, {} on standby, {} draining",
-                    pool.ready_nodes,
-                    pool.standby_nodes,
-                    pool.draining.len()
-                )
-            }),
-        ),
-        ("Blocker", pool.and_then(|pool| pool.blocker.clone())),
-    ];
-    output::table(&rows.into_iter().filter_map(|(name, text)| Some(vec![name.to_owned(), text?])).collect::<Vec<_>>())
-}
-
-fn saving(savings: &SavingsStatus) -> String {
-    let (own, hpa) = (savings.replica_hours, savings.hpa_replica_hours);
-    let (share, way) = (100.0 * (own / hpa - 1.0).abs(), if own <= hpa { "less" } else { "more" });
-    let kept = savings.hpa_promise_kept.map(|kept| format!(", which would have kept the promise {kept:.2}%"));
-    let [own, hpa] = [own, hpa].map(|hours| Unit::Plain.show(hours));
-    format!(
-        "{own} replica-hours since {}, {share:.0}% {way} than the {hpa} of {}{}",
-        savings.since.0,
-        savings.compared_with,
-        kept.unwrap_or_default()
-    )
-}
-
-fn requested(savings: &SavingsStatus) -> String {
-    let [cores, hpa_cores, memory, hpa_memory] =
-        [savings.core_hours, savings.hpa_core_hours, savings.gibibyte_hours, savings.hpa_gibibyte_hours]
-            .map(|hours| Unit::Plain.show(hours));
-    format!("{cores} core-hours and {memory} GiB-hours, against {hpa_cores} and {hpa_memory} at the template's size")
-}
-
-fn requests(requests: &[RequestStatus]) -> String {
-    let row = |request: &RequestStatus| {
-        let unit = if request.resource == Resource::Cpu { Unit::Cores } else { Unit::Bytes };
-        let [template, desired, granted] = [request.template, request.desired, request.granted].map(|it| unit.show(it));
-        vec![
-            format!("{} {}", request.container, request.resource.name()),
-            template,
-            desired,
-            granted,
-            request.reason.clone(),
-        ]
-    };
-    let headings = ["Request", "Template", "Desired", "Granted", "Why"].map(String::from).into();
-    output::table(&std::iter::once(headings).chain(requests.iter().map(row)).collect::<Vec<_>>())
 }

@@ -20,14 +20,23 @@ pub fn api(client: &Client, namespace: Option<&str>, api_version: &str, kind: &s
 }
 
 pub async fn all(api: &Api<DynamicObject>, selector: Option<&str>) -> Result<Vec<DynamicObject>, ApiError> {
+    summaries(api, selector, |object| Some(trimmed(object))).await
+}
+
+/// Only one page of whole objects is held at a time.
+pub async fn summaries<T>(
+    api: &Api<DynamicObject>,
+    selector: Option<&str>,
+    summarise: impl Fn(DynamicObject) -> Option<T>,
+) -> Result<Vec<T>, ApiError> {
     let mut params = ListParams { label_selector: selector.map(str::to_owned), ..ListParams::default().limit(PAGE) };
-    let mut objects = Vec::new();
+    let mut summaries = Vec::new();
     loop {
         let page = call(api.list(&params)).await?;
-        objects.extend(page.items.into_iter().map(trimmed));
+        summaries.extend(page.items.into_iter().filter_map(&summarise));
         params.continue_token = page.metadata.continue_.filter(|token| !token.is_empty());
         if params.continue_token.is_none() {
-            return Ok(objects);
+            return Ok(summaries);
         }
     }
 }

@@ -1,0 +1,81 @@
+//! Whether a scaler needs someone's attention. `explain -A` and the dashboard both go by this.
+
+use super::{PredictiveScalerStatus, Valid};
+use crate::{policy::keeps, series::Span};
+
+/// Conditions with the status at which something is wrong, the gravest first.
+const FAULTY: [(&str, &str); 13] = [
+    ("Ready", "False"),
+    ("CapacityAvailable", "False"),
+    ("ForcedObserve", "True"),
+    ("ScalingLimited", "True"),
+    ("EvictionAllowed", "False"),
+    ("RequestsSized", "False"),
+    ("SignalSound", "False"),
+    ("Interference", "True"),
+    ("RoomHeld", "False"),
+    ("OnTime", "False"),
+    ("EventsValid", "False"),
+    ("StateSaved", "False"),
+    ("SchemaCurrent", "False"),
+];
+/// These only say that the scaler does as it was told.
+const INTENDED: [&str; 3] = ["TooFewReplicas", "AdviceOnly", "LeftAlone"];
+/// Before that, one breach is more than the promise's share.
+const FAIR_RECORD: Span = Span::minutes(60);
+
+pub struct Concern {
+    pub reason: String,
+    pub message: String,
+}
+
+impl PredictiveScalerStatus {
+    /// `spec` is `None` while it is invalid.
+    pub fn concern(&self, spec: Option<&Valid>) -> Option<Concern> {
+        let is_fixed = spec.is_some_and(|spec| spec.settings.min == spec.settings.max);
+        let is_intended = |reason: &str| INTENDED.contains(&reason) || (is_fixed && reason == "TooManyReplicas");
+        let faulty = |(kind, status): &(&str, &str)| {
+            self.conditions.iter().find(|it| it.type_ == *kind && it.status == *status && !is_intended(&it.reason))
+        };
+        if let Some(condition) = FAULTY.iter().find_map(faulty) {
+            return Some(Concern { reason: condition.reason.clone(), message: condition.message.clone() });
+        }
+        let (kept, promised) = (self.promise_kept?, 100.0 * spec?.settings.forecast.confidence);
+        let message = format!("demand was under the threshold {kept}% of the time, where {promised:.2}% is promised");
+        (!self.keeps_promise(spec?)?).then(|| Concern { reason: "PromiseBroken".to_owned(), message })
+    }
+
+    /// `None` while it is too early to say that it does not.
+    pub fn keeps_promise(&self, spec: &Valid) -> Option<bool> {
+        let is_kept = keeps(1.0 - self.promise_kept? / 100.0, 1.0 - spec.settings.forecast.confidence);
+        let is_young = self.savings.as_ref().is_some_and(|it| 3_600.0 * it.hours < FAIR_RECORD.secs() as f64);
+        (is_kept || !is_young).then_some(is_kept)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::api::{PredictiveScalerSpec, PredictiveScalerStatus, yaml};
+
+    fn concern(bounds: &str, kept: f64, conditions: &[(&str, &str, &str)]) -> Option<String> {
+        let spec = yaml::read::<PredictiveScalerSpec>(&format!("{{{bounds}}}")).unwrap().validate().unwrap();
+        let conditions: Vec<String> = conditions
+            .iter()
+            .map(|(kind, status, reason)| format!("{{type: {kind}, status: '{status}', reason: {reason}, message: '', lastTransitionTime: '2027-01-01T00:00:00Z'}}"))
+            .collect();
+        let status = format!("{{promiseKept: {kept}, conditions: [{}]}}", conditions.join(","));
+        yaml::read::<PredictiveScalerStatus>(&status).unwrap().concern(Some(&spec)).map(|concern| concern.reason)
+    }
+
+    #[test]
+    fn the_gravest_fault_is_named_and_what_was_asked_for_is_none() {
+        let (free, fixed) = ("maxReplicas: 5", "minReplicas: 3, maxReplicas: 3");
+        let (at_most, at_least) =
+            (("ScalingLimited", "True", "TooManyReplicas"), ("ScalingLimited", "True", "TooFewReplicas"));
+        assert_eq!(concern(free, 99.0, &[at_most, ("Ready", "False", "Conflict")]).unwrap(), "Conflict");
+        assert_eq!(concern(free, 99.0, &[at_most]).unwrap(), "TooManyReplicas");
+        assert_eq!(concern(fixed, 90.0, &[at_most]).unwrap(), "PromiseBroken");
+        assert_eq!(concern(fixed, 99.0, &[at_most]), None);
+        assert_eq!(concern(free, 98.6, &[at_least, ("RequestsSized", "False", "AdviceOnly")]), None);
+    }
+}

@@ -1,0 +1,64 @@
+//! What a workload has used, and what stands out in that.
+
+use std::ops::Range;
+
+use crate::series::{History, Span, stats};
+
+const HOUR: Span = Span::minutes(60);
+/// An owner's edit changes a count once, and its undoing twice.
+const CHANGES_OF_A_SCALER: usize = 4;
+/// A burst is this far above all load that lies more than half a day from it.
+const BURST: f32 = 1.5;
+
+/// All but memory is on the bins of the workload's loads.
+pub struct Past {
+    /// The cores of all its pods.
+    pub cpu: History,
+    pub containers: Vec<ContainerUse>,
+    /// Its replicas. Empty without kube-state-metrics.
+    pub ran: Vec<f32>,
+}
+
+pub struct ContainerUse {
+    pub name: String,
+    /// The cores of the busiest pod times the number of pods, which is what the operator sizes by.
+    pub cpu: History,
+    /// The bytes of the fullest pod in each hour.
+    pub peak_memory: History,
+}
+
+impl ContainerUse {
+    pub fn highest_memory(&self) -> Option<f64> {
+        stats::peak(stats::seen(self.peak_memory.load())).map(f64::from)
+    }
+
+    pub fn has_a_week_of_memory(&self) -> bool {
+        self.peak_memory.step().times(stats::seen(self.peak_memory.load()).count()) >= Span::WEEK
+    }
+}
+
+impl Past {
+    /// Of one pod. `None` if no container's is known.
+    pub fn highest_memory(&self) -> Option<f64> {
+        self.containers.iter().filter_map(ContainerUse::highest_memory).reduce(|sum, peak| sum + peak)
+    }
+
+    /// The surge of a rollout is too short to count.
+    pub fn has_been_scaled(&self) -> bool {
+        let hours = self.ran.chunks(HOUR.steps(self.cpu.step()).max(1));
+        let counts: Vec<f32> = hours.filter_map(|hour| stats::median(stats::seen(hour))).map(f32::floor).collect();
+        counts.windows(2).filter(|pair| pair[0] != pair[1]).count() >= CHANGES_OF_A_SCALER
+    }
+}
+
+/// A single stretch of load far above the rest, such as a load test: its Unix seconds, and its factor over the rest.
+pub fn burst(history: &History) -> Option<(Range<i64>, f32)> {
+    let (load, half_day) = (history.load(), Span::DAY.steps(history.step()) / 2);
+    let peak = stats::peak(stats::seen(load))?;
+    let at = load.iter().position(|value| *value == peak)?;
+    let near = at.saturating_sub(half_day)..(at + half_day).min(load.len());
+    let rest = stats::peak(stats::seen(&load[..near.start]).chain(stats::seen(&load[near.end..])))?;
+    let mut above = near.filter(|bin| load[*bin] > rest);
+    let (first, last) = (above.next()?, above.next_back()?);
+    (rest > 0.0 && peak > BURST * rest).then(|| (history.time(first)..history.time(last + 1), peak / rest))
+}

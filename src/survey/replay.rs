@@ -1,0 +1,162 @@
+//! A workload's history under a scaler, and under what scales it today.
+
+use super::{loads::Load, sizes::Cpu};
+use crate::{
+    api::{PredictiveScalerSpec, Resource, Rule},
+    backtest::{Backtest, Hpa, Score, Scorer, Strain},
+    forecast::Method,
+    policy::{CPU_KEY, HpaRule, Metric, Settings, SizeRule, SizedUsage},
+    series::{History, Span},
+};
+
+const ASSUMED_STARTUP: Span = Span::minutes(1);
+
+pub struct Replayer<'a> {
+    pub loads: &'a [Load],
+    /// One for each load.
+    pub histories: &'a [History],
+    /// With the scaler's settings but for its sizes, and the present autoscaler's bounds and behaviour.
+    pub backtest: Backtest<'a>,
+}
+
+/// What was asked for once each bin had been seen.
+#[derive(Clone)]
+pub struct Plan {
+    pub counts: Vec<u32>,
+    /// The CPU request of the containers that are sized. Empty if none is.
+    pub requests: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Outcome {
+    pub score: Score,
+    pub strain: Strain,
+    /// The mean of the cores by which all pods together are smaller than the template.
+    pub cores_freed: f64,
+}
+
+impl Plan {
+    pub fn of(counts: Vec<u32>) -> Self {
+        Self { counts, requests: Vec::new() }
+    }
+}
+
+impl<'a> Replayer<'a> {
+    /// `startup` is what the present pods took.
+    pub fn new(
+        loads: &'a [Load],
+        histories: &'a [History],
+        spec: &PredictiveScalerSpec,
+        rule: Option<&Rule>,
+        startup: Option<Span>,
+    ) -> Result<Self, String> {
+        let (history, mut spec) = (&histories[0], spec.clone());
+        let step = history.step();
+        spec.forecast.step = step.to_string();
+        let settings = spec.validate()?.settings;
+        // A count already waits for the end of its bin. Rounding up would make a quick pod wait for a second one.
+        let rounded =
+            step.times(((startup.unwrap_or(ASSUMED_STARTUP).secs() + step.secs() / 2) / step.secs()) as usize);
+        let behavior = rule.and_then(|rule| rule.behavior.clone()).unwrap_or_default().of_hpa()?;
+        let (min, max) = rule.map_or((settings.min, settings.max), |rule| (rule.min, rule.max));
+        let hpa = Hpa { target: 1.0, rule: HpaRule { min, max, behavior } };
+        let backtest = Backtest {
+            history,
+            startup: settings.startup.unwrap_or(rounded),
+            unit_capacity: loads[0].capacity,
+            further: histories.iter().zip(loads.iter().map(|load| load.capacity)).skip(1).collect(),
+            sized: None,
+            warmup: Backtest::usual_warmup(history),
+            hpa,
+            fleet: None,
+            method: Method::default(),
+            other_confidences: Vec::new(),
+            settings,
+        };
+        Ok(Self { loads, histories, backtest })
+    }
+
+    /// The counts of the present autoscaler, given its target for each load.
+    pub fn autoscaled(&self, target: impl Fn(usize) -> Option<f64>) -> Plan {
+        let needs = self.backtest.need_at(|load| target(load).unwrap_or(f64::INFINITY));
+        Plan::of(self.backtest.hpa.rule.replay(needs, self.backtest.history.step()))
+    }
+
+    /// `floor` has the counts of an autoscaler that stays in charge.
+    pub fn foresail(&self, cpu: Option<&Cpu>, confidence: f64, floor: Option<&Plan>) -> Plan {
+        let mut backtest = self.backtest.clone();
+        backtest.settings.forecast.confidence = confidence;
+        let (shared, own) = if self.goes_by_cpu() { (cpu, None) } else { (None, cpu) };
+        if let Some(cpu) = shared {
+            (backtest.settings.sizes, backtest.sized) = (size_rule(&backtest.settings), Some((&cpu.load, cpu.leeway)));
+        }
+        let Settings { min, max, .. } = backtest.settings;
+        let mut plan = Plan::of(vec![min; backtest.history.len()]);
+        if min < max || shared.is_some() {
+            let replay = backtest.replay(|| ());
+            plan = Plan { counts: replay.plan, requests: replay.requests };
+        }
+        plan.counts
+            .iter_mut()
+            .zip(floor.iter().flat_map(|it| &it.counts))
+            .for_each(|(own, floor)| *own = (*own).max(*floor));
+        if let Some(cpu) = own {
+            plan.requests = self.own_sizes(backtest.settings, cpu, &plan.counts);
+        }
+        plan
+    }
+
+    /// Where the count goes by something else, each pod is sized for its share of the CPU.
+    fn own_sizes(&self, settings: Settings, cpu: &Cpu, counts: &[u32]) -> Vec<f64> {
+        let history = &self.share_of_each(&cpu.load, counts);
+        let settings = Settings {
+            min: 1,
+            max: 1,
+            sizes: size_rule(&settings),
+            metrics: settings.metrics[..1].to_vec(),
+            ..settings
+        };
+        let (sized, unit_capacity) = (Some((history, cpu.leeway)), cpu.leeway.template);
+        Backtest { history, settings, sized, unit_capacity, further: Vec::new(), ..self.backtest.clone() }
+            .replay(|| ())
+            .requests
+    }
+
+    pub fn share_of_each(&self, total: &History, counts: &[u32]) -> History {
+        let scorer = self.backtest.scorer();
+        let each = total.load().iter().enumerate().map(|(bin, total)| total / scorer.ready(counts, bin).max(1) as f32);
+        History::from_channels(total.step(), total.first(), each.collect(), Vec::new())
+    }
+
+    pub fn goes_by_cpu(&self) -> bool {
+        self.loads[0].by_requests(Resource::Cpu).is_some()
+    }
+
+    /// `cpu` is what the plan's requests are for.
+    pub fn judge(&self, plan: &Plan, cpu: Option<&Cpu>) -> Outcome {
+        let (threshold, size) = (self.backtest.settings.threshold, |bin: usize| plan.requests[bin.saturating_sub(1)]);
+        let is_sized = |load: usize| load == 0 && cpu.is_some() && self.goes_by_cpu();
+        let mut needs = self.backtest.need_at(|load| if is_sized(load) { f64::INFINITY } else { threshold });
+        if let Some(cpu) = cpu {
+            let cores = if self.goes_by_cpu() { &self.histories[0] } else { &cpu.load };
+            for (bin, (need, cores)) in needs.iter_mut().zip(cores.load()).enumerate() {
+                *need = need.max(f64::from(*cores) / (size(bin) * threshold));
+            }
+        }
+        let scorer =
+            Scorer::new(needs, self.backtest.warmup, self.backtest.startup.steps(self.backtest.history.step()));
+        let freed =
+            |bin: usize| cpu.map_or(0.0, |cpu| f64::from(plan.counts[bin - 1]) * (cpu.leeway.template - size(bin)));
+        Outcome {
+            score: scorer.score(&plan.counts),
+            strain: self.backtest.strain(&scorer, &plan.counts),
+            cores_freed: scorer.mean(|bin, _| freed(bin)),
+        }
+    }
+}
+
+/// The pod's bounds are all in its leeway.
+fn size_rule(settings: &Settings) -> Vec<SizeRule> {
+    let metric = Metric { key: CPU_KEY.to_owned(), ..settings.metrics[0].clone() };
+    vec![SizeRule { metric, usage: SizedUsage::SharedCpu, min: None, max: None }]
+}

@@ -1,0 +1,136 @@
+//! Which of a pod's requests a scaler could size in place, and to what.
+
+use super::{
+    inventory::Found,
+    past::{ContainerUse, Past},
+    pods::Profile,
+};
+use crate::{
+    actuation::requests,
+    api::{ContainerRequests, MOST_CONTAINERS, Requests, Resource},
+    policy::{Leeway, MEMORY_MARGIN, SizedUsage},
+    series::{History, stats},
+};
+
+/// A request that is within this share of the right one is left as it is.
+pub const CLOSE_ENOUGH: f64 = 0.1;
+
+#[derive(Clone, Copy)]
+pub struct Containers<'a> {
+    pub found: &'a Found,
+    pub pod: &'a Profile,
+    pub past: &'a Past,
+}
+
+/// A pod's containers, replayed as one.
+pub struct Cpu {
+    /// The busiest first.
+    containers: Vec<String>,
+    pub load: History,
+    pub leeway: Leeway,
+}
+
+#[derive(Default)]
+pub struct Memory {
+    containers: Vec<String>,
+    /// In one pod, in bytes.
+    pub freed: f64,
+}
+
+impl Cpu {
+    /// To judge a plan whose requests were chosen elsewhere.
+    pub fn fixed(load: &History, template: f64) -> Self {
+        Self { containers: Vec::new(), load: load.clone(), leeway: Leeway::any(template) }
+    }
+}
+
+impl<'a> Containers<'a> {
+    /// `only` is the container that the count goes by. The error says why none can be sized.
+    pub fn cpu(&self, only: Option<&str>) -> Result<Cpu, String> {
+        let all: Vec<_> = self.busiest_first().filter(|one| only.is_none_or(|name| name == one.name)).collect();
+        let first = all.first().ok_or("it has no containers")?;
+        let mut leeway = Leeway { template: 0.0, least: 0.0, ..self.in_place(first, Resource::Cpu)? };
+        let (mut containers, mut load) = (Vec::new(), vec![0.0; first.cpu.len()]);
+        for one in &all {
+            let template = self.request(one, Resource::Cpu);
+            let own = self.in_place(one, Resource::Cpu).ok().filter(|_| containers.len() < MOST_CONTAINERS);
+            leeway.template += template;
+            leeway.least += own.map_or(template, |own| own.least.max(SizedUsage::OwnCpu.usual_least().min(template)));
+            leeway.most += if one.name == first.name { 0.0 } else { template };
+            containers.extend(own.map(|_| one.name.clone()));
+            // A sidecar that was added lately must not turn the whole past into a gap.
+            let known = |cores: f32| if cores.is_nan() && one.name != first.name { 0.0 } else { cores };
+            load.iter_mut().zip(one.cpu.load()).for_each(|(sum, cores)| *sum += known(*cores));
+        }
+        let load = History::from_channels(first.cpu.step(), first.cpu.first(), load, Vec::new());
+        Ok(Cpu { containers, load, leeway })
+    }
+
+    /// Only what can fall is sized.
+    pub fn memory(&self) -> Memory {
+        let mut memory = Memory::default();
+        for one in self.busiest_first().take(MOST_CONTAINERS) {
+            let Ok(leeway) = self.in_place(one, Resource::Memory) else { continue };
+            let falls = |size: &f64| *size < (1.0 - CLOSE_ENOUGH) * leeway.template;
+            let Some(size) = self.memory_size(one, &leeway).filter(falls) else { continue };
+            memory.containers.push(one.name.clone());
+            memory.freed += leeway.template - size;
+        }
+        memory
+    }
+
+    /// `None` unless its peaks can be relied on.
+    pub fn memory_size(&self, one: &ContainerUse, leeway: &Leeway) -> Option<f64> {
+        let peak =
+            one.highest_memory().filter(|_| one.has_a_week_of_memory() && !self.pod.killed.contains(&one.name))?;
+        Some(within(SizedUsage::Memory, MEMORY_MARGIN * peak, leeway))
+    }
+
+    /// `None` for a container that requests none of it.
+    pub fn leeway(&self, one: &ContainerUse, resource: Resource) -> Option<(Leeway, Option<&'static str>)> {
+        let container = self.pod.model.containers(Some(&one.name)).next()?;
+        requests::leeway(&self.pod.model, container, resource, &self.found.policies.ranges)
+    }
+
+    pub fn vertical(&self, one: &ContainerUse, resource: Resource) -> Option<&'a str> {
+        self.found.policies.verticals.iter().find(|it| it.changes(resource, &one.name)).map(|it| it.name.as_str())
+    }
+
+    pub fn request(&self, one: &ContainerUse, resource: Resource) -> f64 {
+        self.pod.model.request(resource, Some(&one.name)).unwrap_or(0.0)
+    }
+
+    fn in_place(&self, one: &ContainerUse, resource: Resource) -> Result<Leeway, String> {
+        match (self.leeway(one, resource), self.vertical(one, resource)) {
+            (_, Some(name)) => Err(format!("VerticalPodAutoscaler {name} sets it")),
+            (None, _) => Err(format!("{} requests none", one.name)),
+            (Some((_, Some(why))), _) => Err(why.to_owned()),
+            (Some((leeway, None)), _) => Ok(leeway),
+        }
+    }
+
+    fn busiest_first(&self) -> impl Iterator<Item = &'a ContainerUse> {
+        let mean = |one: &ContainerUse| stats::mean_of(one.cpu.load()).unwrap_or(0.0);
+        let mut all: Vec<_> = self.past.containers.iter().collect();
+        all.sort_by(|a, b| mean(b).total_cmp(&mean(a)));
+        all.into_iter()
+    }
+}
+
+pub fn within(usage: SizedUsage, amount: f64, leeway: &Leeway) -> f64 {
+    let least = if leeway.template > 0.0 { usage.usual_least().min(leeway.template) } else { usage.usual_least() };
+    usage.rounded(amount).max(least).max(leeway.least).min(leeway.most)
+}
+
+/// The scaler's block. `None` if it would be empty.
+pub fn block(cpu: Option<&Cpu>, memory: &Memory) -> Option<Requests> {
+    let with_cpu = cpu.map_or(&[][..], |cpu| &cpu.containers);
+    let names = with_cpu.iter().chain(memory.containers.iter().filter(|name| !with_cpu.contains(name)));
+    let container = |name: &String| ContainerRequests {
+        name: name.clone(),
+        cpu: with_cpu.contains(name).then(Default::default),
+        memory: memory.containers.contains(name).then(Default::default),
+    };
+    let containers: Vec<_> = names.take(MOST_CONTAINERS).map(container).collect();
+    (!containers.is_empty()).then_some(Requests { containers })
+}
