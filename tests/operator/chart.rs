@@ -201,7 +201,8 @@ fn no_chart_of_the_dashboard_draws_more_than_ten_lines_for_two_hundred_scalers()
     let metrics: BTreeSet<&str> = words.filter(|word| word.starts_with("foresail_")).collect();
     let (end, mut history) = (now(), Recording::default());
     for (metric, scaler) in metrics.iter().flat_map(|metric| (0..200).map(move |scaler| (metric, scaler))) {
-        let labels = format!(r#"namespace="n{}",scaler="s{scaler}",mode="Active""#, scaler % 40);
+        let bucket = if metric.ends_with("_bucket") { r#",le="+Inf""# } else { "" };
+        let labels = format!(r#"namespace="n{}",scaler="s{scaler}",mode="Active"{bucket}"#, scaler % 40);
         // Each minute has other leaders.
         let samples = (0..30).map(|minute| (end - 60 * (30 - minute), (1 + (scaler * 7 + minute * 31) % 200) as f64));
         history = history.gauge(&format!("{metric}{{{labels}}}"), samples);

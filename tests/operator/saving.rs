@@ -74,8 +74,9 @@ fn objects_that_are_deleted_or_restored_are_written_again_and_go_with_the_scaler
 
     stage.apply(&[FORMAT_2[0], FORMAT_2[1], COPY].map(|object| take(&stage, object)));
     let _operator = release.start();
-    let is_owned = |state: &&Value| state["metadata"]["ownerReferences"].is_array();
-    becomes(|| stage.list("forecaststates").iter().filter(is_owned).count(), 3);
+    for object in FORMAT_2.into_iter().chain([COPY]) {
+        until("an owner", || stage.get(object)["metadata"].clone(), |it| it["ownerReferences"].is_array());
+    }
     assert_holds(&saved(&stage, foresail()), &before);
     stage.delete("predictivescalers/web");
     becomes(|| stage.list("forecaststates").len(), 0);
