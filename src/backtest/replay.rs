@@ -141,7 +141,7 @@ impl Run {
     /// Every node has room, and every pod the size.
     fn size(&mut self, leeway: &Leeway, now: i64) {
         let size = self.planner.size(0, self.size.as_ref(), leeway, now);
-        self.planner.set_capacity(0, Some(size.amount));
+        self.planner.set_capacity(0, Some(size.amount), size.template);
         self.requests.push(size.amount);
         self.size = Some(size);
     }

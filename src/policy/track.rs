@@ -5,6 +5,8 @@ mod size;
 
 use std::{collections::VecDeque, ops::Range};
 
+pub use size::PodSize;
+
 use super::{
     Cause, Certainty, Doubt, Fleet, Metric, Reading, Relief, Series, Settings, Shelf, Supply,
     guards::{Freshness, Surges, allow_for_slump, surge},
@@ -38,7 +40,7 @@ struct Live {
     /// Outlives one too: the total may only follow the count, so its forecast would buy pods for pods.
     follows_count: bool,
     /// The capacity of a unit, while Foresail decides that too.
-    sized: Option<f64>,
+    sized: Option<PodSize>,
     /// For a size: the load that stands for a whole unit.
     grain: Option<f64>,
     ages: VecDeque<Span>,
@@ -108,8 +110,8 @@ impl Track {
         live.reading = reading.filter(Reading::is_sound);
         live.freshness.check(now, live.reading.as_mut(), settings);
         let Some(reading) = &mut live.reading else { return };
-        if let Some(each) = live.sized {
-            reading.supply = Supply::equal(each);
+        if let Some(size) = live.sized {
+            reading.supply = Supply::equal(size.each);
         }
         allow_for_slump(reading, predictor, settings);
         live.supply = Some(reading.supply.clone());
@@ -188,7 +190,9 @@ impl Track {
 
     pub fn present_need(&self, metric: usize, now: i64, fleet: &Fleet, settings: &Settings) -> Option<Need> {
         let reading = self.live.reading.as_ref()?;
-        let (demand, each, (estimate, why)) = (reading.demand, reading.supply.each, reading.likely());
+        let (demand, (estimate, why)) = (reading.demand, reading.likely());
+        let supply = self.counted(&reading.supply, estimate, settings);
+        let each = supply.each;
         if self.live.surges.is_unconfirmed(now, settings) {
             return Some((fleet.current.max(1), Cause::Surge { metric, demand }));
         }
@@ -197,7 +201,7 @@ impl Track {
             (_, Some(why)) => Cause::HiddenLoad { metric, demand, estimate, each, why },
             (_, None) => Cause::Present { metric, demand, each },
         };
-        Some((self.units_for(estimate, &reading.supply, fleet, settings), cause))
+        Some((self.units_for(estimate, &supply, fleet, settings), cause))
     }
 
     /// If it may be bought for.
@@ -211,7 +215,7 @@ impl Track {
         if self.live.reading.as_ref().is_none_or(|reading| reading.demand == 0.0) && bound < IDLE * supply.each {
             return None;
         }
-        let history = self.predictor.history();
+        let (history, supply) = (self.predictor.history(), &self.counted(supply, bound, settings));
         let until = history.time(history.len() + outlook.path.len());
         let cause = Cause::Forecast { metric, bound, until, model: outlook.label(history.step()), each: supply.each };
         // At the most replicas the size takes over, by a forecast of its own.
@@ -240,7 +244,10 @@ impl Track {
     pub fn safe_units(&self, settings: &Settings) -> Option<(u32, Doubt)> {
         let reading = self.live.reading.as_ref().filter(|reading| reading.why_open().is_none())?;
         let (top, why) = reading.top();
-        Some((reading.supply.units_for(top, settings.threshold), why.unwrap_or(Doubt::Unsettled)))
+        Some((
+            self.counted(&reading.supply, top, settings).units_for(top, settings.threshold),
+            why.unwrap_or(Doubt::Unsettled),
+        ))
     }
 
     fn units_for(&self, load: f64, supply: &Supply, fleet: &Fleet, settings: &Settings) -> u32 {

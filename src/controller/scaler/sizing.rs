@@ -100,8 +100,9 @@ pub async fn decide(
     for (metric, gauge) in spec.gauges.iter().enumerate() {
         let only = gauge.by_requests(Resource::Cpu).map(|only| only.map(String::as_str));
         let each = |only| if acts { sizes.capacity(Resource::Cpu, only) } else { sizes.eventual(Resource::Cpu, only) };
-        planner.set_capacity(metric, only.and_then(each));
-        capacities.push(only.filter(|_| !spec.sized.is_empty()).and_then(|only| view.template(Resource::Cpu, only)));
+        let template = only.filter(|_| !spec.sized.is_empty()).and_then(|only| view.template(Resource::Cpu, only));
+        planner.set_capacity(metric, only.and_then(each), template.unwrap_or(f64::INFINITY));
+        capacities.push(template);
     }
     let own = |resource| {
         let granted = || workload.census.mean_request(resource);

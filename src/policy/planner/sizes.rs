@@ -6,6 +6,7 @@ use crate::{
     policy::{
         Leeway, Reading, Size, SizedUsage,
         sizes::{cpu, memory},
+        track::PodSize,
     },
     series::Span,
 };
@@ -49,8 +50,10 @@ impl Planner {
     }
 
     /// Has the count of a metric go by the size that was decided, and not by what new pods happen to have.
-    pub fn set_capacity(&mut self, metric: usize, each: Option<f64>) {
-        self.memory.tracks[metric].set_capacity(each, &self.settings);
+    pub fn set_capacity(&mut self, metric: usize, each: Option<f64>, template: f64) {
+        let shared = self.settings.sizes.iter().filter(|rule| rule.usage == SizedUsage::SharedCpu);
+        let declared = shared.filter_map(|rule| rule.max.or(rule.min)).fold(template, f64::max);
+        self.memory.tracks[metric].set_capacity(each.map(|each| PodSize { each, declared }), &self.settings);
     }
 
     /// How long a pod has served before it is made smaller, beyond its warm-up, and how long if it waited for a node.

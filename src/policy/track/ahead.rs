@@ -33,7 +33,7 @@ impl Track {
                 leads,
                 outlook.margin,
             )?);
-            let model = recurrence::NAME.to_owned();
+            let (model, supply) = (recurrence::NAME.to_owned(), &self.counted(supply, bound, settings));
             let cause = Cause::Forecast { metric, bound, until: end(leads), model, each: supply.each };
             Some((end(leads - 1), (self.units_for(bound, supply, fleet, settings), cause)))
         };
@@ -63,6 +63,7 @@ impl Track {
             for at in during(event).step_by(history.step().secs() as usize).take(MOST_HORIZON) {
                 let Some(usual) = usual_load(history.past(&settings.forecast.zone), &seasons, at) else { continue };
                 let bound = factor * usual * headroom;
+                let supply = &self.counted(supply, bound, settings);
                 let cause = Cause::Event { name: event.name.clone(), load: Some((metric, bound, supply.each)) };
                 needs.push((at, (self.units_for(bound, supply, fleet, settings), cause)));
             }

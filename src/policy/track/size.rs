@@ -9,14 +9,29 @@ use crate::{
     series::{History, stats},
 };
 
+/// What a pod is worth while Foresail decides its size.
+#[derive(Clone, Copy)]
+pub struct PodSize {
+    pub each: f64,
+    /// The most that its owner has said it can use, in the template or in the scaler's bounds.
+    pub declared: f64,
+}
+
 impl Track {
     /// From now on, a unit counts as having this capacity, whatever a reading says. `None` ends that.
-    pub fn set_capacity(&mut self, each: Option<f64>, settings: &Settings) {
-        self.live.sized = each;
-        let Some(each) = each else { return };
+    pub fn set_capacity(&mut self, size: Option<PodSize>, settings: &Settings) {
+        self.live.sized = size;
+        let Some(PodSize { each, .. }) = size else { return };
         self.live.reading.iter_mut().for_each(|reading| reading.supply = Supply::equal(each));
         self.live.supply = Some(Supply::equal(each));
         self.predictor.set_unit(each, settings.threshold);
+    }
+
+    /// What the count for `load` goes by. A pod may be unable to use more than was declared, as a single thread is, so
+    /// a larger size stands in only for the pods beyond `maxReplicas`.
+    pub(super) fn counted(&self, supply: &Supply, load: f64, settings: &Settings) -> Supply {
+        let Some(PodSize { each, declared }) = self.live.sized else { return supply.clone() };
+        Supply::equal(each.min(declared.max(load / settings.threshold / f64::from(settings.max))))
     }
 
     pub fn record_cpu(&mut self, now: i64, reading: Option<Reading>, pods: u32, settings: &Settings) {

@@ -64,7 +64,8 @@ fn every_world_keeps_the_rules() {
 
 #[test]
 fn the_rare_worlds_that_each_guard_is_there_for_keep_the_rules() {
-    let rare: [(&str, &[u64]); 7] = [
+    let rare: [(&str, &[u64]); 8] = [
+        ("a size that a single thread cannot use", &[770, 910]),
         ("a young forecast of idle pods", &[427, 535]),
         ("a watch of the scaler that stalls", &[2719, 2939]),
         ("edits of the step and the length that overlap", &[1443, 1769, 2538]),

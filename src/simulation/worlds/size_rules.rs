@@ -34,7 +34,9 @@ impl SizeReferee {
         let before = std::mem::replace(&mut self.sizes, sizes);
         let was = |id: u32| before.iter().find(|(known, _)| *known == id).map(|(_, size)| *size);
         let shrank = self.sizes.iter().any(|(id, size)| was(*id).is_some_and(|was| *size < was));
-        let grew = self.sizes.iter().any(|(id, size)| was(*id).is_some_and(|was| *size > was));
+        // A new pod that gets the size of the others is no new decision.
+        let is_decided = |size: f64| before.iter().all(|(_, other)| *other != size);
+        let grew = self.sizes.iter().any(|(id, size)| was(*id).is_some_and(|was| *size > was) && is_decided(*size));
         let earlier_count = std::mem::replace(&mut self.count, workload.replicas);
 
         let mean = self.sizes.iter().map(|(_, size)| size).sum::<f64>() / self.sizes.len().max(1) as f64;
