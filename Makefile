@@ -10,12 +10,15 @@ CLUSTER := $(CONTROL_PLANE) kwok cluster-api cluster-api-crds cluster-api-webhoo
 PARTS := $(CLUSTER) karpenter-crds prometheus promtool
 NODE := $(CONTROL_PLANE) kubelet kube-proxy metrics-server container-runtime pause-image web-image
 NEIGHBOURS := metrics-server prometheus-adapter karpenter keda-operator keda-adapter keda-crds
-TESTED_PARTS = $(PARTS) $(NEIGHBOURS) $(if $(filter 0,$(shell id -u)),$(NODE) traffic)
+TESTED_PARTS = $(PARTS) $(NEIGHBOURS) $(if $(TARGETS),,$(if $(filter 0,$(shell id -u)),$(NODE) traffic))
+TARGETS := $(if $(filter no,$(REAL_NODE)),--lib --examples --test cli --test operator)
+# The commits of the releases that first saved formats 1 and 2.
+RELEASES := 92dbb01 267d083
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
-.PHONY: demo test quick simulate lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
+.PHONY: demo test test-node quick simulate simulate-pools fuzz lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
 .PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool bench-requests papers pretrain twins parts release python
 
 demo:
@@ -29,9 +32,14 @@ test:
 	@(tests/cluster/build.sh $(TESTED_PARTS) >/dev/null && $(MAKE) --no-print-directory lint-go) & parts=$$!; \
 		$(MAKE) --no-print-directory lint-others && tests/first-release.sh >/dev/null && cargo test --locked --no-run; \
 		built=$$?; wait $$parts && exit $$built
-	cargo test --locked --no-fail-fast -- --test-threads 4
+	cargo test --locked --no-fail-fast $(TARGETS) -- --test-threads 4
 	scripts/generate.sh --check
 	GPU=1 DEMO_HOURS=12 CARGO_INCREMENTAL=$${CARGO_INCREMENTAL:-1} scripts/demo.sh
+
+test-node:
+	@scripts/setup.sh
+	@tests/cluster/build.sh $(NODE) traffic >/dev/null
+	cargo test --locked --test node
 
 # It leaves out what needs a cluster, and training on the GPU.
 quick:
@@ -39,6 +47,12 @@ quick:
 
 simulate:
 	SIMULATION_SEED=$(or $(SEED),1) SIMULATION_HOURS=$(or $(HOURS),10000) cargo test --locked --lib every_world -- --nocapture
+
+simulate-pools:
+	SIMULATION_SEED=$(or $(SEED),1) SIMULATION_HOURS=$(or $(HOURS),2000) cargo test --locked --lib every_pool -- --nocapture
+
+fuzz:
+	FUZZ_SECONDS=$(or $(DURATION),600) cargo test --locked --lib fuzzed -- --nocapture
 
 lint: lint-go lint-others
 
@@ -49,6 +63,7 @@ lint-go:
 lint-others:
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- --deny warnings
+	cargo clippy --locked --no-default-features -- --deny warnings
 	scripts/tool.sh cargo-deny --locked check licenses sources bans
 	@$(MAKE) --no-print-directory python NEEDS=lint
 	scripts/tool.sh actionlint -shellcheck $(PYTHON)/shellcheck

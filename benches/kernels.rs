@@ -80,7 +80,15 @@ fn job(seed: usize, steps: usize) -> Job {
     let shape = Shape { window: 30, channels: 5, outputs: 1, units: 32, centred: false, variants: Vec::new() };
     let inputs: Vec<f32> = (0..720 * 150).map(|index| ((seed + index * 37) % 101) as f32 / 101.0).collect();
     let plan = Plan { length: Length::Steps(steps), ..Plan::esdnn() };
-    Job { shape, plan, seed: seed as u64, start: None, targets: inputs[..720].to_vec(), inputs }
+    Job {
+        shape,
+        plan,
+        seed: seed as u64,
+        budget: Default::default(),
+        start: None,
+        targets: inputs[..720].to_vec(),
+        inputs,
+    }
 }
 
 /// Each scaler trains on a thread of its own, as in the operator.

@@ -70,9 +70,7 @@ spec:
             description: Keeps a workload or a node pool under a utilisation threshold by resizing it before the load arrives.
             properties:
               baseline:
-                description: |-
-                  For a workload: the HPA that status.savings compares with. By default the one that was seen on the workload,
-                  or else the fixed count that it had.
+                description: "For a workload: the HPA that status.savings compares with. By default the one that was seen on the workload,\nor else the fixed count that it had."
                 nullable: true
                 properties:
                   behavior:
@@ -114,7 +112,7 @@ spec:
                             nullable: true
                             type: array
                           selectPolicy:
-                            description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                            description: "Which policy applies: the one that allows most, the one that allows least, or no change at all."
                             enum:
                             - Max
                             - Min
@@ -168,7 +166,7 @@ spec:
                             nullable: true
                             type: array
                           selectPolicy:
-                            description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                            description: "Which policy applies: the one that allows most, the one that allows least, or no change at all."
                             enum:
                             - Max
                             - Min
@@ -204,7 +202,7 @@ spec:
                     additionalProperties:
                       format: double
                       type: number
-                    description: 'Its target utilisation in percent, by the names in status.metrics, such as {CPU: 50}.'
+                    description: "Its target utilisation in percent, by the names in status.metrics, such as {CPU: 50}."
                     maxProperties: 4
                     minProperties: 1
                     type: object
@@ -250,7 +248,7 @@ spec:
                         nullable: true
                         type: array
                       selectPolicy:
-                        description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                        description: "Which policy applies: the one that allows most, the one that allows least, or no change at all."
                         enum:
                         - Max
                         - Min
@@ -304,7 +302,7 @@ spec:
                         nullable: true
                         type: array
                       selectPolicy:
-                        description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                        description: "Which policy applies: the one that allows most, the one that allows least, or no change at all."
                         enum:
                         - Max
                         - Min
@@ -325,9 +323,7 @@ spec:
                     type: object
                 type: object
               changeCost:
-                description: |-
-                  What a change of count is worth, as a time of running all the units. More is calmer and dearer; 0s buys the
-                  least. By default 50s, and five sixths of a step under 1m.
+                description: "What a change of count is worth, as a time of running all the units. More is calmer and dearer; 0s buys the\nleast. By default 50s, and five sixths of a step under 1m."
                 maxLength: 21
                 nullable: true
                 pattern: ^([0-9]{1,6}[smh]){1,3}$
@@ -580,7 +576,7 @@ spec:
                               description: Read an empty result as no load. Otherwise it is a gap, and holds scale-in.
                               type: boolean
                             query:
-                              description: 'PromQL that gives one series: a total, which does not change when the target is resized.'
+                              description: "PromQL that gives one series: a total, which does not change when the target is resized."
                               maxLength: 8192
                               minLength: 1
                               type: string
@@ -640,7 +636,7 @@ spec:
                       type: object
                       x-kubernetes-validations:
                       - message: set one of resource, prometheus, pods, object and external
-                        rule: '[has(self.resource), has(self.prometheus), has(self.pods), has(self.object), has(self.external)].exists_one(set, set)'
+                        rule: "[has(self.resource), has(self.prometheus), has(self.pods), has(self.object), has(self.external)].exists_one(set, set)"
                     maxItems: 8
                     type: array
                   history:
@@ -695,9 +691,7 @@ spec:
                 minimum: 1.0
                 type: integer
               metrics:
-                description: |-
-                  The totals to size for; the largest count wins. By default CPU, and for a node pool CPU and memory.
-                  Headroom measures what pods request of them, and by default of every other resource that limits the pool.
+                description: "The totals to size for; the largest count wins. By default CPU, and for a node pool CPU and memory.\nHeadroom measures what pods request of them, and by default of every other resource that limits the pool."
                 items:
                   properties:
                     external:
@@ -915,7 +909,7 @@ spec:
                           description: Read an empty result as no load. Otherwise it is a gap, and holds scale-in.
                           type: boolean
                         query:
-                          description: 'PromQL that gives one series: a total, which does not change when the target is resized.'
+                          description: "PromQL that gives one series: a total, which does not change when the target is resized."
                           maxLength: 8192
                           minLength: 1
                           type: string
@@ -975,7 +969,7 @@ spec:
                   type: object
                   x-kubernetes-validations:
                   - message: set one of resource, prometheus, pods, object and external
-                    rule: '[has(self.resource), has(self.prometheus), has(self.pods), has(self.object), has(self.external)].exists_one(set, set)'
+                    rule: "[has(self.resource), has(self.prometheus), has(self.pods), has(self.object), has(self.external)].exists_one(set, set)"
                 maxItems: 4
                 type: array
               minReplicas:
@@ -986,9 +980,7 @@ spec:
                 type: integer
               mode:
                 default: Active
-                description: |-
-                  Observe forecasts and reports, and writes nothing to the target. Publish also serves the count, for a KEDA
-                  trigger or an HPA's metric to read.
+                description: "Observe forecasts and reports, and writes nothing to the target. Publish also serves the count, for a KEDA\ntrigger or an HPA's metric to read."
                 enum:
                 - Active
                 - Observe
@@ -1000,7 +992,7 @@ spec:
                 properties:
                   allowUndrainedScaleIn:
                     default: false
-                    description: 'Scale: also shrink a target that chooses for itself which node goes. Foresail then drains nothing.'
+                    description: "Scale: also shrink a target that chooses for itself which node goes. Foresail then drains nothing."
                     type: boolean
                   drainTimeout:
                     default: 10m
@@ -1017,7 +1009,7 @@ spec:
                     type: integer
                   placeholder:
                     default: Pods
-                    description: 'Headroom: what holds the spare room.'
+                    description: "Headroom: what holds the spare room."
                     enum:
                     - Pods
                     - CapacityBuffer
@@ -1057,9 +1049,7 @@ spec:
                       rule: (has(self.matchLabels) && size(self.matchLabels) > 0) || (has(self.matchExpressions) && size(self.matchExpressions) > 0)
                   strategy:
                     default: Scale
-                    description: |-
-                      Scale resizes a /scale object, Standby parks the surplus hosts of a fixed fleet, and Headroom makes another
-                      autoscaler add nodes early.
+                    description: "Scale resizes a /scale object, Standby parks the surplus hosts of a fixed fleet, and Headroom makes another\nautoscaler add nodes early."
                     enum:
                     - Scale
                     - Standby
@@ -1069,9 +1059,7 @@ spec:
                 - selector
                 type: object
               nodeRoom:
-                description: |-
-                  For a workload: also forecast one node start-up ahead, and hold room for the extra replicas with placeholder
-                  pods, so that Karpenter or Cluster Autoscaler has their nodes ready.
+                description: "For a workload: also forecast one node start-up ahead, and hold room for the extra replicas with placeholder\npods, so that Karpenter or Cluster Autoscaler has their nodes ready."
                 nullable: true
                 properties:
                   nodeStartupTime:
@@ -1088,7 +1076,7 @@ spec:
                 pattern: ^([0-9]{1,6}[smh]){1,3}$
                 type: string
               requests:
-                description: 'For a workload: also size its containers'' requests, in place. Only the Active mode changes them.'
+                description: "For a workload: also size its containers' requests, in place. Only the Active mode changes them."
                 nullable: true
                 properties:
                   containers:
@@ -1130,7 +1118,7 @@ spec:
                       - name
                       type: object
                       x-kubernetes-validations:
-                      - message: 'set cpu, memory or both; cpu: {} takes the default bounds'
+                      - message: "set cpu, memory or both; cpu: {} takes the default bounds"
                         rule: has(self.cpu) || has(self.memory)
                     maxItems: 4
                     minItems: 1
@@ -1139,9 +1127,7 @@ spec:
                 - containers
                 type: object
               scaleTargetRef:
-                description: |-
-                  Anything in this namespace with a /scale subresource, or a HorizontalPodAutoscaler or KEDA ScaledObject,
-                  whose minimum is then raised. Left out for the Standby and Headroom strategies.
+                description: "Anything in this namespace with a /scale subresource, or a HorizontalPodAutoscaler or KEDA ScaledObject,\nwhose minimum is then raised. Left out for the Standby and Headroom strategies."
                 nullable: true
                 properties:
                   apiVersion:
@@ -1223,19 +1209,19 @@ spec:
             - message: scaleTargetRef is required, except with the Standby and Headroom strategies, which take none
               rule: has(self.scaleTargetRef) == (!has(self.nodePool) || self.nodePool.strategy == 'Scale')
             - message: minReplicas can be 0 only for a workload whose metrics are all prometheus, object or external totals, or with the Headroom strategy
-              rule: 'self.minReplicas > 0 || (has(self.nodePool) ? self.nodePool.strategy == ''Headroom'' : has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus) || (has(m.object) && !m.object.perPod) || (has(m.external) && !m.external.perPod)))'
+              rule: "self.minReplicas > 0 || (has(self.nodePool) ? self.nodePool.strategy == 'Headroom' : has(self.metrics) && size(self.metrics) > 0 && self.metrics.all(m, has(m.prometheus) || (has(m.object) && !m.object.perPod) || (has(m.external) && !m.external.perPod)))"
             - message: startupTime can be at most 120 steps; choose a longer forecast.step
-              rule: '!has(self.startupTime) || duration(self.startupTime).getSeconds() <= 120 * duration(self.forecast.step).getSeconds()'
+              rule: "!has(self.startupTime) || duration(self.startupTime).getSeconds() <= 120 * duration(self.forecast.step).getSeconds()"
             - message: a node pool has no containers; remove container
-              rule: '!has(self.nodePool) || !has(self.metrics) || self.metrics.all(m, !has(m.resource) || !has(m.resource.container))'
+              rule: "!has(self.nodePool) || !has(self.metrics) || self.metrics.all(m, !has(m.resource) || !has(m.resource.container))"
             - message: nodeRoom is for a workload; a nodePool has the Headroom strategy
-              rule: '!has(self.nodePool) || !has(self.nodeRoom)'
+              rule: "!has(self.nodePool) || !has(self.nodeRoom)"
             - message: baseline is for a workload; a nodePool has no HPA
-              rule: '!has(self.nodePool) || !has(self.baseline)'
+              rule: "!has(self.nodePool) || !has(self.baseline)"
             - message: the Publish mode is for a workload
-              rule: '!has(self.nodePool) || self.mode != ''Publish'''
+              rule: "!has(self.nodePool) || self.mode != 'Publish'"
             - message: requests is for a workload
-              rule: '!has(self.nodePool) || !has(self.requests)'
+              rule: "!has(self.nodePool) || !has(self.requests)"
           status:
             default:
               observedGeneration: -1
@@ -1309,7 +1295,7 @@ spec:
                 items:
                   properties:
                     certainty:
-                      description: 'What the demand is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported.'
+                      description: "What the demand is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported."
                       nullable: true
                       type: string
                     demand:
@@ -1392,21 +1378,81 @@ spec:
                 description: The state of a node pool.
                 nullable: true
                 properties:
+                  awaitedSince:
+                    description: Since when the count has asked for a node that has not come.
+                    format: date-time
+                    nullable: true
+                    type: string
                   blocker:
                     description: Why the pool cannot be brought to the desired size.
                     nullable: true
                     type: string
                   draining:
-                    description: The nodes that are being removed.
+                    description: The nodes that are being removed, or wait for their turn.
                     items:
                       type: string
                     type: array
+                  failedDrains:
+                    description: The drains that have run out of time in a row. Each makes the next wait longer.
+                    nullable: true
+                    properties:
+                      cause:
+                        description: The cause of the last.
+                        type: string
+                      count:
+                        description: How many there have been.
+                        format: int64
+                        type: integer
+                      last:
+                        description: When the last ended.
+                        format: date-time
+                        type: string
+                      since:
+                        description: When the first of them began.
+                        format: date-time
+                        type: string
+                    required:
+                    - cause
+                    - count
+                    - last
+                    - since
+                    type: object
+                  failedScaleOuts:
+                    description: The tries to add nodes that have failed in a row. Each makes the next wait longer.
+                    nullable: true
+                    properties:
+                      cause:
+                        description: The cause of the last.
+                        type: string
+                      count:
+                        description: How many there have been.
+                        format: int64
+                        type: integer
+                      last:
+                        description: When the last ended.
+                        format: date-time
+                        type: string
+                      since:
+                        description: When the first of them began.
+                        format: date-time
+                        type: string
+                    required:
+                    - cause
+                    - count
+                    - last
+                    - since
+                    type: object
                   ignoredPods:
                     description: The pending pods that ask for this pool, and that no new node would help.
                     nullable: true
                     type: string
+                  joiningNodes:
+                    default: 0
+                    description: Nodes that have come, and may still take a while to serve.
+                    format: int64
+                    type: integer
                   node:
-                    description: 'Headroom: a typical node, by which the pool is still known when it has none.'
+                    description: "Headroom: a typical node, by which the pool is still known when it has none."
                     nullable: true
                     properties:
                       capacity:
@@ -1422,21 +1468,27 @@ spec:
                         default: {}
                         description: Its labels.
                         type: object
+                      pod:
+                        additionalProperties:
+                          format: double
+                          type: number
+                        description: What the pool's largest kind of pod requests. No placeholder is smaller.
+                        type: object
                       taints:
                         default: []
                         description: The taints that reserve the pool.
                         items:
                           properties:
                             effect:
-                              default: ''
+                              default: ""
                               description: Its effect.
                               type: string
                             key:
-                              default: ''
+                              default: ""
                               description: The taint's key.
                               type: string
                             value:
-                              default: ''
+                              default: ""
                               description: Its value.
                               type: string
                           type: object
@@ -1450,6 +1502,11 @@ spec:
                     description: Why no node is removed until the spec changes.
                     nullable: true
                     type: string
+                  sick:
+                    description: Up to ten nodes that take no pods, each with the cause.
+                    items:
+                      type: string
+                    type: array
                   standbyNodes:
                     description: Nodes that are parked.
                     format: int64
@@ -1474,7 +1531,7 @@ spec:
                 nullable: true
                 type: number
               publishedReplicas:
-                description: 'In Publish mode: the count that other autoscalers are told.'
+                description: "In Publish mode: the count that other autoscalers are told."
                 format: int64
                 nullable: true
                 type: integer
@@ -1553,7 +1610,7 @@ spec:
                   type: object
                 type: array
               savings:
-                description: 'For a workload: what it has used, beside a model of an HPA on the same load.'
+                description: "For a workload: what it has used, beside a model of an HPA on the same load."
                 nullable: true
                 properties:
                   baseline:
@@ -1598,7 +1655,7 @@ spec:
                                 nullable: true
                                 type: array
                               selectPolicy:
-                                description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                                description: "Which policy applies: the one that allows most, the one that allows least, or no change at all."
                                 enum:
                                 - Max
                                 - Min
@@ -1652,7 +1709,7 @@ spec:
                                 nullable: true
                                 type: array
                               selectPolicy:
-                                description: 'Which policy applies: the one that allows most, the one that allows least, or no change at all.'
+                                description: "Which policy applies: the one that allows most, the one that allows least, or no change at all."
                                 enum:
                                 - Max
                                 - Min
@@ -1688,7 +1745,7 @@ spec:
                         additionalProperties:
                           format: double
                           type: number
-                        description: 'Its target utilisation in percent, by the names in status.metrics, such as {CPU: 50}.'
+                        description: "Its target utilisation in percent, by the names in status.metrics, such as {CPU: 50}."
                         maxProperties: 4
                         minProperties: 1
                         type: object
@@ -1819,7 +1876,7 @@ spec:
                 - since
                 type: object
               sets:
-                description: 'What currentReplicas and desiredReplicas are: a Count, or the Minimum of the autoscaler that is the target.'
+                description: "What currentReplicas and desiredReplicas are: a Count, or the Minimum of the autoscaler that is the target."
                 enum:
                 - Count
                 - Minimum

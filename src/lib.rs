@@ -6,10 +6,13 @@ mod actuation;
 mod api;
 mod backoff;
 mod backtest;
+mod bounded;
 mod cli;
 mod controller;
 mod fault;
 mod forecast;
+#[cfg(test)]
+mod fuzz;
 mod policy;
 mod prices;
 mod series;
@@ -17,6 +20,7 @@ mod series;
 mod simulation;
 mod source;
 mod survey;
+mod turns;
 
 pub use cli::main;
 

@@ -8,7 +8,7 @@ use crate::{
     fleet::{DAY, Workload},
     kubelet,
     machine::CpuTimes,
-    support::{Cluster, NodePool, Prometheus, Recording, Stage, condition, now, pause, until},
+    support::{Cluster, NodePool, Prometheus, Recording, Stage, condition, now, pause},
 };
 
 const SIDES: [&str; 2] = ["given", "sized"];
@@ -58,7 +58,6 @@ pub fn play(workloads: &[Workload]) -> (Vec<[Score; 2]>, f64) {
         stage.apply(&NODES.objects(pool).into_iter().chain(objects).collect::<Vec<_>>());
     }
     let release = stages[1].install(&format!("requests: {{enabled: true}}, prometheus: {}", prometheus.values()));
-    renew_pods(&stages[1]);
     pause((scored_from - 3 - now()).max(0) as f64);
     kubelet::attend(&stages[1], &stages[1].list("pods"));
     let (operator, before) = (release.start(), CpuTimes::read());
@@ -71,15 +70,6 @@ pub fn play(workloads: &[Workload]) -> (Vec<[Score; 2]>, f64) {
     let busy = CpuTimes::read().busy_share_since(before);
     operator.stop();
     (days, busy)
-}
-
-/// A young pod that waited for its node is not made smaller. The pods of a cluster that adopts Foresail are old.
-fn renew_pods(stage: &Stage<'_>) {
-    let have_nodes = |pods: &Vec<Value>| pods.iter().all(|pod| pod["spec"]["nodeName"].is_string());
-    for pod in until("the first nodes", || stage.list("pods"), have_nodes) {
-        stage.delete(&format!("pods/{}", pod["metadata"]["name"].as_str().unwrap_or_default()));
-        pause(INTERVAL);
-    }
 }
 
 fn play_day(stages: &[Stage<'_>; 2], workloads: &[Workload], scored_from: i64) -> [Score; 2] {

@@ -1,12 +1,13 @@
 //! `make bench-scale`: what many scalers cost, and what pods cost that no scaler selects.
 //!
-//! `SCALERS` and `PODS` list the sizes to run, and either may be empty. Memory and CPU are read from `/proc`.
+//! `SCALERS`, `PODS` and `NEIGHBOURS` list the sizes to run, and any may be empty. Memory and CPU are read from `/proc`.
 
 mod fleet;
 mod meter;
 mod relay;
 #[path = "../../tests/support/mod.rs"]
 mod support;
+mod tenant;
 
 use std::time::Instant;
 
@@ -27,6 +28,7 @@ fn main() {
         many_scalers(&counts);
     }
     pods.into_iter().for_each(many_pods);
+    sizes("NEIGHBOURS", "200").into_iter().for_each(greedy_tenant);
 }
 
 fn sizes(name: &str, default: &str) -> Vec<usize> {
@@ -78,6 +80,41 @@ fn many_pods(count: usize) {
         }
     });
     println!("  peak: {:.0} MiB", operator.mebibytes("VmHWM"));
+}
+
+fn greedy_tenant(neighbours: usize) {
+    println!("\n{neighbours} scalers beside a namespace that takes all it can");
+    let cluster = Cluster::start("played", 1).with_crds();
+    let (mut fleet, greedy) = (Fleet::seeded(&cluster), Stage::on(&cluster, "greedy"));
+    fleet.grow_to(neighbours);
+    let values = format!("prometheus: {{servers: {{shared: {{url: '{}'}}}}}}", tenant::server());
+    let release =
+        Release::install(&cluster, "home", &with(json!({"crds": {"install": false}, "replicas": 0}), &values));
+    let operator = Metered::start(&cluster, &release);
+    operator.await_restored(neighbours);
+    tenant::move_in(&greedy);
+    operator.watch("while it is at work", || pause(2.0 * WATCHED_SECONDS));
+
+    let (newcomer, started) = (&fleet.stages[0], Instant::now());
+    let fields = "metrics: [{prometheus: {server: shared, query: light, unitCapacity: 10}}], forecast: null";
+    newcomer.apply(&[deployment("new", 1), scaler("new", fields)]);
+    newcomer.await_reason("new", "Forecasting", "Forecasting");
+    println!("  a neighbour's new scaler loads 14 days and forecasts in {:.0?}", started.elapsed());
+    println!("  load step to scale write: {}", reaction(&fleet));
+    for name in ["large-0", "slow-0", "heavy-0", "heavy-1", "bomb-0"] {
+        let status = greedy.status(name);
+        let reasons = ["Ready", "HeldBack", "StateSaved"].map(|kind| condition(&status, kind)["reason"].to_string());
+        println!("  {name}: {}", reasons.join(", "));
+    }
+    let lease = cluster.get("/apis/coordination.k8s.io/v1/namespaces/home/leases/foresail-home");
+    println!(
+        "  the Lease changed hands {} times; peak: {:.0} MiB",
+        lease["spec"]["leaseTransitions"],
+        operator.mebibytes("VmHWM")
+    );
+    ["heavy-0", "heavy-1"].iter().for_each(|name| greedy.delete(&format!("predictivescalers/{name}")));
+    pause(5.0);
+    operator.watch("after its heavy scalers are deleted", || pause(20.0));
 }
 
 /// Steps up some loads, one every 0.75 s so that they fall all over a 15 s cycle, and times each target's change.

@@ -34,6 +34,7 @@ prometheus:
   #     headers: {X-Scope-OrgID: shop}
   #     params: {}
   #     matchers: {cluster: production}
+  #     namespaces: [shop], to keep the scalers of all others from querying it
   #     caFile: /etc/foresail/secrets/prometheus/ca.crt
   #     certFile, keyFile, bearerTokenFile: further paths
   #     basicAuth: {username: foresail, passwordFile: /etc/foresail/secrets/prometheus/password}
@@ -43,7 +44,7 @@ prometheus:
   secrets: []
 
 nodePools:
-  # The namespaces whose scalers may manage nodes. While this is empty, the operator has no rights over nodes.
+  # The namespaces whose scalers may manage nodes. While this is empty, the operator can drain no node.
   # Whoever can create a scaler in one of them can drain nodes.
   namespaces: []
   # For when Cluster API's objects are in another cluster. manifests/management-role.yaml has the rights to grant there.
@@ -75,8 +76,11 @@ nodeRoom:
 
 requests:
   # Lets a workload's scaler size its pods' requests in place. The operator may then resize any pod that it serves.
-  # Before you turn it off again, remove those blocks and wait until no ResizeRecord is left.
+  # Before you turn it off again, remove those blocks and wait until no ResizeRecord is left, and no node has foresail.dev/held.
   enabled: false
+  # Keeps Karpenter and Cluster Autoscaler off a node while its resized pods would not fit elsewhere at their template's size.
+  # The operator then watches all pods, and may patch nodes. Turn it off where nothing consolidates nodes.
+  holdNodes: true
 
 # auto takes a hardware GPU if there is one. values-gpu.yaml has the values for one.
 device: auto

@@ -114,7 +114,8 @@ impl Autoscalers {
     }
 
     pub fn freshness(&self, namespace: Option<&str>) -> Freshness {
-        if self.scaled_objects.synced() { self.hpas.freshness(namespace) } else { Freshness::Missing }
+        // A list that fails stops nothing: KEDA makes an HPA for each ScaledObject, so a conflict shows all the same.
+        if self.scaled_objects.was_asked(namespace) { self.hpas.freshness(namespace) } else { Freshness::Missing }
     }
 
     pub fn all(&self) -> Vec<Arc<Autoscaler>> {

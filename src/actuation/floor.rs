@@ -106,7 +106,11 @@ impl Floor {
     /// `least` is the scaler's own minimum.
     pub fn deference(&self, least: u32, now: i64) -> Option<Deference> {
         let keeps_from_zero = self.bounds().0 == 0 && least > 0;
-        Deference::of(&self.object, keeps_from_zero, now).filter(|_| self.flavour.kind == KEDA.kind)
+        if self.flavour.kind == KEDA.kind {
+            Deference::of(&self.object, keeps_from_zero, now)
+        } else {
+            Deference::of_hpa(&self.object, keeps_from_zero)
+        }
     }
 
     /// `None` for the usual ones, which the API server fills in where the owner has left the pace open.

@@ -1,7 +1,9 @@
-//! What the owner of a ScaledObject has asked of KEDA, which a raised minimum must not override.
+//! What the owner of a ScaledObject has asked of KEDA, or that of an HPA with a minimum of 0, which a raised minimum must not override.
 
 use kube::{ResourceExt, api::DynamicObject};
 use serde_json::Value;
+
+use crate::api::quantity::Quantity;
 
 const PAUSED: &str = "autoscaling.keda.sh/paused";
 const PAUSED_AT_COUNT: &str = "autoscaling.keda.sh/paused-replicas";
@@ -13,6 +15,8 @@ const USUAL_COOLDOWN_SECONDS: i64 = 300;
 pub enum Deference {
     Paused,
     Idle,
+    /// The same for an HPA.
+    Unloaded,
 }
 
 impl Deference {
@@ -25,10 +29,26 @@ impl Deference {
         ((has_idle_count || keeps_from_zero) && has_cooled_down(&object.data, now)).then_some(Self::Idle)
     }
 
+    /// Only a total can wake an HPA, so it would sleep once all of those are zero. Its own window still applies.
+    pub fn of_hpa(hpa: &DynamicObject, keeps_from_zero: bool) -> Option<Self> {
+        let totals = |metrics: &Value| {
+            let kinds = metrics.as_array().into_iter().flatten().flat_map(|it| [&it["external"], &it["object"]]);
+            kinds.filter(|total| total.is_object()).cloned().collect::<Vec<_>>()
+        };
+        let (asked, read) = (totals(&hpa.data["spec"]["metrics"]), totals(&hpa.data["status"]["currentMetrics"]));
+        let is_zero = |total: &Value| {
+            let amounts = ["value", "averageValue"].map(|field| Quantity(total["current"][field].clone()).amount());
+            amounts.into_iter().flatten().reduce(f64::max) == Some(0.0)
+        };
+        let is_unloaded = !read.is_empty() && read.len() == asked.len() && read.iter().all(is_zero);
+        (keeps_from_zero && is_unloaded).then_some(Self::Unloaded)
+    }
+
     /// With the reason that the Ready condition gives.
     pub fn describe(self) -> (&'static str, &'static str) {
         match self {
             Self::Paused => ("OwnerPaused", "the ScaledObject is paused, so Foresail asks for nothing"),
+            Self::Unloaded => ("OwnerIdle", "the HPA's metrics are zero, so Foresail lets it scale to zero"),
             Self::Idle => {
                 ("OwnerIdle", "no trigger of the ScaledObject is active, so Foresail lets KEDA scale it down")
             }
@@ -80,6 +100,17 @@ fn false_condition<'a>(status: &'a Value, kind: &str) -> Option<&'a Value> {
 #[cfg(test)]
 mod tests {
     use super::{Deference::*, *};
+
+    #[test]
+    fn an_hpa_with_a_minimum_of_zero_is_left_to_sleep_once_its_totals_are_zero() {
+        let defers = |read: &str, keeps_from_zero| {
+            let hpa = format!("{{spec: {{metrics: [{{external: {{}}}}]}}, status: {{currentMetrics: [{read}]}}}}");
+            Deference::of_hpa(&crate::api::yaml::read(&hpa).unwrap(), keeps_from_zero).is_some()
+        };
+        let [idle, busy] = ["'0'", "200m"].map(|value| format!("{{external: {{current: {{averageValue: {value}}}}}}}"));
+        assert!(defers(&idle, true));
+        assert!(!defers(&idle, false) && !defers(&busy, true) && !defers("{type: ''}", true));
+    }
 
     #[test]
     fn only_a_pause_or_a_sound_and_lasting_silence_makes_foresail_defer() {

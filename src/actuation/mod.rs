@@ -34,7 +34,7 @@ pub use workload::WorkloadMemory;
 use crate::{
     api::{PoolStatus, ResizeRecord, TargetRef, Valid},
     fault::Fault,
-    policy::{Brakes, Direction, Fleet, nodes::Host},
+    policy::{Brakes, Decision, Direction, Fleet, nodes::Host},
     series::Span,
     source::{
         cluster::{Cache, PodChanges, PodFacts, Polled, Surroundings},
@@ -50,7 +50,7 @@ pub struct Cluster {
     pub kinds: Kinds,
     pub allowed_targets: AllowedTargets,
     pub pod_changes: PodChanges,
-    /// Those of the whole cluster, which only node pools need. Without them it is empty.
+    /// Those of the whole cluster, which only node pools and holds need. Without them it is empty.
     pub pods: Cache<PodFacts>,
     pub hosts: Cache<Host>,
     pub surroundings: Surroundings,
@@ -58,6 +58,9 @@ pub struct Cluster {
     pub pools: pool::Permissions,
     pub placeholders: room::Placeholders,
     pub may_resize_pods: bool,
+    /// Whether nodes are kept for the pods on them that were made smaller.
+    pub holds_nodes: bool,
+    pub drifted_nodes: Polled<String>,
     pub resize_records: Polled<ResizeRecord>,
 }
 
@@ -165,6 +168,12 @@ impl Target {
         if let Lever::Floor(floor, _) = &self.lever { Some(floor) } else { None }
     }
 
+    /// For a pool whose nodes Foresail adds: holds a rise back while they fail, and says how many are lacking and why.
+    pub fn review_nodes(&self, decision: &mut Decision, memory: &mut PoolMemory) -> Option<(u32, Fault)> {
+        let (Lever::Pool(pool), Subject::Nodes(nodes)) = (&self.lever, &self.subject) else { return None };
+        pool.review(nodes, decision, memory)
+    }
+
     /// The pods that were asked for and have not come.
     pub fn shortfall(&self) -> Option<Fault> {
         let Subject::Pods(workload) = &self.subject else { return None };
@@ -257,7 +266,7 @@ impl Target {
 
     pub fn pool_status(&self, memory: &PoolMemory, room_fault: Option<&Fault>) -> Option<PoolStatus> {
         let Subject::Nodes(nodes) = &self.subject else { return None };
-        let status = pool::status(nodes, memory);
+        let status = memory.status(nodes);
         Some(PoolStatus { blocker: room_fault.map(|fault| fault.message.clone()).or(status.blocker), ..status })
     }
 }
@@ -265,5 +274,7 @@ impl Target {
 #[derive(Clone, Copy)]
 pub struct Wish {
     pub desired: u32,
+    /// The count that a scale-in is on its way to, while a rate limit draws it out.
+    pub eventual: u32,
     pub tick: Span,
 }

@@ -11,6 +11,8 @@ use super::{
 #[derive(Clone, Debug)]
 pub struct Rule {
     pub min: u32,
+    /// It is an HPA whose minimum is in fact 0.
+    pub sleeps: bool,
     pub max: u32,
     pub aims: Vec<(Usage, Aim)>,
     /// Its metrics that are not the pods' CPU or memory.
@@ -51,6 +53,7 @@ impl Rule {
         Self {
             // Without pods there is no usage to scale out on.
             min: min.max(1),
+            sleeps: min == 0 && kind != "ScaledObject",
             max: max.max(min).max(1),
             aims: metrics.iter().flatten().cloned().collect(),
             other_metrics: metrics.into_iter().filter_map(|metric| Some(*metric.err()?)).collect(),

@@ -4,7 +4,7 @@ use super::{PredictiveScalerStatus, Valid};
 use crate::{policy::keeps, series::Span};
 
 /// Conditions with the status at which something is wrong, the gravest first.
-const FAULTY: [(&str, &str); 13] = [
+const FAULTY: [(&str, &str); 14] = [
     ("Ready", "False"),
     ("CapacityAvailable", "False"),
     ("ForcedObserve", "True"),
@@ -18,6 +18,7 @@ const FAULTY: [(&str, &str); 13] = [
     ("EventsValid", "False"),
     ("StateSaved", "False"),
     ("SchemaCurrent", "False"),
+    ("HeldBack", "True"),
 ];
 /// These only say that the scaler does as it was told.
 const INTENDED: [&str; 3] = ["TooFewReplicas", "AdviceOnly", "LeftAlone"];

@@ -225,7 +225,22 @@ pub struct PoolStatus {
     pub ready_nodes: i64,
     /// Nodes that are parked.
     pub standby_nodes: i64,
-    /// The nodes that are being removed.
+    /// Nodes that have come, and may still take a while to serve.
+    #[serde(default)]
+    pub joining_nodes: i64,
+    /// Since when the count has asked for a node that has not come.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub awaited_since: Option<Time>,
+    /// Up to ten nodes that take no pods, each with the cause.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sick: Vec<String>,
+    /// The tries to add nodes that have failed in a row. Each makes the next wait longer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub failed_scale_outs: Option<Failures>,
+    /// The drains that have run out of time in a row. Each makes the next wait longer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub failed_drains: Option<Failures>,
+    /// The nodes that are being removed, or wait for their turn.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub draining: Vec<String>,
     /// Why the pool cannot be brought to the desired size.
@@ -242,6 +257,18 @@ pub struct PoolStatus {
     pub node: Option<NodeShape>,
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Failures {
+    /// How many there have been.
+    pub count: i64,
+    /// When the first of them began.
+    pub since: Time,
+    /// When the last ended.
+    pub last: Time,
+    /// The cause of the last.
+    pub cause: String,
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct NodeShape {
@@ -251,6 +278,9 @@ pub struct NodeShape {
     pub labels: BTreeMap<String, String>,
     /// The taints that reserve the pool.
     pub taints: Vec<NodeTaint>,
+    /// What the pool's largest kind of pod requests. No placeholder is smaller.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub pod: BTreeMap<String, f64>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -1,4 +1,4 @@
-//! YAML. `serde_saphyr` reads it, within limits on depth and aliases. `serde_yaml` is unmaintained, and only writes.
+//! YAML. It is read within limits on depth and aliases.
 
 use serde::{Serialize, de::DeserializeOwned};
 use serde_saphyr::{
@@ -6,8 +6,9 @@ use serde_saphyr::{
     granit_parser::{Event, Parser},
 };
 
-pub fn write(value: &impl Serialize) -> Result<String, serde_yaml::Error> {
-    serde_yaml::to_string(value)
+/// Text that kubectl's YAML 1.1 would take for something else, such as `no`, is quoted.
+pub fn write(value: &impl Serialize) -> Result<String, serde_saphyr::ser::Error> {
+    serde_saphyr::to_string_with_options(value, serde_saphyr::ser_options! { folded_wrap_chars: usize::MAX })
 }
 
 pub fn read<T: DeserializeOwned>(text: &str) -> Result<T, serde_saphyr::Error> {
@@ -64,4 +65,18 @@ pub fn line_of(text: &str, document: usize, is_sought: impl Fn(&[String]) -> boo
         }
     }
     None
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn text_stays_text_in_yaml_of_any_version() {
+        for text in
+            ["y", "N", "no", "on", "Off", "null", "~", "1_000", "0o17", "0x1f", "017", "1e3", "0b1", "a\u{1b}[2J"]
+        {
+            let written = super::write(&serde_json::json!({"name": text})).unwrap();
+            assert!(written.contains(['"', '\'']) && !written.contains('\u{1b}'), "{written}");
+            assert_eq!(super::read::<serde_json::Value>(&written).unwrap()["name"], text);
+        }
+    }
 }

@@ -192,12 +192,12 @@ impl Arguments {
             stride: self.stride,
             seasons: [Span::DAY, Span::days(7)].map(|season| season.steps(history.step())).into(),
             method: Method {
-                interim: false,
                 recipe: self.recipe,
                 window: self.window,
                 epochs: self.epochs,
                 seed: self.seed,
                 compute: Compute::open(self.device)?,
+                ..Method::default()
             },
         };
         let forecasts = evaluation.origins().len();

@@ -25,6 +25,9 @@ pub struct Input {
     /// The column or series with the load [default: the first that looks like one; the others are covariates]
     #[arg(long, value_name = "NAME", conflicts_with = "prometheus")]
     column: Option<String>,
+    /// The series to take that column from, by its labels
+    #[arg(long, value_name = "LABELS", conflicts_with = "prometheus")]
+    series: Option<String>,
     /// Add up the file's series or columns, such as one for each pod
     #[arg(long, conflicts_with = "prometheus")]
     sum: bool,
@@ -92,7 +95,8 @@ impl Input {
             Table::check_size(file.metadata()?.len())?;
             Table::read(file, zone)?
         };
-        let load = table.load(Wanted { name: self.column.as_deref(), sum: self.sum })?;
+        let load =
+            table.load(Wanted { name: self.column.as_deref(), series: self.series.as_deref(), sum: self.sum })?;
         let step = self.step.unwrap_or_else(|| step_for(load.spacing(), load.length()));
         Ok(load.bin(step)?)
     }

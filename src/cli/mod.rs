@@ -14,7 +14,7 @@ mod run;
 mod sample;
 mod survey;
 
-use std::process::ExitCode;
+use std::{ffi::OsString, path::Path, process::ExitCode};
 
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -69,7 +69,7 @@ enum Notation {
 
 /// Runs the `foresail` command with the arguments of this process.
 pub fn main() -> ExitCode {
-    let command = Cli::parse().command;
+    let command = Cli::parse_from(arguments()).command;
     // Fails only if a provider has been installed already.
     #[allow(deprecated, reason = "kube is built with ring, and a second TLS library would not be used for the API")]
     let _ = rustls::crypto::ring::default_provider().install_default();
@@ -99,6 +99,13 @@ pub fn main() -> ExitCode {
         },
         |()| ExitCode::SUCCESS,
     )
+}
+
+/// As a plugin the program is named kubectl-foresail, and its usage should show what the user types.
+fn arguments() -> impl Iterator<Item = OsString> {
+    let mut arguments = std::env::args_os().peekable();
+    let plugin = arguments.next_if(|program| Path::new(program).ends_with("kubectl-foresail"));
+    plugin.map(|_| "kubectl foresail".into()).into_iter().chain(arguments)
 }
 
 fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {

@@ -32,7 +32,7 @@ pub struct Arguments {
     /// Where networks train
     #[arg(long, value_enum, default_value = "auto")]
     device: DeviceChoice,
-    /// How many scalers may train at once [default: the CPUs available, and at least 64 with a GPU]
+    /// How many scalers may train at once, at least 2, and one namespace's at most three quarters of that [default: the CPUs available, and at least 64 with a GPU]
     #[arg(long, value_name = "COUNT")]
     trainers: Option<NonZeroUsize>,
     /// The address of /metrics, /healthz, /readyz and /replicas
@@ -62,6 +62,9 @@ pub struct Arguments {
     /// Allow scalers to resize running pods
     #[arg(long, help_heading = "Scope")]
     resize_pods: bool,
+    /// Keep Karpenter and Cluster Autoscaler off nodes whose resized pods would not fit elsewhere at their template's size
+    #[arg(long, help_heading = "Scope")]
+    hold_nodes: bool,
     /// The Lease that elects the one writer [default: foresail, or foresail-SHARD]
     #[arg(long, value_name = "NAME", help_heading = "Scope")]
     lease_name: Option<String>,
@@ -160,6 +163,7 @@ impl Arguments {
                 for_workloads: self.node_room,
             },
             may_resize_pods: self.resize_pods,
+            holds_nodes: self.hold_nodes,
             trainers: self.trainers.map_or_else(|| method.compute.trainers(), NonZeroUsize::get),
             method,
             platform: Platform::Machine,
@@ -174,6 +178,19 @@ pub async fn connect() -> anyhow::Result<kube::Client> {
         found.map_err(|error| anyhow::anyhow!("cannot find a cluster; set KUBECONFIG, or run in a pod ({error})"))?;
     // The next pass is the retry. The client's own would sit out every eviction that a budget refuses with a 429.
     config.default_retry = false;
+    client_for(config)
+}
+
+/// Takes `HTTPS_PROXY` as kubectl does: its scheme may be left out, and it is not for this machine's own addresses.
+pub fn client_for(mut config: kube::Config) -> anyhow::Result<kube::Client> {
+    let from_environment =
+        ["HTTPS_PROXY", "https_proxy"].iter().find_map(|name| std::env::var(name).ok()?.parse().ok());
+    let is_local = config.cluster_url.host().is_some_and(|host| ["localhost", "127.0.0.1", "[::1]"].contains(&host));
+    config.proxy_url = match config.proxy_url {
+        Some(proxy) if is_local && Some(&proxy) == from_environment.as_ref() => None,
+        Some(proxy) if proxy.scheme().is_none() => Some(format!("http://{proxy}").parse()?),
+        other => other,
+    };
     Ok(config.try_into()?)
 }
 

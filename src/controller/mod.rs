@@ -12,7 +12,7 @@ use anyhow::Context as _;
 use k8s_openapi::api::core::v1::{Node, Pod};
 use kube::{Api, Client, core::DeserializeGuard};
 pub use listing::{Listed, Shard};
-use process::{cleanup, http, lease, supervisor, switch::ObserveSwitch, turns::Turns};
+use process::{cleanup, holds, http, lease, supervisor, switch::ObserveSwitch};
 pub use process::{lease::LeaseName, platform::Platform};
 use tokio::sync::Semaphore;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
@@ -27,6 +27,7 @@ use crate::{
         meter::Sources,
         prometheus::Server,
     },
+    turns::Turns,
 };
 
 pub struct Config {
@@ -43,6 +44,7 @@ pub struct Config {
     pub pools: Permissions,
     pub placeholders: Placeholders,
     pub may_resize_pods: bool,
+    pub holds_nodes: bool,
     pub method: Method,
     pub trainers: usize,
     pub platform: Platform,
@@ -59,12 +61,14 @@ struct Context {
     metrics: metrics::Metrics,
     health: http::Health,
     observe_switch: ObserveSwitch,
-    trainers: Arc<Semaphore>,
+    trainers: Turns,
     /// Apart from the trainers, so that a saved forecast does not queue behind trainings.
-    restorers: Arc<Semaphore>,
+    restorers: Arc<Turns>,
+    /// For the forecasts of a pass.
+    forecasters: Turns,
     /// Spreads the first passes after a start.
     newcomers: Semaphore,
-    /// For reading targets.
+    /// Keeps passes from piling requests, and a connection for each, on an API server that has become slow.
     read_turns: Turns,
 }
 
@@ -100,6 +104,7 @@ impl Operator {
     pub async fn run(self, shutdown: CancellationToken) {
         let _cleanup = AbortOnDropHandle::new(tokio::spawn(cleanup::run(self.0.clone())));
         let _sizes = AbortOnDropHandle::new(tokio::spawn(cleanup::give_sizes_back(self.0.clone())));
+        let _holds = AbortOnDropHandle::new(tokio::spawn(holds::run(self.0.clone())));
         let mut elector = lease::Elector::new(self.0.clone());
         let leading = elector.leading();
         tokio::select! {
@@ -115,7 +120,7 @@ impl Operator {
 impl Context {
     fn new(client: Client, config: Config) -> Self {
         // A pool's nodes carry the pods of every namespace.
-        let with_nodes = config.pools.enabled();
+        let with_nodes = config.pools.enabled() || config.holds_nodes;
         let pods = with_nodes.then(|| Api::all(client.clone()));
         let nodes = with_nodes.then(|| Api::<DeserializeGuard<Node>>::all(client.clone()));
         let own_node = config.node_name.clone();
@@ -132,6 +137,8 @@ impl Context {
             pools: config.pools.clone(),
             placeholders: config.placeholders.clone(),
             may_resize_pods: config.may_resize_pods,
+            holds_nodes: config.holds_nodes,
+            drifted_nodes: requests::poll_drifted(&client, config.holds_nodes),
             resize_records: requests::poll_records(&client, &config.scope, config.may_resize_pods),
         };
         Self {
@@ -143,10 +150,11 @@ impl Context {
             metrics: metrics::Metrics::default(),
             health: http::Health::default(),
             observe_switch: ObserveSwitch::default(),
-            trainers: Arc::new(Semaphore::new(config.trainers)),
-            restorers: Arc::new(Semaphore::new(cpus().max(4))),
+            trainers: Turns::new(config.trainers),
+            restorers: Arc::new(Turns::new(cpus().max(4))),
+            forecasters: Turns::new(cpus()),
             newcomers: Semaphore::new(8),
-            read_turns: Turns::default(),
+            read_turns: Turns::new(64),
             config,
         }
     }

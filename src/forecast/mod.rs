@@ -2,6 +2,7 @@
 
 pub mod accuracy;
 mod any_model;
+mod budget;
 mod clustering;
 mod compute;
 mod contest;
@@ -19,6 +20,7 @@ mod settings;
 mod training;
 pub mod usual;
 
+pub use budget::Budget;
 pub use compute::{Compute, DeviceChoice};
 pub use contest::{Outlook, Standing};
 pub use cores::cpus;

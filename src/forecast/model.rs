@@ -2,7 +2,7 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::Compute;
+use super::{Budget, Compute};
 use crate::series::Past;
 
 /// Words that may follow a model's name, as in `attention-lstm:deep,scroll`: at most one from each group.
@@ -120,6 +120,7 @@ pub struct Method {
     pub interim: bool,
     pub seed: u64,
     pub compute: Compute,
+    pub budget: Budget,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]

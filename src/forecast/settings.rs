@@ -132,3 +132,8 @@ impl fmt::Display for Choice {
         }
     }
 }
+
+/// A forecast allocates this many values, so a saved model cannot be trusted with it.
+pub(super) fn saved_horizon<'de, D: serde::Deserializer<'de>>(input: D) -> Result<usize, D::Error> {
+    crate::bounded::count::<_, MOST_HORIZON>(input)
+}

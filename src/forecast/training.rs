@@ -1,7 +1,7 @@
 //! Training as a value: taken from a predictor, run on any thread, and handed back.
 
 use super::{
-    Fitted, Method, ModelName, Preparation, Settings, TrainingSet, Unfit,
+    Budget, Choice, Fitted, Method, ModelName, Preparation, Settings, TrainingSet, Unfit,
     contest::{Candidate, Contest, Rules},
 };
 use crate::series::{Bin, History, Past, seasons};
@@ -50,8 +50,24 @@ impl Training {
         self.replay
     }
 
-    pub fn run(self, method: &Method) -> Trained {
+    /// One that overruns its budget starts again with the default models, whose cost has a bound.
+    pub fn run(mut self, method: &Method) -> Trained {
         let method = &Method { interim: !self.replay, compute: method.compute.with_a_core(), ..method.clone() };
+        let trained = self.attempt(method);
+        if !method.budget.is_spent() {
+            return trained;
+        }
+        let asked = self.settings.models(false);
+        (self.settings.choice, self.settings.candidates) = (Choice::Auto, Vec::new());
+        let mut trained =
+            self.attempt(&Method { budget: Budget { until: None, ..method.budget.clone() }, ..method.clone() });
+        let why = "it takes too long; choose fewer candidates, a shorter forecast.history or a longer step";
+        let left_out = asked.into_iter().filter(|model| !self.settings.models(false).contains(model));
+        trained.field.unfit.extend(left_out.map(|model| (model, Unfit::Failed(why.to_owned()))));
+        trained
+    }
+
+    fn attempt(&self, method: &Method) -> Trained {
         let past = self.history.past(&self.settings.zone);
         let replayed = self.replay.then(|| self.replay(past, method));
         let field = self.fit(past, replayed.as_ref().unwrap_or(&self.contest), method);
@@ -63,7 +79,7 @@ impl Training {
         let length = (past.len() * 2 / 3).min(self.rules.memory as usize);
         let start = past.len() - length;
         let mut contest = self.contest.restarted();
-        for len in start..past.len() {
+        for len in (start..past.len()).take_while(|_| !method.budget.is_spent()) {
             if len == start || len == start + length / 2 {
                 let field = self.fit(past.until(len), &contest, method);
                 contest.enter(field.fits, field.seasons);
@@ -80,7 +96,7 @@ impl Training {
         let seasons = seasons::find(past.load(), &self.settings.season_bins(), horizon);
         let (mut fits, mut unfit) = (Vec::new(), Vec::new());
         for model in self.settings.models(past.channels() > 1) {
-            for span in model.spans(horizon, &seasons) {
+            for span in model.spans(horizon, &seasons).into_iter().take_while(|_| !method.budget.is_spent()) {
                 let candidate = Candidate { model: model.clone(), span };
                 let training_set = TrainingSet { past, horizon, seasons: &seasons, span, variants: &[], method };
                 let fit = model.fit(training_set, contest.fitted(&candidate));

@@ -70,7 +70,7 @@ mod tests {
         let paths = std::path::Path::new(&folder).join("traces").read_dir().unwrap().map(|entry| entry.unwrap().path());
         let read = |path| {
             let table = Table::read(std::fs::File::open(path).unwrap(), &TimeZone::UTC).unwrap();
-            table.load(Wanted { name: None, sum: false }).unwrap().bin(Span::minutes(5)).unwrap().history
+            table.load(Wanted::default()).unwrap().bin(Span::minutes(5)).unwrap().history
         };
         paths.filter(|path| path.to_string_lossy().ends_with("m.csv")).map(read).collect()
     }

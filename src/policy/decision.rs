@@ -73,6 +73,7 @@ pub enum Limit {
     Rate,
     /// That of the autoscaler whose minimum is raised.
     OwnersRate,
+    SickNodes,
     Doubt(Doubt),
 }
 
@@ -156,6 +157,7 @@ impl fmt::Display for Limit {
             Self::Stabilisation => "the stabilisation window applies",
             Self::Rate => "the behavior policies limit the rate",
             Self::OwnersRate => "the other autoscaler's rules for scale-out apply",
+            Self::SickNodes => "scale-out is held back while nodes fail",
             Self::Doubt(Doubt::Unsettled) => "scale-in is held while pods change or late samples may still come",
             Self::Doubt(Doubt::Missing) => "scale-in is held while a metric is missing",
             Self::Doubt(Doubt::Partial) => "scale-in is held while part of the load is not reported",

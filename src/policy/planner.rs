@@ -207,6 +207,10 @@ impl Planner {
         }
     }
 
+    pub fn closes_a_bin(&self, until: i64) -> bool {
+        self.memory.all().map(|track| track.predictor.history()).any(|history| history.time(history.len() + 1) <= until)
+    }
+
     /// Of the near tracks and those that look further.
     pub fn all_predictors(&self) -> impl Iterator<Item = &Predictor> {
         self.memory.tracks.iter().map(|track| &track.predictor)

@@ -9,6 +9,7 @@ use super::{
     app::{App, Lie, Load},
     kubelet::Kubelet,
     manifests, metrics,
+    pool::{Site, runs_in_pool},
     workload::{PodState, Workload},
 };
 use crate::{
@@ -22,6 +23,7 @@ pub struct Cluster {
     pub store: Store,
     /// By the name of the workload.
     pub apps: BTreeMap<String, Deployed>,
+    pub site: Option<Site>,
     /// The seconds between two scrapes, and those that Prometheus holds of the time before the start.
     pub resolution: i64,
     pub retention: i64,
@@ -44,7 +46,7 @@ impl Cluster {
     pub fn new(now: i64) -> Self {
         let (mut store, apps, hpas) = (Store::default(), BTreeMap::new(), BTreeMap::new());
         store.now = now;
-        Self { store, apps, resolution: 1, retention: 0, hpas, read_until: 0 }
+        Self { store, apps, site: None, resolution: 1, retention: 0, hpas, read_until: 0 }
     }
 
     pub fn app(&mut self, name: &str) -> &mut App {
@@ -53,12 +55,14 @@ impl Cluster {
     }
 
     pub fn serve(&mut self, request: &Request) -> Response {
-        metrics::serve(self, request).unwrap_or_else(|| api::serve(&mut self.store, request))
+        let of_pool = self.site.as_mut().and_then(|site| site.serve(&mut self.store, request));
+        of_pool.or_else(|| metrics::serve(self, request)).unwrap_or_else(|| api::serve(&mut self.store, request))
     }
 
     /// Plays the second that ends at `now`.
     pub fn step(&mut self, now: i64) {
         self.store.now = now;
+        self.site.iter_mut().for_each(|site| site.step(&mut self.store));
         self.sync_hpas(now);
         self.read_objects();
         for (name, deployed) in &mut self.apps {
@@ -83,7 +87,7 @@ impl Cluster {
             gone.report(&name, store);
         }
         for plural in WORKLOAD_KINDS {
-            for object in store.list(plural) {
+            for object in store.list(plural).filter(|object| !runs_in_pool(object)) {
                 let name = object["metadata"]["name"].as_str().unwrap();
                 let new = || Deployed::new(plural, object, self.resolution, store.now);
                 let deployed = self.apps.entry(name.to_owned()).or_insert_with(new);

@@ -27,7 +27,6 @@ pub fn template(manifest: &Value, revision: u32) -> Template {
         memory: number("memory", usual.memory),
         unevenness: number("unevenness", usual.unevenness),
         sidecar: number("sidecar", usual.sidecar),
-        wait_for_node: usual.wait_for_node,
         is_broken: annotation("unready").is_some(),
     }
 }
@@ -78,11 +77,6 @@ pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
         "type": "Ready", "status": if state.ready { "True" } else { "False" },
         "lastTransitionTime": timestamp(state.readiness_changed),
     });
-    let mut conditions = vec![readiness];
-    if pod.template.wait_for_node > 0 {
-        let placed = timestamp(pod.created + pod.template.wait_for_node);
-        conditions.push(json!({"type": "PodScheduled", "status": "True", "lastTransitionTime": placed}));
-    }
     let class = if is_guaranteed(&manifest["spec"]) { "Guaranteed" } else { "Burstable" };
     json!({
         "apiVersion": "v1", "kind": "Pod",
@@ -91,6 +85,6 @@ pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
             "ownerReferences": [{"apiVersion": "apps/v1", "kind": kind, "name": controller, "uid": "", "controller": true}],
         },
         "spec": manifest["spec"],
-        "status": {"phase": "Running", "startTime": timestamp(pod.created), "conditions": conditions, "qosClass": class, "containerStatuses": [container]},
+        "status": {"phase": "Running", "startTime": timestamp(pod.created), "conditions": [readiness], "qosClass": class, "containerStatuses": [container]},
     })
 }

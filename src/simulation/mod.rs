@@ -10,6 +10,7 @@ mod kubelet;
 mod link;
 mod manifests;
 mod metrics;
+mod pool;
 mod process;
 mod scripts;
 mod stage;

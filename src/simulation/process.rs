@@ -14,7 +14,7 @@ use super::{
     stage::{becomes, block_on},
 };
 use crate::{
-    actuation::room::Placeholders,
+    actuation::{pool::Permissions, room::Placeholders},
     controller::{Config, LeaseName, Operator, Platform, Shard},
     forecast::Method,
     series::Span,
@@ -55,7 +55,7 @@ impl Values {
 }
 
 impl Process {
-    pub fn start(link: &Link, values: Values, identity: String, platform: Platform) -> Self {
+    pub fn start(link: &Link, values: Values, has_nodes: bool, identity: String, platform: Platform) -> Self {
         let client = link.client();
         let prometheus = || Server::behind(&client, "default", PROMETHEUS, Default::default()).unwrap();
         let config = Config {
@@ -71,9 +71,13 @@ impl Process {
                 .into_iter()
                 .collect(),
             allowed_targets: Default::default(),
-            pools: Default::default(),
+            pools: Permissions {
+                namespaces: Vec::from_iter(has_nodes.then(|| NAMESPACE.into())),
+                ..Permissions::default()
+            },
             placeholders: Placeholders::default(),
             may_resize_pods: values.may_resize_pods,
+            holds_nodes: false,
             method: values.method,
             trainers: 1,
             platform,

@@ -68,7 +68,8 @@ impl Stage {
 
     pub fn start_with(&self, link: &Link, values: Values) -> Process {
         self.processes.update(|count| count + 1);
-        block_on(async { Process::start(link, values, format!("foresail-{}", self.processes.get()), platform()) })
+        let (has_nodes, identity) = (self.cluster().site.is_some(), format!("foresail-{}", self.processes.get()));
+        block_on(async { Process::start(link, values, has_nodes, identity, platform()) })
     }
 
     pub fn apply(&self, objects: &[Value]) {
@@ -112,7 +113,7 @@ impl Stage {
 
     /// What a new process would restore.
     pub fn saved(&self, scaler: &str) -> Snapshot {
-        let read = async { storage::read(&self.link().client(), NAMESPACE, scaler, platform().unix_now()).await };
+        let read = async { storage::read(&self.link().client(), NAMESPACE, scaler, platform()).await };
         block_on(read).unwrap().snapshot.unwrap_or_default()
     }
 
@@ -163,7 +164,7 @@ fn key(object: &str) -> Key<'_> {
     object.split_once('/').unwrap()
 }
 
-fn platform() -> Platform {
+pub fn platform() -> Platform {
     RUNNING.with_borrow(|running| running.as_ref().unwrap().1)
 }
 

@@ -24,8 +24,6 @@ pub struct Template {
     pub unevenness: f64,
     /// What each of its other containers uses.
     pub sidecar: f64,
-    /// The seconds for which its status says that it had no node.
-    pub wait_for_node: i64,
     /// It never turns ready.
     pub is_broken: bool,
 }
@@ -101,7 +99,6 @@ impl Default for Template {
             memory: 0.1,
             unevenness: 0.0,
             sidecar: 0.0,
-            wait_for_node: 0,
             is_broken: false,
         }
     }

@@ -1,6 +1,6 @@
 //! Loads a metric's past from Prometheus.
 
-use std::{ops::Range, sync::Arc};
+use std::ops::Range;
 
 use super::{
     meter::{Meter, Subject},
@@ -27,8 +27,14 @@ pub struct Backfill {
     live: Option<Reading>,
 }
 
+pub struct Past {
+    pub history: History,
+    /// Why some of it is missing, where the user can mend that.
+    pub flaw: Option<Fault>,
+}
+
 struct Channel {
-    server: Arc<Server>,
+    server: Server,
     series: Series,
 }
 
@@ -98,7 +104,7 @@ impl Meter {
                 (server.as_ref(), self.series(*resource, &Some(container.clone()), Some(*usage))?)
             }
         };
-        Some(Channel { server: self.sources.server(server.map(String::as_str)).ok()?.clone(), series })
+        Some(Channel { server: self.server(server.map(String::as_str)).ok()?, series })
     }
 
     fn series(&self, resource: Resource, container: &Option<String>, sized: Option<SizedUsage>) -> Option<Series> {
@@ -121,16 +127,17 @@ impl Meter {
 }
 
 impl Backfill {
-    pub async fn fetch(self, bins: Range<Bin>) -> Result<History, Fault> {
+    pub async fn fetch(self, bins: Range<Bin>) -> Result<Past, Fault> {
         let query = self.load.query(self.step).await?;
         if let Some(live) = &self.live {
             let recent = RECENT.0.max(RECENT.1.steps(self.step)) as Bin;
             check(&self.load.range(&query, bins.end - recent..bins.end, self.step).await?, live, &query)?;
         }
         let mut load = self.load.range(&query, bins.clone(), self.step).await?;
-        let Some(first) = load.iter().position(|value| !value.is_nan()) else {
-            return Err(Fault::waiting("NoHistory", format!("Prometheus has no history for {query}")));
-        };
+        let flaw = self.load.leave_out_unknown_nodes(&mut load, bins.clone(), self.step).await?;
+        let first = load.iter().position(|value| !value.is_nan()).or(flaw.as_ref().map(|_| load.len()));
+        let first =
+            first.ok_or_else(|| Fault::waiting("NoHistory", format!("Prometheus has no history for {query}")))?;
         if matches!(self.load.series, Series::Given { empty_means_zero: true, .. }) {
             load[first..].iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
         }
@@ -141,7 +148,7 @@ impl Backfill {
                 None => Vec::new(),
             });
         }
-        Ok(History::from_channels(self.step, bins.start, load, covariates))
+        Ok(Past { history: History::from_channels(self.step, bins.start, load, covariates), flaw })
     }
 }
 
@@ -150,12 +157,33 @@ impl Channel {
         self.range(&self.query(step).await?, bins, step).await
     }
 
+    /// Without the nodes that have gone, a pool's past would be zeros and then a ramp that never was.
+    async fn leave_out_unknown_nodes(
+        &self,
+        load: &mut [f32],
+        bins: Range<Bin>,
+        step: Span,
+    ) -> Result<Option<Fault>, Fault> {
+        let (Series::Nodes { pool, .. } | Series::Requests { pool, .. }) = &self.series else { return Ok(None) };
+        let Some(query) = pool.unknown_nodes(&self.server.matchers) else { return Ok(None) };
+        let unknown = self.range(&query, bins, step).await?;
+        load.iter_mut().zip(&unknown).filter(|(_, nodes)| **nodes > 0.0).for_each(|(load, _)| *load = f32::NAN);
+        let message = format!(
+            "Prometheus cannot tell which of the nodes that have gone were this pool's, so their time is a gap; start kube-state-metrics with --metric-labels-allowlist=nodes=[{}]",
+            pool.label_keys().join(",")
+        );
+        Ok(unknown.iter().any(|nodes| *nodes > 0.0).then(|| Fault::waiting("PartialHistory", message)))
+    }
+
     async fn query(&self, step: Span) -> Result<String, Fault> {
         let (matchers, rate_window) = (&self.server.matchers, self.server.rate_window.max(step));
         Ok(match &self.series {
             Series::Given { query, .. } => query.clone(),
             Series::Requests { resource, pool } => pool.requests(resource, matchers),
-            Series::Nodes { resource, pool } => pool.usage(*resource, matchers, rate_window),
+            Series::Nodes { resource, pool } => {
+                let interval = self.server.scrape_interval(&promql::every_machine(matchers)).await?;
+                pool.usage(*resource, matchers, rate_window.max(interval.unwrap_or_default().times(3)))
+            }
             Series::Pods { resource, namespace, workload, containers, sized } => {
                 let series = promql::workload_series(*resource, namespace, workload, containers, matchers);
                 let interval = self.server.scrape_interval(&series).await?;

@@ -78,20 +78,21 @@ impl Sources {
     pub fn new(client: Client, servers: BTreeMap<String, Arc<Server>>) -> Self {
         Self { client, metrics_api: MetricsApi::default(), servers }
     }
-
-    /// By default the one named default.
-    pub(super) fn server(&self, name: Option<&str>) -> Result<&Arc<Server>, Fault> {
-        let name = name.unwrap_or("default");
-        self.servers.get(name).ok_or_else(|| {
-            let known = self.servers.keys().cloned().collect::<Vec<_>>().join(", ");
-            Fault::stalled("UnknownServer", format!("the operator has no Prometheus server named {name}; it has [{known}], set in the chart's prometheus.servers"))
-        })
-    }
 }
 
 impl Meter {
     pub fn new(sources: Arc<Sources>, namespace: &str, spec: Valid, subject: Result<Subject, Fault>, now: i64) -> Self {
         Self { sources, namespace: namespace.to_owned(), spec, subject, now, usages: OnceCell::new() }
+    }
+
+    /// By default the one named default.
+    pub(super) fn server(&self, name: Option<&str>) -> Result<Server, Fault> {
+        let (name, servers) = (name.unwrap_or("default"), &self.sources.servers);
+        servers.get(name).and_then(|server| server.on_behalf_of(&self.namespace)).ok_or_else(|| {
+            let usable = servers.iter().filter(|(_, server)| server.on_behalf_of(&self.namespace).is_some());
+            let known = usable.map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
+            Fault::stalled("UnknownServer", format!("the operator has no Prometheus server named {name} for this namespace; it has [{known}], set in the chart's prometheus.servers"))
+        })
     }
 
     pub fn subject(&self) -> Result<&Subject, &Fault> {
@@ -158,7 +159,7 @@ impl Meter {
             }
             (_, _, Err(fault)) => Err(fault.clone()),
             (Source::Prometheus, None, Ok(Subject::Nodes(nodes))) => {
-                let server = self.sources.server(server.as_deref())?;
+                let server = self.server(server.as_deref())?;
                 let text = promql::PoolNodes::of(nodes).usage(resource, &server.matchers, server.rate_window);
                 self.query(gauge, &total(text), &mut instrument.lateness).await
             }
@@ -203,13 +204,13 @@ impl Meter {
             Source::MetricsApi => Ok((self.samples(Some(&self.namespace), selector, resource).await?, None)),
             Source::Prometheus => {
                 let names: Vec<String> = workload.pods.own.iter().map(|pod| pod.name.clone()).collect();
-                self.sources.server(server)?.pod_samples(resource, &self.namespace, &names).await
+                self.server(server)?.pod_samples(resource, &self.namespace, &names).await
             }
         }
     }
 
     async fn query(&self, gauge: &Gauge, query: &PromQuery, lateness: &mut Lateness) -> Result<Measurement, Fault> {
-        let server = self.sources.server(Some(&query.server))?;
+        let server = self.server(Some(&query.server))?;
         let answer = server.instant(&query.text, None).await?;
         let supply = self.supply(gauge)?;
         let value = answer.value.or(query.empty_means_zero.then_some(0.0)).ok_or_else(|| {

@@ -61,6 +61,9 @@ fn convert(
         metrics,
         ..base.clone()
     };
+    // Only totals can wake a scaler.
+    let sleeping = Some(PredictiveScalerSpec { min_replicas: 0, ..spec.clone() }).filter(|_| rule.sleeps);
+    let spec = sleeping.filter(|spec| spec.validate().is_ok()).unwrap_or(spec);
     spec.validate().map(|_| spec)
 }
 
@@ -85,6 +88,14 @@ mod tests {
             let external = &converted(&metric).unwrap()["external"];
             assert_eq!(json!([external["unitCapacity"], external["perPod"]]), json!([0.5, per_pod]));
         }
+    }
+
+    #[test]
+    fn a_minimum_of_zero_is_kept() {
+        let hpa = "{minReplicas: 0, maxReplicas: 9, metrics: [{type: External, external: {metric: {name: lag}, target: {averageValue: 5}}}]}";
+        let (rule, base) = (Rule::of("", &yaml::read(hpa).unwrap()), yaml::read("{maxReplicas: 1}").unwrap());
+        let target = yaml::read("{apiVersion: apps/v1, kind: Deployment, name: web}").unwrap();
+        assert_eq!(convert(&target, Vec::new(), &rule, &Hints::default(), &base).unwrap().min_replicas, 0);
     }
 
     #[test]

@@ -147,6 +147,35 @@ fn gpu_and_monitoring_values_reach_their_objects() {
 }
 
 #[test]
+fn a_shard_that_is_wholly_down_raises_an_alert_that_can_be_routed_and_namesakes_stay_apart() {
+    let rendered = template_with(
+        &["--show-only", "templates/monitoring.yaml", "-n", "ops"],
+        "{shards: [eu], monitoring: {alerts: true}}",
+    );
+    let (rules, folder) = (serde_yaml::from_str::<Value>(&rendered.unwrap()).unwrap(), tempfile::tempdir().unwrap());
+    let name = rules["metadata"]["name"].as_str().unwrap();
+    let not_ready = |team| json!({"series": format!(r#"foresail_ready{{namespace="ops",exported_namespace="{team}",scaler="web"}}"#), "values": "0x20"});
+    let input = json!([{"series": format!(r#"foresail_leader{{namespace="ops",job="{name}"}}"#), "values": "1x20"}, not_ready("a"), not_ready("b")]);
+    let firing =
+        |alert, count| json!({"labels": format!(r#"{{alertname="{alert}",namespace="ops"}}"#), "value": count});
+    let check = json!({"expr": r#"count by (alertname, namespace) (ALERTS{alertstate="firing"})"#, "eval_time": "18m",
+        "exp_samples": [firing("ForesailShardIsDown", 1), firing("ForesailScalerNotReady", 2)]});
+    let test = json!({"rule_files": ["rules.yaml"], "tests": [{"input_series": input, "promql_expr_test": [check]}]});
+    std::fs::write(folder.path().join("rules.yaml"), rules["spec"].to_string()).unwrap();
+    std::fs::write(folder.path().join("test.yaml"), test.to_string()).unwrap();
+    run(Command::new(part("promtool")).args(["test", "rules", "test.yaml"]).current_dir(&folder), "").unwrap();
+}
+
+#[test]
+fn on_gke_a_gpu_pod_has_no_runtime_class_and_is_told_where_the_driver_is() {
+    let [usual, gke] =
+        ["values-gpu.yaml", "values-gpu-gke.yaml"].map(|file| project(&format!("charts/foresail/{file}")));
+    let rendered =
+        template_with(&["--values", usual.to_str().unwrap(), "--values", gke.to_str().unwrap()], "{}").unwrap();
+    assert!(!rendered.contains("runtimeClassName") && rendered.contains("value: /usr/local/nvidia/lib64"));
+}
+
+#[test]
 fn the_alerts_fire_when_they_should() {
     run(
         Command::new(part("promtool"))

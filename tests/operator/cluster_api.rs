@@ -200,3 +200,24 @@ fn the_example_selects_its_nodes_by_a_label_that_cluster_api_passes_on() {
     let _operator = with_nodes(&stage).start();
     becomes(|| stage.status("general")["nodePool"]["readyNodes"].clone(), 3);
 }
+
+#[test]
+fn machines_that_fail_to_come_are_removed_with_a_warning_and_a_later_one_serves() {
+    let troubles =
+        [("broken-image", "broken-image: 'yes'", "NodesNotReady"), ("stock-out", "startup: 1h", "NodesNotCreated")];
+    for (namespace, trouble, reason) in troubles {
+        let stage = Stage::new(namespace);
+        machines(&stage, 2, "");
+        let healthy = names(&stage.nodes());
+        stage.patch("machinedeployments/pool", &format!("metadata: {{annotations: {{test.foresail.dev/{trouble}}}}}"));
+        stage.apply(&[pool_load(namespace, 0, &[7.0]), pool_scaler(namespace, "Scale", "")]);
+        let _operator = with_nodes(&stage).start();
+        stage.await_reason("pool", "CapacityAvailable", reason);
+        let at_most_three =
+            || Some(names(&stage.list("machines"))).filter(|_| count(&stage).as_u64() <= Some(3)).unwrap();
+        becomes(at_most_three, healthy);
+        let mended = "metadata: {annotations: {test.foresail.dev/broken-image: null, test.foresail.dev/startup: 1s}}";
+        stage.patch("machinedeployments/pool", mended);
+        becomes(|| (stage.serving_nodes(), count(&stage)), (3, 3.into()));
+    }
+}

@@ -264,3 +264,16 @@ fn an_operator_killed_after_every_write_of_a_drain_finishes_it_within_the_budget
     stays(|| (marked(&stage).len(), stage.serving_nodes()), (0, 1), 3);
     becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 4);
 }
+
+#[test]
+fn in_a_scale_in_of_many_machines_no_pod_moves_twice() {
+    let stage = Stage::new("moves-once");
+    machines(&stage, 5, "");
+    spread(&stage, 5, "spec: {containers: [{name: app, image: app, resources: {requests: {cpu: 500m}}}]}");
+    idle_pool(&stage, "Scale", "");
+    let (release, proxy) = (with_nodes(&stage), api_proxy(&stage));
+    let _operator = release.start_as(&release.name, &proxy.url);
+    becomes(|| stage.nodes().len(), 1);
+    let is_eviction = |request: &&Request| request.path.contains("/eviction") && request.status < 300;
+    assert_eq!(proxy.passed().iter().filter(is_eviction).count(), 4);
+}

@@ -142,3 +142,44 @@ fn karpenter_keeps_the_room_of_placeholder_pods_until_the_scaler_goes() {
 fn karpenter_keeps_the_room_of_a_capacity_buffer_until_the_scaler_goes() {
     room_is_kept_then_used_then_given_back("held-by-buffer", "CapacityBuffer");
 }
+
+#[test]
+fn among_several_sizes_karpenter_buys_room_that_the_real_pods_fit() {
+    let Some(stage) = Stage::with_karpenter("sizes") else { return };
+    let [class, pool] = NodePool { consolidation_seconds: 3_600, ..NodePool::default() }.objects("sizes");
+    let sizes = "[{key: node.kubernetes.io/instance-type, operator: In, values: [cores-1, cores-2, gpus-0]}]";
+    stage.apply(&[class, with(pool, &format!("spec: {{template: {{spec: {{requirements: {sizes}}}}}}}"))]);
+    let large = "spec: {template: {spec: {containers: [{name: app, image: app, resources: {requests: {cpu: 3}}}]}}}";
+    stage.apply(&[with(pool_deployment("work", 1, "sizes"), large)]);
+    becomes(|| ready(&stage, "work"), 1);
+    stage.apply(&[pool_scaler("sizes", "Headroom", "metrics: null, minReplicas: 2")]);
+    let _operator = with_nodes(&stage).start();
+    becomes(|| stage.serving_nodes(), 2);
+    assert!(stage.nodes().iter().all(|node| node["status"]["allocatable"]["cpu"] == "4"), "{:?}", stage.nodes());
+}
+
+#[test]
+fn karpenter_moves_a_smaller_pod_only_where_its_templates_size_fits() {
+    let Some(stage) = Stage::with_karpenter("holds") else { return };
+    stage.apply(&NodePool::default().objects("holds"));
+    let sized =
+        "minReplicas: 1, maxReplicas: 1, forecast: {history: 30s}, requests: {containers: [{name: app, cpu: {}}]}";
+    for (name, cores) in [("first", 4), ("second", 4), ("small", 2)] {
+        let container = format!("{{name: app, image: app, resources: {{requests: {{cpu: {cores}}}}}}}");
+        let pods = with(
+            pool_deployment(name, 1, "holds"),
+            &format!("spec: {{template: {{spec: {{containers: [{container}]}}}}}}"),
+        );
+        stage.apply(&[pods, load(name, 0, &[0.2]), scaler(name, sized)]);
+    }
+    becomes(|| stage.serving_nodes(), 3);
+    let (bought, _operator) = (claims(&stage), stage.install("requests: {enabled: true}").start());
+    // Karpenter looks every 10 seconds, and would now put all three on one node.
+    becomes(|| claims(&stage).len(), 2);
+    stays(|| claims(&stage).iter().filter(|claim| bought.contains(claim)).count(), 2, 22);
+    let evicted = stage.list("events?fieldSelector=reason=Evicted");
+    assert!(evicted.len() == 1 && evicted[0]["involvedObject"]["name"].to_string().contains("small"), "{evicted:?}");
+
+    ["first", "second", "small"].iter().for_each(|name| stage.delete(&format!("deployments/{name}")));
+    becomes(|| claims(&stage).len(), 0);
+}

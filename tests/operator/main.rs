@@ -13,6 +13,7 @@ mod keda;
 mod lists;
 mod lying_metrics;
 mod neighbours;
+mod other_stacks;
 mod pools;
 mod prometheus;
 mod requests;

@@ -222,3 +222,23 @@ fn two_scalers_that_select_one_node_are_a_conflict() {
     assert!(stage.await_reason("second", "Ready", "Conflict").contains("overlap/pool also selects the node overlap-"));
     stays(|| marked(&stage).len(), 0, 5);
 }
+
+#[test]
+fn gpus_that_only_a_device_driver_lists_are_counted() {
+    let stage = Stage::new("drivers");
+    fleet(&stage, "a");
+    let driver = "gpu.example.com";
+    let class = json!({"apiVersion": "resource.k8s.io/v1", "kind": "DeviceClass", "metadata": {"name": "drivers"},
+        "spec": {"extendedResourceName": "example.com/gpu", "selectors": [{"cel": {"expression": format!("device.driver == '{driver}'")}}]}});
+    let slice = json!({"apiVersion": "resource.k8s.io/v1", "kind": "ResourceSlice", "metadata": {"name": "drivers-a"},
+        "spec": {"driver": driver, "nodeName": "drivers-a", "pool": {"name": "a", "generation": 1, "resourceSliceCount": 1}, "devices": [{"name": "a"}, {"name": "b"}]}});
+    let asks = "spec: {template: {spec: {nodeName: drivers-a, containers: [{name: app, image: app, resources: {limits: {example.com/gpu: 1}}}]}}}";
+    stage.apply(&[
+        class,
+        slice,
+        with(deployment("work", 1), asks),
+        pool_scaler("drivers", "Headroom", "metrics: null"),
+    ]);
+    let _operator = with_nodes(&stage).start();
+    becomes(|| stage.status("pool")["nodePool"]["node"]["capacity"]["example.com/gpu"].as_f64(), Some(2.0));
+}

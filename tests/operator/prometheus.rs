@@ -106,7 +106,11 @@ fn an_oversized_reply_is_refused_with_its_limit() {
     server.intercept(|_| Some((200, " ".repeat(20 << 20))));
     stage.apply(&[deployment("web", 3), scaler("web", QUERY)]);
     let _operator = stage.install(&format!("prometheus: {{servers: {{default: {{url: '{}'}}}}}}", server.url)).start();
-    until("the refusal", || stage.status("web")["metrics"][0]["error"].to_string(), |error| error.contains("MiB"));
+    until(
+        "the refusal",
+        || stage.status("web")["metrics"][0]["error"].to_string(),
+        |error| error.contains("larger than 256 KiB"),
+    );
     assert_eq!(stage.replicas("deployments/web"), 3);
 }
 

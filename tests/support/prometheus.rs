@@ -5,7 +5,7 @@ use std::{fmt::Write, process::Command};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::{Cluster, Proxy, Tethered, becomes, client, part, run, send, until};
+use super::{Cluster, Proxy, Tethered, becomes, client, part, project, run, send, until};
 
 /// Series in the OpenMetrics format.
 #[derive(Default)]
@@ -70,6 +70,22 @@ impl Prometheus {
         let prometheus = Self::start(cluster, &Recording::default(), &jobs, None);
         becomes(|| prometheus.query("up == 1").len(), 1);
         prometheus
+    }
+
+    /// The distribution's VictoriaMetrics, with its default settings.
+    pub fn victoria_metrics(cluster: &Cluster, history: &Recording) -> Self {
+        let program = run(&mut Command::new(project("tests/cluster/victoria-metrics.sh")), "").unwrap();
+        let (dir, address) = (tempfile::tempdir_in(&cluster.dir).unwrap(), free_address());
+        let process = Tethered::start(Some(&dir.path().join("log")), |command| {
+            let flags = [format!("-httpListenAddr={address}"), "-storageDataPath=data".to_owned()];
+            command.arg("tether").arg(program.trim()).args(flags).current_dir(&dir)
+        });
+        let server = Self { process, url: format!("http://{address}"), _dir: dir };
+        let import = || client(None).post(format!("{}/api/v1/import/prometheus", server.url));
+        becomes(|| send(import().body(history.0.replace('\n', "000\n"))).0, 204);
+        send(client(None).get(format!("{}/internal/force_flush", server.url)));
+        until("the import", || server.query(r#"count({__name__!=""})"#), |series| !series.is_empty());
+        server
     }
 
     /// Scrapes the `played_load` series, and any further plain addresses, twice a second.

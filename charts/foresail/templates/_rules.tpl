@@ -45,14 +45,21 @@
     {{- end }}
 {{- end }}
 
-{{- define "foresail.rules.nodes" }}
+{{- define "foresail.rules.placement" }}
 - {apiGroups: [""], resources: [nodes], verbs: [get, list, watch, patch]}
 - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
-- {apiGroups: [""], resources: [pods/eviction], verbs: [create]}
-- {apiGroups: [""], resources: [persistentvolumeclaims, persistentvolumes], verbs: [get]}
-{{- /* To know where a pod fits: affinities select namespaces by label, and nodes can attach only so many volumes. */}}
+{{- /* To know where a pod fits: affinities select namespaces by label, and nodes have only so many volumes and devices. */}}
 - {apiGroups: [""], resources: [namespaces], verbs: [list, watch]}
 - {apiGroups: [storage.k8s.io], resources: [csinodes], verbs: [list, watch]}
+- {apiGroups: [resource.k8s.io], resources: [deviceclasses, resourceslices], verbs: [list]}
+{{- /* To hold no node that Karpenter wants to replace. */}}
+- {apiGroups: [karpenter.sh], resources: [nodeclaims], verbs: [list]}
+{{- end }}
+
+{{- define "foresail.rules.nodes" }}
+{{- include "foresail.rules.placement" . }}
+- {apiGroups: [""], resources: [pods/eviction], verbs: [create]}
+- {apiGroups: [""], resources: [persistentvolumeclaims, persistentvolumes], verbs: [get]}
 - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list]}
 - {apiGroups: [metrics.k8s.io], resources: [nodes], verbs: [list]}
 {{- /* A static Karpenter pool belongs to no namespace. */}}

@@ -17,7 +17,18 @@ apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 {{ include "foresail.metadata" (dict "root" . "labels" .Values.monitoring.labels) }}
 spec:
-  {{- .Files.Get "files/alerts.yaml" | nindent 2 }}
+  {{- /* Routes often go by namespace, which a series that is absent cannot give. */}}
+  {{- $critical := printf "{severity: critical, namespace: %q}" .Release.Namespace }}
+  {{- .Files.Get "files/alerts.yaml" | replace "{severity: critical}" $critical | trim | nindent 2 }}
+        {{- range $shard := prepend .Values.shards "" }}
+        {{- $job := printf "%s-%s" (include "foresail.name" $) $shard | trimSuffix "-" }}
+        - alert: ForesailShardIsDown
+          expr: absent(foresail_leader{job="{{ $job }}"}) and on () count(foresail_leader)
+          for: 5m
+          labels: {{ $critical }}
+          annotations:
+            summary: No process of {{ $job }} is scraped, so the sizes of its scalers are probably frozen.
+        {{- end }}
 {{- end }}
 {{- if .Values.monitoring.dashboard }}
 ---

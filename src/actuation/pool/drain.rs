@@ -1,4 +1,4 @@
-//! Carries out what `policy::nodes` decides: starts drains and moves them on.
+//! Carries out what `policy::nodes` decides: moves each drain on.
 
 use k8s_openapi::api::core::v1 as core;
 use kube::{Api, ResourceExt, api::PostParams};
@@ -9,7 +9,9 @@ use crate::{
     actuation::{Cluster, Outcome, Owner},
     api,
     fault::Fault,
-    policy::nodes::{DrainFacts, Host, Mark, Pod, Release, Stage, Step, Undo, next_step},
+    policy::nodes::{
+        Blocker, DrainFacts, Host, Mark, Pod, Release, Stage, Step, Streak, Turn, Undo, largest_first, next_step,
+    },
     series::Span,
     source::cluster::Snapshot,
 };
@@ -30,60 +32,121 @@ pub struct Drainer<'a> {
     pub outcome: Outcome,
 }
 
+/// How many nodes the pool should lose.
+#[derive(Clone, Copy, Default)]
+pub struct Surplus {
+    pub now: usize,
+    /// Once the rate limits allow it.
+    pub eventually: usize,
+}
+
 impl<'a> Drainer<'a> {
-    /// Moves each drain on by one step, and starts another if `surplus` nodes are not yet on their way.
-    pub async fn advance(&mut self, surplus: usize, mut current: u32) -> Result<(), Fault> {
-        let mut leaving: Vec<_> =
-            own(self.nodes, self.owner).filter(|(_, mark)| mark.draining() || mark.stage == Stage::Released).collect();
-        if leaving.is_empty() && surplus == 0 {
-            return Ok(());
+    /// Moves each drain on by one step, and then starts those that are lacking.
+    pub async fn advance(&mut self, surplus: Surplus, mut current: u32) -> Result<(), Fault> {
+        let dead = self.dead_nodes();
+        let is_dead = |host: &Host| dead.iter().any(|dead| dead.name == host.name);
+        // The count has just been raised, and so is not as it was read.
+        let has_grown = self.outcome.resized.is_some() && self.machines.is_some();
+        let mut leaving: Vec<_> = own(self.nodes, self.owner)
+            .filter(|(host, mark)| (mark.draining() || mark.stage == Stage::Released) && !(has_grown && is_dead(host)))
+            .collect();
+        if leaving.is_empty() && surplus.eventually == 0 {
+            return if has_grown { Ok(()) } else { self.clear_away(&dead, false, &mut current).await.map(drop) };
         }
         // The furthest along are the last to be called off.
-        leaving.sort_by_key(|(_, mark)| std::cmp::Reverse(mark.stage as u8));
+        leaving.sort_by_key(|(_, mark)| (std::cmp::Reverse(mark.stage as u8), mark.since));
         let mut survey = Survey::new(self.cluster, self.nodes, self.waiting, self.machines.is_none()).await?;
-        let (mut counted, mut releasing) = (0, false);
+        let living: Vec<_> = leaving.iter().filter(|(host, mark)| mark.draining() && !is_dead(host)).collect();
+        if let [_, .., (last, _)] = living[..]
+            && surplus.eventually >= living.len()
+            && let Some(crowding) = survey.with_cluster(|cluster| cluster.lack_of_room(&[]))
+        {
+            return self.undo(last, &Undo::Blocked(crowding)).await;
+        }
+
+        let (halt, mut counted, mut under_way, mut releasing) = (self.halt(&leaving), 0, 0, false);
         for &(host, mark) in &leaving {
-            survey.inspect(&self.cluster.client, host).await?;
-            let step = next_step(mark, &self.facts(&survey, host, counted < surplus));
-            counted += usize::from(mark.draining());
+            let (is_dead, is_queued) = (is_dead(host), mark.stage == Stage::Tainted);
+            let turn = match &halt {
+                _ if is_dead || !is_queued => Turn::Now,
+                Some(why) => Turn::Never(why.clone()),
+                None if counted < surplus.now && under_way < self.settings.parallel_drains => Turn::Now,
+                None => Turn::Later,
+            };
+            if turn == Turn::Now {
+                survey.inspect(&self.cluster.client, host).await?;
+            }
+            let wanted = is_dead || counted < if is_queued { surplus.eventually } else { surplus.now };
+            counted += usize::from(mark.draining() && !is_dead);
+            under_way += usize::from(turn == Turn::Now && !is_dead);
+            let mut facts = self.facts(&survey, host, wanted, turn);
+            facts.blocker.take_if(|_| is_dead);
+            let step = next_step(mark, &facts);
+            if let Some(delay) = facts.delay.filter(|_| !is_queued && matches!(step, Step::Wait | Step::Evict)) {
+                self.memory.blocker = Some(format!("node {} is waiting: {delay}", host.name));
+            }
             // With two Machines marked, either might go.
             if !(releasing && matches!(step, Step::Enter(Stage::Releasing) | Step::LowerCount)) {
-                releasing |=
-                    step == Step::Enter(Stage::Releasing) || matches!(mark.stage, Stage::Releasing | Stage::Released);
+                releasing |= self.machines.is_some_and(|machines| machines.of(host).is_some())
+                    && (step == Step::Enter(Stage::Releasing)
+                        || matches!(mark.stage, Stage::Releasing | Stage::Released));
                 self.take(step, host, mark, &survey, &mut current).await?;
             }
         }
-        if counted >= surplus || leaving.len() >= self.settings.parallel_drains {
+        // What was just written is not in the snapshot that a plan would go by.
+        if has_grown || releasing || !self.outcome.notices.is_empty() || !self.outcome.warnings.is_empty() {
             return Ok(());
         }
-        if let Some(why) = self.memory.paused.clone().or_else(|| self.machines?.unsettled()) {
-            self.memory.blocker = self.memory.blocker.take().or(leaving.is_empty().then_some(why));
+        if self.clear_away(&dead, counted < surplus.now, &mut current).await? || counted >= surplus.eventually {
             return Ok(());
         }
-        // A Machine without a node costs as much as any other, and serves nothing.
-        let exists = |name: &str| self.nodes.hosts.iter().any(|host| host.name == name);
-        match self.machines.and_then(|machines| Some((machines, machines.without_node(exists)?))) {
-            Some(_) if releasing => {}
-            Some((machines, machine)) => {
-                machines.remove(self.cluster, machine).await?;
-                let message = format!("Machine {} has no node, and is marked to go", machine.name_any());
-                self.removed(&mut current, "MachineReleased", message);
-            }
-            None => self.start(survey).await?,
+        match halt.or_else(|| self.machines?.unsettled()) {
+            Some(why) => self.memory.blocker = self.memory.blocker.take().or(living.is_empty().then_some(why)),
+            None if counted > 0 || surplus.now > 0 => self.plan(survey, surplus.eventually - counted).await?,
+            None => {}
         }
         Ok(())
     }
 
-    fn facts(&self, survey: &Survey<'_>, host: &Host, wanted: bool) -> DrainFacts {
-        survey.with_cluster(|cluster| DrainFacts {
-            now: self.nodes.now,
-            settle: SETTLE.min(self.tick),
-            timeout: self.settings.drain_timeout,
-            wanted,
-            blocker: cluster.blocker(host),
-            budget: cluster.exhausted_budget(host),
-            occupied: !cluster.occupants(host).is_empty(),
-            release: self.machines.map_or(Release::Standby, |machines| machines.release(host)),
+    /// Starts on what serves nothing. Says whether there was any.
+    async fn clear_away(&mut self, dead: &[&Host], is_surplus: bool, current: &mut u32) -> Result<bool, Fault> {
+        if self.memory.paused.is_some() || self.machines.is_none_or(|machines| machines.unsettled().is_some()) {
+            return Ok(false);
+        }
+        let unmarked: Vec<_> = dead.iter().filter(|host| host.mark.is_none()).collect();
+        for host in &unmarked {
+            self.taint(host, "dead").await?;
+        }
+        Ok(!unmarked.is_empty() || self.remove_nodeless(is_surplus, current).await?)
+    }
+
+    /// Why no further node that serves is drained.
+    fn halt(&self, leaving: &[(&Host, &Mark)]) -> Option<String> {
+        let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
+        let failed = self.memory.failed_drains.as_ref().filter(|streak| streak.is_waiting(timeout, now));
+        let lingers =
+            leaving.iter().find(|(_, mark)| mark.stage == Stage::Released && now - mark.since >= timeout.secs());
+        (self.memory.paused.clone())
+            .or(failed.map(|streak| format!("{}; the next drain waits longer after each such failure", streak.cause)))
+            .or(lingers.map(|(host, _)| format!("node {} was released, and has not gone within {timeout}", host.name)))
+            .or_else(|| self.machines?.marked_by_another())
+    }
+
+    fn facts(&self, survey: &Survey<'_>, host: &Host, wanted: bool, turn: Turn) -> DrainFacts {
+        survey.with_cluster(|cluster| {
+            let occupants = cluster.occupants(host);
+            let exiting = || occupants.iter().find(|pod| pod.terminating).map(|pod| Blocker::Exiting(pod.id()));
+            DrainFacts {
+                now: self.nodes.now,
+                settle: SETTLE.min(self.tick),
+                timeout: self.settings.drain_timeout,
+                wanted,
+                blocker: (turn == Turn::Now).then(|| cluster.blocker(host)).flatten(),
+                turn,
+                occupied: occupants.iter().any(|pod| !pod.terminating),
+                delay: cluster.exhausted_budget(host).or_else(exiting).or_else(|| cluster.attachment(host)),
+                release: self.machines.map_or(Release::Standby, |machines| machines.release(host)),
+            }
         })
     }
 
@@ -98,11 +161,10 @@ impl<'a> Drainer<'a> {
         let machine = self.machines.and_then(|machines| Some((machines, machines.of(host)?)));
         match (step, machine) {
             (Step::Evict, _) => {
-                let (pods, budget) = survey.with_cluster(|cluster| {
-                    let running = cluster.occupants(host).into_iter().filter(|pod| !pod.terminating);
-                    (running.cloned().collect::<Vec<_>>(), cluster.exhausted_budget(host))
+                // The scheduler spreads pods out, which would leave no gap for a large one that came last.
+                let pods: Vec<Pod> = survey.with_cluster(|cluster| {
+                    largest_first(cluster.occupants(host)).into_iter().filter(|pod| !pod.terminating).cloned().collect()
                 });
-                self.memory.blocker = budget.map(|blocker| format!("node {} is waiting: {blocker}", host.name));
                 for pod in &pods {
                     evict(self.cluster, pod).await?;
                 }
@@ -120,6 +182,10 @@ impl<'a> Drainer<'a> {
                 let message =
                     format!("node {} is drained, and Machine {} is marked to go", host.name, machine.name_any());
                 self.removed(current, "NodeReleased", message);
+                match host.ready && !host.starting {
+                    true => self.memory.failed_drains = None,
+                    false => self.memory.provisioning.note_removal(self.nodes.now),
+                }
                 // If this fails, the lowered count tells the next pass where it stands.
                 let _ = marks::write(
                     self.cluster,
@@ -132,6 +198,7 @@ impl<'a> Drainer<'a> {
                 marks::write(self.cluster, host, Some(&Mark { stage, since: self.nodes.now, ..mark.clone() })).await?;
                 if stage == Stage::Standby {
                     self.memory.parked.insert(host.name.clone());
+                    self.memory.failed_drains = None;
                     self.removed(current, "NodeOnStandby", format!("node {} is drained and on standby", host.name));
                 }
             }
@@ -141,7 +208,7 @@ impl<'a> Drainer<'a> {
         Ok(())
     }
 
-    fn removed(&mut self, current: &mut u32, reason: &'static str, message: String) {
+    pub(super) fn removed(&mut self, current: &mut u32, reason: &'static str, message: String) {
         *current = current.saturating_sub(1);
         self.outcome.resized = Some(*current);
         self.outcome.notices.push((reason, message));
@@ -150,64 +217,24 @@ impl<'a> Drainer<'a> {
     async fn undo(&mut self, host: &Host, why: &Undo) -> Result<(), Fault> {
         self.outcome.restored = marks::clear(self.cluster, host).await?.or(self.outcome.restored);
         let message = format!("node {} stays: {why}", host.name);
-        let rest = (self.nodes.now + self.settings.drain_timeout.secs(), message.clone());
+        let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
         match why {
-            Undo::Needed | Undo::Rollout => self.outcome.notices.push(("DrainUndone", message)),
+            Undo::Needed | Undo::Rollout | Undo::Halted(_) => self.outcome.notices.push(("DrainUndone", message)),
             Undo::WrongMachine => {
                 self.memory.paused = Some(format!("{message}; scale-in is off until the spec changes"));
                 self.outcome.warnings.push(("WrongMachineDeleted", message));
             }
-            Undo::Blocked(_) | Undo::Overdue(_) => {
-                self.memory.resting.insert(host.name.clone(), rest);
+            Undo::Blocked(_) => {
+                self.memory.resting.insert(host.name.clone(), (now + timeout.secs(), message.clone()));
                 self.outcome.warnings.push(("DrainUndone", message));
             }
-        }
-        Ok(())
-    }
-
-    async fn start(&mut self, mut survey: Survey<'a>) -> Result<(), Fault> {
-        let (now, memory) = (self.nodes.now, &mut *self.memory);
-        memory.resting.retain(|_, (until, _)| now < *until);
-        let eligible = |host: &Host| {
-            host.mark.is_none()
-                && self.nodes.selector.matches(&host.labels)
-                && !memory.resting.contains_key(&host.name)
-                && self.machines.is_none_or(|machines| machines.of(host).is_some())
-        };
-        // The cached pods choose a node, and its pods as the API has them must then choose it again.
-        let chosen = loop {
-            let choice = survey.with_cluster(|cluster| {
-                let choice = cluster
-                    .cheapest_to_remove(cluster.hosts.iter().copied().filter(|host| eligible(host)).collect())?;
-                Some(
-                    choice
-                        .map(|host| host.name.clone())
-                        .map_err(|(host, why)| format!("node {} cannot go: {why}", host.name)),
-                )
-            });
-            let resting =
-                || {
-                    memory.resting.values().next().map_or(
-                        "no node of the pool can be matched to a Machine of the target".to_owned(),
-                        |(_, why)| why.clone(),
-                    )
-                };
-            match choice
-                .unwrap_or_else(|| Err(resting()))
-                .map(|name| self.nodes.pool_hosts().find(|host| host.name == name))
-            {
-                Ok(Some(host)) if !survey.has_inspected(host) => survey.inspect(&self.cluster.client, host).await?,
-                other => break other,
+            // It has moved pods for nothing, and the next node may well do the same. That one is tried first.
+            Undo::Overdue(_) => {
+                let streak = Streak::after(self.memory.failed_drains.as_ref(), now, now, message.clone());
+                self.memory.resting.insert(host.name.clone(), (now + 2 * streak.wait(timeout).secs(), message.clone()));
+                self.memory.failed_drains = Some(streak);
+                self.outcome.warnings.push(("DrainUndone", message));
             }
-        };
-        match chosen {
-            Ok(Some(host)) => {
-                marks::write(self.cluster, host, Some(&self.mark(Stage::Tainted))).await?;
-                self.outcome
-                    .notices
-                    .push(("DrainStarted", format!("node {} is surplus and will be drained", host.name)));
-            }
-            other => self.memory.blocker = other.err(),
         }
         Ok(())
     }

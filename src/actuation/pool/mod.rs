@@ -3,28 +3,28 @@
 mod cluster_api;
 mod drain;
 pub mod marks;
+mod memory;
 mod queue;
+mod shrink;
 mod standby;
 mod survey;
 mod volumes;
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    sync::Arc,
-};
+use std::sync::Arc;
 
 use cluster_api::NodeGroup;
-use drain::Drainer;
+use drain::{Drainer, Surplus};
+pub use memory::PoolMemory;
 use queue::Queue;
 pub use queue::Rival;
 
 use super::{Cluster, ManagementCluster, Outcome, Owner, Wish, scale::ScaleObject};
 use crate::{
-    api::{self, PoolStatus, Strategy, TargetRef},
+    api::{self, Strategy, TargetRef},
     fault::Fault,
     policy::{
-        Fleet,
-        nodes::{Host, Mark, Stage, Waivers},
+        Decision, Fleet, Limit,
+        nodes::{Host, Mark, Waivers},
     },
     series::Span,
     source::cluster::Snapshot,
@@ -47,25 +47,6 @@ impl Permissions {
 
     pub fn allow(&self, namespace: &str) -> bool {
         self.namespaces.iter().any(|allowed| allowed == namespace)
-    }
-}
-
-/// What a scaler remembers until its spec changes. What matters after a crash is on the nodes, or in its status.
-#[derive(Default)]
-pub struct PoolMemory {
-    blocker: Option<String>,
-    ignored: Option<String>,
-    /// Nodes whose drain failed, with the time until which they are left alone and the cause.
-    resting: BTreeMap<String, (i64, String)>,
-    /// The hosts that were on standby at the last pass.
-    parked: BTreeSet<String>,
-    /// Why scale-in is off until the spec changes.
-    paused: Option<String>,
-}
-
-impl PoolMemory {
-    pub fn resume(status: Option<&PoolStatus>) -> Self {
-        Self { paused: status.and_then(|status| status.scale_in_stopped.clone()), ..Self::default() }
     }
 }
 
@@ -103,7 +84,7 @@ impl NodePool {
         };
         let nodes = Snapshot {
             selector: settings.selector.clone(),
-            hosts: cluster.hosts.all().into_iter().map(|host| cluster.surroundings.with_attach_limits(host)).collect(),
+            hosts: cluster.surroundings.complete(cluster.hosts.all()),
             namespaces: cluster.surroundings.namespaces(),
             pods: cluster.pods.all(),
             now,
@@ -132,6 +113,21 @@ impl NodePool {
         }
         rivals.iter().for_each(|rival| self.queue.cede(nodes, rival));
         Some(self.queue.requested(nodes, self.current))
+    }
+
+    /// Holds a rise back while nodes fail to come. Returns how many nodes are lacking, and why.
+    pub fn review(&self, nodes: &Snapshot, decision: &mut Decision, memory: &mut PoolMemory) -> Option<(u32, Fault)> {
+        let can_remove = self.group.as_ref().is_ok_and(|group| group.machines.is_some());
+        memory.failed_drains.take_if(|streak| streak.is_forgotten(nodes.now));
+        nodes.with_pool(|pool| {
+            memory.provisioning.review(pool, self.current);
+            let shortfall = memory.provisioning.shortfall(pool, decision.desired, self.current);
+            let ceiling = memory.provisioning.ceiling(pool, decision.wanted.max(decision.desired), can_remove);
+            if decision.desired > ceiling.max(self.current) {
+                (decision.desired, decision.limit) = (ceiling.max(self.current), Some(Limit::SickNodes));
+            }
+            shortfall
+        })
     }
 
     pub fn scaled_object(&self) -> Option<&TargetRef> {
@@ -175,7 +171,7 @@ impl NodePool {
             Some(scale) if wish.desired > self.current => {
                 scale.set(cluster, wish.desired).await?;
                 drainer.outcome.resized = Some(wish.desired);
-                drainer.advance(0, wish.desired).await?;
+                drainer.advance(Surplus::default(), wish.desired).await?;
             }
             Some(scale) if machines.is_none() && wish.desired < self.current => {
                 if self.settings.undrained_scale_in {
@@ -190,7 +186,9 @@ impl NodePool {
             }
             _ => {
                 drainer.wake(wish.desired.saturating_sub(self.current), self.current).await?;
-                drainer.advance(self.current.saturating_sub(wish.desired) as usize, self.current).await?;
+                let [now, eventually] =
+                    [wish.desired, wish.eventual].map(|it| self.current.saturating_sub(it) as usize);
+                drainer.advance(Surplus { now, eventually }, self.current).await?;
             }
         }
         Ok(drainer.outcome)
@@ -210,18 +208,4 @@ pub async fn abandon_drains(cluster: &Cluster, owner: &Owner, nodes: &Snapshot) 
         outcome.notices.push(("DrainUndone", format!("node {} stays: the scaler may not act just now", host.name)));
     }
     Ok(outcome)
-}
-
-pub fn status(nodes: &Snapshot, memory: &PoolMemory) -> PoolStatus {
-    let leaving =
-        |host: &&Host| host.mark.as_ref().is_some_and(|mark| mark.draining() || mark.stage == Stage::Released);
-    PoolStatus {
-        ready_nodes: nodes.pool_hosts().filter(|host| host.serving()).count() as i64,
-        standby_nodes: nodes.pool_hosts().filter(|host| host.stage() == Some(Stage::Standby)).count() as i64,
-        draining: nodes.pool_hosts().filter(leaving).map(|host| host.name.clone()).collect(),
-        blocker: memory.blocker.clone(),
-        scale_in_stopped: memory.paused.clone(),
-        ignored_pods: memory.ignored.clone(),
-        node: nodes.requests.as_ref().map(|requests| requests.shape.clone()),
-    }
 }

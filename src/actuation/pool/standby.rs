@@ -28,6 +28,7 @@ impl Drainer<'_> {
         for (host, mark) in marked {
             if mark.stage == Stage::Waking && host.ready {
                 marks::clear(self.cluster, host).await?;
+                self.memory.provisioning.note_arrival();
             }
         }
         Ok(())

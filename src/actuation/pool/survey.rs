@@ -76,7 +76,10 @@ impl<'a> Survey<'a> {
 /// A budget without a selector covers nothing. One whose status is not current allows nothing yet.
 fn budget_of(budget: &PodDisruptionBudget) -> Option<Budget> {
     let status = budget.status.as_ref().filter(|status| status.observed_generation >= budget.metadata.generation);
+    let always = budget.spec.as_ref()?.unhealthy_pod_eviction_policy.as_deref() == Some("AlwaysAllow");
+    let is_met = status.is_some_and(|it| it.desired_healthy > Some(0) && it.current_healthy >= it.desired_healthy);
     Some(Budget {
+        releases_unready: always || is_met,
         namespace: budget.namespace()?,
         name: budget.name_any(),
         selector: selector_of(budget.spec.as_ref()?.selector.as_ref()?)?,

@@ -1,6 +1,7 @@
 //! Resizes running pods through `pods/resize`. A template is never changed.
 
 mod fit;
+mod holds;
 mod record;
 mod rules;
 mod view;
@@ -9,6 +10,7 @@ use std::collections::BTreeMap;
 
 use fit::Change;
 pub use fit::{leeway, quantity};
+pub use holds::{change_hold, poll_drifted};
 use k8s_openapi::api::core::v1::Pod;
 use kube::{
     Api, Client,
@@ -23,6 +25,7 @@ use super::{Cluster, Owner};
 use crate::{
     api::{Original, ResizeRecord, TargetRef},
     fault::{ApiError, Fault, found},
+    policy::nodes::TemplateNote,
     series::Span,
     source::cluster::PodFacts,
 };
@@ -70,8 +73,10 @@ impl Resizer {
     /// `None` until the records have been listed: without them, a resized pod would pass for its template.
     pub fn originals(&self, cluster: &Cluster, owner: &Owner) -> Option<Vec<Original>> {
         let is_others = |record: &ResizeRecord| self.originals.is_none() || !record::is_of(record, owner);
-        let polled =
-            cluster.resize_records.synced().then(|| cluster.resize_records.select(&owner.namespace, is_others))?;
+        let polled = cluster
+            .resize_records
+            .is_listed(&owner.namespace)
+            .then(|| cluster.resize_records.select(&owner.namespace, is_others))?;
         let polled = polled.iter().flat_map(|record| &record.spec.originals);
         Some(self.originals.iter().flatten().chain(polled).cloned().collect())
     }
@@ -94,13 +99,17 @@ impl Resizer {
         sizes: &Sizes,
         (now, tick): (i64, Span),
     ) -> Result<(), Fault> {
-        let due = self.due(sizes, now, tick);
+        let mut due = self.due(sizes, now, tick);
+        let unnoted = note_templates(cluster, sizes, now).await;
+        // Growth cannot wait, and makes no node look emptier.
+        due.retain(|due| !unnoted.contains_key(&*due.pod.uid) || due.changes.iter().any(|change| change.is_growth));
+        let noted = unnoted.into_values().flatten().next().map_or(Ok(()), Err);
         let needed = |pod: &&view::PodSizes| !pod.is_untouched || due.iter().any(|due| due.pod.uid == pod.pod.uid);
         let originals: Vec<Original> = sizes.pods.iter().filter(needed).flat_map(|pod| pod.originals.clone()).collect();
         let is_recorded = || cluster.resize_records.select(&owner.namespace, |it| record::is_of(it, owner)).pop();
         let is_current = self.originals.as_ref().map_or_else(|| is_recorded().is_none(), |known| *known == originals);
         if due.is_empty() && is_current {
-            return Ok(());
+            return noted;
         }
         let written = record::write(cluster, owner, target, originals.clone(), now).await?;
         // The record knew better, so the sizes were worked out from a wrong template.
@@ -116,7 +125,7 @@ impl Resizer {
             };
             self.attempts.insert(due.pod.uid.clone(), attempt);
         }
-        Ok(())
+        noted
     }
 
     /// Those that grow come first.
@@ -151,6 +160,21 @@ impl Resizer {
         due.truncate(MOST_IN_A_PASS);
         due
     }
+}
+
+/// Tells each node what its smaller pods would come back as. Returns those that it does not know of yet, by UID.
+async fn note_templates<'a>(cluster: &Cluster, sizes: &'a Sizes, now: i64) -> BTreeMap<&'a str, Option<Fault>> {
+    let lacking = sizes.pods.iter().filter(|_| cluster.holds_nodes).filter_map(|sized| {
+        let (uid, host) = (sized.pod.uid.as_str(), cluster.hosts.get("", sized.pod.node.as_deref()?)?);
+        let note = TemplateNote { requests: sized.replacement.clone()?, since: now };
+        (!host.hold.notes.contains_key(uid)).then_some((uid, host, note))
+    });
+    let lacking: Vec<_> = lacking.collect();
+    let (first, later) = lacking.split_at(lacking.len().min(MOST_IN_A_PASS));
+    let written =
+        futures::future::join_all(first.iter().map(|(uid, host, note)| holds::note(cluster, host, uid, note)));
+    let failed = first.iter().zip(written.await).filter_map(|((uid, ..), written)| Some((*uid, Some(written.err()?))));
+    failed.chain(later.iter().map(|(uid, ..)| (*uid, None))).collect()
 }
 
 fn pods(client: &Client, namespace: &str) -> Api<Pod> {

@@ -9,16 +9,13 @@ use super::{
 use crate::{
     api::{Original, Resource, SizedRequest},
     fault::Fault,
-    policy::{Leeway, Size},
+    policy::{Leeway, Size, nodes::Resources},
     series::Span,
     source::{
         cluster::{Container, PodFacts},
         measure::{Census, Member},
     },
 };
-
-/// A pod that took longer than this to be placed has waited for a node.
-const PLACED_AT_ONCE: Span = Span::seconds(10);
 
 /// A workload's pods, with what they requested before any resize.
 pub struct View<'a> {
@@ -43,6 +40,8 @@ pub(super) struct PodSizes {
     /// Of all that is sized or has yet to be put back.
     pub originals: Vec<Original>,
     pub is_untouched: bool,
+    /// What its replacement would request, if that is more than it does or is about to.
+    pub replacement: Option<Resources>,
     /// By container and resource: the request that it will come to rest at, and what may be counted on.
     settled: Vec<(String, Resource, [f64; 2])>,
 }
@@ -96,8 +95,8 @@ impl<'a> View<'a> {
     }
 
     /// Whatever is not among `wishes` goes back to its original. `settling` is how long a pod serves before it is made
-    /// smaller, and how long if it had to wait for a node.
-    pub fn sizes(&self, wishes: &[(&SizedRequest, &Size)], settling: (Span, Span)) -> Sizes {
+    /// smaller.
+    pub fn sizes(&self, wishes: &[(&SizedRequest, &Size)], settling: Span) -> Sizes {
         let mut sizes = Sizes { pods: Vec::new(), lacking: None, exemption: None };
         for member in &self.census.members {
             let pod = self.pod_sizes(member, wishes, settling, &mut sizes.exemption);
@@ -113,15 +112,12 @@ impl<'a> View<'a> {
         &self,
         Member { pod, serving_since, .. }: &Member,
         wishes: &[(&SizedRequest, &Size)],
-        settling: (Span, Span),
+        settling: Span,
         exemption: &mut Option<Fault>,
     ) -> PodSizes {
-        // Made smaller at once, a pod for which a node was bought would be moved off it, and come back large again.
-        let awaited_node = pod.placed.is_some_and(|at| at - pod.created > PLACED_AT_ONCE.secs());
-        let is_settled = serving_since.is_some_and(|since| self.census.now - since >= settling.0.secs())
-            && !(awaited_node && self.census.now - pod.created < settling.1.secs());
+        let is_settled = serving_since.is_some_and(|since| self.census.now - since >= settling.secs());
         let is_stuck = pod.resize_obstacle.is_some() || self.resizer.failure(pod).is_some();
-        let (mut changes, mut originals, mut settled) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut changes, mut originals, mut settled, mut is_smaller) = (Vec::new(), Vec::new(), Vec::new(), false);
         for (sized, size) in wishes {
             let Some(container) = pod.containers(Some(&sized.container)).next() else { continue };
             let Some(original) = self.original(pod, container, sized.resource) else { continue };
@@ -149,6 +145,7 @@ impl<'a> View<'a> {
                 sized.resource,
                 [eventual, if grows_now { eventual } else { eventual.min(granted) }],
             ));
+            is_smaller |= is_settled && eventual < original.request;
             changes.extend(change);
             originals.push(original);
         }
@@ -160,7 +157,12 @@ impl<'a> View<'a> {
         }
         fit::sort(&mut changes);
         let is_untouched = self.recorded(pod).next().is_none();
-        PodSizes { pod: pod.clone(), is_serving: pod.ready, changes, originals, is_untouched, settled }
+        let total = |resource: Resource| {
+            let originals = pod.containers(None).filter_map(|one| self.original(pod, one, resource));
+            (resource.name().to_owned(), originals.map(|original| original.request).sum())
+        };
+        let replacement = is_smaller.then(|| Resources([Resource::Cpu, Resource::Memory].map(total).into()));
+        PodSizes { pod: pod.clone(), is_serving: pod.ready, changes, originals, is_untouched, replacement, settled }
     }
 }
 

@@ -12,7 +12,10 @@ use crate::{
     api::{Placeholder, Valid},
     fault::Fault,
     policy::Room,
-    source::meter::Subject,
+    source::{
+        cluster::{PodFacts, UNSCHEDULABLE},
+        meter::Subject,
+    },
 };
 
 /// What the admin has allowed.
@@ -84,8 +87,25 @@ impl RoomMemory {
             Subject::Pods(workload) => node_room::wanted(cluster, owner, workload, room, &mut self.copied).await?,
         };
         let Some((count, template)) = wanted else { return Ok(()) };
+        // Which placeholder is in its way cannot be chosen, so all go. A buffer's pods take no real room.
+        let stranded = stranded_pod(subject).filter(|_| kind == Placeholder::Pods && count > 0);
+        let count = if stranded.is_some() { 0 } else { count };
         let obstacle = placeholders::hold(cluster, owner, kind, count, template).await?;
         self.held = Some(count);
+        if let Some(pod) = stranded {
+            let message = format!("pod {pod} waits and would displace no placeholder, so the room is given up for it");
+            return Err(Fault::waiting("PodCannotPreempt", message));
+        }
         obstacle.map_or(Ok(()), |why| Err(Fault::waiting("PlaceholdersBlocked", why)))
+    }
+}
+
+fn stranded_pod(subject: &Subject) -> Option<String> {
+    let is_unschedulable = |pod: &PodFacts| pod.obstacle.as_ref().is_some_and(|it| it.reason == UNSCHEDULABLE);
+    match subject {
+        Subject::Nodes(nodes) => nodes.requests.as_ref()?.stranded.clone(),
+        Subject::Pods(workload) => {
+            workload.pods.own.iter().find(|pod| !pod.preempts && is_unschedulable(pod)).map(|pod| pod.name.clone())
+        }
     }
 }

@@ -14,9 +14,15 @@ use crate::{
     policy::{Room, nodes::Resources},
     source::{
         cluster::scheduling::{PLACEHOLDER_LABEL, is_sidecar, pod_of, resources_of},
+        measure::can_be_held,
         meter::Workload,
     },
 };
+
+/// The pods of one replica of a LeaderWorkerSet share this label, and its `/scale` selects only their leader.
+const GROUP_LABEL: &str = "leaderworkerset.sigs.k8s.io/group-key";
+/// On the template, where one replica takes several placeholders.
+const PER_REPLICA: &str = "foresail.dev/placeholders-per-replica";
 
 /// Their number and their pod template. `None` for a workload that has never been seen with a pod.
 pub async fn wanted(
@@ -30,9 +36,19 @@ pub async fn wanted(
     let newest = workload.pods.own.iter().max_by_key(|pod| (pod.ready, pod.created));
     if let Some(newest) = newest.filter(|pod| copied.as_ref().is_none_or(|(revision, _)| revision != pod.revision())) {
         let pods = Api::<Pod>::namespaced(cluster.client.clone(), &owner.namespace);
-        let listed = call(pods.list(&ListParams::default().fields(&format!("metadata.name={}", newest.name)))).await;
+        let replica = match newest.labels.get(GROUP_LABEL) {
+            Some(group) => ListParams::default().labels(&format!("{GROUP_LABEL}={group}")),
+            None => ListParams::default().fields(&format!("metadata.name={}", newest.name)),
+        };
+        let listed = call(pods.list(&replica)).await;
         let listed = listed.map_err(|error| error.fault("read a pod to shape the placeholders after"))?;
-        let template = listed.items.first().and_then(|pod| shaped_like(pod, cluster, owner));
+        let template = largest_of(&listed.items).and_then(|(pod, count)| {
+            let mut template = shaped_like(pod, cluster, owner)?;
+            if count > 1 {
+                template["metadata"]["annotations"][PER_REPLICA] = count.to_string().into();
+            }
+            Some(template)
+        });
         *copied = template.map(|template| (newest.revision().to_owned(), template)).or(copied.take());
     }
     let template = match copied {
@@ -41,7 +57,22 @@ pub async fn wanted(
     };
     let Some(template) = template else { return Ok(None) };
     let spare = if room.extra > 0.0 { spare_pods(cluster, owner, &template, workload).await? } else { None };
-    Ok(Some((room.replicas(spare), template)))
+    let each = template["metadata"]["annotations"][PER_REPLICA].as_str().and_then(|count| count.parse().ok());
+    let each = each.unwrap_or(1_u32).max(1);
+    Ok(Some((room.replicas(spare.map(|spare| spare / each)).saturating_mul(each), template)))
+}
+
+/// The largest pod of a replica, and how many such pods would take the room of all.
+fn largest_of(pods: &[Pod]) -> Option<(&Pod, u32)> {
+    let sized: Vec<(&Pod, Resources)> = pods.iter().filter_map(|pod| Some((pod, pod_of(pod)?.requests))).collect();
+    let mut total = Resources::default();
+    sized.iter().for_each(|(_, requests)| total.add(requests));
+    total.0.retain(|resource, amount| can_be_held(resource) && *amount > 0.0);
+    let needed = |requests: &Resources| {
+        total.0.iter().map(|(name, amount)| (amount / requests.get(name) - 1e-9).ceil() as u32).max().unwrap_or(1)
+    };
+    let (pod, requests) = sized.iter().min_by_key(|(_, requests)| needed(requests))?;
+    Some((pod, needed(requests).min(sized.len() as u32)))
 }
 
 /// How many more such pods the namespace would admit, were there no placeholders and every replica had been created.
@@ -96,6 +127,12 @@ fn shaped_like(pod: &Pod, cluster: &Cluster, owner: &Owner) -> Option<Value> {
     for field in ["nodeSelector", "tolerations", "schedulerName"].into_iter().filter(|field| !spec[field].is_null()) {
         copy[field] = spec[field].clone();
     }
+    // A claim that is made from a template is each pod's own. One that is named would be shared with the real pods.
+    let mut claims = list(&spec["resourceClaims"]);
+    claims.retain(|claim| claim["resourceClaimTemplateName"].is_string());
+    if !claims.is_empty() {
+        copy["resourceClaims"] = claims.into();
+    }
     copy["topologySpreadConstraints"] =
         list(&spec["topologySpreadConstraints"]).iter().map(among_placeholders).collect();
     copy["affinity"]["podAntiAffinity"][REQUIRED] = [apart, from_each_other].concat().into();
@@ -119,4 +156,23 @@ fn limits(pod: &Pod) -> Resources {
         sum
     };
     each.reduce(sum).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_group_is_held_in_pods_like_its_workers() {
+        let pod = |(name, requests): (&str, &str)| {
+            let spec = format!("{{containers: [{{name: app, resources: {{requests: {{{requests}}}}}}}]}}");
+            crate::api::yaml::read::<Pod>(&format!("{{metadata: {{name: {name}}}, spec: {spec}, status: {{}}}}"))
+                .unwrap()
+        };
+        let worker = ("worker", "cpu: '4', nvidia.com/gpu: '8'");
+        let group = [("leader", "cpu: '1'"), worker, worker].map(pod);
+        let (largest, count) = largest_of(&group).unwrap();
+        assert_eq!((largest.metadata.name.as_deref(), count), (Some("worker"), 3));
+        assert_eq!(largest_of(&group[..1]).unwrap().1, 1);
+    }
 }

@@ -11,7 +11,7 @@ use crate::{
     api::Placeholder,
     fault::{Fault, call, found},
     policy::nodes::Resources,
-    source::cluster::scheduling::PLACEHOLDER_LABEL,
+    source::{cluster::scheduling::PLACEHOLDER_LABEL, measure::can_be_held},
 };
 
 pub const REQUIRED: &str = "requiredDuringSchedulingIgnoredDuringExecution";
@@ -41,10 +41,26 @@ pub async fn hold(
     let buffer =
         apply(cluster, owner, BUFFER, json!({"spec": {"replicas": replicas, "podTemplateRef": {"name": name(owner)}}}))
             .await?;
-    let unserved =
-        "no autoscaler has taken up the CapacityBuffer; turn that feature on in it, or use placeholder: Pods";
-    let accepted = condition(&buffer, "ReadyForProvisioning", "True").is_some();
-    Ok((!accepted).then(|| condition(&buffer, "ReadyForProvisioning", "False").unwrap_or(unserved.to_owned())))
+    Ok(why_unserved(&buffer, replicas))
+}
+
+/// Cluster Autoscaler's controller accepts a buffer even where the part that adds nodes for it is off.
+fn why_unserved(buffer: &DynamicObject, replicas: u32) -> Option<String> {
+    let ignored = |what: &str| {
+        format!("no autoscaler {what} the CapacityBuffer; turn that feature on in it, or use placeholder: Pods")
+    };
+    let has = |kind: &str| condition(buffer, kind, "True").is_some();
+    let conditions = buffer.data["status"]["conditions"].as_array();
+    // Karpenter says so while the nodes are on their way.
+    let is_coming = conditions.into_iter().flatten().any(|it| it["reason"] == "RequiresNewCapacity");
+    match condition(buffer, "LimitedByQuotas", "True") {
+        Some(why) => Some(format!("a quota limits the CapacityBuffer: {why}")),
+        None if !has("ReadyForProvisioning") => {
+            Some(condition(buffer, "ReadyForProvisioning", "False").unwrap_or_else(|| ignored("has taken up")))
+        }
+        None if replicas == 0 || has("Provisioning") || is_coming => None,
+        None => Some(condition(buffer, "Provisioning", "False").unwrap_or_else(|| ignored("adds nodes for"))),
+    }
 }
 
 /// The template of the placeholders as they are, which outlives both the workload's pods and this process.
@@ -147,7 +163,9 @@ fn condition(object: &DynamicObject, kind: &str, status: &str) -> Option<String>
 
 /// A pod that only takes up room, and gives it up at once. Where it may run is left to the caller.
 pub fn template(cluster: &Cluster, owner: &Owner, requests: &Resources, limits: &Resources) -> Value {
-    let mut limits = limits.clone();
+    let [requests, mut limits] = [requests, limits].map(|amounts| {
+        Resources(amounts.0.clone().into_iter().filter(|(resource, _)| can_be_held(resource)).collect())
+    });
     for (resource, request) in &requests.0 {
         // Resources that cannot be overcommitted must have a limit, equal to the request.
         if resource.contains('/')
@@ -172,7 +190,7 @@ pub fn template(cluster: &Cluster, owner: &Owner, requests: &Resources, limits: 
             "containers": [{
                 "name": "pause",
                 "image": cluster.placeholders.image,
-                "resources": {"requests": quantities(requests), "limits": quantities(&limits)},
+                "resources": {"requests": quantities(&requests), "limits": quantities(&limits)},
                 "securityContext": {"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}},
             }],
         },
@@ -185,4 +203,27 @@ fn quantities(amounts: &Resources) -> Value {
         (resource.clone(), Value::from(text))
     };
     Value::Object(amounts.0.iter().map(quantity).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_buffer_is_served_only_once_an_autoscaler_provisions_all_of_it() {
+        let why = |replicas, more: &str| {
+            let conditions = format!("[{{type: ReadyForProvisioning, status: 'True'}}, {more}]");
+            let buffer = crate::api::yaml::read(&format!("{{status: {{conditions: {conditions}}}}}")).unwrap();
+            why_unserved(&buffer, replicas).unwrap_or_default()
+        };
+        let provisioning = "{type: Provisioning, status: 'True'}";
+        assert_eq!([why(0, ""), why(2, provisioning)], ["", ""]);
+        assert_eq!(why(2, "{type: Provisioning, status: 'False', reason: RequiresNewCapacity}"), "");
+        assert!(why(2, "").contains("no autoscaler adds nodes"));
+        assert_eq!(why(2, "{type: Provisioning, status: 'False', message: no pods}"), "no pods");
+        assert!(
+            why(2, &format!("{provisioning}, {{type: LimitedByQuotas, status: 'True', message: cpu}}"))
+                .ends_with("cpu")
+        );
+    }
 }

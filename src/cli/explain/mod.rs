@@ -22,7 +22,7 @@ use super::{
 };
 use crate::{
     api::{Announcement, Change, LoadEvent, MetricStatus, PredictiveScaler, events_for},
-    controller::storage,
+    controller::{Platform, storage},
     fault::{call, found},
     policy::{Event, Settings},
     series::{History, Span, Unit, stats},
@@ -95,7 +95,7 @@ impl Arguments {
         let zone = self.zone(&scaler);
         let at = self.at.as_ref().map(|text| decisions::moment(text, &zone, Timestamp::now())).transpose()?;
         let changes = changes(&client, namespace, &scaler).await;
-        let saved = storage::read(&client, namespace, name, Timestamp::now().as_second()).await;
+        let saved = storage::read(&client, namespace, name, Platform::Machine).await;
         let (snapshot, fault) = saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault));
         if let Some(fault) = fault {
             eprintln!("warning: history may be missing: {fault}");
@@ -238,10 +238,12 @@ impl Arguments {
 
 /// Those of the last week, oldest first.
 async fn changes(client: &Client, namespace: &str, scaler: &PredictiveScaler) -> Vec<Change> {
-    let logged = storage::decisions::read(client, namespace, &scaler.name_any()).await.unwrap_or_else(|fault| {
-        eprintln!("warning: earlier decisions are missing: {fault}");
-        Vec::new()
-    });
+    let logged = storage::decisions::read(client, namespace, &scaler.name_any(), Platform::Machine)
+        .await
+        .unwrap_or_else(|fault| {
+            eprintln!("warning: earlier decisions are missing: {fault}");
+            Vec::new()
+        });
     storage::decisions::merge(logged, scaler.status.as_ref().map_or(&[], |status| &status.decisions))
 }
 

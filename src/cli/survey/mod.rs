@@ -126,7 +126,7 @@ impl Arguments {
                 Config::infer().await.map_err(|error| anyhow!("cannot find a cluster; set KUBECONFIG ({error})"))?
             }
         };
-        Ok(config.try_into()?)
+        super::run::client_for(config)
     }
 
     async fn workloads(&self, client: &Client, warnings: &mut Vec<String>) -> anyhow::Result<Vec<Workload>> {

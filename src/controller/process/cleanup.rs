@@ -106,6 +106,7 @@ fn is_served(context: &Context, owner: &str) -> bool {
 fn wants_mark(spec: &Valid, host: &Host, mark: &Mark) -> bool {
     spec.pool.as_ref().is_some_and(|pool| {
         let fits_stage = match mark.stage {
+            Stage::Releasing if mark.machine.is_none() => pool.strategy == Strategy::Standby,
             Stage::Tainted | Stage::Evicting => pool.strategy != Strategy::Headroom,
             Stage::Releasing | Stage::Released => pool.strategy == Strategy::Scale,
             Stage::Standby | Stage::Waking => pool.strategy == Strategy::Standby,

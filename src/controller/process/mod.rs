@@ -1,9 +1,9 @@
 //! What a process runs once, however many scalers it serves.
 
 pub mod cleanup;
+pub mod holds;
 pub mod http;
 pub mod lease;
 pub mod platform;
 pub mod supervisor;
 pub mod switch;
-pub mod turns;

@@ -47,6 +47,11 @@ impl Platform {
         receiver.await.map_err(as_panic)?
     }
 
+    /// For a computation on borrowed data. Other tasks go on meanwhile, on another thread.
+    pub fn in_place<T>(self, work: impl FnOnce() -> T) -> T {
+        if matches!(self, Self::Machine) { tokio::task::block_in_place(work) } else { work() }
+    }
+
     /// For short computations. A panic in the work is the caller's own.
     pub async fn blocking<T: Send + 'static>(self, work: impl FnOnce() -> T + Send + 'static) -> T {
         if !matches!(self, Self::Machine) {

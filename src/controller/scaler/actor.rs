@@ -16,6 +16,7 @@ use crate::{
     api::Mode,
     controller::Listed,
     fault::{Fault, OUTDATED},
+    policy::Limit,
 };
 
 #[derive(Default)]
@@ -86,7 +87,9 @@ impl Actor {
         let Pass { context, listed, spec, target, outlet, .. } = *pass;
         let objection = if spec.mode == Mode::Active { self.objection(pass).await } else { None };
         let outcome = if spec.mode == Mode::Active && objection.is_none() {
-            let wish = Wish { desired: to, tick: spec.settings.tick() };
+            let drawn_out = findings.decision.as_ref().filter(|decision| decision.limit == Some(Limit::Rate));
+            let eventual = drawn_out.map_or(to, |decision| decision.wanted.max(spec.settings.min).min(to));
+            let wish = Wish { desired: to, eventual, tick: spec.settings.tick() };
             target.resize(&context.cluster, &listed.owner, wish, &mut self.pool).await?
         } else {
             target.stand_down(&context.cluster, &listed.owner).await?

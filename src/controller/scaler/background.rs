@@ -2,37 +2,45 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use tokio::{sync::OwnedSemaphorePermit, task::JoinSet, time::Instant};
+use tokio::{task::JoinSet, time::Instant};
 
 use crate::{
     backoff::doubled,
     controller::{Config, Context},
     fault::Fault,
-    forecast::{Method, Trained},
+    forecast::{Budget, Method, Trained},
     policy::{Planner, Settings},
-    series::History,
-    source::{measure::Measurement, meter::Meter},
+    series::Span,
+    source::{backfill::Past, measure::Measurement, meter::Meter},
+    turns::Turn,
 };
 
 /// How long after a failure the history is asked for again, in ticks. Each further failure doubles that.
 const RETRY_TICKS: usize = 4;
+/// In ticks: how long training waits for the history before it learns from the scaler's own samples, and how long it
+/// waits for a turn before it says so.
+const LOADING_PATIENCE: usize = 4;
+const TRAINING_PATIENCE: usize = 20;
 const MOST_DOUBLINGS: u32 = 6;
 /// A GPU that is busy for longer must not hold up the pass, which then forecasts on the CPU.
 const BATCH_PATIENCE: Duration = Duration::from_millis(200);
 
 pub struct Background {
     context: Arc<Context>,
+    namespace: String,
     tasks: JoinSet<Done>,
     /// By the key of the metric.
     backfills: BTreeMap<String, Loading>,
     training: bool,
+    /// Since when it has waited for a turn to train.
+    queued: Option<Instant>,
     /// Something was learned that would be slow to learn again, so it should be saved soon.
     milestone: bool,
     warnings: Vec<(&'static str, String)>,
 }
 
 enum Loading {
-    UnderWay,
+    UnderWay(Instant),
     Retry { fault: Fault, at: Instant, doublings: u32 },
     Over(Result<(), Fault>),
 }
@@ -40,10 +48,10 @@ enum Loading {
 enum Done {
     Fetched {
         key: String,
-        history: Result<History, Fault>,
+        history: Result<Past, Fault>,
     },
     /// The history is copied only once a trainer is free, so a long queue holds no copies.
-    TrainerFree(Option<OwnedSemaphorePermit>),
+    TrainerFree(Turn),
     /// `None` after a panic.
     Trained {
         key: String,
@@ -54,9 +62,11 @@ enum Done {
 }
 
 impl Background {
-    pub fn new(context: Arc<Context>) -> Self {
+    pub fn new(context: Arc<Context>, namespace: &str) -> Self {
         Self {
             context,
+            namespace: namespace.to_owned(),
+            queued: None,
             tasks: JoinSet::new(),
             backfills: BTreeMap::new(),
             training: false,
@@ -81,7 +91,10 @@ impl Background {
                 self.backfills.insert(key, Loading::Over(Ok(())));
                 continue;
             }
-            self.backfills.entry(key.clone()).and_modify(|loading| loading.postpone()).or_insert(Loading::UnderWay);
+            self.backfills
+                .entry(key.clone())
+                .and_modify(|loading| loading.postpone())
+                .or_insert(Loading::UnderWay(Instant::now()));
             self.tasks.spawn(async move { Done::Fetched { key, history: backfill.fetch(bins).await } });
         }
         self.queue_for_training(planner);
@@ -100,27 +113,57 @@ impl Background {
     }
 
     fn queue_for_training(&mut self, planner: &Planner) {
-        let loading = self.backfills.values().any(|loading| matches!(loading, Loading::UnderWay));
-        if !self.training && !loading && planner.training_due().is_some() {
-            self.training = true;
-            let trainers = self.context.trainers.clone();
-            self.tasks.spawn(async move { Done::TrainerFree(trainers.acquire_owned().await.ok()) });
+        let patience = planner.settings().tick().times(LOADING_PATIENCE).duration();
+        let is_loading = self.loading_since().is_some_and(|since| since.elapsed() < patience);
+        if !self.training && !is_loading && planner.training_due().is_some() {
+            (self.training, self.queued) = (true, Some(Instant::now()));
+            let (context, namespace) = (self.context.clone(), self.namespace.clone());
+            self.tasks.spawn(async move { Done::TrainerFree(context.trainers.take(&namespace).await) });
         }
+    }
+
+    fn loading_since(&self) -> Option<Instant> {
+        self.backfills
+            .values()
+            .filter_map(|it| if let Loading::UnderWay(since) = it { Some(*since) } else { None })
+            .min()
+    }
+
+    pub fn held_back(&self, tick: Span) -> Option<Fault> {
+        let is_overdue =
+            |since: Option<Instant>, ticks| since.is_some_and(|it| it.elapsed() > tick.times(ticks).duration());
+        let (reason, message) = if is_overdue(self.queued, TRAINING_PATIENCE) {
+            (
+                "WaitingForTraining",
+                "other scalers have the turns to train; give those fewer candidates, or the operator more CPU",
+            )
+        } else if is_overdue(self.loading_since(), LOADING_PATIENCE) {
+            (
+                "WaitingForHistory",
+                "Prometheus is slow, or busy with other scalers' histories; this one learns from its own samples meanwhile",
+            )
+        } else {
+            return None;
+        };
+        Some(Fault::waiting(reason, message))
     }
 
     /// Hands each result to the planner as it comes. Safe to cancel.
     pub async fn attend(&mut self, planner: &mut Planner) {
         while let Some(done) = self.tasks.join_next().await {
-            match done.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error))) {
+            let platform = self.context.config.platform;
+            platform.in_place(|| match done.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error))) {
                 Done::Fetched { key, history } => self.fetched(planner, key, history),
-                Done::TrainerFree(permit) => self.train(planner, permit),
+                Done::TrainerFree(turn) => self.train(planner, turn),
                 Done::Trained { key, trained, replay, took } => self.trained(planner, &key, trained, replay, took),
-            }
+            });
         }
     }
 
-    fn fetched(&mut self, planner: &mut Planner, key: String, history: Result<History, Fault>) {
-        let loading = match history.map(|history| planner.backfill(&key, &history)) {
+    fn fetched(&mut self, planner: &mut Planner, key: String, past: Result<Past, Fault>) {
+        past.iter().for_each(|past| planner.backfill(&key, &past.history));
+        let loading = match past.map(|past| past.flaw) {
+            Ok(flaw) => Loading::Over(flaw.map_or(Ok(()), Err)),
             // An older gap that Prometheus cannot fill is no fault of a scaler that has a history.
             Err(fault)
                 if fault.reason == "NoHistory"
@@ -133,23 +176,28 @@ impl Background {
                 let wait = doubled(planner.settings().tick().times(RETRY_TICKS).duration(), doublings);
                 Loading::Retry { fault, at: Instant::now() + wait, doublings }
             }
-            result => Loading::Over(result),
+            Err(fault) => Loading::Over(Err(fault)),
         };
         self.backfills.entry(key).and_modify(|slot| *slot = loading);
         self.queue_for_training(planner);
     }
 
-    fn train(&mut self, planner: &Planner, permit: Option<OwnedSemaphorePermit>) {
+    fn train(&mut self, planner: &Planner, turn: Turn) {
         let due = planner.training_due().and_then(|key| Some((key.to_owned(), planner.training(key)?)));
-        self.training = due.is_some();
+        (self.training, self.queued) = (due.is_some(), None);
         let Some((key, training)) = due else { return };
-        let (method, replay, started) = (self.context.config.method.clone(), training.is_replay(), Instant::now());
+        let budget = Budget { until: Some(std::time::Instant::now() + Budget::OF_A_SCALER), ..Budget::default() };
+        // The task ends with its scaler, and the thread must then stop too.
+        let wanted = budget.abandoned.clone().drop_guard();
+        let (method, replay) = (Method { budget, ..self.context.config.method.clone() }, training.is_replay());
         let work = self.context.config.platform.at_low_priority(move || {
-            let _permit = permit;
+            let _turn = turn;
             Box::new(training.run(&method))
         });
-        self.tasks
-            .spawn(async move { Done::Trained { key, trained: work.await.ok(), replay, took: started.elapsed() } });
+        self.tasks.spawn(async move {
+            let (_wanted, started) = (wanted, Instant::now());
+            Done::Trained { key, trained: work.await.ok(), replay, took: started.elapsed() }
+        });
     }
 
     fn trained(
@@ -182,7 +230,7 @@ impl Background {
 
     pub fn history(&self) -> Option<Result<(), Fault>> {
         let outcome = |loading: &Loading| match loading {
-            Loading::UnderWay => None,
+            Loading::UnderWay(_) => None,
             Loading::Retry { fault, .. } => Some(Err(fault.clone())),
             Loading::Over(result) => Some(result.clone()),
         };

@@ -70,6 +70,7 @@ pub fn of(
         findings.no_eviction.as_ref().map(|fault| finding("EvictionAllowed", false, fault.reason, &fault.message)),
         findings.other_bounds.as_ref().map(|fault| finding("Comparable", false, fault.reason, &fault.message)),
         findings.room_fault.as_ref().map(|fault| finding("RoomHeld", false, fault.reason, &fault.message)),
+        findings.held_back.as_ref().map(|fault| finding("HeldBack", true, fault.reason, &fault.message)),
         sized(findings, scaler),
         schema_fault.map(|fault| finding("SchemaCurrent", false, fault.reason, &fault.message)),
     ];

@@ -25,7 +25,7 @@ pub struct Findings {
     /// The count that the target asks for after this pass.
     pub current: Option<u32>,
     pub ready: Option<u32>,
-    /// How many pods were asked for and have not come, and why.
+    /// How many pods or nodes were asked for and have not come, and why.
     pub shortfall: Option<(u32, Fault)>,
     pub unsound_signal: Option<Fault>,
     pub interference: Option<Fault>,
@@ -48,6 +48,8 @@ pub struct Findings {
     pub footprint: Footprint,
     /// The target is at zero by Foresail's doing, or is about to be.
     pub scaled_to_zero: bool,
+    /// What the scaler has long waited for, because others have their turn.
+    pub held_back: Option<Fault>,
     pub placeholders: Option<u32>,
     /// Why spare room is not held as it should be.
     pub room_fault: Option<Fault>,

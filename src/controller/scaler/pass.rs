@@ -1,6 +1,6 @@
 //! One pass over one scaler: look, measure, decide, act.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use tokio::time::Instant;
 
@@ -29,6 +29,9 @@ use crate::{
         meter::{Meter, Subject},
     },
 };
+
+/// A target that hangs gives its turn up.
+const LONGEST_READ_TURN: Duration = Duration::from_secs(1);
 
 pub struct Scaler {
     context: Arc<Context>,
@@ -72,7 +75,7 @@ impl Scaler {
     pub fn new(context: Arc<Context>, listed: &Listed, spec: &Valid, store: Store) -> Self {
         let now = context.unix_now();
         Self {
-            background: Background::new(context.clone()),
+            background: Background::new(context.clone(), &listed.owner.namespace),
             context,
             planner: Planner::new(spec.settings.clone(), Memory::default(), now),
             store,
@@ -137,6 +140,7 @@ impl Scaler {
             self.save(Occasion::Interval).await;
         }
         findings.warnings.extend(self.background.take_warnings());
+        findings.held_back = self.background.held_back(self.planner.settings().tick());
         findings.savings = self.comparison.latest();
         Findings { history: self.background.history(), saved: self.store.outcome(), ..findings }
     }
@@ -163,7 +167,8 @@ impl Scaler {
     async fn look(&mut self, listed: &Listed, spec: &Valid, now: i64) -> Result<Target, Fault> {
         let (context, startup) = (&self.context, self.planner.startup());
         let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.workload, startup, now);
-        let mut target = context.read_turns.in_turn(target).await?.beside(&conflicts::rivals(context, listed, spec));
+        let target = context.read_turns.briefly(&listed.owner.namespace, LONGEST_READ_TURN, target).await?;
+        let mut target = target.beside(&conflicts::rivals(context, listed, spec));
         if let (Subject::Nodes(nodes), Some(_)) = (&mut target.subject, spec.placeholder()) {
             let remembered = listed.status.node_pool.as_ref().and_then(|pool| pool.node.as_ref());
             nodes.measure_requests(remembered, self.actor.room.held.is_some_and(|held| held > 0));
@@ -196,7 +201,7 @@ impl Scaler {
             (self.actor.reverts, self.actor.pool) = Default::default();
         }
         if let Some(saved) = saved {
-            self.planner.restore(saved, now);
+            self.context.config.platform.in_place(|| self.planner.restore(saved, now));
         }
         self.planner.set_restoring(self.store.is_restoring());
         if listed.flaw.is_none() {
@@ -210,8 +215,8 @@ impl Scaler {
 
     /// Says why an event cannot be used.
     fn follow_events(&mut self, listed: &Listed, now: i64) -> Option<String> {
-        let announced =
-            self.context.events.synced().then(|| self.context.events.select(&listed.owner.namespace, |_| true))?;
+        let (all, namespace) = (&self.context.events, &listed.owner.namespace);
+        let announced = all.is_listed(namespace).then(|| all.select(namespace, |_| true))?;
         let zone = &self.planner.settings().forecast.zone;
         let (events, flaw) = events_for(announced.iter().map(Arc::as_ref), &listed.labels, zone);
         self.planner.set_events(events, now);
@@ -226,7 +231,10 @@ impl Scaler {
         // A bin that will get no further sample is closed now, so that its forecast is acted on a tick sooner.
         let until = meter.now + meter.spec.settings.tick().secs();
         self.background.prepare_forecasts(&self.planner, until).await;
-        self.planner.advance(until);
+        if self.planner.closes_a_bin(until) {
+            let _turn = self.context.forecasters.take(&listed.owner.namespace).await;
+            self.context.config.platform.in_place(|| self.planner.advance(until));
+        }
         // It would fetch and learn what is about to be restored.
         if !self.store.is_restoring() {
             self.background.plan(meter, &measurements, &self.planner);
@@ -266,6 +274,9 @@ impl Scaler {
         let mut decision = self.planner.decide(now, fleet);
         if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| outlet == Outlet::Target) {
             decision = self.owners_pace.limit(&rules, now, replicas, decision);
+        }
+        if outlet == Outlet::Target {
+            findings.shortfall = target.review_nodes(&mut decision, &mut self.actor.pool);
         }
         findings.decision = Some(decision);
     }

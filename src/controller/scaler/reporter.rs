@@ -85,7 +85,15 @@ impl Reporter {
             return;
         }
         let cluster = &self.context.cluster;
-        match decisions::append(&cluster.client, &cluster.gate, &scaler.owner, &self.unlogged).await {
+        match decisions::append(
+            &cluster.client,
+            &cluster.gate,
+            &scaler.owner,
+            &self.unlogged,
+            self.context.config.platform,
+        )
+        .await
+        {
             Ok(()) => self.unlogged = Vec::new(),
             Err(fault) => {
                 tracing::warn!(error = fault.message, "could not log the decisions");

@@ -94,8 +94,7 @@ pub async fn decide(
 
     let is_followed = findings.size_conflict.is_none() && (acts || spec.mode == Mode::Observe);
     let wishes: Vec<_> = wishes.iter().filter(|_| is_followed).map(|(sized, size)| (*sized, size)).collect();
-    let (settling, after_waiting) = planner.settling();
-    let sizes = view.sizes(&wishes, (Span::seconds(settling.secs() + spec.warmup.secs()), after_waiting));
+    let sizes = view.sizes(&wishes, Span::seconds(spec.settings.probation().secs() + spec.warmup.secs()));
     let mut capacities = Vec::new();
     for (metric, gauge) in spec.gauges.iter().enumerate() {
         let only = gauge.by_requests(Resource::Cpu).map(|only| only.map(String::as_str));

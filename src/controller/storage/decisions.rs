@@ -13,6 +13,7 @@ use super::{
 use crate::{
     actuation::{Gate, Owner},
     api::{Change, ForecastState, ForecastStateSpec},
+    controller::Platform,
     fault::{Fault, call},
     series::Span,
 };
@@ -24,23 +25,31 @@ const KEPT: Span = Span::days(8);
 const MOST: usize = 12_000;
 
 /// Oldest first.
-pub async fn read(client: &Client, namespace: &str, scaler: &str) -> Result<Vec<Change>, Fault> {
-    let (_, decisions) = fetch(&Api::namespaced(client.clone(), namespace), &part::decisions_name(scaler)).await?;
+pub async fn read(client: &Client, namespace: &str, scaler: &str, platform: Platform) -> Result<Vec<Change>, Fault> {
+    let (_, decisions) =
+        fetch(&Api::namespaced(client.clone(), namespace), &part::decisions_name(scaler), platform).await?;
     Ok(decisions)
 }
 
 /// A log that cannot be read is left as it is.
-pub async fn append(client: &Client, gate: &Gate, owner: &Owner, latest: &[Change]) -> Result<(), Fault> {
+pub async fn append(
+    client: &Client,
+    gate: &Gate,
+    owner: &Owner,
+    latest: &[Change],
+    platform: Platform,
+) -> Result<(), Fault> {
     let api = Api::namespaced(client.clone(), &owner.namespace);
     let name = part::decisions_name(&owner.reference.name);
-    let (known, logged) = fetch(&api, &name).await?;
+    let (known, logged) = fetch(&api, &name, platform).await?;
     let is_new = known.is_none();
     let metadata = ObjectMeta {
         name: Some(name.clone()),
         owner_references: Some(vec![owner.reference.clone()]),
         ..known.unwrap_or_default()
     };
-    let (state, params) = (ForecastState { metadata, spec: encode(&merge(logged, latest)) }, PostParams::default());
+    let (state, params) =
+        (ForecastState { metadata, spec: platform.in_place(|| encode(&merge(logged, latest))) }, PostParams::default());
     let written = match is_new {
         true => gate.write(api.create(&params, &state)).await,
         false => gate.write(api.replace(&name, &params, &state)).await,
@@ -58,10 +67,14 @@ pub fn merge(mut logged: Vec<Change>, latest: &[Change]) -> Vec<Change> {
     logged.split_off(expired.max(logged.len().saturating_sub(MOST)))
 }
 
-async fn fetch(api: &Api<ForecastState>, name: &str) -> Result<(Option<ObjectMeta>, Vec<Change>), Fault> {
+async fn fetch(
+    api: &Api<ForecastState>,
+    name: &str,
+    platform: Platform,
+) -> Result<(Option<ObjectMeta>, Vec<Change>), Fault> {
     let state = call(api.get_opt(name)).await.map_err(|error| error.fault(format!("read the ForecastState {name}")))?;
     let Some(state) = state else { return Ok((None, Vec::new())) };
-    let decisions = decode(&state.spec).map_err(|_| {
+    let decisions = platform.in_place(|| decode(&state.spec)).map_err(|_| {
         let message = format!("the ForecastState {name} cannot be read; delete it to start a new log of decisions");
         Fault::waiting("DecisionsUnreadable", message)
     })?;

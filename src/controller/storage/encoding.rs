@@ -1,11 +1,13 @@
-//! What both formats share: deflate under a checksum, and the bytes of a channel. None of it may change.
+//! What both formats share: deflate under a checksum, and the bytes of a channel. What it writes may not change.
 
 use std::fmt::Display;
 
 use k8s_openapi::ByteString;
+use serde::{Deserialize, Deserializer};
 
 use crate::{
     api::ForecastStateSpec,
+    bounded,
     fault::Fault,
     series::{Bin, Span},
 };
@@ -13,6 +15,8 @@ use crate::{
 /// In base64 this stays under etcd's limit of 1.5 MiB on a request.
 pub const LARGEST: usize = 900_000;
 pub const LARGEST_UNPACKED: usize = 32 << 20;
+/// In bytes: twice what the most metrics, sizes and displaced histories take.
+const LARGEST_HISTORIES: usize = 8 << 20;
 /// In seconds, some thousands of years. Sums of such times cannot overflow.
 const FURTHEST_TIME: i64 = 1 << 38;
 
@@ -25,7 +29,7 @@ pub enum Unreadable {
 
 impl Unreadable {
     pub fn damaged(why: impl Display) -> Self {
-        Self::Damaged(why.to_string())
+        Self::Damaged(format!("{:.200}", why.to_string()))
     }
 
     pub fn fault(&self, object: &str) -> Fault {
@@ -59,6 +63,22 @@ pub fn unpack(format: i32, state: &ForecastStateSpec) -> Result<Vec<u8>, Unreada
         return Err(Unreadable::damaged("its format or checksum is wrong"));
     }
     miniz_oxide::inflate::decompress_to_vec_with_limit(&state.data.0, LARGEST_UNPACKED).map_err(Unreadable::damaged)
+}
+
+/// For the lists of metrics and the like.
+pub fn few<'de, D: Deserializer<'de>, T: Deserialize<'de>>(input: D) -> Result<Vec<T>, D::Error> {
+    bounded::list::<_, _, 32>(input)
+}
+
+/// For any other list whose items can take a single byte.
+pub fn many<'de, D: Deserializer<'de>, T: Deserialize<'de>>(input: D) -> Result<Vec<T>, D::Error> {
+    bounded::list::<_, _, 2_048>(input)
+}
+
+/// Of the histories, in bytes of memory.
+pub fn check_size(sizes: impl Iterator<Item = usize>) -> Result<(), Unreadable> {
+    let fits = sizes.fold(0, usize::saturating_add) <= LARGEST_HISTORIES;
+    if fits { Ok(()) } else { Err(Unreadable::damaged("its histories are impossibly long")) }
 }
 
 fn checksum(data: &[u8]) -> String {

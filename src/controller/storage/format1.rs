@@ -1,4 +1,4 @@
-//! Format 1: postcard, which has no field names. So these types must never change.
+//! Format 1: postcard, which has no field names. So what these types write must never change.
 
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -14,7 +14,9 @@ const FORMAT: i32 = 1;
 
 #[derive(Serialize, Deserialize)]
 struct Memory {
+    #[serde(deserialize_with = "encoding::few")]
     tracks: Vec<Track>,
+    #[serde(deserialize_with = "encoding::many")]
     startup_seconds: Vec<i64>,
     checks: u64,
     breaches: u64,
@@ -23,9 +25,11 @@ struct Memory {
 #[derive(Serialize, Deserialize)]
 struct Track {
     key: String,
+    #[serde(deserialize_with = "encoding::few")]
     covariates: Vec<String>,
     step_seconds: i64,
     first_bin: i64,
+    #[serde(deserialize_with = "encoding::few")]
     channels: Vec<ByteBuf>,
     contest: Contest,
     horizon: u64,
@@ -35,7 +39,9 @@ struct Track {
 /// Spelled out because nothing says how long it is, and more history follows it.
 #[derive(Default, Serialize, Deserialize)]
 struct Contest {
+    #[serde(deserialize_with = "encoding::many")]
     entrants: Vec<Entrant>,
+    #[serde(deserialize_with = "encoding::few")]
     seasons: Vec<u64>,
     bounds: Vec<f32>,
     stretch: f32,
@@ -78,6 +84,7 @@ type Fading = [f32; 2];
 /// Its models are left behind, and rebuilt from the history.
 pub fn decode(state: &ForecastStateSpec) -> Result<Snapshot, Unreadable> {
     let memory: Memory = postcard::from_bytes(&encoding::unpack(FORMAT, state)?).map_err(Unreadable::damaged)?;
+    encoding::check_size(memory.tracks.iter().map(Track::size))?;
     let startups = memory.startup_seconds.into_iter().map(Span::seconds).collect();
     Ok(Snapshot {
         series: memory.tracks.into_iter().map(Track::into_series).collect::<Result<_, _>>()?,
@@ -109,6 +116,11 @@ impl Track {
             horizon: 1,
             trained_until: None,
         }
+    }
+
+    fn size(&self) -> usize {
+        let texts = self.covariates.iter().chain([&self.key]).map(String::len);
+        texts.chain(self.channels.iter().map(|planes| planes.len())).sum()
     }
 
     fn into_series(self) -> Result<Series, Unreadable> {

@@ -25,16 +25,18 @@ pub struct Record {
     /// In Unix seconds.
     pub saved_at: i64,
     pub totals: Totals,
+    #[serde(deserialize_with = "encoding::few")]
     pub series: Vec<Series>,
     pub copy: Option<KnownCopy>,
     /// In a checkpoint: the histories that edits have displaced, each with the Unix second of that.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty", deserialize_with = "encoding::few")]
     pub shelf: Vec<(i64, Series)>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Totals {
+    #[serde(deserialize_with = "encoding::many")]
     pub startup_seconds: Vec<i64>,
     pub checks: u64,
     pub breaches: u64,
@@ -54,12 +56,14 @@ pub struct KnownCopy {
 #[serde(rename_all = "camelCase")]
 pub struct Series {
     pub key: String,
+    #[serde(deserialize_with = "encoding::few")]
     pub covariates: Vec<String>,
     pub step_seconds: i64,
     /// In steps since the Unix epoch.
     pub first_bin: i64,
     pub bins: u32,
     /// In a journal, the bins outside these are the checkpoint's.
+    #[serde(deserialize_with = "encoding::many")]
     pub runs: Vec<Run>,
     pub caches: BTreeMap<String, Cache>,
     /// In a journal: the checkpoint's models have been replaced since, or were about to be.
@@ -72,6 +76,7 @@ pub struct Run {
     /// Bins after the series' first.
     pub offset: u32,
     /// The load and then each covariate: big-endian 32-bit floats in byte planes, with NaN for a gap.
+    #[serde(deserialize_with = "encoding::few")]
     pub channels: Vec<ByteBuf>,
 }
 
@@ -93,12 +98,9 @@ impl Record {
     pub fn decode(state: &ForecastStateSpec) -> Result<Self, Unreadable> {
         let plain = encoding::unpack(FORMAT, state)?;
         let record: Self = ciborium::from_reader(plain.as_slice()).map_err(Unreadable::damaged)?;
-        // A journal names more bins than it holds, so its size is no bound on what it would allocate.
-        let values = |series: &Series| (series.bins as usize).saturating_mul(series.covariates.len() + 1);
-        let all = record.series.iter().chain(record.shelf.iter().map(|(_, series)| series));
-        if all.map(values).fold(0, usize::saturating_add) > encoding::LARGEST_UNPACKED / 4 {
-            return Err(Unreadable::damaged("its histories are impossibly long"));
-        }
+        encoding::check_size(
+            record.series.iter().chain(record.shelf.iter().map(|(_, series)| series)).map(Series::size),
+        )?;
         Ok(record)
     }
 }
@@ -131,6 +133,12 @@ impl Series {
         };
         let caches = series.caches.iter().map(|(reach, cache)| (reach.clone(), stored(cache))).collect();
         Self { caches, ..Self::of(series, Some(0..series.history.len())) }
+    }
+
+    /// A journal names more bins than it holds, so its own length is no bound on what it would allocate.
+    fn size(&self) -> usize {
+        let texts: usize = self.covariates.iter().chain([&self.key]).map(String::len).sum();
+        texts + size_of::<f32>() * self.bins as usize * (self.covariates.len() + 1)
     }
 
     /// `earlier` holds the checkpoint's series, for a journal to be laid over.

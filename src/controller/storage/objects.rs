@@ -3,15 +3,21 @@
 use std::collections::BTreeMap;
 
 use kube::{
-    Api, Client,
-    api::{GetParams, ObjectMeta, PostParams},
+    Api, Client, ResourceExt,
+    api::{DeleteParams, GetParams, ObjectMeta, PostParams, Preconditions},
     core::DeserializeGuard,
 };
 
-use super::{catalog::Catalog, encoding::Unreadable, part::Part, recovery::Recovery};
+use super::{
+    catalog::Catalog,
+    encoding::Unreadable,
+    part::{Part, is_taken},
+    recovery::Recovery,
+};
 use crate::{
     actuation::{Gate, Owner},
     api::{ForecastState, ForecastStateSpec},
+    controller::Platform,
     fault::{ApiError, Fault, call, found},
     policy::Snapshot,
 };
@@ -22,6 +28,8 @@ pub struct Objects {
     scaler: String,
     /// With the size of the data.
     known: BTreeMap<Part, (Box<ObjectMeta>, usize)>,
+    /// The UID of a copy that an earlier release saved under a name which another scaler may need.
+    misplaced: Option<String>,
 }
 
 pub struct Loaded {
@@ -41,7 +49,7 @@ pub enum Change {
     Rewritten,
 }
 
-pub async fn read(client: &Client, namespace: &str, scaler: &str, now: i64) -> Result<Loaded, Fault> {
+pub async fn read(client: &Client, namespace: &str, scaler: &str, platform: Platform) -> Result<Loaded, Fault> {
     let api = Api::<DeserializeGuard<ForecastState>>::namespaced(client.clone(), namespace);
     let (mut states, mut invalid) = (BTreeMap::new(), Vec::new());
     // The journal is read first: if a checkpoint is written meanwhile, that holds all that the journal does.
@@ -54,11 +62,27 @@ pub async fn read(client: &Client, namespace: &str, scaler: &str, now: i64) -> R
             None => {}
         }
     }
-    let recovery = Recovery::of(|part| states.get(&part).map(|state| &state.spec), now);
+    let known = states.iter().map(|(part, state)| (*part, (slim(state.metadata.clone()), state.spec.data.0.len())));
+    let (known, mut misplaced) = (known.collect(), None);
+    if is_taken(scaler) {
+        let state =
+            call(api.get_opt(scaler)).await.map_err(|error| error.fault(format!("read the ForecastState {scaler}")))?;
+        let is_own = |state: &ForecastState| state.owner_references().iter().all(|owner| owner.name == scaler);
+        if let Some(state) =
+            state.and_then(|state| state.0.ok()).filter(|state| state.spec.format == 1 && is_own(state))
+        {
+            misplaced = state.uid();
+            states.entry(Part::Copy).or_insert(state);
+        }
+    }
+    let decode = move || Recovery::of(|part| states.get(&part).map(|state| &state.spec), platform.unix_now());
+    let mut recovery = platform.blocking(decode).await;
+    if misplaced.is_some() {
+        recovery.catalog.forget(Part::Copy);
+    }
     let fault = invalid.iter().chain(&recovery.unreadable).next().map(|(part, why)| why.fault(&part.name(scaler)));
-    let known =
-        states.into_iter().map(|(part, state)| (part, (slim(state.metadata), state.spec.data.0.len()))).collect();
-    let objects = Objects { api: Api::namespaced(client.clone(), namespace), scaler: scaler.to_owned(), known };
+    let objects =
+        Objects { api: Api::namespaced(client.clone(), namespace), scaler: scaler.to_owned(), known, misplaced };
     Ok(Loaded { snapshot: recovery.snapshot, fault, catalog: recovery.catalog, objects })
 }
 
@@ -124,6 +148,11 @@ impl Objects {
             None => gate.write(self.api.create(&params, &ForecastState { metadata: fresh, ..state })).await?,
         };
         self.known.insert(part, (slim(written.metadata), written.spec.data.0.len()));
+        if part == Part::Copy && self.misplaced.is_some() {
+            let exactly = DeleteParams::default()
+                .preconditions(Preconditions { uid: self.misplaced.take(), resource_version: None });
+            found(gate.write(self.api.delete(&self.scaler, &exactly)).await)?;
+        }
         Ok(())
     }
 }

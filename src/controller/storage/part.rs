@@ -21,6 +21,7 @@ impl Part {
         match self {
             Self::Checkpoint => format!("{}.v2-checkpoint", stem(scaler)),
             Self::Journal => format!("{}.v2-journal", stem(scaler)),
+            Self::Copy if is_taken(scaler) => format!("{}.v1-copy", stem(scaler)),
             Self::Copy => scaler.to_owned(),
         }
     }
@@ -29,6 +30,11 @@ impl Part {
 /// The log of decisions is no part of the state, so a fault in it stops no save.
 pub fn decisions_name(scaler: &str) -> String {
     format!("{}.v2-decisions", stem(scaler))
+}
+
+/// Whether a scaler's own name could be that of another scaler's object.
+pub fn is_taken(scaler: &str) -> bool {
+    [".v2-checkpoint", ".v2-journal", ".v2-decisions", ".v1-copy"].iter().any(|suffix| scaler.ends_with(suffix))
 }
 
 fn stem(scaler: &str) -> String {

@@ -3,8 +3,9 @@
 
 use std::{sync::Arc, time::Duration};
 
-use tokio::sync::Semaphore;
 use tokio_util::task::AbortOnDropHandle;
+
+use crate::turns::Turns;
 
 /// How long the first pass waits before it scales by the present load alone.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -15,12 +16,13 @@ pub struct Restoration<T> {
 }
 
 impl<T: Send + 'static> Restoration<T> {
-    pub fn start<Work>(turns: Arc<Semaphore>, work: impl FnOnce() -> Work + Send + 'static) -> Self
+    pub fn start<Work>(turns: Arc<Turns>, namespace: &str, work: impl FnOnce() -> Work + Send + 'static) -> Self
     where
         Work: Future<Output = T> + Send,
     {
+        let namespace = namespace.to_owned();
         let task = tokio::spawn(async move {
-            let _turn = turns.acquire().await;
+            let _turn = turns.take(&namespace).await;
             Box::pin(work()).await
         });
         Self { task: AbortOnDropHandle::new(task), patience: PATIENCE }
@@ -39,10 +41,11 @@ mod tests {
 
     #[tokio::test]
     async fn a_pass_goes_on_while_there_is_no_turn_and_a_later_one_gets_the_result() {
-        let turns = Arc::new(Semaphore::new(0));
-        let mut restoration = Restoration::start(turns.clone(), async || "memory");
+        let turns = Arc::new(Turns::new(2));
+        let taken = turns.take("shop").await;
+        let mut restoration = Restoration::start(turns.clone(), "shop", async || "memory");
         assert_eq!(restoration.finish().await, None);
-        turns.add_permits(1);
+        drop(taken);
         while !restoration.task.is_finished() {
             tokio::task::yield_now().await;
         }

@@ -76,7 +76,7 @@ impl Store {
         if self.restoration.is_none() && (matches!(self.slot, Slot::Unread) || (refused_before && self.is_due())) {
             let (context, owner, settings) = (self.context.clone(), self.owner.clone(), settings.clone());
             let work = move || restore(context, owner, settings, refused_before);
-            self.restoration = Some(Restoration::start(self.context.restorers.clone(), work));
+            self.restoration = Some(Restoration::start(self.context.restorers.clone(), &self.owner.namespace, work));
         }
         let restored = self.restoration.as_mut()?.finish().await?;
         self.restoration = None;
@@ -124,7 +124,7 @@ async fn restore(
     refused_before: bool,
 ) -> Result<Restored, Fault> {
     let (client, platform) = (&context.cluster.client, context.config.platform);
-    let mut loaded = objects::read(client, &owner.namespace, &owner.reference.name, platform.unix_now()).await?;
+    let mut loaded = objects::read(client, &owner.namespace, &owner.reference.name, platform).await?;
     let is_news = !(refused_before && loaded.fault.is_some());
     let Some(snapshot) = loaded.snapshot.take().filter(|_| is_news) else { return Ok((loaded, None)) };
     let memory = platform.at_low_priority(move || Memory::restored(&snapshot, &settings)).await;

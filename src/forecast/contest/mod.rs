@@ -76,7 +76,9 @@ impl Rules {
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Contest {
+    #[serde(deserialize_with = "crate::bounded::list::<_, _, 256>")]
     entrants: Vec<Entrant>,
+    #[serde(deserialize_with = "crate::bounded::list::<_, _, 16>")]
     seasons: Vec<usize>,
     /// The blended bids over the last horizon, oldest first.
     bounds: VecDeque<f32>,

@@ -54,6 +54,7 @@ enum Trees {
 #[derive(Serialize, Deserialize)]
 struct Attributes {
     day: usize,
+    #[serde(deserialize_with = "crate::forecast::settings::saved_horizon")]
     horizon: usize,
 }
 

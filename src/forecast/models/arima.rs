@@ -21,6 +21,7 @@ pub struct Arima;
 #[derive(Serialize, Deserialize)]
 pub struct Coefficients {
     values: Parameters,
+    #[serde(deserialize_with = "crate::forecast::settings::saved_horizon")]
     horizon: usize,
 }
 

@@ -17,6 +17,7 @@ pub struct Floor;
 #[derive(Serialize, Deserialize)]
 pub struct Level {
     level: f32,
+    #[serde(deserialize_with = "crate::forecast::settings::saved_horizon")]
     horizon: usize,
 }
 

@@ -16,6 +16,7 @@ pub struct Knn;
 
 #[derive(Serialize, Deserialize)]
 pub struct Search {
+    #[serde(deserialize_with = "crate::forecast::settings::saved_horizon")]
     horizon: usize,
     among: Among,
 }

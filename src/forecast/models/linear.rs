@@ -33,6 +33,7 @@ pub struct Regression {
 
 #[derive(Serialize, Deserialize)]
 struct Features {
+    #[serde(deserialize_with = "crate::forecast::settings::saved_horizon")]
     horizon: usize,
     seasons: Vec<usize>,
 }

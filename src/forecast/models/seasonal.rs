@@ -21,6 +21,7 @@ pub enum Seasonal {
 pub struct Profile {
     kind: Seasonal,
     season: usize,
+    #[serde(deserialize_with = "crate::forecast::settings::saved_horizon")]
     horizon: usize,
 }
 

@@ -18,6 +18,7 @@ pub enum Trailing {
 pub struct Flat {
     summary: Trailing,
     span: usize,
+    #[serde(deserialize_with = "crate::forecast::settings::saved_horizon")]
     horizon: usize,
 }
 

@@ -16,7 +16,9 @@ const SCROLL: usize = 12;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Framing {
+    #[serde(deserialize_with = "crate::bounded::count::<_, 512>")]
     pub window: usize,
+    #[serde(deserialize_with = "crate::forecast::settings::saved_horizon")]
     pub horizon: usize,
     /// The bins of the horizon whose mean each output predicts.
     segments: Vec<Range<usize>>,

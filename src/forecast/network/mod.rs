@@ -55,12 +55,17 @@ pub trait Network: Module + Sync + 'static {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Shape {
+    #[serde(deserialize_with = "crate::bounded::count::<_, 512>")]
     pub window: usize,
+    #[serde(deserialize_with = "crate::bounded::count::<_, 64>")]
     pub channels: usize,
+    #[serde(deserialize_with = "crate::bounded::count::<_, 512>")]
     pub outputs: usize,
+    #[serde(deserialize_with = "crate::bounded::count::<_, 512>")]
     pub units: usize,
     /// Whether outputs are changes, which have no bounds, and not scaled levels.
     pub centred: bool,
+    #[serde(deserialize_with = "crate::bounded::list::<_, _, 8>")]
     pub variants: Vec<String>,
 }
 
@@ -148,7 +153,15 @@ impl<'a> Course<'a> {
         };
         let start = previous.filter(|_| self.warm).map(|net| weights::read(&net.network));
         let seed = method.seed.wrapping_add(past.len() as u64);
-        let job = Job { shape: shape.clone(), plan: plan.clone(), seed, start, inputs, targets };
+        let job = Job {
+            shape: shape.clone(),
+            plan: plan.clone(),
+            seed,
+            budget: method.budget.clone(),
+            start,
+            inputs,
+            targets,
+        };
         let learned = learn::<N>(job, &method.compute)?;
         let network =
             build(&shape, &learned, &Device::flex()).filter(|_| learned.iter().all(|weight| weight.is_finite()));

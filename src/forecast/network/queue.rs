@@ -94,7 +94,15 @@ mod tests {
     fn job(seed: u64, window: usize) -> Arc<Job> {
         let shape = Shape { window, channels: 1, outputs: 1, units: 32, centred: true, variants: Vec::new() };
         let (inputs, targets) = (vec![0.0; 100 * window], vec![0.0; 100]);
-        Arc::new(Job { shape, plan: Plan::operator(1, true), seed, start: None, inputs, targets })
+        Arc::new(Job {
+            shape,
+            plan: Plan::operator(1, true),
+            seed,
+            budget: Default::default(),
+            start: None,
+            inputs,
+            targets,
+        })
     }
 
     /// Lines the jobs up behind one that keeps the GPU busy. Returns what each got, and the sizes of the stacks.

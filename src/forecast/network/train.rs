@@ -23,7 +23,7 @@ pub fn train<N: Network>(jobs: &[&Job], device: &Device) -> Vec<Vec<f32>> {
     let mut optimiser = AdamConfig::new().with_epsilon(1e-7).with_weight_decay(decay).init();
     let mut stopping = plan.patience.map(EarlyStopping::new);
 
-    for step in 0..first.steps() {
+    for step in (0..first.steps()).take_while(|_| !jobs.iter().all(|job| job.budget.is_spent())) {
         let examples = samplers.iter_mut().zip(&mut randoms).flat_map(|(sampler, random)| sampler.batch(step, random));
         let batch = Batch::of(examples, shape, device);
         let losses = batch.losses(&network, &plan.loss, &mut Dropout::On { rate: plan.dropout, randoms: &mut randoms });

@@ -10,6 +10,9 @@ use crate::{
     series::{Bin, History},
 };
 
+/// In bytes. Weights do not compress, so no larger cache fits a saved state.
+const LARGEST: usize = 4 << 20;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cache {
     pub version: u32,
@@ -35,7 +38,7 @@ struct Contents {
 
 impl Contents {
     fn of(cache: &Cache) -> Option<Self> {
-        if cache.version != Cache::VERSION {
+        if cache.version != Cache::VERSION || cache.bytes.len() > LARGEST {
             return None;
         }
         let (contents, rest) = postcard::take_from_bytes::<Self>(&cache.bytes).ok()?;

@@ -27,9 +27,10 @@ pub struct Mark {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Stage {
+    /// It takes no more pods, and waits for its turn.
     Tainted,
     Evicting,
-    /// Empty. Its Machine is to be marked and the count lowered.
+    /// Empty. Its Machine is to be marked and the count lowered, or its volumes have yet to be detached.
     Releasing,
     /// The count is lowered, and its Machine should now go.
     Released,
@@ -73,12 +74,21 @@ pub struct DrainFacts {
     pub timeout: Span,
     /// Whether the pool is still meant to lose this node.
     pub wanted: bool,
+    pub turn: Turn,
     pub blocker: Option<Blocker>,
-    /// What an eviction would be refused for just now.
-    pub budget: Option<Blocker>,
-    /// Whether the drain still waits for any pod to go.
+    /// Whether any pod has yet to be evicted.
     pub occupied: bool,
+    /// What the drain waits for just now: a budget, a pod's exit, or a volume.
+    pub delay: Option<Blocker>,
     pub release: Release,
+}
+
+/// When a tainted node may be drained.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Turn {
+    Now,
+    Later,
+    Never(String),
 }
 
 #[derive(Clone, Copy)]
@@ -113,6 +123,8 @@ pub enum Undo {
     Overdue(Option<Blocker>),
     #[error("the pool is rolling out")]
     Rollout,
+    #[error("{0}")]
+    Halted(String),
     #[error("another Machine was deleted in place of the marked one")]
     WrongMachine,
 }
@@ -132,13 +144,18 @@ pub fn next_step(mark: &Mark, facts: &DrainFacts) -> Step {
         Stage::Released if !overdue => Step::Wait,
         // The count was lowered, and the operator stopped before it could say so.
         Stage::Releasing if replicas < mark.replicas => Step::Enter(Stage::Released),
-        _ if overdue => Step::Undo(Undo::Overdue(facts.budget.clone())),
+        // Giving up on pods that are already leaving would only start over on another node. Their grace period ends.
+        Stage::Evicting if overdue && facts.occupied => Step::Undo(Undo::Overdue(facts.delay.clone())),
+        Stage::Releasing | Stage::Released if overdue => Step::Undo(Undo::Overdue(facts.delay.clone())),
         _ if !facts.wanted => Step::Undo(Undo::Needed),
         _ if rolling_out => Step::Undo(Undo::Rollout),
-        Stage::Tainted if waited < facts.settle.secs() => Step::Wait,
+        Stage::Tainted if let Turn::Never(why) = &facts.turn => Step::Undo(Undo::Halted(why.clone())),
+        Stage::Tainted if waited < facts.settle.secs() || facts.turn == Turn::Later => Step::Wait,
         _ if let Some(blocker) = &facts.blocker => Step::Undo(Undo::Blocked(blocker.clone())),
         Stage::Tainted => Step::Enter(Stage::Evicting),
         _ if facts.occupied => Step::Evict,
+        Stage::Evicting if matches!(facts.delay, Some(Blocker::Attached(_))) => Step::Enter(Stage::Releasing),
+        _ if facts.delay.is_some() => Step::Wait,
         _ if replicas.is_none() => Step::Enter(Stage::Standby),
         Stage::Releasing if replicas == mark.replicas => Step::LowerCount,
         _ => Step::Enter(Stage::Releasing),

@@ -8,13 +8,19 @@ use std::{
 use super::{
     Host, NAME_LABELS, Namespaces, Pod, PodTerm, Resources, Role, Spread, Volume,
     spread::{Census, Site},
+    tells_of_trouble,
 };
 
 pub struct Layout<'a> {
     slots: Vec<Slot<'a>>,
     namespaces: &'a Namespaces,
+    /// By UID: what the replacement of a resized pod would request.
+    templates: BTreeMap<String, Resources>,
+    /// Whether any pod keeps others away. Most clusters have none, and looking takes a walk over all pods.
+    has_loners: bool,
 }
 
+#[derive(Clone)]
 struct Slot<'a> {
     host: Cow<'a, Host>,
     /// Whether it takes more pods. Closed hosts still count for affinity and spread.
@@ -45,13 +51,46 @@ impl<'a> Layout<'a> {
             let pods = by_node.remove(host.name.as_str()).unwrap_or_default();
             slots.push(Slot::new(host, open, pods));
         }
-        Self { slots, namespaces }
+        let notes = slots.iter().flat_map(|slot| &slot.host.hold.notes);
+        let templates = notes.map(|(uid, note)| (uid.clone(), note.requests.clone())).collect();
+        let has_loners = slots.iter().flat_map(|slot| &slot.pods).any(|pod| !pod.placement.apart.is_empty());
+        Self { slots, namespaces, templates, has_loners }
     }
 
     pub fn place(&mut self, pod: &'a Pod) -> bool {
-        let Some(index) = self.first_fit(0, pod) else { return false };
-        self.slots[index].take(pod);
-        true
+        self.first_fit(0, pod).map(|index| self.put(index, pod)).is_some()
+    }
+
+    /// Closes a node and moves its pods to the others. If one of them finds no place, nothing is changed.
+    pub fn vacate(&mut self, name: &str) -> Result<(), &'a Pod> {
+        let Some(own) = self.slots.iter().position(|slot| slot.host.name == name) else { return Ok(()) };
+        let mut before = BTreeMap::from([(own, self.slots[own].clone())]);
+        self.slots[own].open = false;
+        let movers = self.slots[own].pods.extract_if(.., |pod| pod.movable()).collect();
+        for pod in largest_first(movers) {
+            let Some(index) = self.first_fit(0, pod) else {
+                before.into_iter().for_each(|(index, slot)| self.slots[index] = slot);
+                return Err(pod);
+            };
+            before.entry(index).or_insert_with(|| self.slots[index].clone());
+            self.put(index, pod);
+        }
+        Ok(())
+    }
+
+    fn put(&mut self, index: usize, pod: &'a Pod) {
+        let requests = self.requests_on_arrival(pod);
+        self.slots[index].free.subtract(&requests);
+        self.slots[index].pods.push(pod);
+        self.has_loners |= !pod.placement.apart.is_empty();
+    }
+
+    fn requests_on_arrival<'b>(&self, pod: &'b Pod) -> Cow<'b, Resources> {
+        let mut requests = Cow::Borrowed(&pod.requests);
+        if let Some(template) = self.templates.get(&pod.uid) {
+            requests.to_mut().merge(template, f64::max);
+        }
+        requests
     }
 
     /// The hosts that run more than what every node runs.
@@ -72,16 +111,17 @@ impl<'a> Layout<'a> {
         if !self.fits_new_node(model, pod) {
             return false;
         }
-        let mut slot = Slot::imagined(model, self.slots.len());
-        slot.take(pod);
-        self.slots.push(slot);
+        self.slots.push(Slot::imagined(model, self.slots.len()));
+        self.put(self.slots.len() - 1, pod);
         true
     }
 
     fn first_fit(&self, from: usize, pod: &Pod) -> Option<usize> {
         let censuses: Vec<Census<'_>> = pod.placement.spreads.iter().map(|spread| self.census(spread, pod)).collect();
         let keeps_spread = |slot: &Slot<'_>| censuses.iter().all(|census| census.admits(&slot.host));
-        let accepts = |slot: &Slot<'_>| slot.accepts(pod) && keeps_spread(slot) && self.suits_neighbours(slot, pod);
+        let requests = self.requests_on_arrival(pod);
+        let accepts =
+            |slot: &Slot<'_>| slot.accepts(pod, &requests) && keeps_spread(slot) && self.suits_neighbours(slot, pod);
         (from..self.slots.len()).find(|&index| accepts(&self.slots[index]))
     }
 
@@ -103,7 +143,7 @@ impl<'a> Layout<'a> {
         };
         pod.placement.near.iter().all(|term| has_neighbour(term) || is_first(term))
             && !pod.placement.apart.iter().any(has_neighbour)
-            && !self.pods().any(repels)
+            && !(self.has_loners && self.pods().any(repels))
     }
 
     fn pods(&self) -> impl Iterator<Item = (&Slot<'a>, &Pod)> {
@@ -121,22 +161,18 @@ impl<'a> Slot<'a> {
     /// It gets a name that no real node can have, so a pod that is pinned to the model does not fit it.
     fn imagined(model: &Model<'a>, number: usize) -> Self {
         let mut host = Host { attached: BTreeSet::new(), ..model.host.clone() };
+        host.taints.retain(|taint| !tells_of_trouble(&taint.key));
         for label in NAME_LABELS {
             host.labels.insert(label.to_owned(), format!("new node {number}"));
         }
         Self::new(Cow::Owned(host), true, model.residents.clone())
     }
 
-    fn take(&mut self, pod: &'a Pod) {
-        self.free.subtract(&pod.requests);
-        self.pods.push(pod);
-    }
-
-    fn accepts(&self, pod: &Pod) -> bool {
+    fn accepts(&self, pod: &Pod, requests: &Resources) -> bool {
         let wants = &pod.placement;
         let is_taken = |port: &i32| self.pods.iter().any(|other| other.placement.host_ports.contains(port));
         self.open
-            && self.free.holds(&pod.requests)
+            && self.free.holds(requests)
             && wants.selects(&self.host)
             && wants.tolerates_all(&self.host)
             && !wants.host_ports.iter().any(is_taken)

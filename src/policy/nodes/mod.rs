@@ -2,21 +2,27 @@
 
 mod drain;
 mod fit;
+mod holds;
+mod life;
 mod objects;
 mod pending;
 mod protection;
+mod provisioning;
 mod removal;
 mod selector;
 mod sizing;
 mod spread;
 
-pub use drain::{DRAINING_TAINT, DrainFacts, Mark, Release, Stage, Step, Undo, next_step};
+pub use drain::{DRAINING_TAINT, DrainFacts, Mark, Release, Stage, Step, Turn, Undo, next_step};
 pub use fit::{Layout, largest_first};
+pub use holds::{Hold, HoldChange, TemplateNote, hold_changes};
+pub use life::{Ailment, Life, tells_of_removal, tells_of_trouble};
 pub use objects::{
-    Budget, Host, NAME_LABELS, Namespaces, Placement, Pod, PodTerm, Resources, Role, Taint, Toleration, Volume,
-    ZONE_LABELS,
+    Budget, Health, Host, NAME_LABELS, Namespaces, Placement, Pod, PodTerm, Resources, Role, Taint, Tolerated,
+    Toleration, Volume, ZONE_LABELS,
 };
 pub use protection::{POD_ANNOTATIONS, Protection, Waivers};
+pub use provisioning::{Provisioning, Streak};
 pub use removal::{Blocker, Cluster};
 pub use selector::{Labels, Operator, Requirement, Selector};
 pub use sizing::Pool;

@@ -1,8 +1,13 @@
 //! Nodes, pods and budgets, cut down to what decisions need.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    cmp::Ordering,
+    collections::{BTreeMap, BTreeSet},
+};
 
-use super::{DRAINING_TAINT, Labels, Mark, Protection, Selector, Spread};
+use serde::{Deserialize, Serialize};
+
+use super::{DRAINING_TAINT, Hold, Labels, Mark, Protection, Selector, Spread, tells_of_trouble};
 
 /// The labels that no two nodes share.
 pub const NAME_LABELS: [&str; 2] = ["metadata.name", "kubernetes.io/hostname"];
@@ -12,7 +17,7 @@ pub const ZONE_LABELS: [&str; 2] = ["topology.kubernetes.io/zone", "failure-doma
 pub type Namespaces = BTreeMap<String, Labels>;
 
 /// Amounts by resource name, in cores, bytes or pieces.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Resources(pub BTreeMap<String, f64>);
 
 impl Resources {
@@ -51,19 +56,27 @@ pub struct Host {
     /// How many volumes it can attach, by CSI driver.
     pub attach_limits: BTreeMap<String, u32>,
     pub ready: bool,
+    pub readiness_changed: i64,
     /// It has a taint that goes once the node is set up.
     pub starting: bool,
     pub cordoned: bool,
+    /// By something else, which counts as a cordon too.
+    pub is_being_removed: bool,
     pub created: i64,
     /// Why this node must never be removed.
     pub pinned: Option<&'static str>,
     pub mark: Option<Mark>,
+    pub hold: Hold,
 }
 
 impl Host {
     /// Whether the scheduler can place pods on it, and will go on doing so.
     pub fn serving(&self) -> bool {
-        self.ready && !self.starting && !self.cordoned && !self.mark.as_ref().is_some_and(Mark::leaving)
+        self.is_sound() && !self.mark.as_ref().is_some_and(Mark::leaving)
+    }
+
+    pub(super) fn is_sound(&self) -> bool {
+        self.ready && !self.starting && !self.cordoned && !self.taints.iter().any(|taint| tells_of_trouble(&taint.key))
     }
 }
 
@@ -85,15 +98,31 @@ pub struct Taint {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Toleration {
     pub key: Option<String>,
-    pub value: Option<String>,
+    pub value: Tolerated,
     pub effect: Option<String>,
+}
+
+/// The values of a taint that a toleration covers.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Tolerated {
+    #[default]
+    Any,
+    Equal(String),
+    Above(String),
+    Below(String),
 }
 
 impl Toleration {
     pub fn tolerates(&self, taint: &Taint) -> bool {
-        [(&self.key, &taint.key), (&self.value, &taint.value), (&self.effect, &taint.effect)]
-            .into_iter()
-            .all(|(tolerated, actual)| tolerated.as_ref().is_none_or(|tolerated| tolerated == actual))
+        let order = |bound: &str| Some(taint.value.parse::<i64>().ok()?.cmp(&bound.parse().ok()?));
+        let covers_value = match &self.value {
+            Tolerated::Any => true,
+            Tolerated::Equal(value) => *value == taint.value,
+            Tolerated::Above(bound) => order(bound) == Some(Ordering::Greater),
+            Tolerated::Below(bound) => order(bound) == Some(Ordering::Less),
+        };
+        let covers = |tolerated: &Option<String>, actual: &String| tolerated.as_ref().is_none_or(|it| it == actual);
+        covers_value && covers(&self.key, &taint.key) && covers(&self.effect, &taint.effect)
     }
 }
 
@@ -111,6 +140,9 @@ pub struct Pod {
     pub given_up: Option<i64>,
     /// The scheduler has tried and found no room.
     pub unschedulable: bool,
+    /// It would take a placeholder's place.
+    pub preempts: bool,
+    pub health: Health,
     /// Includes one of the resource `pods`.
     pub requests: Resources,
     pub placement: Placement,
@@ -137,12 +169,21 @@ impl Pod {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Health {
+    #[default]
+    Ready,
+    Unready,
+    /// It has not started, so no budget protects it.
+    Pending,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Role {
     #[default]
     Workload,
     /// A DaemonSet's or a mirror pod: every node has its own, and it is never evicted.
     Resident,
-    /// Finished, or a placeholder: it needs no room.
+    /// Finished, a placeholder, or as expendable as one: it needs no room.
     Idle,
 }
 
@@ -181,6 +222,11 @@ impl Placement {
         self.tolerates(&Taint { key: DRAINING_TAINT.to_owned(), value: String::new(), effect: "NoSchedule".to_owned() })
     }
 
+    /// Whether it tolerates the taint by its key.
+    pub fn names(&self, taint: &Taint) -> bool {
+        self.tolerations.iter().any(|toleration| toleration.key.is_some() && toleration.tolerates(taint))
+    }
+
     fn tolerates(&self, taint: &Taint) -> bool {
         self.tolerations.iter().any(|toleration| toleration.tolerates(taint))
     }
@@ -210,10 +256,18 @@ pub struct Budget {
     pub name: String,
     pub selector: Selector,
     pub allowed: u32,
+    /// A pod that is not ready may go even when none is allowed to.
+    pub releases_unready: bool,
 }
 
 impl Budget {
     pub fn covers(&self, pod: &Pod) -> bool {
         self.namespace == pod.namespace && self.selector.matches(&pod.labels)
+    }
+
+    /// Whether the Eviction API would refuse the pod just now.
+    pub fn keeps(&self, pod: &Pod) -> bool {
+        let is_protected = pod.health == Health::Ready || (pod.health == Health::Unready && !self.releases_unready);
+        self.allowed == 0 && is_protected && self.covers(pod)
     }
 }

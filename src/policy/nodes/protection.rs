@@ -9,6 +9,9 @@ const EXPENDABLE_VOLUMES: &str = "cluster-autoscaler.kubernetes.io/safe-to-evict
 const DO_NOT_DISRUPT: &str = "karpenter.sh/do-not-disrupt";
 const DRAIN_LABEL: &str = "cluster.x-k8s.io/drain";
 
+/// Cluster Autoscaler lets a pod of kube-system go once it is this many seconds old, with a budget or without.
+const SYSTEM_POD_GRACE: i64 = 3_600;
+
 /// The annotations that matter here.
 pub const POD_ANNOTATIONS: [&str; 3] = [SAFE_TO_EVICT, EXPENDABLE_VOLUMES, DO_NOT_DISRUPT];
 
@@ -69,8 +72,8 @@ pub fn forbids_eviction(pod: &Pod, has_budget: bool, waivers: &Waivers, now: i64
         _ if let Some(kind) = unknown_controller => Some(format!(
             "belongs to a {kind}, which may not start it again; if it does, list that kind in the chart's nodePools.evictable.controllers"
         )),
-        _ if pod.namespace == "kube-system" && !has_budget => {
-            Some("is in kube-system and has no disruption budget".to_owned())
+        _ if pod.namespace == "kube-system" && !has_budget && now - pod.created < SYSTEM_POD_GRACE => {
+            Some("is in kube-system, has no disruption budget and is under an hour old".to_owned())
         }
         _ => local_volumes.iter().find(|volume| !expendable(volume)).map(|volume| {
             format!("keeps data in the local volume {volume}; if that may be lost, list it in {EXPENDABLE_VOLUMES} or in the chart's nodePools.evictable.volumes")

@@ -1,9 +1,9 @@
-//! Which node can go without harm.
+//! Which nodes can go without harm.
 
 use std::{borrow::Cow, collections::BTreeSet};
 
 use super::{
-    Budget, Host, Mark, Namespaces, Pod, Role, Stage, Waivers,
+    Budget, Health, Host, Mark, Namespaces, Pod, Role, Stage, Waivers,
     fit::{Layout, largest_first},
     protection::{defies_evaluation, forbids_eviction},
 };
@@ -39,45 +39,72 @@ pub enum Blocker {
     Returns(String),
     #[error("pod {0} fits on no other node")]
     NoRoom(String),
+    #[error("pod {0} is still shutting down")]
+    Exiting(String),
+    #[error("the volume {0} is still attached")]
+    Attached(String),
+}
+
+/// The nodes that can all go, and what blocks the first that cannot.
+pub struct Plan<'a> {
+    pub hosts: Vec<&'a Host>,
+    pub blocked: Option<(&'a Host, Blocker)>,
 }
 
 impl<'a> Cluster<'a> {
-    /// The candidate that moves least, or what blocks the one that would have.
-    pub fn cheapest_to_remove(&self, mut candidates: Vec<&'a Host>) -> Option<Result<&'a Host, (&'a Host, Blocker)>> {
+    /// Up to `count` of the candidates, those that move least, whose pods all fit on the nodes that stay.
+    pub fn plan(&self, mut candidates: Vec<&'a Host>, count: usize) -> Plan<'a> {
         candidates.sort_by_cached_key(|host| {
             let moved = self.movers(host);
             let millicores: f64 = moved.iter().map(|pod| pod.requests.get("cpu") * 1e3).sum();
             // A pinned node can never go, so its blocker is the least useful one to report.
             (host.pinned.is_some(), millicores as u64, moved.len(), host.name.clone())
         });
-        let mut first_blocked = None;
+        let (mut plan, (mut layout, _)) = (Plan { hosts: Vec::new(), blocked: None }, self.rehearse(&[]));
         for host in candidates {
-            match self.blocker(host).or_else(|| self.exhausted_budget(host)) {
-                None => return Some(Ok(host)),
-                Some(blocker) => first_blocked = first_blocked.or(Some((host, blocker))),
+            if plan.hosts.len() == count {
+                break;
+            }
+            let no_room = || layout.vacate(&host.name).err().map(|pod| Blocker::NoRoom(pod.id()));
+            match self.own_blocker(host).or_else(|| self.exhausted_budget(host)).or_else(no_room) {
+                None => plan.hosts.push(host),
+                Some(blocker) => plan.blocked = plan.blocked.or(Some((host, blocker))),
             }
         }
-        first_blocked.map(Err)
+        // Each drain checks the plan as a whole, which packs in another order.
+        while let Some((blocker, host)) = self.lack_of_room(&plan.hosts).and_then(|it| Some((it, plan.hosts.pop()?))) {
+            plan.blocked = Some((host, blocker));
+        }
+        plan
     }
 
     /// Budgets are not among these: a drain uses them up itself, and then waits for them to recover.
     pub fn blocker(&self, host: &Host) -> Option<Blocker> {
-        let movers = self.movers(host);
-        let own = match host {
+        self.own_blocker(host).or_else(|| self.lack_of_room(&[host]))
+    }
+
+    fn own_blocker(&self, host: &Host) -> Option<Blocker> {
+        match host {
             Host { pinned: Some(why), .. } => Some(Blocker::Pinned(why)),
             Host { cordoned: true, .. } => Some(Blocker::Cordoned),
             Host { ready: false, .. } => Some(Blocker::NotReady),
-            _ => None,
-        };
-        own.or_else(|| movers.iter().find_map(|pod| self.pod_blocker(pod)))
-            .or_else(|| self.homeless(host).map(|pod| Blocker::NoRoom(pod.id())))
+            _ => self.movers(host).iter().find_map(|pod| self.pod_blocker(pod)),
+        }
     }
 
     pub fn exhausted_budget(&self, host: &Host) -> Option<Blocker> {
         self.movers(host).into_iter().find_map(|pod| {
-            let budget = self.budgets.iter().find(|budget| budget.covers(pod) && budget.allowed == 0)?;
+            let budget = self.budgets.iter().find(|budget| budget.keeps(pod))?;
             Some(Blocker::Budget { pod: pod.id(), budget: budget.name.clone() })
         })
+    }
+
+    /// A host that is powered off with a volume attached keeps it from the pod that has moved.
+    pub fn attachment(&self, host: &Host) -> Option<Blocker> {
+        let residents = self.pods.iter().filter(|pod| pod.role == Role::Resident && pod.is_on(host));
+        let theirs: BTreeSet<_> = residents.flat_map(|pod| &pod.placement.volumes).collect();
+        let left = host.attached.iter().find(|volume| !theirs.contains(volume));
+        left.filter(|_| self.parking).map(|volume| Blocker::Attached(volume.handle.clone()))
     }
 
     pub fn movers(&self, host: &Host) -> Vec<&'a Pod> {
@@ -107,25 +134,34 @@ impl<'a> Cluster<'a> {
         if self.parking && pod.placement.tolerates_drain() {
             return Some(Blocker::Returns(pod.id()));
         }
-        (budgets > 1).then(|| Blocker::SeveralBudgets(pod.id()))
+        (budgets > 1 && pod.health != Health::Pending).then(|| Blocker::SeveralBudgets(pod.id()))
     }
 
-    /// A pod that would find no place once this node, and those already draining, are emptied.
-    fn homeless(&self, host: &Host) -> Option<&'a Pod> {
-        let is_going = |other: &&Host| other.name == host.name || other.mark.as_ref().is_some_and(Mark::leaving);
+    /// Names a pod that would find no place once these nodes, and those already draining, are emptied.
+    pub fn lack_of_room(&self, hosts: &[&Host]) -> Option<Blocker> {
+        // A pending pod that would have no place if every drain were undone loses nothing.
+        let could_serve = |host: &Host| host.is_sound() && host.is_member();
+        let has_a_stake = |pod: &&'a Pod| pod.node.is_some() || self.layout(&[], could_serve).place(pod);
+        self.rehearse(hosts).1.into_iter().find(has_a_stake).map(|pod| Blocker::NoRoom(pod.id()))
+    }
+
+    /// The cluster after that, and the pods that are left over.
+    fn rehearse(&self, hosts: &[&Host]) -> (Layout<'a>, Vec<&'a Pod>) {
+        let is_going = |other: &&Host| {
+            hosts.iter().any(|host| host.name == other.name) || other.mark.as_ref().is_some_and(Mark::leaving)
+        };
         let going: Vec<&Host> = self.hosts.iter().copied().filter(is_going).collect();
         let movers = going.iter().flat_map(|host| self.movers(host));
-        let pods = largest_first(movers.chain(self.waiting.iter().copied()).collect());
-        let mut layout = self.layout(&going);
-        // A pending pod that has no place as things are loses nothing.
-        let has_a_stake = |pod: &'a Pod| pod.node.is_some() || self.layout(&[]).place(pod);
-        pods.into_iter().find(|pod| !layout.place(pod) && has_a_stake(pod))
+        let mut pods = largest_first(movers.chain(self.waiting.iter().copied()).collect());
+        let mut layout = self.layout(&going, Host::serving);
+        pods.retain(|pod| !layout.place(pod));
+        (layout, pods)
     }
 
     /// The emptied nodes stay in it, since the scheduler counts them as domains to spread over until they are deleted.
-    fn layout(&self, emptied: &[&Host]) -> Layout<'a> {
+    fn layout(&self, emptied: &[&Host], takes_pods: impl Fn(&Host) -> bool) -> Layout<'a> {
         let emptied: BTreeSet<&str> = emptied.iter().map(|host| host.name.as_str()).collect();
-        let is_open = |host: &Host| host.serving() && !emptied.contains(host.name.as_str());
+        let is_open = |host: &Host| takes_pods(host) && !emptied.contains(host.name.as_str());
         let stays = |pod: &&Pod| pod.node.as_deref().is_some_and(|node| !emptied.contains(node));
         let hosts = self.hosts.iter().map(|host| (Cow::Borrowed(*host), is_open(host)));
         Layout::new(hosts, self.pods.iter().copied().filter(stays), self.namespaces)

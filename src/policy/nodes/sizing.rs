@@ -3,8 +3,9 @@
 use std::{borrow::Cow, cmp::Reverse, collections::BTreeSet};
 
 use super::{
-    Host, Namespaces, Pod, Resources, Role, Stage, ZONE_LABELS,
+    Ailment, Host, Life, Namespaces, Pod, Resources, Role, Stage, ZONE_LABELS,
     fit::{Layout, Model},
+    tells_of_trouble,
 };
 use crate::{policy::Supply, series::Span};
 
@@ -33,22 +34,7 @@ impl<'a> Pool<'a> {
     }
 
     pub fn ready(&self) -> u32 {
-        self.hosts.iter().filter(|host| host.serving()).count() as u32
-    }
-
-    /// Whether a node that was asked for at this time may still be on its way.
-    pub fn is_recent(&self, since: i64) -> bool {
-        self.now - since < 3 * self.startup.secs()
-    }
-
-    fn is_new(&self, host: &Host) -> bool {
-        let waking = host.mark.as_ref().filter(|mark| mark.stage == Stage::Waking);
-        self.is_recent(waking.map_or(host.created, |mark| mark.since))
-    }
-
-    /// A node that is late is not capacity. One that is still starting is, or every check would buy another.
-    fn usable(&self, host: &Host) -> bool {
-        !host.cordoned && ((host.ready && !host.starting) || self.is_new(host))
+        self.hosts.iter().filter(|host| self.life(host) == Life::Serving).count() as u32
     }
 
     /// The node that new ones are expected to resemble: of the median size, and as fully set up as any.
@@ -59,6 +45,11 @@ impl<'a> Pool<'a> {
     fn typical_hosts(&self) -> Vec<&'a Host> {
         let size = |host: &Host| host.allocatable.get("cpu");
         let mut hosts: Vec<&Host> = self.hosts.iter().copied().filter(|host| size(host) > 0.0).collect();
+        // A cordon, as on a parked host, changes nothing of what a node is like.
+        let is_typical = |host: &&Host| matches!(self.ailment(host), None | Some(Ailment::Cordoned));
+        if hosts.iter().any(is_typical) {
+            hosts.retain(is_typical);
+        }
         hosts.sort_by(|a, b| size(a).total_cmp(&size(b)));
         let median = hosts.get(hosts.len().saturating_sub(1) / 2).map(|host| size(host));
         hosts.retain(|host| Some(size(host)) == median);
@@ -78,9 +69,9 @@ impl<'a> Pool<'a> {
     /// A new node sheds taints, and gains labels and devices, for a while after it joins. Until then it is taken for
     /// what it will become.
     fn once_set_up<'b>(&self, host: &'b Host, template: Option<&Host>) -> Cow<'b, Host> {
-        let Some(template) = template.filter(|_| self.is_new(host)) else { return Cow::Borrowed(host) };
+        let Some(template) = template.filter(|_| self.is_recent(host.born())) else { return Cow::Borrowed(host) };
         let mut host = host.clone();
-        host.taints.retain(|taint| template.taints.contains(taint));
+        host.taints.retain(|taint| template.taints.contains(taint) && !tells_of_trouble(&taint.key));
         host.allocatable.merge(&template.allocatable, |own, usual| if own > 0.0 { own } else { usual });
         host.labels = template.labels.clone().into_iter().chain(host.labels).collect();
         Cow::Owned(host)
@@ -88,8 +79,7 @@ impl<'a> Pool<'a> {
 
     pub(super) fn layout(&self) -> Layout<'a> {
         let template = self.template();
-        let is_open = |host: &Host| host.is_member() && self.usable(host);
-        let hosts = self.hosts.iter().map(|host| (self.once_set_up(host, template), is_open(host)));
+        let hosts = self.hosts.iter().map(|host| (self.once_set_up(host, template), self.is_capacity(host)));
         Layout::new(hosts, self.pods.iter().copied(), self.namespaces)
     }
 
@@ -100,7 +90,7 @@ impl<'a> Pool<'a> {
     /// Members count smallest first, so that the count holds whichever of them goes.
     pub fn supply_by(&self, size: impl Fn(&Host) -> f64) -> Option<Supply> {
         let template = self.template()?;
-        let capacity = |host| if self.usable(host) { size(&self.once_set_up(host, Some(template))) } else { 0.0 };
+        let capacity = |host| if self.is_capacity(host) { size(&self.once_set_up(host, Some(template))) } else { 0.0 };
         let mut known: Vec<f64> = self.members().map(capacity).collect();
         known.sort_by(f64::total_cmp);
         known.extend(self.spares().into_iter().map(&size));

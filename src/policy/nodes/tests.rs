@@ -55,10 +55,8 @@ fn choice(hosts: &[Host], candidates: usize, pods: &[Pod], budgets: &[Budget]) -
         parking: false,
         now: NOW,
     };
-    cluster
-        .cheapest_to_remove(hosts[..candidates].to_vec())
-        .unwrap()
-        .map_or_else(|(_, why)| why.to_string(), |host| host.name.clone())
+    let plan = cluster.plan(hosts[..candidates].to_vec(), 1);
+    plan.hosts.first().map_or_else(|| plan.blocked.unwrap().1.to_string(), |host| host.name.clone())
 }
 
 /// What happens to node `a`, whose one pod would fit on `b`, after a change to the pod or to `b`.
@@ -170,7 +168,8 @@ fn the_other_autoscalers_protections_hold() {
         assert_eq!(annotated(karpenter, value, |_| ()) != "a", protected, "{value}");
     }
     assert_ne!(annotated(karpenter, "5m", |pod| pod.started = None), "a");
-    assert!(outcome(|web, _| web.namespace = "kube-system".into()).contains("kube-system"));
+    let of_system = |age: i64| outcome(|web, _| (web.namespace, web.created) = ("kube-system".into(), NOW - age));
+    assert!(of_system(3_599).contains("kube-system") && of_system(3_600) == "a");
     assert!(
         outcome(|web, _| web.labels = labels(&[("cluster.x-k8s.io/drain", "wait-completed")]))
             .contains("wait-completed")
@@ -180,12 +179,18 @@ fn the_other_autoscalers_protections_hold() {
 
 #[test]
 fn budgets_are_checked_before_a_node_is_touched() {
-    let budget =
-        |allowed| Budget { namespace: "shop".into(), name: "all".into(), selector: Selector::default(), allowed };
+    let budget = |allowed| Budget { namespace: "shop".into(), name: "all".into(), allowed, ..Budget::default() };
     let choose = |budgets: &[Budget]| choice(&[host("a", 4.0), host("b", 4.0)], 1, &[pod("web", "a", 1.0)], budgets);
     assert_eq!(choose(&[budget(1)]), "a");
     assert_eq!(choose(&[budget(0)]), "the disruption budget all allows no eviction of pod shop/web");
     assert!(choose(&[budget(1), budget(1)]).contains("several"));
+
+    let goes = |health, releases_unready| {
+        let (pods, budgets) = ([Pod { health, ..pod("web", "a", 1.0) }], [Budget { releases_unready, ..budget(0) }]);
+        choice(&[host("a", 4.0), host("b", 4.0)], 1, &pods, &budgets) == "a"
+    };
+    assert!(goes(Health::Pending, false) && goes(Health::Unready, true));
+    assert!(!goes(Health::Unready, false) && !goes(Health::Ready, true));
 }
 
 #[test]
@@ -195,13 +200,19 @@ fn a_drain_moves_through_its_stages_or_backs_out() {
     }
     let blocked = Step::Undo(Undo::Blocked(Blocker::NotReady));
     type Change = fn(&mut DrainFacts);
-    let table: [(Stage, Change, Step); 17] = [
+    let table: [(Stage, Change, Step); 19] = [
         (Stage::Tainted, |facts| facts.now = NOW + 4, Step::Wait),
         (Stage::Tainted, |_| (), Step::Enter(Stage::Evicting)),
         (Stage::Tainted, |facts| facts.blocker = Some(Blocker::NotReady), blocked.clone()),
         (Stage::Evicting, |facts| facts.occupied = true, Step::Evict),
         (Stage::Evicting, |facts| facts.wanted = false, Step::Undo(Undo::Needed)),
-        (Stage::Evicting, |facts| facts.now = NOW + 600, Step::Undo(Undo::Overdue(None))),
+        (Stage::Evicting, |facts| (facts.now, facts.occupied) = (NOW + 600, true), Step::Undo(Undo::Overdue(None))),
+        (
+            Stage::Evicting,
+            |facts| (facts.now, facts.delay) = (NOW + 600, Some(Blocker::Exiting(String::new()))),
+            Step::Wait,
+        ),
+        (Stage::Tainted, |facts| (facts.now, facts.turn) = (NOW + 600, Turn::Later), Step::Wait),
         (Stage::Evicting, |facts| facts.release = Release::Standby, Step::Enter(Stage::Standby)),
         (Stage::Evicting, |_| (), Step::Enter(Stage::Releasing)),
         (Stage::Releasing, |_| (), Step::LowerCount),
@@ -222,7 +233,8 @@ fn a_drain_moves_through_its_stages_or_backs_out() {
             timeout,
             wanted: true,
             blocker: None,
-            budget: None,
+            delay: None,
+            turn: Turn::Now,
             occupied: false,
             release,
         };
@@ -233,4 +245,26 @@ fn a_drain_moves_through_its_stages_or_backs_out() {
             "row {row}"
         );
     }
+}
+
+/// Each node has one pod that requests a quarter of a core, and whose template requests the given cores.
+fn held(templates: &[f64], outdated: &[&str]) -> Vec<String> {
+    let (mut hosts, mut pods) = (Vec::new(), Vec::new());
+    for (name, template) in ["a", "b", "c"].into_iter().zip(templates) {
+        let notes = [(name.to_owned(), TemplateNote { requests: cores(*template), since: 0 })].into();
+        hosts.push(Host { hold: Hold { set: Vec::new(), unset: vec!["keep"], notes }, ..host(name, 4.0) });
+        pods.push(Pod { uid: name.into(), ..pod(name, name, 0.25) });
+    }
+    hosts.push(host("empty", 4.0));
+    let (namespaces, outdated) = (Namespaces::new(), outdated.iter().map(|name| (*name).to_owned()).collect());
+    let changes = hold_changes(&Vec::from_iter(&hosts), &Vec::from_iter(&pods), &namespaces, &outdated, NOW);
+    changes.iter().filter(|change| change.is_held).map(|change| change.host.name.clone()).collect()
+}
+
+#[test]
+fn a_node_is_held_while_its_pods_would_not_fit_elsewhere_at_their_templates_size() {
+    assert_eq!(held(&[4.0, 4.0, 4.0], &[]), ["a", "b", "c"]);
+    assert_eq!(held(&[4.0, 1.0, 1.0], &[]), ["a"]);
+    assert_eq!(held(&[4.0, 3.0, 3.0], &[]), ["a", "c"]);
+    assert_eq!(held(&[4.0, 4.0, 0.25], &["a"]), ["b"]);
 }

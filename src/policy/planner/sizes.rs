@@ -8,7 +8,6 @@ use crate::{
         sizes::{cpu, memory},
         track::PodSize,
     },
-    series::Span,
 };
 
 impl Planner {
@@ -54,10 +53,5 @@ impl Planner {
         let shared = self.settings.sizes.iter().filter(|rule| rule.usage == SizedUsage::SharedCpu);
         let declared = shared.filter_map(|rule| rule.max.or(rule.min)).fold(template, f64::max);
         self.memory.tracks[metric].set_capacity(each.map(|each| PodSize { each, declared }), &self.settings);
-    }
-
-    /// How long a pod has served before it is made smaller, beyond its warm-up, and how long if it waited for a node.
-    pub fn settling(&self) -> (Span, Span) {
-        (self.settings.probation(), cpu::learning(&self.settings.forecast))
     }
 }

@@ -8,13 +8,20 @@ pub struct Kind {
     pub plural: &'static str,
     pub has_status: bool,
     pub has_scale: bool,
+    pub is_namespaced: bool,
 }
 
 const fn kind(api_version: &'static str, name: &'static str, plural: &'static str) -> Kind {
-    Kind { api_version, name, plural, has_status: true, has_scale: false }
+    Kind { api_version, name, plural, has_status: true, has_scale: false, is_namespaced: true }
 }
 
-static KINDS: [Kind; 15] = [
+static KINDS: [Kind; 21] = [
+    Kind { is_namespaced: false, ..kind("v1", "Node", "nodes") },
+    Kind { is_namespaced: false, ..kind("v1", "Namespace", "namespaces") },
+    Kind { is_namespaced: false, ..kind("storage.k8s.io/v1", "CSINode", "csinodes") },
+    Kind { has_scale: true, ..kind("cluster.x-k8s.io/v1beta2", "MachineDeployment", "machinedeployments") },
+    kind("cluster.x-k8s.io/v1beta2", "MachineSet", "machinesets"),
+    kind("cluster.x-k8s.io/v1beta2", "Machine", "machines"),
     kind("v1", "Pod", "pods"),
     Kind { has_status: false, ..kind("v1", "ConfigMap", "configmaps") },
     Kind { has_scale: true, ..kind("apps/v1", "Deployment", "deployments") },

@@ -77,7 +77,7 @@ fn route(store: &mut Store, request: &Request) -> Result<Response, Refusal> {
             let from = request.parameter("resourceVersion").and_then(|version| version.parse().ok());
             Response::Watch(store.watch(kind, from.unwrap_or(store.version())))
         }
-        ("GET", []) => list(store, kind, &request.selector()),
+        ("GET", []) => list(store, kind, request),
         ("POST", []) => Response::json(201, store.create(plural, body()?)?),
         ("GET", [name] | [name, "resize"]) => found(store.get((plural, name)).ok_or(NOT_FOUND)?),
         ("DELETE", [name]) => found(&store.delete((plural, name))?),
@@ -91,15 +91,23 @@ fn route(store: &mut Store, request: &Request) -> Result<Response, Refusal> {
         }
         ("PATCH", [name, "resize"]) => found(resize(store, name, &body()?)?),
         ("PUT", [name, part @ ..]) => found(store.replace((plural, name), part == ["status"], body()?)?),
+        // Only a server-side apply is forced, and the operator is the one writer of what it applies.
+        ("PATCH", [name]) if request.parameter("force").is_some() && store.get((plural, name)).is_none() => {
+            Response::json(201, store.create(plural, body()?)?)
+        }
         ("PATCH", [name, part @ ..]) => found(store.merge((plural, name), part == ["status"], &body()?)?),
         _ => return Err(NOT_FOUND),
     })
 }
 
 /// In one page, whatever the limit.
-fn list(store: &Store, kind: &Kind, selector: &Selector) -> Response {
-    let is_selected =
-        |object: &&Value| selector.0.is_empty() || selector.matches(&labels(&object["metadata"]["labels"]));
+fn list(store: &Store, kind: &Kind, request: &Request) -> Response {
+    let (selector, fields) = (request.selector(), request.parameter("fieldSelector"));
+    let node = fields.as_deref().and_then(|fields| fields.strip_prefix("spec.nodeName="));
+    let is_selected = |object: &&Value| {
+        (selector.0.is_empty() || selector.matches(&labels(&object["metadata"]["labels"])))
+            && node.is_none_or(|node| object["spec"]["nodeName"] == node)
+    };
     let items = serde_json::to_string(&store.list(kind.plural).filter(is_selected).collect::<Vec<_>>()).unwrap();
     let head = format!(r#""apiVersion":"{}","kind":"{}List""#, kind.api_version, kind.name);
     Response::Whole(

@@ -62,7 +62,7 @@ impl Store {
         }
         (object["apiVersion"], object["kind"]) = (kind.api_version.into(), kind.name.into());
         let metadata = &mut object["metadata"];
-        (metadata["namespace"], metadata["generation"]) = (NAMESPACE.into(), 1.into());
+        (metadata["namespace"], metadata["generation"]) = (kind.is_namespaced.then_some(NAMESPACE).into(), 1.into());
         metadata["uid"] = format!("{name}-{}-{}", self.now, self.version).into();
         if metadata["creationTimestamp"].is_null() {
             metadata["creationTimestamp"] = timestamp(self.now);

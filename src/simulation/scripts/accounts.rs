@@ -63,7 +63,8 @@ fn every_decision_stays_on_record_through_a_crash() {
         let _operator = stage.start();
         pause(seconds);
     }
-    let logged = block_on(async { decisions::read(&stage.link().client(), NAMESPACE, "web").await }).unwrap();
+    let logged =
+        block_on(async { decisions::read(&stage.link().client(), NAMESPACE, "web", platform()).await }).unwrap();
     let latest: Vec<_> = serde_json::from_value(stage.status("web")["decisions"].clone()).unwrap();
     let made = ["ScaledUp", "ScaledDown"].map(|reason| stage.events("web", reason).len());
     assert!(made[0] > 15 && decisions::merge(logged, &latest).len() == made[0] + made[1], "{made:?}");

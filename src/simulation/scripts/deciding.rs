@@ -124,9 +124,11 @@ fn memory_that_each_pod_holds_is_not_forecast_and_is_named_where_it_keeps_the_co
 #[test]
 fn a_covariate_or_a_second_metric_that_hangs_delays_no_scale_out() {
     let hanging = r#"{prometheus: {query: 'played_load{load="hanging"}', unitCapacity: 1}}"#;
-    for fields in
-        [format!("forecast: {{covariates: [{hanging}]}}"), format!("metrics: [{hanging}, {{resource: {{name: cpu}}}}]")]
-    {
+    // A forecast would run ahead of the steps.
+    for fields in [
+        format!("forecast: {{model: none, covariates: [{hanging}]}}"),
+        format!("forecast: {{model: none}}, metrics: [{hanging}, {{resource: {{name: cpu}}}}]"),
+    ] {
         let stage = Stage::new();
         let scaler = with(default_scaler("web", QUICK), &format!("spec: {{{fields}}}"));
         stage.apply(&[deployment("web", 4), deployment("hanging", 0), load("web", 0, &[3.0]), scaler]);

@@ -65,3 +65,25 @@ fn a_model_takes_charge_by_name_and_is_back_after_a_restart_without_training() {
     all_in_charge(2);
     assert_eq!(operator.metric("foresail_training_seconds_count"), 0.0);
 }
+
+#[test]
+fn while_its_history_hangs_a_scaler_says_so_and_learns_from_its_own_samples() {
+    let stage = Stage::new();
+    stage.apply(&[deployment("web", 1), load("web", 0, &[0.5, 0.6]), scaler("web", "forecast: {model: last}")]);
+    let link = stage.link();
+    link.intercept(|request| request.path.contains("query_range").then_some(crate::simulation::api::Response::Hang));
+    let _operator = stage.start_with(&link, Default::default());
+    stage.await_reason("web", "HeldBack", "WaitingForHistory");
+    pause(80.0);
+    assert_eq!(condition(&stage.status("web"), "Forecasting")["status"], "True");
+}
+
+#[test]
+fn a_list_of_scaled_objects_that_fails_stops_no_scaler() {
+    let stage = Stage::new();
+    stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
+    let (link, failure) = (stage.link(), || crate::simulation::api::Response::refusal((500, "InternalError")));
+    link.intercept(move |request| request.path.contains("scaledobjects").then(failure));
+    let _operator = stage.start_with(&link, Default::default());
+    becomes(|| stage.replicas("deployments/web"), 4);
+}

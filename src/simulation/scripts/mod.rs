@@ -8,6 +8,7 @@ mod forecasts;
 mod lease;
 mod metrics;
 mod pods;
+mod pools;
 mod sizes;
 mod state;
 mod workloads;

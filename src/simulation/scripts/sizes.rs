@@ -186,22 +186,19 @@ fn a_restart_and_a_typo_change_no_size() {
 }
 
 #[test]
-fn a_pod_has_the_templates_size_until_it_has_settled_and_for_a_day_if_it_waited_for_a_node() {
-    for (wait, minutes) in [(0, 4.0), (60, 1_430.0)] {
-        let (stage, _operator) = shrunk();
-        stage.cluster().app("web").workload.template.wait_for_node = wait;
-        stage.cluster().app("web").workload.pods.pop();
-        pause(60.0 * minutes);
-        assert!(matches!(cpu(&stage)[..], [_, ..0.3, 1.0]), "{:?}", cpu(&stage));
-        pause(600.0);
-        await_cpu(&stage, 0.25..0.3);
-        assert_eq!(stage.events("web", "ScaledUp"), [""; 0]);
+fn a_new_or_restarted_pod_has_the_templates_size_until_it_has_settled() {
+    let (stage, _operator) = shrunk();
+    stage.cluster().app("web").workload.pods.pop();
+    pause(240.0);
+    assert!(matches!(cpu(&stage)[..], [_, ..0.3, 1.0]), "{:?}", cpu(&stage));
+    pause(600.0);
+    await_cpu(&stage, 0.25..0.3);
+    assert_eq!(stage.events("web", "ScaledUp"), [""; 0]);
 
-        stage.cluster().app("web").workload.crash(1, 30, now());
-        becomes(|| cpu(&stage)[0], 1.0);
-        pause(3_600.0);
-        await_cpu(&stage, 0.25..0.3);
-    }
+    stage.cluster().app("web").workload.crash(1, 30, now());
+    becomes(|| cpu(&stage)[0], 1.0);
+    pause(3_600.0);
+    await_cpu(&stage, 0.25..0.3);
 }
 
 #[test]

@@ -199,3 +199,28 @@ fn what_is_saved_in_the_copy_during_a_rollback_is_joined_with_the_journal() {
     assert_holds(&after, &before);
     assert_holds(&after, &rolled_back);
 }
+
+#[test]
+fn a_scaler_that_is_named_like_anothers_journal_saves_and_so_does_the_other() {
+    let stage = Stage::new();
+    let namesake = with(scaler("web", "mode: Observe"), "metadata: {name: web.v2-journal}");
+    stage.apply(&[deployment("web", 1), load("web", 0, &[0.5]), namesake]);
+    let operator = stage.start();
+    pause(60.0);
+    operator.stop();
+    // Where an earlier release kept it.
+    let copy = stage.get("forecaststates/web.v2-journal.v1-copy");
+    stage
+        .list("forecaststates")
+        .iter()
+        .for_each(|it| stage.delete(&format!("forecaststates/{}", it["metadata"]["name"].as_str().unwrap())));
+    stage.apply(&[with(copy, "metadata: {name: web.v2-journal}"), scaler("web", "")]);
+    let first = stage.saved_loads("web.v2-journal")[0];
+
+    let _operator = stage.start();
+    pause(2_400.0);
+    for name in ["web", "web.v2-journal"] {
+        assert_eq!(condition(&stage.status(name), "StateSaved")["status"], "True", "{name}");
+    }
+    assert_eq!(stage.saved_loads("web.v2-journal")[0], first);
+}

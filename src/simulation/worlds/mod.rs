@@ -1,15 +1,13 @@
 //! Random worlds. `SIMULATION_SEED` is the first, and `SIMULATION_HOURS` says how many follow.
 
 mod loads;
+mod pools;
 mod rules;
 mod scenario;
 mod size_rules;
 mod world;
 
-use std::sync::{
-    Mutex,
-    atomic::{AtomicU64, Ordering},
-};
+use std::{ops::Range, sync::Mutex};
 
 use scenario::{DURATION, Scenario};
 use world::{Outcome, play};
@@ -31,6 +29,33 @@ fn story(seed: u64, outcome: &Outcome, lines: usize) -> String {
     )
 }
 
+fn on_every_core<T: Send>(seeds: Range<u64>, play: impl Fn(u64) -> T + Sync) -> Vec<T> {
+    let (seeds, outcomes) = (Mutex::new(seeds), Mutex::new(Vec::new()));
+    let work = || {
+        for outcome in std::iter::from_fn(|| seeds.lock().unwrap().next()).map(&play) {
+            outcomes.lock().unwrap().push(outcome);
+        }
+    };
+    std::thread::scope(|scope| (0..crate::forecast::cpus()).for_each(|_| _ = scope.spawn(work)));
+    outcomes.into_inner().unwrap()
+}
+
+#[test]
+fn every_pool_keeps_the_rules() {
+    let (first, hours) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_HOURS", 100));
+    let worlds = (hours * 3_600).div_ceil(pools::DURATION as u64);
+    let outcomes =
+        on_every_core(first..first + worlds, |seed| pools::play(seed).inspect_err(|story| println!("{story}")));
+    let [evictions, nodes] = [0, 1].map(|index| outcomes.iter().flatten().map(|counts| counts[index]).sum::<usize>());
+    println!("{worlds} worlds with pools: {evictions} evictions, {nodes} nodes");
+    let failed = outcomes.iter().filter(|outcome| outcome.is_err()).count();
+    assert!(
+        failed == 0,
+        "{failed} of {worlds} worlds broke a rule; run one again with: make simulate-pools SEED=N HOURS=1"
+    );
+    assert!(hours < 100 || evictions > 0, "no node was ever drained");
+}
+
 #[test]
 fn every_world_keeps_the_rules() {
     let (first, hours) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_HOURS", 100));
@@ -38,22 +63,18 @@ fn every_world_keeps_the_rules() {
     if loads::TRACES.is_empty() {
         println!("FORESAIL_DATA is unset, so all loads are generated and none is a real trace.");
     }
-    let (next, totals) = (AtomicU64::new(first), Mutex::new((Vec::new(), [0; 6])));
-    let work = || {
-        for seed in
-            std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|it| *it < first + worlds)
-        {
-            let outcome = play(&Scenario::of(seed));
-            if outcome.breach.is_some() || worlds == 1 {
-                println!("{}", story(seed, &outcome, if worlds == 1 { usize::MAX } else { LINES_TOLD }));
-            }
-            let (failed, checks) = &mut *totals.lock().unwrap();
-            failed.extend(outcome.breach.map(|_| seed));
-            checks.iter_mut().zip(outcome.checks).for_each(|(total, count)| *total += count);
+    let (mut failed, mut checks) = (Vec::new(), [0; 6]);
+    let play_and_tell = |seed| {
+        let outcome = play(&Scenario::of(seed));
+        if outcome.breach.is_some() || worlds == 1 {
+            println!("{}", story(seed, &outcome, if worlds == 1 { usize::MAX } else { LINES_TOLD }));
         }
+        (outcome.breach.map(|_| seed), outcome.checks)
     };
-    std::thread::scope(|scope| (0..crate::forecast::cpus()).for_each(|_| _ = scope.spawn(work)));
-    let (failed, checks) = totals.into_inner().unwrap();
+    for (seed, made) in on_every_core(first..first + worlds, play_and_tell) {
+        failed.extend(seed);
+        checks.iter_mut().zip(made).for_each(|(total, count)| *total += count);
+    }
     let [rises, falls, rests, stops, histories, shrinks] = checks;
     println!(
         "{worlds} worlds: {rises} rises of the HPA, {falls} scale-ins, {rests} minutes at rest, {stops} with pods that do not help, {histories} saved histories, {shrinks} falls of a size"

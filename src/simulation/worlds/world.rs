@@ -249,7 +249,7 @@ impl<'a> World<'a> {
     }
 }
 
-fn line(now: i64, text: String) -> String {
+pub fn line(now: i64, text: String) -> String {
     let seconds = now - START;
     format!("{}:{:02}:{:02} {text}", seconds / 3_600, seconds / 60 % 60, seconds % 60)
 }

@@ -4,13 +4,21 @@ use k8s_openapi::api::core::v1::Node;
 use kube::ResourceExt;
 
 use super::scheduling::resources_of;
-use crate::policy::nodes::{DRAINING_TAINT, Host, Mark, Taint, Volume};
+use crate::policy::nodes::{DRAINING_TAINT, Hold, Host, Mark, Taint, Volume, tells_of_removal};
 
 pub const MARK_ANNOTATION: &str = "foresail.dev/drain";
 pub const STANDBY_LABEL: &str = "foresail.dev/standby";
+/// Lists the annotations that Foresail has set to keep a node.
+pub const HELD_ANNOTATION: &str = "foresail.dev/held";
+/// With a pod's UID, the annotation that says what its replacement would request.
+pub const NOTE_PREFIX: &str = "template.foresail.dev/";
 
 const CONTROL_PLANE_LABELS: [&str; 2] = ["node-role.kubernetes.io/control-plane", "node-role.kubernetes.io/master"];
-const OTHERS_DRAINING: [&str; 2] = ["ToBeDeletedByClusterAutoscaler", "karpenter.sh/disrupted"];
+const SCALE_DOWN_DISABLED: &str = "cluster-autoscaler.kubernetes.io/scale-down-disabled";
+const DO_NOT_DISRUPT: &str = "karpenter.sh/do-not-disrupt";
+/// Readiness and cordons are known from the fields. Their taints lag behind, and would make a starting node useless.
+const MIRRORING_TAINTS: [&str; 3] =
+    ["node.kubernetes.io/not-ready", "node.kubernetes.io/unreachable", "node.kubernetes.io/unschedulable"];
 /// How the keys begin of taints that the software of a new node takes off. Others are known by the node's age.
 const STARTUP_TAINTS: [&str; 7] = [
     "startup-taint.cluster-autoscaler.kubernetes.io/",
@@ -28,14 +36,13 @@ pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
     let mark = annotation(MARK_ANNOTATION)
         .and_then(|text| serde_json::from_str::<Mark>(text).ok())
         .filter(|mark| mark.version == Mark::VERSION);
+    let hold = hold_of(node);
+    let is_kept_by = |key: &str| annotation(key) == Some("true") && !hold.set.contains(&key);
     let pinned = [
         (CONTROL_PLANE_LABELS.iter().any(|label| node.labels().contains_key(*label)), "is a control-plane node"),
         (operators_node == Some(&name), "runs the operator"),
-        (
-            annotation("cluster-autoscaler.kubernetes.io/scale-down-disabled") == Some("true"),
-            "has the annotation scale-down-disabled",
-        ),
-        (annotation("karpenter.sh/do-not-disrupt") == Some("true"), "has the annotation do-not-disrupt"),
+        (is_kept_by(SCALE_DOWN_DISABLED), "has the annotation scale-down-disabled"),
+        (is_kept_by(DO_NOT_DISRUPT), "has the annotation do-not-disrupt"),
         (
             annotation(MARK_ANNOTATION).is_some() && mark.is_none(),
             "has a foresail.dev/drain annotation that this version cannot read",
@@ -44,8 +51,10 @@ pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
     let taints = || spec.taints.iter().flatten().filter(|taint| taint.effect != "PreferNoSchedule");
     let is_for_startup = |key: &str| STARTUP_TAINTS.iter().any(|start| key.starts_with(start));
     let attached = status.and_then(|status| status.volumes_attached.as_ref()).into_iter().flatten();
-    // Readiness and cordons are known from the fields. Their taints lag behind, and would make a starting node useless.
-    let lasting = |key: &str| !key.starts_with("node.kubernetes.io/") || key.ends_with("-pressure");
+    let lasting = |key: &str| !MIRRORING_TAINTS.contains(&key);
+    let mut conditions = status.and_then(|status| status.conditions.as_ref()).into_iter().flatten();
+    let readiness = conditions.find(|condition| condition.type_ == "Ready");
+    let is_being_removed = node.metadata.deletion_timestamp.is_some() || taints().any(|it| tells_of_removal(&it.key));
     Host {
         labels: node.labels().clone().into_iter().chain([("metadata.name".to_owned(), name.clone())]).collect(),
         taints: taints()
@@ -57,25 +66,39 @@ pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
             })
             .collect(),
         allocatable: resources_of(status.and_then(|status| status.allocatable.as_ref())),
-        attached: attached.filter_map(|volume| csi_volume(&volume.name)).collect(),
+        attached: attached.map(|volume| volume_named(&volume.name)).collect(),
         attach_limits: Default::default(),
         starting: taints().any(|taint| is_for_startup(&taint.key)),
-        ready: status
-            .and_then(|status| status.conditions.as_ref())
-            .into_iter()
-            .flatten()
-            .any(|condition| condition.type_ == "Ready" && condition.status == "True"),
-        cordoned: spec.unschedulable == Some(true)
-            || node.metadata.deletion_timestamp.is_some()
-            || taints().any(|taint| OTHERS_DRAINING.contains(&taint.key.as_str())),
+        ready: readiness.is_some_and(|condition| condition.status == "True"),
+        readiness_changed: readiness.and_then(|it| it.last_transition_time.as_ref()).map_or(0, |at| at.0.as_second()),
+        cordoned: spec.unschedulable == Some(true) || is_being_removed,
+        is_being_removed,
         created: node.creation_timestamp().map_or(0, |time| time.0.as_second()),
         pinned: pinned.into_iter().find_map(|(applies, why)| applies.then_some(why)),
         mark,
+        hold,
         name,
     }
 }
 
-fn csi_volume(name: &str) -> Option<Volume> {
-    let (driver, handle) = name.strip_prefix("kubernetes.io/csi/")?.split_once('^')?;
-    Some(Volume { driver: driver.to_owned(), handle: handle.to_owned() })
+fn hold_of(node: &Node) -> Hold {
+    let annotations = node.annotations();
+    let is_own = |key: &&str| annotations.get(HELD_ANNOTATION).is_some_and(|own| own.split(',').any(|it| it == *key));
+    let (present, unset): (Vec<_>, _) =
+        [DO_NOT_DISRUPT, SCALE_DOWN_DISABLED].into_iter().partition(|key| annotations.contains_key(*key));
+    let note = |(key, text): (&String, &String)| {
+        Some((key.strip_prefix(NOTE_PREFIX)?.to_owned(), serde_json::from_str(text).ok()?))
+    };
+    Hold {
+        set: present.into_iter().filter(is_own).collect(),
+        unset,
+        notes: annotations.iter().filter_map(note).collect(),
+    }
+}
+
+/// One that is not CSI's has no driver.
+fn volume_named(name: &str) -> Volume {
+    let (driver, handle) =
+        name.strip_prefix("kubernetes.io/csi/").and_then(|it| it.split_once('^')).unwrap_or(("", name));
+    Volume { driver: driver.to_owned(), handle: handle.to_owned() }
 }

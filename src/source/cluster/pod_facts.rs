@@ -28,8 +28,9 @@ pub struct PodFacts {
     pub labels: Labels,
     pub controller: Option<Controller>,
     pub created: i64,
-    /// When it was given a node.
-    pub placed: Option<i64>,
+    pub node: Option<String>,
+    /// Whether it would take a placeholder's place.
+    pub preempts: bool,
     pub terminating: bool,
     pub ready: bool,
     pub readiness_changed: i64,
@@ -45,7 +46,7 @@ pub struct PodFacts {
     own: Allocation,
     /// Those that run for the pod's whole life, native sidecars included.
     containers: Vec<Container>,
-    /// Kept only when node pools are enabled.
+    /// Kept only for the watch of the whole cluster.
     pub scheduling: Option<Box<Pod>>,
 }
 
@@ -88,7 +89,6 @@ impl PodFacts {
         }
         let created = seconds(&pod.metadata.creation_timestamp).unwrap_or(0);
         let readiness = condition(status, "Ready");
-        let scheduled = condition(status, "PodScheduled").filter(|condition| condition.status == "True");
         let controller = pod.owner_references().iter().find(|owner| owner.controller == Some(true));
         let sidecars = spec.init_containers.iter().flatten().filter(|container| is_sidecar(container));
         let containers = spec.containers.iter().map(|one| (one, false)).chain(sidecars.map(|one| (one, true)));
@@ -98,7 +98,8 @@ impl PodFacts {
             labels: pod.labels().clone(),
             controller: controller.map(|owner| Controller { kind: owner.kind.clone(), name: owner.name.clone() }),
             created,
-            placed: scheduled.and_then(|scheduled| seconds(&scheduled.last_transition_time)),
+            node: spec.node_name.clone(),
+            preempts: scheduling::preempts(spec),
             terminating: pod.metadata.deletion_timestamp.is_some(),
             ready: readiness.is_some_and(|condition| condition.status == "True"),
             readiness_changed: readiness.and_then(|ready| seconds(&ready.last_transition_time)).unwrap_or(created),

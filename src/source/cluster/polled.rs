@@ -2,7 +2,7 @@
 
 use std::{
     collections::BTreeMap,
-    sync::{Arc, PoisonError, RwLock},
+    sync::{Arc, PoisonError, RwLock, RwLockReadGuard},
     time::Duration,
 };
 
@@ -10,64 +10,98 @@ use kube::{
     Api, ResourceExt,
     api::{DynamicObject, ListParams},
 };
-use tokio_util::task::AbortOnDropHandle;
+use tokio::task::JoinSet;
 
 use crate::fault::{ApiError, call};
 
 const INTERVAL: Duration = Duration::from_secs(10);
 
-type ByNamespace<T> = BTreeMap<String, Vec<Arc<T>>>;
-
 pub struct Polled<T> {
-    /// `None` until the first answer.
-    listed: Arc<RwLock<Option<ByNamespace<T>>>>,
-    _task: AbortOnDropHandle<()>,
+    /// One for the whole cluster, or one for each namespace, so that a list that fails holds up no other.
+    parts: Vec<Arc<Part<T>>>,
+    _tasks: JoinSet<()>,
+}
+
+struct Part<T> {
+    namespace: Option<String>,
+    state: RwLock<State<T>>,
+}
+
+enum State<T> {
+    Unasked,
+    Failing,
+    /// By namespace. A later failure leaves it as it is.
+    Listed(BTreeMap<String, Vec<Arc<T>>>),
 }
 
 impl<T: Send + Sync + 'static> Polled<T> {
     pub fn start(apis: Vec<Api<DynamicObject>>, summarise: fn(&DynamicObject) -> Option<T>) -> Self {
-        let listed = Arc::<RwLock<_>>::default();
-        let shared = listed.clone();
-        let task = tokio::spawn(async move {
-            loop {
-                if let Ok(objects) = list(&apis).await {
-                    let mut summaries = ByNamespace::new();
-                    for object in objects {
-                        let neighbours = summaries.entry(object.namespace().unwrap_or_default()).or_default();
-                        neighbours.extend(summarise(&object).map(Arc::new));
-                    }
-                    *shared.write().unwrap_or_else(PoisonError::into_inner) = Some(summaries);
-                }
-                tokio::time::sleep(INTERVAL).await;
-            }
-        });
-        Self { listed, _task: AbortOnDropHandle::new(task) }
+        let mut tasks = JoinSet::new();
+        let start = |api: Api<DynamicObject>| {
+            let namespace = api.namespace().map(str::to_owned);
+            let part = Arc::new(Part { namespace, state: RwLock::new(State::Unasked) });
+            tasks.spawn(part.clone().follow(api, summarise));
+            part
+        };
+        Self { parts: apis.into_iter().map(start).collect(), _tasks: tasks }
     }
 
-    pub fn synced(&self) -> bool {
-        self.listed.read().is_ok_and(|listed| listed.is_some())
+    pub fn is_listed(&self, namespace: &str) -> bool {
+        self.covering(Some(namespace)).all(|state| matches!(*state, State::Listed(_)))
+    }
+
+    /// Whatever the answer was. `None` stands for the whole cluster.
+    pub fn was_asked(&self, namespace: Option<&str>) -> bool {
+        self.covering(namespace).all(|state| !matches!(*state, State::Unasked))
     }
 
     pub fn all(&self) -> Vec<Arc<T>> {
-        let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);
-        listed.iter().flat_map(BTreeMap::values).flatten().cloned().collect()
+        let mut all = Vec::new();
+        for state in self.covering(None) {
+            if let State::Listed(listed) = &*state {
+                all.extend(listed.values().flatten().cloned());
+            }
+        }
+        all
     }
 
     pub fn select(&self, namespace: &str, wanted: impl Fn(&T) -> bool) -> Vec<Arc<T>> {
-        let listed = self.listed.read().unwrap_or_else(PoisonError::into_inner);
-        let neighbours = listed.iter().filter_map(|listed| listed.get(namespace)).flatten();
-        neighbours.filter(|item| wanted(item)).cloned().collect()
+        let select = |state: RwLockReadGuard<'_, State<T>>| {
+            let State::Listed(listed) = &*state else { return None };
+            Some(listed.get(namespace)?.iter().filter(|item| wanted(item)).cloned().collect())
+        };
+        self.covering(Some(namespace)).find_map(select).unwrap_or_default()
+    }
+
+    fn covering(&self, namespace: Option<&str>) -> impl Iterator<Item = RwLockReadGuard<'_, State<T>>> {
+        let covers =
+            move |part: &&Arc<Part<T>>| part.namespace.as_deref().zip(namespace).is_none_or(|(own, it)| own == it);
+        self.parts.iter().filter(covers).map(|part| part.state.read().unwrap_or_else(PoisonError::into_inner))
     }
 }
 
-async fn list(apis: &[Api<DynamicObject>]) -> Result<Vec<DynamicObject>, ApiError> {
-    let mut all = Vec::new();
-    for api in apis {
-        match call(api.list(&ListParams::default().match_any())).await {
-            Ok(list) => all.extend(list),
-            Err(ApiError { code: ApiError::NOT_FOUND | ApiError::FORBIDDEN, .. }) => {}
-            Err(error) => return Err(error),
+impl<T> Part<T> {
+    async fn follow(self: Arc<Self>, api: Api<DynamicObject>, summarise: fn(&DynamicObject) -> Option<T>) {
+        loop {
+            let objects = match call(api.list(&ListParams::default().match_any())).await {
+                Ok(list) => Some(list.items),
+                Err(ApiError { code: ApiError::NOT_FOUND | ApiError::FORBIDDEN, .. }) => Some(Vec::new()),
+                Err(_) => None,
+            };
+            self.take(objects, summarise);
+            tokio::time::sleep(INTERVAL).await;
         }
     }
-    Ok(all)
+
+    fn take(&self, objects: Option<Vec<DynamicObject>>, summarise: fn(&DynamicObject) -> Option<T>) {
+        let mut listed = BTreeMap::<_, Vec<_>>::new();
+        for object in objects.iter().flatten() {
+            listed.entry(object.namespace().unwrap_or_default()).or_default().extend(summarise(object).map(Arc::new));
+        }
+        match (objects, &mut *self.state.write().unwrap_or_else(PoisonError::into_inner)) {
+            (Some(_), state) => *state = State::Listed(listed),
+            (None, state @ State::Unasked) => *state = State::Failing,
+            (None, _) => {}
+        }
+    }
 }

@@ -8,7 +8,8 @@ use kube::ResourceExt;
 use crate::{
     api::{quantity, requirement, selector_of},
     policy::nodes::{
-        POD_ANNOTATIONS, Placement, Pod, PodTerm, Protection, Resources, Role, Selector, Spread, Toleration,
+        Health, POD_ANNOTATIONS, Placement, Pod, PodTerm, Protection, Resources, Role, Selector, Spread, Tolerated,
+        Toleration,
     },
 };
 
@@ -19,6 +20,9 @@ pub const PLACEHOLDER_LABEL: &str = "foresail.dev/placeholder";
 const REPLICATING: [&str; 4] = ["ReplicaSet", "StatefulSet", "Job", "ReplicationController"];
 /// Cluster Autoscaler gives up on a terminating pod a second grace period and this many seconds after it was due to go.
 const TERMINATION_SLACK: i64 = 30;
+/// Cluster Autoscaler takes a pod with this annotation for a DaemonSet's, and ignores one below this priority.
+const DAEMON_ANNOTATION: &str = "cluster-autoscaler.kubernetes.io/daemonset-pod";
+const EXPENDABLE_BELOW: i32 = -10;
 
 pub fn resources_of(amounts: Option<&BTreeMap<String, Quantity>>) -> Resources {
     Resources(
@@ -41,14 +45,17 @@ pub fn is_sidecar(init_container: &core::Container) -> bool {
 pub fn pod_of(pod: &core::Pod) -> Option<Pod> {
     let (spec, status) = (pod.spec.as_ref()?, pod.status.as_ref()?);
     let controller = pod.owner_references().iter().find(|owner| owner.controller == Some(true));
+    let is_expendable = spec.priority.is_some_and(|priority| priority < EXPENDABLE_BELOW);
     let role = match status.phase.as_deref() {
         Some("Succeeded" | "Failed") => Role::Idle,
         _ if controller.is_some_and(|owner| owner.kind == "DaemonSet")
+            || pod.annotations().get(DAEMON_ANNOTATION).is_some_and(|value| value == "true")
             || pod.annotations().contains_key("kubernetes.io/config.mirror") =>
         {
             Role::Resident
         }
         _ if pod.labels().contains_key(PLACEHOLDER_LABEL) => Role::Idle,
+        _ if is_expendable && POD_ANNOTATIONS.iter().all(|key| !pod.annotations().contains_key(*key)) => Role::Idle,
         _ => Role::Workload,
     };
     let on_disk = |volume: &&core::Volume| {
@@ -70,6 +77,8 @@ pub fn pod_of(pod: &core::Pod) -> Option<Pod> {
         given_up: pod.metadata.deletion_timestamp.as_ref().map(|due| due.0.as_second().saturating_add(patience)),
         created: pod.creation_timestamp().map_or(0, |time| time.0.as_second()),
         unschedulable: refusal.is_some() && spec.node_name.is_none(),
+        preempts: preempts(spec),
+        health: health(status),
         requests: requests(spec, status),
         placement: Placement { impossible, ..placement(pod, spec) },
         protection: Protection {
@@ -85,6 +94,24 @@ pub fn pod_of(pod: &core::Pod) -> Option<Pod> {
             started: status.start_time.as_ref().map(|time| time.0.as_second()),
         },
     })
+}
+
+/// Whether it is sure to displace a placeholder. The scheduler displaces no pod for the sake of a claimed device, and
+/// another scheduler may displace none at all.
+pub fn preempts(spec: &core::PodSpec) -> bool {
+    spec.preemption_policy.as_deref() != Some("Never")
+        && spec.priority.is_none_or(|priority| priority >= 0)
+        && spec.scheduler_name.as_deref().is_none_or(|name| name == "default-scheduler")
+        && spec.resource_claims.iter().flatten().next().is_none()
+}
+
+fn health(status: &core::PodStatus) -> Health {
+    let is_ready = status.conditions.iter().flatten().any(|it| it.type_ == "Ready" && it.status == "True");
+    match status.phase.as_deref() {
+        Some("Pending") => Health::Pending,
+        Some("Running") if !is_ready => Health::Unready,
+        _ => Health::Ready,
+    }
 }
 
 /// The scheduler turns these pods away before it looks at any node.
@@ -216,10 +243,15 @@ fn spread(pod: &core::Pod, constraint: &core::TopologySpreadConstraint) -> Optio
 
 fn toleration(toleration: &core::Toleration) -> Toleration {
     let given = |text: &Option<String>| text.clone().filter(|text| !text.is_empty());
-    let any_value = toleration.operator.as_deref() == Some("Exists");
+    let value = toleration.value.clone().unwrap_or_default();
     Toleration {
         key: given(&toleration.key),
-        value: (!any_value).then(|| toleration.value.clone().unwrap_or_default()),
+        value: match toleration.operator.as_deref() {
+            Some("Exists") => Tolerated::Any,
+            Some("Gt") => Tolerated::Above(value),
+            Some("Lt") => Tolerated::Below(value),
+            _ => Tolerated::Equal(value),
+        },
         effect: given(&toleration.effect),
     }
 }

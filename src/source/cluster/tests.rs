@@ -311,3 +311,37 @@ fn each_blocker_that_an_admin_can_waive_names_the_value_that_does_it() {
         assert_eq!(left.is_none(), is_waived, "{change}");
     }
 }
+
+#[test]
+fn what_cluster_autoscaler_leaves_behind_blocks_nothing() {
+    let agent =
+        "metadata: {ownerReferences: [], annotations: {cluster-autoscaler.kubernetes.io/daemonset-pod: 'true'}}";
+    let filler = "metadata: {ownerReferences: []}, spec: {priority: -11}";
+    let hosts = [node("a", ""), node("b", "")];
+    let blocks = |change: &str| {
+        with_cluster(&hosts, &[pod("web", "a", 1, change)], &Waivers::default(), |it| it.blocker(&hosts[0]).is_some())
+    };
+    assert_eq!([agent, filler, &filler.replace("-11", "-10")].map(blocks), [false, false, true]);
+}
+
+#[test]
+fn a_toleration_compares_numbers() {
+    let hosts = [node("a", "spec: {taints: [{key: sla, value: '950', effect: NoSchedule}]}")];
+    let tolerates = |(operator, value): (&str, &str)| {
+        let toleration = format!("spec: {{tolerations: [{{key: sla, operator: {operator}, value: '{value}'}}]}}");
+        pod("web", "", 1, &toleration).placement.tolerates_all(&hosts[0])
+    };
+    let cases = [("Gt", "900"), ("Lt", "1000"), ("Gt", "950"), ("Lt", "950"), ("Gt", "many")];
+    assert_eq!(cases.map(tolerates), [true, true, false, false, false]);
+}
+
+#[test]
+fn a_hold_pins_no_node_and_a_drain_counts_its_pods_at_their_templates_size() {
+    let note = r#"template.foresail.dev/x: '{"requests": {"cpu": 4}, "since": 0}'"#;
+    let held = format!("karpenter.sh/do-not-disrupt: 'true', foresail.dev/held: karpenter.sh/do-not-disrupt, {note}");
+    let hosts = [node("a", &format!("metadata: {{annotations: {{{held}}}}}")), node("b", "")];
+    let pods = [pod("web", "a", 1, "metadata: {uid: x}"), pod("db", "b", 1, "")];
+    let blocker = with_cluster(&hosts, &pods, &Waivers::default(), |cluster| cluster.blocker(&hosts[0]));
+    assert_eq!(blocker.unwrap().to_string(), NO_ROOM);
+    assert!(node("c", "metadata: {annotations: {karpenter.sh/do-not-disrupt: 'true'}}").hold.set.is_empty());
+}

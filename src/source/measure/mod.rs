@@ -24,7 +24,7 @@ pub use metric::PodMetric;
 pub use nodes::measure_nodes;
 pub use ownership::{Selected, sort_out};
 pub use pods::PodGauge;
-pub use requests::PoolRequests;
+pub use requests::{PoolRequests, can_be_held};
 pub use sample::{Sample, Samples};
 pub use shortfall::NOT_CREATED;
 

@@ -6,7 +6,7 @@ use crate::{
     api::{NodeShape, NodeTaint},
     policy::{
         Occupancy,
-        nodes::{Host, Pool, Resources, Role, Taint},
+        nodes::{Host, Pod, Pool, Resources, Role, Taint, tells_of_trouble},
     },
 };
 
@@ -14,6 +14,9 @@ use crate::{
 const MOST_PER_NODE: u32 = 4;
 /// A placeholder is slightly under its share, so that all fit beside a small pod that comes late.
 const SLACK: f64 = 0.95;
+/// Parts of the names of devices that sit in the node. For others, such as a pod's network interface, the cloud may
+/// make something real.
+const ACCELERATORS: [&str; 9] = ["gpu", "/mig-", "tpu", "npu", "xpu", "neuron", "gaudi", "fpga", "ascend"];
 
 pub struct PoolRequests {
     pub shape: NodeShape,
@@ -21,12 +24,14 @@ pub struct PoolRequests {
     pub total: Resources,
     pub placeholder: Resources,
     pub occupancy: Occupancy,
+    /// A pod that waits for the pool, and would not take a placeholder's place.
+    pub stranded: Option<String>,
 }
 
 impl PoolRequests {
     /// `remembered` speaks for a pool at zero. `None` if no node has ever been seen.
     pub fn of(pool: &Pool<'_>, remembered: Option<&NodeShape>, holding_room: bool) -> Option<Self> {
-        let (mut total, mut pending) = (Resources::default(), Resources::default());
+        let (mut total, mut pending, mut pods) = (Resources::default(), Resources::default(), Vec::new());
         let mut free: BTreeMap<&str, Resources> =
             pool.members().map(|host| (host.name.as_str(), host.allocatable.clone())).collect();
         for pod in pool.pods.iter().filter(|pod| pod.role != Role::Idle) {
@@ -34,17 +39,21 @@ impl PoolRequests {
             free.subtract(&pod.requests);
             if pod.movable() {
                 total.add(&pod.requests);
+                pods.push(*pod);
             }
         }
         let imagined = remembered.filter(|_| pool.template().is_none()).map(host_like);
         let hosts = imagined.as_ref().map_or_else(|| pool.hosts.clone(), |host| vec![host]);
-        Pool { hosts, ..*pool }.waiting().iter().for_each(|pod| pending.add(&pod.requests));
+        let waiting = Pool { hosts, ..*pool }.waiting();
+        waiting.iter().for_each(|pod| pending.add(&pod.requests));
         total.add(&pending);
+        pods.extend(&waiting);
 
-        let shape = choose_shape(shape_of(pool, &total, remembered), remembered, holding_room)?;
+        let mut shape = choose_shape(shape_of(pool, &total, &pods, remembered), remembered, holding_room)?;
+        shape.taints.retain(|taint| !tells_of_trouble(&taint.key));
         let per_node = per_node(&shape);
         let placeholder = placeholder(&shape, per_node);
-        let open = pool.members().filter(|host| !host.cordoned);
+        let open = pool.members().filter(|host| pool.is_capacity(host));
         let occupancy = Occupancy {
             per_node,
             nodes: free.len() as u32,
@@ -55,7 +64,8 @@ impl PoolRequests {
                 .map(|free| slots(free, &placeholder))
                 .sum(),
         };
-        Some(Self { shape, total, placeholder, occupancy })
+        let stranded = waiting.iter().find(|pod| !pod.preempts).map(|pod| pod.id());
+        Some(Self { shape, total, placeholder, occupancy, stranded })
     }
 }
 
@@ -65,12 +75,17 @@ fn choose_shape(seen: Option<NodeShape>, remembered: Option<&NodeShape>, holding
     // A new node shows its GPUs only once their driver is up.
     let lacks_some = known.capacity.keys().any(|resource| !seen.capacity.contains_key(resource));
     let has_more = seen.capacity.len() > known.capacity.len();
-    let differs = (&seen.capacity, &seen.taints) != (&known.capacity, &known.taints);
+    let differs = (&seen.capacity, &seen.taints, &seen.pod) != (&known.capacity, &known.taints, &known.pod);
     let replace = !lacks_some && (has_more || (differs && !holding_room));
     Some(if replace { seen } else { known }.clone())
 }
 
-fn shape_of(pool: &Pool<'_>, requested: &Resources, remembered: Option<&NodeShape>) -> Option<NodeShape> {
+fn shape_of(
+    pool: &Pool<'_>,
+    requested: &Resources,
+    pods: &[&Pod],
+    remembered: Option<&NodeShape>,
+) -> Option<NodeShape> {
     let node = pool.template().filter(|node| node.ready)?;
     let mut usable = node.allocatable.clone();
     usable.subtract(&pool.overhead());
@@ -82,18 +97,37 @@ fn shape_of(pool: &Pool<'_>, requested: &Resources, remembered: Option<&NodeShap
             || remembered.is_some_and(|shape| shape.capacity.contains_key(*resource))
             || share(resource) > if is_device(resource) { 0.0 } else { fullest }
     };
-    // The taints that every node of the pool has are what reserves it. Any other is a node's own trouble.
-    let reserved = node.taints.iter().filter(|taint| pool.hosts.iter().all(|host| host.taints.contains(taint)));
+    // A last node has no other to show which of its taints are its own trouble. Those that it has gained with age are.
+    let is_gained = |taint: &Taint| {
+        let is_new = |known: &NodeShape| known.taints.iter().all(|known| known.key != taint.key);
+        pool.hosts.len() == 1 && !pool.is_recent(node.born()) && remembered.is_some_and(is_new)
+    };
+    let reserved = node.taints.iter().filter(|taint| pool.is_own_taint(taint) && !is_gained(taint));
     let taint = |Taint { key, value, effect }: &Taint| NodeTaint {
         key: key.clone(),
         value: value.clone(),
         effect: effect.clone(),
     };
+    let capacity = usable.0.keys().filter(limits).map(|resource| (resource.clone(), usable.get(resource))).collect();
     Some(NodeShape {
-        capacity: usable.0.keys().filter(limits).map(|resource| (resource.clone(), usable.get(resource))).collect(),
+        pod: largest_kind(pods, &capacity).or(remembered.map(|known| known.pod.clone())).unwrap_or_default(),
+        capacity,
         labels: node.labels.clone(),
         taints: reserved.map(taint).collect(),
     })
+}
+
+/// An autoscaler with several sizes of node buys the cheapest that the placeholders fit, so each must be as large as
+/// the pods that will come. Those are like ones that there are several of, if there are any.
+fn largest_kind(pods: &[&Pod], capacity: &BTreeMap<String, f64>) -> Option<BTreeMap<String, f64>> {
+    let mut kinds = BTreeMap::<Vec<u64>, (u32, &Pod)>::new();
+    for pod in pods {
+        kinds.entry(capacity.keys().map(|name| pod.requests.get(name).to_bits()).collect()).or_insert((0, pod)).0 += 1;
+    }
+    let rank = |(count, pod): &(u32, &Pod)| (*count > 1, (1e6 * share_of_node(&pod.requests.0, capacity)) as u64);
+    let (_, pod) = kinds.into_values().max_by_key(rank)?;
+    let held = capacity.keys().filter(|name| can_be_held(name) && pod.requests.get(name) > 0.0);
+    Some(held.map(|name| (name.clone(), pod.requests.get(name))).collect())
 }
 
 fn host_like(shape: &NodeShape) -> Host {
@@ -116,24 +150,35 @@ fn is_device(resource: &str) -> bool {
     resource.contains('/')
 }
 
+/// Whether a placeholder may ask for it.
+pub fn can_be_held(resource: &str) -> bool {
+    let is_accelerator = ACCELERATORS.iter().any(|part| resource.to_ascii_lowercase().contains(part));
+    resource != "pods" && !resource.starts_with("attachable-volumes-") && (!is_device(resource) || is_accelerator)
+}
+
 fn per_node(shape: &NodeShape) -> u32 {
-    let devices = shape.capacity.iter().filter(|(resource, _)| is_device(resource));
+    let devices = shape.capacity.iter().filter(|(resource, _)| is_device(resource) && can_be_held(resource));
     let divides = |parts: &u32| devices.clone().all(|(_, pieces)| pieces % f64::from(*parts) == 0.0);
-    (1..=MOST_PER_NODE).rev().find(divides).unwrap_or(1)
+    let largest_pods = (1.0 / share_of_node(&shape.pod, &shape.capacity) + 1e-9) as u32;
+    (1..=MOST_PER_NODE.min(largest_pods)).rev().find(divides).unwrap_or(1)
 }
 
 /// It takes its share of every resource that can be asked for, so it stands for growth in any.
 fn placeholder(shape: &NodeShape, per_node: u32) -> Resources {
-    let askable =
-        shape.capacity.iter().filter(|(resource, _)| *resource != "pods" && !resource.starts_with("hugepages-"));
+    let askable = shape.capacity.iter().filter(|(name, _)| can_be_held(name) && !name.starts_with("hugepages-"));
     let share = |(resource, amount): (&String, &f64)| {
-        (resource.clone(), amount / f64::from(per_node) * if is_device(resource) { 1.0 } else { SLACK })
+        let share = amount / f64::from(per_node) * if is_device(resource) { 1.0 } else { SLACK };
+        (resource.clone(), share.max(shape.pod.get(resource).copied().unwrap_or(0.0)))
     };
     Resources(askable.map(share).collect())
 }
 
 fn nodes_worth(requests: &Resources, shape: &NodeShape) -> f64 {
-    shape.capacity.iter().map(|(resource, each)| requests.get(resource) / each).fold(0.0, f64::max)
+    share_of_node(&requests.0, &shape.capacity)
+}
+
+fn share_of_node(requests: &BTreeMap<String, f64>, capacity: &BTreeMap<String, f64>) -> f64 {
+    capacity.iter().filter_map(|(resource, each)| Some(requests.get(resource)? / each)).fold(0.0, f64::max)
 }
 
 fn slots(free: &Resources, placeholder: &Resources) -> u32 {
@@ -143,7 +188,7 @@ fn slots(free: &Resources, placeholder: &Resources) -> u32 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{policy::nodes::Pod, series::Span};
+    use crate::series::Span;
 
     fn resources(cpu: f64, gpus: f64) -> Resources {
         Resources(
@@ -192,7 +237,7 @@ mod tests {
         ];
         let requests = measure(&[host("a", 0.0), host("b", 0.0)], &pods, None).unwrap();
         let Occupancy { used, pending, free_slots, .. } = requests.occupancy;
-        assert_eq!((requests.total.get("cpu"), used, pending, free_slots), (6.0, 0.75, 0.25, 2 + 4));
+        assert_eq!((requests.total.get("cpu"), used, pending, free_slots), (6.0, 0.75, 0.25, 1 + 2));
     }
 
     #[test]
@@ -205,6 +250,27 @@ mod tests {
             [placeholder(8.0, 0.0), placeholder(8.0, 1.0), placeholder(6.0, 1.0), placeholder(1.0, 1.0)],
             [(4, 0.0), (4, 2.0), (3, 2.0), (1, 1.0)]
         );
+    }
+
+    #[test]
+    fn a_placeholder_is_as_large_as_the_pods_that_come_and_asks_for_nothing_that_a_cloud_makes() {
+        const INTERFACES: &str = "vpc.amazonaws.com/pod-eni";
+        let (mut host, mut pods) = (host("a", 0.0), [3.0, 3.0, 7.0].map(|cpu| pod(None, Role::Workload, cpu, 0.0)));
+        host.allocatable.0.insert(INTERFACES.to_owned(), 9.0);
+        pods[0].requests.0.insert(INTERFACES.to_owned(), 1.0);
+        pods[1].requests.0.insert(INTERFACES.to_owned(), 1.0);
+        let PoolRequests { occupancy, placeholder, .. } = measure(&[host], &pods, None).unwrap();
+        assert_eq!((occupancy.per_node, placeholder.get("cpu"), placeholder.get(INTERFACES)), (2, 3.8, 0.0));
+    }
+
+    #[test]
+    fn a_taint_of_the_last_nodes_own_is_not_remembered_as_the_pools() {
+        let known = measure(&[host("a", 0.0)], &[], None).unwrap().shape;
+        for (key, remembered) in [("ToBeDeletedByClusterAutoscaler", None), ("repair", Some(&known))] {
+            let taints = vec![Taint { key: key.into(), value: String::new(), effect: "NoSchedule".into() }];
+            let last = Host { taints, created: -3_600, ..host("a", 0.0) };
+            assert_eq!(measure(&[last], &[], remembered).unwrap().shape.taints, [], "{key}");
+        }
     }
 
     #[test]

@@ -26,6 +26,9 @@ pub struct ServerConfig {
     /// Labels that generated queries must match, for a store that holds several clusters.
     #[serde(default)]
     pub matchers: BTreeMap<String, String>,
+    /// Those whose scalers may use it. Empty allows all.
+    #[serde(default)]
+    pub namespaces: Vec<String>,
     /// The shortest window of the `rate()` in generated queries. It must span several scrapes.
     pub rate_window: Option<String>,
 }

@@ -4,10 +4,10 @@
 
 use std::collections::BTreeMap;
 
-use super::{Server, reply::Series};
+use super::{Limits, RAW_SAMPLES, Server, reply::Series};
 use crate::{
     api::Resource,
-    fault::{Fault, PATIENCE},
+    fault::Fault,
     policy::thresholds::FRESH,
     series::{Span, stats},
     source::{
@@ -20,6 +20,8 @@ use crate::{
 const SMOOTHING: Span = Span::seconds(20);
 /// The kubelet refreshes its counters up to about this many seconds apart.
 const HOUSEKEEPING: f64 = 15.0;
+/// Prometheus takes a series for stale after this long.
+const RAREST_SCRAPES: Span = Span::minutes(5);
 /// So many pods are asked about at once, which keeps a reply within its limit.
 const PODS_AT_ONCE: usize = 200;
 
@@ -34,7 +36,7 @@ impl Server {
         let (mut samples, mut warning) = (Samples::new(), None);
         for pods in pods.chunks(PODS_AT_ONCE) {
             let series = promql::pod_series(resource, namespace, pods, &self.matchers);
-            let reply = self.ask("api/v1/query", &format!("{series}[{FRESH}]"), &[], None, PATIENCE).await?;
+            let reply = self.ask_now(&format!("{series}[{FRESH}]"), &[], RAW_SAMPLES).await?;
             samples.extend(by_pod(&reply.series, resource, self.rate_window.min(SMOOTHING)));
             warning = warning.or(reply.warning);
         }
@@ -43,10 +45,15 @@ impl Server {
 
     /// The usual time between two samples of these series. `None` if none is being scraped.
     pub async fn scrape_interval(&self, series: &str) -> Result<Option<Span>, Fault> {
-        let reply = self.ask("api/v1/query", &format!("{series}[{FRESH}]"), &[], Some(10), PATIENCE).await?;
-        let pairs = reply.series.iter().flat_map(|series| series.samples.windows(2));
-        let usual = stats::median(pairs.map(|pair| (pair[1].0 - pair[0].0) as f32));
-        Ok(usual.map(|seconds| Span::seconds(seconds.round().clamp(1.0, FRESH.secs() as f32) as i64)))
+        for window in [FRESH, RAREST_SCRAPES.times(3)] {
+            let reply =
+                self.ask_now(&format!("{series}[{window}]"), &[], Limits { series: Some(10), ..RAW_SAMPLES }).await?;
+            let pairs = reply.series.iter().flat_map(|series| series.samples.windows(2));
+            if let Some(usual) = stats::median(pairs.map(|pair| (pair[1].0 - pair[0].0) as f32)) {
+                return Ok(Some(Span::seconds(usual.round() as i64).clamp(Span::seconds(1), RAREST_SCRAPES)));
+            }
+        }
+        Ok(None)
     }
 }
 

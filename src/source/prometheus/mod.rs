@@ -9,7 +9,10 @@ mod sign_in;
 use std::{
     ops::Range,
     path::Path,
-    sync::atomic::{AtomicBool, Ordering},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Duration,
 };
 
@@ -19,35 +22,56 @@ use reply::Reply;
 use reqwest::{Certificate, Client, Identity, StatusCode, Url, header::HeaderName, redirect::Policy};
 pub use sign_in::Cloud;
 use sign_in::SignIn;
-use tokio::sync::Semaphore;
 
 use super::promql::Matchers;
 use crate::{
     fault::{Fault, PATIENCE, with_causes},
     series::{Bin, Span},
+    turns::Turns,
 };
 
 /// Prometheus refuses more than 11,000 points, and a smaller range is also kinder to its memory.
 const CHUNK: Bin = 5_000;
 /// Azure refuses a query that spans more than 32 days, its windows included.
 const LONGEST_RANGE: Span = Span::days(28);
-const RANGE_PATIENCE: Duration = Duration::from_secs(120);
 const MOST_RANGE_QUERIES: usize = 4;
-const MOST_REPLY_BYTES: usize = 8 << 20;
-/// Two series are enough to know that there are too many.
-const ONE_SERIES: Option<u32> = Some(2);
+const MOST_INSTANT_QUERIES: usize = 32;
+/// A larger reply is decoded away from the passes.
+const SMALL_REPLY_BYTES: usize = 256 << 10;
 
+/// What a query may take. Two series are enough to know that there are too many.
+#[derive(Clone, Copy)]
+struct Limits {
+    series: Option<u32>,
+    bytes: usize,
+    patience: Duration,
+}
+
+const ONE_VALUE: Limits = Limits { series: Some(2), bytes: SMALL_REPLY_BYTES, patience: PATIENCE };
+const ONE_RANGE: Limits = Limits { series: Some(2), bytes: 1 << 20, patience: Duration::from_secs(120) };
+const RAW_SAMPLES: Limits = Limits { series: None, bytes: 8 << 20, patience: PATIENCE };
+
+#[derive(Clone)]
 pub struct Server {
     name: String,
-    config: ServerConfig,
+    /// The namespace on whose behalf it is asked.
+    tenant: String,
+    config: Arc<ServerConfig>,
     url: Url,
     client: Client,
-    sign_in: Option<SignIn>,
     /// Carries the requests in place of `client`, for a server that only the cluster can reach.
     proxy: Option<kube::Client>,
     pub rate_window: Span,
     pub matchers: Matchers,
-    range_queries: Semaphore,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    sign_in: Option<SignIn>,
+    instant_queries: Turns,
+    range_queries: Turns,
+    /// A decoded reply takes many times the room of its text.
+    large_replies: Turns,
     refuses_optional_params: AtomicBool,
 }
 
@@ -102,21 +126,43 @@ impl Server {
         Ok(Self {
             name: name.to_owned(),
             matchers: config.matchers.clone(),
-            config,
+            tenant: String::new(),
+            config: Arc::new(config),
             url,
             client: client.build()?,
-            sign_in,
             proxy: None,
             rate_window,
-            range_queries: Semaphore::new(MOST_RANGE_QUERIES),
-            refuses_optional_params: AtomicBool::new(false),
+            shared: Arc::new(Shared {
+                sign_in,
+                instant_queries: Turns::new(MOST_INSTANT_QUERIES),
+                range_queries: Turns::new(MOST_RANGE_QUERIES),
+                large_replies: Turns::new(2),
+                refuses_optional_params: AtomicBool::new(false),
+            }),
         })
+    }
+
+    /// `None` if the admin keeps it for other namespaces.
+    pub fn on_behalf_of(&self, namespace: &str) -> Option<Self> {
+        let is_allowed = self.config.namespaces.is_empty() || self.config.namespaces.iter().any(|it| it == namespace);
+        is_allowed.then(|| Self { tenant: namespace.to_owned(), ..self.clone() })
+    }
+
+    /// The names of the labels of one series that the query gives.
+    pub async fn label_names(&self, query: &str) -> Result<Vec<String>, Fault> {
+        let reply = self.ask_now(&format!("topk(1, {query})"), &[], ONE_VALUE).await?;
+        Ok(reply
+            .series
+            .iter()
+            .filter_map(|series| series.labels.as_object())
+            .flat_map(|it| it.keys().cloned())
+            .collect())
     }
 
     /// By default at the server's present time.
     pub async fn instant(&self, query: &str, at: Option<f64>) -> Result<Answer, Fault> {
         let form: Vec<_> = at.map(|at| ("time", at.to_string())).into_iter().collect();
-        let reply = self.ask("api/v1/query", query, &form, ONE_SERIES, PATIENCE).await?;
+        let reply = self.ask_now(query, &form, ONE_VALUE).await?;
         let sample = match *reply.only()? {
             [] => None,
             [sample] if is_load(sample.1) => Some(sample),
@@ -137,7 +183,6 @@ impl Server {
 
     /// One value for each bin, evaluated `offset` after the bin starts. What is missing or impossible is a gap.
     pub async fn range(&self, query: &str, bins: Range<Bin>, step: Span, offset: f64) -> Result<Vec<f32>, Fault> {
-        let _turn = self.range_queries.acquire().await;
         let mut values = vec![f32::NAN; (bins.end - bins.start).max(0) as usize];
         let time = |bin: Bin| ((bin * step.secs()) as f64 + offset).to_string();
         let chunk = CHUNK.min(LONGEST_RANGE.secs() / step.secs()).max(1);
@@ -147,7 +192,8 @@ impl Server {
                 ("end", time((first + chunk).min(bins.end) - 1)),
                 ("step", step.secs().to_string()),
             ];
-            let reply = self.ask("api/v1/query_range", query, &range, ONE_SERIES, RANGE_PATIENCE).await?;
+            let _turn = self.shared.range_queries.take(&self.tenant).await;
+            let reply = self.ask("api/v1/query_range", query, &range, ONE_RANGE).await?;
             let samples = reply.only()?;
             reply.warning.clone().map_or(Ok(()), Err)?;
             for &(at, value) in samples {
@@ -165,20 +211,27 @@ impl Server {
         Ok(values)
     }
 
-    async fn ask(
-        &self,
-        path: &str,
-        query: &str,
-        more: &[(&str, String)],
-        limit: Option<u32>,
-        patience: Duration,
-    ) -> Result<Reply, Fault> {
+    async fn ask_now(&self, query: &str, more: &[(&str, String)], limits: Limits) -> Result<Reply, Fault> {
+        let turn = tokio::time::timeout(PATIENCE, self.shared.instant_queries.take(&self.tenant)).await;
+        let message = || format!("Prometheus {}: slow queries have taken all of this namespace's turns", self.name);
+        let _turn = turn.map_err(|_| Fault::transient("HeldBack", message()))?;
+        self.ask("api/v1/query", query, more, limits).await
+    }
+
+    async fn ask(&self, path: &str, query: &str, more: &[(&str, String)], limits: Limits) -> Result<Reply, Fault> {
         let more = more.iter().map(|(name, value)| (*name, value.as_str()));
         let form: Vec<(&str, &str)> = std::iter::once(("query", query)).chain(more).collect();
         let named = |fault: Fault| Fault { message: format!("Prometheus {}: {}", self.name, fault.message), ..fault };
-        let sent = self.send_with_options(path, &form, limit, patience).await;
+        let sent = self.send_with_options(path, &form, limits).await;
         let (status, body) = sent.map_err(|why| named(Fault::transient("PrometheusUnavailable", why)))?;
-        let reply = reply::parse(status, &body).map_err(named)?;
+        let reply = if body.len() > SMALL_REPLY_BYTES {
+            let _turn = self.shared.large_replies.take(&self.tenant).await;
+            let decoded = tokio::task::spawn_blocking(move || reply::parse(status, &body)).await;
+            decoded.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error)))
+        } else {
+            reply::parse(status, &body)
+        };
+        let reply = reply.map_err(named)?;
         Ok(Reply { warning: reply.warning.map(named), ..reply })
     }
 
@@ -187,30 +240,29 @@ impl Server {
         &self,
         path: &str,
         form: &[(&str, &str)],
-        limit: Option<u32>,
-        patience: Duration,
+        limits: Limits,
     ) -> Result<(u16, Vec<u8>), String> {
-        if !self.refuses_optional_params.load(Ordering::Relaxed) {
-            let limit = limit.map(|limit| limit.to_string());
+        if !self.shared.refuses_optional_params.load(Ordering::Relaxed) {
+            let limit = limits.series.map(|limit| limit.to_string());
             // Thanos would otherwise answer with whatever part of the data it could reach.
             let mut options = vec![("partial_response", "false")];
             options.extend(limit.as_deref().map(|limit| ("limit", limit)));
             options.retain(|(name, _)| !self.config.params.contains_key(*name));
-            let (status, body) = self.send(path, &[form, &options].concat(), patience).await?;
+            let (status, body) = self.send(path, &[form, &options].concat(), limits).await?;
             if status != StatusCode::BAD_REQUEST {
                 return Ok((status, body));
             }
         }
-        let (status, body) = self.send(path, form, patience).await?;
+        let (status, body) = self.send(path, form, limits).await?;
         // A query that is wrong in itself says nothing about the server.
-        self.refuses_optional_params.fetch_or(status == StatusCode::OK, Ordering::Relaxed);
+        self.shared.refuses_optional_params.fetch_or(status == StatusCode::OK, Ordering::Relaxed);
         Ok((status, body))
     }
 
-    async fn send(&self, path: &str, form: &[(&str, &str)], patience: Duration) -> Result<(u16, Vec<u8>), String> {
+    async fn send(&self, path: &str, form: &[(&str, &str)], limits: Limits) -> Result<(u16, Vec<u8>), String> {
         let url = self.url.join(path).map_err(with_causes)?;
         if let Some(proxy) = &self.proxy {
-            return self.get_through(proxy, url, form, patience).await;
+            return self.get_through(proxy, url, form, limits).await;
         }
         // Secrets are read for every request, so a rotated one is in use at once.
         let secret = |path: &Path| {
@@ -218,7 +270,7 @@ impl Server {
                 .map(|text| text.trim().to_owned())
                 .map_err(|error| format!("cannot read {}: {error}", path.display()))
         };
-        let mut request = self.client.post(url).query(&self.config.params).form(form).timeout(patience);
+        let mut request = self.client.post(url).query(&self.config.params).form(form).timeout(limits.patience);
         if let Some(path) = &self.config.bearer_token_file {
             request = request.bearer_auth(secret(path)?);
         }
@@ -228,24 +280,29 @@ impl Server {
         // Tenants read these messages, and the address may hold a secret.
         let explain = |error: reqwest::Error| with_causes(error.without_url());
         let mut request = request.build().map_err(explain)?;
-        if let Some(sign_in) = &self.sign_in {
+        if let Some(sign_in) = &self.shared.sign_in {
             sign_in.authorise(&mut request).await.map_err(|error| format!("cannot sign in: {error:#}"))?;
         }
         let mut response = self.client.execute(request).await.map_err(explain)?;
-        if let (Some(sign_in), StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) = (&self.sign_in, response.status()) {
+        if let (Some(sign_in), StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) =
+            (&self.shared.sign_in, response.status())
+        {
             sign_in.refused().await;
         }
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(explain)? {
             body.extend_from_slice(&chunk);
-            if body.len() > MOST_REPLY_BYTES {
-                return Err(format!(
-                    "the reply is larger than {} MiB; add the series up with sum(...)",
-                    MOST_REPLY_BYTES >> 20
-                ));
+            if body.len() > limits.bytes {
+                return Err(limits.exceeded());
             }
         }
         Ok((response.status().as_u16(), body))
+    }
+}
+
+impl Limits {
+    fn exceeded(self) -> String {
+        format!("the reply is larger than {} KiB; add the series up with sum(...)", self.bytes >> 10)
     }
 }
 

@@ -1,12 +1,10 @@
 //! Reaches a server inside the cluster through the API server's service proxy.
 
-use std::time::Duration;
-
-use http_body_util::{BodyExt, Limited};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
 use kube::client::Body;
 use reqwest::Url;
 
-use super::{MOST_REPLY_BYTES, Server, ServerConfig};
+use super::{Limits, Server, ServerConfig};
 use crate::fault::with_causes;
 
 impl Server {
@@ -23,7 +21,7 @@ impl Server {
         proxy: &kube::Client,
         mut url: Url,
         form: &[(&str, &str)],
-        patience: Duration,
+        limits @ Limits { bytes, patience, .. }: Limits,
     ) -> Result<(u16, Vec<u8>), String> {
         url.query_pairs_mut().extend_pairs(&self.config.params).extend_pairs(form);
         let mut request = http::Request::get(format!("{}?{}", url.path(), url.query().unwrap_or_default()));
@@ -33,7 +31,9 @@ impl Server {
         let request = request.body(Body::empty()).map_err(with_causes)?;
         let exchange = async {
             let (head, body) = proxy.send(request).await.map_err(with_causes)?.into_parts();
-            let body = Limited::new(body, MOST_REPLY_BYTES).collect().await.map_err(|error| error.to_string())?;
+            let body = Limited::new(body, bytes).collect().await;
+            let body = body
+                .map_err(|error| if error.is::<LengthLimitError>() { limits.exceeded() } else { error.to_string() })?;
             Ok((head.status.as_u16(), body.to_bytes().to_vec()))
         };
         let answered = tokio::time::timeout(patience, exchange).await;

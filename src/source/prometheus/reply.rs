@@ -35,7 +35,8 @@ struct Envelope {
 struct Data {
     #[serde(rename = "resultType")]
     kind: String,
-    result: Vec<Value>,
+    /// Google's is null where others' is empty.
+    result: Option<Vec<Value>>,
 }
 
 impl Reply {
@@ -66,7 +67,9 @@ pub fn parse(status: u16, body: &[u8]) -> Result<Reply, Fault> {
             return Err(unavailable(format!("it answered {status}: {text}{hint}")));
         }
     };
+    let result = result.unwrap_or_default();
     let series = match kind.as_str() {
+        _ if result.is_empty() => Some(Vec::new()),
         "scalar" => sample(&result).map(|sample| vec![Series { labels: Value::Null, samples: vec![sample] }]),
         "vector" | "matrix" => result.into_iter().map(series).collect(),
         _ => None,
@@ -114,6 +117,12 @@ mod tests {
         for (status, body, expected) in replies {
             assert!(parse(status, body.as_bytes()).err().unwrap().message.contains(expected), "{body}");
         }
+    }
+
+    #[test]
+    fn a_null_result_is_an_empty_one() {
+        let body = br#"{"status":"success","data":{"resultType":"matrix","result":null}}"#;
+        assert!(parse(200, body).unwrap().series.is_empty());
     }
 
     #[test]

@@ -30,6 +30,18 @@ pub fn every_container(cluster: &Matchers) -> String {
     series(Resource::Cpu, ANY_CONTAINER, cluster)
 }
 
+/// One series for each node, which is scraped together with its containers'.
+pub fn every_machine(cluster: &Matchers) -> String {
+    format!("machine_cpu_cores{{{}}}", equalities(cluster).collect::<Vec<_>>().join(","))
+}
+
+/// The number of clusters, whatever label tells them apart: each made its `kube-system` at another moment.
+pub fn cluster_count(cluster: &Matchers) -> String {
+    let matchers: Vec<String> =
+        std::iter::once(r#"namespace="kube-system""#.to_owned()).chain(equalities(cluster)).collect();
+    format!(r#"count(count_values("created", kube_namespace_created{{{}}}))"#, matchers.join(","))
+}
+
 /// Pods that have gone are known by their names alone: cAdvisor's series carry no pod labels.
 pub fn workload_series(
     resource: Resource,

@@ -14,6 +14,8 @@ pub struct PoolNodes {
     selector: Selector,
     /// A PromQL string with a regular expression.
     names: String,
+    /// The same for every node that exists, if a node that has gone cannot be told by its name.
+    present: Option<String>,
 }
 
 impl PoolNodes {
@@ -28,17 +30,35 @@ impl PoolNodes {
     /// `own` and `others` name the nodes that exist now, in the pool and outside it.
     fn new(selector: Selector, own: &[String], others: &[String]) -> Self {
         let is_exclusive = |stem: &&str| !others.iter().any(|other| other.starts_with(*stem));
-        let names = match common_stem(own).filter(is_exclusive) {
-            Some(stem) => string(&format!("{}.+", literal(stem))),
-            None => any_of(own),
+        let (names, present) = match common_stem(own).filter(is_exclusive) {
+            Some(stem) => (string(&format!("{}.+", literal(stem))), None),
+            None => (any_of(own), Some(any_of(&[own, others].concat()))),
         };
-        Self { selector, names }
+        Self { selector, names, present }
+    }
+
+    pub fn label_keys(&self) -> Vec<&str> {
+        self.selector.0.iter().map(|requirement| requirement.key.as_str()).collect()
+    }
+
+    /// The number of nodes that may have been the pool's, for all that their names and labels say. A pool that had no
+    /// node at some time had no label either, so a day's labels show that they were exported.
+    pub fn unknown_nodes(&self, cluster: &Matchers) -> Option<String> {
+        let gone = select("kube_node_info", &[&format!("node!~{}", self.present.as_ref()?)], cluster);
+        let exists = |requirement: &Requirement| {
+            label_matcher(&Requirement { operator: Operator::Exists, ..requirement.clone() })
+        };
+        let wanted =
+            self.selector.0.iter().filter(|it| !matches!(it.operator, Operator::NotIn | Operator::DoesNotExist));
+        let keys: Vec<String> = wanted.map(exists).collect();
+        let labelled = select("kube_node_labels", &keys.iter().map(String::as_str).collect::<Vec<_>>(), cluster);
+        Some(format!("count({gone}) unless count(last_over_time({labelled}[1d]))"))
     }
 
     /// Each node's is from the first that has it of: its root cgroup, node-exporter, and the sum of its containers.
     /// kube-prometheus-stack drops the first.
     pub fn usage(&self, resource: Resource, cluster: &Matchers, window: Span) -> String {
-        let cadvisor = |matchers| usage(resource, &series(resource, matchers, cluster), window);
+        let cadvisor = |matchers| with_node(&usage(resource, &series(resource, matchers, cluster), window));
         let root = format!("max by (node) ({})", cadvisor(r#"id="/""#));
         let hosts = format!("max by (namespace, pod, node) ({})", select("kube_pod_info", &[r#"node!="""#], cluster));
         let exported = node_exporter(resource, cluster, window);
@@ -81,8 +101,19 @@ impl PoolNodes {
 /// What all the names begin with, up to a dash. Providers name a pool's nodes so, those that have gone included.
 fn common_stem(names: &[String]) -> Option<&str> {
     let first = names.first()?;
+    // On AWS a name is an address or an id, and what a few have in common is chance.
+    if let Some(stem) = ["ip-", "i-"].into_iter().find(|stem| first.starts_with(stem)) {
+        return names.iter().all(|name| name.starts_with(stem)).then_some(stem);
+    }
     let mut stems = first.rmatch_indices('-').map(|(dash, _)| &first[..=dash]);
     stems.find(|stem| names.iter().all(|name| name.starts_with(stem)))
+}
+
+/// Where cAdvisor's series have no `node`, their `instance` is the node's name.
+fn with_node(query: &str) -> String {
+    format!(
+        r#"label_replace(label_join({query}, "host", "/", "node", "instance"), "node", "$1", "host", "/?([^/:]+).*")"#
+    )
 }
 
 /// By the exporter's pod, since its own name for the host need not be the node's.
@@ -143,6 +174,7 @@ mod tests {
         let names = |own, others| nodes("pool=a", own, others).names;
         assert_eq!(names(&["gke-web-1f-x7", "gke-web-2c-k9"], &["gke-db-3d-p2"]), r#""gke-web-.+""#);
         assert_eq!(names(&["ip-10-0-1-7", "ip-10-0-2-9"], &["ip-10-0-3-4"]), r#""ip-10-0-1-7|ip-10-0-2-9""#);
+        assert_eq!(names(&["ip-10-0-1-7", "ip-10-0-1-9"], &["ip-10-0-3-4"]), r#""ip-10-0-1-7|ip-10-0-1-9""#);
         assert_eq!([names(&["ada", "alan"], &[]), names(&[], &[])], [r#""ada|alan""#, r#""""#]);
     }
 }

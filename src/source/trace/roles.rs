@@ -54,6 +54,11 @@ pub fn names_an_identity(name: &str) -> bool {
     is_one_of(&words, &IDENTITIES) || words.last().is_some_and(|last| last == "id")
 }
 
+/// For the value of a label.
+pub fn names_a_total(value: &str) -> bool {
+    is_one_of(&words(value), &["aggregated", "total", "sum"])
+}
+
 fn is_one_of(words: &[String], names: &[&str]) -> bool {
     matches!(words, [word] if names.contains(&word.as_str()))
 }

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 
 use super::{
     BadTrace, Column, Labels, Row, Table, bad,
-    binning::Load,
+    binning::{Load, MOST_BINS},
     listed,
     overlap::{self, Rounds},
     quoted,
-    roles::Role,
+    roles::{Role, names_a_total},
 };
 
 const MOST_COVARIATES: usize = 8;
@@ -17,6 +17,8 @@ const MOST_COVARIATES: usize = 8;
 pub struct Wanted<'a> {
     /// The name of a column, or labels of a series.
     pub name: Option<&'a str>,
+    /// Labels of a series, where `name` is a column's.
+    pub series: Option<&'a str>,
     pub sum: bool,
 }
 
@@ -24,6 +26,13 @@ impl Table {
     pub fn load(&self, wanted: Wanted<'_>) -> Result<Load, BadTrace> {
         let named = self.named_column(wanted.name)?;
         let mut indexes = self.rows_of(wanted.name.filter(|_| named.is_none()))?;
+        if let Some(series) = wanted.series {
+            let chosen: BTreeSet<usize> = self.rows_of(Some(series))?.into_iter().collect();
+            indexes.retain(|at| chosen.contains(at));
+        }
+        if wanted.sum {
+            self.keep_only_parts(&mut indexes)?;
+        }
         let likeliest = self.likeliest(&indexes);
         let Some(column) = named.or(likeliest.first().copied()) else {
             return bad("it has no column of numbers beside the time");
@@ -31,12 +40,15 @@ impl Table {
         let values = self.sound(column)?;
         let measured: Vec<Row> = indexes.iter().filter(|&&at| !values[at].is_nan()).map(|&at| self.rows[at]).collect();
 
+        if let Some(load) = self.count_events(column, &measured, indexes.iter().map(|&at| values[at]))? {
+            return Ok(load);
+        }
         if overlap::side_by_side(&measured, wanted.sum) {
             let names = self.series_names(&measured);
             if !wanted.sum {
                 let (count, names) = (names.len(), listed(names.iter().map(String::as_str)));
                 return bad(format!(
-                    "it has several series, {count} in all; add them up with --sum, or choose one with --column: {names}"
+                    "it has several series, {count} in all; add them up with --sum, or choose one with --column or --series: {names}"
                 ));
             }
             indexes.retain(|&at| !values[at].is_nan());
@@ -55,6 +67,51 @@ impl Table {
             _ => {}
         }
         load.without_repeats()
+    }
+
+    /// A series that is the total of the others must not be added to them, and nor may different metrics be added up.
+    fn keep_only_parts(&self, indexes: &mut Vec<usize>) -> Result<(), BadTrace> {
+        let labels = |at: &usize| self.series[self.rows[*at].series as usize].iter();
+        let is_total = |at: &usize| labels(at).any(|(_, value)| names_a_total(value));
+        if !indexes.iter().all(is_total) {
+            indexes.retain(|at| !is_total(at));
+        }
+        let metrics: BTreeSet<&str> =
+            indexes.iter().flat_map(labels).filter(|it| it.0 == "metric_name").map(|it| &*it.1).collect();
+        match metrics.len() {
+            ..=1 => Ok(()),
+            _ => bad(format!(
+                "its rows are of different metrics; choose one with --series: {}",
+                listed(metrics.into_iter())
+            )),
+        }
+    }
+
+    /// A load test's log has a 1 for each request. `None` for any other file.
+    fn count_events(
+        &self,
+        column: &Column,
+        rows: &[Row],
+        values: impl Iterator<Item = f64>,
+    ) -> Result<Option<Load>, BadTrace> {
+        let second = |row: &Row| row.time.div_euclid(1_000);
+        let crowded =
+            rows.windows(2).filter(|pair| second(&pair[0]) == second(&pair[1]) && pair[0].series == pair[1].series);
+        if 4 * crowded.count() <= rows.len() || values.filter(|value| !value.is_nan()).any(|value| value != 1.0) {
+            return Ok(None);
+        }
+        let (first, last) = (second(&rows[0]), second(&rows[rows.len() - 1]));
+        if last - first >= MOST_BINS as i64 {
+            return bad("it has a row for each event, over too long a time; export their count for each minute");
+        }
+        let mut counts = vec![0.0; (last - first + 1) as usize];
+        rows.iter().for_each(|row| counts[(second(row) - first) as usize] += 1.0);
+        Ok(Some(Load {
+            rows: (first..=last).map(|second| Row { time: 1_000 * second, ..rows[0] }).collect(),
+            place: self.place,
+            channels: vec![(format!("the rows of {} in each second", column.name), counts)],
+            warnings: Vec::new(),
+        }))
     }
 
     fn named_column(&self, name: Option<&str>) -> Result<Option<&Column>, BadTrace> {

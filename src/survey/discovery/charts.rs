@@ -15,6 +15,7 @@ enum Product {
     VictoriaCluster,
     MimirGateway,
     Mimir,
+    GoogleFrontend,
 }
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,7 +33,11 @@ impl Candidate {
     pub fn of(service: &DynamicObject) -> Option<Self> {
         let (product, spec) = (product(service)?, &service.data["spec"]);
         let port = port(spec["ports"].as_array()?)?;
-        let scheme = if port["name"] == "https" || port["appProtocol"] == "https" { "https:" } else { "" };
+        // OpenShift gives a Service with this annotation a certificate.
+        let has_certificate =
+            service.annotations().keys().any(|key| key.ends_with(".openshift.io/serving-cert-secret-name"));
+        let scheme =
+            if port["name"] == "https" || port["appProtocol"] == "https" || has_certificate { "https:" } else { "" };
         let prefix = match product {
             Product::VictoriaCluster => "/select/0/prometheus",
             Product::MimirGateway | Product::Mimir => "/prometheus",
@@ -62,7 +67,10 @@ fn product(service: &DynamicObject) -> Option<Product> {
         _ => None,
     };
     let operated = (label("operated-prometheus") == "true").then_some(Product::Prometheus);
-    by_name(label("app.kubernetes.io/name")).or_else(|| by_name(label("app"))).or(operated)
+    // Google's example has no labels.
+    let is_frontend = service.name_any() == "frontend" && service.data["spec"]["ports"][0]["port"] == 9090;
+    let google = is_frontend.then_some(Product::GoogleFrontend);
+    by_name(label("app.kubernetes.io/name")).or_else(|| by_name(label("app"))).or(operated).or(google)
 }
 
 fn port(ports: &[Value]) -> Option<&Value> {
@@ -98,6 +106,18 @@ mod tests {
         for (labels, ports, expected) in services {
             assert_eq!(path(labels, ports).as_deref(), Some(expected), "{labels}");
         }
+    }
+
+    #[test]
+    fn openshifts_querier_speaks_tls_and_googles_frontend_is_known_by_its_name() {
+        let path = |metadata: &str, port: u16| {
+            let text =
+                format!("{{metadata: {{namespace: n, {metadata}}}, spec: {{ports: [{{name: web, port: {port}}}]}}}}");
+            Some(Candidate::of(&serde_json::from_value(yaml::read(&text).unwrap()).unwrap())?.path)
+        };
+        let querier = "name: q, labels: {app.kubernetes.io/name: thanos-query}, annotations: {service.beta.openshift.io/serving-cert-secret-name: tls}";
+        assert!(path(querier, 9091).unwrap().ends_with("/https:q:9091/proxy"));
+        assert!(path("name: frontend", 9090).is_some() && path("name: frontend", 80).is_none());
     }
 
     #[test]

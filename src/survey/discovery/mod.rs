@@ -17,8 +17,11 @@ use crate::{
 };
 
 /// Where to look without the right to list Services everywhere.
-const USUAL_NAMESPACES: [&str; 4] = ["monitoring", "prometheus", "observability", "kube-prometheus-stack"];
+const USUAL_NAMESPACES: [&str; 5] =
+    ["monitoring", "prometheus", "observability", "kube-prometheus-stack", "openshift-monitoring"];
 const MOST_TRIED: usize = 8;
+/// Its Prometheus wants a token, and the API server's proxy passes none on.
+const ON_OPENSHIFT: &str = "give the https address of `oc get route thanos-querier -n openshift-monitoring` with --prometheus, and the output of `oc whoami -t` in --bearer-token-file";
 const BY_HAND: &str = "give its address with --prometheus, if need be through `kubectl port-forward`";
 
 /// The server, and its Service's namespace and name.
@@ -30,6 +33,7 @@ pub async fn find(client: &Client, namespace: &str, config: &ServerConfig) -> an
     );
     candidates.sort();
     candidates.truncate(MOST_TRIED);
+    let is_openshift = candidates.iter().any(|candidate| candidate.name.starts_with("openshift-"));
     let server = |Candidate { name, path, .. }: &Candidate| Server::behind(client, name, path, config.clone());
     let servers = candidates.iter().map(server).collect::<Result<Vec<_>, _>>()?;
     let answers = join_all(servers.iter().map(clusters)).await;
@@ -39,7 +43,8 @@ pub async fn find(client: &Client, namespace: &str, config: &ServerConfig) -> an
     let chosen = with_usage.or_else(|| answers.iter().position(Result::is_ok));
     let Some((server, candidate)) = chosen.and_then(|index| servers.into_iter().zip(candidates).nth(index)) else {
         let faults: Vec<String> = answers.into_iter().filter_map(Result::err).map(|fault| fault.message).collect();
-        bail!("no Prometheus answers through the API server's proxy; {BY_HAND}\n  {}", faults.join("\n  "));
+        let advice = if is_openshift { ON_OPENSHIFT } else { BY_HAND };
+        bail!("no Prometheus answers through the API server's proxy; {advice}\n  {}", faults.join("\n  "));
     };
     Ok((server, candidate.name))
 }
@@ -48,6 +53,20 @@ pub async fn find(client: &Client, namespace: &str, config: &ServerConfig) -> an
 pub async fn check(server: &Server) -> anyhow::Result<()> {
     let count = clusters(server).await?;
     ensure!(count <= 1, "this Prometheus holds {count} clusters; choose yours with --matcher cluster=NAME");
+    let series = promql::every_container(&server.matchers);
+    let labels = server.label_names(&series).await?;
+    let is_name = |label: &&String| label.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    for label in labels.iter().filter(is_name).filter(|label| label.to_lowercase().contains("cluster")) {
+        let named = format!(r#"{},{label}!=""}}"#, series.trim_end_matches('}'));
+        let count = server.instant(&format!("count(count by ({label}) ({named}))"), None).await?.value.unwrap_or(0.0);
+        ensure!(count <= 1.0, "this Prometheus holds {count} clusters; choose yours with --matcher {label}=NAME");
+    }
+    let count = server.instant(&promql::cluster_count(&server.matchers), None).await?.value.unwrap_or(0.0);
+    ensure!(
+        count <= 1.0,
+        "this Prometheus holds {count} clusters; choose yours with --matcher LABEL=NAME, by one of the labels {}",
+        labels.join(", ")
+    );
     Ok(())
 }
 

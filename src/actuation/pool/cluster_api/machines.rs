@@ -69,6 +69,11 @@ impl Machines {
         nodeless.min_by_key(|machine| machine.creation_timestamp())
     }
 
+    /// Not so if they name nodes of which none is here, as when the management cluster's namespace is the wrong one.
+    pub fn are_of_this_cluster(&self, exists: impl Fn(&str) -> bool) -> bool {
+        self.nodes().flatten().next().is_none() || self.nodes().flatten().any(exists)
+    }
+
     /// How a node's mark names its Machine.
     pub fn id(&self, machine: &DynamicObject) -> String {
         format!("{}/{}", version(&self.scale), machine.name_any())
@@ -83,6 +88,10 @@ impl Machines {
         if self.machines.len() != self.scale.replicas() as usize {
             return Some(format!("{target} is still adding or deleting Machines"));
         }
+        self.marked_by_another()
+    }
+
+    pub fn marked_by_another(&self) -> Option<String> {
         let is_marked = |machine: &&DynamicObject| machine.annotations().contains_key(DELETE_MARK);
         let marked = self.staying().filter(is_marked).find(|machine| !is_marked_by_foresail(machine))?;
         Some(format!("someone else has marked Machine {} for deletion", marked.name_any()))

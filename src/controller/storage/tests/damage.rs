@@ -91,3 +91,39 @@ fn the_journal_of_an_earlier_checkpoint_is_ignored() {
     rig.save(Occasion::Milestone);
     assert_eq!(durable(&rig.stored()), durable(&rig.snapshot()));
 }
+
+#[test]
+fn a_few_bytes_that_stand_for_millions_of_names_are_refused() {
+    let rig = saved("forecast: {history: 30m}");
+    // One track with an empty key, and then the length of its list of covariates.
+    let postcard = [&[1, 0, 0x80, 0x80, 0x80, 0x0f][..], &vec![0; 30 << 20]].concat();
+    let cbor = [b"\xa1\x66series\x81\xa1\x6acovariates\x9f".as_slice(), &vec![0x60; 30 << 20]].concat();
+    for (part, format, plain) in [(Part::Copy, 1, postcard), (Part::Journal, 2, cbor)] {
+        let mut objects = rig.objects.clone();
+        objects.insert(part, encoding::pack(format, &plain));
+        let (_, why) = recover(&objects, rig.now).unreadable.remove(0);
+        // Postcard has no words of its own for this, but the list has not been read to its end.
+        assert!(
+            ["impossibly long", "Serde Deserialization Error"].iter().any(|it| why.fault("web").message.contains(it)),
+            "{why:?}"
+        );
+    }
+}
+
+#[test]
+fn fuzzed_states_are_refused_or_open_as_something_that_runs() {
+    let mut rig = saved("startupTime: 2m, forecast: {history: 3h, candidates: [arima, knn, 'esdnn:own']}");
+    rig.train();
+    rig.save(Occasion::Milestone);
+    rig.run(3);
+    rig.save(Occasion::Interval);
+    let states: Vec<_> = rig.objects.iter().collect();
+    let samples: Vec<_> = states.iter().map(|(_, state)| encoding::unpack(state.format, state).unwrap()).collect();
+    crate::fuzz::run(&samples, 1_000, |index, bytes| {
+        let (mut objects, (part, state)) = (rig.objects.clone(), states[index]);
+        objects.insert(*part, encoding::pack(state.format, bytes));
+        if recover(&objects, rig.now).unreadable.is_empty() {
+            Rig::open(rig.planner.settings().clone(), objects, rig.now).run(2);
+        }
+    });
+}

@@ -22,6 +22,7 @@ use crate::{
 
 #[derive(Serialize, Deserialize)]
 pub struct Pretrained {
+    #[serde(deserialize_with = "crate::forecast::settings::saved_horizon")]
     horizon: usize,
     seasons: Vec<usize>,
     /// Outputs by the digest of their input, so that a wrong guess at the history can do no harm.

@@ -29,7 +29,15 @@ const YOUNG: f64 = 0.25;
 pub fn pretrain(steps: usize, seed: u64, compute: &Compute) -> Result<Vec<u8>, Unfit> {
     let loss = Loss::Pinball(features::quantiles());
     let plan = Plan { batch: BATCH, length: Length::Steps(steps), loss, dropout: 0.0, ..Plan::esdnn() };
-    let mut job = Job { shape: batch::shape(), plan, seed, start: None, inputs: Vec::new(), targets: Vec::new() };
+    let mut job = Job {
+        shape: batch::shape(),
+        plan,
+        seed,
+        budget: Default::default(),
+        start: None,
+        inputs: Vec::new(),
+        targets: Vec::new(),
+    };
     let random = &mut StdRng::seed_from_u64(seed);
     while job.examples() < BATCH * steps.div_ceil(EPOCHS).max(1) {
         let load = MadeUp::draw(random);

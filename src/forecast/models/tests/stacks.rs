@@ -24,7 +24,15 @@ fn job(seed: u64) -> Job {
     let (mut random, examples) = (StdRng::seed_from_u64(seed), 5 * seed as usize + 2);
     let mut values = |count: usize| (0..count).map(|_| random.random_range(-2.0..2.0)).collect();
     let plan = Plan { batch: 5, length: Length::Steps(4), ..Plan::operator(2, false) };
-    Job { shape, plan, seed, start: None, inputs: values(examples * 18), targets: values(examples * 2) }
+    Job {
+        shape,
+        plan,
+        seed,
+        budget: Default::default(),
+        start: None,
+        inputs: values(examples * 18),
+        targets: values(examples * 2),
+    }
 }
 
 fn gpu() -> Device {

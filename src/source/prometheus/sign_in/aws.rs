@@ -16,7 +16,7 @@ use reqwest::{
 use serde::Deserialize;
 
 use super::{
-    Environment, Grant, Secret,
+    Environment, Grant, Secret, Tool,
     exchange::{self, read_token, time_until, xml_field},
 };
 
@@ -41,6 +41,7 @@ enum Source {
         agent: String,
         token_file: String,
     },
+    Tool(Tool),
 }
 
 #[derive(Clone)]
@@ -54,8 +55,10 @@ pub struct Signer {
 struct Issued {
     access_key_id: String,
     secret_access_key: String,
-    token: String,
-    expiration: Timestamp,
+    /// A user's own keys have neither.
+    #[serde(alias = "SessionToken")]
+    token: Option<String>,
+    expiration: Option<Timestamp>,
 }
 
 impl Identity {
@@ -63,7 +66,9 @@ impl Identity {
         let own_region = environment.get("AWS_REGION").or_else(|| environment.get("AWS_DEFAULT_REGION"));
         let region = region_of(server).or(own_region.clone());
         let region = region.context("the address names no region; use the workspace's endpoint, or set AWS_REGION")?;
-        let source = Source::find(environment, own_region.as_deref().unwrap_or(&region))?;
+        let tool = || Tool::find(environment, "aws configure export-credentials --format process");
+        let source = Source::find(environment, own_region.as_deref().unwrap_or(&region));
+        let source = source.or_else(|error| tool().map(Source::Tool).ok_or(error))?;
         Ok(Self { region, source })
     }
 
@@ -86,9 +91,12 @@ impl Identity {
                 let request = exchange::request(Method::GET, agent)?.header(AUTHORIZATION, read_token(token_file)?);
                 exchange::json("the EKS Pod Identity Agent", request).await?
             }
+            Source::Tool(tool) => {
+                serde_json::from_str(&tool.run().await?).ok().context("aws printed no credentials")?
+            }
         };
-        let keys = keys(issued.access_key_id, issued.secret_access_key, Some(issued.token));
-        Ok((signer(keys), time_until(issued.expiration)))
+        let keys = keys(issued.access_key_id, issued.secret_access_key, issued.token);
+        Ok((signer(keys), issued.expiration.map_or(Duration::MAX, time_until)))
     }
 }
 
@@ -110,7 +118,7 @@ impl Source {
             return Ok(Self::PodIdentity { agent, token_file: also("AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE")? });
         }
         bail!(
-            "there are no AWS credentials; give the ServiceAccount a role and restart the pod, or in a shell run: eval \"$(aws configure export-credentials --format env)\""
+            "there are no AWS credentials; give the ServiceAccount a role and restart the pod, or in a shell install the AWS CLI, or run: eval \"$(aws configure export-credentials --format env)\""
         )
     }
 }
@@ -120,8 +128,8 @@ impl Issued {
         Some(Self {
             access_key_id: xml_field(reply, "AccessKeyId")?,
             secret_access_key: xml_field(reply, "SecretAccessKey")?,
-            token: xml_field(reply, "SessionToken")?,
-            expiration: xml_field(reply, "Expiration")?.parse().ok()?,
+            token: Some(xml_field(reply, "SessionToken")?),
+            expiration: Some(xml_field(reply, "Expiration")?.parse().ok()?),
         })
     }
 }

@@ -3,11 +3,11 @@
 use reqwest::{Method, Url};
 
 use super::{
-    Environment, Grant,
+    Environment, Grant, Tool,
     exchange::{self, read_token},
 };
 
-const ADVICE: &str = "label the pod azure.workload.identity/use=true and annotate its ServiceAccount, or give a bearer token file instead";
+const ADVICE: &str = "label the pod azure.workload.identity/use=true and annotate its ServiceAccount, or in a shell install the Azure CLI and run `az login`";
 
 pub struct Identity {
     endpoint: String,
@@ -21,13 +21,9 @@ impl Identity {
         let require = |name: &str| environment.require(name, ADVICE);
         let (token_file, client) = (require("AZURE_FEDERATED_TOKEN_FILE")?, require("AZURE_CLIENT_ID")?);
         let (authority, tenant) = (require("AZURE_AUTHORITY_HOST")?, require("AZURE_TENANT_ID")?);
-        // The clouds for China and for the US government have domains of their own.
-        let is_its_domain =
-            |ending: &&str| server.host_str().is_some_and(|host| host.ends_with(&format!(".azure.{ending}")));
-        let ending = ["cn", "us"].into_iter().find(is_its_domain).unwrap_or("com");
         Ok(Self {
             endpoint: format!("{}/{tenant}/oauth2/v2.0/token", authority.trim_end_matches('/')),
-            scope: format!("https://prometheus.monitor.azure.{ending}/.default"),
+            scope: format!("{}/.default", audience(server)),
             client,
             token_file,
         })
@@ -43,4 +39,17 @@ impl Identity {
         ];
         exchange::bearer("Microsoft Entra", exchange::request(Method::POST, &self.endpoint)?.form(&form)).await
     }
+}
+
+pub(super) fn tool(environment: &Environment, server: &Url) -> Option<Tool> {
+    let command =
+        format!("az account get-access-token --resource {} --query accessToken --output tsv", audience(server));
+    Tool::find(environment, &command)
+}
+
+/// The clouds for China and for the US government have domains of their own.
+fn audience(server: &Url) -> String {
+    let is_its_domain =
+        |ending: &&str| server.host_str().is_some_and(|host| host.ends_with(&format!(".azure.{ending}")));
+    format!("https://prometheus.monitor.azure.{}", ["cn", "us"].into_iter().find(is_its_domain).unwrap_or("com"))
 }

@@ -1,13 +1,13 @@
 //! Google's managed Prometheus: GKE's metadata server has a token, and elsewhere the pod's own is traded for one.
 
-use anyhow::{Context, bail};
+use anyhow::{Context, anyhow, bail};
 use jiff::Timestamp;
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::json;
 
 use super::{
-    Environment, Grant, Secret,
+    Environment, Grant, Secret, Tool,
     exchange::{self, read_token, time_until},
 };
 
@@ -51,7 +51,7 @@ impl Identity {
         let text = std::fs::read_to_string(&path).with_context(|| format!("cannot read {path}"))?;
         let Ok(federation) = serde_json::from_str(&text) else {
             bail!(
-                "{path} is not a workload identity configuration with a token file; for a key or a user, put the output of `gcloud auth print-access-token` in a bearer token file"
+                "{path} is not a workload identity configuration with a token file; for a key or a user, install gcloud, or put the output of `gcloud auth print-access-token` in a bearer token file"
             );
         };
         Ok(Self::Federated(federation))
@@ -63,9 +63,23 @@ impl Identity {
             Self::MetadataServer { host } => {
                 let url = format!("http://{host}/computeMetadata/v1/instance/service-accounts/default/token");
                 let request = exchange::request(Method::GET, &url)?.header("Metadata-Flavor", "Google");
-                exchange::bearer("Google's metadata server", request).await
+                let advice = "outside Google's cloud, install gcloud and run `gcloud auth login`";
+                exchange::bearer("Google's metadata server", request)
+                    .await
+                    .map_err(|error| anyhow!("{error:#}; {advice}"))
             }
         }
+    }
+}
+
+/// Unless a workload identity or a metadata server is named.
+pub(super) fn tool(environment: &Environment) -> Option<Tool> {
+    match Identity::find(environment) {
+        Ok(Identity::MetadataServer { .. }) if environment.get("GCE_METADATA_HOST").is_none() => {
+            Tool::find(environment, "gcloud auth print-access-token")
+        }
+        Ok(_) => None,
+        Err(_) => Tool::find(environment, "gcloud auth application-default print-access-token"),
     }
 }
 

@@ -1,4 +1,4 @@
-//! Signs in to a cloud's managed Prometheus with the identity that the cloud gives a pod.
+//! Signs in to a cloud's managed Prometheus with the identity that the cloud gives a pod, or that its command has.
 //!
 //! The vendors' own clients would bring a second HTTP stack each, for one request an hour.
 
@@ -7,6 +7,7 @@ mod azure;
 mod exchange;
 mod google;
 mod renewal;
+mod tool;
 
 use std::{
     collections::BTreeMap,
@@ -21,6 +22,7 @@ use reqwest::{
 };
 use serde::Deserialize;
 use tokio::sync::Mutex;
+use tool::Tool;
 
 #[derive(Clone, Copy, Debug, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -40,6 +42,8 @@ enum Identity {
     Aws(aws::Identity),
     Azure(azure::Identity),
     Google(google::Identity),
+    /// A command that prints a bearer token.
+    Tool(Tool),
 }
 
 #[derive(Clone)]
@@ -64,8 +68,13 @@ impl SignIn {
         let environment = Environment(std::env::vars_os().filter_map(text).collect());
         let identity = match cloud {
             Cloud::Aws => Identity::Aws(aws::Identity::find(&environment, server)?),
-            Cloud::Azure => Identity::Azure(azure::Identity::find(&environment, server)?),
-            Cloud::Google => Identity::Google(google::Identity::find(&environment)?),
+            Cloud::Azure => azure::Identity::find(&environment, server)
+                .map(Identity::Azure)
+                .or_else(|error| azure::tool(&environment, server).map(Identity::Tool).ok_or(error))?,
+            Cloud::Google => match google::tool(&environment) {
+                Some(tool) => Identity::Tool(tool),
+                None => Identity::Google(google::Identity::find(&environment)?),
+            },
         };
         Ok(Self { identity, renewal: Mutex::default() })
     }
@@ -95,6 +104,7 @@ impl SignIn {
                 Identity::Aws(identity) => identity.grant().await,
                 Identity::Azure(identity) => identity.grant().await,
                 Identity::Google(identity) => identity.grant().await,
+                Identity::Tool(tool) => tool.bearer().await,
             };
             match grant {
                 Ok((secret, lifetime)) => renewal.granted(secret, now, lifetime),

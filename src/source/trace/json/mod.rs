@@ -1,5 +1,6 @@
 //! JSON: the replies of monitoring services, and plain records.
 
+mod groups;
 mod records;
 mod series;
 mod services;

@@ -4,21 +4,17 @@ use std::borrow::Cow;
 
 use super::{
     super::{BadTrace, MOST_COLUMNS, bad, grid::Grid},
+    groups::{self, Group},
     tree::Json,
 };
 
 pub fn grid(documents: &[Json<'_>]) -> Result<Grid, BadTrace> {
     let mut grid = Grid::new("record", None);
     match documents {
-        [document] => {
-            let (_, holder, rows) = longest_array(document, document);
-            match rows.first() {
-                Some(Json::Object(_)) => add_records(&mut grid, rows.iter())?,
-                Some(Json::Array(_)) => add_rows(&mut grid, holder["columns"].items(), rows)?,
-                Some(_) => add_columns(&mut grid, holder, rows.len())?,
-                None => {}
-            }
-        }
+        [document] => match &groups::find(document)[..] {
+            [(_, only)] => add_group(&mut grid, only)?,
+            several => several.iter().try_for_each(|(name, group)| add_series(&mut grid, name, group))?,
+        },
         // One record on each line, or one page of them.
         _ => add_records(&mut grid, documents.iter().flat_map(page))?,
     }
@@ -34,13 +30,28 @@ fn page<'a>(document: &'a Json<'a>) -> &'a [Json<'a>] {
     if document.is_array() { document.items() } else { std::slice::from_ref(document) }
 }
 
-/// Its length, the value that holds it, and its items.
-fn longest_array<'a>(holder: &'a Json<'a>, value: &'a Json<'a>) -> (usize, &'a Json<'a>, &'a [Json<'a>]) {
-    let own = (value.items().len(), holder, value.items());
-    // A row may be longer than a short table, so arrays directly inside arrays are not looked into.
-    let inner = value.fields().map(|(_, field)| field).chain(value.items().first().filter(|item| !item.is_array()));
-    let inner = inner.map(|inner| longest_array(value, inner));
-    inner.fold(own, |longest, other| if other.0 > longest.0 { other } else { longest })
+fn add_group(grid: &mut Grid, Group { holder, rows, .. }: &Group<'_>) -> Result<(), BadTrace> {
+    match rows.first() {
+        Some(Json::Object(_)) => add_records(grid, rows.iter()),
+        Some(Json::Array(_)) => add_rows(grid, holder["columns"].items(), rows),
+        Some(_) => add_columns(grid, holder, rows.len()),
+        None => Ok(()),
+    }
+}
+
+/// With one more column, which names the series. A header has the place 0.
+fn add_series(grid: &mut Grid, name: &str, group: &Group<'_>) -> Result<(), BadTrace> {
+    let mut own = Grid::new(grid.place, None);
+    add_group(&mut own, group)?;
+    for row in own.rows() {
+        let cells = || row.iter().chain([if row.place == 0 { "series id" } else { name }]);
+        match row.place {
+            0 if grid.len() > 0 && grid.row(0).iter().eq(cells()) => {}
+            0 if grid.len() > 0 => return bad("it has several series whose fields differ; export one, or their sum"),
+            place => grid.push(place as usize, cells())?,
+        }
+    }
+    Ok(())
 }
 
 /// Fields of inner objects are named by their path.
@@ -82,9 +93,13 @@ fn add_records<'a>(grid: &mut Grid, records: impl Iterator<Item = &'a Json<'a>> 
     Ok(())
 }
 
-fn add_rows(grid: &mut Grid, header: &[Json<'_>], rows: &[Json<'_>]) -> Result<(), BadTrace> {
+fn add_rows<'a>(grid: &mut Grid, header: &'a [Json<'a>], rows: &[Json<'_>]) -> Result<(), BadTrace> {
     if !header.is_empty() {
-        grid.push(0, header.iter().map(Json::cell))?;
+        // A column may be described by an object, as Log Analytics does.
+        let described = |column: &'a Json<'a>| {
+            ["name", "ColumnName", "text"].into_iter().map(|field| &column[field]).find(|it| !it.is_null())
+        };
+        grid.push(0, header.iter().map(|column| described(column).unwrap_or(column).cell()))?;
     }
     let mut filled = (1..).zip(rows).filter(|(_, row)| !row.items().is_empty());
     filled.try_for_each(|(place, row)| grid.push(place, row.items().iter().map(Json::cell)))

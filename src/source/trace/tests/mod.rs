@@ -17,21 +17,22 @@ fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 const CLEAN: &str = "time,load\n1706691600,950.5\n1706691660,1250\n1706691720,\n1706691780,0\n";
 
+const DIALECTS: [&str; 9] = [
+    "sep=;\r\n\"Time\";\"a;b\"\r\n2024-01-31 09:00:00;950,5\r\n2024-01-31 09:01:00;1.250\r\n2024-01-31 09:03:00;0\r\n",
+    "Requests\nExported,2024-02-01\n\nTime,200\n1706691600000,950.5 req/s\n1706691660000,1.25K req/s\n1706691720000,null\n1706691780000,0 req/s",
+    "t\thost\tload\n2024-01-31T10:03:00+01:00\tweb\t0\n2024-01-31T09:00:00Z\tweb\t950,5\n2024-01-31T09:01:00Z\tweb\t1 250\n2024-01-31T09:00:00Z\tweb\t950,5\n",
+    "# a note\r1706691600.25,950.5 B/s\r1706691660.25,1.25 kB/s\r1706691780.25,0\r",
+    ",when,load\n0,1/31/2024 9:00 AM,950.5\n1,1/31/2024 9:01 AM,\"1,250\"\n2,1/31/2024 9:03 AM,0\n",
+    "Zeit;Last;\n31.01.2024 09:00;950,5 %;\nZeit;Last;\n31.01.2024 09:01;1250 %;\n31.01.2024 09:03;0 %;\n;;\n",
+    r#"{"status":"success","data":{"resultType":"matrix","result":[{"metric":{},"values":[[1706691600,"950.5"],[1706691660,"1250"],[1706691720,"NaN"],[1706691780,"0"]]}]}}"#,
+    r#"{"Datapoints":[{"Timestamp":"2024-01-31T09:03:00Z","Sum":0},{"Timestamp":"2024-01-31T09:00:00Z","Sum":950.5},{"Timestamp":"2024-01-31T09:01:00Z","Sum":1250}]}"#,
+    r#"{"MetricDataResults":[{"Label":"cpu","Timestamps":["2024-01-31T09:03:00+00:00","2024-01-31T09:01:00+00:00","2024-01-31T09:00:00+00:00"],"Values":[0,1250,950.5]}]}"#,
+];
+
 #[test]
 fn every_dialect_gives_the_clean_files_result() {
-    let dialects = [
-        "sep=;\r\n\"Time\";\"a;b\"\r\n2024-01-31 09:00:00;950,5\r\n2024-01-31 09:01:00;1.250\r\n2024-01-31 09:03:00;0\r\n",
-        "Requests\nExported,2024-02-01\n\nTime,200\n1706691600000,950.5 req/s\n1706691660000,1.25K req/s\n1706691720000,null\n1706691780000,0 req/s",
-        "t\thost\tload\n2024-01-31T10:03:00+01:00\tweb\t0\n2024-01-31T09:00:00Z\tweb\t950,5\n2024-01-31T09:01:00Z\tweb\t1 250\n2024-01-31T09:00:00Z\tweb\t950,5\n",
-        "# a note\r1706691600.25,950.5 B/s\r1706691660.25,1.25 kB/s\r1706691780.25,0\r",
-        ",when,load\n0,1/31/2024 9:00 AM,950.5\n1,1/31/2024 9:01 AM,\"1,250\"\n2,1/31/2024 9:03 AM,0\n",
-        "Zeit;Last;\n31.01.2024 09:00;950,5 %;\nZeit;Last;\n31.01.2024 09:01;1250 %;\n31.01.2024 09:03;0 %;\n;;\n",
-        r#"{"status":"success","data":{"resultType":"matrix","result":[{"metric":{},"values":[[1706691600,"950.5"],[1706691660,"1250"],[1706691720,"NaN"],[1706691780,"0"]]}]}}"#,
-        r#"{"Datapoints":[{"Timestamp":"2024-01-31T09:03:00Z","Sum":0},{"Timestamp":"2024-01-31T09:00:00Z","Sum":950.5},{"Timestamp":"2024-01-31T09:01:00Z","Sum":1250}]}"#,
-        r#"{"MetricDataResults":[{"Label":"cpu","Timestamps":["2024-01-31T09:03:00+00:00","2024-01-31T09:01:00+00:00","2024-01-31T09:00:00+00:00"],"Values":[0,1250,950.5]}]}"#,
-    ];
     assert_eq!(minutes(CLEAN).unwrap(), "28444860 [950.5, 1250.0, NaN, 0.0]");
-    for text in dialects {
+    for text in DIALECTS {
         let marked = format!("\u{feff}{text}");
         for bytes in [
             text.into(),
@@ -104,6 +105,55 @@ fn too_many_bins_are_refused_before_any_is_allocated() {
             .to_string()
             .contains("the limit is 2000000")
     );
+}
+
+fn loads(text: &str, wanted: Wanted<'_>) -> Result<Vec<f32>, BadTrace> {
+    let load = Table::read(text.as_bytes(), &TimeZone::UTC)?.load(wanted)?;
+    let step = load.spacing();
+    Ok(load.bin(step)?.history.load().to_vec())
+}
+
+const SUM: Wanted<'_> = Wanted { name: None, series: None, sum: true };
+const GROUPS: [&str; 4] = [
+    r#"{"result":[{"data":[{"map":{"pod":"a"},"timestamps":[1706691600,1706691660,1706691720],"values":[1,2,4]},{"map":{"pod":"b"},"timestamps":[1706691600,1706691660,1706691720],"values":[9,8,7]}]}]}"#,
+    r#"[{"id":7,"points":[[1706691600,1],[1706691660,2],[1706691720,4]]},{"id":8,"points":[[1706691600,9],[1706691660,8],[1706691720,7]]}]"#,
+    r#"{"a":[{"t":1706691600,"v":1},{"t":1706691660,"v":2},{"t":1706691720,"v":4}],"b":[{"t":1706691600,"v":9},{"t":1706691660,"v":8},{"t":1706691720,"v":7}]}"#,
+    r#"{"tables":[{"columns":[{"name":"time"},{"name":"vm"},{"name":"cpu"}],"rows":[[1706691600,"a",1],[1706691600,"b",9],[1706691660,"a",2],[1706691660,"b",8],[1706691720,"a",4],[1706691720,"b",7]]}]}"#,
+];
+
+#[test]
+fn series_in_nested_groups_are_all_read_and_described_columns_have_their_names() {
+    for text in GROUPS {
+        assert_eq!(loads(text, SUM), Ok(vec![10.0, 10.0, 11.0]), "{text}");
+        assert!(loads(text, Wanted::default()).unwrap_err().to_string().contains("--sum"), "{text}");
+    }
+    assert_eq!(
+        loads(GROUPS[3], Wanted { name: Some("cpu"), series: Some("vm=b"), sum: false }),
+        Ok(vec![9.0, 8.0, 7.0])
+    );
+}
+
+#[test]
+fn a_total_is_not_added_to_its_parts_and_a_row_for_each_request_is_counted() {
+    let endpoints = "time,name,rps\n60,/,1\n60,/cart,2\n60,Aggregated,3\n120,/,4\n120,/cart,2\n120,Aggregated,6\n";
+    assert_eq!(loads(endpoints, SUM), Ok(vec![3.0, 6.0]));
+    let request = |second| format!("reqs,{0},1\nduration,{0},{second}.5\n", 1_706_691_600 + second);
+    let log = format!("metric_name,timestamp,metric_value\n{}", [0, 0, 0, 2, 2].map(request).concat());
+    assert_eq!(loads(&log, Wanted { series: Some("reqs"), ..Wanted::default() }), Ok(vec![3.0, 0.0, 2.0]));
+    assert!(loads(&log, SUM).unwrap_err().to_string().contains("different metrics"));
+}
+
+#[test]
+fn fuzzed_histories_give_a_load_or_a_message() {
+    let samples: Vec<Vec<u8>> = DIALECTS.iter().chain(&GROUPS).map(|text| text.as_bytes().to_vec()).collect();
+    crate::fuzz::run(&samples, 3_000, |_, bytes| {
+        let Ok(table) = Table::read(bytes, &TimeZone::UTC) else { return };
+        for load in [Wanted::default(), SUM].into_iter().filter_map(|wanted| table.load(wanted).ok()) {
+            let step = load.spacing().min(Span::DAY);
+            let _ =
+                load.bin(step).map(|trace| assert!(trace.history.load().iter().all(|it| it.is_nan() || *it >= 0.0)));
+        }
+    });
 }
 
 proptest! {

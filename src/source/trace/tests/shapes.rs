@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 use super::super::*;
 use crate::series::Span;
 
-const SUM: Wanted<'_> = Wanted { name: None, sum: true };
-const PLAIN: Wanted<'_> = Wanted { name: None, sum: false };
+const SUM: Wanted<'_> = Wanted { name: None, series: None, sum: true };
+const PLAIN: Wanted<'_> = Wanted { name: None, series: None, sum: false };
 
 /// Three days in quarters of an hour, over the night in which Berlin's clocks went back in 2024.
 fn samples() -> impl DoubleEndedIterator<Item = (i64, i64)> + Clone {
@@ -196,7 +196,7 @@ fn a_bin_in_which_one_pod_follows_another_counts_the_load_once() {
 fn a_series_answers_to_the_name_that_is_offered_and_to_all_its_labels() {
     assert!(refusal(&prometheus_pods(), PLAIN).ends_with(r#""pod=a", "pod=b", "pod=c""#));
     for name in ["pod=a", "a", "namespace=shop,pod=a"] {
-        let trace = read(&prometheus_pods(), Wanted { name: Some(name), sum: false }).unwrap();
+        let trace = read(&prometheus_pods(), Wanted { name: Some(name), series: None, sum: false }).unwrap();
         assert_eq!((trace.history.len(), trace.history.load()[0]), (288, 200.0));
     }
 }

@@ -27,6 +27,7 @@ const (
 	deleteMark      = "cluster.x-k8s.io/delete-machine"
 	// Annotations on a MachineDeployment that steer the stand-ins.
 	startupAnnotation    = "test.foresail.dev/startup"
+	brokenImage          = "test.foresail.dev/broken-image"
 	ignoreMarks          = "test.foresail.dev/ignore-marks"
 	autoscaledAnnotation = "test.foresail.dev/autoscaled"
 )

@@ -27,6 +27,9 @@ func (c *cloud) boot(ctx context.Context, host *unstructured.Unstructured) error
 		return nil
 	}
 	node := nodeOf(host)
+	if pool := c.poolOf(host); pool != nil && annotated(pool, brokenImage) {
+		node.Annotations = map[string]string{"test.foresail.dev/off": "yes"}
+	}
 	provisioned := object{
 		"spec":   object{"providerID": node.Spec.ProviderID},
 		"status": object{"initialization": object{"provisioned": true}},
@@ -40,11 +43,16 @@ func (c *cloud) boot(ctx context.Context, host *unstructured.Unstructured) error
 	return err
 }
 
-func (c *cloud) startupTime(host *unstructured.Unstructured) time.Duration {
-	pool := c.find(machineDeployments, host.GetNamespace(), host.GetLabels()[deploymentLabel])
-	if pool == nil {
-		pool = c.find(machineSets, host.GetNamespace(), host.GetLabels()[setLabel])
+// poolOf returns nil if the Host's MachineDeployment or MachineSet is gone.
+func (c *cloud) poolOf(host *unstructured.Unstructured) *unstructured.Unstructured {
+	if pool := c.find(machineDeployments, host.GetNamespace(), host.GetLabels()[deploymentLabel]); pool != nil {
+		return pool
 	}
+	return c.find(machineSets, host.GetNamespace(), host.GetLabels()[setLabel])
+}
+
+func (c *cloud) startupTime(host *unstructured.Unstructured) time.Duration {
+	pool := c.poolOf(host)
 	if pool == nil {
 		return 0
 	}

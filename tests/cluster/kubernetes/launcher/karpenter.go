@@ -9,7 +9,7 @@ import (
 )
 
 func (c *cluster) startKarpenter() error {
-	sizes, err := json.Marshal([]object{nodeSize(0), nodeSize(1), nodeSize(2), nodeSize(4)})
+	sizes, err := json.Marshal([]object{gpuSize(0), gpuSize(1), gpuSize(2), gpuSize(4), smallSize(1), smallSize(2)})
 	if err != nil {
 		return err
 	}
@@ -29,16 +29,26 @@ func (c *cluster) startKarpenter() error {
 		"--batch-max-duration", longestBatch.String(), "--batch-idle-duration", idleBatch.String())
 }
 
-// nodeSize is the instance type gpus-N. After the provider's reserve of 100m and 10Mi, pods get 4 cores and 16Gi.
-func nodeSize(gpus int) object {
+// gpuSize is the instance type gpus-N. After the provider's reserve of 100m and 10Mi, pods get 4 cores and 16Gi.
+func gpuSize(gpus int) object {
 	resources := object{"cpu": "4100m", "memory": "16394Mi"}
 	if gpus > 0 {
 		resources["nvidia.com/gpu"] = gpus
 	}
-	offering := object{"price": 1 + gpus, "requirements": []object{
+	return nodeSize(fmt.Sprint("gpus-", gpus), float64(1+gpus), resources)
+}
+
+// smallSize is the instance type cores-N, whose cores cost less than those of gpus-0.
+func smallSize(cores int) object {
+	resources := object{"cpu": fmt.Sprint(cores, "100m"), "memory": "16394Mi"}
+	return nodeSize(fmt.Sprint("cores-", cores), 0.2*float64(cores), resources)
+}
+
+func nodeSize(name string, price float64, resources object) object {
+	offering := object{"price": price, "requirements": []object{
 		{"key": "karpenter.sh/capacity-type", "operator": "In", "values": []string{"on-demand"}},
 		{"key": "topology.kubernetes.io/zone", "operator": "In", "values": []string{"local"}},
 	}}
-	return object{"name": fmt.Sprint("gpus-", gpus), "architecture": "amd64", "operatingSystems": []string{"linux"},
+	return object{"name": name, "architecture": "amd64", "operatingSystems": []string{"linux"},
 		"resources": resources, "offerings": []object{offering}}
 }

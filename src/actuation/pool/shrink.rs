@@ -1,0 +1,90 @@
+//! Chooses what a pool loses: its dead nodes, its Machines without a node, and then the surplus, as one plan.
+
+use kube::ResourceExt;
+
+use super::{drain::Drainer, marks, survey::Survey};
+use crate::{
+    fault::Fault,
+    policy::nodes::{Host, Stage},
+};
+
+/// Bounds the requests of one pass. The next adds to the plan.
+const MOST_PLANNED: usize = 100;
+
+impl<'a> Drainer<'a> {
+    /// The nodes that go whatever the count should be. Only a Machine can be removed.
+    pub(super) fn dead_nodes(&self) -> Vec<&'a Host> {
+        let Some(machines) = self.machines else { return Vec::new() };
+        let names: Vec<String> = self.nodes.with_pool(|pool| {
+            pool.dead(self.memory.provisioning.patience(pool)).map(|host| host.name.clone()).collect()
+        });
+        self.nodes.pool_hosts().filter(|host| names.contains(&host.name) && machines.of(host).is_some()).collect()
+    }
+
+    /// A Machine without a node costs as much as any other, and serves nothing. Says whether one was removed.
+    pub(super) async fn remove_nodeless(&mut self, is_surplus: bool, current: &mut u32) -> Result<bool, Fault> {
+        let exists = |name: &str| self.nodes.hosts.iter().any(|host| host.name == name);
+        let Some((machines, machine)) = self.machines.and_then(|all| Some((all, all.without_node(exists)?))) else {
+            return Ok(false);
+        };
+        let age = machine.creation_timestamp().map_or(0, |created| self.nodes.now - created.0.as_second());
+        let is_given_up = !self.memory.provisioning.asked.is_empty()
+            && age >= self.nodes.with_pool(|pool| self.memory.provisioning.patience(pool)).secs()
+            && machines.are_of_this_cluster(exists);
+        if !(is_surplus || is_given_up) {
+            return Ok(false);
+        }
+        machines.remove(self.cluster, machine).await?;
+        self.memory.provisioning.note_removal(self.nodes.now);
+        self.removed(
+            current,
+            "MachineReleased",
+            format!("Machine {} has no node, and is marked to go", machine.name_any()),
+        );
+        Ok(true)
+    }
+
+    pub(super) async fn taint(&mut self, host: &Host, why: &str) -> Result<(), Fault> {
+        marks::write(self.cluster, host, Some(&self.mark(Stage::Tainted))).await?;
+        self.outcome.notices.push(("DrainStarted", format!("node {} is {why} and will be drained", host.name)));
+        Ok(())
+    }
+
+    /// All are tainted before the first is drained, so that no pod moves to a node that goes next.
+    pub(super) async fn plan(&mut self, mut survey: Survey<'a>, count: usize) -> Result<(), Fault> {
+        let (now, memory) = (self.nodes.now, &mut *self.memory);
+        memory.resting.retain(|_, (until, _)| now < *until);
+        let is_eligible = |host: &Host| {
+            host.mark.is_none()
+                && self.nodes.selector.matches(&host.labels)
+                && !memory.resting.contains_key(&host.name)
+                && self.machines.is_none_or(|machines| machines.of(host).is_some())
+        };
+        // The cached pods choose the nodes, and their pods as the API has them must then choose them again.
+        let (chosen, blocker) = loop {
+            let (names, blocker) = survey.with_cluster(|cluster| {
+                let candidates = cluster.hosts.iter().copied().filter(|host| is_eligible(host)).collect();
+                let plan = cluster.plan(candidates, count.min(MOST_PLANNED));
+                let blocker = plan.blocked.map(|(host, why)| format!("node {} cannot go: {why}", host.name));
+                (plan.hosts.iter().map(|host| host.name.clone()).collect::<Vec<_>>(), blocker)
+            });
+            let chosen: Vec<&Host> = self.nodes.pool_hosts().filter(|host| names.contains(&host.name)).collect();
+            let unseen: Vec<&Host> = chosen.iter().copied().filter(|host| !survey.has_inspected(host)).collect();
+            if unseen.is_empty() {
+                break (chosen, blocker);
+            }
+            for host in unseen {
+                survey.inspect(&self.cluster.client, host).await?;
+            }
+        };
+        if chosen.is_empty() && memory.blocker.is_none() {
+            let resting = memory.resting.values().next().map(|(_, why)| why.clone());
+            let unmatched = || "no node of the pool can be matched to a Machine of the target".to_owned();
+            memory.blocker = Some(blocker.or(resting).unwrap_or_else(unmatched));
+        }
+        for host in chosen {
+            self.taint(host, "surplus").await?;
+        }
+        Ok(())
+    }
+}

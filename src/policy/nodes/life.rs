@@ -1,0 +1,127 @@
+//! Where each node of a pool stands. Sizing, draining and room all go by this.
+
+use super::{Host, Pod, Pool, Role, Stage, Taint};
+use crate::series::Span;
+
+/// The start-up times within which a node must come once it is asked for, and serve once it has come.
+const STARTUPS_ALLOWED: usize = 3;
+/// How the keys begin of taints that tell of a node's own trouble, which a new node would not have.
+const TROUBLE_TAINTS: [&str; 4] = [
+    "node.kubernetes.io/",
+    "node.cloudprovider.kubernetes.io/shutdown",
+    "status-taint.cluster-autoscaler.kubernetes.io/",
+    "aws-node-termination-handler/",
+];
+/// The same for a node that something else is removing.
+const REMOVAL_TAINTS: [&str; 4] = [
+    "ToBeDeletedByClusterAutoscaler",
+    "karpenter.sh/disrupt",
+    "cloud.google.com/impending-node-termination",
+    "autoscaling.gke.io/defrag",
+];
+
+/// A node that is only asked for has no `Host` yet. `Provisioning` counts those.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Life {
+    /// It counts as what it will become, or every pass would buy another.
+    Joining,
+    Serving,
+    /// It keeps its place in the count, and serves nothing.
+    Sick(Ailment),
+    Draining,
+    /// Released, or on standby.
+    Gone,
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Ailment {
+    #[error("is cordoned, or something else is removing it")]
+    Cordoned,
+    #[error("is not Ready")]
+    NotReady,
+    #[error("still has a start-up taint")]
+    NotSetUp,
+    #[error("has the taint {0}")]
+    Tainted(String),
+}
+
+pub fn tells_of_removal(key: &str) -> bool {
+    REMOVAL_TAINTS.iter().any(|start| key.starts_with(start))
+}
+
+pub fn tells_of_trouble(key: &str) -> bool {
+    tells_of_removal(key) || TROUBLE_TAINTS.iter().any(|start| key.starts_with(start))
+}
+
+impl Host {
+    /// When it registered, or was called back from standby.
+    pub fn born(&self) -> i64 {
+        self.mark.as_ref().filter(|mark| mark.stage == Stage::Waking).map_or(self.created, |mark| mark.since)
+    }
+}
+
+impl<'a> Pool<'a> {
+    pub fn life(&self, host: &Host) -> Life {
+        match self.ailment(host) {
+            _ if !host.is_member() => Life::Gone,
+            Some(ailment) if ailment != Ailment::Cordoned && self.is_recent(host.born()) => Life::Joining,
+            Some(ailment) => Life::Sick(ailment),
+            None if host.mark.as_ref().is_some_and(|mark| mark.draining()) => Life::Draining,
+            None => Life::Serving,
+        }
+    }
+
+    /// Whether it has room for pods, soon will, or would if its drain were undone.
+    pub fn is_capacity(&self, host: &Host) -> bool {
+        matches!(self.life(host), Life::Joining | Life::Serving | Life::Draining)
+    }
+
+    pub fn sick(&self) -> impl Iterator<Item = (&'a Host, Ailment)> {
+        self.hosts
+            .iter()
+            .filter_map(|host| if let Life::Sick(why) = self.life(host) { Some((*host, why)) } else { None })
+    }
+
+    /// The nodes that have been down for `patience`, and whose pods Kubernetes has given up. It gives up none while
+    /// most nodes are unreachable, so an outage of the network kills no node that has pods.
+    pub fn dead(&self, patience: Span) -> impl Iterator<Item = &'a Host> {
+        let is_dead = move |(host, ailment): &(&Host, Ailment)| {
+            let down_since = match ailment {
+                Ailment::NotReady => host.readiness_changed.max(host.born()),
+                Ailment::NotSetUp => host.born(),
+                Ailment::Cordoned | Ailment::Tainted(_) => return false,
+            };
+            let has_pods = || self.pods.iter().any(|pod| pod.movable() && pod.is_on(host));
+            self.now - down_since >= patience.secs() && host.pinned.is_none() && !has_pods()
+        };
+        self.sick().filter(is_dead).map(|(host, _)| host)
+    }
+
+    pub fn time_to_join(&self) -> Span {
+        self.startup.times(STARTUPS_ALLOWED)
+    }
+
+    /// Whether a node that was asked for at this time may still be on its way.
+    pub fn is_recent(&self, since: i64) -> bool {
+        self.now - since < self.time_to_join().secs()
+    }
+
+    /// Whether a new node would have it too.
+    pub fn is_own_taint(&self, taint: &Taint) -> bool {
+        !tells_of_trouble(&taint.key) && self.hosts.iter().all(|host| host.taints.contains(taint))
+    }
+
+    pub(super) fn ailment(&self, host: &Host) -> Option<Ailment> {
+        // A taint that a workload names sets some nodes apart on purpose.
+        let is_meant = |taint: &Taint| {
+            let names_it = |pod: &&Pod| pod.role == Role::Workload && pod.placement.names(taint);
+            self.is_own_taint(taint) || (!tells_of_trouble(&taint.key) && self.pods.iter().any(names_it))
+        };
+        match host {
+            Host { cordoned: true, .. } => Some(Ailment::Cordoned),
+            Host { ready: false, .. } => Some(Ailment::NotReady),
+            Host { starting: true, .. } => Some(Ailment::NotSetUp),
+            _ => host.taints.iter().find(|taint| !is_meant(taint)).map(|taint| Ailment::Tainted(taint.key.clone())),
+        }
+    }
+}
