@@ -1,6 +1,9 @@
 FROM rust:1.95-trixie AS build
 WORKDIR /source
 COPY Cargo.toml Cargo.lock README.md ./
+# Cargo wants to see every target that the manifest names.
+COPY benches benches
+COPY examples examples
 COPY src src
 RUN cargo install --locked --path . --root /installed
 

@@ -30,7 +30,7 @@ demo:
 test:
 	@scripts/setup.sh
 	@(tests/cluster/build.sh $(TESTED_PARTS) >/dev/null && $(MAKE) --no-print-directory lint-go) & parts=$$!; \
-		$(MAKE) --no-print-directory lint-others && tests/first-release.sh >/dev/null && cargo test --locked --no-run; \
+		$(MAKE) --no-print-directory lint-others && tests/earlier-release.sh $(RELEASES) >/dev/null && cargo test --locked --no-run; \
 		built=$$?; wait $$parts && exit $$built
 	cargo test --locked --no-fail-fast $(TARGETS) -- --test-threads 4
 	scripts/generate.sh --check

@@ -11,9 +11,13 @@ fail() {
   exit 1
 }
 
+need_repository() {
+  [[ ${GITHUB_REPOSITORY:-} == ?*/?* ]] || fail "set GITHUB_REPOSITORY to OWNER/NAME"
+}
+
 # Registries take lower case only.
 image_name() {
-  [[ ${GITHUB_REPOSITORY:-} == ?*/?* ]] || fail "set GITHUB_REPOSITORY to OWNER/NAME"
+  need_repository
   echo "${REGISTRY:-ghcr.io}/$GITHUB_REPOSITORY" | tr '[:upper:]' '[:lower:]'
 }
 
@@ -58,6 +62,43 @@ chart() {
   } >"$dist/foresail-$version.yaml"
 }
 
+# Installs the archives in DIST as `kubectl foresail`.
+krew() {
+  local file name os arch
+  need_repository
+  cat <<MANIFEST >"$draft/foresail.yaml"
+apiVersion: krew.googlecontainertools.github.com/v1alpha2
+kind: Plugin
+metadata:
+  name: foresail
+spec:
+  version: v$version
+  homepage: https://github.com/$GITHUB_REPOSITORY
+  shortDescription: Find waste and explain predictive autoscaling
+  description: |
+    Shows what each workload would save with predictive autoscaling and smaller
+    requests, and explains the decisions of Foresail's scalers. It only reads.
+  platforms:
+MANIFEST
+  for file in "$dist/foresail-$version"-*.tar.gz; do
+    [ -f "$file" ] || fail "$dist has no archive; run the step archive first"
+    name=$(basename "$file" .tar.gz)
+    case $name in *-darwin) os=darwin ;; *) os=linux ;; esac
+    case $name in *-aarch64-*) arch=arm64 ;; *) arch=amd64 ;; esac
+    cat <<PLATFORM >>"$draft/foresail.yaml"
+    - selector:
+        matchLabels: {os: $os, arch: $arch}
+      uri: https://github.com/$GITHUB_REPOSITORY/releases/download/v$version/$name.tar.gz
+      sha256: "$(sha256sum "$file" | cut -d ' ' -f 1)"
+      files:
+        - {from: $name/foresail, to: .}
+        - {from: $name/LICENSE, to: .}
+      bin: foresail
+PLATFORM
+  done
+  cp "$draft/foresail.yaml" "$dist"
+}
+
 sbom() {
   cp "$root/Cargo.lock" "$draft"
   SYFT_CHECK_FOR_APP_UPDATE=false "$root/scripts/tool.sh" syft scan "dir:$draft" --quiet \
@@ -67,7 +108,7 @@ sbom() {
 
 checksums() {
   cd "$dist"
-  sha256sum foresail-* >SHA256SUMS
+  sha256sum foresail* >SHA256SUMS
 }
 
 # Each architecture is built on a machine of its own kind, since emulated it would take hours.
@@ -94,8 +135,8 @@ push_chart() {
 
 step=${1:-}
 case $step in
-  check | archive | chart | sbom | checksums | push-image | join-images | push-chart) shift ;;
-  *) fail "the steps are check TAG, archive BINARY, chart, sbom, checksums, push-image ARCH, join-images and push-chart" ;;
+  check | archive | chart | krew | sbom | checksums | push-image | join-images | push-chart) shift ;;
+  *) fail "the steps are check TAG, archive BINARY, chart, krew, sbom, checksums, push-image ARCH, join-images and push-chart" ;;
 esac
 draft=$(mktemp -d)
 trap 'rm -rf "$draft"' EXIT

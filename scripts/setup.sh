@@ -11,9 +11,11 @@ if ! command -v apt-get >/dev/null; then
 fi
 
 missing=()
-for package in python3-venv libvulkan1 mesa-vulkan-drivers chromium ca-certificates iproute2 mount util-linux; do
+for package in python3-venv libvulkan1 mesa-vulkan-drivers ca-certificates iproute2 mount util-linux; do
   dpkg --status "$package" >/dev/null 2>&1 || missing+=("$package")
 done
+# Ubuntu's package is a snap, which cannot read the tests' files, so a browser that is there already is kept.
+command -v chromium >/dev/null || missing+=(chromium)
 as_root=()
 if [ "$(id -u)" != 0 ]; then as_root=(sudo); fi
 

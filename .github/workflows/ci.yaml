@@ -9,27 +9,44 @@ on:
 permissions:
   contents: read
 
+env:
+  # Warnings are denied, and each new Rust brings new ones.
+  RUSTUP_TOOLCHAIN: "1.95"
+
 jobs:
   test:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {goal: test REAL_NODE=no, optional: false}
+          # These runners have cgroup v2, where the real node has never run. Make it required once it has passed.
+          - {goal: test-node, optional: true}
+    continue-on-error: ${{ matrix.optional }}
     runs-on: ubuntu-24.04
-    timeout-minutes: 120
+    timeout-minutes: 240
     steps:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
-          # A test builds the first release from its commit.
+          # Tests build the earlier releases from their commits.
           fetch-depth: 0
       - uses: actions/setup-go@v6
         with:
           go-version-file: tests/cluster/kubernetes/go.mod
           cache: false
-      - run: rustup update stable
+      # Without it, Kubernetes, Helm and the linters are compiled.
+      - uses: mamba-org/setup-micromamba@v2
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal --component clippy,rustfmt
       - uses: actions/cache@v4
         with:
           path: ~/.cache/foresail
-          key: foresail-${{ hashFiles('Cargo.lock', 'tests/cluster/**/go.mod') }}
-          restore-keys: foresail-
-      - run: .ci/run
+          key: foresail-${{ env.RUSTUP_TOOLCHAIN }}-${{ matrix.optional }}-${{ hashFiles('Cargo.lock', 'tests/cluster/**/go.mod') }}
+          restore-keys: foresail-${{ env.RUSTUP_TOOLCHAIN }}-
+      # The real node needs a cgroup of its own, with the kubelet's controllers.
+      - run: >-
+          sudo --preserve-env systemd-run --scope --property Delegate=yes env "PATH=$PATH" "HOME=$HOME"
+          .ci/run ${{ matrix.goal }}
       # The tests ran as root, and the cache is saved by the runner's own user.
       - run: sudo chown -R "$USER" ~/.cache/foresail
 
@@ -40,5 +57,6 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
-      - run: rustup update stable
+      - uses: mamba-org/setup-micromamba@v2
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
       - run: make advisories

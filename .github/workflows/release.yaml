@@ -7,6 +7,9 @@ on:
 permissions:
   contents: read
 
+env:
+  RUSTUP_TOOLCHAIN: "1.95"
+
 jobs:
   version:
     runs-on: ubuntu-24.04
@@ -20,18 +23,37 @@ jobs:
     needs: version
     uses: ./.github/workflows/ci.yaml
 
-  binary:
+  linux:
     needs: ci
     strategy:
       matrix:
-        # A Linux binary needs the C library that it was built with, or a later one.
-        runner: [ubuntu-22.04, ubuntu-22.04-arm, macos-15, macos-15-intel]
+        runner: [ubuntu-24.04, ubuntu-24.04-arm]
+    runs-on: ${{ matrix.runner }}
+    # A binary needs the C library that it was built with, or a later one. This has glibc 2.31, whatever the runner has.
+    container: rust:1.95-bullseye
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
+      - run: cargo build --locked --release
+      - run: scripts/release.sh archive target/release/foresail
+      - uses: actions/upload-artifact@v4
+        with:
+          name: binary-${{ matrix.runner }}
+          path: dist
+
+  macos:
+    needs: ci
+    strategy:
+      matrix:
+        runner: [macos-15, macos-15-intel]
     runs-on: ${{ matrix.runner }}
     steps:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
-      - run: rustup update stable
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
       - run: cargo build --locked --release
       - run: scripts/release.sh archive target/release/foresail
       - uses: actions/upload-artifact@v4
@@ -62,7 +84,7 @@ jobs:
       - run: scripts/release.sh push-image ${{ matrix.architecture }}
 
   publish:
-    needs: [binary, image]
+    needs: [linux, macos, image]
     runs-on: ubuntu-24.04
     permissions:
       contents: write
@@ -75,6 +97,7 @@ jobs:
         with:
           go-version-file: tests/cluster/kubernetes/go.mod
           cache: false
+      - uses: mamba-org/setup-micromamba@v2
       - uses: actions/download-artifact@v5
         with:
           pattern: binary-*
@@ -82,6 +105,7 @@ jobs:
           merge-multiple: true
       - run: scripts/release.sh chart
       - run: scripts/release.sh sbom
+      - run: scripts/release.sh krew
       - run: scripts/release.sh checksums
       # Helm reads Docker's login too.
       - uses: docker/login-action@v3

@@ -57,3 +57,40 @@ fn the_checksums_cover_every_file() {
     let verified = shell(&desk, "release chart; release checksums; release checksums; sha256sum --check SHA256SUMS");
     assert_eq!(verified.unwrap().matches(": OK").count(), std::fs::read_dir(desk.path()).unwrap().count() - 1);
 }
+
+#[test]
+fn the_krew_manifest_names_the_archives_files_and_kubectl_runs_them_as_a_plugin() {
+    let desk = desk();
+    assert!(shell(&desk, "release krew").unwrap_err().contains("has no archive"));
+    shell(&desk, r#"printf '#!/bin/sh\nexec "$BINARY" "$@"\n' >shim; chmod +x shim; release archive ./shim"#).unwrap();
+    let sum = shell(&desk, "release krew; tar -xzf foresail-*.tar.gz; sha256sum foresail-*.tar.gz").unwrap();
+    let manifest: serde_json::Value = serde_yaml::from_str(&desk.read("foresail.yaml")).unwrap();
+    let platform = &manifest["spec"]["platforms"][0];
+    let [uri, checksum] = ["uri", "sha256"].map(|field| platform[field].as_str().unwrap());
+    assert_eq!(sum.trim(), format!("{checksum}  {}", uri.rsplit('/').next().unwrap()));
+    for file in platform["files"].as_array().unwrap() {
+        assert!(desk.path().join(file["from"].as_str().unwrap()).is_file(), "{file}");
+    }
+    let help = r#"ln -s "$BINARY" kubectl-foresail
+        PATH=$PWD:$PATH "$("$ROOT/tests/cluster/build.sh" kubectl)/kubectl" foresail survey --help"#;
+    assert!(shell(&desk, help).unwrap().contains("Usage: kubectl foresail survey"));
+}
+
+#[test]
+fn the_docker_build_gets_every_target_that_cargo_knows_but_the_tests() {
+    let read = |file: &str| std::fs::read_to_string(format!("{ROOT}/{file}")).unwrap();
+    let metadata = shell(&desk(), r#"cargo metadata --no-deps --format-version 1 --manifest-path "$ROOT/Cargo.toml""#);
+    let metadata: serde_json::Value = serde_json::from_str(&metadata.unwrap()).unwrap();
+    for target in metadata["packages"][0]["targets"].as_array().unwrap().iter().filter(|it| it["kind"][0] != "test") {
+        let folder = target["src_path"].as_str().unwrap()[ROOT.len() + 1..].split('/').next().unwrap();
+        assert!(read("Dockerfile").contains(&format!("COPY {folder} {folder}\n")), "{folder}");
+        assert!(read(".dockerignore").contains(&format!("!{folder}\n")), "{folder}");
+    }
+}
+
+#[test]
+fn every_build_of_a_release_uses_the_rust_that_the_manifest_names() {
+    let named = r#"cd "$ROOT"; grep -ohE '(rust:|RUSTUP_TOOLCHAIN: ")[0-9.]+' Dockerfile .github/workflows/*"#;
+    let named = shell(&desk(), named).unwrap();
+    assert_eq!(named.lines().filter(|line| line.ends_with(env!("CARGO_PKG_RUST_VERSION"))).count(), 4, "{named}");
+}

@@ -1,4 +1,4 @@
-//! The objects that a state is saved in, and turns with the release of format 1.
+//! The objects that a state is saved in, and turns with the earlier releases.
 
 use std::path::PathBuf;
 
@@ -84,7 +84,7 @@ fn objects_that_are_deleted_or_restored_are_written_again_and_go_with_the_scaler
 
 #[test]
 fn side_by_side_with_the_binary_of_format_1_neither_release_loses_history() {
-    let old = first_release();
+    let old = release_of_format(1);
     let stage = stage("side-by-side");
     stage.patch("predictivescalers/web", "spec: {forecast: {model: peak}}");
     let new_release = stage.install("saveInterval: 2s");
@@ -125,4 +125,22 @@ fn side_by_side_with_the_binary_of_format_1_neither_release_loses_history() {
     assert_holds(&at_last, &by_new);
     assert_holds(&at_last, &by_old);
     assert_holds(&await_saves(&stage, &old, 1), &at_last);
+}
+
+#[test]
+fn upgrades_from_the_first_binary_of_format_2_and_rollbacks_to_it_lose_no_history() {
+    let stage = stage("format-2");
+    stage.patch("predictivescalers/web", "spec: {forecast: {model: peak}}");
+    let mut before = Vec::new();
+    for binary in [release_of_format(2), foresail(), release_of_format(2), foresail()] {
+        let release = stage.install("saveInterval: 2s").with_binary(binary.clone());
+        let leader = release.start().leading();
+        await_saves(&stage, &binary, 3);
+        until("a forecast", || leader.metric("foresail_demand_bound"), |bound| *bound > 0.0);
+        assert_eq!(condition(&stage.status("web"), "StateSaved")["status"], "True");
+        leader.stop();
+        let after = saved(&stage, binary);
+        assert!(after.len() > before.len() && before.iter().all(|bin| after.contains(bin)), "{before:?} {after:?}");
+        before = after;
+    }
 }

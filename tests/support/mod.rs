@@ -25,7 +25,7 @@ pub use cluster::Cluster;
 pub use karpenter::NodePool;
 pub use node::is_root;
 pub use operator::{Operator, Release};
-pub use process::{Tethered, first_release, foresail, part, run, signal};
+pub use process::{Tethered, foresail, part, release_of_format, run, signal};
 pub use prometheus::{Prometheus, Recording};
 pub use proxy::{Proxy, Request};
 pub use stage::{Stage, condition};

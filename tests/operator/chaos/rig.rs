@@ -42,7 +42,7 @@ impl<'a> Rig<'a> {
         let gateway = Proxy::start(&prometheus.url, None);
         let servers = format!("prometheus: {{servers: {{gateway: {{url: '{}'}}}}}}", gateway.url);
         let install = || stage.install(&format!("saveInterval: {SAVE_INTERVAL}s, {servers}"));
-        let (release, first_release) = (install(), install().with_binary(first_release()));
+        let (release, first_release) = (install(), install().with_binary(release_of_format(1)));
         let proxies = [(); 2].map(|()| Proxy::before(cluster));
         let operators = [0, 1].map(|replica| release.start_as(&release.name, &proxies[replica].url));
         let (levels, random) = (vec![(Instant::now(), 0)], StdRng::seed_from_u64(seed));
