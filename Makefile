@@ -19,7 +19,7 @@ TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
 .PHONY: demo test test-node quick simulate simulate-pools fuzz lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
-.PHONY: chaos bench bench-backtest bench-scale bench-saving bench-survey bench-node bench-pool bench-requests papers pretrain twins parts release python
+.PHONY: chaos bench bench-backtest bench-traces bench-scale bench-saving bench-survey bench-node bench-pool bench-requests papers pretrain twins parts release python
 
 demo:
 	@scripts/demo.sh $(if $(TRACE),"$(TRACE)")
@@ -105,6 +105,9 @@ chaos: parts
 
 bench-backtest: release
 	python3 benches/backtest.py "$(RELEASE)" $(if $(FORESAIL_DATA),"$(FORESAIL_DATA)/traces/crane_input9_1m.csv")
+
+bench-traces: $(if $(FORESAIL_BIN),,release)
+	python3 benches/traces.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))" $(if $(TUNED_ON),--tuned-on)
 
 bench: bench-backtest
 	@$(MAKE) --no-print-directory python NEEDS=bench

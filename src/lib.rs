@@ -20,6 +20,7 @@ mod series;
 mod simulation;
 mod source;
 mod survey;
+mod trace;
 mod turns;
 
 pub use cli::main;

@@ -6,8 +6,8 @@ use k8s_openapi::api::autoscaling::v2::HorizontalPodAutoscaler;
 use kube::{Api, Client, ResourceExt, api::DynamicObject};
 
 use super::{
-    floor::{self, Held},
     keda, kinds,
+    owners_minimum::{self, Held},
     vertical::Vertical,
 };
 use crate::{
@@ -62,7 +62,7 @@ pub struct Autoscaler {
 impl Autoscaler {
     pub fn of(flavour: &Flavour, object: &DynamicObject) -> Option<Self> {
         // KEDA copies a ScaledObject's annotations to its HPA, where Foresail's says nothing.
-        let held = floor::held(object).filter(|_| keda::maker_of(object).is_none());
+        let held = owners_minimum::held(object).filter(|_| keda::maker_of(object).is_none());
         let mut rule = Rule::of(flavour.kind, &object.data["spec"]);
         rule.min = held.as_ref().map_or(rule.min, |held| held.owners_minimum(rule.min).max(1));
         Some(Self {

@@ -12,14 +12,14 @@ const USUAL_COOLDOWN_SECONDS: i64 = 300;
 
 /// Why Foresail leaves the count to KEDA for now.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Deference {
+pub enum Suspension {
     Paused,
     Idle,
     /// The same for an HPA.
     Unloaded,
 }
 
-impl Deference {
+impl Suspension {
     /// `keeps_from_zero` is whether Foresail's least count is above an owner's minimum of 0.
     pub fn of(object: &DynamicObject, keeps_from_zero: bool, now: i64) -> Option<Self> {
         if is_set(object, PAUSED) || object.annotations().contains_key(PAUSED_AT_COUNT) {
@@ -99,17 +99,17 @@ fn false_condition<'a>(status: &'a Value, kind: &str) -> Option<&'a Value> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Deference::*, *};
+    use super::{Suspension::*, *};
 
     #[test]
     fn an_hpa_with_a_minimum_of_zero_is_left_to_sleep_once_its_totals_are_zero() {
-        let defers = |read: &str, keeps_from_zero| {
+        let suspends = |read: &str, keeps_from_zero| {
             let hpa = format!("{{spec: {{metrics: [{{external: {{}}}}]}}, status: {{currentMetrics: [{read}]}}}}");
-            Deference::of_hpa(&crate::api::yaml::read(&hpa).unwrap(), keeps_from_zero).is_some()
+            Suspension::of_hpa(&crate::api::yaml::read(&hpa).unwrap(), keeps_from_zero).is_some()
         };
         let [idle, busy] = ["'0'", "200m"].map(|value| format!("{{external: {{current: {{averageValue: {value}}}}}}}"));
-        assert!(defers(&idle, true));
-        assert!(!defers(&idle, false) && !defers(&busy, true) && !defers("{type: ''}", true));
+        assert!(suspends(&idle, true));
+        assert!(!suspends(&idle, false) && !suspends(&busy, true) && !suspends("{type: ''}", true));
     }
 
     #[test]
@@ -137,7 +137,7 @@ mod tests {
         ];
         for (fields, keeps_from_zero, expected) in table {
             let object = crate::api::yaml::read(&format!("{{{fields}}}")).unwrap();
-            assert_eq!(Deference::of(&object, keeps_from_zero, 1_200), expected, "{fields}");
+            assert_eq!(Suspension::of(&object, keeps_from_zero, 1_200), expected, "{fields}");
         }
     }
 }

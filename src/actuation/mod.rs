@@ -2,12 +2,13 @@
 
 mod allowed;
 mod autoscalers;
-pub mod floor;
 mod gate;
 mod keda;
 mod kinds;
 mod management;
 mod managers;
+pub mod minimum;
+mod owners_minimum;
 pub mod pool;
 pub mod requests;
 mod reverts;
@@ -18,13 +19,13 @@ mod workload;
 
 pub use allowed::AllowedTargets;
 pub use autoscalers::{Autoscaler, Autoscalers, workload_of};
-use floor::Floor;
 pub use gate::Gate;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
-pub use keda::Deference;
+pub use keda::Suspension;
 pub use kinds::Kinds;
 use kube::Client;
 pub use management::ManagementCluster;
+use minimum::RaisedMinimum;
 use pool::{NodePool, PoolMemory, Rival};
 pub use reverts::Reverts;
 use scale::ScaleObject;
@@ -82,13 +83,13 @@ impl Owner {
 pub struct Target {
     pub fleet: Fleet,
     pub subject: Subject,
-    lever: Lever,
+    actuator: Actuator,
 }
 
-enum Lever {
+enum Actuator {
     Scale(ScaleObject),
     /// With the workload that the other autoscaler scales.
-    Floor(Box<Floor>, ScaleObject),
+    RaisedMinimum(Box<RaisedMinimum>, ScaleObject),
     Pool(Box<NodePool>),
 }
 
@@ -116,28 +117,28 @@ impl Target {
         if let Some(settings) = &spec.pool {
             let (pool, nodes, fleet) =
                 NodePool::observe(cluster, owner, settings, spec.target.as_ref(), startup, now).await?;
-            return Ok(Self { fleet, subject: Subject::Nodes(nodes), lever: Lever::Pool(Box::new(pool)) });
+            return Ok(Self { fleet, subject: Subject::Nodes(nodes), actuator: Actuator::Pool(Box::new(pool)) });
         }
         let reference =
             spec.target.as_ref().ok_or_else(|| Fault::stalled("InvalidSpec", "scaleTargetRef is required"))?;
-        let floor = Floor::observe(cluster, &owner.namespace, reference).await?;
-        let scaled = floor.as_ref().map_or(reference, Floor::workload);
+        let minimum = RaisedMinimum::observe(cluster, &owner.namespace, reference).await?;
+        let scaled = minimum.as_ref().map_or(reference, RaisedMinimum::workload);
         let scale = ScaleObject::observe(cluster, &owner.namespace, scaled).await?;
         let (workload, fleet) = workload::observe(cluster, &owner.namespace, &scale, memory, startup, now).await?;
         let subject = Subject::Pods(workload);
-        Ok(match floor {
-            None => Self { fleet, subject, lever: Lever::Scale(scale) },
-            Some(floor) => Self {
-                fleet: Fleet { current: floor.minimum(), bounds: Some(floor.bounds()), ..fleet },
+        Ok(match minimum {
+            None => Self { fleet, subject, actuator: Actuator::Scale(scale) },
+            Some(minimum) => Self {
+                fleet: Fleet { current: minimum.minimum(), bounds: Some(minimum.bounds()), ..fleet },
                 subject,
-                lever: Lever::Floor(Box::new(floor), scale),
+                actuator: Actuator::RaisedMinimum(Box::new(minimum), scale),
             },
         })
     }
 
     /// Keeps a pool from growing for the pending pods that one of `rivals` grows for.
     pub fn beside(mut self, rivals: &[Rival]) -> Self {
-        if let (Lever::Pool(pool), Subject::Nodes(nodes)) = (&mut self.lever, &self.subject) {
+        if let (Actuator::Pool(pool), Subject::Nodes(nodes)) = (&mut self.actuator, &self.subject) {
             self.fleet.requested = pool.cede(nodes, rivals).unwrap_or(self.fleet.requested);
         }
         self
@@ -145,18 +146,18 @@ impl Target {
 
     /// The utilisation that another autoscaler keeps the workload at, if that is known.
     pub fn utilisation_target(&self) -> Option<f64> {
-        self.floor()?.utilisation_target()
+        self.minimum()?.utilisation_target()
     }
 
     /// Why the autoscaler that is fed must be left to itself. `least` is the scaler's own minimum.
-    pub fn deference(&self, least: u32, now: i64) -> Option<Deference> {
-        self.floor()?.deference(least, now)
+    pub fn suspension(&self, least: u32, now: i64) -> Option<Suspension> {
+        self.minimum()?.suspension(least, now)
     }
 
     /// The rules of the autoscaler that is fed, and the count that it has set.
     pub fn scale_out_rules(&self) -> Option<(Direction, u32)> {
-        let Lever::Floor(floor, workload) = &self.lever else { return None };
-        Some((floor.scale_out_rules()?, workload.replicas()))
+        let Actuator::RaisedMinimum(minimum, workload) = &self.actuator else { return None };
+        Some((minimum.scale_out_rules()?, workload.replicas()))
     }
 
     pub fn brakes(&self) -> Brakes {
@@ -164,13 +165,13 @@ impl Target {
         Brakes { owners_rules: self.scale_out_rules().map(|(rules, _)| rules), starts_in_turn }
     }
 
-    pub fn floor(&self) -> Option<&Floor> {
-        if let Lever::Floor(floor, _) = &self.lever { Some(floor) } else { None }
+    pub fn minimum(&self) -> Option<&RaisedMinimum> {
+        if let Actuator::RaisedMinimum(minimum, _) = &self.actuator { Some(minimum) } else { None }
     }
 
     /// For a pool whose nodes Foresail adds: holds a rise back while they fail, and says how many are lacking and why.
     pub fn review_nodes(&self, decision: &mut Decision, memory: &mut PoolMemory) -> Option<(u32, Fault)> {
-        let (Lever::Pool(pool), Subject::Nodes(nodes)) = (&self.lever, &self.subject) else { return None };
+        let (Actuator::Pool(pool), Subject::Nodes(nodes)) = (&self.actuator, &self.subject) else { return None };
         pool.review(nodes, decision, memory)
     }
 
@@ -182,8 +183,8 @@ impl Target {
 
     /// Adds to a shortfall what only the workload's controller knows.
     pub async fn explain(&self, shortfall: Fault) -> Fault {
-        match &self.lever {
-            Lever::Scale(scale) | Lever::Floor(_, scale) if shortfall.reason == NOT_CREATED => {
+        match &self.actuator {
+            Actuator::Scale(scale) | Actuator::RaisedMinimum(_, scale) if shortfall.reason == NOT_CREATED => {
                 let message = format!("{}: {}", shortfall.message, workload::creation_failure(scale).await);
                 Fault { message, ..shortfall }
             }
@@ -193,59 +194,61 @@ impl Target {
 
     /// Whether the count is a zero that Foresail set. `recorded` is what the scaler's status says of that.
     pub async fn is_own_zero(&self, recorded: bool) -> bool {
-        match &self.lever {
+        match &self.actuator {
             _ if self.fleet.current > 0 => false,
-            Lever::Scale(scale) => scale.was_set_by_foresail().await.unwrap_or(recorded),
+            Actuator::Scale(scale) => scale.was_set_by_foresail().await.unwrap_or(recorded),
             _ => recorded,
         }
     }
 
     /// The workload's count, unless it is zero or an autoscaler has set it.
     pub async fn owners_count(&self) -> Option<u32> {
-        let Lever::Scale(scale) = &self.lever else { return None };
+        let Actuator::Scale(scale) = &self.actuator else { return None };
         (scale.replicas() > 0 && !scale.was_autoscaled().await).then(|| scale.replicas())
     }
 
     /// The object whose count Foresail sets itself, and which nothing else may therefore set.
     pub fn scaled_object(&self) -> Option<&TargetRef> {
-        match &self.lever {
-            Lever::Scale(scale) => Some(&scale.reference),
-            Lever::Floor(..) => None,
-            Lever::Pool(pool) => pool.scaled_object(),
+        match &self.actuator {
+            Actuator::Scale(scale) => Some(&scale.reference),
+            Actuator::RaisedMinimum(..) => None,
+            Actuator::Pool(pool) => pool.scaled_object(),
         }
     }
 
     /// Whether the count is a field that somebody else could reset.
     pub fn is_field(&self) -> bool {
-        !matches!(&self.lever, Lever::Pool(pool) if pool.scaled_object().is_none())
+        !matches!(&self.actuator, Actuator::Pool(pool) if pool.scaled_object().is_none())
     }
 
     /// Why the target's own controller makes it wrong to change the count.
     pub fn objection(&self) -> Option<Fault> {
-        let Lever::Pool(pool) = &self.lever else { return None };
+        let Actuator::Pool(pool) = &self.actuator else { return None };
         pool.objection()
     }
 
     /// Whether the count is only Foresail's own idea, as when another autoscaler owns the nodes.
     pub fn is_advisory(&self) -> bool {
-        matches!(&self.lever, Lever::Pool(pool) if pool.is_advisory())
+        matches!(&self.actuator, Actuator::Pool(pool) if pool.is_advisory())
     }
 
     pub async fn resize(
         &self,
         cluster: &Cluster,
         owner: &Owner,
-        wish: Wish,
+        recommendation: Recommendation,
         memory: &mut PoolMemory,
     ) -> Result<Outcome, Fault> {
-        let resized = (wish.desired != self.fleet.current).then_some(wish.desired);
-        match (&self.lever, &self.subject) {
-            (Lever::Pool(pool), Subject::Nodes(nodes)) => {
-                return pool.resize(cluster, owner, nodes, wish, memory).await;
+        let resized = (recommendation.desired != self.fleet.current).then_some(recommendation.desired);
+        match (&self.actuator, &self.subject) {
+            (Actuator::Pool(pool), Subject::Nodes(nodes)) => {
+                return pool.resize(cluster, owner, nodes, recommendation, memory).await;
             }
-            (Lever::Scale(scale), _) if resized.is_some() => scale.set(cluster, wish.desired).await?,
-            (Lever::Floor(floor, _), _) if resized.is_some() => floor.set(cluster, owner, wish.desired).await?,
-            (Lever::Floor(floor, _), _) => floor.stay_off_the_record(cluster).await?,
+            (Actuator::Scale(scale), _) if resized.is_some() => scale.set(cluster, recommendation.desired).await?,
+            (Actuator::RaisedMinimum(minimum, _), _) if resized.is_some() => {
+                minimum.set(cluster, owner, recommendation.desired).await?
+            }
+            (Actuator::RaisedMinimum(minimum, _), _) => minimum.return_field_ownership(cluster).await?,
             _ => {}
         }
         Ok(Outcome { resized, ..Outcome::default() })
@@ -260,8 +263,8 @@ impl Target {
     }
 
     pub async fn release_minimum(&self, cluster: &Cluster, owner: &Owner) -> Result<(), Fault> {
-        let Some(floor) = self.floor() else { return Ok(()) };
-        floor.release(cluster, &owner.id()).await
+        let Some(minimum) = self.minimum() else { return Ok(()) };
+        minimum.release(cluster, &owner.id()).await
     }
 
     pub fn pool_status(&self, memory: &PoolMemory, room_fault: Option<&Fault>) -> Option<PoolStatus> {
@@ -272,7 +275,7 @@ impl Target {
 }
 
 #[derive(Clone, Copy)]
-pub struct Wish {
+pub struct Recommendation {
     pub desired: u32,
     /// The count that a scale-in is on its way to, while a rate limit draws it out.
     pub eventual: u32,

@@ -10,6 +10,8 @@ mod sizes;
 mod strain;
 mod verdict;
 
+pub use verdict::{NEARLY_ALWAYS, WORTHWHILE};
+
 pub use hpa::Hpa;
 pub use replay::Replay;
 pub use score::Score;

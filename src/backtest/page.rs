@@ -51,11 +51,11 @@ pub struct Chart {
     pub across: Option<&'static str>,
     /// Of the values.
     pub unit: String,
-    pub series: Vec<Series>,
+    pub series: Vec<Line>,
 }
 
 #[derive(Clone, Serialize)]
-pub struct Series {
+pub struct Line {
     name: String,
     style: Style,
     x: Positions,
@@ -86,7 +86,7 @@ pub enum Style {
     Alarms,
 }
 
-impl Series {
+impl Line {
     pub fn new(name: impl Into<String>, style: Style, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let (x, y): (Vec<f64>, _) = points.into_iter().map(|(x, y)| (x, Unit::round(y))).unzip();
         let x = match x[..] {

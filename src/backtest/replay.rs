@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Backtest;
 use crate::{
-    forecast::{Choice, Predictor, Standing},
+    forecast::{Choice, Predictor, Rationale},
     policy::{Fleet, Leeway, Limit, Memory, Planner, Reading, Settings, Size, Supply},
     series::History,
 };
@@ -101,11 +101,11 @@ impl Backtest<'_> {
         let unfit = predictor.unfit().iter().any(|(model, _)| model == named);
         let seasonless = named.spans(predictor.horizon(), &[]).is_empty() && predictor.seasons().next().is_none();
         let why = match predictor.outlook()?.standing {
-            Standing::Cheapest | Standing::Outdone | Standing::Recurring | Standing::Named => return None,
-            Standing::Replacement => "had cost more than reacting to the last value",
-            Standing::StandIn if seasonless => "had no season to follow",
-            Standing::StandIn if unfit => "could not be trained on the history so far",
-            Standing::StandIn => "had too short a record to be trusted",
+            Rationale::Cheapest | Rationale::Outdone | Rationale::Recurring | Rationale::Named => return None,
+            Rationale::Replacement => "had cost more than reacting to the last value",
+            Rationale::StandIn if seasonless => "had no season to follow",
+            Rationale::StandIn if unfit => "could not be trained on the history so far",
+            Rationale::StandIn => "had too short a record to be trusted",
         };
         Some(format!("{named} {why}"))
     }

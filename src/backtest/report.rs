@@ -3,7 +3,7 @@
 use super::{
     Backtest, Comparison, Score,
     evaluation::{Evaluation, Trial},
-    page::{Chart, Series, Style},
+    page::{Chart, Line, Style},
 };
 use crate::forecast::accuracy::Accuracy;
 
@@ -28,14 +28,14 @@ impl Backtest<'_> {
         let load = |bin: usize| f64::from(self.history.load()[bin]);
         let breaches = scorer.scored().filter(|&(bin, need)| need > scorer.ready(&replay.plan, bin));
         let series = vec![
-            Series::new(load_name, Style::Area, along(&load)),
-            Series::new("Upper bound", Style::Line, along(&|bin| f64::from(replay.bounds[bin - 1]))),
-            Series::new(
+            Line::new(load_name, Style::Area, along(&load)),
+            Line::new("Upper bound", Style::Line, along(&|bin| f64::from(replay.bounds[bin - 1]))),
+            Line::new(
                 "Ready capacity at the threshold",
                 Style::Line,
                 along(&|bin| f64::from(scorer.ready(&replay.plan, bin)) * scorer.size(bin) * self.served_by_each()),
             ),
-            Series::new("Above the threshold", Style::Alarms, breaches.map(|(bin, _)| (time(bin), load(bin)))),
+            Line::new("Above the threshold", Style::Alarms, breaches.map(|(bin, _)| (time(bin), load(bin)))),
         ];
         Chart { title: "Load, bound and capacity".to_owned(), unit: load_name.to_owned(), series, ..Chart::default() }
     }
@@ -45,7 +45,7 @@ fn trade_off(ours: Vec<Score>, hpas: &[Score]) -> Chart {
     let widest = 1.5 * ours.iter().map(|score| score.breach).fold(0.01, f64::max);
     let curve = |name: &str, mut scores: Vec<Score>| {
         scores.sort_by(|a, b| a.breach.total_cmp(&b.breach));
-        Series::new(name, Style::Curve, scores.iter().map(|score| (100.0 * score.breach, score.bill)))
+        Line::new(name, Style::Curve, scores.iter().map(|score| (100.0 * score.breach, score.bill)))
     };
     let near = hpas.iter().copied().filter(|score| score.breach <= widest).collect();
     let series = vec![curve("Foresail at three confidences", ours), curve("The best HPAs in hindsight", near)];
@@ -61,17 +61,17 @@ fn trade_off(ours: Vec<Score>, hpas: &[Score]) -> Chart {
 impl Evaluation<'_> {
     pub fn charts(&self, trials: &[Trial], accuracies: &[Accuracy], load_name: &str) -> Vec<Chart> {
         let point = |(bin, value): (usize, f32)| (self.history.time(bin) as f64, f64::from(value));
-        let load = Series::new(
+        let load = Line::new(
             load_name,
             Style::Area,
             self.history.load().iter().copied().enumerate().skip(self.tested_from).map(point),
         );
-        let forecasts = trials.iter().map(|trial| {
-            Series::new(trial.model.to_string(), Style::Line, self.farthest(trial).into_iter().map(point))
-        });
+        let forecasts = trials
+            .iter()
+            .map(|trial| Line::new(trial.model.to_string(), Style::Line, self.farthest(trial).into_iter().map(point)));
         let title = format!("Forecasts made {} ahead", self.history.step().times(self.horizon));
         let errors = trials.iter().zip(accuracies).map(|(trial, accuracy)| {
-            Series::new(
+            Line::new(
                 trial.model.to_string(),
                 Style::Curve,
                 (1..).map(f64::from).zip(accuracy.rmse_by_step.iter().copied()),

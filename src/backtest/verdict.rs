@@ -4,9 +4,9 @@ use super::{Backtest, Comparison, Score, percent};
 use crate::policy::keeps;
 
 /// A smaller saving is within the luck of one history.
-const WORTHWHILE: f64 = 0.03;
+pub const WORTHWHILE: f64 = 0.05;
 /// A minimum that covers the load for this share of the time leaves a scaler nothing to decide.
-const NEARLY_ALWAYS: f64 = 0.99;
+pub const NEARLY_ALWAYS: f64 = 0.99;
 /// With fewer scored bins, one of them is more than the usual promise allows.
 const FEWEST_SCORED: usize = 100;
 

@@ -22,7 +22,7 @@ use crate::{
     forecast::{Compute, DeviceChoice, Method},
     policy::{CPU_KEY, HpaRule, Leeway, Metric, Settings, SizeRule, SizedUsage},
     series::{History, Span, Unit, stats},
-    source::trace::Trace,
+    trace::Trace,
 };
 
 /// Enough that rounding up to whole replicas does not decide the comparison.

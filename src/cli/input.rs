@@ -11,10 +11,8 @@ use jiff::tz::TimeZone;
 use super::{access::Access, flags::Ignored, output::printable};
 use crate::{
     series::{Bin, History, Span, stats},
-    source::{
-        prometheus::Server,
-        trace::{MOST_BINS, Table, Trace, Wanted, check_for_counter},
-    },
+    source::prometheus::Server,
+    trace::{MOST_BINS, Table, Trace, Wanted, check_for_counter},
 };
 
 #[derive(clap::Args)]

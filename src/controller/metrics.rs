@@ -236,7 +236,7 @@ fn samples(findings: &Findings, planner: Option<&Planner>, concern: Option<Conce
         let certainty = reading.map_or(Certainty::Unknown, Reading::certainty);
         add("demand", label, reading.and_then(Reading::measured));
         add("demand_saturated", label, Some((certainty == Certainty::LowerBound).into()));
-        add("demand_unknown", label, Some((certainty == Certainty::Unknown && findings.deference.is_none()).into()));
+        add("demand_unknown", label, Some((certainty == Certainty::Unknown && findings.suspension.is_none()).into()));
         add("demand_overhead", label, reading.map(Reading::overhead));
         add("demand_bound", label, predictor.outlook().map(|outlook| outlook.bound.into()));
         add("forecast_error_ratio", label, predictor.outlook().map(|outlook| outlook.error.into()));

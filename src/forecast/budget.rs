@@ -6,13 +6,13 @@ use tokio_util::sync::CancellationToken;
 
 /// The default has no end.
 #[derive(Clone, Debug, Default)]
-pub struct Budget {
+pub struct TrainingBudget {
     pub until: Option<Instant>,
     /// Nobody waits for the result any more.
     pub abandoned: CancellationToken,
 }
 
-impl Budget {
+impl TrainingBudget {
     pub const OF_A_SCALER: Duration = Duration::from_secs(600);
 
     pub fn is_spent(&self) -> bool {

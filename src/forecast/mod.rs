@@ -20,9 +20,9 @@ mod settings;
 mod training;
 pub mod usual;
 
-pub use budget::Budget;
+pub use budget::TrainingBudget;
 pub use compute::{Compute, DeviceChoice};
-pub use contest::{Outlook, Standing};
+pub use contest::{Outlook, Rationale};
 pub use cores::cpus;
 pub use model::{Method, Recipe, TrainingSet, Unfit, Variants};
 pub use models::esdnn::{EsDnn, pretrain};

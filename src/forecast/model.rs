@@ -2,7 +2,7 @@
 
 use serde::{Serialize, de::DeserializeOwned};
 
-use super::{Budget, Compute};
+use super::{Compute, TrainingBudget};
 use crate::series::Past;
 
 /// Words that may follow a model's name, as in `attention-lstm:deep,scroll`: at most one from each group.
@@ -120,7 +120,7 @@ pub struct Method {
     pub interim: bool,
     pub seed: u64,
     pub compute: Compute,
-    pub budget: Budget,
+    pub budget: TrainingBudget,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]

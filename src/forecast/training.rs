@@ -1,7 +1,7 @@
 //! Training as a value: taken from a predictor, run on any thread, and handed back.
 
 use super::{
-    Budget, Choice, Fitted, Method, ModelName, Preparation, Settings, TrainingSet, Unfit,
+    Choice, Fitted, Method, ModelName, Preparation, Settings, TrainingBudget, TrainingSet, Unfit,
     contest::{Candidate, Contest, Rules},
 };
 use crate::series::{Bin, History, Past, seasons};
@@ -60,7 +60,7 @@ impl Training {
         let asked = self.settings.models(false);
         (self.settings.choice, self.settings.candidates) = (Choice::Auto, Vec::new());
         let mut trained =
-            self.attempt(&Method { budget: Budget { until: None, ..method.budget.clone() }, ..method.clone() });
+            self.attempt(&Method { budget: TrainingBudget { until: None, ..method.budget.clone() }, ..method.clone() });
         let why = "it takes too long; choose fewer candidates, a shorter forecast.history or a longer step";
         let left_out = asked.into_iter().filter(|model| !self.settings.models(false).contains(model));
         trained.field.unfit.extend(left_out.map(|model| (model, Unfit::Failed(why.to_owned()))));

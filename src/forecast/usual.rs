@@ -37,7 +37,7 @@ mod tests {
     use super::*;
     use crate::{
         series::History,
-        source::trace::{Table, Wanted},
+        trace::{Table, Wanted},
     };
 
     const DAY: usize = 288;

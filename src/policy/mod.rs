@@ -43,5 +43,5 @@ pub use schedule::Schedule;
 pub use settings::{Metric, Settings};
 pub use shelf::Shelf;
 pub use sizes::{CPU_KEY, Leeway, MEMORY_KEY, MEMORY_MARGIN, Size, SizeRule, SizedUsage};
-pub use snapshot::{Series, Snapshot, Totals};
+pub use snapshot::{SavedHistory, Snapshot, Totals};
 pub use supply::Supply;

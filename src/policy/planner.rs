@@ -10,7 +10,7 @@ use super::{
     behavior::Pacer,
     memory::FURTHER,
     promise::Promise,
-    room::{Prospect, RoomKeeper},
+    room::{DemandForecast, RoomKeeper},
     sizes::{MEMORY_KEY, forecast_for, is_key},
     track::{Need, Track},
 };
@@ -287,8 +287,9 @@ impl Planner {
 
     /// The room for a pool's growth, beyond what its pods request now. `None` while a metric cannot be read.
     pub fn room_in_pool(&mut self, now: i64) -> Option<Room> {
-        let prospect = self.prospect(now, self.settings.threshold)?;
-        let extra = self.room.hold(now, prospect.level(), prospect.present, self.settings.behavior.down.window);
+        let demand_forecast = self.demand_forecast(now, self.settings.threshold)?;
+        let extra =
+            self.room.hold(now, demand_forecast.level(), demand_forecast.present, self.settings.behavior.down.window);
         let least = self.scheduled(now, Span::default()).max(self.settings.min);
         Some(Room { extra, least, most: self.settings.max })
     }
@@ -296,7 +297,7 @@ impl Planner {
     /// The room for the replicas that a workload will have beyond its present ones, when they are `utilisation` full.
     pub fn room_for_replicas(&mut self, now: i64, replicas: u32, utilisation: f64, most: u32) -> Option<Room> {
         let lead = self.settings.node_startup?;
-        let forecast = self.prospect(now, utilisation)?.level().map_or(0.0, f64::ceil);
+        let forecast = self.demand_forecast(now, utilisation)?.level().map_or(0.0, f64::ceil);
         let most = most.min(self.settings.max);
         let level = forecast.max(self.scheduled(now, lead).into()).min(most.into());
         let extra = self.room.hold(now, Some(level), replicas.into(), self.settings.behavior.down.window);
@@ -304,10 +305,10 @@ impl Planner {
     }
 
     /// By the tracks that look furthest.
-    fn prospect(&self, now: i64, utilisation: f64) -> Option<Prospect> {
+    fn demand_forecast(&self, now: i64, utilisation: f64) -> Option<DemandForecast> {
         let mut furthest = self.memory.tracks.iter().rev().take(self.settings.metrics.len());
-        furthest.try_fold(Prospect::default(), |all, track| {
-            Some(all.max(track.prospect(now, utilisation, &self.settings)?))
+        furthest.try_fold(DemandForecast::default(), |all, track| {
+            Some(all.max(track.demand_forecast(now, utilisation, &self.settings)?))
         })
     }
 

@@ -9,7 +9,7 @@ const FLAT: (f64, f64) = (0.01, 0.02);
 
 /// One or more metrics, in the units that they fill.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Prospect {
+pub struct DemandForecast {
     pub present: f64,
     /// The last whole bin, from which the forecast starts.
     pub recent: f64,
@@ -26,7 +26,7 @@ pub struct Room {
     pub most: u32,
 }
 
-impl Prospect {
+impl DemandForecast {
     /// The fullest metric decides the count, so growth in another needs no room until it overtakes.
     pub fn max(self, other: Self) -> Self {
         Self {
@@ -105,7 +105,7 @@ mod tests {
 
     #[test]
     fn only_a_load_that_is_forecast_to_grow_has_a_level_to_prepare_for() {
-        let level = |present, recent, expected| Prospect { present, recent, expected, bound: 18.0 }.level();
+        let level = |present, recent, expected| DemandForecast { present, recent, expected, bound: 18.0 }.level();
         assert_eq!(level(15.0, 15.0, 15.1), None);
         assert_eq!(level(14.0, 15.0, 15.0), None);
         assert_eq!(level(15.0, 15.0, 17.0), Some(18.0));

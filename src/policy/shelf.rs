@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Metric, Series};
+use super::{Metric, SavedHistory};
 use crate::{
     forecast,
     series::{History, Span, stats},
@@ -15,17 +15,17 @@ const MOST_VALUES: usize = 160_000;
 
 /// Each with when it was shelved, in Unix seconds, and without models.
 #[derive(Clone, Debug, Default)]
-pub struct Shelf(pub Vec<(i64, Arc<Series>)>);
+pub struct Shelf(pub Vec<(i64, Arc<SavedHistory>)>);
 
 impl Shelf {
-    pub fn put(&mut self, now: i64, mut series: Series) {
+    pub fn put(&mut self, now: i64, mut series: SavedHistory) {
         if stats::seen(series.history.load()).next().is_none() {
             return;
         }
         if let Some(index) = self.0.iter().position(|(_, earlier)| earlier.has_shape_of(&series)) {
             series.history.fill_from(&self.0.remove(index).1.history);
         }
-        let values = |series: &Series| series.history.len() * series.history.channels().len();
+        let values = |series: &SavedHistory| series.history.len() * series.history.channels().len();
         let held: usize = self.0.iter().map(|(_, shelved)| values(shelved)).sum();
         if self.0.is_empty() || (self.0.len() < MOST_SHELVED && held + values(&series) <= MOST_VALUES) {
             self.0.push((now, Arc::new(series)));

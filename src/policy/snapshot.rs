@@ -11,17 +11,17 @@ use crate::{
 #[derive(Clone, Debug, Default)]
 pub struct Snapshot {
     /// One for each metric, in order, and then one for each size.
-    pub series: Vec<Series>,
+    pub series: Vec<SavedHistory>,
     pub shelf: Shelf,
     pub totals: Totals,
 }
 
 #[derive(Clone, Debug)]
-pub struct Series {
+pub struct SavedHistory {
     pub key: String,
     pub covariates: Vec<String>,
     pub history: History,
-    /// By the reach of the forecast: `Series::NEAR` or `Series::FURTHER`. Both learn from the one history.
+    /// By the reach of the forecast: `SavedHistory::NEAR` or `SavedHistory::FURTHER`. Both learn from the one history.
     pub caches: BTreeMap<String, Cache>,
 }
 
@@ -34,7 +34,7 @@ pub struct Totals {
     pub breaches: u64,
 }
 
-impl Series {
+impl SavedHistory {
     // These names are stored.
     pub const NEAR: &str = "near";
     pub const FURTHER: &str = "further";
@@ -62,11 +62,14 @@ impl Memory {
         }
     }
 
-    fn series(&self, near: &Track) -> Series {
+    fn series(&self, near: &Track) -> SavedHistory {
         let further = self.tracks.iter().find(|track| track.key.strip_prefix(FURTHER) == Some(&near.key));
         let cache = |(reach, track): (&str, Option<&Track>)| Some((reach.to_owned(), track?.predictor.cache()?));
-        Series {
-            caches: [(Series::NEAR, Some(near)), (Series::FURTHER, further)].into_iter().filter_map(cache).collect(),
+        SavedHistory {
+            caches: [(SavedHistory::NEAR, Some(near)), (SavedHistory::FURTHER, further)]
+                .into_iter()
+                .filter_map(cache)
+                .collect(),
             ..near.series()
         }
     }
@@ -75,10 +78,10 @@ impl Memory {
     pub fn restored(snapshot: &Snapshot, settings: &forecast::Settings) -> Self {
         let mut tracks = Vec::new();
         for series in &snapshot.series {
-            tracks.push(series.track(series.key.clone(), Series::NEAR, settings));
+            tracks.push(series.track(series.key.clone(), SavedHistory::NEAR, settings));
         }
-        for series in snapshot.series.iter().filter(|series| series.caches.contains_key(Series::FURTHER)) {
-            tracks.push(series.track(format!("{FURTHER}{}", series.key), Series::FURTHER, settings));
+        for series in snapshot.series.iter().filter(|series| series.caches.contains_key(SavedHistory::FURTHER)) {
+            tracks.push(series.track(format!("{FURTHER}{}", series.key), SavedHistory::FURTHER, settings));
         }
         let (sizes, tracks) = tracks.into_iter().partition(|track| sizes::is_key(&track.key));
         let Totals { startups, checks, breaches } = &snapshot.totals;

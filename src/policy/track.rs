@@ -8,9 +8,9 @@ use std::{collections::VecDeque, ops::Range};
 pub use size::PodSize;
 
 use super::{
-    Cause, Certainty, Doubt, Fleet, Metric, Reading, Relief, Series, Settings, Shelf, Supply,
+    Cause, Certainty, Doubt, Fleet, Metric, Reading, Relief, SavedHistory, Settings, Shelf, Supply,
     guards::{Freshness, Surges, allow_for_slump, surge},
-    room::Prospect,
+    room::DemandForecast,
 };
 use crate::{
     forecast::{self, Outlook, Predictor},
@@ -62,9 +62,9 @@ impl Track {
     }
 
     /// Without its models.
-    pub fn series(&self) -> Series {
+    pub fn series(&self) -> SavedHistory {
         let (key, covariates, history) = (self.key.clone(), self.covariates.clone(), self.predictor.history().clone());
-        Series { key, covariates, history, caches: Default::default() }
+        SavedHistory { key, covariates, history, caches: Default::default() }
     }
 
     pub fn rename(&mut self, renamed: &[(String, String)]) {
@@ -224,7 +224,7 @@ impl Track {
     }
 
     /// In units that are each `utilisation` full. Without a forecast, the load is taken to stay as it is.
-    pub fn prospect(&self, now: i64, utilisation: f64, settings: &Settings) -> Option<Prospect> {
+    pub fn demand_forecast(&self, now: i64, utilisation: f64, settings: &Settings) -> Option<DemandForecast> {
         let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings))?;
         let units = |load: f64| load / (reading.supply.each * utilisation);
         let present = units(reading.likely().0);
@@ -232,7 +232,7 @@ impl Track {
         // Room buys whole nodes, which is too dear for a forecast that has no record yet.
         let has_record = self.predictor.history().len() >= self.predictor.bins_to_first_bound();
         let outlook = self.predictor.outlook().filter(|_| has_record);
-        Some(Prospect {
+        Some(DemandForecast {
             present,
             recent: or_present(stats::seen(self.predictor.history().load()).next_back()),
             expected: or_present(outlook.and_then(|outlook| stats::peak(outlook.path.iter().copied()))),

@@ -35,10 +35,10 @@ pub struct Past {
 
 struct Channel {
     server: Server,
-    series: Series,
+    series: HistoryQuery,
 }
 
-enum Series {
+enum HistoryQuery {
     Requests {
         resource: String,
         pool: PoolNodes,
@@ -84,18 +84,18 @@ impl Meter {
         let (server, series) = match signal {
             Signal::Query(query) => (
                 Some(&query.server),
-                Series::Given { query: query.text.clone(), empty_means_zero: query.empty_means_zero },
+                HistoryQuery::Given { query: query.text.clone(), empty_means_zero: query.empty_means_zero },
             ),
             Signal::Usage { server, query: Some(own), .. }
             | Signal::Requests { server, query: Some(own), .. }
             | Signal::Adapter { server, query: Some(own), .. } => {
-                (server.as_ref(), Series::Given { query: own.clone(), empty_means_zero: false })
+                (server.as_ref(), HistoryQuery::Given { query: own.clone(), empty_means_zero: false })
             }
             Signal::Adapter { .. } => return None,
             Signal::Requests { server, resource, .. } => {
                 let Subject::Nodes(nodes) = self.subject().ok()? else { return None };
                 let pool = PoolNodes::of(nodes);
-                (server.as_ref(), Series::Requests { resource: resource.clone(), pool })
+                (server.as_ref(), HistoryQuery::Requests { resource: resource.clone(), pool })
             }
             Signal::Usage { server, resource, container, .. } => {
                 (server.as_ref(), self.series(*resource, container, None)?)
@@ -107,14 +107,19 @@ impl Meter {
         Some(Channel { server: self.server(server.map(String::as_str)).ok()?, series })
     }
 
-    fn series(&self, resource: Resource, container: &Option<String>, sized: Option<SizedUsage>) -> Option<Series> {
+    fn series(
+        &self,
+        resource: Resource,
+        container: &Option<String>,
+        sized: Option<SizedUsage>,
+    ) -> Option<HistoryQuery> {
         Some(match self.subject().ok()? {
-            Subject::Nodes(nodes) => Series::Nodes { resource, pool: PoolNodes::of(nodes) },
+            Subject::Nodes(nodes) => HistoryQuery::Nodes { resource, pool: PoolNodes::of(nodes) },
             Subject::Pods(workload) => {
                 let live = workload.pods.own.first().into_iter().flat_map(|pod| pod.containers(container.as_deref()));
                 let containers =
                     container.clone().map_or_else(|| live.map(|one| one.name.clone()).collect(), |name| vec![name]);
-                Series::Pods {
+                HistoryQuery::Pods {
                     resource,
                     namespace: self.namespace.clone(),
                     workload: workload.reference.clone(),
@@ -138,7 +143,7 @@ impl Backfill {
         let first = load.iter().position(|value| !value.is_nan()).or(flaw.as_ref().map(|_| load.len()));
         let first =
             first.ok_or_else(|| Fault::waiting("NoHistory", format!("Prometheus has no history for {query}")))?;
-        if matches!(self.load.series, Series::Given { empty_means_zero: true, .. }) {
+        if matches!(self.load.series, HistoryQuery::Given { empty_means_zero: true, .. }) {
             load[first..].iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
         }
         let mut covariates = Vec::new();
@@ -164,7 +169,9 @@ impl Channel {
         bins: Range<Bin>,
         step: Span,
     ) -> Result<Option<Fault>, Fault> {
-        let (Series::Nodes { pool, .. } | Series::Requests { pool, .. }) = &self.series else { return Ok(None) };
+        let (HistoryQuery::Nodes { pool, .. } | HistoryQuery::Requests { pool, .. }) = &self.series else {
+            return Ok(None);
+        };
         let Some(query) = pool.unknown_nodes(&self.server.matchers) else { return Ok(None) };
         let unknown = self.range(&query, bins, step).await?;
         load.iter_mut().zip(&unknown).filter(|(_, nodes)| **nodes > 0.0).for_each(|(load, _)| *load = f32::NAN);
@@ -178,13 +185,13 @@ impl Channel {
     async fn query(&self, step: Span) -> Result<String, Fault> {
         let (matchers, rate_window) = (&self.server.matchers, self.server.rate_window.max(step));
         Ok(match &self.series {
-            Series::Given { query, .. } => query.clone(),
-            Series::Requests { resource, pool } => pool.requests(resource, matchers),
-            Series::Nodes { resource, pool } => {
+            HistoryQuery::Given { query, .. } => query.clone(),
+            HistoryQuery::Requests { resource, pool } => pool.requests(resource, matchers),
+            HistoryQuery::Nodes { resource, pool } => {
                 let interval = self.server.scrape_interval(&promql::every_machine(matchers)).await?;
                 pool.usage(*resource, matchers, rate_window.max(interval.unwrap_or_default().times(3)))
             }
-            Series::Pods { resource, namespace, workload, containers, sized } => {
+            HistoryQuery::Pods { resource, namespace, workload, containers, sized } => {
                 let series = promql::workload_series(*resource, namespace, workload, containers, matchers);
                 let interval = self.server.scrape_interval(&series).await?;
                 let window = match resource {
@@ -205,8 +212,9 @@ impl Channel {
     /// A generated rate or peak looks back over its whole bin from the end. Anything else is sampled in the middle.
     async fn range(&self, query: &str, bins: Range<Bin>, step: Span) -> Result<Vec<f32>, Fault> {
         let share = match self.series {
-            Series::Pods { resource: Resource::Cpu, .. } | Series::Nodes { resource: Resource::Cpu, .. } => 1.0,
-            Series::Pods { sized: Some(_), .. } => 1.0,
+            HistoryQuery::Pods { resource: Resource::Cpu, .. }
+            | HistoryQuery::Nodes { resource: Resource::Cpu, .. } => 1.0,
+            HistoryQuery::Pods { sized: Some(_), .. } => 1.0,
             _ => 0.5,
         };
         self.server.range(query, bins, step, share * step.secs() as f64).await

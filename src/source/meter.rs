@@ -7,7 +7,7 @@ use tokio::sync::OnceCell;
 
 use super::{
     adapters::AdapterLink,
-    cluster::Snapshot,
+    cluster::ClusterView,
     measure::{
         Census, Debounce, Lateness, Measurement, PodGauge, PodMetric, PoolRequests, Samples, Selected, busiest_cpu,
         busiest_memory, measure_nodes, measure_pods, measure_total,
@@ -33,7 +33,7 @@ pub struct Sources {
 #[derive(Clone)]
 pub enum Subject {
     Pods(Workload),
-    Nodes(Snapshot),
+    Nodes(ClusterView),
 }
 
 #[derive(Clone)]

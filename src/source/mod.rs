@@ -1,4 +1,4 @@
-//! Where demand is read: the metrics APIs, Prometheus and trace files.
+//! Where demand is read: the metrics APIs and Prometheus.
 
 mod adapters;
 pub mod backfill;
@@ -10,4 +10,3 @@ pub mod meter;
 mod metrics_api;
 pub mod prometheus;
 pub mod promql;
-pub mod trace;

@@ -3,11 +3,8 @@
 use serde::Serialize;
 
 use super::baseline::BetterHpa;
+use crate::backtest::{NEARLY_ALWAYS, WORTHWHILE};
 use crate::{backtest::Score, policy::keeps};
-
-const WORTHWHILE: f64 = 0.05;
-/// A minimum that covers the load for this share of the time leaves a scaler nothing to decide.
-const NEARLY_ALWAYS: f64 = 0.99;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]

@@ -27,4 +27,5 @@ mod state;
 mod support;
 mod survey;
 mod wave;
+mod walkthrough;
 mod workloads;

@@ -4,7 +4,7 @@ use k8s_openapi::api::core::v1 as core;
 use kube::{Api, ResourceExt, api::PostParams};
 use serde_json::{Value, json};
 
-use super::{PoolMemory, cluster_api::Machines, marks, own, survey::Survey};
+use super::{PoolMemory, cluster_api::Machines, marks, own, view::PoolView};
 use crate::{
     actuation::{Cluster, Outcome, Owner},
     api,
@@ -13,7 +13,7 @@ use crate::{
         Blocker, DrainFacts, Host, Mark, Pod, Release, Stage, Step, Streak, Turn, Undo, largest_first, next_step,
     },
     series::Span,
-    source::cluster::Snapshot,
+    source::cluster::ClusterView,
 };
 
 /// Cluster Autoscaler waits as long for the scheduler to notice a taint.
@@ -22,7 +22,7 @@ const SETTLE: Span = Span::seconds(5);
 pub struct Drainer<'a> {
     pub cluster: &'a Cluster,
     pub owner: &'a Owner,
-    pub nodes: &'a Snapshot,
+    pub nodes: &'a ClusterView,
     pub waiting: &'a [Pod],
     pub settings: &'a api::Pool,
     /// `None` for a fixed fleet.
@@ -55,11 +55,11 @@ impl<'a> Drainer<'a> {
         }
         // The furthest along are the last to be called off.
         leaving.sort_by_key(|(_, mark)| (std::cmp::Reverse(mark.stage as u8), mark.since));
-        let mut survey = Survey::new(self.cluster, self.nodes, self.waiting, self.machines.is_none()).await?;
+        let mut view = PoolView::new(self.cluster, self.nodes, self.waiting, self.machines.is_none()).await?;
         let living: Vec<_> = leaving.iter().filter(|(host, mark)| mark.draining() && !is_dead(host)).collect();
         if let [_, .., (last, _)] = living[..]
             && surplus.eventually >= living.len()
-            && let Some(crowding) = survey.with_cluster(|cluster| cluster.lack_of_room(&[]))
+            && let Some(crowding) = view.with_planner(|cluster| cluster.lack_of_room(&[]))
         {
             return self.undo(last, &Undo::Blocked(crowding)).await;
         }
@@ -74,12 +74,12 @@ impl<'a> Drainer<'a> {
                 None => Turn::Later,
             };
             if turn == Turn::Now {
-                survey.inspect(&self.cluster.client, host).await?;
+                view.inspect(&self.cluster.client, host).await?;
             }
             let wanted = is_dead || counted < if is_queued { surplus.eventually } else { surplus.now };
             counted += usize::from(mark.draining() && !is_dead);
             under_way += usize::from(turn == Turn::Now && !is_dead);
-            let mut facts = self.facts(&survey, host, wanted, turn);
+            let mut facts = self.facts(&view, host, wanted, turn);
             facts.blocker.take_if(|_| is_dead);
             let step = next_step(mark, &facts);
             if let Some(delay) = facts.delay.filter(|_| !is_queued && matches!(step, Step::Wait | Step::Evict)) {
@@ -90,7 +90,7 @@ impl<'a> Drainer<'a> {
                 releasing |= self.machines.is_some_and(|machines| machines.of(host).is_some())
                     && (step == Step::Enter(Stage::Releasing)
                         || matches!(mark.stage, Stage::Releasing | Stage::Released));
-                self.take(step, host, mark, &survey, &mut current).await?;
+                self.take(step, host, mark, &view, &mut current).await?;
             }
         }
         // What was just written is not in the snapshot that a plan would go by.
@@ -102,7 +102,7 @@ impl<'a> Drainer<'a> {
         }
         match halt.or_else(|| self.machines?.unsettled()) {
             Some(why) => self.memory.blocker = self.memory.blocker.take().or(living.is_empty().then_some(why)),
-            None if counted > 0 || surplus.now > 0 => self.plan(survey, surplus.eventually - counted).await?,
+            None if counted > 0 || surplus.now > 0 => self.plan(view, surplus.eventually - counted).await?,
             None => {}
         }
         Ok(())
@@ -132,8 +132,8 @@ impl<'a> Drainer<'a> {
             .or_else(|| self.machines?.marked_by_another())
     }
 
-    fn facts(&self, survey: &Survey<'_>, host: &Host, wanted: bool, turn: Turn) -> DrainFacts {
-        survey.with_cluster(|cluster| {
+    fn facts(&self, view: &PoolView<'_>, host: &Host, wanted: bool, turn: Turn) -> DrainFacts {
+        view.with_planner(|cluster| {
             let occupants = cluster.occupants(host);
             let exiting = || occupants.iter().find(|pod| pod.terminating).map(|pod| Blocker::Exiting(pod.id()));
             DrainFacts {
@@ -155,14 +155,14 @@ impl<'a> Drainer<'a> {
         step: Step,
         host: &Host,
         mark: &Mark,
-        survey: &Survey<'_>,
+        view: &PoolView<'_>,
         current: &mut u32,
     ) -> Result<(), Fault> {
         let machine = self.machines.and_then(|machines| Some((machines, machines.of(host)?)));
         match (step, machine) {
             (Step::Evict, _) => {
                 // The scheduler spreads pods out, which would leave no gap for a large one that came last.
-                let pods: Vec<Pod> = survey.with_cluster(|cluster| {
+                let pods: Vec<Pod> = view.with_planner(|cluster| {
                     largest_first(cluster.occupants(host)).into_iter().filter(|pod| !pod.terminating).cloned().collect()
                 });
                 for pod in &pods {

@@ -7,7 +7,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use crate::{
     api::{Failures, PoolStatus},
     policy::nodes::{Host, Life, Provisioning, Stage, Streak},
-    source::cluster::Snapshot,
+    source::cluster::ClusterView,
 };
 
 const MOST_NAMED: usize = 10;
@@ -46,7 +46,7 @@ impl PoolMemory {
         }
     }
 
-    pub fn status(&self, nodes: &Snapshot) -> PoolStatus {
+    pub fn status(&self, nodes: &ClusterView) -> PoolStatus {
         let time = |seconds: i64| Time(jiff::Timestamp::from_second(seconds).unwrap_or_default());
         let failures = |Streak { failures, since, last, cause }: &Streak| Failures {
             count: (*failures).into(),

@@ -7,7 +7,7 @@ mod memory;
 mod queue;
 mod shrink;
 mod standby;
-mod survey;
+mod view;
 mod volumes;
 
 use std::sync::Arc;
@@ -18,7 +18,7 @@ pub use memory::PoolMemory;
 use queue::Queue;
 pub use queue::Rival;
 
-use super::{Cluster, ManagementCluster, Outcome, Owner, Wish, scale::ScaleObject};
+use super::{Cluster, ManagementCluster, Outcome, Owner, Recommendation, scale::ScaleObject};
 use crate::{
     api::{self, Strategy, TargetRef},
     fault::Fault,
@@ -27,7 +27,7 @@ use crate::{
         nodes::{Host, Mark, Waivers},
     },
     series::Span,
-    source::cluster::Snapshot,
+    source::cluster::ClusterView,
 };
 
 /// What the admin has allowed.
@@ -68,7 +68,7 @@ impl NodePool {
         target: Option<&TargetRef>,
         startup: Span,
         now: i64,
-    ) -> Result<(Self, Snapshot, Fleet), Fault> {
+    ) -> Result<(Self, ClusterView, Fleet), Fault> {
         if !cluster.pools.allow(&owner.namespace) {
             return Err(Fault::stalled(
                 "NodePoolsNotAllowed",
@@ -82,7 +82,7 @@ impl NodePool {
             Some(target) => Some(ScaleObject::observe_pool(cluster, &owner.namespace, target).await?),
             None => None,
         };
-        let nodes = Snapshot {
+        let nodes = ClusterView {
             selector: settings.selector.clone(),
             hosts: cluster.surroundings.complete(cluster.hosts.all()),
             namespaces: cluster.surroundings.namespaces(),
@@ -107,7 +107,7 @@ impl NodePool {
     }
 
     /// Leaves pending pods to the pools with an earlier claim. Returns what requests need then, if any pod was waiting.
-    pub fn cede(&mut self, nodes: &Snapshot, rivals: &[Rival]) -> Option<u32> {
+    pub fn cede(&mut self, nodes: &ClusterView, rivals: &[Rival]) -> Option<u32> {
         if rivals.is_empty() || self.queue.waiting.is_empty() {
             return None;
         }
@@ -116,7 +116,12 @@ impl NodePool {
     }
 
     /// Holds a rise back while nodes fail to come. Returns how many nodes are lacking, and why.
-    pub fn review(&self, nodes: &Snapshot, decision: &mut Decision, memory: &mut PoolMemory) -> Option<(u32, Fault)> {
+    pub fn review(
+        &self,
+        nodes: &ClusterView,
+        decision: &mut Decision,
+        memory: &mut PoolMemory,
+    ) -> Option<(u32, Fault)> {
         let can_remove = self.group.as_ref().is_ok_and(|group| group.machines.is_some());
         memory.failed_drains.take_if(|streak| streak.is_forgotten(nodes.now));
         nodes.with_pool(|pool| {
@@ -146,12 +151,12 @@ impl NodePool {
         &self,
         cluster: &Cluster,
         owner: &Owner,
-        nodes: &Snapshot,
-        wish: Wish,
+        nodes: &ClusterView,
+        recommendation: Recommendation,
         memory: &mut PoolMemory,
     ) -> Result<Outcome, Fault> {
         if self.is_advisory() {
-            return Ok(Outcome { resized: Some(wish.desired), ..Outcome::default() });
+            return Ok(Outcome { resized: Some(recommendation.desired), ..Outcome::default() });
         }
         let machines = self.group.as_ref().map_err(Fault::clone)?.machines.as_ref();
         let mut drainer = Drainer {
@@ -161,22 +166,22 @@ impl NodePool {
             waiting: &self.queue.waiting,
             settings: &self.settings,
             machines,
-            tick: wish.tick,
+            tick: recommendation.tick,
             memory,
             outcome: Outcome::default(),
         };
         drainer.memory.blocker = None;
         drainer.memory.ignored.clone_from(&self.queue.ignored);
         match &self.scale {
-            Some(scale) if wish.desired > self.current => {
-                scale.set(cluster, wish.desired).await?;
-                drainer.outcome.resized = Some(wish.desired);
-                drainer.advance(Surplus::default(), wish.desired).await?;
+            Some(scale) if recommendation.desired > self.current => {
+                scale.set(cluster, recommendation.desired).await?;
+                drainer.outcome.resized = Some(recommendation.desired);
+                drainer.advance(Surplus::default(), recommendation.desired).await?;
             }
-            Some(scale) if machines.is_none() && wish.desired < self.current => {
+            Some(scale) if machines.is_none() && recommendation.desired < self.current => {
                 if self.settings.undrained_scale_in {
-                    scale.set(cluster, wish.desired).await?;
-                    drainer.outcome.resized = Some(wish.desired);
+                    scale.set(cluster, recommendation.desired).await?;
+                    drainer.outcome.resized = Some(recommendation.desired);
                 } else {
                     drainer.memory.blocker = Some(format!(
                         "Foresail cannot choose which node of a {} goes, so it only grows this pool; set nodePool.allowUndrainedScaleIn to shrink it anyway",
@@ -185,9 +190,9 @@ impl NodePool {
                 }
             }
             _ => {
-                drainer.wake(wish.desired.saturating_sub(self.current), self.current).await?;
-                let [now, eventually] =
-                    [wish.desired, wish.eventual].map(|it| self.current.saturating_sub(it) as usize);
+                drainer.wake(recommendation.desired.saturating_sub(self.current), self.current).await?;
+                let [now, eventually] = [recommendation.desired, recommendation.eventual]
+                    .map(|it| self.current.saturating_sub(it) as usize);
                 drainer.advance(Surplus { now, eventually }, self.current).await?;
             }
         }
@@ -196,12 +201,12 @@ impl NodePool {
 }
 
 /// The nodes that carry this scaler's mark.
-fn own<'a>(nodes: &'a Snapshot, owner: &Owner) -> impl Iterator<Item = (&'a Host, &'a Mark)> + use<'a> {
+fn own<'a>(nodes: &'a ClusterView, owner: &Owner) -> impl Iterator<Item = (&'a Host, &'a Mark)> + use<'a> {
     let id = owner.id();
     nodes.pool_hosts().filter_map(move |host| Some((host, host.mark.as_ref().filter(|mark| mark.owner == id)?)))
 }
 
-pub async fn abandon_drains(cluster: &Cluster, owner: &Owner, nodes: &Snapshot) -> Result<Outcome, Fault> {
+pub async fn abandon_drains(cluster: &Cluster, owner: &Owner, nodes: &ClusterView) -> Result<Outcome, Fault> {
     let mut outcome = Outcome::default();
     for (host, _) in own(nodes, owner).filter(|(_, mark)| mark.draining()).collect::<Vec<_>>() {
         outcome.restored = marks::clear(cluster, host).await?.or(outcome.restored);

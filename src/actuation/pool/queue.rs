@@ -6,7 +6,7 @@ use kube::Client;
 use super::volumes;
 use crate::{
     policy::nodes::{Pod, Selector},
-    source::cluster::Snapshot,
+    source::cluster::ClusterView,
 };
 
 /// Each claim takes two requests. Pods beyond this many are judged without their volumes.
@@ -28,7 +28,7 @@ pub struct Rival {
 }
 
 impl Queue {
-    pub async fn read(client: &Client, nodes: &Snapshot) -> Self {
+    pub async fn read(client: &Client, nodes: &ClusterView) -> Self {
         let unschedulable = nodes.scheduled().filter(|pod| pod.needs_room()).cloned();
         let (mut with_claims, mut pods): (Vec<Pod>, Vec<Pod>) =
             unschedulable.partition(|pod| !pod.placement.claims.is_empty());
@@ -42,7 +42,7 @@ impl Queue {
         })
     }
 
-    pub fn cede(&mut self, nodes: &Snapshot, rival: &Rival) {
+    pub fn cede(&mut self, nodes: &ClusterView, rival: &Rival) {
         self.waiting = nodes.with_pool_of(&rival.selector, |pool| {
             let most = if rival.fixed { rival.max.min(pool.hosts.len() as u32) } else { rival.max };
             pool.leaves(self.waiting.iter().collect(), most).into_iter().cloned().collect()
@@ -50,7 +50,7 @@ impl Queue {
     }
 
     /// The fewest nodes that hold the running pods and these.
-    pub fn requested(&self, nodes: &Snapshot, current: u32) -> u32 {
+    pub fn requested(&self, nodes: &ClusterView, current: u32) -> u32 {
         nodes.with_pool(|pool| pool.requested(&self.waiting.iter().collect::<Vec<_>>(), current))
     }
 }

@@ -2,7 +2,7 @@
 
 use kube::ResourceExt;
 
-use super::{drain::Drainer, marks, survey::Survey};
+use super::{drain::Drainer, marks, view::PoolView};
 use crate::{
     fault::Fault,
     policy::nodes::{Host, Stage},
@@ -51,7 +51,7 @@ impl<'a> Drainer<'a> {
     }
 
     /// All are tainted before the first is drained, so that no pod moves to a node that goes next.
-    pub(super) async fn plan(&mut self, mut survey: Survey<'a>, count: usize) -> Result<(), Fault> {
+    pub(super) async fn plan(&mut self, mut view: PoolView<'a>, count: usize) -> Result<(), Fault> {
         let (now, memory) = (self.nodes.now, &mut *self.memory);
         memory.resting.retain(|_, (until, _)| now < *until);
         let is_eligible = |host: &Host| {
@@ -62,19 +62,19 @@ impl<'a> Drainer<'a> {
         };
         // The cached pods choose the nodes, and their pods as the API has them must then choose them again.
         let (chosen, blocker) = loop {
-            let (names, blocker) = survey.with_cluster(|cluster| {
+            let (names, blocker) = view.with_planner(|cluster| {
                 let candidates = cluster.hosts.iter().copied().filter(|host| is_eligible(host)).collect();
                 let plan = cluster.plan(candidates, count.min(MOST_PLANNED));
                 let blocker = plan.blocked.map(|(host, why)| format!("node {} cannot go: {why}", host.name));
                 (plan.hosts.iter().map(|host| host.name.clone()).collect::<Vec<_>>(), blocker)
             });
             let chosen: Vec<&Host> = self.nodes.pool_hosts().filter(|host| names.contains(&host.name)).collect();
-            let unseen: Vec<&Host> = chosen.iter().copied().filter(|host| !survey.has_inspected(host)).collect();
+            let unseen: Vec<&Host> = chosen.iter().copied().filter(|host| !view.has_inspected(host)).collect();
             if unseen.is_empty() {
                 break (chosen, blocker);
             }
             for host in unseen {
-                survey.inspect(&self.cluster.client, host).await?;
+                view.inspect(&self.cluster.client, host).await?;
             }
         };
         if chosen.is_empty() && memory.blocker.is_none() {

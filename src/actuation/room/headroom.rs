@@ -10,11 +10,11 @@ use crate::{
         Room,
         nodes::{Operator, Requirement},
     },
-    source::cluster::Snapshot,
+    source::cluster::ClusterView,
 };
 
 /// Their number and their pod template.
-pub fn wanted(cluster: &Cluster, owner: &Owner, nodes: &Snapshot, room: Room) -> Option<(u32, Value)> {
+pub fn wanted(cluster: &Cluster, owner: &Owner, nodes: &ClusterView, room: Room) -> Option<(u32, Value)> {
     let requests = nodes.requests.as_ref()?;
     let expression = |Requirement { key, operator, values }: &Requirement| {
         let values = if matches!(operator, Operator::In | Operator::NotIn) { values.as_slice() } else { &[] };

@@ -7,7 +7,7 @@ use std::{sync::Arc, time::Duration};
 use kube::{ResourceExt, api::DynamicObject};
 
 use crate::{
-    actuation::{Autoscaler, floor::Floor, pool::marks, requests},
+    actuation::{Autoscaler, minimum::RaisedMinimum, pool::marks, requests},
     api::{Mode, ResizeRecord, Strategy, Valid},
     controller::{Context, Listed, listing},
     fault::{Fault, call},
@@ -75,9 +75,10 @@ async fn release_floor(context: &Context, autoscaler: &Autoscaler) -> Result<(),
             && scaler.target.as_ref().is_some_and(|target| target.same(&autoscaler.reference))
     };
     if is_abandoned(context, &held.owner, claims).await?
-        && let Some(floor) = Floor::observe(&context.cluster, &autoscaler.namespace, &autoscaler.reference).await?
+        && let Some(minimum) =
+            RaisedMinimum::observe(&context.cluster, &autoscaler.namespace, &autoscaler.reference).await?
     {
-        floor.release(&context.cluster, &held.owner).await?;
+        minimum.release(&context.cluster, &held.owner).await?;
         tracing::info!(scaler = held.owner, "put back the minimum of {}", autoscaler.reference);
     }
     Ok(())

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     actuation::{
-        Outcome, Reverts, Wish,
+        Outcome, Recommendation, Reverts,
         pool::PoolMemory,
         requests::{Resizer, Sizes},
         room::RoomMemory,
@@ -89,8 +89,8 @@ impl Actor {
         let outcome = if spec.mode == Mode::Active && objection.is_none() {
             let drawn_out = findings.decision.as_ref().filter(|decision| decision.limit == Some(Limit::Rate));
             let eventual = drawn_out.map_or(to, |decision| decision.wanted.max(spec.settings.min).min(to));
-            let wish = Wish { desired: to, eventual, tick: spec.settings.tick() };
-            target.resize(&context.cluster, &listed.owner, wish, &mut self.pool).await?
+            let recommendation = Recommendation { desired: to, eventual, tick: spec.settings.tick() };
+            target.resize(&context.cluster, &listed.owner, recommendation, &mut self.pool).await?
         } else {
             target.stand_down(&context.cluster, &listed.owner).await?
         };

@@ -8,7 +8,7 @@ use crate::{
     backoff::doubled,
     controller::{Config, Context},
     fault::Fault,
-    forecast::{Budget, Method, Trained},
+    forecast::{Method, Trained, TrainingBudget},
     policy::{Planner, Settings},
     series::Span,
     source::{backfill::Past, measure::Measurement, meter::Meter},
@@ -186,7 +186,10 @@ impl Background {
         let due = planner.training_due().and_then(|key| Some((key.to_owned(), planner.training(key)?)));
         (self.training, self.queued) = (due.is_some(), None);
         let Some((key, training)) = due else { return };
-        let budget = Budget { until: Some(std::time::Instant::now() + Budget::OF_A_SCALER), ..Budget::default() };
+        let budget = TrainingBudget {
+            until: Some(std::time::Instant::now() + TrainingBudget::OF_A_SCALER),
+            ..TrainingBudget::default()
+        };
         // The task ends with its scaler, and the thread must then stop too.
         let wanted = budget.abandoned.clone().drop_guard();
         let (method, replay) = (Method { budget, ..self.context.config.method.clone() }, training.is_replay());

@@ -37,8 +37,8 @@ pub fn of(
     scaler: &Listed,
     schema_fault: Option<&Fault>,
 ) -> Vec<Finding> {
-    let (reason, message) = match (findings.deference, scaler.mode) {
-        (Some(deference), _) => deference.describe(),
+    let (reason, message) = match (findings.suspension, scaler.mode) {
+        (Some(suspension), _) => suspension.describe(),
         (None, Mode::Active) => ("Scaling", "the target follows the decisions"),
         (None, Mode::Observe) => ("Observing", "decisions are reported, and nothing is written"),
         (None, Mode::Publish) => ("Publishing", "the count is served for another autoscaler to read"),

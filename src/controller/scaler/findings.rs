@@ -2,7 +2,7 @@
 
 use super::sizing::Footprint;
 use crate::{
-    actuation::Deference,
+    actuation::Suspension,
     api::{Mode, PoolStatus, RequestStatus, SavingsStatus, Sets},
     controller::Listed,
     fault::{Class, Fault},
@@ -32,7 +32,7 @@ pub struct Findings {
     pub no_eviction: Option<Fault>,
     /// Why the count cannot be compared with that of the HPA beside it.
     pub other_bounds: Option<Fault>,
-    pub deference: Option<Deference>,
+    pub suspension: Option<Suspension>,
     pub decision: Option<Decision>,
     /// In Publish mode.
     pub published: Option<u32>,
@@ -107,7 +107,7 @@ impl Findings {
             .as_ref()
             .or(self.obstacle.as_ref())
             .or(conflict)
-            .or(self.metric_fault().filter(|_| self.deference.is_none()))
+            .or(self.metric_fault().filter(|_| self.suspension.is_none()))
     }
 
     /// Why not every pod has the size that was decided.
@@ -135,7 +135,7 @@ impl Findings {
             self.saved.as_ref().and_then(|saved| saved.as_ref().err()),
         ];
         let metrics = self.measurements.iter().filter_map(|measurement| measurement.fault.as_ref());
-        let metrics = metrics.filter(|_| self.deference.is_none());
+        let metrics = metrics.filter(|_| self.suspension.is_none());
         self.flaw.iter().chain(&self.obstacle).chain(metrics).chain(others.into_iter().flatten())
     }
 }

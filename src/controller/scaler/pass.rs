@@ -258,9 +258,9 @@ impl Scaler {
     fn decide(&mut self, pass: &Pass<'_>, findings: &mut Findings) {
         let Pass { listed, spec, target, outlet, now, .. } = *pass;
         (findings.current, findings.ready) = (Some(target.fleet.current), target.fleet.ready);
-        findings.sets = Some(if target.floor().is_some() { Sets::Minimum } else { Sets::Count });
-        findings.deference = target.deference(spec.settings.min, now).filter(|_| outlet != Outlet::Nowhere);
-        if findings.deference.is_some() {
+        findings.sets = Some(if target.minimum().is_some() { Sets::Minimum } else { Sets::Count });
+        findings.suspension = target.suspension(spec.settings.min, now).filter(|_| outlet != Outlet::Nowhere);
+        if findings.suspension.is_some() {
             return;
         }
         let current = self.actor.shadow.filter(|_| outlet != Outlet::Target).unwrap_or(target.fleet.current);
@@ -268,7 +268,7 @@ impl Scaler {
         let mut fleet = Fleet { current, held: self.held, ..target.fleet };
         if outlet == Outlet::Nowhere {
             // The pods of an autoscaler that would be fed are there in any mode.
-            (fleet.ready, fleet.in_place) = (None, target.floor().map_or(0, |_| fleet.in_place));
+            (fleet.ready, fleet.in_place) = (None, target.minimum().map_or(0, |_| fleet.in_place));
         }
         self.planner.set_brakes(target.brakes());
         let mut decision = self.planner.decide(now, fleet);
@@ -336,7 +336,7 @@ impl Scaler {
             return self.comparison.pause();
         };
         let beside = context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference);
-        let is_fed = *outlet == Outlet::Published || (*outlet == Outlet::Target && target.floor().is_some());
+        let is_fed = *outlet == Outlet::Published || (*outlet == Outlet::Target && target.minimum().is_some());
         let mut readings: Vec<_> =
             findings.measurements.iter().map(|measurement| measurement.reading.clone()).collect();
         for (reading, each) in readings.iter_mut().zip(&findings.footprint.capacities) {
@@ -352,7 +352,7 @@ impl Scaler {
             startup: self.planner.startup(),
         };
         self.comparison.observe(spec, beside.as_deref(), &moment);
-        let would_replace = beside.filter(|_| target.floor().is_none() && *outlet != Outlet::Published);
+        let would_replace = beside.filter(|_| target.minimum().is_none() && *outlet != Outlet::Published);
         findings.other_bounds = would_replace.and_then(|other| diagnosis::other_bounds(&spec.settings, &other));
         if findings.is_held_off() {
             self.comparison.pause();

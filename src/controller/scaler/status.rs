@@ -7,7 +7,7 @@ use crate::{
     api::{Change, ForecastStatus, MetricStatus, PredictiveScalerStatus},
     controller::Listed,
     fault::Fault,
-    forecast::{Choice, Outlook, Predictor, Standing},
+    forecast::{Choice, Outlook, Predictor, Rationale},
     policy::{Certainty, Metric, Planner, Reading, Relief},
     series::{Unit, stats},
     source::measure::Measurement,
@@ -131,15 +131,17 @@ fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> Foreca
     let history = predictor.history();
     let unfit = predictor.unfit().iter().find(|(model, _)| matches!(choice, Choice::Named(named) if named == model));
     let reason = match (outlook.standing, unfit) {
-        (Standing::Cheapest, _) => "its decisions have cost least, counting both the bill and shortfalls".to_owned(),
-        (Standing::Outdone, _) => {
+        (Rationale::Cheapest, _) => "its decisions have cost least, counting both the bill and shortfalls".to_owned(),
+        (Rationale::Outdone, _) => {
             "a floor, or headroom over the recent peak, has kept the promise for less than any forecast".to_owned()
         }
-        (Standing::Recurring, _) => "the load has risen at this time before, by more than any model expects".to_owned(),
-        (Standing::Named, _) => "forecast.model names it".to_owned(),
-        (Standing::StandIn, Some((_, why))) => format!("it stands in for {choice}: {why}"),
-        (Standing::StandIn, None) => format!("it stands in for {choice}, which has no record yet"),
-        (Standing::Replacement, _) => {
+        (Rationale::Recurring, _) => {
+            "the load has risen at this time before, by more than any model expects".to_owned()
+        }
+        (Rationale::Named, _) => "forecast.model names it".to_owned(),
+        (Rationale::StandIn, Some((_, why))) => format!("it stands in for {choice}: {why}"),
+        (Rationale::StandIn, None) => format!("it stands in for {choice}, which has no record yet"),
+        (Rationale::Replacement, _) => {
             format!("{choice} has done worse than reacting, and is set aside until it recovers")
         }
     };

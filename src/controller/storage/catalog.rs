@@ -5,8 +5,8 @@ use std::fmt::Display;
 use super::{
     encoding::LARGEST,
     format1,
-    format2::{KnownCopy, Record, Series},
-    journal::Baseline,
+    format2::{KnownCopy, Record, StoredHistory},
+    journal::CheckpointDigest,
     part::Part,
 };
 use crate::{
@@ -44,7 +44,7 @@ pub struct Save {
 pub struct Catalog {
     pub serial: u64,
     /// `None` if there is no checkpoint for a journal to continue.
-    pub baseline: Option<Baseline>,
+    pub baseline: Option<CheckpointDigest>,
     pub copy: Option<KnownCopy>,
 }
 
@@ -77,7 +77,7 @@ impl Catalog {
 
     fn checkpoint_is_due(&self, save: &Save, occasion: Occasion, interval: Span) -> bool {
         // A journal has no shelf.
-        let has_the_shelf = |baseline: &&Baseline| baseline.shelved == save.snapshot.shelf.times();
+        let has_the_shelf = |baseline: &&CheckpointDigest| baseline.shelved == save.snapshot.shelf.times();
         let Some(baseline) = self.baseline.as_ref().filter(has_the_shelf) else { return true };
         if occasion != Occasion::Interval {
             return occasion == Occasion::Milestone;
@@ -102,7 +102,7 @@ impl Catalog {
             Part::Checkpoint => {
                 self.serial = self.serial.saturating_add(1);
                 let state = self.checkpoint(save)?;
-                self.baseline = Some(Baseline::new(&save.snapshot, save.now, state.data.0.len()));
+                self.baseline = Some(CheckpointDigest::new(&save.snapshot, save.now, state.data.0.len()));
                 state
             }
             Part::Journal => self.journal(save)?,
@@ -119,9 +119,11 @@ impl Catalog {
 
     /// Fits that are too large to store are left out, the largest first. The next training brings them back.
     fn checkpoint(&self, save: &Save) -> Result<ForecastStateSpec, Fault> {
-        let shelf = || save.snapshot.shelf.0.iter().map(|(since, series)| (*since, Series::whole(series))).collect();
-        let encode =
-            |snapshot: &Snapshot| self.record(save, snapshot.series.iter().map(Series::whole).collect(), shelf());
+        let shelf =
+            || save.snapshot.shelf.0.iter().map(|(since, series)| (*since, StoredHistory::whole(series))).collect();
+        let encode = |snapshot: &Snapshot| {
+            self.record(save, snapshot.series.iter().map(StoredHistory::whole).collect(), shelf())
+        };
         let mut state = encode(&save.snapshot);
         for largest_fit in [LARGEST, 200_000, 50_000, 0] {
             if state.is_err() {
@@ -131,7 +133,7 @@ impl Catalog {
             }
         }
         // The calibration or the shelf is too large. The history is what cannot be made again.
-        let history = |series: &policy::Series| Series::of(series, Some(0..series.history.len()));
+        let history = |series: &policy::SavedHistory| StoredHistory::of(series, Some(0..series.history.len()));
         state.or_else(|_| self.record(save, save.snapshot.series.iter().map(history).collect(), Vec::new()))
     }
 
@@ -140,7 +142,12 @@ impl Catalog {
         self.record(save, save.snapshot.series.iter().map(|series| baseline.changes(series)).collect(), Vec::new())
     }
 
-    fn record(&self, save: &Save, series: Vec<Series>, shelf: Vec<(i64, Series)>) -> Result<ForecastStateSpec, Fault> {
+    fn record(
+        &self,
+        save: &Save,
+        series: Vec<StoredHistory>,
+        shelf: Vec<(i64, StoredHistory)>,
+    ) -> Result<ForecastStateSpec, Fault> {
         let totals = (&save.snapshot.totals).into();
         fitting(
             Record { serial: self.serial, saved_at: save.now, totals, series, copy: self.copy.clone(), shelf }.encode(),

@@ -6,7 +6,7 @@ use serde_bytes::ByteBuf;
 use super::encoding::{self, Unreadable};
 use crate::{
     api::ForecastStateSpec,
-    policy::{Series, Snapshot, Totals},
+    policy::{SavedHistory, Snapshot, Totals},
     series::{History, Span},
 };
 
@@ -105,7 +105,7 @@ pub fn encode(snapshot: &Snapshot) -> postcard::Result<ForecastStateSpec> {
 }
 
 impl Track {
-    fn of(Series { key, covariates, history, .. }: &Series) -> Self {
+    fn of(SavedHistory { key, covariates, history, .. }: &SavedHistory) -> Self {
         Self {
             key: key.clone(),
             covariates: covariates.clone(),
@@ -123,9 +123,9 @@ impl Track {
         texts.chain(self.channels.iter().map(|planes| planes.len())).sum()
     }
 
-    fn into_series(self) -> Result<Series, Unreadable> {
+    fn into_series(self) -> Result<SavedHistory, Unreadable> {
         let history = self.history()?;
-        Ok(Series { key: self.key, covariates: self.covariates, history, caches: Default::default() })
+        Ok(SavedHistory { key: self.key, covariates: self.covariates, history, caches: Default::default() })
     }
 
     fn history(&self) -> Result<History, Unreadable> {

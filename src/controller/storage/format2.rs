@@ -26,11 +26,11 @@ pub struct Record {
     pub saved_at: i64,
     pub totals: Totals,
     #[serde(deserialize_with = "encoding::few")]
-    pub series: Vec<Series>,
+    pub series: Vec<StoredHistory>,
     pub copy: Option<KnownCopy>,
     /// In a checkpoint: the histories that edits have displaced, each with the Unix second of that.
     #[serde(default, skip_serializing_if = "Vec::is_empty", deserialize_with = "encoding::few")]
-    pub shelf: Vec<(i64, Series)>,
+    pub shelf: Vec<(i64, StoredHistory)>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -54,7 +54,7 @@ pub struct KnownCopy {
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Series {
+pub struct StoredHistory {
     pub key: String,
     #[serde(deserialize_with = "encoding::few")]
     pub covariates: Vec<String>,
@@ -99,15 +99,15 @@ impl Record {
         let plain = encoding::unpack(FORMAT, state)?;
         let record: Self = ciborium::from_reader(plain.as_slice()).map_err(Unreadable::damaged)?;
         encoding::check_size(
-            record.series.iter().chain(record.shelf.iter().map(|(_, series)| series)).map(Series::size),
+            record.series.iter().chain(record.shelf.iter().map(|(_, series)| series)).map(StoredHistory::size),
         )?;
         Ok(record)
     }
 }
 
-impl Series {
+impl StoredHistory {
     /// With the values at these indices of the history, and no caches.
-    pub fn of(series: &policy::Series, runs: impl IntoIterator<Item = Range<usize>>) -> Self {
+    pub fn of(series: &policy::SavedHistory, runs: impl IntoIterator<Item = Range<usize>>) -> Self {
         let history = &series.history;
         let run = |indices: Range<usize>| {
             let planes = |channel: &Vec<f32>| encoding::to_planes(&channel[indices.clone()]).into();
@@ -125,7 +125,7 @@ impl Series {
         }
     }
 
-    pub fn whole(series: &policy::Series) -> Self {
+    pub fn whole(series: &policy::SavedHistory) -> Self {
         let stored = |cache: &forecast::Cache| Cache {
             version: cache.version,
             trained_until: cache.trained_until,
@@ -142,7 +142,7 @@ impl Series {
     }
 
     /// `earlier` holds the checkpoint's series, for a journal to be laid over.
-    pub fn open(self, earlier: &[policy::Series]) -> Result<policy::Series, Unreadable> {
+    pub fn open(self, earlier: &[policy::SavedHistory]) -> Result<policy::SavedHistory, Unreadable> {
         let step = encoding::checked_step(self.step_seconds, self.first_bin)?;
         let earlier = earlier.iter().find(|earlier| {
             earlier.key == self.key && earlier.covariates == self.covariates && earlier.history.step() == step
@@ -158,7 +158,7 @@ impl Series {
         for (reach, Cache { version, trained_until, bytes }) in self.caches {
             caches.insert(reach, forecast::Cache { version, trained_until, bytes: bytes.into_vec() });
         }
-        Ok(policy::Series { key: self.key, covariates: self.covariates, history, caches })
+        Ok(policy::SavedHistory { key: self.key, covariates: self.covariates, history, caches })
     }
 
     fn channel(&self, index: usize, earlier: Option<&History>) -> Result<Vec<f32>, Unreadable> {

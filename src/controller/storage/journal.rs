@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::format2;
 use crate::{
-    policy::{Series, Snapshot},
+    policy::{SavedHistory, Snapshot},
     series::{Bin, History, Span},
 };
 
@@ -15,7 +15,7 @@ const BLOCK: Bin = 64;
 
 /// What is remembered of a checkpoint.
 #[derive(Clone)]
-pub struct Baseline {
+pub struct CheckpointDigest {
     pub saved_at: i64,
     pub bytes: usize,
     /// When each history on its shelf was put there.
@@ -33,7 +33,7 @@ struct Digest {
     trainings: Vec<Option<Bin>>,
 }
 
-impl Baseline {
+impl CheckpointDigest {
     pub fn new(snapshot: &Snapshot, saved_at: i64, bytes: usize) -> Self {
         Self {
             saved_at,
@@ -43,7 +43,7 @@ impl Baseline {
         }
     }
 
-    pub fn changes(&self, series: &Series) -> format2::Series {
+    pub fn changes(&self, series: &SavedHistory) -> format2::StoredHistory {
         let digest = self.digest(series);
         let mut runs: Vec<Range<usize>> = Vec::new();
         for (block, indices) in blocks(&series.history) {
@@ -56,14 +56,17 @@ impl Baseline {
                 _ => runs.push(indices),
             }
         }
-        format2::Series { caches_outdated: !self.has_models_of(series), ..format2::Series::of(series, runs) }
+        format2::StoredHistory {
+            caches_outdated: !self.has_models_of(series),
+            ..format2::StoredHistory::of(series, runs)
+        }
     }
 
-    pub fn has_models_of(&self, series: &Series) -> bool {
+    pub fn has_models_of(&self, series: &SavedHistory) -> bool {
         self.digest(series).is_some_and(|digest| digest.trainings == trainings(series))
     }
 
-    fn digest(&self, series: &Series) -> Option<&Digest> {
+    fn digest(&self, series: &SavedHistory) -> Option<&Digest> {
         self.digests.iter().find(|digest| {
             digest.key == series.key && digest.covariates == series.covariates && digest.step == series.history.step()
         })
@@ -71,7 +74,7 @@ impl Baseline {
 }
 
 impl Digest {
-    fn of(series: &Series) -> Self {
+    fn of(series: &SavedHistory) -> Self {
         let history = &series.history;
         Self {
             key: series.key.clone(),
@@ -88,7 +91,7 @@ impl Digest {
     }
 }
 
-fn trainings(series: &Series) -> Vec<Option<Bin>> {
+fn trainings(series: &SavedHistory) -> Vec<Option<Bin>> {
     series.caches.values().map(|cache| cache.trained_until).collect()
 }
 

@@ -1,7 +1,7 @@
 //! Joins this release's state with what a release of format 1 has saved since the two parted.
 
 use crate::{
-    policy::{Series, Snapshot, Totals},
+    policy::{SavedHistory, Snapshot, Totals},
     series::{History, Span},
 };
 
@@ -35,7 +35,7 @@ fn add(own: Totals, other: Totals, shared: &Totals) -> Totals {
 }
 
 /// The one that ends later followed the later spec, so it gives the step, the covariates and the models.
-fn join(own: Series, other: Series, now: i64) -> Series {
+fn join(own: SavedHistory, other: SavedHistory, now: i64) -> SavedHistory {
     // That release does not notice a clock that runs ahead, and such a history would push out the real one.
     if end(&other) > end(&own).max(now) + Span::DAY.secs() {
         return own;
@@ -47,10 +47,10 @@ fn join(own: Series, other: Series, now: i64) -> Series {
 
     let mut caches = if earlier.has_shape_of(later) { earlier.caches.clone() } else { Default::default() };
     caches.extend(later.caches.clone());
-    Series { key: later.key.clone(), covariates: later.covariates.clone(), history, caches }
+    SavedHistory { key: later.key.clone(), covariates: later.covariates.clone(), history, caches }
 }
 
-fn reshaped(series: &Series, like: &Series) -> History {
+fn reshaped(series: &SavedHistory, like: &SavedHistory) -> History {
     let keep = (MOST_VALUES / like.history.channels().len()).max(like.history.len());
     let sources = like.covariates.iter().map(|key| series.covariates.iter().position(|known| known == key));
     let mut history = series.history.with_covariates(sources).resampled(like.history.step(), keep);
@@ -58,6 +58,6 @@ fn reshaped(series: &Series, like: &Series) -> History {
     history
 }
 
-fn end(series: &Series) -> i64 {
+fn end(series: &SavedHistory) -> i64 {
     series.history.time(series.history.len())
 }

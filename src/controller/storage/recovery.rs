@@ -5,7 +5,7 @@ use super::{
     encoding::Unreadable,
     format1,
     format2::{KnownCopy, Record},
-    journal::Baseline,
+    journal::CheckpointDigest,
     merge::merge,
     part::Part,
 };
@@ -45,7 +45,7 @@ impl Recovery {
         let record = Record::decode(state)?;
         let saved_at = record.saved_at;
         let snapshot = self.lay_over(record)?;
-        self.catalog.baseline = Some(Baseline::new(snapshot, saved_at, state.data.0.len()));
+        self.catalog.baseline = Some(CheckpointDigest::new(snapshot, saved_at, state.data.0.len()));
         Ok(())
     }
 

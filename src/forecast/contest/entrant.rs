@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Rules,
+    histogram::FadingHistogram,
     margins::{Errors, Fading, KINDS, kept},
-    tally::Tally,
 };
 use crate::{
     forecast::{Fitted, ModelName},
@@ -76,7 +76,7 @@ impl Offer {
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Bidder {
     /// The multiples of its scale that this bidder would have needed.
-    needed: Tally,
+    needed: FadingHistogram,
     scale: Fading,
     regret: Regret,
 }

@@ -5,10 +5,10 @@
 //! much of that to buy, and when a change is worth making.
 
 mod entrant;
+mod histogram;
 mod jitter;
 mod margins;
 mod sizing;
-mod tally;
 
 use std::collections::VecDeque;
 
@@ -100,14 +100,14 @@ pub struct Outlook {
     /// The load to buy for, which also weighs whole units, the price of a change and the plain policies.
     pub bound: f32,
     pub leader: Candidate,
-    pub standing: Standing,
+    pub standing: Rationale,
     /// The leader's mean absolute error out of sample, as a share of the mean load.
     pub error: f32,
     pub drifting: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Standing {
+pub enum Rationale {
     /// Its decisions have cost least.
     Cheapest,
     /// A floor, or headroom over the recent peak, has cost less than any forecast.
@@ -139,8 +139,8 @@ impl Outlook {
 
     fn overruled_by(&self) -> Option<&'static str> {
         match self.standing {
-            Standing::Outdone => Some(PLAIN),
-            Standing::Recurring => Some(recurrence::NAME),
+            Rationale::Outdone => Some(PLAIN),
+            Rationale::Recurring => Some(recurrence::NAME),
             _ => None,
         }
     }
@@ -228,8 +228,8 @@ impl Contest {
         let size = self.sizer.step(past, outlook.bound - outlook.margin, outlook.bound, recurring, rules);
         let standing = match size.owes_most_to {
             Source::Forecast => outlook.standing,
-            Source::Plain => Standing::Outdone,
-            Source::Recurrence => Standing::Recurring,
+            Source::Plain => Rationale::Outdone,
+            Source::Recurrence => Rationale::Recurring,
         };
         let calibrated = outlook.calibrated.min(size.ceiling).max(recurring);
         Outlook { calibrated, bound: size.bound, standing, ..outlook }
@@ -285,7 +285,7 @@ impl Contest {
             self.entrants.iter().flat_map(|entrant| entrant.bids().map(move |bid| (entrant, bid))).collect();
         bids.sort_by(|(_, a), (_, b)| a.regret.total_cmp(&b.regret));
 
-        let mut standing = Standing::Cheapest;
+        let mut standing = Rationale::Cheapest;
         if let Some(favourite) = &rules.favourite {
             let is_named = |Entrant { candidate: Candidate { model, .. }, .. }: &Entrant| {
                 model == favourite || Some(model) == favourite.trained_here().as_ref()
@@ -297,11 +297,11 @@ impl Contest {
                 self.favourite_set_aside = named.regret > reacting.regret + leeway;
             }
             standing = match best(true) {
-                None => Standing::StandIn,
-                Some(_) if self.favourite_set_aside => Standing::Replacement,
-                Some(_) => Standing::Named,
+                None => Rationale::StandIn,
+                Some(_) if self.favourite_set_aside => Rationale::Replacement,
+                Some(_) => Rationale::Named,
             };
-            bids.retain(|(entrant, _)| is_named(entrant) == (standing == Standing::Named));
+            bids.retain(|(entrant, _)| is_named(entrant) == (standing == Rationale::Named));
         }
 
         let leader = bids.first()?.0;

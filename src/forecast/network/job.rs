@@ -4,7 +4,7 @@ use super::{
     Shape,
     plan::{Length, Plan},
 };
-use crate::forecast::{Budget, compute::MOST_STACKED};
+use crate::forecast::{TrainingBudget, compute::MOST_STACKED};
 
 /// The share of the examples, the latest, that early stopping holds out.
 const HELD_OUT: f64 = 0.2;
@@ -19,7 +19,7 @@ pub struct Job {
     pub shape: Shape,
     pub plan: Plan,
     pub seed: u64,
-    pub budget: Budget,
+    pub budget: TrainingBudget,
     /// Earlier weights to go on from.
     pub start: Option<Vec<f32>>,
     /// `[examples, window, channels]`

@@ -7,7 +7,7 @@ use std::{
 
 use super::{
     Host, NAME_LABELS, Namespaces, Pod, PodTerm, Resources, Role, Spread, Volume,
-    spread::{Census, Site},
+    spread::{PeerCounts, Site},
     tells_of_trouble,
 };
 
@@ -117,7 +117,8 @@ impl<'a> Layout<'a> {
     }
 
     fn first_fit(&self, from: usize, pod: &Pod) -> Option<usize> {
-        let censuses: Vec<Census<'_>> = pod.placement.spreads.iter().map(|spread| self.census(spread, pod)).collect();
+        let censuses: Vec<PeerCounts<'_>> =
+            pod.placement.spreads.iter().map(|spread| self.census(spread, pod)).collect();
         let keeps_spread = |slot: &Slot<'_>| censuses.iter().all(|census| census.admits(&slot.host));
         let requests = self.requests_on_arrival(pod);
         let accepts =
@@ -125,9 +126,9 @@ impl<'a> Layout<'a> {
         (from..self.slots.len()).find(|&index| accepts(&self.slots[index]))
     }
 
-    fn census<'b>(&'b self, spread: &'b Spread, pod: &Pod) -> Census<'b> {
+    fn census<'b>(&'b self, spread: &'b Spread, pod: &Pod) -> PeerCounts<'b> {
         let sites = self.slots.iter().map(|slot| Site { host: &slot.host, open: slot.open, pods: &slot.pods });
-        Census::take(spread, pod, sites)
+        PeerCounts::take(spread, pod, sites)
     }
 
     fn suits_neighbours(&self, slot: &Slot<'_>, pod: &Pod) -> bool {

@@ -23,7 +23,7 @@ pub use objects::{
 };
 pub use protection::{POD_ANNOTATIONS, Protection, Waivers};
 pub use provisioning::{Provisioning, Streak};
-pub use removal::{Blocker, Cluster};
+pub use removal::{Blocker, DrainPlanner};
 pub use selector::{Labels, Operator, Requirement, Selector};
 pub use sizing::Pool;
 pub use spread::Spread;

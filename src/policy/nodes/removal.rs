@@ -8,7 +8,7 @@ use super::{
     protection::{defies_evaluation, forbids_eviction},
 };
 
-pub struct Cluster<'a> {
+pub struct DrainPlanner<'a> {
     pub hosts: &'a [&'a Host],
     pub pods: &'a [&'a Pod],
     /// Pods that wait for room in the pool.
@@ -51,7 +51,7 @@ pub struct Plan<'a> {
     pub blocked: Option<(&'a Host, Blocker)>,
 }
 
-impl<'a> Cluster<'a> {
+impl<'a> DrainPlanner<'a> {
     /// Up to `count` of the candidates, those that move least, whose pods all fit on the nodes that stay.
     pub fn plan(&self, mut candidates: Vec<&'a Host>, count: usize) -> Plan<'a> {
         candidates.sort_by_cached_key(|host| {

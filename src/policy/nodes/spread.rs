@@ -26,14 +26,14 @@ pub struct Site<'a> {
 }
 
 /// How many of one pod's peers each domain has.
-pub struct Census<'a> {
+pub struct PeerCounts<'a> {
     topology: &'a str,
     peers: BTreeMap<&'a str, usize>,
     /// The most that a domain may have and still take the pod.
     most: usize,
 }
 
-impl<'a> Census<'a> {
+impl<'a> PeerCounts<'a> {
     pub fn take(spread: &'a Spread, pod: &Pod, sites: impl Iterator<Item = Site<'a>>) -> Self {
         let mut peers = BTreeMap::new();
         for site in sites.filter(|site| spread.counts(site, pod)) {

@@ -45,7 +45,7 @@ fn choice(hosts: &[Host], candidates: usize, pods: &[Pod], budgets: &[Budget]) -
     let (hosts, pods): (Vec<_>, Vec<_>) = (hosts.iter().collect(), pods.iter().collect());
     let waiting: Vec<_> = pods.iter().copied().filter(|pod| pod.unschedulable).collect();
     let (namespaces, waivers) = (&Namespaces::new(), &Waivers::default());
-    let cluster = Cluster {
+    let cluster = DrainPlanner {
         hosts: &hosts,
         pods: &pods,
         waiting: &waiting,

@@ -29,7 +29,7 @@ use crate::{
 
 /// The cluster's nodes and pods at one moment, and which nodes are one scaler's pool.
 #[derive(Clone)]
-pub struct Snapshot {
+pub struct ClusterView {
     pub selector: Selector,
     pub hosts: Vec<Arc<Host>>,
     pub pods: Vec<Arc<PodFacts>>,
@@ -40,7 +40,7 @@ pub struct Snapshot {
     pub requests: Option<Arc<PoolRequests>>,
 }
 
-impl Snapshot {
+impl ClusterView {
     pub fn scheduled(&self) -> impl Iterator<Item = &Pod> {
         self.pods.iter().filter_map(|pod| pod.scheduling.as_deref())
     }

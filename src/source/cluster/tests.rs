@@ -3,7 +3,7 @@
 use super::{hosts::host_of, scheduling::pod_of};
 use crate::{
     api::yaml,
-    policy::nodes::{Cluster, Host, Mark, Namespaces, Pod, Pool, Stage, Volume, Waivers},
+    policy::nodes::{DrainPlanner, Host, Mark, Namespaces, Pod, Pool, Stage, Volume, Waivers},
     series::Span,
 };
 
@@ -84,10 +84,10 @@ fn requested(hosts: &[Host], pods: &[Pod]) -> u32 {
     with_pool(hosts, pods, |pool| pool.requested(&pool.waiting(), hosts.len() as u32))
 }
 
-fn with_cluster<T>(hosts: &[Host], pods: &[Pod], waivers: &Waivers, ask: impl FnOnce(Cluster<'_>) -> T) -> T {
+fn with_cluster<T>(hosts: &[Host], pods: &[Pod], waivers: &Waivers, ask: impl FnOnce(DrainPlanner<'_>) -> T) -> T {
     with_pool(hosts, pods, |pool| {
         let Pool { hosts, pods, namespaces, .. } = pool;
-        ask(Cluster {
+        ask(DrainPlanner {
             hosts,
             pods,
             waiting: &pool.waiting(),
@@ -281,7 +281,9 @@ fn a_host_is_not_parked_under_a_pod_that_could_come_back() {
     let hosts = [node("a", ""), node("b", "")];
     let pods = [pod("web", "a", 1, "spec: {tolerations: [{operator: Exists}]}")];
     let is_blocked = |parking| {
-        with_cluster(&hosts, &pods, &Waivers::default(), |cluster| Cluster { parking, ..cluster }.blocker(&hosts[0]))
+        with_cluster(&hosts, &pods, &Waivers::default(), |cluster| {
+            DrainPlanner { parking, ..cluster }.blocker(&hosts[0])
+        })
     };
     assert_eq!([true, false].map(|parking| is_blocked(parking).is_some()), [true, false]);
 }

@@ -5,7 +5,7 @@ use crate::{
     api::Resource,
     policy::nodes::{Operator, Requirement, Selector},
     series::Span,
-    source::cluster::Snapshot,
+    source::cluster::ClusterView,
 };
 
 /// How a pool's nodes are told from others. kube-state-metrics exports no node label unless it is told to, so their
@@ -19,7 +19,7 @@ pub struct PoolNodes {
 }
 
 impl PoolNodes {
-    pub fn of(nodes: &Snapshot) -> Self {
+    pub fn of(nodes: &ClusterView) -> Self {
         let names = |inside: bool| -> Vec<String> {
             let hosts = nodes.hosts.iter().filter(|host| nodes.selector.matches(&host.labels) == inside);
             hosts.map(|host| host.name.clone()).collect()

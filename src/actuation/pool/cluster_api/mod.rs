@@ -17,7 +17,7 @@ use crate::{
     },
     fault::{Fault, call, found},
     policy::nodes::Host,
-    source::cluster::Snapshot,
+    source::cluster::ClusterView,
 };
 
 /// How long after it registers a node may wait for its provider id, by which its Machine finds it.
@@ -33,7 +33,7 @@ pub struct NodeGroup {
 }
 
 impl NodeGroup {
-    pub async fn read(scale: &ScaleObject, nodes: &Snapshot) -> Result<Self, Fault> {
+    pub async fn read(scale: &ScaleObject, nodes: &ClusterView) -> Result<Self, Fault> {
         let target = &scale.reference;
         if target.group() != CLUSTER_API || !target.kind.starts_with("Machine") {
             return Ok(Self::default());
@@ -66,7 +66,7 @@ fn machine_pool_nodes(pool: &Value, replicas: u32) -> Vec<Option<&str>> {
 }
 
 /// A node registers a moment before its Machine names it, so a young one may still turn out to be the target's.
-fn foreign_node<'a>(nodes: &'a Snapshot, of_target: &[Option<&str>]) -> Option<&'a Host> {
+fn foreign_node<'a>(nodes: &'a ClusterView, of_target: &[Option<&str>]) -> Option<&'a Host> {
     let may_be_named_yet = |host: &Host| of_target.contains(&None) && nodes.now - host.created < NAMING_SECONDS;
     let is_foreign = |host: &&Host| !of_target.contains(&Some(host.name.as_str())) && !may_be_named_yet(host);
     nodes.pool_hosts().filter(|host| host.serving()).find(is_foreign)

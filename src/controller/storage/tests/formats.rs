@@ -4,7 +4,7 @@ use super::rig::*;
 use crate::{
     controller::storage::{catalog::Occasion, encoding, format2::Record, part::Part},
     forecast::{Cache, ModelName},
-    policy::{Series, Settings},
+    policy::{SavedHistory, Settings},
     series::{History, Span},
 };
 
@@ -49,7 +49,7 @@ fn the_models_of_format_1_are_rebuilt_from_its_history() {
 fn a_cache_that_changes_has_a_new_version() {
     let mut rig = Rig::new(settings("startupTime: 3m, forecast: {history: 4h, seasons: [1h]}"));
     rig.train();
-    let cache = &rig.snapshot().series[0].caches[Series::NEAR];
+    let cache = &rig.snapshot().series[0].caches[SavedHistory::NEAR];
     assert_eq!(
         (cache.version, cache.bytes.len()),
         (3, 33_260),
@@ -76,7 +76,7 @@ fn a_cache_that_cannot_be_used_is_rebuilt_from_the_history() {
     rig.save(Occasion::Milestone);
     for (version, keep) in [(Cache::VERSION + 1, usize::MAX), (Cache::VERSION, 100)] {
         let mut record = Record::decode(&rig.objects[&Part::Checkpoint]).unwrap();
-        let cache = record.series[0].caches.get_mut(Series::NEAR).unwrap();
+        let cache = record.series[0].caches.get_mut(SavedHistory::NEAR).unwrap();
         cache.version = version;
         cache.bytes.truncate(keep);
         let objects = Objects::from([(Part::Checkpoint, record.encode().unwrap())]);

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use super::*;
 use crate::{
     api::{PredictiveScalerSpec, yaml},
-    forecast::{Method, Standing},
+    forecast::{Method, Rationale},
     policy::Supply,
 };
 
@@ -248,9 +248,9 @@ fn a_named_model_that_does_worse_than_reacting_is_set_aside_until_it_recovers() 
     };
     // A trailing mean suits jitter, and lags behind swells.
     let jitter = |bin| StdRng::seed_from_u64(bin as u64).random_range(30.0..70.0);
-    assert_eq!(standing_after(3, jitter), Some(Standing::Named));
-    assert_eq!(standing_after(3, |bin| 50.0 + 45.0 * (bin as f64 / 5.0).sin()), Some(Standing::Replacement));
-    assert_eq!(standing_after(3, jitter), Some(Standing::Named));
+    assert_eq!(standing_after(3, jitter), Some(Rationale::Named));
+    assert_eq!(standing_after(3, |bin| 50.0 + 45.0 * (bin as f64 / 5.0).sin()), Some(Rationale::Replacement));
+    assert_eq!(standing_after(3, jitter), Some(Rationale::Named));
 }
 
 #[test]
@@ -300,7 +300,7 @@ fn a_training_that_overruns_its_budget_falls_back_on_the_default_models_and_name
     let key = planner.settings.metrics[0].key.clone();
     let load = (0..300).map(|bin| 5.0 + (bin % 7) as f32).collect();
     planner.backfill(&key, &History::from_channels(Span::seconds(STEP), 0, load, Vec::new()));
-    let budget = crate::forecast::Budget { until: Some(std::time::Instant::now()), ..Default::default() };
+    let budget = crate::forecast::TrainingBudget { until: Some(std::time::Instant::now()), ..Default::default() };
     let trained = planner.training(&key).unwrap().run(&Method { budget, ..Method::default() });
     let failures: Vec<_> = trained.failures().map(|(model, why)| format!("{model}: {why}")).collect();
     assert!(failures.len() == 1 && failures[0].starts_with("gru: training failed: it takes too long"), "{failures:?}");

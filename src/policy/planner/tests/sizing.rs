@@ -44,7 +44,7 @@ fn frequent_bursts_get_a_floor_and_nothing_more() {
     bench.run(4 * DAY, &mut load);
     let week = bench.run(7 * DAY, load);
     assert!(breach(&week) < 0.01 && bill(&week) < 1.1 * 20.0, "{} at {}", bill(&week), breach(&week));
-    assert_eq!(bench.predictor().outlook().unwrap().standing, Standing::Outdone);
+    assert_eq!(bench.predictor().outlook().unwrap().standing, Rationale::Outdone);
 }
 
 #[test]

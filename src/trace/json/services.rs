@@ -2,12 +2,12 @@
 
 use super::{
     super::{BadTrace, Labels, bad, quoted},
-    series::{Sample, Series},
+    series::{JsonSeries, Sample},
     tree::Json,
 };
 
 /// `None` for a shape that no known service has.
-pub fn series_in<'a>(reply: &'a Json<'a>) -> Result<Option<Vec<Series<'a>>>, BadTrace> {
+pub fn series_in<'a>(reply: &'a Json<'a>) -> Result<Option<Vec<JsonSeries<'a>>>, BadTrace> {
     let each = |array: &'a Json<'a>| array.items().iter();
     let has = |name: &str| reply[name].is_array();
     let result_type = reply["data"]["resultType"].as_str();
@@ -57,20 +57,21 @@ fn field<'a>(points: &'a Json<'a>, time: &str, value: &str) -> Vec<Sample<'a>> {
     samples.filter(|(_, value)| !value.is_null()).collect()
 }
 
-fn prometheus<'a>(series: &'a Json<'a>) -> Series<'a> {
-    Series::new("", labels(&series["metric"]), pairs(&series["values"]))
+fn prometheus<'a>(series: &'a Json<'a>) -> JsonSeries<'a> {
+    JsonSeries::new("", labels(&series["metric"]), pairs(&series["values"]))
 }
 
-fn victoria_metrics<'a>(series: &'a Json<'a>) -> Series<'a> {
-    Series::new("", labels(&series["metric"]), zipped(&series["timestamps"], &series["values"]))
+fn victoria_metrics<'a>(series: &'a Json<'a>) -> JsonSeries<'a> {
+    JsonSeries::new("", labels(&series["metric"]), zipped(&series["timestamps"], &series["values"]))
 }
 
-fn cloudwatch_statistics<'a>(reply: &'a Json<'a>) -> Vec<Series<'a>> {
-    let series = |statistic| Series::new(statistic, Labels::new(), field(&reply["Datapoints"], "Timestamp", statistic));
+fn cloudwatch_statistics<'a>(reply: &'a Json<'a>) -> Vec<JsonSeries<'a>> {
+    let series =
+        |statistic| JsonSeries::new(statistic, Labels::new(), field(&reply["Datapoints"], "Timestamp", statistic));
     ["Average", "Sum", "Maximum", "Minimum", "SampleCount"].map(series).into()
 }
 
-fn cloudwatch_data<'a>(results: &'a [Json<'a>]) -> Vec<Series<'a>> {
+fn cloudwatch_data<'a>(results: &'a [Json<'a>]) -> Vec<JsonSeries<'a>> {
     // One query's pages share an id. Several instances' queries may share a label.
     let mut queries: Vec<_> = results.iter().map(|result| (result["Label"].as_str(), result["Id"].as_str())).collect();
     queries.sort_unstable();
@@ -78,45 +79,49 @@ fn cloudwatch_data<'a>(results: &'a [Json<'a>]) -> Vec<Series<'a>> {
     let share_a_label = queries.windows(2).any(|pair| pair[0].0 == pair[1].0);
     let series = |result: &'a Json<'a>| {
         let labels = if share_a_label { label("id", &result["Id"]) } else { Labels::new() };
-        Series::new(result["Label"].as_str(), labels, zipped(&result["Timestamps"], &result["Values"]))
+        JsonSeries::new(result["Label"].as_str(), labels, zipped(&result["Timestamps"], &result["Values"]))
     };
     results.iter().map(series).collect()
 }
 
-fn google<'a>(series: &'a Json<'a>) -> Series<'a> {
+fn google<'a>(series: &'a Json<'a>) -> JsonSeries<'a> {
     // The one field of a value is named after its type.
     let sample = |point: &'a Json<'a>| Some((&point["interval"]["endTime"], point["value"].fields().next()?.1));
     let labels = [labels(&series["metric"]["labels"]), labels(&series["resource"]["labels"])].concat();
-    Series::new(series["metric"]["type"].as_str(), labels, series["points"].items().iter().filter_map(sample).collect())
+    JsonSeries::new(
+        series["metric"]["type"].as_str(),
+        labels,
+        series["points"].items().iter().filter_map(sample).collect(),
+    )
 }
 
-fn graphite<'a>(series: &'a Json<'a>) -> Series<'a> {
+fn graphite<'a>(series: &'a Json<'a>) -> JsonSeries<'a> {
     let samples = series["datapoints"].items().iter().map(|pair| (&pair[1], &pair[0]));
-    Series::new("", label("target", &series["target"]), samples.collect())
+    JsonSeries::new("", label("target", &series["target"]), samples.collect())
 }
 
-fn datadog<'a>(series: &'a Json<'a>) -> Series<'a> {
-    Series::new(series["metric"].as_str(), label("scope", &series["scope"]), pairs(&series["pointlist"]))
+fn datadog<'a>(series: &'a Json<'a>) -> JsonSeries<'a> {
+    JsonSeries::new(series["metric"].as_str(), label("scope", &series["scope"]), pairs(&series["pointlist"]))
 }
 
-fn azure<'a>(metric: &'a Json<'a>) -> Vec<Series<'a>> {
+fn azure<'a>(metric: &'a Json<'a>) -> Vec<JsonSeries<'a>> {
     let series = |series: &'a Json<'a>| {
         let dimensions = series["metadatavalues"].items().iter();
         let labels = dimensions.flat_map(|one| label(one["name"]["value"].as_str(), &one["value"])).collect();
         let statistics = ["average", "total", "maximum", "minimum", "count"].into_iter();
         let mut samples = statistics.map(|statistic| field(&series["data"], "timeStamp", statistic));
         let samples = samples.find(|samples| !samples.is_empty()).unwrap_or_default();
-        Series::new(metric["name"]["value"].as_str(), labels, samples)
+        JsonSeries::new(metric["name"]["value"].as_str(), labels, samples)
     };
     metric["timeseries"].items().iter().map(series).collect()
 }
 
-fn grafana<'a>(frame: &'a Json<'a>) -> Vec<Series<'a>> {
+fn grafana<'a>(frame: &'a Json<'a>) -> Vec<JsonSeries<'a>> {
     let columns = frame["schema"]["fields"].items().iter().zip(frame["data"]["values"].items());
     let of_type = |kind: &'static str| columns.clone().filter(move |(field, _)| field["type"].as_str() == kind);
     let Some((_, times)) = of_type("time").next() else { return Vec::new() };
     let series = |(field, values): (&'a Json<'a>, &'a Json<'a>)| {
-        Series::new(field["name"].as_str(), labels(&field["labels"]), zipped(times, values))
+        JsonSeries::new(field["name"].as_str(), labels(&field["labels"]), zipped(times, values))
     };
     of_type("number").map(series).collect()
 }

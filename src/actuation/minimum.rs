@@ -4,14 +4,14 @@ use kube::{
     Api, ResourceExt,
     api::{DynamicObject, Patch},
 };
-use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::{
     Autoscaler, Cluster, Owner,
     autoscalers::{Flavour, KEDA},
-    keda::{self, Deference},
+    keda::{self, Suspension},
     managers::{self, patching},
+    owners_minimum::{ANNOTATION, Held},
     scale::not_found,
 };
 use crate::{
@@ -20,37 +20,14 @@ use crate::{
     policy::{Behavior, Direction, Select},
 };
 
-const ANNOTATION: &str = "foresail.dev/floor";
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Held {
-    version: u32,
-    pub owner: String,
-    /// The user's minimum, or `None` if they left it out.
-    original: Option<u32>,
-    /// What Foresail wrote. Any other value is the user's new minimum.
-    written: u32,
-}
-
-impl Held {
-    /// Given the minimum that the object has now.
-    pub fn owners_minimum(&self, present: u32) -> u32 {
-        if self.written == present { self.original.unwrap_or(0) } else { present }
-    }
-}
-
-pub fn held(object: &DynamicObject) -> Option<Held> {
-    serde_json::from_str(object.annotations().get(ANNOTATION)?).ok()
-}
-
-pub struct Floor {
+pub struct RaisedMinimum {
     flavour: &'static Flavour,
     api: Api<DynamicObject>,
     object: DynamicObject,
     summary: Autoscaler,
 }
 
-impl Floor {
+impl RaisedMinimum {
     /// `None` if the reference is to another kind of thing.
     pub async fn observe(cluster: &Cluster, namespace: &str, reference: &TargetRef) -> Result<Option<Self>, Fault> {
         let Some(flavour) = Flavour::of(reference) else { return Ok(None) };
@@ -104,12 +81,12 @@ impl Floor {
     }
 
     /// `least` is the scaler's own minimum.
-    pub fn deference(&self, least: u32, now: i64) -> Option<Deference> {
+    pub fn suspension(&self, least: u32, now: i64) -> Option<Suspension> {
         let keeps_from_zero = self.bounds().0 == 0 && least > 0;
         if self.flavour.kind == KEDA.kind {
-            Deference::of(&self.object, keeps_from_zero, now)
+            Suspension::of(&self.object, keeps_from_zero, now)
         } else {
-            Deference::of_hpa(&self.object, keeps_from_zero)
+            Suspension::of_hpa(&self.object, keeps_from_zero)
         }
     }
 
@@ -148,7 +125,7 @@ impl Floor {
         Ok(())
     }
 
-    pub async fn stay_off_the_record(&self, cluster: &Cluster) -> Result<(), Fault> {
+    pub async fn return_field_ownership(&self, cluster: &Cluster) -> Result<(), Fault> {
         let handed_back = self.hand_back(cluster, self.object.clone()).await;
         handed_back.map_err(|error| error.fault(format!("give up the minimum of {}", self.summary.reference)))
     }

@@ -14,14 +14,14 @@ use super::{
 /// A time and a value.
 pub type Sample<'a> = (&'a Json<'a>, &'a Json<'a>);
 
-pub struct Series<'a> {
+pub struct JsonSeries<'a> {
     /// Empty where the labels say it all.
     metric: &'a str,
     labels: Labels,
     pub samples: Vec<Sample<'a>>,
 }
 
-impl<'a> Series<'a> {
+impl<'a> JsonSeries<'a> {
     pub fn new(metric: &'a str, mut labels: Labels, samples: Vec<Sample<'a>>) -> Self {
         labels.sort();
         Self { metric, labels, samples }
@@ -49,7 +49,7 @@ fn number(value: &Json<'_>) -> Option<f64> {
     }
 }
 
-pub fn table(all: &[Series<'_>], zone: &TimeZone) -> Result<Table, BadTrace> {
+pub fn table(all: &[JsonSeries<'_>], zone: &TimeZone) -> Result<Table, BadTrace> {
     let metrics = metrics(all)?;
     let (mut rows, mut columns) = (Vec::<Row>::new(), vec![Vec::new(); metrics.len()]);
     let (mut label_sets, mut indexes) = (Vec::new(), HashMap::new());
@@ -79,7 +79,7 @@ pub fn table(all: &[Series<'_>], zone: &TimeZone) -> Result<Table, BadTrace> {
     Ok(Table { rows, place: "sample", columns, series: label_sets })
 }
 
-fn metrics<'a>(all: &[Series<'a>]) -> Result<Vec<&'a str>, BadTrace> {
+fn metrics<'a>(all: &[JsonSeries<'a>]) -> Result<Vec<&'a str>, BadTrace> {
     let mut metrics = Vec::new();
     for series in all {
         if !metrics.contains(&series.metric) {

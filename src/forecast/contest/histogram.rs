@@ -11,14 +11,14 @@ const WIDTH: f32 = 8.5 / CELLS as f32;
 
 /// Each new value weighs more than the last, which fades the earlier ones without touching them.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Tally {
+pub struct FadingHistogram {
     /// Up to the highest cell in use.
     weights: Vec<f32>,
     newest_weight: f32,
     total: f32,
 }
 
-impl Tally {
+impl FadingHistogram {
     /// Earlier values keep the share `kept` of their weight.
     pub fn add(&mut self, value: f32, kept: f32) {
         self.newest_weight = (self.newest_weight / kept).max(1.0);
@@ -68,7 +68,7 @@ mod tests {
 
     #[test]
     fn quantiles_follow_the_recent_values() {
-        let mut tally = Tally::default();
+        let mut tally = FadingHistogram::default();
         let mut feed = |size: f32| {
             (0..10_000).for_each(|index| tally.add((index * 37 % 100) as f32 / 100.0 * size, 0.999));
             tally.exceeded_by(0.1) / size

@@ -9,11 +9,11 @@ use crate::{
     api::selector_of,
     fault::{Fault, call},
     policy::nodes::{self, Budget, Host, Pod, Waivers},
-    source::cluster::{Snapshot, scheduling::pod_of},
+    source::cluster::{ClusterView, scheduling::pod_of},
 };
 
-pub struct Survey<'a> {
-    nodes: &'a Snapshot,
+pub struct PoolView<'a> {
+    nodes: &'a ClusterView,
     waiting: &'a [Pod],
     waivers: &'a Waivers,
     parking: bool,
@@ -23,11 +23,11 @@ pub struct Survey<'a> {
     budgets: Vec<Budget>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> PoolView<'a> {
     /// `parking` is whether drained nodes go on standby.
     pub async fn new(
         cluster: &'a Cluster,
-        nodes: &'a Snapshot,
+        nodes: &'a ClusterView,
         waiting: &'a [Pod],
         parking: bool,
     ) -> Result<Self, Fault> {
@@ -55,12 +55,12 @@ impl<'a> Survey<'a> {
         self.names.contains(&host.name.as_str())
     }
 
-    pub fn with_cluster<T>(&self, ask: impl for<'b> FnOnce(&nodes::Cluster<'b>) -> T) -> T {
+    pub fn with_planner<T>(&self, ask: impl for<'b> FnOnce(&nodes::DrainPlanner<'b>) -> T) -> T {
         let cached =
             self.nodes.scheduled().filter(|pod| pod.node.as_deref().is_none_or(|node| !self.names.contains(&node)));
         let pods: Vec<&Pod> = cached.chain(&self.inspected).collect();
         let hosts: Vec<&Host> = self.nodes.hosts.iter().map(AsRef::as_ref).collect();
-        ask(&nodes::Cluster {
+        ask(&nodes::DrainPlanner {
             hosts: &hosts,
             pods: &pods,
             waiting: &self.waiting.iter().collect::<Vec<_>>(),
