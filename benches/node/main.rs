@@ -1,9 +1,13 @@
-//! `make bench-node`: the same real server and the same requests, under Foresail and under three real HPAs.
+//! `make bench-node`: the same real server and the same requests, under Foresail and under five real HPAs.
 //!
-//! `SCENARIO` is step or wave, to run one alone. `FORESAIL_BIN` chooses the operator's binary.
+//! `SCENARIO` is step or wave, to run one alone. The wave's trace comes from `FORESAIL_DATA`, and `TRACE` names another
+//! file there. `FORESAIL_BIN` chooses the operator's binary.
 
 mod contender;
+#[path = "../shared/machine.rs"]
 mod machine;
+#[path = "../shared/recorded.rs"]
+mod recorded;
 mod report;
 mod run;
 mod scenario;
@@ -11,46 +15,70 @@ mod scenario;
 mod support;
 mod verdict;
 
-use std::process::ExitCode;
+use std::{path::Path, process::ExitCode};
 
+use anyhow::{Context, Result, ensure};
 use scenario::Scenario;
-use verdict::{Score, Verdict};
+use support::Cluster;
+use verdict::{Ratios, Verdict};
 
 fn main() -> ExitCode {
-    let chosen = std::env::var("SCENARIO").unwrap_or_default();
-    if !["", "step", "wave"].contains(&chosen.as_str()) {
-        eprintln!("SCENARIO is step or wave, not {chosen}");
-        return ExitCode::from(2);
+    match measure() {
+        Ok(verdicts) => {
+            let texts: Vec<&str> = verdicts.iter().map(|verdict| verdict.text.as_str()).collect();
+            println!("\n{}", texts.join(" "));
+            if verdicts.iter().all(|verdict| verdict.met) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+        }
+        Err(error) => {
+            eprintln!("{error:#}");
+            ExitCode::from(2)
+        }
     }
-    if !support::is_root() {
-        eprintln!("A real node needs root");
-        return ExitCode::from(2);
-    }
+}
+
+fn measure() -> Result<Vec<Verdict>> {
+    let setting = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+    let chosen = setting("SCENARIO").unwrap_or_default();
+    ensure!(["", "step", "wave"].contains(&chosen.as_str()), "SCENARIO is step or wave, not {chosen}");
+    ensure!(support::is_root(), "A real node needs root");
+    let read_wave = |data: String| {
+        let path = Path::new(&data).join("traces").join(setting("TRACE").unwrap_or(scenario::TRACE.to_owned()));
+        scenario::wave(&path).with_context(|| format!("cannot play {}", path.display()))
+    };
+    let wave = setting("FORESAIL_DATA").filter(|_| chosen != "step").map(read_wave).transpose()?;
 
     let mut verdicts = Vec::new();
     if chosen != "wave" {
-        verdicts.push(measure("Step", &scenario::step(), |scores| {
-            let hpa = scores.iter().find(|score| score.name == "HPA 60%").unwrap();
-            Verdict::on_losses(&scores[0], hpa)
+        verdicts.push(judge("Step", &scenario::step(), |rounds| {
+            let failures = rounds.iter().map(|round| round.failures).collect();
+            Verdict::on(failures, 1.0, "the failed requests of an HPA of the same cost")
         }));
     }
-    if chosen != "step" {
-        verdicts.push(measure("Wave", &scenario::wave(), |scores| Verdict::on_cost(&scores[0], &scores[1..])));
+    match wave {
+        Some(wave) => verdicts.push(judge("Wave", &wave, |rounds| {
+            let costs = rounds.iter().map(|round| round.cost).collect();
+            Verdict::on(costs, 0.85, "the replica-seconds of an HPA that fails as little, or else least")
+        })),
+        None if chosen == "step" => {}
+        None => println!("SKIPPED the wave: set FORESAIL_DATA to the folder that holds traces/{}", scenario::TRACE),
     }
-    let texts: Vec<&str> = verdicts.iter().map(|verdict| verdict.text.as_str()).collect();
-    println!("\n{}", texts.join(" "));
-    if verdicts.iter().all(|verdict| verdict.met) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    Ok(verdicts)
 }
 
-/// `judge` gets Foresail's score first, and then those of the HPAs.
-fn measure(title: &str, scenario: &Scenario, judge: fn(&[Score]) -> Verdict) -> Verdict {
+/// All rounds share one node, so that metrics-server keeps its rhythm from one to the next.
+fn judge(title: &str, scenario: &Scenario, verdict: fn(&[Ratios]) -> Verdict) -> Verdict {
     let web = scenario.web;
     println!("\n{title}: {}.", scenario.description);
     println!("A pod has {}m of CPU, and sleeps for {} s before it serves.", web.millicores, web.startup_seconds);
-    let record = run::play(scenario);
-    let Verdict { met, text } = judge(&report::scores(&record));
-    match report::flaw(scenario, &record) {
-        Some(flaw) => Verdict { met: false, text: format!("{title}: {text}, but VOID since {flaw}.") },
-        None => Verdict { met, text: format!("{title}: {text}.") },
+    let cluster = Cluster::with_real_node(scenario.speed_up);
+    cluster.install_as_pods("home", &serde_json::json!({"replicas": 1}));
+    let (mut rounds, mut is_void) = (Vec::new(), false);
+    for &phase in scenario.phases {
+        let record = run::play(&cluster, scenario, phase);
+        rounds.push(report::ratios(&record));
+        is_void |= report::was_too_busy(&record);
     }
+    let Verdict { met, text } = verdict(&rounds);
+    let flaw = if is_void { ", but VOID since the machine was too busy" } else { "" };
+    Verdict { met: met && !is_void, text: format!("{title}: {text}{flaw}.") }
 }

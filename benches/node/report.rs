@@ -7,7 +7,7 @@ use crate::{
     run::{ROW_SECONDS, Record, Sample},
     scenario::Scenario,
     support::Outcome,
-    verdict::Score,
+    verdict::{Ratios, Score},
 };
 
 /// Beyond either, the machine and not the autoscalers may have decided the run.
@@ -42,8 +42,8 @@ pub fn print_decisions(status: &Value) {
     }
 }
 
-/// Prints the table of results, and returns them in the order of `CONTENDERS`.
-pub fn scores(record: &Record) -> Vec<Score> {
+/// Prints the table of results too.
+pub fn ratios(record: &Record) -> Ratios {
     println!("\n{:10}{:>10}{:>10}{:>16}{:>17}", "", "Requests", "Failed", "p99 of served", "Replica-seconds");
     let mut scores = Vec::new();
     for (target, contender) in CONTENDERS.into_iter().enumerate() {
@@ -52,28 +52,24 @@ pub fn scores(record: &Record) -> Vec<Score> {
         let (name, sent, failed) = (contender.title(), own.len(), own.len() - latencies.len());
         let replica_seconds: f64 = record.samples.iter().map(|sample| sample.counts[target].replicas as f64).sum();
         println!("{name:10}{sent:10}{failed:10}{:13.0} ms{replica_seconds:17.0}", 1e3 * p99(latencies));
-        scores.push(Score { name, failed, replica_seconds });
+        scores.push(Score { failed: failed as f64, replica_seconds });
     }
-    scores
+    let ratios @ Ratios { failures, cost } = Ratios::of(scores[0], &scores[1..]);
+    println!(
+        "Foresail has {failures:.2} of the HPAs' failures at equal cost, and {cost:.2} of their cost at equal failures."
+    );
+    ratios
 }
 
-/// Prints the state of the machine, and returns why the run does not count, if it does not.
-pub fn flaw(scenario: &Scenario, record: &Record) -> Option<&'static str> {
+/// Prints the state of the machine too.
+pub fn was_too_busy(record: &Record) -> bool {
     let busy_share = |samples: &[Sample]| samples[samples.len() - 1].cpu.busy_share_since(samples[0].cpu);
     let busy = busy_share(&record.samples);
     let busiest = record.samples.windows(11).map(busy_share).fold(0.0, f64::max);
     let lateness = p99(record.outcomes.iter().map(|outcome| outcome.lateness).collect());
     println!("\nThe machine was {:.0}% busy, and {:.0}% in its busiest 10 s.", 1e2 * busy, 1e2 * busiest);
     println!("The generator sent 99% of the requests within {:.0} ms of their time.", 1e3 * lateness);
-
-    let is_level = record.samples[0].counts.iter().all(|count| count.replicas == u64::from(scenario.web.replicas));
-    if busy > MOST_BUSY_SHARE || lateness > MOST_LATENESS_SECONDS {
-        Some("the machine was too busy")
-    } else if scenario.level_start && !is_level {
-        Some("the counts differed at the start")
-    } else {
-        None
-    }
+    busy > MOST_BUSY_SHARE || lateness > MOST_LATENESS_SECONDS
 }
 
 fn p99(mut values: Vec<f64>) -> f64 {

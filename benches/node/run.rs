@@ -1,17 +1,17 @@
-//! Plays a scenario on a fresh node, with all contenders side by side.
-
-use serde_json::json;
+//! Plays one round of a scenario, with all contenders side by side.
 
 use crate::{
-    contender::{CONTENDERS, Contender, MAX_REPLICAS},
+    contender::{CONTENDERS, Contender},
     machine::CpuTimes,
     report,
-    scenario::Scenario,
+    scenario::{SCRAPE_SECONDS, Scenario},
     support::*,
 };
 
 /// Seconds between the rows that are printed during a run.
 pub const ROW_SECONDS: usize = 5;
+/// By then the CPU samples show the traffic, and no longer the idle pods before it.
+const AUTOSCALED_FROM: usize = 30;
 
 /// The state at the start of one second.
 pub struct Sample {
@@ -35,19 +35,23 @@ pub struct Record {
     pub outcomes: Vec<Outcome>,
 }
 
-pub fn play(scenario: &Scenario) -> Record {
-    let cluster = Cluster::with_real_node(scenario.speed_up);
-    cluster.install_as_pods("home", &json!({"replicas": 1}));
-    let stage = Stage::on(&cluster, "bench");
-    let services = CONTENDERS.map(|contender| scenario.web.deploy(&stage, &contender.name()));
-    let traffic = Traffic::start(&cluster, &services, &scenario.rates);
+/// `phase` is the second, within metrics-server's period by the wall clock, at which the round begins.
+pub fn play(cluster: &Cluster, scenario: &Scenario, phase: i64) -> Record {
+    let stage = Stage::on(cluster, &format!("phase-{phase}"));
+    let first_load = scenario.rates[0] / scenario.web.rate_that_fills(1.0);
+    let web = |contender: Contender| Web { replicas: contender.replicas_for(first_load), ..scenario.web };
+    let services = CONTENDERS.map(|contender| web(contender).deploy(&stage, &contender.name()));
+    pause((phase - now()).rem_euclid(SCRAPE_SECONDS) as f64);
+    let traffic = Traffic::start(cluster, &services, &scenario.rates);
 
     report::print_heading();
     let mut samples = Vec::new();
     for second in 0..scenario.rates.len() {
         pause((second as f64 - traffic.elapsed()).max(0.0));
         let sample = sample(&stage, second);
-        steer(&stage, scenario, second);
+        if second == AUTOSCALED_FROM {
+            stage.apply(&CONTENDERS.map(|contender| contender.autoscaler(scenario)));
+        }
         if second.is_multiple_of(ROW_SECONDS) {
             report::print_row(scenario, &sample, &traffic.outcomes());
         }
@@ -55,26 +59,19 @@ pub fn play(scenario: &Scenario) -> Record {
     }
     let mut outcomes = traffic.finish();
     report::print_decisions(&stage.status(&Contender::Foresail.name()));
+    clear(&stage);
 
     outcomes.retain(|outcome| outcome.due >= scenario.scored_from as f64);
     Record { samples: samples.split_off(scenario.scored_from), outcomes }
 }
 
-fn steer(stage: &Stage, scenario: &Scenario, second: usize) {
-    /// By then the CPU samples show the traffic, and no longer the idle pods before it.
-    const FIRST_SECOND: usize = 30;
-
-    // The HPA at 50% would grow before the step. Foresail is never held, since letting go would announce the step.
-    let is_held = |contender| scenario.level_start && contender == Contender::Hpa { percent: 50 };
-    if second == FIRST_SECOND {
-        let most = |contender| if is_held(contender) { scenario.web.replicas } else { MAX_REPLICAS };
-        stage.apply(&CONTENDERS.map(|contender| contender.autoscaler(scenario, most(contender))));
+fn clear(stage: &Stage) {
+    for contender in CONTENDERS {
+        let kind = if contender == Contender::Foresail { "predictivescalers" } else { "horizontalpodautoscalers" };
+        stage.delete(&format!("{kind}/{}", contender.name()));
+        stage.delete(&format!("deployments/{}", contender.name()));
     }
-    if second == scenario.scored_from {
-        for contender in CONTENDERS.into_iter().filter(|contender| is_held(*contender)) {
-            stage.apply(&[contender.autoscaler(scenario, MAX_REPLICAS)]);
-        }
-    }
+    until("the pods to go", || stage.list("pods").len(), |pods| *pods == 0);
 }
 
 fn sample(stage: &Stage, second: usize) -> Sample {

@@ -1,20 +1,26 @@
 //! The two loads, and the settings that every autoscaler gets for them.
 
-use std::f64::consts::TAU;
+use std::path::Path;
 
+use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
-use crate::support::Web;
+use crate::{recorded, support::Web};
+
+/// A web service whose load rises about fivefold each morning. No constant was chosen on it.
+pub const TRACE: &str = "wsd2017_kpi102_1m.csv";
+pub const SCRAPE_SECONDS: i64 = 15;
 
 pub struct Scenario {
     pub description: String,
+    /// Each contender begins with the replicas at which it would rest.
     pub web: Web,
     /// Requests in each second, for each autoscaler.
     pub rates: Vec<f64>,
     /// The first second that counts.
     pub scored_from: usize,
-    /// Whether all must still have their first count at that second.
-    pub level_start: bool,
+    /// One round is played for each.
+    pub phases: &'static [i64],
     /// How many times faster than usual the cluster's timings run.
     pub speed_up: u32,
     /// For Foresail and the HPAs alike. Null leaves each its defaults.
@@ -23,47 +29,50 @@ pub struct Scenario {
     pub forecast: Value,
 }
 
-/// Real time and every default. Three pods run at 60% until the load becomes four times as large.
+/// Real time and every default. The calm load leaves no HPA at the edge of its tolerance.
 pub fn step() -> Scenario {
-    const BEFORE: usize = 75;
+    const BEFORE: usize = 65;
     const AFTER: usize = 150;
-    let web = Web { replicas: 3, millicores: 30, startup_seconds: 0 };
-    let calm = web.rate_that_fills(0.6 * f64::from(web.replicas));
+    let web = Web { replicas: 0, millicores: 20, startup_seconds: 0 };
+    let calm = web.rate_that_fills(1.7);
     Scenario {
         description: format!("a fourfold step at second {BEFORE}, in real time"),
         web,
         rates: [vec![calm; BEFORE], vec![4.0 * calm; AFTER]].concat(),
         scored_from: BEFORE,
-        level_start: true,
+        phases: &[0, 5, 10],
         speed_up: 1,
         behavior: Value::Null,
         forecast: Value::Null,
     }
 }
 
-/// A smooth wave that begins at its trough. Foresail starts with no history, and learns from what it measures.
-pub fn wave() -> Scenario {
+/// A recorded week that begins at its usual low. Foresail starts with no history, and learns from what it measures.
+pub fn wave(trace: &Path) -> Result<Scenario> {
     const DAY: usize = 160;
     const LEARNING_DAYS: usize = 5;
     const SCORED_DAYS: usize = 2;
     /// In pods that are fully used.
     const PEAK: f64 = 10.0;
-    const TROUGH: f64 = PEAK / 4.5;
     /// The most that the API allows, since it turns a period of 15 seconds into one.
     const SPEED_UP: u32 = 15;
 
-    let web = Web { replicas: 4, millicores: 20, startup_seconds: 10 };
-    let rate = |second: usize| {
-        let height = (1.0 - (TAU * second as f64 / DAY as f64).cos()) / 2.0;
-        web.rate_that_fills(TROUGH + (PEAK - TROUGH) * height)
-    };
+    // Each second plays one recorded minute and skips the rest, since their mean would have less noise.
+    let loads: Vec<f64> = recorded::binned(trace, 60)?.into_iter().step_by(1_440 / DAY).collect();
+    let week =
+        loads.get(recorded::usual_low(&loads, DAY)..).and_then(|it| it.get(..(LEARNING_DAYS + SCORED_DAYS) * DAY));
+    let week = week.context("the trace is shorter than eight days")?;
+    let peak = week.iter().copied().fold(0.0, f64::max);
+    ensure!(week[0] > 0.0, "the trace has no load at its usual low");
+
+    let web = Web { replicas: 0, millicores: 20, startup_seconds: 10 };
     let policy = |kind, value| json!({"type": kind, "value": value, "periodSeconds": 15 / SPEED_UP});
-    Scenario {
+    Ok(Scenario {
         description: format!("days of {DAY} s, {LEARNING_DAYS} to learn from and then {SCORED_DAYS} that are scored"),
         web,
-        rates: (0..(LEARNING_DAYS + SCORED_DAYS) * DAY).map(rate).collect(),
+        rates: week.iter().map(|load| web.rate_that_fills(PEAK * load / peak)).collect(),
         scored_from: LEARNING_DAYS * DAY,
-        level_start: false,
+        phases: &[0],
         speed_up: SPEED_UP,
         behavior: json!({
             "scaleUp": {"stabilizationWindowSeconds": 0, "policies": [policy("Pods", 4), policy("Percent", 100)]},
@@ -75,5 +84,5 @@ pub fn wave() -> Scenario {
             "history": format!("{}s", 14 * DAY),
             "retrainInterval": format!("{}s", DAY / 4),
         }),
-    }
+    })
 }

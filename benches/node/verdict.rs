@@ -1,11 +1,19 @@
-//! Whether Foresail met its two goals.
+//! Compares Foresail with the line through the HPAs, so that no single target has to be chosen as its rival.
 
 /// What one autoscaler achieved in the scored time.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Score {
-    pub name: String,
-    pub failed: usize,
+    pub failed: f64,
     pub replica_seconds: f64,
+}
+
+/// Foresail's figures over those of the line.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Ratios {
+    /// At equal replica-seconds.
+    pub failures: f64,
+    /// At equal failures.
+    pub cost: f64,
 }
 
 pub struct Verdict {
@@ -13,34 +21,38 @@ pub struct Verdict {
     pub text: String,
 }
 
-impl Verdict {
-    /// Foresail may lose no more requests than this HPA.
-    pub fn on_losses(foresail: &Score, hpa: &Score) -> Self {
+impl Ratios {
+    /// The line leaves out an HPA that a cheaper one matches. Past the dearest HPA it stays level. A Foresail that
+    /// fails more than any HPA has no rival of equal failures, and so has saved nothing.
+    pub fn of(foresail: Score, hpas: &[Score]) -> Self {
+        let mut line = hpas.to_vec();
+        line.sort_by(|a, b| a.replica_seconds.total_cmp(&b.replica_seconds));
+        line.dedup_by(|dearer, cheaper| dearer.failed >= cheaper.failed);
+        let failed = along(line.iter().map(|hpa| (hpa.replica_seconds, hpa.failed)), foresail.replica_seconds);
+        let cost = along(line.iter().rev().map(|hpa| (hpa.failed, hpa.replica_seconds)), foresail.failed);
+        let cost = if foresail.failed > line[0].failed { cost.min(foresail.replica_seconds) } else { cost };
         // Two that lose nothing are level.
-        let ratio = if foresail.failed == hpa.failed { 1.0 } else { foresail.failed as f64 / hpa.failed as f64 };
-        Self::new(ratio, 1.0, &format!("the failed requests of {}", hpa.name))
+        let failures = if foresail.failed == failed { 1.0 } else { foresail.failed / failed };
+        Self { failures, cost: foresail.replica_seconds / cost }
     }
+}
 
-    /// Foresail may use 0.85 of the replica-seconds of the cheapest HPA that loses no more requests.
-    pub fn on_cost(foresail: &Score, hpas: &[Score]) -> Self {
-        let fewest = hpas.iter().map(|hpa| hpa.failed).min().expect("there are HPAs");
-        let allowed = fewest.max(foresail.failed);
-        let rivals = hpas.iter().filter(|hpa| hpa.failed <= allowed);
-        let rival = rivals.min_by(|a, b| a.replica_seconds.total_cmp(&b.replica_seconds)).expect("one loses fewest");
-        let why = if fewest <= foresail.failed {
-            "the cheapest that lost no more"
-        } else {
-            "which lost least, as no HPA lost as few as Foresail"
-        };
-        // The goal can be met by losing more than a dear HPA, so the losses stand beside the ratio.
-        let losses = format!("{} requests to Foresail's {}", rival.failed, foresail.failed);
-        let ratio = foresail.replica_seconds / rival.replica_seconds;
-        Self::new(ratio, 0.85, &format!("the replica-seconds of {}, {why}: {losses}", rival.name))
-    }
+/// The points are in rising order of their first value.
+fn along(points: impl Iterator<Item = (f64, f64)>, at: f64) -> f64 {
+    let points: Vec<_> = points.collect();
+    let after = points.partition_point(|(x, _)| *x < at);
+    let ((x0, y0), (x1, y1)) = (points[after.saturating_sub(1)], points[after.min(points.len() - 1)]);
+    if x1 > x0 { y0 + (y1 - y0) * (at - x0) / (x1 - x0) } else { y1 }
+}
 
-    fn new(ratio: f64, most: f64, of_what: &str) -> Self {
-        let met = ratio <= most;
-        let word = if met { "met" } else { "MISSED" };
-        Self { met, text: format!("{ratio:.3} of {of_what} (at most {most}: {word})") }
+impl Verdict {
+    /// Goes by the median of the rounds.
+    pub fn on(mut ratios: Vec<f64>, most: f64, of_what: &str) -> Self {
+        ratios.sort_by(f64::total_cmp);
+        let (lowest, highest) = (ratios[0], ratios[ratios.len() - 1]);
+        let median = f64::midpoint(ratios[(ratios.len() - 1) / 2], ratios[ratios.len() / 2]);
+        let range = if ratios.len() > 1 { format!(", from {lowest:.2} to {highest:.2}") } else { String::new() };
+        let (met, word) = if median <= most { (true, "met") } else { (false, "MISSED") };
+        Self { met, text: format!("{median:.2} of {of_what}{range} (at most {most}: {word})") }
     }
 }

@@ -4,8 +4,10 @@
 
 mod contender;
 mod history;
-#[path = "../node/machine.rs"]
+#[path = "../shared/machine.rs"]
 mod machine;
+#[path = "../shared/recorded.rs"]
+mod recorded;
 mod run;
 mod settings;
 #[path = "../../tests/support/mod.rs"]

@@ -4,7 +4,7 @@
 
 mod fleet;
 mod kubelet;
-#[path = "../node/machine.rs"]
+#[path = "../shared/machine.rs"]
 mod machine;
 mod run;
 #[path = "../../tests/support/mod.rs"]

@@ -1,30 +1,33 @@
 //! The arithmetic of `make bench-node`.
 
-use crate::verdict::{Score, Verdict};
+use crate::verdict::{Ratios, Score, Verdict};
 
-fn score(name: &str, failed: usize, replica_seconds: f64) -> Score {
-    Score { name: name.to_owned(), failed, replica_seconds }
+fn ratios(failed: f64, replica_seconds: f64) -> (f64, f64) {
+    // The second is dearer than the third and fails more, so it is no rival.
+    let hpas = [(0.0, 2_000.0), (300.0, 1_800.0), (100.0, 1_600.0), (900.0, 1_000.0)];
+    let hpas = hpas.map(|(failed, replica_seconds)| Score { failed, replica_seconds });
+    let Ratios { failures, cost } = Ratios::of(Score { failed, replica_seconds }, &hpas);
+    (failures, cost)
 }
 
 #[test]
-fn a_step_is_met_by_losing_no_more_than_the_hpa() {
-    for (ours, theirs, met) in [(0, 0, true), (50, 100, true), (100, 100, true), (101, 100, false), (1, 0, false)] {
-        let verdict = Verdict::on_losses(&score("Foresail", ours, 1.0), &score("HPA", theirs, 1.0));
-        assert_eq!(verdict.met, met, "{}", verdict.text);
-    }
+fn foresail_is_held_against_the_line_through_the_best_hpas() {
+    assert_eq!(ratios(500.0, 1_300.0), (1.0, 1.0));
+    assert_eq!(ratios(100.0, 1_800.0), (2.0, 1.125));
+    assert_eq!(ratios(50.0, 1_300.0), (0.1, 1_300.0 / 1_800.0));
+    assert_eq!(ratios(0.0, 1_600.0), (0.0, 0.8));
 }
 
 #[test]
-fn cost_is_compared_with_the_cheapest_hpa_that_loses_no_more_or_else_the_one_that_loses_least() {
-    let hpas = [score("HPA 50%", 10, 2_000.0), score("HPA 60%", 100, 1_600.0), score("HPA 80%", 900, 1_000.0)];
-    for (failed, expected, met) in [
-        (0, "0.750 of the replica-seconds of HPA 50%, which lost least", true),
-        (99, "0.750 of the replica-seconds of HPA 50%, the cheapest", true),
-        (100, "0.938 of the replica-seconds of HPA 60%, the cheapest", false),
-        (5_000, "1.500 of the replica-seconds of HPA 80%, the cheapest", false),
-    ] {
-        let verdict = Verdict::on_cost(&score("Foresail", failed, 1_500.0), &hpas);
-        assert!(verdict.text.starts_with(expected), "{}", verdict.text);
-        assert_eq!(verdict.met, met);
-    }
+fn beyond_the_ends_of_the_line_nothing_is_assumed_in_foresails_favour() {
+    assert_eq!(ratios(0.0, 3_000.0), (1.0, 1.5));
+    assert_eq!(ratios(1_800.0, 500.0), (2.0, 1.0));
+}
+
+#[test]
+fn the_median_round_decides_and_the_range_is_given() {
+    let verdict = Verdict::on(vec![1.3, 0.7, 0.9], 1.0, "the failures");
+    assert!(verdict.met);
+    assert_eq!(verdict.text, "0.90 of the failures, from 0.70 to 1.30 (at most 1: met)");
+    assert!(!Verdict::on(vec![1.3, 0.7, 0.9, 1.2], 1.0, "the failures").met);
 }

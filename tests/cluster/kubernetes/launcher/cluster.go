@@ -135,6 +135,7 @@ func (c *cluster) startAPIServer(networkFlags []string) {
 		"--tls-cert-file", certificate, "--tls-private-key-file", key,
 		"--authorization-mode", "RBAC", "--token-auth-file", c.path("tokens.csv"),
 		"--enable-admission-plugins", "OwnerReferencesPermissionEnforcement",
+		"--feature-gates", "DRAExtendedResource=true",
 		"--service-account-issuer", "https://localhost",
 		"--service-account-key-file", key, "--service-account-signing-key-file", key,
 		"--requestheader-client-ca-file", c.path("ca.crt"), "--requestheader-allowed-names", "loopback",
