@@ -224,6 +224,21 @@ fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
 }
 
 #[test]
+fn the_dashboard_adds_up_namesakes_whose_namespace_label_was_renamed() {
+    let end = now();
+    let history = ["a", "b"].iter().fold(Recording::default(), |history, team| {
+        let labels = format!(r#"namespace="ops",exported_namespace="{team}",scaler="web",mode="Active""#);
+        history.gauge(&format!("foresail_saving_cores{{{labels}}}"), [(end - 60, 3.0)])
+    });
+    let prometheus = Prometheus::with_history(Cluster::shared(), &history);
+    let text = std::fs::read_to_string(project("charts/foresail/files/dashboard.json")).unwrap();
+    let dashboard: Value = serde_json::from_str(&text).unwrap();
+    let mut queries = dashboard["panels"].as_array().unwrap().iter().filter_map(|it| it["targets"][0]["expr"].as_str());
+    let cores = queries.find(|query| query.starts_with("sum") && query.contains("foresail_saving_cores")).unwrap();
+    assert_eq!(prometheus.query(&cores.replace("$namespace", ".*").replace("$scaler", ".*"))[0]["value"][1], "6");
+}
+
+#[test]
 fn no_chart_of_the_dashboard_draws_more_than_ten_lines_for_two_hundred_scalers() {
     let text = std::fs::read_to_string(project("charts/foresail/files/dashboard.json")).unwrap();
     let words = text.split(|c: char| !c.is_ascii_lowercase() && c != '_');
