@@ -12,8 +12,11 @@ import numpy as np
 BATCH, WINDOW, FILTERS, WIDTH, UNITS, DENSE, DROPOUT = 72, 30, 32, 5, 32, 16, 0.2
 TRAINING_ROWS, EPOCHS = 40_000, 3
 
-# One epoch over these batches of indices, and one forecast from this window.
-Rival = tuple[Callable[[np.ndarray], object], Callable[[np.ndarray], float]]
+# Each rival is timed at the size of batch that suits it best.
+FORECAST_BATCHES = (32, 64, 256, 1024)
+
+# One epoch over these batches of indices, and the forecasts from these windows.
+Rival = tuple[Callable[[np.ndarray], object], Callable[[np.ndarray], np.ndarray]]
 
 
 def pytorch(windows: np.ndarray, targets: np.ndarray) -> Rival:
@@ -35,11 +38,11 @@ def pytorch(windows: np.ndarray, targets: np.ndarray) -> Rival:
             nn.functional.huber_loss(forward(windows[picked]), torch.from_numpy(targets[picked])).backward()
             adam.step()
 
-    def forecast(window: np.ndarray) -> float:
+    def forecast(batch: np.ndarray) -> np.ndarray:
         if head.training:
             head.eval()
         with torch.inference_mode():
-            return float(forward(window))
+            return np.asarray(forward(batch))
 
     return epoch, forecast
 
@@ -89,7 +92,7 @@ def jax(windows: np.ndarray, targets: np.ndarray) -> Rival:
         jax.block_until_ready(state)
 
     jitted = jax.jit(forward)
-    return epoch, lambda window: float(np.asarray(jitted(state[0], window))[0])
+    return epoch, lambda batch: np.asarray(jitted(state[0], batch))
 
 
 def timings(name: str, trace: str) -> dict[str, float]:
@@ -99,9 +102,14 @@ def timings(name: str, trace: str) -> dict[str, float]:
     epoch, forecast = {"PyTorch": pytorch, "JAX": jax}[name](windows, rows[WINDOW:, 0])
     batches = np.random.default_rng(0).permutation(len(windows))[: len(windows) // BATCH * BATCH].reshape(-1, BATCH)
     epoch(batches[:5])
+
+    def each_of(count: int, repeat: int) -> float:
+        return statistics.median(timeit.repeat(lambda: forecast(windows[:count]), number=1, repeat=repeat)) / count
+
     return {
         "epoch": timeit.timeit(lambda: epoch(batches), number=1),
-        "forecast": statistics.median(timeit.repeat(lambda: forecast(windows[:1]), number=1, repeat=500)),
+        "forecast": each_of(1, repeat=500),
+        "batched": min(each_of(count, repeat=20) for count in FORECAST_BATCHES),
     }
 
 

@@ -28,12 +28,13 @@ def rival(core: int, *arguments: str) -> dict[str, float]:
 
 
 def measure(name: str, core: int, foresail: str, trace: str) -> dict[str, float]:
-    """The seconds that an epoch and one forecast take. Foresail's include cutting the windows; the rivals' do not."""
+    """The seconds of an epoch, and of a forecast alone and in a batch. Only Foresail's include cutting the windows."""
     if name != "Foresail":
         return rival(core, name, trace)
     flags = f"--recipe paper --window {WINDOW} --train-rows {TRAINING_ROWS} --epochs {EPOCHS} --output json"
     model = json.loads(pinned(core, [foresail, "evaluate", trace, *flags.split()]))["models"][0]
-    return {"epoch": model["trainingSeconds"] / EPOCHS, "forecast": model["forecastSeconds"]}
+    epoch = model["trainingSeconds"] / EPOCHS
+    return {"epoch": epoch, "forecast": model["forecastSeconds"], "batched": model["batchedForecastSeconds"]}
 
 
 def generated(path: Path) -> str:
@@ -51,11 +52,11 @@ def main(foresail: str, trace: str) -> None:
     operations = 2 * BATCH * WINDOW * (3 * 3 * UNITS * (FILTERS + UNITS) + 2 * WIDTH * inputs * FILTERS)
     peak = rival(cores[0], "matmul")["rate"]
     rounds = [{name: measure(name, cores[0], foresail, trace) for name in NAMES} for _ in range(ROUNDS)]
-    best = {name: {kind: min(one[name][kind] for one in rounds) for kind in ("epoch", "forecast")} for name in NAMES}
+    best = {name: {kind: min(one[name][kind] for one in rounds) for kind in rounds[0][name]} for name in NAMES}
 
     print(f"One core multiplies matrices at {peak / 1e9:.0f} GFLOP/s. An epoch is {steps} steps. Best of {ROUNDS}.")
     print(f"{'':9}{'epoch':>9}{'step':>10}{'/ JAX':>7}{'of peak':>9}{'forecast':>11}{'/ JAX':>7}", end="")
-    print(f"  steps a second on {len(cores)} cores")
+    print(f"{'batched':>11}{'/ JAX':>7}  steps a second on {len(cores)} cores")
     for name, times in best.items():
         with ThreadPoolExecutor(len(cores)) as pool:
             runs = [pool.submit(measure, name, core, foresail, trace) for core in cores]
@@ -63,7 +64,8 @@ def main(foresail: str, trace: str) -> None:
         print(
             f"{name:9}{times['epoch']:7.2f} s{step * 1e3:7.2f} ms{times['epoch'] / best['JAX']['epoch']:7.2f}"
             f"{operations / step / peak:9.0%}{times['forecast'] * 1e6:8.0f} us"
-            f"{times['forecast'] / best['JAX']['forecast']:7.2f}  {sum(steps / run.result()['epoch'] for run in runs):.0f}"
+            f"{times['forecast'] / best['JAX']['forecast']:7.2f}{times['batched'] * 1e6:8.1f} us"
+            f"{times['batched'] / best['JAX']['batched']:7.2f}  {sum(steps / run.result()['epoch'] for run in runs):.0f}"
         )
 
 

@@ -70,7 +70,9 @@ spec:
             description: Keeps a workload or a node pool under a utilisation threshold by resizing it before the load arrives.
             properties:
               baseline:
-                description: "For a workload: the HPA that status.savings compares with. By default the one that was seen on the workload,\nor else the fixed count that it had."
+                description: |-
+                  For a workload: the HPA that status.savings compares with. By default the one that was seen on the workload,
+                  or else the fixed count that it had.
                 nullable: true
                 properties:
                   behavior:
@@ -323,7 +325,9 @@ spec:
                     type: object
                 type: object
               changeCost:
-                description: "What a change of count is worth, as a time of running all the units. More is calmer and dearer; 0s buys the\nleast. By default 50s, and five sixths of a step under 1m."
+                description: |-
+                  The cost given to one scaling action, as a duration of running all replicas. A higher value scales less often
+                  and costs more; 0s is cheapest. By default 50s, or five sixths of forecast.step if that is under 1m.
                 maxLength: 21
                 nullable: true
                 pattern: ^([0-9]{1,6}[smh]){1,3}$
@@ -348,7 +352,7 @@ spec:
                 description: How demand is forecast.
                 properties:
                   candidates:
-                    description: Models that join the default ones in the contest.
+                    description: Further models for auto to compare.
                     items:
                       maxLength: 100
                       type: string
@@ -418,7 +422,7 @@ spec:
                               nullable: true
                               type: string
                             unitCapacity:
-                              description: How much of it one unit can serve. A covariate needs none.
+                              description: How much of it one pod or node serves at 100%. Not needed in forecast.covariates.
                               x-kubernetes-preserve-unknown-fields: true
                           required:
                           - name
@@ -503,7 +507,7 @@ spec:
                               nullable: true
                               type: string
                             unitCapacity:
-                              description: How much of it one unit can serve. A covariate needs none.
+                              description: How much of it one pod or node serves at 100%. Not needed in forecast.covariates.
                               x-kubernetes-preserve-unknown-fields: true
                           required:
                           - describedObject
@@ -562,7 +566,7 @@ spec:
                               nullable: true
                               type: string
                             unitCapacity:
-                              description: How much of it one unit can serve. A covariate needs none.
+                              description: How much of it one pod or node serves at 100%. Not needed in forecast.covariates.
                               x-kubernetes-preserve-unknown-fields: true
                           required:
                           - name
@@ -587,7 +591,7 @@ spec:
                               minLength: 1
                               type: string
                             unitCapacity:
-                              description: How much of that total one unit can serve. A covariate needs none.
+                              description: How much of that total one pod or node serves at 100%. Not needed in forecast.covariates.
                               x-kubernetes-preserve-unknown-fields: true
                           required:
                           - query
@@ -647,7 +651,7 @@ spec:
                     type: string
                   model:
                     default: auto
-                    description: auto for a running contest, none to react only, or a model by name.
+                    description: auto keeps comparing the models and uses the best, and none scales on the present load alone. Or name a model.
                     maxLength: 100
                     type: string
                     x-kubernetes-validations:
@@ -655,7 +659,7 @@ spec:
                       rule: self in ['auto', 'none'] || self.matches('^(last|peak|mean|floor|seasonal|seasonal-rise|seasonal-peak|linear|arima|knn|ame-wpc|esdnn|rnn|gru|lstm|gru-ed|attention-lstm|bilstm|mag-d)(:[a-z0-9,-]+)?$')
                   retrainInterval:
                     default: 1d
-                    description: How often models are retrained. Drift brings it forward.
+                    description: How often models are retrained. They are retrained sooner if their error grows.
                     maxLength: 32
                     pattern: ^([0-9]{1,7}[smhdw]){1,4}$
                     type: string
@@ -672,7 +676,7 @@ spec:
                     type: array
                   step:
                     default: 1m
-                    description: The length of one bin of history, from 1s to 1h.
+                    description: The interval between the samples in the history, from 1s to 1h.
                     maxLength: 21
                     pattern: ^([0-9]{1,6}[smh]){1,3}$
                     type: string
@@ -691,7 +695,10 @@ spec:
                 minimum: 1.0
                 type: integer
               metrics:
-                description: "The totals to size for; the largest count wins. By default CPU, and for a node pool CPU and memory.\nHeadroom measures what pods request of them, and by default of every other resource that limits the pool."
+                description: |-
+                  The metrics to scale on; the one that needs the most replicas decides. By default CPU, and for a node pool CPU
+                  and memory. The Headroom strategy measures pods' requests in place of usage, and by default also covers every
+                  other resource that limits the pool.
                 items:
                   properties:
                     external:
@@ -751,7 +758,7 @@ spec:
                           nullable: true
                           type: string
                         unitCapacity:
-                          description: How much of it one unit can serve. A covariate needs none.
+                          description: How much of it one pod or node serves at 100%. Not needed in forecast.covariates.
                           x-kubernetes-preserve-unknown-fields: true
                       required:
                       - name
@@ -836,7 +843,7 @@ spec:
                           nullable: true
                           type: string
                         unitCapacity:
-                          description: How much of it one unit can serve. A covariate needs none.
+                          description: How much of it one pod or node serves at 100%. Not needed in forecast.covariates.
                           x-kubernetes-preserve-unknown-fields: true
                       required:
                       - describedObject
@@ -895,7 +902,7 @@ spec:
                           nullable: true
                           type: string
                         unitCapacity:
-                          description: How much of it one unit can serve. A covariate needs none.
+                          description: How much of it one pod or node serves at 100%. Not needed in forecast.covariates.
                           x-kubernetes-preserve-unknown-fields: true
                       required:
                       - name
@@ -920,7 +927,7 @@ spec:
                           minLength: 1
                           type: string
                         unitCapacity:
-                          description: How much of that total one unit can serve. A covariate needs none.
+                          description: How much of that total one pod or node serves at 100%. Not needed in forecast.covariates.
                           x-kubernetes-preserve-unknown-fields: true
                       required:
                       - query
@@ -980,7 +987,9 @@ spec:
                 type: integer
               mode:
                 default: Active
-                description: "Observe forecasts and reports, and writes nothing to the target. Publish also serves the count, for a KEDA\ntrigger or an HPA's metric to read."
+                description: |-
+                  Observe forecasts and reports, and writes nothing to the target. Publish also serves the count, for a KEDA
+                  trigger or an HPA's metric to read.
                 enum:
                 - Active
                 - Observe
@@ -1049,7 +1058,9 @@ spec:
                       rule: (has(self.matchLabels) && size(self.matchLabels) > 0) || (has(self.matchExpressions) && size(self.matchExpressions) > 0)
                   strategy:
                     default: Scale
-                    description: "Scale resizes a /scale object, Standby parks the surplus hosts of a fixed fleet, and Headroom makes another\nautoscaler add nodes early."
+                    description: |-
+                      Scale resizes a /scale object, Standby parks the surplus hosts of a fixed fleet, and Headroom makes another
+                      autoscaler add nodes early.
                     enum:
                     - Scale
                     - Standby
@@ -1059,7 +1070,9 @@ spec:
                 - selector
                 type: object
               nodeRoom:
-                description: "For a workload: also forecast one node start-up ahead, and hold room for the extra replicas with placeholder\npods, so that Karpenter or Cluster Autoscaler has their nodes ready."
+                description: |-
+                  For a workload: also forecast one node start-up ahead, and hold room for the extra replicas with placeholder
+                  pods, so that Karpenter or Cluster Autoscaler has their nodes ready.
                 nullable: true
                 properties:
                   nodeStartupTime:
@@ -1127,7 +1140,9 @@ spec:
                 - containers
                 type: object
               scaleTargetRef:
-                description: "Anything in this namespace with a /scale subresource, or a HorizontalPodAutoscaler or KEDA ScaledObject,\nwhose minimum is then raised. Left out for the Standby and Headroom strategies."
+                description: |-
+                  Anything in this namespace with a /scale subresource, or a HorizontalPodAutoscaler or KEDA ScaledObject,
+                  whose minimum is then raised. Left out for the Standby and Headroom strategies.
                 nullable: true
                 properties:
                   apiVersion:
@@ -1151,11 +1166,11 @@ spec:
                 - name
                 type: object
               schedules:
-                description: Floors for recurring times that history cannot know. A dated event is a LoadEvent.
+                description: Higher minimums for recurring times. For a single date, use a LoadEvent.
                 items:
                   properties:
                     cron:
-                      description: When the event starts, in five cron fields. The floor is raised early enough for the units to be ready.
+                      description: When the event starts, in five cron fields. The minimum is raised early enough for the pods or nodes to be ready.
                       maxLength: 200
                       minLength: 1
                       type: string
@@ -1165,7 +1180,7 @@ spec:
                       pattern: ^([0-9]{1,7}[smhdw]){1,4}$
                       type: string
                     minReplicas:
-                      description: The floor.
+                      description: The minimum replicas or nodes during the event.
                       format: int32
                       minimum: 0.0
                       type: integer
@@ -1182,7 +1197,7 @@ spec:
                 maxItems: 64
                 type: array
               startupTime:
-                description: How long a new unit takes to become ready, at most 120 steps. Learned when left out.
+                description: How long a new pod or node takes to become ready, at most 120 steps. Learned when left out.
                 maxLength: 21
                 nullable: true
                 pattern: ^([0-9]{1,6}[smh]){1,3}$

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     api::{Rule, TargetRef},
-    source::cluster::{Cache, Freshness, Polled, Scope},
+    source::cluster::{Freshness, Polled, Scope, WatchCache},
 };
 
 /// The fields in which the two kinds differ.
@@ -90,7 +90,7 @@ pub fn workload_of(reference: &serde_json::Value) -> Option<TargetRef> {
 }
 
 pub struct Autoscalers {
-    hpas: Cache<Autoscaler>,
+    hpas: WatchCache<Autoscaler>,
     scaled_objects: Polled<Autoscaler>,
     verticals: Polled<Vertical>,
 }
@@ -107,7 +107,7 @@ impl Autoscalers {
         let vertical = |part| kinds::known(client, part, "autoscaling.k8s.io", "v1", "VerticalPodAutoscaler");
         let scaled_objects = parts.clone().map(|part| KEDA.api(client, part));
         Self {
-            hpas: Cache::watch(parts.clone().map(api), summarise),
+            hpas: WatchCache::watch(parts.clone().map(api), summarise),
             scaled_objects: Polled::start(scaled_objects.collect(), |object| Autoscaler::of(&KEDA, object)),
             verticals: Polled::start(parts.map(vertical).collect(), Vertical::of),
         }

@@ -38,7 +38,7 @@ use crate::{
     policy::{Brakes, Decision, Direction, Fleet, nodes::Host},
     series::Span,
     source::{
-        cluster::{Cache, PodChanges, PodFacts, Polled, Surroundings},
+        cluster::{PodChanges, PodFacts, Polled, Surroundings, WatchCache},
         measure::NOT_CREATED,
         meter::Subject,
     },
@@ -52,8 +52,8 @@ pub struct Cluster {
     pub allowed_targets: AllowedTargets,
     pub pod_changes: PodChanges,
     /// Those of the whole cluster, which only node pools and holds need. Without them it is empty.
-    pub pods: Cache<PodFacts>,
-    pub hosts: Cache<Host>,
+    pub pods: WatchCache<PodFacts>,
+    pub hosts: WatchCache<Host>,
     pub surroundings: Surroundings,
     pub autoscalers: Autoscalers,
     pub pools: pool::Permissions,
@@ -197,7 +197,9 @@ impl Target {
         match &self.actuator {
             _ if self.fleet.current > 0 => false,
             Actuator::Scale(scale) => scale.was_set_by_foresail().await.unwrap_or(recorded),
-            _ => recorded,
+            // The removal of a Machine may write its zero with no record of who did.
+            Actuator::Pool(pool) => recorded || pool.was_set_by_foresail().await,
+            Actuator::RaisedMinimum(..) => recorded,
         }
     }
 

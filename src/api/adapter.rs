@@ -15,7 +15,7 @@ pub struct AdapterMetric {
     pub name: String,
     /// Narrows it by its labels.
     pub selector: Option<LabelSelector>,
-    /// How much of it one unit can serve. A covariate needs none.
+    /// How much of it one pod or node serves at 100%. Not needed in forecast.covariates.
     pub unit_capacity: Option<Quantity>,
     /// The Prometheus server for the query. By default the one named default.
     #[schemars(length(min = 1, max = 63))]

@@ -11,15 +11,15 @@ use crate::{policy, series::Span};
 pub struct Behavior {
     /// By default no window, and the larger of 4 units and 100% every 15 seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub scale_up: Option<Rules>,
+    pub scale_up: Option<ScalingRules>,
     /// By default a window of 300 seconds, and 100% every 15 seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub scale_down: Option<Rules>,
+    pub scale_down: Option<ScalingRules>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
-pub struct Rules {
+pub struct ScalingRules {
     /// The most cautious count that was wanted within this time is used.
     #[schemars(range(min = 0, max = 3600))]
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -74,14 +74,14 @@ impl Behavior {
     }
 
     fn over(&self, policy::Behavior { up, down }: policy::Behavior) -> Result<policy::Behavior, String> {
-        let over = |rules: &Option<Rules>, default: policy::Direction| {
+        let over = |rules: &Option<ScalingRules>, default: policy::Direction| {
             rules.as_ref().map_or(Ok(default.clone()), |rules| rules.over(default))
         };
         Ok(policy::Behavior { up: over(&self.scale_up, up)?, down: over(&self.scale_down, down)? })
     }
 }
 
-impl Rules {
+impl ScalingRules {
     fn over(&self, default: policy::Direction) -> Result<policy::Direction, String> {
         let rate = |policy: &Policy| policy::Rate {
             kind: if policy.kind == PolicyKind::Pods { policy::RateKind::Units } else { policy::RateKind::Percent },

@@ -36,7 +36,7 @@ pub use selector::{requirement, selector_of};
 pub use spec::*;
 pub use state::{ForecastState, ForecastStateSpec};
 pub use status::*;
-pub use validate::{Gauge, Pool, PromQuery, Signal, Valid};
+pub use validate::{Gauge, PoolSettings, PromQuery, Signal, Valid};
 
 /// The label that assigns a scaler to a shard of the operator.
 pub const SHARD_LABEL: &str = "foresail.dev/shard";

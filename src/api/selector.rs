@@ -2,17 +2,17 @@
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
 
-use crate::policy::nodes::{Operator, Requirement, Selector};
+use crate::policy::nodes::{Requirement, Selector, SelectorOperator};
 
 /// `None` for an operator that is not known.
 pub fn requirement(key: &str, operator: &str, values: Option<&Vec<String>>) -> Option<Requirement> {
     let operator = match operator {
-        "In" => Operator::In,
-        "NotIn" => Operator::NotIn,
-        "Exists" => Operator::Exists,
-        "DoesNotExist" => Operator::DoesNotExist,
-        "Gt" => Operator::Gt,
-        "Lt" => Operator::Lt,
+        "In" => SelectorOperator::In,
+        "NotIn" => SelectorOperator::NotIn,
+        "Exists" => SelectorOperator::Exists,
+        "DoesNotExist" => SelectorOperator::DoesNotExist,
+        "Gt" => SelectorOperator::Gt,
+        "Lt" => SelectorOperator::Lt,
         _ => return None,
     };
     Some(Requirement { key: key.to_owned(), operator, values: values.cloned().unwrap_or_default() })

@@ -44,7 +44,7 @@ pub struct PredictiveScalerSpec {
     #[serde(default = "default_confidence")]
     #[schemars(range(min = 50, max = 99.99))]
     pub confidence: f64,
-    /// How long a new unit takes to become ready, at most 120 steps. Learned when left out.
+    /// How long a new pod or node takes to become ready, at most 120 steps. Learned when left out.
     #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
     pub startup_time: Option<String>,
     /// For this long after it first turns Ready, a pod's CPU counts for no more than that of the settled pods.
@@ -53,21 +53,22 @@ pub struct PredictiveScalerSpec {
     /// How long scale-in is held after a start or a metrics outage. By default five steps, and at most 5m.
     #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
     pub recovery_time: Option<String>,
-    /// The totals to size for; the largest count wins. By default CPU, and for a node pool CPU and memory.
-    /// Headroom measures what pods request of them, and by default of every other resource that limits the pool.
+    /// The metrics to scale on; the one that needs the most replicas decides. By default CPU, and for a node pool CPU
+    /// and memory. The Headroom strategy measures pods' requests in place of usage, and by default also covers every
+    /// other resource that limits the pool.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = MOST_METRICS))]
     pub metrics: Vec<Metric>,
     /// How demand is forecast.
     #[serde(default)]
     pub forecast: Forecast,
-    /// What a change of count is worth, as a time of running all the units. More is calmer and dearer; 0s buys the
-    /// least. By default 50s, and five sixths of a step under 1m.
+    /// The cost given to one scaling action, as a duration of running all replicas. A higher value scales less often
+    /// and costs more; 0s is cheapest. By default 50s, or five sixths of forecast.step if that is under 1m.
     #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
     pub change_cost: Option<String>,
     /// The scaleUp and scaleDown block of a HorizontalPodAutoscaler.
     pub behavior: Option<Behavior>,
-    /// Floors for recurring times that history cannot know. A dated event is a LoadEvent.
+    /// Higher minimums for recurring times. For a single date, use a LoadEvent.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 64))]
     pub schedules: Vec<Schedule>,
@@ -175,7 +176,7 @@ pub struct PrometheusMetric {
     /// PromQL that gives one series: a total, which does not change when the target is resized.
     #[schemars(length(min = 1, max = LONGEST_QUERY))]
     pub query: String,
-    /// How much of that total one unit can serve. A covariate needs none.
+    /// How much of that total one pod or node serves at 100%. Not needed in forecast.covariates.
     pub unit_capacity: Option<Quantity>,
     /// Read an empty result as no load. Otherwise it is a gap, and holds scale-in.
     #[serde(default)]
@@ -185,14 +186,14 @@ pub struct PrometheusMetric {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", default)]
 pub struct Forecast {
-    /// auto for a running contest, none to react only, or a model by name.
+    /// auto keeps comparing the models and uses the best, and none scales on the present load alone. Or name a model.
     #[schemars(length(max = 100))]
     pub model: String,
-    /// Models that join the default ones in the contest.
+    /// Further models for auto to compare.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schemars(length(max = 8), inner(length(max = 100)))]
     pub candidates: Vec<String>,
-    /// The length of one bin of history, from 1s to 1h.
+    /// The interval between the samples in the history, from 1s to 1h.
     #[schemars(regex(pattern = SHORT_TIME), length(max = 21))]
     pub step: String,
     /// How much history is kept, at most 90d.
@@ -204,7 +205,7 @@ pub struct Forecast {
     /// The IANA time zone whose clock daily and weekly seasons follow.
     #[schemars(length(max = 64))]
     pub time_zone: String,
-    /// How often models are retrained. Drift brings it forward.
+    /// How often models are retrained. They are retrained sooner if their error grows.
     #[schemars(regex(pattern = LONG_TIME), length(max = 32))]
     pub retrain_interval: String,
     /// Further inputs for the neural models.
@@ -231,7 +232,7 @@ impl Default for Forecast {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Schedule {
-    /// When the event starts, in five cron fields. The floor is raised early enough for the units to be ready.
+    /// When the event starts, in five cron fields. The minimum is raised early enough for the pods or nodes to be ready.
     #[schemars(length(min = 1, max = 200))]
     pub cron: String,
     /// How long the event lasts.
@@ -240,7 +241,7 @@ pub struct Schedule {
     /// An IANA time zone. By default that of the forecast.
     #[schemars(length(max = 64))]
     pub time_zone: Option<String>,
-    /// The floor.
+    /// The minimum replicas or nodes during the event.
     #[schemars(range(min = 0))]
     pub min_replicas: i32,
 }

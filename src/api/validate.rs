@@ -29,7 +29,7 @@ pub struct Valid {
     /// One for each of the settings' sizes.
     pub sized: Vec<SizedRequest>,
     pub warmup: Span,
-    pub pool: Option<Pool>,
+    pub pool: Option<PoolSettings>,
     pub baseline: Option<Baseline>,
 }
 
@@ -74,7 +74,7 @@ pub struct PromQuery {
 }
 
 #[derive(Clone, Debug)]
-pub struct Pool {
+pub struct PoolSettings {
     pub selector: Selector,
     pub strategy: Strategy,
     pub undrained_scale_in: bool,
@@ -354,8 +354,8 @@ impl super::Schedule {
 }
 
 impl NodePool {
-    fn validate(&self, every_resource: bool) -> Result<Pool, String> {
-        Ok(Pool {
+    fn validate(&self, every_resource: bool) -> Result<PoolSettings, String> {
+        Ok(PoolSettings {
             selector: sound_selector(&self.selector)
                 .filter(|selector| !selector.0.is_empty())
                 .ok_or("nodePool.selector must name valid labels, with In, NotIn, Exists or DoesNotExist")?,

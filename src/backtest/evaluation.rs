@@ -31,6 +31,8 @@ pub struct Trial {
     pub training_seconds: f64,
     /// The median time of a single forecast on the CPU.
     pub forecast_seconds: f64,
+    /// The time of all forecasts in one batch, over their number.
+    pub batched_forecast_seconds: f64,
     /// One for each of the evaluation's origins.
     pub forecasts: Vec<Option<Vec<f32>>>,
 }
@@ -72,12 +74,10 @@ impl Evaluation<'_> {
             started.elapsed().as_secs_f32()
         };
         let forecast_seconds = stats::median(origins.iter().take(TIMED_FORECASTS).map(time_one)).unwrap_or(0.0).into();
-        Ok(Trial {
-            model: model.clone(),
-            training_seconds,
-            forecast_seconds,
-            forecasts: fitted.forecast_each(past, &origins, &self.method.compute)?,
-        })
+        let started = Instant::now();
+        let forecasts = fitted.forecast_each(past, &origins, &self.method.compute)?;
+        let batched_forecast_seconds = started.elapsed().as_secs_f64() / origins.len().max(1) as f64;
+        Ok(Trial { model: model.clone(), training_seconds, forecast_seconds, batched_forecast_seconds, forecasts })
     }
 
     /// Scores every trial on the forecasts that all of them made, and says how many those are.

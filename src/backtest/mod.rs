@@ -62,8 +62,6 @@ pub struct Comparison {
     pub foresight: Contender,
     /// With the one fixed size, if the request is sized.
     pub sized: Option<(SizedRequests, Contender)>,
-    /// Every HPA that no other beats on both bill and breach, cheapest first.
-    pub hpa_frontier: Vec<Score>,
 }
 
 #[derive(Clone, Serialize)]
@@ -97,8 +95,7 @@ impl Backtest<'_> {
 
         // Where Foresail misses its promise, the others may miss it by as much.
         let allowed = self.promised_breach().max(foresail.score.breach);
-        let searched = self.hpa.search(&scorer, self.settings.threshold, self.history.step());
-        let cheapest = searched.iter().find(|(_, score)| score.breach <= allowed);
+        let cheapest = self.hpa.cheapest(&scorer, self.settings.threshold, self.history.step(), allowed);
         let fleet =
             self.fleet.unwrap_or_else(|| scorer.need_exceeded_by(allowed)).clamp(self.settings.min, self.settings.max);
         let bounded = |plan: Vec<u32>| {
@@ -110,11 +107,11 @@ impl Backtest<'_> {
                 self.hpa.to_string(),
                 &self.hpa.plan(scorer.need(), self.settings.threshold, self.history.step()),
             ),
-            cheapest_hpa: cheapest.map(|(hpa, _)| {
+            cheapest_hpa: cheapest.as_ref().map(|hpa| {
                 let plan = hpa.plan(scorer.need(), self.settings.threshold, self.history.step());
                 enter("Cheapest HPA", format!("{hpa}, in hindsight"), &plan)
             }),
-            cheapest_settings: cheapest.map(|(hpa, _)| hpa.clone()),
+            cheapest_settings: cheapest,
             fixed_fleet: enter("Fixed fleet", format!("{fleet} replicas"), &vec![fleet; replay.plan.len()]),
             recent_mean: enter(
                 "Recent mean",
@@ -127,7 +124,6 @@ impl Backtest<'_> {
                 let settings = format!("{replicas} of {}, in hindsight", Unit::Plain.show(request));
                 (sized, judge(&self.scorer_for(&vec![request; bins]), "Fixed size", settings, &vec![replicas; bins]))
             }),
-            hpa_frontier: searched.into_iter().map(|(_, score)| score).collect(),
             foresail,
             replay,
         }

@@ -9,9 +9,6 @@ use crate::{
     series::History,
 };
 
-/// The bins whose forecasts a GPU makes at once.
-const BATCH: usize = 512;
-
 #[derive(Default)]
 pub struct Replay {
     /// The count asked for once each bin had been seen.
@@ -44,7 +41,7 @@ impl Backtest<'_> {
                 run.planner.advance(self.history.time(bin + 1));
             }
             let was_trained = self.train(&mut run.planner, &mut others);
-            if self.method.compute.has_gpu() && !self.only_sizes() && (was_trained || bin % BATCH == 0) {
+            if !self.only_sizes() && (was_trained || bin % self.method.compute.forecast_batch() == 0) {
                 self.prepare_forecasts(&run.planner);
             }
             for run in std::iter::once(&mut run).chain(&mut others) {
@@ -87,7 +84,7 @@ impl Backtest<'_> {
     /// A prepared forecast is used only for the very input that it was made from, so no decision sees its future.
     fn prepare_forecasts(&self, planner: &Planner) {
         for (predictor, (whole, _)) in planner.predictors().zip(self.metrics()) {
-            let (preparation, history) = predictor.preparation_within(whole, BATCH);
+            let (preparation, history) = predictor.preparation_within(whole, self.method.compute.forecast_batch());
             preparation.run(history.past(&self.settings.forecast.zone), &self.method.compute);
         }
     }

@@ -7,7 +7,7 @@ use jiff::tz::TimeZone;
 use serde_json::json;
 
 use super::{
-    flags::{self, Promise},
+    flags::{self, PromiseFlags},
     input::{self, Input},
     manifest::Manifest,
     output::{self, Format},
@@ -55,7 +55,7 @@ pub struct Arguments {
     #[arg(long, requires = "unit_capacity", help_heading = "Scaler")]
     size_requests: bool,
     #[command(flatten)]
-    promise: Promise,
+    promise: PromiseFlags,
     /// The utilisation target of the HPA to compare with, in percent [default: the threshold]
     #[arg(long, value_name = "PERCENT", value_parser = flags::whole_percent)]
     hpa_target: Option<u16>,

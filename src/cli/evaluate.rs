@@ -89,6 +89,7 @@ struct Row {
     model: String,
     training_seconds: f64,
     forecast_seconds: f64,
+    batched_forecast_seconds: f64,
     /// In the units of the trace.
     #[serde(flatten)]
     accuracy: Accuracy,
@@ -121,6 +122,7 @@ impl Arguments {
             model: trial.model.to_string(),
             training_seconds: trial.training_seconds,
             forecast_seconds: trial.forecast_seconds,
+            batched_forecast_seconds: trial.batched_forecast_seconds,
             accuracy: accuracy.clone(),
             scaled: accuracy.scaled(range),
         };

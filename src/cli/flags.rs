@@ -13,7 +13,7 @@ use crate::{
 };
 
 #[derive(clap::Args)]
-pub struct Promise {
+pub struct PromiseFlags {
     /// The utilisation to stay under [default: 80%]
     #[arg(long, value_name = "PERCENT", value_parser = whole_percent, help_heading = "Scaler")]
     threshold: Option<u16>,
@@ -31,7 +31,7 @@ pub struct Promise {
     candidate: Vec<String>,
 }
 
-impl Promise {
+impl PromiseFlags {
     pub fn apply(&self, spec: &mut PredictiveScalerSpec) {
         spec.threshold = self.threshold.map_or(spec.threshold, i32::from);
         spec.confidence = self.confidence.unwrap_or(spec.confidence);

@@ -12,7 +12,7 @@ use super::{access::Access, flags::Ignored, output::printable};
 use crate::{
     series::{Bin, History, Span, stats},
     source::prometheus::Server,
-    trace::{MOST_BINS, Table, Trace, Wanted, check_for_counter},
+    trace::{MOST_BINS, SampleTable, Trace, Wanted, check_for_counter},
 };
 
 #[derive(clap::Args)]
@@ -87,11 +87,11 @@ impl Input {
 
     fn read_file(&self, path: &Path, zone: &TimeZone, step_for: impl Fn(Span, Span) -> Span) -> anyhow::Result<Trace> {
         let table = if path == Path::new("-") {
-            Table::read(std::io::stdin().lock(), zone)?
+            SampleTable::read(std::io::stdin().lock(), zone)?
         } else {
             let file = File::open(path)?;
-            Table::check_size(file.metadata()?.len())?;
-            Table::read(file, zone)?
+            SampleTable::check_size(file.metadata()?.len())?;
+            SampleTable::read(file, zone)?
         };
         let load =
             table.load(Wanted { name: self.column.as_deref(), series: self.series.as_deref(), sum: self.sum })?;

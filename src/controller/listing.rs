@@ -17,7 +17,7 @@ use crate::{
     },
     fault::Fault,
     policy::nodes::Labels,
-    source::cluster::{Cache, Polled, Scope},
+    source::cluster::{Polled, Scope, WatchCache},
     source::listing,
 };
 
@@ -71,8 +71,10 @@ pub fn api<K: Resource<DynamicType = ApiResource, Scope = kube::core::DynamicRes
 }
 
 /// Covers every shard, since scalers of different shards can conflict.
-pub fn watch(client: &Client, scope: &Scope) -> Cache<Listed> {
-    Cache::watch(scope.parts().into_iter().map(|part| api(client, part)), |object: DynamicObject| Listed::of(&object))
+pub fn watch(client: &Client, scope: &Scope) -> WatchCache<Listed> {
+    WatchCache::watch(scope.parts().into_iter().map(|part| api(client, part)), |object: DynamicObject| {
+        Listed::of(&object)
+    })
 }
 
 /// They are polled, so that an operator whose CRDs have not been upgraded yet runs all the same.

@@ -72,6 +72,11 @@ impl Compute {
         self.adapter.filter(|_| !self.lost.load(Ordering::Relaxed))
     }
 
+    /// How many of a replay's forecasts are made at once. A training wastes those that have not been used yet.
+    pub fn forecast_batch(&self) -> usize {
+        if self.has_gpu() { 512 } else { 48 }
+    }
+
     pub fn has_gpu(&self) -> bool {
         self.gpu().is_some()
     }

@@ -15,10 +15,8 @@ impl Preparation {
         Self { fits: contest.fits().cloned().collect(), lengths: lengths.collect() }
     }
 
-    /// `past` is a guess at the history. On the CPU a batch would save nothing.
+    /// `past` is a guess at the history.
     pub fn run(&self, past: Past<'_>, compute: &Compute) {
-        if compute.has_gpu() {
-            self.fits.iter().for_each(|fit| fit.prepare(past, &self.lengths, compute));
-        }
+        self.fits.iter().for_each(|fit| fit.prepare(past, &self.lengths, compute));
     }
 }

@@ -5,7 +5,7 @@ use std::{fmt, str::FromStr};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
-use super::{ModelName, contest::Rules, registry::UnknownModel};
+use super::{ModelName, contest::ContestRules, registry::UnknownModel};
 use crate::series::Span;
 
 /// The longest forecast, in bins.
@@ -85,7 +85,7 @@ impl Settings {
         self.seasons.iter().map(|season| season.steps(self.step)).collect()
     }
 
-    pub(super) fn rules(&self, horizon: usize, unit: Capacity) -> Rules {
+    pub(super) fn rules(&self, horizon: usize, unit: Capacity) -> ContestRules {
         let tail = (1.0 - self.confidence) as f32;
         // Long enough to hold ten breaches, and to span a few days of a two-week history.
         let memory = (10.0 / tail).max(self.keep as f32 / 4.0).max(100.0);
@@ -94,7 +94,7 @@ impl Settings {
             Some(cost) => cost.secs() as f32 / self.step.secs() as f32,
             None => Pacing::DEFAULT_CHANGE_COST.secs() as f32 / self.step.max(Span::minutes(1)).secs() as f32,
         };
-        Rules {
+        ContestRules {
             horizon,
             tail,
             memory,

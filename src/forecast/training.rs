@@ -2,14 +2,14 @@
 
 use super::{
     Choice, Fitted, Method, ModelName, Preparation, Settings, TrainingBudget, TrainingSet, Unfit,
-    contest::{Candidate, Contest, Rules},
+    contest::{Candidate, Contest, ContestRules},
 };
 use crate::series::{Bin, History, Past, seasons};
 
 pub struct Training {
     pub(super) edition: u64,
     pub(super) settings: Settings,
-    pub(super) rules: Rules,
+    pub(super) rules: ContestRules,
     pub(super) history: History,
     pub(super) contest: Contest,
     /// Whether to build the contest's record afresh from the history.
@@ -78,13 +78,17 @@ impl Training {
     fn replay(&self, past: Past<'_>, method: &Method) -> Contest {
         let length = (past.len() * 2 / 3).min(self.rules.memory as usize);
         let start = past.len() - length;
-        let mut contest = self.contest.restarted();
+        let (mut contest, mut prepared_until) = (self.contest.restarted(), start);
         for len in (start..past.len()).take_while(|_| !method.budget.is_spent()) {
             if len == start || len == start + length / 2 {
                 let field = self.fit(past.until(len), &contest, method);
                 contest.enter(field.fits, field.seasons);
-                let until = if len < start + length / 2 { start + length / 2 } else { past.len() };
-                Preparation::of(&contest, len + 1..until + 1).run(past, &method.compute);
+                prepared_until = len;
+            }
+            if len == prepared_until {
+                let refit = if len < start + length / 2 { start + length / 2 } else { past.len() };
+                prepared_until = refit.min(len + method.compute.forecast_batch());
+                Preparation::of(&contest, len + 1..prepared_until + 1).run(past, &method.compute);
             }
             contest.step(past.until(len + 1), past.len() - len - 1, &self.rules);
         }

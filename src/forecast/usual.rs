@@ -37,7 +37,7 @@ mod tests {
     use super::*;
     use crate::{
         series::History,
-        trace::{Table, Wanted},
+        trace::{SampleTable, Wanted},
     };
 
     const DAY: usize = 288;
@@ -69,13 +69,13 @@ mod tests {
         };
         let paths = std::path::Path::new(&folder).join("traces").read_dir().unwrap().map(|entry| entry.unwrap().path());
         let read = |path| {
-            let table = Table::read(std::fs::File::open(path).unwrap(), &TimeZone::UTC).unwrap();
+            let table = SampleTable::read(std::fs::File::open(path).unwrap(), &TimeZone::UTC).unwrap();
             table.load(Wanted::default()).unwrap().bin(Span::minutes(5)).unwrap().history
         };
         paths.filter(|path| path.to_string_lossy().ends_with("m.csv")).map(read).collect()
     }
 
-    /// With the real traces, it prints the figure in `docs/scaler.md`.
+    /// With the real traces, it prints the figure in `docs/benchmarks.md`.
     #[test]
     fn a_day_ahead_it_errs_less_than_the_same_as_last_week() {
         let mut ratios = Vec::new();

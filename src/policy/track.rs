@@ -9,7 +9,7 @@ pub use size::PodSize;
 
 use super::{
     Cause, Certainty, Doubt, Fleet, Metric, Reading, Relief, SavedHistory, Settings, Shelf, Supply,
-    guards::{Freshness, Surges, allow_for_slump, surge},
+    guards::{FreshnessGuard, Surges, allow_for_slump, surge},
     room::DemandForecast,
 };
 use crate::{
@@ -32,7 +32,7 @@ pub struct Track {
 /// What is not worth keeping across a restart.
 #[derive(Clone, Default)]
 struct Live {
-    freshness: Freshness,
+    freshness: FreshnessGuard,
     surges: Surges,
     reading: Option<Reading>,
     /// Outlives a failed reading, so that a forecast can still be sized.
@@ -146,7 +146,7 @@ impl Track {
         let history = self.predictor.history();
         let oldest = history.end() - keep as Bin;
         let first_gap = history.first() + history.load().iter().take_while(|value| !value.is_nan()).count() as Bin;
-        let first = if history.first() > oldest { oldest } else { first_gap };
+        let first = if history.first() > oldest { oldest } else { first_gap.max(oldest) };
         self.live.coarse.as_ref().map_or(first, |coarse| coarse.start.clamp(oldest, first))..history.end()
     }
 

@@ -27,7 +27,7 @@ pub struct Backfill {
     live: Option<Reading>,
 }
 
-pub struct Past {
+pub struct LoadedHistory {
     pub history: History,
     /// Why some of it is missing, where the user can mend that.
     pub flaw: Option<Fault>,
@@ -132,7 +132,7 @@ impl Meter {
 }
 
 impl Backfill {
-    pub async fn fetch(self, bins: Range<Bin>) -> Result<Past, Fault> {
+    pub async fn fetch(self, bins: Range<Bin>) -> Result<LoadedHistory, Fault> {
         let query = self.load.query(self.step).await?;
         if let Some(live) = &self.live {
             let recent = RECENT.0.max(RECENT.1.steps(self.step)) as Bin;
@@ -153,7 +153,7 @@ impl Backfill {
                 None => Vec::new(),
             });
         }
-        Ok(Past { history: History::from_channels(self.step, bins.start, load, covariates), flaw })
+        Ok(LoadedHistory { history: History::from_channels(self.step, bins.start, load, covariates), flaw })
     }
 }
 
@@ -183,23 +183,17 @@ impl Channel {
     }
 
     async fn query(&self, step: Span) -> Result<String, Fault> {
-        let (matchers, rate_window) = (&self.server.matchers, self.server.rate_window.max(step));
+        let matchers = &self.server.matchers;
         Ok(match &self.series {
             HistoryQuery::Given { query, .. } => query.clone(),
             HistoryQuery::Requests { resource, pool } => pool.requests(resource, matchers),
             HistoryQuery::Nodes { resource, pool } => {
-                let interval = self.server.scrape_interval(&promql::every_machine(matchers)).await?;
-                pool.usage(*resource, matchers, rate_window.max(interval.unwrap_or_default().times(3)))
+                let window = self.server.history_window(Resource::Cpu, &promql::every_machine(matchers), step).await?;
+                pool.usage(*resource, matchers, window)
             }
             HistoryQuery::Pods { resource, namespace, workload, containers, sized } => {
                 let series = promql::workload_series(*resource, namespace, workload, containers, matchers);
-                let interval = self.server.scrape_interval(&series).await?;
-                let window = match resource {
-                    // A rate needs two samples, also when one scrape has failed.
-                    Resource::Cpu => rate_window.max(interval.unwrap_or_default().times(3)),
-                    // Left to itself, Prometheus goes on counting a pod that has gone for five minutes.
-                    Resource::Memory => interval.map_or(rate_window, |interval| interval.times(2)),
-                };
+                let window = self.server.history_window(*resource, &series, step).await?;
                 match sized {
                     None => promql::total_usage(*resource, &series, window),
                     Some(SizedUsage::Memory) => promql::peak(&series, step),

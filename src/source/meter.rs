@@ -12,7 +12,7 @@ use super::{
         Census, Debounce, Lateness, Measurement, PodGauge, PodMetric, PoolRequests, Samples, Selected, busiest_cpu,
         busiest_memory, measure_nodes, measure_pods, measure_total,
     },
-    metrics_api::{MetricsApi, Usage},
+    metrics_api::{MetricsApi, ReportedUsage},
     prometheus::Server,
     promql,
 };
@@ -64,7 +64,7 @@ pub struct Meter {
     /// Queries still work while the target cannot be seen.
     subject: Result<Subject, Fault>,
     pub now: i64,
-    usages: OnceCell<Result<Vec<Usage>, Fault>>,
+    usages: OnceCell<Result<Vec<ReportedUsage>, Fault>>,
 }
 
 impl Instrument {

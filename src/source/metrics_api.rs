@@ -28,7 +28,7 @@ pub struct MetricsApi {
 /// One pod's or node's usage. Fields are read leniently, so that a bad value spoils only its own object.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
-pub struct Usage {
+pub struct ReportedUsage {
     metadata: Named,
     timestamp: Value,
     window: Value,
@@ -50,10 +50,10 @@ struct ContainerUsage {
 
 #[derive(Deserialize)]
 struct List {
-    items: Option<Vec<Usage>>,
+    items: Option<Vec<ReportedUsage>>,
 }
 
-impl Usage {
+impl ReportedUsage {
     /// With the name of the pod or node. `None` if it has no time.
     pub fn sample(&self, resource: Resource) -> Option<(String, Sample)> {
         let ended = self.timestamp.as_str()?.parse::<Timestamp>().ok()?.as_second();
@@ -77,7 +77,7 @@ impl MetricsApi {
         client: &Client,
         namespace: Option<&str>,
         selector: &Selector,
-    ) -> Result<Vec<Usage>, Fault> {
+    ) -> Result<Vec<ReportedUsage>, Fault> {
         let kind = namespace.map_or_else(|| "nodes".to_owned(), |namespace| format!("namespaces/{namespace}/pods"));
         let first = self.version.load(Ordering::Relaxed);
         for index in [first, 1 - first] {

@@ -9,8 +9,8 @@ use super::{
     footprint::{Footprint, Tariff},
     inventory::Found,
     loads::{Hints, Load},
-    past::Past,
-    pods::Profile,
+    past::WorkloadHistory,
+    pods::PodProfile,
     restraint,
     sizes::Containers,
     study::Study,
@@ -31,13 +31,13 @@ pub struct Case {
     pub target: TargetRef,
     pub found: Found,
     pub hints: Hints,
-    pub pod: Profile,
-    pub past: Past,
+    pub pod: PodProfile,
+    pub past: WorkloadHistory,
     /// The share of its pods that are not on nodes with GPUs.
     pub paid: f64,
 }
 
-pub struct Findings {
+pub struct CaseResult {
     pub judgement: Judgement,
     pub footprint: Option<Footprint>,
     /// With the length of its history.
@@ -47,7 +47,7 @@ pub struct Findings {
     pub fixed: Option<FixedRequests>,
 }
 
-impl From<Judgement> for Findings {
+impl From<Judgement> for CaseResult {
     fn from(judgement: Judgement) -> Self {
         Self { judgement, footprint: None, study: None, conversion: None, fixed: None }
     }
@@ -55,7 +55,7 @@ impl From<Judgement> for Findings {
 
 impl Case {
     /// The error says why there are no loads to replay.
-    pub fn conclude(&self, loads: Result<(Vec<Load>, Vec<History>), String>) -> Findings {
+    pub fn conclude(&self, loads: Result<(Vec<Load>, Vec<History>), String>) -> CaseResult {
         let replicas = stats::mean_of(&self.past.ran).map_or(self.found.replicas.into(), f64::from);
         let footprint = Some(self.footprint(replicas, replicas));
         let fixed = || {
@@ -64,14 +64,14 @@ impl Case {
         };
         if let Some(why) = restraint::on_everything(&self.found, Some(&self.past)) {
             let advice = fixed().map(|fixed| format!("; these requests would do: {}", fixed.describe()));
-            return Findings { footprint, ..Judgement::new(Verdict::Keep, why + &advice.unwrap_or_default()).into() };
+            return CaseResult { footprint, ..Judgement::new(Verdict::Keep, why + &advice.unwrap_or_default()).into() };
         }
         let studied = loads.and_then(|(loads, histories)| {
             let measured = self.measured(&histories)?;
             Ok((Study::of(self, &loads, &histories)?, measured))
         });
         match studied {
-            Ok((study, measured)) => Findings {
+            Ok((study, measured)) => CaseResult {
                 judgement: study.judgement.clone(),
                 footprint: Some(self.footprint(study.now.0.score.bill, study.enough)),
                 fixed: study.fixed.clone(),
@@ -82,7 +82,7 @@ impl Case {
                 let (judgement, conversion) =
                     Conversion::of(why, &self.target, &self.found.today, &self.hints, &self.terms.spec);
                 let fixed = fixed().filter(|_| matches!(self.found.today, Today::Fixed(_)));
-                Findings { judgement, footprint, study: None, conversion, fixed }
+                CaseResult { judgement, footprint, study: None, conversion, fixed }
             }
         }
     }

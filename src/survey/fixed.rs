@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::{
     baseline,
     past::ContainerUse,
-    replay::{Plan, Replayer},
+    replay::{ReplayPlan, Replayer},
     sizes::{CLOSE_ENOUGH, Containers, Cpu, within},
 };
 use crate::{
@@ -39,7 +39,7 @@ impl FixedRequests {
     pub fn under_autoscaler(
         containers: Containers<'_>,
         replayer: &Replayer<'_>,
-        today: &Plan,
+        today: &ReplayPlan,
         spec: &PredictiveScalerSpec,
     ) -> Option<Self> {
         let rule = containers.found.today.rule()?;
@@ -88,7 +88,7 @@ impl FixedRequests {
     }
 
     /// The highest target that is as safe as promised. `None` if there is none, or it would cost more than today.
-    fn with_target(self, containers: Containers<'_>, replayer: &Replayer<'_>, today: &Plan) -> Option<Self> {
+    fn with_target(self, containers: Containers<'_>, replayer: &Replayer<'_>, today: &ReplayPlan) -> Option<Self> {
         let (load, backtest) = (&replayer.loads[0], &replayer.backtest);
         let only = load.by_requests(Resource::Cpu)?;
         let change =
@@ -101,7 +101,7 @@ impl FixedRequests {
             let counts = replayer
                 .autoscaled(|index| if index == 0 { Some(target) } else { replayer.loads[index].target })
                 .counts;
-            (percent, replayer.judge(&Plan { requests: vec![request; counts.len()], counts }, Some(&cpu)))
+            (percent, replayer.judge(&ReplayPlan { requests: vec![request; counts.len()], counts }, Some(&cpu)))
         };
         let threshold = backtest.settings.threshold;
         let (percent, then) = baseline::targets(threshold).map(tried).find(|(_, then)| {

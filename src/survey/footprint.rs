@@ -4,7 +4,7 @@ use std::{iter::Sum, ops::Add};
 
 use serde::Serialize;
 
-use super::{Terms, past::Past, pods::Profile};
+use super::{Terms, past::WorkloadHistory, pods::PodProfile};
 use crate::{api::Resource, policy::MEMORY_MARGIN, series::stats};
 
 pub const GIB: f64 = (1 << 30) as f64;
@@ -57,14 +57,14 @@ impl Tariff<'_> {
         Amount { cores, memory_gib, gpus, cost_per_month }
     }
 
-    pub fn of_pods(&self, pod: &Profile, count: f64) -> Amount {
+    pub fn of_pods(&self, pod: &PodProfile, count: f64) -> Amount {
         self.price(count * pod.request(Resource::Cpu), count * pod.request(Resource::Memory), count * pod.gpus())
     }
 }
 
 impl Footprint {
     /// `replicas` is the mean count, and `enough` the mean of what the load needs within the workload's bounds.
-    pub fn of(pod: &Profile, past: &Past, replicas: f64, enough: f64, tariff: Tariff<'_>) -> Self {
+    pub fn of(pod: &PodProfile, past: &WorkloadHistory, replicas: f64, enough: f64, tariff: Tariff<'_>) -> Self {
         let (enough, threshold) = (enough.min(replicas), f64::from(tariff.terms.spec.threshold) / 100.0);
         let cores = stats::mean_of(past.cpu.load()).map(f64::from);
         let peak = past.highest_memory();

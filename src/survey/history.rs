@@ -6,10 +6,10 @@ use serde_json::Value;
 
 use super::{
     Terms,
-    inventory::Workload,
+    inventory::SurveyedWorkload,
     loads::{Load, Origin},
-    past::{ContainerUse, Past},
-    pods::Profile,
+    past::{ContainerUse, WorkloadHistory},
+    pods::PodProfile,
 };
 use crate::{
     api::{Resource, Usage},
@@ -25,14 +25,14 @@ const PEAK_STEP: Span = Span::minutes(60);
 
 pub struct Reader<'a> {
     pub server: &'a Server,
-    pub workload: &'a Workload,
-    pub pod: &'a Profile,
+    pub workload: &'a SurveyedWorkload,
+    pub pod: &'a PodProfile,
     pub terms: &'a Terms,
 }
 
 impl Reader<'_> {
     /// A load that cannot be read fails only the replay, so its error comes inside.
-    pub async fn past(&self, loads: &[Load]) -> Result<(Past, Result<Vec<History>, String>), Fault> {
+    pub async fn past(&self, loads: &[Load]) -> Result<(WorkloadHistory, Result<Vec<History>, String>), Fault> {
         let (cpu, window) = self.total(&Usage::default()).await?;
         let mut values = Vec::new();
         for load in loads {
@@ -53,7 +53,10 @@ impl Reader<'_> {
         }
         let ran = self.range(&self.replicas_query(), 0.5).await.ok().filter(|ran| measured(ran).is_some());
         let ran = ran.map(|ran| history(&ran).load().to_vec()).unwrap_or_default();
-        Ok((Past { cpu: history(&cpu), containers, ran }, values.map(|all| all.iter().map(history).collect())))
+        Ok((
+            WorkloadHistory { cpu: history(&cpu), containers, ran },
+            values.map(|all| all.iter().map(history).collect()),
+        ))
     }
 
     async fn load(&self, origin: &Origin, cpu: &[f32]) -> Result<Vec<f32>, String> {
@@ -77,18 +80,16 @@ impl Reader<'_> {
     /// With the window that suits the store.
     async fn total(&self, Usage { resource, container }: &Usage) -> Result<(Vec<f32>, Span), Fault> {
         // A rate looks back over its whole bin from the end. Memory is sampled in the middle.
-        let (window, share) = match resource {
-            Resource::Cpu => (self.server.rate_window.max(self.terms.step), 1.0),
-            Resource::Memory => (self.server.rate_window, 0.5),
-        };
+        let share = if *resource == Resource::Cpu { 1.0 } else { 0.5 };
         let series = self.series(*resource, container.as_deref());
+        let window = self.server.history_window(*resource, &series, self.terms.step).await?;
         let fetch = async |window| self.range(&promql::total_usage(*resource, &series, window), share).await;
         let narrow = fetch(window).await?;
         let seen = stats::seen(&narrow).count();
         if measured(&narrow).is_some_and(|span| 10 * seen >= 9 * span.len()) {
             return Ok((narrow, window));
         }
-        // Many gaps may only mean that the samples lie further apart than the window.
+        // Many gaps may only mean that a store has thinned its older samples out.
         let wide_window = WIDE_WINDOW.max(window.times(2));
         let wide = fetch(wide_window).await?;
         Ok(if 10 * stats::seen(&wide).count() > 11 * seen { (wide, wide_window) } else { (narrow, window) })
@@ -114,12 +115,12 @@ impl Reader<'_> {
     }
 
     fn series(&self, resource: Resource, only: Option<&str>) -> String {
-        let Workload { namespace, target, .. } = self.workload;
+        let SurveyedWorkload { namespace, target, .. } = self.workload;
         promql::workload_series(resource, namespace, target, &self.pod.containers(only), &self.server.matchers)
     }
 
     fn replicas_query(&self) -> String {
-        let Workload { namespace, target, found } = self.workload;
+        let SurveyedWorkload { namespace, target, found } = self.workload;
         let series = |metric: &str, label: &str, name: &str| {
             let own = [("namespace", namespace.as_str()), (label, name)];
             let cluster = self.server.matchers.iter().map(|(label, value)| (label.as_str(), value.as_str()));

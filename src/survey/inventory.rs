@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::{
     Judgement, Verdict,
     policies::{Applying, Policies},
-    today::{Autoscaler, Today, owner_of},
+    today::{ListedAutoscaler, Today, owner_of},
 };
 use crate::{
     actuation::Kinds,
@@ -20,7 +20,7 @@ use crate::{
 const USUAL_KINDS: [&str; 2] = ["Deployment", "StatefulSet"];
 
 #[derive(Clone)]
-pub struct Workload {
+pub struct SurveyedWorkload {
     pub namespace: String,
     pub target: TargetRef,
     /// Or why there is nothing to replay.
@@ -42,13 +42,13 @@ pub struct Found {
     pub policies: Applying,
 }
 
-impl Workload {
+impl SurveyedWorkload {
     pub fn id(&self) -> String {
         format!("{}/{}", self.namespace, self.target.name)
     }
 }
 
-pub struct Search<'a> {
+pub struct WorkloadSearch<'a> {
     pub client: &'a Client,
     /// `None` is all of them.
     pub namespace: Option<&'a str>,
@@ -56,9 +56,9 @@ pub struct Search<'a> {
     pub selector: Option<&'a str>,
 }
 
-impl Search<'_> {
+impl WorkloadSearch<'_> {
     /// Adds a warning for what may not be read and can be done without.
-    pub async fn workloads(&self, warnings: &mut Vec<String>) -> Result<Vec<Workload>, Fault> {
+    pub async fn workloads(&self, warnings: &mut Vec<String>) -> Result<Vec<SurveyedWorkload>, Fault> {
         let autoscalers = self.autoscalers(warnings).await?;
         let policies = self.policies(warnings).await?;
         let found = |target: &TargetRef, object: &DynamicObject| found(target, object, &autoscalers, &policies);
@@ -75,11 +75,13 @@ impl Search<'_> {
                 let target = TargetRef { api_version: "apps/v1".into(), kind: kind.into(), name: object.name_any() };
                 let namespace = object.namespace().unwrap_or_default();
                 let found = found(&target, &object);
-                workloads.push(Workload { namespace, target, found });
+                workloads.push(SurveyedWorkload { namespace, target, found });
             }
         }
         let kinds = Kinds::default();
-        for Autoscaler { namespace, target, .. } in autoscalers.iter().filter(|autoscaler| !autoscaler.is_foresail()) {
+        for ListedAutoscaler { namespace, target, .. } in
+            autoscalers.iter().filter(|autoscaler| !autoscaler.is_foresail())
+        {
             let is_listed = workloads.iter().any(|known| known.namespace == *namespace && known.target.same(target));
             if is_listed || (self.selector.is_some() && USUAL_KINDS.contains(&target.kind.as_str())) {
                 continue;
@@ -87,21 +89,21 @@ impl Search<'_> {
             let Some(object) = self.other_target(&kinds, namespace, target).await.transpose() else { continue };
             let object = object.map_err(|fault| Judgement::unknown(fault.message));
             let found = object.and_then(|object| found(target, &object));
-            workloads.push(Workload { namespace: namespace.clone(), target: target.clone(), found });
+            workloads.push(SurveyedWorkload { namespace: namespace.clone(), target: target.clone(), found });
         }
         Ok(workloads)
     }
 
-    async fn autoscalers(&self, warnings: &mut Vec<String>) -> Result<Vec<Autoscaler>, Fault> {
+    async fn autoscalers(&self, warnings: &mut Vec<String>) -> Result<Vec<ListedAutoscaler>, Fault> {
         let mut autoscalers = Vec::new();
-        for (api_version, kind) in Autoscaler::KINDS {
+        for (api_version, kind) in ListedAutoscaler::KINDS {
             let objects = match kind {
-                Autoscaler::HPA => {
+                ListedAutoscaler::HPA => {
                     self.list(api_version, kind, None).await.map_err(|it| it.fault(format!("list {kind}s")))?
                 }
                 _ => self.optional(api_version, kind, warnings).await?.unwrap_or_default(),
             };
-            autoscalers.extend(objects.iter().filter_map(|object| Autoscaler::of(kind, object)));
+            autoscalers.extend(objects.iter().filter_map(|object| ListedAutoscaler::of(kind, object)));
         }
         Ok(autoscalers)
     }
@@ -164,7 +166,7 @@ impl Search<'_> {
 fn found(
     target: &TargetRef,
     object: &DynamicObject,
-    all: &[Autoscaler],
+    all: &[ListedAutoscaler],
     policies: &Policies,
 ) -> Result<Found, Judgement> {
     let (namespace, spec) = (object.namespace().unwrap_or_default(), &object.data["spec"]);

@@ -1,6 +1,6 @@
 //! The metrics that a workload is replayed on.
 
-use super::{pods::Profile, today::Today};
+use super::{pods::PodProfile, today::Today};
 use crate::api::{Metric, PrometheusMetric, Resource, ResourceMetric, Rule, Usage, quantity::Quantity};
 
 /// What the user says of one workload, in the order of its metrics other than CPU and memory.
@@ -31,7 +31,7 @@ pub enum Origin {
 }
 
 /// CPU comes first. `id` names the workload in flags.
-pub fn of(id: &str, today: &Today, pod: &Profile, hints: &Hints, threshold: i32) -> Result<Vec<Load>, String> {
+pub fn of(id: &str, today: &Today, pod: &PodProfile, hints: &Hints, threshold: i32) -> Result<Vec<Load>, String> {
     let (rule, scaler) = (today.rule(), today.scaling().map(|it| it.reference.to_string()).unwrap_or_default());
     let others = others(rule, hints, threshold)?;
     if let Some(Origin::Adapter(what)) = others.iter().map(|it| &it.origin).find(|it| matches!(it, Origin::Adapter(_)))

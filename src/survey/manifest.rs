@@ -59,7 +59,7 @@ pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
 fn drop_defaults(value: &mut Value, default: &Value) {
     match value {
         Value::Object(fields) => fields.retain(|name, field| {
-            let is_default = *field == default[name];
+            let is_default = field.is_null() || *field == default[name];
             drop_defaults(field, &default[name]);
             !is_default
         }),

@@ -30,16 +30,16 @@ mod verdict;
 
 use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
-use case::{Case, Findings};
+use case::{Case, CaseResult};
 use futures::{StreamExt, stream};
 use history::Reader;
-use inventory::Workload;
+use inventory::SurveyedWorkload;
 use kube::Client;
 pub use loads::Hints;
-pub use nodes::{Nodes, Pool};
+pub use nodes::{Nodes, PoolAdvice};
 pub use row::Row;
 use tokio::sync::Semaphore;
-pub use totals::Totals;
+pub use totals::SurveyTotals;
 use verdict::{Judgement, Verdict};
 
 use crate::{api::PredictiveScalerSpec, forecast::cpus, prices::Prices, series::Span, source::prometheus::Server};
@@ -73,11 +73,11 @@ pub struct Terms {
 
 impl Survey {
     /// The greatest saving first. `progress` is called once for each workload.
-    pub async fn run(&self, workloads: Vec<Workload>, progress: impl Fn()) -> Vec<Row> {
+    pub async fn run(&self, workloads: Vec<SurveyedWorkload>, progress: impl Fn()) -> Vec<Row> {
         let count = cpus();
         let cores = Semaphore::new(count);
-        let row = async |workload: Workload| {
-            let findings = self.examine(&workload, &cores).await.unwrap_or_else(Findings::from);
+        let row = async |workload: SurveyedWorkload| {
+            let findings = self.examine(&workload, &cores).await.unwrap_or_else(CaseResult::from);
             progress();
             Row::new(workload, findings)
         };
@@ -88,11 +88,11 @@ impl Survey {
     }
 
     /// `is_partial` says that some of the cluster's workloads were left out.
-    pub fn pools(&self, rows: &[Row], is_partial: bool) -> Vec<Pool> {
+    pub fn pools(&self, rows: &[Row], is_partial: bool) -> Vec<PoolAdvice> {
         self.nodes.pools(&rows.iter().filter_map(Row::effect).collect::<Vec<_>>(), is_partial, &self.terms)
     }
 
-    async fn examine(&self, workload: &Workload, cores: &Semaphore) -> Result<Findings, Judgement> {
+    async fn examine(&self, workload: &SurveyedWorkload, cores: &Semaphore) -> Result<CaseResult, Judgement> {
         let (found, terms) = (workload.found.clone()?, self.terms.clone());
         let left_alone = restraint::on_everything(&found, None).map(|why| Judgement::new(Verdict::Keep, why));
         let unknown = |why: String| left_alone.clone().unwrap_or(Judgement::unknown(why));

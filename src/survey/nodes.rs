@@ -58,7 +58,7 @@ pub struct Effect {
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Pool {
+pub struct PoolAdvice {
     pub name: String,
     pub nodes: usize,
     /// The nodes that hold its pods as they are, and as advised.
@@ -85,7 +85,7 @@ impl Nodes {
     }
 
     /// `only_theirs` leaves out the pools that run none of these workloads' pods.
-    pub fn pools(&self, effects: &[Effect], only_theirs: bool, terms: &Terms) -> Vec<Pool> {
+    pub fn pools(&self, effects: &[Effect], only_theirs: bool, terms: &Terms) -> Vec<PoolAdvice> {
         let running: Vec<&Pod> =
             self.pods.iter().filter(|it| it.node.is_some() && it.role != Role::Idle && !it.terminating).collect();
         let advised = advised(&running, effects);
@@ -103,7 +103,7 @@ impl Nodes {
                 return None;
             }
             let [nodes_packed, nodes_with_advice] = [&now, &then].map(|pods| packed(&hosts, pods));
-            Some(Pool {
+            Some(PoolAdvice {
                 name: name.to_owned(),
                 nodes: hosts.len(),
                 nodes_packed,

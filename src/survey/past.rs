@@ -11,7 +11,7 @@ const CHANGES_OF_A_SCALER: usize = 4;
 const BURST: f32 = 1.5;
 
 /// All but memory is on the bins of the workload's loads.
-pub struct Past {
+pub struct WorkloadHistory {
     /// The cores of all its pods.
     pub cpu: History,
     pub containers: Vec<ContainerUse>,
@@ -37,7 +37,7 @@ impl ContainerUse {
     }
 }
 
-impl Past {
+impl WorkloadHistory {
     /// Of one pod. `None` if no container's is known.
     pub fn highest_memory(&self) -> Option<f64> {
         self.containers.iter().filter_map(ContainerUse::highest_memory).reduce(|sum, peak| sum + peak)

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::{
     Row,
     fixed::{FixedRequest, FixedRequests},
-    today::Scaling,
+    today::CurrentAutoscaler,
 };
 use crate::{
     actuation::requests::quantity,
@@ -64,7 +64,7 @@ fn pod_spec(fixed: &FixedRequests, template: &Value) -> Value {
 }
 
 /// A patch replaces the whole list of metrics or triggers, so it repeats the others.
-fn retargeted(scaling: &Scaling, percent: u32) -> Value {
+fn retargeted(scaling: &CurrentAutoscaler, percent: u32) -> Value {
     let list = if scaling.is_keda() { "triggers" } else { "metrics" };
     let mut entries = scaling.spec[list].clone();
     for entry in entries.as_array_mut().into_iter().flatten() {

@@ -6,7 +6,7 @@ use k8s_openapi::api::core::v1::Pod;
 use kube::{Api, Client, api::ListParams};
 use serde_json::json;
 
-use super::inventory::{Found, Workload};
+use super::inventory::{Found, SurveyedWorkload};
 use crate::{
     api::{Resource, Usage},
     fault::call,
@@ -24,7 +24,7 @@ const LONGEST_STARTUP: Span = Span::minutes(30);
 /// What the names of accelerators contain, with NVIDIA, AMD, Intel, AWS and Google.
 const ACCELERATORS: [&str; 5] = ["/gpu", "/mig-", "/gaudi", "/neuron", "/tpu"];
 
-pub struct Profile {
+pub struct PodProfile {
     pub model: Arc<PodFacts>,
     /// `None` if no pod shows it.
     pub startup: Option<Span>,
@@ -34,11 +34,11 @@ pub struct Profile {
     pub killed: Vec<String>,
 }
 
-pub async fn profile(client: &Client, workload: &Workload, found: &Found) -> Result<Profile, String> {
-    Profile::of(live_pods(client, workload, found).await, found)
+pub async fn profile(client: &Client, workload: &SurveyedWorkload, found: &Found) -> Result<PodProfile, String> {
+    PodProfile::of(live_pods(client, workload, found).await, found)
 }
 
-async fn live_pods(client: &Client, workload: &Workload, found: &Found) -> Vec<Arc<PodFacts>> {
+async fn live_pods(client: &Client, workload: &SurveyedWorkload, found: &Found) -> Vec<Arc<PodFacts>> {
     let Some(selector) = &found.selector else { return Vec::new() };
     let api = Api::<Pod>::namespaced(client.clone(), &workload.namespace);
     let listed = call(api.list(&ListParams::default().labels(selector).limit(PODS_LOOKED_AT))).await;
@@ -63,7 +63,7 @@ pub fn gpus(resources: &Resources) -> f64 {
     resources.0.iter().filter(|(name, _)| is_gpu(name)).fold(0.0, |total, (_, amount)| total + amount)
 }
 
-impl Profile {
+impl PodProfile {
     /// A live pod also has the sidecars and default requests that admission added. Without one, the template serves.
     pub fn of(pods: Vec<Arc<PodFacts>>, found: &Found) -> Result<Self, String> {
         let newest = pods.iter().max_by_key(|pod| pod.created).cloned();

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use kube::{ResourceExt, api::DynamicObject};
 
 use crate::{
-    actuation::{Vertical, requests::Rules},
+    actuation::{Vertical, requests::NamespaceRules},
     api::{MinAvailable, TargetRef},
     policy::nodes::Labels,
 };
@@ -14,7 +14,7 @@ pub struct Policies {
     /// `None` if they may not be listed.
     budgets: Option<Vec<Arc<MinAvailable>>>,
     verticals: Vec<(String, Arc<Vertical>)>,
-    ranges: BTreeMap<String, Arc<Rules>>,
+    ranges: BTreeMap<String, Arc<NamespaceRules>>,
 }
 
 /// Those of one workload.
@@ -24,7 +24,7 @@ pub struct Applying {
     pub budget: Option<Arc<MinAvailable>>,
     pub are_budgets_unknown: bool,
     pub verticals: Vec<Arc<Vertical>>,
-    pub ranges: Arc<Rules>,
+    pub ranges: Arc<NamespaceRules>,
 }
 
 impl Policies {
@@ -36,7 +36,10 @@ impl Policies {
         Self {
             budgets: budgets.map(|budgets| budgets.iter().filter_map(MinAvailable::of).map(Arc::new).collect()),
             verticals: verticals.iter().filter_map(|it| Some((it.namespace()?, Arc::new(Vertical::of(it)?)))).collect(),
-            ranges: by_namespace.into_iter().map(|(name, ranges)| (name, Arc::new(Rules::of(ranges)))).collect(),
+            ranges: by_namespace
+                .into_iter()
+                .map(|(name, ranges)| (name, Arc::new(NamespaceRules::of(ranges))))
+                .collect(),
         }
     }
 

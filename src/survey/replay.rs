@@ -21,21 +21,21 @@ pub struct Replayer<'a> {
 
 /// What was asked for once each bin had been seen.
 #[derive(Clone)]
-pub struct Plan {
+pub struct ReplayPlan {
     pub counts: Vec<u32>,
     /// The CPU request of the containers that are sized. Empty if none is.
     pub requests: Vec<f64>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Outcome {
+pub struct ReplayOutcome {
     pub score: Score,
     pub strain: Strain,
     /// The mean of the cores by which all pods together are smaller than the template.
     pub cores_freed: f64,
 }
 
-impl Plan {
+impl ReplayPlan {
     pub fn of(counts: Vec<u32>) -> Self {
         Self { counts, requests: Vec::new() }
     }
@@ -77,13 +77,13 @@ impl<'a> Replayer<'a> {
     }
 
     /// The counts of the present autoscaler, given its target for each load.
-    pub fn autoscaled(&self, target: impl Fn(usize) -> Option<f64>) -> Plan {
+    pub fn autoscaled(&self, target: impl Fn(usize) -> Option<f64>) -> ReplayPlan {
         let needs = self.backtest.need_at(|load| target(load).unwrap_or(f64::INFINITY));
-        Plan::of(self.backtest.hpa.rule.replay(needs, self.backtest.history.step()))
+        ReplayPlan::of(self.backtest.hpa.rule.replay(needs, self.backtest.history.step()))
     }
 
     /// `floor` has the counts of an autoscaler that stays in charge.
-    pub fn foresail(&self, cpu: Option<&Cpu>, confidence: f64, floor: Option<&Plan>) -> Plan {
+    pub fn foresail(&self, cpu: Option<&Cpu>, confidence: f64, floor: Option<&ReplayPlan>) -> ReplayPlan {
         let mut backtest = self.backtest.clone();
         backtest.settings.forecast.confidence = confidence;
         let (shared, own) = if self.goes_by_cpu() { (cpu, None) } else { (None, cpu) };
@@ -91,10 +91,10 @@ impl<'a> Replayer<'a> {
             (backtest.settings.sizes, backtest.sized) = (size_rule(&backtest.settings), Some((&cpu.load, cpu.leeway)));
         }
         let Settings { min, max, .. } = backtest.settings;
-        let mut plan = Plan::of(vec![min; backtest.history.len()]);
+        let mut plan = ReplayPlan::of(vec![min; backtest.history.len()]);
         if min < max || shared.is_some() {
             let replay = backtest.replay(|| ());
-            plan = Plan { counts: replay.plan, requests: replay.requests };
+            plan = ReplayPlan { counts: replay.plan, requests: replay.requests };
         }
         plan.counts
             .iter_mut()
@@ -133,7 +133,7 @@ impl<'a> Replayer<'a> {
     }
 
     /// `cpu` is what the plan's requests are for.
-    pub fn judge(&self, plan: &Plan, cpu: Option<&Cpu>) -> Outcome {
+    pub fn judge(&self, plan: &ReplayPlan, cpu: Option<&Cpu>) -> ReplayOutcome {
         let (threshold, size) = (self.backtest.settings.threshold, |bin: usize| plan.requests[bin.saturating_sub(1)]);
         let is_sized = |load: usize| load == 0 && cpu.is_some() && self.goes_by_cpu();
         let mut needs = self.backtest.need_at(|load| if is_sized(load) { f64::INFINITY } else { threshold });
@@ -147,7 +147,7 @@ impl<'a> Replayer<'a> {
             Scorer::new(needs, self.backtest.warmup, self.backtest.startup.steps(self.backtest.history.step()));
         let freed =
             |bin: usize| cpu.map_or(0.0, |cpu| f64::from(plan.counts[bin - 1]) * (cpu.leeway.template - size(bin)));
-        Outcome {
+        ReplayOutcome {
             score: scorer.score(&plan.counts),
             strain: self.backtest.strain(&scorer, &plan.counts),
             cores_freed: scorer.mean(|bin, _| freed(bin)),

@@ -1,15 +1,15 @@
 //! What the survey's advice must leave alone.
 
-use super::{inventory::Found, past::Past, pods::Profile, today::Today};
+use super::{inventory::Found, past::WorkloadHistory, pods::PodProfile, today::Today};
 use crate::{api::Resource, policy::MEMORY_MARGIN, series::Unit};
 
 /// The least that survives the loss of a pod.
 pub const FEWEST_REPLICAS: u32 = 2;
 
 /// Why a workload gets no scaler and no patch.
-pub fn on_everything(found: &Found, past: Option<&Past>) -> Option<String> {
+pub fn on_everything(found: &Found, past: Option<&WorkloadHistory>) -> Option<String> {
     let class = found.pod_spec["priorityClassName"].as_str().filter(|class| class.starts_with("system-"));
-    let is_scaled = matches!(found.today, Today::Fixed(_)) && past.is_some_and(Past::has_been_scaled);
+    let is_scaled = matches!(found.today, Today::Fixed(_)) && past.is_some_and(WorkloadHistory::has_been_scaled);
     match (&found.owner, class) {
         (Some(owner), _) => Some(format!("{owner} owns it, so change it there")),
         (_, Some(class)) => Some(format!("it has the priority {class}, so it is left alone")),
@@ -20,7 +20,7 @@ pub fn on_everything(found: &Found, past: Option<&Past>) -> Option<String> {
 }
 
 /// Why a fixed count stays, even if the user asks for advice on it. `is_load_given` is whether they gave a query.
-pub fn on_count(found: &Found, pod: &Profile, past: &Past, is_load_given: bool) -> Option<String> {
+pub fn on_count(found: &Found, pod: &PodProfile, past: &WorkloadHistory, is_load_given: bool) -> Option<String> {
     let mut volumes = found.pod_spec["volumes"].as_array().into_iter().flatten();
     let keeps_data = |volume: &serde_json::Value| {
         ["persistentVolumeClaim", "ephemeral", "hostPath"].iter().any(|kind| volume.get(kind).is_some())
@@ -39,7 +39,7 @@ pub fn on_count(found: &Found, pod: &Profile, past: &Past, is_load_given: bool) 
 }
 
 /// Fewer pods of a cache must hold what all of them hold now.
-fn on_memory(replicas: u32, pod: &Profile, past: &Past) -> Option<String> {
+fn on_memory(replicas: u32, pod: &PodProfile, past: &WorkloadHistory) -> Option<String> {
     let Some(peak) = past.highest_memory() else { return Some("its use of memory is not known".to_owned()) };
     let (used, left) = (peak * f64::from(replicas), pod.request(Resource::Memory) * f64::from(FEWEST_REPLICAS));
     (replicas > FEWEST_REPLICAS && MEMORY_MARGIN * used > left)

@@ -6,11 +6,11 @@ use serde::Serialize;
 
 use super::{
     baseline::BetterHpa,
-    case::Findings,
+    case::CaseResult,
     conversion::Conversion,
     fixed::FixedRequests,
     footprint::{Amount, Footprint, GIB},
-    inventory::{Found, Workload},
+    inventory::{Found, SurveyedWorkload},
     nodes::Effect,
     replay,
     study::Study,
@@ -35,7 +35,7 @@ pub struct Row {
     #[serde(skip)]
     pub(super) conversion: Option<Conversion>,
     #[serde(skip)]
-    pub(super) workload: Workload,
+    pub(super) workload: SurveyedWorkload,
 }
 
 #[derive(Serialize)]
@@ -44,8 +44,8 @@ pub struct Figures {
     /// `None` for a fixed count.
     pub scaled_by: Option<String>,
     pub saving_per_month: f64,
-    pub now: Outcome,
-    pub foresail: Outcome,
+    pub now: ReplayScore,
+    pub foresail: ReplayScore,
     pub ran: Option<Ran>,
     pub better_hpa: Option<BetterHpa>,
     pub threshold: i32,
@@ -60,7 +60,7 @@ pub struct Figures {
 
 #[derive(Clone, Copy, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Outcome {
+pub struct ReplayScore {
     pub mean_replicas: f64,
     #[serde(flatten)]
     pub requested: Amount,
@@ -72,8 +72,8 @@ pub struct Outcome {
 
 impl Row {
     pub(super) fn new(
-        workload: Workload,
-        Findings { judgement, footprint, study, conversion, fixed }: Findings,
+        workload: SurveyedWorkload,
+        CaseResult { judgement, footprint, study, conversion, fixed }: CaseResult,
     ) -> Self {
         let scaled_by =
             workload.found.as_ref().ok().and_then(|found| Some(found.today.scaling()?.reference.to_string()));
@@ -125,7 +125,7 @@ impl Row {
 impl Figures {
     fn of(study: Study, scaled_by: Option<String>, measured: Span) -> Self {
         let days = study.scored.secs() as f64 / Span::DAY.secs() as f64;
-        let outcome = |(replay::Outcome { score, strain, .. }, requested)| Outcome {
+        let outcome = |(replay::ReplayOutcome { score, strain, .. }, requested)| ReplayScore {
             mean_replicas: score.bill,
             requested,
             breach: score.breach,

@@ -2,8 +2,8 @@
 
 use super::{
     inventory::Found,
-    past::{ContainerUse, Past},
-    pods::Profile,
+    past::{ContainerUse, WorkloadHistory},
+    pods::PodProfile,
 };
 use crate::{
     actuation::requests,
@@ -18,8 +18,8 @@ pub const CLOSE_ENOUGH: f64 = 0.1;
 #[derive(Clone, Copy)]
 pub struct Containers<'a> {
     pub found: &'a Found,
-    pub pod: &'a Profile,
-    pub past: &'a Past,
+    pub pod: &'a PodProfile,
+    pub past: &'a WorkloadHistory,
 }
 
 /// A pod's containers, replayed as one.
@@ -31,7 +31,7 @@ pub struct Cpu {
 }
 
 #[derive(Default)]
-pub struct Memory {
+pub struct MemoryAdvice {
     containers: Vec<String>,
     /// In one pod, in bytes.
     pub freed: f64,
@@ -67,8 +67,8 @@ impl<'a> Containers<'a> {
     }
 
     /// Only what can fall is sized.
-    pub fn memory(&self) -> Memory {
-        let mut memory = Memory::default();
+    pub fn memory(&self) -> MemoryAdvice {
+        let mut memory = MemoryAdvice::default();
         for one in self.busiest_first().take(MOST_CONTAINERS) {
             let Ok(leeway) = self.in_place(one, Resource::Memory) else { continue };
             let falls = |size: &f64| *size < (1.0 - CLOSE_ENOUGH) * leeway.template;
@@ -123,7 +123,7 @@ pub fn within(usage: SizedUsage, amount: f64, leeway: &Leeway) -> f64 {
 }
 
 /// The scaler's block. `None` if it would be empty.
-pub fn block(cpu: Option<&Cpu>, memory: &Memory) -> Option<Requests> {
+pub fn block(cpu: Option<&Cpu>, memory: &MemoryAdvice) -> Option<Requests> {
     let with_cpu = cpu.map_or(&[][..], |cpu| &cpu.containers);
     let names = with_cpu.iter().chain(memory.containers.iter().filter(|name| !with_cpu.contains(name)));
     let container = |name: &String| ContainerRequests {

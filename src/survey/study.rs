@@ -7,12 +7,12 @@ use super::{
     footprint::Amount,
     loads::Load,
     past::burst,
-    replay::{Outcome, Plan, Replayer},
+    replay::{ReplayOutcome, ReplayPlan, Replayer},
     restraint::{self, FEWEST_REPLICAS},
-    sizes::{self, CLOSE_ENOUGH, Cpu, Memory},
+    sizes::{self, CLOSE_ENOUGH, Cpu, MemoryAdvice},
     timeline::Timeline,
     today::Today,
-    verdict::{Evidence, Judgement, Ran, Verdict},
+    verdict::{Judgement, Ran, Verdict, VerdictFacts},
 };
 use crate::{
     api::{Mode, PredictiveScalerSpec, Resource},
@@ -32,8 +32,8 @@ pub struct Study {
     /// The scaler that was replayed.
     pub spec: PredictiveScalerSpec,
     /// Each with what its pods request.
-    pub now: (Outcome, Amount),
-    pub foresail: (Outcome, Amount),
+    pub now: (ReplayOutcome, Amount),
+    pub foresail: (ReplayOutcome, Amount),
     /// The mean count that the load needs, within the scaler's bounds.
     pub enough: f64,
     pub fixed: Option<FixedRequests>,
@@ -48,18 +48,18 @@ pub struct Study {
 struct Trial<'a> {
     cpu: Option<&'a Cpu>,
     confidence: f64,
-    plan: Plan,
-    outcome: Outcome,
+    plan: ReplayPlan,
+    outcome: ReplayOutcome,
     requested: Amount,
-    evidence: Evidence,
+    evidence: VerdictFacts,
 }
 
 struct Comparison<'a> {
     case: &'a Case,
     replayer: Replayer<'a>,
-    today: Plan,
-    now: Outcome,
-    memory: Memory,
+    today: ReplayPlan,
+    now: ReplayOutcome,
+    memory: MemoryAdvice,
 }
 
 impl Study {
@@ -73,11 +73,11 @@ impl Study {
             return Err("too little history after the warm-up".to_owned());
         }
         let today = match case.found.today {
-            Today::Fixed(replicas) => Plan::of(vec![replicas; histories[0].len()]),
+            Today::Fixed(replicas) => ReplayPlan::of(vec![replicas; histories[0].len()]),
             Today::Autoscaled(_) => replayer.autoscaled(|load| loads[load].target),
         };
         let comparison =
-            Comparison { case, now: replayer.judge(&today, None), today, replayer, memory: Memory::default() };
+            Comparison { case, now: replayer.judge(&today, None), today, replayer, memory: MemoryAdvice::default() };
         let comparison = Comparison { memory: comparison.memory(), ..comparison };
         let cpu = comparison.cpu(&mut remarks);
         let Trial { cpu, confidence, plan, outcome, requested, evidence } =
@@ -91,7 +91,7 @@ impl Study {
         let better_hpa = baseline::better_hpa(replayer, allowed).filter(|_| !comparison.is_fixed());
         let ran = evidence.ran;
         Ok(Self {
-            judgement: Evidence { better_hpa, remarks, ..evidence }.judge(),
+            judgement: VerdictFacts { better_hpa, remarks, ..evidence }.judge(),
             fixed: match case.found.today {
                 Today::Fixed(replicas) => FixedRequests::at_count(containers, replicas, &spec),
                 Today::Autoscaled(_) => FixedRequests::under_autoscaler(containers, replayer, today, &spec),
@@ -171,11 +171,11 @@ impl Comparison<'_> {
     }
 
     /// The peaks of a count that was fixed say nothing of fewer pods.
-    fn memory(&self) -> Memory {
+    fn memory(&self) -> MemoryAdvice {
         let sets_count = self.replayer.loads.iter().any(|load| load.by_requests(Resource::Memory).is_some());
         let is_newly_scaled = self.case.found.today.rule().is_none() && !self.is_fixed();
         let is_sized = self.may_size(Resource::Memory) && !sets_count && !is_newly_scaled;
-        if is_sized { self.case.containers().memory() } else { Memory::default() }
+        if is_sized { self.case.containers().memory() } else { MemoryAdvice::default() }
     }
 
     /// A load that always fills the fewest pods is left to the count.
@@ -217,7 +217,7 @@ impl Comparison<'_> {
             tariff.of_pods(&case.pod, replicas) + tariff.price(-outcome.cores_freed, -replicas * memory.freed, 0.0);
         let one_pod = tariff.of_pods(&case.pod, 1.0).cost_per_month;
         let (scorer, settings) = (replayer.backtest.scorer(), &replayer.backtest.settings);
-        let evidence = Evidence {
+        let evidence = VerdictFacts {
             promised_breach: replayer.backtest.promised_breach(),
             now: now.score,
             foresail: Score {
@@ -231,7 +231,7 @@ impl Comparison<'_> {
             is_fixed: self.is_fixed(),
             above_maximum: scorer.share(|_, need| need > settings.max),
             within_minimum: scorer.share(|_, need| need <= settings.min),
-            ..Evidence::default()
+            ..VerdictFacts::default()
         };
         Trial { cpu, confidence, plan, outcome, requested, evidence }
     }

@@ -6,12 +6,12 @@ use serde_json::{Value, json};
 
 use super::{
     Terms, Verdict,
-    case::{Case, Findings},
+    case::{Case, CaseResult},
     footprint::GIB,
     inventory::Found,
     loads::{self, Hints},
-    past::{ContainerUse, Past},
-    pods::Profile,
+    past::{ContainerUse, WorkloadHistory},
+    pods::PodProfile,
     policies::Policies,
     today::Today,
 };
@@ -42,7 +42,7 @@ fn case(pod_spec: &str, neighbours: [&[&str]; 2]) -> Case {
         recreates: false,
         policies: Policies::of(Some(Vec::new()), verticals, ranges).applying_to("shop", &target, &Default::default()),
     };
-    let pod = Profile::of(Vec::new(), &found).unwrap();
+    let pod = PodProfile::of(Vec::new(), &found).unwrap();
     let flat = |step: Span, value: f64| {
         History::from_channels(step, 0, vec![value as f32; STEP.times(BINS).steps(step)], Vec::new())
     };
@@ -63,7 +63,7 @@ fn case(pod_spec: &str, neighbours: [&[&str]; 2]) -> Case {
         prices: Prices::default(),
         gpu_price: 0.0,
     };
-    let past = Past { cpu: flat(STEP, 0.4 * containers.len() as f64), containers, ran: Vec::new() };
+    let past = WorkloadHistory { cpu: flat(STEP, 0.4 * containers.len() as f64), containers, ran: Vec::new() };
     Case { terms: Arc::new(terms), target, found, hints: Hints::default(), pod, past, paid: 1.0 }
 }
 
@@ -71,18 +71,18 @@ fn app(fields: &str) -> Case {
     case(&format!("containers: [{{name: app, {fields}}}]"), [&[], &[]])
 }
 
-fn conclude(case: &Case) -> Findings {
+fn conclude(case: &Case) -> CaseResult {
     let loads = loads::of("shop/web", &case.found.today, &case.pod, &case.hints, 80);
     case.conclude(loads.map(|loads| (loads, vec![case.past.cpu.clone()])))
 }
 
 /// The resources that its scaler sizes, such as "app cpu".
-fn sized(findings: &Findings) -> Vec<String> {
+fn sized(findings: &CaseResult) -> Vec<String> {
     let sized = findings.study.as_ref().unwrap().0.spec.validate().unwrap().sized;
     sized.iter().map(|it| format!("{} {}", it.container, it.resource.name())).collect()
 }
 
-fn patched(findings: &Findings) -> Value {
+fn patched(findings: &CaseResult) -> Value {
     json!(findings.fixed.as_ref().map(|fixed| fixed.describe()))
 }
 

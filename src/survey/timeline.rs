@@ -1,7 +1,7 @@
 //! A workload's chart: what its load needed, and what each scaler gives it.
 
 use super::{
-    replay::{Plan, Replayer},
+    replay::{ReplayPlan, Replayer},
     sizes::Cpu,
 };
 use crate::backtest::page::{Line, Style};
@@ -16,7 +16,13 @@ pub struct Timeline {
 
 impl Timeline {
     /// In cores where they are sized, since the count may then never change.
-    pub fn of(replayer: &Replayer<'_>, cpu: Option<&Cpu>, now: &Plan, foresail: &Plan, ran: &[f32]) -> Self {
+    pub fn of(
+        replayer: &Replayer<'_>,
+        cpu: Option<&Cpu>,
+        now: &ReplayPlan,
+        foresail: &ReplayPlan,
+        ran: &[f32],
+    ) -> Self {
         let backtest = &replayer.backtest;
         let (history, scorer) = (backtest.history, backtest.scorer());
         let bins: Vec<usize> = (backtest.warmup + 1..history.len()).collect();
@@ -26,8 +32,9 @@ impl Timeline {
             Line::new(name, style, parts.map(|part| (history.time(part[0]) as f64, peak(part))))
         };
         let pod = cpu.map_or(1.0, |cpu| cpu.leeway.template);
-        let given =
-            |plan: &Plan, bin: usize| f64::from(plan.counts[bin - 1]) * plan.requests.get(bin - 1).unwrap_or(&pod);
+        let given = |plan: &ReplayPlan, bin: usize| {
+            f64::from(plan.counts[bin - 1]) * plan.requests.get(bin - 1).unwrap_or(&pod)
+        };
         let need = |bin: usize| {
             cpu.map_or(scorer.need()[bin], |cpu| f64::from(cpu.load.load()[bin]) / backtest.settings.threshold)
         };

@@ -12,11 +12,11 @@ use crate::{
 #[derive(Clone)]
 pub enum Today {
     Fixed(u32),
-    Autoscaled(Box<Scaling>),
+    Autoscaled(Box<CurrentAutoscaler>),
 }
 
 #[derive(Clone)]
-pub struct Scaling {
+pub struct CurrentAutoscaler {
     /// The HPA or the ScaledObject.
     pub reference: TargetRef,
     pub spec: Value,
@@ -27,9 +27,9 @@ pub struct Scaling {
     pub rule: Rule,
 }
 
-impl Scaling {
+impl CurrentAutoscaler {
     pub fn is_keda(&self) -> bool {
-        self.reference.kind == Autoscaler::KEDA
+        self.reference.kind == ListedAutoscaler::KEDA
     }
 
     /// KEDA keeps serving its triggers and scaling to zero, and a scaler only raises its minimum.
@@ -45,7 +45,7 @@ pub fn owner_of(object: &DynamicObject) -> Option<String> {
     named.map(|owner| format!("{} {}", owner.kind, owner.name)).or(is_addon.then(|| "the add-on manager".to_owned()))
 }
 
-pub struct Autoscaler {
+pub struct ListedAutoscaler {
     pub namespace: String,
     pub target: TargetRef,
     kind: &'static str,
@@ -54,7 +54,7 @@ pub struct Autoscaler {
     owner: Option<String>,
 }
 
-impl Autoscaler {
+impl ListedAutoscaler {
     pub const HPA: &str = "HorizontalPodAutoscaler";
     const KEDA: &str = "ScaledObject";
     const KEDA_VERSION: &str = "keda.sh/v1alpha1";
@@ -102,35 +102,36 @@ impl Autoscaler {
         }
         let hpa = hpa.map_or_else(|| format!("keda-hpa-{}", self.name), |hpa| hpa.name.clone());
         let (spec, owner) = (self.spec.clone(), self.owner.clone());
-        Ok(Today::Autoscaled(Box::new(Scaling { reference, spec, owner, hpa, rule })))
+        Ok(Today::Autoscaled(Box::new(CurrentAutoscaler { reference, spec, owner, hpa, rule })))
     }
 }
 
 impl Today {
-    pub fn of(namespace: &str, target: &TargetRef, replicas: u32, all: &[Autoscaler]) -> Result<Self, Judgement> {
-        let aimed_at = |kind: &str, target: &TargetRef| -> Vec<&Autoscaler> {
+    pub fn of(namespace: &str, target: &TargetRef, replicas: u32, all: &[ListedAutoscaler]) -> Result<Self, Judgement> {
+        let aimed_at = |kind: &str, target: &TargetRef| -> Vec<&ListedAutoscaler> {
             all.iter().filter(|one| one.kind == kind && one.namespace == namespace && one.target.same(target)).collect()
         };
         // KEDA makes an HPA of its own, so a ScaledObject speaks for both.
-        let mut owners = aimed_at(Autoscaler::KEDA, target);
+        let mut owners = aimed_at(ListedAutoscaler::KEDA, target);
         if owners.is_empty() {
-            owners = aimed_at(Autoscaler::HPA, target);
+            owners = aimed_at(ListedAutoscaler::HPA, target);
         }
-        let feeds = |one: &Autoscaler| owners.iter().any(|it| one.target.kind == it.kind && one.target.name == it.name);
+        let feeds =
+            |one: &ListedAutoscaler| owners.iter().any(|it| one.target.kind == it.kind && one.target.name == it.name);
         let mut ours = all.iter().filter(|one| one.is_foresail() && one.namespace == namespace);
         if let Some(scaler) = ours.find(|one| one.target.same(target) || feeds(one)) {
             return Err(Judgement::new(Verdict::Keep, format!("PredictiveScaler {} scales it already", scaler.name)));
         }
         match owners[..] {
             [] => Ok(Self::Fixed(replicas)),
-            [owner] => owner.today(aimed_at(Autoscaler::HPA, target).pop()).map_err(Judgement::unknown),
+            [owner] => owner.today(aimed_at(ListedAutoscaler::HPA, target).pop()).map_err(Judgement::unknown),
             [one, other, ..] => {
                 Err(Judgement::unknown(format!("both {} and {} scale it; remove one", one.name, other.name)))
             }
         }
     }
 
-    pub fn scaling(&self) -> Option<&Scaling> {
+    pub fn scaling(&self) -> Option<&CurrentAutoscaler> {
         if let Self::Autoscaled(scaling) = self { Some(scaling) } else { None }
     }
 

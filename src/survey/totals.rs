@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{
-    Pool, Row, Verdict,
+    PoolAdvice, Row, Verdict,
     footprint::{Amount, Footprint},
     row::Figures,
 };
@@ -11,7 +11,7 @@ use super::{
 /// The savings are those of the workloads to adopt, less what keeping their promises costs.
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Totals {
+pub struct SurveyTotals {
     pub adopt: usize,
     pub keep: usize,
     pub unknown: usize,
@@ -24,19 +24,19 @@ pub struct Totals {
     pub nodes_saved: i64,
     /// By all workloads.
     pub requested: Amount,
-    pub waste: Waste,
+    pub waste: TotalWaste,
 }
 
 #[derive(Serialize)]
-pub struct Waste {
+pub struct TotalWaste {
     pub requests: Amount,
     pub replicas: Amount,
     /// What no pod requests of them.
     pub nodes: Amount,
 }
 
-impl Totals {
-    pub fn of(rows: &[Row], pools: &[Pool]) -> Self {
+impl SurveyTotals {
+    pub fn of(rows: &[Row], pools: &[PoolAdvice]) -> Self {
         let count = |verdict| rows.iter().filter(|row| row.judgement.verdict == verdict).count();
         let [adopt, keep, unknown] = [Verdict::Adopt, Verdict::Keep, Verdict::Unknown].map(count);
         let sum = |part: fn(&Footprint) -> Amount| rows.iter().filter_map(|row| row.footprint.as_ref()).map(part).sum();
@@ -54,7 +54,7 @@ impl Totals {
             gpus_saved: now.gpus - then.gpus,
             nodes_saved: pools.iter().map(|pool| pool.nodes_saved).sum(),
             requested: sum(|it| it.requested),
-            waste: Waste {
+            waste: TotalWaste {
                 requests: sum(|it| it.waste.requests),
                 replicas: sum(|it| it.waste.replicas),
                 nodes: pools.iter().map(|pool| pool.unrequested).sum(),

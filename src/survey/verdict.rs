@@ -49,7 +49,7 @@ pub struct Ran {
 }
 
 #[derive(Clone, Default)]
-pub struct Evidence {
+pub struct VerdictFacts {
     pub promised_breach: f64,
     /// Their bills are in pods of today's size.
     pub now: Score,
@@ -69,7 +69,7 @@ pub struct Evidence {
     pub remarks: Vec<String>,
 }
 
-impl Evidence {
+impl VerdictFacts {
     pub fn judge(&self) -> Judgement {
         let Judgement { verdict, reason } = self.weigh();
         Judgement::new(verdict, [&[reason], &self.remarks[..]].concat().join("; "))
@@ -166,15 +166,15 @@ mod tests {
         Score { bill, breach, ..Score::default() }
     }
 
-    fn evidence(now: (f64, f64), foresail: (f64, f64)) -> Evidence {
+    fn evidence(now: (f64, f64), foresail: (f64, f64)) -> VerdictFacts {
         let (now, foresail) = (score(now), score(foresail));
-        Evidence {
+        VerdictFacts {
             promised_breach: 0.01,
             now,
             foresail,
             replicas: foresail.bill,
             is_autoscaled: true,
-            ..Evidence::default()
+            ..VerdictFacts::default()
         }
     }
 
@@ -199,7 +199,7 @@ mod tests {
     fn a_better_target_is_named_only_when_it_gives_most_of_the_gain() {
         let reason = |now, bill| {
             let better_hpa = Some(BetterHpa { target_percent: 65, score: score((bill, 0.01)) });
-            Evidence { better_hpa, ..evidence(now, (60.0, 0.01)) }.judge().reason
+            VerdictFacts { better_hpa, ..evidence(now, (60.0, 0.01)) }.judge().reason
         };
         assert_eq!(reason((100.0, 0.0), 70.0), "saves 40%; an HPA target of 65% alone gives most of that, 30%");
         assert_eq!(reason((100.0, 0.0), 90.0), "saves 40%");
@@ -210,19 +210,19 @@ mod tests {
     #[test]
     fn a_promise_that_was_really_kept_is_not_called_broken() {
         let ran = Some(Ran { mean_replicas: 100.0, breach: 0.0 });
-        assert_eq!(Evidence { ran, ..evidence((100.0, 0.3), (120.0, 0.01)) }.judge().verdict, Keep);
+        assert_eq!(VerdictFacts { ran, ..evidence((100.0, 0.3), (120.0, 0.01)) }.judge().verdict, Keep);
     }
 
     #[test]
     fn a_lower_bill_with_a_worse_daily_peak_is_no_reason_to_adopt() {
         let worse_peak = Some("the daily peak from 82% to 104%".to_owned());
-        let judgement = Evidence { worse_peak, ..evidence((100.0, 0.0), (70.0, 0.01)) }.judge();
+        let judgement = VerdictFacts { worse_peak, ..evidence((100.0, 0.0), (70.0, 0.01)) }.judge();
         assert!(judgement.verdict == Keep && judgement.reason.contains("30% less, but raise the daily peak"));
     }
 
     #[test]
     fn a_maximum_that_binds_is_named() {
-        let judgement = Evidence { above_maximum: 0.2, ..evidence((10.0, 0.2), (10.0, 0.2)) }.judge();
+        let judgement = VerdictFacts { above_maximum: 0.2, ..evidence((10.0, 0.2), (10.0, 0.2)) }.judge();
         assert!(judgement.verdict == Keep && judgement.reason.contains("maxReplicas 20%"));
     }
 }

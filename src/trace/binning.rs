@@ -8,7 +8,7 @@ use crate::series::{History, Span};
 pub const MOST_BINS: usize = 2_000_000;
 
 /// One series, in order of time.
-pub struct Load {
+pub struct LoadSeries {
     pub(super) rows: Vec<Row>,
     pub(super) place: &'static str,
     /// The load and then its covariates, each with its name.
@@ -24,7 +24,7 @@ pub struct Trace {
     pub warnings: Vec<String>,
 }
 
-impl Load {
+impl LoadSeries {
     /// The usual time between rows.
     pub fn spacing(&self) -> Span {
         let mut gaps: Vec<i64> = self.rows.windows(2).map(|pair| pair[1].time - pair[0].time).collect();

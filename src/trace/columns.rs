@@ -8,16 +8,16 @@ use std::{
 use jiff::tz::TimeZone;
 
 use super::{
-    BadTrace, Column, Labels, Table, bad, dates,
+    BadTrace, Column, Labels, SampleTable, bad, dates,
     grid::{Cells, Grid},
-    layout::{Layout, mostly},
+    layout::{ColumnLayout, mostly},
     numbers, roles, times, words,
 };
 
 const MOST_SERIES: usize = 100_000;
 
-pub fn read(grid: &Grid, zone: &TimeZone) -> Result<Table, BadTrace> {
-    let layout = Layout::of(grid)?;
+pub fn read(grid: &Grid, zone: &TimeZone) -> Result<SampleTable, BadTrace> {
+    let layout = ColumnLayout::of(grid)?;
     let (time, clock) = layout.time_columns();
     let (mut columns, mut labels) = (Vec::new(), Vec::new());
     for index in (0..layout.width).filter(|&index| index != time && Some(index) != clock) {
@@ -41,15 +41,15 @@ pub fn read(grid: &Grid, zone: &TimeZone) -> Result<Table, BadTrace> {
 
     let says_utc = words(&name_of(&layout, time)).iter().any(|word| word == "utc");
     let zone = if says_utc { &TimeZone::UTC } else { zone };
-    let cells = layout.rows().zip(series_of_rows).map(|(row, series)| times::Cell {
+    let cells = layout.rows().zip(series_of_rows).map(|(row, series)| times::TimeCell {
         text: time_text(row, time, clock),
         place: row.place,
         series,
     });
-    Ok(Table { rows: times::read_column(cells, grid.place, zone)?, place: grid.place, columns, series })
+    Ok(SampleTable { rows: times::read_column(cells, grid.place, zone)?, place: grid.place, columns, series })
 }
 
-fn name_of(layout: &Layout<'_>, index: usize) -> String {
+fn name_of(layout: &ColumnLayout<'_>, index: usize) -> String {
     layout.name(index).map_or_else(|| format!("column {}", index + 1), str::to_owned)
 }
 
@@ -58,7 +58,7 @@ fn time_text(row: Cells<'_>, time: usize, clock: Option<usize>) -> Cow<'_, str> 
 }
 
 /// A label has several values, and they recur. A note or a serial number does not.
-fn is_label(layout: &Layout<'_>, index: usize, sample: &[&str]) -> bool {
+fn is_label(layout: &ColumnLayout<'_>, index: usize, sample: &[&str]) -> bool {
     if mostly(sample, |cell| dates::read(cell).is_some() || dates::is_clock(cell)) {
         return false;
     }
@@ -72,7 +72,7 @@ fn is_label(layout: &Layout<'_>, index: usize, sample: &[&str]) -> bool {
 }
 
 /// The label sets, and for each row the index of its own.
-fn group(layout: &Layout<'_>, labels: &[(String, usize)]) -> Result<(Vec<Labels>, Vec<u32>), BadTrace> {
+fn group(layout: &ColumnLayout<'_>, labels: &[(String, usize)]) -> Result<(Vec<Labels>, Vec<u32>), BadTrace> {
     let mut known: HashMap<Vec<&str>, u32> = HashMap::new();
     let (mut series, mut series_of_rows) = (Vec::new(), Vec::new());
     for row in layout.rows() {

@@ -12,7 +12,7 @@ use super::{
 pub const LOOK_AHEAD: usize = 100;
 const TIME_NAMES: [&str; 9] = ["time", "timestamp", "date", "datetime", "ts", "t", "ds", "epoch", "zeit"];
 
-pub struct Layout<'a> {
+pub struct ColumnLayout<'a> {
     grid: &'a Grid,
     /// One for each column, if there is a header.
     pub names: Option<Vec<&'a str>>,
@@ -20,7 +20,7 @@ pub struct Layout<'a> {
     data: Vec<u32>,
 }
 
-impl<'a> Layout<'a> {
+impl<'a> ColumnLayout<'a> {
     pub fn of(grid: &'a Grid) -> Result<Self, BadTrace> {
         let start = first_data_row(grid)?;
         let header = start.checked_sub(1).map(|index| grid.row(index)).filter(|header| header.len() > 1);

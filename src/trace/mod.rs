@@ -1,6 +1,6 @@
 //! Load histories in the files that people export.
 //!
-//! A file is read into a `Table`. The `Load` is picked from that, and averaged into the bins of a `Trace`.
+//! A file is read into a `SampleTable`. The `LoadSeries` is picked from that, and averaged into the bins of a `Trace`.
 
 mod binning;
 mod columns;
@@ -40,7 +40,7 @@ fn bad<T>(message: impl Into<String>) -> Result<T, BadTrace> {
 }
 
 /// Samples as they stand in a file, in any order.
-pub struct Table {
+pub struct SampleTable {
     rows: Vec<Row>,
     /// What a row's `place` counts, such as lines.
     place: &'static str,
@@ -67,7 +67,7 @@ struct Column {
 /// Pairs of a name and a value.
 type Labels = Vec<(String, String)>;
 
-impl Table {
+impl SampleTable {
     /// Times without an offset are in `zone`.
     pub fn read(input: impl Read, zone: &TimeZone) -> Result<Self, BadTrace> {
         let mut bytes = Vec::new();

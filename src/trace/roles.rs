@@ -21,7 +21,7 @@ const SUMMARIES: [&str; 10] =
 
 /// The likeliest load comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Role {
+pub enum ColumnRole {
     Load,
     Companion,
     Constant,
@@ -30,17 +30,17 @@ pub enum Role {
 }
 
 impl Column {
-    pub(super) fn role(&self) -> Role {
+    pub(super) fn role(&self) -> ColumnRole {
         let words = words(&self.name);
         let values = self.values.as_deref().unwrap_or_default();
         if names_an_identity(&self.name) || is_one_of(&words, &BOOKKEEPING) || is_serial(values) {
-            Role::Bookkeeping
+            ColumnRole::Bookkeeping
         } else if is_constant(values) {
-            Role::Constant
+            ColumnRole::Constant
         } else if names_a_companion(&words) {
-            Role::Companion
+            ColumnRole::Companion
         } else {
-            Role::Load
+            ColumnRole::Load
         }
     }
 

@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 
 use super::{
-    BadTrace, Column, Labels, Row, Table, bad,
-    binning::{Load, MOST_BINS},
+    BadTrace, Column, Labels, Row, SampleTable, bad,
+    binning::{LoadSeries, MOST_BINS},
     listed,
     overlap::{self, Rounds},
     quoted,
-    roles::{Role, names_a_total},
+    roles::{ColumnRole, names_a_total},
 };
 
 const MOST_COVARIATES: usize = 8;
@@ -22,8 +22,8 @@ pub struct Wanted<'a> {
     pub sum: bool,
 }
 
-impl Table {
-    pub fn load(&self, wanted: Wanted<'_>) -> Result<Load, BadTrace> {
+impl SampleTable {
+    pub fn load(&self, wanted: Wanted<'_>) -> Result<LoadSeries, BadTrace> {
         let named = self.named_column(wanted.name)?;
         let mut indexes = self.rows_of(wanted.name.filter(|_| named.is_none()))?;
         if let Some(series) = wanted.series {
@@ -55,7 +55,7 @@ impl Table {
             let (mut load, rounds) = (self.pick(column, values, &indexes), Rounds::of(&measured));
             load.channels.iter_mut().for_each(|(_, values)| *values = rounds.add_up(values));
             load.channels[0].0 = format!("{} summed over {} series", column.name, names.len());
-            return Ok(Load { rows: rounds.rows, ..load });
+            return Ok(LoadSeries { rows: rounds.rows, ..load });
         }
         if wanted.sum && named.is_none() && self.shares().len() > 1 {
             return self.add_columns(&indexes)?.without_repeats();
@@ -93,7 +93,7 @@ impl Table {
         column: &Column,
         rows: &[Row],
         values: impl Iterator<Item = f64>,
-    ) -> Result<Option<Load>, BadTrace> {
+    ) -> Result<Option<LoadSeries>, BadTrace> {
         let second = |row: &Row| row.time.div_euclid(1_000);
         let crowded =
             rows.windows(2).filter(|pair| second(&pair[0]) == second(&pair[1]) && pair[0].series == pair[1].series);
@@ -106,7 +106,7 @@ impl Table {
         }
         let mut counts = vec![0.0; (last - first + 1) as usize];
         rows.iter().for_each(|row| counts[(second(row) - first) as usize] += 1.0);
-        Ok(Some(Load {
+        Ok(Some(LoadSeries {
             rows: (first..=last).map(|second| Row { time: 1_000 * second, ..rows[0] }).collect(),
             place: self.place,
             channels: vec![(format!("the rows of {} in each second", column.name), counts)],
@@ -165,32 +165,32 @@ impl Table {
     }
 
     /// Covariates go by name, so that the order of the columns changes nothing.
-    fn pick(&self, load: &Column, values: &[f64], indexes: &[usize]) -> Load {
+    fn pick(&self, load: &Column, values: &[f64], indexes: &[usize]) -> LoadSeries {
         let mut others: Vec<&Column> = self.columns.iter().filter(|other| !std::ptr::eq(*other, load)).collect();
-        others.retain(|other| other.role() <= Role::Companion);
+        others.retain(|other| other.role() <= ColumnRole::Companion);
         others.sort_by_key(|other| &other.name);
         let faults = others.iter().filter_map(|other| Some((quoted(&other.name), other.values.as_ref().err()?)));
         let warnings = faults.take(MOST_COVARIATES).map(|(name, why)| format!("{name} is left out: {why}.")).collect();
         let sound = others.into_iter().filter_map(|other| Some((&other.name, other.values.as_deref().ok()?)));
         let channels = std::iter::once((&load.name, values)).chain(sound.take(MOST_COVARIATES));
-        Load { warnings, ..self.gather(indexes, channels) }
+        LoadSeries { warnings, ..self.gather(indexes, channels) }
     }
 
-    fn gather<'a>(&self, indexes: &[usize], channels: impl Iterator<Item = (&'a String, &'a [f64])>) -> Load {
+    fn gather<'a>(&self, indexes: &[usize], channels: impl Iterator<Item = (&'a String, &'a [f64])>) -> LoadSeries {
         let channels = channels.map(|(name, values)| (name.clone(), indexes.iter().map(|&at| values[at]).collect()));
         let rows = indexes.iter().map(|&at| self.rows[at]).collect();
-        Load { rows, place: self.place, channels: channels.collect(), warnings: Vec::new() }
+        LoadSeries { rows, place: self.place, channels: channels.collect(), warnings: Vec::new() }
     }
 
     /// The columns that could each be one pod's share, by name.
     fn shares(&self) -> Vec<&Column> {
-        let is_share = |column: &&Column| column.role() != Role::Bookkeeping && !column.is_summary();
+        let is_share = |column: &&Column| column.role() != ColumnRole::Bookkeeping && !column.is_summary();
         let mut shares: Vec<&Column> = self.columns.iter().filter(is_share).collect();
         shares.sort_by_key(|column| &column.name);
         shares
     }
 
-    fn add_columns(&self, indexes: &[usize]) -> Result<Load, BadTrace> {
+    fn add_columns(&self, indexes: &[usize]) -> Result<LoadSeries, BadTrace> {
         let (shares, mut totals) = (self.shares(), vec![f64::NAN; self.rows.len()]);
         for column in &shares {
             for (total, &part) in totals.iter_mut().zip(self.sound(column)?) {
@@ -216,7 +216,7 @@ fn answers_to(labels: &Labels, text: &str) -> bool {
 fn doubt(likeliest: &[&Column]) -> Option<String> {
     let (first, others) = likeliest.split_first()?;
     let name = quoted(&first.name);
-    if first.role() == Role::Constant {
+    if first.role() == ColumnRole::Constant {
         return Some(format!("{name} never changes, so there is nothing to forecast; check the export."));
     }
     let others = (!others.is_empty()).then(|| listed(others.iter().map(|column| column.name.as_str())))?;

@@ -24,7 +24,7 @@ const LATEST: i64 = 7_258_118_400_000;
 const SERIAL_DAYS: Range<f64> = 30_000.0..70_000.0;
 const SERIAL_EPOCH: f64 = 25_569.0;
 
-pub struct Cell<'a> {
+pub struct TimeCell<'a> {
     pub text: Cow<'a, str>,
     pub place: u32,
     pub series: u32,
@@ -53,13 +53,13 @@ pub fn epoch(cell: &str) -> Option<i64> {
 }
 
 pub fn read_column<'a>(
-    cells: impl Iterator<Item = Cell<'a>> + Clone,
+    cells: impl Iterator<Item = TimeCell<'a>> + Clone,
     place: &str,
     zone: &TimeZone,
 ) -> Result<Vec<Row>, BadTrace> {
     let fault =
-        |cell: &Cell<'_>, what: &str| BadTrace(format!("{place} {}: {} {what}", cell.place, quoted(&cell.text)));
-    let not_a_time = |cell: &Cell<'_>| fault(cell, "is not a time; use ISO 8601, or Unix seconds or milliseconds");
+        |cell: &TimeCell<'_>, what: &str| BadTrace(format!("{place} {}: {} {what}", cell.place, quoted(&cell.text)));
+    let not_a_time = |cell: &TimeCell<'_>| fault(cell, "is not a time; use ISO 8601, or Unix seconds or milliseconds");
     let mut stamps = Vec::new();
     for cell in cells.clone() {
         let stamp = stamp(&cell.text).ok_or_else(|| not_a_time(&cell))?;

@@ -26,6 +26,6 @@ mod state;
 #[path = "../support/mod.rs"]
 mod support;
 mod survey;
-mod wave;
 mod walkthrough;
+mod wave;
 mod workloads;

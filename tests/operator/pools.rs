@@ -151,7 +151,7 @@ fn a_pools_history_loads_without_root_cgroups_or_node_labels() {
     let _operator = stage.install(&format!("prometheus: {servers}, nodePools: {{namespaces: [bare-stack]}}")).start();
     stage.await_reason("pool", "HistoryLoaded", "Loaded");
 
-    let request = proxy.passed().remove(0);
+    let request = proxy.passed().into_iter().find(|request| request.path.contains("query_range")).unwrap();
     let form = reqwest::Url::parse(&format!("http://form/?{}", request.body)).unwrap();
     let (_, query) = form.query_pairs().find(|(name, _)| name == "query").unwrap();
     let cores: f64 = prometheus.query(&query)[0]["value"][1].as_str().unwrap().parse().unwrap();

@@ -43,7 +43,10 @@ fn a_surveys_manifest_goes_from_observe_to_active() {
     let survey = show("foresail", &format!("survey --manifests scalers --prometheus {}", prometheus.url));
     assert_eq!(survey.lines().filter(|line| line.contains(" adopt")).count().min(2), 2, "{survey}");
     let manifests = std::fs::read_dir(folder.path().join("scalers")).unwrap().map(|file| file.unwrap().path());
-    manifests.for_each(|path| println!("{}\n{}", path.display(), std::fs::read_to_string(&path).unwrap()));
+    for text in manifests.map(|path| std::fs::read_to_string(path).unwrap()) {
+        println!("{text}");
+        assert!(!text.contains("null"));
+    }
 
     let values = format!("prometheus: {{servers: {{default: {{url: '{}'}}}}}}", prometheus.url);
     let _operator = stage.install(&values).start();

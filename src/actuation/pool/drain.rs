@@ -10,7 +10,7 @@ use crate::{
     api,
     fault::Fault,
     policy::nodes::{
-        Blocker, DrainFacts, Host, Mark, Pod, Release, Stage, Step, Streak, Turn, Undo, largest_first, next_step,
+        Blocker, DrainFacts, DrainTurn, Host, Mark, Pod, Release, Stage, Step, Streak, Undo, largest_first, next_step,
     },
     series::Span,
     source::cluster::ClusterView,
@@ -24,7 +24,7 @@ pub struct Drainer<'a> {
     pub owner: &'a Owner,
     pub nodes: &'a ClusterView,
     pub waiting: &'a [Pod],
-    pub settings: &'a api::Pool,
+    pub settings: &'a api::PoolSettings,
     /// `None` for a fixed fleet.
     pub machines: Option<&'a Machines>,
     pub tick: Span,
@@ -68,17 +68,17 @@ impl<'a> Drainer<'a> {
         for &(host, mark) in &leaving {
             let (is_dead, is_queued) = (is_dead(host), mark.stage == Stage::Tainted);
             let turn = match &halt {
-                _ if is_dead || !is_queued => Turn::Now,
-                Some(why) => Turn::Never(why.clone()),
-                None if counted < surplus.now && under_way < self.settings.parallel_drains => Turn::Now,
-                None => Turn::Later,
+                _ if is_dead || !is_queued => DrainTurn::Now,
+                Some(why) => DrainTurn::Never(why.clone()),
+                None if counted < surplus.now && under_way < self.settings.parallel_drains => DrainTurn::Now,
+                None => DrainTurn::Later,
             };
-            if turn == Turn::Now {
+            if turn == DrainTurn::Now {
                 view.inspect(&self.cluster.client, host).await?;
             }
             let wanted = is_dead || counted < if is_queued { surplus.eventually } else { surplus.now };
             counted += usize::from(mark.draining() && !is_dead);
-            under_way += usize::from(turn == Turn::Now && !is_dead);
+            under_way += usize::from(turn == DrainTurn::Now && !is_dead);
             let mut facts = self.facts(&view, host, wanted, turn);
             facts.blocker.take_if(|_| is_dead);
             let step = next_step(mark, &facts);
@@ -132,7 +132,7 @@ impl<'a> Drainer<'a> {
             .or_else(|| self.machines?.marked_by_another())
     }
 
-    fn facts(&self, view: &PoolView<'_>, host: &Host, wanted: bool, turn: Turn) -> DrainFacts {
+    fn facts(&self, view: &PoolView<'_>, host: &Host, wanted: bool, turn: DrainTurn) -> DrainFacts {
         view.with_planner(|cluster| {
             let occupants = cluster.occupants(host);
             let exiting = || occupants.iter().find(|pod| pod.terminating).map(|pod| Blocker::Exiting(pod.id()));
@@ -141,7 +141,7 @@ impl<'a> Drainer<'a> {
                 settle: SETTLE.min(self.tick),
                 timeout: self.settings.drain_timeout,
                 wanted,
-                blocker: (turn == Turn::Now).then(|| cluster.blocker(host)).flatten(),
+                blocker: (turn == DrainTurn::Now).then(|| cluster.blocker(host)).flatten(),
                 turn,
                 occupied: occupants.iter().any(|pod| !pod.terminating),
                 delay: cluster.exhausted_budget(host).or_else(exiting).or_else(|| cluster.attachment(host)),

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use cluster_api::NodeGroup;
 use drain::{Drainer, Surplus};
 pub use memory::PoolMemory;
-use queue::Queue;
+use queue::PendingPods;
 pub use queue::Rival;
 
 use super::{Cluster, ManagementCluster, Outcome, Owner, Recommendation, scale::ScaleObject};
@@ -24,7 +24,7 @@ use crate::{
     fault::Fault,
     policy::{
         Decision, Fleet, Limit,
-        nodes::{Host, Mark, Waivers},
+        nodes::{Host, Mark, Undo, Waivers},
     },
     series::Span,
     source::cluster::ClusterView,
@@ -51,12 +51,12 @@ impl Permissions {
 }
 
 pub struct NodePool {
-    settings: api::Pool,
+    settings: api::PoolSettings,
     /// With the Scale strategy.
     scale: Option<ScaleObject>,
     /// A failure to read it stops changes, but not measuring.
     group: Result<NodeGroup, Fault>,
-    queue: Queue,
+    queue: PendingPods,
     current: u32,
 }
 
@@ -64,7 +64,7 @@ impl NodePool {
     pub async fn observe(
         cluster: &Cluster,
         owner: &Owner,
-        settings: &api::Pool,
+        settings: &api::PoolSettings,
         target: Option<&TargetRef>,
         startup: Span,
         now: i64,
@@ -93,7 +93,7 @@ impl NodePool {
         };
         // Requests are the business of the autoscaler that owns the nodes.
         let is_own = settings.strategy != Strategy::Headroom;
-        let queue = if is_own { Queue::read(&cluster.client, &nodes).await } else { Queue::default() };
+        let queue = if is_own { PendingPods::read(&cluster.client, &nodes).await } else { PendingPods::default() };
         let fleet = nodes.with_pool(|pool| {
             let current = scale.as_ref().map_or(pool.members().count() as u32, ScaleObject::replicas);
             let requested = if is_own { queue.requested(&nodes, current) } else { 0 };
@@ -137,6 +137,11 @@ impl NodePool {
 
     pub fn scaled_object(&self) -> Option<&TargetRef> {
         self.scale.as_ref().map(|scale| &scale.reference)
+    }
+
+    pub async fn was_set_by_foresail(&self) -> bool {
+        let Some(scale) = &self.scale else { return false };
+        scale.was_set_by_foresail().await == Some(true)
     }
 
     pub fn objection(&self) -> Option<Fault> {
@@ -213,4 +218,17 @@ pub async fn abandon_drains(cluster: &Cluster, owner: &Owner, nodes: &ClusterVie
         outcome.notices.push(("DrainUndone", format!("node {} stays: the scaler may not act just now", host.name)));
     }
     Ok(outcome)
+}
+
+/// Ends the drains that are past their deadline, for a scaler that cannot see enough to move them on.
+pub async fn undo_overdue_drains(cluster: &Cluster, owner: &Owner, timeout: Span, now: i64) -> Outcome {
+    let is_overdue = |mark: &Mark| mark.owner == owner.id() && mark.draining() && now - mark.since >= timeout.secs();
+    let mut outcome = Outcome::default();
+    for host in cluster.hosts.all().iter().filter(|host| host.mark.as_ref().is_some_and(is_overdue)) {
+        // The next pass tries again, and the status already has the obstacle.
+        let Ok(restored) = marks::clear(cluster, host).await else { continue };
+        outcome.restored = restored.or(outcome.restored);
+        outcome.warnings.push(("DrainUndone", format!("node {} stays: {}", host.name, Undo::Overdue(None))));
+    }
+    outcome
 }

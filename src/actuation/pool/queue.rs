@@ -13,7 +13,7 @@ use crate::{
 const MOST_RESOLVED: usize = 50;
 
 #[derive(Default)]
-pub struct Queue {
+pub struct PendingPods {
     pub waiting: Vec<Pod>,
     /// A sentence about those that no new node would help.
     pub ignored: Option<String>,
@@ -27,7 +27,7 @@ pub struct Rival {
     pub fixed: bool,
 }
 
-impl Queue {
+impl PendingPods {
     pub async fn read(client: &Client, nodes: &ClusterView) -> Self {
         let unschedulable = nodes.scheduled().filter(|pod| pod.needs_room()).cloned();
         let (mut with_claims, mut pods): (Vec<Pod>, Vec<Pod>) =

@@ -16,7 +16,9 @@ impl<'a> Drainer<'a> {
     pub(super) fn dead_nodes(&self) -> Vec<&'a Host> {
         let Some(machines) = self.machines else { return Vec::new() };
         let names: Vec<String> = self.nodes.with_pool(|pool| {
-            pool.dead(self.memory.provisioning.patience(pool)).map(|host| host.name.clone()).collect()
+            let provisioning = &self.memory.provisioning;
+            let failing_since = provisioning.streak.as_ref().map(|streak| streak.since);
+            pool.dead(provisioning.patience(pool), failing_since).iter().map(|host| host.name.clone()).collect()
         });
         self.nodes.pool_hosts().filter(|host| names.contains(&host.name) && machines.of(host).is_some()).collect()
     }
@@ -28,7 +30,9 @@ impl<'a> Drainer<'a> {
             return Ok(false);
         };
         let age = machine.creation_timestamp().map_or(0, |created| self.nodes.now - created.0.as_second());
-        let is_given_up = !self.memory.provisioning.asked.is_empty()
+        // An old Machine's Node may be about to register again.
+        let has_waited = |since: &i64| self.nodes.now - since >= self.nodes.startup.secs();
+        let is_given_up = self.memory.provisioning.asked.first().is_some_and(has_waited)
             && age >= self.nodes.with_pool(|pool| self.memory.provisioning.patience(pool)).secs()
             && machines.are_of_this_cluster(exists);
         if !(is_surplus || is_given_up) {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::Rules;
+use super::NamespaceRules;
 use crate::{
     api::{Original, Resource},
     policy::Leeway,
@@ -10,7 +10,7 @@ use crate::{
 };
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Change {
+pub struct RequestChange {
     container: String,
     is_init: bool,
     resource: Resource,
@@ -53,7 +53,7 @@ pub fn leeway(
     pod: &PodFacts,
     container: &Container,
     resource: Resource,
-    rules: &Rules,
+    rules: &NamespaceRules,
 ) -> Option<(Leeway, Option<&'static str>)> {
     let slot = Slot { pod, container, original: &original(pod, container, resource)?, moves_limit: false };
     Some((slot.leeway(Some(rules)), slot.exemption()))
@@ -61,13 +61,13 @@ pub fn leeway(
 
 impl Slot<'_> {
     /// What the namespace allows it to request.
-    pub fn range(&self, rules: Option<&Rules>) -> (f64, f64) {
+    pub fn range(&self, rules: Option<&NamespaceRules>) -> (f64, f64) {
         // Only a Guaranteed pod's limit follows its request down.
         let limit = self.limit().filter(|_| !self.pod.is_guaranteed);
         rules.map_or((0.0, f64::INFINITY), |rules| rules.range(self.original.resource, limit))
     }
 
-    pub fn leeway(&self, rules: Option<&Rules>) -> Leeway {
+    pub fn leeway(&self, rules: Option<&NamespaceRules>) -> Leeway {
         let (least, most) = self.range(rules);
         let is_held_by_limit = self.pod.is_guaranteed && self.original.resource == Resource::Memory;
         Leeway {
@@ -105,7 +105,7 @@ impl Slot<'_> {
     }
 
     /// The nearest to `wish` that it can be.
-    pub fn change(&self, wish: f64) -> Change {
+    pub fn change(&self, wish: f64) -> RequestChange {
         let Original { resource, request: original, equal, .. } = *self.original;
         let (asked, quantum) = (self.container.asked.request(resource).unwrap_or(original), quantum(resource));
         // A request that reached its limit could make the pod Guaranteed, and the API server refuses that.
@@ -125,29 +125,29 @@ impl Slot<'_> {
             }
         };
         let (container, is_init) = (self.container.name.clone(), self.container.is_init);
-        Change { container, is_init, resource, request, limit, is_growth: request > asked }
+        RequestChange { container, is_init, resource, request, limit, is_growth: request > asked }
     }
 
     /// `None` if the pod's spec already says so.
-    pub fn change_to(&self, wish: f64) -> Option<Change> {
+    pub fn change_to(&self, wish: f64) -> Option<RequestChange> {
         let (change, resource) = (self.change(wish), self.original.resource);
         let asked = self.container.asked.request(resource)?;
         ((change.request - asked).abs() >= quantum(resource) / 2.0).then_some(change)
     }
 
     /// A memory limit stays as high as it has been raised.
-    pub fn undo(pod: &PodFacts, original: &Original) -> Option<Change> {
+    pub fn undo(pod: &PodFacts, original: &Original) -> Option<RequestChange> {
         let container = pod.containers(Some(&original.container)).next()?;
         Slot { pod, container, original, moves_limit: true }.change_to(original.request)
     }
 }
 
 /// A pod's spec as a strategic merge patch.
-pub fn spec(changes: &[Change]) -> Value {
+pub fn spec(changes: &[RequestChange]) -> Value {
     let mut spec = json!({});
     for of_one in changes.chunk_by(|a, b| a.container == b.container) {
         let mut resources = json!({});
-        for Change { resource, request, limit, .. } in of_one {
+        for RequestChange { resource, request, limit, .. } in of_one {
             resources["requests"][resource.name()] = quantity(*resource, *request).into();
             if let Some(limit) = limit {
                 resources["limits"][resource.name()] = quantity(*resource, *limit).into();
@@ -161,7 +161,7 @@ pub fn spec(changes: &[Change]) -> Value {
 }
 
 /// In the order that `spec` needs.
-pub fn sort(changes: &mut [Change]) {
+pub fn sort(changes: &mut [RequestChange]) {
     changes.sort_by(|a, b| a.container.cmp(&b.container));
 }
 

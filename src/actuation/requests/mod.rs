@@ -8,7 +8,7 @@ mod view;
 
 use std::collections::BTreeMap;
 
-use fit::Change;
+use fit::RequestChange;
 pub use fit::{leeway, quantity};
 pub use holds::{change_hold, poll_drifted};
 use k8s_openapi::api::core::v1::Pod;
@@ -17,9 +17,9 @@ use kube::{
     api::{Patch, PatchParams},
 };
 pub use record::{give_back, poll_records};
-pub use rules::Rules;
+pub use rules::NamespaceRules;
 use serde_json::json;
-pub use view::{Sizes, View};
+pub use view::{SizedPods, Sizes};
 
 use super::{Cluster, Owner};
 use crate::{
@@ -41,21 +41,21 @@ const AFTER_REVERT: usize = 240;
 pub struct Resizer {
     /// As it was last written, which the poll may not show yet.
     originals: Option<Vec<Original>>,
-    rules: Option<(Rules, i64)>,
+    rules: Option<(NamespaceRules, i64)>,
     /// By the pod's UID.
     attempts: BTreeMap<String, Attempt>,
 }
 
 enum Attempt {
-    Accepted { changes: Vec<Change>, was_seen: bool },
+    Accepted { changes: Vec<RequestChange>, was_seen: bool },
     Failed { fault: Fault, until: i64 },
 }
 
 impl Resizer {
     /// Reads what the namespace and the cluster allow, if that is not known or is old.
     pub async fn refresh(&mut self, cluster: &Cluster, namespace: &str, now: i64) -> Result<(), Fault> {
-        if self.rules.as_ref().is_none_or(|(_, read)| !(0..Rules::LIFETIME.secs()).contains(&(now - read))) {
-            match Rules::read(cluster, namespace).await {
+        if self.rules.as_ref().is_none_or(|(_, read)| !(0..NamespaceRules::LIFETIME.secs()).contains(&(now - read))) {
+            match NamespaceRules::read(cluster, namespace).await {
                 Ok(rules) => self.rules = Some((rules, now)),
                 // The API server enforces the rules anyway, so old ones serve.
                 Err(fault) if self.rules.is_none() => return Err(fault),
@@ -182,7 +182,7 @@ fn pods(client: &Client, namespace: &str) -> Api<Pod> {
 }
 
 /// The UID keeps it from a successor of the same name. A pod that has gone needs nothing.
-async fn patch(cluster: &Cluster, api: &Api<Pod>, pod: &PodFacts, changes: &[Change]) -> Result<(), Fault> {
+async fn patch(cluster: &Cluster, api: &Api<Pod>, pod: &PodFacts, changes: &[RequestChange]) -> Result<(), Fault> {
     let body = Patch::Strategic(json!({"metadata": {"uid": pod.uid}, "spec": fit::spec(changes)}));
     let parameters = PatchParams { field_manager: Some("foresail".to_owned()), ..PatchParams::default() };
     let patched = cluster.gate.write(api.patch_subresource("resize", &pod.name, &parameters, &body)).await;

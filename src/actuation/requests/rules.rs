@@ -16,13 +16,13 @@ use crate::{
 };
 
 #[derive(Default)]
-pub struct Rules {
+pub struct NamespaceRules {
     pub impediment: Option<Fault>,
     /// Those for containers. The API server enforces those for whole pods, and quotas.
     items: Vec<LimitRangeItem>,
 }
 
-impl Rules {
+impl NamespaceRules {
     pub const LIFETIME: Span = Span::minutes(5);
 
     pub async fn read(cluster: &Cluster, namespace: &str) -> Result<Self, Fault> {

@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use super::{
-    Resizer, Rules,
-    fit::{self, Change, Slot},
+    NamespaceRules, Resizer,
+    fit::{self, RequestChange, Slot},
 };
 use crate::{
     api::{Original, Resource, SizedRequest},
@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// A workload's pods, with what they requested before any resize.
-pub struct View<'a> {
+pub struct SizedPods<'a> {
     resizer: &'a Resizer,
     census: &'a Census,
     /// By the pod's UID.
@@ -36,7 +36,7 @@ pub struct Sizes {
 pub(super) struct PodSizes {
     pub pod: Arc<PodFacts>,
     is_serving: bool,
-    pub changes: Vec<Change>,
+    pub changes: Vec<RequestChange>,
     /// Of all that is sized or has yet to be put back.
     pub originals: Vec<Original>,
     pub is_untouched: bool,
@@ -46,7 +46,7 @@ pub(super) struct PodSizes {
     settled: Vec<(String, Resource, [f64; 2])>,
 }
 
-impl<'a> View<'a> {
+impl<'a> SizedPods<'a> {
     pub fn new(resizer: &'a Resizer, census: &'a Census, originals: Vec<Original>) -> Self {
         let mut recorded = BTreeMap::<_, Vec<_>>::new();
         originals.into_iter().for_each(|original| recorded.entry(original.uid.clone()).or_default().push(original));
@@ -62,7 +62,7 @@ impl<'a> View<'a> {
         recorded.cloned().or_else(|| fit::original(pod, container, resource))
     }
 
-    fn rules(&self) -> Option<&Rules> {
+    fn rules(&self) -> Option<&NamespaceRules> {
         self.resizer.rules.as_ref().map(|(rules, _)| rules)
     }
 
@@ -161,7 +161,9 @@ impl<'a> View<'a> {
             let originals = pod.containers(None).filter_map(|one| self.original(pod, one, resource));
             (resource.name().to_owned(), originals.map(|original| original.request).sum())
         };
-        let replacement = is_smaller.then(|| Resources([Resource::Cpu, Resource::Memory].map(total).into()));
+        // A resize that is stuck leaves its node as full as it was.
+        let replacement =
+            (is_smaller && !is_stuck).then(|| Resources([Resource::Cpu, Resource::Memory].map(total).into()));
         PodSizes { pod: pod.clone(), is_serving: pod.ready, changes, originals, is_untouched, replacement, settled }
     }
 }

@@ -8,7 +8,7 @@ use crate::{
     api::NodeTaint,
     policy::{
         Room,
-        nodes::{Operator, Requirement},
+        nodes::{Requirement, SelectorOperator},
     },
     source::cluster::ClusterView,
 };
@@ -17,7 +17,8 @@ use crate::{
 pub fn wanted(cluster: &Cluster, owner: &Owner, nodes: &ClusterView, room: Room) -> Option<(u32, Value)> {
     let requests = nodes.requests.as_ref()?;
     let expression = |Requirement { key, operator, values }: &Requirement| {
-        let values = if matches!(operator, Operator::In | Operator::NotIn) { values.as_slice() } else { &[] };
+        let values =
+            if matches!(operator, SelectorOperator::In | SelectorOperator::NotIn) { values.as_slice() } else { &[] };
         json!({"key": key, "operator": format!("{operator:?}"), "values": values})
     };
     let term = json!({"matchExpressions": nodes.selector.0.iter().map(expression).collect::<Vec<_>>()});

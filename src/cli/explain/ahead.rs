@@ -15,12 +15,12 @@ use crate::{
 
 const COLUMNS: usize = 72;
 
-pub struct Outlook<'a> {
+pub struct OutlookChart<'a> {
     settings: &'a Settings,
     steps: Vec<Expectation>,
 }
 
-impl<'a> Outlook<'a> {
+impl<'a> OutlookChart<'a> {
     /// The statuses and the histories are one for each metric.
     pub fn new(
         settings: &'a Settings,

@@ -17,7 +17,7 @@ const SILENCE: Span = Span::minutes(15);
 
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Fleet {
+pub struct FleetSummary {
     totals: Totals,
     namespaces: BTreeMap<String, Totals>,
     attention: Vec<Attention>,
@@ -56,7 +56,7 @@ struct Attention {
     message: String,
 }
 
-impl Fleet {
+impl FleetSummary {
     pub fn of(scalers: &[DynamicObject], prices: Prices, now: i64) -> Self {
         let mut fleet = Self { prices, ..Self::default() };
         for scaler in scalers {
@@ -213,7 +213,7 @@ mod tests {
             scaler("blog", "web", "Active", 100.0, 3_600),
         ];
         let prices = Prices { core_per_month: 10.0, gib_per_month: 1.0, ..Prices::default() };
-        let fleet = Fleet::of(&scalers, prices, NOW);
+        let fleet = FleetSummary::of(&scalers, prices, NOW);
         let figures = json!(fleet);
         let shop = &figures["namespaces"]["shop"];
         let read = |saving: &Value| ["cores", "moneyPerMonth", "money"].map(|name| saving[name].as_f64().unwrap());

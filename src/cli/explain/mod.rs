@@ -5,9 +5,9 @@ mod decisions;
 mod fleet;
 mod summary;
 
-use ahead::Outlook;
+use ahead::OutlookChart;
 use anyhow::{Context, anyhow, ensure};
-use fleet::Fleet;
+use fleet::FleetSummary;
 use jiff::{Timestamp, tz::TimeZone};
 use kube::{
     Api, Client, ResourceExt,
@@ -80,7 +80,7 @@ impl Arguments {
         let scalers =
             listing::all(&listing::api(client, namespace, "foresail.dev/v1alpha1", "PredictiveScaler"), None).await;
         let scalers = found(scalers).map_err(|error| error.fault("list PredictiveScalers"))?.unwrap_or_default();
-        let fleet = Fleet::of(&scalers, self.pricing.prices(), Timestamp::now().as_second());
+        let fleet = FleetSummary::of(&scalers, self.pricing.prices(), Timestamp::now().as_second());
         output::print(&match self.output {
             Format::Table => fleet.text(),
             Format::Json => format!("{:#}", json!(fleet)),
@@ -114,12 +114,12 @@ impl Arguments {
             );
             let (events, now) = (events(client, &scaler, &settings).await, Timestamp::now().as_second());
             let metrics = scaler.status.as_ref().map_or(&[][..], |status| &status.metrics);
-            outlook = Some(Outlook::new(&settings, metrics, &histories, &events, now, ahead));
+            outlook = Some(OutlookChart::new(&settings, metrics, &histories, &events, now, ahead));
         }
         output::print(&match self.output {
             Format::Table => {
                 let text = self.text(&scaler, &histories, decisions::text(&changes, at, &zone));
-                let sections = std::iter::once(text).chain(outlook.as_ref().map(Outlook::text));
+                let sections = std::iter::once(text).chain(outlook.as_ref().map(OutlookChart::text));
                 sections.collect::<Vec<_>>().join("\n\n")
             }
             Format::Json => {
@@ -129,7 +129,7 @@ impl Arguments {
                 };
                 format!(
                     "{:#}",
-                    json!({"spec": scaler.spec, "status": scaler.status, "histories": histories.iter().map(history).collect::<Vec<_>>(), "decisions": at.map_or(&changes[..], |_| decisions::chosen(&changes, at)), "ahead": outlook.as_ref().map(Outlook::json)})
+                    json!({"spec": scaler.spec, "status": scaler.status, "histories": histories.iter().map(history).collect::<Vec<_>>(), "decisions": at.map_or(&changes[..], |_| decisions::chosen(&changes, at)), "ahead": outlook.as_ref().map(OutlookChart::json)})
                 )
             }
         })

@@ -8,7 +8,7 @@ use crate::{
     backtest::FEWEST_BINS,
     cli::{
         access::Access,
-        flags::{self, Ignored, Pricing, Promise},
+        flags::{self, Ignored, Pricing, PromiseFlags},
         manifest::Manifest,
     },
     series::Span,
@@ -26,7 +26,7 @@ pub const EXAMPLES: &str = "Examples:
 const MOST_BINS: usize = 129_600;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
-pub enum Format {
+pub enum SurveyFormat {
     #[default]
     Table,
     Wide,
@@ -68,7 +68,7 @@ pub struct Arguments {
     #[arg(long, help_heading = "Scaler")]
     startup: Option<Span>,
     #[command(flatten)]
-    promise: Promise,
+    promise: PromiseFlags,
     /// The zone of the seasons and of all times [default: UTC]
     #[arg(long, value_name = "ZONE", help_heading = "Scaler")]
     time_zone: Option<String>,
@@ -97,7 +97,7 @@ pub struct Arguments {
     pub(super) patches: Option<PathBuf>,
     /// The form of the result; wide is the table with every column
     #[arg(long, short, value_enum, default_value_t, help_heading = "Output")]
-    pub(super) output: Format,
+    pub(super) output: SurveyFormat,
 }
 
 fn of_workload(text: &str) -> Result<(String, String), &'static str> {

@@ -5,7 +5,7 @@ mod arguments;
 use std::sync::Arc;
 
 use anyhow::{Context, anyhow, bail};
-use arguments::Format;
+use arguments::SurveyFormat;
 pub use arguments::{Arguments, EXAMPLES};
 use jiff::{Timestamp, tz::TimeZone};
 use kube::{
@@ -19,8 +19,8 @@ use crate::{
     backtest::page::Page,
     source::prometheus::Server,
     survey::{
-        Nodes, Pool, Row, Survey, Terms, Totals, discovery,
-        inventory::{Search, Workload},
+        Nodes, PoolAdvice, Row, Survey, SurveyTotals, Terms, discovery,
+        inventory::{SurveyedWorkload, WorkloadSearch},
         manifest, patch,
         report::{self, Width},
     },
@@ -55,16 +55,18 @@ impl Arguments {
         bar.finish_and_clear();
 
         // The result is shown first, so that a file that cannot be written does not lose it.
-        let totals = Totals::of(&rows, &pools);
+        let totals = SurveyTotals::of(&rows, &pools);
         output::print(&match self.output {
-            Format::Table | Format::Wide => self.text(&rows, &pools, &totals, &notes, &terms.prices.currency),
-            Format::Json => {
+            SurveyFormat::Table | SurveyFormat::Wide => {
+                self.text(&rows, &pools, &totals, &notes, &terms.prices.currency)
+            }
+            SurveyFormat::Json => {
                 let mut prices = json!(terms.prices);
                 prices["gpuPerMonth"] = terms.gpu_price.into();
                 let result = json!({"workloads": rows, "pools": pools, "totals": totals, "prices": prices, "notes": notes, "warnings": warnings});
                 format!("{result:#}")
             }
-            Format::Csv => report::csv(&rows)?,
+            SurveyFormat::Csv => report::csv(&rows)?,
         })?;
         if let Some(path) = &self.report {
             let page =
@@ -78,8 +80,15 @@ impl Arguments {
         Ok(())
     }
 
-    fn text(&self, rows: &[Row], pools: &[Pool], totals: &Totals, notes: &[String], currency: &str) -> String {
-        let is_wide = matches!(self.output, Format::Wide);
+    fn text(
+        &self,
+        rows: &[Row],
+        pools: &[PoolAdvice],
+        totals: &SurveyTotals,
+        notes: &[String],
+        currency: &str,
+    ) -> String {
+        let is_wide = matches!(self.output, SurveyFormat::Wide);
         let (headings, rows) = report::table(rows, if is_wide { Width::Unlimited } else { Width::Terminal });
         let workloads = if is_wide {
             let lines = std::iter::once((headings, "Reason".to_owned())).chain(rows);
@@ -129,8 +138,8 @@ impl Arguments {
         super::run::client_for(config)
     }
 
-    async fn workloads(&self, client: &Client, warnings: &mut Vec<String>) -> anyhow::Result<Vec<Workload>> {
-        let search = |namespace| Search { client, namespace, selector: self.selector.as_deref() };
+    async fn workloads(&self, client: &Client, warnings: &mut Vec<String>) -> anyhow::Result<Vec<SurveyedWorkload>> {
+        let search = |namespace| WorkloadSearch { client, namespace, selector: self.selector.as_deref() };
         let workloads = match search(self.namespace.as_deref()).workloads(warnings).await {
             Err(fault) if fault.reason == "Forbidden" && self.namespace.is_none() && !self.all_namespaces => {
                 let own = client.default_namespace();

@@ -23,18 +23,18 @@ const STUCK: Duration = Duration::from_secs(60);
 const OUT_OF_TOUCH: Duration = Duration::from_secs(10);
 
 /// The election loop's signs of life.
-pub struct Health {
+pub struct Liveness {
     round: watch::Sender<Instant>,
     contact: watch::Sender<Option<Instant>>,
 }
 
-impl Default for Health {
+impl Default for Liveness {
     fn default() -> Self {
         Self { round: watch::Sender::new(Instant::now()), contact: watch::Sender::new(None) }
     }
 }
 
-impl Health {
+impl Liveness {
     pub fn beat(&self, reached_api: bool) {
         self.round.send_replace(Instant::now());
         if reached_api {
@@ -121,7 +121,7 @@ mod tests {
 
     #[test]
     fn liveness_fails_when_the_election_loop_stops_but_not_when_the_api_is_away() {
-        let health = Health::default();
+        let health = Liveness::default();
         health.beat(false);
         assert!(health.is_alive() && !health.is_in_touch());
         health.round.send_modify(|round| *round -= STUCK);

@@ -9,14 +9,15 @@ use super::{
 use crate::{
     actuation::{
         Outcome, Recommendation, Reverts,
-        pool::PoolMemory,
+        pool::{self, PoolMemory},
         requests::{Resizer, Sizes},
         room::RoomMemory,
     },
     api::Mode,
-    controller::Listed,
+    controller::{Context, Listed},
     fault::{Fault, OUTDATED},
     policy::Limit,
+    series::Span,
 };
 
 #[derive(Default)]
@@ -102,6 +103,17 @@ impl Actor {
             self.reverts.wrote(count);
         }
         Ok(self.shadow.or(resized))
+    }
+
+    pub async fn undo_overdue_drains(
+        &mut self,
+        context: &Context,
+        listed: &Listed,
+        timeout: Span,
+        findings: &mut Findings,
+    ) {
+        let outcome = pool::undo_overdue_drains(&context.cluster, &listed.owner, timeout, context.unix_now()).await;
+        self.note(outcome, findings);
     }
 
     fn note(&mut self, outcome: Outcome, findings: &mut Findings) {

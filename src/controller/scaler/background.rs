@@ -11,7 +11,7 @@ use crate::{
     forecast::{Method, Trained, TrainingBudget},
     policy::{Planner, Settings},
     series::Span,
-    source::{backfill::Past, measure::Measurement, meter::Meter},
+    source::{backfill::LoadedHistory, measure::Measurement, meter::Meter},
     turns::Turn,
 };
 
@@ -48,7 +48,7 @@ enum Loading {
 enum Done {
     Fetched {
         key: String,
-        history: Result<Past, Fault>,
+        history: Result<LoadedHistory, Fault>,
     },
     /// The history is copied only once a trainer is free, so a long queue holds no copies.
     TrainerFree(Turn),
@@ -160,7 +160,7 @@ impl Background {
         }
     }
 
-    fn fetched(&mut self, planner: &mut Planner, key: String, past: Result<Past, Fault>) {
+    fn fetched(&mut self, planner: &mut Planner, key: String, past: Result<LoadedHistory, Fault>) {
         past.iter().for_each(|past| planner.backfill(&key, &past.history));
         let loading = match past.map(|past| past.flaw) {
             Ok(flaw) => Loading::Over(flaw.map_or(Ok(()), Err)),

@@ -12,7 +12,7 @@ const ASSUMED: &str = "an HPA at the threshold";
 const FIXED: &str = "its fixed count";
 const GIBIBYTE: f64 = (1 << 30) as f64;
 
-pub struct Comparison {
+pub struct SavingsTracker {
     savings: Savings,
     latest: Option<SavingsStatus>,
     /// The count that the workload's owner has set, if nothing scales it.
@@ -20,7 +20,7 @@ pub struct Comparison {
     last_count: Option<u32>,
 }
 
-impl Comparison {
+impl SavingsTracker {
     /// The status is where the totals are stored.
     pub fn resume(stored: Option<SavingsStatus>) -> Self {
         let mut savings = Savings::default();

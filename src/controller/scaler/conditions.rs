@@ -61,9 +61,7 @@ pub fn of(
         findings.saved.as_ref().map(|saved| {
             unless("StateSaved", saved.as_ref().err(), "Saved", "history and models are in the scaler's ForecastStates")
         }),
-        findings
-            .scaled_to_zero
-            .then(|| finding(SCALED_TO_ZERO, true, "NoLoad", "there is no load; Foresail will start the target again")),
+        findings.scaled_to_zero.then(|| at_zero(findings)),
         shortfall.map(|fault| finding("CapacityAvailable", false, fault.reason, &fault.message)),
         findings.unsound_signal.as_ref().map(|fault| finding("SignalSound", false, fault.reason, &fault.message)),
         findings.interference.as_ref().map(|fault| finding("Interference", true, fault.reason, &fault.message)),
@@ -75,6 +73,15 @@ pub fn of(
         schema_fault.map(|fault| finding("SchemaCurrent", false, fault.reason, &fault.message)),
     ];
     conditions.into_iter().flatten().collect()
+}
+
+fn at_zero(findings: &Findings) -> Finding {
+    let is_wanted = findings.decision.as_ref().is_some_and(|decision| decision.wanted > 0);
+    let (reason, cause) = match findings.pool.is_some() && is_wanted {
+        true => ("NoNodeLeft", "the pool's nodes were dead, and have been removed"),
+        false => ("NoLoad", "there is no load"),
+    };
+    finding(SCALED_TO_ZERO, true, reason, format!("{cause}; Foresail will start the target again"))
 }
 
 fn forced_observe(note: &str) -> Finding {

@@ -1,6 +1,6 @@
 //! What one pass found and did, from which status, events and metrics are made.
 
-use super::sizing::Footprint;
+use super::sizing::PodRequests;
 use crate::{
     actuation::Suspension,
     api::{Mode, PoolStatus, RequestStatus, SavingsStatus, Sets},
@@ -45,7 +45,7 @@ pub struct Findings {
     pub size_exemption: Option<Fault>,
     /// How many pods have not been given the size that they should have, and why.
     pub ungranted: Option<(u32, Fault)>,
-    pub footprint: Footprint,
+    pub footprint: PodRequests,
     /// The target is at zero by Foresail's doing, or is about to be.
     pub scaled_to_zero: bool,
     /// What the scaler has long waited for, because others have their turn.

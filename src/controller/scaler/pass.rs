@@ -8,7 +8,7 @@ use super::{
     actions::{self, Outlet, Situation},
     actor::Actor,
     background::Background,
-    comparison::Comparison,
+    comparison::SavingsTracker,
     conflicts, diagnosis,
     findings::{Findings, Resize},
     sizing,
@@ -51,7 +51,7 @@ pub struct Scaler {
     owners_pace: OwnersPace,
     instruments: Instruments,
     shortfall: Debounce,
-    comparison: Comparison,
+    comparison: SavingsTracker,
     /// The time of the last pass, by the wall clock and by the monotonic one.
     last_pass: (i64, Instant),
 }
@@ -88,7 +88,7 @@ impl Scaler {
             owners_pace: OwnersPace::default(),
             instruments: Instruments::default(),
             shortfall: Debounce::default(),
-            comparison: Comparison::resume(listed.status.savings.clone()),
+            comparison: SavingsTracker::resume(listed.status.savings.clone()),
             last_pass: (now, Instant::now()),
         }
     }
@@ -130,6 +130,9 @@ impl Scaler {
                 self.compare(&pass, &mut findings);
             }
             Err(fault) => findings.obstacle = Some(fault.clone()),
+        }
+        if let (Some(pool), Some(_)) = (&meter.spec.pool, &findings.obstacle) {
+            self.actor.undo_overdue_drains(&context, listed, pool.drain_timeout, &mut findings).await;
         }
         findings.published = self.actor.shadow.filter(|_| meter.spec.mode == Mode::Publish);
         findings.flaw = listed.flaw.as_ref().map(|flaw| diagnosis::salvaged(flaw, self.held));
@@ -305,7 +308,8 @@ impl Scaler {
         findings.change = Some(Resize { reason, message });
         if outlet == Outlet::Target {
             findings.current = Some(count);
-            findings.scaled_to_zero &= count == 0;
+            // The removal of a pool's last dead node leaves a zero too.
+            findings.scaled_to_zero = sets_count && count == 0;
         }
     }
 

@@ -7,7 +7,7 @@ use super::{
     status::{clipped, time},
 };
 use crate::{
-    actuation::requests::{Resizer, Sizes, View},
+    actuation::requests::{Resizer, SizedPods, Sizes},
     api::{Mode, RequestStatus, Resource, SizedRequest},
     fault::Fault,
     policy::{Planner, Size},
@@ -19,7 +19,7 @@ const RESOURCES: [Resource; 2] = [Resource::Cpu, Resource::Memory];
 
 /// What the comparison with an HPA needs, since that HPA would have pods of the template's size.
 #[derive(Default)]
-pub struct Footprint {
+pub struct PodRequests {
     /// The CPU and memory that one pod requests, or in Observe mode would.
     pub own: [f64; 2],
     pub template: [f64; 2],
@@ -47,7 +47,7 @@ pub async fn decide(
         resizer.stand_down();
     }
     let applied = acts && findings.size_conflict.is_none();
-    let view = View::new(resizer, &workload.census, resizer.originals(&context.cluster, &listed.owner)?);
+    let view = SizedPods::new(resizer, &workload.census, resizer.originals(&context.cluster, &listed.owner)?);
 
     let (name, mut wishes) = (&workload.reference.name, Vec::new());
     findings.requests.clear();
@@ -108,7 +108,7 @@ pub async fn decide(
         sizes.eventual(resource, None).filter(|_| !acts).unwrap_or_else(granted)
     };
     let template = RESOURCES.map(|resource| view.template(resource, None).unwrap_or(0.0));
-    findings.footprint = Footprint { own: RESOURCES.map(own), template, capacities };
+    findings.footprint = PodRequests { own: RESOURCES.map(own), template, capacities };
     findings.ungranted = sizes.lacking.clone().filter(|_| acts);
     findings.size_exemption.clone_from(&sizes.exemption);
     acts.then_some(sizes)

@@ -43,7 +43,7 @@ pub struct Loaded {
 
 /// What somebody else has done to an object.
 #[derive(PartialEq)]
-pub enum Change {
+pub enum ForeignChange {
     None,
     Deleted,
     Rewritten,
@@ -106,23 +106,23 @@ impl Objects {
     }
 
     /// A look that fails finds no change, so that it never holds up a save.
-    pub async fn look_again(&mut self, part: Part) -> Change {
-        let Some((known, _)) = self.known.get_mut(&part) else { return Change::None };
+    pub async fn look_again(&mut self, part: Part) -> ForeignChange {
+        let Some((known, _)) = self.known.get_mut(&part) else { return ForeignChange::None };
         // With a version, the API server answers from its cache, and etcd does not have to send the whole object.
         let params = GetParams { resource_version: known.resource_version.clone() };
         match found(call(self.api.get_metadata_with(&part.name(&self.scaler), &params)).await) {
             Ok(Some(seen)) if (&seen.metadata.uid, seen.metadata.generation) != (&known.uid, known.generation) => {
-                Change::Rewritten
+                ForeignChange::Rewritten
             }
             Ok(Some(seen)) => {
                 *known = slim(seen.metadata);
-                Change::None
+                ForeignChange::None
             }
             Ok(None) => {
                 self.known.remove(&part);
-                Change::Deleted
+                ForeignChange::Deleted
             }
-            Err(_) => Change::None,
+            Err(_) => ForeignChange::None,
         }
     }
 

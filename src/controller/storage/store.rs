@@ -7,7 +7,7 @@ use tokio::time::Instant;
 pub use super::catalog::Occasion;
 use super::{
     catalog::{Catalog, Save},
-    objects::{self, Change, Loaded, Objects},
+    objects::{self, ForeignChange, Loaded, Objects},
     part::Part,
     restoration::Restoration,
 };
@@ -168,9 +168,9 @@ impl Writer {
     async fn notice_changes(&mut self) -> Result<(), Fault> {
         for part in [Part::Checkpoint, Part::Copy] {
             match self.objects.look_again(part).await {
-                Change::None => {}
-                Change::Deleted => self.catalog.forget(part),
-                Change::Rewritten => return Err(Fault::transient(OUTDATED, "the saved state was changed")),
+                ForeignChange::None => {}
+                ForeignChange::Deleted => self.catalog.forget(part),
+                ForeignChange::Rewritten => return Err(Fault::transient(OUTDATED, "the saved state was changed")),
             }
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Rules,
+    ContestRules,
     histogram::FadingHistogram,
     margins::{Errors, Fading, KINDS, kept},
 };
@@ -119,7 +119,14 @@ impl Entrant {
     /// Scores the standing offers against the bin that came: forecasts against its mean, and bounds against a sample.
     /// `cost` prices what was paid for and what was ready. A newcomer starts with the `leaders` regret, or
     /// it would never catch up with one that gained while the contest was young and poor.
-    pub fn score(&mut self, load: f32, sample: f32, leaders: Regret, rules: &Rules, cost: impl Fn(f32, f32) -> f32) {
+    pub fn score(
+        &mut self,
+        load: f32,
+        sample: f32,
+        leaders: Regret,
+        rules: &ContestRules,
+        cost: impl Fn(f32, f32) -> f32,
+    ) {
         let (Some(oldest), Some(newest)) = (self.offers.front(), self.offers.back()) else { return };
         if self.offers.len() < rules.horizon {
             return;
@@ -148,7 +155,7 @@ impl Entrant {
         }
     }
 
-    pub fn offer(&mut self, past: Past<'_>, rules: &Rules, volatility: f32) {
+    pub fn offer(&mut self, past: Past<'_>, rules: &ContestRules, volatility: f32) {
         let forecast = self.fitted.as_ref().and_then(|fitted| fitted.forecast(past));
         let own_peak = forecast.as_ref().and_then(|forecast| forecast.peak).filter(|_| rules.buys_margins());
         let is_vouched_for = forecast.as_ref().is_some_and(|forecast| forecast.peak.is_some());

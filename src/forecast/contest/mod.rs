@@ -17,7 +17,7 @@ use entrant::{Bid, Entrant};
 use jitter::Jitter;
 use margins::Fading;
 use serde::{Deserialize, Serialize};
-use sizing::{Sizer, Source};
+use sizing::{Basis, Sizer};
 
 use super::{Fitted, ModelName, recurrence};
 use crate::series::{Past, Span, stats};
@@ -32,7 +32,7 @@ const BLENDED_BIDS: usize = 16;
 const BLEND_SOFTNESS: f32 = 10.0;
 
 #[derive(Clone, Debug, Default)]
-pub struct Rules {
+pub struct ContestRules {
     pub horizon: usize,
     /// The share of bins that may exceed the bound.
     pub tail: f32,
@@ -57,7 +57,7 @@ pub struct Rules {
     pub favourite: Option<ModelName>,
 }
 
-impl Rules {
+impl ContestRules {
     /// At a confidence of 50% the bare forecast is bought, as in the paper, so that is also what is ranked.
     fn buys_margins(&self) -> bool {
         self.tail < 0.5
@@ -197,10 +197,11 @@ impl Contest {
     }
 
     /// Moves on by one bin, the last of `past`, which ended `bins_ago`.
-    pub fn step(&mut self, past: Past<'_>, bins_ago: usize, rules: &Rules) {
+    pub fn step(&mut self, past: Past<'_>, bins_ago: usize, rules: &ContestRules) {
         // What a young contest did before it knew the seasons says little about it now.
         let brief = (past.len() as f32 / 4.0).max(1.0 / rules.tail).min(rules.memory);
-        let rules = if past.len() < rules.young_until { &Rules { memory: brief, ..rules.clone() } } else { rules };
+        let rules =
+            if past.len() < rules.young_until { &ContestRules { memory: brief, ..rules.clone() } } else { rules };
         if let Some(mean) = stats::seen(past.recent(1)).next() {
             self.score(mean, mean * self.jitter.ratio(bins_ago), rules);
         } else if stats::seen(past.recent(rules.horizon)).next().is_none() {
@@ -220,22 +221,22 @@ impl Contest {
         self.outlook = chosen.map(|outlook| self.size(outlook, past, rules));
     }
 
-    fn size(&mut self, outlook: Outlook, past: Past<'_>, rules: &Rules) -> Outlook {
+    fn size(&mut self, outlook: Outlook, past: Past<'_>, rules: &ContestRules) -> Outlook {
         let seasons = if rules.buys_margins() { rules.seasons.as_slice() } else { &[] };
         let recurring =
             recurrence::bound(past, seasons, self.found_period(&rules.seasons), rules.horizon, outlook.margin)
                 .unwrap_or(0.0);
         let size = self.sizer.step(past, outlook.bound - outlook.margin, outlook.bound, recurring, rules);
         let standing = match size.owes_most_to {
-            Source::Forecast => outlook.standing,
-            Source::Plain => Rationale::Outdone,
-            Source::Recurrence => Rationale::Recurring,
+            Basis::Forecast => outlook.standing,
+            Basis::Plain => Rationale::Outdone,
+            Basis::Recurrence => Rationale::Recurring,
         };
         let calibrated = outlook.calibrated.min(size.ceiling).max(recurring);
         Outlook { calibrated, bound: size.bound, standing, ..outlook }
     }
 
-    fn score(&mut self, mean: f32, sample: f32, rules: &Rules) {
+    fn score(&mut self, mean: f32, sample: f32, rules: &ContestRules) {
         let paid = self.bounds.back().copied().unwrap_or(sample);
         let ready = self.bounds.iter().copied().reduce(f32::min).unwrap_or(sample);
         // A pinball loss, with the bill on what was paid for and the penalty on what was ready.
@@ -252,7 +253,7 @@ impl Contest {
     }
 
     /// A load that is only known to be at least this has no error to score, but can still prove a breach.
-    pub fn score_at_least(&mut self, load: f32, rules: &Rules) {
+    pub fn score_at_least(&mut self, load: f32, rules: &ContestRules) {
         if self.outlook.is_some() {
             self.sizer.score_at_least(load, rules);
         }
@@ -264,7 +265,7 @@ impl Contest {
     }
 
     /// How rough the load was around this point of earlier days, or shorter seasons, against how rough it is on average.
-    fn volatility(&mut self, past: Past<'_>, rules: &Rules) -> f32 {
+    fn volatility(&mut self, past: Past<'_>, rules: &ContestRules) -> f32 {
         let day = Span::DAY.steps(past.step());
         let Some(&season) = self.seasons.iter().rfind(|&&season| 3 * season < past.len() && season <= day) else {
             return 1.0;
@@ -280,7 +281,7 @@ impl Contest {
     }
 
     /// With the blended bid as its bound.
-    fn choose(&mut self, rules: &Rules) -> Option<Outlook> {
+    fn choose(&mut self, rules: &ContestRules) -> Option<Outlook> {
         let mut bids: Vec<(&Entrant, Bid)> =
             self.entrants.iter().flat_map(|entrant| entrant.bids().map(move |bid| (entrant, bid))).collect();
         bids.sort_by(|(_, a), (_, b)| a.regret.total_cmp(&b.regret));
@@ -349,7 +350,7 @@ mod tests {
             let load = (0..5 * day).map(|bin| 50.0 + swing(bin) * (bin % 2) as f32).collect();
             let history = History::from_channels(step, 0, load, Vec::new());
             let mut contest = Contest { seasons: vec![day], ..Contest::default() };
-            let rules = Rules { horizon: 1, tail: 0.01, memory: 1e6, ..Rules::default() };
+            let rules = ContestRules { horizon: 1, tail: 0.01, memory: 1e6, ..ContestRules::default() };
             let [calm, rough] = [1, 3]
                 .map(|quarter| contest.volatility(history.past(&zone).until(4 * day + quarter * day / 4), &rules));
             assert!(rough > 1.5 * calm, "{step}: {calm} and {rough}");

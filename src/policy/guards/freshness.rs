@@ -9,7 +9,7 @@ use crate::{
 const AGES_REMEMBERED: u32 = 100;
 
 #[derive(Clone, Default)]
-pub struct Freshness {
+pub struct FreshnessGuard {
     /// The last demand that nothing put in doubt.
     believed: f64,
     /// The time of the last reading, and whether one has failed since.
@@ -21,7 +21,7 @@ pub struct Freshness {
     readings: u32,
 }
 
-impl Freshness {
+impl FreshnessGuard {
     pub fn check(&mut self, now: i64, reading: Option<&mut Reading>, settings: &Settings) {
         let Some(reading) = reading.filter(|reading| reading.measured().is_some()) else {
             self.failing = true;
@@ -68,7 +68,7 @@ mod tests {
     use super::*;
 
     fn late_readings(ages: impl Iterator<Item = i64>) -> usize {
-        let mut freshness = Freshness::default();
+        let mut freshness = FreshnessGuard::default();
         ages.filter(|age| freshness.is_late(Span::seconds(*age), Span::seconds(15))).count()
     }
 

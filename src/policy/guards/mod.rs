@@ -4,6 +4,6 @@ mod freshness;
 mod slump;
 pub mod surge;
 
-pub use freshness::Freshness;
+pub use freshness::FreshnessGuard;
 pub use slump::allow_for_slump;
 pub use surge::Surges;

@@ -74,7 +74,7 @@ pub struct DrainFacts {
     pub timeout: Span,
     /// Whether the pool is still meant to lose this node.
     pub wanted: bool,
-    pub turn: Turn,
+    pub turn: DrainTurn,
     pub blocker: Option<Blocker>,
     /// Whether any pod has yet to be evicted.
     pub occupied: bool,
@@ -85,7 +85,7 @@ pub struct DrainFacts {
 
 /// When a tainted node may be drained.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Turn {
+pub enum DrainTurn {
     Now,
     Later,
     Never(String),
@@ -149,8 +149,8 @@ pub fn next_step(mark: &Mark, facts: &DrainFacts) -> Step {
         Stage::Releasing | Stage::Released if overdue => Step::Undo(Undo::Overdue(facts.delay.clone())),
         _ if !facts.wanted => Step::Undo(Undo::Needed),
         _ if rolling_out => Step::Undo(Undo::Rollout),
-        Stage::Tainted if let Turn::Never(why) = &facts.turn => Step::Undo(Undo::Halted(why.clone())),
-        Stage::Tainted if waited < facts.settle.secs() || facts.turn == Turn::Later => Step::Wait,
+        Stage::Tainted if let DrainTurn::Never(why) = &facts.turn => Step::Undo(Undo::Halted(why.clone())),
+        Stage::Tainted if waited < facts.settle.secs() || facts.turn == DrainTurn::Later => Step::Wait,
         _ if let Some(blocker) = &facts.blocker => Step::Undo(Undo::Blocked(blocker.clone())),
         Stage::Tainted => Step::Enter(Stage::Evicting),
         _ if facts.occupied => Step::Evict,

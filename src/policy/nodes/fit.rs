@@ -30,7 +30,7 @@ struct Slot<'a> {
 }
 
 /// A node that is yet to come: like `host`, and running the pods that every such node runs.
-pub struct Model<'a> {
+pub struct NodeTemplate<'a> {
     pub host: &'a Host,
     pub residents: Vec<&'a Pod>,
 }
@@ -98,7 +98,7 @@ impl<'a> Layout<'a> {
         self.slots.iter().filter(|slot| slot.pods.iter().any(|pod| pod.role == Role::Workload)).map(|slot| &*slot.host)
     }
 
-    pub fn fits_new_node(&mut self, model: &Model<'a>, pod: &Pod) -> bool {
+    pub fn fits_new_node(&mut self, model: &NodeTemplate<'a>, pod: &Pod) -> bool {
         let index = self.slots.len();
         self.slots.push(Slot::imagined(model, index));
         let fits = self.first_fit(index, pod).is_some();
@@ -107,7 +107,7 @@ impl<'a> Layout<'a> {
     }
 
     /// Adds a node only if it takes the pod.
-    pub fn place_on_new_node(&mut self, model: &Model<'a>, pod: &'a Pod) -> bool {
+    pub fn place_on_new_node(&mut self, model: &NodeTemplate<'a>, pod: &'a Pod) -> bool {
         if !self.fits_new_node(model, pod) {
             return false;
         }
@@ -160,7 +160,7 @@ impl<'a> Slot<'a> {
     }
 
     /// It gets a name that no real node can have, so a pod that is pinned to the model does not fit it.
-    fn imagined(model: &Model<'a>, number: usize) -> Self {
+    fn imagined(model: &NodeTemplate<'a>, number: usize) -> Self {
         let mut host = Host { attached: BTreeSet::new(), ..model.host.clone() };
         host.taints.retain(|taint| !tells_of_trouble(&taint.key));
         for label in NAME_LABELS {

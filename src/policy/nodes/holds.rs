@@ -15,7 +15,7 @@ use crate::series::Span;
 
 /// A note is written before its pod is resized, and the watch shows that later still.
 const NOTE_LEADS_BY: Span = Span::minutes(1);
-/// Bounds the work of one look. The next finds the others.
+/// Bounds the writes of one look. The next finds the others.
 const MOST_RELEASED: usize = 50;
 
 /// What Foresail has written on a node.
@@ -93,8 +93,10 @@ fn without_room_elsewhere<'a>(
     candidates.sort_by_key(|host| (millicores.get(&*host.name), &host.name));
     let mut released = 0;
     candidates.retain(|host| {
-        let may_go = released < MOST_RELEASED && host.pinned.is_none() && layout.vacate(&host.name).is_ok();
-        released += usize::from(may_go);
+        let is_held = !host.hold.set.is_empty();
+        let may_go =
+            (!is_held || released < MOST_RELEASED) && host.pinned.is_none() && layout.vacate(&host.name).is_ok();
+        released += usize::from(may_go && is_held);
         !may_go
     });
     candidates.into_iter().map(|host| host.name.as_str()).collect()

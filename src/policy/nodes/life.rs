@@ -5,6 +5,10 @@ use crate::series::Span;
 
 /// The start-up times within which a node must come once it is asked for, and serve once it has come.
 const STARTUPS_ALLOWED: usize = 3;
+/// Karpenter stops repairing a pool's nodes at the same share.
+const MOST_LOST_SHARE: f64 = 0.2;
+/// Kept for good, such nodes would use up the replacements that a pool is allowed.
+const OUTAGE_PATIENCE: Span = Span::minutes(60);
 /// How the keys begin of taints that tell of a node's own trouble, which a new node would not have.
 const TROUBLE_TAINTS: [&str; 4] = [
     "node.kubernetes.io/",
@@ -82,19 +86,27 @@ impl<'a> Pool<'a> {
             .filter_map(|host| if let Life::Sick(why) = self.life(host) { Some((*host, why)) } else { None })
     }
 
-    /// The nodes that have been down for `patience`, and whose pods Kubernetes has given up. It gives up none while
-    /// most nodes are unreachable, so an outage of the network kills no node that has pods.
-    pub fn dead(&self, patience: Span) -> impl Iterator<Item = &'a Host> {
-        let is_dead = move |(host, ailment): &(&Host, Ailment)| {
+    /// The nodes that have been down for `patience`, and whose pods Kubernetes has given up. Many that are lost
+    /// together point to the network, so they get longer. `failing_since` is when new nodes began to fail.
+    pub fn dead(&self, patience: Span, failing_since: Option<i64>) -> Vec<&'a Host> {
+        let never_served = |host: &Host| {
+            failing_since.is_some_and(|since| host.born() >= since)
+                || (!host.ready && host.readiness_changed - host.born() < self.startup.secs())
+        };
+        let lost = self.sick().filter(|(host, ailment)| *ailment == Ailment::NotReady && !never_served(host)).count();
+        let is_outage = lost > 1 && lost as f64 > MOST_LOST_SHARE * self.members().count() as f64;
+        let is_dead = |(host, ailment): &(&Host, Ailment)| {
+            let patience = if is_outage && !never_served(host) { patience.max(OUTAGE_PATIENCE) } else { patience };
             let down_since = match ailment {
                 Ailment::NotReady => host.readiness_changed.max(host.born()),
-                Ailment::NotSetUp => host.born(),
-                Ailment::Cordoned | Ailment::Tainted(_) => return false,
+                // An old node gets such a taint again when an agent on it restarts.
+                Ailment::NotSetUp if never_served(host) => host.born(),
+                _ => return false,
             };
             let has_pods = || self.pods.iter().any(|pod| pod.movable() && pod.is_on(host));
             self.now - down_since >= patience.secs() && host.pinned.is_none() && !has_pods()
         };
-        self.sick().filter(is_dead).map(|(host, _)| host)
+        self.sick().filter(is_dead).map(|(host, _)| host).collect()
     }
 
     pub fn time_to_join(&self) -> Span {

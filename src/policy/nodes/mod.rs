@@ -13,7 +13,7 @@ mod selector;
 mod sizing;
 mod spread;
 
-pub use drain::{DRAINING_TAINT, DrainFacts, Mark, Release, Stage, Step, Turn, Undo, next_step};
+pub use drain::{DRAINING_TAINT, DrainFacts, DrainTurn, Mark, Release, Stage, Step, Undo, next_step};
 pub use fit::{Layout, largest_first};
 pub use holds::{Hold, HoldChange, TemplateNote, hold_changes};
 pub use life::{Ailment, Life, tells_of_removal, tells_of_trouble};
@@ -24,7 +24,7 @@ pub use objects::{
 pub use protection::{POD_ANNOTATIONS, Protection, Waivers};
 pub use provisioning::{Provisioning, Streak};
 pub use removal::{Blocker, DrainPlanner};
-pub use selector::{Labels, Operator, Requirement, Selector};
+pub use selector::{Labels, Requirement, Selector, SelectorOperator};
 pub use sizing::Pool;
 pub use spread::Spread;
 

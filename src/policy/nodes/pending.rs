@@ -1,6 +1,6 @@
 //! Which unschedulable pods a pool should grow for.
 
-use super::{NAME_LABELS, Operator, Pod, Pool, Requirement, fit::largest_first};
+use super::{NAME_LABELS, Pod, Pool, Requirement, SelectorOperator, fit::largest_first};
 
 #[derive(Default)]
 pub struct Pending<'a> {
@@ -60,6 +60,7 @@ impl<'a> Pool<'a> {
 }
 
 fn is_pinned(pod: &Pod) -> bool {
-    let names_a_node = |rule: &Requirement| rule.operator == Operator::In && NAME_LABELS.contains(&rule.key.as_str());
+    let names_a_node =
+        |rule: &Requirement| rule.operator == SelectorOperator::In && NAME_LABELS.contains(&rule.key.as_str());
     pod.placement.nodes.iter().flatten().flat_map(|selector| &selector.0).any(names_a_node)
 }

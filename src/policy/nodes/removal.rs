@@ -46,21 +46,21 @@ pub enum Blocker {
 }
 
 /// The nodes that can all go, and what blocks the first that cannot.
-pub struct Plan<'a> {
+pub struct RemovalPlan<'a> {
     pub hosts: Vec<&'a Host>,
     pub blocked: Option<(&'a Host, Blocker)>,
 }
 
 impl<'a> DrainPlanner<'a> {
     /// Up to `count` of the candidates, those that move least, whose pods all fit on the nodes that stay.
-    pub fn plan(&self, mut candidates: Vec<&'a Host>, count: usize) -> Plan<'a> {
+    pub fn plan(&self, mut candidates: Vec<&'a Host>, count: usize) -> RemovalPlan<'a> {
         candidates.sort_by_cached_key(|host| {
             let moved = self.movers(host);
             let millicores: f64 = moved.iter().map(|pod| pod.requests.get("cpu") * 1e3).sum();
             // A pinned node can never go, so its blocker is the least useful one to report.
             (host.pinned.is_some(), millicores as u64, moved.len(), host.name.clone())
         });
-        let (mut plan, (mut layout, _)) = (Plan { hosts: Vec::new(), blocked: None }, self.rehearse(&[]));
+        let (mut plan, (mut layout, _)) = (RemovalPlan { hosts: Vec::new(), blocked: None }, self.rehearse(&[]));
         for host in candidates {
             if plan.hosts.len() == count {
                 break;

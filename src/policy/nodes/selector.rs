@@ -11,12 +11,12 @@ pub struct Selector(pub Vec<Requirement>);
 #[derive(Clone, Debug, PartialEq)]
 pub struct Requirement {
     pub key: String,
-    pub operator: Operator,
+    pub operator: SelectorOperator,
     pub values: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
+pub enum SelectorOperator {
     In,
     NotIn,
     Exists,
@@ -36,7 +36,7 @@ impl Selector {
                 .iter()
                 .map(|(key, value)| Requirement {
                     key: key.clone(),
-                    operator: Operator::In,
+                    operator: SelectorOperator::In,
                     values: vec![value.clone()],
                 })
                 .collect(),
@@ -59,23 +59,23 @@ impl Requirement {
         let listed = value.is_some_and(|value| self.values.contains(value));
         let order = || Some(value?.parse::<i64>().ok()?.cmp(&self.values.first()?.parse().ok()?));
         match self.operator {
-            Operator::In => listed,
-            Operator::NotIn => !listed,
-            Operator::Exists => value.is_some(),
-            Operator::DoesNotExist => value.is_none(),
-            Operator::Gt => order().is_some_and(std::cmp::Ordering::is_gt),
-            Operator::Lt => order().is_some_and(std::cmp::Ordering::is_lt),
+            SelectorOperator::In => listed,
+            SelectorOperator::NotIn => !listed,
+            SelectorOperator::Exists => value.is_some(),
+            SelectorOperator::DoesNotExist => value.is_none(),
+            SelectorOperator::Gt => order().is_some_and(std::cmp::Ordering::is_gt),
+            SelectorOperator::Lt => order().is_some_and(std::cmp::Ordering::is_lt),
         }
     }
 
     fn parse(text: &str) -> Option<Self> {
         let text = text.trim();
         let forms = [
-            (" notin ", Operator::NotIn),
-            (" in ", Operator::In),
-            ("!=", Operator::NotIn),
-            ("==", Operator::In),
-            ("=", Operator::In),
+            (" notin ", SelectorOperator::NotIn),
+            (" in ", SelectorOperator::In),
+            ("!=", SelectorOperator::NotIn),
+            ("==", SelectorOperator::In),
+            ("=", SelectorOperator::In),
         ];
         let binary = forms.into_iter().find_map(|(sign, operator)| Some((text.split_once(sign)?, operator)));
         let (key, operator, values) = match (binary, text.strip_prefix('!')) {
@@ -84,8 +84,8 @@ impl Requirement {
                 operator,
                 values.trim_matches([' ', '(', ')']).split(',').map(|value| value.trim().to_owned()).collect(),
             ),
-            (None, Some(key)) => (key, Operator::DoesNotExist, Vec::new()),
-            (None, None) => (text, Operator::Exists, Vec::new()),
+            (None, Some(key)) => (key, SelectorOperator::DoesNotExist, Vec::new()),
+            (None, None) => (text, SelectorOperator::Exists, Vec::new()),
         };
         let key = key.trim();
         let valid = !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "-_./".contains(c));
@@ -97,13 +97,13 @@ impl Requirement {
 impl fmt::Display for Selector {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let show = |Requirement { key, operator, values }: &Requirement| match (operator, values.join(",")) {
-            (Operator::In, value) if values.len() == 1 => format!("{key}={value}"),
-            (Operator::In, values) => format!("{key} in ({values})"),
-            (Operator::NotIn, values) => format!("{key} notin ({values})"),
-            (Operator::Exists, _) => key.clone(),
-            (Operator::DoesNotExist, _) => format!("!{key}"),
-            (Operator::Gt, value) => format!("{key}>{value}"),
-            (Operator::Lt, value) => format!("{key}<{value}"),
+            (SelectorOperator::In, value) if values.len() == 1 => format!("{key}={value}"),
+            (SelectorOperator::In, values) => format!("{key} in ({values})"),
+            (SelectorOperator::NotIn, values) => format!("{key} notin ({values})"),
+            (SelectorOperator::Exists, _) => key.clone(),
+            (SelectorOperator::DoesNotExist, _) => format!("!{key}"),
+            (SelectorOperator::Gt, value) => format!("{key}>{value}"),
+            (SelectorOperator::Lt, value) => format!("{key}<{value}"),
         };
         out.write_str(&self.0.iter().map(show).collect::<Vec<_>>().join(","))
     }

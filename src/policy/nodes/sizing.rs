@@ -4,7 +4,7 @@ use std::{borrow::Cow, cmp::Reverse, collections::BTreeSet};
 
 use super::{
     Ailment, Host, Life, Namespaces, Pod, Resources, Role, Stage, ZONE_LABELS,
-    fit::{Layout, Model},
+    fit::{Layout, NodeTemplate},
     tells_of_trouble,
 };
 use crate::{policy::Supply, series::Span};
@@ -59,11 +59,11 @@ impl<'a> Pool<'a> {
     }
 
     /// What a new node may be like: one for each zone that the pool spans.
-    pub(super) fn models(&self) -> Vec<Model<'a>> {
+    pub(super) fn models(&self) -> Vec<NodeTemplate<'a>> {
         let mut zones = BTreeSet::new();
         let mut hosts = self.typical_hosts();
         hosts.retain(|host| zones.insert(ZONE_LABELS.map(|label| host.labels.get(label).cloned())));
-        hosts.into_iter().map(|host| Model { host, residents: self.residents(host) }).collect()
+        hosts.into_iter().map(|host| NodeTemplate { host, residents: self.residents(host) }).collect()
     }
 
     /// A new node sheds taints, and gains labels and devices, for a while after it joins. Until then it is taken for

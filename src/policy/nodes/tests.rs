@@ -212,7 +212,7 @@ fn a_drain_moves_through_its_stages_or_backs_out() {
             |facts| (facts.now, facts.delay) = (NOW + 600, Some(Blocker::Exiting(String::new()))),
             Step::Wait,
         ),
-        (Stage::Tainted, |facts| (facts.now, facts.turn) = (NOW + 600, Turn::Later), Step::Wait),
+        (Stage::Tainted, |facts| (facts.now, facts.turn) = (NOW + 600, DrainTurn::Later), Step::Wait),
         (Stage::Evicting, |facts| facts.release = Release::Standby, Step::Enter(Stage::Standby)),
         (Stage::Evicting, |_| (), Step::Enter(Stage::Releasing)),
         (Stage::Releasing, |_| (), Step::LowerCount),
@@ -234,7 +234,7 @@ fn a_drain_moves_through_its_stages_or_backs_out() {
             wanted: true,
             blocker: None,
             delay: None,
-            turn: Turn::Now,
+            turn: DrainTurn::Now,
             occupied: false,
             release,
         };

@@ -165,3 +165,51 @@ fn room_is_given_up_for_a_pod_that_does_not_preempt_and_then_held_again() {
     assert!(stage.await_event("pool", "PodCannotPreempt").contains("shop/batch-"));
     until("the room to be back", || stage.status("pool")["placeholders"].as_u64(), |held| *held > Some(0));
 }
+
+#[test]
+fn a_pool_whose_last_node_died_grows_again() {
+    let stage = Stage::with_pool("Scale", &[4.0], 1, 60, NO_FORECAST);
+    stage.apply(&[pool_app("work", 2, 1.0, "")]);
+    let _operator = stage.start();
+    pause(600.0);
+    stage.site(|site| site.cloud.health = Health::BrokenImage);
+    stage.lose_node("node-001");
+    assert!(counts_over(&stage, 40).contains(&0));
+    stage.site(|site| site.cloud.health = Health::Sound);
+    pause(5_400.0);
+    assert_eq!((count(&stage), stage.serving_nodes(), stage.pending_pods()), (1, 1, 0));
+}
+
+#[test]
+fn many_nodes_that_are_lost_together_are_made_up_for_and_kept_for_an_hour() {
+    let stage = Stage::with_pool("Scale", &[4.0], 3, 60, NO_FORECAST);
+    stage.apply(&[pool_app("work", 11, 1.0, "")]);
+    let _operator = stage.start();
+    pause(600.0);
+    ["node-001", "node-002"].iter().for_each(|node| stage.lose_node(node));
+    pause(3_400.0);
+    assert_eq!((count(&stage), stage.pending_pods()), (5, 0));
+    assert!(stage.get("nodes/node-001").is_object() && stage.get("nodes/node-002").is_object());
+    pause(1_200.0);
+    assert_eq!((count(&stage), stage.serving_nodes()), (3, 3));
+}
+
+#[test]
+fn an_old_node_that_gets_a_start_up_taint_again_is_not_taken_for_dead() {
+    let stage = Stage::with_pool("Scale", &[4.0], 2, 60, &format!("{NO_FORECAST}, minReplicas: 2"));
+    let _operator = stage.start();
+    pause(1_800.0);
+    stage.patch("nodes/node-001", "spec: {taints: [{key: node.cilium.io/agent-not-ready, effect: NoSchedule}]}");
+    stays(|| stage.events("pool", "DrainStarted").iter().any(|event| event.contains("dead")), false, 120);
+}
+
+#[test]
+fn a_drain_that_cannot_be_moved_on_is_undone_at_its_timeout() {
+    let stage = Stage::with_pool("Scale", &[4.0], 10, 60, NO_FORECAST);
+    stage.apply(&[pool_app("work", 20, 0.35, "terminationGracePeriodSeconds: 300")]);
+    let _operator = stage.start();
+    becomes(|| stage.serving_nodes(), 2);
+    stage.patch("predictivescalers/pool", "spec: {scaleTargetRef: {name: mistyped}}");
+    pause(700.0);
+    assert_eq!(stage.serving_nodes(), 10);
+}

@@ -1,6 +1,7 @@
 //! Random worlds. `SIMULATION_SEED` is the first, and `SIMULATION_HOURS` says how many follow.
 
 mod loads;
+mod panics;
 mod pools;
 mod rules;
 mod scenario;
@@ -85,7 +86,8 @@ fn every_world_keeps_the_rules() {
 
 #[test]
 fn the_rare_worlds_that_each_guard_is_there_for_keep_the_rules() {
-    let rare: [(&str, &[u64]); 8] = [
+    let rare: [(&str, &[u64]); 9] = [
+        ("a history that is shortened while it has a gap", &[2048]),
         ("a size that a single thread cannot use", &[770, 910]),
         ("a young forecast of idle pods", &[427, 535]),
         ("a watch of the scaler that stalls", &[2719, 2939]),

@@ -47,12 +47,12 @@ pub fn play(seed: u64) -> Result<[usize; 2], String> {
     let random = &mut StdRng::seed_from_u64(seed);
     let (mut world, happenings) = (World::new(random), happenings(random));
     for now in (INTERVAL..=DURATION).step_by(INTERVAL as usize) {
-        pause(INTERVAL as f64);
+        let ((), panic) = super::panics::during(|| pause(INTERVAL as f64));
         for (_, happening) in happenings.iter().filter(|(at, _)| (now - INTERVAL..now).contains(at)) {
             world.tell(now, format!("{happening:?}"));
             world.undergo(happening);
         }
-        if let Err(breach) = world.check(now) {
+        if let Err(breach) = panic.map_or_else(|| world.check(now), Err) {
             let last = world.story.len().saturating_sub(super::LINES_TOLD).max(1);
             return Err(format!(
                 "Pool seed {seed}: {breach}\n{}\n{}\n",

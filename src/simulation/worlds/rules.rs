@@ -34,6 +34,7 @@ pub enum Rule {
     StopsWherePodsDoNotHelp,
     KeepsItsHistory,
     SizesCoverTheNeed,
+    NeverPanics,
 }
 
 pub type Breach = (Rule, String);

@@ -5,6 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use serde_json::json;
 
 use super::{
+    panics,
     rules::{Breach, Referee, Rule},
     scenario::{DURATION, Mishap, Role, Scenario},
 };
@@ -51,7 +52,8 @@ struct World<'a> {
 
 pub fn play(scenario: &Scenario) -> Outcome {
     let mut world = World::new(scenario);
-    let breach = world.run().err();
+    let (breach, panic) = panics::during(|| world.run().err());
+    let breach = panic.map(|panic| (Rule::NeverPanics, panic)).or(breach);
     let mut hasher = DefaultHasher::new();
     ["predictivescalers", "events", "pods"].iter().for_each(|plural| world.stage.list(plural).hash(&mut hasher));
     Outcome { breach, story: world.story, checks: world.referee.checks, digest: hasher.finish() }

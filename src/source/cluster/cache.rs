@@ -23,14 +23,14 @@ impl Scope {
     }
 }
 
-pub struct Cache<T> {
+pub struct WatchCache<T> {
     /// One for the whole cluster, or one for each namespace.
     mirrors: Vec<Arc<Mirror<T>>>,
     changes: watch::Sender<()>,
     _tasks: JoinSet<()>,
 }
 
-impl<T: Send + Sync + 'static> Cache<T> {
+impl<T: Send + Sync + 'static> WatchCache<T> {
     /// An object that does not decode, or for which `summarise` gives `None`, is left out.
     pub fn watch<K>(
         apis: impl IntoIterator<Item = Api<DeserializeGuard<K>>>,

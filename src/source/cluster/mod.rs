@@ -13,7 +13,7 @@ mod tests;
 
 use std::sync::Arc;
 
-pub use cache::{Cache, Scope};
+pub use cache::{Scope, WatchCache};
 pub use mirror::Freshness;
 pub use pod_changes::{PodChanges, Subscription};
 pub use pod_facts::{CRASH_LOOP, Container, PodFacts, UNSCHEDULABLE};

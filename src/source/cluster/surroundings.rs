@@ -6,16 +6,16 @@ use std::{collections::BTreeMap, sync::Arc};
 use k8s_openapi::api::{core::v1::Namespace, storage::v1::CSINode};
 use kube::{Api, Client, ResourceExt, api::DynamicObject};
 
-use super::{Cache, Freshness, Polled};
+use super::{Freshness, Polled, WatchCache};
 use crate::{
     policy::nodes::{Host, Labels, Namespaces, Resources},
     source::listing,
 };
 
 pub struct Surroundings {
-    namespaces: Cache<(String, Labels)>,
+    namespaces: WatchCache<(String, Labels)>,
     /// By the node's name, then by driver.
-    attach_limits: Cache<BTreeMap<String, u32>>,
+    attach_limits: WatchCache<BTreeMap<String, u32>>,
     classes: Polled<DeviceClass>,
     slices: Polled<Slice>,
 }
@@ -39,8 +39,8 @@ impl Surroundings {
         let labelled = |namespace: Namespace| Some((namespace.name_any(), namespace.labels().clone()));
         let devices = |kind| Vec::from_iter(with_nodes.then(|| listing::api(client, None, "resource.k8s.io/v1", kind)));
         Self {
-            namespaces: Cache::watch(with_nodes.then(|| Api::all(client.clone())), labelled),
-            attach_limits: Cache::watch(with_nodes.then(|| Api::all(client.clone())), attach_limits),
+            namespaces: WatchCache::watch(with_nodes.then(|| Api::all(client.clone())), labelled),
+            attach_limits: WatchCache::watch(with_nodes.then(|| Api::all(client.clone())), attach_limits),
             classes: Polled::start(devices("DeviceClass"), DeviceClass::of),
             slices: Polled::start(devices("ResourceSlice"), Slice::of),
         }

@@ -43,6 +43,17 @@ impl Server {
         Ok((samples, warning))
     }
 
+    /// How far back each bin of a history of these series looks.
+    pub async fn history_window(&self, resource: Resource, series: &str, step: Span) -> Result<Span, Fault> {
+        let interval = self.scrape_interval(series).await?;
+        Ok(match resource {
+            // A rate needs two samples, also when one scrape has failed.
+            Resource::Cpu => self.rate_window.max(step).max(interval.unwrap_or_default().times(3)),
+            // Left to itself, Prometheus goes on counting a pod that has gone for five minutes.
+            Resource::Memory => interval.map_or(self.rate_window, |interval| interval.times(2)),
+        })
+    }
+
     /// The usual time between two samples of these series. `None` if none is being scraped.
     pub async fn scrape_interval(&self, series: &str) -> Result<Option<Span>, Fault> {
         for window in [FRESH, RAREST_SCRAPES.times(3)] {

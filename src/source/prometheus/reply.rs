@@ -6,7 +6,7 @@ use serde_json::Value;
 use crate::fault::Fault;
 
 /// A time in Unix seconds and a value, which may be NaN or infinite.
-pub type Sample = (f64, f64);
+pub type Point = (f64, f64);
 
 pub struct Reply {
     pub series: Vec<Series>,
@@ -17,7 +17,7 @@ pub struct Reply {
 pub struct Series {
     pub labels: Value,
     /// Oldest first.
-    pub samples: Vec<Sample>,
+    pub samples: Vec<Point>,
 }
 
 #[derive(Deserialize)]
@@ -41,7 +41,7 @@ struct Data {
 
 impl Reply {
     /// The samples of the one series, or none if there is no series.
-    pub fn only(&self) -> Result<&[Sample], Fault> {
+    pub fn only(&self) -> Result<&[Point], Fault> {
         match self.series.as_slice() {
             [] => Ok(&[]),
             [series] => Ok(&series.samples),
@@ -93,7 +93,7 @@ fn series(mut raw: Value) -> Option<Series> {
     Some(Series { labels: raw.get_mut("metric").map(Value::take).unwrap_or_default(), samples })
 }
 
-fn sample(raw: &[Value]) -> Option<Sample> {
+fn sample(raw: &[Value]) -> Option<Point> {
     Some((raw.first()?.as_f64()?, raw.get(1)?.as_str()?.parse().ok()?))
 }
 

@@ -3,7 +3,7 @@
 use super::{ANY_CONTAINER, Matchers, any_of, equalities, literal, series, string, usage};
 use crate::{
     api::Resource,
-    policy::nodes::{Operator, Requirement, Selector},
+    policy::nodes::{Requirement, Selector, SelectorOperator},
     series::Span,
     source::cluster::ClusterView,
 };
@@ -46,10 +46,13 @@ impl PoolNodes {
     pub fn unknown_nodes(&self, cluster: &Matchers) -> Option<String> {
         let gone = select("kube_node_info", &[&format!("node!~{}", self.present.as_ref()?)], cluster);
         let exists = |requirement: &Requirement| {
-            label_matcher(&Requirement { operator: Operator::Exists, ..requirement.clone() })
+            label_matcher(&Requirement { operator: SelectorOperator::Exists, ..requirement.clone() })
         };
-        let wanted =
-            self.selector.0.iter().filter(|it| !matches!(it.operator, Operator::NotIn | Operator::DoesNotExist));
+        let wanted = self
+            .selector
+            .0
+            .iter()
+            .filter(|it| !matches!(it.operator, SelectorOperator::NotIn | SelectorOperator::DoesNotExist));
         let keys: Vec<String> = wanted.map(exists).collect();
         let labelled = select("kube_node_labels", &keys.iter().map(String::as_str).collect::<Vec<_>>(), cluster);
         Some(format!("count({gone}) unless count(last_over_time({labelled}[1d]))"))
@@ -147,10 +150,10 @@ fn label_matcher(Requirement { key, operator, values }: &Requirement) -> String 
         label.push(if c.is_ascii_alphanumeric() { c.to_ascii_lowercase() } else { '_' });
     }
     match operator {
-        Operator::In => format!("{label}=~{}", any_of(values)),
-        Operator::NotIn => format!("{label}!~{}", any_of(values)),
-        Operator::DoesNotExist => format!("{label}=\"\""),
-        Operator::Exists | Operator::Gt | Operator::Lt => format!("{label}!=\"\""),
+        SelectorOperator::In => format!("{label}=~{}", any_of(values)),
+        SelectorOperator::NotIn => format!("{label}!~{}", any_of(values)),
+        SelectorOperator::DoesNotExist => format!("{label}=\"\""),
+        SelectorOperator::Exists | SelectorOperator::Gt | SelectorOperator::Lt => format!("{label}!=\"\""),
     }
 }
 

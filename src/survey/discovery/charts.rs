@@ -19,7 +19,7 @@ enum Product {
 }
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Candidate {
+pub struct StoreCandidate {
     product: Product,
     /// A headless twin reaches the same pods.
     is_headless: bool,
@@ -29,7 +29,7 @@ pub struct Candidate {
     pub path: String,
 }
 
-impl Candidate {
+impl StoreCandidate {
     pub fn of(service: &DynamicObject) -> Option<Self> {
         let (product, spec) = (product(service)?, &service.data["spec"]);
         let port = port(spec["ports"].as_array()?)?;
@@ -87,7 +87,7 @@ mod tests {
     fn path(labels: &str, ports: &str) -> Option<String> {
         let labels = labels.replace("k8s/", "app.kubernetes.io/");
         let text = format!("{{metadata: {{name: s, namespace: n, labels: {{{labels}}}}}, spec: {{ports: [{ports}]}}}}");
-        let candidate = Candidate::of(&serde_json::from_value(yaml::read(&text).unwrap()).unwrap())?;
+        let candidate = StoreCandidate::of(&serde_json::from_value(yaml::read(&text).unwrap()).unwrap())?;
         Some(candidate.path.replace("/api/v1/namespaces/n/services/", ""))
     }
 
@@ -113,7 +113,7 @@ mod tests {
         let path = |metadata: &str, port: u16| {
             let text =
                 format!("{{metadata: {{namespace: n, {metadata}}}, spec: {{ports: [{{name: web, port: {port}}}]}}}}");
-            Some(Candidate::of(&serde_json::from_value(yaml::read(&text).unwrap()).unwrap())?.path)
+            Some(StoreCandidate::of(&serde_json::from_value(yaml::read(&text).unwrap()).unwrap())?.path)
         };
         let querier = "name: q, labels: {app.kubernetes.io/name: thanos-query}, annotations: {service.beta.openshift.io/serving-cert-secret-name: tls}";
         assert!(path(querier, 9091).unwrap().ends_with("/https:q:9091/proxy"));

@@ -3,7 +3,7 @@
 mod charts;
 
 use anyhow::{bail, ensure};
-use charts::Candidate;
+use charts::StoreCandidate;
 use futures::future::join_all;
 use kube::Client;
 
@@ -34,7 +34,8 @@ pub async fn find(client: &Client, namespace: &str, config: &ServerConfig) -> an
     candidates.sort();
     candidates.truncate(MOST_TRIED);
     let is_openshift = candidates.iter().any(|candidate| candidate.name.starts_with("openshift-"));
-    let server = |Candidate { name, path, .. }: &Candidate| Server::behind(client, name, path, config.clone());
+    let server =
+        |StoreCandidate { name, path, .. }: &StoreCandidate| Server::behind(client, name, path, config.clone());
     let servers = candidates.iter().map(server).collect::<Result<Vec<_>, _>>()?;
     let answers = join_all(servers.iter().map(clusters)).await;
 
@@ -70,7 +71,7 @@ pub async fn check(server: &Server) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn candidates(client: &Client, namespace: &str) -> Result<Vec<Candidate>, Fault> {
+async fn candidates(client: &Client, namespace: &str) -> Result<Vec<StoreCandidate>, Fault> {
     let list = async |namespace| listing::all(&listing::api(client, namespace, "v1", "Service"), None).await;
     let services = match list(None).await {
         Err(ApiError { code: ApiError::FORBIDDEN, .. }) => {
@@ -80,7 +81,7 @@ async fn candidates(client: &Client, namespace: &str) -> Result<Vec<Candidate>, 
         }
         listed => listed.map_err(|error| error.fault("list Services"))?,
     };
-    Ok(services.iter().filter_map(Candidate::of).collect())
+    Ok(services.iter().filter_map(StoreCandidate::of).collect())
 }
 
 /// Of how many clusters the server has containers' usage now.

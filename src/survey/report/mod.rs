@@ -8,7 +8,7 @@ pub use csv::csv;
 pub use page::page;
 pub use table::{Width, pools, table};
 
-use super::{Row, Totals};
+use super::{Row, SurveyTotals};
 
 /// Never "-0".
 fn whole(amount: f64) -> String {
@@ -19,7 +19,7 @@ fn title(Row { namespace, kind, name, .. }: &Row) -> String {
     if kind == "Deployment" { format!("{namespace}/{name}") } else { format!("{namespace}/{name} ({kind})") }
 }
 
-pub fn waste(totals: &Totals, currency: &str) -> String {
+pub fn waste(totals: &SurveyTotals, currency: &str) -> String {
     let [all, requests, replicas, nodes] =
         [totals.requested, totals.waste.requests, totals.waste.replicas, totals.waste.nodes]
             .map(|amount| whole(amount.cost_per_month));
@@ -28,8 +28,8 @@ pub fn waste(totals: &Totals, currency: &str) -> String {
     )
 }
 
-pub fn summary(totals: &Totals, currency: &str) -> String {
-    let Totals { adopt, keep, unknown, .. } = totals;
+pub fn summary(totals: &SurveyTotals, currency: &str) -> String {
+    let SurveyTotals { adopt, keep, unknown, .. } = totals;
     let counts = format!("Workloads: {adopt} to adopt, {keep} to keep, {unknown} unknown.");
     if *adopt == 0 {
         return counts;

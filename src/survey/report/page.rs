@@ -5,15 +5,15 @@ use std::collections::BTreeMap;
 use super::{Width, pools, summary, table, title, whole};
 use crate::{
     backtest::page::{Bars, Chart, Page, Table},
-    survey::{Pool, Row, Totals},
+    survey::{PoolAdvice, Row, SurveyTotals},
 };
 
 const NAMESPACES_SHOWN: usize = 8;
 const WASTES: [&str; 3] = ["Requests that are too large", "Replicas that are too many", "Nodes that nobody requests"];
 
 /// `frame` has the page's facts, notes and zone.
-pub fn page(frame: Page, rows: &[Row], node_pools: &[Pool], currency: &str) -> Page {
-    let totals = Totals::of(rows, node_pools);
+pub fn page(frame: Page, rows: &[Row], node_pools: &[PoolAdvice], currency: &str) -> Page {
+    let totals = SurveyTotals::of(rows, node_pools);
     let chart = |(index, row): (usize, &Row)| {
         let timeline = &row.figures.as_ref()?.timeline;
         Some(Chart {
@@ -41,7 +41,7 @@ pub fn page(frame: Page, rows: &[Row], node_pools: &[Pool], currency: &str) -> P
     }
 }
 
-fn headline(totals: &Totals, unit: &str, pools: &[Pool]) -> Vec<(String, String)> {
+fn headline(totals: &SurveyTotals, unit: &str, pools: &[PoolAdvice]) -> Vec<(String, String)> {
     let nodes: usize = pools.iter().map(|pool| pool.nodes).sum();
     let saved = |amount: f64, of: f64, unit: &str| (whole(amount), format!("of {} {unit} saved", whole(of)));
     let mut figures = vec![
@@ -53,7 +53,7 @@ fn headline(totals: &Totals, unit: &str, pools: &[Pool]) -> Vec<(String, String)
     figures
 }
 
-fn whole_bill(Totals { requested, waste, .. }: &Totals, unit: &str) -> Bars {
+fn whole_bill(SurveyTotals { requested, waste, .. }: &SurveyTotals, unit: &str) -> Bars {
     let [requests, replicas, nodes] = [waste.requests, waste.replicas, waste.nodes].map(|it| it.cost_per_month);
     Bars {
         title: format!("Where the money goes, in {unit}"),

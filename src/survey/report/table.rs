@@ -1,7 +1,7 @@
 //! The tables of workloads and of node pools.
 
 use super::{title, whole};
-use crate::survey::{Pool, Row, row::Outcome};
+use crate::survey::{PoolAdvice, Row, row::ReplayScore};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Width {
@@ -47,10 +47,10 @@ pub fn table(rows: &[Row], width: Width) -> (Vec<String>, Vec<(Vec<String>, Stri
 }
 
 /// The headings, then the rows.
-pub fn pools(pools: &[Pool]) -> Vec<Vec<String>> {
+pub fn pools(pools: &[PoolAdvice]) -> Vec<Vec<String>> {
     let headings =
         ["Node pool", "Nodes", "If packed", "With the advice", "Unrequested cores", "GiB", "GPUs", "A month"];
-    let cells = |Pool { name, nodes, nodes_packed, nodes_with_advice, unrequested: free, .. }: &Pool| {
+    let cells = |PoolAdvice { name, nodes, nodes_packed, nodes_with_advice, unrequested: free, .. }: &PoolAdvice| {
         let counts = [nodes, nodes_packed, nodes_with_advice].map(usize::to_string);
         let free = [free.cores, free.memory_gib, free.gpus, free.cost_per_month].map(whole);
         std::iter::once(name.clone()).chain(counts).chain(free).collect()
@@ -58,7 +58,7 @@ pub fn pools(pools: &[Pool]) -> Vec<Vec<String>> {
     std::iter::once(headings.map(String::from).into()).chain(pools.iter().map(cells)).collect()
 }
 
-fn both(row: &Row, show: fn(Outcome) -> String) -> Option<String> {
+fn both(row: &Row, show: fn(ReplayScore) -> String) -> Option<String> {
     row.figures.as_ref().map(|figures| format!("{} → {}", show(figures.now), show(figures.foresail)))
 }
 

@@ -11,16 +11,16 @@ const LOOKED_INTO: usize = 8;
 
 /// An array of records, rows or one column's values.
 #[derive(Clone, Copy)]
-pub struct Group<'a> {
+pub struct RecordGroup<'a> {
     pub holder: &'a Json<'a>,
     field: &'a str,
     pub rows: &'a [Json<'a>],
 }
 
 /// Each with a name that no other has.
-pub fn find<'a>(document: &'a Json<'a>) -> Vec<(String, Group<'a>)> {
+pub fn find<'a>(document: &'a Json<'a>) -> Vec<(String, RecordGroup<'a>)> {
     let (model, mut found) = (longest(document, "", document), Vec::new());
-    collect(&model, Group { holder: document, field: "", rows: document.items() }, document, &[], "", &mut found);
+    collect(&model, RecordGroup { holder: document, field: "", rows: document.items() }, document, &[], "", &mut found);
     let fewest = found.iter().map(|(names, ..)| names.len()).min().unwrap_or(0);
     let tells_apart =
         |index: &usize| found.iter().map(|(names, ..)| &names[*index]).collect::<HashSet<_>>().len() == found.len();
@@ -31,24 +31,25 @@ pub fn find<'a>(document: &'a Json<'a>) -> Vec<(String, Group<'a>)> {
         .collect()
 }
 
-fn longest<'a>(holder: &'a Json<'a>, field: &'a str, value: &'a Json<'a>) -> Group<'a> {
+fn longest<'a>(holder: &'a Json<'a>, field: &'a str, value: &'a Json<'a>) -> RecordGroup<'a> {
     // A row may be longer than a short table, so arrays directly inside arrays are not looked into.
     let items = value.items().iter().take(LOOKED_INTO).filter(|item| !item.is_array()).map(|item| ("", item));
     let inner = value.fields().chain(items).map(|(field, inner)| longest(value, field, inner));
-    let own = Group { holder, field, rows: value.items() };
+    let own = RecordGroup { holder, field, rows: value.items() };
     let inner = inner.reduce(|longest, other| if other.rows.len() > longest.rows.len() { other } else { longest });
-    let is_series = |inner: &Group<'_>| inner.rows.len() >= SERIES_LENGTH && !matches!(inner.rows[0], Json::Text(_));
+    let is_series =
+        |inner: &RecordGroup<'_>| inner.rows.len() >= SERIES_LENGTH && !matches!(inner.rows[0], Json::Text(_));
     inner.filter(|inner| inner.rows.len() > own.rows.len() || is_series(inner)).unwrap_or(own)
 }
 
 /// `names` are the texts and ids on the way down, of which one may tell the series apart.
 fn collect<'a>(
-    model: &Group<'a>,
-    group: Group<'a>,
+    model: &RecordGroup<'a>,
+    group: RecordGroup<'a>,
     value: &'a Json<'a>,
     names: &[String],
     path: &str,
-    found: &mut Vec<(Vec<String>, String, Group<'a>)>,
+    found: &mut Vec<(Vec<String>, String, RecordGroup<'a>)>,
 ) {
     if group.is_like(model) {
         return found.push((names.to_vec(), format!("series{path}"), group));
@@ -57,7 +58,7 @@ fn collect<'a>(
     let fields = value.fields().map(|(field, inner)| (field.to_owned(), field, inner));
     let items = value.items().iter().enumerate().map(|(index, item)| (index.to_string(), "", item));
     for (step, field, inner) in fields.chain(items).filter(|(.., inner)| !inner.is_scalar()) {
-        let group = Group { holder: value, field, rows: inner.items() };
+        let group = RecordGroup { holder: value, field, rows: inner.items() };
         collect(model, group, inner, &names, &format!("{path}/{step:.40}"), found);
     }
 }
@@ -72,7 +73,7 @@ fn own_names(value: &Json<'_>, depth: usize) -> Vec<String> {
     value.fields().take(LOOKED_INTO).flat_map(names).take(LOOKED_INTO).collect()
 }
 
-impl Group<'_> {
+impl RecordGroup<'_> {
     fn is_like(&self, model: &Self) -> bool {
         let fields = |record: &Json<'_>| record.fields().map(|(name, _)| name.to_owned()).collect::<HashSet<_>>();
         match (self.rows.first(), model.rows.first()) {

@@ -9,7 +9,7 @@ mod tree;
 use jiff::tz::TimeZone;
 use tree::Json;
 
-use super::{BadTrace, MOST_ROWS, Table, bad, columns, layout::LOOK_AHEAD, too_large};
+use super::{BadTrace, MOST_ROWS, SampleTable, bad, columns, layout::LOOK_AHEAD, too_large};
 
 /// A sample of Prometheus' is three: its pair, its time and its value.
 const MOST_NODES: usize = 3 * MOST_ROWS;
@@ -36,7 +36,7 @@ fn opens_json(text: &str) -> bool {
         || inside('[').is_some_and(|inside| inside.starts_with(['{', '[', ']']))
 }
 
-pub fn read(text: &str, start: usize, zone: &TimeZone) -> Result<Table, BadTrace> {
+pub fn read(text: &str, start: usize, zone: &TimeZone) -> Result<SampleTable, BadTrace> {
     let documents = parse(text, start)?;
     let mut found = Vec::new();
     // Pages of one reply come one after the other, or in an array.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::{
     super::{BadTrace, MOST_COLUMNS, bad, grid::Grid},
-    groups::{self, Group},
+    groups::{self, RecordGroup},
     tree::Json,
 };
 
@@ -30,7 +30,7 @@ fn page<'a>(document: &'a Json<'a>) -> &'a [Json<'a>] {
     if document.is_array() { document.items() } else { std::slice::from_ref(document) }
 }
 
-fn add_group(grid: &mut Grid, Group { holder, rows, .. }: &Group<'_>) -> Result<(), BadTrace> {
+fn add_group(grid: &mut Grid, RecordGroup { holder, rows, .. }: &RecordGroup<'_>) -> Result<(), BadTrace> {
     match rows.first() {
         Some(Json::Object(_)) => add_records(grid, rows.iter()),
         Some(Json::Array(_)) => add_rows(grid, holder["columns"].items(), rows),
@@ -40,7 +40,7 @@ fn add_group(grid: &mut Grid, Group { holder, rows, .. }: &Group<'_>) -> Result<
 }
 
 /// With one more column, which names the series. A header has the place 0.
-fn add_series(grid: &mut Grid, name: &str, group: &Group<'_>) -> Result<(), BadTrace> {
+fn add_series(grid: &mut Grid, name: &str, group: &RecordGroup<'_>) -> Result<(), BadTrace> {
     let mut own = Grid::new(grid.place, None);
     add_group(&mut own, group)?;
     for row in own.rows() {

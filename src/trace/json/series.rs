@@ -6,32 +6,33 @@ use jiff::tz::TimeZone;
 
 use super::{
     super::{
-        BadTrace, Column, Labels, MOST_COLUMNS, Row, Table, bad, check_shape, numbers, quoted, selection::joined, times,
+        BadTrace, Column, Labels, MOST_COLUMNS, Row, SampleTable, bad, check_shape, numbers, quoted, selection::joined,
+        times,
     },
     tree::Json,
 };
 
 /// A time and a value.
-pub type Sample<'a> = (&'a Json<'a>, &'a Json<'a>);
+pub type JsonPoint<'a> = (&'a Json<'a>, &'a Json<'a>);
 
 pub struct JsonSeries<'a> {
     /// Empty where the labels say it all.
     metric: &'a str,
     labels: Labels,
-    pub samples: Vec<Sample<'a>>,
+    pub samples: Vec<JsonPoint<'a>>,
 }
 
 impl<'a> JsonSeries<'a> {
-    pub fn new(metric: &'a str, mut labels: Labels, samples: Vec<Sample<'a>>) -> Self {
+    pub fn new(metric: &'a str, mut labels: Labels, samples: Vec<JsonPoint<'a>>) -> Self {
         labels.sort();
         Self { metric, labels, samples }
     }
 
     fn read(&self, series: u32, zone: &TimeZone) -> Result<impl Iterator<Item = (Row, f64)>, BadTrace> {
         let numbered = (1..).zip(&self.samples);
-        let cells = numbered.clone().map(|(place, (time, _))| times::Cell { text: time.cell(), place, series });
+        let cells = numbered.clone().map(|(place, (time, _))| times::TimeCell { text: time.cell(), place, series });
         let rows = times::read_column(cells, "sample", zone)?;
-        let value = |(place, (_, value)): (u32, &Sample<'_>)| {
+        let value = |(place, (_, value)): (u32, &JsonPoint<'_>)| {
             number(value).ok_or_else(|| {
                 let name = quoted(format!("{} {}", self.metric, joined(self.labels.iter())).trim());
                 BadTrace(format!("sample {place} of {name}: {} is not a number", quoted(&value.cell())))
@@ -49,7 +50,7 @@ fn number(value: &Json<'_>) -> Option<f64> {
     }
 }
 
-pub fn table(all: &[JsonSeries<'_>], zone: &TimeZone) -> Result<Table, BadTrace> {
+pub fn table(all: &[JsonSeries<'_>], zone: &TimeZone) -> Result<SampleTable, BadTrace> {
     let metrics = metrics(all)?;
     let (mut rows, mut columns) = (Vec::<Row>::new(), vec![Vec::new(); metrics.len()]);
     let (mut label_sets, mut indexes) = (Vec::new(), HashMap::new());
@@ -76,7 +77,7 @@ pub fn table(all: &[JsonSeries<'_>], zone: &TimeZone) -> Result<Table, BadTrace>
     }
     let column = |(metric, values): (&&str, Vec<f64>)| Column { name: name(metric, &label_sets), values: Ok(values) };
     let columns = metrics.iter().zip(columns).map(column).collect();
-    Ok(Table { rows, place: "sample", columns, series: label_sets })
+    Ok(SampleTable { rows, place: "sample", columns, series: label_sets })
 }
 
 fn metrics<'a>(all: &[JsonSeries<'a>]) -> Result<Vec<&'a str>, BadTrace> {

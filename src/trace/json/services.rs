@@ -2,7 +2,7 @@
 
 use super::{
     super::{BadTrace, Labels, bad, quoted},
-    series::{JsonSeries, Sample},
+    series::{JsonPoint, JsonSeries},
     tree::Json,
 };
 
@@ -43,16 +43,16 @@ fn label(name: &str, value: &Json<'_>) -> Labels {
     vec![(name.to_owned(), value.cell().into_owned())]
 }
 
-fn pairs<'a>(array: &'a Json<'a>) -> Vec<Sample<'a>> {
+fn pairs<'a>(array: &'a Json<'a>) -> Vec<JsonPoint<'a>> {
     array.items().iter().map(|pair| (&pair[0], &pair[1])).collect()
 }
 
-fn zipped<'a>(times: &'a Json<'a>, values: &'a Json<'a>) -> Vec<Sample<'a>> {
+fn zipped<'a>(times: &'a Json<'a>, values: &'a Json<'a>) -> Vec<JsonPoint<'a>> {
     times.items().iter().zip(values.items()).collect()
 }
 
 /// The samples of one field, from points that are objects.
-fn field<'a>(points: &'a Json<'a>, time: &str, value: &str) -> Vec<Sample<'a>> {
+fn field<'a>(points: &'a Json<'a>, time: &str, value: &str) -> Vec<JsonPoint<'a>> {
     let samples = points.items().iter().map(|point| (&point[time], &point[value]));
     samples.filter(|(_, value)| !value.is_null()).collect()
 }

@@ -7,7 +7,7 @@ use crate::series::Span;
 
 /// The first bin and the load, in minutes.
 fn minutes(bytes: impl AsRef<[u8]>) -> Result<String, BadTrace> {
-    let trace = Table::read(bytes.as_ref(), &TimeZone::UTC)?.load(Wanted::default())?.bin(Span::minutes(1))?;
+    let trace = SampleTable::read(bytes.as_ref(), &TimeZone::UTC)?.load(Wanted::default())?.bin(Span::minutes(1))?;
     Ok(format!("{} {:?}", trace.history.first(), trace.history.load()))
 }
 
@@ -94,7 +94,7 @@ fn what_is_ambiguous_or_not_a_history_is_refused() {
 #[test]
 fn too_many_bins_are_refused_before_any_is_allocated() {
     let rows: String = (0..40).map(|day| format!("{},1\n", day * 86_400)).collect();
-    let table = Table::read(rows.as_bytes(), &TimeZone::UTC).unwrap();
+    let table = SampleTable::read(rows.as_bytes(), &TimeZone::UTC).unwrap();
     assert!(
         table
             .load(Wanted::default())
@@ -108,7 +108,7 @@ fn too_many_bins_are_refused_before_any_is_allocated() {
 }
 
 fn loads(text: &str, wanted: Wanted<'_>) -> Result<Vec<f32>, BadTrace> {
-    let load = Table::read(text.as_bytes(), &TimeZone::UTC)?.load(wanted)?;
+    let load = SampleTable::read(text.as_bytes(), &TimeZone::UTC)?.load(wanted)?;
     let step = load.spacing();
     Ok(load.bin(step)?.history.load().to_vec())
 }
@@ -147,7 +147,7 @@ fn a_total_is_not_added_to_its_parts_and_a_row_for_each_request_is_counted() {
 fn fuzzed_histories_give_a_load_or_a_message() {
     let samples: Vec<Vec<u8>> = DIALECTS.iter().chain(&GROUPS).map(|text| text.as_bytes().to_vec()).collect();
     crate::fuzz::run(&samples, 3_000, |_, bytes| {
-        let Ok(table) = Table::read(bytes, &TimeZone::UTC) else { return };
+        let Ok(table) = SampleTable::read(bytes, &TimeZone::UTC) else { return };
         for load in [Wanted::default(), SUM].into_iter().filter_map(|wanted| table.load(wanted).ok()) {
             let step = load.spacing().min(Span::DAY);
             let _ =
@@ -182,7 +182,7 @@ proptest! {
     fn damage_gives_a_short_history_or_a_message(edits in prop::collection::vec((0..CLEAN.len(), prop::sample::select(b"0159,;.\t\n\r\"-+eE:/ {\xff\x00\xc3".to_vec())), 1..8)) {
         let mut bytes = CLEAN.as_bytes().to_vec();
         edits.into_iter().for_each(|(index, byte)| bytes[index] = byte);
-        match Table::read(bytes.as_slice(), &TimeZone::UTC).and_then(|table| table.load(Wanted::default())?.bin(Span::minutes(1))) {
+        match SampleTable::read(bytes.as_slice(), &TimeZone::UTC).and_then(|table| table.load(Wanted::default())?.bin(Span::minutes(1))) {
             Ok(trace) => prop_assert!(trace.history.len() <= MOST_BINS && trace.history.load().iter().all(|load| load.is_nan() || *load >= 0.0)),
             Err(error) => prop_assert!(error.to_string().len() > 10),
         }

@@ -31,7 +31,7 @@ fn each(item: impl Fn(i64, i64) -> Value) -> Vec<Value> {
 }
 
 fn read_in(zone: &str, text: &str, wanted: Wanted<'_>) -> Result<Trace, BadTrace> {
-    let load = Table::read(text.as_bytes(), &TimeZone::get(zone).unwrap())?.load(wanted)?;
+    let load = SampleTable::read(text.as_bytes(), &TimeZone::get(zone).unwrap())?.load(wanted)?;
     let step = load.spacing();
     load.bin(step)
 }
@@ -186,7 +186,7 @@ fn pods_are_added_up_when_asked_and_never_passed_off_as_the_whole() {
 
 #[test]
 fn a_bin_in_which_one_pod_follows_another_counts_the_load_once() {
-    let table = Table::read(prometheus_pods().as_bytes(), &TimeZone::UTC).unwrap();
+    let table = SampleTable::read(prometheus_pods().as_bytes(), &TimeZone::UTC).unwrap();
     let days = table.load(SUM).unwrap().bin(Span::DAY).unwrap().history;
     let second_day: i64 = samples().skip(96).take(96).map(|(_, load)| load).sum();
     assert_eq!(days.load()[1], second_day as f32 / 96.0);

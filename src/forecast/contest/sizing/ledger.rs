@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Rules,
-    policies::{POLICIES, Sizes},
+    ContestRules,
+    policies::{POLICIES, TrialSizes},
 };
 use crate::forecast::contest::margins::kept;
 
@@ -38,7 +38,7 @@ impl Ledger {
     }
 
     /// An overload counts for more than a breach, but the same however large it is. So a rare burst is not bought for.
-    pub fn book(&mut self, load: f32, sizes: &Sizes<'_>, floors: &[f32], own_size: f32, rules: &Rules) {
+    pub fn book(&mut self, load: f32, sizes: &TrialSizes<'_>, floors: &[f32], own_size: f32, rules: &ContestRules) {
         let kept = BILL_MEMORIES.map(|(share, _)| kept(share * rules.memory));
         for ((bill, bins), kept) in self.own_bill.iter_mut().zip(&mut self.bins).zip(kept) {
             (*bill, *bins) = (*bill * kept + own_size, *bins * kept + 1.0);

@@ -10,10 +10,10 @@ mod policies;
 use std::collections::VecDeque;
 
 use ledger::Ledger;
-use policies::{AFTER_RISE, Evidence, POLICIES, Policy, Trials, WINDOWS, follow, push};
+use policies::{AFTER_RISE, Evidence, POLICIES, SizingPolicy, Trials, WINDOWS, follow, push};
 use serde::{Deserialize, Serialize};
 
-use super::Rules;
+use super::ContestRules;
 use crate::series::{Past, stats};
 
 /// The floors above the least size, as quantiles of the load.
@@ -55,14 +55,14 @@ struct Share {
     weight: f32,
 }
 
-pub struct Size {
+pub struct Purchase {
     pub bound: f32,
     /// The most that the load is believed to reach.
     pub ceiling: f32,
-    pub owes_most_to: Source,
+    pub owes_most_to: Basis,
 }
 
-pub enum Source {
+pub enum Basis {
     Forecast,
     /// Plain policies and floors.
     Plain,
@@ -71,14 +71,14 @@ pub enum Source {
 
 impl Sizer {
     /// Scores the standing sizes against the load that came.
-    pub fn score(&mut self, load: f32, rules: &Rules) {
+    pub fn score(&mut self, load: f32, rules: &ContestRules) {
         let (Some(sizes), Some(&own_size)) = (self.trials.sizes(rules), self.asked.back()) else { return };
         self.ledger.book(load, &sizes, &self.floors, own_size, rules);
         self.adjust_leniency(self.is_breach(load), rules);
     }
 
     /// A load that is only known to be at least this ranks no policy, but can still prove a breach.
-    pub fn score_at_least(&mut self, load: f32, rules: &Rules) {
+    pub fn score_at_least(&mut self, load: f32, rules: &ContestRules) {
         if self.is_breach(load) {
             self.adjust_leniency(true, rules);
         }
@@ -95,14 +95,14 @@ impl Sizer {
         self.asked.iter().any(|size| load > *size)
     }
 
-    fn adjust_leniency(&mut self, breached: bool, rules: &Rules) {
+    fn adjust_leniency(&mut self, breached: bool, rules: &ContestRules) {
         let step = LENIENCY_GAIN * (rules.tail - f32::from(breached));
         self.leniency = (self.leniency + step).clamp(LENIENCIES.0, LENIENCIES.1);
     }
 
     /// Moves on by one bin, the last of `past`. `expected` is the peak of the forecast, and `bid` its calibrated bound.
     /// No policy aims below `recurring`, so the breaches that are allowed are spent elsewhere.
-    pub fn step(&mut self, past: Past<'_>, expected: f32, bid: f32, recurring: f32, rules: &Rules) -> Size {
+    pub fn step(&mut self, past: Past<'_>, expected: f32, bid: f32, recurring: f32, rules: &ContestRules) -> Purchase {
         let last = past.last().unwrap_or(0.0);
         self.review(past, rules);
         self.highest = self.highest.max(last);
@@ -111,7 +111,7 @@ impl Sizer {
         let least = last.max(recurring.min(RECURRING_BEYOND_HIGHEST * self.highest));
         let evidence = Evidence { least, peaks: WINDOWS.map(peak), expected, margin: bid - expected, ceiling };
         if !rules.buys_margins() {
-            return Size { bound: expected.min(ceiling), ceiling, owes_most_to: Source::Forecast };
+            return Purchase { bound: expected.min(ceiling), ceiling, owes_most_to: Basis::Forecast };
         }
         self.trials.step(&evidence, rules);
 
@@ -122,15 +122,15 @@ impl Sizer {
         // Where both buy the same, the target says more: it can show that next to nothing is needed.
         let bound = if rules.bought(target) == size { target } else { self.level };
         let owes_most_to = match plain_share {
-            _ if recurring > bid && rules.bought(least) >= rules.bought(target) => Source::Recurrence,
-            ..=0.5 => Source::Forecast,
-            _ => Source::Plain,
+            _ if recurring > bid && rules.bought(least) >= rules.bought(target) => Basis::Recurrence,
+            ..=0.5 => Basis::Forecast,
+            _ => Basis::Plain,
         };
-        Size { bound, ceiling, owes_most_to }
+        Purchase { bound, ceiling, owes_most_to }
     }
 
     /// Floors and the choice of policies move seldom, or they would cause the changes that they are there to spare.
-    fn review(&mut self, past: Past<'_>, rules: &Rules) {
+    fn review(&mut self, past: Past<'_>, rules: &ContestRules) {
         let is_due = |period: usize| self.age.is_multiple_of(period.max(1)) || self.age.is_power_of_two();
         let (floors_due, choice_due) = (is_due(rules.memory as usize / 14), is_due(3 * rules.window));
         // The least size moves when pods are resized.
@@ -147,10 +147,11 @@ impl Sizer {
         self.age += 1;
     }
 
-    fn cheapest(&self, rules: &Rules) -> Box<[Share]> {
+    fn cheapest(&self, rules: &ContestRules) -> Box<[Share]> {
         let allowed = rules.tail * self.leniency.exp();
         // A user who names a model gets its forecast, and no floor of ours.
-        let is_open = |floor: usize, policy: &Policy| rules.favourite.is_none() || (floor == 0 && !policy.is_plain());
+        let is_open =
+            |floor: usize, policy: &SizingPolicy| rules.favourite.is_none() || (floor == 0 && !policy.is_plain());
         let mut costs = Vec::new();
         for floor in 0..self.floors.len() {
             let open = (0..POLICIES.len()).filter(|&policy| is_open(floor, &POLICIES[policy]));
@@ -180,7 +181,7 @@ impl Sizer {
             plain += weight * f32::from(policy.is_plain() || floor > own);
         }
         if total == 0.0 {
-            return (Policy::DEFAULT.target(evidence), Policy::DEFAULT.band, 0.0);
+            return (SizingPolicy::DEFAULT.target(evidence), SizingPolicy::DEFAULT.band, 0.0);
         }
         (target / total, band / total, plain / total)
     }

@@ -4,13 +4,13 @@ use std::{collections::VecDeque, sync::LazyLock};
 
 use serde::{Deserialize, Serialize};
 
-use super::Rules;
+use super::ContestRules;
 
 /// Multiples of the calibrated margin. Those under 1 suit a wide band, which is a margin too.
 const MARGINS: [f32; 11] = [0.0, 0.3, 0.5, 0.65, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0];
 const BANDS: [f32; 4] = [0.03, 0.06, 0.12, 0.24];
 const HEADROOMS: [f32; 11] = [1.0, 1.05, 1.1, 1.2, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0];
-/// In multiples of `Rules::window`.
+/// In multiples of `ContestRules::window`.
 pub const WINDOWS: [usize; 4] = [0, 2, 5, 12];
 /// As wide as the HPA's tolerance of 10% to either side.
 const PLAIN_BAND: f32 = 0.2;
@@ -18,21 +18,24 @@ const PLAIN_BAND: f32 = 0.2;
 pub const AFTER_RISE: f32 = 0.65;
 const AFTER_FALL: f32 = 0.25;
 
-pub static POLICIES: LazyLock<Vec<Policy>> = LazyLock::new(|| {
-    let forecasts = MARGINS.iter().flat_map(|&margin| BANDS.map(|band| Policy { aim: Aim::Forecast { margin }, band }));
-    let plain = |window| HEADROOMS.map(|headroom| Policy { aim: Aim::Plain { headroom, window }, band: PLAIN_BAND });
+pub static POLICIES: LazyLock<Vec<SizingPolicy>> = LazyLock::new(|| {
+    let forecasts =
+        MARGINS.iter().flat_map(|&margin| BANDS.map(|band| SizingPolicy { aim: PolicyAim::Forecast { margin }, band }));
+    let plain = |window| {
+        HEADROOMS.map(|headroom| SizingPolicy { aim: PolicyAim::Plain { headroom, window }, band: PLAIN_BAND })
+    };
     forecasts.chain((0..WINDOWS.len()).flat_map(plain)).collect()
 });
 
 #[derive(Clone, Copy, PartialEq)]
-pub struct Policy {
-    pub aim: Aim,
+pub struct SizingPolicy {
+    pub aim: PolicyAim,
     /// The share by which the size may exceed its target before it is lowered.
     pub band: f32,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Aim {
+pub enum PolicyAim {
     Forecast {
         margin: f32,
     },
@@ -55,25 +58,25 @@ pub struct Evidence {
     pub ceiling: f32,
 }
 
-impl Policy {
+impl SizingPolicy {
     /// For as long as there is too little record to choose by.
-    pub const DEFAULT: Self = Self { aim: Aim::Forecast { margin: 1.0 }, band: BANDS[0] };
+    pub const DEFAULT: Self = Self { aim: PolicyAim::Forecast { margin: 1.0 }, band: BANDS[0] };
 
     pub fn target(self, evidence: &Evidence) -> f32 {
         let aim = match self.aim {
-            Aim::Forecast { margin } => evidence.expected + margin * evidence.margin,
-            Aim::Plain { headroom, window } => headroom * evidence.peaks[window],
+            PolicyAim::Forecast { margin } => evidence.expected + margin * evidence.margin,
+            PolicyAim::Plain { headroom, window } => headroom * evidence.peaks[window],
         };
         aim.min(evidence.ceiling).max(evidence.least)
     }
 
     pub fn is_plain(self) -> bool {
-        matches!(self.aim, Aim::Plain { .. })
+        matches!(self.aim, PolicyAim::Plain { .. })
     }
 }
 
 /// The level to buy for. It stays while the whole units bought for it lie in the band above `target`.
-pub fn follow(level: f32, target: f32, band: f32, rules: &Rules) -> f32 {
+pub fn follow(level: f32, target: f32, band: f32, rules: &ContestRules) -> f32 {
     let bought = rules.bought(level);
     if target > bought {
         target * (1.0 + AFTER_RISE * band)
@@ -94,14 +97,14 @@ pub struct Trials {
 }
 
 /// For the bin that has just ended.
-pub struct Sizes<'a> {
+pub struct TrialSizes<'a> {
     pub before: &'a [f32],
     pub paid: &'a [f32],
     pub ready: Vec<f32>,
 }
 
 impl Trials {
-    pub fn step(&mut self, evidence: &Evidence, rules: &Rules) {
+    pub fn step(&mut self, evidence: &Evidence, rules: &ContestRules) {
         let mut wanted = self.wanted.back().cloned().unwrap_or_default();
         wanted.resize(POLICIES.len(), 0.0);
         for (size, policy) in wanted.iter_mut().zip(POLICIES.iter()) {
@@ -113,11 +116,11 @@ impl Trials {
     }
 
     /// `None` until a whole horizon has passed.
-    pub fn sizes(&self, rules: &Rules) -> Option<Sizes<'_>> {
+    pub fn sizes(&self, rules: &ContestRules) -> Option<TrialSizes<'_>> {
         let newest = self.paid.len().checked_sub(1).filter(|newest| *newest >= rules.horizon)?;
         // A unit is ready only if it was asked for all through its start-up.
         let ready = columns(self.paid.iter().skip(1), f32::min);
-        Some(Sizes { before: &self.paid[newest - 1], paid: &self.paid[newest], ready })
+        Some(TrialSizes { before: &self.paid[newest - 1], paid: &self.paid[newest], ready })
     }
 }
 

@@ -31,7 +31,7 @@ pub fn run(inputs: Vec<f32>, compute: &Compute) -> Result<Outputs, Unfit> {
     static ON_CPU: LazyLock<Option<EsDnn>> = LazyLock::new(|| load(&Device::flex()));
     // A process has one GPU.
     static ON_GPU: OnceLock<Option<EsDnn>> = OnceLock::new();
-    static QUEUE: Queue = Queue::new();
+    static QUEUE: ForecastQueue = ForecastQueue::new();
 
     let on = |device: &Device, inputs: &[f32]| match *device == Device::flex() {
         true => Some(forward(ON_CPU.as_ref()?, inputs, MOST_ON_CPU, device)),
@@ -57,14 +57,14 @@ fn forward(network: &EsDnn, inputs: &[f32], most: usize, device: &Device) -> Out
 }
 
 /// Whoever gets the device takes along all that has been asked for meanwhile. Nobody waits for company.
-pub struct Queue {
+pub struct ForecastQueue {
     waiting: Mutex<Vec<Request>>,
     device: Mutex<()>,
 }
 
 type Request = (Vec<f32>, mpsc::Sender<Result<Outputs, Unfit>>);
 
-impl Queue {
+impl ForecastQueue {
     pub const fn new() -> Self {
         Self { waiting: Mutex::new(Vec::new()), device: Mutex::new(()) }
     }

@@ -4,7 +4,7 @@ use jiff::tz::TimeZone;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::{
-    batch::{self, Queue},
+    batch::{self, ForecastQueue},
     features::{CHANNELS, OUTPUTS, WINDOW, reach},
     made_up::MadeUp,
     *,
@@ -62,7 +62,7 @@ fn pretraining_repeats_itself_and_makes_weights_that_fit_and_are_small() {
 
 #[test]
 fn what_is_asked_while_the_device_is_busy_is_one_batch_and_each_gets_its_own_answer() {
-    let (queue, batches) = (Queue::new(), Mutex::new(Vec::new()));
+    let (queue, batches) = (ForecastQueue::new(), Mutex::new(Vec::new()));
     let work = |inputs: &[f32]| {
         let is_first = batches.lock().unwrap().is_empty();
         batches.lock().unwrap().push(inputs.len() / (WINDOW * CHANNELS));

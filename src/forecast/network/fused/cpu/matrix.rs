@@ -2,7 +2,10 @@
 //!
 //! General libraries pack their operands on every call, which at these sizes costs as much as the arithmetic.
 
-use std::borrow::Cow;
+use std::{
+    borrow::Cow,
+    ops::{Deref, DerefMut},
+};
 
 use pulp::{Arch, Simd, WithSimd};
 
@@ -11,6 +14,46 @@ const LANES: usize = 16;
 
 pub fn padded(columns: usize) -> usize {
     columns.next_multiple_of(LANES)
+}
+
+/// Values that start on a cache line, so that no vector of a padded row straddles two.
+pub struct Aligned {
+    buffer: Vec<f32>,
+    start: usize,
+}
+
+impl Aligned {
+    pub fn zeros(count: usize) -> Self {
+        let mut buffer = vec![0.0_f32; count + LANES];
+        let start = buffer.as_ptr().align_offset(size_of::<[f32; LANES]>()).min(LANES);
+        buffer.truncate(start + count);
+        Self { buffer, start }
+    }
+
+    /// Of a matrix with `columns` columns.
+    pub fn padded_rows(values: &[f32], columns: usize) -> Self {
+        let mut rows = Self::zeros(values.len() / columns * padded(columns));
+        for (target, source) in rows.chunks_exact_mut(padded(columns)).zip(values.chunks_exact(columns)) {
+            target[..columns].copy_from_slice(source);
+        }
+        rows
+    }
+}
+
+impl Deref for Aligned {
+    type Target = [f32];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f32] {
+        &self.buffer[self.start..]
+    }
+}
+
+impl DerefMut for Aligned {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f32] {
+        &mut self.buffer[self.start..]
+    }
 }
 
 /// Lays rows of `from` values out as rows of `to`, cut or padded with zeros.
@@ -26,9 +69,9 @@ pub fn resize_rows(values: Cow<'_, [f32]>, from: usize, to: usize) -> Cow<'_, [f
 }
 
 /// The transpose of a matrix with `columns` columns, its rows padded.
-pub fn transposed(values: &[f32], columns: usize) -> Vec<f32> {
+pub fn transposed(values: &[f32], columns: usize) -> Aligned {
     let width = padded(values.len() / columns);
-    let mut result = vec![0.0; columns * width];
+    let mut result = Aligned::zeros(columns * width);
     for (row, values) in values.chunks_exact(columns).enumerate() {
         result[row..].iter_mut().step_by(width).zip(values).for_each(|(target, value)| *target = *value);
     }
@@ -88,6 +131,10 @@ impl Product<'_> {
             while column + VECTORS <= vectors {
                 self.tile::<S, ROWS, VECTORS>(simd, row, column);
                 column += VECTORS;
+            }
+            while VECTORS > 2 && column + 2 <= vectors {
+                self.tile::<S, ROWS, 2>(simd, row, column);
+                column += 2;
             }
             while column < vectors {
                 self.tile::<S, ROWS, 1>(simd, row, column);
@@ -152,8 +199,8 @@ impl WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
-        // Twelve sums, two rows of the right side and one factor fill AVX2's sixteen registers.
-        let row = self.bands::<S, 6, 2>(simd, 0);
+        // A tile's sums, its vectors of the right side and one factor fill the registers.
+        let row = if S::REGISTER_COUNT >= 32 { self.bands::<S, 8, 3>(simd, 0) } else { self.bands::<S, 6, 2>(simd, 0) };
         let row = self.bands::<S, 2, 2>(simd, row);
         self.bands::<S, 1, 6>(simd, row);
     }
@@ -166,7 +213,7 @@ mod tests {
     /// The other tests reach only the widest vectors of the machine they run on.
     #[test]
     fn every_vector_width_gives_the_plain_product() {
-        let (rows, depth, width) = (9, 5, 48);
+        let (rows, depth, width) = (11, 5, 80);
         let numbers = |count: usize| (0..count).map(|index| (index * 7 % 11) as f32 - 5.0).collect::<Vec<_>>();
         let (left, right) = (numbers(rows * depth), numbers(depth * width));
         let cell =

@@ -10,7 +10,7 @@ use burn::{
     backend::{Flex, TensorMetadata, flex::FlexTensor},
     tensor::TensorData,
 };
-use matrix::{Left, Onto, Product, padded, resize_rows, transposed};
+use matrix::{Aligned, Left, Onto, Product, padded, resize_rows, transposed};
 use recurrence::Recurrence;
 
 use super::{Cell, Fused, Gradients, Keep, Kernels, Operands, Sizes};
@@ -53,7 +53,7 @@ impl Fused for Flex {
         let ([rows, inputs], [height, outputs]) = (input.shape().dims(), weights.shape().dims());
         assert_eq!(height, inputs + 1, "the weights do not fit the input");
         let (input, width) = (values(&input), padded(outputs));
-        let right = resize_rows(values(&weights), outputs, width);
+        let right = Aligned::padded_rows(&values(&weights), outputs);
         let mut output = vec![0.0; rows * width];
         let (left, onto) = (Left::new(&input, rows, inputs, inputs), Onto::Bias(&right[inputs * width..]));
         Product { left, right: &right, width, onto, output: &mut output, stride: width }.compute();
@@ -64,14 +64,17 @@ impl Fused for Flex {
     }
 
     fn fused_recur(input: FlexTensor, weights: FlexTensor, cell: Cell, keep: Keep) -> FlexTensor {
-        Self::recur_saving(Operands { input, weights, input_tracked: false }, cell, keep).0
+        let operands = Operands::<Self> { input, weights, input_tracked: false };
+        let sizes = Sizes::of(&operands, cell);
+        let output = with_recurrence!(&operands, cell, |layer| layer.forward(sizes.kept(keep)));
+        tensor(output, [sizes.batch, sizes.kept(keep), sizes.units])
     }
 }
 
 impl Kernels for Flex {
     fn recur_saving(operands: Operands<Self>, cell: Cell, keep: Keep) -> (FlexTensor, FlexTensor) {
         let sizes = Sizes::of(&operands, cell);
-        let (output, saved) = with_recurrence!(&operands, cell, |layer| layer.forward(sizes.kept(keep)));
+        let (output, saved) = with_recurrence!(&operands, cell, |layer| layer.forward_saving(sizes.kept(keep)));
         let count = saved.len();
         (tensor(output, [sizes.batch, sizes.kept(keep), sizes.units]), tensor(saved, [count]))
     }
