@@ -19,7 +19,7 @@ TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
 .PHONY: demo test test-node quick simulate simulate-pools fuzz lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
-.PHONY: chaos bench bench-backtest bench-traces bench-scale bench-saving bench-survey bench-node bench-pool bench-requests papers pretrain twins parts release python
+.PHONY: chaos bench bench-backtest bench-traces bench-fleets bench-scale bench-saving bench-survey bench-node bench-pool bench-requests papers pretrain twins parts release python
 
 demo:
 	@scripts/demo.sh $(if $(TRACE),"$(TRACE)")
@@ -68,6 +68,7 @@ lint-others:
 	@$(MAKE) --no-print-directory python NEEDS=lint
 	scripts/tool.sh actionlint -shellcheck $(PYTHON)/shellcheck
 	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/*.sh tests/cluster/*.sh tests/cluster/addons/*.sh tests/cluster/kubernetes/launcher/*.sh
+	$(PYTHON)/python scripts/links.py
 	$(PYTHON)/ruff check --no-cache
 	$(PYTHON)/ruff format --no-cache --check
 	$(PYTHON)/mypy --cache-dir "$(FORESAIL_CACHE)/mypy"
@@ -108,6 +109,9 @@ bench-backtest: release
 
 bench-traces: $(if $(FORESAIL_BIN),,release)
 	python3 benches/traces.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))" $(if $(TUNED_ON),--tuned-on)
+
+bench-fleets: $(if $(FORESAIL_BIN),,release)
+	python3 benches/fleets.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(FLEETS),$(error Set FLEETS to the folder of fleets that docs/papers.md lists))"
 
 bench: bench-backtest
 	@$(MAKE) --no-print-directory python NEEDS=bench

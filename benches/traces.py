@@ -1,4 +1,4 @@
-"""Backtests public traces with the default settings, and compares each bill with the cheapest HPA's.
+"""Backtests public traces with the default settings, and compares each cost with the cheapest HPA's.
 
 usage: traces.py FORESAIL FOLDER [--tuned-on]
 

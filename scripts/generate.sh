@@ -4,10 +4,10 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 helm=$(tests/cluster/build.sh helm)/helm
-generated=(crds charts/foresail/files/crds manifests/foresail.yaml docs/fields.md)
+generated=(crds charts/foresail/files/crds manifests/foresail.yaml docs/manual/fields.md)
 draft=$(mktemp -d)
 trap 'rm -rf "$draft"' EXIT
-mkdir "$draft"/{crds,charts,manifests,docs}
+mkdir "$draft"/{crds,charts,manifests,docs} "$draft/docs/manual"
 cp -R charts/foresail "$draft/charts"
 
 # An example brings in the tests' dependencies, so this is the tests' build and not a second one.
@@ -27,7 +27,7 @@ cp -R "$draft/crds" "$draft/charts/foresail/files/crds"
   "$helm" template foresail "$draft/charts/foresail" --namespace foresail --kube-version 1.37.0 \
     --show-only 'templates/[^c]*' --show-only templates/config.yaml | sed '/^$/d'
 } >"$draft/manifests/foresail.yaml"
-"$foresail" crd --output json | python3 scripts/fields.py >"$draft/docs/fields.md"
+"$foresail" crd --output json | python3 scripts/fields.py >"$draft/docs/manual/fields.md"
 
 for path in "${generated[@]}"; do
   if [ "${1:-}" = --check ]; then
