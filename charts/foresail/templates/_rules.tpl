@@ -3,7 +3,7 @@
 - {apiGroups: [foresail.dev], resources: [predictivescalers/status], verbs: [update]}
 {{- /* Changing the owner of an object, as when a restored state is adopted, takes the right to delete it. */}}
 - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [get, create, update, delete]}
-- {apiGroups: [foresail.dev], resources: [loadevents], verbs: [list]}
+- {apiGroups: [foresail.dev], resources: [loadevents], verbs: [list, watch]}
 - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
 {{- range .root.Values.scaleTargets | default (list "*.*") }}
 {{- $parts := splitList "." . }}
@@ -15,16 +15,16 @@
 - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [list]}
 - {apiGroups: [custom.metrics.k8s.io, external.metrics.k8s.io], resources: ["*"], verbs: [get, list]}
 - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [get, list, watch, patch]}
-- {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, patch]}
+- {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, watch, patch]}
 {{- /* To warn of one that changes the requests that a scaler sizes by. */}}
-- {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
+- {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list, watch]}
 {{- /* To warn of a minimum at which no pod may be evicted. */}}
-- {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list]}
+- {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list, watch]}
 {{- if (.root.Values.requests).enabled }}
 {{- /* This subresource can change a pod's resources, and nothing else of it. */}}
 - {apiGroups: [""], resources: [pods/resize], verbs: [get, patch]}
 - {apiGroups: [""], resources: [limitranges], verbs: [list]}
-- {apiGroups: [foresail.dev], resources: [resizerecords], verbs: [list, create, update, delete]}
+- {apiGroups: [foresail.dev], resources: [resizerecords], verbs: [list, watch, create, update, delete]}
 {{- end }}
 {{- if (.root.Values.nodeRoom).enabled }}
 {{- /* For a workload's placeholders, and to leave its own pods their quota. */}}
@@ -51,9 +51,9 @@
 {{- /* To know where a pod fits: affinities select namespaces by label, and nodes have only so many volumes and devices. */}}
 - {apiGroups: [""], resources: [namespaces], verbs: [list, watch]}
 - {apiGroups: [storage.k8s.io], resources: [csinodes], verbs: [list, watch]}
-- {apiGroups: [resource.k8s.io], resources: [deviceclasses, resourceslices], verbs: [list]}
+- {apiGroups: [resource.k8s.io], resources: [deviceclasses, resourceslices], verbs: [list, watch]}
 {{- /* To hold no node that Karpenter wants to replace. */}}
-- {apiGroups: [karpenter.sh], resources: [nodeclaims], verbs: [list]}
+- {apiGroups: [karpenter.sh], resources: [nodeclaims], verbs: [list, watch]}
 {{- end }}
 
 {{- define "foresail.rules.nodes" }}
