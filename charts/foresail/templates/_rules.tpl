@@ -23,7 +23,7 @@
 {{- if (.root.Values.requests).enabled }}
 {{- /* This subresource can change a pod's resources, and nothing else of it. */}}
 - {apiGroups: [""], resources: [pods/resize], verbs: [get, patch]}
-- {apiGroups: [""], resources: [limitranges], verbs: [list]}
+- {apiGroups: [""], resources: [limitranges], verbs: [list, watch]}
 - {apiGroups: [foresail.dev], resources: [resizerecords], verbs: [list, watch, create, update, delete]}
 {{- end }}
 {{- if (.root.Values.nodeRoom).enabled }}
