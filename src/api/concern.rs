@@ -4,7 +4,7 @@ use super::{PredictiveScalerStatus, Valid};
 use crate::{policy::keeps, series::Span};
 
 /// Conditions with the status at which something is wrong, the gravest first.
-const FAULTY: [(&str, &str); 14] = [
+const FAULTY: [(&str, &str); 13] = [
     ("Ready", "False"),
     ("CapacityAvailable", "False"),
     ("ForcedObserve", "True"),
@@ -17,7 +17,6 @@ const FAULTY: [(&str, &str); 14] = [
     ("OnTime", "False"),
     ("EventsValid", "False"),
     ("StateSaved", "False"),
-    ("SchemaCurrent", "False"),
     ("HeldBack", "True"),
 ];
 /// These only say that the scaler does as it was told.

@@ -72,20 +72,18 @@ fn the_chart_installs_restricted_upgrades_its_crd_and_leaves_objects_on_uninstal
     shop.apply(&[deployment("web", 3), scaler("web", "")]);
     let operator = release.start();
     assert!(shop.await_reason("web", "Ready", "MetricsAPIMissing").contains("metrics-server"));
-    assert!(shop.await_reason("web", "SchemaCurrent", "OldSchema").contains("startupTime"));
+    assert!(shop.status("web")["startupTime"].is_null());
     assert_eq!((shop.events("web", "MetricsAPIMissing").len(), shop.replicas("deployments/web")), (1, 3.into()));
     assert!(operator.process.log().lines().all(|line| serde_json::from_str::<Value>(line).is_ok()), "the log is JSON");
 
     Release::install(&cluster, "home", &with(values, "replicas: 1"));
-    until(
-        "the new schema",
-        || shop.status("web"),
-        |status| status["startupTime"] == "2s" && condition(status, "SchemaCurrent").is_null(),
-    );
+    until("the new schema", || shop.status("web"), |status| status["startupTime"] == "2s");
     operator.stop();
 
     cluster.helm(&["uninstall", "foresail-home", "--namespace", "home"], "").unwrap();
-    assert!(home.get("deployments/foresail-home").is_null() && shop.get("forecaststates/web").is_object());
+    assert!(
+        home.get("deployments/foresail-home").is_null() && shop.get("forecaststates/web.v2-checkpoint").is_object()
+    );
     shop.delete("predictivescalers/web");
     assert!(shop.get("predictivescalers/web").is_null());
 

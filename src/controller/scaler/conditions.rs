@@ -31,12 +31,7 @@ fn unless(kind: &'static str, fault: Option<&Fault>, reason: &'static str, messa
     )
 }
 
-pub fn of(
-    findings: &Findings,
-    planner: Option<&Planner>,
-    scaler: &Listed,
-    schema_fault: Option<&Fault>,
-) -> Vec<Finding> {
+pub fn of(findings: &Findings, planner: Option<&Planner>, scaler: &Listed) -> Vec<Finding> {
     let (reason, message) = match (findings.suspension, scaler.mode) {
         (Some(suspension), _) => suspension.describe(),
         (None, Mode::Active) => ("Scaling", "the target follows the decisions"),
@@ -70,7 +65,6 @@ pub fn of(
         findings.room_fault.as_ref().map(|fault| finding("RoomHeld", false, fault.reason, &fault.message)),
         findings.held_back.as_ref().map(|fault| finding("HeldBack", true, fault.reason, &fault.message)),
         sized(findings, scaler),
-        schema_fault.map(|fault| finding("SchemaCurrent", false, fault.reason, &fault.message)),
     ];
     conditions.into_iter().flatten().collect()
 }

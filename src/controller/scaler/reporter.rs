@@ -12,9 +12,9 @@ use super::{
     status,
 };
 use crate::{
-    api::{Change, PredictiveScalerStatus, dropped_field},
+    api::{Change, PredictiveScalerStatus},
     controller::{Context, Listed, listing, storage::decisions},
-    fault::{ApiError, Fault, call},
+    fault::{ApiError, call},
     policy::Planner,
     series::Span,
 };
@@ -34,7 +34,6 @@ pub struct Reporter {
     heartbeat_due: Option<i64>,
     /// When each reason for a warning was last present.
     warned: HashMap<String, i64>,
-    schema_fault: Option<Fault>,
     /// The decisions that the log may lack.
     unlogged: Vec<Change>,
 }
@@ -49,7 +48,6 @@ impl Reporter {
             stored: scaler.status.clone(),
             heartbeat_due: None,
             warned,
-            schema_fault: None,
             unlogged: scaler.status.decisions.clone(),
         }
     }
@@ -60,7 +58,7 @@ impl Reporter {
 
     pub async fn report(&mut self, scaler: &Listed, findings: Findings, planner: Option<&Planner>) {
         let now = self.context.unix_now();
-        self.latest = status::next(&self.latest, scaler, &findings, planner, self.schema_fault.as_ref(), now);
+        self.latest = status::next(&self.latest, scaler, &findings, planner, now);
         let concern = self.latest.concern(scaler.spec.as_ref().ok());
         self.context.metrics.update(&scaler.owner, &findings, planner.filter(|_| scaler.spec.is_ok()), concern);
         self.announce(scaler, &findings, now).await;
@@ -109,7 +107,7 @@ impl Reporter {
             events::publish(&self.context, &scaler.owner, Severity::Normal, reason, message).await;
         }
         self.warned.retain(|_, present| now - *present < QUIET.secs());
-        let faults = findings.faults().chain(&self.schema_fault).map(|fault| (fault.reason, &fault.message));
+        let faults = findings.faults().map(|fault| (fault.reason, &fault.message));
         for (reason, message) in faults.chain(findings.warnings.iter().map(|(reason, message)| (*reason, message))) {
             if self.warned.insert(reason.to_owned(), now).is_none() {
                 tracing::warn!(reason, "{message}");
@@ -126,20 +124,18 @@ impl Reporter {
             object.metadata.resource_version = version;
             cluster.gate.write(api.replace_status(&reference.name, &PostParams::default(), &object)).await
         };
-        let written = match write_over(Some(scaler.resource_version.clone())).await {
+        match write_over(Some(scaler.resource_version.clone())).await {
             // A watch can stall for minutes, and then has not seen even this process's own last write.
             Err(conflict @ ApiError { code: ApiError::CONFLICT, .. }) => {
                 let fresh = call(api.get_metadata(&reference.name)).await?.metadata;
                 if (fresh.uid.as_ref(), fresh.generation) != (Some(&reference.uid), Some(scaler.generation)) {
                     return Err(conflict);
                 }
-                write_over(fresh.resource_version).await?
+                write_over(fresh.resource_version).await
             }
-            written => written?,
-        };
+            written => written,
+        }?;
         self.stored = self.latest.clone();
-        self.schema_fault = dropped_field(&object.data["status"], &written.data["status"])
-            .map(|field| Fault::waiting("OldSchema", format!("the installed CRD lacks the status field {field}; apply the output of `foresail crd`, or upgrade the chart")));
         Ok(())
     }
 }

@@ -6,7 +6,6 @@ use super::{conditions, findings::Findings};
 use crate::{
     api::{Change, ForecastStatus, MetricStatus, PredictiveScalerStatus},
     controller::Listed,
-    fault::Fault,
     forecast::{Choice, Outlook, Predictor, Rationale},
     policy::{Certainty, Metric, Planner, Reading, Relief},
     series::{Unit, stats},
@@ -23,7 +22,6 @@ pub fn next(
     scaler: &Listed,
     findings: &Findings,
     planner: Option<&Planner>,
-    schema_fault: Option<&Fault>,
     now: i64,
 ) -> PredictiveScalerStatus {
     let planner = planner.filter(|_| scaler.spec.is_ok());
@@ -63,7 +61,7 @@ pub fn next(
         placeholders: findings.placeholders.map(i64::from),
         // A pool at zero is known only by this, so a pass that fails must not wipe it.
         node_pool: findings.pool.clone().or_else(|| before.node_pool.clone().filter(|_| findings.decision.is_none())),
-        conditions: conditions::of(findings, planner, scaler, schema_fault).into_iter().map(condition).collect(),
+        conditions: conditions::of(findings, planner, scaler).into_iter().map(condition).collect(),
     }
 }
 
