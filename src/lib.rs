@@ -28,9 +28,7 @@ pub use cli::main;
 /// What the benchmarks need. It is not an interface, and changes without notice.
 #[doc(hidden)]
 pub mod for_benchmarks {
-    pub use crate::{
-        forecast::{Compute, DeviceChoice, EsDnn, TrainingSet, network},
-        policy::HpaRule,
-        series::Span,
-    };
+    #[cfg(feature = "burn")]
+    pub use crate::forecast::{Compute, DeviceChoice, EsDnn, TrainingSet, network};
+    pub use crate::{policy::HpaRule, series::Span};
 }

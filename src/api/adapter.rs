@@ -14,6 +14,7 @@ pub struct AdapterMetric {
     #[schemars(length(min = 1, max = 253))]
     pub name: String,
     /// Narrows it by its labels.
+    #[schemars(with = "Option<super::schemas::LabelSelector>")]
     pub selector: Option<LabelSelector>,
     /// How much of it one pod or node serves at 100%. Not needed in forecast.covariates.
     pub unit_capacity: Option<Quantity>,

@@ -39,6 +39,7 @@ pub struct LoadEventSpec {
     #[schemars(range(min = 0))]
     pub min_replicas: Option<i32>,
     /// Chooses scalers by their labels. By default it is for all in its namespace.
+    #[schemars(with = "Option<super::schemas::LabelSelector>")]
     pub selector: Option<LabelSelector>,
 }
 

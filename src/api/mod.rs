@@ -13,6 +13,7 @@ mod headroom;
 pub mod quantity;
 mod requests;
 mod salvage;
+mod schemas;
 mod selector;
 mod spec;
 mod state;

@@ -70,6 +70,7 @@ pub struct RequestStatus {
     /// The mean of what the pods have been granted.
     pub granted: f64,
     /// When the desired request last changed.
+    #[schemars(with = "super::schemas::Time")]
     pub since: Time,
     /// How often it had changed in the hours before that. The more often, the larger the next change must be.
     #[serde(default)]
@@ -78,6 +79,7 @@ pub struct RequestStatus {
     pub reason: String,
     /// The last OOM kill that it allows for.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<super::schemas::Time>")]
     pub last_kill_time: Option<Time>,
 }
 
@@ -89,6 +91,7 @@ pub struct ResizeRecordSpec {
     /// The scaler's target at the time.
     pub target: TargetRef,
     /// When pods were last about to be resized.
+    #[schemars(with = "super::schemas::Time")]
     pub updated: MicroTime,
     /// One entry for each request that was changed.
     pub originals: Vec<Original>,

@@ -250,6 +250,7 @@ pub struct Schedule {
 #[serde(rename_all = "camelCase")]
 pub struct NodePool {
     /// The pool's nodes.
+    #[schemars(with = "super::schemas::LabelSelector")]
     pub selector: LabelSelector,
     /// Scale resizes a /scale object, Standby parks the surplus hosts of a fixed fleet, and Headroom makes another
     /// autoscaler add nodes early.

@@ -63,6 +63,7 @@ pub struct PredictiveScalerStatus {
     /// Ready, and the conditions that explain it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
+    #[schemars(with = "Vec<super::schemas::Condition>")]
     pub conditions: Vec<Condition>,
 }
 
@@ -76,6 +77,7 @@ pub enum Sets {
 #[serde(rename_all = "camelCase")]
 pub struct SavingsStatus {
     /// When counting began. All but the totals begins again with another mode or baseline.
+    #[schemars(with = "super::schemas::Time")]
     pub since: Time,
     /// The mode that is counted.
     pub mode: Mode,
@@ -179,6 +181,7 @@ pub struct MetricStatus {
     pub idle_per_pod: Option<f64>,
     /// When it was last read.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<super::schemas::Time>")]
     pub last_sample_time: Option<Time>,
     /// Why it could not be read.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -203,6 +206,7 @@ pub struct ForecastStatus {
     /// Its mean absolute error out of sample, in percent of the mean load.
     pub error_percent: f64,
     /// The end of the forecast.
+    #[schemars(with = "super::schemas::Time")]
     pub until: Time,
     /// The point forecast, in at most twelve even parts.
     pub values: Vec<f64>,
@@ -213,6 +217,7 @@ pub struct ForecastStatus {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Change {
     /// When it was made.
+    #[schemars(with = "super::schemas::Time")]
     pub time: Time,
     /// The counts and the reason.
     pub message: String,
@@ -230,6 +235,7 @@ pub struct PoolStatus {
     pub joining_nodes: i64,
     /// Since when the count has asked for a node that has not come.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<super::schemas::Time>")]
     pub awaited_since: Option<Time>,
     /// Up to ten nodes that take no pods, each with the cause.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -262,8 +268,10 @@ pub struct Failures {
     /// How many there have been.
     pub count: i64,
     /// When the first of them began.
+    #[schemars(with = "super::schemas::Time")]
     pub since: Time,
     /// When the last ended.
+    #[schemars(with = "super::schemas::Time")]
     pub last: Time,
     /// The cause of the last.
     pub cause: String,

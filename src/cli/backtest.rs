@@ -164,6 +164,7 @@ impl Arguments {
         spec.forecast.step = step.to_string();
         let valid = spec.validate().map_err(anyhow::Error::msg)?;
         let mut settings = valid.settings;
+        settings.forecast.require_models().map_err(anyhow::Error::msg)?;
         settings.metrics = vec![Metric {
             name: names[0].clone(),
             unit: Unit::Plain,

@@ -9,6 +9,7 @@ mod flags;
 mod input;
 mod manifest;
 mod output;
+#[cfg(feature = "burn")]
 mod pretrain;
 mod run;
 mod sample;
@@ -57,6 +58,7 @@ enum Command {
     /// Print two weeks of a made-up shop's CPU load as CSV, to try backtest and evaluate on
     Sample,
     /// Train the esDNN that ships in the binary, on made-up loads
+    #[cfg(feature = "burn")]
     #[command(hide = true)]
     Pretrain(pretrain::Arguments),
 }
@@ -89,6 +91,7 @@ pub fn main() -> ExitCode {
         Command::Backtest(arguments) => arguments.run(),
         Command::Evaluate(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),
+        #[cfg(feature = "burn")]
         Command::Pretrain(arguments) => arguments.run(),
         Command::Sample => output::print(&sample::csv()),
     };

@@ -4,11 +4,10 @@ use std::{any::Any, sync::Arc};
 
 use serde::Serialize;
 
-use super::model::{Forecaster, Model, TrainingSet, Unfit, Variants};
+use super::model::{Forecaster, Model, TrainingSet, Unfit};
 
 /// `Model` without its associated type, so that models fit in one list.
 pub trait AnyModel: Sync {
-    fn variants(&self) -> Variants;
     fn spans(&self, horizon: usize, seasons: &[usize]) -> Vec<usize>;
     fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&dyn Any>) -> Result<Arc<dyn AnyForecaster>, Unfit>;
     fn load(&self, saved: &[u8]) -> postcard::Result<Arc<dyn AnyForecaster>>;
@@ -19,10 +18,6 @@ pub trait AnyForecaster: Forecaster + Any {
 }
 
 impl<M: Model> AnyModel for M {
-    fn variants(&self) -> Variants {
-        M::VARIANTS
-    }
-
     fn spans(&self, horizon: usize, seasons: &[usize]) -> Vec<usize> {
         Model::spans(self, horizon, seasons)
     }

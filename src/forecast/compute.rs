@@ -3,7 +3,6 @@
 use std::{
     any::Any,
     fmt,
-    panic::{AssertUnwindSafe, catch_unwind},
     path::Path,
     sync::{
         Arc, OnceLock,
@@ -11,12 +10,10 @@ use std::{
     },
 };
 
+#[cfg(feature = "burn")]
 use burn::tensor::Device;
 
-use super::{
-    Unfit,
-    cores::{Core, Cores, cpus},
-};
+use super::cores::{Core, Cores, cpus};
 
 /// The most networks that train in the same launches.
 pub const MOST_STACKED: usize = 64;
@@ -44,6 +41,7 @@ pub struct Compute {
 
 #[derive(Debug)]
 struct Adapter {
+    #[cfg(feature = "burn")]
     device: Device,
     name: String,
     hardware: bool,
@@ -52,8 +50,12 @@ struct Adapter {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("no GPU can be used ({0}); install a Vulkan driver, or choose --device cpu")]
-pub struct NoGpu(String);
+pub enum NoGpu {
+    #[error("no GPU can be used ({0}); install a Vulkan driver, or choose --device cpu")]
+    NoAdapter(String),
+    #[error("this build of Foresail leaves out the GPU; use the image, or install without --no-default-features")]
+    NotInThisBuild,
+}
 
 impl Compute {
     pub fn open(choice: DeviceChoice) -> Result<Self, NoGpu> {
@@ -62,7 +64,9 @@ impl Compute {
         };
         let adapter = match choice {
             DeviceChoice::Cpu => None,
-            DeviceChoice::Gpu => Some(any_adapter().map_err(NoGpu)?),
+            DeviceChoice::Auto if !cfg!(feature = "wgpu") => None,
+            DeviceChoice::Gpu if !cfg!(feature = "wgpu") => return Err(NoGpu::NotInThisBuild),
+            DeviceChoice::Gpu => Some(any_adapter().map_err(NoGpu::NoAdapter)?),
             DeviceChoice::Auto => hardware_adapter().inspect_err(warn).ok(),
         };
         Ok(Self { adapter, required: choice == DeviceChoice::Gpu, ..Self::default() })
@@ -90,13 +94,18 @@ impl Compute {
     pub fn with_a_core(&self) -> Self {
         Self { core: self.adapter.map(|adapter| Arc::new(adapter.cores.take())), ..self.clone() }
     }
+}
 
+#[cfg(feature = "burn")]
+impl Compute {
     pub fn device(&self) -> Device {
         self.gpu().map_or_else(Device::flex, |adapter| adapter.device.clone())
     }
 
     /// Does the work on the GPU if there is one. A GPU that fails is given up for the CPU, unless it was asked for.
-    pub fn run<T>(&self, work: impl Fn(&Device) -> T) -> Result<T, Unfit> {
+    pub fn run<T>(&self, work: impl Fn(&Device) -> T) -> Result<T, super::Unfit> {
+        use std::panic::{AssertUnwindSafe, catch_unwind};
+
         if let Some(adapter) = self.gpu() {
             // Burn reports a lost device by panicking.
             let attempt = || catch_unwind(AssertUnwindSafe(|| work(&adapter.device)));
@@ -105,7 +114,7 @@ impl Compute {
                 Err(panic) => panic_message(&*panic),
             };
             if self.required {
-                return Err(Unfit::Failed(format!("{}: {why}", adapter.name)));
+                return Err(super::Unfit::Failed(format!("{}: {why}", adapter.name)));
             }
             tracing::warn!(gpu = adapter.name, why, "the GPU failed, so networks train on the CPU from now on");
             self.lost.store(true, Ordering::Relaxed);
@@ -153,7 +162,7 @@ fn find_adapter() -> Result<Adapter, String> {
 
 #[cfg(not(feature = "wgpu"))]
 fn find_adapter() -> Result<Adapter, String> {
-    Err("this build leaves out the wgpu feature".to_owned())
+    Err(NoGpu::NotInThisBuild.to_string())
 }
 
 pub fn panic_message(panic: &(dyn Any + Send)) -> String {

@@ -1,14 +1,19 @@
 //! Models, their training, and the contest that turns their forecasts into a calibrated bound.
 
+#![cfg_attr(not(feature = "burn"), allow(dead_code, reason = "what only training uses is linted in the default build"))]
+
 pub mod accuracy;
 mod any_model;
 mod budget;
+#[cfg(feature = "burn")]
 mod clustering;
 mod compute;
 mod contest;
 mod cores;
+mod kernels;
 mod model;
 mod models;
+#[cfg(feature = "burn")]
 pub mod network;
 mod predictor;
 mod preparation;
@@ -24,7 +29,8 @@ pub use budget::TrainingBudget;
 pub use compute::{Compute, DeviceChoice};
 pub use contest::{Outlook, Rationale};
 pub use cores::cpus;
-pub use model::{Method, Recipe, TrainingSet, Unfit, Variants};
+pub use model::{Method, Recipe, TrainingSet, Unfit};
+#[cfg(feature = "burn")]
 pub use models::esdnn::{EsDnn, pretrain};
 pub use predictor::{Cache, Predictor};
 pub use preparation::Preparation;

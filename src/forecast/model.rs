@@ -5,13 +5,8 @@ use serde::{Serialize, de::DeserializeOwned};
 use super::{Compute, TrainingBudget};
 use crate::series::Past;
 
-/// Words that may follow a model's name, as in `attention-lstm:deep,scroll`: at most one from each group.
-pub type Variants = &'static [&'static [&'static str]];
-
 pub trait Model: Sync {
     type Fitted: Forecaster + Serialize + DeserializeOwned;
-
-    const VARIANTS: Variants = &[];
 
     /// `previous` is this model's last fit to the same load, to start from if that helps.
     fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&Self::Fitted>) -> Result<Self::Fitted, Unfit>;
@@ -140,4 +135,6 @@ pub enum Unfit {
     TooManyGaps,
     #[error("training failed: {0}")]
     Failed(String),
+    #[error("this build of Foresail leaves it out; use the image, or install without --no-default-features")]
+    NotInThisBuild,
 }

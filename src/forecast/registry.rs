@@ -13,10 +13,13 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use super::{
     Compute,
     any_model::{AnyForecaster, AnyModel},
-    model::{Forecast, TrainingSet, Unfit, Variants},
-    models::MODELS,
+    model::{Forecast, TrainingSet, Unfit},
+    models::{MODELS, Variants},
 };
 use crate::series::{Bin, Past};
+
+/// The variant of esDNN that is trained on the load, as only Burn can.
+const TRAINED_HERE: &str = "own";
 
 /// A model and its variants, as a user names them.
 #[derive(Clone, PartialEq, Eq, Debug, Serialize, Deserialize)]
@@ -37,28 +40,38 @@ impl ModelName {
 
     /// For a model that comes trained, its variant that learns from the load and its covariates.
     pub fn trained_here(&self) -> Option<Self> {
-        (self.base() == "esdnn" && self.variants.is_empty()).then(|| Self { variants: vec!["own"], ..*self })
+        (self.base() == "esdnn" && self.variants.is_empty()).then(|| Self { variants: vec![TRAINED_HERE], ..*self })
+    }
+
+    /// Fails, and names the build to use, if this build lacks the model.
+    pub fn require(&self) -> Result<(), Unfit> {
+        self.model().map(drop)
     }
 
     pub fn known_variants(&self) -> Variants {
-        self.model().variants()
+        MODELS[self.index].1
     }
 
     pub fn spans(&self, horizon: usize, seasons: &[usize]) -> Vec<usize> {
-        self.model().spans(horizon, seasons)
+        // A model that the build lacks enters once, so that its fit can say why it fails.
+        self.model().map_or_else(|_| vec![0], |model| model.spans(horizon, seasons))
     }
 
     /// A panic in a numeric library counts as one failed training, not as the end of the process.
     pub fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&Fitted>) -> Result<Fitted, Unfit> {
+        let model = self.model()?;
         let training_set = TrainingSet { variants: &self.variants, ..training_set };
         let previous = previous.map(|fitted| fitted.forecaster.as_ref() as &dyn Any);
-        let fit = std::panic::catch_unwind(AssertUnwindSafe(|| self.model().fit(training_set, previous)));
+        let fit = std::panic::catch_unwind(AssertUnwindSafe(|| model.fit(training_set, previous)));
         let forecaster = fit.map_err(|panic| Unfit::Failed(super::compute::panic_message(&*panic)))??;
         Ok(Fitted { name: self.clone(), forecaster, latest: None })
     }
 
-    fn model(&self) -> &'static dyn AnyModel {
-        MODELS[self.index].1
+    fn model(&self) -> Result<&'static dyn AnyModel, Unfit> {
+        if self.variants.contains(&TRAINED_HERE) && !cfg!(feature = "burn") {
+            return Err(Unfit::NotInThisBuild);
+        }
+        MODELS[self.index].2.ok_or(Unfit::NotInThisBuild)
     }
 }
 
@@ -189,7 +202,8 @@ impl Serialize for Fitted {
 impl<'de> Deserialize<'de> for Fitted {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         let (name, saved) = <(ModelName, Vec<u8>)>::deserialize(input)?;
-        Ok(Self { forecaster: name.model().load(&saved).map_err(D::Error::custom)?, name, latest: None })
+        let model = name.model().map_err(D::Error::custom)?;
+        Ok(Self { forecaster: model.load(&saved).map_err(D::Error::custom)?, name, latest: None })
     }
 }
 

@@ -72,13 +72,22 @@ impl Settings {
             Choice::Auto => (parse(&DEFAULT_FIELD), self.candidates.as_slice()),
             Choice::Named(model) => (parse(&["last"]), std::slice::from_ref(model)),
         };
-        let own = models.iter().chain(more).find_map(ModelName::trained_here).filter(|_| has_covariates);
+        let own = models
+            .iter()
+            .chain(more)
+            .find_map(ModelName::trained_here)
+            .filter(|own| has_covariates && own.require().is_ok());
         for model in more.iter().chain(&own) {
             if !models.contains(model) {
                 models.push(model.clone());
             }
         }
         models
+    }
+
+    /// Fails, and names the build to use, if this build lacks a model that was asked for.
+    pub fn require_models(&self) -> Result<(), String> {
+        self.models(false).iter().try_for_each(|model| model.require().map_err(|why| format!("{model}: {why}")))
     }
 
     pub fn season_bins(&self) -> Vec<usize> {

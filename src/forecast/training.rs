@@ -41,7 +41,7 @@ impl Trained {
 
     /// Models whose training went wrong, as opposed to those still waiting for history.
     pub fn failures(&self) -> impl Iterator<Item = &(ModelName, Unfit)> {
-        self.field.unfit.iter().filter(|(_, why)| matches!(why, Unfit::Failed(_)))
+        self.field.unfit.iter().filter(|(_, why)| matches!(why, Unfit::Failed(_) | Unfit::NotInThisBuild))
     }
 }
 

@@ -132,7 +132,9 @@ impl Arguments {
         // A faulty flag would otherwise spoil every row, and only once its history had been read.
         let mut replayed = spec.clone();
         replayed.forecast.step = step.to_string();
-        let ignored = self.ignored.periods(&replayed.validate().map_err(anyhow::Error::msg)?.settings.forecast.zone)?;
+        let forecast = replayed.validate().map_err(anyhow::Error::msg)?.settings.forecast;
+        forecast.require_models().map_err(anyhow::Error::msg)?;
+        let ignored = self.ignored.periods(&forecast.zone)?;
 
         let mut hints = BTreeMap::<String, Hints>::new();
         self.query.iter().cloned().for_each(|(id, query)| hints.entry(id).or_default().queries.push(query));

@@ -11,7 +11,7 @@ use smartcore::{
 
 use crate::{
     forecast::{
-        model::{Forecaster, Model, Recipe, TrainingSet, Unfit, Variants},
+        model::{Forecaster, Model, Recipe, TrainingSet, Unfit},
         relief,
     },
     series::{Past, Scaling, stats},
@@ -114,7 +114,6 @@ impl Attributes {
 
 impl Model for AmeWpc {
     type Fitted = Forest;
-    const VARIANTS: Variants = &[&["basic"], &["11-classes", "17-classes"], &["no-confidence"]];
 
     fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Forest>) -> Result<Forest, Unfit> {
         let TrainingSet { past, horizon, .. } = training_set;

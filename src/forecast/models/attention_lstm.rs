@@ -9,7 +9,7 @@ use burn::{
 };
 
 use crate::forecast::{
-    TrainingSet, Variants,
+    TrainingSet,
     network::{
         Cell, Dropout, Network, RandomSource, Shape,
         layers::{Dense, Recurrent},
@@ -53,8 +53,6 @@ impl PRelu {
 }
 
 impl Network for AttentionLstm {
-    const VARIANTS: Variants = &[&["deep"], &["no-attention"], &["scroll"]];
-
     fn paper(_: &TrainingSet<'_>) -> Plan {
         Plan {
             window: 18,

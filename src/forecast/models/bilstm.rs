@@ -6,7 +6,7 @@ use burn::{
 };
 
 use crate::forecast::{
-    TrainingSet, Variants,
+    TrainingSet,
     network::{
         Cell, Dropout, Network, RandomSource, Shape,
         layers::{Bidirectional, Dense},
@@ -24,8 +24,6 @@ pub struct BiLstm {
 }
 
 impl Network for BiLstm {
-    const VARIANTS: Variants = &[&["segments"]];
-
     fn paper(training_set: &TrainingSet<'_>) -> Plan {
         Plan {
             window: if training_set.has("segments") { 64 } else { 24 },

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     forecast::{
-        model::{Forecaster, Model, TrainingSet, Unfit, Variants},
+        model::{Forecaster, Model, TrainingSet, Unfit},
         ridge,
     },
     series::{Past, stats},
@@ -65,7 +65,6 @@ impl Features {
 
 impl Model for Linear {
     type Fitted = Regression;
-    const VARIANTS: Variants = &[&["relative"]];
 
     fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Regression>) -> Result<Regression, Unfit> {
         let TrainingSet { past, horizon, .. } = training_set;

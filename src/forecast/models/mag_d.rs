@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     forecast::{
         Compute, clustering,
-        model::{Forecaster, Model, TrainingSet, Unfit, Variants},
+        model::{Forecaster, Model, TrainingSet, Unfit},
         network::{
             Cell, Course, Dropout, Framing, Net, Network, RandomSource, Shape,
             layers::{Bidirectional, Dense},
@@ -33,7 +33,6 @@ pub struct Routed {
 
 impl Model for MagD {
     type Fitted = Routed;
-    const VARIANTS: Variants = &[&["one-input", "two-inputs"]];
 
     fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&Routed>) -> Result<Routed, Unfit> {
         let course = Course::new::<ClusterNetwork>(

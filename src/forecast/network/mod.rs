@@ -32,7 +32,7 @@ use train::train;
 
 use super::{
     Compute,
-    model::{Forecaster, Model, Recipe, TrainingSet, Unfit, Variants},
+    model::{Forecaster, Model, Recipe, TrainingSet, Unfit},
 };
 use crate::series::Past;
 
@@ -41,7 +41,6 @@ const FEWEST_WINDOWS: usize = 128;
 const FORECAST_BATCH: usize = 256;
 
 pub trait Network: Module + Sync + 'static {
-    const VARIANTS: Variants = &[];
     /// Whether several can train as one stack, as they can if all parameters are in [`layers`].
     const STACKS: bool = false;
 
@@ -84,7 +83,6 @@ impl<N> Neural<N> {
 
 impl<N: Network> Model for Neural<N> {
     type Fitted = Net<N>;
-    const VARIANTS: Variants = N::VARIANTS;
 
     fn fit(&self, training_set: TrainingSet<'_>, previous: Option<&Net<N>>) -> Result<Net<N>, Unfit> {
         let course = Course::new::<N>(training_set, previous.map(|net| &net.framing))?;

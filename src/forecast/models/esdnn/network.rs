@@ -5,6 +5,10 @@ use burn::{
     tensor::{Tensor, activation::silu},
 };
 
+use super::{
+    features::{CHANNELS, OUTPUTS, WINDOW},
+    shipped::{DENSE_UNITS, FILTER_WIDTH, FILTERS, GRU_UNITS},
+};
 use crate::forecast::{
     TrainingSet,
     network::{
@@ -14,9 +18,17 @@ use crate::forecast::{
     },
 };
 
-const FILTERS: usize = 32;
-const FILTER_WIDTH: usize = 5;
-const DENSE_UNITS: usize = 16;
+/// The shape of the network that ships.
+pub fn shipped_shape() -> Shape {
+    Shape {
+        window: WINDOW,
+        channels: CHANNELS,
+        outputs: OUTPUTS,
+        units: GRU_UNITS,
+        centred: true,
+        variants: Vec::new(),
+    }
+}
 
 #[derive(Module, Debug)]
 pub struct EsDnn {

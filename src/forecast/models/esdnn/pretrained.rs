@@ -9,8 +9,8 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use super::{
-    batch,
     features::{Features, OUTPUTS},
+    shipped::{self, Outputs},
 };
 use crate::{
     forecast::{
@@ -64,7 +64,7 @@ impl Forecaster for Pretrained {
             }
             outputs
         };
-        let outputs = prepared.or_else(|| batch::run(features.input.clone(), &Compute::default()).ok()?.pop())?;
+        let outputs = prepared.or_else(|| shipped::forward(&features.input).pop())?;
         Some(features.forecast(&outputs))
     }
 
@@ -75,16 +75,25 @@ impl Forecaster for Pretrained {
         compute: &Compute,
     ) -> Result<Vec<Option<Vec<f32>>>, Unfit> {
         let features: Vec<_> = lengths.iter().map(|&len| self.features(past.until(len))).collect();
-        let mut outputs = batch::run(inputs(features.iter().flatten()), compute)?.into_iter();
+        let mut outputs = run(inputs(features.iter().flatten()), compute)?.into_iter();
         Ok(features.into_iter().map(|features| Some(features?.forecast(&outputs.next()?).path)).collect())
     }
 
     fn prepare(&self, past: Past<'_>, lengths: &[usize], compute: &Compute) {
         let features: Vec<_> = lengths.iter().filter_map(|&len| self.features(past.until(len))).collect();
         // What the device fails to give is worked out when it is asked for.
-        let outputs = batch::run(inputs(&features), compute).unwrap_or_default();
+        let outputs = run(inputs(&features), compute).unwrap_or_default();
         *self.prepared() = features.iter().map(digest).zip(outputs).collect();
     }
+}
+
+#[cfg_attr(not(feature = "burn"), expect(unused_variables, reason = "without Burn there is only the CPU"))]
+fn run(inputs: Vec<f32>, compute: &Compute) -> Result<Outputs, Unfit> {
+    #[cfg(feature = "burn")]
+    if compute.has_gpu() {
+        return super::gpu::run(inputs, compute);
+    }
+    Ok(shipped::forward(&inputs))
 }
 
 fn inputs<'a>(features: impl IntoIterator<Item = &'a Features>) -> Vec<f32> {

@@ -4,9 +4,10 @@ use jiff::tz::TimeZone;
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
 use super::{
-    EsDnn, batch,
+    EsDnn,
     features::{self, Features},
     made_up::MadeUp,
+    network::shipped_shape,
 };
 use crate::forecast::{
     Compute, Unfit,
@@ -30,7 +31,7 @@ pub fn pretrain(steps: usize, seed: u64, compute: &Compute) -> Result<Vec<u8>, U
     let loss = Loss::Pinball(features::quantiles());
     let plan = Plan { batch: BATCH, length: Length::Steps(steps), loss, dropout: 0.0, ..Plan::esdnn() };
     let mut job = Job {
-        shape: batch::shape(),
+        shape: shipped_shape(),
         plan,
         seed,
         budget: Default::default(),

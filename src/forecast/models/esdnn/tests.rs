@@ -1,16 +1,9 @@
-use std::sync::Mutex;
-
 use jiff::tz::TimeZone;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use super::{
-    batch::{self, ForecastQueue},
-    features::{CHANNELS, OUTPUTS, WINDOW, reach},
-    made_up::MadeUp,
-    *,
-};
+use super::{features::reach, made_up::MadeUp, *};
 use crate::{
-    forecast::{model::Peak, network::build},
+    forecast::model::Peak,
     series::{History, Span, stats},
 };
 
@@ -53,33 +46,40 @@ fn the_unit_of_the_load_makes_no_difference() {
 }
 
 #[test]
+#[cfg(feature = "burn")]
 fn pretraining_repeats_itself_and_makes_weights_that_fit_and_are_small() {
     let [first, again] = [(); 2].map(|()| pretrain(2, 7, &Compute::default()).unwrap());
     assert!(first == again && first.len() == include_bytes!("weights.bin").len() && first.len() < 1 << 20);
     let weights: Vec<f32> = first.as_chunks().0.iter().map(|bytes| f32::from_le_bytes(*bytes)).collect();
-    assert!(build::<EsDnn>(&batch::shape(), &weights, &burn::tensor::Device::flex()).is_some());
+    assert!(
+        crate::forecast::network::build::<EsDnn>(&network::shipped_shape(), &weights, &burn::tensor::Device::flex())
+            .is_some()
+    );
 }
 
 #[test]
-fn what_is_asked_while_the_device_is_busy_is_one_batch_and_each_gets_its_own_answer() {
-    let (queue, batches) = (ForecastQueue::new(), Mutex::new(Vec::new()));
-    let work = |inputs: &[f32]| {
-        let is_first = batches.lock().unwrap().is_empty();
-        batches.lock().unwrap().push(inputs.len() / (WINDOW * CHANNELS));
-        while is_first && batches.lock().unwrap()[0] + queue.waiting() < 8 {
-            std::thread::yield_now();
+#[cfg(feature = "wgpu")]
+fn the_direct_forward_pass_gives_what_burn_does_on_the_cpu_and_on_the_gpu() {
+    use crate::forecast::DeviceChoice;
+
+    let random = &mut StdRng::seed_from_u64(1);
+    // A lone forecast takes a path of its own, and 70 take two batches.
+    for forecasts in [1, 70] {
+        let values = forecasts * features::WINDOW * features::CHANNELS;
+        let inputs: Vec<f32> = (0..values).map(|_| random.random_range(-3.0..3.0)).collect();
+        let direct = shipped::forward(&inputs).concat();
+        for (choice, tolerance) in [(DeviceChoice::Cpu, 1e-6), (DeviceChoice::Gpu, 1e-3)] {
+            let device = Compute::open(choice).unwrap().device();
+            let burn = gpu::forward(&gpu::load(&device).unwrap(), &inputs, &device).concat();
+            assert_eq!([direct.len(), burn.len()], [forecasts * features::OUTPUTS; 2]);
+            let gaps = direct.iter().zip(&burn).map(|(direct, burn)| (direct - burn).abs());
+            assert_eq!(
+                gaps.filter(|gap| gap.is_nan() || *gap > tolerance).count(),
+                0,
+                "{choice:?}: {direct:?} and {burn:?}"
+            );
         }
-        Ok(inputs.chunks(WINDOW * CHANNELS).map(|input| [input[0]; OUTPUTS]).collect())
-    };
-    std::thread::scope(|scope| {
-        for asker in (0..8_u8).map(f32::from) {
-            let queue = &queue;
-            scope.spawn(move || {
-                assert_eq!(queue.submit(vec![asker; WINDOW * CHANNELS], work), Ok(vec![[asker; OUTPUTS]]))
-            });
-        }
-    });
-    assert!(batches.into_inner().unwrap().len() <= 2);
+    }
 }
 
 #[test]

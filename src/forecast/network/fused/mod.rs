@@ -1,11 +1,7 @@
 //! Two operations added to Burn's backends, each with its own backward pass: a dense layer, and a recurrent layer
 //! over a whole sequence. Burn's stock layers spend their time on hundreds of small operations instead.
 //!
-//! Each takes its parameters as one matrix, so that the optimiser has one tensor to update:
-//!
-//! - dense: `[inputs + 1, outputs]`, the last row being the bias;
-//! - recurrent: `[inputs + 1 + units + 1, gates * units]`, a dense layer on the input above one on the state.
-//!
+//! Each takes its parameters as one matrix, laid out as for the [CPU's kernels](crate::forecast::kernels).
 //! On a GPU the matrix may be a stack of several, one below the other. The input's rows are then shared out evenly.
 
 mod autodiff;
@@ -16,9 +12,11 @@ mod gpu;
 mod tests;
 
 use burn::{
-    backend::{Backend, Dispatch, backend_extension, tensor::FloatTensor},
+    backend::{Backend, Dispatch, TensorMetadata, backend_extension, tensor::FloatTensor},
     tensor::Tensor,
 };
+
+use crate::forecast::kernels::Sizes;
 
 /// Gates are in PyTorch's order: reset, update, new; and input, forget, cell, output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,6 +41,12 @@ impl Cell {
 pub enum Keep {
     All,
     Last,
+}
+
+impl Keep {
+    fn of(self, steps: usize) -> usize {
+        if self == Self::All { steps } else { 1 }
+    }
 }
 
 /// `[rows, inputs]` to `[rows, outputs]`, through a ReLU if `rectify`.
@@ -92,24 +96,11 @@ struct Gradients<B: Backend> {
     weights: FloatTensor<B>,
 }
 
-#[derive(Clone, Copy)]
-struct Sizes {
-    /// Of all members of a stack together.
-    batch: usize,
-    steps: usize,
-    inputs: usize,
-    units: usize,
-}
-
-impl Sizes {
-    fn of<B: Backend>(operands: &Operands<B>, cell: Cell) -> Self {
-        use burn::backend::TensorMetadata;
-        let ([batch, steps, inputs], [_, columns]) = (operands.input.shape().dims(), operands.weights.shape().dims());
-        let units = columns / cell.gates();
-        Self { batch, steps, inputs, units }
-    }
-
-    fn kept(self, keep: Keep) -> usize {
-        if keep == Keep::All { self.steps } else { 1 }
+impl<B: Backend> Operands<B> {
+    /// The batch is that of all members of a stack together.
+    fn sizes(&self, cell: Cell) -> Sizes {
+        let [batch, steps, inputs] = self.input.shape().dims();
+        let [_, columns] = self.weights.shape().dims();
+        Sizes { batch, steps, inputs, units: columns / cell.gates() }
     }
 }

@@ -62,9 +62,10 @@ impl Fused for CubeBackend {
 
 impl Kernels for CubeBackend {
     fn recur_saving(operands: Operands<Self>, cell: Cell, keep: Keep) -> (CubeTensor, CubeTensor) {
-        let sizes @ Sizes { batch, steps, inputs, units } = Sizes::of(&operands, cell);
+        let sizes @ Sizes { batch, steps, inputs, units } = operands.sizes(cell);
         let (input, weights) = (into_contiguous(operands.input), into_contiguous(operands.weights));
-        let (layer, kept, members) = (Layer { cell, units }, sizes.kept(keep), members(&weights, inputs + units + 2));
+        let (layer, kept, members) =
+            (Layer { cell, units }, keep.of(sizes.steps), members(&weights, inputs + units + 2));
         let from_input = empty(&input, [batch * steps, cell.gates() * units]);
         let whole = |tensor| View::whole(tensor, members);
         multiply(whole(&input), whole(&weights).rows(0, inputs), Form::Biased, whole(&from_input));
@@ -83,7 +84,7 @@ impl Kernels for CubeBackend {
         saved: CubeTensor,
         gradient: CubeTensor,
     ) -> Gradients<Self> {
-        let sizes @ Sizes { batch, steps, inputs, units } = Sizes::of(&operands, cell);
+        let sizes @ Sizes { batch, steps, inputs, units } = operands.sizes(cell);
         let [input, weights, gradient] = [operands.input, operands.weights, gradient].map(into_contiguous);
         let members = members(&weights, inputs + units + 2);
         let [by_input, by_state] = [(); 2].map(|()| empty(&input, [batch * steps, cell.gates() * units]));

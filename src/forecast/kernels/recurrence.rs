@@ -10,10 +10,17 @@ use super::{
     cells::{Arithmetic, Lanes},
     matrix::{Aligned, Left, Onto, Product, padded, resize_rows, transposed},
 };
-use crate::forecast::network::fused::Sizes;
 
 /// The sequences that a forecast takes through all steps together, so that their states stay in the cache.
 const BLOCK: usize = 24;
+
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub batch: usize,
+    pub steps: usize,
+    pub inputs: usize,
+    pub units: usize,
+}
 
 pub struct Recurrence<'a, A, const GATES: usize, const SLOTS: usize> {
     sizes: Sizes,
