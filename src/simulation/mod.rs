@@ -6,6 +6,7 @@ mod api;
 mod app;
 mod cluster;
 mod contract;
+mod contract_yaml;
 mod kubelet;
 mod link;
 mod manifests;

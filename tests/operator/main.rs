@@ -1,12 +1,14 @@
 //! The operator against a real API server, scheduler, controller manager, Helm and Prometheus.
 
 mod adapters;
+mod admission;
 mod ahead;
 mod bad_input;
 mod chaos;
 mod chart;
 mod cluster_api;
 mod drains;
+mod handover;
 mod incident;
 mod karpenter;
 mod keda;
@@ -14,6 +16,7 @@ mod lists;
 mod lying_metrics;
 mod neighbours;
 mod other_stacks;
+mod outside_text;
 mod pools;
 mod prometheus;
 mod requests;
@@ -26,6 +29,7 @@ mod state;
 #[path = "../support/mod.rs"]
 mod support;
 mod survey;
+mod tenants;
 mod walkthrough;
 mod wave;
 mod workloads;

@@ -2,8 +2,10 @@
 #![allow(dead_code, unused_imports, reason = "each program uses its own share")]
 
 mod adapters;
+mod awkward;
 mod cluster;
 mod karpenter;
+mod kubectl;
 mod node;
 pub mod objects;
 mod operator;
@@ -21,8 +23,10 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub use awkward::{awkward_mixtures, awkward_texts};
 pub use cluster::Cluster;
 pub use karpenter::NodePool;
+pub use kubectl::read_as_kubectl;
 pub use node::is_root;
 pub use operator::{Operator, Release};
 pub use process::{Tethered, foresail, part, release_of_format, run, signal};
