@@ -19,7 +19,10 @@ fn main() {
     let start = now() - 15 * DAY;
     let cores = |second: i64| (3.0 + (TAU * second as f64 / DAY as f64).sin()) * random.random_range(0.9..1.1);
     let cores: Vec<f64> = (0..18 * DAY).map(cores).collect();
-    let prometheus = Prometheus::with_history(&cluster, &Recording::default().gauge("cores", (start..).zip(cores)));
+    let prometheus = Prometheus::with_history(
+        &cluster,
+        &Recording::default().gauge(r#"cores{namespace="saving"}"#, (start..).zip(cores)),
+    );
     let metrics = "[{prometheus: {query: cores, unitCapacity: 1}}]";
     stage.apply(&[
         deployment("web", 1),

@@ -35,7 +35,8 @@ impl<'a> Fleet<'a> {
         let cores = minutes.map(|minute| {
             (60 * minute, (0.3 + 0.1 * (TAU * minute as f64 / 1_440.0).sin()) * random.random_range(0.9..1.1))
         });
-        let prometheus = Prometheus::with_history(cluster, &Recording::default().gauge("cores", cores));
+        let prometheus =
+            Prometheus::with_history(cluster, &Recording::default().gauge(r#"cores{namespace="seed"}"#, cores));
         let fields = format!("{DEFAULTS}, metrics: [{{resource: {{name: cpu, query: cores}}}}]");
         let objects = |name: String| [deployment(&name, 1), load(&name, 0, &[0.3]), scaler(&name, &fields)];
         stage.apply(&names().flat_map(objects).collect::<Vec<_>>());

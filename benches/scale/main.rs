@@ -87,7 +87,8 @@ fn greedy_tenant(neighbours: usize) {
     let cluster = Cluster::start("played", 1).with_crds();
     let (mut fleet, greedy) = (Fleet::seeded(&cluster), Stage::on(&cluster, "greedy"));
     fleet.grow_to(neighbours);
-    let values = format!("prometheus: {{servers: {{shared: {{url: '{}'}}}}}}", tenant::server());
+    let values =
+        format!("prometheus: {{servers: {{shared: {{url: '{}', trustedNamespaces: ['*']}}}}}}", tenant::server());
     let release =
         Release::install(&cluster, "home", &with(json!({"crds": {"install": false}, "replicas": 0}), &values));
     let operator = Metered::start(&cluster, &release);

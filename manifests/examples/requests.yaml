@@ -9,7 +9,7 @@ spec:
   startupTime: 3m
   metrics:
     - prometheus:
-        query: sum(rate(gateway_requests_total{service="checkout"}[2m]))
+        query: sum(rate(http_requests_total{service="checkout"}[2m]))
         unitCapacity: "200"
   forecast:
     timeZone: Europe/Berlin

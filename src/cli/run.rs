@@ -120,7 +120,8 @@ impl Arguments {
         start_logging(self.log_format);
         let shutdown = on_signal()?;
         ensure!(self.save_interval >= Span::seconds(1), "--save-interval must be at least 1s");
-        let servers = self.prometheus_config.as_deref().map(read_servers).transpose()?.unwrap_or_default();
+        let servers = self.prometheus_config.as_deref().map(|path| read_servers(path, &self.node_pool_namespace));
+        let servers = servers.transpose()?.unwrap_or_default();
         let method = Method { compute: Compute::open(self.device)?, ..Method::default() };
         let client = connect().await?;
         let management = match self.management_kubeconfig {
@@ -226,13 +227,16 @@ fn on_signal() -> anyhow::Result<CancellationToken> {
     Ok(token)
 }
 
-fn read_servers(path: &Path) -> anyhow::Result<BTreeMap<String, Arc<Server>>> {
+/// A pool's load comes from all namespaces, so those that may have pools read every series.
+fn read_servers(path: &Path, pool_namespaces: &[String]) -> anyhow::Result<BTreeMap<String, Arc<Server>>> {
+    let server = |(name, mut config): (String, ServerConfig)| {
+        config.trusted_namespaces.extend_from_slice(pool_namespaces);
+        let server = Server::new(&name, config)?;
+        Ok((name, Arc::new(server)))
+    };
     let read = || {
         let configs: BTreeMap<String, ServerConfig> = yaml::read(&std::fs::read_to_string(path)?)?;
-        configs
-            .into_iter()
-            .map(|(name, config)| Ok((name.clone(), Arc::new(Server::new(&name, config)?))))
-            .collect::<anyhow::Result<_>>()
+        configs.into_iter().map(server).collect::<anyhow::Result<_>>()
     };
     read().with_context(|| format!("cannot use {}", path.display()))
 }

@@ -185,7 +185,10 @@ impl Channel {
     async fn query(&self, step: Span) -> Result<String, Fault> {
         let matchers = &self.server.matchers;
         Ok(match &self.series {
-            HistoryQuery::Given { query, .. } => query.clone(),
+            HistoryQuery::Given { query, .. } => {
+                self.server.check_scope(query).await?;
+                query.clone()
+            }
             HistoryQuery::Requests { resource, pool } => pool.requests(resource, matchers),
             HistoryQuery::Nodes { resource, pool } => {
                 let window = self.server.history_window(Resource::Cpu, &promql::every_machine(matchers), step).await?;

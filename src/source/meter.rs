@@ -52,6 +52,8 @@ pub struct Workload {
 pub struct Instrument {
     pods: PodGauge,
     lateness: Lateness,
+    /// The query whose series have been found to be this namespace's.
+    query_in_scope: Option<String>,
     adapter: AdapterLink,
     alarm: Debounce,
 }
@@ -95,6 +97,21 @@ impl Meter {
         })
     }
 
+    /// Says so if one of the scaler's own queries may match less than its author meant.
+    pub fn narrowing(&self) -> Option<Fault> {
+        let mut signals = self.spec.gauges.iter().map(|gauge| &gauge.signal).chain(&self.spec.covariates);
+        signals.find_map(|signal| {
+            let (server, query) = match signal {
+                Signal::Query(query) => (Some(query.server.as_str()), &query.text),
+                Signal::Usage { server, query, .. }
+                | Signal::Requests { server, query, .. }
+                | Signal::Adapter { server, query, .. } => (server.as_deref(), query.as_ref()?),
+                Signal::Busiest(_) => return None,
+            };
+            self.server(server).ok()?.narrowing(query)
+        })
+    }
+
     pub fn subject(&self) -> Result<&Subject, &Fault> {
         self.subject.as_ref()
     }
@@ -102,7 +119,7 @@ impl Meter {
     /// With only a fault that has lasted.
     pub async fn measure(&self, gauge: &Gauge, instrument: &mut Instrument) -> Measurement {
         let measured = match &gauge.signal {
-            Signal::Query(query) => self.query(gauge, query, &mut instrument.lateness).await,
+            Signal::Query(query) => self.query(gauge, query, instrument).await,
             Signal::Requests { resource, .. } => self.requests(gauge, resource),
             Signal::Adapter { asked, .. } => self.adapter(gauge, asked, &mut instrument.adapter).await,
             Signal::Usage { resource, .. } => self.usage(gauge, *resource, instrument).await,
@@ -154,14 +171,12 @@ impl Meter {
             empty_means_zero: false,
         };
         match (source, query, self.subject()) {
-            (Source::Prometheus, Some(own), _) => {
-                self.query(gauge, &total(own.clone()), &mut instrument.lateness).await
-            }
+            (Source::Prometheus, Some(own), _) => self.query(gauge, &total(own.clone()), instrument).await,
             (_, _, Err(fault)) => Err(fault.clone()),
             (Source::Prometheus, None, Ok(Subject::Nodes(nodes))) => {
                 let server = self.server(server.as_deref())?;
                 let text = promql::PoolNodes::of(nodes).usage(resource, &server.matchers, server.rate_window);
-                self.query(gauge, &total(text), &mut instrument.lateness).await
+                self.query(gauge, &total(text), instrument).await
             }
             (Source::MetricsApi, _, Ok(Subject::Nodes(nodes))) => {
                 let (supply, samples) = (self.supply(gauge)?, self.samples(None, &nodes.selector, resource).await?);
@@ -209,8 +224,12 @@ impl Meter {
         }
     }
 
-    async fn query(&self, gauge: &Gauge, query: &PromQuery, lateness: &mut Lateness) -> Result<Measurement, Fault> {
+    async fn query(&self, gauge: &Gauge, query: &PromQuery, instrument: &mut Instrument) -> Result<Measurement, Fault> {
+        let Instrument { lateness, query_in_scope, .. } = instrument;
         let server = self.server(Some(&query.server))?;
+        if query_in_scope.as_ref() != Some(&query.text) && server.check_scope(&query.text).await? {
+            *query_in_scope = Some(query.text.clone());
+        }
         let answer = server.instant(&query.text, None).await?;
         let supply = self.supply(gauge)?;
         let value = answer.value.or(query.empty_means_zero.then_some(0.0)).ok_or_else(|| {

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use serde_json::Value;
-
 use super::{
     Terms,
     inventory::SurveyedWorkload,
@@ -121,25 +119,17 @@ impl Reader<'_> {
 
     fn replicas_query(&self) -> String {
         let SurveyedWorkload { namespace, target, found } = self.workload;
-        let series = |metric: &str, label: &str, name: &str| {
-            let own = [("namespace", namespace.as_str()), (label, name)];
-            let cluster = self.server.matchers.iter().map(|(label, value)| (label.as_str(), value.as_str()));
-            // JSON's escapes are a subset of PromQL's.
-            let matchers: Vec<String> = own
-                .into_iter()
-                .chain(cluster)
-                .map(|(label, value)| format!("{label}={}", Value::from(value)))
-                .collect();
-            format!("max(kube_{label}_{metric}{{{}}})", matchers.join(","))
+        let series =
+            |kind, figure, name: &str| promql::object_figure(kind, figure, namespace, name, &self.server.matchers);
+        let (kind, figures): (_, &[&str]) = match target.kind.as_str() {
+            "Deployment" => ("deployment", &["status_replicas", "spec_replicas"]),
+            "ReplicaSet" => ("replicaset", &["status_replicas", "spec_replicas"]),
+            "StatefulSet" => ("statefulset", &["status_replicas", "replicas"]),
+            _ => ("", &[]),
         };
-        let metrics: &[&str] = match target.kind.as_str() {
-            "Deployment" | "ReplicaSet" => &["status_replicas", "spec_replicas"],
-            "StatefulSet" => &["status_replicas", "replicas"],
-            _ => &[],
-        };
-        let own = metrics.iter().map(|metric| series(metric, &target.kind.to_lowercase(), &target.name));
+        let own = figures.iter().map(|figure| series(kind, *figure, &target.name));
         let scaling = found.as_ref().ok().and_then(|found| found.today.scaling());
-        let by_hpa = scaling.map(|it| series("status_current_replicas", "horizontalpodautoscaler", &it.hpa));
+        let by_hpa = scaling.map(|it| series("horizontalpodautoscaler", "status_current_replicas", &it.hpa));
         own.chain(by_hpa).collect::<Vec<_>>().join(" or ")
     }
 }

@@ -35,7 +35,7 @@ fn samples_that_reach_prometheus_late_are_not_taken_for_less_load() {
     let exporter = Proxy::start("http://127.0.0.1:0", None);
     exporter.intercept(|_| {
         let taken = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_millis() - 4_000;
-        Some((200, format!("requests_total {} {taken}\n", 0.76 * taken as f64)))
+        Some((200, format!("requests_total{{namespace=\"late\"}} {} {taken}\n", 0.76 * taken as f64)))
     });
     let target = json!({"targets": [exporter.url.trim_start_matches("http://")]});
     let job =

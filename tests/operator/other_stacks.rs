@@ -37,8 +37,8 @@ fn history_of(stage: &Stage, scaler: &str) -> jiff::SignedDuration {
 #[test]
 fn victoria_metrics_serves_live_queries_a_back_fill_and_a_survey() {
     let stage = Stage::new("victoria");
-    let history =
-        one_core(&pod_labels("victoria"), 30, 4 * DAY).gauge("queue", (now() - 600..now() + 240).map(|at| (at, 30.0)));
+    let history = one_core(&pod_labels("victoria"), 30, 4 * DAY)
+        .gauge(r#"queue{namespace="victoria"}"#, (now() - 600..now() + 240).map(|at| (at, 30.0)));
     let server = Prometheus::victoria_metrics(stage.cluster, &history);
     let by_query = scaler("worker", "metrics: [{prometheus: {query: sum(queue), unitCapacity: 10}}]");
     let from_store = "metrics: [{resource: {name: cpu}}], forecast: {step: 5s}";

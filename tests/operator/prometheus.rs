@@ -73,7 +73,10 @@ fn two_weeks_of_minutes_load_whole_into_a_scaler_and_a_backtest() {
     let stage = Stage::new("fortnight");
     let minutes = (now() / 60 - 15 * 1_440..now() / 60 + 5)
         .map(|minute| (minute * 60, 100.0 + 60.0 * (minute as f64 * std::f64::consts::TAU / 1_440.0).sin()));
-    let prometheus = Prometheus::with_history(stage.cluster, &Recording::default().gauge("requests", minutes));
+    let prometheus = Prometheus::with_history(
+        stage.cluster,
+        &Recording::default().gauge(r#"requests{namespace="fortnight"}"#, minutes),
+    );
     let fields = "metrics: [{prometheus: {query: requests, unitCapacity: 20}}], forecast: {model: seasonal, step: 1m, history: 14d, seasons: [1d]}";
     stage.apply(&[deployment("web", 1), scaler("web", fields)]);
     let _operator = stage.install(&format!("prometheus: {}", prometheus.values())).start();

@@ -46,6 +46,7 @@ pub fn of(findings: &Findings, planner: Option<&Planner>, scaler: &Listed) -> Ve
         scaler.forced_observe.as_deref().map(forced_observe),
         stalled.map(|fault| finding("Stalled", true, fault.reason, &fault.message)),
         planner.map(|_| unless("MetricsAvailable", metric_fault, "Read", "every metric was read")),
+        findings.narrowing.as_ref().map(|fault| finding("QueriesNarrowed", true, fault.reason, &fault.message)),
         planner.map(forecasting),
         findings.decision.as_ref().map(|decision| limited(decision.limit)),
         findings.decision.as_ref().and_then(late),

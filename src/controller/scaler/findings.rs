@@ -21,6 +21,8 @@ pub struct Findings {
     pub measurements: Vec<Measurement>,
     pub ignored_event: Option<String>,
     pub covariate_fault: Option<Fault>,
+    /// Set if a query was written for more series than its namespace may read.
+    pub narrowing: Option<Fault>,
     pub sets: Option<Sets>,
     /// The count that the target asks for after this pass.
     pub current: Option<u32>,

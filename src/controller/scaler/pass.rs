@@ -243,7 +243,7 @@ impl Scaler {
             self.background.plan(meter, &measurements, &self.planner);
         }
         let size_fault = measurements.split_off(meter.spec.gauges.len()).into_iter().find_map(|it| it.fault);
-        Findings { measurements, covariate_fault, size_fault, ..Findings::default() }
+        Findings { measurements, covariate_fault, size_fault, narrowing: meter.narrowing(), ..Findings::default() }
     }
 
     async fn size(&mut self, pass: &Pass<'_>, findings: &mut Findings) -> Option<Sizes> {

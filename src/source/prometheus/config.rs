@@ -26,9 +26,12 @@ pub struct ServerConfig {
     /// Labels that generated queries must match, for a store that holds several clusters.
     #[serde(default)]
     pub matchers: BTreeMap<String, String>,
-    /// Those whose scalers may use it. Empty allows all.
+    /// Keeps it for the scalers of these, which read all its series. Empty lets each namespace read its own.
     #[serde(default)]
     pub namespaces: Vec<String>,
+    /// Those that read all series while `namespaces` is empty. `*` stands for every one.
+    #[serde(default)]
+    pub trusted_namespaces: Vec<String>,
     /// The shortest window of the `rate()` in generated queries. It must span several scrapes.
     pub rate_window: Option<String>,
 }

@@ -5,6 +5,7 @@ mod containers;
 mod proxied;
 mod reply;
 mod sign_in;
+mod tenant;
 
 use std::{
     ops::Range,
@@ -23,7 +24,7 @@ use reqwest::{Certificate, Client, Identity, StatusCode, Url, header::HeaderName
 pub use sign_in::Cloud;
 use sign_in::SignIn;
 
-use super::promql::Matchers;
+use super::promql::{Matchers, is_label_name};
 use crate::{
     fault::{Fault, PATIENCE, with_causes},
     series::{Bin, Span},
@@ -56,6 +57,8 @@ pub struct Server {
     name: String,
     /// The namespace on whose behalf it is asked.
     tenant: String,
+    /// The labels to which every query is kept. `None` reads all series.
+    scope: Option<Matchers>,
     config: Arc<ServerConfig>,
     url: Url,
     client: Client,
@@ -116,17 +119,14 @@ impl Server {
             config.headers.iter().map(header).collect::<Result<_, _>>().context("a header is not valid")?,
         );
         let rate_window = config.rate_window.as_deref().unwrap_or("2m").parse().context("rateWindow")?;
-        let is_label = |name: &str| {
-            name.starts_with(|c: char| !c.is_ascii_digit())
-                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-        };
-        if let Some(name) = config.matchers.keys().find(|name| !is_label(name)) {
+        if let Some(name) = config.matchers.keys().find(|name| !is_label_name(name)) {
             anyhow::bail!("matchers: {name:?} is not a label's name; use letters, digits and underscores");
         }
         Ok(Self {
             name: name.to_owned(),
             matchers: config.matchers.clone(),
             tenant: String::new(),
+            scope: None,
             config: Arc::new(config),
             url,
             client: client.build()?,
@@ -140,12 +140,6 @@ impl Server {
                 refuses_optional_params: AtomicBool::new(false),
             }),
         })
-    }
-
-    /// `None` if the admin keeps it for other namespaces.
-    pub fn on_behalf_of(&self, namespace: &str) -> Option<Self> {
-        let is_allowed = self.config.namespaces.is_empty() || self.config.namespaces.iter().any(|it| it == namespace);
-        is_allowed.then(|| Self { tenant: namespace.to_owned(), ..self.clone() })
     }
 
     /// The names of the labels of one series that the query gives.
@@ -219,8 +213,9 @@ impl Server {
     }
 
     async fn ask(&self, path: &str, query: &str, more: &[(&str, String)], limits: Limits) -> Result<Reply, Fault> {
+        let query = self.scoped(query)?.text;
         let more = more.iter().map(|(name, value)| (*name, value.as_str()));
-        let form: Vec<(&str, &str)> = std::iter::once(("query", query)).chain(more).collect();
+        let form: Vec<(&str, &str)> = std::iter::once(("query", query.as_str())).chain(more).collect();
         let named = |fault: Fault| Fault { message: format!("Prometheus {}: {}", self.name, fault.message), ..fault };
         let sent = self.send_with_options(path, &form, limits).await;
         let (status, body) = sent.map_err(|why| named(Fault::transient("PrometheusUnavailable", why)))?;

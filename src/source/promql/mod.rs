@@ -1,10 +1,12 @@
 //! The queries that Foresail writes over cAdvisor's and kube-state-metrics' series. Names stay text in them.
 
 mod pools;
+mod scope;
 
 use std::collections::BTreeMap;
 
 pub use pools::PoolNodes;
+pub use scope::{NarrowedSelector, Refusal, ScopedQuery, scoped};
 
 use crate::{
     api::{Resource, TargetRef},
@@ -32,14 +34,40 @@ pub fn every_container(cluster: &Matchers) -> String {
 
 /// One series for each node, which is scraped together with its containers'.
 pub fn every_machine(cluster: &Matchers) -> String {
-    format!("machine_cpu_cores{{{}}}", equalities(cluster).collect::<Vec<_>>().join(","))
+    select("machine_cpu_cores", &[], cluster)
 }
 
 /// The number of clusters, whatever label tells them apart: each made its `kube-system` at another moment.
 pub fn cluster_count(cluster: &Matchers) -> String {
-    let matchers: Vec<String> =
-        std::iter::once(r#"namespace="kube-system""#.to_owned()).chain(equalities(cluster)).collect();
-    format!(r#"count(count_values("created", kube_namespace_created{{{}}}))"#, matchers.join(","))
+    let created = select("kube_namespace_created", &[r#"namespace="kube-system""#], cluster);
+    format!(r#"count(count_values("created", {created}))"#)
+}
+
+/// The number of values of a label among the containers' series. `None` if the label's name would need quotes.
+pub fn value_count(label: &str, cluster: &Matchers) -> Option<String> {
+    let series = series(Resource::Cpu, &format!(r#"{ANY_CONTAINER},{label}!="""#), cluster);
+    is_label_name(label).then(|| format!("count(count by ({label}) ({series}))"))
+}
+
+/// One of kube-state-metrics' figures for an object, such as the `spec_replicas` of a `deployment`.
+pub fn object_figure(
+    kind: &'static str,
+    figure: &'static str,
+    namespace: &str,
+    name: &str,
+    cluster: &Matchers,
+) -> String {
+    let object = format!("namespace={},{kind}={}", string(namespace), string(name));
+    format!("max({})", select(&format!("kube_{kind}_{figure}"), &[&object], cluster))
+}
+
+pub fn is_label_name(name: &str) -> bool {
+    name.starts_with(|c: char| !c.is_ascii_digit()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+}
+
+/// As they stand between a selector's braces.
+pub fn matchers(labels: &Matchers) -> String {
+    equalities(labels).collect::<Vec<_>>().join(",")
 }
 
 /// Pods that have gone are known by their names alone: cAdvisor's series carry no pod labels.
@@ -103,7 +131,11 @@ fn series(resource: Resource, matchers: &str, cluster: &Matchers) -> String {
         Resource::Cpu => "container_cpu_usage_seconds_total",
         Resource::Memory => "container_memory_working_set_bytes",
     };
-    let matchers: Vec<String> = std::iter::once(matchers.to_owned()).chain(equalities(cluster)).collect();
+    select(name, &[matchers], cluster)
+}
+
+fn select(name: &str, matchers: &[&str], cluster: &Matchers) -> String {
+    let matchers: Vec<String> = matchers.iter().map(|&matcher| matcher.to_owned()).chain(equalities(cluster)).collect();
     format!("{name}{{{}}}", matchers.join(","))
 }
 

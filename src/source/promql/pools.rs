@@ -1,6 +1,6 @@
 //! The queries for a pool's history.
 
-use super::{ANY_CONTAINER, Matchers, any_of, equalities, literal, series, string, usage};
+use super::{ANY_CONTAINER, Matchers, any_of, literal, select, series, string, usage};
 use crate::{
     api::Resource,
     policy::nodes::{Requirement, Selector, SelectorOperator},
@@ -133,11 +133,6 @@ fn node_exporter(resource: Resource, cluster: &Matchers, window: Span) -> String
         }
     };
     format!("sum by (namespace, pod) ({each})")
-}
-
-fn select(name: &str, matchers: &[&str], cluster: &Matchers) -> String {
-    let matchers: Vec<String> = matchers.iter().map(|&matcher| matcher.to_owned()).chain(equalities(cluster)).collect();
-    format!("{name}{{{}}}", matchers.join(","))
 }
 
 fn label_matcher(Requirement { key, operator, values }: &Requirement) -> String {

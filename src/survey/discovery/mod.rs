@@ -56,10 +56,9 @@ pub async fn check(server: &Server) -> anyhow::Result<()> {
     ensure!(count <= 1, "this Prometheus holds {count} clusters; choose yours with --matcher cluster=NAME");
     let series = promql::every_container(&server.matchers);
     let labels = server.label_names(&series).await?;
-    let is_name = |label: &&String| label.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    for label in labels.iter().filter(is_name).filter(|label| label.to_lowercase().contains("cluster")) {
-        let named = format!(r#"{},{label}!=""}}"#, series.trim_end_matches('}'));
-        let count = server.instant(&format!("count(count by ({label}) ({named}))"), None).await?.value.unwrap_or(0.0);
+    for label in labels.iter().filter(|label| label.to_lowercase().contains("cluster")) {
+        let Some(query) = promql::value_count(label, &server.matchers) else { continue };
+        let count = server.instant(&query, None).await?.value.unwrap_or(0.0);
         ensure!(count <= 1.0, "this Prometheus holds {count} clusters; choose yours with --matcher {label}=NAME");
     }
     let count = server.instant(&promql::cluster_count(&server.matchers), None).await?.value.unwrap_or(0.0);

@@ -120,7 +120,9 @@ fn history(workloads: &[Workload]) -> Recording {
         }
     }
     let wave = |mean: f64| times().map(move |time| (time, (mean * shape(end - time, 0)).round()));
-    history.gauge("jobs_in_flight", wave(40.0)).gauge("prompts_in_flight", wave(16.0))
+    history
+        .gauge(&format!(r#"jobs_in_flight{{namespace="{NAMESPACE}"}}"#), wave(40.0))
+        .gauge("prompts_in_flight", wave(16.0))
 }
 
 fn objects(workloads: &[Workload]) -> Vec<Value> {
