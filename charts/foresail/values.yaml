@@ -28,13 +28,15 @@ shards: []
 
 prometheus:
   # Scalers choose a server by name. The one named "default" also supplies the history of CPU and memory.
+  # A scaler reads only its own namespace's series, unless one of these lists or nodePools.namespaces has that namespace.
   #   default:
   #     url: http://prometheus-operated.monitoring:9090
   #     rateWindow: 2m
   #     headers: {X-Scope-OrgID: shop}
   #     params: {}
   #     matchers: {cluster: production}
-  #     namespaces: [shop], to keep the scalers of all others from querying it
+  #     trustedNamespaces: [ingress], or ["*"], whose scalers read all its series
+  #     namespaces: [shop], whose scalers read all its series, while all others may not query it
   #     caFile: /etc/foresail/secrets/prometheus/ca.crt
   #     certFile, keyFile, bearerTokenFile: further paths
   #     basicAuth: {username: foresail, passwordFile: /etc/foresail/secrets/prometheus/password}
@@ -45,7 +47,7 @@ prometheus:
 
 nodePools:
   # The namespaces whose scalers may manage nodes. While this is empty, the operator can drain no node.
-  # Whoever can create a scaler in one of them can drain nodes.
+  # Whoever can create a scaler in one of them can drain nodes, and read every series in Prometheus.
   namespaces: []
   # For when Cluster API's objects are in another cluster. manifests/management-role.yaml has the rights to grant there.
   managementCluster:
@@ -70,7 +72,7 @@ nodePools:
     resourceClaims: false
 
 nodeRoom:
-  # Lets a workload's scaler set nodeRoom. The operator may then write Deployments in the namespaces that it serves.
+  # Lets a workload's scaler set nodeRoom. The operator may then write placeholder Deployments in the namespaces that it serves.
   # The pods are those of nodePools.placeholder.
   enabled: false
 
@@ -106,6 +108,10 @@ serviceAccount:
 rbac:
   # Adds scalers to the built-in view, edit and admin roles.
   aggregate: true
+
+# Installs ValidatingAdmissionPolicies that keep the operator's writes to placeholders, minimums and its own marks.
+# They belong to no namespace. Without them, whoever has the operator's token can reach Secrets through Deployments or KEDA.
+admissionPolicy: true
 
 monitoring:
   # These two need the Prometheus Operator's CRDs.

@@ -38,7 +38,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: foresail
-          image: "{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}"
+          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args:
             - run
@@ -71,16 +71,16 @@ spec:
             - --node-pool-namespace={{ . }}
             {{- end }}
             {{- if $management.kubeconfigSecret }}
-            - --management-kubeconfig=/etc/foresail/management/{{ $management.key }}
+            - {{ print "--management-kubeconfig=/etc/foresail/management/" $management.key | quote }}
             {{- with $management.namespace }}
-            - --management-namespace={{ . }}
+            - {{ print "--management-namespace=" . | quote }}
             {{- end }}
             {{- end }}
             {{- if (.Values.nodeRoom).enabled }}
             - --node-room
             {{- end }}
             {{- if or .Values.nodePools.namespaces (.Values.nodeRoom).enabled }}
-            - --placeholder-image={{ .Values.nodePools.placeholder.image }}
+            - {{ print "--placeholder-image=" .Values.nodePools.placeholder.image | quote }}
             - --placeholder-priority-class={{ $name }}-placeholder
             {{- if include "foresail.isOpenShift" . }}
             - --placeholder-any-user
