@@ -49,7 +49,7 @@ impl Reverts {
         Fault::waiting(
             "Reverted",
             format!(
-                "{culprit} keeps resetting the count of {target}, so Foresail holds off; remove the field from the manifest in Git, or have the tool ignore it"
+                "{culprit} keeps resetting the count of {target}, so Foresail holds off; have the tool ignore the field, or hand it over as the walk-through shows, since only removing it from Git resets the count to 1"
             ),
         )
     }
