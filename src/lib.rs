@@ -2,6 +2,9 @@
 //!
 //! The product is the `foresail` command. This library exists for that command, and has no other stable interface.
 
+// `text::terminal` keeps outside text from steering the terminal.
+#![cfg_attr(not(test), deny(clippy::print_stdout, clippy::print_stderr))]
+
 mod actuation;
 mod api;
 mod backoff;
@@ -20,6 +23,7 @@ mod series;
 mod simulation;
 mod source;
 mod survey;
+mod text;
 mod trace;
 mod turns;
 

@@ -45,7 +45,11 @@ pub fn known(client: &Client, namespace: Option<&str>, group: &str, version: &st
 
 impl Kinds {
     pub async fn find(&self, client: &Client, target: &TargetRef) -> Result<Kind, Fault> {
-        let TargetRef { api_version, kind, .. } = target;
+        let TargetRef { api_version, kind, name } = target;
+        if !target.is_well_formed() {
+            let message = format!("no object can be {api_version:?} {kind:?} {name:?}; correct scaleTargetRef");
+            return Err(Fault::waiting("TargetNotFound", message));
+        }
         let key = (api_version.clone(), kind.clone());
         if let Some(known) = self.0.lock().await.get(&key) {
             return Ok(known.clone());

@@ -292,6 +292,15 @@ impl TargetRef {
         self.api_version.split_once('/').map_or("", |(group, _)| group)
     }
 
+    /// Whether it can go into the path or the selector of a request. No schema checks the reference in a ScaledObject.
+    pub fn is_well_formed(&self) -> bool {
+        let is_name = |text: &str| {
+            text.starts_with(|c: char| c.is_ascii_alphanumeric())
+                && text.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '.'))
+        };
+        self.api_version.splitn(2, '/').all(is_name) && is_name(&self.kind) && is_name(&self.name)
+    }
+
     /// Whether both name the same object, in whichever version.
     pub fn same(&self, other: &Self) -> bool {
         (self.present_group(), &self.kind, &self.name) == (other.present_group(), &other.kind, &other.name)

@@ -6,6 +6,27 @@ use serde_saphyr::{
     granit_parser::{Event, Parser},
 };
 
+use crate::text::FileName;
+
+/// A line of a comment. Nothing can be escaped there, so it takes only Foresail's own words.
+pub struct Comment(String);
+
+impl Comment {
+    pub fn new(words: &'static str) -> Self {
+        Self(format!("# {words}\n"))
+    }
+
+    /// Puts the name in the place of each `FILE`.
+    pub fn with_file(self, name: &FileName) -> Self {
+        Self(self.0.replace("FILE", name.as_str()))
+    }
+}
+
+pub fn write_below(comments: &[Comment], value: &impl Serialize) -> Result<String, serde_saphyr::ser::Error> {
+    let comments: String = comments.iter().map(|comment| comment.0.as_str()).collect();
+    Ok(comments + &write(value)?)
+}
+
 /// Text that kubectl's YAML 1.1 would take for something else, such as `no`, is quoted.
 pub fn write(value: &impl Serialize) -> Result<String, serde_saphyr::ser::Error> {
     serde_saphyr::to_string_with_options(value, serde_saphyr::ser_options! { folded_wrap_chars: usize::MAX })

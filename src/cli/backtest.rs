@@ -1,6 +1,6 @@
 //! `foresail backtest`
 
-use std::{fmt::Write, path::PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, anyhow, ensure};
 use jiff::tz::TimeZone;
@@ -22,6 +22,7 @@ use crate::{
     forecast::{Compute, DeviceChoice, Method},
     policy::{CPU_KEY, HpaRule, Leeway, Metric, Settings, SizeRule, SizedUsage},
     series::{History, Span, Unit, stats},
+    text::csv,
     trace::Trace,
 };
 
@@ -106,7 +107,7 @@ impl Arguments {
         let verdict = backtest.verdict(&comparison);
 
         if let Some(path) = &self.plan {
-            output::write(path, &plan_csv(&trace.history, &comparison))?;
+            output::write(path, &plan_csv(&trace.history, &comparison)?)?;
         }
         if let Some(path) = &self.report {
             let charts = backtest.charts(&comparison, &trace.names[0]);
@@ -261,16 +262,15 @@ fn usual_capacity(warmup: &[f32], settings: &Settings, notes: &mut Vec<String>) 
     Ok(capacity)
 }
 
-fn plan_csv(history: &History, Comparison { replay, .. }: &Comparison) -> String {
+fn plan_csv(history: &History, Comparison { replay, .. }: &Comparison) -> anyhow::Result<String> {
     let cell = |value: f32| if value.is_nan() { String::new() } else { value.to_string() };
-    let heading = if replay.requests.is_empty() { "" } else { ",request" };
-    replay.plan.iter().enumerate().fold(
-        format!("timestamp,replicas,load,bound{heading}\n"),
-        |mut csv, (bin, replicas)| {
-            let (load, bound) = (cell(history.load()[bin]), cell(replay.bounds[bin]));
-            let request = replay.requests.get(bin).map(|request| format!(",{request}")).unwrap_or_default();
-            let _ = writeln!(csv, "{},{replicas},{load},{bound}{request}", history.time(bin));
-            csv
-        },
-    )
+    let mut headings = vec!["timestamp", "replicas", "load", "bound"];
+    headings.extend((!replay.requests.is_empty()).then_some("request"));
+    let rows = replay.plan.iter().enumerate().map(|(bin, replicas)| {
+        let mut row = vec![history.time(bin).to_string(), replicas.to_string()];
+        row.extend([history.load()[bin], replay.bounds[bin]].map(cell));
+        row.extend(replay.requests.get(bin).map(ToString::to_string));
+        row
+    });
+    csv::write(&headings, rows)
 }

@@ -19,6 +19,7 @@ use crate::{
     },
     forecast::{Compute, DeviceChoice, Method, ModelName, Recipe, accuracy::Accuracy},
     series::{History, Span, stats},
+    text::csv,
 };
 
 pub const EXAMPLES: &str = "Examples:
@@ -144,11 +145,11 @@ impl Arguments {
         ];
 
         if let Some(path) = &self.predictions {
-            let lines = evaluation
+            let rows = evaluation
                 .farthest(&trials[0])
                 .into_iter()
-                .map(|(bin, forecast)| format!("{},{forecast}\n", history.time(bin)));
-            output::write(path, &std::iter::once("timestamp,forecast\n".to_owned()).chain(lines).collect::<String>())?;
+                .map(|(bin, forecast)| vec![history.time(bin).to_string(), forecast.to_string()]);
+            output::write(path, &csv::write(&["timestamp", "forecast"], rows)?)?;
         }
         if let Some(path) = &self.report {
             let (title, charts) = (

@@ -8,7 +8,11 @@ use std::{
 use anyhow::{Context, bail, ensure};
 use jiff::tz::TimeZone;
 
-use super::{access::Access, flags::Ignored, output::printable};
+use super::{
+    access::Access,
+    flags::Ignored,
+    output::{printable, warn},
+};
 use crate::{
     series::{Bin, History, Span, stats},
     source::prometheus::Server,
@@ -81,7 +85,7 @@ impl Input {
         }
         trace.history = trace.history.without_periods(&ignored);
         trace.names.iter_mut().for_each(|name| *name = printable(name));
-        trace.warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+        trace.warnings.iter().for_each(warn);
         Ok(trace)
     }
 

@@ -93,11 +93,11 @@ pub fn main() -> ExitCode {
         Command::Completions { shell } => print_completions(shell),
         #[cfg(feature = "burn")]
         Command::Pretrain(arguments) => arguments.run(),
-        Command::Sample => output::print(&sample::csv()),
+        Command::Sample => sample::csv().and_then(|csv| output::print(csv.trim_end())),
     };
     outcome.map_or_else(
         |error| {
-            eprintln!("error: {error:#}");
+            output::fail(&error);
             ExitCode::FAILURE
         },
         |()| ExitCode::SUCCESS,

@@ -1,12 +1,14 @@
 //! Tables, progress bars and files.
 
-use std::{
-    io::{ErrorKind, Write},
-    path::Path,
-};
+use std::{io::Write, path::Path};
 
 use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+pub use crate::text::{
+    printable,
+    terminal::{fail, print, warn},
+};
 
 const WIDTH: usize = 120;
 
@@ -15,14 +17,6 @@ pub enum Format {
     #[default]
     Table,
     Json,
-}
-
-/// A reader that has seen enough, such as `head`, is no error.
-pub fn print(text: &str) -> anyhow::Result<()> {
-    match writeln!(std::io::stdout(), "{text}") {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).context("cannot write the output"),
-        _ => Ok(()),
-    }
 }
 
 pub fn table(rows: &[Vec<String>]) -> String {
@@ -52,11 +46,6 @@ pub fn wrapped(text: &str, indent: &str) -> String {
         }
     }
     lines.join("\n")
-}
-
-/// Text from a file or a cluster must not steer the terminal.
-pub fn printable(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }
 
 /// Drawn on standard error, and only if that is a terminal.

@@ -5,19 +5,20 @@ use std::f64::consts::TAU;
 use jiff::Timestamp;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
+use crate::text;
+
 /// Monday, 6 January 2025.
 const START: i64 = 1_736_121_600;
 const STEP: i64 = 300;
 const DAYS: i64 = 14;
 
-pub fn csv() -> String {
+pub fn csv() -> anyhow::Result<String> {
     let mut random = StdRng::seed_from_u64(1);
-    let mut lines = vec!["time,cores".to_owned()];
-    for elapsed in (0..DAYS * 86_400).step_by(STEP as usize) {
+    let rows = (0..DAYS * 86_400).step_by(STEP as usize).map(|elapsed| {
         let time = Timestamp::from_second(START + elapsed).unwrap_or_default();
-        lines.push(format!("{time},{:.2}", cores(elapsed) * random.random_range(0.96..1.04)));
-    }
-    lines.join("\n")
+        vec![time.to_string(), format!("{:.2}", cores(elapsed) * random.random_range(0.96..1.04))]
+    });
+    text::csv::write(&["time", "cores"], rows)
 }
 
 /// A daily wave, office hours on weekdays, and a job every night.

@@ -3,14 +3,19 @@
 use serde_json::{Value, json};
 
 use super::Row;
-use crate::api::{Forecast, yaml};
+use crate::{
+    api::{
+        Forecast,
+        yaml::{self, Comment},
+    },
+    text::FileName,
+};
 
-const GUESSED: &str =
-    "# Each unitCapacity puts the present target at the threshold. Raise it to what one pod can serve.\n";
-const SIZED: &str = "# To resize pods, it needs Kubernetes 1.33 and the chart's requests.enabled.\n";
+const GUESSED: &str = "Each unitCapacity puts the present target at the threshold. Raise it to what one pod can serve.";
+const SIZED: &str = "To resize pods, it needs Kubernetes 1.33 and the chart's requests.enabled.";
 
 /// A file's name and text for each workload to adopt, and for each whose autoscaler was converted.
-pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
+pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(FileName, String)>> {
     let mut files = Vec::new();
     for row in rows {
         let (spec, owner) = match (row.adopted(), &row.conversion) {
@@ -29,12 +34,6 @@ pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
             &mut spec,
             &json!({"forecast": Forecast::default(), "requests": {"containers": [{"cpu": {"moveLimit": false}}]}}),
         );
-        let scaler = json!({
-            "apiVersion": "foresail.dev/v1alpha1",
-            "kind": "PredictiveScaler",
-            "metadata": {"name": name, "namespace": row.namespace},
-            "spec": spec,
-        });
         let next = match owner {
             Some(owner) if feeds => {
                 format!("set the mode to Publish or Active, and keep {owner}, which serves its metrics")
@@ -42,15 +41,17 @@ pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
             Some(owner) => format!("set the mode to Active and delete {owner}"),
             None => "set the mode to Active".to_owned(),
         };
-        let has_capacities = scaler["spec"]["metrics"].to_string().contains("unitCapacity");
-        let guessed = if has_capacities { GUESSED } else { "" };
-        let sized = if scaler["spec"]["requests"].is_object() { SIZED } else { "" };
-        let (reason, body) = (&row.judgement.reason, yaml::write(&scaler)?);
-        let text = format!(
-            "# Survey: {}.\n# To let it scale, {next}.\n{guessed}{sized}{body}",
-            reason.replace(char::is_control, " ")
-        );
-        files.push((row.file_name(&name), text));
+        let mut comments = Vec::new();
+        comments.extend(spec["metrics"].to_string().contains("unitCapacity").then(|| Comment::new(GUESSED)));
+        comments.extend(spec["requests"].is_object().then(|| Comment::new(SIZED)));
+        let annotations = json!({"foresail.dev/survey": row.judgement.reason, "foresail.dev/to-let-it-scale": next});
+        let scaler = json!({
+            "apiVersion": "foresail.dev/v1alpha1",
+            "kind": "PredictiveScaler",
+            "metadata": {"name": name, "namespace": row.namespace, "annotations": annotations},
+            "spec": spec,
+        });
+        files.push((row.file_name(&name), yaml::write_below(&comments, &scaler)?));
     }
     Ok(files)
 }

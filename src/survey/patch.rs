@@ -9,11 +9,18 @@ use super::{
 };
 use crate::{
     actuation::requests::quantity,
-    api::{Resource, TargetRef, yaml},
+    api::{
+        Resource, TargetRef,
+        yaml::{self, Comment},
+    },
+    text::FileName,
 };
 
+const STRATEGIC: &str = "kubectl patch -f FILE --type strategic --patch-file FILE";
+const MERGE: &str = "kubectl patch -f FILE --type merge --patch-file FILE";
+
 /// A file's name and text for each object to change.
-pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
+pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(FileName, String)>> {
     let mut files = Vec::new();
     for row in rows {
         // A merge patch for a custom kind would replace its whole list of containers.
@@ -23,28 +30,21 @@ pub fn all(rows: &[Row]) -> anyhow::Result<Vec<(String, String)>> {
         };
         if !fixed.containers.is_empty() {
             let spec = json!({"template": {"spec": pod_spec(fixed, &found.pod_spec)}});
-            files.push(file(row, &row.workload.target, spec, "strategic")?);
+            files.push(file(row, &row.workload.target, spec, STRATEGIC)?);
         }
         if let Some((scaling, percent)) = found.today.scaling().zip(fixed.hpa_target_percent) {
-            files.push(file(row, &scaling.reference, retargeted(scaling, percent), "merge")?);
+            files.push(file(row, &scaling.reference, retargeted(scaling, percent), MERGE)?);
         }
     }
     Ok(files)
 }
 
-fn file(row: &Row, object: &TargetRef, spec: Value, kind_of_patch: &str) -> anyhow::Result<(String, String)> {
+fn file(row: &Row, object: &TargetRef, spec: Value, command: &'static str) -> anyhow::Result<(FileName, String)> {
     let (TargetRef { api_version, kind, name }, namespace) = (object, &row.namespace);
     let file = row.file_name(&format!("{name}.{}", kind.to_lowercase()));
     let patch = json!({"apiVersion": api_version, "kind": kind, "metadata": {"name": name, "namespace": namespace}, "spec": spec});
-    let command = format!(
-        "kubectl patch {} {name} -n {namespace} --type {kind_of_patch} --patch-file {file}",
-        kind.to_lowercase()
-    );
-    let text = format!(
-        "# List this under patches in a kustomization, or run:\n# {}\n{}",
-        command.replace(char::is_control, " "),
-        yaml::write(&patch)?
-    );
+    let advice = Comment::new("List this under patches in a kustomization, or run:");
+    let text = yaml::write_below(&[advice, Comment::new(command).with_file(&file)], &patch)?;
     Ok((file, text))
 }
 

@@ -17,7 +17,7 @@ use super::{
     timeline::Timeline,
     verdict::{Judgement, Ran, Verdict},
 };
-use crate::{api::PredictiveScalerSpec, backtest::Strain, policy::nodes::Selector, series::Span};
+use crate::{api::PredictiveScalerSpec, backtest::Strain, policy::nodes::Selector, series::Span, text::FileName};
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -99,9 +99,8 @@ impl Row {
         self.workload.found.as_ref().ok()
     }
 
-    /// For a file of its own. The names come from the cluster, and must not lead out of the folder.
-    pub(super) fn file_name(&self, stem: &str) -> String {
-        format!("{}.{stem}.yaml", self.namespace).replace(['/', '\\'], "_")
+    pub(super) fn file_name(&self, stem: &str) -> FileName {
+        FileName::new(&format!("{}.{stem}", self.namespace), "yaml")
     }
 
     pub(super) fn effect(&self) -> Option<Effect> {

@@ -98,7 +98,7 @@ impl Arguments {
         let saved = storage::read(&client, namespace, name, Platform::Machine).await;
         let (snapshot, fault) = saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault));
         if let Some(fault) = fault {
-            eprintln!("warning: history may be missing: {fault}");
+            output::warn(format!("history may be missing: {fault}"));
         }
         let series = snapshot.unwrap_or_default().series;
         let histories: Vec<&History> = series.iter().map(|series| &series.history).collect();
@@ -241,7 +241,7 @@ async fn changes(client: &Client, namespace: &str, scaler: &PredictiveScaler) ->
     let logged = storage::decisions::read(client, namespace, &scaler.name_any(), Platform::Machine)
         .await
         .unwrap_or_else(|fault| {
-            eprintln!("warning: earlier decisions are missing: {fault}");
+            output::warn(format!("earlier decisions are missing: {fault}"));
             Vec::new()
         });
     storage::decisions::merge(logged, scaler.status.as_ref().map_or(&[], |status| &status.decisions))
@@ -252,11 +252,11 @@ async fn events(client: Client, scaler: &PredictiveScaler, settings: &Settings) 
     let (namespace, kind) = (scaler.namespace().unwrap_or_default(), ApiResource::erase::<LoadEvent>(&()));
     let api = Api::<DynamicObject>::namespaced_with(client, &namespace, &kind);
     let listed = found(call(api.list(&ListParams::default())).await).unwrap_or_else(|error| {
-        eprintln!("warning: the outlook leaves out events: {}", error.fault("list LoadEvents"));
+        output::warn(format!("the outlook leaves out events: {}", error.fault("list LoadEvents")));
         None
     });
     let announced: Vec<_> = listed.iter().flatten().filter_map(Announcement::of).collect();
     let (events, flaw) = events_for(&announced, scaler.labels(), &settings.forecast.zone);
-    flaw.iter().for_each(|flaw| eprintln!("warning: {}", printable(flaw)));
+    flaw.iter().for_each(output::warn);
     events
 }

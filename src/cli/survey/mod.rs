@@ -14,7 +14,7 @@ use kube::{
 };
 use serde_json::json;
 
-use super::output::{self, printable, wrapped};
+use super::output::{self, wrapped};
 use crate::{
     backtest::page::Page,
     source::prometheus::Server,
@@ -42,7 +42,7 @@ impl Arguments {
             warnings.push(format!("Nodes are left out: {}.", error.fault("list all nodes and pods")));
             Nodes::default()
         });
-        warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+        warnings.iter().for_each(output::warn);
         let (server, source) = self.server(&client).await?;
         let notes = notes(&terms, &source);
 
@@ -75,7 +75,7 @@ impl Arguments {
         }
         for (folder, files) in [(&self.manifests, manifest::all(&rows)?), (&self.patches, patch::all(&rows)?)] {
             let Some(folder) = folder else { continue };
-            files.iter().try_for_each(|(name, text)| output::write(&folder.join(name), text))?;
+            files.iter().try_for_each(|(name, text)| output::write(&folder.join(name.as_str()), text))?;
         }
         Ok(())
     }

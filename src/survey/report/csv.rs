@@ -1,8 +1,8 @@
 //! A survey as CSV.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::survey::Row;
+use crate::{survey::Row, text};
 
 /// Paths into a row's JSON. New ones go at the end.
 #[rustfmt::skip]
@@ -18,17 +18,14 @@ const COLUMNS: [&str; 39] = [
 ];
 
 pub fn csv(rows: &[Row]) -> anyhow::Result<String> {
-    let mut writer = ::csv::Writer::from_writer(Vec::new());
-    writer.write_record(COLUMNS)?;
-    for row in rows {
-        let fields = serde_json::to_value(row)?;
+    let cells = |row: &Row| {
+        let fields = json!(row);
         let cell = |path: &str| match path.split('.').fold(&fields, |value, name| &value[name]) {
             Value::Null => String::new(),
-            // Text from a cluster must not steer the terminal.
-            Value::String(text) => text.replace(char::is_control, " "),
+            Value::String(text) => text.clone(),
             number => number.to_string(),
         };
-        writer.write_record(COLUMNS.map(cell))?;
-    }
-    Ok(String::from_utf8(writer.into_inner()?)?.trim_end().to_owned())
+        COLUMNS.map(cell).into()
+    };
+    Ok(text::csv::write(&COLUMNS, rows.iter().map(cells))?.trim_end().to_owned())
 }
