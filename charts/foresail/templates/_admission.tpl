@@ -102,7 +102,7 @@ validations:
       'terminationGracePeriodSeconds', 'tolerations', 'topologySpreadConstraints'])
       && variables.pod.?automountServiceAccountToken.orValue(true) == false
       && variables.pod.?priorityClassName.orValue('') == '{{ include "foresail.name" . }}-placeholder'
-      && variables.pod.securityContext.all(key, key in ['runAsNonRoot', 'runAsUser', 'seccompProfile'])
+      && variables.pod.securityContext.all(key, key in ['runAsNonRoot', 'seccompProfile'{{ if not (include "foresail.isOpenShift" .) }}, 'runAsUser'{{ end }}])
       && variables.pod.securityContext.?runAsNonRoot.orValue(false) == true
       && variables.pod.securityContext.?seccompProfile.?type.orValue('') == 'RuntimeDefault')
   - message: Foresail may run only the image of the chart's nodePools.placeholder.image
