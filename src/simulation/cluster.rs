@@ -10,7 +10,7 @@ use super::{
     kubelet::Kubelet,
     manifests, metrics,
     pool::{Site, runs_in_pool},
-    workload::{PodState, Workload},
+    workload::{PodState, Rollout, Workload},
 };
 use crate::{
     api::{Rule, Usage},
@@ -133,7 +133,9 @@ impl Deployed {
 
     fn follow(&mut self, object: &Value) {
         let (workload, manifest) = (&mut self.app.workload, &object["spec"]["template"]);
-        (workload.replicas, workload.recreates) = (replicas(object), object["spec"]["strategy"]["type"] == "Recreate");
+        workload.replicas = replicas(object);
+        let recreates = object["spec"]["strategy"]["type"] == "Recreate";
+        workload.rollout = if recreates { Rollout::Recreate } else { Rollout::Rolling };
         workload.starts_in_turn =
             object["kind"] == "StatefulSet" && object["spec"]["podManagementPolicy"] != "Parallel";
         if self.revisions[workload.template.revision as usize] != *manifest {

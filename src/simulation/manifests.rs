@@ -6,7 +6,7 @@ use super::{
     api::is_guaranteed,
     app::{Lie, Load},
     timestamp,
-    workload::{Pod, Template},
+    workload::{Fate, Pod, Template},
 };
 use crate::{api::quantity, series::Span};
 
@@ -27,7 +27,7 @@ pub fn template(manifest: &Value, revision: u32) -> Template {
         memory: number("memory", usual.memory),
         unevenness: number("unevenness", usual.unevenness),
         sidecar: number("sidecar", usual.sidecar),
-        is_broken: annotation("unready").is_some(),
+        fate: if annotation("unready").is_some() { Fate::Unready } else { usual.fate },
     }
 }
 
@@ -57,15 +57,18 @@ pub fn pod_name(workload: &str, id: u32) -> String {
 /// `owner` is the Deployment or StatefulSet, and `manifest` the template from which the pod was made.
 pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
     let (name, state) = (owner["metadata"]["name"].as_str().unwrap(), pod.state);
+    let fate = pod.template.fate;
     let hash = format!("6d4b7{}", pod.template.revision);
     let (kind, controller) = match owner["kind"].as_str().unwrap() {
+        _ if fate == Fate::Foreign => ("Job", format!("{name}-migrate")),
         "Deployment" => ("ReplicaSet", format!("{name}-{hash}")),
         kind => (kind, name.to_owned()),
     };
     let mut labels = manifest["metadata"]["labels"].clone();
     labels["pod-template-hash"] = hash.into();
+    let restarts = if fate == Fate::Crashing { 5 } else { state.restarts };
     let container = json!({
-        "name": "app", "image": "", "imageID": "", "ready": state.ready, "restartCount": state.restarts,
+        "name": "app", "image": "", "imageID": "", "ready": state.ready, "restartCount": restarts,
         "lastState": state.killed_at.map(|at| json!({"terminated": {"exitCode": 137, "reason": "OOMKilled", "finishedAt": timestamp(at)}})),
         "state": if state.is_backing_off {
             json!({"waiting": {"reason": "CrashLoopBackOff"}})
@@ -78,7 +81,7 @@ pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
         "lastTransitionTime": timestamp(state.readiness_changed),
     });
     let class = if is_guaranteed(&manifest["spec"]) { "Guaranteed" } else { "Burstable" };
-    json!({
+    let mut object = json!({
         "apiVersion": "v1", "kind": "Pod",
         "metadata": {
             "name": pod_name(name, pod.id), "creationTimestamp": timestamp(pod.created), "labels": labels,
@@ -86,5 +89,13 @@ pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
         },
         "spec": manifest["spec"],
         "status": {"phase": "Running", "startTime": timestamp(pod.created), "conditions": [readiness], "qosClass": class, "containerStatuses": [container]},
-    })
+    });
+    let unschedulable =
+        json!({"type": "PodScheduled", "status": "False", "reason": "Unschedulable", "message": "Insufficient cpu"});
+    match fate {
+        Fate::Pending => object["status"] = json!({"phase": "Pending", "conditions": [unschedulable]}),
+        Fate::Terminating => object["metadata"]["deletionTimestamp"] = timestamp(pod.created),
+        _ => {}
+    }
+    object
 }

@@ -9,7 +9,7 @@ mod contract;
 mod contract_yaml;
 mod kubelet;
 mod link;
-mod manifests;
+pub mod manifests;
 mod metrics;
 mod pool;
 mod process;
@@ -17,7 +17,7 @@ mod scripts;
 mod stage;
 #[path = "../../tests/support/mod.rs"]
 mod support;
-mod workload;
+pub mod workload;
 mod worlds;
 
 const NAMESPACE: &str = "shop";

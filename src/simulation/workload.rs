@@ -5,6 +5,33 @@ use std::collections::VecDeque;
 /// Scrapes are kept for this many seconds, which is the latest that a sample can be.
 const SCRAPES_KEPT: i64 = 200;
 
+/// What becomes of a pod.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Fate {
+    Healthy,
+    /// It runs, and never turns ready.
+    Unready,
+    Pending,
+    Crashing,
+    /// After ten minutes it is ready and unready by turns, for so many seconds each.
+    Flapping(i64),
+    /// Its spec asks for more than the kubelet has granted.
+    Resizing,
+    Terminating,
+    /// It is a Job's, with the workload's labels.
+    Foreign,
+}
+
+/// What happens to the pods of other revisions.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rollout {
+    Rolling,
+    /// They are all removed first.
+    Recreate,
+    /// They stay.
+    Paused,
+}
+
 /// What a pod is like. CPU is in cores.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Template {
@@ -24,8 +51,7 @@ pub struct Template {
     pub unevenness: f64,
     /// What each of its other containers uses.
     pub sidecar: f64,
-    /// It never turns ready.
-    pub is_broken: bool,
+    pub fate: Fate,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,8 +93,7 @@ pub struct Scrape {
 pub struct Workload {
     pub replicas: u32,
     pub template: Template,
-    /// A rollout removes all old pods first.
-    pub recreates: bool,
+    pub rollout: Rollout,
     /// A pod is made only when all others are ready, as a StatefulSet does by default.
     pub starts_in_turn: bool,
     /// The most pods that the namespace admits.
@@ -99,7 +124,7 @@ impl Default for Template {
             memory: 0.1,
             unevenness: 0.0,
             sidecar: 0.0,
-            is_broken: false,
+            fate: Fate::Healthy,
         }
     }
 }
@@ -110,7 +135,7 @@ impl Workload {
         let mut workload = Self {
             replicas,
             template,
-            recreates: false,
+            rollout: Rollout::Rolling,
             starts_in_turn: false,
             quota: usize::MAX,
             room: f64::INFINITY,
@@ -121,13 +146,18 @@ impl Workload {
             throttled_at: 0,
             made: 0,
         };
-        (0..replicas).for_each(|_| workload.add_pod(now - 3_600));
+        (0..replicas).for_each(|_| workload.add_pod(template, now - 3_600));
         workload.pods.iter_mut().for_each(|pod| pod.probe(pod.created + template.startup));
         workload
     }
 
     pub fn ready(&self) -> usize {
         self.pods.iter().filter(|pod| pod.state.ready).count()
+    }
+
+    /// The pods of the present template, which the count governs.
+    pub fn up_to_date(&self) -> usize {
+        self.pods.iter().filter(|pod| pod.is_of(self.template.revision)).count()
     }
 
     /// The latest scrape that is at least `delay` seconds old.
@@ -145,10 +175,22 @@ impl Workload {
 
     /// Plays the second that ends at `now`.
     pub fn step(&mut self, now: i64, load: f64) {
-        let weights: f64 = self.pods.iter().filter(|pod| pod.state.ready).map(Pod::weight).sum();
-        for pod in self.pods.iter_mut().filter(|pod| !pod.state.is_backing_off) {
-            let Template { idle, burn, limit, ceiling, .. } = pod.template;
-            let wanted = if pod.state.ready { idle + load * pod.weight() / weights } else { burn };
+        self.serve(now, load);
+        self.reconcile(now);
+    }
+
+    /// The ready pods share the load of one second, and are scraped if it is time.
+    pub fn serve(&mut self, now: i64, load: f64) {
+        let weights: f64 = self.pods.iter().filter(|pod| pod.state.ready && pod.is_member()).map(Pod::weight).sum();
+        for pod in self.pods.iter_mut().filter(|pod| pod.is_running()) {
+            let Template { idle, burn, limit, ceiling, startup, fate, .. } = pod.template;
+            let wanted = match fate {
+                Fate::Foreign => 5.0,
+                Fate::Terminating => 1.0,
+                _ if pod.state.ready => idle + load * pod.weight() / weights,
+                Fate::Flapping(_) if now >= pod.state.started + startup => idle,
+                _ => burn,
+            };
             let most = ceiling.min(limit.unwrap_or(f64::INFINITY));
             pod.used += wanted.min(most);
             if pod.state.ready && wanted > 0.94 * most {
@@ -159,6 +201,10 @@ impl Workload {
         if now % self.resolution == 0 {
             self.take_scrape(now);
         }
+    }
+
+    /// Makes and removes pods, and probes them.
+    pub fn reconcile(&mut self, now: i64) {
         self.follow_the_count(now);
         self.pods.iter_mut().for_each(|pod| pod.probe(now));
     }
@@ -169,7 +215,7 @@ impl Workload {
             let (used, since) = (std::mem::take(&mut pod.used), pod.scraped.replace(now)?);
             Some((pod.id, used / (now - since) as f64))
         };
-        let usage = self.pods.iter_mut().filter(|pod| !pod.state.is_backing_off).filter_map(rate).collect();
+        let usage = self.pods.iter_mut().filter(|pod| pod.is_running()).filter_map(rate).collect();
         self.scrapes.push_front(Scrape { began, ended: now, load: load / f64::from(seconds), usage });
         self.scrapes.truncate((SCRAPES_KEPT / self.resolution + 1) as usize);
     }
@@ -177,25 +223,25 @@ impl Workload {
     /// A rolling update with a Deployment's defaults. Unready pods go first, and then the youngest.
     fn follow_the_count(&mut self, now: i64) {
         let (replicas, revision) = (self.replicas as usize, self.template.revision);
-        let is_new = |pod: &Pod| pod.template.revision == revision;
-        let count = |pods: &[Pod]| pods.iter().filter(|pod| is_new(pod)).count();
-        while count(&self.pods) > replicas {
-            self.remove_pod(is_new);
+        while self.up_to_date() > replicas {
+            self.remove_pod(|pod| pod.is_of(revision));
         }
-        let (most, least_ready) =
-            (replicas + replicas.div_ceil(4), if self.recreates { 0 } else { replicas - replicas / 4 });
-        while self.pods.iter().any(|pod| !is_new(pod) && (!pod.state.ready || self.ready() > least_ready)) {
-            self.remove_pod(|pod| !is_new(pod));
+        let is_paused = self.rollout == Rollout::Paused;
+        let is_due = |pod: &Pod| !is_paused && !pod.is_of(revision);
+        let most = if is_paused { usize::MAX } else { replicas + replicas.div_ceil(4) };
+        let least_ready = if self.rollout == Rollout::Recreate { 0 } else { replicas - replicas / 4 };
+        while self.pods.iter().any(|pod| is_due(pod) && (!pod.state.ready || self.ready() > least_ready)) {
+            self.remove_pod(is_due);
         }
-        while count(&self.pods) < replicas && self.pods.len() < most.min(self.quota) {
+        while self.up_to_date() < replicas && self.pods.len() < most.min(self.quota) {
             if self.starts_in_turn && self.ready() < self.pods.len() {
                 break;
             }
-            self.add_pod(now);
+            self.add_pod(self.template, now);
         }
     }
 
-    fn add_pod(&mut self, now: i64) {
+    pub fn add_pod(&mut self, template: Template, now: i64) {
         self.made += 1;
         let state = PodState {
             started: now,
@@ -206,7 +252,7 @@ impl Workload {
             killed_at: None,
             resizes: 0,
         };
-        self.pods.push(Pod { id: self.made, template: self.template, created: now, state, used: 0.0, scraped: None });
+        self.pods.push(Pod { id: self.made, template, created: now, state, used: 0.0, scraped: None });
     }
 
     fn remove_pod(&mut self, among: impl Fn(&Pod) -> bool) {
@@ -217,10 +263,27 @@ impl Workload {
 }
 
 impl Pod {
+    fn is_member(&self) -> bool {
+        !matches!(self.template.fate, Fate::Terminating | Fate::Foreign)
+    }
+
+    fn is_of(&self, revision: u32) -> bool {
+        self.is_member() && self.template.revision == revision
+    }
+
+    fn is_running(&self) -> bool {
+        !self.state.is_backing_off && self.template.fate != Fate::Pending
+    }
+
     fn probe(&mut self, now: i64) {
         let state = &mut self.state;
-        state.is_backing_off = now < state.started;
-        let ready = now >= state.started + self.template.startup && !self.template.is_broken;
+        state.is_backing_off = now < state.started || self.template.fate == Fate::Crashing;
+        let passes = match self.template.fate {
+            Fate::Unready | Fate::Pending | Fate::Crashing => false,
+            Fate::Flapping(period) => now < self.created + 600 || now / period % 2 == 0,
+            _ => true,
+        };
+        let ready = passes && now >= state.started + self.template.startup;
         if ready != state.ready {
             (state.ready, state.readiness_changed) = (ready, now);
         }

@@ -2,7 +2,7 @@
 
 use proptest::{prelude::*, test_runner::RngSeed};
 
-use super::world::{Fate, TICK, Template, World};
+use super::world::{Fate, TICK, Template, World, usual};
 
 fn fate() -> impl Strategy<Value = Fate> {
     prop_oneof![
@@ -35,20 +35,20 @@ proptest! {
         mishaps in mishaps(),
     ) {
         let load = 0.8 * f64::from(need) - 0.1;
-        let template = Template { limit, startup, ..Template::default() };
+        let template = Template { limit, startup, ..usual() };
         let mut world = World::new(need + spare, load, template, &format!("warmupTime: {warmup}"));
         world.lag = lag;
         let mut counts = world.run(1);
         for mishap in mishaps {
             for (index, fate) in mishap {
-                match (index.index(world.pods.len() + 1), fate) {
-                    (_, Fate::Foreign | Fate::Pending) if index.index(2) == 0 => world.add(Template { fate, revision: "79c", request: 50.0, ..template }),
+                match (index.index(world.workload.pods.len() + 1), fate) {
+                    (_, Fate::Foreign | Fate::Pending) if index.index(2) == 0 => world.add(Template { fate, revision: 1, request: 50.0, ..template }),
                     (_, Fate::Foreign) => {}
                     (0, Fate::Terminating) => {}
-                    (0, fate) => world.template.fate = fate,
+                    (0, fate) => world.workload.template.fate = fate,
                     (_, Fate::Pending) => {}
                     (pod, fate) => {
-                        let pod = &mut world.pods[pod - 1].template;
+                        let pod = &mut world.workload.pods[pod - 1].template;
                         // A pod does not come back from these without a new start.
                         if matches!(pod.fate, Fate::Healthy | Fate::Resizing | Fate::Flapping(_)) {
                             pod.fate = fate;

@@ -1,14 +1,14 @@
 //! One thing at a time goes wrong with a workload.
 
-use super::world::{Fate, Template, World};
+use super::world::{Fate, Template, World, usual};
 use crate::policy::{Certainty, Relief};
 
 fn healthy(count: u32, load: f64) -> World {
-    World::new(count, load, Template::default(), "")
+    World::new(count, load, usual(), "")
 }
 
 fn limited() -> Template {
-    Template { limit: Some(1.0), ..Template::default() }
+    Template { limit: Some(1.0), ..usual() }
 }
 
 /// The counts, each given once for as long as it stands.
@@ -24,7 +24,9 @@ fn is_near(value: f32, load: f32) -> bool {
 #[test]
 fn a_revision_that_stays_pending_changes_neither_capacity_nor_count() {
     let mut world = healthy(10, 7.6);
-    (0..5).for_each(|_| world.add(Template { revision: "79c", fate: Fate::Pending, request: 500.0, ..world.template }));
+    (0..5).for_each(|_| {
+        world.add(Template { revision: 1, fate: Fate::Pending, request: 500.0, ..world.workload.template })
+    });
     world.quota = 8;
     assert_eq!(steps(world.run(20)), [10]);
     assert_eq!(world.reasons(), ["Unschedulable"]);
@@ -33,7 +35,7 @@ fn a_revision_that_stays_pending_changes_neither_capacity_nor_count() {
 #[test]
 fn a_revision_that_crashes_everywhere_is_not_made_up_for_and_no_scale_in_counts_on_it() {
     let mut world = healthy(10, 7.6);
-    (0..5).for_each(|_| world.add(Template { revision: "79c", fate: Fate::Crashing, ..world.template }));
+    (0..5).for_each(|_| world.add(Template { revision: 1, fate: Fate::Crashing, ..world.workload.template }));
     (world.quota, world.lag) = (8, 0);
     assert_eq!(steps(world.run(20)), [10]);
     world.load = 3.9;
@@ -74,7 +76,7 @@ fn a_burst_that_is_over_before_it_can_be_measured_is_learned_as_above_the_ceilin
 
 #[test]
 fn a_ceiling_that_no_limit_declares_is_found_and_outgrown() {
-    let mut world = World::new(4, 2.8, Template { ceiling: 1.0, ..Template::default() }, "");
+    let mut world = World::new(4, 2.8, Template { ceiling: 1.0, ..usual() }, "");
     world.run(4);
     world.load = 30.0;
     let counts = world.run(24);
@@ -86,7 +88,7 @@ fn load_that_leaves_with_the_pods_it_crashed_is_still_provided_for() {
     for (survivors, least) in [(2, 17), (0, 22)] {
         let mut world = World::new(10, 8.5, limited(), "");
         assert_eq!(world.run(1), [11]);
-        world.pods.iter_mut().skip(survivors).for_each(|pod| pod.template.fate = Fate::Crashing);
+        world.workload.pods.iter_mut().skip(survivors).for_each(|pod| pod.template.fate = Fate::Crashing);
         world.quota = 10;
         let counts = world.run(12);
         assert!(counts.iter().all(|count| (least..=33).contains(count)), "{counts:?}");
@@ -100,7 +102,7 @@ fn load_that_leaves_with_the_pods_it_crashed_is_still_provided_for() {
 fn a_sample_that_no_node_could_deliver_is_discarded() {
     let mut world = healthy(4, 3.0);
     world.run(3);
-    world.pass(|samples| _ = samples.get_mut("web-1").unwrap().amounts.insert("app".into(), 4e9));
+    world.pass(|samples| _ = samples.get_mut("web-00001").unwrap().amounts.insert("app".into(), 4e9));
     assert_eq!(steps(world.run(5)), [4]);
     assert!(world.history().iter().all(|load| load.is_nan() || is_near(*load, 3.0)) && world.alarms.is_empty());
 }
@@ -109,7 +111,7 @@ fn a_sample_that_no_node_could_deliver_is_discarded() {
 fn a_sample_that_a_node_could_deliver_but_nothing_bears_out_buys_nothing_and_is_not_learned() {
     let mut world = healthy(4, 3.0);
     world.run(3);
-    assert_eq!(world.pass(|samples| _ = samples.get_mut("web-1").unwrap().amounts.insert("app".into(), 90.0)), 4);
+    assert_eq!(world.pass(|samples| _ = samples.get_mut("web-00001").unwrap().amounts.insert("app".into(), 90.0)), 4);
     assert_eq!(steps(world.run(5)), [4]);
     assert!(world.history().iter().all(|load| load.is_nan() || is_near(*load, 3.0)));
 }
@@ -117,7 +119,7 @@ fn a_sample_that_a_node_could_deliver_but_nothing_bears_out_buys_nothing_and_is_
 #[test]
 fn a_crash_loop_is_made_up_for_while_the_load_is_followed_and_learned() {
     let mut world = healthy(10, 7.6);
-    world.pods[0].template.fate = Fate::Crashing;
+    world.workload.pods[0].template.fate = Fate::Crashing;
     assert_eq!(world.run(8).last(), Some(&11));
     assert!(
         world
@@ -136,15 +138,15 @@ fn a_crash_loop_is_made_up_for_while_the_load_is_followed_and_learned() {
 #[test]
 fn replacements_that_crash_too_do_not_buy_ever_more() {
     let mut world = healthy(10, 7.6);
-    world.template.fate = Fate::Crashing;
-    world.pods[..4].iter_mut().for_each(|pod| pod.template.fate = Fate::Crashing);
+    world.workload.template.fate = Fate::Crashing;
+    world.workload.pods[..4].iter_mut().for_each(|pod| pod.template.fate = Fate::Crashing);
     assert_eq!(world.run(30).into_iter().max(), Some(15));
 }
 
 #[test]
 fn an_old_pod_that_turns_ready_again_is_not_warming_up() {
-    let mut world = World::new(10, 7.6, Template::default(), "warmupTime: 2m");
-    world.pods[..5].iter_mut().for_each(|pod| pod.template.fate = Fate::Flapping(60));
+    let mut world = World::new(10, 7.6, usual(), "warmupTime: 2m");
+    world.workload.pods[..5].iter_mut().for_each(|pod| pod.template.fate = Fate::Flapping(60));
     assert_eq!(steps(world.run(12)), [10]);
     world.load = 15.1;
     let counts = world.run(30);
@@ -154,7 +156,7 @@ fn an_old_pod_that_turns_ready_again_is_not_warming_up() {
 #[test]
 fn the_burn_of_starting_pods_buys_nothing_and_leaves_no_gap() {
     for startup in 31..=45 {
-        let mut world = World::new(4, 6.3, Template { startup, ..Template::default() }, "");
+        let mut world = World::new(4, 6.3, Template { startup, ..usual() }, "");
         assert_eq!(steps(world.run(12)), [8], "{startup}");
         assert!(world.history().iter().all(|load| is_near(*load, 6.3)), "{startup}: {:?}", world.history());
     }
@@ -163,7 +165,7 @@ fn the_burn_of_starting_pods_buys_nothing_and_leaves_no_gap() {
 #[test]
 fn pods_that_idle_above_the_threshold_stop_the_growth_and_real_load_resumes_it() {
     for (idle, most) in [(0.085, 4), (0.12, 14)] {
-        let mut world = World::new(2, 0.0, Template { request: 0.1, idle, ..Template::default() }, "");
+        let mut world = World::new(2, 0.0, Template { request: 0.1, idle, ..usual() }, "");
         let stopped_at = *world.run(60).last().unwrap();
         assert!(stopped_at <= most, "{idle}: {stopped_at}");
         let relief = world.reading.as_ref().unwrap().relief;
@@ -189,11 +191,11 @@ fn a_steep_ramp_is_not_taken_for_idle_usage() {
 #[test]
 fn memory_that_follows_the_pod_count_does_not_run_away_but_shared_memory_scales() {
     let memory = "metrics: [{resource: {name: memory}}]";
-    let mut fixed = World::new(10, 0.0, Template { idle: 0.9, ..Template::default() }, memory);
+    let mut fixed = World::new(10, 0.0, Template { idle: 0.9, ..usual() }, memory);
     assert_eq!(steps(fixed.run(20)), [12]);
     assert!(matches!(fixed.reading.unwrap().relief, Relief::Absent { .. }));
 
-    let mut shared = World::new(10, 9.0, Template::default(), memory);
+    let mut shared = World::new(10, 9.0, usual(), memory);
     for load in [13.0, 17.0, 21.0] {
         shared.run(4);
         shared.load = load;
@@ -212,13 +214,13 @@ fn pods_that_a_quota_keeps_out_are_reported_and_not_asked_for_twice() {
 #[test]
 fn replacing_every_pod_raises_no_alarm_and_moves_no_count() {
     for at_once in [false, true] {
-        let mut world = World::new(2, 1.5, Template { startup: 20, ..Template::default() }, "");
+        let mut world = World::new(2, 1.5, Template { startup: 20, ..usual() }, "");
         let mut counts = world.run(3);
-        world.template.revision = "79c";
+        world.workload.template.revision = 1;
         if !at_once {
             counts.extend(world.run(2));
         }
-        world.pods.retain(|pod| pod.template.revision == "79c");
+        world.workload.pods.retain(|pod| pod.template.revision == 1);
         counts.extend(world.run(10));
         assert_eq!((steps(counts), world.reasons()), (vec![2], vec![]));
     }
@@ -228,8 +230,9 @@ fn replacing_every_pod_raises_no_alarm_and_moves_no_count() {
 fn silent_pods_hold_the_count_and_are_reported_once_that_lasts() {
     let mut world = healthy(10, 7.6);
     world.run(2);
-    let mut silence =
-        |passes| (0..passes).map(|_| world.pass(|samples| samples.retain(|name, _| name.as_str() > "web-4"))).collect();
+    let mut silence = |passes| {
+        (0..passes).map(|_| world.pass(|samples| samples.retain(|name, _| name.as_str() > "web-00005"))).collect()
+    };
     assert_eq!(steps(silence(6)), [10]);
     assert_eq!((world.reasons(), world.alarms.len()), (vec!["PartialSamples"], 3));
 }
@@ -247,7 +250,7 @@ fn a_pod_that_serves_before_it_has_been_seen_does_not_make_the_load_look_lower()
     let mut world = healthy(8, 6.0);
     world.run(2);
     let count = world.pass(|samples| {
-        samples.insert("web-new".into(), samples["web-1"].clone());
+        samples.insert("web-new".into(), samples["web-00001"].clone());
         samples.values_mut().for_each(|sample| _ = sample.amounts.insert("app".into(), 6.0 / 9.0));
     });
     assert_eq!(count, 8);
@@ -255,10 +258,10 @@ fn a_pod_that_serves_before_it_has_been_seen_does_not_make_the_load_look_lower()
 
 #[test]
 fn a_pod_that_serves_before_it_has_been_seen_does_not_make_the_others_look_unrelieved() {
-    let mut world = World::new(2, 4.5, Template { startup: 20, ..Template::default() }, "maxReplicas: 3");
+    let mut world = World::new(2, 4.5, Template { startup: 20, ..usual() }, "maxReplicas: 3");
     world.run(1);
     world.pass(|samples| {
-        samples.insert("web-3".into(), samples["web-1"].clone());
+        samples.insert("web-00003".into(), samples["web-00001"].clone());
         samples.values_mut().for_each(|sample| _ = sample.amounts.insert("app".into(), 1.5));
     });
     for _ in 0..6 {
@@ -277,5 +280,5 @@ fn a_rise_that_would_next_reach_the_limits_is_met_a_sample_early_and_others_are_
         steps(world.run(8))
     };
     assert_eq!(counts(limited(), 7.9), [13, 11, 10]);
-    assert_eq!([counts(limited(), 7.0), counts(Template::default(), 7.9)], [[10], [10]]);
+    assert_eq!([counts(limited(), 7.0), counts(usual(), 7.9)], [[10], [10]]);
 }
