@@ -9,7 +9,7 @@ use crate::{
     history,
     machine::CpuTimes,
     settings::{DAY, LEAD, SPEED_UP},
-    support::{Cluster, Prometheus, Stage, now, pause},
+    support::{Cluster, Prometheus, Stage, Steer, now, pause},
     trace::Trace,
     verdict::Score,
 };

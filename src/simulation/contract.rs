@@ -9,7 +9,7 @@ use super::{
     NAMESPACE,
     api::{self, Request, Response, Store},
     app::with_utilisation,
-    support::{Cluster, Stage, becomes, objects::*, project, stays},
+    support::{Cluster, Stage, Steer, becomes, objects::*, project, stays},
 };
 use crate::{
     api::{Rule, Usage},
@@ -207,16 +207,10 @@ fn the_hpas_rule_gives_the_real_controllers_counts() {
                 format!("metadata: {{labels: {{case: {name}}}, annotations: {{test.foresail.dev/{kind}: 'yes'}}}}");
             with(deployment(&format!("{name}-{kind}"), replicas), &format!("spec: {{template: {{{metadata}}}}}"))
         };
-        let worker = json!({"metadata": {"name": name}, "spec": {"replicas": count}, "status": {"selector": format!("case={name}")}});
+        let worker = with(worker(&name, count), &format!("status: {{selector: case={name}}}"));
         let kind = "apiVersion: test.foresail.dev/v1, kind: Worker";
         let played = load(&format!("{name}-sampled"), 0, &[cores]);
-        stage.apply(&[
-            pods("sampled", sampled),
-            pods("unready", unready),
-            pods("silent", silent),
-            played,
-            with(worker, kind),
-        ]);
+        stage.apply(&[pods("sampled", sampled), pods("unready", unready), pods("silent", silent), played, worker]);
 
         let open = "scaleUp: {policies: [{type: Pods, value: 99, periodSeconds: 1}]}, scaleDown: {stabilizationWindowSeconds: 0}";
         let object =

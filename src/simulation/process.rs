@@ -11,7 +11,7 @@ use super::{
     NAMESPACE,
     link::Link,
     metrics::PROMETHEUS,
-    stage::{becomes, block_on},
+    stage::{becomes, block_on, sum_of_samples},
 };
 use crate::{
     actuation::{pool::Permissions, room::Placeholders},
@@ -97,9 +97,7 @@ impl Process {
 
     /// The sum of the samples whose line starts with `prefix`.
     pub fn metric(&self, prefix: &str) -> f64 {
-        let scrape = self.get("/metrics").1;
-        let lines = scrape.lines().filter(|line| line.starts_with(prefix));
-        lines.filter_map(|line| line.rsplit(' ').next()?.parse::<f64>().ok()).sum()
+        sum_of_samples(&self.get("/metrics").1, prefix)
     }
 
     #[track_caller]

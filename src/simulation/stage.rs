@@ -1,16 +1,20 @@
 //! A simulated cluster, steered with the same words as a real one in `tests/`. Time passes only while a test waits.
 
+#[path = "../../tests/support/steering.rs"]
+#[allow(clippy::duplicate_mod, reason = "here it waits on the paused clock")]
+mod steering;
+
 use std::{
     cell::{Cell, RefCell},
-    fmt::Debug,
     sync::{Arc, Mutex, MutexGuard},
     time::Duration,
 };
 
 use serde_json::Value;
+pub use steering::*;
 use tokio::{runtime::Runtime, time::Instant};
 
-pub use super::support::{condition, objects::*};
+pub use super::support::objects::*;
 use super::{
     NAMESPACE, START,
     api::Key,
@@ -23,8 +27,7 @@ use crate::{
     policy::Snapshot,
 };
 
-/// In seconds.
-const PATIENCE: i64 = 600;
+const PATIENCE: Duration = Duration::from_secs(600);
 
 thread_local! {
     static RUNNING: RefCell<Option<(Runtime, Platform)>> = const { RefCell::new(None) };
@@ -76,39 +79,13 @@ impl Stage {
         objects.iter().for_each(|object| self.cluster().store.apply(object.clone()));
     }
 
-    /// `object` is a plural and a name, such as `deployments/web`. Null if there is none.
-    pub fn get(&self, object: &str) -> Value {
-        self.cluster().store.get(key(object)).cloned().unwrap_or_default()
-    }
-
     pub fn list(&self, plural: &str) -> Vec<Value> {
         self.cluster().store.list(plural).cloned().collect()
-    }
-
-    /// `change` is YAML.
-    #[track_caller]
-    pub fn patch(&self, object: &str, change: &str) {
-        let patch = serde_yaml::from_str(&format!("{{{change}}}")).unwrap();
-        let (object, of_status) = object.strip_suffix("/status").map_or((object, false), |object| (object, true));
-        self.cluster().store.merge(key(object), of_status, &patch).unwrap();
     }
 
     #[track_caller]
     pub fn delete(&self, object: &str) {
         self.cluster().store.delete(key(object)).unwrap();
-    }
-
-    pub fn replicas(&self, object: &str) -> Value {
-        self.get(object)["spec"]["replicas"].clone()
-    }
-
-    /// Makes a played load steady.
-    pub fn play(&self, load: &str, cores: f64) {
-        self.patch(&format!("configmaps/{load}"), &format!("data: {{cpu: '[{cores}]'}}"));
-    }
-
-    pub fn status(&self, scaler: &str) -> Value {
-        self.get(&format!("predictivescalers/{scaler}"))["status"].clone()
     }
 
     /// What a new process would restore.
@@ -123,28 +100,24 @@ impl Stage {
         let bins = series.history.load().iter().enumerate().filter(|(_, load)| !load.is_nan());
         bins.map(|(index, load)| (series.history.time(index), f64::from(*load))).collect()
     }
+}
 
-    /// Waits for a condition to have this reason, and returns its message.
-    #[track_caller]
-    pub fn await_reason(&self, scaler: &str, kind: &str, reason: &str) -> String {
-        let has_it = |status: &Value| condition(status, kind)["reason"] == reason;
-        let status = until(&format!("{scaler} to have {kind} {reason}"), || self.status(scaler), has_it);
-        condition(&status, kind)["message"].as_str().unwrap().to_owned()
+impl Steer for Stage {
+    fn get(&self, object: &str) -> Value {
+        self.cluster().store.get(key(object)).cloned().unwrap_or_default()
     }
 
-    /// The messages of a scaler's events of one reason, oldest first.
-    pub fn events(&self, scaler: &str, reason: &str) -> Vec<String> {
+    #[track_caller]
+    fn merge(&self, object: &str, patch: &Value) {
+        let (object, of_status) = object.strip_suffix("/status").map_or((object, false), |object| (object, true));
+        self.cluster().store.merge(key(object), of_status, patch).unwrap();
+    }
+
+    fn events(&self, scaler: &str, reason: &str) -> Vec<String> {
         let cluster = self.cluster();
         let events =
             cluster.store.list("events").filter(|it| it["regarding"]["name"] == scaler && it["reason"] == reason);
         events.map(|event| event["note"].as_str().unwrap().to_owned()).collect()
-    }
-
-    /// Waits for an event of this reason, and returns the first one's message.
-    #[track_caller]
-    pub fn await_event(&self, scaler: &str, reason: &str) -> String {
-        let what = format!("{scaler} to have the event {reason}");
-        until(&what, || self.events(scaler, reason), |events| !events.is_empty()).remove(0)
     }
 }
 
@@ -176,33 +149,10 @@ pub fn now() -> i64 {
     block_on(async { platform().unix_now() })
 }
 
+fn instant() -> Instant {
+    block_on(async { Instant::now() })
+}
+
 pub fn pause(seconds: f64) {
     block_on(async { tokio::time::sleep(Duration::from_secs_f64(seconds)).await });
-}
-
-/// Looks until what it sees is accepted, and returns that.
-#[track_caller]
-pub fn until<T: Debug>(what: &str, mut look: impl FnMut() -> T, accept: impl Fn(&T) -> bool) -> T {
-    let started = now();
-    loop {
-        let seen = look();
-        if accept(&seen) {
-            return seen;
-        }
-        assert!(now() - started < PATIENCE, "gave up waiting for {what}; last saw {seen:?}");
-        pause(0.2);
-    }
-}
-
-#[track_caller]
-pub fn becomes<T: Debug + PartialEq<W>, W: Debug>(look: impl FnMut() -> T, wanted: W) {
-    until(&format!("{wanted:?}"), look, |seen| *seen == wanted);
-}
-
-#[track_caller]
-pub fn stays<T: Debug + PartialEq<W>, W: Debug>(mut look: impl FnMut() -> T, wanted: W, seconds: u64) {
-    for _ in 0..5 * seconds {
-        assert_eq!(look(), wanted);
-        pause(0.2);
-    }
 }

@@ -38,7 +38,7 @@ fn a_server_is_shrunk_and_grown_with_no_restart_and_no_failed_request_also_on_a_
     let node = millicores(&cluster.list("/api/v1/nodes")[0]["status"]["allocatable"]["cpu"]);
     let rest = format!("{{name: app, image: 'web:test', resources: {{requests: {{cpu: {}m}}}}}}", node - 200);
     let pod = format!("containers: [{rest}], dnsPolicy: Default, automountServiceAccountToken: false");
-    stage.apply(&[with(deployment("neighbour", 1), &format!("spec: {{template: {{spec: {{{pod}}}}}}}"))]);
+    stage.apply(&[with_pods(deployment("neighbour", 1), &pod)]);
     cluster.await_rollout("shop", "neighbour");
     streams.extend([stream(), stream(), stream()]);
     stage.await_reason("web", "RequestsSized", "ResizeDeferred");

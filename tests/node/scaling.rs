@@ -26,7 +26,7 @@ fn the_image_runs_as_pods_and_scales_real_containers_out_and_in() {
     let service = [WEB.deploy(&stage, "web")];
     let timings = "forecast: {step: 5s}, behavior: {scaleDown: {stabilizationWindowSeconds: 10}}";
     stage.apply(&[scaler("web", &format!("maxReplicas: 12, {timings}"))]);
-    let ready = || stage.get("deployments/web")["status"]["readyReplicas"].as_u64().unwrap_or(0);
+    let ready = || stage.ready("deployments/web");
 
     // At 80%, this needs 3.4 pods.
     let rush = Traffic::start(&cluster, &service, &[WEB.rate_that_fills(2.7); TRAFFIC_SECONDS]);

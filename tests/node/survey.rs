@@ -32,7 +32,7 @@ fn a_survey_finds_prometheus_by_its_service_and_reads_through_the_api_server() {
         command.arg("tether").arg(launcher).args(["enter", "--dir"]).arg(&cluster.dir);
         command.arg(prometheus).current_dir(&folder)
     });
-    let pod = "spec: {template: {spec: {hostNetwork: true, containers: [{name: app, image: 'pause:test'}]}}}";
+    let pod = "hostNetwork: true, containers: [{name: app, image: 'pause:test'}]";
     let service = |name: &str, labels: &str, port: u16| {
         let spec = format!("spec: {{selector: {{app: prometheus}}, ports: [{{name: http-web, port: {port}}}]}}");
         with(
@@ -41,7 +41,7 @@ fn a_survey_finds_prometheus_by_its_service_and_reads_through_the_api_server() {
         )
     };
     Stage::on(&cluster, "monitoring").apply(&[
-        with(deployment("prometheus", 1), pod),
+        with_pods(deployment("prometheus", 1), pod),
         service("abandoned", "app: prometheus", 9_091),
         service("stack", "app: kube-prometheus-stack-prometheus", 9_090),
     ]);

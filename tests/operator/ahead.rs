@@ -73,7 +73,7 @@ fn placeholders_make_another_autoscaler_add_nodes_before_the_load() {
     // The recorded past is too exact to calibrate a margin for real pods, so the bare forecast is bought.
     let machines = with(machine_deployment(1), "metadata: {annotations: {test.foresail.dev/autoscaled: 'yes'}}");
     stage.apply(&[machines, pool_deployment("work", 3, "ahead-headroom")]);
-    becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 3);
+    becomes(|| stage.ready("deployments/work"), 3);
     stage.apply(&[pool_scaler(
         "ahead-headroom",
         "Headroom",

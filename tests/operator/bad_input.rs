@@ -28,8 +28,9 @@ fn each_fault_gives_a_condition_and_one_warning_while_others_go_on() {
     let mut objects =
         vec![deployment("sound", 1), load("sound", 0, &[3.0]), scaler("sound", ""), load("unsized", 0, &[0.1])];
     for (name, fields, ..) in &faults {
-        let sidecar = "spec: {template: {spec: {containers: [{name: app, image: app, resources: {requests: {cpu: 1}}}, {name: proxy, image: proxy}]}}}";
-        objects.extend([with(deployment(name, 3), sidecar), scaler(name, fields)]);
+        let sidecar =
+            "containers: [{name: app, image: app, resources: {requests: {cpu: 1}}}, {name: proxy, image: proxy}]";
+        objects.extend([with_pods(deployment(name, 3), sidecar), scaler(name, fields)]);
     }
     stage.apply(&objects);
     let _operator = stage.install(&format!("prometheus: {}", prometheus.values())).start();

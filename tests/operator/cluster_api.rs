@@ -81,7 +81,7 @@ fn a_selector_that_spans_two_machine_deployments_is_refused() {
     );
     stage.apply(&[machine_deployment(1), with(machine_deployment(2), &other)]);
     becomes(|| stage.serving_nodes(), 3);
-    becomes(|| stage.get("machinedeployments/pool")["status"]["readyReplicas"].clone(), 1);
+    becomes(|| stage.ready("machinedeployments/pool"), 1);
     busy_pool(&stage, "");
     let _operator = with_nodes(&stage).start();
     assert!(stage.await_reason("pool", "Ready", "ForeignNodes").contains("the node other-"));
@@ -123,7 +123,7 @@ fn a_machine_without_a_node_goes_before_a_healthy_one() {
 fn an_undone_release_keeps_every_machine(namespace: &str, change: &str, undo: impl Fn(&Stage)) {
     let stage = Stage::new(namespace);
     machines(&stage, 2, "");
-    becomes(|| stage.get("machinedeployments/pool")["status"]["readyReplicas"].clone(), 2);
+    becomes(|| stage.ready("machinedeployments/pool"), 2);
     let (before, set) = (names(&stage.list("machines")), names(&stage.list("machinesets")).remove(0));
     let set = format!("machinesets/{}", set.as_str().unwrap());
     stage.patch(&set, "metadata: {annotations: {cluster.x-k8s.io/paused: 'true'}}");

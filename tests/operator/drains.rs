@@ -11,20 +11,12 @@ use crate::{
 
 const NONE: [&str; 0] = [];
 
-fn budget(app: &str, rule: &str) -> Value {
-    let budget = json!({"apiVersion": "policy/v1", "kind": "PodDisruptionBudget", "metadata": {"name": app}, "spec": {"selector": {"matchLabels": {"app": app}}}});
-    with(budget, &format!("spec: {{{rule}}}"))
-}
-
 /// Pods shared evenly among the nodes.
 fn spread(stage: &Stage, replicas: u32, template: &str) {
     let evenly = "topologySpreadConstraints: [{maxSkew: 1, topologyKey: kubernetes.io/hostname, whenUnsatisfiable: ScheduleAnyway, labelSelector: {matchLabels: {app: work}}}]";
-    let work = with(
-        pool_deployment("work", replicas, &stage.namespace),
-        &format!("spec: {{template: {{spec: {{{evenly}}}}}}}"),
-    );
+    let work = with_pods(pool_deployment("work", replicas, &stage.namespace), evenly);
     stage.apply(&[with(work, &format!("spec: {{template: {{{template}}}}}"))]);
-    becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), replicas);
+    becomes(|| stage.ready("deployments/work"), u64::from(replicas));
     let pods = stage.list("pods?labelSelector=app=work");
     let on = |node: &Value| pods.iter().filter(|pod| pod["spec"]["nodeName"] == node["metadata"]["name"]).count();
     let shares: Vec<usize> = stage.nodes().iter().map(on).collect();
@@ -99,7 +91,7 @@ fn a_budget_that_allows_nothing_is_named_before_any_node_is_touched() {
     assert_eq!(stage.events("pool", "DrainStarted"), NONE);
     stage.patch("poddisruptionbudgets/work", "spec: {maxUnavailable: 1}");
     becomes(|| stage.serving_nodes(), 1);
-    becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 2);
+    becomes(|| stage.ready("deployments/work"), 2);
 }
 
 #[test]
@@ -114,8 +106,7 @@ fn bare_pods_and_local_data_block_while_daemon_set_and_mirror_pods_stay() {
     );
     let mirror = bare_pod("mirror", "residents-a", "metadata: {annotations: {kubernetes.io/config.mirror: hash}}");
     stage.apply(&[daemon, mirror, bare_pod("bare", "residents-a", "")]);
-    stage
-        .apply(&[with(pool_deployment("filler", 1, "residents"), "spec: {template: {spec: {nodeName: residents-b}}}")]);
+    stage.apply(&[with_pods(pool_deployment("filler", 1, "residents"), "nodeName: residents-b")]);
     idle_pool(&stage, "Standby", "");
     let _operator = with_nodes(&stage).start();
     await_blocker(&stage, "pod residents/bare has no controller");
@@ -195,7 +186,7 @@ fn a_drain_is_undone_at_its_deadline_and_forces_nothing() {
     let _operator = stuck_drain(&stage, "nodePool: {drainTimeout: 8s}");
     assert!(stage.await_event("pool", "DrainUndone").contains("within the drain timeout"));
     assert_eq!(marked(&stage), NONE);
-    assert_eq!(stage.get("deployments/work")["status"]["readyReplicas"], 3);
+    assert_eq!(stage.ready("deployments/work"), 3);
 }
 
 #[test]
@@ -243,7 +234,7 @@ fn an_operator_killed_after_every_write_of_a_drain_finishes_it_within_the_budget
         });
         let operator = release.start_as(&release.name, &proxy.url);
         let look = || {
-            assert!(stage.get("deployments/work")["status"]["readyReplicas"].as_u64() >= Some(3));
+            assert!(stage.ready("deployments/work") >= 3);
             proxy.passed().into_iter().find(is_drain_write)
         };
         let write = until("a write", look, Option::is_some).unwrap();
@@ -262,7 +253,7 @@ fn an_operator_killed_after_every_write_of_a_drain_finishes_it_within_the_budget
     }
     let _operator = release.start().leading();
     stays(|| (marked(&stage).len(), stage.serving_nodes()), (0, 1), 3);
-    becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 4);
+    becomes(|| stage.ready("deployments/work"), 4);
 }
 
 #[test]

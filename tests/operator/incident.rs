@@ -9,9 +9,8 @@ fn one_command_stops_all_scaling_through_a_restart_and_a_deleted_lease_and_one_r
         stage.cluster.kubectl(&["annotate", "lease", "--all", "--namespace", "incident", change], "").unwrap()
     };
     let minimum = || stage.get("horizontalpodautoscalers/api")["spec"]["minReplicas"].clone();
-    let feeding = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
     stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
-    stage.apply(&[deployment("api", 2), load("api", 0, &[4.5]), hpa("api", 1_000, 2, 10), scaler("api", feeding)]);
+    stage.apply(&[deployment("api", 2), load("api", 0, &[4.5]), hpa("api", 1_000, 2, 10), scaler("api", FEEDING)]);
     let release = stage.install("");
     let operator = release.start();
     becomes(|| stage.replicas("deployments/web"), 4);

@@ -17,10 +17,6 @@ const PERIOD: i64 = 90;
 const FORECAST: &str = "confidence: 50, forecast: {model: seasonal-peak, seasons: [90s], history: 2h}";
 const SLOW: NodePool = NodePool { startup_seconds: 8, consolidation_seconds: 1, gpus: 0 };
 
-fn ready(stage: &Stage, deployment: &str) -> Value {
-    stage.get(&format!("deployments/{deployment}"))["status"]["readyReplicas"].clone()
-}
-
 fn claims(stage: &Stage) -> Vec<Value> {
     stage.node_claims().iter().map(|claim| claim["metadata"]["name"].clone()).collect()
 }
@@ -29,13 +25,11 @@ fn claims(stage: &Stage) -> Vec<Value> {
 fn karpenter_adds_a_node_for_a_pending_pod_and_removes_it_afterwards() {
     let Some(stage) = Stage::with_karpenter("provisioned") else { return };
     stage.apply(&NodePool { startup_seconds: 6, gpus: 1, ..NodePool::default() }.objects("provisioned"));
-    let gpu =
-        "spec: {template: {spec: {containers: [{name: app, image: app, resources: {limits: {nvidia.com/gpu: 1}}}]}}}";
-    stage.apply(&[with(pool_deployment("work", 1, "provisioned"), gpu)]);
+    stage.apply(&[with_resources(pool_deployment("work", 1, "provisioned"), "limits: {nvidia.com/gpu: 1}")]);
     becomes(|| stage.node_claims().len(), 1);
     stays(|| stage.nodes().len(), 0, 2);
 
-    becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 1);
+    becomes(|| stage.ready("deployments/work"), 1);
     let sizes: Vec<_> = stage.nodes().iter().map(|node| node["status"]["allocatable"].clone()).collect();
     assert_eq!(sizes, [json!({"cpu": "4", "memory": "16Gi", "nvidia.com/gpu": "1", "pods": "110"})]);
 
@@ -62,7 +56,7 @@ fn a_pool_at_zero_is_warmed_before_its_load_and_emptied_after_it() {
         let (serving, warmed) = wave.before_rise(1, || (stage.serving_nodes(), claims(&stage)));
         assert_eq!(serving, 2);
         // Sooner than a node could start.
-        let (running, nodes) = wave.before_rise(-6, || (ready(&stage, "work"), claims(&stage)));
+        let (running, nodes) = wave.before_rise(-6, || (stage.ready("deployments/work"), claims(&stage)));
         assert!(running == 6 && warmed.iter().all(|node| nodes.contains(node)), "{running} on {nodes:?}");
         becomes(|| claims(&stage).len(), 0);
     });
@@ -74,13 +68,12 @@ fn a_workload_that_feeds_an_hpa_has_its_nodes_before_its_load() {
     let wave = Wave::every(PERIOD, TROUGH, 1.5, 7.5);
     let history = Recording::default().deployment_cpu("roomy", "web", wave.start, &wave.history());
     let prometheus = Prometheus::with_history(stage.cluster, &history);
-    let feeds = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
     stage.apply(&SLOW.objects("roomy"));
     stage.apply(&[
         pool_deployment("web", 2, "roomy"),
         load("web", wave.start, &wave.cores),
         with(hpa("web", 80, 2, 10), "spec: {behavior: {scaleDown: {stabilizationWindowSeconds: 2}}}"),
-        scaler("web", &format!("{feeds}, nodeRoom: {{nodeStartupTime: 15s}}, {FORECAST}")),
+        scaler("web", &format!("{FEEDING}, nodeRoom: {{nodeStartupTime: 15s}}, {FORECAST}")),
     ]);
     let _operator = stage.install(&format!("prometheus: {}, nodeRoom: {{enabled: true}}", prometheus.values())).start();
     await_model(&stage, "web", "seasonal");
@@ -91,7 +84,7 @@ fn a_workload_that_feeds_an_hpa_has_its_nodes_before_its_load() {
     assert_eq!(wave.before_rise(10, counts), [2, 8]);
     assert_eq!(wave.before_rise(1, || stage.serving_nodes()), 3);
     // Sooner than a node could start.
-    assert_eq!(wave.before_rise(-6, || ready(&stage, "web")), 10);
+    assert_eq!(wave.before_rise(-6, || stage.ready("deployments/web")), 10);
 }
 
 /// Karpenter takes a buffer's new nodes for empty until it has looked at the buffer again, which can take 30 seconds.
@@ -106,7 +99,7 @@ fn room_is_kept_then_used_then_given_back(namespace: &str, placeholder: &str) {
     let Some(stage) = Stage::with_karpenter(namespace) else { return };
     stage.apply(&NodePool { consolidation_seconds: 3_600, ..NodePool::default() }.objects(namespace));
     stage.apply(&[pool_deployment("work", 3, namespace)]);
-    becomes(|| ready(&stage, "work"), 3);
+    becomes(|| stage.ready("deployments/work"), 3);
     let fields = format!("metrics: null, minReplicas: 3, nodePool: {{placeholder: {placeholder}}}");
     stage.apply(&[pool_scaler(namespace, "Headroom", &fields)]);
     let _operator = with_nodes(&stage).start();
@@ -121,7 +114,7 @@ fn room_is_kept_then_used_then_given_back(namespace: &str, placeholder: &str) {
     stage.apply(&NodePool::default().objects(namespace));
     stays(|| claims(&stage), nodes.clone(), 22);
     stage.patch("deployments/work", "spec: {replicas: 7}");
-    becomes(|| ready(&stage, "work"), 7);
+    becomes(|| stage.ready("deployments/work"), 7);
     let hosts = stage.list("pods?labelSelector=app=work").into_iter().map(|pod| pod["spec"]["nodeName"].clone());
     let first_nodes: Vec<Value> = nodes
         .iter()
@@ -149,9 +142,8 @@ fn among_several_sizes_karpenter_buys_room_that_the_real_pods_fit() {
     let [class, pool] = NodePool { consolidation_seconds: 3_600, ..NodePool::default() }.objects("sizes");
     let sizes = "[{key: node.kubernetes.io/instance-type, operator: In, values: [cores-1, cores-2, gpus-0]}]";
     stage.apply(&[class, with(pool, &format!("spec: {{template: {{spec: {{requirements: {sizes}}}}}}}"))]);
-    let large = "spec: {template: {spec: {containers: [{name: app, image: app, resources: {requests: {cpu: 3}}}]}}}";
-    stage.apply(&[with(pool_deployment("work", 1, "sizes"), large)]);
-    becomes(|| ready(&stage, "work"), 1);
+    stage.apply(&[with_resources(pool_deployment("work", 1, "sizes"), "requests: {cpu: 3}")]);
+    becomes(|| stage.ready("deployments/work"), 1);
     stage.apply(&[pool_scaler("sizes", "Headroom", "metrics: null, minReplicas: 2")]);
     let _operator = with_nodes(&stage).start();
     becomes(|| stage.serving_nodes(), 2);
@@ -165,11 +157,7 @@ fn karpenter_moves_a_smaller_pod_only_where_its_templates_size_fits() {
     let sized =
         "minReplicas: 1, maxReplicas: 1, forecast: {history: 30s}, requests: {containers: [{name: app, cpu: {}}]}";
     for (name, cores) in [("first", 4), ("second", 4), ("small", 2)] {
-        let container = format!("{{name: app, image: app, resources: {{requests: {{cpu: {cores}}}}}}}");
-        let pods = with(
-            pool_deployment(name, 1, "holds"),
-            &format!("spec: {{template: {{spec: {{containers: [{container}]}}}}}}"),
-        );
+        let pods = with_resources(pool_deployment(name, 1, "holds"), &format!("requests: {{cpu: {cores}}}"));
         stage.apply(&[pods, load(name, 0, &[0.2]), scaler(name, sized)]);
     }
     becomes(|| stage.serving_nodes(), 3);

@@ -4,13 +4,13 @@ use serde_json::Value;
 
 use crate::support::{objects::*, *};
 
-const FEEDING: &str = "scaleTargetRef: {apiVersion: keda.sh/v1alpha1, kind: ScaledObject}";
+const FEEDING_KEDA: &str = "scaleTargetRef: {apiVersion: keda.sh/v1alpha1, kind: ScaledObject}";
 
 /// The queue's trigger asks for one pod while it has a job. The CPU load needs four.
 fn busy_workload(stage: &Stage, owners_minimum: u32, change: &str) -> Proxy {
     let queue = Proxy::answering(r#"{"jobs": 1}"#);
     let owners = with(scaled_object("web", owners_minimum, &[trigger(&queue.url, "jobs", 10)]), change);
-    stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), owners, scaler("web", FEEDING)]);
+    stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), owners, scaler("web", FEEDING_KEDA)]);
     queue
 }
 
@@ -102,7 +102,7 @@ fn a_published_count_scales_the_workload_and_nothing_of_the_owners_is_written() 
     let ours = trigger(&format!("http://{}/replicas/published/web", follower.address), "replicas", 1);
     let ours = with(ours, "metadata: {activationTargetValue: '1000000'}");
     let owners = scaled_object("web", 0, &[trigger(&queue.url, "jobs", 10), ours]);
-    let publishing = scaler("web", &format!("{FEEDING}, mode: Publish"));
+    let publishing = scaler("web", &format!("{FEEDING_KEDA}, mode: Publish"));
     stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), publishing, owners]);
     becomes(|| stage.replicas("deployments/web"), 4);
     stage.await_reason("web", "Ready", "Publishing");

@@ -103,7 +103,7 @@ fn a_history_of_several_clusters_is_refused_until_the_server_has_matchers() {
 fn prometheus_gives_the_metrics_apis_answer_with_rare_scrapes_gone_pods_and_warm_up() {
     let stage = Stage::new("same-answer");
     stage.apply(&[with(deployment("web", 3), "kind: StatefulSet")]);
-    becomes(|| stage.get("statefulsets/web")["status"]["readyReplicas"].clone(), 3);
+    becomes(|| stage.ready("statefulsets/web"), 3);
     for (pod, age) in [(0, 3_000), (1, 3_000), (2, 240)] {
         let since = jiff::Timestamp::from_second(now() - age).unwrap();
         let ready = format!("{{type: Ready, status: 'True', lastTransitionTime: '{since}'}}");

@@ -81,8 +81,7 @@ fn helm_upgrades_a_release_whose_minimum_is_raised() {
         hpa["spec"]["minReplicas"] == 6 && owner.is_some_and(|owner| owner["manager"] == "helm")
     };
     upgrade(hpa("web", 1_000, 2, 10));
-    let feeding = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
-    stage.apply(&[deployment("web", 2), load("web", 0, &[4.5]), scaler("web", feeding)]);
+    stage.apply(&[deployment("web", 2), load("web", 0, &[4.5]), scaler("web", FEEDING)]);
     let _operator = stage.install("").start();
     until("a raised minimum that is still Helm's", autoscaler, is_raised_for_helm);
 
@@ -112,9 +111,8 @@ fn a_tenant_resizes_only_the_kinds_that_the_admin_lists() {
 fn a_raised_minimum_keeps_to_the_hpas_limit_on_scale_out() {
     let stage = Stage::new("owners-rate");
     let slow = "spec: {behavior: {scaleUp: {policies: [{type: Pods, value: 1, periodSeconds: 600}]}}}";
-    let feeding = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
     let owners = with(hpa("web", 1_000, 2, 10), slow);
-    stage.apply(&[deployment("web", 2), load("web", 0, &[4.5]), owners, scaler("web", feeding)]);
+    stage.apply(&[deployment("web", 2), load("web", 0, &[4.5]), owners, scaler("web", FEEDING)]);
     let _operator = stage.install("").start();
     until("a scale-out", || stage.replicas("deployments/web"), |replicas| *replicas != 2);
     stays(|| stage.replicas("deployments/web"), 3, 5);

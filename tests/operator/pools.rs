@@ -40,7 +40,7 @@ fn a_pool_grows_for_pending_pods_though_its_nodes_are_idle_and_learns_its_start_
     stage.apply(&[machines, pool_load("requests", 0, &[0.5]), pool_deployment("work", 10, "requests")]);
     stage.apply(&[pool_scaler("requests", "Scale", "startupTime: null, metrics: []")]);
     let _operator = with_nodes(&stage).start();
-    becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 10);
+    becomes(|| stage.ready("deployments/work"), 10);
     assert!(stage.await_event("pool", "ScaledUp").contains("pod requests"));
     stays(|| stage.replicas("machinedeployments/pool"), 3, 6);
     // Until it has seen a start, it assumes ten steps.
@@ -95,7 +95,7 @@ fn a_pending_pod_that_two_pools_could_take_buys_one_node_and_a_hopeless_one_buys
         let pool = &stage.namespace;
         let machines = with(machine_deployment(1), "metadata: {annotations: {test.foresail.dev/startup: 4s}}");
         stage.apply(&[machines, pool_load(pool, 0, &[0.5]), pool_deployment("work", 4, pool)]);
-        becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 4);
+        becomes(|| stage.ready("deployments/work"), 4);
         stage.apply(&[pool_scaler(pool, "Scale", "startupTime: 1m")]);
     }
     let _operator =
@@ -106,15 +106,14 @@ fn a_pending_pod_that_two_pools_could_take_buys_one_node_and_a_hopeless_one_buys
     let either = format!(
         "tolerations: [{{key: pool, operator: Exists}}], affinity: {{nodeAffinity: {{requiredDuringSchedulingIgnoredDuringExecution: {either}}}}}"
     );
-    let huge = "containers: [{name: app, image: app, resources: {requests: {cpu: 64}}}]";
     first.apply(&[
-        with(deployment("either", 1), &format!("spec: {{template: {{spec: {{{either}}}}}}}")),
-        with(pool_deployment("huge", 1, "twice-a"), &format!("spec: {{template: {{spec: {{{huge}}}}}}}")),
+        with_pods(deployment("either", 1), &either),
+        with_resources(pool_deployment("huge", 1, "twice-a"), "requests: {cpu: 64}"),
     ]);
     let counts = || [&first, &second].map(|stage| stage.replicas("machinedeployments/pool"));
     becomes(counts, [2, 1]);
     stays(counts, [2, 1], 6);
-    becomes(|| first.get("deployments/either")["status"]["readyReplicas"].clone(), 1);
+    becomes(|| first.ready("deployments/either"), 1);
     assert!(first.status("pool")["nodePool"]["ignoredPods"].as_str().unwrap().contains("twice-a/huge-"));
 }
 
@@ -162,9 +161,8 @@ fn a_pools_history_loads_without_root_cgroups_or_node_labels() {
 fn a_pool_whose_nodes_cannot_be_chosen_only_grows_unless_the_user_opts_in() {
     let stage = Stage::new("blind");
     fleet(&stage, "abc");
-    let group = json!({"apiVersion": "test.foresail.dev/v1", "kind": "Worker", "metadata": {"name": "pool"}, "spec": {"replicas": 3}});
     stage.apply(&[
-        group,
+        worker("pool", 3),
         pool_load("blind", 0, &[1.0]),
         pool_scaler("blind", "Scale", "scaleTargetRef: {apiVersion: test.foresail.dev/v1, kind: Worker}"),
     ]);
@@ -181,9 +179,9 @@ fn real_pods_displace_placeholders_and_a_capacity_buffer_can_replace_them() {
     fleet(&stage, "a");
     stage.apply(&[pool_load("headroom", 0, &[1.0]), pool_scaler("headroom", "Headroom", "minReplicas: 2")]);
     let _operator = with_nodes(&stage).start();
-    becomes(|| stage.get("deployments/pool-headroom")["status"]["readyReplicas"].clone(), 4);
+    becomes(|| stage.ready("deployments/pool-headroom"), 4);
     stage.apply(&[pool_deployment("work", 3, "headroom")]);
-    becomes(|| stage.get("deployments/work")["status"]["readyReplicas"].clone(), 3);
+    becomes(|| stage.ready("deployments/work"), 3);
 
     stage.patch("predictivescalers/pool", "spec: {nodePool: {placeholder: CapacityBuffer}}");
     becomes(
@@ -232,11 +230,11 @@ fn gpus_that_only_a_device_driver_lists_are_counted() {
         "spec": {"extendedResourceName": "example.com/gpu", "selectors": [{"cel": {"expression": format!("device.driver == '{driver}'")}}]}});
     let slice = json!({"apiVersion": "resource.k8s.io/v1", "kind": "ResourceSlice", "metadata": {"name": "drivers-a"},
         "spec": {"driver": driver, "nodeName": "drivers-a", "pool": {"name": "a", "generation": 1, "resourceSliceCount": 1}, "devices": [{"name": "a"}, {"name": "b"}]}});
-    let asks = "spec: {template: {spec: {nodeName: drivers-a, containers: [{name: app, image: app, resources: {limits: {example.com/gpu: 1}}}]}}}";
+    let asks = with_resources(deployment("work", 1), "limits: {example.com/gpu: 1}");
     stage.apply(&[
         class,
         slice,
-        with(deployment("work", 1), asks),
+        with_pods(asks, "nodeName: drivers-a"),
         pool_scaler("drivers", "Headroom", "metrics: null"),
     ]);
     let _operator = with_nodes(&stage).start();

@@ -7,10 +7,6 @@ use crate::support::{objects::*, *};
 /// A size may fall after 15 seconds of history.
 const QUICK: &str = "minReplicas: 2, maxReplicas: 2, forecast: {history: 30s}";
 
-fn workload(name: &str, spec: &str) -> Value {
-    with(deployment(name, 2), &format!("spec: {{template: {{spec: {{{spec}}}}}}}"))
-}
-
 fn resources(stage: &Stage, name: &str) -> Vec<Value> {
     let pods = stage.list(&format!("pods?labelSelector=app={name}"));
     pods.iter().map(|pod| pod["spec"]["containers"][0]["resources"].clone()).collect()
@@ -30,7 +26,8 @@ fn the_api_server_takes_each_resize_within_its_rules_and_the_sizes_come_back_aft
     ];
     for (name, cores, before, _) in &cases {
         let fields = format!("{QUICK}, requests: {{containers: [{{name: app, cpu: {{moveLimit: true, min: 250m}}}}]}}");
-        let pods = workload(name, &format!("containers: [{{name: app, image: app, resources: {before}}}]"));
+        let pods =
+            with_pods(deployment(name, 2), &format!("containers: [{{name: app, image: app, resources: {before}}}]"));
         stage.apply(&[pods, load(name, 0, &[*cores]), scaler(name, &fields)]);
     }
     let operator = stage.install("").start();
@@ -76,7 +73,7 @@ fn the_history_in_prometheus_sizes_cpu_for_the_busiest_pod_and_memory_for_its_hi
         .gauge(&format!("container_memory_working_set_bytes{{{}}}", series("aaaaa")), hours);
     let prometheus = Prometheus::with_history(stage.cluster, &history);
     let both = "requests: {containers: [{name: app, cpu: {}, memory: {}}]}";
-    let pods = workload("web", "containers: [{name: app, image: app, resources: {requests: {cpu: 1, memory: 1Gi}}}]");
+    let pods = with_resources(deployment("web", 2), "requests: {cpu: 1, memory: 1Gi}");
     let scaler = scaler("web", &format!("minReplicas: 2, maxReplicas: 2, forecast: {{history: 28m}}, {both}"));
     stage.apply(&[pods, load("web", 0, &[0.28]), scaler]);
     let _operator = stage.install(&format!("requests: {{enabled: true}}, prometheus: {}", prometheus.values())).start();

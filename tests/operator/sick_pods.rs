@@ -9,22 +9,14 @@ fn web(stage: &Stage) -> Value {
     stage.replicas("deployments/web")
 }
 
-fn await_ready_pods(stage: &Stage, count: u64) {
-    becomes(|| stage.get("deployments/web")["status"]["readyReplicas"].clone(), count);
-}
-
-fn with_containers(replicas: u32, containers: &str) -> Value {
-    with(deployment("web", replicas), &format!("spec: {{template: {{spec: {{containers: [{containers}]}}}}}}"))
-}
-
 #[test]
 fn a_version_that_fits_no_node_holds_the_count_and_is_named() {
     let stage = Stage::new("too-large");
     stage.apply(&[deployment("web", 10), load("web", 0, &[7.6]), scaler("web", "")]);
-    await_ready_pods(&stage, 10);
+    becomes(|| stage.ready("deployments/web"), 10);
     let operator = stage.install("").start();
     stage.await_reason("web", "Ready", "Scaling");
-    stage.apply(&[with_containers(10, "{name: app, image: app, resources: {requests: {cpu: 1M}}}")]);
+    stage.apply(&[with_resources(deployment("web", 10), "requests: {cpu: 1M}")]);
     stays(|| web(&stage), 10, 8);
     let message = stage.await_reason("web", "CapacityAvailable", "Unschedulable");
     assert!(message.starts_with("8 of 10 pods serve") && message.contains("Insufficient cpu"), "{message}");
@@ -37,7 +29,7 @@ fn a_quota_that_keeps_pods_out_is_named_until_it_is_raised() {
     let stage = Stage::new("quota");
     let quota = |pods: u32| json!({"apiVersion": "v1", "kind": "ResourceQuota", "metadata": {"name": "few"}, "spec": {"hard": {"pods": pods}}});
     stage.apply(&[quota(4), deployment("web", 4), load("web", 0, &[6.0]), scaler("web", "")]);
-    await_ready_pods(&stage, 4);
+    becomes(|| stage.ready("deployments/web"), 4);
     let _operator = stage.install("").start();
     let message = stage.await_reason("web", "CapacityAvailable", "PodsNotCreated");
     assert!(message.starts_with("4 of 8 pods serve") && message.contains("exceeded quota: few"), "{message}");
@@ -51,7 +43,7 @@ fn a_pod_in_a_crash_loop_is_made_up_for_and_the_load_is_still_followed() {
     let stage = Stage::new("crash-loop");
     let ordered = "kind: StatefulSet, spec: {podManagementPolicy: Parallel}";
     stage.apply(&[with(deployment("web", 10), ordered), load("web", 0, &[7.6])]);
-    becomes(|| stage.get("statefulsets/web")["status"]["readyReplicas"].clone(), 10);
+    becomes(|| stage.ready("statefulsets/web"), 10);
     let crashing = "{name: app, image: app, imageID: '', ready: false, restartCount: 7, state: {waiting: {reason: CrashLoopBackOff}}}";
     let unready = format!(
         "{{type: Ready, status: 'False', lastTransitionTime: '{}'}}",

@@ -1,7 +1,5 @@
 //! Scaling anything that has a `/scale`.
 
-use serde_json::json;
-
 use crate::support::{objects::*, *};
 
 #[test]
@@ -40,14 +38,13 @@ fn a_new_scaler_reacts_at_once_says_why_and_keeps_its_bounds() {
 #[test]
 fn a_stateful_set_and_a_custom_resource_follow_their_load() {
     let stage = Stage::new("kinds");
-    let worker = json!({"apiVersion": "test.foresail.dev/v1", "kind": "Worker", "metadata": {"name": "jobs"}, "spec": {"replicas": 1}, "status": {"selector": "app=jobs"}});
     stage.apply(&[
         with(deployment("db", 1), "kind: StatefulSet"),
         load("db", 0, &[2.0]),
         scaler("db", "scaleTargetRef: {kind: StatefulSet}"),
     ]);
     stage.apply(&[
-        worker,
+        with(worker("jobs", 1), "status: {selector: app=jobs}"),
         deployment("jobs", 1),
         load("jobs", 0, &[4.5]),
         scaler("jobs", "scaleTargetRef: {apiVersion: test.foresail.dev/v1, kind: Worker}"),
@@ -88,9 +85,8 @@ fn a_rollout_with_surge_leaves_the_count_alone() {
 fn a_target_without_a_selector_refuses_pod_metrics_and_takes_a_query() {
     let stage = Stage::new("selectorless");
     let prometheus = Prometheus::with_history(stage.cluster, &Recording::default());
-    let worker = json!({"apiVersion": "test.foresail.dev/v1", "kind": "Worker", "metadata": {"name": "jobs"}, "spec": {"replicas": 1}});
     stage.apply(&[
-        worker,
+        worker("jobs", 1),
         deployment("busy", 1),
         load("busy", 0, &[9.0]),
         scaler("jobs", "scaleTargetRef: {apiVersion: test.foresail.dev/v1, kind: Worker}"),

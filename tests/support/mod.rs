@@ -13,11 +13,11 @@ mod process;
 mod prometheus;
 mod proxy;
 mod stage;
+mod steering;
 mod traffic;
 mod web;
 
 use std::{
-    fmt::Debug,
     path::PathBuf,
     sync::LazyLock,
     time::{Duration, Instant},
@@ -32,7 +32,8 @@ pub use operator::{Operator, Release};
 pub use process::{Tethered, foresail, part, release_of_format, run, signal};
 pub use prometheus::{Prometheus, Recording};
 pub use proxy::{Proxy, Request};
-pub use stage::{Stage, condition};
+pub use stage::Stage;
+pub use steering::*;
 pub use traffic::{Outcome, Traffic};
 pub use web::Web;
 
@@ -49,36 +50,12 @@ pub fn now() -> i64 {
     jiff::Timestamp::now().as_second()
 }
 
+fn instant() -> Instant {
+    Instant::now()
+}
+
 pub fn pause(seconds: f64) {
     std::thread::sleep(Duration::from_secs_f64(seconds));
-}
-
-/// Looks until what it sees is accepted, and returns that.
-#[track_caller]
-pub fn until<T: Debug>(what: &str, mut look: impl FnMut() -> T, accept: impl Fn(&T) -> bool) -> T {
-    let started = Instant::now();
-    loop {
-        let seen = look();
-        if accept(&seen) {
-            return seen;
-        }
-        assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}; last saw {seen:?}");
-        pause(0.2);
-    }
-}
-
-#[track_caller]
-pub fn becomes<T: Debug + PartialEq<W>, W: Debug>(look: impl FnMut() -> T, wanted: W) {
-    until(&format!("{wanted:?}"), look, |seen| *seen == wanted);
-}
-
-#[track_caller]
-pub fn stays<T: Debug + PartialEq<W>, W: Debug>(mut look: impl FnMut() -> T, wanted: W, seconds: u64) {
-    let started = Instant::now();
-    while started.elapsed().as_secs() < seconds {
-        assert_eq!(look(), wanted);
-        pause(0.2);
-    }
 }
 
 /// The status and body of a reply, or 0 and the error.

@@ -6,6 +6,9 @@ pub const GROUND_NODE: &str = r#"{apiVersion: v1, kind: Node,
   metadata: {name: ground, annotations: {metrics.k8s.io/resource-metrics-path: /metrics/nodes/ground/metrics/resource}},
   status: {allocatable: {cpu: "100000", memory: 1000Ti, pods: "100000"}}}"#;
 
+/// Makes a scaler feed the HPA of its name.
+pub const FEEDING: &str = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
+
 /// Lays `change`, in YAML, over `base`. A null removes a field, and a list replaces a list.
 pub fn with(mut base: Value, change: &str) -> Value {
     fn merge(base: &mut Value, change: Value) {
@@ -31,13 +34,21 @@ pub fn deployment(name: &str, replicas: u32) -> Value {
     json!({"apiVersion": "apps/v1", "kind": "Deployment", "metadata": {"name": name}, "spec": {"replicas": replicas, "selector": {"matchLabels": {"app": name}}, "template": template}})
 }
 
+/// Lays `change` over the spec of a workload's pods.
+pub fn with_pods(workload: Value, change: &str) -> Value {
+    with(workload, &format!("spec: {{template: {{spec: {{{change}}}}}}}"))
+}
+
+/// Gives a workload's pods one container, with these resources in YAML.
+pub fn with_resources(workload: Value, resources: &str) -> Value {
+    with_pods(workload, &format!("containers: [{{name: app, image: app, resources: {{{resources}}}}}]"))
+}
+
 /// A Deployment whose pods run only on the nodes of `pool`.
 pub fn pool_deployment(name: &str, replicas: u32, pool: &str) -> Value {
-    with(
+    with_pods(
         deployment(name, replicas),
-        &format!(
-            "spec: {{template: {{spec: {{nodeSelector: {{pool: {pool}}}, tolerations: [{{key: pool, value: {pool}}}]}}}}}}"
-        ),
+        &format!("nodeSelector: {{pool: {pool}}}, tolerations: [{{key: pool, value: {pool}}}]"),
     )
 }
 
@@ -81,6 +92,17 @@ pub fn node(name: &str, pool: &str) -> Value {
     let metadata = json!({"name": name, "labels": {"pool": pool, "kubernetes.io/hostname": name}});
     let taint = json!({"key": "pool", "value": pool, "effect": "NoSchedule"});
     json!({"apiVersion": "v1", "kind": "Node", "metadata": metadata, "spec": {"taints": [taint]}, "status": {"allocatable": {"cpu": "4", "memory": "16Gi", "pods": "110"}}})
+}
+
+/// `rule` is YAML, such as `maxUnavailable: 1`.
+pub fn budget(app: &str, rule: &str) -> Value {
+    let spec = with(json!({"selector": {"matchLabels": {"app": app}}}), rule);
+    json!({"apiVersion": "policy/v1", "kind": "PodDisruptionBudget", "metadata": {"name": app}, "spec": spec})
+}
+
+/// Something other than a Deployment that has a `/scale`.
+pub fn worker(name: &str, replicas: u32) -> Value {
+    json!({"apiVersion": "test.foresail.dev/v1", "kind": "Worker", "metadata": {"name": name}, "spec": {"replicas": replicas}})
 }
 
 pub fn hpa(name: &str, target_percent: u32, min: u32, max: u32) -> Value {

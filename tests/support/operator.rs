@@ -7,7 +7,7 @@ use std::{
 
 use serde_json::Value;
 
-use super::{Cluster, Tethered, becomes, client, foresail, project, send};
+use super::{Cluster, Tethered, becomes, client, foresail, project, send, sum_of_samples};
 
 pub struct Release<'a> {
     cluster: &'a Cluster,
@@ -130,10 +130,7 @@ impl Operator {
     /// From one scrape, so that they can be compared.
     pub fn metrics<const N: usize>(&self, prefixes: [&str; N]) -> [f64; N] {
         let scrape = self.get("/metrics").1;
-        prefixes.map(|prefix| {
-            let lines = scrape.lines().filter(|line| line.starts_with(prefix));
-            lines.filter_map(|line| line.rsplit(' ').next()?.parse::<f64>().ok()).sum()
-        })
+        prefixes.map(|prefix| sum_of_samples(&scrape, prefix))
     }
 
     #[track_caller]

@@ -5,7 +5,7 @@ use std::io::Write;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::{Cluster, Release, objects, until};
+use super::{Cluster, Release, Steer, condition, objects};
 
 pub struct Stage<'a> {
     pub cluster: &'a Cluster,
@@ -66,66 +66,13 @@ impl<'a> Stage<'a> {
         format!("/{group}/namespaces/{}/{object}", self.namespace)
     }
 
-    pub fn get(&self, object: &str) -> Value {
-        self.cluster.get(&self.path(object))
-    }
-
     pub fn list(&self, plural: &str) -> Vec<Value> {
         self.cluster.list(&self.path(plural))
-    }
-
-    /// `change` is YAML.
-    #[track_caller]
-    pub fn patch(&self, object: &str, change: &str) {
-        self.cluster.write(Method::PATCH, &self.path(object), &serde_yaml::from_str(&format!("{{{change}}}")).unwrap());
     }
 
     #[track_caller]
     pub fn delete(&self, object: &str) {
         self.cluster.write(Method::DELETE, &self.path(object), &json!({}));
-    }
-
-    pub fn replicas(&self, object: &str) -> Value {
-        self.get(object)["spec"]["replicas"].clone()
-    }
-
-    /// Makes a played load steady.
-    pub fn play(&self, load: &str, cores: f64) {
-        self.patch(&format!("configmaps/{load}"), &format!("data: {{cpu: '[{cores}]'}}"));
-    }
-
-    pub fn status(&self, scaler: &str) -> Value {
-        self.get(&format!("predictivescalers/{scaler}"))["status"].clone()
-    }
-
-    /// Waits for a condition to have this reason, and returns its message.
-    #[track_caller]
-    pub fn await_reason(&self, scaler: &str, kind: &str, reason: &str) -> String {
-        let status = until(
-            &format!("{scaler} to have {kind} {reason}"),
-            || self.status(scaler),
-            |status| condition(status, kind)["reason"] == reason,
-        );
-        condition(&status, kind)["message"].as_str().unwrap().to_owned()
-    }
-
-    /// The messages of a scaler's events of one reason, oldest first.
-    pub fn events(&self, scaler: &str, reason: &str) -> Vec<String> {
-        let events = self.list(&format!(
-            "events?fieldSelector=involvedObject.kind=PredictiveScaler,involvedObject.name={scaler},reason={reason}"
-        ));
-        events.iter().map(|event| event["message"].as_str().unwrap().to_owned()).collect()
-    }
-
-    /// Waits for an event of this reason, and returns the first one's message.
-    #[track_caller]
-    pub fn await_event(&self, scaler: &str, reason: &str) -> String {
-        until(
-            &format!("{scaler} to have the event {reason}"),
-            || self.events(scaler, reason),
-            |events| !events.is_empty(),
-        )
-        .remove(0)
     }
 
     /// The nodes labelled with this namespace as their pool.
@@ -144,9 +91,20 @@ impl<'a> Stage<'a> {
     }
 }
 
-pub fn condition<'a>(status: &'a Value, kind: &str) -> &'a Value {
-    status["conditions"]
-        .as_array()
-        .and_then(|conditions| conditions.iter().find(|condition| condition["type"] == kind))
-        .unwrap_or(&Value::Null)
+impl Steer for Stage<'_> {
+    fn get(&self, object: &str) -> Value {
+        self.cluster.get(&self.path(object))
+    }
+
+    #[track_caller]
+    fn merge(&self, object: &str, patch: &Value) {
+        self.cluster.write(Method::PATCH, &self.path(object), patch);
+    }
+
+    fn events(&self, scaler: &str, reason: &str) -> Vec<String> {
+        let events = self.list(&format!(
+            "events?fieldSelector=involvedObject.kind=PredictiveScaler,involvedObject.name={scaler},reason={reason}"
+        ));
+        events.iter().map(|event| event["message"].as_str().unwrap().to_owned()).collect()
+    }
 }

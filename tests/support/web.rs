@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Stage, objects};
+use super::{Stage, Steer, objects};
 
 const PORT: u16 = 8080;
 

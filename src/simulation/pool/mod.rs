@@ -7,7 +7,7 @@ mod stage;
 pub use cloud::{Cloud, Health};
 pub use pods::Pods;
 use serde_json::{Value, json};
-pub use stage::{budget, pool_app};
+pub use stage::pool_app;
 
 use super::{
     api::{Request, Response, Store},

@@ -1,6 +1,6 @@
 //! Sets a pool up on a stage.
 
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::{Cloud, POOL, Pods, Site, takes_pods};
 use crate::simulation::stage::*;
@@ -44,10 +44,5 @@ impl Stage {
 /// `pod` changes the spec of its pods.
 pub fn pool_app(name: &str, replicas: u32, cores: f64, pod: &str) -> Value {
     let containers = format!("containers: [{{name: app, resources: {{requests: {{cpu: '{cores}'}}}}}}]");
-    with(pool_deployment(name, replicas, POOL), &format!("spec: {{template: {{spec: {{{containers}, {pod}}}}}}}"))
-}
-
-pub fn budget(app: &str, most_unavailable: u32) -> Value {
-    let spec = json!({"selector": {"matchLabels": {"app": app}}, "maxUnavailable": most_unavailable});
-    json!({"apiVersion": "policy/v1", "kind": "PodDisruptionBudget", "metadata": {"name": app}, "spec": spec})
+    with_pods(pool_deployment(name, replicas, POOL), &format!("{containers}, {pod}"))
 }

@@ -45,8 +45,7 @@ fn a_count_that_nothing_scaled_is_the_baseline_and_no_change_of_mode_wipes_what_
 #[test]
 fn the_minimum_of_a_fed_hpa_is_called_one_and_its_pods_count_towards_the_promise() {
     let stage = Stage::new();
-    let target = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
-    let scaler = default_scaler("web", &format!("mode: Observe, {target}"));
+    let scaler = default_scaler("web", &format!("mode: Observe, {FEEDING}"));
     stage.apply(&[deployment("web", 6), load("web", 0, &[4.5]), hpa("web", 80, 1, 20), scaler]);
     let _operator = stage.start();
     assert!(stage.await_event("web", "WouldScale").starts_with("minimum 1 -> 6"));

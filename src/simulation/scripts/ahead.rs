@@ -26,7 +26,6 @@ fn ready_at(stage: &Stage, name: &str, minute: i64) -> usize {
 
 #[test]
 fn a_schedule_is_ready_on_time_and_no_earlier_than_its_target_needs() {
-    let feeding = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
     let in_turn = "scaleTargetRef: {kind: StatefulSet}";
     let stateful = |policy: &str| {
         with(slow_to_start("web"), &format!("kind: StatefulSet, spec: {{podManagementPolicy: {policy}}}"))
@@ -35,7 +34,7 @@ fn a_schedule_is_ready_on_time_and_no_earlier_than_its_target_needs() {
     let cases = [
         ("minReplicas: 2", vec![slow_to_start("web")], 18),
         (SLOWLY, vec![slow_to_start("web")], 11),
-        (feeding, vec![slow_to_start("web"), slow_hpa], 11),
+        (FEEDING, vec![slow_to_start("web"), slow_hpa], 11),
         (in_turn, vec![stateful("OrderedReady")], 9),
         (in_turn, vec![stateful("Parallel")], 18),
     ];

@@ -4,7 +4,6 @@ use serde_json::Value;
 
 use crate::simulation::{app::Load, process::Values, stage::*};
 
-const FEEDING: &str = "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}";
 const TYPOS: [(&str, &str); 6] = [
     ("schedules: [{cron: '0 9 * * *', duration: 1h, minReplicas: 5, timeZone: Europe/Berln}]", "Europe/Berln"),
     ("schedules: [{cron: '0 0 9 * * *', duration: 1h, minReplicas: 5}]", "five-field"),

@@ -18,7 +18,7 @@ fn replicas_rise_before_the_load_and_would_not_without_a_forecast() {
     let model = |name| stage.status(name)["metrics"][0]["forecast"]["model"].clone();
     becomes(|| (model("neural"), model("contest").is_string()), ("esdnn".into(), true));
 
-    let ready = |name| stage.get(&format!("deployments/{name}"))["status"]["readyReplicas"].as_u64().unwrap_or(0);
+    let ready = |name| stage.ready(&format!("deployments/{name}"));
     let [_, before, after] = [18, 29, 18].map(|second| {
         becomes(|| now() % 40, second);
         scalers.map(|(name, _)| ready(name))

@@ -8,15 +8,11 @@ fn web(stage: &Stage) -> Value {
     stage.replicas("deployments/web")
 }
 
-fn await_ready_pods(stage: &Stage, count: u64) {
-    becomes(|| stage.get("deployments/web")["status"]["readyReplicas"].clone(), count);
-}
-
 #[test]
 fn a_sidecar_that_requests_no_cpu_does_not_stop_scaling() {
     let stage = Stage::new();
     let containers = "{name: app, image: app, resources: {requests: {cpu: 1}}}, {name: proxy, image: proxy, resources: {requests: {cpu: 0}}}";
-    let pods = with(deployment("web", 1), &format!("spec: {{template: {{spec: {{containers: [{containers}]}}}}}}"));
+    let pods = with_pods(deployment("web", 1), &format!("containers: [{containers}]"));
     stage.apply(&[pods, load("web", 0, &[3.0]), scaler("web", "")]);
     let _operator = stage.start();
     becomes(|| web(&stage), 4);
@@ -26,7 +22,7 @@ fn a_sidecar_that_requests_no_cpu_does_not_stop_scaling() {
 fn a_rollout_that_leaves_no_settled_pod_raises_no_alarm() {
     let stage = Stage::new();
     stage.apply(&[deployment("web", 2), load("web", 0, &[1.5]), scaler("web", "warmupTime: 5s")]);
-    await_ready_pods(&stage, 2);
+    becomes(|| stage.ready("deployments/web"), 2);
     pause(6.0);
     let _operator = stage.start();
     stage.await_reason("web", "Ready", "Scaling");
@@ -43,7 +39,7 @@ fn a_rollout_that_leaves_no_settled_pod_raises_no_alarm() {
 fn a_watch_that_has_stalled_does_not_hide_the_new_pods_load() {
     let stage = Stage::new();
     stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), scaler("web", "")]);
-    await_ready_pods(&stage, 4);
+    becomes(|| stage.ready("deployments/web"), 4);
     let link = stage.link().recording();
     let _operator = stage.start_with(&link, Values::default());
     stage.await_reason("web", "Ready", "Scaling");
@@ -66,7 +62,7 @@ fn a_watch_that_has_stalled_does_not_hide_the_new_pods_load() {
 fn pods_are_listed_again_when_one_of_them_changes_and_not_for_other_pods() {
     let stage = Stage::new();
     stage.apply(&[deployment("web", 4), load("web", 0, &[3.0]), scaler("web", "")]);
-    await_ready_pods(&stage, 4);
+    becomes(|| stage.ready("deployments/web"), 4);
     let link = stage.link().recording();
     let _operator = stage.start_with(&link, Values::default());
     stage.await_reason("web", "Ready", "Scaling");

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::simulation::{
     START,
-    pool::{Health, budget, pool_app},
+    pool::{Health, pool_app},
     stage::*,
 };
 
@@ -129,7 +129,7 @@ fn a_grace_period_beyond_the_drain_timeout_is_waited_out_and_named() {
 #[test]
 fn drains_that_run_out_of_time_are_tried_ever_more_rarely() {
     let stage = Stage::with_pool("Scale", &[4.0], 2, 60, &format!("{NO_FORECAST}, nodePool: {{drainTimeout: 60s}}"));
-    stage.apply(&[pool_app("work", 20, 0.1, ""), budget("work", 1)]);
+    stage.apply(&[pool_app("work", 20, 0.1, ""), budget("work", "maxUnavailable: 1")]);
     let _operator = stage.start();
     pause(300.0);
     stage.await_event("pool", "DrainUndone");

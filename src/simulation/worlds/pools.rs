@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use crate::simulation::{
     START,
-    pool::{Health, Pods, budget, name_of, pool_app, takes_pods},
+    pool::{Health, Pods, name_of, pool_app, takes_pods},
     process::{Process, Values},
     stage::*,
 };
@@ -100,7 +100,7 @@ impl World {
             let policy = if app == "batch" { ", preemptionPolicy: Never" } else { "" };
             let budgeted = *[None, None, Some(1), Some(1), Some(0)].choose(random).unwrap();
             stage.apply(&[pool_app(app, replicas, cores, &format!("terminationGracePeriodSeconds: {grace}{policy}"))]);
-            stage.apply(&Vec::from_iter(budgeted.map(|most| budget(app, most))));
+            stage.apply(&Vec::from_iter(budgeted.map(|most| budget(app, &format!("maxUnavailable: {most}")))));
             story += &format!("; {app}: {replicas} x {cores}, {grace} s to exit, budget {budgeted:?}");
         }
         let (operator, story) = (Some(stage.start_with(&stage.link(), Values::brief_trainings())), vec![story]);

@@ -9,7 +9,7 @@ use super::loads::{self, Shape, TRACES};
 use crate::simulation::{
     START,
     app::{Lie, Load},
-    stage::{deployment, with},
+    stage::{FEEDING, deployment, with},
 };
 
 /// In seconds.
@@ -177,7 +177,7 @@ fn scaler(role: Role, reads_query: bool, max: u32, random: &mut StdRng) -> Value
         json!({"scaleTargetRef": {"apiVersion": "apps/v1", "kind": "Deployment", "name": "web"}, "maxReplicas": max});
     match role {
         Role::Replace => {}
-        Role::Feed => spec = with(spec, "scaleTargetRef: {apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}"),
+        Role::Feed => spec = with(spec, FEEDING),
         Role::Publish => spec["mode"] = "Publish".into(),
     }
     if reads_query {
