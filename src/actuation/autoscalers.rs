@@ -2,23 +2,25 @@
 
 use std::sync::Arc;
 
-use k8s_openapi::api::autoscaling::v2::HorizontalPodAutoscaler;
 use kube::{Api, Client, ResourceExt, api::DynamicObject};
 
 use super::{
-    keda, kinds,
+    keda,
     owners_minimum::{self, Held},
     vertical::Vertical,
 };
 use crate::{
     api::{Rule, TargetRef},
-    source::cluster::{Freshness, Polled, Scope, WatchCache},
+    fault::Fault,
+    source::{
+        cluster::{Kind, Reflectors, WatchCache},
+        listing,
+    },
 };
 
 /// The fields in which the two kinds differ.
 pub struct Flavour {
-    pub group: &'static str,
-    pub version: &'static str,
+    pub api_version: &'static str,
     pub kind: &'static str,
     /// Each with its default.
     pub minimum: (&'static str, u32),
@@ -26,15 +28,13 @@ pub struct Flavour {
 }
 
 pub const HPA: Flavour = Flavour {
-    group: "autoscaling",
-    version: "v2",
+    api_version: "autoscaling/v2",
     kind: "HorizontalPodAutoscaler",
     minimum: ("minReplicas", 1),
     maximum: ("maxReplicas", 1),
 };
 pub const KEDA: Flavour = Flavour {
-    group: "keda.sh",
-    version: "v1alpha1",
+    api_version: "keda.sh/v1alpha1",
     kind: "ScaledObject",
     minimum: ("minReplicaCount", 0),
     maximum: ("maxReplicaCount", 100),
@@ -42,11 +42,17 @@ pub const KEDA: Flavour = Flavour {
 
 impl Flavour {
     pub fn of(reference: &TargetRef) -> Option<&'static Self> {
-        [&HPA, &KEDA].into_iter().find(|flavour| (flavour.group, flavour.kind) == (reference.group(), &reference.kind))
+        [&HPA, &KEDA]
+            .into_iter()
+            .find(|flavour| (flavour.group(), flavour.kind) == (reference.group(), &reference.kind))
+    }
+
+    fn group(&self) -> &str {
+        self.api_version.split('/').next().unwrap_or_default()
     }
 
     pub fn api(&self, client: &Client, namespace: Option<&str>) -> Api<DynamicObject> {
-        kinds::known(client, namespace, self.group, self.version, self.kind)
+        listing::api(client, namespace, self.api_version, self.kind)
     }
 }
 
@@ -68,7 +74,7 @@ impl Autoscaler {
         Some(Self {
             namespace: object.namespace()?,
             reference: TargetRef {
-                api_version: format!("{}/{}", flavour.group, flavour.version),
+                api_version: flavour.api_version.to_owned(),
                 kind: flavour.kind.to_owned(),
                 name: object.name_any(),
             },
@@ -91,31 +97,25 @@ pub fn workload_of(reference: &serde_json::Value) -> Option<TargetRef> {
 
 pub struct Autoscalers {
     hpas: WatchCache<Autoscaler>,
-    scaled_objects: Polled<Autoscaler>,
-    verticals: Polled<Vertical>,
+    scaled_objects: WatchCache<Autoscaler>,
+    verticals: WatchCache<Vertical>,
 }
 
 impl Autoscalers {
-    pub fn watch(client: &Client, scope: &Scope) -> Self {
-        let api = |namespace: Option<&str>| {
-            namespace.map_or_else(|| Api::all(client.clone()), |namespace| Api::namespaced(client.clone(), namespace))
-        };
-        let summarise = |hpa: HorizontalPodAutoscaler| {
-            Autoscaler::of(&HPA, &serde_json::from_value(serde_json::to_value(hpa).ok()?).ok()?)
-        };
-        let parts = scope.parts().into_iter();
-        let vertical = |part| kinds::known(client, part, "autoscaling.k8s.io", "v1", "VerticalPodAutoscaler");
-        let scaled_objects = parts.clone().map(|part| KEDA.api(client, part));
+    pub fn watch(reflectors: &mut Reflectors) -> Self {
+        // KEDA makes an HPA for each ScaledObject, so a conflict shows even while those cannot be watched.
+        let scaled_objects = Kind::optional(KEDA.api_version, KEDA.kind);
+        let verticals = Kind::optional("autoscaling.k8s.io/v1", "VerticalPodAutoscaler");
         Self {
-            hpas: WatchCache::watch(parts.clone().map(api), summarise),
-            scaled_objects: Polled::start(scaled_objects.collect(), |object| Autoscaler::of(&KEDA, object)),
-            verticals: Polled::start(parts.map(vertical).collect(), Vertical::of),
+            hpas: reflectors.watch(Kind::required(HPA.api_version, HPA.kind), |hpa| Autoscaler::of(&HPA, &hpa)),
+            scaled_objects: reflectors.watch(scaled_objects, |object| Autoscaler::of(&KEDA, &object)),
+            verticals: reflectors.watch(verticals, |object| Vertical::of(&object)),
         }
     }
 
-    pub fn freshness(&self, namespace: Option<&str>) -> Freshness {
-        // A list that fails stops nothing: KEDA makes an HPA for each ScaledObject, so a conflict shows all the same.
-        if self.scaled_objects.was_asked(namespace) { self.hpas.freshness(namespace) } else { Freshness::Missing }
+    /// Why a VerticalPodAutoscaler could go unseen.
+    pub fn vertical_fault(&self, namespace: &str) -> Option<Fault> {
+        self.verticals.fault(namespace)
     }
 
     pub fn all(&self) -> Vec<Arc<Autoscaler>> {

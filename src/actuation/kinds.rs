@@ -8,10 +8,7 @@ use kube::{
 };
 use tokio::sync::Mutex;
 
-use crate::{
-    api::TargetRef,
-    fault::{Fault, call, found},
-};
+use crate::{api::TargetRef, fault::Fault, source::listing};
 
 /// Only kinds that were found are remembered, so a CRD that is installed later is noticed.
 #[derive(Default)]
@@ -34,15 +31,6 @@ impl Kind {
     }
 }
 
-/// An API for a kind whose path is known.
-pub fn known(client: &Client, namespace: Option<&str>, group: &str, version: &str, kind: &str) -> Api<DynamicObject> {
-    let resource = ApiResource::from_gvk(&GroupVersionKind::gvk(group, version, kind));
-    namespace.map_or_else(
-        || Api::all_with(client.clone(), &resource),
-        |namespace| Api::namespaced_with(client.clone(), namespace, &resource),
-    )
-}
-
 impl Kinds {
     pub async fn find(&self, client: &Client, target: &TargetRef) -> Result<Kind, Fault> {
         let TargetRef { api_version, kind, name } = target;
@@ -54,14 +42,8 @@ impl Kinds {
         if let Some(known) = self.0.lock().await.get(&key) {
             return Ok(known.clone());
         }
-        let listed = match target.group() {
-            "" => call(client.list_core_api_resources(api_version)).await,
-            _ => call(client.list_api_group_resources(api_version)).await,
-        };
-        let resources = found(listed)
-            .map_err(|error| error.fault(format!("discover {api_version}")))?
-            .unwrap_or_default()
-            .resources;
+        let resources = listing::discover(client, api_version).await;
+        let resources = resources.map_err(|error| error.fault(format!("discover {api_version}")))?;
         let Some(main) = resources.iter().find(|resource| resource.kind == *kind && !resource.name.contains('/'))
         else {
             return Err(Fault::waiting(

@@ -17,10 +17,12 @@ mod scale;
 mod vertical;
 mod workload;
 
+use std::sync::Arc;
+
 pub use allowed::AllowedTargets;
 pub use autoscalers::{Autoscaler, Autoscalers, workload_of};
 pub use gate::Gate;
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
+use k8s_openapi::{api::core::v1::LimitRange, apimachinery::pkg::apis::meta::v1::OwnerReference};
 pub use keda::Suspension;
 pub use kinds::Kinds;
 use kube::Client;
@@ -38,7 +40,7 @@ use crate::{
     policy::{Brakes, Decision, Direction, Fleet, nodes::Host},
     series::Span,
     source::{
-        cluster::{PodChanges, PodFacts, Polled, Surroundings, WatchCache},
+        cluster::{PodFacts, PodSubscriptions, Reflectors, Surroundings, WatchCache},
         measure::NOT_CREATED,
         meter::Subject,
     },
@@ -50,7 +52,8 @@ pub struct Cluster {
     pub gate: Gate,
     pub kinds: Kinds,
     pub allowed_targets: AllowedTargets,
-    pub pod_changes: PodChanges,
+    pub reflectors: Reflectors,
+    pub pod_subscriptions: Arc<PodSubscriptions>,
     /// Those of the whole cluster, which only node pools and holds need. Without them it is empty.
     pub pods: WatchCache<PodFacts>,
     pub hosts: WatchCache<Host>,
@@ -61,8 +64,9 @@ pub struct Cluster {
     pub may_resize_pods: bool,
     /// Whether nodes are kept for the pods on them that were made smaller.
     pub holds_nodes: bool,
-    pub drifted_nodes: Polled<String>,
-    pub resize_records: Polled<ResizeRecord>,
+    pub drifted_nodes: WatchCache<String>,
+    pub resize_records: WatchCache<ResizeRecord>,
+    pub limit_ranges: WatchCache<LimitRange>,
 }
 
 /// The scaler on whose behalf a target is changed.

@@ -2,17 +2,16 @@
 
 use std::{sync::Arc, time::Duration};
 
-use k8s_openapi::api::core::v1::Pod;
-use kube::{Api, api::ListParams, core::DeserializeGuard};
 use tokio::time::Instant;
 
 use super::{Cluster, scale::ScaleObject};
 use crate::{
-    fault::{Fault, call},
+    fault::Fault,
     policy::{Fleet, nodes::Selector},
     series::Span,
     source::{
-        cluster::{PodFacts, Subscription},
+        cluster::{PodFacts, Subscription, decode},
+        listing,
         measure::{Roster, Selected, sort_out},
         meter::Workload,
     },
@@ -93,13 +92,11 @@ async fn select(
         }
     }
     // This comes first, so that no change falls between the two.
-    let subscription = cluster.pod_changes.subscribe(namespace, selector.clone());
-    let api = Api::<DeserializeGuard<Pod>>::namespaced(cluster.client.clone(), namespace);
-    let listed = call(api.list(&ListParams::default().labels(&selector.to_string()))).await;
-    let listed = listed.map_err(|error| error.fault(format!("list the pods of {}", scale.reference)))?;
-    // A collect would reuse the list's large allocation, and keep it.
-    let mut pods = Vec::new();
-    pods.extend(listed.into_iter().filter_map(|pod| PodFacts::of(&pod.0.ok()?, false)).map(Arc::new));
+    let subscription = cluster.pod_subscriptions.subscribe(namespace, selector.clone());
+    let api = listing::api(&cluster.client, Some(namespace), "v1", "Pod");
+    let trim = |pod| PodFacts::of(&decode(&pod)?, false).map(Arc::new);
+    let pods = listing::summaries(&api, Some(&selector.to_string()), trim).await;
+    let pods = pods.map_err(|error| error.fault(format!("list the pods of {}", scale.reference)))?;
     let list = kept.insert(PodList { pods, subscription, taken: Instant::now() });
     Ok(sort_out(&scale.reference, list.pods.clone()))
 }

@@ -4,8 +4,9 @@ use super::{PredictiveScalerStatus, Valid};
 use crate::{policy::keeps, series::Span};
 
 /// Conditions with the status at which something is wrong, the gravest first.
-const FAULTY: [(&str, &str); 13] = [
+const FAULTY: [(&str, &str); 14] = [
     ("Ready", "False"),
+    ("CachesSynced", "False"),
     ("CapacityAvailable", "False"),
     ("ForcedObserve", "True"),
     ("ScalingLimited", "True"),

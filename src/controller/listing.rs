@@ -11,14 +11,9 @@ use serde::Deserialize;
 
 use crate::{
     actuation::Owner,
-    api::{
-        Announcement, MinAvailable, Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL,
-        TargetRef, Valid,
-    },
+    api::{Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL, TargetRef, Valid},
     fault::Fault,
     policy::nodes::Labels,
-    source::cluster::{Polled, Scope, WatchCache},
-    source::listing,
 };
 
 #[derive(Clone)]
@@ -61,32 +56,8 @@ pub fn kind() -> ApiResource {
     ApiResource::erase::<PredictiveScaler>(&())
 }
 
-pub fn api<K: Resource<DynamicType = ApiResource, Scope = kube::core::DynamicResourceScope>>(
-    client: &Client,
-    namespace: Option<&str>,
-) -> Api<K> {
-    let kind = kind();
-    namespace
-        .map_or_else(|| Api::all_with(client.clone(), &kind), |name| Api::namespaced_with(client.clone(), name, &kind))
-}
-
-/// Covers every shard, since scalers of different shards can conflict.
-pub fn watch(client: &Client, scope: &Scope) -> WatchCache<Listed> {
-    WatchCache::watch(scope.parts().into_iter().map(|part| api(client, part)), |object: DynamicObject| {
-        Listed::of(&object)
-    })
-}
-
-/// They are polled, so that an operator whose CRDs have not been upgraded yet runs all the same.
-pub fn poll_events(client: &Client, scope: &Scope) -> Polled<Announcement> {
-    let api = |part| listing::api(client, part, "foresail.dev/v1alpha1", "LoadEvent");
-    Polled::start(scope.parts().into_iter().map(api).collect(), Announcement::of)
-}
-
-/// They are polled, so that an operator that lacks the right runs all the same.
-pub fn poll_budgets(client: &Client, scope: &Scope) -> Polled<MinAvailable> {
-    let api = |part| listing::api(client, part, "policy/v1", "PodDisruptionBudget");
-    Polled::start(scope.parts().into_iter().map(api).collect(), MinAvailable::of)
+pub fn api(client: &Client, namespace: &str) -> Api<DynamicObject> {
+    Api::namespaced_with(client.clone(), namespace, &kind())
 }
 
 impl Listed {

@@ -9,8 +9,7 @@ pub mod storage;
 use std::{collections::BTreeMap, net::SocketAddr, sync::Arc};
 
 use anyhow::Context as _;
-use k8s_openapi::api::core::v1::{Node, Pod};
-use kube::{Api, Client, core::DeserializeGuard};
+use kube::Client;
 pub use listing::{Listed, Shard};
 use process::{cleanup, holds, http, lease, supervisor, switch::ObserveSwitch};
 pub use process::{lease::LeaseName, platform::Platform};
@@ -23,7 +22,10 @@ use crate::{
     forecast::{Method, cpus},
     series::Span,
     source::{
-        cluster::{Freshness, PodChanges, PodFacts, Polled, Scope, Surroundings, WatchCache, hosts::host_of},
+        cluster::{
+            Freshness, Kind, PodFacts, PodSubscriptions, Reflectors, Scope, Surroundings, WatchCache, decode,
+            hosts::host_of,
+        },
         meter::Sources,
         prometheus::Server,
     },
@@ -50,14 +52,16 @@ pub struct Config {
     pub platform: Platform,
 }
 
+const API_VERSION: &str = "foresail.dev/v1alpha1";
+
 /// What all tasks share.
 struct Context {
     config: Config,
     cluster: Cluster,
     sources: Arc<Sources>,
     scalers: WatchCache<Listed>,
-    events: Polled<Announcement>,
-    budgets: Polled<MinAvailable>,
+    events: WatchCache<Announcement>,
+    budgets: WatchCache<MinAvailable>,
     metrics: metrics::Metrics,
     health: http::Liveness,
     observe_switch: ObserveSwitch,
@@ -119,33 +123,42 @@ impl Operator {
 
 impl Context {
     fn new(client: Client, config: Config) -> Self {
-        // A pool's nodes carry the pods of every namespace.
+        let mut reflectors = Reflectors::new(client.clone(), config.scope.clone());
+        // Those of every shard, since scalers of different shards can conflict.
+        let scalers = reflectors.watch(Kind::required(API_VERSION, "PredictiveScaler"), |it| Listed::of(&it));
+        let events = reflectors.watch(Kind::optional(API_VERSION, "LoadEvent"), |it| Announcement::of(&it));
+        let budgets = reflectors.watch(Kind::optional("policy/v1", "PodDisruptionBudget"), |it| MinAvailable::of(&it));
+
         let with_nodes = config.pools.enabled() || config.holds_nodes;
-        let pods = with_nodes.then(|| Api::all(client.clone()));
-        let nodes = with_nodes.then(|| Api::<DeserializeGuard<Node>>::all(client.clone()));
+        // A pool's nodes carry the pods of every namespace.
+        let for_nodes = |name| Kind::required("v1", name).cluster_wide().only_if(with_nodes);
+        let for_sizes = |api_version, name| Kind::optional(api_version, name).only_if(config.may_resize_pods);
+        let node_claims = Kind::optional("karpenter.sh/v1", "NodeClaim").cluster_wide().only_if(config.holds_nodes);
         let own_node = config.node_name.clone();
         let cluster = Cluster {
             client: client.clone(),
             gate: Gate::default(),
             kinds: Kinds::default(),
             allowed_targets: config.allowed_targets.clone(),
-            pod_changes: PodChanges::watch(&client, &config.scope),
-            pods: WatchCache::watch(pods, |pod: Pod| PodFacts::of(&pod, true)),
-            hosts: WatchCache::watch(nodes, move |node| Some(host_of(&node, own_node.as_deref()))),
-            surroundings: Surroundings::watch(&client, with_nodes),
-            autoscalers: Autoscalers::watch(&client, &config.scope),
+            pod_subscriptions: PodSubscriptions::watch(&mut reflectors),
+            pods: reflectors.watch(for_nodes("Pod"), |pod| PodFacts::of(&decode(&pod)?, true)),
+            hosts: reflectors.watch(for_nodes("Node"), move |node| Some(host_of(&decode(&node)?, own_node.as_deref()))),
+            surroundings: Surroundings::watch(&mut reflectors, with_nodes),
+            autoscalers: Autoscalers::watch(&mut reflectors),
             pools: config.pools.clone(),
             placeholders: config.placeholders.clone(),
             may_resize_pods: config.may_resize_pods,
             holds_nodes: config.holds_nodes,
-            drifted_nodes: requests::poll_drifted(&client, config.holds_nodes),
-            resize_records: requests::poll_records(&client, &config.scope, config.may_resize_pods),
+            drifted_nodes: reflectors.watch(node_claims, requests::drifted_node),
+            resize_records: reflectors.watch(for_sizes(API_VERSION, "ResizeRecord"), |record| decode(&record)),
+            limit_ranges: reflectors.watch(for_sizes("v1", "LimitRange"), requests::limit_range),
+            reflectors,
         };
         Self {
             cluster,
-            scalers: listing::watch(&client, &config.scope),
-            events: listing::poll_events(&client, &config.scope),
-            budgets: listing::poll_budgets(&client, &config.scope),
+            scalers,
+            events,
+            budgets,
             sources: Arc::new(Sources::new(client, config.servers.clone())),
             metrics: metrics::Metrics::default(),
             health: http::Liveness::default(),
@@ -168,17 +181,16 @@ impl Context {
         self.observe_switch.is_on() && self.config.shard.serves(scaler)
     }
 
-    /// The worst state of the watches that a namespace's scalers rely on.
-    fn freshness(&self, namespace: Option<&str>) -> Freshness {
-        let Cluster { pod_changes, pods, hosts, surroundings, autoscalers, .. } = &self.cluster;
-        let namespaced = self.scalers.freshness(namespace).min(pod_changes.freshness(namespace));
-        let for_pools = pods.freshness(None).min(hosts.freshness(None)).min(surroundings.freshness());
-        namespaced.min(autoscalers.freshness(namespace)).min(for_pools)
-    }
-
     /// Of each served namespace, or of the whole cluster.
     fn freshnesses(&self) -> Vec<Freshness> {
-        self.config.scope.parts().into_iter().map(|part| self.freshness(part)).collect()
+        self.config.scope.parts().into_iter().map(|part| self.cluster.reflectors.freshness(part)).collect()
+    }
+
+    /// Those in which some kind, required or optional, is not known as it is now.
+    fn unlisted_namespaces(&self) -> usize {
+        let reflectors = &self.cluster.reflectors;
+        let is_unlisted = |part| reflectors.freshness(part) != Freshness::Current || reflectors.fault(part).is_some();
+        self.config.scope.parts().into_iter().filter(|part| is_unlisted(*part)).count()
     }
 
     /// One namespace is enough, so that another which was deleted stops nothing.

@@ -1,22 +1,40 @@
-//! Lists a kind page by page, in one namespace or all.
+//! Finds a kind, and lists it page by page, in one namespace or all.
 
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::APIResource;
 use kube::{
-    Api, Client,
+    Api, Client, Resource,
     api::{ApiResource, DynamicObject, GroupVersionKind, ListParams},
+    core::DynamicResourceScope,
 };
 
-use crate::fault::{ApiError, call};
+use crate::fault::{ApiError, call, found};
 
 const PAGE: u32 = 250;
 
 /// For a kind whose plural is the usual one.
 pub fn api(client: &Client, namespace: Option<&str>, api_version: &str, kind: &str) -> Api<DynamicObject> {
+    api_as(client, namespace, api_version, kind)
+}
+
+pub fn api_as<K>(client: &Client, namespace: Option<&str>, api_version: &str, kind: &str) -> Api<K>
+where
+    K: Resource<DynamicType = ApiResource, Scope = DynamicResourceScope>,
+{
     let (group, version) = api_version.split_once('/').unwrap_or(("", api_version));
     let resource = ApiResource::from_gvk(&GroupVersionKind::gvk(group, version, kind));
     match namespace {
         Some(namespace) => Api::namespaced_with(client.clone(), namespace, &resource),
         None => Api::all_with(client.clone(), &resource),
     }
+}
+
+/// The resources of an API version. There are none if it is not served.
+pub async fn discover(client: &Client, api_version: &str) -> Result<Vec<APIResource>, ApiError> {
+    let listed = match api_version.contains('/') {
+        true => call(client.list_api_group_resources(api_version)).await,
+        false => call(client.list_core_api_resources(api_version)).await,
+    };
+    Ok(found(listed)?.unwrap_or_default().resources)
 }
 
 pub async fn all(api: &Api<DynamicObject>, selector: Option<&str>) -> Result<Vec<DynamicObject>, ApiError> {

@@ -17,7 +17,7 @@ use crate::{
     fault::ApiError,
     policy::nodes::{Host, Labels, Layout, Namespaces, Pod, Resources, Role, Selector, ZONE_LABELS, largest_first},
     source::{
-        cluster::{hosts::host_of, scheduling::pod_of},
+        cluster::{decode, hosts::host_of, scheduling::pod_of},
         listing,
     },
 };
@@ -72,8 +72,8 @@ pub struct PoolAdvice {
 impl Nodes {
     pub async fn read(client: &Client) -> Result<Self, ApiError> {
         let api = |kind| listing::api(client, None, "v1", kind);
-        let hosts = listing::summaries(&api("Node"), None, |node| Some(host_of(&node.try_parse().ok()?, None))).await?;
-        let pods = listing::summaries(&api("Pod"), None, |pod| pod_of(&pod.try_parse().ok()?)).await?;
+        let hosts = listing::summaries(&api("Node"), None, |node| Some(host_of(&decode(&node)?, None))).await?;
+        let pods = listing::summaries(&api("Pod"), None, |pod| pod_of(&decode(&pod)?)).await?;
         Ok(Self { hosts, pods })
     }
 

@@ -13,7 +13,7 @@ use crate::{
     policy::nodes::Resources,
     series::Span,
     source::{
-        cluster::{Container, PodFacts},
+        cluster::{Container, PodFacts, decode},
         measure::sort_out,
     },
 };
@@ -47,7 +47,7 @@ async fn live_pods(client: &Client, workload: &SurveyedWorkload, found: &Found) 
 }
 
 fn from_template(found: &Found) -> Option<Arc<PodFacts>> {
-    let mut pod = PodFacts::of(&serde_json::from_value(json!({"spec": found.pod_spec, "status": {}})).ok()?, true)?;
+    let mut pod = PodFacts::of(&decode(&json!({"spec": found.pod_spec, "status": {}}))?, true)?;
     let is_at_limit = |one: &Container, resource| {
         one.asked.limit(resource).is_some_and(|limit| one.asked.request(resource).is_none_or(|it| it == limit))
     };

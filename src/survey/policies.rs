@@ -8,6 +8,7 @@ use crate::{
     actuation::{Vertical, requests::NamespaceRules},
     api::{MinAvailable, TargetRef},
     policy::nodes::Labels,
+    source::cluster::decode,
 };
 
 pub struct Policies {
@@ -31,7 +32,7 @@ impl Policies {
     pub fn of(budgets: Option<Vec<DynamicObject>>, verticals: Vec<DynamicObject>, ranges: Vec<DynamicObject>) -> Self {
         let mut by_namespace = BTreeMap::<_, Vec<_>>::new();
         for range in ranges {
-            by_namespace.entry(range.namespace().unwrap_or_default()).or_default().extend(range.try_parse().ok());
+            by_namespace.entry(range.namespace().unwrap_or_default()).or_default().extend(decode(&range));
         }
         Self {
             budgets: budgets.map(|budgets| budgets.iter().filter_map(MinAvailable::of).map(Arc::new).collect()),

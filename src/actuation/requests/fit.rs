@@ -56,18 +56,18 @@ pub fn leeway(
     rules: &NamespaceRules,
 ) -> Option<(Leeway, Option<&'static str>)> {
     let slot = Slot { pod, container, original: &original(pod, container, resource)?, moves_limit: false };
-    Some((slot.leeway(Some(rules)), slot.exemption()))
+    Some((slot.leeway(rules), slot.exemption()))
 }
 
 impl Slot<'_> {
     /// What the namespace allows it to request.
-    pub fn range(&self, rules: Option<&NamespaceRules>) -> (f64, f64) {
+    pub fn range(&self, rules: &NamespaceRules) -> (f64, f64) {
         // Only a Guaranteed pod's limit follows its request down.
         let limit = self.limit().filter(|_| !self.pod.is_guaranteed);
-        rules.map_or((0.0, f64::INFINITY), |rules| rules.range(self.original.resource, limit))
+        rules.range(self.original.resource, limit)
     }
 
-    pub fn leeway(&self, rules: Option<&NamespaceRules>) -> Leeway {
+    pub fn leeway(&self, rules: &NamespaceRules) -> Leeway {
         let (least, most) = self.range(rules);
         let is_held_by_limit = self.pod.is_guaranteed && self.original.resource == Resource::Memory;
         Leeway {

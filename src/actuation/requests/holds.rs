@@ -3,33 +3,27 @@
 use std::collections::BTreeMap;
 
 use k8s_openapi::api::core::v1::Node;
-use kube::{Api, Client, api::Patch};
+use kube::{
+    Api,
+    api::{DynamicObject, Patch},
+};
 use serde_json::{Value, json};
 
 use crate::{
     actuation::{Cluster, managers::patching},
     fault::{Fault, found},
     policy::nodes::{HoldChange, Host, TemplateNote},
-    source::{
-        cluster::{
-            Polled,
-            hosts::{HELD_ANNOTATION, NOTE_PREFIX},
-        },
-        listing,
-    },
+    source::cluster::hosts::{HELD_ANNOTATION, NOTE_PREFIX},
 };
 
 type Annotations = BTreeMap<String, Value>;
 
-/// The names of the nodes that Karpenter wants to replace, as after a change of image.
-pub fn poll_drifted(client: &Client, holds_nodes: bool) -> Polled<String> {
-    let api = holds_nodes.then(|| listing::api(client, None, "karpenter.sh/v1", "NodeClaim"));
-    Polled::start(api.into_iter().collect(), |claim| {
-        let status = &claim.data["status"];
-        let has_drifted = |condition: &Value| condition["type"] == "Drifted" && condition["status"] == "True";
-        let name = status["nodeName"].as_str()?.to_owned();
-        status["conditions"].as_array()?.iter().any(has_drifted).then_some(name)
-    })
+/// The name of a NodeClaim's node, if Karpenter wants to replace it, as after a change of image.
+pub fn drifted_node(claim: DynamicObject) -> Option<String> {
+    let status = &claim.data["status"];
+    let has_drifted = |condition: &Value| condition["type"] == "Drifted" && condition["status"] == "True";
+    let name = status["nodeName"].as_str()?.to_owned();
+    status["conditions"].as_array()?.iter().any(has_drifted).then_some(name)
 }
 
 /// The node is held from here on, until a look at the whole cluster finds room for its pods.

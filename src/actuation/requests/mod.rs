@@ -6,18 +6,18 @@ mod record;
 mod rules;
 mod view;
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use fit::RequestChange;
 pub use fit::{leeway, quantity};
-pub use holds::{change_hold, poll_drifted};
+pub use holds::{change_hold, drifted_node};
 use k8s_openapi::api::core::v1::Pod;
 use kube::{
     Api, Client,
     api::{Patch, PatchParams},
 };
-pub use record::{give_back, poll_records};
-pub use rules::NamespaceRules;
+pub use record::give_back;
+pub use rules::{NamespaceRules, limit_range};
 use serde_json::json;
 pub use view::{SizedPods, Sizes};
 
@@ -27,7 +27,7 @@ use crate::{
     fault::{ApiError, Fault, found},
     policy::nodes::TemplateNote,
     series::Span,
-    source::cluster::PodFacts,
+    source::cluster::{Freshness, PodFacts},
 };
 
 /// Of one scaler, so that a large workload holds up neither its own pass nor the API server.
@@ -35,13 +35,17 @@ const MOST_IN_A_PASS: usize = 16;
 /// In passes: how long a pod is left alone after a refusal, and after someone else has undone its resize.
 const AFTER_REFUSAL: usize = 4;
 const AFTER_REVERT: usize = 240;
+/// The cluster may have been upgraded meanwhile.
+const IMPEDIMENT_LIFETIME: Span = Span::minutes(5);
 
 /// What one scaler knows of its resizes between passes.
 #[derive(Default)]
 pub struct Resizer {
-    /// As it was last written, which the poll may not show yet.
+    /// As it was last written, which the watch may not show yet.
     originals: Option<Vec<Original>>,
-    rules: Option<(NamespaceRules, i64)>,
+    rules: NamespaceRules,
+    /// With the time at which it was looked for.
+    impediment: Option<(Option<Fault>, i64)>,
     /// By the pod's UID.
     attempts: BTreeMap<String, Attempt>,
 }
@@ -51,34 +55,36 @@ enum Attempt {
     Failed { fault: Fault, until: i64 },
 }
 
+/// Why something that bears on a namespace's sizes could go unseen.
+pub fn watch_fault(cluster: &Cluster, namespace: &str) -> Option<Fault> {
+    let vertical = cluster.autoscalers.vertical_fault(namespace);
+    vertical.or_else(|| cluster.resize_records.fault(namespace)).or_else(|| cluster.limit_ranges.fault(namespace))
+}
+
 impl Resizer {
-    /// Reads what the namespace and the cluster allow, if that is not known or is old.
-    pub async fn refresh(&mut self, cluster: &Cluster, namespace: &str, now: i64) -> Result<(), Fault> {
-        if self.rules.as_ref().is_none_or(|(_, read)| !(0..NamespaceRules::LIFETIME.secs()).contains(&(now - read))) {
-            match NamespaceRules::read(cluster, namespace).await {
-                Ok(rules) => self.rules = Some((rules, now)),
-                // The API server enforces the rules anyway, so old ones serve.
-                Err(fault) if self.rules.is_none() => return Err(fault),
+    /// Reads what the namespace and the cluster allow. Returns why no pod can be resized at all.
+    pub async fn refresh(&mut self, cluster: &Cluster, namespace: &str, now: i64) -> Option<Fault> {
+        let ranges = cluster.limit_ranges.select(namespace, |_| true);
+        self.rules = NamespaceRules::of(ranges.into_iter().map(Arc::unwrap_or_clone));
+        if self.impediment.as_ref().is_none_or(|(_, read)| !(0..IMPEDIMENT_LIFETIME.secs()).contains(&(now - read))) {
+            match rules::impediment(cluster).await {
+                Ok(impediment) => self.impediment = Some((impediment, now)),
+                Err(fault) if self.impediment.is_none() => return Some(fault),
                 Err(_) => {}
             }
         }
-        Ok(())
-    }
-
-    /// Why no pod can be resized at all.
-    pub fn impediment(&self) -> Option<Fault> {
-        self.rules.as_ref().and_then(|(rules, _)| rules.impediment.clone())
+        self.impediment.as_ref()?.0.clone()
     }
 
     /// `None` until the records have been listed: without them, a resized pod would pass for its template.
     pub fn originals(&self, cluster: &Cluster, owner: &Owner) -> Option<Vec<Original>> {
+        if cluster.resize_records.freshness(&owner.namespace) == Freshness::Missing {
+            return None;
+        }
         let is_others = |record: &ResizeRecord| self.originals.is_none() || !record::is_of(record, owner);
-        let polled = cluster
-            .resize_records
-            .is_listed(&owner.namespace)
-            .then(|| cluster.resize_records.select(&owner.namespace, is_others))?;
-        let polled = polled.iter().flat_map(|record| &record.spec.originals);
-        Some(self.originals.iter().flatten().chain(polled).cloned().collect())
+        let watched = cluster.resize_records.select(&owner.namespace, is_others);
+        let watched = watched.iter().flat_map(|record| &record.spec.originals);
+        Some(self.originals.iter().flatten().chain(watched).cloned().collect())
     }
 
     /// While a scaler does not act, its record is the clean-up's.

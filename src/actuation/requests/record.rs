@@ -4,24 +4,17 @@ use std::collections::BTreeSet;
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::MicroTime;
 use kube::{
-    Api, Client, ResourceExt,
+    Api, ResourceExt,
     api::{DeleteParams, ListParams, PostParams, Preconditions},
 };
 
 use super::fit::{self, Slot};
 use crate::{
-    actuation::{Cluster, Owner, kinds},
+    actuation::{Cluster, Owner},
     api::{Original, ResizeRecord, ResizeRecordSpec, TargetRef},
     fault::{Fault, OUTDATED, call, found},
-    source::cluster::{PodFacts, Polled, Scope},
+    source::cluster::PodFacts,
 };
-
-pub fn poll_records(client: &Client, scope: &Scope, may_resize_pods: bool) -> Polled<ResizeRecord> {
-    let api = |part| kinds::known(client, part, "foresail.dev", "v1alpha1", "ResizeRecord");
-    Polled::start(scope.parts().into_iter().filter(|_| may_resize_pods).map(api).collect(), |object| {
-        object.clone().try_parse().ok()
-    })
-}
 
 pub(super) fn is_of(record: &ResizeRecord, owner: &Owner) -> bool {
     record.metadata.name.as_ref() == Some(&owner.reference.name)

@@ -6,53 +6,43 @@ use k8s_openapi::{
     api::core::v1::{LimitRange, LimitRangeItem},
     apimachinery::pkg::api::resource::Quantity,
 };
-use kube::{Api, api::ListParams};
+use kube::api::DynamicObject;
 
 use crate::{
     actuation::Cluster,
     api::{Resource, quantity},
-    fault::{Fault, call},
-    series::Span,
+    fault::Fault,
+    source::{cluster::decode, listing},
 };
 
 #[derive(Default)]
 pub struct NamespaceRules {
-    pub impediment: Option<Fault>,
     /// Those for containers. The API server enforces those for whole pods, and quotas.
     items: Vec<LimitRangeItem>,
 }
 
-impl NamespaceRules {
-    pub const LIFETIME: Span = Span::minutes(5);
+/// What is kept of a LimitRange.
+pub fn limit_range(object: DynamicObject) -> Option<LimitRange> {
+    decode(&object.data)
+}
 
-    pub async fn read(cluster: &Cluster, namespace: &str) -> Result<Self, Fault> {
-        let advice_only = |reason, why: &str| {
-            let impediment = Fault::waiting(reason, format!("{why}; until then, status.requests is only advice"));
-            Ok(Self { impediment: Some(impediment), items: Vec::new() })
-        };
-        if !cluster.may_resize_pods {
-            return advice_only(
-                "ResizeNotAllowed",
-                "the operator may not resize pods; set the chart's requests.enabled",
-            );
-        }
-        let core =
-            call(cluster.client.list_core_api_resources("v1")).await.map_err(|error| error.fault("discover v1"))?;
-        if !core.resources.iter().any(|resource| resource.name == "pods/resize") {
-            return advice_only(
-                "ResizeUnsupported",
-                "the cluster cannot resize pods in place; that needs Kubernetes 1.33",
-            );
-        }
-        let ranges =
-            call(Api::<LimitRange>::namespaced(cluster.client.clone(), namespace).list(&ListParams::default())).await;
-        let ranges = ranges.map_err(|error| error.fault("list the LimitRanges"))?;
-        Ok(Self::of(ranges))
+/// Why no pod can be resized at all.
+pub async fn impediment(cluster: &Cluster) -> Result<Option<Fault>, Fault> {
+    let advice_only =
+        |reason, why: &str| Fault::waiting(reason, format!("{why}; until then, status.requests is only advice"));
+    if !cluster.may_resize_pods {
+        let why = "the operator may not resize pods; set the chart's requests.enabled";
+        return Ok(Some(advice_only("ResizeNotAllowed", why)));
     }
+    let core = listing::discover(&cluster.client, "v1").await.map_err(|error| error.fault("discover v1"))?;
+    let why = "the cluster cannot resize pods in place; that needs Kubernetes 1.33";
+    Ok(core.iter().all(|resource| resource.name != "pods/resize").then(|| advice_only("ResizeUnsupported", why)))
+}
 
+impl NamespaceRules {
     pub fn of(ranges: impl IntoIterator<Item = LimitRange>) -> Self {
         let items = ranges.into_iter().filter_map(|range| range.spec).flat_map(|spec| spec.limits);
-        Self { impediment: None, items: items.filter(|item| item.type_ == "Container").collect() }
+        Self { items: items.filter(|item| item.type_ == "Container").collect() }
     }
 
     /// The least and the most that a container may request, under a limit that stays.

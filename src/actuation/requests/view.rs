@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc};
 
 use super::{
-    NamespaceRules, Resizer,
+    Resizer,
     fit::{self, RequestChange, Slot},
 };
 use crate::{
@@ -62,10 +62,6 @@ impl<'a> SizedPods<'a> {
         recorded.cloned().or_else(|| fit::original(pod, container, resource))
     }
 
-    fn rules(&self) -> Option<&NamespaceRules> {
-        self.resizer.rules.as_ref().map(|(rules, _)| rules)
-    }
-
     fn containers(&self, name: &'a str) -> impl Iterator<Item = (&'a PodFacts, &'a Container)> {
         self.census.members.iter().filter_map(move |it| Some((&*it.pod, it.pod.containers(Some(name)).next()?)))
     }
@@ -77,7 +73,7 @@ impl<'a> SizedPods<'a> {
         let slot = Slot { pod, container, original: &original, moves_limit: sized.moves_limit };
         let had = |one: &Container| one.allocation.limit(Resource::Memory).or(one.allocation.request(Resource::Memory));
         let kills = self.containers(&sized.container).filter_map(|(_, one)| one.killed_at.zip(had(one)));
-        Some(Leeway { killed: kills.max_by_key(|(at, _)| *at), ..slot.leeway(self.rules()) })
+        Some(Leeway { killed: kills.max_by_key(|(at, _)| *at), ..slot.leeway(&self.resizer.rules) })
     }
 
     pub fn granted(&self, sized: &'a SizedRequest) -> Option<f64> {
@@ -132,7 +128,7 @@ impl<'a> SizedPods<'a> {
                 exemption.get_or_insert(Fault::waiting("LeftAlone", message));
                 continue;
             }
-            let (least, most) = slot.range(self.rules());
+            let (least, most) = slot.range(&self.resizer.rules);
             let wish = if size.amount == size.template { original.request } else { size.amount.max(least).min(most) };
             let change = slot.change_to(if is_settled { wish } else { wish.max(original.request) });
             // The scheduler has yet to place a Pending pod, and a larger one might not fit.

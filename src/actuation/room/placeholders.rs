@@ -7,19 +7,20 @@ use kube::{
 use serde_json::{Value, json};
 
 use crate::{
-    actuation::{Cluster, Owner, kinds, managers::FIELD_MANAGER},
+    actuation::{Cluster, Owner, managers::FIELD_MANAGER},
     api::Placeholder,
     fault::{Fault, call, found},
     policy::nodes::Resources,
-    source::{cluster::scheduling::PLACEHOLDER_LABEL, measure::can_be_held},
+    source::{cluster::scheduling::PLACEHOLDER_LABEL, listing, measure::can_be_held},
 };
 
 pub const REQUIRED: &str = "requiredDuringSchedulingIgnoredDuringExecution";
 
-type Kind = (&'static str, &'static str, &'static str);
-const DEPLOYMENT: Kind = ("apps", "v1", "Deployment");
-const TEMPLATE: Kind = ("", "v1", "PodTemplate");
-const BUFFER: Kind = ("autoscaling.x-k8s.io", "v1beta1", "CapacityBuffer");
+/// An API version and a name.
+type Kind = (&'static str, &'static str);
+const DEPLOYMENT: Kind = ("apps/v1", "Deployment");
+const TEMPLATE: Kind = ("v1", "PodTemplate");
+const BUFFER: Kind = ("autoscaling.x-k8s.io/v1beta1", "CapacityBuffer");
 
 /// Says what keeps the placeholders from holding their room, if anything does.
 pub async fn hold(
@@ -97,8 +98,8 @@ fn name(owner: &Owner) -> String {
     format!("{}-headroom", owner.reference.name.chars().take(200).collect::<String>().trim_end_matches(['.', '-']))
 }
 
-fn api(cluster: &Cluster, owner: &Owner, (group, version, kind): Kind) -> Api<DynamicObject> {
-    kinds::known(&cluster.client, Some(&owner.namespace), group, version, kind)
+fn api(cluster: &Cluster, owner: &Owner, (api_version, kind): Kind) -> Api<DynamicObject> {
+    listing::api(&cluster.client, Some(&owner.namespace), api_version, kind)
 }
 
 fn is_owned(object: &DynamicObject, owner: &Owner) -> bool {
@@ -107,7 +108,7 @@ fn is_owned(object: &DynamicObject, owner: &Owner) -> bool {
 
 async fn read(cluster: &Cluster, owner: &Owner, kind: Kind) -> Result<Option<DynamicObject>, Fault> {
     found(call(api(cluster, owner, kind).get(&name(owner))).await)
-        .map_err(|error| error.fault(format!("read the placeholder {}", kind.2)))
+        .map_err(|error| error.fault(format!("read the placeholder {}", kind.1)))
 }
 
 /// Writes only when the wanted fields have changed, and never takes over somebody else's object.
@@ -119,7 +120,7 @@ async fn apply(cluster: &Cluster, owner: &Owner, kind: Kind, mut wanted: Value) 
         Some(object) if !is_owned(object, owner) => {
             return Err(Fault::waiting(
                 "Conflict",
-                format!("{} {name} exists and is not this scaler's; rename one of them", kind.2),
+                format!("{} {name} exists and is not this scaler's; rename one of them", kind.1),
             ));
         }
         Some(object)
@@ -130,8 +131,8 @@ async fn apply(cluster: &Cluster, owner: &Owner, kind: Kind, mut wanted: Value) 
         }
         _ => {}
     }
-    wanted["apiVersion"] = format!("{}/{}", kind.0, kind.1).trim_start_matches('/').into();
-    wanted["kind"] = kind.2.into();
+    wanted["apiVersion"] = kind.0.into();
+    wanted["kind"] = kind.1.into();
     wanted["metadata"] = json!({"name": name, "ownerReferences": [owner.reference], "annotations": {DIGEST: digest}});
     if let Some(version) = existing.and_then(|object| object.resource_version()) {
         wanted["metadata"]["resourceVersion"] = version.into();
@@ -147,10 +148,10 @@ async fn apply(cluster: &Cluster, owner: &Owner, kind: Kind, mut wanted: Value) 
     let missing = || {
         Fault::waiting(
             "UnknownKind",
-            format!("the cluster does not serve {} {}; use placeholder: Pods", kind.2, kind.1),
+            format!("the cluster does not serve {} {}; use placeholder: Pods", kind.1, kind.0),
         )
     };
-    found(written).map_err(|error| error.fault(format!("write the placeholder {}", kind.2)))?.ok_or_else(missing)
+    found(written).map_err(|error| error.fault(format!("write the placeholder {}", kind.1)))?.ok_or_else(missing)
 }
 
 fn condition(object: &DynamicObject, kind: &str, status: &str) -> Option<String> {

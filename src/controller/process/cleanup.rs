@@ -4,7 +4,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use kube::{ResourceExt, api::DynamicObject};
+use kube::ResourceExt;
 
 use crate::{
     actuation::{Autoscaler, minimum::RaisedMinimum, pool::marks, requests},
@@ -15,7 +15,6 @@ use crate::{
 };
 
 const INTERVAL: Duration = Duration::from_secs(2);
-/// As often as the records are listed.
 const SIZES_INTERVAL: Duration = Duration::from_secs(10);
 
 pub async fn run(context: Arc<Context>) {
@@ -126,7 +125,7 @@ async fn is_abandoned(context: &Context, owner: &str, claims: impl Fn(&Listed) -
     if context.scalers.get(namespace, name).is_some_and(|scaler| claims(&scaler)) {
         return Ok(false);
     }
-    let api = listing::api::<DynamicObject>(&context.cluster.client, Some(namespace));
+    let api = listing::api(&context.cluster.client, namespace);
     let live =
         call(api.get_opt(name)).await.map_err(|error| error.fault(format_args!("read PredictiveScaler {owner}")))?;
     Ok(!live.as_ref().and_then(Listed::of).is_some_and(|scaler| claims(&scaler)))

@@ -86,7 +86,7 @@ async fn published(
     Path((namespace, name)): Path<(String, String)>,
 ) -> Result<impl IntoResponse, (StatusCode, &'static str)> {
     const UNSURE: StatusCode = StatusCode::SERVICE_UNAVAILABLE;
-    if context.scalers.freshness(Some(&namespace)) != Freshness::Current {
+    if context.scalers.freshness(&namespace) != Freshness::Current {
         return Err((UNSURE, "the scalers cannot be listed; see the operator's log\n"));
     }
     let scaler = context.scalers.get(&namespace, &name);

@@ -26,18 +26,18 @@ struct Running {
 
 pub async fn run(context: Arc<Context>, leading: watch::Receiver<bool>, shutdown: CancellationToken) {
     let (mut tasks, mut running) = (JoinSet::new(), BTreeMap::<String, Running>::new());
-    let mut changes = context.scalers.changes();
     let mut before = None;
     while !shutdown.is_cancelled() {
         let (is_leading, freshnesses) = (*leading.borrow(), context.freshnesses());
         context.metrics.set_leader(context.cluster.gate.is_open());
         context.metrics.set_forced_observe(context.observe_switch.is_on());
-        context.metrics.set_unlisted(freshnesses.iter().filter(|each| **each != Freshness::Current).count());
-        let now = Some((is_leading, freshnesses));
-        if now != before || changes.has_changed().unwrap_or(false) {
-            changes.mark_unchanged();
+        context.metrics.set_unlisted(context.unlisted_namespaces());
+        let now = Some((is_leading, freshnesses, context.scalers.revision()));
+        if now != before {
             before = now;
-            let is_listed = |scaler: &Listed| context.freshness(Some(&scaler.owner.namespace)) != Freshness::Missing;
+            let is_listed = |scaler: &Listed| {
+                context.cluster.reflectors.freshness(Some(&scaler.owner.namespace)) != Freshness::Missing
+            };
             let is_served =
                 |scaler: &Arc<Listed>| is_leading && context.config.shard.serves(scaler) && is_listed(scaler);
             let served = context.scalers.all().into_iter().filter(is_served);

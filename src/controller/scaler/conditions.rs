@@ -50,6 +50,7 @@ pub fn of(findings: &Findings, planner: Option<&Planner>, scaler: &Listed) -> Ve
         planner.map(forecasting),
         findings.decision.as_ref().map(|decision| limited(decision.limit)),
         findings.decision.as_ref().and_then(late),
+        findings.watch_fault.as_ref().map(|fault| finding("CachesSynced", false, fault.reason, &fault.message)),
         findings.ignored_event.as_ref().map(|why| finding("EventsValid", false, "InvalidEvent", why)),
         findings.history.as_ref().map(|loaded| {
             unless("HistoryLoaded", loaded.as_ref().err(), "Loaded", "the history in Prometheus has been loaded")

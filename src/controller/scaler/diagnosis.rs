@@ -6,7 +6,7 @@ use crate::{
     fault::Fault,
     policy::{Metric, Reading, Relief, Settings},
     series::Unit,
-    source::{cluster::Polled, measure::Measurement, meter::Workload},
+    source::{cluster::WatchCache, measure::Measurement, meter::Workload},
 };
 
 /// Something else changes what the scaler measures.
@@ -62,7 +62,12 @@ pub fn other_bounds(settings: &Settings, other: &Autoscaler) -> Option<Fault> {
 }
 
 /// At its minimum of `least`, the workload would block every drain of its nodes.
-pub fn no_eviction(budgets: &Polled<MinAvailable>, namespace: &str, least: u32, workload: &Workload) -> Option<Fault> {
+pub fn no_eviction(
+    budgets: &WatchCache<MinAvailable>,
+    namespace: &str,
+    least: u32,
+    workload: &Workload,
+) -> Option<Fault> {
     let pod = workload.pods.own.first()?;
     let tight = budgets.select(namespace, |budget| budget.fewest_pods > least.max(1) && budget.selects(&pod.labels));
     let MinAvailable { name, fewest_pods, .. } = &**tight.iter().max_by_key(|budget| budget.fewest_pods)?;

@@ -19,6 +19,8 @@ pub struct Findings {
     pub obstacle: Option<Fault>,
     /// One for each metric.
     pub measurements: Vec<Measurement>,
+    /// Why some kind of object is not known as it is now.
+    pub watch_fault: Option<Fault>,
     pub ignored_event: Option<String>,
     pub covariate_fault: Option<Fault>,
     /// Set if a query was written for more series than its namespace may read.
@@ -125,6 +127,7 @@ impl Findings {
 
     pub fn faults(&self) -> impl Iterator<Item = &Fault> {
         let others = [
+            self.watch_fault.as_ref(),
             self.covariate_fault.as_ref(),
             self.shortfall.as_ref().map(|(_, fault)| fault),
             self.unsound_signal.as_ref(),

@@ -24,6 +24,7 @@ use crate::{
     policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, OwnersPace, Planner, Room, Supply},
     series::Span,
     source::{
+        cluster::Freshness,
         instruments::Instruments,
         measure::Debounce,
         meter::{Meter, Subject},
@@ -115,6 +116,7 @@ impl Scaler {
             requests,
             scaled_to_zero: recorded_zero,
             ignored_event,
+            watch_fault: context.cluster.reflectors.fault(Some(&listed.owner.namespace)),
             ..self.measure(&meter, listed).await
         };
         match &target {
@@ -219,7 +221,7 @@ impl Scaler {
     /// Says why an event cannot be used.
     fn follow_events(&mut self, listed: &Listed, now: i64) -> Option<String> {
         let (all, namespace) = (&self.context.events, &listed.owner.namespace);
-        let announced = all.is_listed(namespace).then(|| all.select(namespace, |_| true))?;
+        let announced = (all.freshness(namespace) != Freshness::Missing).then(|| all.select(namespace, |_| true))?;
         let zone = &self.planner.settings().forecast.zone;
         let (events, flaw) = events_for(announced.iter().map(Arc::as_ref), &listed.labels, zone);
         self.planner.set_events(events, now);

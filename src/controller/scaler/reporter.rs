@@ -119,7 +119,7 @@ impl Reporter {
     async fn write(&mut self, scaler: &Listed) -> Result<(), ApiError> {
         let (cluster, reference) = (&self.context.cluster, &scaler.owner.reference);
         let mut object = DynamicObject::new(&reference.name, &listing::kind()).data(json!({"status": self.latest}));
-        let api = listing::api::<DynamicObject>(&cluster.client, Some(&scaler.owner.namespace));
+        let api = listing::api(&cluster.client, &scaler.owner.namespace);
         let mut write_over = async |version: Option<String>| {
             object.metadata.resource_version = version;
             cluster.gate.write(api.replace_status(&reference.name, &PostParams::default(), &object)).await

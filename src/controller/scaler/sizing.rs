@@ -7,7 +7,7 @@ use super::{
     status::{clipped, time},
 };
 use crate::{
-    actuation::requests::{Resizer, SizedPods, Sizes},
+    actuation::requests::{Resizer, SizedPods, Sizes, watch_fault},
     api::{Mode, RequestStatus, Resource, SizedRequest},
     fault::Fault,
     policy::{Planner, Size},
@@ -38,13 +38,17 @@ pub async fn decide(
     let Pass { context, listed, spec, target, now, .. } = *pass;
     let Subject::Pods(workload) = &target.subject else { return None };
     if !spec.sized.is_empty() {
-        findings.size_fault = resizer.refresh(&context.cluster, &listed.owner.namespace, now).await.err();
-        findings.size_fault = resizer.impediment().or(findings.size_fault.take());
+        findings.size_fault = resizer.refresh(&context.cluster, &listed.owner.namespace, now).await;
         findings.size_conflict = conflicts::over_sizes(context, listed, spec, target);
     }
     let acts = spec.mode == Mode::Active && !spec.sized.is_empty() && findings.size_fault.is_none();
     if !acts {
         resizer.stand_down();
+    }
+    // Pods keep the sizes that they have, since giving the template's back would be a resize too.
+    if acts && let Some(fault) = watch_fault(&context.cluster, &listed.owner.namespace) {
+        findings.size_fault = Some(fault);
+        return None;
     }
     let applied = acts && findings.size_conflict.is_none();
     let view = SizedPods::new(resizer, &workload.census, resizer.originals(&context.cluster, &listed.owner)?);

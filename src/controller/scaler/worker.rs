@@ -14,6 +14,7 @@ use crate::{
         Context, Listed,
         storage::store::{Occasion, Store},
     },
+    fault::Fault,
     series::Span,
 };
 
@@ -27,6 +28,8 @@ pub async fn run(context: Arc<Context>, owner: Owner, wake: Arc<Notify>, stop: C
     while AssertUnwindSafe(worker.serve()).catch_unwind().instrument(span.clone()).await.is_err() {
         span.in_scope(|| tracing::error!("a pass panicked; starting afresh and leaving the saved state alone"));
         worker.crashed = true;
+        // The report may be what panics.
+        let _ = AssertUnwindSafe(worker.report_crash()).catch_unwind().instrument(span.clone()).await;
         worker.stop.run_until_cancelled(tokio::time::sleep(USUAL_TICK.duration())).await;
     }
     worker.context.metrics.forget(&worker.owner);
@@ -53,6 +56,14 @@ impl Worker {
 
     fn listed_after(&self, earlier: &Listed) -> Option<Arc<Listed>> {
         self.listed().map(|listed| listed.falling_back_on(earlier).map_or(listed, Arc::new))
+    }
+
+    async fn report_crash(&self) {
+        let Some(listed) = self.listed() else { return };
+        let mut reporter = Reporter::new(self.context.clone(), &listed);
+        let fault = Fault::transient("Crashed", "the last pass panicked; please report the operator's log");
+        let findings = Findings::of_unusable(fault, &listed, reporter.has_recorded_zero());
+        Box::pin(reporter.report(&listed, findings, None)).await;
     }
 
     async fn serve(&self) {

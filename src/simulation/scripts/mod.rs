@@ -11,4 +11,5 @@ mod pods;
 mod pools;
 mod sizes;
 mod state;
+mod watches;
 mod workloads;

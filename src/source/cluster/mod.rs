@@ -1,23 +1,22 @@
 //! Watched copies of the cluster's pods, nodes and autoscalers, cut down before they are kept.
 
 mod cache;
+mod decoding;
 pub mod hosts;
-mod mirror;
-mod pod_changes;
 mod pod_facts;
-mod polled;
+mod reflector;
 pub mod scheduling;
+mod subscriptions;
 mod surroundings;
 #[cfg(test)]
 mod tests;
 
 use std::sync::Arc;
 
-pub use cache::{Scope, WatchCache};
-pub use mirror::Freshness;
-pub use pod_changes::{PodChanges, Subscription};
+pub use cache::{Freshness, Kind, Reflectors, Scope, WatchCache};
+pub use decoding::decode;
 pub use pod_facts::{CRASH_LOOP, Container, PodFacts, UNSCHEDULABLE};
-pub use polled::Polled;
+pub use subscriptions::{PodSubscriptions, Subscription};
 pub use surroundings::Surroundings;
 
 use super::measure::PoolRequests;

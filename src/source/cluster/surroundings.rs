@@ -3,21 +3,18 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use k8s_openapi::api::{core::v1::Namespace, storage::v1::CSINode};
-use kube::{Api, Client, ResourceExt, api::DynamicObject};
+use kube::{ResourceExt, api::DynamicObject};
+use serde_json::Value;
 
-use super::{Freshness, Polled, WatchCache};
-use crate::{
-    policy::nodes::{Host, Labels, Namespaces, Resources},
-    source::listing,
-};
+use super::{Kind, Reflectors, WatchCache};
+use crate::policy::nodes::{Host, Labels, Namespaces, Resources};
 
 pub struct Surroundings {
     namespaces: WatchCache<(String, Labels)>,
     /// By the node's name, then by driver.
     attach_limits: WatchCache<BTreeMap<String, u32>>,
-    classes: Polled<DeviceClass>,
-    slices: Polled<Slice>,
+    classes: WatchCache<DeviceClass>,
+    slices: WatchCache<Slice>,
 }
 
 /// One that pods ask for as an extended resource, which no node then lists as allocatable.
@@ -35,19 +32,16 @@ struct Slice {
 
 impl Surroundings {
     /// Without rights over nodes the operator has none to these.
-    pub fn watch(client: &Client, with_nodes: bool) -> Self {
-        let labelled = |namespace: Namespace| Some((namespace.name_any(), namespace.labels().clone()));
-        let devices = |kind| Vec::from_iter(with_nodes.then(|| listing::api(client, None, "resource.k8s.io/v1", kind)));
+    pub fn watch(reflectors: &mut Reflectors, with_nodes: bool) -> Self {
+        let required = |api_version, name| Kind::required(api_version, name).cluster_wide().only_if(with_nodes);
+        let devices = |name| Kind::optional("resource.k8s.io/v1", name).cluster_wide().only_if(with_nodes);
+        let labelled = |namespace: DynamicObject| Some((namespace.name_any(), namespace.labels().clone()));
         Self {
-            namespaces: WatchCache::watch(with_nodes.then(|| Api::all(client.clone())), labelled),
-            attach_limits: WatchCache::watch(with_nodes.then(|| Api::all(client.clone())), attach_limits),
-            classes: Polled::start(devices("DeviceClass"), DeviceClass::of),
-            slices: Polled::start(devices("ResourceSlice"), Slice::of),
+            namespaces: reflectors.watch(required("v1", "Namespace"), labelled),
+            attach_limits: reflectors.watch(required("storage.k8s.io/v1", "CSINode"), attach_limits),
+            classes: reflectors.watch(devices("DeviceClass"), DeviceClass::of),
+            slices: reflectors.watch(devices("ResourceSlice"), Slice::of),
         }
-    }
-
-    pub fn freshness(&self) -> Freshness {
-        self.namespaces.freshness(None).min(self.attach_limits.freshness(None))
     }
 
     pub fn namespaces(&self) -> Namespaces {
@@ -71,7 +65,7 @@ impl Surroundings {
 }
 
 impl DeviceClass {
-    fn of(class: &DynamicObject) -> Option<Self> {
+    fn of(class: DynamicObject) -> Option<Self> {
         let spec = &class.data["spec"];
         Some(Self {
             resource: spec["extendedResourceName"].as_str()?.to_owned(),
@@ -81,7 +75,7 @@ impl DeviceClass {
 }
 
 impl Slice {
-    fn of(slice: &DynamicObject) -> Option<Self> {
+    fn of(slice: DynamicObject) -> Option<Self> {
         let text = |field: &str| Some(slice.data["spec"][field].as_str()?.to_owned());
         Some(Self {
             node: text("nodeName")?,
@@ -102,12 +96,10 @@ fn devices_by_node(classes: &[Arc<DeviceClass>], slices: &[Arc<Slice>]) -> BTree
     by_node
 }
 
-fn attach_limits(node: CSINode) -> Option<BTreeMap<String, u32>> {
-    let mut limits = BTreeMap::new();
-    for driver in node.spec.drivers {
-        if let Some(count) = driver.allocatable.and_then(|allocatable| allocatable.count) {
-            limits.insert(driver.name, count.max(0).unsigned_abs());
-        }
-    }
+fn attach_limits(node: DynamicObject) -> Option<BTreeMap<String, u32>> {
+    let limit = |driver: &Value| {
+        Some((driver["name"].as_str()?.to_owned(), driver["allocatable"]["count"].as_u64()?.try_into().ok()?))
+    };
+    let limits: BTreeMap<_, _> = node.data["spec"]["drivers"].as_array()?.iter().filter_map(limit).collect();
     (!limits.is_empty()).then_some(limits)
 }

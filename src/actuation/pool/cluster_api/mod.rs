@@ -11,13 +11,12 @@ pub use withdrawal::withdraw;
 
 use crate::{
     actuation::{
-        kinds,
         management::{CLUSTER_API, Location},
         scale::ScaleObject,
     },
     fault::{Fault, call, found},
     policy::nodes::Host,
-    source::cluster::ClusterView,
+    source::{cluster::ClusterView, listing},
 };
 
 /// How long after it registers a node may wait for its provider id, by which its Machine finds it.
@@ -73,7 +72,7 @@ fn foreign_node<'a>(nodes: &'a ClusterView, of_target: &[Option<&str>]) -> Optio
 }
 
 fn api(location: &Location, version: &str, kind: &str) -> Api<DynamicObject> {
-    kinds::known(&location.client, Some(&location.namespace), CLUSTER_API, version, kind)
+    listing::api(&location.client, Some(&location.namespace), &format!("{CLUSTER_API}/{version}"), kind)
 }
 
 fn version(scale: &ScaleObject) -> &str {
