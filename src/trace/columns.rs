@@ -8,15 +8,19 @@ use std::{
 use jiff::tz::TimeZone;
 
 use super::{
-    BadTrace, Column, Labels, SampleTable, bad, dates,
+    BadTrace, Column, Labels, NOT_UTF_8, SampleTable, bad, dates,
     grid::{Cells, Grid},
     layout::{ColumnLayout, mostly},
-    numbers, roles, times, words,
+    numbers, quoted, roles, times, words,
 };
 
+/// In one column.
 const MOST_SERIES: usize = 100_000;
+/// Over all series.
+const MOST_LABELS: usize = 1_000_000;
 
 pub fn read(grid: &Grid, zone: &TimeZone) -> Result<SampleTable, BadTrace> {
+    refuse_garbled_numbers(grid)?;
     let layout = ColumnLayout::of(grid)?;
     let (time, clock) = layout.time_columns();
     let (mut columns, mut labels) = (Vec::new(), Vec::new());
@@ -27,12 +31,12 @@ pub fn read(grid: &Grid, zone: &TimeZone) -> Result<SampleTable, BadTrace> {
             continue;
         }
         let numeric = mostly(&sample, |cell| numbers::looks_numeric(cell) && dates::read(cell).is_none());
-        if (!numeric || roles::names_an_identity(&name)) && is_label(&layout, index, &sample) {
+        if (!numeric || roles::names_an_identity(&name)) && is_label(&layout, index, &sample)? {
             labels.push((name.clone(), index));
         }
         if numeric {
             let cells = layout.rows().map(|row| (row.place as usize, row.get(index)));
-            let values = numbers::read_column(&name, cells, grid.place, grid.delimiter == Some(b';'));
+            let values = numbers::read_column(&name, cells, grid.place, grid.delimiter);
             columns.push(Column { name, values });
         }
     }
@@ -49,6 +53,17 @@ pub fn read(grid: &Grid, zone: &TimeZone) -> Result<SampleTable, BadTrace> {
     Ok(SampleTable { rows: times::read_column(cells, grid.place, zone)?, place: grid.place, columns, series })
 }
 
+/// A byte that could not be decoded may have been a separator of thousands, or the µ of a unit.
+fn refuse_garbled_numbers(grid: &Grid) -> Result<(), BadTrace> {
+    let is_garbled = |cell: &&str| {
+        cell.starts_with(|first: char| first.is_ascii_digit()) && cell.contains(char::REPLACEMENT_CHARACTER)
+    };
+    match grid.rows().find_map(|row| Some((row.place, row.iter().find(is_garbled)?))) {
+        Some((place, cell)) => bad(format!("{} {place}: {} {NOT_UTF_8}", grid.place, quoted(cell))),
+        None => Ok(()),
+    }
+}
+
 fn name_of(layout: &ColumnLayout<'_>, index: usize) -> String {
     layout.name(index).map_or_else(|| format!("column {}", index + 1), str::to_owned)
 }
@@ -57,18 +72,24 @@ fn time_text(row: Cells<'_>, time: usize, clock: Option<usize>) -> Cow<'_, str> 
     clock.map_or(row.get(time).into(), |clock| format!("{} {}", row.get(time), row.get(clock)).into())
 }
 
-/// A label has several values, and they recur. A note or a serial number does not.
-fn is_label(layout: &ColumnLayout<'_>, index: usize, sample: &[&str]) -> bool {
+/// A label has several values, and they recur. A note or a serial number does not, but a pod may last for one row.
+fn is_label(layout: &ColumnLayout<'_>, index: usize, sample: &[&str]) -> Result<bool, BadTrace> {
     if mostly(sample, |cell| dates::read(cell).is_some() || dates::is_clock(cell)) {
-        return false;
+        return Ok(false);
     }
-    let most = (layout.rows().len() / 2).clamp(2, MOST_SERIES);
+    let name = name_of(layout, index);
+    let names_sources = roles::names_a_source(&name) && !mostly(sample, numbers::looks_numeric);
+    let most = if names_sources { usize::MAX } else { (layout.rows().len() / 2).max(2) };
     let mut values = HashSet::new();
     let recurs = layout.rows().all(|row| {
         values.insert(row.get(index));
         values.len() <= most
     });
-    recurs && values.len() > 1
+    if recurs && values.len() > MOST_SERIES {
+        let name = quoted(&name);
+        return bad(format!("column {name} names over {MOST_SERIES} series, which is the limit; export their sum"));
+    }
+    Ok(recurs && values.len() > 1)
 }
 
 /// The label sets, and for each row the index of its own.
@@ -82,8 +103,8 @@ fn group(layout: &ColumnLayout<'_>, labels: &[(String, usize)]) -> Result<(Vec<L
             series.len() as u32 - 1
         });
         series_of_rows.push(index);
-        if series.len() * labels.len() > 10 * MOST_SERIES {
-            return bad(format!("its text columns name over {} series; export their sum", series.len() - 1));
+        if series.len() * labels.len() > MOST_LABELS {
+            return bad(format!("its series have over {MOST_LABELS} labels, which is the limit; export their sum"));
         }
     }
     Ok((series, series_of_rows))

@@ -5,7 +5,7 @@ use std::{cmp::Reverse, collections::HashSet};
 use super::{
     BadTrace, MOST_COLUMNS, bad, dates,
     grid::{Cells, Grid},
-    numbers, quoted, times, words,
+    numbers, quoted, roles, times, words,
 };
 
 /// The header is looked for in this many rows, and a column is judged by about as many.
@@ -76,8 +76,8 @@ impl<'a> ColumnLayout<'a> {
         let samples: Vec<Vec<&str>> = (0..self.width).map(|column| self.sample(column)).collect();
         let clock = samples.iter().position(|sample| mostly(sample, dates::is_clock));
         let ranked = (0..self.width).filter_map(|column| {
-            let named = self.name(column).is_some_and(names_time);
-            let rank = time_rank(&samples[column], named, column == 0, clock.is_some())?;
+            let name = self.name(column).unwrap_or_default();
+            let rank = time_rank(&samples[column], name, column == 0, clock.is_some())?;
             Some((rank, Reverse(column)))
         });
         let time = ranked.max().map_or(0, |(_, Reverse(column))| column);
@@ -89,9 +89,12 @@ pub fn mostly(sample: &[&str], holds: impl Fn(&str) -> bool) -> bool {
     2 * sample.iter().filter(|cell| holds(cell)).count() >= sample.len().max(1)
 }
 
-/// The greatest is the time. Others that pass for one are the bounds of a query, row numbers and very large loads.
-fn time_rank(sample: &[&str], named: bool, first: bool, has_clock: bool) -> Option<impl Ord + use<>> {
+/// The greatest is the time. Others that pass for one are the bounds of a query, row numbers, ids, nanoseconds and
+/// very large loads.
+fn time_rank(sample: &[&str], name: &str, first: bool, has_clock: bool) -> Option<impl Ord + use<>> {
+    let named = names_time(name);
     let absolute = mostly(sample, times::looks_absolute);
+    let recent = mostly(sample, times::looks_recent);
     let instants: Vec<i64> = sample.iter().filter_map(|cell| times::roughly(cell)).collect();
     if !(absolute || named || (first && !instants.is_empty())) {
         return None;
@@ -106,7 +109,9 @@ fn time_rank(sample: &[&str], named: bool, first: bool, has_clock: bool) -> Opti
         if mostly(sample, dates::is_bare_date) { has_clock || 2 * distinct > sample.len() } else { distinct > 1 };
     // Of a period's start and end, the start is taken wherever it stands.
     let earliest = Reverse(instants.iter().min().copied());
-    Some(([varies, written, named && ordered, absolute && ordered, named, ordered, absolute], distinct, earliest))
+    let in_order = [named && ordered, recent && ordered, absolute && ordered];
+    let is_no_id = named || !roles::names_an_identity(name);
+    Some(([varies, written, is_no_id], in_order, [named, ordered, recent, absolute], distinct, earliest))
 }
 
 fn first_data_row(grid: &Grid) -> Result<usize, BadTrace> {
@@ -150,6 +155,8 @@ pub fn time_cell(row: Cells<'_>) -> Option<usize> {
 
 fn names_time(name: &str) -> bool {
     match words(name).as_slice() {
+        // Zabbix's name. With more words it is a frequency.
+        [only] if only == "clock" => true,
         // A letter may as well begin the name of a pod.
         [first, _, ..] if first.len() < 4 => false,
         [first, ..] => TIME_NAMES.contains(&first.as_str()),

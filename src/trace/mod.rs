@@ -22,7 +22,6 @@ use std::io::Read;
 
 pub use binning::{MOST_BINS, Trace};
 pub use counter::check as check_for_counter;
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use jiff::tz::TimeZone;
 pub use selection::Wanted;
 
@@ -30,6 +29,7 @@ const MOST_BYTES: u64 = 256 << 20;
 const MOST_COLUMNS: usize = 256;
 const MOST_ROWS: usize = 2 * MOST_BINS;
 const MOST_CELLS: usize = 32_000_000;
+const NOT_UTF_8: &str = "is not in UTF-8; save the file in UTF-8";
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{0}")]
@@ -73,7 +73,13 @@ impl SampleTable {
         let mut bytes = Vec::new();
         input.take(MOST_BYTES + 1).read_to_end(&mut bytes).map_err(|error| BadTrace(error.to_string()))?;
         Self::check_size(bytes.len() as u64)?;
-        let mut text = decode(bytes)?;
+        let mut text = encoding_rs::UTF_8.decode(&bytes).0.into_owned();
+        drop(bytes);
+        if text.contains('\0') {
+            return bad(
+                "it is not text in UTF-8; unpack it if it is compressed, and save a spreadsheet as CSV in UTF-8",
+            );
+        }
         // Text that was copied from a chat or a wiki ends in a fence.
         text.truncate(text.trim_end().strip_suffix("```").map_or(text.len(), str::len));
         if text.trim_start().is_empty() {
@@ -102,20 +108,6 @@ fn check_shape(rows: usize, cells: usize) -> Result<(), BadTrace> {
         (_, true) => too_large(&format!("{MOST_CELLS} cells")),
         _ => Ok(()),
     }
-}
-
-fn decode(bytes: Vec<u8>) -> Result<String, BadTrace> {
-    let convert = |encoding: &'static Encoding, bytes: &[u8]| encoding.decode(bytes).0.into_owned();
-    let text = match (Encoding::for_bom(&bytes), bytes.as_slice()) {
-        (_, [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..]) => {
-            return bad("it is compressed or a spreadsheet; unpack it, or save it as CSV");
-        }
-        (Some((encoding, _)), _) => convert(encoding, &bytes),
-        (None, [1..=255, 0, ..]) => convert(UTF_16LE, &bytes),
-        (None, [0, 1..=255, ..]) => convert(UTF_16BE, &bytes),
-        (None, _) => String::from_utf8(bytes).unwrap_or_else(|other| convert(WINDOWS_1252, other.as_bytes())),
-    };
-    if text.contains('\0') { bad("it is not text; export it as CSV or JSON") } else { Ok(text) }
 }
 
 /// A cell as an error shows it.

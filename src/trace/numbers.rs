@@ -38,21 +38,22 @@ pub fn looks_numeric(cell: &str) -> bool {
     digits.contains(|c: char| c.is_ascii_digit()) && !unit.contains(|c: char| c.is_ascii_digit() || c == ':')
 }
 
-/// Reads a column of cells with their places. `comma_likely` settles "1,234" when no other cell does.
+/// Reads a column of cells with their places. JSON has no `delimiter`.
 pub fn read_column<'a>(
     name: &str,
     cells: impl Iterator<Item = (usize, &'a str)> + Clone,
     place: &str,
-    comma_likely: bool,
+    delimiter: Option<u8>,
 ) -> Result<Vec<f64>, BadTrace> {
-    let evidence = cells.clone().find_map(|(_, cell)| decimal_mark(split(cell).0));
-    let mark = match (evidence, cells.clone().find(|(_, cell)| split(cell).0.contains(','))) {
+    let numbers = cells.clone().map(|(_, cell)| split(cell).0);
+    let shown = numbers.clone().find_map(decimal_mark);
+    let marked = cells.clone().find(|(_, cell)| split(cell).0.contains(['.', ',']));
+    let mark = match (shown.or_else(|| customary_mark(numbers, delimiter)), marked) {
         (Some(mark), _) => mark,
         (None, None) => '.',
-        (None, Some(_)) if comma_likely => ',',
         (None, Some((line, cell))) => {
             return bad(format!(
-                "{place} {line}: the comma in {} may mark decimals or thousands; export unformatted values",
+                "{place} {line}: the mark in {} may be for decimals or thousands; export unformatted values, or with other than three decimals",
                 quoted(cell)
             ));
         }
@@ -107,6 +108,20 @@ fn decimal_mark(digits: &str) -> Option<char> {
     let whole = before.trim_start_matches(['+', '-']);
     let could_group = after.len() == 4 && (1..=3).contains(&whole.len()) && !whole.starts_with('0');
     if before.contains(mark) { Some(other) } else { (!could_group).then_some(mark) }
+}
+
+/// For numbers such as 1.234, which do not show their decimal mark: the one that goes with the delimiter, unless they
+/// look as if it set thousands apart.
+fn customary_mark<'a>(numbers: impl Iterator<Item = &'a str> + Clone, delimiter: Option<u8>) -> Option<char> {
+    let (mark, other) = if delimiter == Some(b';') { (',', '.') } else { ('.', ',') };
+    let any = |holds: &dyn Fn(&str) -> bool| numbers.clone().any(holds);
+    let has_bare = any(&|digits| !digits.contains(mark) && digits.contains(|c| matches!(c, '1'..='9')));
+    let looks_grouped = match delimiter {
+        // Programs write these, and one that leaves out the decimals of 987 would not write 1.230.
+        None | Some(b',') => has_bare && any(&|digits| digits.contains(mark) && digits.ends_with('0')),
+        Some(_) => has_bare,
+    };
+    (!looks_grouped && !any(&|digits| digits.contains(other))).then_some(mark)
 }
 
 fn number(digits: &str, mark: char) -> Option<f64> {

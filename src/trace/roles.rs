@@ -9,11 +9,13 @@ const COMPANIONS: [&str; 24] = [
     "limit", "limits", "capacity", "threshold", "temperature", "min", "max", "minimum", "maximum", "samplecount",
     "p95", "p99",
 ];
-const IDENTITIES: [&str; 11] =
-    ["id", "table", "pod", "host", "node", "instance", "machine", "shard", "partition", "code", "port"];
+/// What a load is measured on.
+const SOURCES: [&str; 6] = ["pod", "host", "node", "instance", "machine", "item"];
+const IDENTITIES: [&str; 6] = ["id", "table", "shard", "partition", "code", "port"];
 #[rustfmt::skip]
-const BOOKKEEPING: [&str; 13] = [
+const BOOKKEEPING: [&str; 17] = [
     "row", "index", "idx", "no", "year", "month", "week", "day", "weekday", "hour", "minute", "time", "timestamp",
+    "ns", "nanos", "nsec", "usec",
 ];
 /// What an export works out from its other columns.
 const SUMMARIES: [&str; 10] =
@@ -51,7 +53,18 @@ impl Column {
 
 pub fn names_an_identity(name: &str) -> bool {
     let words = words(name);
-    is_one_of(&words, &IDENTITIES) || words.last().is_some_and(|last| last == "id")
+    let is_camel_case_id =
+        ["Id", "ID"].iter().filter_map(|id| name.strip_suffix(id)).any(|stem| stem.ends_with(char::is_lowercase));
+    is_camel_case_id
+        || names_a_source(name)
+        || is_one_of(&words, &IDENTITIES)
+        || words.last().is_some_and(|last| last == "id")
+}
+
+/// Such as `pod`, `pod_name` or `itemid`.
+pub fn names_a_source(name: &str) -> bool {
+    let name = words(name).concat();
+    SOURCES.iter().filter_map(|source| name.strip_prefix(source)).any(|rest| ["", "id", "name"].contains(&rest))
 }
 
 /// For the value of a label.

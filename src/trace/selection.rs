@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{
-    BadTrace, Column, Labels, Row, SampleTable, bad,
+    BadTrace, Column, Labels, NOT_UTF_8, Row, SampleTable, bad,
     binning::{LoadSeries, MOST_BINS},
     listed,
     overlap::{self, Rounds},
@@ -132,6 +132,9 @@ impl SampleTable {
         let mut names: Vec<String> = self.columns.iter().map(|column| column.name.clone()).collect();
         names.extend(self.series_names(&self.rows).into_iter().filter(|name| !name.is_empty()));
         let names = listed(names.iter().map(String::as_str));
+        if names.contains(char::REPLACEMENT_CHARACTER) && !text.is_ascii() {
+            return bad(format!("it has no column of numbers named {}, and one of {names} {NOT_UTF_8}", quoted(text)));
+        }
         bad(format!("it has no column of numbers named {}; it has {names}", quoted(text)))
     }
 

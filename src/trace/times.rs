@@ -20,6 +20,8 @@ use super::{
 
 /// 2200-01-01, in milliseconds.
 const LATEST: i64 = 7_258_118_400_000;
+/// From 2002 to 2100, in milliseconds. The nanoseconds of a second, taken for seconds, end in 2001.
+const RECENT: Range<i64> = 1_009_843_200_000..4_102_444_800_000;
 /// A spreadsheet's numbers for the days from 1982 to 2091, and for the first of 1970.
 const SERIAL_DAYS: Range<f64> = 30_000.0..70_000.0;
 const SERIAL_EPOCH: f64 = 25_569.0;
@@ -40,6 +42,11 @@ enum Stamp {
 /// Whether this could only be a time: a date, or an epoch number after 1973.
 pub fn looks_absolute(cell: &str) -> bool {
     epoch(cell).map_or_else(|| roughly(cell).is_some(), |millis| millis >= 100_000_000_000)
+}
+
+/// Whether this is a date on which a load is likely to have been measured.
+pub fn looks_recent(cell: &str) -> bool {
+    roughly(cell).is_some_and(|millis| RECENT.contains(&millis))
 }
 
 /// Good enough to tell whether a column is in order.

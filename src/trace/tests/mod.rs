@@ -39,11 +39,77 @@ fn every_dialect_gives_the_clean_files_result() {
             marked.clone().into_bytes(),
             utf16(&marked, u16::to_le_bytes),
             utf16(&marked, u16::to_be_bytes),
-            utf16(text, u16::to_le_bytes),
         ] {
             assert_eq!(minutes(bytes), minutes(CLEAN), "{text}");
         }
     }
+}
+
+#[test]
+fn another_encoding_changes_nothing_in_a_header_and_is_refused_where_it_matters() {
+    let windows = |text: &str| encoding_rs::WINDOWS_1252.encode(text).0.into_owned();
+    let headed = windows(&CLEAN.replace("load", "Größe"));
+    assert_eq!(minutes(&headed), minutes(CLEAN));
+    let table = SampleTable::read(headed.as_slice(), &TimeZone::UTC).unwrap();
+    let refusals = [
+        table.load(Wanted { name: Some("Größe"), ..Wanted::default() }).err(),
+        minutes(windows("time;load\n60;950\n120;1\u{a0}250\n")).err(),
+        minutes(windows("time,load\n60,950 µs\n120,125 µs\n")).err(),
+        minutes(utf16(CLEAN, u16::to_le_bytes)).err(),
+        minutes(b"\x1f\x8b\x08\0\0\0\0\0").err(),
+    ];
+    for refusal in refusals {
+        assert!(refusal.as_ref().is_some_and(|why| why.to_string().contains("UTF-8")), "{refusal:?}");
+    }
+}
+
+#[test]
+fn a_mark_that_may_set_thousands_apart_is_not_guessed_at() {
+    let read = |delimiter: &str, [first, second]: [&str; 2]| {
+        loads(&format!("time{delimiter}load\n60{delimiter}{first}\n120{delimiter}{second}\n"), Wanted::default())
+    };
+    let ambiguous = [
+        (";", ["987", "1.234"]),
+        (";", ["987", "1,234"]),
+        (";", ["2.345", "1.234"]),
+        (";", ["2.345", "1,234"]),
+        ("\t", ["987", "1.234"]),
+        ("|", ["987 req/s", "1.234 req/s"]),
+        (",", ["987", "1.230"]),
+    ];
+    for (delimiter, cells) in ambiguous {
+        let refusal = read(delimiter, cells).unwrap_err().to_string();
+        assert!(refusal.starts_with("line") && refusal.contains("decimals or thousands"), "{refusal}");
+    }
+    let clear = [
+        (";", ["987,5", "1.234"], [987.5, 1_234.0]),
+        (";", ["0.987", "1.234"], [0.987, 1.234]),
+        (";", ["2,345", "1,234"], [2.345, 1.234]),
+        (";", ["1.000.000", "1.234"], [1e6, 1_234.0]),
+        ("\t", ["2.345", "1.230"], [2.345, 1.23]),
+        ("\t", ["0", "1.230"], [0.0, 1.23]),
+        (",", ["2", "1.234"], [2.0, 1.234]),
+        (",", ["2.000", "1.230"], [2.0, 1.23]),
+    ];
+    for (delimiter, cells, expected) in clear {
+        assert_eq!(read(delimiter, cells), Ok(expected.to_vec()), "{cells:?}");
+    }
+}
+
+#[test]
+fn more_series_than_the_limit_are_refused_with_it_and_never_averaged() {
+    for header in ["time,pod,node,cpu", "time,name,zone,cpu"] {
+        let row = |index: usize| format!("{},p{},n{},1\n", 60 + 60 * (index % 2), index / 2, index / 2 % 2);
+        let text = format!("{header}\n{}", (0..2 * 100_001).map(row).collect::<String>());
+        let refusal = loads(&text, SUM).unwrap_err().to_string();
+        assert!(refusal.contains("over 100000 series") && !refusal.contains("--sum"), "{refusal}");
+    }
+}
+
+#[test]
+fn pods_that_last_for_one_row_are_added_up() {
+    let jobs = "time,pod,node,cpu\n60,a,x,1\n60,b,x,2\n60,c,y,4\n120,d,x,1\n120,e,y,3\n120,f,y,5\n";
+    assert_eq!(loads(jobs, SUM), Ok(vec![7.0, 9.0]));
 }
 
 #[test]
@@ -76,7 +142,7 @@ fn what_is_ambiguous_or_not_a_history_is_refused() {
         ("time,load\n01/02/2024 09:00,1\n", "day or the month first"),
         ("time,load\n60,\"1,250\"\n", "decimals or thousands"),
         ("time,load\n0,1\n600,2\n1200,3\n", "rows are 10m apart"),
-        ("PK\u{3}\u{4}", "spreadsheet"),
+        ("PK\u{3}\u{4}\u{14}\0", "spreadsheet"),
         ("{\"data\":", "not valid JSON"),
         (r#"{"data":{"resultType":"vector"}}"#, "instant query"),
         (r#"{"data":{"resultType":"matrix","result":[]}}"#, "matched no samples"),

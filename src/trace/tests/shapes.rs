@@ -128,6 +128,29 @@ fn the_load_and_the_time_are_found_among_other_columns() {
 }
 
 #[test]
+fn fractions_of_a_second_and_ids_are_taken_for_neither_the_time_nor_the_load() {
+    let rising: fn(i64) -> i64 = |time| 400_000_000 + time % 1_000_000 * 500;
+    let scattered: fn(i64) -> i64 = |time| time * 7_919 % 999_999_937;
+    for (id, time_name, nanos) in [("itemid", "clock", rising), ("itemid", "clock", scattered), ("vmId", "at", rising)]
+    {
+        let record = |item: i64, time: i64, load: i64| {
+            let [item, at, value, ns] = [item, time, load, nanos(time)].map(|number| format!("\"{number}\""));
+            format!(r#"{{"{id}":{item},"ns":{ns},"{time_name}":{at},"value":{value}}}"#)
+        };
+        let one = lines("", |time, load| record(7, time, load));
+        assert_clean(read(&one, PLAIN), &one);
+        assert_clean(read(&one, SUM), &one);
+
+        let by_item = (1..=12).map(|item| lines("", |time, load| record(item, time, load / 12))).collect::<String>();
+        let by_time = lines("", |time, load| [1, 2].map(|item| record(item, time, load / 2)).concat());
+        for text in [by_item, by_time] {
+            assert_clean(read(&text, SUM), &text);
+            assert!(refusal(&text, PLAIN).contains("--sum"));
+        }
+    }
+}
+
+#[test]
 fn the_order_of_the_columns_changes_nothing() {
     let [one, other] = [
         lines("time,cpu,memory,errors", |time, load| format!("{time},{load}000000,{},{}", load % 7, load % 5)),
