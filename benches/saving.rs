@@ -50,7 +50,7 @@ fn report(period: &str, requests: &[Request]) {
     println!("{period}");
     let writes = requests.iter().filter(|request| request.method != "GET" && request.status < 300);
     let mut total = 0;
-    for object in ["web.v2-checkpoint", "web.v2-journal", "web"] {
+    for object in ["web.v2-checkpoint", "web.v2-journal"] {
         let is_of_object = |request: &&Request| {
             let body: serde_json::Value = serde_json::from_str(&request.body).unwrap_or_default();
             body["kind"] == "ForecastState" && body["metadata"]["name"] == object

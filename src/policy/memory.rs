@@ -48,6 +48,11 @@ impl Memory {
         for metric in &settings.metrics {
             let mut track = take(&metric.key).unwrap_or_else(|| new(metric, &settings.forecast));
             let is_reshaped = track.conform(metric, &settings.forecast, &mut self.shelf, now);
+            // A state can hold one part of a history under its former key, and the rest under its present one.
+            if let Some(mut rest) = take(&metric.key) {
+                rest.conform(metric, &settings.forecast, &mut self.shelf, now);
+                track.predictor.absorb(&rest.predictor, &settings.forecast);
+            }
             if let Some(lead) = settings.node_startup {
                 let key = format!("{FURTHER}{}", metric.key);
                 further.push(take(&key).filter(|_| !is_reshaped).unwrap_or_else(|| track.twin(key, horizon(lead))));

@@ -1,13 +1,11 @@
-//! The objects that a state is saved in, and turns with the earlier releases.
+//! The objects that a state is saved in, and the migration from format 1.
 
-use std::path::PathBuf;
-
+use k8s_openapi::ByteString;
 use serde_json::{Value, json};
 
 use crate::support::{objects::*, *};
 
-const FORMAT_2: [&str; 2] = ["forecaststates/web.v2-checkpoint", "forecaststates/web.v2-journal"];
-const COPY: &str = "forecaststates/web";
+const OBJECTS: [&str; 2] = ["forecaststates/web.v2-checkpoint", "forecaststates/web.v2-journal"];
 
 fn stage(namespace: &str) -> Stage<'static> {
     let stage = Stage::new(namespace);
@@ -15,22 +13,22 @@ fn stage(namespace: &str) -> Stage<'static> {
     stage
 }
 
-/// The time and the load of each saved bin, as this binary reads them.
-fn saved(stage: &Stage, binary: PathBuf) -> Vec<(i64, f64)> {
+/// The time and the load of each saved bin.
+fn saved(stage: &Stage) -> Vec<(i64, f64)> {
     let arguments = ["explain", "web", "--namespace", &stage.namespace, "--last", "30d", "--output", "json"];
     let explained: Value =
-        serde_json::from_str(&run(stage.cluster.command(binary).args(arguments), "").unwrap()).unwrap();
+        serde_json::from_str(&run(stage.cluster.command(foresail()).args(arguments), "").unwrap()).unwrap();
     let history = &explained["histories"][0];
     let [start, step] = ["start", "stepSeconds"].map(|field| history[field].as_i64().unwrap_or(0));
     let values = history["values"].as_array().cloned().unwrap_or_default();
     (0..).zip(values).filter_map(|(index, value)| Some((start + index * step, value.as_f64()?))).collect()
 }
 
-/// Waits until this binary reads some bins that were measured from now on, and returns all that it reads.
-fn await_saves(stage: &Stage, binary: &std::path::Path, bins: usize) -> Vec<(i64, f64)> {
+/// Waits until some bins that were measured from now on are saved, and returns all that are.
+fn await_saves(stage: &Stage, bins: usize) -> Vec<(i64, f64)> {
     let since = now();
     let enough = |saved: &Vec<(i64, f64)>| saved.iter().filter(|(time, _)| *time > since).count() >= bins;
-    until("saved bins", || saved(stage, binary.to_owned()), enough)
+    until("saved bins", || saved(stage), enough)
 }
 
 #[track_caller]
@@ -49,14 +47,52 @@ fn take(stage: &Stage, object: &str) -> Value {
     state
 }
 
+fn fixture(format: &str) -> Value {
+    serde_json::from_slice(&std::fs::read(project(&format!("tests/fixtures/state-format-{format}.json"))).unwrap())
+        .unwrap()
+}
+
+fn in_format_1(spec: Value) -> Value {
+    with(json!({"spec": spec}), "apiVersion: foresail.dev/v1alpha1, kind: ForecastState, metadata: {name: web}")
+}
+
+/// A fixture in format 1 with its history moved to begin at this minute, so that it never grows too old to be kept.
+fn copy_from(minute: i64, name: &str) -> Value {
+    let ByteString(data) = serde_json::from_value(fixture("2-with-copies")[name]["data"].take()).unwrap();
+    let mut plain = miniz_oxide::inflate::decompress_to_vec(&data).unwrap();
+    let [stored, moved] = [30_000_000, minute].map(|first_bin| postcard::to_allocvec(&first_bin).unwrap());
+    let at = plain.windows(stored.len()).position(|bytes| bytes == stored).unwrap();
+    plain.splice(at..at + stored.len(), moved);
+    let data = miniz_oxide::deflate::compress_to_vec(&plain, 1);
+    in_format_1(json!({"format": 1, "checksum": format!("{:08x}", crc32fast::hash(&data)), "data": ByteString(data)}))
+}
+
 #[test]
 fn the_fixture_of_format_1_opens_from_the_api_server() {
     let stage = stage("format-1");
-    let spec: Value =
-        serde_json::from_slice(&std::fs::read(project("tests/fixtures/state-format-1.json")).unwrap()).unwrap();
-    let head = "apiVersion: foresail.dev/v1alpha1, kind: ForecastState, metadata: {name: web}";
-    stage.apply(&[with(json!({"spec": spec}), head)]);
-    assert_eq!(saved(&stage, foresail()).len(), 288);
+    stage.apply(&[in_format_1(fixture("1"))]);
+    assert_eq!(saved(&stage).len(), 288);
+}
+
+#[test]
+fn format_1_is_migrated_with_the_charts_rights_and_not_deleted_unread_if_it_changes_meanwhile() {
+    let (stage, minute) = (stage("migration"), now() / 60 - 300);
+    stage.patch("predictivescalers/web", "spec: {forecast: {step: 1m, history: 1d}}");
+    stage.apply(&[copy_from(minute, "copy")]);
+    assert_eq!(saved(&stage).len(), 100);
+
+    let (release, proxy) = (stage.install("saveInterval: 1s"), Proxy::before(stage.cluster));
+    proxy.intercept(|request| (request.method == "DELETE").then(|| (500, "injected".to_owned())));
+    let _operator = release.start_as(&release.name, &proxy.url);
+    stage.await_event("web", "NotMigrated");
+    stage.apply(&[copy_from(minute, "copyAfterRollback")]);
+    let mut before = saved(&stage);
+    before.retain(|(time, _)| *time < 60 * (minute + 250));
+    assert_eq!(before.len(), 130);
+
+    proxy.heal();
+    until("the migration", || stage.get("forecaststates/web"), Value::is_null);
+    assert_holds(&saved(&stage), &before);
 }
 
 #[test]
@@ -64,83 +100,20 @@ fn objects_that_are_deleted_or_restored_are_written_again_and_go_with_the_scaler
     let stage = stage("state-deleted");
     let release = stage.install("saveInterval: 3s");
     let operator = release.start();
-    let before = await_saves(&stage, &foresail(), 3);
-    for object in FORMAT_2.into_iter().chain([COPY]) {
+    let before = await_saves(&stage, 3);
+    for object in OBJECTS {
         until(object, || stage.get(object), Value::is_object);
         stage.delete(object);
         until(object, || stage.get(object), Value::is_object);
     }
     operator.stop();
 
-    stage.apply(&[FORMAT_2[0], FORMAT_2[1], COPY].map(|object| take(&stage, object)));
+    stage.apply(&OBJECTS.map(|object| take(&stage, object)));
     let _operator = release.start();
-    for object in FORMAT_2.into_iter().chain([COPY]) {
+    for object in OBJECTS {
         until("an owner", || stage.get(object)["metadata"].clone(), |it| it["ownerReferences"].is_array());
     }
-    assert_holds(&saved(&stage, foresail()), &before);
+    assert_holds(&saved(&stage), &before);
     stage.delete("predictivescalers/web");
     becomes(|| stage.list("forecaststates").len(), 0);
-}
-
-#[test]
-fn side_by_side_with_the_binary_of_format_1_neither_release_loses_history() {
-    let old = release_of_format(1);
-    let stage = stage("side-by-side");
-    stage.patch("predictivescalers/web", "spec: {forecast: {model: peak}}");
-    let new_release = stage.install("saveInterval: 2s");
-    let old_release = stage.install("saveInterval: 2s").with_binary(old.clone());
-
-    // An upgrade.
-    let leader = old_release.start().leading();
-    let successor = new_release.start();
-    await_saves(&stage, &old, 5);
-    leader.stop();
-    let by_old = saved(&stage, old.clone());
-    let leader = successor.leading();
-    let successor = old_release.start();
-    assert_holds(&await_saves(&stage, &foresail(), 8), &by_old);
-
-    // The old release takes over again, and finds everything.
-    leader.stop();
-    let by_new = saved(&stage, foresail());
-    let leader = successor.leading();
-    let successor = new_release.start();
-    assert_holds(&await_saves(&stage, &old, 3), &by_new);
-    leader.stop();
-
-    // The new one leads until the copy has fallen behind, and crashes.
-    let leader = successor.leading();
-    let successor = old_release.start();
-    await_saves(&stage, &foresail(), 20);
-    let is_beyond_the_copy = |bins: &Vec<_>| !saved(&stage, old.clone()).contains(bins.last().unwrap());
-    let by_new = until("the copy to fall behind", || saved(&stage, foresail()), is_beyond_the_copy);
-    leader.process.signal("KILL");
-    let leader = successor.leading();
-    let by_old = await_saves(&stage, &old, 3);
-    until("the old release to forecast", || leader.metric("foresail_demand_bound"), |bound| *bound > 0.0);
-    leader.stop();
-
-    let _leader = new_release.start().leading();
-    let at_last = await_saves(&stage, &foresail(), 3);
-    assert_holds(&at_last, &by_new);
-    assert_holds(&at_last, &by_old);
-    assert_holds(&await_saves(&stage, &old, 1), &at_last);
-}
-
-#[test]
-fn upgrades_from_the_first_binary_of_format_2_and_rollbacks_to_it_lose_no_history() {
-    let stage = stage("format-2");
-    stage.patch("predictivescalers/web", "spec: {forecast: {model: peak}}");
-    let mut before = Vec::new();
-    for binary in [release_of_format(2), foresail(), release_of_format(2), foresail()] {
-        let release = stage.install("saveInterval: 2s").with_binary(binary.clone());
-        let leader = release.start().leading();
-        await_saves(&stage, &binary, 3);
-        until("a forecast", || leader.metric("foresail_demand_bound"), |bound| *bound > 0.0);
-        assert_eq!(condition(&stage.status("web"), "StateSaved")["status"], "True");
-        leader.stop();
-        let after = saved(&stage, binary);
-        assert!(after.len() > before.len() && before.iter().all(|bin| after.contains(bin)), "{before:?} {after:?}");
-        before = after;
-    }
 }

@@ -14,7 +14,6 @@ pub struct Release<'a> {
     namespace: String,
     /// What the chart calls its objects.
     pub name: String,
-    binary: PathBuf,
     environment: Vec<(String, String)>,
 }
 
@@ -39,11 +38,7 @@ impl<'a> Release<'a> {
             "-",
         ];
         cluster.helm(&args, &values.to_string()).unwrap();
-        Self { cluster, namespace: namespace.to_owned(), name, binary: foresail(), environment: Vec::new() }
-    }
-
-    pub fn with_binary(self, binary: PathBuf) -> Self {
-        Self { binary, ..self }
+        Self { cluster, namespace: namespace.to_owned(), name, environment: Vec::new() }
     }
 
     /// What a cloud's webhook would add to the pod.
@@ -77,7 +72,7 @@ impl<'a> Release<'a> {
         let process = Tethered::start(Some(&stem.with_extension("log")), |command| {
             command
                 .arg("tether")
-                .arg(&self.binary)
+                .arg(foresail())
                 .args(arguments)
                 .env("KUBECONFIG", kubeconfig)
                 .envs([("NO_PROXY", "127.0.0.1"), ("NODEVICE_SELECT", "1")])

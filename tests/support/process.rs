@@ -29,12 +29,6 @@ pub fn foresail() -> PathBuf {
         .unwrap_or_else(beside)
 }
 
-/// The binary of the release that first saved this format.
-pub fn release_of_format(format: usize) -> PathBuf {
-    let commit = ["92dbb01", "267d083"][format - 1];
-    run(Command::new(project("tests/earlier-release.sh")).arg(commit), "").unwrap().trim().into()
-}
-
 /// Standard output on success, and else all that the command said.
 pub fn run(command: &mut Command, input: &str) -> Result<String, String> {
     let mut child = command

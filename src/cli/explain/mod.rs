@@ -96,7 +96,8 @@ impl Arguments {
         let at = self.at.as_ref().map(|text| decisions::moment(text, &zone, Timestamp::now())).transpose()?;
         let changes = changes(&client, namespace, &scaler).await;
         let saved = storage::read(&client, namespace, name, Platform::Machine).await;
-        let (snapshot, fault) = saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault));
+        let (snapshot, fault) =
+            saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault.or(saved.warning)));
         if let Some(fault) = fault {
             output::warn(format!("history may be missing: {fault}"));
         }

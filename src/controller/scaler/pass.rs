@@ -145,6 +145,7 @@ impl Scaler {
             self.save(Occasion::Interval).await;
         }
         findings.warnings.extend(self.background.take_warnings());
+        findings.warnings.extend(self.store.take_warning());
         findings.held_back = self.background.held_back(self.planner.settings().tick());
         findings.savings = self.comparison.latest();
         Findings { history: self.background.history(), saved: self.store.outcome(), ..findings }

@@ -4,8 +4,7 @@ use std::fmt::Display;
 
 use super::{
     encoding::LARGEST,
-    format1,
-    format2::{KnownCopy, Record, StoredHistory},
+    format2::{Imported, Record, StoredHistory},
     journal::CheckpointDigest,
     part::Part,
 };
@@ -20,9 +19,6 @@ use crate::{
 const CHECKPOINT_AGES: (usize, usize) = (18, 48);
 /// A journal may have this many bytes, or this share of its checkpoint's. Beyond that, repeating it costs too much.
 const LARGEST_JOURNAL: (usize, usize) = (4_096, 8);
-/// A release of format 1 that has just written may soon lead again. So the copy is kept current for this many save
-/// intervals, and at a shutdown within this time.
-const OVERLAP: (usize, Span) = (6, Span::minutes(60));
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Occasion {
@@ -45,7 +41,7 @@ pub struct Catalog {
     pub serial: u64,
     /// `None` if there is no checkpoint for a journal to continue.
     pub baseline: Option<CheckpointDigest>,
-    pub copy: Option<KnownCopy>,
+    pub imported: Option<Imported>,
 }
 
 impl Save {
@@ -55,24 +51,8 @@ impl Save {
 }
 
 impl Catalog {
-    /// Has the next save write this part afresh.
-    pub fn forget(&mut self, part: Part) {
-        match part {
-            Part::Checkpoint => self.baseline = None,
-            Part::Journal => {}
-            Part::Copy => self.copy = None,
-        }
-    }
-
-    /// The copy comes first, because the others record its checksum.
-    pub fn parts_due(&self, save: &Save, occasion: Occasion, interval: Span) -> Vec<Part> {
-        if self.checkpoint_is_due(save, occasion, interval) {
-            vec![Part::Copy, Part::Checkpoint]
-        } else if self.copy_is_due(save, occasion, interval) {
-            vec![Part::Copy, Part::Journal]
-        } else {
-            vec![Part::Journal]
-        }
+    pub fn part_due(&self, save: &Save, occasion: Occasion, interval: Span) -> Part {
+        if self.checkpoint_is_due(save, occasion, interval) { Part::Checkpoint } else { Part::Journal }
     }
 
     fn checkpoint_is_due(&self, save: &Save, occasion: Occasion, interval: Span) -> bool {
@@ -89,13 +69,6 @@ impl Catalog {
         !is_within(baseline.saved_at, interval.times(intervals), save.now) || !journal_is_small
     }
 
-    fn copy_is_due(&self, save: &Save, occasion: Occasion, interval: Span) -> bool {
-        let Some(copy) = &self.copy else { return true };
-        let saves = interval.times(OVERLAP.0);
-        let overlap = if occasion == Occasion::Shutdown { saves.max(OVERLAP.1) } else { saves };
-        copy.merged_at.is_some_and(|merged_at| is_within(merged_at, overlap, save.now))
-    }
-
     /// The object to write, and the catalog once it is written.
     pub fn encode(mut self, part: Part, save: &Save) -> Result<(ForecastStateSpec, Self), Fault> {
         let state = match part {
@@ -106,13 +79,6 @@ impl Catalog {
                 state
             }
             Part::Journal => self.journal(save)?,
-            Part::Copy => {
-                let state = fitting(format1::encode(&save.snapshot))?;
-                let merged_at = self.copy.and_then(|copy| copy.merged_at);
-                let (checksum, totals) = (state.checksum.clone(), (&save.snapshot.totals).into());
-                self.copy = Some(KnownCopy { checksum, totals, merged_at });
-                state
-            }
         };
         Ok((state, self))
     }
@@ -149,24 +115,20 @@ impl Catalog {
         shelf: Vec<(i64, StoredHistory)>,
     ) -> Result<ForecastStateSpec, Fault> {
         let totals = (&save.snapshot.totals).into();
-        fitting(
-            Record { serial: self.serial, saved_at: save.now, totals, series, copy: self.copy.clone(), shelf }.encode(),
-        )
+        let record =
+            Record { serial: self.serial, saved_at: save.now, totals, series, imported: self.imported.clone(), shelf };
+        let state = record.encode().map_err(not_saved)?;
+        if state.data.0.len() > LARGEST {
+            let message = "the history does not fit in one object; use fewer metrics, or a shorter forecast.history";
+            return Err(Fault::waiting("StateTooLarge", message));
+        }
+        Ok(state)
     }
 }
 
 /// In either direction, since the clock may have been set.
 fn is_within(then: i64, span: Span, now: i64) -> bool {
     now.abs_diff(then) < span.secs().unsigned_abs()
-}
-
-fn fitting(encoded: Result<ForecastStateSpec, impl Display>) -> Result<ForecastStateSpec, Fault> {
-    let state = encoded.map_err(not_saved)?;
-    if state.data.0.len() > LARGEST {
-        let message = "the history does not fit in one object; use fewer metrics, or a shorter forecast.history";
-        return Err(Fault::waiting("StateTooLarge", message));
-    }
-    Ok(state)
 }
 
 fn not_saved(why: impl Display) -> Fault {

@@ -21,9 +21,11 @@ const LARGEST_HISTORIES: usize = 8 << 20;
 const FURTHEST_TIME: i64 = 1 << 38;
 
 /// Why an object cannot be read.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum Unreadable {
+    #[error("it has format {0}")]
     TooNew(i32),
+    #[error("{0}")]
     Damaged(String),
 }
 
@@ -37,7 +39,7 @@ impl Unreadable {
             Self::TooNew(format) => Fault::waiting(
                 "StateTooNew",
                 format!(
-                    "the ForecastState {object} has format {format}, which this release does not read there, so nothing is saved; upgrade Foresail, or delete that object to go on without it"
+                    "the ForecastState {object} has format {format}, which this release does not read, so nothing is saved; upgrade Foresail, or delete that object to go on without it"
                 ),
             ),
             Self::Damaged(why) => Fault::waiting(

@@ -1,6 +1,8 @@
-//! Format 1: postcard, which has no field names. So what these types write must never change.
+//! Format 1, which is only read. It is postcard, which has no field names, so these types must never change.
 
-use serde::{Deserialize, Serialize};
+#![allow(dead_code, reason = "the fields of the models only say how many bytes to pass over")]
+
+use serde::Deserialize;
 use serde_bytes::ByteBuf;
 
 use super::encoding::{self, Unreadable};
@@ -12,7 +14,7 @@ use crate::{
 
 const FORMAT: i32 = 1;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 struct Memory {
     #[serde(deserialize_with = "encoding::few")]
     tracks: Vec<Track>,
@@ -22,7 +24,7 @@ struct Memory {
     breaches: u64,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 struct Track {
     key: String,
     #[serde(deserialize_with = "encoding::few")]
@@ -37,7 +39,7 @@ struct Track {
 }
 
 /// Spelled out because nothing says how long it is, and more history follows it.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Deserialize)]
 struct Contest {
     #[serde(deserialize_with = "encoding::many")]
     entrants: Vec<Entrant>,
@@ -50,7 +52,7 @@ struct Contest {
     outlook: Option<Outlook>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 struct Entrant {
     candidate: Candidate,
     fitted: Option<(String, ByteBuf)>,
@@ -60,7 +62,7 @@ struct Entrant {
     bidders: [Bidder; 8],
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 struct Bidder {
     weights: Vec<f32>,
     total: f32,
@@ -68,7 +70,7 @@ struct Bidder {
     regret: [f32; 2],
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 struct Outlook {
     path: Vec<f32>,
     bound: f32,
@@ -93,31 +95,7 @@ pub fn decode(state: &ForecastStateSpec) -> Result<Snapshot, Unreadable> {
     })
 }
 
-/// Without models. A release that opens it replays the history, as for a new scaler.
-pub fn encode(snapshot: &Snapshot) -> postcard::Result<ForecastStateSpec> {
-    let memory = Memory {
-        tracks: snapshot.series.iter().map(Track::of).collect(),
-        startup_seconds: snapshot.totals.startups.iter().map(|taken| taken.secs()).collect(),
-        checks: snapshot.totals.checks,
-        breaches: snapshot.totals.breaches,
-    };
-    Ok(encoding::pack(FORMAT, &postcard::to_allocvec(&memory)?))
-}
-
 impl Track {
-    fn of(SavedHistory { key, covariates, history, .. }: &SavedHistory) -> Self {
-        Self {
-            key: key.clone(),
-            covariates: covariates.clone(),
-            step_seconds: history.step().secs(),
-            first_bin: history.first(),
-            channels: history.channels().iter().map(|channel| encoding::to_planes(channel).into()).collect(),
-            contest: Contest::default(),
-            horizon: 1,
-            trained_until: None,
-        }
-    }
-
     fn size(&self) -> usize {
         let texts = self.covariates.iter().chain([&self.key]).map(String::len);
         texts.chain(self.channels.iter().map(|planes| planes.len())).sum()

@@ -1,7 +1,7 @@
 //! Format 2: CBOR with field names. A checkpoint and a journal are both a `Record`.
 //!
-//! A field may be added if it has a default, since a reader skips those that it does not know. None may be renamed,
-//! removed or given another meaning.
+//! A field may be added if it has a default, since a reader skips those that it does not know. None may be renamed
+//! or given another meaning.
 
 use std::{collections::BTreeMap, ops::Range};
 
@@ -15,7 +15,7 @@ use crate::{
     series::{Bin, History, Span},
 };
 
-const FORMAT: i32 = 2;
+pub const FORMAT: i32 = 2;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -27,7 +27,8 @@ pub struct Record {
     pub totals: Totals,
     #[serde(deserialize_with = "encoding::few")]
     pub series: Vec<StoredHistory>,
-    pub copy: Option<KnownCopy>,
+    #[serde(rename = "copy", skip_serializing_if = "Option::is_none")]
+    pub imported: Option<Imported>,
     /// In a checkpoint: the histories that edits have displaced, each with the Unix second of that.
     #[serde(default, skip_serializing_if = "Vec::is_empty", deserialize_with = "encoding::few")]
     pub shelf: Vec<(i64, StoredHistory)>,
@@ -42,14 +43,11 @@ pub struct Totals {
     pub breaches: u64,
 }
 
-/// The object in format 1, as it was last written or merged.
+/// The last object in format 1 that this state includes, for as long as that object exists.
 #[derive(Clone, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct KnownCopy {
+pub struct Imported {
     pub checksum: String,
     pub totals: Totals,
-    /// When it was last found to have been written by another release, in Unix seconds.
-    pub merged_at: Option<i64>,
 }
 
 #[derive(Serialize, Deserialize)]

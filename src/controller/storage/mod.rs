@@ -1,4 +1,4 @@
-//! The saved state of a scaler: a checkpoint, a journal of what has changed since, and a copy in format 1.
+//! The saved state of a scaler: a checkpoint, and a journal of what has changed since.
 //!
 //! All but `decisions`, `objects`, `restoration` and `store` are pure.
 
@@ -8,7 +8,7 @@ mod encoding;
 mod format1;
 mod format2;
 mod journal;
-mod merge;
+mod migration;
 mod objects;
 mod part;
 mod recovery;

@@ -1,17 +1,19 @@
 //! A scaler's ForecastStates on the API server.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use kube::{
     Api, Client, ResourceExt,
-    api::{DeleteParams, GetParams, ObjectMeta, PostParams, Preconditions},
-    core::DeserializeGuard,
+    api::{ApiResource, DeleteParams, DynamicObject, GetParams, ObjectMeta, PostParams, Preconditions},
 };
+use serde::Deserialize;
 
 use super::{
     catalog::Catalog,
     encoding::Unreadable,
-    part::{Part, is_taken},
+    format1, format2,
+    migration::{self, OldState},
+    part::{Part, format1_names},
     recovery::Recovery,
 };
 use crate::{
@@ -28,8 +30,8 @@ pub struct Objects {
     scaler: String,
     /// With the size of the data.
     known: BTreeMap<Part, (Box<ObjectMeta>, usize)>,
-    /// The UID of a copy that an earlier release saved under a name which another scaler may need.
-    misplaced: Option<String>,
+    /// The objects in format 1 that the next checkpoint makes needless, each by its name and the version that was read.
+    imported: VecDeque<(String, Preconditions)>,
 }
 
 pub struct Loaded {
@@ -37,6 +39,8 @@ pub struct Loaded {
     pub snapshot: Option<Snapshot>,
     /// Why some of it could not be.
     pub fault: Option<Fault>,
+    /// Why an object in format 1 is left out. That stops no save.
+    pub warning: Option<Fault>,
     pub(super) catalog: Catalog,
     pub(super) objects: Objects,
 }
@@ -50,40 +54,74 @@ pub enum ForeignChange {
 }
 
 pub async fn read(client: &Client, namespace: &str, scaler: &str, platform: Platform) -> Result<Loaded, Fault> {
-    let api = Api::<DeserializeGuard<ForecastState>>::namespaced(client.clone(), namespace);
-    let (mut states, mut invalid) = (BTreeMap::new(), Vec::new());
-    // The journal is read first: if a checkpoint is written meanwhile, that holds all that the journal does.
-    for part in [Part::Journal, Part::Checkpoint, Part::Copy] {
-        let name = part.name(scaler);
-        let state = call(api.get_opt(&name)).await;
-        match state.map_err(|error| error.fault(format!("read the ForecastState {name}")))? {
-            Some(DeserializeGuard(Ok(state))) => _ = states.insert(part, state),
-            Some(DeserializeGuard(Err(why))) => invalid.push((part, Unreadable::damaged(why.error))),
-            None => {}
+    // As plain JSON, so that an object which does not fit the schema is damaged, and not a request that fails for ever.
+    let api =
+        Api::<DynamicObject>::namespaced_with(client.clone(), namespace, &ApiResource::erase::<ForecastState>(&()));
+    let get = async |name: &str| {
+        call(api.get_opt(name)).await.map_err(|error| error.fault(format!("read the ForecastState {name}")))
+    };
+    // The checkpoint is read last: if one is written meanwhile, that holds all that the others do.
+    let mut old = Vec::new();
+    for name in format1_names(scaler) {
+        old.extend(get(&name).await?.filter(|state| !is_anothers(state, scaler)));
+    }
+    let mut parts = Vec::new();
+    for part in [Part::Journal, Part::Checkpoint] {
+        parts.extend(get(&part.name(scaler)).await?.map(|state| (part, state)));
+    }
+    let objects = Objects {
+        api: Api::namespaced(client.clone(), namespace),
+        scaler: scaler.to_owned(),
+        known: BTreeMap::new(),
+        imported: VecDeque::new(),
+    };
+    Ok(platform.blocking(move || decode(objects, parts, old, platform.unix_now())).await)
+}
+
+/// A scaler may be named like an object of another.
+fn is_anothers(state: &DynamicObject, scaler: &str) -> bool {
+    state.owner_references().iter().any(|owner| owner.name != scaler) || state.data["spec"]["format"] == format2::FORMAT
+}
+
+fn spec_of(state: &DynamicObject) -> Result<ForecastStateSpec, Unreadable> {
+    ForecastStateSpec::deserialize(&state.data["spec"]).map_err(Unreadable::damaged)
+}
+
+fn decode(mut objects: Objects, parts: Vec<(Part, DynamicObject)>, old: Vec<DynamicObject>, now: i64) -> Loaded {
+    let (mut specs, mut invalid) = (BTreeMap::new(), Vec::new());
+    for (part, state) in parts {
+        match spec_of(&state) {
+            Ok(spec) => {
+                objects.known.insert(part, (slim(state.metadata), spec.data.0.len()));
+                specs.insert(part, spec);
+            }
+            Err(why) => invalid.push((part, why)),
         }
     }
-    let known = states.iter().map(|(part, state)| (*part, (slim(state.metadata.clone()), state.spec.data.0.len())));
-    let (known, mut misplaced) = (known.collect(), None);
-    if is_taken(scaler) {
-        let state =
-            call(api.get_opt(scaler)).await.map_err(|error| error.fault(format!("read the ForecastState {scaler}")))?;
-        let is_own = |state: &ForecastState| state.owner_references().iter().all(|owner| owner.name == scaler);
-        if let Some(state) =
-            state.and_then(|state| state.0.ok()).filter(|state| state.spec.format == 1 && is_own(state))
+    let (mut old_states, mut warning) = (Vec::new(), None);
+    for state in old {
+        let name = state.name_any();
+        match spec_of(&state)
+            .and_then(|spec| Ok(OldState { snapshot: format1::decode(&spec)?, checksum: spec.checksum }))
         {
-            misplaced = state.uid();
-            states.entry(Part::Copy).or_insert(state);
+            Ok(old_state) => {
+                let as_read = Preconditions { uid: state.uid(), resource_version: state.resource_version() };
+                objects.imported.push_back((name, as_read));
+                old_states.push(old_state);
+            }
+            Err(why) => {
+                let message = format!(
+                    "the ForecastState {name} cannot be read ({why}) and is left out; delete it, or restore it and restart the operator"
+                );
+                warning = Some(Fault::waiting("StateUnreadable", message));
+            }
         }
     }
-    let decode = move || Recovery::of(|part| states.get(&part).map(|state| &state.spec), platform.unix_now());
-    let mut recovery = platform.blocking(decode).await;
-    if misplaced.is_some() {
-        recovery.catalog.forget(Part::Copy);
-    }
-    let fault = invalid.iter().chain(&recovery.unreadable).next().map(|(part, why)| why.fault(&part.name(scaler)));
-    let objects =
-        Objects { api: Api::namespaced(client.clone(), namespace), scaler: scaler.to_owned(), known, misplaced };
-    Ok(Loaded { snapshot: recovery.snapshot, fault, catalog: recovery.catalog, objects })
+    let mut recovery = Recovery::of(|part| specs.get(&part));
+    migration::import(&mut recovery, old_states, now);
+    let first = invalid.iter().chain(&recovery.unreadable).next();
+    let fault = first.map(|(part, why)| why.fault(&part.name(&objects.scaler)));
+    Loaded { snapshot: recovery.snapshot, fault, warning, catalog: recovery.catalog, objects }
 }
 
 /// The API server keeps the managed fields of an object that is written without them.
@@ -98,11 +136,9 @@ impl Objects {
     }
 
     /// Not so for one that was restored from a backup.
-    pub fn all_belong_to(&self, owner: &Owner) -> bool {
-        let owned = |metadata: &ObjectMeta| {
-            metadata.owner_references.iter().flatten().any(|reference| reference.uid == owner.reference.uid)
-        };
-        [Part::Checkpoint, Part::Copy].iter().filter_map(|part| self.known.get(part)).all(|(known, _)| owned(known))
+    pub fn checkpoint_belongs_to(&self, owner: &Owner) -> bool {
+        let Some((known, _)) = self.known.get(&Part::Checkpoint) else { return false };
+        known.owner_references.iter().flatten().any(|reference| reference.uid == owner.reference.uid)
     }
 
     /// A look that fails finds no change, so that it never holds up a save.
@@ -148,10 +184,16 @@ impl Objects {
             None => gate.write(self.api.create(&params, &ForecastState { metadata: fresh, ..state })).await?,
         };
         self.known.insert(part, (slim(written.metadata), written.spec.data.0.len()));
-        if part == Part::Copy && self.misplaced.is_some() {
-            let exactly = DeleteParams::default()
-                .preconditions(Preconditions { uid: self.misplaced.take(), resource_version: None });
-            found(gate.write(self.api.delete(&self.scaler, &exactly)).await)?;
+        Ok(())
+    }
+
+    /// Only for when a checkpoint includes them. One that has changed since it was read stays, and is `OUTDATED`.
+    pub async fn delete_imported(&mut self, gate: &Gate) -> Result<(), Fault> {
+        while let Some((name, as_read)) = self.imported.front() {
+            let params = DeleteParams::default().preconditions(as_read.clone());
+            let deleted = found(gate.write(self.api.delete(name, &params)).await);
+            deleted.map_err(|error| error.fault(format!("delete the ForecastState {name}, whose history is saved")))?;
+            self.imported.pop_front();
         }
         Ok(())
     }

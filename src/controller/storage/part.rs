@@ -1,4 +1,4 @@
-//! The three ForecastStates of a scaler.
+//! The ForecastStates of a scaler, and their names.
 
 /// With the longest suffix, this is within the 253 characters of a name.
 const LONGEST_STEM: usize = 230;
@@ -9,20 +9,15 @@ pub enum Part {
     Checkpoint,
     /// What has changed since the checkpoint, but for the models.
     Journal,
-    /// The object that a release of format 1 reads and writes. Such a release saves nothing while it finds a newer
-    /// format there, so this one stays in format 1.
-    Copy,
 }
 
 impl Part {
-    pub const ALL: [Self; 3] = [Self::Checkpoint, Self::Journal, Self::Copy];
+    pub const ALL: [Self; 2] = [Self::Checkpoint, Self::Journal];
 
     pub fn name(self, scaler: &str) -> String {
         match self {
             Self::Checkpoint => format!("{}.v2-checkpoint", stem(scaler)),
             Self::Journal => format!("{}.v2-journal", stem(scaler)),
-            Self::Copy if is_taken(scaler) => format!("{}.v1-copy", stem(scaler)),
-            Self::Copy => scaler.to_owned(),
         }
     }
 }
@@ -32,9 +27,15 @@ pub fn decisions_name(scaler: &str) -> String {
     format!("{}.v2-decisions", stem(scaler))
 }
 
-/// Whether a scaler's own name could be that of another scaler's object.
-pub fn is_taken(scaler: &str) -> bool {
-    [".v2-checkpoint", ".v2-journal", ".v2-decisions", ".v1-copy"].iter().any(|suffix| scaler.ends_with(suffix))
+/// Where a scaler may have a state in format 1, in the order in which `migration::import` takes them.
+pub fn format1_names(scaler: &str) -> Vec<String> {
+    // A copy had a suffix where the scaler's own name could be that of another scaler's object.
+    let suffixes = [".v2-checkpoint", ".v2-journal", ".v2-decisions", ".v1-copy"];
+    if suffixes.iter().any(|suffix| scaler.ends_with(suffix)) {
+        vec![format!("{}.v1-copy", stem(scaler)), scaler.to_owned()]
+    } else {
+        vec![scaler.to_owned()]
+    }
 }
 
 fn stem(scaler: &str) -> String {

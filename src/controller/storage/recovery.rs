@@ -1,14 +1,6 @@
 //! Puts a scaler's state together from whichever of its objects can be read.
 
-use super::{
-    catalog::Catalog,
-    encoding::Unreadable,
-    format1,
-    format2::{KnownCopy, Record},
-    journal::CheckpointDigest,
-    merge::merge,
-    part::Part,
-};
+use super::{catalog::Catalog, encoding::Unreadable, format2::Record, journal::CheckpointDigest, part::Part};
 use crate::{
     api::ForecastStateSpec,
     policy::{Snapshot, Totals},
@@ -24,17 +16,13 @@ pub struct Recovery {
 
 impl Recovery {
     /// `stored` gives each object that there is.
-    pub fn of<'a>(stored: impl Fn(Part) -> Option<&'a ForecastStateSpec>, now: i64) -> Self {
+    pub fn of<'a>(stored: impl Fn(Part) -> Option<&'a ForecastStateSpec>) -> Self {
         let mut recovery = Self::default();
         for part in Part::ALL {
             let read = match (part, stored(part)) {
                 (Part::Checkpoint, Some(state)) => recovery.read_checkpoint(state),
                 (Part::Journal, Some(state)) => recovery.read_journal(state),
-                (Part::Copy, Some(state)) => recovery.read_copy(state, now),
-                (_, None) => {
-                    recovery.catalog.forget(part);
-                    Ok(())
-                }
+                (_, None) => Ok(()),
             };
             recovery.unreadable.extend(read.err().map(|why| (part, why)));
         }
@@ -54,9 +42,9 @@ impl Recovery {
         if record.serial < self.catalog.serial {
             return Ok(());
         }
-        // Its own checkpoint was deleted, or an older one was restored. The copy has the history in between.
+        // Its own checkpoint was deleted, or an older one was restored.
         if record.serial > self.catalog.serial {
-            self.catalog.forget(Part::Checkpoint);
+            self.catalog.baseline = None;
         }
         self.lay_over(record).map(drop)
     }
@@ -69,23 +57,7 @@ impl Recovery {
             shelf.put(since, series.open(&[])?);
         }
         self.catalog.serial = record.serial;
-        self.catalog.copy = record.copy;
+        self.catalog.imported = record.imported;
         Ok(self.snapshot.insert(Snapshot { series, shelf, totals: Totals::from(&record.totals) }))
-    }
-
-    fn read_copy(&mut self, state: &ForecastStateSpec, now: i64) -> Result<(), Unreadable> {
-        let copy = format1::decode(state)?;
-        let known = self.catalog.copy.as_ref();
-        let unchanged = known.is_some_and(|known| known.checksum == state.checksum);
-        if unchanged && self.catalog.baseline.is_some() {
-            return Ok(());
-        }
-        let shared = known.map(|known| Totals::from(&known.totals)).unwrap_or_default();
-        if !unchanged {
-            let (checksum, totals) = (state.checksum.clone(), (&copy.totals).into());
-            self.catalog.copy = Some(KnownCopy { checksum, totals, merged_at: Some(now) });
-        }
-        self.snapshot = Some(merge(self.snapshot.take().unwrap_or_default(), copy, &shared, now));
-        Ok(())
     }
 }

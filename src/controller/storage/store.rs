@@ -25,6 +25,7 @@ pub struct Store {
     slot: Slot,
     restoration: Option<Restoration<Result<Restored, Fault>>>,
     outcome: Option<Result<usize, Fault>>,
+    warning: Option<Fault>,
     /// When to save, or to look again at a state that was refused.
     due: Instant,
 }
@@ -54,11 +55,24 @@ impl Store {
             ))
         };
         let slot = if quarantined { Slot::Quarantined } else { Slot::Unread };
-        Self { context, owner: scaler.owner.clone(), slot, restoration: None, outcome: quarantined.then(crashed), due }
+        Self {
+            context,
+            owner: scaler.owner.clone(),
+            slot,
+            restoration: None,
+            outcome: quarantined.then(crashed),
+            warning: None,
+            due,
+        }
     }
 
     pub fn outcome(&self) -> Option<Result<usize, Fault>> {
         self.outcome.clone()
+    }
+
+    /// The reason and message of an event, if an object in format 1 was left behind.
+    pub fn take_warning(&mut self) -> Option<(&'static str, String)> {
+        self.warning.take().map(|fault| ("NotMigrated", fault.message))
     }
 
     pub fn is_due(&self) -> bool {
@@ -85,13 +99,14 @@ impl Store {
         memory
     }
 
-    fn open(&mut self, Loaded { fault, mut catalog, objects, .. }: Loaded) {
+    fn open(&mut self, Loaded { fault, warning, mut catalog, objects, .. }: Loaded) {
+        self.warning = warning;
         if let Some(fault) = fault {
             self.slot = Slot::Refused;
             return self.fail(fault);
         }
-        if !objects.all_belong_to(&self.owner) {
-            catalog.forget(Part::Checkpoint);
+        if !objects.checkpoint_belongs_to(&self.owner) {
+            catalog.baseline = None;
         }
         self.outcome = objects.bytes().map(Ok);
         self.slot = Slot::Open(Box::new(Writer { objects, catalog }));
@@ -105,10 +120,21 @@ impl Store {
         self.due = Instant::now() + self.context.config.save_interval.duration();
         match writer.save(&self.context, &self.owner, memory, occasion).await {
             Ok(()) => self.outcome = writer.objects.bytes().map(Ok),
-            // Somebody else has written. That is read and merged before the next save.
-            Err(fault) if fault.reason == OUTDATED => (self.slot, self.due) = (Slot::Unread, Instant::now()),
-            Err(fault) => self.fail(fault),
+            Err(fault) if fault.reason == OUTDATED => return self.read_again(),
+            Err(fault) => return self.fail(fault),
         }
+        // The first save after an import is a checkpoint, so all that was imported is stored by now.
+        match writer.objects.delete_imported(&self.context.cluster.gate).await {
+            Ok(()) => writer.catalog.imported = None,
+            Err(fault) if fault.reason == OUTDATED => self.read_again(),
+            Err(fault) => self.warning = Some(fault),
+        }
+    }
+
+    /// Somebody else has written. That is read and joined with the memory before the next save.
+    fn read_again(&mut self) {
+        self.slot = Slot::Unread;
+        self.due = Instant::now();
     }
 
     fn fail(&mut self, fault: Fault) {
@@ -145,43 +171,25 @@ impl Writer {
         }
         let (memory, catalog, interval) = (memory.clone(), self.catalog.clone(), context.config.save_interval);
         let platform = context.config.platform;
-        let (save, parts) = platform
-            .blocking(move || {
-                let save = Save::new(memory, platform.unix_now());
-                let parts = catalog.parts_due(&save, occasion, interval);
-                (Arc::new(save), parts)
-            })
-            .await;
-
-        // A copy that cannot be written is reported, and does not keep the state itself from being saved.
-        let mut outcome = Ok(());
-        for part in parts {
-            match self.write(context, owner, part, save.clone()).await {
-                Err(fault) if fault.reason == OUTDATED && occasion != Occasion::Shutdown => return Err(fault),
-                written => outcome = written.and(outcome),
-            }
-        }
-        outcome
-    }
-
-    /// These are seldom written, so a write would find out too late that one has gone.
-    async fn notice_changes(&mut self) -> Result<(), Fault> {
-        for part in [Part::Checkpoint, Part::Copy] {
-            match self.objects.look_again(part).await {
-                ForeignChange::None => {}
-                ForeignChange::Deleted => self.catalog.forget(part),
-                ForeignChange::Rewritten => return Err(Fault::transient(OUTDATED, "the saved state was changed")),
-            }
-        }
-        Ok(())
-    }
-
-    async fn write(&mut self, context: &Context, owner: &Owner, part: Part, save: Arc<Save>) -> Result<(), Fault> {
-        let catalog = self.catalog.clone();
-        let (state, catalog) = context.config.platform.blocking(move || catalog.encode(part, &save)).await?;
+        let encode = move || {
+            let save = Save::new(memory, platform.unix_now());
+            let part = catalog.part_due(&save, occasion, interval);
+            catalog.encode(part, &save).map(|encoded| (part, encoded))
+        };
+        let (part, (state, catalog)) = platform.blocking(encode).await?;
         let written = self.objects.write(&context.cluster.gate, owner, part, state).await;
         written.map_err(|error| error.fault(format!("save the ForecastState {}", part.name(&owner.reference.name))))?;
         self.catalog = catalog;
+        Ok(())
+    }
+
+    /// The checkpoint is seldom written, so a write would find out too late that it has gone.
+    async fn notice_changes(&mut self) -> Result<(), Fault> {
+        match self.objects.look_again(Part::Checkpoint).await {
+            ForeignChange::None => {}
+            ForeignChange::Deleted => self.catalog.baseline = None,
+            ForeignChange::Rewritten => return Err(Fault::transient(OUTDATED, "the saved state was changed")),
+        }
         Ok(())
     }
 }

@@ -1,4 +1,6 @@
-//! The saved state, through restarts, damage and rollbacks.
+//! The saved state, through restarts and damage.
+
+mod migration;
 
 use serde_json::{Value, json};
 
@@ -8,7 +10,7 @@ use crate::simulation::{
     stage::*,
 };
 
-const FORMAT_2: [&str; 2] = ["forecaststates/web.v2-checkpoint", "forecaststates/web.v2-journal"];
+const CHECKPOINT: &str = "forecaststates/web.v2-checkpoint";
 
 fn stage() -> Stage {
     let stage = Stage::new();
@@ -51,14 +53,6 @@ fn assert_holds(later: &[(i64, f64)], earlier: &[(i64, f64)]) {
     );
 }
 
-/// Removes an object, and returns it as a backup would hold it.
-fn take(stage: &Stage, object: &str) -> Value {
-    let mut state = stage.get(object);
-    stage.delete(object);
-    state["metadata"] = json!({"name": state["metadata"]["name"]});
-    state
-}
-
 fn has_long_history(status: &Value) -> bool {
     status["metrics"][0]["history"]
         .as_str()
@@ -92,10 +86,10 @@ fn history_models_and_decisions_survive_a_restart_and_a_change_of_spec() {
 #[test]
 fn a_damaged_or_newer_state_is_never_overwritten_and_scaling_goes_on() {
     let stage = Stage::new();
-    let states = [("damaged", 1, "StateUnreadable"), ("newer", 3, "StateTooNew")];
+    let states = [("damaged", 2, "StateUnreadable"), ("newer", 3, "StateTooNew")];
     for (name, format, _) in states {
         let state = format!(
-            "kind: ForecastState, metadata: {{name: {name}}}, spec: {{format: {format}, checksum: '0', data: AAAA}}"
+            "kind: ForecastState, metadata: {{name: {name}.v2-checkpoint}}, spec: {{format: {format}, checksum: '0', data: AAAA}}"
         );
         stage.apply(&[
             with(json!({"apiVersion": "foresail.dev/v1alpha1"}), &state),
@@ -115,7 +109,7 @@ fn a_damaged_or_newer_state_is_never_overwritten_and_scaling_goes_on() {
     assert!(stage.list("forecaststates").iter().all(|state| state["spec"]["data"] == "AAAA"));
 
     let _operator = start();
-    stage.delete("forecaststates/damaged");
+    stage.delete("forecaststates/damaged.v2-checkpoint");
     stage.await_reason("damaged", "StateSaved", "Saved");
 }
 
@@ -161,66 +155,13 @@ fn a_shutdown_writes_only_the_journal_and_loses_nothing() {
 }
 
 #[test]
-fn a_damaged_checkpoint_is_left_alone_and_costs_no_history() {
+fn a_checkpoint_that_is_damaged_under_a_running_operator_is_left_alone_and_costs_no_history() {
     let stage = stage();
-    let start = || stage.start_with(&stage.link(), saving_every("1s"));
-    let operator = start();
+    let _operator = stage.start_with(&stage.link(), saving_every("1s"));
     let before = await_saves(&stage, 3);
-    operator.stop();
-    stage.patch(FORMAT_2[0], "spec: {data: AAAA}");
-
-    let _operator = start();
+    stage.patch(CHECKPOINT, "spec: {data: AAAA}");
     assert!(stage.await_reason("web", "StateSaved", "StateUnreadable").contains("web.v2-checkpoint"));
-    stays(|| stage.get(FORMAT_2[0])["spec"]["data"].clone(), "AAAA", 3);
-    stage.delete(FORMAT_2[0]);
+    stays(|| stage.get(CHECKPOINT)["spec"]["data"].clone(), "AAAA", 3);
+    stage.delete(CHECKPOINT);
     assert_holds(&await_saves(&stage, 2), &before);
-}
-
-/// With format 2 out of its sight, this release reads and writes the copy as one of format 1 does.
-#[test]
-fn what_is_saved_in_the_copy_during_a_rollback_is_joined_with_the_journal() {
-    let stage = stage();
-    let start = || stage.start_with(&stage.link(), saving_every("1h"));
-    let lead = || {
-        let operator = start().leading();
-        pause(5.0);
-        operator.stop();
-        stage.saved_loads("web")
-    };
-    lead();
-    let before = lead();
-    let hidden = FORMAT_2.map(|object| take(&stage, object));
-    let rolled_back = lead();
-    assert!(!rolled_back.contains(before.last().unwrap()));
-    stage.delete(FORMAT_2[0]);
-    stage.apply(&hidden);
-
-    let after = lead();
-    assert_holds(&after, &before);
-    assert_holds(&after, &rolled_back);
-}
-
-#[test]
-fn a_scaler_that_is_named_like_anothers_journal_saves_and_so_does_the_other() {
-    let stage = Stage::new();
-    let namesake = with(scaler("web", "mode: Observe"), "metadata: {name: web.v2-journal}");
-    stage.apply(&[deployment("web", 1), load("web", 0, &[0.5]), namesake]);
-    let operator = stage.start();
-    pause(60.0);
-    operator.stop();
-    // Where an earlier release kept it.
-    let copy = stage.get("forecaststates/web.v2-journal.v1-copy");
-    stage
-        .list("forecaststates")
-        .iter()
-        .for_each(|it| stage.delete(&format!("forecaststates/{}", it["metadata"]["name"].as_str().unwrap())));
-    stage.apply(&[with(copy, "metadata: {name: web.v2-journal}"), scaler("web", "")]);
-    let first = stage.saved_loads("web.v2-journal")[0];
-
-    let _operator = stage.start();
-    pause(2_400.0);
-    for name in ["web", "web.v2-journal"] {
-        assert_eq!(condition(&stage.status(name), "StateSaved")["status"], "True", "{name}");
-    }
-    assert_eq!(stage.saved_loads("web.v2-journal")[0], first);
 }

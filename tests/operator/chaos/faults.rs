@@ -18,7 +18,7 @@ pub enum Fault {
     LateUsage,
     SickPods,
     StalledWatches,
-    Upgrade,
+    RollingRestart,
 }
 
 pub const FAULTS: [Fault; 13] = [
@@ -34,7 +34,7 @@ pub const FAULTS: [Fault; 13] = [
     Fault::LateUsage,
     Fault::SickPods,
     Fault::StalledWatches,
-    Fault::Upgrade,
+    Fault::RollingRestart,
 ];
 
 impl Rig<'_> {
@@ -90,7 +90,11 @@ impl Rig<'_> {
                 self.move_load_and_linger();
                 self.proxies.iter().for_each(Proxy::heal);
             }
-            Fault::Upgrade => self.roll_back_and_upgrade(leader),
+            Fault::RollingRestart => {
+                self.restart(1 - leader);
+                self.move_load();
+                self.restart(leader);
+            }
         }
     }
 
@@ -127,21 +131,9 @@ impl Rig<'_> {
         paths.iter().for_each(|path| _ = self.stage.cluster.request(Method::DELETE, path, None));
     }
 
-    /// The first release leads for a while, and then hands over as in a rolling upgrade.
-    fn roll_back_and_upgrade(&mut self, leader: usize) {
-        self.replace(1 - leader, true);
-        self.replace(leader, true);
-        self.time_recovery();
-        let leader = self.leader();
-        self.replace(1 - leader, false);
-        self.move_load();
-        self.replace(leader, false);
-    }
-
-    fn replace(&mut self, replica: usize, with_first_release: bool) {
-        let release = if with_first_release { &self.first_release } else { &self.release };
+    fn restart(&mut self, replica: usize) {
         self.operators[replica].process.signal("TERM");
         assert!(self.operators[replica].process.exit_status().success());
-        self.operators[replica] = release.start_as(&release.name, &self.proxies[replica].url);
+        self.operators[replica] = self.release.start_as(&self.release.name, &self.proxies[replica].url);
     }
 }

@@ -17,7 +17,6 @@ pub struct Rig<'a> {
     pub operators: [Operator; 2],
     pub stage: Stage<'a>,
     pub release: Release<'a>,
-    pub first_release: Release<'a>,
     pub gateway: Proxy,
     pub proxies: [Proxy; 2],
     /// Each level that the true load has had, and since when.
@@ -41,12 +40,11 @@ impl<'a> Rig<'a> {
         ]);
         let gateway = Proxy::start(&prometheus.url, None);
         let servers = format!("prometheus: {{servers: {{gateway: {{url: '{}'}}}}}}", gateway.url);
-        let install = || stage.install(&format!("saveInterval: {SAVE_INTERVAL}s, {servers}"));
-        let (release, first_release) = (install(), install().with_binary(release_of_format(1)));
+        let release = stage.install(&format!("saveInterval: {SAVE_INTERVAL}s, {servers}"));
         let proxies = [(); 2].map(|()| Proxy::before(cluster));
         let operators = [0, 1].map(|replica| release.start_as(&release.name, &proxies[replica].url));
         let (levels, random) = (vec![(Instant::now(), 0)], StdRng::seed_from_u64(seed));
-        Self { stage, release, first_release, gateway, proxies, operators, levels, random, _prometheus: prometheus }
+        Self { stage, release, gateway, proxies, operators, levels, random, _prometheus: prometheus }
     }
 
     pub fn leader(&self) -> usize {

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use super::rig::*;
 use crate::{
     api::ForecastStateSpec,
-    controller::storage::{catalog::Occasion, encoding, part::Part},
+    controller::storage::{catalog::Occasion, encoding, format1, format2::Record, part::Part},
     series::Span,
 };
 
@@ -14,7 +14,7 @@ fn saved(fields: &str) -> Rig {
     rig.save(Occasion::Interval);
     rig.run(10);
     rig.save(Occasion::Interval);
-    assert_eq!(rig.objects.len(), 3);
+    assert_eq!(rig.objects.len(), 2);
     rig
 }
 
@@ -22,7 +22,7 @@ fn saved(fields: &str) -> Rig {
 fn refusals(rig: &Rig, part: Part, state: ForecastStateSpec) -> Vec<(Part, &'static str)> {
     let mut objects = rig.objects.clone();
     objects.insert(part, state);
-    recover(&objects, rig.now).unreadable.iter().map(|(part, why)| (*part, why.fault("web").reason)).collect()
+    recover(&objects).unreadable.iter().map(|(part, why)| (*part, why.fault("web").reason)).collect()
 }
 
 #[test]
@@ -50,7 +50,7 @@ fn changed_bytes_under_a_right_checksum_are_refused_or_open_as_something_that_ru
         plain[index] = random.random();
         let mut objects = rig.objects.clone();
         objects.insert(part, encoding::pack(state.format, &plain));
-        if recover(&objects, rig.now).unreadable.is_empty() {
+        if recover(&objects).unreadable.is_empty() {
             let mut damaged = Rig::open(rig.planner.settings().clone(), objects, rig.now);
             damaged.run(2);
             damaged.save(Occasion::Interval);
@@ -61,18 +61,19 @@ fn changed_bytes_under_a_right_checksum_are_refused_or_open_as_something_that_ru
 }
 
 #[test]
-fn without_the_checkpoint_the_copy_and_the_journal_still_hold_all_the_history() {
+fn without_its_checkpoint_a_journal_gives_the_latest_bins_and_the_next_save_is_a_checkpoint() {
     let mut rig = saved(SMALL);
     rig.objects.remove(&Part::Checkpoint);
     let mut restarted = rig.restarted();
-    assert_eq!(durable(&restarted.snapshot()), durable(&rig.snapshot()));
+    let latest = |rig: &Rig| rig.snapshot().series[0].history.load().last_chunk::<10>().copied();
+    assert_eq!((latest(&restarted), restarted.snapshot().totals), (latest(&rig), rig.snapshot().totals));
     restarted.run(5);
-    assert!(restarted.save(Occasion::Interval).contains_key(&Part::Checkpoint));
+    assert_eq!(restarted.save(Occasion::Interval).0, Part::Checkpoint);
     assert_eq!(durable(&restarted.stored()), durable(&restarted.snapshot()));
 }
 
 #[test]
-fn a_checkpoint_from_an_older_backup_loses_nothing() {
+fn a_checkpoint_from_an_older_backup_is_joined_with_the_journal() {
     let mut rig = saved(SMALL);
     let backup = rig.objects[&Part::Checkpoint].clone();
     for occasion in [Occasion::Milestone, Occasion::Interval] {
@@ -80,7 +81,10 @@ fn a_checkpoint_from_an_older_backup_loses_nothing() {
         rig.save(occasion);
     }
     rig.objects.insert(Part::Checkpoint, backup);
-    assert_eq!(durable(&rig.restarted().snapshot()), durable(&rig.snapshot()));
+    let mut restarted = rig.restarted();
+    // Only the lost checkpoint had the 110 bins in between.
+    assert!((rig.measured() - 110..rig.measured()).contains(&restarted.measured()), "{}", restarted.measured());
+    assert_eq!(restarted.save(Occasion::Interval).0, Part::Checkpoint);
 }
 
 #[test]
@@ -94,20 +98,14 @@ fn the_journal_of_an_earlier_checkpoint_is_ignored() {
 
 #[test]
 fn a_few_bytes_that_stand_for_millions_of_names_are_refused() {
-    let rig = saved("forecast: {history: 30m}");
     // One track with an empty key, and then the length of its list of covariates.
     let postcard = [&[1, 0, 0x80, 0x80, 0x80, 0x0f][..], &vec![0; 30 << 20]].concat();
     let cbor = [b"\xa1\x66series\x81\xa1\x6acovariates\x9f".as_slice(), &vec![0x60; 30 << 20]].concat();
-    for (part, format, plain) in [(Part::Copy, 1, postcard), (Part::Journal, 2, cbor)] {
-        let mut objects = rig.objects.clone();
-        objects.insert(part, encoding::pack(format, &plain));
-        let (_, why) = recover(&objects, rig.now).unreadable.remove(0);
-        // Postcard has no words of its own for this, but the list has not been read to its end.
-        assert!(
-            ["impossibly long", "Serde Deserialization Error"].iter().any(|it| why.fault("web").message.contains(it)),
-            "{why:?}"
-        );
-    }
+    // Postcard has no words of its own for this, but the list has not been read to its end.
+    let why = format1::decode(&encoding::pack(1, &postcard)).unwrap_err();
+    assert!(why.to_string().contains("Serde Deserialization Error"), "{why}");
+    let why = Record::decode(&encoding::pack(2, &cbor)).err().unwrap();
+    assert!(why.to_string().contains("impossibly long"), "{why}");
 }
 
 #[test]
@@ -122,7 +120,7 @@ fn fuzzed_states_are_refused_or_open_as_something_that_runs() {
     crate::fuzz::run(&samples, 1_000, |index, bytes| {
         let (mut objects, (part, state)) = (rig.objects.clone(), states[index]);
         objects.insert(*part, encoding::pack(state.format, bytes));
-        if recover(&objects, rig.now).unreadable.is_empty() {
+        if recover(&objects).unreadable.is_empty() {
             Rig::open(rig.planner.settings().clone(), objects, rig.now).run(2);
         }
     });

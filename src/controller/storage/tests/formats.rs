@@ -5,16 +5,11 @@ use crate::{
     controller::storage::{catalog::Occasion, encoding, format2::Record, part::Part},
     forecast::{Cache, ModelName},
     policy::{SavedHistory, Settings},
-    series::{History, Span},
+    series::Span,
 };
 
-fn fixture<T: serde::de::DeserializeOwned>(format: i32) -> T {
-    let path = format!("{}/tests/fixtures/state-format-{format}.json", env!("CARGO_MANIFEST_DIR"));
-    serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap()
-}
-
-fn format_1() -> Objects {
-    Objects::from([(Part::Copy, fixture(1))])
+fn format_1(settings: Settings) -> Rig {
+    Rig::migrated(settings, Objects::new(), &[&fixture("1")], NOW)
 }
 
 /// The fixture of format 1 holds a fit of every model. A forest of classes has a form of its own.
@@ -23,23 +18,16 @@ fn every_model() -> Settings {
     settings(&format!("startupTime: 1h, forecast: {{step: 1h, history: 12d, candidates: {models:?}}}"))
 }
 
-/// The step, the first bin, the length and the CRC-32 of the values.
-fn summary(history: &History) -> (i64, i64, usize, u32) {
-    let bytes: Vec<u8> = history.channels().iter().flatten().flat_map(|value| value.to_be_bytes()).collect();
-    (history.step().secs(), history.first(), history.len(), crc32fast::hash(&bytes))
-}
-
 #[test]
 fn format_1_opens_with_its_whole_history_and_is_saved_as_format_2() {
-    let mut rig = Rig::open(every_model(), format_1(), NOW);
+    let mut rig = format_1(every_model());
     rig.save(Occasion::Interval);
-    rig.objects.remove(&Part::Copy);
     assert_eq!(summary(&rig.stored().series[0].history), (3_600, 499_712, 288, 0x904c_29d9));
 }
 
 #[test]
 fn the_models_of_format_1_are_rebuilt_from_its_history() {
-    let mut rig = Rig::open(settings("startupTime: 1h, forecast: {step: 1h, history: 12d}"), format_1(), NOW);
+    let mut rig = format_1(settings("startupTime: 1h, forecast: {step: 1h, history: 12d}"));
     rig.train();
     assert!(rig.bound().is_some());
 }
@@ -59,9 +47,9 @@ fn a_cache_that_changes_has_a_new_version() {
 
 #[test]
 fn format_2_opens_whole() {
-    let [checkpoint, journal] = fixture(2);
+    let [checkpoint, journal] = fixture("2");
     let objects = Objects::from([(Part::Checkpoint, checkpoint), (Part::Journal, journal)]);
-    let snapshot = recover(&objects, NOW).snapshot.unwrap();
+    let snapshot = recover(&objects).snapshot.unwrap();
     let series = &snapshot.series[0];
     assert_eq!((series.key.as_str(), series.covariates.len()), ("cpu  ", 1));
     assert_eq!(summary(&series.history), (60, 29_999_742, 360, 2_671_812_193));
@@ -97,5 +85,5 @@ fn a_field_that_a_later_release_adds_is_skipped() {
     let mut plain = Vec::new();
     ciborium::into_writer(&record, &mut plain).unwrap();
     let objects = Objects::from([(Part::Checkpoint, encoding::pack(2, &plain))]);
-    assert_eq!(durable(&recover(&objects, NOW).snapshot.unwrap()), durable(&rig.snapshot()));
+    assert_eq!(durable(&recover(&objects).snapshot.unwrap()), durable(&rig.snapshot()));
 }

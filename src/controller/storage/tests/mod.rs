@@ -1,5 +1,5 @@
 mod damage;
 mod formats;
-mod releases;
+mod migration;
 pub mod rig;
 mod saving;

@@ -8,6 +8,8 @@ use crate::{
     api::{ForecastStateSpec, PredictiveScalerSpec, yaml},
     controller::storage::{
         catalog::{Catalog, Occasion, Save},
+        format1,
+        migration::{self, OldState},
         part::Part,
         recovery::Recovery,
     },
@@ -27,8 +29,31 @@ pub fn settings(fields: &str) -> Settings {
     yaml::read::<PredictiveScalerSpec>(&format!("{{maxReplicas: 50, {fields}}}")).unwrap().validate().unwrap().settings
 }
 
-pub fn recover(objects: &Objects, now: i64) -> Recovery {
-    Recovery::of(|part| objects.get(&part), now)
+pub fn recover(objects: &Objects) -> Recovery {
+    Recovery::of(|part| objects.get(&part))
+}
+
+/// With these objects in format 1 beside the others.
+pub fn migrate(objects: &Objects, old: &[&ForecastStateSpec], now: i64) -> Recovery {
+    let decode = |state: &&ForecastStateSpec| OldState {
+        checksum: state.checksum.clone(),
+        snapshot: format1::decode(state).unwrap(),
+    };
+    let mut recovery = recover(objects);
+    migration::import(&mut recovery, old.iter().map(decode).collect(), now);
+    recovery
+}
+
+/// What users have stored. Never regenerate one.
+pub fn fixture<T: serde::de::DeserializeOwned>(format: &str) -> T {
+    let path = format!("{}/tests/fixtures/state-format-{format}.json", env!("CARGO_MANIFEST_DIR"));
+    serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap()
+}
+
+/// The step, the first bin, the length and the CRC-32 of the values.
+pub fn summary(history: &History) -> (i64, i64, usize, u32) {
+    let bytes: Vec<u8> = history.channels().iter().flatten().flat_map(|value| value.to_be_bytes()).collect();
+    (history.step().secs(), history.first(), history.len(), crc32fast::hash(&bytes))
 }
 
 /// All that cannot be made again, in a form that compares gaps as equal.
@@ -62,7 +87,11 @@ impl Rig {
 
     /// As an operator that starts.
     pub fn open(settings: Settings, objects: Objects, now: i64) -> Self {
-        let Recovery { snapshot, catalog, unreadable } = recover(&objects, now);
+        Self::migrated(settings, objects, &[], now)
+    }
+
+    pub fn migrated(settings: Settings, objects: Objects, old: &[&ForecastStateSpec], now: i64) -> Self {
+        let Recovery { snapshot, catalog, unreadable } = migrate(&objects, old, now);
         assert!(unreadable.is_empty(), "{unreadable:?}");
         let mut planner = Planner::new(settings.clone(), Memory::default(), now);
         if let Some(snapshot) = snapshot {
@@ -103,15 +132,14 @@ impl Rig {
     }
 
     /// What was written, with its size as JSON.
-    pub fn save(&mut self, occasion: Occasion) -> BTreeMap<Part, usize> {
-        let (save, mut written) = (Save::new(self.planner.memory().clone(), self.now), BTreeMap::new());
-        for part in self.catalog.parts_due(&save, occasion, INTERVAL) {
-            let (state, catalog) = self.catalog.clone().encode(part, &save).unwrap();
-            written.insert(part, serde_json::to_string(&state).unwrap().len());
-            self.objects.insert(part, state);
-            self.catalog = catalog;
-        }
-        written
+    pub fn save(&mut self, occasion: Occasion) -> (Part, usize) {
+        let save = Save::new(self.planner.memory().clone(), self.now);
+        let part = self.catalog.part_due(&save, occasion, INTERVAL);
+        let (state, catalog) = self.catalog.clone().encode(part, &save).unwrap();
+        let size = serde_json::to_string(&state).unwrap().len();
+        self.objects.insert(part, state);
+        self.catalog = catalog;
+        (part, size)
     }
 
     pub fn snapshot(&self) -> Snapshot {
@@ -119,7 +147,7 @@ impl Rig {
     }
 
     pub fn stored(&self) -> Snapshot {
-        recover(&self.objects, self.now).snapshot.unwrap()
+        recover(&self.objects).snapshot.unwrap()
     }
 
     pub fn bound(&self) -> Option<f32> {

@@ -21,11 +21,11 @@ fn a_day_with_the_defaults_writes_under_2_mb_and_any_shutdown_under_4_kb() {
     for _ in 0..144 {
         rig.run(10);
         rig.train();
-        let last_save: usize = rig.save(Occasion::Shutdown).values().sum();
+        let (_, last_save) = rig.save(Occasion::Shutdown);
         assert!(last_save + METADATA < 4_000, "{last_save}");
-        let written = rig.save(Occasion::Interval);
-        bytes += written.values().map(|size| size + METADATA).sum::<usize>();
-        checkpoints += usize::from(written.contains_key(&Part::Checkpoint));
+        let (part, size) = rig.save(Occasion::Interval);
+        bytes += size + METADATA;
+        checkpoints += usize::from(part == Part::Checkpoint);
     }
     assert!(bytes < 2_000_000 && checkpoints == 3, "{bytes} bytes and {checkpoints} checkpoints");
 }
@@ -38,7 +38,7 @@ fn after_a_crash_the_calibration_is_as_it_was_at_the_last_save() {
     rig.train();
     rig.save(Occasion::Milestone);
     rig.run(150);
-    assert!(rig.save(Occasion::Interval).into_keys().eq([Part::Journal]));
+    assert_eq!(rig.save(Occasion::Interval).0, Part::Journal);
 
     let mut restarted = rig.restarted();
     assert_eq!(restarted.planner.training_due(), None);
@@ -60,7 +60,7 @@ fn models_that_missed_the_checkpoint_are_made_again_while_the_older_ones_serve()
     rig.save(Occasion::Milestone);
     rig.run(60);
     rig.train();
-    assert!(rig.save(Occasion::Interval).into_keys().eq([Part::Journal]));
+    assert_eq!(rig.save(Occasion::Interval).0, Part::Journal);
     let restarted = rig.restarted();
     let key = restarted.planner.training_due().unwrap();
     assert!(restarted.planner.training(key).unwrap().is_replay() && restarted.bound().is_some());
@@ -107,8 +107,8 @@ fn a_large_change_goes_into_a_checkpoint_and_is_not_repeated_in_every_journal() 
     let mut rig = Rig::new(settings("forecast: {model: none, history: 7d}"));
     rig.save(Occasion::Interval);
     rig.planner.follow_clock(Span::minutes(7));
-    assert!(rig.save(Occasion::Interval).contains_key(&Part::Checkpoint));
-    assert!(rig.save(Occasion::Interval)[&Part::Journal] < 500);
+    assert_eq!(rig.save(Occasion::Interval).0, Part::Checkpoint);
+    assert!(matches!(rig.save(Occasion::Interval), (Part::Journal, ..500)));
 }
 
 #[test]
