@@ -115,7 +115,8 @@ fn no_pod_is_resized_while_a_vertical_autoscaler_could_go_unseen() {
     let link = stage.link();
     refuse(&link, FORBIDDEN, "verticalpodautoscalers");
     let _operator = stage.start_with(&link, Values::default());
-    stays(|| requests(&stage), template.clone(), 300);
+    pause(900.0);
+    assert_eq!(requests(&stage), template);
     assert!(stage.await_reason("web", "RequestsSized", "WatchFailed").contains("VerticalPodAutoscaler"));
 
     link.heal();
