@@ -69,7 +69,7 @@ pub fn play(trace: &Trace) -> Record {
 
 fn unready(cluster: &Cluster) -> Option<String> {
     for contender in Contender::all() {
-        let stage = Stage { cluster, namespace: contender.pool() };
+        let stage = Stage::existing(cluster, &contender.pool());
         if stage.serving_nodes() == 0 {
             return Some(format!("the pool {} had no node when the day began", stage.namespace));
         }

@@ -201,23 +201,27 @@ fn the_example_selects_its_nodes_by_a_label_that_cluster_api_passes_on() {
     becomes(|| stage.status("general")["nodePool"]["readyNodes"].clone(), 3);
 }
 
+fn failed_machines_are_replaced(namespace: &str, trouble: &str, reason: &str) {
+    let stage = Stage::new(namespace);
+    machines(&stage, 2, "");
+    let healthy = names(&stage.nodes());
+    stage.patch("machinedeployments/pool", &format!("metadata: {{annotations: {{test.foresail.dev/{trouble}}}}}"));
+    stage.apply(&[pool_load(namespace, 0, &[7.0]), pool_scaler(namespace, "Scale", "")]);
+    let _operator = with_nodes(&stage).start();
+    stage.await_reason("pool", "CapacityAvailable", reason);
+    let at_most_three = || Some(names(&stage.list("machines"))).filter(|_| count(&stage).as_u64() <= Some(3)).unwrap();
+    becomes(at_most_three, healthy);
+    let mended = "metadata: {annotations: {test.foresail.dev/broken-image: null, test.foresail.dev/startup: 1s}}";
+    stage.patch("machinedeployments/pool", mended);
+    becomes(|| (stage.serving_nodes(), count(&stage)), (3, 3.into()));
+}
+
 #[test]
-fn machines_that_fail_to_come_are_removed_with_a_warning_and_a_later_one_serves() {
-    let troubles =
-        [("broken-image", "broken-image: 'yes'", "NodesNotReady"), ("stock-out", "startup: 1h", "NodesNotCreated")];
-    for (namespace, trouble, reason) in troubles {
-        let stage = Stage::new(namespace);
-        machines(&stage, 2, "");
-        let healthy = names(&stage.nodes());
-        stage.patch("machinedeployments/pool", &format!("metadata: {{annotations: {{test.foresail.dev/{trouble}}}}}"));
-        stage.apply(&[pool_load(namespace, 0, &[7.0]), pool_scaler(namespace, "Scale", "")]);
-        let _operator = with_nodes(&stage).start();
-        stage.await_reason("pool", "CapacityAvailable", reason);
-        let at_most_three =
-            || Some(names(&stage.list("machines"))).filter(|_| count(&stage).as_u64() <= Some(3)).unwrap();
-        becomes(at_most_three, healthy);
-        let mended = "metadata: {annotations: {test.foresail.dev/broken-image: null, test.foresail.dev/startup: 1s}}";
-        stage.patch("machinedeployments/pool", mended);
-        becomes(|| (stage.serving_nodes(), count(&stage)), (3, 3.into()));
-    }
+fn machines_that_never_turn_ready_are_removed_with_a_warning_and_a_later_one_serves() {
+    failed_machines_are_replaced("broken-image", "broken-image: 'yes'", "NodesNotReady");
+}
+
+#[test]
+fn machines_that_get_no_node_are_removed_with_a_warning_and_a_later_one_serves() {
+    failed_machines_are_replaced("stock-out", "startup: 1h", "NodesNotCreated");
 }

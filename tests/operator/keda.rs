@@ -63,33 +63,41 @@ fn a_pause_gets_the_owners_minimum_back_and_a_pause_of_scale_out_stops_the_raisi
     becomes(|| stage.replicas("deployments/web"), 8);
 }
 
+fn goes_to_zero_when_idle_and_not_when_its_trigger_breaks(namespace: &str, owners_minimum: u32, change: &str) {
+    let Some(stage) = Stage::with_keda(namespace) else { return };
+    let queue = busy_workload(&stage, owners_minimum, change);
+    let operator = stage.install("").start();
+    becomes(|| stage.replicas("deployments/web"), 4);
+    queue.intercept(|_| Some((500, "the broker is down".to_owned())));
+    stays(|| minimum(&stage), 4, 8);
+    // With an idle count, so many edits make KEDA itself scale down, which no minimum prevents.
+    if owners_minimum == 0 {
+        minimum_outlasts_edits(&stage);
+    }
+
+    queue.answer(r#"{"jobs": 0}"#);
+    becomes(|| [minimum(&stage), stage.replicas("deployments/web")], [owners_minimum, 0]);
+    stage.await_reason("web", "Ready", "OwnerIdle");
+    stays(|| operator.metrics(["foresail_ready{", "foresail_demand_unknown{"]), [1.0, 0.0], 3);
+    queue.answer(r#"{"jobs": 1}"#);
+    becomes(|| stage.replicas("deployments/web"), 4);
+}
+
 #[test]
 fn an_idle_workload_still_goes_to_zero_and_a_broken_trigger_is_not_idleness() {
-    let owners = [
-        ("to-zero", 0, ""),
-        ("to-idle", 2, "spec: {idleReplicaCount: 0}"),
-        // A fallback that has begun counts as activity, so this one never begins.
-        ("falling-back", 0, "spec: {fallback: {failureThreshold: 1000, replicas: 1}}"),
-    ];
-    for (namespace, owners_minimum, change) in owners {
-        let Some(stage) = Stage::with_keda(namespace) else { return };
-        let queue = busy_workload(&stage, owners_minimum, change);
-        let operator = stage.install("").start();
-        becomes(|| stage.replicas("deployments/web"), 4);
-        queue.intercept(|_| Some((500, "the broker is down".to_owned())));
-        stays(|| minimum(&stage), 4, 8);
-        // With an idle count, so many edits make KEDA itself scale down, which no minimum prevents.
-        if owners_minimum == 0 {
-            minimum_outlasts_edits(&stage);
-        }
+    goes_to_zero_when_idle_and_not_when_its_trigger_breaks("to-zero", 0, "");
+}
 
-        queue.answer(r#"{"jobs": 0}"#);
-        becomes(|| [minimum(&stage), stage.replicas("deployments/web")], [owners_minimum, 0]);
-        stage.await_reason("web", "Ready", "OwnerIdle");
-        stays(|| operator.metrics(["foresail_ready{", "foresail_demand_unknown{"]), [1.0, 0.0], 3);
-        queue.answer(r#"{"jobs": 1}"#);
-        becomes(|| stage.replicas("deployments/web"), 4);
-    }
+#[test]
+fn an_idle_count_is_still_reached_and_a_broken_trigger_is_not_idleness() {
+    goes_to_zero_when_idle_and_not_when_its_trigger_breaks("to-idle", 2, "spec: {idleReplicaCount: 0}");
+}
+
+#[test]
+fn a_broken_trigger_whose_fallback_has_not_begun_is_not_idleness() {
+    // A fallback that has begun counts as activity, so this one never begins.
+    let fallback = "spec: {fallback: {failureThreshold: 1000, replicas: 1}}";
+    goes_to_zero_when_idle_and_not_when_its_trigger_breaks("falling-back", 0, fallback);
 }
 
 #[test]

@@ -41,6 +41,8 @@ fn the_api_server_takes_each_resize_within_its_rules_and_the_sizes_come_back_aft
         assert_eq!(stage.get(&format!("deployments/{name}"))["metadata"]["generation"], 1);
     }
     drop(operator);
+    // Spares the wait for the dead leader's lease to expire.
+    stage.delete(&format!("leases/{}", release.name));
     cases.iter().for_each(|(name, ..)| stage.delete(&format!("predictivescalers/{name}")));
     let _operator = release.start();
     for (name, _, before, _) in &cases {

@@ -10,11 +10,34 @@ use super::{Cluster, Release, Steer, condition, objects};
 pub struct Stage<'a> {
     pub cluster: &'a Cluster,
     pub namespace: String,
+    _leftovers: Option<Leftovers>,
+}
+
+/// Removes what a finished test would leave in the shared cluster to slow all later ones: each admission policy is
+/// evaluated on every write of its kinds, and each HPA once a second.
+struct Leftovers {
+    namespace: String,
+}
+
+impl Drop for Leftovers {
+    fn drop(&mut self) {
+        let namespace = &self.namespace;
+        let policies = "/apis/admissionregistration.k8s.io/v1/validatingadmission";
+        let of_release = format!("labelSelector=app.kubernetes.io/instance=foresail-{namespace}");
+        for collection in [
+            format!("{policies}policybindings?{of_release}"),
+            format!("{policies}policies?{of_release}"),
+            format!("/apis/autoscaling/v2/namespaces/{namespace}/horizontalpodautoscalers"),
+        ] {
+            Cluster::shared().request(Method::DELETE, &collection, None);
+        }
+    }
 }
 
 impl Stage<'static> {
     pub fn new(namespace: &str) -> Self {
-        Self::on(Cluster::shared(), namespace)
+        let stage = Self::on(Cluster::shared(), namespace);
+        Self { _leftovers: Some(Leftovers { namespace: namespace.to_owned() }), ..stage }
     }
 
     pub(super) fn unless_skipped(cluster: &'static Result<Cluster, String>, namespace: &str) -> Option<Self> {
@@ -31,7 +54,11 @@ impl Stage<'static> {
 impl<'a> Stage<'a> {
     pub fn on(cluster: &'a Cluster, namespace: &str) -> Self {
         cluster.write(Method::POST, "/api/v1/namespaces", &json!({"metadata": {"name": namespace}}));
-        Self { cluster, namespace: namespace.to_owned() }
+        Self::existing(cluster, namespace)
+    }
+
+    pub fn existing(cluster: &'a Cluster, namespace: &str) -> Self {
+        Self { cluster, namespace: namespace.to_owned(), _leftovers: None }
     }
 
     /// Installs the chart for this namespace alone. `values` is YAML.
