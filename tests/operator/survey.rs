@@ -139,6 +139,10 @@ fn without_a_prometheus_to_reach_it_says_why_and_what_to_do() {
     shop.stage.apply(&[with(json!({"apiVersion": "v1", "kind": "Service"}), service)]);
     let said = refusal();
     assert!(said.contains("survey/metrics") && said.contains("services/proxy"), "{said}");
+
+    let with_header = |header| shop.survey(&folder, Some(&kubeconfig), &format!("--context reader --header {header}"));
+    assert!(with_header("x-scope-orgid:shop").unwrap_err().contains("services/proxy"));
+    assert!(with_header("X-Api-Key:secret").unwrap_err().contains("only to a server that you name"));
 }
 
 #[test]

@@ -19,6 +19,8 @@ use crate::{
 /// Where to look without the right to list Services everywhere.
 const USUAL_NAMESPACES: [&str; 5] =
     ["monitoring", "prometheus", "observability", "kube-prometheus-stack", "openshift-monitoring"];
+/// It names a tenant of Mimir or Cortex, and is no secret.
+const TENANT_HEADER: &str = "X-Scope-OrgID";
 const MOST_TRIED: usize = 8;
 /// Its Prometheus wants a token, and the API server's proxy passes none on.
 const ON_OPENSHIFT: &str = "give the https address of `oc get route thanos-querier -n openshift-monitoring` with --prometheus, and the output of `oc whoami -t` in --bearer-token-file";
@@ -26,6 +28,12 @@ const BY_HAND: &str = "give its address with --prometheus, if need be through `k
 
 /// The server, and its Service's namespace and name.
 pub async fn find(client: &Client, namespace: &str, config: &ServerConfig) -> anyhow::Result<(Server, String)> {
+    // Anyone who may create a Service can make it look like Prometheus, and any other header may hold a credential.
+    if let Some(name) = config.headers.keys().find(|name| !name.eq_ignore_ascii_case(TENANT_HEADER)) {
+        bail!(
+            "the header {name} is sent only to a server that you name, and not to a Service that is found; {BY_HAND}"
+        );
+    }
     let mut candidates = candidates(client, namespace).await?;
     ensure!(
         !candidates.is_empty(),
