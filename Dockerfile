@@ -5,7 +5,7 @@ COPY Cargo.toml Cargo.lock README.md ./
 COPY benches benches
 COPY examples examples
 COPY src src
-RUN cargo install --locked --path . --root /installed
+RUN cargo install --locked --profile dist --path . --root /installed
 
 # `make image` follows this stage without Docker, but for its base and its RUN step.
 FROM debian:trixie-slim

@@ -4,46 +4,36 @@ export CARGO_TARGET_DIR ?= $(FORESAIL_CACHE)/target
 
 LAUNCHER = "$$(tests/cluster/build.sh launcher)/launcher"
 PYTHON := $(FORESAIL_CACHE)/python/bin
-RELEASE := $(CARGO_TARGET_DIR)/release/foresail
+RELEASE := $(CARGO_TARGET_DIR)/dist/foresail
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl helm launcher
 CLUSTER := $(CONTROL_PLANE) kwok cluster-api cluster-api-crds cluster-api-webhooks
 PARTS := $(CLUSTER) karpenter-crds prometheus promtool
 NODE := $(CONTROL_PLANE) kubelet kube-proxy metrics-server container-runtime pause-image web-image
 NEIGHBOURS := metrics-server prometheus-adapter karpenter keda-operator keda-adapter keda-crds
-TESTED_PARTS = $(PARTS) $(NEIGHBOURS) $(if $(TARGETS),,$(if $(filter 0,$(shell id -u)),$(NODE) traffic))
-TARGETS := $(if $(filter no,$(REAL_NODE)),--lib --examples --test cli --test operator)
-# The commits of the releases that first saved formats 1 and 2.
-RELEASES := 92dbb01 267d083
+TESTED_PARTS = $(PARTS) $(NEIGHBOURS) $(if $(NODE_TESTS),$(if $(filter 0,$(shell id -u)),$(NODE) traffic))
+NODE_TESTS := $(if $(filter no,$(REAL_NODE)),,--test node)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
-.PHONY: demo test test-node quick simulate simulate-pools fuzz lint lint-go lint-others advisories generate image cluster-up cluster-down node-up node-load node-down
+.PHONY: demo test test-node quick simulate simulate-pools fuzz lint advisories generate image cluster-up cluster-down node-up node-load node-down
 .PHONY: chaos bench bench-backtest bench-traces bench-fleets bench-scale bench-saving bench-survey bench-node bench-pool bench-requests papers pretrain twins parts release python
 
 demo:
 	@scripts/demo.sh $(if $(TRACE),"$(TRACE)")
 
-# Each compiler has spells of one core or of downloads, which the other fills. Two Go commands at once would compile the
-# same packages twice. The cluster tests mostly wait, so more of them run at once than there are cores. The demo runs on a
-# newcomer's parts, and with GPU=1 on the tests' build.
 test:
-	@scripts/setup.sh
-	@(tests/cluster/build.sh $(TESTED_PARTS) >/dev/null && $(MAKE) --no-print-directory lint-go) & parts=$$!; \
-		$(MAKE) --no-print-directory lint-others && tests/earlier-release.sh $(RELEASES) >/dev/null && cargo test --locked --no-run; \
-		built=$$?; wait $$parts && exit $$built
-	cargo test --locked --no-fail-fast $(TARGETS) -- --test-threads 4
-	scripts/generate.sh --check
-	GPU=1 DEMO_HOURS=12 CARGO_INCREMENTAL=$${CARGO_INCREMENTAL:-1} scripts/demo.sh
+	@scripts/test.sh "$(TESTED_PARTS)" $(NODE_TESTS)
 
 test-node:
 	@scripts/setup.sh
 	@tests/cluster/build.sh $(NODE) traffic >/dev/null
 	cargo test --locked --test node
 
-# It leaves out what needs a cluster, and training on the GPU.
+# It leaves out Burn and what needs a cluster, and plays fewer worlds than `make test`.
 quick:
-	RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/scripts/quick-rustc.sh" cargo test --locked --lib -- --skip simulation::contract --skip on_the_gpu
+	SIMULATION_HOURS=20 RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/scripts/quick-rustc.sh" \
+		cargo test --locked --no-default-features --lib -- --skip simulation::contract
 
 simulate:
 	SIMULATION_SEED=$(or $(SEED),1) SIMULATION_HOURS=$(or $(HOURS),10000) cargo test --locked --lib every_world -- --nocapture
@@ -54,13 +44,9 @@ simulate-pools:
 fuzz:
 	FUZZ_SECONDS=$(or $(DURATION),600) cargo test --locked --lib fuzzed -- --nocapture
 
-lint: lint-go lint-others
-
-lint-go:
+lint:
 	cd tests/cluster/kubernetes && test -z "$$(gofmt -l .)" && ../go.sh vet ./...
 	cd tests/cluster/programs && test -z "$$(gofmt -l .)" && ../go.sh vet ./...
-
-lint-others:
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- --deny warnings
 	cargo clippy --locked --no-default-features -- --deny warnings
@@ -116,17 +102,17 @@ bench-fleets: $(if $(FORESAIL_BIN),,release)
 bench: bench-backtest
 	@$(MAKE) --no-print-directory python NEEDS=bench
 	$(PYTHON)/python benches/training.py "$(RELEASE)" $(if $(TRACE),"$(TRACE)")
-	cargo bench --locked --bench kernels
+	cargo bench --locked --profile dist --bench kernels
 
 bench-scale: parts
-	cargo bench --locked --bench scale
+	cargo bench --locked --profile dist --bench scale
 
 # It measures bytes, so the tests' build serves.
 bench-saving: parts
 	cargo bench --locked --profile dev --bench saving
 
 bench-survey: parts
-	cargo bench --locked --bench survey
+	cargo bench --locked --profile dist --bench survey
 
 # It measures decisions and not speed, so the tests' build serves.
 bench-node:
@@ -156,7 +142,7 @@ parts:
 	@tests/cluster/build.sh $(PARTS) >/dev/null
 
 release:
-	cargo build --locked --release
+	cargo build --locked --profile dist
 
 python:
 	@test -x "$(PYTHON)/pip" || python3 -m venv "$(FORESAIL_CACHE)/python"

@@ -16,8 +16,9 @@ if command -v micromamba >/dev/null; then usual=quick; else usual=source; fi
 export FORESAIL_PARTS=${FORESAIL_PARTS:-$usual}
 # Incremental state slows a first build, which is the one that people wait for.
 export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-0}
-features=(--no-default-features)
-if [ -n "${GPU:-}" ]; then features=(); fi
+# It plays neither Burn nor a GPU. With GPU=1 it runs on the tests' build, which has both.
+build=(--release --no-default-features)
+if [ -n "${GPU:-}" ]; then build=(); fi
 parts=(etcd kube-{apiserver,controller-manager,scheduler} kubectl helm launcher kwok cluster-api{,-crds,-webhooks} prometheus)
 if [ "$FORESAIL_PARTS" != quick ]; then parts+=(promtool); fi
 
@@ -34,13 +35,13 @@ The stages, with rough minutes for two cores. The builds are cached, so only the
 PLAN
 
 stage() { printf '\n[%d:%02d] %s\n' $((SECONDS / 60)) $((SECONDS % 60)) "$1"; }
-demo() { cargo run --quiet --locked "${features[@]}" --example demo -- "$@"; }
+demo() { cargo run --quiet --locked "${build[@]}" --example demo -- "$@"; }
 
 stage "1. Building Foresail"
 # The cluster's downloads go on meanwhile, and its compilers take only the time that Cargo leaves.
 nice -n 19 tests/cluster/build.sh "${parts[@]}" >/dev/null &
 cluster=$!
-cargo build --locked "${features[@]}" --bin foresail --example demo
+cargo build --locked "${build[@]}" --bin foresail --example demo
 demo replay "$@"
 
 stage "2. Finishing the cluster"

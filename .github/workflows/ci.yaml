@@ -29,8 +29,6 @@ jobs:
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
-          # Tests build the earlier releases from their commits.
-          fetch-depth: 0
       - uses: actions/setup-go@v6
         with:
           go-version-file: tests/cluster/kubernetes/go.mod

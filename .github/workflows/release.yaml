@@ -36,8 +36,8 @@ jobs:
         with:
           persist-credentials: false
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
-      - run: cargo build --locked --release
-      - run: scripts/release.sh archive target/release/foresail
+      - run: cargo build --locked --profile dist
+      - run: scripts/release.sh archive target/dist/foresail
       - uses: actions/upload-artifact@v4
         with:
           name: binary-${{ matrix.runner }}
@@ -54,8 +54,8 @@ jobs:
         with:
           persist-credentials: false
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
-      - run: cargo build --locked --release
-      - run: scripts/release.sh archive target/release/foresail
+      - run: cargo build --locked --profile dist
+      - run: scripts/release.sh archive target/dist/foresail
       - uses: actions/upload-artifact@v4
         with:
           name: binary-${{ matrix.runner }}

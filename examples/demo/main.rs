@@ -16,7 +16,7 @@ use support::{objects::*, *};
 /// One second stands for ten minutes.
 const SPEED_UP: u32 = 600;
 /// The seconds that the cluster gets to settle, and the operator to train, before the two days begin.
-const LEAD: usize = 75;
+const LEAD: usize = 35;
 const THRESHOLD: f64 = 0.8;
 const MOST_REPLICAS: u32 = 200;
 

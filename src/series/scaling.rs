@@ -19,6 +19,7 @@ impl Scaling {
     }
 
     /// Gives the values a mean of 0 and a variance of 1.
+    #[cfg_attr(not(feature = "burn"), allow(dead_code))]
     pub fn standard(values: &[f32]) -> Self {
         let origin = mean(seen(values)).unwrap_or(0.0);
         let variance = mean(seen(values).map(|value| (value - origin).powi(2))).unwrap_or(0.0);
@@ -29,6 +30,7 @@ impl Scaling {
         (value - self.origin) / self.size
     }
 
+    #[cfg_attr(not(feature = "burn"), allow(dead_code))]
     pub fn undo(self, scaled: f32) -> f32 {
         scaled * self.size + self.origin
     }

@@ -33,6 +33,7 @@ fn replicas_rise_before_the_load_and_would_not_without_a_forecast() {
 
 /// One of each kind. The models' contract tests cover the rest.
 #[test]
+#[cfg(feature = "burn")]
 fn a_model_takes_charge_by_name_and_is_back_after_a_restart_without_training() {
     let (stage, mut random) = (Stage::new(), StdRng::seed_from_u64(1));
     stage.cluster().retention = 1_800;

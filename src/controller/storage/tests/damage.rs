@@ -110,7 +110,8 @@ fn a_few_bytes_that_stand_for_millions_of_names_are_refused() {
 
 #[test]
 fn fuzzed_states_are_refused_or_open_as_something_that_runs() {
-    let mut rig = saved("startupTime: 2m, forecast: {history: 3h, candidates: [arima, knn, 'esdnn:own']}");
+    let candidates = if cfg!(feature = "burn") { "[arima, knn, 'esdnn:own']" } else { "[arima, knn]" };
+    let mut rig = saved(&format!("startupTime: 2m, forecast: {{history: 3h, candidates: {candidates}}}"));
     rig.train();
     rig.save(Occasion::Milestone);
     rig.run(3);

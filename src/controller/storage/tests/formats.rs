@@ -14,7 +14,8 @@ fn format_1(settings: Settings) -> Rig {
 
 /// The fixture of format 1 holds a fit of every model. A forest of classes has a form of its own.
 fn every_model() -> Settings {
-    let models: Vec<&str> = ModelName::all().map(|model| model.base()).chain(["ame-wpc:11-classes"]).collect();
+    let models = ModelName::all().chain("ame-wpc:11-classes".parse());
+    let models: Vec<String> = models.filter(|model| model.require().is_ok()).map(String::from).collect();
     settings(&format!("startupTime: 1h, forecast: {{step: 1h, history: 12d, candidates: {models:?}}}"))
 }
 

@@ -296,14 +296,14 @@ fn whatever_the_samples_the_count_stays_in_bounds_and_never_falls_on_a_gap() {
 
 #[test]
 fn a_training_that_overruns_its_budget_falls_back_on_the_default_models_and_names_the_others() {
-    let mut planner = Planner::new(settings("forecast: {candidates: [gru]}"), Memory::default(), 300 * STEP);
+    let mut planner = Planner::new(settings("forecast: {candidates: [knn]}"), Memory::default(), 300 * STEP);
     let key = planner.settings.metrics[0].key.clone();
     let load = (0..300).map(|bin| 5.0 + (bin % 7) as f32).collect();
     planner.backfill(&key, &History::from_channels(Span::seconds(STEP), 0, load, Vec::new()));
     let budget = crate::forecast::TrainingBudget { until: Some(std::time::Instant::now()), ..Default::default() };
     let trained = planner.training(&key).unwrap().run(&Method { budget, ..Method::default() });
     let failures: Vec<_> = trained.failures().map(|(model, why)| format!("{model}: {why}")).collect();
-    assert!(failures.len() == 1 && failures[0].starts_with("gru: training failed: it takes too long"), "{failures:?}");
+    assert!(failures.len() == 1 && failures[0].starts_with("knn: training failed: it takes too long"), "{failures:?}");
     planner.adopt(&key, trained);
     assert!(planner.predictors().all(|predictor| predictor.outlook().is_some()));
 }
