@@ -1,8 +1,6 @@
 //! Capacity arrives before a repeating load does, and is given back after it.
 
-use rand::{RngExt, SeedableRng, rngs::StdRng};
-
-use crate::simulation::{process::Values, stage::*};
+use crate::simulation::stage::*;
 
 #[test]
 fn replicas_rise_before_the_load_and_would_not_without_a_forecast() {
@@ -35,6 +33,10 @@ fn replicas_rise_before_the_load_and_would_not_without_a_forecast() {
 #[test]
 #[cfg(feature = "burn")]
 fn a_model_takes_charge_by_name_and_is_back_after_a_restart_without_training() {
+    use rand::{RngExt, SeedableRng, rngs::StdRng};
+
+    use crate::simulation::process::Values;
+
     let (stage, mut random) = (Stage::new(), StdRng::seed_from_u64(1));
     stage.cluster().retention = 1_800;
     let wave = |second: u32| 4.0 + 3.0 * (f64::from(second) * std::f64::consts::TAU / 20.0).sin();
