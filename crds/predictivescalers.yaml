@@ -389,18 +389,17 @@ spec:
                               nullable: true
                               properties:
                                 matchExpressions:
-                                  description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                                  description: Further requirements, which must all hold.
                                   items:
-                                    description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
                                     properties:
                                       key:
-                                        description: key is the label key that the selector applies to.
+                                        description: The label's name.
                                         type: string
                                       operator:
-                                        description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                        description: In, NotIn, Exists or DoesNotExist.
                                         type: string
                                       values:
-                                        description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                        description: At least one for In and NotIn, and none for the others.
                                         items:
                                           type: string
                                         type: array
@@ -412,7 +411,7 @@ spec:
                                 matchLabels:
                                   additionalProperties:
                                     type: string
-                                  description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                                  description: Labels that must all be present, with these values.
                                   type: object
                               type: object
                             server:
@@ -474,18 +473,17 @@ spec:
                               nullable: true
                               properties:
                                 matchExpressions:
-                                  description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                                  description: Further requirements, which must all hold.
                                   items:
-                                    description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
                                     properties:
                                       key:
-                                        description: key is the label key that the selector applies to.
+                                        description: The label's name.
                                         type: string
                                       operator:
-                                        description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                        description: In, NotIn, Exists or DoesNotExist.
                                         type: string
                                       values:
-                                        description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                        description: At least one for In and NotIn, and none for the others.
                                         items:
                                           type: string
                                         type: array
@@ -497,7 +495,7 @@ spec:
                                 matchLabels:
                                   additionalProperties:
                                     type: string
-                                  description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                                  description: Labels that must all be present, with these values.
                                   type: object
                               type: object
                             server:
@@ -533,18 +531,17 @@ spec:
                               nullable: true
                               properties:
                                 matchExpressions:
-                                  description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                                  description: Further requirements, which must all hold.
                                   items:
-                                    description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
                                     properties:
                                       key:
-                                        description: key is the label key that the selector applies to.
+                                        description: The label's name.
                                         type: string
                                       operator:
-                                        description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                        description: In, NotIn, Exists or DoesNotExist.
                                         type: string
                                       values:
-                                        description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                        description: At least one for In and NotIn, and none for the others.
                                         items:
                                           type: string
                                         type: array
@@ -556,7 +553,7 @@ spec:
                                 matchLabels:
                                   additionalProperties:
                                     type: string
-                                  description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                                  description: Labels that must all be present, with these values.
                                   type: object
                               type: object
                             server:
@@ -725,18 +722,17 @@ spec:
                           nullable: true
                           properties:
                             matchExpressions:
-                              description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                              description: Further requirements, which must all hold.
                               items:
-                                description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
                                 properties:
                                   key:
-                                    description: key is the label key that the selector applies to.
+                                    description: The label's name.
                                     type: string
                                   operator:
-                                    description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                    description: In, NotIn, Exists or DoesNotExist.
                                     type: string
                                   values:
-                                    description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                    description: At least one for In and NotIn, and none for the others.
                                     items:
                                       type: string
                                     type: array
@@ -748,7 +744,7 @@ spec:
                             matchLabels:
                               additionalProperties:
                                 type: string
-                              description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                              description: Labels that must all be present, with these values.
                               type: object
                           type: object
                         server:
@@ -810,18 +806,17 @@ spec:
                           nullable: true
                           properties:
                             matchExpressions:
-                              description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                              description: Further requirements, which must all hold.
                               items:
-                                description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
                                 properties:
                                   key:
-                                    description: key is the label key that the selector applies to.
+                                    description: The label's name.
                                     type: string
                                   operator:
-                                    description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                    description: In, NotIn, Exists or DoesNotExist.
                                     type: string
                                   values:
-                                    description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                    description: At least one for In and NotIn, and none for the others.
                                     items:
                                       type: string
                                     type: array
@@ -833,7 +828,7 @@ spec:
                             matchLabels:
                               additionalProperties:
                                 type: string
-                              description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                              description: Labels that must all be present, with these values.
                               type: object
                           type: object
                         server:
@@ -869,18 +864,17 @@ spec:
                           nullable: true
                           properties:
                             matchExpressions:
-                              description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                              description: Further requirements, which must all hold.
                               items:
-                                description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
                                 properties:
                                   key:
-                                    description: key is the label key that the selector applies to.
+                                    description: The label's name.
                                     type: string
                                   operator:
-                                    description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                                    description: In, NotIn, Exists or DoesNotExist.
                                     type: string
                                   values:
-                                    description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                                    description: At least one for In and NotIn, and none for the others.
                                     items:
                                       type: string
                                     type: array
@@ -892,7 +886,7 @@ spec:
                             matchLabels:
                               additionalProperties:
                                 type: string
-                              description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                              description: Labels that must all be present, with these values.
                               type: object
                           type: object
                         server:
@@ -1027,18 +1021,17 @@ spec:
                     description: The pool's nodes.
                     properties:
                       matchExpressions:
-                        description: matchExpressions is a list of label selector requirements. The requirements are ANDed.
+                        description: Further requirements, which must all hold.
                         items:
-                          description: A label selector requirement is a selector that contains values, a key, and an operator that relates the key and values.
                           properties:
                             key:
-                              description: key is the label key that the selector applies to.
+                              description: The label's name.
                               type: string
                             operator:
-                              description: operator represents a key's relationship to a set of values. Valid operators are In, NotIn, Exists and DoesNotExist.
+                              description: In, NotIn, Exists or DoesNotExist.
                               type: string
                             values:
-                              description: values is an array of string values. If the operator is In or NotIn, the values array must be non-empty. If the operator is Exists or DoesNotExist, the values array must be empty. This array is replaced during a strategic merge patch.
+                              description: At least one for In and NotIn, and none for the others.
                               items:
                                 type: string
                               type: array
@@ -1050,7 +1043,7 @@ spec:
                       matchLabels:
                         additionalProperties:
                           type: string
-                        description: matchLabels is a map of {key,value} pairs. A single {key,value} in the matchLabels map is equivalent to an element of matchExpressions, whose key field is "key", the operator is "In", and the values array contains only "value". The requirements are ANDed.
+                        description: Labels that must all be present, with these values.
                         type: object
                     type: object
                     x-kubernetes-validations:
@@ -1246,27 +1239,27 @@ spec:
               conditions:
                 description: Ready, and the conditions that explain it.
                 items:
-                  description: Condition contains details for one aspect of the current state of this API Resource.
                   properties:
                     lastTransitionTime:
-                      description: lastTransitionTime is the last time the condition transitioned from one status to another. This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      description: When the status last changed.
                       format: date-time
                       type: string
                     message:
-                      description: message is a human readable message indicating details about the transition. This may be an empty string.
+                      description: Why, for people.
                       type: string
                     observedGeneration:
-                      description: observedGeneration represents the .metadata.generation that the condition was set based upon. For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date with respect to the current state of the instance.
+                      description: The generation of the spec that was judged.
                       format: int64
+                      nullable: true
                       type: integer
                     reason:
-                      description: reason contains a programmatic identifier indicating the reason for the condition's last transition. Producers of specific condition types may define expected values and meanings for this field, and whether the values are considered a guaranteed API. The value should be a CamelCase string. This field may not be empty.
+                      description: Why, in one word for programs.
                       type: string
                     status:
-                      description: status of the condition, one of True, False, Unknown.
+                      description: True, False or Unknown.
                       type: string
                     type:
-                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      description: What the condition is about.
                       type: string
                   required:
                   - lastTransitionTime
@@ -1327,8 +1320,9 @@ spec:
                       nullable: true
                       properties:
                         errorPercent:
-                          description: Its mean absolute error out of sample, in percent of the mean load.
+                          description: Its mean absolute error out of sample, in percent of the mean load. Absent until it has a record.
                           format: double
+                          nullable: true
                           type: number
                         model:
                           description: The model in charge.
@@ -1351,7 +1345,6 @@ spec:
                             type: number
                           type: array
                       required:
-                      - errorPercent
                       - model
                       - reason
                       - until
@@ -1362,7 +1355,7 @@ spec:
                       description: How much measured history there is.
                       type: string
                     idlePerPod:
-                      description: What each pod uses however many there are, once more pods have been seen not to help.
+                      description: The CPU that each pod has used however many there were, by idling or at a ceiling. It counts as a pod's capacity.
                       format: double
                       nullable: true
                       type: number
@@ -1379,6 +1372,11 @@ spec:
                       items:
                         type: string
                       type: array
+                    servedPerPod:
+                      description: The most CPU that the pods have been seen to use, each. No plan counts on much more.
+                      format: double
+                      nullable: true
+                      type: number
                     unitCapacity:
                       description: How much of it one unit can serve.
                       format: double
@@ -1541,7 +1539,7 @@ spec:
                 nullable: true
                 type: integer
               promiseKept:
-                description: The percentage of checks at which demand was under the threshold, or in Observe mode would have been.
+                description: The percentage of about the last week in which demand was under the threshold, or in Observe mode would have been.
                 format: double
                 nullable: true
                 type: number

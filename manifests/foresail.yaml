@@ -47,7 +47,7 @@ rules:
   - {apiGroups: [foresail.dev], resources: [predictivescalers], verbs: [get, list, watch]}
   - {apiGroups: [foresail.dev], resources: [predictivescalers/status], verbs: [update]}
   - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [get, create, update, delete]}
-  - {apiGroups: [foresail.dev], resources: [loadevents], verbs: [list]}
+  - {apiGroups: [foresail.dev], resources: [loadevents], verbs: [list, watch]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
   - {apiGroups: ["*"], resources: ["*/scale"], verbs: [get, patch]}
   - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get]}
@@ -55,9 +55,9 @@ rules:
   - {apiGroups: [metrics.k8s.io], resources: [pods], verbs: [list]}
   - {apiGroups: [custom.metrics.k8s.io, external.metrics.k8s.io], resources: ["*"], verbs: [get, list]}
   - {apiGroups: [autoscaling], resources: [horizontalpodautoscalers], verbs: [get, list, watch, patch]}
-  - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, patch]}
-  - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list]}
-  - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list]}
+  - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, watch, patch]}
+  - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list, watch]}
+  - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list, watch]}
 ---
 # Source: foresail/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -228,6 +228,81 @@ spec:
             matchLabels:
               app.kubernetes.io/name: foresail
               app.kubernetes.io/instance: "foresail"
+---
+# Source: foresail/templates/admission.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: foresail-edits.foresail
+  labels:
+    app.kubernetes.io/name: foresail
+    app.kubernetes.io/instance: "foresail"
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  failurePolicy: Fail
+  matchConditions:
+    - name: operator
+      expression: request.userInfo.username == 'system:serviceaccount:foresail:foresail'
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [autoscaling], apiVersions: ["*"], resources: [horizontalpodautoscalers], operations: [UPDATE]}
+      - {apiGroups: [keda.sh], apiVersions: ["*"], resources: [scaledobjects], operations: [UPDATE]}
+      - {apiGroups: [cluster.x-k8s.io], apiVersions: ["*"], resources: [machines], operations: [UPDATE]}
+      - {apiGroups: [""], apiVersions: [v1], resources: [nodes], operations: [UPDATE]}
+  variables:
+    - {name: newSpec, expression: "dyn(object).?spec.orValue({})"}
+    - {name: oldSpec, expression: "dyn(oldObject).?spec.orValue({})"}
+    - name: changedSpec
+      expression: >-
+        variables.newSpec.filter(key, !(key in variables.oldSpec) || variables.newSpec[key] != variables.oldSpec[key])
+        + variables.oldSpec.filter(key, !(key in variables.newSpec))
+    - {name: newMetadata, expression: "dyn(object).?metadata.orValue({})"}
+    - {name: oldMetadata, expression: "dyn(oldObject).?metadata.orValue({})"}
+    - name: changedMetadata
+      expression: >-
+        variables.newMetadata.filter(key, !(key in variables.oldMetadata) || variables.newMetadata[key] != variables.oldMetadata[key])
+        + variables.oldMetadata.filter(key, !(key in variables.newMetadata))
+    - {name: newLabels, expression: "dyn(object).?metadata.?labels.orValue({})"}
+    - {name: oldLabels, expression: "dyn(oldObject).?metadata.?labels.orValue({})"}
+    - name: changedLabels
+      expression: >-
+        variables.newLabels.filter(key, !(key in variables.oldLabels) || variables.newLabels[key] != variables.oldLabels[key])
+        + variables.oldLabels.filter(key, !(key in variables.newLabels))
+    - {name: newAnnotations, expression: "dyn(object).?metadata.?annotations.orValue({})"}
+    - {name: oldAnnotations, expression: "dyn(oldObject).?metadata.?annotations.orValue({})"}
+    - name: changedAnnotations
+      expression: >-
+        variables.newAnnotations.filter(key, !(key in variables.oldAnnotations) || variables.newAnnotations[key] != variables.oldAnnotations[key])
+        + variables.oldAnnotations.filter(key, !(key in variables.newAnnotations))
+    - {name: isAutoscaler, expression: "request.resource.resource in ['horizontalpodautoscalers', 'scaledobjects']"}
+  validations:
+    - message: Foresail may change no owner or finalizer
+      expression: "!variables.changedMetadata.exists(key, key in ['ownerReferences', 'finalizers'])"
+    - message: Foresail may change only an autoscaler's minimum
+      expression: "!variables.isAutoscaler || variables.changedSpec.all(key, key in ['minReplicas', 'minReplicaCount'])"
+    - message: Foresail may change only its own taint and the cordon in the spec of a node or Machine
+      expression: >-
+        variables.isAutoscaler || (variables.changedSpec.all(key, request.resource.resource == 'nodes' && key in ['taints', 'unschedulable'])
+        && variables.newSpec.?taints.orValue([]).filter(taint, taint.key != 'foresail.dev/draining')
+        == variables.oldSpec.?taints.orValue([]).filter(taint, taint.key != 'foresail.dev/draining'))
+    - message: Foresail may change only its own marks on a node or Machine
+      expression: >-
+        variables.isAutoscaler || (variables.changedLabels + variables.changedAnnotations).all(key,
+        key.matches('^(template[.])?foresail[.]dev/') || key in ['cluster.x-k8s.io/delete-machine',
+        'karpenter.sh/do-not-disrupt', 'cluster-autoscaler.kubernetes.io/scale-down-disabled'])
+---
+# Source: foresail/templates/admission.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: foresail-edits.foresail
+  labels:
+    app.kubernetes.io/name: foresail
+    app.kubernetes.io/instance: "foresail"
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: foresail-edits.foresail
+  validationActions: [Deny]
 ---
 # Source: foresail/templates/config.yaml
 apiVersion: v1

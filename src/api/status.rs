@@ -39,7 +39,7 @@ pub struct PredictiveScalerStatus {
     /// The start-up time in use, given or learned.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub startup_time: Option<String>,
-    /// The percentage of checks at which demand was under the threshold, or in Observe mode would have been.
+    /// The percentage of about the last week in which demand was under the threshold, or in Observe mode would have been.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub promise_kept: Option<f64>,
     /// For a workload: what it has used, beside a model of an HPA on the same load.
@@ -176,7 +176,10 @@ pub struct MetricStatus {
     /// What the demand is worth: Exact, LowerBound while pods are saturated, or Unknown while part is not reported.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub certainty: Option<String>,
-    /// What each pod uses however many there are, once more pods have been seen not to help.
+    /// The most CPU that the pods have been seen to use, each. No plan counts on much more.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub served_per_pod: Option<f64>,
+    /// The CPU that each pod has used however many there were, by idling or at a ceiling. It counts as a pod's capacity.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub idle_per_pod: Option<f64>,
     /// When it was last read.
@@ -203,8 +206,9 @@ pub struct ForecastStatus {
     pub model: String,
     /// Why it is in charge.
     pub reason: String,
-    /// Its mean absolute error out of sample, in percent of the mean load.
-    pub error_percent: f64,
+    /// Its mean absolute error out of sample, in percent of the mean load. Absent until it has a record.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error_percent: Option<f64>,
     /// The end of the forecast.
     #[schemars(with = "super::schemas::Time")]
     pub until: Time,

@@ -362,7 +362,9 @@ impl NodePool {
             strategy: self.strategy,
             undrained_scale_in: self.allow_undrained_scale_in,
             parallel_drains: self.max_parallel_drains.max(1) as usize,
-            drain_timeout: span("nodePool.drainTimeout", &self.drain_timeout)?,
+            drain_timeout: Some(span("nodePool.drainTimeout", &self.drain_timeout)?)
+                .filter(|timeout| *timeout > Span::default())
+                .ok_or("nodePool.drainTimeout must be above 0, or every drain would be undone as it begins")?,
             placeholder: self.placeholder,
             every_resource,
         })
@@ -435,6 +437,7 @@ mod tests {
             ("metrics: [{external: {name: ../../secrets, unitCapacity: 1}}]", "is not a name"),
             ("metrics: [{external: {name: 'a?b', unitCapacity: 1}}]", "is not a name"),
             ("metrics: [{pods: {name: rps, unitCapacity: 1}}], nodePool: {selector: {matchLabels: {a: b}}}", "total"),
+            ("nodePool: {selector: {matchLabels: {a: b}}, drainTimeout: 0s}", "nodePool.drainTimeout"),
             ("nodePool: {selector: {matchLabels: {pool: 'a,b=c'}}}", "nodePool.selector"),
             ("requests: {containers: []}", "requests.containers"),
             ("requests: {containers: [{name: app}]}", "set cpu, memory or both"),

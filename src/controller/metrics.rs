@@ -14,7 +14,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::scaler::findings::Findings;
+use super::scaler::report::Report;
 use crate::{
     actuation::Owner,
     api::{Concern, Mode},
@@ -36,7 +36,7 @@ const GAUGES: [(&str, &str); 36] = [
     ("replicas_reactive", "The count that the present load alone needs."),
     ("placeholders", "The placeholders that hold spare room."),
     ("replicas_max", "The scaler's maxReplicas."),
-    ("promise_kept_ratio", "The share of checks at which demand was under the threshold."),
+    ("promise_kept_ratio", "The share of about the last week in which demand was under the threshold."),
     ("promise_ratio", "The share that the scaler's confidence asks for."),
     ("replica_hours", "What the workload has used since status.savings.since, or in Observe mode would have."),
     ("hpa_replica_hours", "What the HPA of status.savings would have used in that time."),
@@ -59,7 +59,7 @@ const GAUGES: [(&str, &str); 36] = [
     ("demand", "The present total of a metric, in cores, bytes or the query's own unit."),
     ("demand_saturated", "1 while pods are saturated, so that the total is only a lower bound."),
     ("demand_unknown", "1 while all or part of the total is not reported."),
-    ("demand_overhead", "The usage that more pods cannot relieve: that of starting, and of idling once it is known."),
+    ("demand_overhead", "The usage of pods that are starting, which is no part of the demand."),
     ("demand_bound", "What the total should stay under until the end of the forecast."),
     ("forecast_error_ratio", "The mean absolute error of the model in charge, as a share of the mean load."),
 ];
@@ -158,11 +158,11 @@ impl Metrics {
         self.training_failures.inc_by((!succeeded).into());
     }
 
-    pub fn update(&self, owner: &Owner, findings: &Findings, planner: Option<&Planner>, concern: Option<Concern>) {
-        for change in findings.changes() {
+    pub fn update(&self, owner: &Owner, report: &Report, planner: Option<&Planner>, concern: Option<Concern>) {
+        for change in report.changes() {
             self.resizes.get_or_create(&[("reason", change.reason)]).inc();
         }
-        self.scalers.lock().insert(key(owner), samples(findings, planner, concern));
+        self.scalers.lock().insert(key(owner), samples(report, planner, concern));
     }
 
     pub fn forget(&self, owner: &Owner) {
@@ -174,30 +174,30 @@ fn key(owner: &Owner) -> [String; 3] {
     [&owner.namespace, &owner.reference.name, &owner.reference.uid].map(String::clone)
 }
 
-fn samples(findings: &Findings, planner: Option<&Planner>, concern: Option<Concern>) -> Vec<Sample> {
-    let (decision, settings) = (findings.decision.as_ref(), planner.map(Planner::settings));
+fn samples(report: &Report, planner: Option<&Planner>, concern: Option<Concern>) -> Vec<Sample> {
+    let (decision, settings) = (report.decided.decision.as_ref(), planner.map(Planner::settings));
     let mut samples = Vec::new();
     let mut add = |gauge, label: Option<(&'static str, &str)>, value: Option<f64>| {
         let label = label.map(|(name, text)| (name, text.to_owned()));
         samples.extend(value.map(|value| Sample { gauge, label, value }))
     };
-    add("ready", None, Some(findings.fault().is_none().into()));
+    add("ready", None, Some(report.fault().is_none().into()));
     if let Some(concern) = concern {
         add("needs_attention", Some(("reason", &concern.reason)), Some(1.0));
     }
-    add("replicas_current", None, findings.current.map(f64::from));
-    add("replicas_ready", None, findings.ready.map(f64::from));
-    if let Some((missing, cause)) = &findings.shortfall {
+    add("replicas_current", None, report.acted.current.map(f64::from));
+    add("replicas_ready", None, report.decided.ready.map(f64::from));
+    if let Some((missing, cause)) = report.shortfall() {
         add("replicas_missing", Some(("reason", cause.reason)), Some((*missing).into()));
     }
     add("replicas_desired", None, decision.map(|decision| decision.desired.into()));
-    add("replicas_published", None, findings.published.map(f64::from));
+    add("replicas_published", None, report.acted.published.map(f64::from));
     add("replicas_reactive", None, decision.and_then(|decision| decision.reactive).map(f64::from));
-    add("placeholders", None, findings.placeholders.map(f64::from));
+    add("placeholders", None, report.acted.placeholders.map(f64::from));
     add("replicas_max", None, settings.map(|settings| settings.max.into()));
     add("promise_kept_ratio", None, planner.and_then(Planner::promise_kept));
     add("promise_ratio", None, settings.map(|settings| settings.forecast.confidence));
-    if let Some(savings) = &findings.savings {
+    if let Some(savings) = &report.upkeep.savings {
         add("replica_hours", None, Some(savings.replica_hours));
         add("hpa_replica_hours", None, Some(savings.hpa_replica_hours));
         add("core_hours", None, Some(savings.core_hours));
@@ -220,26 +220,35 @@ fn samples(findings: &Findings, planner: Option<&Planner>, concern: Option<Conce
             add("saving_gibibytes", label, mean(saved.gibibyte_hours));
         }
     }
-    for request in &findings.requests {
+    for request in &report.sizing.requests {
         let name = format!("{} {}", request.container, request.resource.name());
         add("request_template", Some(("request", &name)), Some(request.template));
         add("request_desired", Some(("request", &name)), Some(request.desired));
         add("request_granted", Some(("request", &name)), Some(request.granted));
     }
-    if let Some((pods, cause)) = &findings.ungranted {
+    if let Some((pods, cause)) = &report.sizing.ungranted {
         add("resizes_ungranted", Some(("reason", cause.reason)), Some((*pods).into()));
     }
-    add("state_bytes", None, findings.saved.as_ref().map(|saved| saved.as_ref().map_or(-1.0, |bytes| *bytes as f64)));
+    add(
+        "state_bytes",
+        None,
+        report.upkeep.saved.as_ref().map(|saved| saved.as_ref().map_or(-1.0, |bytes| *bytes as f64)),
+    );
     let metrics = planner.into_iter().flat_map(|planner| planner.settings().metrics.iter().zip(planner.predictors()));
-    for ((metric, predictor), measurement) in metrics.zip(&findings.measurements) {
+    let pod_reports = planner.into_iter().flat_map(Planner::pod_reports);
+    for (((metric, predictor), pods), measurement) in metrics.zip(pod_reports).zip(&report.measured.metrics) {
         let (label, reading) = (Some(("metric", metric.name.as_str())), measurement.reading.as_ref());
-        let certainty = reading.map_or(Certainty::Unknown, Reading::certainty);
+        let certainty = pods.certainty(reading);
         add("demand", label, reading.and_then(Reading::measured));
         add("demand_saturated", label, Some((certainty == Certainty::LowerBound).into()));
-        add("demand_unknown", label, Some((certainty == Certainty::Unknown && findings.suspension.is_none()).into()));
-        add("demand_overhead", label, reading.map(Reading::overhead));
+        add(
+            "demand_unknown",
+            label,
+            Some((certainty == Certainty::Unknown && report.decided.suspension.is_none()).into()),
+        );
+        add("demand_overhead", label, reading.map(|reading| reading.starting));
         add("demand_bound", label, predictor.outlook().map(|outlook| outlook.bound.into()));
-        add("forecast_error_ratio", label, predictor.outlook().map(|outlook| outlook.error.into()));
+        add("forecast_error_ratio", label, predictor.error().map(f64::from));
     }
     samples
 }

@@ -13,6 +13,9 @@ use super::{
 };
 use crate::series::{Bin, History, Span, stats};
 
+/// A load that shows once pods have been added stands for so long a saturation before it. Earlier bins keep what was served.
+const MEASURED_LATE: Span = Span::minutes(10);
+
 #[derive(Clone)]
 pub struct Predictor {
     history: History,
@@ -38,10 +41,12 @@ pub struct Predictor {
 struct Censored {
     bin: Bin,
     at_least: f32,
-    guess: f32,
 }
 
 impl Predictor {
+    /// Fewer say nothing of how much the load varies, so a margin would be a guess.
+    pub const FIRST_BINS: usize = 4;
+
     pub fn new(history: History, horizon: usize) -> Self {
         Self {
             history,
@@ -83,7 +88,22 @@ impl Predictor {
     }
 
     pub fn outlook(&self) -> Option<&Outlook> {
-        self.contest.outlook()
+        self.contest.outlook().filter(|_| self.has_measured(Self::FIRST_BINS))
+    }
+
+    /// The leader's error, once some of its forecasts have been held against the load.
+    pub fn error(&self) -> Option<f32> {
+        let outlook = self.outlook().filter(|_| self.has_measured(Contest::bins_to_first_errors(self.horizon)))?;
+        Some(outlook.error)
+    }
+
+    /// Whether its bounds rest on its own errors, and not only on those that a model came with.
+    pub fn is_calibrated(&self) -> bool {
+        self.has_measured(self.bins_to_first_bound())
+    }
+
+    fn has_measured(&self, bins: usize) -> bool {
+        stats::seen(self.history.load()).rev().take(bins).count() == bins
     }
 
     pub fn seasons(&self) -> impl Iterator<Item = Span> {
@@ -126,21 +146,21 @@ impl Predictor {
     }
 
     /// Notes that the load was above what could be measured. The bin stays a gap until an exact sample comes.
-    pub fn record_at_least(&mut self, at: i64, at_least: f64, guess: f64, settings: &Settings) {
+    pub fn record_at_least(&mut self, at: i64, at_least: f64, settings: &Settings) {
         self.advance(at, settings);
         let bin = self.history.end();
         if self.censored.pop_back_if(|last| last.bin == bin).is_none() {
             self.contest.score_at_least(at_least as f32, &settings.rules(self.horizon, self.unit));
         }
-        self.censored.push_back(Censored { bin, at_least: at_least as f32, guess: guess as f32 });
+        self.censored.push_back(Censored { bin, at_least: at_least as f32 });
         self.censored.pop_front_if(|oldest| oldest.bin < self.history.first());
     }
 
     /// Left as gaps, the rises that overwhelm a workload would be the ones that it never learns to expect.
     fn fill_censored(&mut self, load: f32) {
-        for Censored { bin, at_least, guess } in self.censored.drain(..) {
-            // A lower load means that the burst was over before it could be measured.
-            self.history.raise(bin, coarse(if load > at_least { load } else { guess }));
+        let oldest = self.history.end() - (MEASURED_LATE.secs() / self.history.step().secs()).max(1);
+        for Censored { bin, at_least } in self.censored.drain(..) {
+            self.history.raise(bin, coarse(if bin >= oldest { load.max(at_least) } else { at_least }));
         }
     }
 

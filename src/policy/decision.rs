@@ -44,10 +44,6 @@ pub enum Cause {
         each: f64,
         why: Doubt,
     },
-    Surge {
-        metric: usize,
-        demand: f64,
-    },
     Trial {
         metric: usize,
     },
@@ -104,16 +100,8 @@ impl Decision {
                 let detail = format!(" {why}, so taken as {}", show(*metric, *estimate));
                 rule(*metric, "now at", *demand, &detail, *each)
             }
-            Cause::Surge { metric, demand } => format!(
-                "{} jumped to {}, far beyond all earlier load, and the next pass must confirm that",
-                name(*metric),
-                show(*metric, *demand)
-            ),
             Cause::Trial { metric } => {
-                format!(
-                    "{} has not fallen as pods were added, and a larger step will show whether they help",
-                    name(*metric)
-                )
+                format!("{} stands flat at one level in each pod, so the pods may be unable to use more", name(*metric))
             }
             Cause::Schedule { cron } => format!("the schedule \"{cron}\" sets a floor"),
             Cause::Event { name, load: None } => format!("the event {name} sets a floor"),
@@ -166,6 +154,7 @@ impl fmt::Display for Limit {
             Self::Doubt(Doubt::Saturated | Doubt::Shed) => "scale-in is held while pods are saturated",
             Self::Doubt(Doubt::Recovering) => "scale-in is held while a metric recovers",
             Self::Doubt(Doubt::Starting) => "scale-in is held just after a start",
+            Self::Doubt(Doubt::Unproven) => "scale-in takes small steps until pods have been seen to serve that much",
             Self::Doubt(Doubt::Restoring) => "scale-in is held until the saved forecast is back",
         })
     }

@@ -36,6 +36,25 @@ impl HpaMetric {
     pub fn total(need: f64, pods: u32) -> Self {
         Self { need, sampled: pods, ..Self::default() }
     }
+
+    /// What it asks for, with these tolerances for a rise and a fall. They apply before the count is rounded up.
+    pub fn recommend(self, current: u32, [up, down]: [f64; 2]) -> u32 {
+        let is_rise = self.need > f64::from(self.sampled);
+        // Pods without a usable sample are taken to be whatever speaks against the change.
+        let (tolerance, need, pods) = if is_rise {
+            (up, self.need, self.sampled + self.silent + self.unready)
+        } else {
+            (down, self.need + self.silent_need, self.sampled + self.silent)
+        };
+        let change = if is_rise { need - f64::from(pods) } else { f64::from(pods) - need };
+        let count = need.ceil() as u32;
+        match (change > tolerance * f64::from(pods), pods == self.sampled) {
+            (false, _) => current,
+            (true, true) => count,
+            (true, false) if is_rise => count.max(current),
+            (true, false) => count.min(current),
+        }
+    }
 }
 
 impl HpaRule {
@@ -62,25 +81,6 @@ impl HpaRule {
         };
         (0..).zip(needs).map(decide).collect()
     }
-
-    /// What one metric asks for. The tolerance applies before the count is rounded up.
-    fn recommend(&self, current: u32, metric: HpaMetric) -> u32 {
-        let is_rise = metric.need > f64::from(metric.sampled);
-        // Pods without a usable sample are taken to be whatever speaks against the change.
-        let (direction, need, pods) = if is_rise {
-            (&self.behavior.up, metric.need, metric.sampled + metric.silent + metric.unready)
-        } else {
-            (&self.behavior.down, metric.need + metric.silent_need, metric.sampled + metric.silent)
-        };
-        let change = if is_rise { need - f64::from(pods) } else { f64::from(pods) - need };
-        let count = need.ceil() as u32;
-        match (change > direction.tolerance * f64::from(pods), pods == metric.sampled) {
-            (false, _) => current,
-            (true, true) => count,
-            (true, false) if is_rise => count.max(current),
-            (true, false) => count.min(current),
-        }
-    }
 }
 
 impl HpaController {
@@ -92,9 +92,10 @@ impl HpaController {
         current: u32,
         metrics: impl IntoIterator<Item = Option<HpaMetric>>,
     ) -> (u32, Option<Limit>) {
+        let tolerances = [rule.behavior.up.tolerance, rule.behavior.down.tolerance];
         let (mut wanted, mut has_failure) = (None, false);
         for metric in metrics {
-            wanted = wanted.max(metric.map(|metric| rule.recommend(current, metric)));
+            wanted = wanted.max(metric.map(|metric| metric.recommend(current, tolerances)));
             has_failure |= metric.is_none();
         }
         let is_in_bounds = (rule.min..=rule.max).contains(&current);

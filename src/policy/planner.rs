@@ -6,7 +6,7 @@ mod sizes;
 use std::ops::Range;
 
 use super::{
-    Brakes, Cause, Decision, Doubt, Event, Limit, Memory, Reading, Room, Settings,
+    Brakes, Cause, Decision, Doubt, Event, Limit, Memory, PodReport, Reading, Room, SeenCapacity, Settings,
     behavior::Pacer,
     memory::FURTHER,
     promise::Promise,
@@ -130,9 +130,12 @@ impl Planner {
         }
     }
 
-    /// Moves the history along with a clock that was set, and forgets whatever else was timed by it.
+    /// Moves the history along with a clock that was set, and forgets whatever else was timed by it. A machine that has
+    /// slept looks the same, so a jump ahead that leaves most of the history is a gap, and the seasons stay in place.
     pub fn follow_clock(&mut self, jump: Span) {
-        self.memory.all_mut().for_each(|track| track.follow_clock(jump));
+        let longest_sleep = self.settings.forecast.step.times(self.settings.forecast.keep / 2);
+        let shift = if (Span::default()..longest_sleep).contains(&jump) { Span::default() } else { jump };
+        self.memory.all_mut().for_each(|track| track.follow_clock(shift));
         self.memory.startup.forget_awaited();
         self.memory.promise.forget_decided();
         self.pacer = Pacer::default();
@@ -169,6 +172,16 @@ impl Planner {
     /// One for each metric, in order.
     pub fn predictors(&self) -> impl Iterator<Item = &Predictor> {
         self.near().iter().map(|track| &track.predictor)
+    }
+
+    /// One for each metric, in order.
+    pub fn pod_reports(&self) -> impl Iterator<Item = PodReport> {
+        self.near().iter().map(Track::pod_report)
+    }
+
+    /// Adds what the pods of the metric with this key were seen to serve before this planner began.
+    pub fn recall(&mut self, key: &str, earlier: SeenCapacity) {
+        self.memory.tracks.iter_mut().filter(|track| track.key == key).for_each(|track| track.recall(earlier));
     }
 
     pub fn promise_kept(&self) -> Option<f64> {
@@ -216,19 +229,21 @@ impl Planner {
         self.memory.tracks.iter().map(|track| &track.predictor)
     }
 
-    /// Steps 3 to 5.
+    /// Step 3. The count is the greatest of what the HPA's rule asks for, what is planned, and what is held in doubt.
+    /// `behavior` and the bounds come last.
     pub fn decide(&mut self, now: i64, fleet: Fleet) -> Decision {
         self.keep_accounts(now, fleet);
         let (current, (least, most)) = (fleet.current, fleet.bounds.unwrap_or((0, u32::MAX)));
         let [min, max] = [self.settings.min, self.settings.max].map(|bound| bound.min(most).max(least));
-        let reactive = self.present_needs(now, &fleet).map(|(units, _)| units).max();
-        let ((wanted, cause), due) = self.greatest_need(now, &fleet);
-        let late = due.and_then(|at| self.lateness(now, at, wanted.min(max), &fleet));
+        let by_hpa = self.hpa_need(&fleet);
+        let reactive = self.present_needs(now, &fleet).chain(by_hpa.clone()).map(|(units, _)| units).max();
+        let (planned, due) = self.greatest_need(now, &fleet);
+        let late = due.and_then(|at| self.lateness(now, at, planned.0.min(max), &fleet));
+        let (wanted, cause) = by_hpa.filter(|(units, _)| *units > planned.0).unwrap_or(planned);
+        let hold = self.hold(now, current).filter(|(held, _)| *held > wanted.max(min));
+        let doubt = hold.map(|(_, why)| why);
 
-        let doubt = self.memory.tracks.iter().filter_map(|track| track.why_held(now)).max();
-        let doubt = doubt.or(self.is_restoring.then_some(Doubt::Restoring));
-        let doubt = doubt.filter(|_| wanted < current && current > min);
-        let bounded = if doubt.is_some() { current } else { wanted }.clamp(min, max);
+        let bounded = hold.map_or(wanted, |(held, _)| held).clamp(min, max);
         let tolerated = self.settings.behavior.tolerate(current, bounded);
         let from = current.max(fleet.in_place.min(tolerated));
         let (paced, pace_limit) = self.pacer.pace(&self.settings.behavior, now, from, tolerated);
@@ -254,6 +269,21 @@ impl Planner {
         Decision { current, desired, reactive, wanted, cause, limit, broken: fleet.broken, late }
     }
 
+    fn hpa_need(&self, fleet: &Fleet) -> Option<Need> {
+        let tracks = self.near().iter().enumerate();
+        tracks.filter_map(|(metric, track)| track.hpa_need(metric, fleet, &self.settings)).max_by_key(|need| need.0)
+    }
+
+    /// The count under which no scale-in may go for now, and why. It is never above the `current` one.
+    fn hold(&self, now: i64, current: u32) -> Option<(u32, Doubt)> {
+        let doubt = self.memory.tracks.iter().filter_map(|track| track.why_held(now)).max();
+        if let Some(doubt) = doubt.or(self.is_restoring.then_some(Doubt::Restoring)) {
+            return Some((current, doubt));
+        }
+        let proven = self.near().iter().map(|track| track.proven_units(&self.settings)).max()?;
+        Some((proven.min(current), Doubt::Unproven))
+    }
+
     fn present_needs(&self, now: i64, fleet: &Fleet) -> impl Iterator<Item = Need> {
         let tracks = self.near().iter().enumerate();
         tracks.filter_map(move |(metric, track)| track.present_need(metric, now, fleet, &self.settings))
@@ -266,7 +296,9 @@ impl Planner {
         let requests = (fleet.requested > 0).then_some((fleet.requested, Cause::Requests));
         let held = fleet.held.map(|count| (count, Cause::InvalidSpec));
         // Among equals the last wins, so a forecast is credited only with what the present does not explain.
-        let needs = held.into_iter().chain(forecasts).chain(requests).chain(self.present_needs(now, fleet));
+        let trials = self.near().iter().enumerate().filter_map(|(metric, track)| track.trial_need(metric));
+        let needs = held.into_iter().chain(trials).chain(forecasts).chain(requests);
+        let needs = needs.chain(self.present_needs(now, fleet));
         let need = needs.max_by_key(|(units, _)| *units).unwrap_or((0, Cause::NoMetric));
 
         let appointments = self.appointments(now, Span::default(), need.0, fleet).into_iter();
@@ -335,8 +367,9 @@ impl Planner {
         let Some(ready) = fleet.ready.or(promise.would_be_ready().map(|count| count.max(fleet.in_place))) else {
             return;
         };
-        if let Some(breached) = tracks.iter().filter_map(|track| track.breached(now, ready, &self.settings)).max() {
-            promise.check(breached);
+        let breached = |track: &Track| track.breached(now, ready, fleet.ready.is_some(), &self.settings);
+        if let Some(breached) = tracks.iter().filter_map(breached).max() {
+            promise.check(now, breached);
         }
     }
 

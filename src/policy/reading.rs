@@ -4,7 +4,7 @@
 //! load, scales in against the top, and learns only where there is a top. So the order of the guards does not matter,
 //! and a mistaken one costs money or a sample, but no scale-out.
 
-use super::{Supply, thresholds::NEAR_CEILING};
+use super::{PodUsage, Supply, thresholds::NEAR_CEILING};
 use crate::series::Span;
 
 #[derive(Clone, Debug)]
@@ -21,7 +21,8 @@ pub struct Reading {
     pub ceiling: Option<f64>,
     /// What pods spend on starting. It is no part of the demand.
     pub starting: f64,
-    pub relief: Relief,
+    /// `None` for a bare total, which knows no pods.
+    pub pods: Option<PodUsage>,
     pub covariates: Vec<f64>,
 }
 
@@ -30,6 +31,8 @@ pub struct Reading {
 pub enum Doubt {
     Starting,
     Restoring,
+    /// Pods have not been seen to serve as much as fewer of them would have to.
+    Unproven,
     /// Pods come or go, or late samples may still arrive.
     Unsettled,
     Slump,
@@ -51,21 +54,6 @@ pub enum Certainty {
     Unknown,
 }
 
-/// Whether added pods take usage off the others.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Relief {
-    #[default]
-    Likely,
-    /// Memory that has not been seen to, or CPU that has only ever been just above the threshold. Its total may only follow the count, so it is not forecast.
-    Unseen,
-    /// Not so far, and one larger step to this count will tell.
-    OnTrial { count: u32 },
-    /// They do not, but each may be at a ceiling that no limit declares, so more are added.
-    Hidden { each: f64 },
-    /// Each uses this much by merely existing.
-    Absent { each: f64, pods: u32 },
-}
-
 impl Reading {
     pub fn exact(demand: f64, supply: Supply) -> Self {
         Self {
@@ -76,31 +64,32 @@ impl Reading {
             supply,
             ceiling: None,
             starting: 0.0,
-            relief: Relief::default(),
+            pods: None,
             covariates: Vec::new(),
         }
     }
 
     /// The load is probably this high.
-    pub fn expect(&mut self, load: f64, why: Doubt) {
+    pub fn raise_estimate(&mut self, load: f64, why: Doubt) {
         widen(&mut self.likely, load, why);
-        self.allow(load, why);
+        self.raise_upper_bound(load, why);
     }
 
     /// The load may be this high.
-    pub fn allow(&mut self, load: f64, why: Doubt) {
+    pub fn raise_upper_bound(&mut self, load: f64, why: Doubt) {
         widen(&mut self.top, load, why);
     }
 
     /// Nothing bounds the load.
-    pub fn open(&mut self, why: Doubt) {
-        self.allow(f64::INFINITY, why);
+    pub fn mark_unbounded(&mut self, why: Doubt) {
+        self.raise_upper_bound(f64::INFINITY, why);
     }
 
     /// Of a load that is `factor` times this one.
     pub fn scale(&mut self, factor: f64) {
         (self.demand, self.likely.0, self.top.0) = (factor * self.demand, factor * self.likely.0, factor * self.top.0);
-        (self.starting, self.relief) = (factor * self.starting, Relief::Likely);
+        self.starting *= factor;
+        self.pods = None;
     }
 
     pub fn likely(&self) -> (f64, Option<Doubt>) {
@@ -127,11 +116,6 @@ impl Reading {
     /// `None` if it rests on stale samples alone, which can buy pods but say nothing of the present.
     pub fn measured(&self) -> Option<f64> {
         (self.why_open() != Some(Doubt::Missing)).then_some(self.demand)
-    }
-
-    /// The usage that more pods cannot relieve.
-    pub fn overhead(&self) -> f64 {
-        self.starting + if let Relief::Absent { each, pods } = self.relief { each * f64::from(pods) } else { 0.0 }
     }
 
     /// Whether an ordinary burst would be throttled, so that every second until more pods come loses requests.
@@ -168,7 +152,7 @@ mod tests {
         #[test]
         fn guards_only_widen_a_reading_and_their_order_does_not_matter(guards in prop::collection::vec(guard(), 0..6)) {
             let apply = |mut reading: Reading, &(is_likely, load, why): &(bool, f64, Doubt)| {
-                if is_likely { reading.expect(load, why) } else { reading.allow(load, why) }
+                if is_likely { reading.raise_estimate(load, why) } else { reading.raise_upper_bound(load, why) }
                 reading
             };
             let plain = Reading::exact(5.0, Supply::equal(1.0));

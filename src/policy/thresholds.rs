@@ -6,28 +6,24 @@ use crate::series::Span;
 pub const FRESH: Span = Span::minutes(3);
 /// The total is unknown when more than this share of the units did not report.
 pub const TOLERATED_SILENCE: f64 = 0.05;
-/// Two uses within these factors of each other are the same: with noise, and without.
-pub const SAME: f64 = 1.05;
+/// Two totals within this factor of each other are the same.
 pub const STILL: f64 = 1.01;
 /// A total that falls below this share, as pods drop out or after an outage, has lost something on the way.
 pub const LOSS: f64 = 0.8;
 
 /// A throttled container measures a little under its limit.
 pub const SATURATED: f64 = 0.95;
-/// The share of a pod's request, or of a workload's pods, that must be saturated for the whole to be.
+/// A container that uses so many times its limit is not held to it.
+pub const UNTHROTTLED: f64 = 1.5;
+/// The share of a pod's request, or of a workload's pods, whose saturation matters to the whole.
 pub const DECISIVE_SHARE: f64 = 0.25;
 /// Above this share of the CPU limits, an ordinary burst would reach them.
 pub const NEAR_CEILING: f64 = 0.4;
 /// Hidden load is taken to be this many times what shows. That finds any load in a few rounds.
 pub const HIDDEN_LOAD: f64 = 2.0;
 
-/// The growth of the count that shows whether more pods help, the growth that is asked for to find out, and that which
-/// shows it for pods that might instead be starved of CPU.
-pub const TRIAL: f64 = 1.2;
-pub const LARGEST_TRIAL: f64 = 1.25;
-pub const LONG_TRIAL: f64 = 4.0;
-/// A finding from a use that wavered is checked once more, so many passes later.
-pub const RECHECK_PASSES: u32 = 8;
+/// How far above the samples a rise is guessed to be while new pods may hide it.
+pub const LARGEST_GUESS: f64 = 1.25;
 
 /// A surge is this many times both the capacity and the highest load so far, and a slump is as far below the lowest.
 pub const UNHEARD_OF: f64 = 5.0;

@@ -1,6 +1,7 @@
 //! One metric in the planner: what it last read, how far that is trusted, and what it asks for.
 
 mod ahead;
+mod need;
 mod size;
 
 use std::{collections::VecDeque, ops::Range};
@@ -8,17 +9,15 @@ use std::{collections::VecDeque, ops::Range};
 pub use size::PodSize;
 
 use super::{
-    Cause, Certainty, Doubt, Fleet, Metric, Reading, Relief, SavedHistory, Settings, Shelf, Supply,
-    guards::{FreshnessGuard, Surges, allow_for_slump, surge},
+    Cause, Certainty, Doubt, Metric, Reading, SavedHistory, SeenCapacity, Settings, Shelf, Supply,
+    guards::{CapacityGuard, FreshnessGuard, SharingGuard, Surges, allow_for_slump, surge},
     room::DemandForecast,
 };
 use crate::{
-    forecast::{self, Outlook, Predictor},
+    forecast::{self, Predictor},
     series::{Bin, History, Span, stats},
 };
 
-/// With no load at all, a bound under this share of one unit lets the count fall to zero.
-const IDLE: f64 = 0.1;
 const AGES_KEPT: usize = 9;
 
 #[derive(Clone)]
@@ -34,11 +33,18 @@ pub struct Track {
 struct Live {
     freshness: FreshnessGuard,
     surges: Surges,
+    capacity: CapacityGuard,
+    sharing: SharingGuard,
     reading: Option<Reading>,
     /// Outlives a failed reading, so that a forecast can still be sized.
     supply: Option<Supply>,
     /// Outlives one too: the total may only follow the count, so its forecast would buy pods for pods.
     follows_count: bool,
+    /// Outlives one too: the metric is the CPU of pods.
+    is_cpu: bool,
+    /// What the units could serve at the last reading: as granted, and had every size taken effect.
+    granted: Option<Supply>,
+    decided: Option<Supply>,
     /// The capacity of a unit, while Foresail decides that too.
     sized: Option<PodSize>,
     /// For a size: the load that stands for a whole unit.
@@ -46,6 +52,28 @@ struct Live {
     ages: VecDeque<Span>,
     /// The bins that only repeat the means of a longer step.
     coarse: Option<Range<Bin>>,
+}
+
+/// What has been found out about a metric's pods.
+#[derive(Clone, Copy, Default)]
+pub struct PodReport {
+    pub seen: SeenCapacity,
+    /// The use at which the pods stand however many there are.
+    pub stuck_at: Option<f64>,
+    /// They are under the threshold at that use, so the count is only held.
+    pub is_held: bool,
+    /// The total may only follow the count.
+    pub follows_count: bool,
+}
+
+impl PodReport {
+    /// That of the reading, unless the pods are at a ceiling that no limit declares.
+    pub fn certainty(&self, reading: Option<&Reading>) -> Certainty {
+        match reading.map_or(Certainty::Unknown, Reading::certainty) {
+            Certainty::Exact if self.stuck_at.is_some() && !self.is_held => Certainty::LowerBound,
+            certainty => certainty,
+        }
+    }
 }
 
 /// A count, and what asks for it.
@@ -110,12 +138,23 @@ impl Track {
         live.reading = reading.filter(Reading::is_sound);
         live.freshness.check(now, live.reading.as_mut(), settings);
         let Some(reading) = &mut live.reading else { return };
+        if let Some(pods) = reading.pods {
+            if let Some(steady) = pods.steady {
+                live.sharing.observe(steady, reading.supply.each * settings.threshold);
+            }
+            if let Some(steady) = pods.steady.filter(|_| pods.is_cpu) {
+                live.capacity.observe(steady, reading.supply.each, settings.threshold);
+            }
+            (live.is_cpu, live.follows_count) = (pods.is_cpu, live.sharing.follows_count(pods.is_cpu));
+            live.capacity.allow_for_ceiling(reading);
+        }
+        live.granted = Some(reading.supply.clone());
         if let Some(size) = live.sized {
             reading.supply = Supply::equal(size.each);
         }
         allow_for_slump(reading, predictor, settings);
         live.supply = Some(reading.supply.clone());
-        live.follows_count = reading.relief == Relief::Unseen;
+        live.decided.clone_from(&live.supply);
         live.ages.push_front(reading.age);
         live.ages.truncate(AGES_KEPT);
         predictor
@@ -128,7 +167,7 @@ impl Track {
                 predictor.record(now, &row, &settings.forecast);
             }
             Certainty::LowerBound if is_credible => {
-                predictor.record_at_least(now, reading.demand, reading.likely().0, &settings.forecast);
+                predictor.record_at_least(now, reading.demand, &settings.forecast);
             }
             _ => {}
         }
@@ -164,7 +203,27 @@ impl Track {
 
     pub fn follow_clock(&mut self, jump: Span) {
         self.predictor.shift(jump);
+        let seen = self.live.capacity.seen();
         self.live = Live { supply: self.live.supply.take(), ..Live::default() };
+        self.recall(seen);
+    }
+
+    pub fn recall(&mut self, earlier: SeenCapacity) {
+        self.live.capacity.recall(earlier);
+    }
+
+    pub fn pod_report(&self) -> PodReport {
+        let Live { capacity, follows_count, .. } = &self.live;
+        PodReport {
+            seen: capacity.seen(),
+            stuck_at: capacity.stuck_at(),
+            is_held: capacity.is_unexplained(),
+            follows_count: *follows_count,
+        }
+    }
+
+    fn is_cpu(&self) -> bool {
+        self.live.is_cpu
     }
 
     /// The median, since the age of a scraped sample rises and falls like a saw's teeth.
@@ -180,47 +239,14 @@ impl Track {
         reading.why_open().or(self.live.freshness.hold(now))
     }
 
-    /// Whether demand is above the threshold of `ready` units. `None` if the reading cannot tell.
-    pub fn breached(&self, now: i64, ready: u32, settings: &Settings) -> Option<bool> {
+    /// Whether demand is above the threshold of `ready` units. `None` if the reading cannot tell. A size that is
+    /// decided in answer to the reading came too late for it.
+    pub fn breached(&self, now: i64, ready: u32, is_carried_out: bool, settings: &Settings) -> Option<bool> {
+        let supply = if is_carried_out { &self.live.granted } else { &self.live.decided }.as_ref()?;
         let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings))?;
         let load = if reading.certainty() == Certainty::Exact { reading.demand } else { reading.likely().0 };
-        let above = load > reading.supply.capacity(ready) * settings.threshold * (1.0 + 1e-9);
+        let above = load > supply.capacity(ready) * settings.threshold * (1.0 + 1e-9);
         (above || reading.certainty() != Certainty::Unknown).then_some(above)
-    }
-
-    pub fn present_need(&self, metric: usize, now: i64, fleet: &Fleet, settings: &Settings) -> Option<Need> {
-        let reading = self.live.reading.as_ref()?;
-        let (demand, (estimate, why)) = (reading.demand, reading.likely());
-        let supply = self.counted(&reading.supply, estimate, settings);
-        let each = supply.each;
-        if self.live.surges.is_unconfirmed(now, settings) {
-            return Some((fleet.current.max(1), Cause::Surge { metric, demand }));
-        }
-        let cause = match (reading.relief, why) {
-            (Relief::OnTrial { .. }, _) => Cause::Trial { metric },
-            (_, Some(why)) => Cause::HiddenLoad { metric, demand, estimate, each, why },
-            (_, None) => Cause::Present { metric, demand, each },
-        };
-        Some((self.units_for(estimate, &supply, fleet, settings), cause))
-    }
-
-    /// If it may be bought for.
-    fn forecast(&self) -> Option<(&Outlook, &Supply)> {
-        self.predictor.outlook().zip(self.live.supply.as_ref()).filter(|_| !self.live.follows_count)
-    }
-
-    pub fn forecast_need(&self, metric: usize, fleet: &Fleet, settings: &Settings) -> Option<Need> {
-        let (outlook, supply) = self.forecast()?;
-        let bound = f64::from(outlook.bound);
-        if self.live.reading.as_ref().is_none_or(|reading| reading.demand == 0.0) && bound < IDLE * supply.each {
-            return None;
-        }
-        let (history, supply) = (self.predictor.history(), &self.counted(supply, bound, settings));
-        let until = history.time(history.len() + outlook.path.len());
-        let cause = Cause::Forecast { metric, bound, until, model: outlook.label(history.step()), each: supply.each };
-        // At the most replicas the size takes over, by a forecast of its own.
-        let most = if self.live.sized.is_some() { settings.max } else { u32::MAX };
-        Some((self.units_for(bound, supply, fleet, settings).min(most), cause))
     }
 
     /// In units that are each `utilisation` full. Without a forecast, the load is taken to stay as it is.
@@ -230,35 +256,12 @@ impl Track {
         let present = units(reading.likely().0);
         let or_present = |load: Option<f32>| load.map_or(present, |load| units(load.into()));
         // Room buys whole nodes, which is too dear for a forecast that has no record yet.
-        let has_record = self.predictor.history().len() >= self.predictor.bins_to_first_bound();
-        let outlook = self.predictor.outlook().filter(|_| has_record);
+        let outlook = self.predictor.outlook().filter(|_| self.predictor.is_calibrated());
         Some(DemandForecast {
             present,
             recent: or_present(stats::seen(self.predictor.history().load()).next_back()),
             expected: or_present(outlook.and_then(|outlook| stats::peak(outlook.path.iter().copied()))),
             bound: or_present(outlook.map(|outlook| outlook.calibrated)),
         })
-    }
-
-    /// The serving units that the top of the reading would need. Where it has none, `why_held` applies.
-    pub fn safe_units(&self, settings: &Settings) -> Option<(u32, Doubt)> {
-        let reading = self.live.reading.as_ref().filter(|reading| reading.why_open().is_none())?;
-        let (top, why) = reading.top();
-        Some((
-            self.counted(&reading.supply, top, settings).units_for(top, settings.threshold),
-            why.unwrap_or(Doubt::Unsettled),
-        ))
-    }
-
-    fn units_for(&self, load: f64, supply: &Supply, fleet: &Fleet, settings: &Settings) -> u32 {
-        let serving = supply.units_for(load, settings.threshold);
-        // The replacements may break too, so the allowance has a limit.
-        let units = serving.saturating_add(fleet.broken.min(serving.div_ceil(2)));
-        // Idle usage is inferred, and could be mistaken. So it stops growth, and never takes a unit away.
-        match self.live.reading.as_ref().map(|reading| reading.relief) {
-            Some(Relief::OnTrial { count }) => count.max(fleet.current),
-            Some(Relief::Absent { .. }) => fleet.current,
-            _ => units,
-        }
     }
 }

@@ -99,6 +99,7 @@ fn range(query: &str, app: &App, times: impl Iterator<Item = i64>) -> Response {
     let value = |load: f64| match query {
         _ if query.contains("max_over_time") => template.memory * GIBIBYTE,
         _ if query.starts_with("max(") && !query.contains(r#"container=~"app""#) => template.sidecar,
+        _ if query.starts_with("avg(") => (template.idle + load / pods(load)).min(template.ceiling),
         _ if query.contains("container_memory") => pods(load) * template.memory * GIBIBYTE,
         _ if query.contains("container_cpu") => pods(load) * template.idle + load,
         _ => load,

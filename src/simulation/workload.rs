@@ -108,6 +108,8 @@ pub struct Workload {
     load_since_scrape: (f64, u32),
     /// When a pod last could not take all its share.
     pub throttled_at: i64,
+    /// The cores of the last second's load that no pod served.
+    pub unserved: f64,
     made: u32,
 }
 
@@ -144,6 +146,7 @@ impl Workload {
             scrapes: VecDeque::new(),
             load_since_scrape: (0.0, 0),
             throttled_at: 0,
+            unserved: 0.0,
             made: 0,
         };
         (0..replicas).for_each(|_| workload.add_pod(template, now - 3_600));
@@ -182,6 +185,7 @@ impl Workload {
     /// The ready pods share the load of one second, and are scraped if it is time.
     pub fn serve(&mut self, now: i64, load: f64) {
         let weights: f64 = self.pods.iter().filter(|pod| pod.state.ready && pod.is_member()).map(Pod::weight).sum();
+        self.unserved = if weights > 0.0 { 0.0 } else { load };
         for pod in self.pods.iter_mut().filter(|pod| pod.is_running()) {
             let Template { idle, burn, limit, ceiling, startup, fate, .. } = pod.template;
             let wanted = match fate {
@@ -193,6 +197,9 @@ impl Workload {
             };
             let most = ceiling.min(limit.unwrap_or(f64::INFINITY));
             pod.used += wanted.min(most);
+            if pod.state.ready && pod.is_member() {
+                self.unserved += (wanted - most.max(idle)).max(0.0);
+            }
             if pod.state.ready && wanted > 0.94 * most {
                 self.throttled_at = now;
             }

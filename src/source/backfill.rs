@@ -16,6 +16,8 @@ use crate::{
 
 /// The live reading must be within this factor of some recent value of the history.
 const AGREEMENT: f64 = 1.5;
+/// Enough to meet each day's peak, at a tenth of what the history itself costs the server.
+const SAMPLES_OF_POD_USE: Bin = 2_000;
 const RECENT: (usize, Span) = (5, Span::minutes(2));
 
 /// The queries for one metric's history, to be run away from the control loop.
@@ -29,6 +31,8 @@ pub struct Backfill {
 
 pub struct LoadedHistory {
     pub history: History,
+    /// The CPU that each pod has been seen to use, or 0.
+    pub served_per_pod: f64,
     /// Why some of it is missing, where the user can mend that.
     pub flaw: Option<Fault>,
 }
@@ -153,13 +157,32 @@ impl Backfill {
                 None => Vec::new(),
             });
         }
-        Ok(LoadedHistory { history: History::from_channels(self.step, bins.start, load, covariates), flaw })
+        // Without it the scaler only starts more carefully.
+        let served_per_pod = self.load.served_per_pod(bins.clone(), self.step).await.unwrap_or(0.0);
+        let history = History::from_channels(self.step, bins.start, load, covariates);
+        Ok(LoadedHistory { history, served_per_pod, flaw })
     }
 }
 
 impl Channel {
     async fn fetch(&self, bins: Range<Bin>, step: Span) -> Result<Vec<f32>, Fault> {
         self.range(&self.query(step).await?, bins, step).await
+    }
+
+    /// The third highest of some samples, since a lone one may be the start of the only pod.
+    async fn served_per_pod(&self, bins: Range<Bin>, step: Span) -> Option<f64> {
+        let HistoryQuery::Pods { resource: Resource::Cpu, namespace, workload, containers, sized: None } = &self.series
+        else {
+            return None;
+        };
+        let series = promql::workload_series(Resource::Cpu, namespace, workload, containers, &self.server.matchers);
+        let window = self.server.history_window(Resource::Cpu, &series, step).await.ok()?;
+        let stride = (bins.end - bins.start) / SAMPLES_OF_POD_USE + 1;
+        let (query, sparse) = (promql::mean_cpu(&series, window), bins.start / stride..bins.end / stride);
+        let samples = self.range(&query, sparse, step.times(stride as usize)).await.ok()?;
+        let mut uses: Vec<f32> = stats::seen(&samples).collect();
+        uses.sort_unstable_by(|a, b| b.total_cmp(a));
+        uses.get(2).map(|cores| f64::from(*cores))
     }
 
     /// Without the nodes that have gone, a pool's past would be zeros and then a ramp that never was.

@@ -11,7 +11,7 @@ use super::{
     meter::{Instrument, Meter},
 };
 use crate::{
-    api::{Gauge, MetricStatus, Signal, SizedRequest},
+    api::{Gauge, Signal, SizedRequest},
     fault::Fault,
     series::Span,
 };
@@ -37,8 +37,7 @@ struct Slot {
 
 impl Instruments {
     /// One for each metric, and then one for each size. A covariate that cannot be read is a gap, and the last of their faults is returned too.
-    /// `stored` is the status, with what an earlier process found out.
-    pub async fn measure(&mut self, meter: &Arc<Meter>, stored: &[MetricStatus]) -> (Vec<Measurement>, Option<Fault>) {
+    pub async fn measure(&mut self, meter: &Arc<Meter>) -> (Vec<Measurement>, Option<Fault>) {
         let (spec, metrics) = (&meter.spec, &meter.spec.settings.metrics);
         // A covariate sizes nothing, so any capacity will do.
         let as_gauge = |signal: &Signal| Gauge { signal: signal.clone(), capacity: Some(f64::MAX) };
@@ -49,11 +48,6 @@ impl Instruments {
         let keys = keys.chain(spec.settings.sizes.iter().map(|rule| (rule.metric.key.clone(), true)));
         let keys = keys.chain(covariate_keys.map(|key| (key.clone(), true)));
 
-        for metric in metrics {
-            let idle = stored.iter().find(|it| it.name == metric.name).and_then(|it| it.idle_per_pod);
-            let resumed = || Slot { instrument: Box::new(Instrument::resume(idle)), ..Slot::default() };
-            self.0.entry((metric.key.clone(), false)).or_insert_with(resumed);
-        }
         let mut slots: Vec<_> = keys.map(|key| (self.0.remove(&key).unwrap_or_default(), key)).collect();
         slots.iter_mut().zip(gauges).for_each(|((slot, _), gauge)| slot.begin(meter, gauge));
         await_answers(&mut slots, meter.now, GRACE.min(spec.settings.tick().duration() / 4)).await;

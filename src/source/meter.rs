@@ -69,13 +69,6 @@ pub struct Meter {
     usages: OnceCell<Result<Vec<ReportedUsage>, Fault>>,
 }
 
-impl Instrument {
-    /// `idle` is what an earlier process found each pod to use by merely existing.
-    pub fn resume(idle: Option<f64>) -> Self {
-        Self { pods: PodGauge::resume(idle), ..Self::default() }
-    }
-}
-
 impl Sources {
     pub fn new(client: Client, servers: BTreeMap<String, Arc<Server>>) -> Self {
         Self { client, metrics_api: MetricsApi::default(), servers }
@@ -284,7 +277,7 @@ impl Meter {
 /// Part of the load can still show that more units are needed.
 fn in_part(mut measurement: Measurement, warning: Option<Fault>) -> Measurement {
     let Some(warning) = warning else { return measurement };
-    measurement.reading.iter_mut().for_each(|reading| reading.open(Doubt::Partial));
+    measurement.reading.iter_mut().for_each(|reading| reading.mark_unbounded(Doubt::Partial));
     Measurement { reading: measurement.reading, ..warning.into() }
 }
 

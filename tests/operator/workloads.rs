@@ -55,19 +55,19 @@ fn a_stateful_set_and_a_custom_resource_follow_their_load() {
 }
 
 #[test]
-fn it_scales_on_the_real_metrics_server_and_stops_when_more_pods_do_not_help() {
+fn it_scales_on_the_real_metrics_server_and_says_when_more_pods_do_not_help() {
     let cluster = Cluster::start("metrics-server", 1).with_crds();
     let stage = Stage::on(&cluster, "real");
     let busy = with(deployment("web", 1), "spec: {template: {metadata: {annotations: {test.foresail.dev/cpu: '2'}}}}");
     stage.apply(&[busy, scaler("web", "maxReplicas: 3, forecast: {step: 10s}")]);
     let idle =
         with(deployment("idle", 2), "spec: {template: {metadata: {annotations: {test.foresail.dev/cpu: 850m}}}}");
-    stage.apply(&[idle, scaler("idle", "forecast: {step: 5s}")]);
+    stage.apply(&[idle, scaler("idle", "maxReplicas: 4, forecast: {step: 5s}")]);
     let _operator = stage.install("").start();
     assert!(stage.await_event("web", "ScaledUp").starts_with("1 -> 3: CPU now at"));
     assert_eq!(stage.replicas("deployments/web"), 3);
-    assert!(stage.await_reason("idle", "SignalSound", "CPUFollowsPods").contains("more pods do not help"));
-    stays(|| stage.replicas("deployments/idle"), 3, 15);
+    assert!(stage.await_reason("idle", "SignalSound", "CPUFollowsPods").contains("however many there are"));
+    assert_eq!(stage.replicas("deployments/idle"), 4);
 }
 
 #[test]

@@ -53,11 +53,11 @@ groups:
       - alert: ForesailPromiseBroken
         expr: >-
           1 - max by (namespace, exported_namespace, scaler) (foresail_promise_kept_ratio)
-          > 2 * (1 - max by (namespace, exported_namespace, scaler) (foresail_promise_ratio))
+          > 1.5 * (1 - max by (namespace, exported_namespace, scaler) (foresail_promise_ratio))
         for: 6h
         labels: {severity: warning}
         annotations:
-          summary: "{{ or $labels.exported_namespace $labels.namespace }}/{{ $labels.scaler }} has been above its threshold over twice as much as promised."
+          summary: "{{ or $labels.exported_namespace $labels.namespace }}/{{ $labels.scaler }} has been above its threshold over 1.5 times as much as promised."
       - alert: ForesailStateNotSaved
         expr: max by (namespace, exported_namespace, scaler) (foresail_state_bytes) < 0
         for: 30m

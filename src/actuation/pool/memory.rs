@@ -40,7 +40,11 @@ impl PoolMemory {
         let asked = status.awaited_since.iter().map(|since| since.0.as_second()).collect();
         Self {
             paused: status.scale_in_stopped.clone(),
-            provisioning: Provisioning { asked, streak: status.failed_scale_outs.as_ref().map(streak) },
+            provisioning: Provisioning {
+                asked,
+                streak: status.failed_scale_outs.as_ref().map(streak),
+                ..Provisioning::default()
+            },
             failed_drains: status.failed_drains.as_ref().map(streak),
             ..Self::default()
         }

@@ -226,10 +226,10 @@ impl Arguments {
         lines.extend(metric.forecast.as_ref().map(|forecast| {
             let bound = unit.show(forecast.upper_bound);
             printable(&format!(
-                "Up to {bound} by {}. {} is in charge, with an error of {}%: {}.",
+                "Up to {bound} by {}. {} is in charge, {}: {}.",
                 decisions::local(forecast.until.0, zone),
                 forecast.model,
-                forecast.error_percent,
+                forecast.error_percent.map_or("with no record yet".to_owned(), |it| format!("with an error of {it}%")),
                 forecast.reason
             ))
         }));

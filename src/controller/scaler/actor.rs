@@ -3,8 +3,7 @@
 use super::{
     actions::{Action, Outlet},
     conflicts,
-    findings::Findings,
-    pass::Pass,
+    stages::{Acted, Pass},
 };
 use crate::{
     actuation::{
@@ -16,7 +15,7 @@ use crate::{
     api::Mode,
     controller::{Context, Listed},
     fault::{Fault, OUTDATED},
-    policy::Limit,
+    policy::{Decision, Limit},
     series::Span,
 };
 
@@ -42,19 +41,22 @@ impl Actor {
         }
     }
 
-    /// Returns the new count, if one took effect. A scaler that observes or is held off takes back what it has begun.
+    /// Also returns the new count, if one took effect. A scaler that observes or is held off takes back what it has begun.
     pub async fn carry_out(
         &mut self,
         actions: Vec<Action>,
         sizes: Option<&Sizes>,
+        decision: Option<&Decision>,
         pass: &Pass<'_>,
-        findings: &mut Findings,
-    ) -> Option<u32> {
+    ) -> (Acted, Option<u32>) {
+        let mut acted = Acted::default();
         let Pass { context, listed, spec, target, .. } = *pass;
         let (cluster, owner, mut count) = (&context.cluster, &listed.owner, None);
         for action in actions {
             let done = match action {
-                Action::Resize { to } => self.resize(to, pass, findings).await.map(|resized| count = resized),
+                Action::Resize { to } => {
+                    self.resize(to, decision, pass, &mut acted).await.map(|resized| count = resized)
+                }
                 Action::ReleaseMinimum => {
                     (self.shadow, self.reverts) = (Some(0), Reverts::default());
                     target.release_minimum(cluster, owner).await
@@ -65,30 +67,35 @@ impl Actor {
                             .resizer
                             .resize(cluster, owner, reference, sizes, (pass.now, spec.settings.tick()))
                             .await;
-                        findings.size_fault =
-                            done.err().filter(|it| it.reason != OUTDATED).or(findings.size_fault.take());
+                        acted.size_fault = done.err().filter(|it| it.reason != OUTDATED);
                     }
                     Ok(())
                 }
                 Action::HoldRoom(room) => {
-                    let may_act = spec.mode != Mode::Observe && !findings.is_held_off();
+                    let may_act = spec.mode != Mode::Observe && !acted.is_held_off();
                     let outcome = self.room.reconcile(cluster, owner, spec, &target.subject, room, may_act).await;
-                    findings.room_fault = self.room.obstacle.clone().filter(|fault| fault.reason != OUTDATED);
-                    self.note(outcome, findings);
+                    acted.room_fault = self.room.obstacle.clone().filter(|fault| fault.reason != OUTDATED);
+                    self.note(outcome, &mut acted);
                     Ok(())
                 }
             };
-            findings.obstacle = findings.obstacle.take().or(done.err().filter(|fault| fault.reason != OUTDATED));
+            acted.obstacle = acted.obstacle.take().or(done.err().filter(|fault| fault.reason != OUTDATED));
         }
-        findings.placeholders = self.room.held;
-        count
+        acted.placeholders = self.room.held;
+        (acted, count)
     }
 
-    async fn resize(&mut self, to: u32, pass: &Pass<'_>, findings: &mut Findings) -> Result<Option<u32>, Fault> {
+    async fn resize(
+        &mut self,
+        to: u32,
+        decision: Option<&Decision>,
+        pass: &Pass<'_>,
+        acted: &mut Acted,
+    ) -> Result<Option<u32>, Fault> {
         let Pass { context, listed, spec, target, outlet, .. } = *pass;
         let objection = if spec.mode == Mode::Active { self.objection(pass).await } else { None };
         let outcome = if spec.mode == Mode::Active && objection.is_none() {
-            let drawn_out = findings.decision.as_ref().filter(|decision| decision.limit == Some(Limit::Rate));
+            let drawn_out = decision.filter(|decision| decision.limit == Some(Limit::Rate));
             let eventual = drawn_out.map_or(to, |decision| decision.wanted.max(spec.settings.min).min(to));
             let recommendation = Recommendation { desired: to, eventual, tick: spec.settings.tick() };
             target.resize(&context.cluster, &listed.owner, recommendation, &mut self.pool).await?
@@ -96,7 +103,7 @@ impl Actor {
             target.stand_down(&context.cluster, &listed.owner).await?
         };
         let resized = outcome.resized;
-        self.note(outcome, findings);
+        self.note(outcome, acted);
         objection.map_or(Ok(()), Err)?;
         self.shadow = (outlet != Outlet::Target).then_some(to);
         if let Some(count) = resized.filter(|count| outlet == Outlet::Target && *count != target.fleet.current) {
@@ -105,23 +112,17 @@ impl Actor {
         Ok(self.shadow.or(resized))
     }
 
-    pub async fn undo_overdue_drains(
-        &mut self,
-        context: &Context,
-        listed: &Listed,
-        timeout: Span,
-        findings: &mut Findings,
-    ) {
+    pub async fn undo_overdue_drains(&mut self, context: &Context, listed: &Listed, timeout: Span, acted: &mut Acted) {
         let outcome = pool::undo_overdue_drains(&context.cluster, &listed.owner, timeout, context.unix_now()).await;
-        self.note(outcome, findings);
+        self.note(outcome, acted);
     }
 
-    fn note(&mut self, outcome: Outcome, findings: &mut Findings) {
+    fn note(&mut self, outcome: Outcome, acted: &mut Acted) {
         if let Some(count) = outcome.restored {
             self.reverts.wrote(count);
         }
-        findings.notices.extend(outcome.notices);
-        findings.warnings.extend(outcome.warnings);
+        acted.notices.extend(outcome.notices);
+        acted.warnings.extend(outcome.warnings);
     }
 
     /// Why an Active scaler must leave its target alone.

@@ -9,7 +9,7 @@ use crate::{
     controller::{Config, Context},
     fault::Fault,
     forecast::{Method, Trained, TrainingBudget},
-    policy::{Planner, Settings},
+    policy::{Planner, SeenCapacity, Settings},
     series::Span,
     source::{backfill::LoadedHistory, measure::Measurement, meter::Meter},
     turns::Turn,
@@ -161,7 +161,10 @@ impl Background {
     }
 
     fn fetched(&mut self, planner: &mut Planner, key: String, past: Result<LoadedHistory, Fault>) {
-        past.iter().for_each(|past| planner.backfill(&key, &past.history));
+        if let Ok(past) = &past {
+            planner.backfill(&key, &past.history);
+            planner.recall(&key, SeenCapacity { served: past.served_per_pod, ceiling: None });
+        }
         let loading = match past.map(|past| past.flaw) {
             Ok(flaw) => Loading::Over(flaw.map_or(Ok(()), Err)),
             // An older gap that Prometheus cannot fill is no fault of a scaler that has a history.

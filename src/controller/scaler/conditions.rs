@@ -1,6 +1,6 @@
 //! The conditions of a scaler. `Ready` sums up; the others explain.
 
-use super::findings::Findings;
+use super::report::Report;
 use crate::{
     api::Mode,
     controller::{Listed, process::switch},
@@ -31,49 +31,57 @@ fn unless(kind: &'static str, fault: Option<&Fault>, reason: &'static str, messa
     )
 }
 
-pub fn of(findings: &Findings, planner: Option<&Planner>, scaler: &Listed) -> Vec<Finding> {
-    let (reason, message) = match (findings.suspension, scaler.mode) {
+pub fn of(report: &Report, planner: Option<&Planner>, scaler: &Listed) -> Vec<Finding> {
+    let (reason, message) = match (report.decided.suspension, scaler.mode) {
         (Some(suspension), _) => suspension.describe(),
         (None, Mode::Active) => ("Scaling", "the target follows the decisions"),
         (None, Mode::Observe) => ("Observing", "decisions are reported, and nothing is written"),
         (None, Mode::Publish) => ("Publishing", "the count is served for another autoscaler to read"),
     };
-    let stalled = findings.fault().filter(|fault| fault.class == Class::Stalled);
-    let metric_fault = findings.metric_fault().or(findings.covariate_fault.as_ref());
-    let shortfall = findings.shortfall.as_ref().map(|(_, fault)| fault);
+    let stalled = report.fault().filter(|fault| fault.class == Class::Stalled);
+    let metric_fault = report.measured.faults().next().or(report.measured.covariate_fault.as_ref());
+    let shortfall = report.shortfall().map(|(_, fault)| fault);
     let conditions = [
-        Some(unless(READY, findings.fault(), reason, message)),
+        Some(unless(READY, report.fault(), reason, message)),
         scaler.forced_observe.as_deref().map(forced_observe),
         stalled.map(|fault| finding("Stalled", true, fault.reason, &fault.message)),
         planner.map(|_| unless("MetricsAvailable", metric_fault, "Read", "every metric was read")),
-        findings.narrowing.as_ref().map(|fault| finding("QueriesNarrowed", true, fault.reason, &fault.message)),
+        report.measured.narrowing.as_ref().map(|fault| finding("QueriesNarrowed", true, fault.reason, &fault.message)),
         planner.map(forecasting),
-        findings.decision.as_ref().map(|decision| limited(decision.limit)),
-        findings.decision.as_ref().and_then(late),
-        findings.watch_fault.as_ref().map(|fault| finding("CachesSynced", false, fault.reason, &fault.message)),
-        findings.ignored_event.as_ref().map(|why| finding("EventsValid", false, "InvalidEvent", why)),
-        findings.history.as_ref().map(|loaded| {
+        report.decided.decision.as_ref().map(|decision| limited(decision.limit)),
+        report.decided.decision.as_ref().and_then(late),
+        report.observed.watch_fault.as_ref().map(|fault| finding("CachesSynced", false, fault.reason, &fault.message)),
+        report.observed.ignored_event.as_ref().map(|why| finding("EventsValid", false, "InvalidEvent", why)),
+        report.upkeep.history.as_ref().map(|loaded| {
             unless("HistoryLoaded", loaded.as_ref().err(), "Loaded", "the history in Prometheus has been loaded")
         }),
-        findings.saved.as_ref().map(|saved| {
+        report.upkeep.saved.as_ref().map(|saved| {
             unless("StateSaved", saved.as_ref().err(), "Saved", "history and models are in the scaler's ForecastStates")
         }),
-        findings.scaled_to_zero.then(|| at_zero(findings)),
+        report.acted.scaled_to_zero.then(|| at_zero(report)),
         shortfall.map(|fault| finding("CapacityAvailable", false, fault.reason, &fault.message)),
-        findings.unsound_signal.as_ref().map(|fault| finding("SignalSound", false, fault.reason, &fault.message)),
-        findings.interference.as_ref().map(|fault| finding("Interference", true, fault.reason, &fault.message)),
-        findings.no_eviction.as_ref().map(|fault| finding("EvictionAllowed", false, fault.reason, &fault.message)),
-        findings.other_bounds.as_ref().map(|fault| finding("Comparable", false, fault.reason, &fault.message)),
-        findings.room_fault.as_ref().map(|fault| finding("RoomHeld", false, fault.reason, &fault.message)),
-        findings.held_back.as_ref().map(|fault| finding("HeldBack", true, fault.reason, &fault.message)),
-        sized(findings, scaler),
+        report
+            .diagnosis
+            .unsound_signal
+            .as_ref()
+            .map(|fault| finding("SignalSound", false, fault.reason, &fault.message)),
+        report.diagnosis.interference.as_ref().map(|fault| finding("Interference", true, fault.reason, &fault.message)),
+        report
+            .diagnosis
+            .no_eviction
+            .as_ref()
+            .map(|fault| finding("EvictionAllowed", false, fault.reason, &fault.message)),
+        report.diagnosis.other_bounds.as_ref().map(|fault| finding("Comparable", false, fault.reason, &fault.message)),
+        report.acted.room_fault.as_ref().map(|fault| finding("RoomHeld", false, fault.reason, &fault.message)),
+        report.upkeep.held_back.as_ref().map(|fault| finding("HeldBack", true, fault.reason, &fault.message)),
+        sized(report, scaler),
     ];
     conditions.into_iter().flatten().collect()
 }
 
-fn at_zero(findings: &Findings) -> Finding {
-    let is_wanted = findings.decision.as_ref().is_some_and(|decision| decision.wanted > 0);
-    let (reason, cause) = match findings.pool.is_some() && is_wanted {
+fn at_zero(report: &Report) -> Finding {
+    let is_wanted = report.decided.decision.as_ref().is_some_and(|decision| decision.wanted > 0);
+    let (reason, cause) = match report.acted.pool.is_some() && is_wanted {
         true => ("NoNodeLeft", "the pool's nodes were dead, and have been removed"),
         false => ("NoLoad", "there is no load"),
     };
@@ -85,11 +93,11 @@ fn forced_observe(note: &str) -> Finding {
     finding("ForcedObserve", true, "AdminSwitch", message)
 }
 
-fn sized(findings: &Findings, scaler: &Listed) -> Option<Finding> {
+fn sized(report: &Report, scaler: &Listed) -> Option<Finding> {
     const KIND: &str = "RequestsSized";
     scaler.spec.as_ref().ok().filter(|spec| !spec.sized.is_empty())?;
-    Some(match findings.why_not_sized() {
-        None if !findings.is_active => finding(KIND, false, "AdviceOnly", "only the Active mode resizes pods"),
+    Some(match report.why_not_sized() {
+        None if !report.observed.is_active => finding(KIND, false, "AdviceOnly", "only the Active mode resizes pods"),
         fault => unless(KIND, fault, "Sized", "pods that have settled get the sizes in status.requests"),
     })
 }
@@ -114,7 +122,12 @@ fn forecasting(planner: &Planner) -> Finding {
         .zip(planner.predictors())
         .find(|(_, predictor)| predictor.outlook().is_none())
     {
-        None => finding(KIND, true, "Forecasting", "every metric has a calibrated forecast"),
+        None if planner.predictors().all(Predictor::is_calibrated) => {
+            finding(KIND, true, "Forecasting", "every metric has a calibrated forecast")
+        }
+        None => {
+            finding(KIND, true, "Forecasting", "every metric has a forecast, with too short a record to calibrate it")
+        }
         Some((metric, predictor)) => finding(
             KIND,
             false,
@@ -125,8 +138,9 @@ fn forecasting(planner: &Planner) -> Finding {
 }
 
 fn lack(predictor: &Predictor) -> String {
-    let [have, need] =
-        [predictor.measured(), predictor.bins_to_first_bound()].map(|bins| predictor.history().step().times(bins));
+    let is_young = predictor.measured() < Predictor::FIRST_BINS;
+    let needed = if is_young { Predictor::FIRST_BINS } else { predictor.bins_to_first_bound() };
+    let [have, need] = [predictor.measured(), needed].map(|bins| predictor.history().step().times(bins));
     if have < need {
         format!("has {have} of history and needs about {need}")
     } else {

@@ -4,7 +4,7 @@ use crate::{
     actuation::{Autoscaler, Cluster},
     api::{Gauge, MinAvailable, Signal, Valid},
     fault::Fault,
-    policy::{Metric, Reading, Relief, Settings},
+    policy::{HPA_TOLERANCE, Metric, Planner, PodReport, Reading, Settings},
     series::Unit,
     source::{cluster::WatchCache, measure::Measurement, meter::Workload},
 };
@@ -27,28 +27,35 @@ pub fn interference(cluster: &Cluster, namespace: &str, spec: &Valid, workload: 
 }
 
 /// A metric whose total follows the number of pods. `count` is the workload's.
-pub fn unsound_signal(settings: &Settings, measurements: &[Measurement], count: u32) -> Option<Fault> {
-    let judge = |metric: &Metric, reading: &Reading| {
-        let (name, need) = (&metric.name, reading.supply.units_for(reading.demand, settings.threshold));
-        let stays = |each: f64| format!("{name} stays at {} a pod however many there are", metric.unit.show(each));
-        let finding = match reading.relief {
-            Relief::Absent { each, .. } => {
-                format!("{}, so more pods do not help and none are added for it", stays(each))
-            }
-            Relief::Hidden { each } if count >= settings.max => {
-                format!("{}, so more pods have not helped", stays(each))
-            }
-            Relief::Unseen if settings.metrics.len() > 1 && need >= count && count > settings.min => {
-                format!("{name} keeps the count at {count}, and has not been seen to fall when pods are added")
-            }
-            _ => return None,
-        };
-        Some(match metric.unit {
-            Unit::Bytes => Fault::waiting("MemoryFollowsPods", format!("{finding}; scale on CPU or requests instead")),
-            _ => Fault::waiting("CPUFollowsPods", format!("{finding}; raise the pods' request or the threshold")),
-        })
+pub fn unsound_signal(planner: &Planner, measurements: &[Measurement], count: u32) -> Option<Fault> {
+    let settings = planner.settings();
+    let judge = |((metric, pods), measurement): ((&Metric, PodReport), &Measurement)| match metric.unit {
+        Unit::Bytes if pods.follows_count => unshared_memory(metric, measurement.reading.as_ref()?, count, settings),
+        _ => unrelieved_cpu(metric, pods, count, settings),
     };
-    settings.metrics.iter().zip(measurements).find_map(|(metric, it)| judge(metric, it.reading.as_ref()?))
+    settings.metrics.iter().zip(planner.pod_reports()).zip(measurements).find_map(judge)
+}
+
+fn unrelieved_cpu(metric: &Metric, pods: PodReport, count: u32, settings: &Settings) -> Option<Fault> {
+    let each = metric.unit.show(pods.stuck_at.filter(|_| pods.is_held || count >= settings.max)?);
+    let answer = if pods.is_held { "so the count is held" } else { "so pods were added up to maxReplicas" };
+    let message = format!(
+        "{} stays at {each} a pod however many there are, which idle and saturated pods do alike, {answer}; if they are idle, request over twice that",
+        metric.name
+    );
+    Some(Fault::waiting("CPUFollowsPods", message))
+}
+
+fn unshared_memory(metric: &Metric, reading: &Reading, count: u32, settings: &Settings) -> Option<Fault> {
+    let need = |threshold: f64| reading.supply.units_for(reading.demand, threshold);
+    let keeps_count = settings.metrics.len() > 1 && need(settings.threshold) >= count && count > settings.min;
+    let can_grow = count < settings.max && need(settings.threshold * (1.0 + HPA_TOLERANCE)) > count;
+    let message = format!(
+        "{} keeps the count at {count}, and has not been seen to fall when pods are added; scale on CPU or requests instead",
+        metric.name
+    );
+    (keeps_count || (need(settings.threshold) > count && !can_grow))
+        .then(|| Fault::waiting("MemoryFollowsPods", message))
 }
 
 /// The scaler would go lower than the autoscaler that it is to replace allows.

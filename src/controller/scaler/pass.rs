@@ -1,4 +1,4 @@
-//! One pass over one scaler: look, measure, decide, act.
+//! One pass over one scaler: observe, measure, decide, act.
 
 use std::{sync::Arc, time::Duration};
 
@@ -10,19 +10,20 @@ use super::{
     background::Background,
     comparison::SavingsTracker,
     conflicts, diagnosis,
-    findings::{Findings, Resize},
+    report::Report,
     sizing,
+    stages::{Acted, Decided, Diagnosis, Measured, Observed, Pass, PodRequests, Resize, Sizing, Upkeep},
 };
 use crate::{
     actuation::{Target, WorkloadMemory, requests::Sizes},
-    api::{Mode, RequestStatus, Sets, TargetRef, Valid, events_for},
+    api::{MetricStatus, Mode, RequestStatus, Sets, TargetRef, Valid, events_for},
     controller::{
         Context, Listed,
         storage::store::{Occasion, Store},
     },
     fault::Fault,
-    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Moment, OwnersPace, Planner, Room, Supply},
-    series::Span,
+    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Metric, Moment, OwnersPace, Planner, Room, SeenCapacity, Supply},
+    series::{Span, Unit},
     source::{
         cluster::Freshness,
         instruments::Instruments,
@@ -48,6 +49,8 @@ pub struct Scaler {
     held: Option<u32>,
     /// The sizes that are in force.
     requests: Vec<RequestStatus>,
+    /// From the status that an earlier process left, until the first pass takes them.
+    stored_metrics: Vec<MetricStatus>,
     workload: WorkloadMemory,
     owners_pace: OwnersPace,
     instruments: Instruments,
@@ -55,21 +58,6 @@ pub struct Scaler {
     comparison: SavingsTracker,
     /// The time of the last pass, by the wall clock and by the monotonic one.
     last_pass: (i64, Instant),
-}
-
-/// What the steps of a pass share.
-#[derive(Clone, Copy)]
-pub(super) struct Pass<'a> {
-    pub context: &'a Context,
-    pub listed: &'a Listed,
-    pub spec: &'a Valid,
-    pub target: &'a Target,
-    pub outlet: Outlet,
-    pub now: i64,
-    /// The stored status says that a count of zero is Foresail's doing.
-    pub recorded_zero: bool,
-    /// The count is 0 by Foresail's doing.
-    pub own_zero: bool,
 }
 
 impl Scaler {
@@ -85,6 +73,7 @@ impl Scaler {
             measured: None,
             held: None,
             requests: listed.status.requests.clone(),
+            stored_metrics: listed.status.metrics.clone(),
             workload: WorkloadMemory::default(),
             owners_pace: OwnersPace::default(),
             instruments: Instruments::default(),
@@ -99,7 +88,7 @@ impl Scaler {
     }
 
     /// `recorded_zero` is whether the stored status says that a count of zero is Foresail's doing.
-    pub async fn pass(&mut self, listed: &Listed, spec: &Valid, recorded_zero: bool) -> Findings {
+    pub async fn pass(&mut self, listed: &Listed, spec: &Valid, recorded_zero: bool) -> Report {
         let (context, now) = (self.context.clone(), self.context.unix_now());
         self.follow_clock(now);
         let saved = self.store.load(&spec.settings.forecast).await;
@@ -107,48 +96,63 @@ impl Scaler {
         let spec = self.name_workload(spec, target.as_ref().ok());
         self.configure(listed, &spec, saved, now);
         let ignored_event = self.follow_events(listed, now);
+        let watch_fault = context.cluster.reflectors.fault(Some(&listed.owner.namespace));
 
         let subject = target.as_ref().map(|target| target.subject.clone()).map_err(Fault::clone);
         let meter = Arc::new(Meter::new(context.sources.clone(), &listed.owner.namespace, spec, subject, now));
-        let (is_active, requests) = (meter.spec.mode == Mode::Active, self.requests.clone());
-        let mut findings = Findings {
-            is_active,
-            requests,
-            scaled_to_zero: recorded_zero,
-            ignored_event,
-            watch_fault: context.cluster.reflectors.fault(Some(&listed.owner.namespace)),
-            ..self.measure(&meter, listed).await
-        };
-        match &target {
+        let (spec, measured) = (&meter.spec, self.measure(&meter).await);
+
+        let (sizing, decided, mut acted, diagnosis) = match &target {
             Ok(target) => {
-                let (spec, own_zero) = (&meter.spec, target.is_own_zero(recorded_zero).await);
+                let own_zero = target.is_own_zero(recorded_zero).await;
                 let outlet = Outlet::of(spec.mode, target.is_advisory());
                 let pass = Pass { context: &context, listed, spec, target, outlet, now, recorded_zero, own_zero };
-                self.comparison.note_fixed_count(spec.mode, target).await;
-                let sizes = self.size(&pass, &mut findings).await;
-                self.decide(&pass, &mut findings);
-                self.act(&pass, sizes, &mut findings).await;
-                self.diagnose(&pass, &mut findings).await;
-                self.compare(&pass, &mut findings);
+                self.scale(&pass, &measured).await
             }
-            Err(fault) => findings.obstacle = Some(fault.clone()),
+            Err(fault) => {
+                let sizing = Sizing { requests: self.requests.clone(), ..Sizing::default() };
+                let acted = Acted { obstacle: Some(fault.clone()), scaled_to_zero: recorded_zero, ..Acted::default() };
+                (sizing, Decided::default(), acted, Diagnosis::default())
+            }
+        };
+        if let (Some(pool), Some(_)) = (&spec.pool, &acted.obstacle) {
+            self.actor.undo_overdue_drains(&context, listed, pool.drain_timeout, &mut acted).await;
         }
-        if let (Some(pool), Some(_)) = (&meter.spec.pool, &findings.obstacle) {
-            self.actor.undo_overdue_drains(&context, listed, pool.drain_timeout, &mut findings).await;
-        }
-        findings.published = self.actor.shadow.filter(|_| meter.spec.mode == Mode::Publish);
-        findings.flaw = listed.flaw.as_ref().map(|flaw| diagnosis::salvaged(flaw, self.held));
+        acted.published = self.actor.shadow.filter(|_| spec.mode == Mode::Publish);
 
+        let flaw = listed.flaw.as_ref().map(|flaw| diagnosis::salvaged(flaw, self.held));
+        let observed = Observed { is_active: spec.mode == Mode::Active, flaw, watch_fault, ignored_event };
+        Report { observed, measured, sizing, decided, acted, diagnosis, upkeep: self.keep_up().await }
+    }
+
+    /// The stages that need the target.
+    async fn scale(&mut self, pass: &Pass<'_>, measured: &Measured) -> (Sizing, Decided, Acted, Diagnosis) {
+        self.comparison.note_fixed_count(pass.spec.mode, pass.target).await;
+        let (sizing, sizes) = sizing::decide(pass, &mut self.planner, &mut self.actor.resizer, &self.requests).await;
+        self.requests.clone_from(&sizing.requests);
+        let decided = self.decide(pass);
+        let acted = self.act(pass, &decided, sizes).await;
+        let diagnosis = self.diagnose(pass, measured).await;
+        let other_bounds = self.compare(pass, measured, &sizing.footprint, decided.decision.as_ref());
+        if acted.is_held_off() {
+            self.comparison.pause();
+        }
+        (sizing, decided, acted, Diagnosis { other_bounds, ..diagnosis })
+    }
+
+    async fn keep_up(&mut self) -> Upkeep {
         if self.background.take_milestone() {
             self.save(Occasion::Milestone).await;
         } else if self.store.is_due() {
             self.save(Occasion::Interval).await;
         }
-        findings.warnings.extend(self.background.take_warnings());
-        findings.warnings.extend(self.store.take_warning());
-        findings.held_back = self.background.held_back(self.planner.settings().tick());
-        findings.savings = self.comparison.latest();
-        Findings { history: self.background.history(), saved: self.store.outcome(), ..findings }
+        Upkeep {
+            held_back: self.background.held_back(self.planner.settings().tick()),
+            history: self.background.history(),
+            saved: self.store.outcome(),
+            savings: self.comparison.latest(),
+            warnings: self.background.take_warnings().into_iter().chain(self.store.take_warning()).collect(),
+        }
     }
 
     pub async fn attend_background(&mut self) {
@@ -163,7 +167,7 @@ impl Scaler {
         let (then, instant) = std::mem::replace(&mut self.last_pass, (now, Instant::now()));
         let jump = now - then - instant.elapsed().as_secs() as i64;
         if jump.abs() > CLOCK_JUMP.secs() {
-            tracing::warn!(seconds = jump, "the clock was set; the history moves with it");
+            tracing::warn!(seconds = jump, "the clock was set, or the machine has slept");
             self.planner.follow_clock(Span::seconds(jump));
             (self.workload, self.owners_pace, self.instruments, self.shortfall, self.actor.reverts) =
                 Default::default();
@@ -206,6 +210,12 @@ impl Scaler {
         if generation != listed.generation {
             (self.actor.reverts, self.actor.pool) = Default::default();
         }
+        // The status is where the pods' capacity is stored.
+        for stored in std::mem::take(&mut self.stored_metrics) {
+            let seen = SeenCapacity { served: stored.served_per_pod.unwrap_or(0.0), ceiling: stored.idle_per_pod };
+            let is_of_cpu = |metric: &&Metric| metric.name == stored.name && metric.unit == Unit::Cores;
+            spec.settings.metrics.iter().filter(is_of_cpu).for_each(|metric| self.planner.recall(&metric.key, seen));
+        }
         if let Some(saved) = saved {
             self.context.config.platform.in_place(|| self.planner.restore(saved, now));
         }
@@ -229,8 +239,8 @@ impl Scaler {
         flaw
     }
 
-    async fn measure(&mut self, meter: &Arc<Meter>, listed: &Listed) -> Findings {
-        let (mut measurements, covariate_fault) = self.instruments.measure(meter, &listed.status.metrics).await;
+    async fn measure(&mut self, meter: &Arc<Meter>) -> Measured {
+        let (mut measurements, covariate_fault) = self.instruments.measure(meter).await;
         let mut readings: Vec<_> = measurements.iter().map(|measurement| measurement.reading.clone()).collect();
         self.planner.record_sizes(meter.now, readings.split_off(meter.spec.gauges.len()));
         self.planner.record(meter.now, readings);
@@ -238,7 +248,7 @@ impl Scaler {
         let until = meter.now + meter.spec.settings.tick().secs();
         self.background.prepare_forecasts(&self.planner, until).await;
         if self.planner.closes_a_bin(until) {
-            let _turn = self.context.forecasters.take(&listed.owner.namespace).await;
+            let _turn = self.context.forecasters.take(&meter.namespace).await;
             self.context.config.platform.in_place(|| self.planner.advance(until));
         }
         // It would fetch and learn what is about to be restored.
@@ -246,28 +256,16 @@ impl Scaler {
             self.background.plan(meter, &measurements, &self.planner);
         }
         let size_fault = measurements.split_off(meter.spec.gauges.len()).into_iter().find_map(|it| it.fault);
-        Findings { measurements, covariate_fault, size_fault, narrowing: meter.narrowing(), ..Findings::default() }
+        Measured { metrics: measurements, covariate_fault, size_fault, narrowing: meter.narrowing() }
     }
 
-    async fn size(&mut self, pass: &Pass<'_>, findings: &mut Findings) -> Option<Sizes> {
-        let unread = findings.size_fault.take();
-        let sizes = sizing::decide(pass, &mut self.planner, &mut self.actor.resizer, &self.requests, findings).await;
-        findings.size_fault = findings.size_fault.take().or(unread);
-        // The block that an invalid spec has lost comes back with the sizes that the pods still have.
-        if pass.listed.flaw.is_some() && pass.spec.sized.is_empty() {
-            findings.requests.clone_from(&self.requests);
-        }
-        self.requests.clone_from(&findings.requests);
-        sizes
-    }
-
-    fn decide(&mut self, pass: &Pass<'_>, findings: &mut Findings) {
+    fn decide(&mut self, pass: &Pass<'_>) -> Decided {
         let Pass { listed, spec, target, outlet, now, .. } = *pass;
-        (findings.current, findings.ready) = (Some(target.fleet.current), target.fleet.ready);
-        findings.sets = Some(if target.minimum().is_some() { Sets::Minimum } else { Sets::Count });
-        findings.suspension = target.suspension(spec.settings.min, now).filter(|_| outlet != Outlet::Nowhere);
-        if findings.suspension.is_some() {
-            return;
+        let sets = Some(if target.minimum().is_some() { Sets::Minimum } else { Sets::Count });
+        let suspension = target.suspension(spec.settings.min, now).filter(|_| outlet != Outlet::Nowhere);
+        let undecided = Decided { sets, ready: target.fleet.ready, suspension, ..Decided::default() };
+        if suspension.is_some() {
+            return undecided;
         }
         let current = self.actor.shadow.filter(|_| outlet != Outlet::Target).unwrap_or(target.fleet.current);
         self.held = listed.flaw.as_ref().map(|_| self.held.unwrap_or(current));
@@ -281,39 +279,41 @@ impl Scaler {
         if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| outlet == Outlet::Target) {
             decision = self.owners_pace.limit(&rules, now, replicas, decision);
         }
-        if outlet == Outlet::Target {
-            findings.shortfall = target.review_nodes(&mut decision, &mut self.actor.pool);
-        }
-        findings.decision = Some(decision);
+        let missing_nodes = match outlet {
+            Outlet::Target => target.review_nodes(&mut decision, &mut self.actor.pool),
+            _ => None,
+        };
+        Decided { decision: Some(decision), missing_nodes, ..undecided }
     }
 
-    async fn act(&mut self, pass: &Pass<'_>, sizes: Option<Sizes>, findings: &mut Findings) {
+    async fn act(&mut self, pass: &Pass<'_>, decided: &Decided, sizes: Option<Sizes>) -> Acted {
         let Pass { listed, spec, target, outlet, now, .. } = *pass;
-        let decision = findings.decision.clone();
+        let decision = decided.decision.as_ref();
         let sets_count = outlet == Outlet::Target && target.scaled_object().is_some();
         let actions = actions::choose(Situation {
-            decision: decision.as_ref(),
+            decision,
             is_zero_unrecorded: sets_count && !pass.recorded_zero,
             has_sizes: sizes.is_some(),
-            room: self.room(pass, decision.as_ref()),
+            room: self.room(pass, decision),
             is_room_in_doubt: listed.flaw.is_some() && spec.placeholder().is_none() && outlet != Outlet::Nowhere,
         });
-        let count = self.actor.carry_out(actions, sizes.as_ref(), pass, findings).await;
-        findings.pool = target.pool_status(&self.actor.pool, findings.room_fault.as_ref());
+        let (mut acted, count) = self.actor.carry_out(actions, sizes.as_ref(), decision, pass).await;
+        acted.pool = target.pool_status(&self.actor.pool, acted.room_fault.as_ref());
+        acted.current = Some(target.fleet.current);
 
-        let Some(decision) = decision else { return };
-        let aims_at_zero = sets_count && decision.desired == 0 && !findings.is_held_off();
-        findings.scaled_to_zero = aims_at_zero || pass.own_zero;
-        let Some(count) = count.filter(|count| *count != decision.current) else { return };
+        let Some(decision) = decision else { return Acted { scaled_to_zero: pass.recorded_zero, ..acted } };
+        let aims_at_zero = sets_count && decision.desired == 0 && !acted.is_held_off();
+        acted.scaled_to_zero = aims_at_zero || pass.own_zero;
+        let Some(count) = count.filter(|count| *count != decision.current) else { return acted };
         self.planner.applied(now, decision.current, count);
-        let reason = outlet.event(decision.current, count);
-        let message = findings.describe(&Decision { desired: count, ..decision }, &spec.settings);
-        findings.change = Some(Resize { reason, message });
+        let message = decided.describe(&Decision { desired: count, ..decision.clone() }, &spec.settings);
+        acted.change = Some(Resize { reason: outlet.event(decision.current, count), message });
         if outlet == Outlet::Target {
-            findings.current = Some(count);
+            acted.current = Some(count);
             // The removal of a pool's last dead node leaves a zero too.
-            findings.scaled_to_zero = sets_count && count == 0;
+            acted.scaled_to_zero = sets_count && count == 0;
         }
+        acted
     }
 
     fn room(&mut self, Pass { spec, target, outlet, now, .. }: &Pass<'_>, decision: Option<&Decision>) -> Option<Room> {
@@ -325,33 +325,45 @@ impl Scaler {
         self.planner.room_for_replicas(*now, replicas, utilisation, most)
     }
 
-    async fn diagnose(&mut self, Pass { context, listed, spec, target, now, .. }: &Pass<'_>, findings: &mut Findings) {
-        let Subject::Pods(workload) = &target.subject else { return };
-        findings.unsound_signal =
-            diagnosis::unsound_signal(&spec.settings, &findings.measurements, workload.census.asked);
-        findings.interference = diagnosis::interference(&context.cluster, &listed.owner.namespace, spec, workload);
+    async fn diagnose(&mut self, pass: &Pass<'_>, measured: &Measured) -> Diagnosis {
+        let Pass { context, listed, spec, target, now, .. } = *pass;
+        let Subject::Pods(workload) = &target.subject else { return Diagnosis::default() };
         let least = spec.settings.min.max(target.fleet.bounds.map_or(0, |(least, _)| least));
-        findings.no_eviction = diagnosis::no_eviction(&context.budgets, &listed.owner.namespace, least, workload);
         // A controller takes a moment to create the pods that it is asked for.
-        if let Some(shortfall) = self.shortfall.lasting(target.shortfall(), spec.settings.tick().times(3), *now) {
-            findings.shortfall = Some((workload.census.missing(), target.explain(shortfall).await));
+        let missing_pods = match self.shortfall.lasting(target.shortfall(), spec.settings.tick().times(3), now) {
+            Some(shortfall) => Some((workload.census.missing(), target.explain(shortfall).await)),
+            None => None,
+        };
+        Diagnosis {
+            missing_pods,
+            unsound_signal: diagnosis::unsound_signal(&self.planner, &measured.metrics, workload.census.asked),
+            interference: diagnosis::interference(&context.cluster, &listed.owner.namespace, spec, workload),
+            no_eviction: diagnosis::no_eviction(&context.budgets, &listed.owner.namespace, least, workload),
+            other_bounds: None,
         }
     }
 
-    fn compare(&mut self, Pass { context, listed, spec, target, outlet, now, .. }: &Pass<'_>, findings: &mut Findings) {
-        let (Subject::Pods(workload), Some(decision)) = (&target.subject, &findings.decision) else {
-            return self.comparison.pause();
+    /// Counts the savings, and says why they leave some out, if they do.
+    fn compare(
+        &mut self,
+        Pass { context, listed, spec, target, outlet, now, .. }: &Pass<'_>,
+        measured: &Measured,
+        footprint: &PodRequests,
+        decision: Option<&Decision>,
+    ) -> Option<Fault> {
+        let (Subject::Pods(workload), Some(decision)) = (&target.subject, decision) else {
+            self.comparison.pause();
+            return None;
         };
         let beside = context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference);
         let is_fed = *outlet == Outlet::Published || (*outlet == Outlet::Target && target.minimum().is_some());
-        let mut readings: Vec<_> =
-            findings.measurements.iter().map(|measurement| measurement.reading.clone()).collect();
-        for (reading, each) in readings.iter_mut().zip(&findings.footprint.capacities) {
+        let mut readings: Vec<_> = measured.metrics.iter().map(|measurement| measurement.reading.clone()).collect();
+        for (reading, each) in readings.iter_mut().zip(&footprint.capacities) {
             reading.iter_mut().zip(*each).for_each(|(reading, each)| reading.supply = Supply::equal(each));
         }
         let moment = Moment {
-            own_pod: findings.footprint.own,
-            hpa_pod: findings.footprint.template,
+            own_pod: footprint.own,
+            hpa_pod: footprint.template,
             now: *now,
             readings: &readings,
             replicas: if is_fed { workload.census.asked.max(decision.desired) } else { decision.desired },
@@ -360,9 +372,6 @@ impl Scaler {
         };
         self.comparison.observe(spec, beside.as_deref(), &moment);
         let would_replace = beside.filter(|_| target.minimum().is_none() && *outlet != Outlet::Published);
-        findings.other_bounds = would_replace.and_then(|other| diagnosis::other_bounds(&spec.settings, &other));
-        if findings.is_held_off() {
-            self.comparison.pause();
-        }
+        would_replace.and_then(|other| diagnosis::other_bounds(&spec.settings, &other))
     }
 }

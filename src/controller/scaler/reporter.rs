@@ -8,7 +8,7 @@ use serde_json::json;
 use super::{
     conditions::SCALED_TO_ZERO,
     events::{self, Severity},
-    findings::Findings,
+    report::Report,
     status,
 };
 use crate::{
@@ -56,13 +56,13 @@ impl Reporter {
         self.stored.conditions.iter().any(|condition| condition.type_ == SCALED_TO_ZERO && condition.status == "True")
     }
 
-    pub async fn report(&mut self, scaler: &Listed, findings: Findings, planner: Option<&Planner>) {
+    pub async fn publish(&mut self, scaler: &Listed, report: Report, planner: Option<&Planner>) {
         let now = self.context.unix_now();
-        self.latest = status::next(&self.latest, scaler, &findings, planner, now);
+        self.latest = status::next(&self.latest, scaler, &report, planner, now);
         let concern = self.latest.concern(scaler.spec.as_ref().ok());
-        self.context.metrics.update(&scaler.owner, &findings, planner.filter(|_| scaler.spec.is_ok()), concern);
-        self.announce(scaler, &findings, now).await;
-        self.log_decisions(scaler, &findings, now).await;
+        self.context.metrics.update(&scaler.owner, &report, planner.filter(|_| scaler.spec.is_ok()), concern);
+        self.announce(scaler, &report, now).await;
+        self.log_decisions(scaler, &report, now).await;
 
         let heartbeat =
             scaler.spec.as_ref().map_or(HEARTBEAT, |spec| spec.settings.forecast.step.times(5).min(HEARTBEAT)).secs();
@@ -77,9 +77,9 @@ impl Reporter {
     }
 
     /// Writes only when the status is about to drop a decision that the log lacks.
-    async fn log_decisions(&mut self, scaler: &Listed, findings: &Findings, now: i64) {
-        self.unlogged.extend(status::changes(findings, now));
-        if findings.changes().next().is_none() || self.unlogged.len() <= status::DECISIONS_KEPT {
+    async fn log_decisions(&mut self, scaler: &Listed, report: &Report, now: i64) {
+        self.unlogged.extend(status::changes(report, now));
+        if report.changes().next().is_none() || self.unlogged.len() <= status::DECISIONS_KEPT {
             return;
         }
         let cluster = &self.context.cluster;
@@ -100,15 +100,15 @@ impl Reporter {
         }
     }
 
-    async fn announce(&mut self, scaler: &Listed, findings: &Findings, now: i64) {
-        let change = findings.changes().map(|change| (change.reason, &change.message));
-        for (reason, message) in change.chain(findings.notices.iter().map(|(reason, message)| (*reason, message))) {
+    async fn announce(&mut self, scaler: &Listed, report: &Report, now: i64) {
+        let change = report.changes().map(|change| (change.reason, &change.message));
+        for (reason, message) in change.chain(report.acted.notices.iter().map(|(reason, message)| (*reason, message))) {
             tracing::info!(reason, "{message}");
             events::publish(&self.context, &scaler.owner, Severity::Normal, reason, message).await;
         }
         self.warned.retain(|_, present| now - *present < QUIET.secs());
-        let faults = findings.faults().map(|fault| (fault.reason, &fault.message));
-        for (reason, message) in faults.chain(findings.warnings.iter().map(|(reason, message)| (*reason, message))) {
+        let faults = report.faults().map(|fault| (fault.reason, &fault.message));
+        for (reason, message) in faults.chain(report.warnings().map(|(reason, message)| (*reason, message))) {
             if self.warned.insert(reason.to_owned(), now).is_none() {
                 tracing::warn!(reason, "{message}");
                 events::publish(&self.context, &scaler.owner, Severity::Warning, reason, message).await;

@@ -2,8 +2,7 @@
 
 use super::{
     conflicts,
-    findings::{Findings, Resize},
-    pass::Pass,
+    stages::{Pass, PodRequests, Resize, Sizing},
     status::{clipped, time},
 };
 use crate::{
@@ -17,44 +16,35 @@ use crate::{
 
 const RESOURCES: [Resource; 2] = [Resource::Cpu, Resource::Memory];
 
-/// What the comparison with an HPA needs, since that HPA would have pods of the template's size.
-#[derive(Default)]
-pub struct PodRequests {
-    /// The CPU and memory that one pod requests, or in Observe mode would.
-    pub own: [f64; 2],
-    pub template: [f64; 2],
-    /// For each metric that goes by requests, the template's.
-    pub capacities: Vec<Option<f64>>,
-}
-
-/// `before` is the last status. Returns what the pods should be asked for, if anything may be asked.
+/// `before` is the last status. Also returns what the pods should be asked for, if anything may be asked.
 pub async fn decide(
     pass: &Pass<'_>,
     planner: &mut Planner,
     resizer: &mut Resizer,
     before: &[RequestStatus],
-    findings: &mut Findings,
-) -> Option<Sizes> {
+) -> (Sizing, Option<Sizes>) {
+    let mut sizing = Sizing { requests: before.to_vec(), ..Sizing::default() };
     let Pass { context, listed, spec, target, now, .. } = *pass;
-    let Subject::Pods(workload) = &target.subject else { return None };
+    let Subject::Pods(workload) = &target.subject else { return (sizing, None) };
     if !spec.sized.is_empty() {
-        findings.size_fault = resizer.refresh(&context.cluster, &listed.owner.namespace, now).await;
-        findings.size_conflict = conflicts::over_sizes(context, listed, spec, target);
+        sizing.fault = resizer.refresh(&context.cluster, &listed.owner.namespace, now).await;
+        sizing.conflict = conflicts::over_sizes(context, listed, spec, target);
     }
-    let acts = spec.mode == Mode::Active && !spec.sized.is_empty() && findings.size_fault.is_none();
+    let acts = spec.mode == Mode::Active && !spec.sized.is_empty() && sizing.fault.is_none();
     if !acts {
         resizer.stand_down();
     }
     // Pods keep the sizes that they have, since giving the template's back would be a resize too.
     if acts && let Some(fault) = watch_fault(&context.cluster, &listed.owner.namespace) {
-        findings.size_fault = Some(fault);
-        return None;
+        sizing.fault = Some(fault);
+        return (sizing, None);
     }
-    let applied = acts && findings.size_conflict.is_none();
-    let view = SizedPods::new(resizer, &workload.census, resizer.originals(&context.cluster, &listed.owner)?);
+    let applied = acts && sizing.conflict.is_none();
+    let Some(originals) = resizer.originals(&context.cluster, &listed.owner) else { return (sizing, None) };
+    let view = SizedPods::new(resizer, &workload.census, originals);
 
     let (name, mut wishes) = (&workload.reference.name, Vec::new());
-    findings.requests.clear();
+    sizing.requests.clear();
     for (index, sized) in spec.sized.iter().enumerate() {
         let last = before
             .iter()
@@ -62,9 +52,8 @@ pub async fn decide(
         // Memory that has fallen only on paper must fall as slowly for real.
         let last = last.filter(|last| last.applied || !applied || sized.resource == Resource::Cpu);
         let Some(leeway) = view.leeway(sized) else {
-            findings.requests.extend(last.cloned());
-            findings.size_fault =
-                findings.size_fault.take().or((!workload.census.members.is_empty()).then(|| missing(sized)));
+            sizing.requests.extend(last.cloned());
+            sizing.fault = sizing.fault.take().or((!workload.census.members.is_empty()).then(|| missing(sized)));
             continue;
         };
         let last = last.map(size_of);
@@ -78,9 +67,9 @@ pub async fn decide(
                 &size.reason
             };
             let reason = if applied { "Resized" } else { "WouldResize" };
-            findings.size_changes.push(Resize { reason, message: format!("{} {from} -> {to}: {why}", metric.name) });
+            sizing.changes.push(Resize { reason, message: format!("{} {from} -> {to}: {why}", metric.name) });
         }
-        findings.requests.push(RequestStatus {
+        sizing.requests.push(RequestStatus {
             workload: name.clone(),
             container: sized.container.clone(),
             resource: sized.resource,
@@ -96,7 +85,7 @@ pub async fn decide(
         wishes.push((sized, size));
     }
 
-    let is_followed = findings.size_conflict.is_none() && (acts || spec.mode == Mode::Observe);
+    let is_followed = sizing.conflict.is_none() && (acts || spec.mode == Mode::Observe);
     let wishes: Vec<_> = wishes.iter().filter(|_| is_followed).map(|(sized, size)| (*sized, size)).collect();
     let sizes = view.sizes(&wishes, Span::seconds(spec.settings.probation().secs() + spec.warmup.secs()));
     let mut capacities = Vec::new();
@@ -112,10 +101,14 @@ pub async fn decide(
         sizes.eventual(resource, None).filter(|_| !acts).unwrap_or_else(granted)
     };
     let template = RESOURCES.map(|resource| view.template(resource, None).unwrap_or(0.0));
-    findings.footprint = PodRequests { own: RESOURCES.map(own), template, capacities };
-    findings.ungranted = sizes.lacking.clone().filter(|_| acts);
-    findings.size_exemption.clone_from(&sizes.exemption);
-    acts.then_some(sizes)
+    sizing.footprint = PodRequests { own: RESOURCES.map(own), template, capacities };
+    sizing.ungranted = sizes.lacking.clone().filter(|_| acts);
+    sizing.exemption.clone_from(&sizes.exemption);
+    // The block that an invalid spec has lost comes back with the sizes that the pods still have.
+    if listed.flaw.is_some() && spec.sized.is_empty() {
+        sizing.requests = before.to_vec();
+    }
+    (sizing, acts.then_some(sizes))
 }
 
 fn missing(SizedRequest { container, resource, .. }: &SizedRequest) -> Fault {

@@ -2,12 +2,12 @@
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 
-use super::{conditions, findings::Findings};
+use super::{conditions, report::Report};
 use crate::{
     api::{Change, ForecastStatus, MetricStatus, PredictiveScalerStatus},
     controller::Listed,
     forecast::{Choice, Outlook, Predictor, Rationale},
-    policy::{Certainty, Metric, Planner, Reading, Relief},
+    policy::{Metric, Planner, PodReport, Reading},
     series::{Unit, stats},
     source::measure::Measurement,
 };
@@ -20,7 +20,7 @@ const LONGEST_MESSAGE: usize = 1_024;
 pub fn next(
     before: &PredictiveScalerStatus,
     scaler: &Listed,
-    findings: &Findings,
+    report: &Report,
     planner: Option<&Planner>,
     now: i64,
 ) -> PredictiveScalerStatus {
@@ -38,35 +38,39 @@ pub fn next(
         }
     };
     let mut decisions = before.decisions.clone();
-    decisions.extend(changes(findings, now));
+    decisions.extend(changes(report, now));
     decisions.drain(..decisions.len().saturating_sub(DECISIONS_KEPT));
-    let decision = findings.decision.as_ref();
+    let decision = report.decided.decision.as_ref();
     PredictiveScalerStatus {
         observed_generation: Some(scaler.generation),
-        sets: findings.sets,
-        current_replicas: findings.current.map(i64::from),
-        ready_replicas: findings.ready.map(i64::from),
+        sets: report.decided.sets,
+        current_replicas: report.acted.current.map(i64::from),
+        ready_replicas: report.decided.ready.map(i64::from),
         desired_replicas: decision.map(|decision| decision.desired.into()),
-        published_replicas: findings.published.map(i64::from),
+        published_replicas: report.acted.published.map(i64::from),
         reactive_replicas: decision.and_then(|decision| decision.reactive).map(i64::from),
         reason: decision
             .zip(planner)
-            .map(|(decision, planner)| clipped(&findings.describe(decision, planner.settings()))),
+            .map(|(decision, planner)| clipped(&report.decided.describe(decision, planner.settings()))),
         startup_time: planner.map(|planner| planner.startup().to_string()),
         promise_kept: planner.and_then(Planner::promise_kept).map(|kept| (kept * 1e4).round() / 100.0),
-        savings: findings.savings.clone().or_else(|| before.savings.clone()),
-        metrics: planner.map(|planner| metrics(before, findings, planner, now)).unwrap_or_default(),
-        requests: findings.requests.clone(),
+        savings: report.upkeep.savings.clone().or_else(|| before.savings.clone()),
+        metrics: planner.map(|planner| metrics(before, report, planner, now)).unwrap_or_default(),
+        requests: report.sizing.requests.clone(),
         decisions,
-        placeholders: findings.placeholders.map(i64::from),
+        placeholders: report.acted.placeholders.map(i64::from),
         // A pool at zero is known only by this, so a pass that fails must not wipe it.
-        node_pool: findings.pool.clone().or_else(|| before.node_pool.clone().filter(|_| findings.decision.is_none())),
-        conditions: conditions::of(findings, planner, scaler).into_iter().map(condition).collect(),
+        node_pool: report
+            .acted
+            .pool
+            .clone()
+            .or_else(|| before.node_pool.clone().filter(|_| report.decided.decision.is_none())),
+        conditions: conditions::of(report, planner, scaler).into_iter().map(condition).collect(),
     }
 }
 
-pub fn changes(findings: &Findings, now: i64) -> impl Iterator<Item = Change> {
-    findings.changes().map(move |change| Change { time: time(now), message: clipped(&change.message) })
+pub fn changes(report: &Report, now: i64) -> impl Iterator<Item = Change> {
+    report.changes().map(move |change| Change { time: time(now), message: clipped(&change.message) })
 }
 
 /// Figures that move at every pass wait for the heartbeat.
@@ -77,7 +81,11 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
             .iter()
             .map(|condition| (&condition.type_, &condition.status, &condition.reason))
             .collect();
-        let failing: Vec<_> = status.metrics.iter().map(|metric| (metric.error.is_some(), &metric.certainty)).collect();
+        let failing: Vec<_> = status
+            .metrics
+            .iter()
+            .map(|metric| (metric.error.is_some(), &metric.certainty, metric.idle_per_pod))
+            .collect();
         (
             status.observed_generation,
             status.current_replicas,
@@ -99,30 +107,33 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
     gist(a) != gist(b)
 }
 
-fn metrics(before: &PredictiveScalerStatus, findings: &Findings, planner: &Planner, now: i64) -> Vec<MetricStatus> {
-    let status = |((metric, predictor), Measurement { reading, fault, .. }): ((&Metric, &Predictor), &Measurement)| {
-        let known = before.metrics.iter().find(|known| known.name == metric.name);
-        let demand = reading.as_ref().and_then(Reading::measured);
-        MetricStatus {
-            name: metric.name.clone(),
-            demand: demand.map(Unit::round),
-            unit_capacity: reading.as_ref().map(|it| Unit::round(it.supply.each)).or_else(|| known?.unit_capacity),
-            certainty: Some(format!("{:?}", reading.as_ref().map_or(Certainty::Unknown, Reading::certainty))),
-            idle_per_pod: match reading.as_ref().filter(|_| demand.is_some()).map(|reading| reading.relief) {
-                Some(Relief::Absent { each, .. }) => Some(Unit::round(each)),
-                Some(_) => None,
-                None => known.and_then(|known| known.idle_per_pod),
-            },
-            last_sample_time: demand.map(|_| time(now)).or_else(|| known?.last_sample_time.clone()),
-            error: fault.as_ref().map(|fault| clipped(&fault.message)),
-            history: predictor.history().step().times(predictor.measured()).to_string(),
-            seasons: predictor.seasons().map(|season| season.to_string()).collect(),
-            forecast: predictor
-                .outlook()
-                .map(|outlook| forecast(outlook, predictor, &planner.settings().forecast.choice)),
-        }
-    };
-    planner.settings().metrics.iter().zip(planner.predictors()).zip(&findings.measurements).map(status).collect()
+fn metrics(before: &PredictiveScalerStatus, report: &Report, planner: &Planner, now: i64) -> Vec<MetricStatus> {
+    let status =
+        |metric: &Metric, predictor: &Predictor, pods: PodReport, Measurement { reading, fault, .. }: &Measurement| {
+            let certainty = pods.certainty(reading.as_ref());
+            let known = before.metrics.iter().find(|known| known.name == metric.name);
+            let demand = reading.as_ref().and_then(Reading::measured);
+            MetricStatus {
+                name: metric.name.clone(),
+                demand: demand.map(Unit::round),
+                unit_capacity: reading.as_ref().map(|it| Unit::round(it.supply.each)).or_else(|| known?.unit_capacity),
+                certainty: Some(format!("{certainty:?}")),
+                served_per_pod: (pods.seen.served > 0.0).then(|| Unit::round(pods.seen.served)),
+                idle_per_pod: pods.seen.ceiling.map(Unit::round),
+                last_sample_time: demand.map(|_| time(now)).or_else(|| known?.last_sample_time.clone()),
+                error: fault.as_ref().map(|fault| clipped(&fault.message)),
+                history: predictor.history().step().times(predictor.measured()).to_string(),
+                seasons: predictor.seasons().map(|season| season.to_string()).collect(),
+                forecast: predictor
+                    .outlook()
+                    .map(|outlook| forecast(outlook, predictor, &planner.settings().forecast.choice)),
+            }
+        };
+    let tracks = planner.settings().metrics.iter().zip(planner.predictors()).zip(planner.pod_reports());
+    tracks
+        .zip(&report.measured.metrics)
+        .map(|(((metric, predictor), pods), it)| status(metric, predictor, pods, it))
+        .collect()
 }
 
 fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> ForecastStatus {
@@ -147,7 +158,7 @@ fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> Foreca
     ForecastStatus {
         model: outlook.label(history.step()),
         reason,
-        error_percent: Unit::round(100.0 * f64::from(outlook.error.min(1e6))),
+        error_percent: predictor.error().map(|error| Unit::round(100.0 * f64::from(error.min(1e6)))),
         until: time(history.time(history.len() + outlook.path.len())),
         values: parts
             .filter_map(|part| stats::mean(part.iter().copied()))

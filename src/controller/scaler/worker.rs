@@ -7,7 +7,7 @@ use tokio::{sync::Notify, time::Instant};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::{findings::Findings, pass::Scaler, reporter::Reporter};
+use super::{pass::Scaler, report::Report, reporter::Reporter};
 use crate::{
     actuation::Owner,
     controller::{
@@ -62,8 +62,8 @@ impl Worker {
         let Some(listed) = self.listed() else { return };
         let mut reporter = Reporter::new(self.context.clone(), &listed);
         let fault = Fault::transient("Crashed", "the last pass panicked; please report the operator's log");
-        let findings = Findings::of_unusable(fault, &listed, reporter.has_recorded_zero());
-        Box::pin(reporter.report(&listed, findings, None)).await;
+        let report = Report::of_unusable(fault, &listed, reporter.has_recorded_zero());
+        Box::pin(reporter.publish(&listed, report, None)).await;
     }
 
     async fn serve(&self) {
@@ -79,8 +79,8 @@ impl Worker {
             if let Some(last) = last_pass.replace(Instant::now()) {
                 self.context.metrics.passed_after(last.elapsed());
             }
-            let findings = match &listed.spec {
-                Err(fault) => Findings::of_unusable(fault.clone(), &listed, reporter.has_recorded_zero()),
+            let report = match &listed.spec {
+                Err(fault) => Report::of_unusable(fault.clone(), &listed, reporter.has_recorded_zero()),
                 Ok(spec) => {
                     let start = || {
                         Scaler::new(
@@ -96,8 +96,8 @@ impl Worker {
             };
             // The pass took time, and a status is accepted only for the latest version of its object.
             latest = self.listed_after(&listed).filter(|latest| latest.asks_the_same_as(&listed)).unwrap_or(listed);
-            let longest = if findings.is_near_ceiling() { WATCHFUL_TICK } else { USUAL_TICK };
-            Box::pin(reporter.report(&latest, findings, scaler.as_ref().map(Scaler::planner))).await;
+            let longest = if report.measured.is_near_ceiling() { WATCHFUL_TICK } else { USUAL_TICK };
+            Box::pin(reporter.publish(&latest, report, scaler.as_ref().map(Scaler::planner))).await;
             turn.take();
 
             let tick = latest.spec.as_ref().map_or(USUAL_TICK, |spec| spec.settings.tick()).min(longest);

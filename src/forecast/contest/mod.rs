@@ -156,6 +156,10 @@ impl Contest {
         self.outlook.as_ref()
     }
 
+    pub fn bins_to_first_errors(horizon: usize) -> usize {
+        horizon + entrant::SETTLING
+    }
+
     pub fn bins_to_first_bound(horizon: usize) -> usize {
         2 * horizon + entrant::SETTLING + entrant::TRIAL as usize
     }

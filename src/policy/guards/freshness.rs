@@ -38,10 +38,10 @@ impl FreshnessGuard {
         self.failing = false;
         // After an outage, a windowed query reads low until its window has filled again.
         if self.hold(now) == Some(Doubt::Recovering) && reading.demand < LOSS * self.believed {
-            reading.open(Doubt::Recovering);
+            reading.mark_unbounded(Doubt::Recovering);
         }
         if self.is_late(reading.age, settings.tick()) {
-            reading.open(Doubt::Late);
+            reading.mark_unbounded(Doubt::Late);
         }
         if reading.why_open().is_none() {
             self.believed = reading.demand;

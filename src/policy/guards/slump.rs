@@ -25,7 +25,7 @@ pub fn allow_for_slump(reading: &mut Reading, predictor: &Predictor, settings: &
         // The last bins before the fall already hold part of it.
         let level = stats::peak(stats::seen(past.until(before.len() + 1).recent(3))).unwrap_or(0.0);
         let halvings = past.step().times(past.len() - before.len() - 1).secs() as f64 / half_life.secs() as f64;
-        reading.allow(f64::from(level) * 0.5_f64.powf(halvings), Doubt::Slump);
+        reading.raise_upper_bound(f64::from(level) * 0.5_f64.powf(halvings), Doubt::Slump);
     }
 }
 

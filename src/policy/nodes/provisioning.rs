@@ -1,5 +1,7 @@
 //! The nodes that a pool has asked for, and how it holds back while they fail to come.
 
+use std::collections::BTreeSet;
+
 use super::{Ailment, Host, Life, Pool};
 use crate::{fault::Fault, series::Span};
 
@@ -28,6 +30,8 @@ pub struct Provisioning {
     /// For each node that the count has and the cluster lacks, when that was first seen. Oldest first.
     pub asked: Vec<i64>,
     pub streak: Option<Streak>,
+    /// The young nodes that have served. Whatever ails them later says nothing of the next one.
+    pub proven: BTreeSet<String>,
 }
 
 impl Streak {
@@ -67,10 +71,14 @@ impl Provisioning {
         // What was under way at the last failure belongs to that one.
         let is_news = |began: i64| self.streak.as_ref().is_none_or(|streak| began > streak.last);
         let notice = pool.time_to_join().secs() + pool.time_to_join().max(LEAST_NOTICE).secs();
-        let stillborn = unwell(pool).filter(|(host, _)| pool.now - host.born() < notice);
-        let stillborn = stillborn.map(|(host, ailment)| (host.born(), format!("the new node {} {ailment}", host.name)));
+        let is_young = |host: &Host| pool.now - host.born() < notice;
+        let has_served = |host: &&Host| self.proven.contains(&host.name) || pool.life(host) == Life::Serving;
+        let proven = pool.members().filter(|host| is_young(host)).filter(has_served);
+        self.proven = proven.map(|host| host.name.clone()).collect();
+        let failed = unwell(pool).filter(|(host, _)| is_young(host) && !self.proven.contains(&host.name));
+        let failed = failed.map(|(host, ailment)| (host.born(), format!("the new node {} {ailment}", host.name)));
         let absent = self.overdue(pool).map(|since| (since, "a node that was asked for has not come".to_owned()));
-        if let Some((began, cause)) = stillborn.chain(absent).filter(|(began, _)| is_news(*began)).min() {
+        if let Some((began, cause)) = failed.chain(absent).filter(|(began, _)| is_news(*began)).min() {
             self.streak = Some(Streak::after(self.streak.as_ref(), began, pool.now, cause));
         }
     }

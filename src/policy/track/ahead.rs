@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Need, Track};
+use super::{Need, Track, need::units_for};
 use crate::{
     forecast::{MOST_HORIZON, recurrence},
     policy::{
@@ -33,9 +33,9 @@ impl Track {
                 leads,
                 outlook.margin,
             )?);
-            let (model, supply) = (recurrence::NAME.to_owned(), &self.counted(supply, bound, settings));
+            let (model, supply) = (recurrence::NAME.to_owned(), &self.planned(supply, bound, bound, settings));
             let cause = Cause::Forecast { metric, bound, until: end(leads), model, each: supply.each };
-            Some((end(leads - 1), (self.units_for(bound, supply, fleet, settings), cause)))
+            Some((end(leads - 1), (units_for(bound, supply, fleet, settings), cause)))
         };
         (outlook.path.len() + 1..=MOST_HORIZON).take_while(|leads| end(leads - 1) <= until).filter_map(need).collect()
     }
@@ -63,9 +63,9 @@ impl Track {
             for at in during(event).step_by(history.step().secs() as usize).take(MOST_HORIZON) {
                 let Some(usual) = usual_load(history.past(&settings.forecast.zone), &seasons, at) else { continue };
                 let bound = factor * usual * headroom;
-                let supply = &self.counted(supply, bound, settings);
+                let supply = &self.planned(supply, bound, bound, settings);
                 let cause = Cause::Event { name: event.name.clone(), load: Some((metric, bound, supply.each)) };
-                needs.push((at, (self.units_for(bound, supply, fleet, settings), cause)));
+                needs.push((at, (units_for(bound, supply, fleet, settings), cause)));
             }
         }
         needs

@@ -31,7 +31,8 @@ impl Track {
     /// a larger size stands in only for the pods beyond `maxReplicas`.
     pub(super) fn counted(&self, supply: &Supply, load: f64, settings: &Settings) -> Supply {
         let Some(PodSize { each, declared }) = self.live.sized else { return supply.clone() };
-        Supply::equal(each.min(declared.max(load / settings.threshold / f64::from(settings.max))))
+        let ceiling = self.live.capacity.seen().ceiling.unwrap_or(f64::INFINITY);
+        Supply::equal(each.min(ceiling).min(declared.max(load / settings.threshold / f64::from(settings.max))))
     }
 
     pub fn record_cpu(&mut self, now: i64, reading: Option<Reading>, pods: u32, settings: &Settings) {

@@ -1,6 +1,5 @@
 //! Plain evidence is followed, with the default rate limits.
 
-use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::{Value, json};
 
 use crate::simulation::{
@@ -182,35 +181,28 @@ fn the_scale_in_window_holds_when_a_forecast_with_a_long_step_leads() {
 }
 
 #[test]
-fn idle_pods_cost_one_trial_however_often_the_operator_restarts() {
+fn idle_pods_above_the_threshold_are_named_also_after_a_restart_and_a_larger_request_lets_them_go() {
     let stage = Stage::new();
-    stage.apply(&[pods(20, "idle: '0.85'"), default_scaler("web", &format!("{QUICK}, maxReplicas: 99"))]);
-    for _ in 0..3 {
+    stage.apply(&[pods(20, "idle: '0.85'"), default_scaler("web", &format!("{QUICK}, maxReplicas: 40"))]);
+    for _ in 0..2 {
         let operator = stage.start_with(&stage.link(), Values::brief_trainings());
-        assert!(follow(&stage, 120).iter().all(|count| (20..=25).contains(count)), "{}", web(&stage));
-        assert_eq!(signal(&stage), "CPUFollowsPods");
+        assert_eq!((follow(&stage, 120).last(), signal(&stage)), (Some(&40), "CPUFollowsPods".into()));
         operator.stop();
     }
+    let _operator = stage.start_with(&stage.link(), Values::brief_trainings());
+    pause(30.0);
+    stage.apply(&[with_resources(pods(40, "idle: '0.85'"), "requests: {cpu: '2'}")]);
+    assert_eq!((follow(&stage, 900).last(), signal(&stage)), (Some(&4), Value::Null));
 }
 
 #[test]
-fn idle_usage_that_wavers_or_begins_in_mid_life_stops_the_growth_too() {
-    for (noise, first, most) in [(0.015, 0.85, 28), (0.0, 0.79, 25)] {
+fn idle_pods_under_the_threshold_do_not_feed_the_forecast() {
+    for idle in [0.3, 0.55, 0.75] {
         let stage = Stage::new();
-        let scaler = with(default_scaler("web", QUICK), "spec: {maxReplicas: 200, forecast: {model: none}}");
-        stage.apply(&[pods(20, &format!("idle: '{first}'")), scaler]);
-        let (_operator, mut random) = (stage.start(), StdRng::seed_from_u64(1));
-        pause(if noise == 0.0 { 30.0 } else { 0.0 });
-        for _ in 0..600 {
-            let (mut cluster, idle) = (stage.cluster(), 0.85 * (1.0 + noise * random.random_range(-1.0..1.0)));
-            let workload = &mut cluster.app("web").workload;
-            workload.template.idle = idle;
-            workload.pods.iter_mut().for_each(|pod| pod.template.idle = idle);
-            drop(cluster);
-            pause(1.0);
-        }
-        assert!((21..=most).contains(&web(&stage)), "{noise}: {}", web(&stage));
-        assert_eq!(signal(&stage), "CPUFollowsPods");
+        let scaler = default_scaler("web", &format!("{QUICK}, maxReplicas: 200"));
+        stage.apply(&[pods(40, &format!("idle: '{idle}'")), scaler]);
+        let _operator = stage.start_with(&stage.link(), Values::brief_trainings());
+        assert!(follow(&stage, 600).iter().all(|count| *count <= 42), "{idle}: {}", web(&stage));
     }
 }
 

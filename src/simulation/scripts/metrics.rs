@@ -16,7 +16,7 @@ fn answer(link: &Link, more: &'static str, mut value: impl FnMut(&str) -> f64 + 
 }
 
 #[test]
-fn one_wild_answer_buys_nothing_and_is_not_learned() {
+fn one_wild_answer_is_followed_as_by_an_hpa_and_is_not_learned() {
     let stage = Stage::new();
     let link = stage.link();
     let mut answers = 0;
@@ -27,6 +27,8 @@ fn one_wild_answer_buys_nothing_and_is_not_learned() {
     let fields = "metrics: [{prometheus: {query: requests, unitCapacity: 100}}], forecast: {model: peak}";
     stage.apply(&[deployment("web", 4), scaler("web", fields)]);
     let operator = stage.start_with(&link, Values::default()).leading();
+    assert!(stage.await_event("web", "ScaledUp").starts_with("4 -> 20"));
+    becomes(|| stage.replicas("deployments/web"), 4);
     stays(|| stage.replicas("deployments/web"), 4, 10);
     operator.stop();
     let history = stage.saved_loads("web");

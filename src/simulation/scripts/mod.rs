@@ -2,6 +2,7 @@
 
 mod accounts;
 mod ahead;
+mod capacity;
 mod deciding;
 mod edits;
 mod forecasts;

@@ -53,6 +53,25 @@ fn nodes_that_fail_to_come_are_removed_and_tried_again_after_growing_waits_also_
 }
 
 #[test]
+fn nodes_that_have_served_and_fall_sick_hold_no_scale_out_back() {
+    for age in [300.0, 3_600.0] {
+        let stage = Stage::with_pool("Scale", &[4.0], 1, 60, NO_FORECAST);
+        stage.apply(&[pool_app("work", 6, 1.0, "")]);
+        let _operator = stage.start();
+        pause(age);
+        for node in stage.list("nodes") {
+            let mut taints = node["spec"]["taints"].as_array().cloned().unwrap_or_default();
+            taints.push(json!({"key": "node.kubernetes.io/disk-pressure", "effect": "NoSchedule"}));
+            let name = node["metadata"]["name"].as_str().unwrap();
+            stage.patch(&format!("nodes/{name}"), &format!("spec: {{taints: {}}}", json!(taints)));
+        }
+        stage.apply(&[pool_app("more", 3, 3.0, "")]);
+        pause(150.0);
+        assert_eq!(stage.pending_pods(), 0, "{age}: {}", stage.status("pool")["reason"]);
+    }
+}
+
+#[test]
 fn a_start_up_time_that_is_far_too_short_still_gets_its_node() {
     let stage = Stage::with_pool("Scale", &[4.0], 1, 600, &format!("{NO_FORECAST}, startupTime: 20s"));
     stage.apply(&[pool_app("work", 5, 1.0, "")]);

@@ -1,8 +1,10 @@
 //! Random worlds. `SIMULATION_SEED` is the first, and `SIMULATION_HOURS` says how many follow.
 
+mod broken;
 mod loads;
 mod panics;
 mod pools;
+mod rival;
 mod rules;
 mod scenario;
 mod size_rules;
@@ -64,22 +66,25 @@ fn every_world_keeps_the_rules() {
     if loads::TRACES.is_empty() {
         println!("FORESAIL_DATA is unset, so all loads are generated and none is a real trace.");
     }
-    let (mut failed, mut checks) = (Vec::new(), [0; 6]);
+    let (mut failed, mut checks, mut felt) = (Vec::new(), [0; 7], [0.0; 4]);
     let play_and_tell = |seed| {
         let outcome = play(&Scenario::of(seed));
         if outcome.breach.is_some() || worlds == 1 {
             println!("{}", story(seed, &outcome, if worlds == 1 { usize::MAX } else { LINES_TOLD }));
         }
-        (outcome.breach.map(|_| seed), outcome.checks)
+        (outcome.breach.map(|_| seed), outcome.checks, outcome.felt)
     };
-    for (seed, made) in on_every_core(first..first + worlds, play_and_tell) {
+    for (seed, made, figures) in on_every_core(first..first + worlds, play_and_tell) {
         failed.extend(seed);
         checks.iter_mut().zip(made).for_each(|(total, count)| *total += count);
+        felt.iter_mut().zip(figures).for_each(|(total, figure)| *total += figure);
     }
-    let [rises, falls, rests, stops, histories, shrinks] = checks;
+    let [rises, falls, rests, stops, histories, shrinks, outages] = checks;
     println!(
-        "{worlds} worlds: {rises} rises of the HPA, {falls} scale-ins, {rests} minutes at rest, {stops} with pods that do not help, {histories} saved histories, {shrinks} falls of a size"
+        "{worlds} worlds: {rises} rises of the HPA, {falls} scale-ins, {rests} minutes at rest, {stops} with pods that do not help, {histories} saved histories, {shrinks} falls of a size, {outages} outages answered"
     );
+    let [bill, unserved] = [felt[0] / felt[1], felt[2] / felt[3]];
+    println!("Beside an HPA at 50%: {bill:.2} of its replicas, and {unserved:.2} of its unserved load");
     assert!(failed.is_empty(), "{} of {worlds} worlds broke a rule: {failed:?}", failed.len());
     assert!(hours < 100 || checks.iter().all(|count| *count > 0), "a rule was never put to the test");
 }

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use serde_json::Value;
 
 use super::{
+    rival::Rival,
     scenario::{MESSAGES_EACH, Scenario},
     size_rules::SizeReferee,
 };
@@ -12,7 +13,7 @@ use crate::{
     api::PredictiveScalerSpec,
     policy::{HPA_SYNC, HPA_TOLERANCE, HpaController, HpaRule, Settings, Snapshot},
     series::{History, Span},
-    simulation::{START, app::App, stage::condition},
+    simulation::{app::App, stage::condition},
 };
 
 /// In seconds, with one for the requests of a pass and one for the controller that follows it.
@@ -31,9 +32,11 @@ pub enum Rule {
     AsSoonAsAnHpa,
     NeverBelowTheNeed,
     RestsAtTheNeed,
-    StopsWherePodsDoNotHelp,
+    SaysWherePodsDoNotHelp,
     KeepsItsHistory,
     SizesCoverTheNeed,
+    NoOutageThatAnHpaAvoids,
+    CostsLittleMoreThanAnHpa,
     NeverPanics,
 }
 
@@ -44,9 +47,13 @@ pub struct Referee {
     /// What one pod should take, and what it uses of that with no load.
     each: f64,
     idle: f64,
+    half_request: f64,
     reads_query: bool,
     /// A copy of the workload, under an HPA at the threshold.
     pub twin: App,
+    pub rival: Rival,
+    /// The pods cannot reach the threshold, so no count follows from it.
+    is_capped: bool,
     hpa: (HpaRule, HpaController),
     /// The second at which the HPA looks, which is that of the operator's passes: which comes first is luck.
     pub phase: i64,
@@ -58,12 +65,13 @@ pub struct Referee {
     count: Option<u32>,
     /// When the load last changed, or anything went wrong.
     disturbed_at: i64,
+    mishap_at: i64,
     /// When the count last moved towards the need, which rate limits and idle usage can draw out.
     approached_at: i64,
     /// Takes the place of the rules for counts.
     sizes: Option<SizeReferee>,
     /// How often each rule was put to the test.
-    pub checks: [u64; 6],
+    pub checks: [u64; 7],
 }
 
 impl Referee {
@@ -74,8 +82,11 @@ impl Referee {
         Self {
             each: settings.threshold * if scenario.reads_query { MESSAGES_EACH } else { template.request },
             idle: if scenario.reads_query { 0.0 } else { template.idle },
+            half_request: template.request / 2.0,
             reads_query: scenario.reads_query,
             twin: app.clone(),
+            rival: Rival::new(scenario, &settings, app),
+            is_capped: template.ceiling < template.request,
             hpa: (HpaRule { min: settings.min, max: settings.max, behavior }, HpaController::default()),
             settings,
             phase: 0,
@@ -84,9 +95,10 @@ impl Referee {
             need: 0,
             count: None,
             disturbed_at: 0,
+            mishap_at: 0,
             approached_at: 0,
             sizes: scenario.is_sized().then(|| SizeReferee::new(scenario)),
-            checks: [0; 6],
+            checks: [0; 7],
         }
     }
 
@@ -105,7 +117,7 @@ impl Referee {
     }
 
     pub fn note_disturbance(&mut self, now: i64) {
-        self.disturbed_at = now;
+        (self.disturbed_at, self.mishap_at) = (now, now);
     }
 
     /// What the HPA saw a moment before the metrics failed, the scaler's pass did not.
@@ -118,9 +130,12 @@ impl Referee {
         now - self.disturbed_at >= SETTLING - MARGIN_LASTS && now % 5 == 0
     }
 
-    pub fn note_margin(&mut self, now: i64, bound: f64) {
+    /// A forecast counts on no more for a pod than pods have served, which is at least what they serve now.
+    pub fn note_margin(&mut self, now: i64, bound: f64, app: &App) {
+        let present = self.idle + app.load.at(now) / app.workload.ready().max(1) as f64;
+        let each = if self.reads_query { self.each } else { self.each.min(present.max(self.half_request)) };
         self.margins.retain(|(at, _)| now - at <= MARGIN_LASTS);
-        self.margins.push_back((now, (bound / self.each).ceil() as u32));
+        self.margins.push_back((now, (bound / each).ceil() as u32));
     }
 
     /// `count` is what the scaler asks for. While no process can lead, the HPA's controller is taken to be down too.
@@ -136,6 +151,11 @@ impl Referee {
         }
         self.run_twin(now, app, is_up);
         self.check_lateness(now, count.max(app.workload.replicas))?;
+        self.rival.watch(now, app, now - self.mishap_at)?;
+        self.checks[Rule::NoOutageThatAnHpaAvoids as usize] = self.rival.answers;
+        if self.is_capped {
+            return Ok(());
+        }
         let before = self.count.replace(count).unwrap_or(count);
         if count < before {
             self.check_lowering(now, app, before, count)?;
@@ -170,9 +190,7 @@ impl Referee {
         // Pods that nothing needs would give it a head start on the next rise, so it goes on from the scaler's.
         let (replicas, own) = (self.twin.workload.replicas, app.workload.replicas);
         let is_ahead = replicas > own && (!is_up || (replicas > self.need && self.due.is_empty()));
-        // Idle pods keep an HPA at whatever count a mishap leaves.
-        let is_behind = replicas < own && self.disturbed_at > START && now - self.disturbed_at < AFTERMATH;
-        if if self.pods_help() { is_ahead } else { is_behind } {
+        if self.pods_help() && is_ahead {
             self.twin = app.clone();
         }
     }
@@ -212,24 +230,23 @@ impl Referee {
         // A slump is let go slowly, so the count is not at rest yet.
         let is_slump = status["reason"].as_str().is_some_and(|reason| reason.contains("far below what is usual"));
         let has_fallen = || (now - 4 * 3_600..now).any(|time| app.load.at(time) > 2.5 * app.load.at(now));
-        let most =
-            if is_throttled || (is_slump && has_fallen()) { u32::MAX } else { need.max(measured).max(calibrated) };
+        // Idle usage makes the total rise in a trial, as a slight saturation would.
+        let total = app.load.at(now) + self.idle * f64::from(count);
+        let is_unproven = status["reason"].as_str().is_some_and(|reason| reason.contains("small steps"));
+        let careful = if is_unproven && self.idle > 0.0 { (total / self.half_request).ceil() as u32 } else { 0 };
+        let usual = need.max(measured).max(calibrated).max(careful);
+        let most = if is_throttled || (is_slump && has_fallen()) { u32::MAX } else { usual };
         let message =
             || format!("the load is constant and needs {need}, the margin {calibrated}, and the count is {count}");
         if (least..=most).contains(&count) { Ok(()) } else { Err((Rule::RestsAtTheNeed, message())) }
     }
 
     fn check_stop(&mut self, count: u32, status: &Value) -> Result<(), Breach> {
-        self.checks[Rule::StopsWherePodsDoNotHelp as usize] += 1;
-        let hpa = self.twin.workload.replicas;
-        let message = match condition(status, "SignalSound")["status"] == "False" {
-            _ if count > (5 * hpa).div_ceil(4) => {
-                format!("more pods do not help, the HPA has {hpa}, and the count is {count}")
-            }
-            false if count < self.settings.max => "more pods do not help, and no condition says so".to_owned(),
-            _ => return Ok(()),
-        };
-        Err((Rule::StopsWherePodsDoNotHelp, message))
+        self.checks[Rule::SaysWherePodsDoNotHelp as usize] += 1;
+        if condition(status, "SignalSound")["status"] != "False" && count < self.settings.max {
+            return Err((Rule::SaysWherePodsDoNotHelp, "more pods do not help, and no condition says so".to_owned()));
+        }
+        Ok(())
     }
 
     /// Every bin that was saved under the first spec must still be there at the end, when that spec is back. One

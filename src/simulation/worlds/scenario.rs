@@ -9,7 +9,7 @@ use super::loads::{self, Shape, TRACES};
 use crate::simulation::{
     START,
     app::{Lie, Load},
-    stage::{FEEDING, deployment, with},
+    stage::{FEEDING, default_scaler, deployment, with, with_resources},
 };
 
 /// In seconds.
@@ -23,6 +23,8 @@ pub struct Scenario {
     pub reads_query: bool,
     pub deployment: Value,
     pub scaler: Value,
+    /// A change to its spec, in YAML, that the referee is not told of.
+    pub sabotage: &'static str,
     pub shape: Shape,
     pub load: Load,
     /// The seconds between two scrapes, and those of the past that Prometheus holds.
@@ -87,9 +89,51 @@ const ODD_SETTINGS: [&str; 11] = [
 ];
 
 impl Scenario {
-    /// Every tenth world sizes requests.
+    /// One world in ten sizes requests, and one in ten has pods that cannot use their request.
     pub fn of(seed: u64) -> Self {
-        if seed.is_multiple_of(10) { Self::sized(seed) } else { Self::counted(seed) }
+        match seed % 20 {
+            0 | 10 => Self::sized(seed),
+            1 | 17 => Self::capped(seed),
+            _ => Self::counted(seed),
+        }
+    }
+
+    /// The default scaler, with no mishap. `resources` and the one trait are YAML, and `cores` divide the time evenly.
+    pub fn plain(pods: u32, resources: &str, pod_trait: &str, cores: &[f64]) -> Self {
+        let annotation = if pod_trait.is_empty() { String::new() } else { format!("test.foresail.dev/{pod_trait}") };
+        let workload = with_resources(deployment("web", pods), resources);
+        Self {
+            role: Role::Replace,
+            reads_query: false,
+            deployment: with(workload, &format!("spec: {{template: {{metadata: {{annotations: {{{annotation}}}}}}}}}")),
+            scaler: default_scaler("web", "maxReplicas: 60"),
+            sabotage: "",
+            shape: Shape::Eventful,
+            load: Load { start: START, spacing: DURATION / cores.len() as i64, values: cores.into() },
+            resolution: 15,
+            retention: 0,
+            has_standby: false,
+            mishaps: Vec::new(),
+        }
+    }
+
+    pub fn applied_scaler(&self) -> Value {
+        with(self.scaler.clone(), &format!("spec: {{{}}}", self.sabotage))
+    }
+
+    /// Single threads that request more than a core, or pods that a pool of workers holds under their request.
+    fn capped(seed: u64) -> Self {
+        let random = &mut StdRng::seed_from_u64(seed);
+        let pod = |it: &Self| it.deployment["spec"]["template"].clone();
+        let fits = |it: &Self| {
+            let requests_a_core = pod(it)["spec"]["containers"][0]["resources"]["requests"]["cpu"] == "1";
+            requests_a_core && !it.reads_query && it.load.at(START) > 0.0
+        };
+        let scenario = std::iter::repeat_with(|| Self::counted(random.random())).find(fits).unwrap();
+        let (request, ceiling) = *[(1.2, 1.0), (1.5, 1.0), (2.0, 1.0), (1.0, 0.6), (1.0, 0.75)].choose(random).unwrap();
+        let workload = with_resources(scenario.deployment, &format!("requests: {{cpu: '{request}'}}"));
+        let annotation = format!("annotations: {{test.foresail.dev/ceiling: '{ceiling}'}}");
+        Self { deployment: with(workload, &format!("spec: {{template: {{metadata: {{{annotation}}}}}}}")), ..scenario }
     }
 
     fn counted(seed: u64) -> Self {
@@ -116,6 +160,7 @@ impl Scenario {
                 (pods * [2.0, 5.0, 5.0].choose(random).unwrap()).max(10.0) as u32,
                 random,
             ),
+            sabotage: "",
             shape,
             load: loads::generate(shape, usual, DURATION, random),
             resolution: *[15, 15, 15, 30, 60].choose(random).unwrap(),

@@ -6,6 +6,7 @@ use serde_json::json;
 
 use super::{
     panics,
+    rival::Rival,
     rules::{Breach, Referee, Rule},
     scenario::{DURATION, Mishap, Role, Scenario},
 };
@@ -29,7 +30,9 @@ const TAKEOVER: i64 = 15 + 2 * HANDOVER;
 pub struct Outcome {
     pub breach: Option<Breach>,
     pub story: Vec<String>,
-    pub checks: [u64; 6],
+    pub checks: [u64; 7],
+    /// The bills of the scaler and its rival, and then the load that each left unserved.
+    pub felt: [f64; 4],
     /// Of all that the API server holds at the end.
     pub digest: u64,
 }
@@ -56,7 +59,10 @@ pub fn play(scenario: &Scenario) -> Outcome {
     let breach = panic.map(|panic| (Rule::NeverPanics, panic)).or(breach);
     let mut hasher = DefaultHasher::new();
     ["predictivescalers", "events", "pods"].iter().for_each(|plural| world.stage.list(plural).hash(&mut hasher));
-    Outcome { breach, story: world.story, checks: world.referee.checks, digest: hasher.finish() }
+    let Rival { bills, unserved, .. } = world.referee.rival;
+    let unserved = if scenario.reads_query { [0.0; 2] } else { unserved };
+    let felt = [bills[0], bills[1], unserved[0], unserved[1]];
+    Outcome { breach, story: world.story, felt, checks: world.referee.checks, digest: hasher.finish() }
 }
 
 impl<'a> World<'a> {
@@ -64,7 +70,7 @@ impl<'a> World<'a> {
         let stage = Stage::new();
         stage.cluster().resolution = scenario.resolution;
         stage.cluster().retention = scenario.retention;
-        stage.apply(&[scenario.deployment.clone(), deployment("hanging", 0), scenario.scaler.clone()]);
+        stage.apply(&[scenario.deployment.clone(), deployment("hanging", 0), scenario.applied_scaler()]);
         if scenario.role == Role::Feed {
             let max = scenario.scaler["spec"]["maxReplicas"].as_u64().unwrap() as u32;
             // It aims higher than the threshold, so that the minimum decides. A query's load is not CPU to it.
@@ -104,6 +110,9 @@ impl<'a> World<'a> {
         }
         if self.scenario.is_sized() {
             self.check_giving_back()?;
+        } else {
+            let peak = self.scenario.load.values.iter().copied().fold(0.0, f64::max);
+            self.referee.rival.check_bill(self.referee.need(peak))?;
         }
         self.processes.drain(..).for_each(|(_, process)| process.stop());
         let last = self.stage.saved("web");
@@ -124,8 +133,8 @@ impl<'a> World<'a> {
 
     fn watch(&mut self, now: i64) -> Result<(), Breach> {
         if self.referee.wants_margin(now) {
-            self.referee
-                .note_margin(now, self.processes.iter().map(|(_, it)| it.metric("foresail_demand_bound")).sum());
+            let bound = self.processes.iter().map(|(_, it)| it.metric("foresail_demand_bound")).sum();
+            self.referee.note_margin(now, bound, self.stage.cluster().app("web"));
         }
         let cluster = &mut *self.stage.cluster();
         let status = &cluster.store.get(("predictivescalers", "web")).unwrap()["status"];
@@ -168,19 +177,19 @@ impl<'a> World<'a> {
         }
         match mishap {
             Mishap::Metrics(lie) => {
-                self.on_both(|app| app.lie = lie);
+                self.on_all(|app| app.lie = lie);
                 self.referee.forgive();
             }
             Mishap::Rollout => self.roll_out(&format!("version: '{now}'")),
             Mishap::BrokenRollout => self.roll_out("test.foresail.dev/unready: 'yes'"),
-            Mishap::Crash(share) => self.on_both(|App { workload, .. }| {
+            Mishap::Crash(share) => self.on_all(|App { workload, .. }| {
                 workload.crash((share * workload.pods.len() as f64).ceil() as usize, ends - now, now)
             }),
             Mishap::Quota => {
                 let pods = self.stage.cluster().app("web").workload.pods.len();
-                self.on_both(|app| app.workload.quota = pods);
+                self.on_all(|app| app.workload.quota = pods);
             }
-            Mishap::FullNodes => self.on_both(|app| app.workload.room = 0.0),
+            Mishap::FullNodes => self.on_all(|app| app.workload.room = 0.0),
             Mishap::Edit(change) => {
                 self.stage.patch("predictivescalers/web", &format!("spec: {{{change}}}"));
                 self.is_edited = true;
@@ -208,15 +217,15 @@ impl<'a> World<'a> {
     fn end(&mut self, mishap: Mishap, now: i64) {
         match mishap {
             Mishap::Metrics(lie) => {
-                self.on_both(|app| app.lie = Lie::None);
+                self.on_all(|app| app.lie = Lie::None);
                 // The request that hangs has yet to time out.
                 self.down_until = self.down_until.max(now + if lie == Lie::Hanging { 10 } else { 0 });
             }
             Mishap::BrokenRollout => self.roll_out("test.foresail.dev/unready: null"),
-            Mishap::Quota => self.on_both(|app| app.workload.quota = usize::MAX),
-            Mishap::FullNodes => self.on_both(|app| app.workload.room = f64::INFINITY),
+            Mishap::Quota => self.on_all(|app| app.workload.quota = usize::MAX),
+            Mishap::FullNodes => self.on_all(|app| app.workload.room = f64::INFINITY),
             Mishap::Edit(_) => {
-                self.stage.apply(std::slice::from_ref(&self.scenario.scaler));
+                self.stage.apply(&[self.scenario.applied_scaler()]);
                 self.is_edited = false;
             }
             Mishap::Partition => self.processes.iter().for_each(|(link, _)| link.heal()),
@@ -224,15 +233,17 @@ impl<'a> World<'a> {
         }
     }
 
-    fn on_both(&mut self, change: impl Fn(&mut App)) {
+    fn on_all(&mut self, change: impl Fn(&mut App)) {
         change(self.stage.cluster().app("web"));
         change(&mut self.referee.twin);
+        change(&mut self.referee.rival.app);
     }
 
     fn roll_out(&mut self, annotation: &str) {
         self.stage
             .patch("deployments/web", &format!("spec: {{template: {{metadata: {{annotations: {{{annotation}}}}}}}}}"));
-        self.referee.twin.workload.template = self.stage.cluster().app("web").workload.template;
+        let template = self.stage.cluster().app("web").workload.template;
+        self.on_all(|app| app.workload.template = template);
     }
 
     fn start_process(&mut self) {

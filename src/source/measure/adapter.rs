@@ -78,9 +78,9 @@ fn conclude(
     let reading = oldest.map(|age| {
         let mut reading = Reading::exact(demand, supply);
         reading.age = age;
-        reading.allow(at_most, Doubt::Unsettled);
+        reading.raise_upper_bound(at_most, Doubt::Unsettled);
         if fault.is_some() {
-            reading.open(Doubt::Partial);
+            reading.mark_unbounded(Doubt::Partial);
         }
         reading
     });

@@ -30,7 +30,7 @@ pub fn busiest_memory(metric: &PodMetric<'_>, census: &Census, samples: &Samples
     let peak = peak.ok_or_else(|| Fault::waiting("NoSamples", "no pod has a fresh sample of its memory"))?;
     let mut reading = Reading::exact(peak, metric.supply(census)?);
     if metric.members(census).any(|member| member.pod.ready && seen(member).is_none()) {
-        reading.open(Doubt::Partial);
+        reading.mark_unbounded(Doubt::Partial);
     }
     Ok(reading.into())
 }

@@ -9,7 +9,7 @@ use crate::{
     fault::Fault,
     policy::{
         Doubt, Reading, Supply,
-        thresholds::{DECISIVE_SHARE, HIDDEN_LOAD, SATURATED},
+        thresholds::{DECISIVE_SHARE, HIDDEN_LOAD, SATURATED, UNTHROTTLED},
     },
     series::Span,
     source::cluster::PodFacts,
@@ -88,9 +88,9 @@ impl<'a> PodMetric<'a> {
     /// A user's own query gives only a total, which can be held against the limits as a whole.
     pub fn judge_total(&self, reading: &mut Reading, census: &Census) {
         reading.ceiling = self.ceiling(census);
-        if reading.ceiling.is_some_and(|ceiling| reading.demand >= SATURATED * ceiling) {
-            reading.expect(HIDDEN_LOAD * reading.demand, Doubt::Saturated);
-            reading.open(Doubt::Saturated);
+        if reading.ceiling.is_some_and(|ceiling| is_throttled(reading.demand, ceiling)) {
+            reading.raise_estimate(HIDDEN_LOAD * reading.demand, Doubt::Saturated);
+            reading.mark_unbounded(Doubt::Saturated);
         }
     }
 
@@ -103,20 +103,25 @@ impl<'a> PodMetric<'a> {
         let (mut amount, mut requested, mut throttled) = (0.0, 0.0, 0.0);
         for container in pod.containers(self.container) {
             let limit = container.allocation.limit(self.resource);
-            let used = sample.possible_amount(&container.name, self.resource, limit)?;
+            let used = sample.possible_amount(&container.name, self.resource, None)?;
             let request = container.allocation.request(self.resource).unwrap_or(0.0);
             amount += used;
             requested += request;
-            if limit.is_some_and(|limit| used >= SATURATED * limit) {
+            if limit.is_some_and(|limit| is_throttled(used, limit)) {
                 throttled += request;
             }
         }
         // A small sidecar at its limit does not hold the application back.
         let held_back = throttled > 0.0 && throttled >= DECISIVE_SHARE * requested;
-        let at_limit = pod.limit(self.resource, self.container).is_some_and(|limit| amount >= SATURATED * limit);
+        let at_limit = pod.limit(self.resource, self.container).is_some_and(|limit| is_throttled(amount, limit));
         // Memory at its limit is usual for caches and collected heaps, and hides no load.
         Some(Observed { sample, amount, saturated: self.resource == Resource::Cpu && (held_back || at_limit) })
     }
+}
+
+/// A kubelet may be set not to enforce CPU limits.
+fn is_throttled(used: f64, limit: f64) -> bool {
+    (SATURATED * limit..UNTHROTTLED * limit).contains(&used)
 }
 
 pub fn no_ready_pods() -> Fault {

@@ -8,7 +8,6 @@ mod metric;
 mod nodes;
 mod ownership;
 mod pods;
-mod relief;
 mod requests;
 mod sample;
 mod shortfall;

@@ -30,9 +30,9 @@ pub fn measure_nodes(hosts: &[&Host], samples: &Samples, resource: Resource, sup
     let fault = silence(silent, hosts.len(), "nodes");
     let mut reading = Reading::exact(total, supply);
     reading.age = age;
-    reading.allow(total * hosts.len() as f64 / ages.len() as f64, Doubt::Unsettled);
+    reading.raise_upper_bound(total * hosts.len() as f64 / ages.len() as f64, Doubt::Unsettled);
     if fault.is_some() {
-        reading.open(Doubt::Partial);
+        reading.mark_unbounded(Doubt::Partial);
     }
     Measurement { fault, ..reading.into() }
 }

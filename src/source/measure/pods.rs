@@ -1,12 +1,14 @@
 //! The demand on a workload's pods, and how much more it may be.
 
-use std::collections::BTreeSet;
+use std::{
+    collections::BTreeSet,
+    hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
+};
 
 use super::{
     Measurement, PodMetric, Samples,
     census::{Census, Member, Standing},
     metric::no_ready_pods,
-    relief::{PodUse, ReliefTest},
     sample::silence,
     tally::Tally,
 };
@@ -14,8 +16,8 @@ use crate::{
     api::Resource,
     fault::Fault,
     policy::{
-        Certainty, Doubt, Reading, Relief,
-        thresholds::{DECISIVE_SHARE, FRESH, HIDDEN_LOAD, LARGEST_TRIAL, LOSS, SATURATED, STILL},
+        Certainty, Doubt, PodUsage, PodUse, Reading,
+        thresholds::{FRESH, HIDDEN_LOAD, LARGEST_GUESS, LOSS, SATURATED, STILL, UNHEARD_OF, UNTHROTTLED},
     },
     series::Span,
 };
@@ -33,16 +35,10 @@ pub struct PodGauge {
     sampled: BTreeSet<String>,
     /// Whether new pods take an even share of the load, once that has been seen.
     shares_evenly: Option<bool>,
-    relief: ReliefTest,
     unevenness: f64,
 }
 
 impl PodGauge {
-    /// `idle` is what an earlier process found each pod to use by merely existing.
-    pub fn resume(idle: Option<f64>) -> Self {
-        Self { relief: ReliefTest::resume(idle), ..Self::default() }
-    }
-
     pub fn measure(&mut self, metric: &PodMetric<'_>, census: &Census, samples: &Samples) -> Measurement {
         let supply = match metric.supply(census) {
             Ok(supply) => supply,
@@ -58,22 +54,22 @@ impl PodGauge {
             serving => silence(silent, serving, "pods").or((is_blind || tally.possible.is_infinite()).then(warming_up)),
         };
 
-        let is_saturated = f64::from(tally.saturated.pods) > DECISIVE_SHARE * f64::from(tally.counted.pods);
+        // While most pods have room, the total still moves with the load, and is worth learning.
+        let is_saturated = 2 * tally.saturated.pods > tally.counted.pods;
         let mut reading = Reading::exact(if is_saturated { tally.certain } else { self.likeliest(&tally) }, supply);
         (reading.age, reading.ceiling, reading.starting) = (tally.age, metric.ceiling(census), tally.starting);
-        reading.relief = self.test_relief(&tally, reading.supply.each, metric, census);
-        reading.allow(tally.certain + tally.possible * tally.unevenness, Doubt::Unsettled);
-        if let Some(even) =
-            tally.if_shared_evenly.filter(|_| self.shares_evenly.is_none() && self.relief.is_probably_load())
-        {
+        let is_cpu = metric.resource == Resource::Cpu;
+        reading.pods = Some(PodUsage { is_cpu, raw: tally.raw, steady: steady_use(&tally, is_cpu, census) });
+        reading.raise_upper_bound(tally.certain + tally.possible * tally.unevenness, Doubt::Unsettled);
+        if let Some(even) = tally.if_shared_at_once.filter(|_| self.shares_evenly.is_none()) {
             // New pods probably hide a rise. Long-lived connections would look the same, so the guess has a limit.
-            let guess = even.min(LARGEST_TRIAL * reading.demand);
-            reading.expect(if guess > STILL * reading.demand { guess } else { 0.0 }, Doubt::Unsettled);
+            let guess = even.min(LARGEST_GUESS * reading.demand);
+            reading.raise_estimate(if guess > STILL * reading.demand { guess } else { 0.0 }, Doubt::Unsettled);
         }
         // An HPA would scale out on these.
-        reading.expect(tally.certain + tally.stale, Doubt::Partial);
+        reading.raise_estimate(tally.certain + tally.stale, Doubt::Partial);
         if fault.is_some() {
-            reading.open(if is_blind { Doubt::Missing } else { Doubt::Partial });
+            reading.mark_unbounded(if is_blind { Doubt::Missing } else { Doubt::Partial });
         }
         self.allow_for_saturation(&mut reading, &tally, is_saturated);
         self.allow_for_shed_load(&mut reading, &tally, census);
@@ -117,38 +113,19 @@ impl PodGauge {
     fn likeliest(&self, tally: &Tally<'_>) -> f64 {
         let least =
             tally.if_shared_evenly.filter(|_| self.shares_evenly == Some(true)).unwrap_or(0.0).max(tally.certain);
-        let last = self.last.filter(|_| tally.possible.is_finite()).map_or(least, |(last, _)| last);
-        last.max(least).min(tally.certain + tally.possible)
+        let most = tally.certain + tally.possible;
+        // A demand that is far beyond the range was a glitch, so the one before it stands.
+        let mut earlier = self.last.map(|(last, _)| last).into_iter().chain(self.recent[1].map(|(_, before)| before));
+        let last = earlier.find(|last| most.is_finite() && *last <= UNHEARD_OF * most);
+        last.unwrap_or(least).max(least).min(most)
     }
 
-    /// At a declared limit, usage that does not fall needs no other explanation.
-    fn test_relief(&mut self, tally: &Tally<'_>, capacity: f64, metric: &PodMetric<'_>, census: &Census) -> Relief {
-        let newest = census.with(Standing::Serving).max_by_key(|member| member.pod.created);
-        let Some((newest, each)) = newest.zip(tally.steady.mean()).filter(|_| tally.saturated.pods == 0) else {
-            return self.relief.usual(metric.resource);
-        };
-        // Memory is read at an instant.
-        let (fewest, most) = match metric.resource {
-            Resource::Cpu => (tally.sharers, census.serving() + tally.unforeseen),
-            Resource::Memory => (tally.steady.pods, tally.steady.pods + tally.unforeseen),
-        };
-        let allowed = metric.threshold * capacity;
-        self.relief.observe(PodUse { each, fewest, most }, metric.resource, allowed, newest.pod.revision())
-    }
-
-    /// Pods that can take no more hide load: at their limits, or at a ceiling that none declares.
+    /// Pods at their limits hide load.
     fn allow_for_saturation(&self, reading: &mut Reading, tally: &Tally<'_>, is_saturated: bool) {
-        let hides_load = |usage: f64| usage >= SATURATED * reading.supply.each && self.relief.is_at_ceiling(usage);
-        let each = tally.steady.mean().unwrap_or(0.0);
-        let (is_at_ceiling, busiest_is) = (hides_load(each), hides_load(each * tally.unevenness));
-        if busiest_is {
-            reading.allow(HIDDEN_LOAD * reading.demand, Doubt::Saturated);
-        }
-        let held_back = if is_at_ceiling { tally.steady.usage } else { tally.saturated.usage };
-        reading.expect(reading.demand + (HIDDEN_LOAD - 1.0) * held_back, Doubt::Saturated);
+        reading.raise_estimate(reading.demand + (HIDDEN_LOAD - 1.0) * tally.saturated.usage, Doubt::Saturated);
         let was_saturated = self.last.is_some_and(|(_, certainty)| certainty == Certainty::LowerBound);
-        if is_saturated || is_at_ceiling || (was_saturated && tally.possible > 0.0) {
-            reading.open(Doubt::Saturated);
+        if is_saturated || (was_saturated && tally.possible > 0.0) {
+            reading.mark_unbounded(Doubt::Saturated);
         }
     }
 
@@ -163,8 +140,8 @@ impl PodGauge {
         let no_room = tally.steady.mean().is_none_or(|each| each >= SATURATED * reading.supply.each);
         if census.members.iter().any(dropped_out) && no_room && tally.certain < LOSS * before {
             let was_overwhelmed = was_overloaded && tally.certain + tally.possible < LOSS * before;
-            reading.expect(if was_overwhelmed { HIDDEN_LOAD * before } else { before }, Doubt::Shed);
-            reading.open(Doubt::Shed);
+            reading.raise_estimate(if was_overwhelmed { HIDDEN_LOAD * before } else { before }, Doubt::Shed);
+            reading.mark_unbounded(Doubt::Shed);
         }
     }
 
@@ -176,10 +153,27 @@ impl PodGauge {
         self.recent = [latest, if newer.is_some_and(|(at, _)| at == sampled_at) { older } else { newer }];
         let [Some((_, demand)), Some((_, before))] = self.recent else { return };
         let next = demand + (demand - before);
-        if reading.ceiling.is_some_and(|ceiling| next >= SATURATED * ceiling) {
-            reading.expect(next, Doubt::Saturated);
+        if reading.ceiling.is_some_and(|ceiling| next >= SATURATED * ceiling && demand < UNTHROTTLED * ceiling) {
+            reading.raise_estimate(next, Doubt::Saturated);
         }
     }
+}
+
+/// At a declared limit, usage that does not fall needs no other explanation.
+fn steady_use(tally: &Tally<'_>, is_cpu: bool, census: &Census) -> Option<PodUse> {
+    let mean = tally.steady.mean().filter(|_| tally.saturated.pods == 0)?;
+    let newest = census.with(Standing::Serving).max_by_key(|member| member.pod.created)?;
+    // Memory is read at an instant.
+    let (fewest, present) =
+        if is_cpu { (tally.sharers, census.serving()) } else { (tally.steady.pods, tally.steady.pods) };
+    Some(PodUse {
+        mean,
+        level: tally.level,
+        fewest,
+        most: present + tally.unforeseen + tally.departed,
+        sampled_at: tally.sampled_at,
+        revision: BuildHasherDefault::<DefaultHasher>::default().hash_one(newest.pod.revision()),
+    })
 }
 
 fn warming_up() -> Fault {

@@ -22,9 +22,9 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// `None` if it is missing or stale, or more than could have been delivered under `limit` or by any machine.
-    pub fn amount(&self, name: &str, resource: Resource, limit: Option<f64>, now: i64) -> Option<f64> {
-        self.possible_amount(name, resource, limit).filter(|_| self.is_fresh(now))
+    /// `None` if it is missing or stale, or more than could have been delivered by a node of this `size`, or by any machine.
+    pub fn amount(&self, name: &str, resource: Resource, size: Option<f64>, now: i64) -> Option<f64> {
+        self.possible_amount(name, resource, size).filter(|_| self.is_fresh(now))
     }
 
     pub fn is_fresh(&self, now: i64) -> bool {
@@ -32,13 +32,13 @@ impl Sample {
     }
 
     /// However old it is.
-    pub fn possible_amount(&self, name: &str, resource: Resource, limit: Option<f64>) -> Option<f64> {
+    pub fn possible_amount(&self, name: &str, resource: Resource, size: Option<f64>) -> Option<f64> {
         let largest_machine = match resource {
             Resource::Cpu => 2_048.0,
             Resource::Memory => 64e12,
         };
-        // Timestamps jitter and limits are lowered in place, so a true sample can be somewhat above its limit.
-        let possible = 0.0..=limit.map_or(largest_machine, |limit| 3.0 * limit);
+        // Timestamps jitter, so a true sample can be somewhat above a node's size.
+        let possible = 0.0..=size.map_or(largest_machine, |size| 3.0 * size);
         self.amounts.get(name).copied().filter(|amount| possible.contains(amount))
     }
 

@@ -4,25 +4,37 @@
 //! a new pod's holds its start-up work too. A plain sum would count some load twice, and some not at all.
 
 use super::{
-    Samples,
+    Sample, Samples,
     census::{Census, Member, Standing},
     metric::{Observed, PodMetric},
     sample::median,
 };
-use crate::{api::Resource, policy::thresholds::FRESH, series::Span};
+use crate::{
+    api::Resource,
+    policy::{
+        RawSamples,
+        thresholds::{DECISIVE_SHARE, FRESH},
+    },
+    series::Span,
+};
 
 /// Traffic reaches a pod a moment after it turns Ready, and that time is rounded down to a second.
 const ROUTING_DELAY: i64 = 2;
 
 #[derive(Default)]
 pub struct Tally<'a> {
+    pub raw: RawSamples,
     /// The load that is known to be served, and how much more may be. That is infinite if nothing bounds it.
     pub certain: f64,
     pub possible: f64,
     /// What the busiest steady pod uses, over their mean. A pod that has not shown its share may be as busy.
     pub unevenness: f64,
+    /// The least that the busiest quarter of the steady pods use.
+    pub level: f64,
     /// The total if every ready pod takes an even share. Only while some have yet to show theirs.
     pub if_shared_evenly: Option<f64>,
+    /// The same if a pod takes its share the moment that it is ready, which gives a higher total.
+    pub if_shared_at_once: Option<f64>,
     pub starting: f64,
     /// What the ready pods used whose samples are too old to count.
     pub stale: f64,
@@ -35,6 +47,8 @@ pub struct Tally<'a> {
     pub sharers: u32,
     /// The pods that have a sample, and may have turned ready since they were seen.
     pub unforeseen: u32,
+    /// The pods that have stopped serving since the usual window began.
+    pub departed: u32,
     /// Whether pods that lately joined older ones have taken their share, if there are any.
     pub newcomers_share: Option<bool>,
     /// The ready pods that have no valid sample.
@@ -71,6 +85,7 @@ impl<'a> Tally<'a> {
         let mut unforeseen = samples.keys().filter(|name| !census.selected.contains(*name)).count();
         for member in metric.members(census) {
             let mut seen = metric.observe(&member.pod, samples);
+            tally.note_raw(metric, member, seen.as_ref());
             let stale = seen.take_if(|seen| !seen.sample.is_fresh(census.now));
             tally.stale += stale.filter(|_| member.pod.ready).map_or(0.0, |stale| stale.amount);
             match (seen, member.serving_since) {
@@ -110,6 +125,9 @@ impl<'a> Tally<'a> {
         // A new pod takes no more than an even share of the load. Whatever it burns beyond that is start-up work.
         let share = tally.steady.mean().unwrap_or(f64::INFINITY);
         tally.unevenness = steady.iter().map(|entry| entry.seen.amount / share).fold(1.0, f64::max);
+        let mut amounts: Vec<f64> = steady.iter().map(|entry| entry.seen.amount).collect();
+        amounts.sort_unstable_by(|a, b| b.total_cmp(a));
+        tally.level = amounts.get((DECISIVE_SHARE * amounts.len() as f64) as usize).copied().unwrap_or(0.0);
         for entry in &young {
             let load = entry.seen.amount.min(share);
             // What the routing delay takes from its sample is in the others'.
@@ -120,15 +138,29 @@ impl<'a> Tally<'a> {
         }
         tally.unforeseen = unforeseen as u32;
         let departed = census.departures.iter().filter(|at| **at > usual.began).count();
+        tally.departed = departed as u32;
         tally.possible += (departed + unforeseen) as f64 * tally.steady.mean().or(tally.counted.mean()).unwrap_or(0.0);
         tally.possible += tally.unsampled.iter().map(|_| share).sum::<f64>();
 
         if metric.resource == Resource::Cpu {
             tally.newcomers_share = newcomers_share(&steady, census.now - metric.warmup.secs());
-            tally.if_shared_evenly =
-                (tally.possible > 0.0).then(|| if_shared_evenly(&steady, census, metric.tick)).flatten();
+            let total =
+                |delay| (tally.possible > 0.0).then(|| if_shared_evenly(&steady, census, metric.tick, delay)).flatten();
+            (tally.if_shared_evenly, tally.if_shared_at_once) = (total(ROUTING_DELAY), total(0));
         }
         tally
+    }
+
+    fn note_raw(&mut self, metric: &PodMetric<'_>, member: &Member, seen: Option<&Observed<'_>>) {
+        let warm_at = member.serving_since.map_or(i64::MAX, |since| since + metric.warmup.secs());
+        let is_warm = |sample: &Sample| member.pod.ready && sample.began >= warm_at.max(member.pod.readiness_changed);
+        match seen.filter(|seen| metric.resource == Resource::Memory || is_warm(seen.sample)) {
+            Some(seen) => {
+                self.raw.usage += seen.amount;
+                self.raw.sampled += 1;
+            }
+            None => self.raw.others += 1,
+        }
     }
 }
 
@@ -141,9 +173,9 @@ fn newcomers_share(steady: &[&Entry<'_>], warm_by: i64) -> Option<bool> {
 }
 
 /// Each steady pod has had one part in so many as were ready, second by second. That gives the total from its sample.
-fn if_shared_evenly(steady: &[&Entry<'_>], census: &Census, tick: Span) -> Option<f64> {
+fn if_shared_evenly(steady: &[&Entry<'_>], census: &Census, tick: Span, delay: i64) -> Option<f64> {
     let ready = census.members.iter().filter(|member| member.pod.ready);
-    let mut joined: Vec<i64> = ready.map(|member| member.pod.readiness_changed + ROUTING_DELAY).collect();
+    let mut joined: Vec<i64> = ready.map(|member| member.pod.readiness_changed + delay).collect();
     joined.sort_unstable();
     // A pod that was found gone served until the pass before, at least.
     let yet_to_leave =

@@ -108,6 +108,11 @@ pub fn total_usage(resource: Resource, series: &str, window: Span) -> String {
     format!("sum(max by (pod, container) ({}))", usage(resource, series, window))
 }
 
+/// The CPU that a pod uses, in the mean.
+pub fn mean_cpu(series: &str, window: Span) -> String {
+    format!("avg(sum by (pod) (max by (pod, container) ({})))", usage(Resource::Cpu, series, window))
+}
+
 /// The use of the busiest pod, which may be multiplied by the number of pods.
 pub fn busiest_cpu(series: &str, window: Span, times_pods: bool) -> String {
     let each = format!("max by (pod) ({})", usage(Resource::Cpu, series, window));

@@ -106,7 +106,7 @@ fn whatever_happens_to_the_history_every_save_holds_all_of_it() {
 fn a_large_change_goes_into_a_checkpoint_and_is_not_repeated_in_every_journal() {
     let mut rig = Rig::new(settings("forecast: {model: none, history: 7d}"));
     rig.save(Occasion::Interval);
-    rig.planner.follow_clock(Span::minutes(7));
+    rig.planner.follow_clock(Span::minutes(-7));
     assert_eq!(rig.save(Occasion::Interval).0, Part::Checkpoint);
     assert!(matches!(rig.save(Occasion::Interval), (Part::Journal, ..500)));
 }

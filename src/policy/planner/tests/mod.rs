@@ -172,6 +172,33 @@ fn a_clock_that_is_set_costs_no_history_and_no_forecast() {
 }
 
 #[test]
+fn a_machine_that_has_slept_leaves_a_gap_and_the_history_in_its_place() {
+    let mut bench = Bench::new("forecast: {model: none}");
+    bench.run(100, |_| 8.0);
+    bench.planner.follow_clock(Span::minutes(8 * 60));
+    bench.bin += 48;
+    bench.run(5, |_| 8.0);
+    let history = bench.predictor().history();
+    assert_eq!((history.time(0), history.len(), bench.predictor().measured()), (0, 153, 105));
+}
+
+#[test]
+fn two_samples_make_no_forecast() {
+    let mut bench = Bench::new("");
+    assert_eq!(bench.run(2, |_| 3.1), [(3.1, 4); 2]);
+    assert!(bench.predictor().outlook().is_none());
+}
+
+#[test]
+fn pods_that_were_above_the_threshold_until_they_were_resized_are_a_breach() {
+    let mut planner = Planner::new(settings("forecast: {model: none}"), Memory::default(), 0);
+    planner.record(0, vec![reading(2.03)]);
+    planner.set_capacity(0, Some(3.0), 3.0);
+    planner.decide(0, Fleet { current: 1, ready: Some(1), ..Fleet::default() });
+    assert_eq!(planner.promise_kept(), Some(0.0));
+}
+
+#[test]
 fn a_state_saved_under_a_clock_that_ran_ahead_does_not_block_new_samples() {
     let mut ahead = Bench { bin: 400 * DAY, ..Bench::new("forecast: {model: none}") };
     ahead.run(100, |_| 8.0);

@@ -1,7 +1,7 @@
 //! One thing at a time goes wrong with a workload.
 
 use super::world::{Fate, Template, World, usual};
-use crate::policy::{Certainty, Relief};
+use crate::policy::Certainty;
 
 fn healthy(count: u32, load: f64) -> World {
     World::new(count, load, usual(), "")
@@ -66,12 +66,22 @@ fn saturation_at_the_maximum_is_a_gap_in_the_history_and_a_broken_promise() {
 }
 
 #[test]
-fn a_burst_that_is_over_before_it_can_be_measured_is_learned_as_above_the_ceiling() {
+fn a_burst_that_is_over_before_it_can_be_measured_is_learned_as_what_was_served() {
     let mut world = World::new(3, 9.0, limited(), "maxReplicas: 3");
     world.run(3);
     world.load = 1.0;
     world.run(3);
-    assert_eq!(world.history()[..3], [6.0; 3]);
+    assert_eq!(world.history()[..3], [3.0; 3]);
+}
+
+#[test]
+fn the_load_that_shows_after_a_long_saturation_is_not_taken_for_all_of_it() {
+    let mut world = World::new(3, 9.0, limited(), "");
+    world.quota = 3;
+    world.run(240);
+    world.quota = usize::MAX;
+    world.run(20);
+    assert!(world.history()[..200].iter().all(|load| *load == 3.0) && is_near(world.history()[230], 9.0));
 }
 
 #[test]
@@ -108,12 +118,12 @@ fn a_sample_that_no_node_could_deliver_is_discarded() {
 }
 
 #[test]
-fn a_sample_that_a_node_could_deliver_but_nothing_bears_out_buys_nothing_and_is_not_learned() {
+fn a_sample_that_a_node_could_deliver_but_nothing_bears_out_buys_what_an_hpa_would_and_is_not_learned() {
     let mut world = healthy(4, 3.0);
     world.run(3);
-    assert_eq!(world.pass(|samples| _ = samples.get_mut("web-00001").unwrap().amounts.insert("app".into(), 90.0)), 4);
-    assert_eq!(steps(world.run(5)), [4]);
-    assert!(world.history().iter().all(|load| load.is_nan() || is_near(*load, 3.0)));
+    assert_eq!(world.pass(|samples| _ = samples.get_mut("web-00001").unwrap().amounts.insert("app".into(), 90.0)), 8);
+    assert_eq!(world.run(5).last(), Some(&4));
+    assert!(world.history().iter().all(|load| load.is_nan() || is_near(*load, 3.0)), "{:?}", world.history());
 }
 
 #[test]
@@ -163,37 +173,51 @@ fn the_burn_of_starting_pods_buys_nothing_and_leaves_no_gap() {
 }
 
 #[test]
-fn pods_that_idle_above_the_threshold_stop_the_growth_and_real_load_resumes_it() {
-    for (idle, most) in [(0.085, 4), (0.12, 14)] {
-        let mut world = World::new(2, 0.0, Template { request: 0.1, idle, ..usual() }, "");
-        let stopped_at = *world.run(60).last().unwrap();
-        assert!(stopped_at <= most, "{idle}: {stopped_at}");
-        let relief = world.reading.as_ref().unwrap().relief;
-        assert!(matches!(relief, Relief::Absent { each, .. } if (each - idle).abs() < 1e-6), "{relief:?}");
-        world.load = 0.5;
-        assert!(*world.run(60).last().unwrap() > stopped_at + 10, "{idle}");
+fn pods_that_stand_above_the_threshold_get_pods_as_under_an_hpa_and_the_level_is_reported() {
+    for idle in [0.085, 0.12] {
+        let mut world = World::new(2, 0.0, Template { request: 0.1, idle, ..usual() }, "maxReplicas: 30");
+        assert_eq!(world.run(60).last(), Some(&30));
+        assert!(is_near(world.pods().stuck_at.unwrap() as f32, idle as f32));
     }
 }
 
 #[test]
-fn a_steep_ramp_is_not_taken_for_idle_usage() {
+fn one_pod_of_three_that_is_always_at_its_limit_does_not_stop_the_learning() {
+    let mut world = World::new(3, 0.6, limited(), "maxReplicas: 3");
+    world.workload.pods[0].template.idle = 1.0;
+    world.run(10);
+    assert!(world.history()[3..].iter().all(|load| is_near(*load, 1.4)), "{:?}", world.history());
+}
+
+#[test]
+fn pods_whose_limits_are_not_enforced_are_scaled_by_what_they_use() {
+    let mut world = World::new(2, 1.5, limited(), "");
+    world.run(2);
+    let mut pass =
+        || world.pass(|samples| samples.values_mut().for_each(|it| _ = it.amounts.insert("app".into(), 3.5)));
+    assert_eq!(pass(), 6);
+    assert_eq!(world.decision.unwrap().wanted, 9);
+}
+
+#[test]
+fn a_steep_ramp_is_not_taken_for_a_ceiling() {
     for growth in [1.01, 1.02, 1.04, 1.08] {
         let mut world = healthy(5, 3.0);
         while world.load < 100.0 {
             world.load *= growth;
             let count = world.run(1)[0];
             assert!(f64::from(count) * 0.8 * growth.powi(5) * 1.1 > world.load, "{growth}: {count} for {}", world.load);
-            assert!(!matches!(world.reading.as_ref().unwrap().relief, Relief::Absent { .. }), "{growth}: at {count}");
+            assert!(world.pods().stuck_at.is_none(), "{growth}: at {count}");
         }
     }
 }
 
 #[test]
-fn memory_that_follows_the_pod_count_does_not_run_away_but_shared_memory_scales() {
+fn memory_that_follows_the_pod_count_is_left_to_the_hpas_rule_but_shared_memory_scales() {
     let memory = "metrics: [{resource: {name: memory}}]";
-    let mut fixed = World::new(10, 0.0, Template { idle: 0.9, ..usual() }, memory);
-    assert_eq!(steps(fixed.run(20)), [12]);
-    assert!(matches!(fixed.reading.unwrap().relief, Relief::Absent { .. }));
+    let mut fixed = World::new(10, 0.0, Template { idle: 0.87, ..usual() }, memory);
+    assert_eq!(steps(fixed.run(20)), [10]);
+    assert!(fixed.pods().follows_count);
 
     let mut shared = World::new(10, 9.0, usual(), memory);
     for load in [13.0, 17.0, 21.0] {
@@ -241,7 +265,7 @@ fn silent_pods_hold_the_count_and_are_reported_once_that_lasts() {
 fn a_scale_in_does_not_make_the_load_look_lower_still() {
     let mut world = healthy(20, 3.9);
     world.lag = 14;
-    assert_eq!(steps(world.run(8)), [5]);
+    assert_eq!(steps(world.run(16)), [8, 7, 6, 5]);
     assert!(world.history().iter().all(|load| is_near(*load, 3.9)), "{:?}", world.history());
 }
 
@@ -266,19 +290,19 @@ fn a_pod_that_serves_before_it_has_been_seen_does_not_make_the_others_look_unrel
     });
     for _ in 0..6 {
         world.pass(|samples| samples.values_mut().for_each(|sample| _ = sample.amounts.insert("app".into(), 1.5)));
-        assert_eq!(world.reading.as_ref().unwrap().relief, Relief::Likely);
+        assert_eq!(world.pods().seen.ceiling, None);
     }
 }
 
 #[test]
 fn a_rise_that_would_next_reach_the_limits_is_met_a_sample_early_and_others_are_not() {
-    let counts = |template, load| {
+    let counts = |template, load, passes| {
         let mut world = World::new(10, 6.0, template, "minReplicas: 10");
         world.lag = 0;
         world.run(2);
         world.load = load;
-        steps(world.run(8))
+        steps(world.run(passes))
     };
-    assert_eq!(counts(limited(), 7.9), [13, 11, 10]);
-    assert_eq!([counts(limited(), 7.0), counts(usual(), 7.9)], [[10], [10]]);
+    assert_eq!(counts(limited(), 7.9, 8), [13, 11, 10]);
+    assert_eq!([counts(limited(), 7.0, 3), counts(usual(), 7.9, 3)], [[10], [10]]);
 }

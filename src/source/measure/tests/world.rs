@@ -8,7 +8,7 @@ pub use crate::simulation::workload::{Fate, Template};
 use crate::{
     api::{PredictiveScalerSpec, TargetRef, Valid, yaml},
     fault::Fault,
-    policy::{Decision, Memory, Planner, Reading},
+    policy::{Decision, Memory, Planner, PodReport, Reading},
     simulation::{
         manifests,
         workload::{Pod, Rollout, Workload},
@@ -117,6 +117,10 @@ impl World {
 
     pub fn history(&self) -> Vec<f32> {
         self.planner.predictors().next().unwrap().history().load().to_vec()
+    }
+
+    pub fn pods(&self) -> PodReport {
+        self.planner.pod_reports().next().unwrap()
     }
 
     pub fn reasons(&self) -> Vec<&'static str> {
