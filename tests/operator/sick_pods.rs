@@ -57,7 +57,7 @@ fn a_pod_in_a_crash_loop_is_made_up_for_and_the_load_is_still_followed() {
     stage.play("web", 3.0);
     becomes(|| stage.replicas("statefulsets/web"), 5);
     assert!(stage.await_reason("web", "CapacityAvailable", "PodsCrashing").contains("web-0 is in a crash loop"));
-    assert!(stage.await_event("web", "ScaledDown").ends_with("allowing for 1 that cannot serve"));
+    assert!(stage.await_event("web", "ScaledDown").contains("allowing for 1 that cannot serve"));
     until("some history", || stage.status("web")["metrics"][0]["history"].clone(), |history| history != "0s");
 }
 

@@ -17,6 +17,8 @@ const ASSUMED_SHARE: f64 = 0.5;
 const STEP: f64 = 1.05;
 /// Two figures within this factor are the same. It is under half a step, so that a step shows.
 const FLAT: f64 = 1.02;
+/// The share by which a constant load may differ from itself. Any more would let a step that just meets a ceiling pass.
+const STILL: f64 = 0.001;
 /// Three scrapes. Pods that stand at their highest level for so long may be saturated.
 const FLAT_FOR: Span = Span::seconds(45);
 /// The growth of the count that is put to them. It is far beyond `FLAT`, so that no ramp passes for a ceiling.
@@ -48,6 +50,9 @@ pub struct CapacityGuard {
     settled: Option<PodUse>,
     /// The lowest level of such samples. Idle pods use no more than that.
     lowest: Option<f64>,
+    /// A total that a change of the count left as it was, so that it is all of the load. Noise can do that by chance, so
+    /// it holds only until the total moves.
+    whole_load: Option<f64>,
     revision: Revision,
     plateau: Option<Plateau>,
     /// The sample that began the last trial, until its level is cleared. A total that rose in the trial may tell of a
@@ -61,8 +66,6 @@ struct Revision {
     id: u64,
     request: f64,
     highest: f64,
-    /// The highest at which a change of the count left the total as it was.
-    cleared: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -138,16 +141,15 @@ impl CapacityGuard {
 
     fn compare_totals(&mut self, now: PodUse) {
         self.lowest = Some(self.lowest.map_or(now.level, |lowest| lowest.min(now.level)));
-        let has_spread = |other: &PodUse| {
-            other.most != now.most && is_same(other.total(), now.total()) && !is_same(other.mean, now.mean)
-        };
+        let is_still = |total: f64| (total - now.total()).abs() <= STILL * total;
+        let has_spread =
+            |other: &PodUse| other.most != now.most && is_still(other.total()) && !is_same(other.mean, now.mean);
         // A single thread that serves just all of its load would be cleared too.
         let tried = self
             .avoided
             .take_if(|tried| now.most > tried.most && has_spread(tried) && !ONE_THREAD.contains(&tried.level));
-        for other in self.settled.replace(now).filter(has_spread).into_iter().chain(tried) {
-            self.revision.cleared = self.revision.cleared.max(other.level).max(now.level);
-        }
+        let is_whole = self.settled.replace(now).filter(has_spread).or(tried).is_some();
+        self.whole_load = self.whole_load.filter(|total| is_still(*total)).or(is_whole.then(|| now.total()));
     }
 
     /// `allowed` is what a pod may use under the threshold.
@@ -158,11 +160,11 @@ impl CapacityGuard {
         let has_grown = differs(first.most, now.fewest) && is_same(first.mean, now.mean);
         let has_shrunk = differs(now.most, first.fewest) && is_same(first.mean, now.mean);
         let has_lasted = now.sampled_at - first.sampled_at >= FLAT_FOR.secs();
-        let Revision { request, highest, cleared, .. } = self.revision;
+        let Revision { request, highest, .. } = self.revision;
         let is_one_thread = ONE_THREAD.contains(&now.level);
         let may_be_ceiling = FLAT * now.level >= highest && (now.level > ASSUMED_SHARE * request || is_one_thread);
         let may_be_idle = self.lowest.is_none_or(|lowest| now.level <= FLAT * lowest) && !is_one_thread;
-        let is_cleared = now.level <= FLAT * cleared && !is_one_thread;
+        let is_cleared = self.whole_load.is_some() && !is_one_thread;
         let is_overdue = self.avoided.is_some_and(|tried| now.sampled_at - tried.sampled_at > TRIAL_TIMEOUT.secs());
 
         match finding {
@@ -174,7 +176,7 @@ impl CapacityGuard {
                 Finding::None
             }
             Finding::Trial(_) if is_overdue && now.mean <= allowed => {
-                (self.revision.cleared, self.avoided) = (cleared.max(now.level), None);
+                (self.whole_load, self.avoided) = (Some(now.total()), None);
                 Finding::None
             }
             Finding::Trial(_) | Finding::Growing(_) | Finding::Unexplained => finding,

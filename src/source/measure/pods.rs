@@ -17,7 +17,9 @@ use crate::{
     fault::Fault,
     policy::{
         Certainty, Doubt, PodUsage, PodUse, Reading,
-        thresholds::{FRESH, HIDDEN_LOAD, LARGEST_GUESS, LOSS, SATURATED, STILL, UNHEARD_OF, UNTHROTTLED},
+        thresholds::{
+            DECISIVE_SHARE, FRESH, HIDDEN_LOAD, LARGEST_GUESS, LOSS, SATURATED, STILL, UNHEARD_OF, UNTHROTTLED,
+        },
     },
     series::Span,
 };
@@ -161,7 +163,8 @@ impl PodGauge {
 
 /// At a declared limit, usage that does not fall needs no other explanation.
 fn steady_use(tally: &Tally<'_>, is_cpu: bool, census: &Census) -> Option<PodUse> {
-    let mean = tally.steady.mean().filter(|_| tally.saturated.pods == 0)?;
+    let is_throttled = f64::from(tally.saturated.pods) > DECISIVE_SHARE * f64::from(tally.steady.pods);
+    let mean = tally.steady.mean().filter(|_| !is_throttled)?;
     let newest = census.with(Standing::Serving).max_by_key(|member| member.pod.created)?;
     // Memory is read at an instant.
     let (fewest, present) =

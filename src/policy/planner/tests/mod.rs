@@ -1,3 +1,4 @@
+mod pods;
 mod rises;
 mod sizing;
 
