@@ -33,7 +33,7 @@ test-node:
 # It leaves out Burn and what needs a cluster, and plays fewer worlds than `make test`.
 quick:
 	SIMULATION_HOURS=20 RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/scripts/quick-rustc.sh" \
-		cargo test --locked --no-default-features --lib -- --skip simulation::contract
+		cargo test --locked --no-default-features --lib -- --skip simulation::contract --skip rare_worlds --skip worlds::broken
 
 simulate:
 	SIMULATION_SEED=$(or $(SEED),1) SIMULATION_HOURS=$(or $(HOURS),10000) cargo test --locked --lib every_world -- --nocapture

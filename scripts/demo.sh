@@ -17,21 +17,22 @@ export FORESAIL_PARTS=${FORESAIL_PARTS:-$usual}
 # Incremental state slows a first build, which is the one that people wait for.
 export CARGO_INCREMENTAL=${CARGO_INCREMENTAL:-0}
 # It plays neither Burn nor a GPU. With GPU=1 it runs on the tests' build, which has both.
-build=(--release --no-default-features)
+# Link-time optimisation would take longer than it saves in one demo.
+build=(--release --no-default-features --config 'profile.release.lto="off"')
 if [ -n "${GPU:-}" ]; then build=(); fi
 parts=(etcd kube-{apiserver,controller-manager,scheduler} kubectl helm launcher kwok cluster-api{,-crds,-webhooks} prometheus)
 if [ "$FORESAIL_PARTS" != quick ]; then parts+=(promtool); fi
 
-build_minutes=12 cluster_minutes=3
+build_minutes=6 cluster_minutes=3
 if [ "$FORESAIL_PARTS" = source ]; then
-  build_minutes=17 cluster_minutes=14
+  build_minutes=6 cluster_minutes=14
   command -v micromamba >/dev/null || echo "micromamba is missing, so Kubernetes and Prometheus are compiled rather than downloaded."
 fi
 cat <<PLAN
 The stages, with rough minutes for two cores. The builds are cached, so only the first run pays for them.
   1. Build Foresail, and chart a replay of the load   $build_minutes
   2. Finish building the cluster                      $cluster_minutes
-  3. Start it, and play two days beside the real HPA  7
+  3. Start it, and play two days beside the real HPA  6
 PLAN
 
 stage() { printf '\n[%d:%02d] %s\n' $((SECONDS / 60)) $((SECONDS % 60)) "$1"; }
