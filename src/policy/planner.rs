@@ -295,8 +295,8 @@ impl Planner {
         let forecasts = tracks.filter_map(|(metric, track)| track.forecast_need(metric, fleet, &self.settings));
         let requests = (fleet.requested > 0).then_some((fleet.requested, Cause::Requests));
         let held = fleet.held.map(|count| (count, Cause::InvalidSpec));
-        // Among equals the last wins, so a forecast is credited only with what the present does not explain.
         let trials = self.near().iter().enumerate().filter_map(|(metric, track)| track.trial_need(metric));
+        // Among equals the last wins, so a forecast is credited only with what the present does not explain.
         let needs = held.into_iter().chain(trials).chain(forecasts).chain(requests);
         let needs = needs.chain(self.present_needs(now, fleet));
         let need = needs.max_by_key(|(units, _)| *units).unwrap_or((0, Cause::NoMetric));

@@ -141,9 +141,9 @@ impl Track {
         if let Some(pods) = reading.pods {
             if let Some(steady) = pods.steady {
                 live.sharing.observe(steady, reading.supply.each * settings.threshold);
-            }
-            if let Some(steady) = pods.steady.filter(|_| pods.is_cpu) {
-                live.capacity.observe(steady, reading.supply.each, settings.threshold);
+                if pods.is_cpu {
+                    live.capacity.observe(steady, reading.supply.each, settings.threshold);
+                }
             }
             (live.is_cpu, live.follows_count) = (pods.is_cpu, live.sharing.follows_count(pods.is_cpu));
             live.capacity.allow_for_ceiling(reading);
@@ -220,10 +220,6 @@ impl Track {
             is_held: capacity.is_unexplained(),
             follows_count: *follows_count,
         }
-    }
-
-    fn is_cpu(&self) -> bool {
-        self.live.is_cpu
     }
 
     /// The median, since the age of a scraped sample rises and falls like a saw's teeth.

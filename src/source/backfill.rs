@@ -16,7 +16,7 @@ use crate::{
 
 /// The live reading must be within this factor of some recent value of the history.
 const AGREEMENT: f64 = 1.5;
-/// Enough to meet each day's peak, at a tenth of what the history itself costs the server.
+/// Enough to meet each day's peak, and far fewer than the history has bins.
 const SAMPLES_OF_POD_USE: Bin = 2_000;
 const RECENT: (usize, Span) = (5, Span::minutes(2));
 

@@ -32,7 +32,8 @@ impl Track {
             Some(why) => Cause::HiddenLoad { metric, demand, estimate, each, why },
             None => Cause::Present { metric, demand, each },
         };
-        let is_withheld = self.live.surges.is_unconfirmed(now, settings) || (self.live.follows_count && !self.is_cpu());
+        let is_withheld =
+            self.live.surges.is_unconfirmed(now, settings) || (self.live.follows_count && !self.live.is_cpu);
         let most = if is_withheld { fleet.current } else { u32::MAX };
         Some((units_for(estimate, &supply, fleet, settings).min(most), cause))
     }
@@ -67,7 +68,7 @@ impl Track {
     pub(super) fn planned(&self, supply: &Supply, load: f64, to_prove: f64, settings: &Settings) -> Supply {
         let supply = self.counted(supply, load, settings);
         let pods = self.live.capacity.pods_to_plan(to_prove, supply.each);
-        if self.is_cpu() && self.live.sharing.was_shared() && pods > supply.units_for(load, settings.threshold) {
+        if self.live.is_cpu && self.live.sharing.was_shared() && pods > supply.units_for(load, settings.threshold) {
             return Supply::equal(load / settings.threshold / f64::from(pods));
         }
         supply
@@ -75,7 +76,7 @@ impl Track {
 
     /// The pods that a scale-in must leave, so that each gets little more than pods have been seen to serve.
     pub fn proven_units(&self, settings: &Settings) -> u32 {
-        let Some(reading) = self.live.reading.as_ref().filter(|_| self.is_cpu()) else { return 0 };
+        let Some(reading) = self.live.reading.as_ref().filter(|_| self.live.is_cpu) else { return 0 };
         self.live.capacity.pods_to_keep(reading.demand, reading.supply.each, settings.threshold)
     }
 

@@ -1,8 +1,8 @@
 //! The same world under the HPA that a careful user has. It judges by what users feel: load unserved, and the bill.
 
 use super::{
-    rules::{AFTERMATH, Breach, Rule},
-    scenario::{DURATION, MESSAGES_EACH, Scenario},
+    rules::{AFTERMATH, Breach, Rule, metric_for_hpa},
+    scenario::{DURATION, Scenario},
 };
 use crate::{
     policy::{HPA_SYNC, HPA_TOLERANCE, HpaController, HpaRule, Settings},
@@ -82,10 +82,7 @@ impl Rival {
     fn step(&mut self, now: i64) {
         self.app.step(now);
         if now % HPA_SYNC.secs() == 0 {
-            let metric = match self.reads_query {
-                true => self.app.total_for_hpa(TARGET * MESSAGES_EACH, now),
-                false => self.app.cpu_for_hpa(TARGET, now),
-            };
+            let metric = metric_for_hpa(&self.app, self.reads_query, TARGET, now);
             self.app.workload.replicas = self.hpa.1.sync(&self.hpa.0, now, self.app.workload.replicas, [metric]).0;
         }
     }

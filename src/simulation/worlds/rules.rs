@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     api::PredictiveScalerSpec,
-    policy::{HPA_SYNC, HPA_TOLERANCE, HpaController, HpaRule, Settings, Snapshot},
+    policy::{HPA_SYNC, HPA_TOLERANCE, HpaController, HpaMetric, HpaRule, Settings, Snapshot},
     series::{History, Span},
     simulation::{app::App, stage::condition},
 };
@@ -72,6 +72,11 @@ pub struct Referee {
     sizes: Option<SizeReferee>,
     /// How often each rule was put to the test.
     pub checks: [u64; 7],
+}
+
+/// What an HPA sees that aims at `target` of a pod's capacity.
+pub fn metric_for_hpa(app: &App, reads_query: bool, target: f64, now: i64) -> Option<HpaMetric> {
+    if reads_query { app.total_for_hpa(target * MESSAGES_EACH, now) } else { app.cpu_for_hpa(target, now) }
 }
 
 impl Referee {
@@ -177,10 +182,7 @@ impl Referee {
         if !is_up {
             (self.due, self.hpa.1) = Default::default();
         } else if now % HPA_SYNC.secs() == self.phase {
-            let metric = match self.reads_query {
-                true => self.twin.total_for_hpa(self.each, now),
-                false => self.twin.cpu_for_hpa(self.settings.threshold, now),
-            };
+            let metric = metric_for_hpa(&self.twin, self.reads_query, self.settings.threshold, now);
             let (count, _) = self.hpa.1.sync(&self.hpa.0, now, before, [metric]);
             self.twin.workload.replicas = count;
             // Beyond what the samples could show, it would be there by luck.
