@@ -57,6 +57,8 @@ pub struct Comparison {
     /// `None` when no HPA keeps the promise.
     pub cheapest_hpa: Option<Contender>,
     pub cheapest_settings: Option<Hpa>,
+    /// The HPAs that no other beats on both bill and breach.
+    pub hpa_frontier: Vec<Score>,
     pub fixed_fleet: Contender,
     pub recent_mean: Contender,
     pub foresight: Contender,
@@ -95,7 +97,8 @@ impl Backtest<'_> {
 
         // Where Foresail misses its promise, the others may miss it by as much.
         let allowed = self.promised_breach().max(foresail.score.breach);
-        let cheapest = self.hpa.cheapest(&scorer, self.settings.threshold, self.history.step(), allowed);
+        let frontier = self.hpa.frontier(&scorer, self.settings.threshold, self.history.step());
+        let cheapest = frontier.iter().find(|(_, score)| score.breach <= allowed).map(|(hpa, _)| hpa.clone());
         let fleet =
             self.fleet.unwrap_or_else(|| scorer.need_exceeded_by(allowed)).clamp(self.settings.min, self.settings.max);
         let bounded = |plan: Vec<u32>| {
@@ -112,6 +115,7 @@ impl Backtest<'_> {
                 enter("Cheapest HPA", format!("{hpa}, in hindsight"), &plan)
             }),
             cheapest_settings: cheapest,
+            hpa_frontier: frontier.into_iter().map(|(_, score)| score).collect(),
             fixed_fleet: enter("Fixed fleet", format!("{fleet} replicas"), &vec![fleet; replay.plan.len()]),
             recent_mean: enter(
                 "Recent mean",

@@ -16,8 +16,7 @@ impl Backtest<'_> {
     pub fn charts(&self, comparison: &Comparison, load_name: &str) -> Vec<Chart> {
         let mut ours = vec![comparison.foresail.score];
         ours.extend(comparison.replay.other_plans.iter().map(|(plan, requests)| self.scorer_for(requests).score(plan)));
-        let hpas = self.hpa.frontier(&self.scorer(), self.settings.threshold, self.history.step());
-        vec![self.timeline(comparison, load_name), trade_off(ours, &hpas)]
+        vec![self.timeline(comparison, load_name), trade_off(ours, &comparison.hpa_frontier)]
     }
 
     fn timeline(&self, comparison: &Comparison, load_name: &str) -> Chart {

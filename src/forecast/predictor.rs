@@ -9,7 +9,6 @@ pub use cache::Cache;
 use super::{
     Choice, ModelName, Preparation, Settings, Trained, Training, Unfit,
     contest::{Contest, Outlook},
-    settings::Capacity,
 };
 use crate::series::{Bin, History, Span, stats};
 
@@ -31,7 +30,8 @@ pub struct Predictor {
     censored: VecDeque<Censored>,
     /// Rises whenever a training that is under way would come back outdated.
     edition: u64,
-    unit: Capacity,
+    /// The load that one unit serves at the threshold, or 0 when that is not known.
+    unit: f32,
     /// Periods that stay in the history, and that nothing is learned from.
     left_out: Vec<Range<i64>>,
     unfit: Vec<(ModelName, Unfit)>,
@@ -57,7 +57,7 @@ impl Predictor {
             samples: Vec::new(),
             censored: VecDeque::new(),
             edition: 0,
-            unit: Capacity::default(),
+            unit: 0.0,
             left_out: Vec::new(),
             unfit: Vec::new(),
         }
@@ -119,9 +119,9 @@ impl Predictor {
         &self.unfit
     }
 
-    /// The load that one unit can serve, so that calibration can count whole units.
-    pub fn set_unit(&mut self, each: f64, threshold: f64) {
-        self.unit = Capacity { at_threshold: (each * threshold) as f32, overload: threshold.recip().max(1.0) as f32 };
+    /// The load that one unit serves at the threshold, so that calibration can count whole units.
+    pub fn set_unit(&mut self, load: f64) {
+        self.unit = load as f32;
     }
 
     /// Tells calibration the load that the count which was really asked for serves at the threshold.
@@ -218,6 +218,8 @@ impl Predictor {
         let samples = std::mem::take(&mut self.samples);
         let turn = self.history.end().rem_euclid(samples.len().max(1) as Bin) as usize;
         let (Some(&sample), Some(mean)) = (samples.get(turn), mean) else { return };
+        // A sample from before a fall within the bin is no jitter, and other bins must not borrow it.
+        let mean = mean.max(stats::seen(self.history.load()).next_back().unwrap_or(0.0).min(sample));
         // A history that was loaded has only means, so the record that was made from it is too hopeful.
         if self.contest.jitter.add(sample, mean) && self.outlook().is_some() {
             self.request_replay();
@@ -276,10 +278,8 @@ impl Predictor {
         let Some(until) = self.trained_until.filter(|_| horizon == self.horizon) else {
             return self.history.past(&settings.zone).last().is_some();
         };
-        let scheduled = settings.retrain.steps(settings.step);
-        let drifting = self.outlook().is_some_and(|outlook| outlook.drifting);
         // A young history soon outgrows what was learned from it.
-        let wait = if drifting { scheduled / 4 } else { scheduled }.min((self.history.len() / 4).max(8));
+        let wait = settings.retrain.steps(settings.step).min((self.history.len() / 4).max(8));
         let since = self.history.end() - until;
         let (then, now) = (self.history.len().saturating_sub(since as usize), self.history.len());
         let has_come_round = |season: &Span| (then..now).contains(&(season.steps(settings.step) + horizon));

@@ -16,8 +16,8 @@ const OF_THE_LOAD: f32 = 0.2;
 /// this, going by so many other points of the history.
 const COINCIDENCE: f32 = 0.01;
 const SAMPLES: usize = 200;
-/// The shares of the rise and of the margin that are added, since the next rise may be the highest.
-const SPARE: (f32, f32) = (0.1, 0.9);
+/// The share of the rise that is added, since the next one may be the highest.
+const SPARE: f32 = 0.15;
 
 /// What to buy for if, within `leads` bins of this point, two earlier cycles of a season rose by about the
 /// `margin` that is kept anyway, or more. One such rise is an accident. `shorter` is a period that was found in the load.
@@ -61,7 +61,7 @@ pub fn bound(past: Past<'_>, seasons: &[usize], shorter: Option<usize>, leads: u
         (chance_of_at_least(here, cycles, elsewhere as f32 / samples.max(1) as f32) < COINCIDENCE).then_some(rise)
     };
     let rise = stats::peak(seasons.iter().filter(|season| **season > leads).filter_map(repeated))?;
-    Some(today + rise + SPARE.0 * rise + SPARE.1 * margin)
+    Some(today + (1.0 + SPARE) * rise + margin)
 }
 
 /// Of so many `hits` in so many `tries`, each of which has the chance `each`.

@@ -3,7 +3,6 @@
 use std::{fmt, str::FromStr};
 
 use jiff::tz::TimeZone;
-use serde::{Deserialize, Serialize};
 
 use super::{ModelName, contest::ContestRules, registry::UnknownModel};
 use crate::series::Span;
@@ -11,10 +10,10 @@ use crate::series::Span;
 /// The longest forecast, in bins.
 pub const MOST_HORIZON: usize = 121;
 
-const DEFAULT_FIELD: [&str; 8] =
-    ["last", "floor", "seasonal", "seasonal-rise", "seasonal-peak", "linear", "linear:relative", "esdnn"];
-/// The windows of the plain policies are multiples of this, or of five steps where those are shorter.
-const PLAIN_WINDOW: Span = Span::minutes(5);
+/// No other model lowers the bill by a point when it joins these.
+const DEFAULT_FIELD: [&str; 4] = ["last", "seasonal-rise", "linear", "esdnn"];
+/// The longest scale-in window that an HPA may have. With steps under a minute it is 60 steps.
+const PLAIN_WINDOW: Span = Span::minutes(60);
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
@@ -39,15 +38,6 @@ pub struct Pacing {
     pub change_cost: Option<Span>,
     pub scale_in_window: Span,
     pub least: u32,
-}
-
-/// What one unit serves.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Capacity {
-    /// 0 when that is not known.
-    pub at_threshold: f32,
-    /// The multiple of that at which the unit is full.
-    pub overload: f32,
 }
 
 impl Pacing {
@@ -94,7 +84,8 @@ impl Settings {
         self.seasons.iter().map(|season| season.steps(self.step)).collect()
     }
 
-    pub(super) fn rules(&self, horizon: usize, unit: Capacity) -> ContestRules {
+    /// `unit` is the load that one unit serves at the threshold, or 0 when that is not known.
+    pub(super) fn rules(&self, horizon: usize, unit: f32) -> ContestRules {
         let tail = (1.0 - self.confidence) as f32;
         // Long enough to hold ten breaches, and to span a few days of a two-week history.
         let memory = (10.0 / tail).max(self.keep as f32 / 4.0).max(100.0);
@@ -108,13 +99,12 @@ impl Settings {
             tail,
             memory,
             young_until: self.keep / 2,
-            unit: unit.at_threshold,
-            overload: unit.overload,
-            least: self.pacing.least as f32 * unit.at_threshold,
+            unit,
+            least: self.pacing.least as f32 * unit,
             seasons: self.season_bins(),
             change_cost,
             scale_in_window: (1 + (self.pacing.scale_in_window.secs() / self.step.secs()) as usize).min(MOST_HORIZON),
-            window: PLAIN_WINDOW.steps(self.step).min(5),
+            plain_window: PLAIN_WINDOW.steps(self.step).min(60),
             favourite,
         }
     }

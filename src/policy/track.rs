@@ -157,8 +157,7 @@ impl Track {
         live.decided.clone_from(&live.supply);
         live.ages.push_front(reading.age);
         live.ages.truncate(AGES_KEPT);
-        predictor
-            .set_unit(live.grain.map_or(reading.supply.each, |grain| grain / settings.threshold), settings.threshold);
+        predictor.set_unit(live.grain.unwrap_or(reading.supply.each * settings.threshold));
 
         let is_credible = live.surges.admit(now, reading, units, predictor.history(), settings);
         match reading.certainty() {

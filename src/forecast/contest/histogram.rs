@@ -26,9 +26,7 @@ impl FadingHistogram {
             self.rescale();
         }
         let cell = (((asinh(value) - LOWEST) / WIDTH) as usize).min(CELLS - 1);
-        if let Some(more) = (cell + 1).checked_sub(self.weights.len()) {
-            // A scaler has some eighty tallies, so doubling them would show in the operator's memory.
-            self.weights.reserve_exact(more);
+        if cell >= self.weights.len() {
             self.weights.resize(cell + 1, 0.0);
         }
         self.weights[cell] += self.newest_weight;

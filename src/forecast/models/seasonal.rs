@@ -43,6 +43,10 @@ impl Forecaster for Profile {
         let last = past.last()?;
         let cycles = if matches!(self.kind, Seasonal::Typical) { 7 } else { 3 };
         let earlier: Vec<usize> = past.cycles_before(past.len() - 1, self.season).take(cycles).collect();
+        // A single cycle cannot tell a job from an accident.
+        if matches!(self.kind, Seasonal::Rise) && earlier.len() < 2 {
+            return None;
+        }
         let ahead = |lead: usize| {
             let earlier = earlier.iter().copied();
             let around = |bin: usize| stats::peak((bin + lead - 1..=bin + lead + 1).filter_map(|bin| past.at(bin)));

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Predictor;
 use crate::{
-    forecast::{MOST_HORIZON, Settings, contest::Contest, settings::Capacity},
+    forecast::{MOST_HORIZON, Settings, contest::Contest},
     series::{Bin, History},
 };
 
@@ -23,7 +23,7 @@ pub struct Cache {
 
 impl Cache {
     /// Postcard has no field names, so raise this with any change to a type inside `Contents`, or to what one means.
-    pub const VERSION: u32 = 3;
+    pub const VERSION: u32 = 4;
 }
 
 #[derive(Serialize, Deserialize)]
@@ -32,7 +32,7 @@ struct Contents {
     horizon: usize,
     /// The bin after the last one that the contest has seen.
     scored_until: Bin,
-    unit: Capacity,
+    unit: f32,
     left_out: Vec<Range<i64>>,
 }
 

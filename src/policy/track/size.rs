@@ -24,7 +24,7 @@ impl Track {
         let Some(PodSize { each, .. }) = size else { return };
         self.live.reading.iter_mut().for_each(|reading| reading.supply = Supply::equal(each));
         self.live.supply = Some(Supply::equal(each));
-        self.predictor.set_unit(each, settings.threshold);
+        self.predictor.set_unit(each * settings.threshold);
     }
 
     /// What the count for `load` goes by. A pod may be unable to use more than was declared, as a single thread is, so

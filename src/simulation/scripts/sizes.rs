@@ -198,7 +198,8 @@ fn a_new_or_restarted_pod_has_the_templates_size_until_it_has_settled() {
     stage.cluster().app("web").workload.crash(1, 30, now());
     becomes(|| cpu(&stage)[0], 1.0);
     pause(3_600.0);
-    await_cpu(&stage, 0.25..0.3);
+    // The crash has raised the size, which falls back only into its band.
+    await_cpu(&stage, 0.25..0.34);
 }
 
 #[test]

@@ -41,7 +41,7 @@ fn a_cache_that_changes_has_a_new_version() {
     let cache = &rig.snapshot().series[0].caches[SavedHistory::NEAR];
     assert_eq!(
         (cache.version, cache.bytes.len()),
-        (3, 33_260),
+        (4, 10_450),
         "raise Cache::VERSION, and then change both numbers here"
     );
 }

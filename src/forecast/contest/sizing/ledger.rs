@@ -6,14 +6,13 @@ use super::{
     ContestRules,
     policies::{POLICIES, TrialSizes},
 };
-use crate::forecast::contest::margins::kept;
+use crate::forecast::contest::fading::kept;
 
 /// Half-lives, as shares of the memory, with their weights. The brief one lets go of a floor soon after the load has left it.
 const BILL_MEMORIES: [(f32, f32); 2] = [(1.0, 0.4), (0.05, 0.6)];
-/// The share of the bill that it is worth to avoid breaching twice as often as allowed.
+/// The share of the bill that it is worth to avoid breaching twice as often as allowed. With no limit to that, the
+/// last few breaches of a bursty load would multiply its bill.
 const BREACH_PRICE: f32 = 0.4;
-/// In breaches.
-const OVERLOAD_WEIGHT: f32 = 1.2;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Ledger {
@@ -37,7 +36,7 @@ impl Ledger {
         self.bins[0]
     }
 
-    /// An overload counts for more than a breach, but the same however large it is. So a rare burst is not bought for.
+    /// A breach counts the same however large it is, so a rare burst is not bought for.
     pub fn book(&mut self, load: f32, sizes: &TrialSizes<'_>, floors: &[f32], own_size: f32, rules: &ContestRules) {
         let kept = BILL_MEMORIES.map(|(share, _)| kept(share * rules.memory));
         for ((bill, bins), kept) in self.own_bill.iter_mut().zip(&mut self.bins).zip(kept) {
@@ -55,9 +54,7 @@ impl Ledger {
                 }
             }
             for (breaches, ready) in accounts.breaches.iter_mut().zip(&sizes.ready) {
-                let served = ready.max(floor);
-                let weight = if load > served * rules.overload { OVERLOAD_WEIGHT } else { 1.0 };
-                *breaches = *breaches * kept[0] + weight * f32::from(load > served);
+                *breaches = *breaches * kept[0] + f32::from(load > ready.max(floor));
             }
         }
     }

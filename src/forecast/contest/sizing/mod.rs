@@ -10,26 +10,26 @@ mod policies;
 use std::collections::VecDeque;
 
 use ledger::Ledger;
-use policies::{AFTER_RISE, Evidence, POLICIES, SizingPolicy, Trials, WINDOWS, follow, push};
+use policies::{AFTER_RISE, Evidence, POLICIES, SizingPolicy, Trials, follow};
 use serde::{Deserialize, Serialize};
 
-use super::ContestRules;
+use super::{ContestRules, Rationale, fading::FadingMean, push};
 use crate::series::{Past, stats};
 
-/// The floors above the least size, as quantiles of the load.
+/// The floors above the least size, as quantiles of the load. Only standing capacity is ready for a sudden burst.
 const FLOORS: [f32; 6] = [0.5, 0.75, 0.9, 0.95, 0.98, 0.992];
-/// A policy's weight falls by a factor of e for each this share of the bill that it has cost beyond the best.
+/// A policy's weight falls by a factor of e for each this share of the bill that it has cost beyond the best. Less than
+/// that is luck.
 const SOFTNESS: f32 = 0.007;
-const LEAST_WEIGHT: f32 = 0.02;
+/// Lighter policies would only fill the saved state.
+const MIN_WEIGHT: f32 = 0.02;
 /// The record decides once it is long enough to hold this many of the breaches that are allowed.
 const BREACHES_TO_JUDGE_BY: f32 = 2.0;
-/// Each real breach lowers the allowance by about this share, and the bins without one give that back.
-const LENIENCY_GAIN: f32 = 0.03;
-const LENIENCIES: (f32, f32) = (-1.0, 0.5);
-/// No target is more than this multiple of the highest load, unless the load has kept growing faster.
+/// The share of the promised breaches that a policy may have. The best of many has been lucky, and will do worse.
+const ALLOWANCE: f32 = 0.85;
+/// No target is more than this multiple of the highest load, unless the load has kept growing faster. A margin that
+/// was learned while idle would otherwise multiply a busy load.
 const BEYOND_HIGHEST: f32 = 1.5;
-/// A rise that has come early today must not be bought for a second time, on top of itself.
-const RECURRING_BEYOND_HIGHEST: f32 = 1.1;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sizer {
@@ -42,8 +42,8 @@ pub struct Sizer {
     level: f32,
     /// The sizes that were really asked for over the horizon, oldest first.
     asked: VecDeque<f32>,
-    /// The logarithm of the breaches that policies are allowed, over those that are promised.
-    leniency: f32,
+    /// The share of the bins in which those fell short.
+    breaches: FadingMean,
     age: usize,
 }
 
@@ -55,18 +55,22 @@ struct Share {
     weight: f32,
 }
 
+/// What the load is expected to reach within the horizon.
+#[derive(Clone, Copy)]
+pub struct Demand {
+    /// The peak of the forecast, and its calibrated bound.
+    pub expected: f32,
+    pub bound: f32,
+    /// By a rise that repeats. No policy aims lower, so the breaches that are allowed are spent elsewhere.
+    pub recurring: f32,
+}
+
 pub struct Purchase {
     pub bound: f32,
     /// The most that the load is believed to reach.
     pub ceiling: f32,
-    pub owes_most_to: Basis,
-}
-
-pub enum Basis {
-    Forecast,
-    /// Plain policies and floors.
-    Plain,
-    Recurrence,
+    /// What the bound owes more to than to the forecast.
+    pub overruling: Option<Rationale>,
 }
 
 impl Sizer {
@@ -74,13 +78,13 @@ impl Sizer {
     pub fn score(&mut self, load: f32, rules: &ContestRules) {
         let (Some(sizes), Some(&own_size)) = (self.trials.sizes(rules), self.asked.back()) else { return };
         self.ledger.book(load, &sizes, &self.floors, own_size, rules);
-        self.adjust_leniency(self.is_breach(load), rules);
+        self.breaches.add(self.is_breach(load).into(), rules.memory);
     }
 
     /// A load that is only known to be at least this ranks no policy, but can still prove a breach.
     pub fn score_at_least(&mut self, load: f32, rules: &ContestRules) {
         if self.is_breach(load) {
-            self.adjust_leniency(true, rules);
+            self.breaches.add(1.0, rules.memory);
         }
     }
 
@@ -95,44 +99,45 @@ impl Sizer {
         self.asked.iter().any(|size| load > *size)
     }
 
-    fn adjust_leniency(&mut self, breached: bool, rules: &ContestRules) {
-        let step = LENIENCY_GAIN * (rules.tail - f32::from(breached));
-        self.leniency = (self.leniency + step).clamp(LENIENCIES.0, LENIENCIES.1);
-    }
-
-    /// Moves on by one bin, the last of `past`. `expected` is the peak of the forecast, and `bid` its calibrated bound.
-    /// No policy aims below `recurring`, so the breaches that are allowed are spent elsewhere.
-    pub fn step(&mut self, past: Past<'_>, expected: f32, bid: f32, recurring: f32, rules: &ContestRules) -> Purchase {
+    /// Moves on by one bin, the last of `past`.
+    pub fn step(&mut self, past: Past<'_>, demand: Demand, rules: &ContestRules) -> Purchase {
+        let Demand { expected, bound, recurring } = demand;
         let last = past.last().unwrap_or(0.0);
         self.review(past, rules);
         self.highest = self.highest.max(last);
-        let peak = |window: usize| stats::peak(stats::seen(past.recent(window * rules.window + 1))).unwrap_or(last);
         let ceiling = self.highest * BEYOND_HIGHEST.max(lasting_growth(past, rules.horizon));
-        let least = last.max(recurring.min(RECURRING_BEYOND_HIGHEST * self.highest));
-        let evidence = Evidence { least, peaks: WINDOWS.map(peak), expected, margin: bid - expected, ceiling };
         if !rules.buys_margins() {
-            return Purchase { bound: expected.min(ceiling), ceiling, owes_most_to: Basis::Forecast };
+            return Purchase { bound: expected.min(ceiling), ceiling, overruling: None };
         }
+        let recent_peak = stats::peak(stats::seen(past.recent(rules.plain_window + 1))).unwrap_or(last);
+        let least = last.max(recurring.min(ceiling));
+        let evidence = Evidence { least, last, recent_peak, expected, margin: bound - expected, ceiling };
         self.trials.step(&evidence, rules);
 
-        let (target, band, plain_share) = self.blend(&evidence);
+        let (cheapest, band, plain_share) = self.blend(&evidence);
+        let target = cheapest + self.overspent(rules) * (bound.min(self.highest) - cheapest).max(0.0);
         self.level = follow(self.level, target, band, rules);
         let size = rules.bought(self.level);
         push(&mut self.asked, size.max(self.floors[0]), rules.horizon);
-        // Where both buy the same, the target says more: it can show that next to nothing is needed.
-        let bound = if rules.bought(target) == size { target } else { self.level };
-        let owes_most_to = match plain_share {
-            _ if recurring > bid && rules.bought(least) >= rules.bought(target) => Basis::Recurrence,
-            ..=0.5 => Basis::Forecast,
-            _ => Basis::Plain,
+        let overruling = if recurring > bound && rules.bought(least) >= rules.bought(target) {
+            Some(Rationale::Recurring)
+        } else {
+            (plain_share > 0.5).then_some(Rationale::Outdone)
         };
-        Purchase { bound, ceiling, owes_most_to }
+        // Where both buy the same, the target says more: it can show that next to nothing is needed.
+        Purchase { bound: if rules.bought(target) == size { target } else { self.level }, ceiling, overruling }
+    }
+
+    /// From 0 while real breaches stay within the allowance, to 1 at twice that. The record of the policies is slow to
+    /// show that a load has changed, and the calibrated bound is not, so the target goes that far towards it.
+    fn overspent(&self, rules: &ContestRules) -> f32 {
+        (self.breaches.mean() / (ALLOWANCE * rules.tail) - 1.0).clamp(0.0, 1.0)
     }
 
     /// Floors and the choice of policies move seldom, or they would cause the changes that they are there to spare.
     fn review(&mut self, past: Past<'_>, rules: &ContestRules) {
         let is_due = |period: usize| self.age.is_multiple_of(period.max(1)) || self.age.is_power_of_two();
-        let (floors_due, choice_due) = (is_due(rules.memory as usize / 14), is_due(3 * rules.window));
+        let (floors_due, choice_due) = (is_due(rules.memory as usize / 14), is_due(rules.plain_window / 4));
         // The least size moves when pods are resized.
         let has_moved = self.floors.first().is_some_and(|least| (least - rules.least).abs() > 0.02 * rules.least);
         if floors_due || has_moved {
@@ -148,7 +153,7 @@ impl Sizer {
     }
 
     fn cheapest(&self, rules: &ContestRules) -> Box<[Share]> {
-        let allowed = rules.tail * self.leniency.exp();
+        let allowed = ALLOWANCE * rules.tail;
         // A user who names a model gets its forecast, and no floor of ours.
         let is_open =
             |floor: usize, policy: &SizingPolicy| rules.favourite.is_none() || (floor == 0 && !policy.is_plain());
@@ -163,7 +168,7 @@ impl Sizer {
             policy: policy as u16,
             weight: ((least - cost) / SOFTNESS).exp(),
         };
-        costs.into_iter().map(share).filter(|share| share.weight > LEAST_WEIGHT).collect()
+        costs.into_iter().map(share).filter(|share| share.weight > MIN_WEIGHT).collect()
     }
 
     /// The weighted means of the followed policies' targets and bands, and the share of them that ignores the forecast.

@@ -4,54 +4,49 @@ use std::{collections::VecDeque, sync::LazyLock};
 
 use serde::{Deserialize, Serialize};
 
-use super::ContestRules;
+use crate::forecast::contest::{ContestRules, push};
 
 /// Multiples of the calibrated margin. Those under 1 suit a wide band, which is a margin too.
 const MARGINS: [f32; 11] = [0.0, 0.3, 0.5, 0.65, 0.8, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0];
+/// The choice among these is how the price of a change takes effect.
 const BANDS: [f32; 4] = [0.03, 0.06, 0.12, 0.24];
+/// As of HPAs whose targets go from the threshold down to a quarter of it.
 const HEADROOMS: [f32; 11] = [1.0, 1.05, 1.1, 1.2, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0];
-/// In multiples of `ContestRules::window`.
-pub const WINDOWS: [usize; 4] = [0, 2, 5, 12];
 /// As wide as the HPA's tolerance of 10% to either side.
 const PLAIN_BAND: f32 = 0.2;
-/// Where in the band a rise and a fall come to rest. Each goes past the middle, since the load tends to go on.
-pub const AFTER_RISE: f32 = 0.65;
+/// Where in the band a rise and a fall come to rest. A fall goes further, since it can be taken back at any time.
+pub const AFTER_RISE: f32 = 0.5;
 const AFTER_FALL: f32 = 0.25;
 
 pub static POLICIES: LazyLock<Vec<SizingPolicy>> = LazyLock::new(|| {
-    let forecasts =
-        MARGINS.iter().flat_map(|&margin| BANDS.map(|band| SizingPolicy { aim: PolicyAim::Forecast { margin }, band }));
-    let plain = |window| {
-        HEADROOMS.map(|headroom| SizingPolicy { aim: PolicyAim::Plain { headroom, window }, band: PLAIN_BAND })
-    };
-    forecasts.chain((0..WINDOWS.len()).flat_map(plain)).collect()
+    let forecasts = MARGINS.map(|margin| BANDS.map(|band| SizingPolicy { aim: Aim::Forecast { margin }, band }));
+    let plain = HEADROOMS.map(|headroom| {
+        [Aim::Last { headroom }, Aim::RecentPeak { headroom }].map(|aim| SizingPolicy { aim, band: PLAIN_BAND })
+    });
+    [forecasts.as_flattened(), plain.as_flattened()].concat()
 });
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct SizingPolicy {
-    pub aim: PolicyAim,
+    aim: Aim,
     /// The share by which the size may exceed its target before it is lowered.
     pub band: f32,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum PolicyAim {
-    Forecast {
-        margin: f32,
-    },
-    /// What an admin would have an HPA do: a multiple of the peak in one of the `WINDOWS`.
-    Plain {
-        headroom: f32,
-        window: usize,
-    },
+enum Aim {
+    Forecast { margin: f32 },
+    // The plain ones are what an admin would have an HPA do, with a short or a long scale-in window.
+    Last { headroom: f32 },
+    RecentPeak { headroom: f32 },
 }
 
 /// All that policies go by.
 pub struct Evidence {
     /// The last load, or a rise that repeats.
     pub least: f32,
-    /// In each of the `WINDOWS`.
-    pub peaks: [f32; WINDOWS.len()],
+    pub last: f32,
+    pub recent_peak: f32,
     /// The peak of the point forecast, and what calibration adds to it.
     pub expected: f32,
     pub margin: f32,
@@ -60,18 +55,19 @@ pub struct Evidence {
 
 impl SizingPolicy {
     /// For as long as there is too little record to choose by.
-    pub const DEFAULT: Self = Self { aim: PolicyAim::Forecast { margin: 1.0 }, band: BANDS[0] };
+    pub const DEFAULT: Self = Self { aim: Aim::Forecast { margin: 1.0 }, band: BANDS[0] };
 
     pub fn target(self, evidence: &Evidence) -> f32 {
         let aim = match self.aim {
-            PolicyAim::Forecast { margin } => evidence.expected + margin * evidence.margin,
-            PolicyAim::Plain { headroom, window } => headroom * evidence.peaks[window],
+            Aim::Forecast { margin } => evidence.expected + margin * evidence.margin,
+            Aim::Last { headroom } => headroom * evidence.last,
+            Aim::RecentPeak { headroom } => headroom * evidence.recent_peak,
         };
         aim.min(evidence.ceiling).max(evidence.least)
     }
 
     pub fn is_plain(self) -> bool {
-        matches!(self.aim, PolicyAim::Plain { .. })
+        !matches!(self.aim, Aim::Forecast { .. })
     }
 }
 
@@ -122,11 +118,6 @@ impl Trials {
         let ready = columns(self.paid.iter().skip(1), f32::min);
         Some(TrialSizes { before: &self.paid[newest - 1], paid: &self.paid[newest], ready })
     }
-}
-
-pub fn push<T>(queue: &mut VecDeque<T>, item: T, most: usize) {
-    queue.push_back(item);
-    queue.drain(..queue.len().saturating_sub(most.max(1)));
 }
 
 fn columns<'a>(mut rows: impl Iterator<Item = &'a Vec<f32>>, combine: impl Fn(f32, f32) -> f32) -> Vec<f32> {

@@ -236,8 +236,8 @@ fn a_spike_or_a_gap_yesterday_does_not_spoil_today() {
 }
 
 #[test]
-fn ninety_nine_percent_means_about_one_percent_and_ninety_about_ten() {
-    for (confidence, expected) in [(99, 0.005..0.016), (90, 0.07..0.13)] {
+fn ninety_nine_percent_means_just_under_one_percent_and_ninety_under_ten() {
+    for (confidence, expected) in [(99, 0.005..0.012), (90, 0.06..0.1)] {
         let (mut bench, mut load) = (
             Bench::new(&format!("confidence: {confidence}, forecast: {{model: linear, retrainInterval: 2d}}")),
             noisy(1, 3.0),

@@ -26,8 +26,9 @@ fn a_job_too_brief_to_matter_to_the_promise_is_bought_for_once_it_has_come_twice
 fn a_burst_that_came_once_is_not_bought_for_the_next_day_or_week() {
     let (mut bench, mut load) = (Bench::new(""), noisy(1, 3.0));
     let run = bench.run(11 * DAY, |bin| load(bin) + if bin == 3 * DAY + 100 { 150.0 } else { 0.0 });
+    // It needed 230, and that hour usually has 54.
     for day in [4, 10] {
-        assert!(run[day * DAY + 99].1 < 80, "day {day}: {}", run[day * DAY + 99].1);
+        assert!(run[day * DAY + 99].1 < 90, "day {day}: {}", run[day * DAY + 99].1);
     }
 }
 
