@@ -14,7 +14,7 @@ pub struct Load {
 }
 
 /// What the metrics pipeline does to the samples.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Lie {
     #[default]
     None,

@@ -26,6 +26,7 @@ pub fn template(manifest: &Value, revision: u32) -> Template {
         burn: number("burn", usual.burn),
         memory: number("memory", usual.memory),
         unevenness: number("unevenness", usual.unevenness),
+        noise: number("noise", usual.noise),
         sidecar: number("sidecar", usual.sidecar),
         fate: if annotation("unready").is_some() { Fate::Unready } else { usual.fate },
     }

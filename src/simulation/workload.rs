@@ -49,6 +49,8 @@ pub struct Template {
     pub memory: f64,
     /// By how much of an even share its load may be higher or lower.
     pub unevenness: f64,
+    /// By how much of it its sample may be higher or lower than its share of the load, from one scrape to the next.
+    pub noise: f64,
     /// What each of its other containers uses.
     pub sidecar: f64,
     pub fate: Fate,
@@ -125,6 +127,7 @@ impl Default for Template {
             burn: 0.0,
             memory: 0.1,
             unevenness: 0.0,
+            noise: 0.0,
             sidecar: 0.0,
             fate: Fate::Healthy,
         }
@@ -220,7 +223,9 @@ impl Workload {
         let (began, (load, seconds)) = (now - self.resolution, std::mem::take(&mut self.load_since_scrape));
         let rate = |pod: &mut Pod| {
             let (used, since) = (std::mem::take(&mut pod.used), pod.scraped.replace(now)?);
-            Some((pod.id, used / (now - since) as f64))
+            // Any even spread will do that a pod and a time give again.
+            let luck = ((f64::from(pod.id) * 78.233 + (now % 1_000_000) as f64).sin() * 43_758.5).rem_euclid(1.0);
+            Some((pod.id, used / (now - since) as f64 * (1.0 + pod.template.noise * (2.0 * luck - 1.0))))
         };
         let usage = self.pods.iter_mut().filter(|pod| pod.is_running()).filter_map(rate).collect();
         self.scrapes.push_front(Scrape { began, ended: now, load: load / f64::from(seconds), usage });

@@ -12,7 +12,7 @@ const DELETE_MARK: &str = "cluster.x-k8s.io/delete-machine";
 const UNNEEDED: i64 = 600;
 
 /// What becomes of a node that is asked for.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Health {
     #[default]
     Sound,

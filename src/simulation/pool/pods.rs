@@ -45,7 +45,9 @@ pub struct State {
 pub struct Eviction {
     pub pod: String,
     pub created: i64,
-    /// Whether any node that takes pods had room for it.
+    at: i64,
+    cores: f64,
+    /// Whether a node that takes pods had room for it, beside the others that were evicted in that second.
     pub had_room: bool,
 }
 
@@ -54,7 +56,7 @@ impl Pod {
         self.template["spec"]["priorityClassName"].is_string()
     }
 
-    fn is_on(&self, node: &str) -> bool {
+    pub fn is_on(&self, node: &str) -> bool {
         self.state.node.as_ref().is_some_and(|(name, _)| name == node)
     }
 
@@ -96,13 +98,29 @@ impl Pods {
         fitting.max_by_key(|node| (1e6 * free(node) / cores_of(node)) as i64).map(|node| name_of(node).to_owned())
     }
 
+    /// The replacements of this second's evictions do not exist yet. All are placed, the largest first, where they fit best.
+    fn has_room_after_evictions(&self, cores: f64, store: &Store) -> bool {
+        let used = |node: &Value| -> f64 {
+            self.all.values().filter(|it| it.is_on(name_of(node)) && !it.is_placeholder()).map(|it| it.cores).sum()
+        };
+        let mut gaps: Vec<f64> =
+            store.list("nodes").filter(|node| takes_pods(node)).map(|node| cores_of(node) - used(node)).collect();
+        let evicted = self.evictions.iter().filter(|it| it.at == store.now).map(|it| it.cores);
+        let mut pods: Vec<f64> = evicted.chain([cores]).collect();
+        pods.sort_by(|a, b| b.total_cmp(a));
+        pods.into_iter().all(|cores| {
+            let gap = gaps.iter_mut().filter(|gap| **gap >= cores - 1e-9).min_by(|a, b| a.total_cmp(b));
+            gap.map(|gap| *gap -= cores).is_some()
+        })
+    }
+
     pub fn evict(&mut self, name: &str, store: &mut Store) -> Response {
         let Some(pod) = self.all.get(name) else { return Response::refusal((404, "NotFound")) };
         if pod.state.ready && self.disruptions_allowed(&pod.app, store) == Some(0) {
             return Response::refusal((429, "TooManyRequests"));
         }
-        let had_room = self.roomiest(pod.cores, false, store).is_some();
-        self.evictions.push(Eviction { pod: name.to_owned(), created: pod.created, had_room });
+        let had_room = self.has_room_after_evictions(pod.cores, store);
+        self.evictions.push(Eviction { pod: name.to_owned(), created: pod.created, at: store.now, cores: pod.cores, had_room });
         self.all.get_mut(name).unwrap().leave(store.now);
         self.report(store);
         Response::json(201, &json!({"kind": "Status", "apiVersion": "v1", "status": "Success"}))

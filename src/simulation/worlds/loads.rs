@@ -28,7 +28,7 @@ pub static TRACES: LazyLock<Vec<Vec<f64>>> = LazyLock::new(|| {
     paths.iter().map(read).collect()
 });
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Shape {
     Flat,
     /// Stretches of calm between ramps, steps, bursts and noise.
@@ -83,4 +83,21 @@ fn trace(length: usize, random: &mut StdRng) -> Vec<f64> {
     let trace = TRACES.choose(random).unwrap();
     let minutes = trace.iter().cycle().skip(random.random_range(0..trace.len()));
     minutes.flat_map(|value| [*value; MINUTE]).take(length).collect()
+}
+
+/// A load in a file: each value with the seconds for which it lasts.
+pub mod as_runs {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::{Load, SPACING, START};
+
+    pub fn serialize<S: Serializer>(load: &Load, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_seq(load.values.chunk_by(f64::eq).map(|run| (run[0] as f32, run.len() as i64 * load.spacing)))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Load, D::Error> {
+        let runs = Vec::<(f64, usize)>::deserialize(input)?;
+        let values = runs.into_iter().flat_map(|(value, seconds)| vec![value; seconds / SPACING]).collect();
+        Ok(Load { start: START, spacing: SPACING as i64, values })
+    }
 }

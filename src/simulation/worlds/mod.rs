@@ -1,17 +1,22 @@
 //! Random worlds. `SIMULATION_SEED` is the first, and `SIMULATION_HOURS` says how many follow.
 
 mod broken;
+mod kept;
 mod loads;
 mod panics;
+mod pool_rules;
+mod pool_scenario;
 mod pools;
 mod rival;
 mod rules;
 mod scenario;
 mod size_rules;
+mod weeks;
 mod world;
 
 use std::{ops::Range, sync::Mutex};
 
+use pool_scenario::PoolScenario;
 use scenario::{DURATION, Scenario};
 use world::{Outcome, play};
 
@@ -22,14 +27,11 @@ fn setting(name: &str, usual: u64) -> u64 {
 }
 
 /// A run of one world tells all of it.
-fn story(seed: u64, outcome: &Outcome, lines: usize) -> String {
+fn story(scenario: &Scenario, outcome: &Outcome, lines: usize) -> String {
     let told = outcome.story[outcome.story.len().saturating_sub(lines)..].join("\n");
     let verdict =
         outcome.breach.as_ref().map_or("keeps the rules".to_owned(), |(rule, how)| format!("breaks {rule:?}: {how}"));
-    format!(
-        "Seed {seed} {verdict}\n{}\n{told}\nRun it again with: make simulate SEED={seed} HOURS=1\n",
-        Scenario::of(seed)
-    )
+    format!("{verdict}\n{scenario}\n{told}")
 }
 
 fn on_every_core<T: Send>(seeds: Range<u64>, play: impl Fn(u64) -> T + Sync) -> Vec<T> {
@@ -46,9 +48,12 @@ fn on_every_core<T: Send>(seeds: Range<u64>, play: impl Fn(u64) -> T + Sync) -> 
 #[test]
 fn every_pool_keeps_the_rules() {
     let (first, hours) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_HOURS", 100));
-    let worlds = (hours * 3_600).div_ceil(pools::DURATION as u64);
-    let outcomes =
-        on_every_core(first..first + worlds, |seed| pools::play(seed).inspect_err(|story| println!("{story}")));
+    let worlds = (hours * 3_600).div_ceil(pool_scenario::DURATION as u64);
+    let outcomes = on_every_core(first..first + worlds, |seed| {
+        let scenario = PoolScenario::of(seed);
+        kept::keep_if_asked("pools", &scenario, true);
+        pools::play(&scenario, |_, _| ()).inspect_err(|(rule, story)| println!("Seed {seed} breaks {rule:?}: {story}"))
+    });
     let [evictions, nodes] = [0, 1].map(|index| outcomes.iter().flatten().map(|counts| counts[index]).sum::<usize>());
     println!("{worlds} worlds with pools: {evictions} evictions, {nodes} nodes");
     let failed = outcomes.iter().filter(|outcome| outcome.is_err()).count();
@@ -68,9 +73,12 @@ fn every_world_keeps_the_rules() {
     }
     let (mut failed, mut checks, mut felt) = (Vec::new(), [0; 7], [0.0; 4]);
     let play_and_tell = |seed| {
-        let outcome = play(&Scenario::of(seed));
+        let scenario = Scenario::of(seed);
+        kept::keep_if_asked("workloads", &scenario, scenario.shape != loads::Shape::Trace);
+        let outcome = play(&scenario);
         if outcome.breach.is_some() || worlds == 1 {
-            println!("{}", story(seed, &outcome, if worlds == 1 { usize::MAX } else { LINES_TOLD }));
+            let story = story(&scenario, &outcome, if worlds == 1 { usize::MAX } else { LINES_TOLD });
+            println!("Seed {seed} {story}\nRun it again with: make simulate SEED={seed} HOURS=1\n");
         }
         (outcome.breach.map(|_| seed), outcome.checks, outcome.felt)
     };
@@ -87,27 +95,6 @@ fn every_world_keeps_the_rules() {
     println!("Beside an HPA at 50%: {bill:.2} of its replicas, and {unserved:.2} of its unserved load");
     assert!(failed.is_empty(), "{} of {worlds} worlds broke a rule: {failed:?}", failed.len());
     assert!(hours < 100 || checks.iter().all(|count| *count > 0), "a rule was never put to the test");
-}
-
-#[test]
-fn the_rare_worlds_that_each_guard_is_there_for_keep_the_rules() {
-    let rare: [(&str, &[u64]); 9] = [
-        ("a history that is shortened while it has a gap", &[2048]),
-        ("a size that a single thread cannot use", &[770, 910]),
-        ("a young forecast of idle pods", &[427, 535]),
-        ("a watch of the scaler that stalls", &[2719, 2939]),
-        ("edits of the step and the length that overlap", &[1443, 1769, 2538]),
-        ("new pods that hide a rise", &[1032, 1434, 2243, 3205]),
-        ("a load that begins on idle pods", &[1498]),
-        ("a trial whose pods have yet to show their use", &[1022]),
-        ("a ceiling that no limit declares", &[886, 1432]),
-    ];
-    for (case, seeds) in rare {
-        for &seed in seeds {
-            let outcome = play(&Scenario::of(seed));
-            assert!(outcome.breach.is_none(), "{case}: {}", story(seed, &outcome, LINES_TOLD));
-        }
-    }
 }
 
 #[test]

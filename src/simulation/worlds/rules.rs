@@ -6,14 +6,14 @@ use serde_json::Value;
 
 use super::{
     rival::Rival,
-    scenario::{MESSAGES_EACH, Scenario},
+    scenario::{MESSAGES_EACH, Mishap, Scenario},
     size_rules::SizeReferee,
 };
 use crate::{
     api::PredictiveScalerSpec,
     policy::{HPA_SYNC, HPA_TOLERANCE, HpaController, HpaMetric, HpaRule, Settings, Snapshot},
     series::{History, Span},
-    simulation::{app::App, stage::condition},
+    simulation::{app::{App, Lie}, stage::condition},
 };
 
 /// In seconds, with one for the requests of a pass and one for the controller that follows it.
@@ -26,6 +26,8 @@ const MARGIN_LASTS: i64 = 10 * 60;
 pub const AFTERMATH: i64 = 3 * 60;
 /// Samples give the load only this nearly while pods come and go, or where the load is uneven.
 pub const ACCURACY: f64 = 0.97;
+/// Over the highest load: a bound may be half as much again, in a band of up to a quarter.
+const MAX_BOUND: f64 = 1.5 * 1.25;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rule {
@@ -61,6 +63,8 @@ pub struct Referee {
     due: Vec<(i64, u32)>,
     /// The bounds of the forecast in the time that a scale-in may lag behind them, in pods.
     margins: VecDeque<(i64, u32)>,
+    /// The factor by which a sample that is credible enough to be learned may be too high.
+    wildest: f64,
     need: u32,
     count: Option<u32>,
     /// When the load last changed, or anything went wrong.
@@ -84,6 +88,7 @@ impl Referee {
         let spec: PredictiveScalerSpec = serde_json::from_value(scenario.scaler["spec"].clone()).unwrap();
         let (settings, template) = (spec.validate().unwrap().settings, app.workload.template);
         let behavior = settings.behavior.clone().with_tolerance(HPA_TOLERANCE);
+        let is_wild = |(.., mishap): &(i64, i64, Mishap)| matches!(mishap, Mishap::Metrics(Lie::Wild(_)));
         Self {
             each: settings.threshold * if scenario.reads_query { MESSAGES_EACH } else { template.request },
             idle: if scenario.reads_query { 0.0 } else { template.idle },
@@ -97,6 +102,7 @@ impl Referee {
             phase: 0,
             due: Vec::new(),
             margins: VecDeque::new(),
+            wildest: if scenario.mishaps.iter().any(is_wild) { 5.0 } else { 1.0 },
             need: 0,
             count: None,
             disturbed_at: 0,
@@ -139,6 +145,9 @@ impl Referee {
     pub fn note_margin(&mut self, now: i64, bound: f64, app: &App) {
         let present = self.idle + app.load.at(now) / app.workload.ready().max(1) as f64;
         let each = if self.reads_query { self.each } else { self.each.min(present.max(self.half_request)) };
+        // The bound is the scaler's own word, so it counts only as far as the true load could ever justify.
+        let highest = app.load.values.iter().copied().fold(0.0, f64::max) + self.idle * f64::from(self.settings.max);
+        let bound = bound.min(MAX_BOUND * self.wildest * highest);
         self.margins.retain(|(at, _)| now - at <= MARGIN_LASTS);
         self.margins.push_back((now, (bound / each).ceil() as u32));
     }
@@ -152,7 +161,7 @@ impl Referee {
         }
         if let Some(sizes) = &mut self.sizes {
             self.checks[Rule::SizesCoverTheNeed as usize] = sizes.checks;
-            return sizes.watch(now, app, now - self.disturbed_at);
+            return sizes.watch(now, app, now - self.mishap_at, now - self.disturbed_at);
         }
         self.run_twin(now, app, is_up);
         self.check_lateness(now, count.max(app.workload.replicas))?;

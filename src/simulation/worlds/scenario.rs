@@ -1,8 +1,9 @@
 //! What a seed makes: a workload, its load, its scaler, and all that will happen to them.
 
-use std::fmt;
+use std::{fmt, mem::{Discriminant, discriminant}};
 
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::loads::{self, Shape, TRACES};
@@ -17,6 +18,7 @@ pub const DURATION: i64 = 2 * 3_600;
 /// What one pod takes of a queue.
 pub const MESSAGES_EACH: f64 = 5.0;
 
+#[derive(Serialize, Deserialize)]
 pub struct Scenario {
     pub role: Role,
     /// The scaler reads a query for the load itself, and not the pods' CPU.
@@ -24,8 +26,10 @@ pub struct Scenario {
     pub deployment: Value,
     pub scaler: Value,
     /// A change to its spec, in YAML, that the referee is not told of.
-    pub sabotage: &'static str,
+    #[serde(skip)]
+    pub sabotage: String,
     pub shape: Shape,
+    #[serde(with = "super::loads::as_runs")]
     pub load: Load,
     /// The seconds between two scrapes, and those of the past that Prometheus holds.
     pub resolution: i64,
@@ -36,14 +40,14 @@ pub struct Scenario {
 }
 
 /// How the scaler's count reaches the workload.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Role {
     Replace,
     Feed,
     Publish,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Mishap {
     Metrics(Lie),
     Rollout,
@@ -56,7 +60,7 @@ pub enum Mishap {
     /// No pod can grow.
     FullNodes,
     /// A change to the spec, in YAML, that is undone at its end.
-    Edit(&'static str),
+    Edit(String),
     Restart,
     Kill,
     /// The leader cannot reach the API server.
@@ -107,7 +111,7 @@ impl Scenario {
             reads_query: false,
             deployment: with(workload, &format!("spec: {{template: {{metadata: {{annotations: {{{annotation}}}}}}}}}")),
             scaler: default_scaler("web", "maxReplicas: 60"),
-            sabotage: "",
+            sabotage: String::new(),
             shape: Shape::Eventful,
             load: Load { start: START, spacing: DURATION / cores.len() as i64, values: cores.into() },
             resolution: 15,
@@ -160,7 +164,7 @@ impl Scenario {
                 (pods * [2.0, 5.0, 5.0].choose(random).unwrap()).max(10.0) as u32,
                 random,
             ),
-            sabotage: "",
+            sabotage: String::new(),
             shape,
             load: loads::generate(shape, usual, DURATION, random),
             resolution: *[15, 15, 15, 30, 60].choose(random).unwrap(),
@@ -246,7 +250,7 @@ fn mishaps(random: &mut StdRng) -> Vec<(i64, i64, Mishap)> {
             5 => (Mishap::BrokenRollout, random.random_range(60..900)),
             6 => (Mishap::Crash(*[0.1, 0.5, 1.0].choose(random).unwrap()), random.random_range(10..400)),
             7 => (Mishap::Quota, random.random_range(120..1_500)),
-            8..11 => (Mishap::Edit(EDITS.choose(random).unwrap()), random.random_range(30..1_200)),
+            8..11 => (Mishap::Edit((*EDITS.choose(random).unwrap()).to_owned()), random.random_range(30..1_200)),
             11 => (Mishap::Restart, 1),
             12 => (Mishap::Kill, 1),
             _ => (Mishap::Partition, random.random_range(5..120)),
@@ -264,8 +268,8 @@ fn mishaps(random: &mut StdRng) -> Vec<(i64, i64, Mishap)> {
 }
 
 impl Mishap {
-    fn kind(self) -> impl PartialEq {
-        std::mem::discriminant(&if self == Self::BrokenRollout { Self::Rollout } else { self })
+    fn kind(&self) -> Discriminant<Self> {
+        discriminant(if *self == Self::BrokenRollout { &Self::Rollout } else { self })
     }
 }
 

@@ -27,8 +27,8 @@ impl SizeReferee {
         Self { settings, sizes: Vec::new(), short_since: None, moves_at_rest: 0, count: 0, checks: 0 }
     }
 
-    /// `calm` is the time since the load last changed or anything went wrong.
-    pub fn watch(&mut self, now: i64, app: &App, calm: i64) -> Result<(), Breach> {
+    /// The times are those since anything went wrong, and since then or the last change of the load.
+    pub fn watch(&mut self, now: i64, app: &App, since_mishap: i64, calm: i64) -> Result<(), Breach> {
         let workload = &app.workload;
         let sizes: Vec<(u32, f64)> = workload.pods.iter().map(|pod| (pod.id, pod.template.request)).collect();
         let before = std::mem::replace(&mut self.sizes, sizes);
@@ -49,7 +49,7 @@ impl SizeReferee {
         let story = || format!("{} pods of {mean:.3} cores, and the load needs {need:.3}", workload.replicas);
 
         // A pod that has only just settled comes down to a size that the count already allows for.
-        let is_short = cores < need && calm > AFTERMATH;
+        let is_short = cores < need && since_mishap > AFTERMATH;
         self.checks += u64::from(shrank);
         if is_short && self.short_since.is_none() && (shrank || workload.replicas < earlier_count) {
             return Err((Rule::SizesCoverTheNeed, format!("it went down to {}", story())));

@@ -96,7 +96,7 @@ impl<'a> World<'a> {
             next += std::time::Duration::from_secs(1);
             block_on(async { tokio::time::sleep_until(next).await });
             self.watch(now)?;
-            for &(begins, ends, mishap) in &self.scenario.mishaps {
+            for &(begins, ends, ref mishap) in &self.scenario.mishaps {
                 if now == begins {
                     self.tell(now, format!("{mishap:?} for {} s", ends - begins));
                     self.begin(mishap, now, ends);
@@ -168,14 +168,14 @@ impl<'a> World<'a> {
         verdict
     }
 
-    fn begin(&mut self, mishap: Mishap, now: i64, ends: i64) {
+    fn begin(&mut self, mishap: &Mishap, now: i64, ends: i64) {
         // The history of a world with sizes is so short that bins leave it.
         if !self.is_edited && !self.scenario.is_sized() {
             let saved = self.stage.saved("web");
             let step = self.referee.step();
             self.saved.extend(saved.series.iter().all(|series| series.history.step() == step).then_some(saved));
         }
-        match mishap {
+        match *mishap {
             Mishap::Metrics(lie) => {
                 self.on_all(|app| app.lie = lie);
                 self.referee.forgive();
@@ -190,7 +190,7 @@ impl<'a> World<'a> {
                 self.on_all(|app| app.workload.quota = pods);
             }
             Mishap::FullNodes => self.on_all(|app| app.workload.room = 0.0),
-            Mishap::Edit(change) => {
+            Mishap::Edit(ref change) => {
                 self.stage.patch("predictivescalers/web", &format!("spec: {{{change}}}"));
                 self.is_edited = true;
             }
@@ -214,8 +214,8 @@ impl<'a> World<'a> {
         }
     }
 
-    fn end(&mut self, mishap: Mishap, now: i64) {
-        match mishap {
+    fn end(&mut self, mishap: &Mishap, now: i64) {
+        match *mishap {
             Mishap::Metrics(lie) => {
                 self.on_all(|app| app.lie = Lie::None);
                 // The request that hangs has yet to time out.
