@@ -37,7 +37,7 @@ pub use workload::WorkloadMemory;
 use crate::{
     api::{PoolStatus, ResizeRecord, TargetRef, Valid},
     fault::Fault,
-    policy::{Brakes, Decision, Direction, Fleet, nodes::Host},
+    policy::{Decision, Direction, ReplicaStatus, ScaleUpLimits, nodes::Host},
     series::Span,
     source::{
         cluster::{PodFacts, PodSubscriptions, Reflectors, Surroundings, WatchCache},
@@ -85,7 +85,7 @@ impl Owner {
 
 /// A target as it was seen at the start of a pass. Writes are conditional on its still being so.
 pub struct Target {
-    pub fleet: Fleet,
+    pub fleet: ReplicaStatus,
     pub subject: Subject,
     actuator: Actuator,
 }
@@ -133,7 +133,7 @@ impl Target {
         Ok(match minimum {
             None => Self { fleet, subject, actuator: Actuator::Scale(scale) },
             Some(minimum) => Self {
-                fleet: Fleet { current: minimum.minimum(), bounds: Some(minimum.bounds()), ..fleet },
+                fleet: ReplicaStatus { current: minimum.minimum(), bounds: Some(minimum.bounds()), ..fleet },
                 subject,
                 actuator: Actuator::RaisedMinimum(Box::new(minimum), scale),
             },
@@ -164,9 +164,9 @@ impl Target {
         Some((minimum.scale_out_rules()?, workload.replicas()))
     }
 
-    pub fn brakes(&self) -> Brakes {
+    pub fn scale_up_limits(&self) -> ScaleUpLimits {
         let starts_in_turn = if let Subject::Pods(workload) = &self.subject { workload.starts_in_turn } else { None };
-        Brakes { owners_rules: self.scale_out_rules().map(|(rules, _)| rules), starts_in_turn }
+        ScaleUpLimits { owners_rules: self.scale_out_rules().map(|(rules, _)| rules), starts_in_turn }
     }
 
     pub fn minimum(&self) -> Option<&RaisedMinimum> {

@@ -7,12 +7,12 @@ use tokio::time::Instant;
 use super::{Cluster, scale::ScaleObject};
 use crate::{
     fault::Fault,
-    policy::{Fleet, nodes::Selector},
+    policy::{ReplicaStatus, nodes::Selector},
     series::Span,
     source::{
         cluster::{PodFacts, Subscription, decode},
         listing,
-        measure::{Roster, Selected, sort_out},
+        measure::{PodTracker, Selected, sort_out},
         meter::Workload,
     },
 };
@@ -22,7 +22,7 @@ const LIST_LIFETIME: Duration = Duration::from_secs(600);
 /// What is known of a workload's pods between passes.
 #[derive(Default)]
 pub struct WorkloadMemory {
-    roster: Roster,
+    roster: PodTracker,
     list: Option<PodList>,
     /// How a StatefulSet starts its pods, and when that was read.
     turns: Option<(Option<Span>, Instant)>,
@@ -49,7 +49,7 @@ pub async fn observe(
     memory: &mut WorkloadMemory,
     startup: Span,
     now: i64,
-) -> Result<(Workload, Fleet), Fault> {
+) -> Result<(Workload, ReplicaStatus), Fault> {
     // An empty selector would match the whole namespace.
     let selector = scale.selector().and_then(Selector::parse).filter(|selector| !selector.0.is_empty());
     let pods = match &selector {
@@ -57,8 +57,10 @@ pub async fn observe(
         None => Selected::default(),
     };
     let census = memory.roster.count(&pods, scale.replicas(), startup, now);
-    let fleet =
-        Fleet { ready: Some(if selector.is_some() { census.serving() } else { scale.existing() }), ..census.fleet() };
+    let fleet = ReplicaStatus {
+        ready: Some(if selector.is_some() { census.serving() } else { scale.existing() }),
+        ..census.fleet()
+    };
     let starts_in_turn = starts_in_turn(scale, &mut memory.turns).await;
     Ok((Workload { reference: scale.reference.clone(), selector, pods, census, starts_in_turn }, fleet))
 }

@@ -16,7 +16,7 @@ use crate::policy::{
 
 const TIME: &str = "^[0-9]{4}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:[0-9]{2}(:[0-9]{2})?(Z|[+-][0-9]{2}:[0-9]{2})?)?$";
 /// Of one scaler: those that end last.
-const MOST_EVENTS: usize = 64;
+const MAX_EVENTS: usize = 64;
 
 /// A period in which the load is not the usual one, such as a sale or a load test. Scalers do not learn from it.
 #[derive(CustomResource, Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -80,9 +80,9 @@ pub fn events_for<'a>(
         }
     }
     events.sort_by_key(|event| event.period.end);
-    let surplus = events.drain(..events.len().saturating_sub(MOST_EVENTS)).next();
+    let surplus = events.drain(..events.len().saturating_sub(MAX_EVENTS)).next();
     let too_many =
-        |first: Event| format!("LoadEvent {} is ignored: a scaler takes {MOST_EVENTS}; delete old ones", first.name);
+        |first: Event| format!("LoadEvent {} is ignored: a scaler takes {MAX_EVENTS}; delete old ones", first.name);
     (events, flaw.or(surplus.map(too_many)))
 }
 

@@ -2,11 +2,11 @@
 
 use super::{
     Gauge, NodeShape, Signal, Strategy, Valid,
-    validate::{MOST_VALUES, metrics_of},
+    validate::{MAX_VALUES, metrics_of},
 };
 
 /// The resources that are forecast besides CPU and memory.
-const MOST_FURTHER: usize = 4;
+const MAX_FURTHER: usize = 4;
 
 impl Valid {
     /// Turns resource metrics from usage into requests. Without any of its own, the scaler gets one for each resource
@@ -20,14 +20,14 @@ impl Valid {
         }
         let limiting = shape.filter(|_| pool.every_resource).into_iter().flat_map(|shape| shape.capacity.keys());
         let further = limiting.filter(|resource| !NodeShape::ALWAYS.contains(&resource.as_str()));
-        for resource in further.take(MOST_FURTHER) {
+        for resource in further.take(MAX_FURTHER) {
             let signal = Signal::Requests { resource: resource.clone(), server: None, query: None };
             self.gauges.push(Gauge { signal, capacity: None });
         }
         self.settings.metrics = metrics_of(&self.gauges, &pool.selector.to_string(), &self.covariates);
 
         let channels = self.gauges.len() * (1 + self.covariates.len());
-        self.settings.forecast.keep = self.settings.forecast.keep.min(MOST_VALUES / channels.max(1));
+        self.settings.forecast.keep = self.settings.forecast.keep.min(MAX_VALUES / channels.max(1));
         // The scheduler fills a node to the brim.
         if self.gauges.iter().all(|gauge| matches!(gauge.signal, Signal::Requests { .. })) {
             self.settings.threshold = 1.0;

@@ -31,7 +31,7 @@ pub use crd::definitions;
 pub use event::{Announcement, LoadEvent, events_for, period};
 pub use fields::dropped_field;
 pub use requests::{
-    ContainerRequests, MOST_CONTAINERS, Original, RequestStatus, Requests, ResizeRecord, ResizeRecordSpec, SizedRequest,
+    ContainerRequests, MAX_CONTAINERS, Original, RequestStatus, Requests, ResizeRecord, ResizeRecordSpec, SizedRequest,
 };
 pub use selector::{requirement, selector_of};
 pub use spec::*;

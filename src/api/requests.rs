@@ -12,12 +12,12 @@ use crate::{
 };
 
 pub(super) const CPU_OR_MEMORY: &str = "set cpu, memory or both; cpu: {} takes the default bounds";
-pub const MOST_CONTAINERS: usize = 4;
+pub const MAX_CONTAINERS: usize = 4;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Requests {
     /// The containers to size, the application first. Others keep their template's size.
-    #[schemars(length(min = 1, max = MOST_CONTAINERS))]
+    #[schemars(length(min = 1, max = MAX_CONTAINERS))]
     pub containers: Vec<ContainerRequests>,
 }
 
@@ -129,8 +129,8 @@ pub struct SizedRequest {
 impl Requests {
     /// `gauges` are the scaler's metrics.
     pub(super) fn validate(&self, gauges: &[Gauge]) -> Result<Vec<SizedRequest>, String> {
-        if !(1..=MOST_CONTAINERS).contains(&self.containers.len()) {
-            return Err(format!("requests.containers must list from 1 to {MOST_CONTAINERS} containers"));
+        if !(1..=MAX_CONTAINERS).contains(&self.containers.len()) {
+            return Err(format!("requests.containers must list from 1 to {MAX_CONTAINERS} containers"));
         }
         let first = self.containers.iter().find(|container| container.cpu.is_some()).map(|container| &container.name);
         let sets_count = |name: &String| {

@@ -13,7 +13,7 @@ use super::{
 /// Short times use units that CEL can compare.
 const SHORT_TIME: &str = "^([0-9]{1,6}[smh]){1,3}$";
 const LONG_TIME: &str = "^([0-9]{1,7}[smhdw]){1,4}$";
-pub const MOST_METRICS: usize = 4;
+pub const MAX_METRICS: usize = 4;
 pub const LONGEST_QUERY: usize = 8_192;
 
 /// Keeps a workload or a node pool under a utilisation threshold by resizing it before the load arrives.
@@ -57,7 +57,7 @@ pub struct PredictiveScalerSpec {
     /// and memory. The Headroom strategy measures pods' requests in place of usage, and by default also covers every
     /// other resource that limits the pool.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    #[schemars(length(max = MOST_METRICS))]
+    #[schemars(length(max = MAX_METRICS))]
     pub metrics: Vec<Metric>,
     /// How demand is forecast.
     #[serde(default)]

@@ -247,7 +247,7 @@ pub struct PoolStatus {
     /// The tries to add nodes that have failed in a row. Each makes the next wait longer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub failed_scale_outs: Option<Failures>,
-    /// The drains that have run out of time in a row. Each makes the next wait longer.
+    /// The drains in a row that ran out of time or left a pod Pending. Each makes the next wait longer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub failed_drains: Option<Failures>,
     /// The nodes that are being removed, or wait for their turn.

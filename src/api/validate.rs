@@ -8,7 +8,7 @@ use super::{
     Resource, ResourceMetric, SizedRequest, Source, Strategy, TargetRef, quantity::Quantity, selector::sound_selector,
 };
 use crate::{
-    forecast::{self, MOST_HORIZON, Pacing},
+    forecast::{self, MAX_HORIZON, Pacing},
     policy::{self, Schedule, nodes::Selector},
     series::{Span, Unit},
 };
@@ -16,7 +16,7 @@ use crate::{
 pub(super) const ONE_SOURCE: &str = "set one of resource, prometheus, pods, object and external";
 const LONGEST_HISTORY: Span = Span::days(90);
 /// A scaler keeps no more values than this in all its channels, so that its state fits in one object.
-pub(super) const MOST_VALUES: usize = 160_000;
+pub(super) const MAX_VALUES: usize = 160_000;
 
 #[derive(Clone, Debug)]
 pub struct Valid {
@@ -141,7 +141,7 @@ impl PredictiveScalerSpec {
 
         let startup = optional("startupTime", &self.startup_time)?;
         require(
-            startup.is_none_or(|startup| startup.steps(forecast.step) < MOST_HORIZON),
+            startup.is_none_or(|startup| startup.steps(forecast.step) < MAX_HORIZON),
             "startupTime can be at most 120 steps; choose a longer forecast.step",
         )?;
         let node_startup =
@@ -152,7 +152,7 @@ impl PredictiveScalerSpec {
             "nodeRoom is for a workload; a nodePool has the Headroom strategy",
         )?;
         require(
-            node_startup.is_none_or(|time| time.steps(forecast.step) < MOST_HORIZON),
+            node_startup.is_none_or(|time| time.steps(forecast.step) < MAX_HORIZON),
             "nodeRoom.nodeStartupTime can be at most 120 steps; choose a longer forecast.step",
         )?;
         let subject = pool
@@ -330,7 +330,7 @@ impl Forecast {
                 .collect::<Result<_, _>>()
                 .map_err(|why| format!("forecast.candidates: {why}"))?,
             step,
-            keep: history.steps(step).min(MOST_VALUES / channels.max(1)),
+            keep: history.steps(step).min(MAX_VALUES / channels.max(1)),
             seasons: self
                 .seasons
                 .iter()

@@ -64,6 +64,8 @@ mod tests {
         let scorer = Scorer::new((0..2_000).map(|bin| 10.0 + f64::from(bin * bin % 97) / 9.0).collect(), 100, 2);
         let frontier = Hpa { target: 0.4, rule: HpaRule::new(1, 50) }.frontier(&scorer, 0.8, Span::minutes(1));
         assert!(frontier.len() > 3);
-        assert!(frontier.windows(2).all(|pair| pair[0].1.bill <= pair[1].1.bill && pair[0].1.breach > pair[1].1.breach));
+        assert!(
+            frontier.windows(2).all(|pair| pair[0].1.bill <= pair[1].1.bill && pair[0].1.breach > pair[1].1.breach)
+        );
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Backtest;
 use crate::{
     forecast::{Choice, Predictor, Rationale},
-    policy::{Fleet, Leeway, Limit, Memory, Planner, Reading, Settings, Size, Supply},
+    policy::{Leeway, Limit, Planner, PlannerState, Reading, ReplicaStatus, Settings, Size, Supply},
     series::History,
 };
 
@@ -131,7 +131,7 @@ impl Run {
         (settings.forecast.confidence, settings.behavior) = (confidence, settings.behavior.for_replay());
         let needed = |first: Reading| first.supply.units_for(first.demand, settings.threshold);
         let current = backtest.readings(0).into_iter().flatten().map(needed).max().unwrap_or(0).min(settings.max);
-        let planner = Planner::new(settings, Memory::default(), backtest.history.time(0));
+        let planner = Planner::new(settings, PlannerState::default(), backtest.history.time(0));
         Self { planner, current, plan: Vec::new(), size: None, requests: Vec::new() }
     }
 
@@ -147,7 +147,8 @@ impl Run {
     fn settle(&mut self, from: i64) {
         let (step, tick) = (self.planner.settings().forecast.step, self.planner.settings().tick());
         for now in (from..from + step.secs()).step_by(tick.secs() as usize) {
-            let decision = self.planner.decide(now, Fleet { current: self.current, ..Fleet::default() });
+            let decision =
+                self.planner.decide(now, ReplicaStatus { current: self.current, ..ReplicaStatus::default() });
             if decision.desired != self.current {
                 self.planner.applied(now, self.current, decision.desired);
                 self.current = decision.desired;

@@ -27,7 +27,7 @@ pub const EXAMPLES: &str = "Examples:
   foresail evaluate cpu.csv --model esdnn --model arima --horizon 6 --report report.html";
 const BASELINE: &str = "last";
 /// All forecasts of one model are held at once.
-const MOST_FORECAST_VALUES: usize = 50_000_000;
+const MAX_FORECAST_VALUES: usize = 50_000_000;
 const KEY: [&str; 4] = [
     "Lower is better in every column. The model last repeats the last value.",
     "MSE is the mean squared error, RMSE its root, and MAE the mean absolute error. Those two are in the load's own unit.",
@@ -206,8 +206,8 @@ impl Arguments {
         let forecasts = evaluation.origins().len();
         ensure!(forecasts > 0, too_short());
         ensure!(
-            forecasts * self.horizon <= MOST_FORECAST_VALUES,
-            "{forecasts} forecasts of {} steps are over the limit of {MOST_FORECAST_VALUES} values; choose a longer --stride",
+            forecasts * self.horizon <= MAX_FORECAST_VALUES,
+            "{forecasts} forecasts of {} steps are over the limit of {MAX_FORECAST_VALUES} values; choose a longer --stride",
             self.horizon
         );
         Ok(evaluation)

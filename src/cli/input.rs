@@ -16,7 +16,7 @@ use super::{
 use crate::{
     series::{Bin, History, Span, stats},
     source::prometheus::Server,
-    trace::{MOST_BINS, SampleTable, Trace, Wanted, check_for_counter},
+    trace::{MAX_BINS, SampleTable, Trace, Wanted, check_for_counter},
 };
 
 #[derive(clap::Args)]
@@ -107,8 +107,8 @@ impl Input {
         let config = self.access.config(self.prometheus.clone().unwrap_or_default())?;
         let (query, bins) = (self.query.clone().unwrap_or_default(), self.last.steps(step));
         ensure!(
-            bins <= MOST_BINS,
-            "{} is {bins} bins of {step}, and the limit is {MOST_BINS}; choose a longer --step or a shorter --last",
+            bins <= MAX_BINS,
+            "{} is {bins} bins of {step}, and the limit is {MAX_BINS}; choose a longer --step or a shorter --last",
             self.last
         );
         let end = jiff::Timestamp::now().as_second().div_euclid(step.secs());

@@ -1,16 +1,16 @@
 //! k-means over equally long windows under dynamic time warping, with k by the elbow rule.
 
-const MOST_CLUSTERS: usize = 6;
-const MOST_WINDOWS: usize = 300;
+const MAX_CLUSTERS: usize = 6;
+const MAX_WINDOWS: usize = 300;
 const ROUNDS: usize = 6;
 /// How many bins a point may be matched away from its own.
 const BAND: usize = 3;
 
 pub fn centres(windows: &[Vec<f32>]) -> Vec<Vec<f32>> {
     let sample: Vec<&[f32]> =
-        windows.iter().step_by(windows.len().div_ceil(MOST_WINDOWS).max(1)).map(Vec::as_slice).collect();
+        windows.iter().step_by(windows.len().div_ceil(MAX_WINDOWS).max(1)).map(Vec::as_slice).collect();
     let mut fits: Vec<Vec<Vec<f32>>> =
-        (1..=MOST_CLUSTERS.min(sample.len())).map(|count| k_means(&sample, count)).collect();
+        (1..=MAX_CLUSTERS.min(sample.len())).map(|count| k_means(&sample, count)).collect();
     let spread = |centres: &Vec<Vec<f32>>| {
         sample.iter().map(|window| distance(&centres[nearest(centres, window)], window)).sum()
     };

@@ -16,7 +16,7 @@ use burn::tensor::Device;
 use super::cores::{Core, Cores, cpus};
 
 /// The most networks that train in the same launches.
-pub const MOST_STACKED: usize = 64;
+pub const MAX_STACKED: usize = 64;
 /// How Linux exposes a GPU: to Mesa's drivers, to NVIDIA's, and under WSL.
 const GPU_DEVICE_FILES: [&str; 3] = ["/dev/dri", "/dev/nvidiactl", "/dev/dxg"];
 
@@ -87,7 +87,7 @@ impl Compute {
 
     /// How many trainings keep it busy.
     pub fn trainers(&self) -> usize {
-        if self.has_gpu() { cpus().max(MOST_STACKED) } else { cpus() }
+        if self.has_gpu() { cpus().max(MAX_STACKED) } else { cpus() }
     }
 
     /// The same for one training. With a GPU it first waits for a core, which it holds while the GPU is not at work for it.

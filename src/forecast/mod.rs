@@ -35,5 +35,5 @@ pub use models::esdnn::{EsDnn, pretrain};
 pub use predictor::{Cache, Predictor};
 pub use preparation::Preparation;
 pub use registry::{Fitted, ModelName};
-pub use settings::{Choice, MOST_HORIZON, Pacing, Settings};
+pub use settings::{Choice, MAX_HORIZON, Pacing, Settings};
 pub use training::{Trained, Training};

@@ -5,7 +5,7 @@ use crate::series::Scaling;
 
 const PROBES: usize = 100;
 const NEIGHBOURS: usize = 10;
-const MOST_EXAMPLES: usize = 1_500;
+const MAX_EXAMPLES: usize = 1_500;
 
 /// The indices of the `count` best attributes. `targets` run from 0 to 1.
 pub fn best(rows: &[Vec<f32>], targets: &[f32], count: usize) -> Vec<usize> {
@@ -16,7 +16,7 @@ pub fn best(rows: &[Vec<f32>], targets: &[f32], count: usize) -> Vec<usize> {
         (scalings[index].apply(rows[a][index]) - scalings[index].apply(rows[b][index])).abs()
     };
     // Thinning also keeps an example's neighbours from being merely the bins beside it.
-    let examples: Vec<usize> = (0..rows.len()).step_by(rows.len().div_ceil(MOST_EXAMPLES) | 1).collect();
+    let examples: Vec<usize> = (0..rows.len()).step_by(rows.len().div_ceil(MAX_EXAMPLES) | 1).collect();
 
     let (mut when_unlike, mut when_alike) = (vec![0.0; width], vec![0.0; width]);
     let (mut unlike, mut alike) = (f32::MIN_POSITIVE, f32::MIN_POSITIVE);

@@ -8,7 +8,7 @@ use super::{ModelName, contest::ContestRules, registry::UnknownModel};
 use crate::series::Span;
 
 /// The longest forecast, in bins.
-pub const MOST_HORIZON: usize = 121;
+pub const MAX_HORIZON: usize = 121;
 
 /// No other model lowers the bill by a point when it joins these.
 const DEFAULT_FIELD: [&str; 4] = ["last", "seasonal-rise", "linear", "esdnn"];
@@ -103,7 +103,7 @@ impl Settings {
             least: self.pacing.least as f32 * unit,
             seasons: self.season_bins(),
             change_cost,
-            scale_in_window: (1 + (self.pacing.scale_in_window.secs() / self.step.secs()) as usize).min(MOST_HORIZON),
+            scale_in_window: (1 + (self.pacing.scale_in_window.secs() / self.step.secs()) as usize).min(MAX_HORIZON),
             plain_window: PLAIN_WINDOW.steps(self.step).min(60),
             favourite,
         }
@@ -134,5 +134,5 @@ impl fmt::Display for Choice {
 
 /// A forecast allocates this many values, so a saved model cannot be trusted with it.
 pub(super) fn saved_horizon<'de, D: serde::Deserializer<'de>>(input: D) -> Result<usize, D::Error> {
-    crate::bounded::count::<_, MOST_HORIZON>(input)
+    crate::bounded::count::<_, MAX_HORIZON>(input)
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use jiff::{Timestamp, tz::TimeZone};
 
-use super::{Doubt, Settings};
+use super::{HoldReason, Settings};
 use crate::series::Span;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -42,7 +42,7 @@ pub enum Cause {
         demand: f64,
         estimate: f64,
         each: f64,
-        why: Doubt,
+        why: HoldReason,
     },
     Trial {
         metric: usize,
@@ -70,7 +70,7 @@ pub enum Limit {
     /// That of the autoscaler whose minimum is raised.
     OwnersRate,
     SickNodes,
-    Doubt(Doubt),
+    Held(HoldReason),
 }
 
 impl Decision {
@@ -92,9 +92,9 @@ impl Decision {
             Cause::Present { metric, demand, each } => rule(*metric, "now at", *demand, "", *each),
             Cause::HiddenLoad { metric, demand, estimate, each, why } => {
                 let why = match why {
-                    Doubt::Saturated => "with pods at or near their ceiling",
-                    Doubt::Shed => "after pods dropped out",
-                    Doubt::Unsettled => "while pods come and go",
+                    HoldReason::Saturated => "with pods at or near their ceiling",
+                    HoldReason::Shed => "after pods dropped out",
+                    HoldReason::Unsettled => "while pods come and go",
                     _ => "without the stale samples",
                 };
                 let detail = format!(" {why}, so taken as {}", show(*metric, *estimate));
@@ -146,16 +146,18 @@ impl fmt::Display for Limit {
             Self::Rate => "the behavior policies limit the rate",
             Self::OwnersRate => "the other autoscaler's rules for scale-out apply",
             Self::SickNodes => "scale-out is held back while nodes fail",
-            Self::Doubt(Doubt::Unsettled) => "scale-in is held while pods change or late samples may still come",
-            Self::Doubt(Doubt::Missing) => "scale-in is held while a metric is missing",
-            Self::Doubt(Doubt::Partial) => "scale-in is held while part of the load is not reported",
-            Self::Doubt(Doubt::Late) => "scale-in is held while samples are much older than usual",
-            Self::Doubt(Doubt::Slump) => "scale-in is slow while the load is far below what is usual",
-            Self::Doubt(Doubt::Saturated | Doubt::Shed) => "scale-in is held while pods are saturated",
-            Self::Doubt(Doubt::Recovering) => "scale-in is held while a metric recovers",
-            Self::Doubt(Doubt::Starting) => "scale-in is held just after a start",
-            Self::Doubt(Doubt::Unproven) => "scale-in takes small steps until pods have been seen to serve that much",
-            Self::Doubt(Doubt::Restoring) => "scale-in is held until the saved forecast is back",
+            Self::Held(HoldReason::Unsettled) => "scale-in is held while pods change or late samples may still come",
+            Self::Held(HoldReason::Missing) => "scale-in is held while a metric is missing",
+            Self::Held(HoldReason::Partial) => "scale-in is held while part of the load is not reported",
+            Self::Held(HoldReason::Late) => "scale-in is held while samples are much older than usual",
+            Self::Held(HoldReason::Slump) => "scale-in is slow while the load is far below what is usual",
+            Self::Held(HoldReason::Saturated | HoldReason::Shed) => "scale-in is held while pods are saturated",
+            Self::Held(HoldReason::Recovering) => "scale-in is held while a metric recovers",
+            Self::Held(HoldReason::Starting) => "scale-in is held just after a start",
+            Self::Held(HoldReason::Unproven) => {
+                "scale-in takes small steps until pods have been seen to serve that much"
+            }
+            Self::Held(HoldReason::Restoring) => "scale-in is held until the saved forecast is back",
         })
     }
 }

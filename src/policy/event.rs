@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// The forecast's margin is carried over to later times up to this factor. A rough moment can swell it further.
-pub const MOST_HEADROOM: f64 = 1.25;
+pub const MAX_HEADROOM: f64 = 1.25;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Event {

@@ -11,7 +11,7 @@ const RELAY: Span = Span::seconds(3);
 
 /// What slows a target, beside the scaler's own `behavior`.
 #[derive(Clone, Default)]
-pub struct Brakes {
+pub struct ScaleUpLimits {
     /// The rules for scale-out of the autoscaler whose minimum is raised.
     pub owners_rules: Option<Direction>,
     /// Each pod is created only when the one before it has been ready for this long.
@@ -20,7 +20,7 @@ pub struct Brakes {
 
 pub struct Lead<'a> {
     pub rules: &'a Direction,
-    pub brakes: &'a Brakes,
+    pub scale_up_limits: &'a ScaleUpLimits,
     pub tick: Span,
     /// Of a usual scale-out, and of one unit by itself.
     pub startup: Span,
@@ -37,7 +37,7 @@ impl Lead<'_> {
     pub fn growth(&self, ready: u32, asked: u32, count: u32) -> Span {
         let climb = self.all_rules().map(|rules| self.climb(rules, asked, count)).max().unwrap_or_default();
         // Its controller takes a moment between two pods.
-        let turn = self.brakes.starts_in_turn.map_or(0, |pause| self.one_start.secs() + pause.secs() + 1);
+        let turn = self.scale_up_limits.starts_in_turn.map_or(0, |pause| self.one_start.secs() + pause.secs() + 1);
         Span::seconds((climb.secs() + self.startup.secs()).max(turn * i64::from(count.saturating_sub(ready))))
     }
 
@@ -48,7 +48,7 @@ impl Lead<'_> {
     }
 
     fn all_rules(&self) -> impl Iterator<Item = &Direction> {
-        std::iter::once(self.rules).chain(&self.brakes.owners_rules)
+        std::iter::once(self.rules).chain(&self.scale_up_limits.owners_rules)
     }
 
     /// From the first step that the rate limits allow to the last. One that never ends takes twice the longest lead.
@@ -72,20 +72,23 @@ mod tests {
     use super::*;
     use crate::policy::{Rate, RateKind, Select};
 
-    fn seconds(rules: &Direction, brakes: &Brakes, from: u32, count: u32) -> i64 {
+    fn seconds(rules: &Direction, scale_up_limits: &ScaleUpLimits, from: u32, count: u32) -> i64 {
         let [tick, startup, one_start] = [15, 30, 20].map(Span::seconds);
-        Lead { rules, brakes, tick, startup, one_start }.of(from, count).secs() - 18
+        Lead { rules, scale_up_limits, tick, startup, one_start }.of(from, count).secs() - 18
     }
 
     #[test]
     fn a_lead_covers_rates_windows_the_owners_rules_and_pods_that_start_in_turn() {
-        let (usual, none) = (Behavior::default().up, Brakes::default());
+        let (usual, none) = (Behavior::default().up, ScaleUpLimits::default());
         let rates = vec![Rate { kind: RateKind::Units, value: 4, period: Span::minutes(1) }];
         let slow = Direction { rates, window: Span::seconds(100), ..usual.clone() };
         assert_eq!([seconds(&usual, &none, 2, 6), seconds(&usual, &none, 2, 30)], [30, 75]);
         assert_eq!(seconds(&slow, &none, 2, 30), 100 + 360 + 30);
-        assert_eq!(seconds(&usual, &Brakes { owners_rules: Some(slow), ..none.clone() }, 2, 30), 490);
-        assert_eq!(seconds(&usual, &Brakes { starts_in_turn: Some(Span::seconds(5)), ..none.clone() }, 2, 30), 728);
+        assert_eq!(seconds(&usual, &ScaleUpLimits { owners_rules: Some(slow), ..none.clone() }, 2, 30), 490);
+        assert_eq!(
+            seconds(&usual, &ScaleUpLimits { starts_in_turn: Some(Span::seconds(5)), ..none.clone() }, 2, 30),
+            728
+        );
         assert_eq!(seconds(&Direction { select: Select::Disabled, ..usual }, &none, 2, 3), LONGEST_LEAD.secs() - 18);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{
     Event, Settings, Supply,
-    event::{MOST_HEADROOM, usual_history, usual_load},
+    event::{MAX_HEADROOM, usual_history, usual_load},
 };
 use crate::series::{History, Span};
 
@@ -42,7 +42,7 @@ pub fn expect(settings: &Settings, metrics: &[Known<'_>], events: &[Event], now:
         let units = |(load, metric): (&Option<f64>, &Known<'_>)| {
             Some(
                 Supply::equal(metric.each)
-                    .units_for((*load)? * metric.headroom.clamp(1.0, MOST_HEADROOM), settings.threshold),
+                    .units_for((*load)? * metric.headroom.clamp(1.0, MAX_HEADROOM), settings.threshold),
             )
         };
         let floors = schedules.iter().map(|schedule| schedule.min).chain(events.clone().map(|event| event.min));

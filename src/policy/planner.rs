@@ -1,21 +1,20 @@
 //! The state machine that the operator and `backtest` both drive. Times are Unix seconds.
 
-mod appointments;
+mod scheduled;
 mod sizes;
 
 use std::ops::Range;
 
 use super::{
-    Brakes, Cause, Decision, Doubt, Event, Limit, Memory, PodReport, Reading, Room, SeenCapacity, Settings,
+    Cause, Decision, Event, HoldReason, Limit, PlannerState, PodReport, Reading, Room, ScaleUpLimits, SeenCapacity,
+    Settings,
     behavior::Pacer,
-    memory::FURTHER,
     promise::Promise,
     room::{DemandForecast, RoomKeeper},
-    sizes::{MEMORY_KEY, forecast_for, is_key},
-    track::{Need, Track},
+    track::{Need, Track, TrackKind, further_key},
 };
 use crate::{
-    forecast::{MOST_HORIZON, Predictor, Trained, Training},
+    forecast::{MAX_HORIZON, Predictor, Trained, Training},
     series::{Bin, History, Span},
 };
 
@@ -23,7 +22,7 @@ use crate::{
 pub const CLOCK_JUMP: Span = Span::minutes(1);
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Fleet {
+pub struct ReplicaStatus {
     /// The count that is asked for now.
     pub current: u32,
     /// The workload's own count, where `current` is only a minimum for it. A rise up to this adds nothing.
@@ -46,11 +45,11 @@ pub struct Fleet {
 
 pub struct Planner {
     settings: Settings,
-    memory: Memory,
+    state: PlannerState,
     pacer: Pacer,
     room: RoomKeeper,
     startup_hint: Option<Span>,
-    brakes: Brakes,
+    scale_up_limits: ScaleUpLimits,
     events: Vec<Event>,
     /// The units that there were at the last decision.
     units: u32,
@@ -58,14 +57,14 @@ pub struct Planner {
 }
 
 impl Planner {
-    pub fn new(settings: Settings, memory: Memory, now: i64) -> Self {
+    pub fn new(settings: Settings, state: PlannerState, now: i64) -> Self {
         let mut planner = Self {
             settings,
-            memory,
+            state,
             pacer: Pacer::default(),
             room: RoomKeeper::default(),
             startup_hint: None,
-            brakes: Brakes::default(),
+            scale_up_limits: ScaleUpLimits::default(),
             events: Vec::new(),
             units: 0,
             is_restoring: false,
@@ -78,16 +77,16 @@ impl Planner {
     pub fn configure(&mut self, settings: Settings, now: i64) {
         if settings.forecast.keep < self.settings.forecast.keep {
             // They will outgrow the new length, if they have not yet.
-            let Memory { tracks, sizes, shelf, .. } = &mut self.memory;
+            let PlannerState { tracks, sizes, retired, .. } = &mut self.state;
             tracks[..self.settings.metrics.len()]
                 .iter()
                 .chain(&*sizes)
-                .for_each(|track| shelf.put(now, track.series()));
+                .for_each(|track| retired.put(now, track.series()));
         }
         let before = std::mem::replace(&mut self.settings, settings);
         self.match_tracks_to_settings(now);
         if before.forecast != self.settings.forecast {
-            self.memory.all_mut().for_each(|track| track.predictor.request_replay());
+            self.state.all_mut().for_each(|track| track.predictor.request_replay());
         }
         if (before.threshold, before.forecast.confidence)
             != (self.settings.threshold, self.settings.forecast.confidence)
@@ -96,29 +95,29 @@ impl Planner {
         }
     }
 
-    /// The present count may be there for a forecast that only the saved memory has, so scale-in waits for that.
+    /// The present count may be there for a forecast that only the saved state has, so scale-in waits for that.
     pub fn set_restoring(&mut self, is_restoring: bool) {
         self.is_restoring = is_restoring;
     }
 
-    pub fn set_brakes(&mut self, brakes: Brakes) {
-        self.brakes = brakes;
+    pub fn set_scale_up_limits(&mut self, scale_up_limits: ScaleUpLimits) {
+        self.scale_up_limits = scale_up_limits;
     }
 
     /// While an event lasts, forecasts follow its load. Once it is over, all that was learned from it is forgotten.
     pub fn set_events(&mut self, events: Vec<Event>, now: i64) {
         let over = events.iter().map(|event| event.period.clone()).filter(|period| period.end <= now);
-        self.memory.all_mut().for_each(|track| track.predictor.leave_out(over.clone().collect()));
+        self.state.all_mut().for_each(|track| track.predictor.leave_out(over.clone().collect()));
         self.events = events;
     }
 
-    /// Takes over a saved memory, and adds to it what has been measured since this planner began.
-    pub fn restore(&mut self, saved: Memory, now: i64) {
-        let live = std::mem::replace(&mut self.memory, saved);
+    /// Takes over a saved state, and adds to it what has been measured since this planner began.
+    pub fn restore(&mut self, saved: PlannerState, now: i64) {
+        let live = std::mem::replace(&mut self.state, saved);
         self.match_tracks_to_settings(now);
-        live.shelf.0.iter().for_each(|(since, series)| self.memory.shelf.put(*since, (**series).clone()));
-        for (track, mut live) in self.memory.all_mut().zip(live.tracks.into_iter().chain(live.sizes)) {
-            let forecast = forecast_for(&track.key, &self.settings.forecast);
+        live.retired.0.iter().for_each(|(since, series)| self.state.retired.put(*since, (**series).clone()));
+        for (track, mut live) in self.state.all_mut().zip(live.tracks.into_iter().chain(live.sizes)) {
+            let forecast = track.kind.forecast(&self.settings.forecast);
             std::mem::swap(&mut track.predictor, &mut live.predictor);
             // A history that ends in the future was saved under a clock that ran ahead.
             let ahead = live.predictor.history().time(live.predictor.history().len()) - now;
@@ -135,38 +134,38 @@ impl Planner {
     pub fn follow_clock(&mut self, jump: Span) {
         let longest_sleep = self.settings.forecast.step.times(self.settings.forecast.keep / 2);
         let shift = if (Span::default()..longest_sleep).contains(&jump) { Span::default() } else { jump };
-        self.memory.all_mut().for_each(|track| track.follow_clock(shift));
-        self.memory.startup.forget_awaited();
-        self.memory.promise.forget_decided();
+        self.state.all_mut().for_each(|track| track.follow_clock(shift));
+        self.state.startup.forget_awaited();
+        self.state.promise.forget_decided();
         self.pacer = Pacer::default();
     }
 
     pub fn restart_promise(&mut self) {
-        self.memory.promise = Promise::default();
+        self.state.promise = Promise::default();
     }
 
     fn match_tracks_to_settings(&mut self, now: i64) {
         let near = self.reach();
         let horizon = |lead: Span| horizon(near, lead, &self.settings);
-        self.memory.conform(&self.settings, horizon, now);
+        self.state.conform(&self.settings, horizon, now);
     }
 
     /// Drops the histories that edits displaced over a day ago.
-    pub fn expire_shelf(&mut self, now: i64) {
-        self.memory.shelf.expire(now);
+    pub fn expire_retired(&mut self, now: i64) {
+        self.state.retired.expire(now);
     }
 
     /// The tracks that decide the count.
     fn near(&self) -> &[Track] {
-        &self.memory.tracks[..self.settings.metrics.len()]
+        &self.state.tracks[..self.settings.metrics.len()]
     }
 
     pub fn settings(&self) -> &Settings {
         &self.settings
     }
 
-    pub fn memory(&self) -> &Memory {
-        &self.memory
+    pub fn state(&self) -> &PlannerState {
+        &self.state
     }
 
     /// One for each metric, in order.
@@ -181,15 +180,15 @@ impl Planner {
 
     /// Adds what the pods of the metric with this key were seen to serve before this planner began.
     pub fn recall(&mut self, key: &str, earlier: SeenCapacity) {
-        self.memory.tracks.iter_mut().filter(|track| track.key == key).for_each(|track| track.recall(earlier));
+        self.state.tracks.iter_mut().filter(|track| track.key == key).for_each(|track| track.recall(earlier));
     }
 
     pub fn promise_kept(&self) -> Option<f64> {
-        self.memory.promise.kept()
+        self.state.promise.kept()
     }
 
     pub fn startup(&self) -> Span {
-        let learned = self.memory.startup.learned().or(self.startup_hint);
+        let learned = self.state.startup.learned().or(self.startup_hint);
         self.settings.startup.or(learned).unwrap_or(self.settings.assumed_startup)
     }
 
@@ -203,117 +202,117 @@ impl Planner {
     }
 
     fn age(&self) -> Span {
-        self.memory.tracks.iter().map(Track::age).max().unwrap_or_default()
+        self.state.tracks.iter().map(Track::age).max().unwrap_or_default()
     }
 
     /// Step 1: takes one reading for each metric, `None` where it could not be read.
     pub fn record(&mut self, now: i64, readings: Vec<Option<Reading>>) {
-        for (track, reading) in self.memory.tracks.iter_mut().zip(readings.iter().cloned().cycle()) {
+        for (track, reading) in self.state.tracks.iter_mut().zip(readings.iter().cloned().cycle()) {
             track.record(now, reading, self.units, &self.settings);
         }
     }
 
     /// Step 2: closes the bins that end by `until`, and forecasts from them.
     pub fn advance(&mut self, until: i64) {
-        for track in self.memory.all_mut() {
-            track.predictor.advance(until, &forecast_for(&track.key, &self.settings.forecast));
+        for track in self.state.all_mut() {
+            track.predictor.advance(until, &track.kind.forecast(&self.settings.forecast));
         }
     }
 
     pub fn closes_a_bin(&self, until: i64) -> bool {
-        self.memory.all().map(|track| track.predictor.history()).any(|history| history.time(history.len() + 1) <= until)
+        self.state.all().map(|track| track.predictor.history()).any(|history| history.time(history.len() + 1) <= until)
     }
 
     /// Of the near tracks and those that look further.
     pub fn all_predictors(&self) -> impl Iterator<Item = &Predictor> {
-        self.memory.tracks.iter().map(|track| &track.predictor)
+        self.state.tracks.iter().map(|track| &track.predictor)
     }
 
     /// Step 3. The count is the greatest of what the HPA's rule asks for, what is planned, and what is held in doubt.
     /// `behavior` and the bounds come last.
-    pub fn decide(&mut self, now: i64, fleet: Fleet) -> Decision {
-        self.keep_accounts(now, fleet);
-        let (current, (least, most)) = (fleet.current, fleet.bounds.unwrap_or((0, u32::MAX)));
+    pub fn decide(&mut self, now: i64, replicas: ReplicaStatus) -> Decision {
+        self.keep_accounts(now, replicas);
+        let (current, (least, most)) = (replicas.current, replicas.bounds.unwrap_or((0, u32::MAX)));
         let [min, max] = [self.settings.min, self.settings.max].map(|bound| bound.min(most).max(least));
-        let by_hpa = self.hpa_need(&fleet);
-        let reactive = self.present_needs(now, &fleet).chain(by_hpa.clone()).map(|(units, _)| units).max();
-        let (planned, due) = self.greatest_need(now, &fleet);
-        let late = due.and_then(|at| self.lateness(now, at, planned.0.min(max), &fleet));
+        let by_hpa = self.hpa_need(&replicas);
+        let reactive = self.present_needs(now, &replicas).chain(by_hpa.clone()).map(|(units, _)| units).max();
+        let (planned, due) = self.greatest_need(now, &replicas);
+        let late = due.and_then(|at| self.lateness(now, at, planned.0.min(max), &replicas));
         let (wanted, cause) = by_hpa.filter(|(units, _)| *units > planned.0).unwrap_or(planned);
         let hold = self.hold(now, current).filter(|(held, _)| *held > wanted.max(min));
         let doubt = hold.map(|(_, why)| why);
 
         let bounded = hold.map_or(wanted, |(held, _)| held).clamp(min, max);
         let tolerated = self.settings.behavior.tolerate(current, bounded);
-        let from = current.max(fleet.in_place.min(tolerated));
+        let from = current.max(replicas.in_place.min(tolerated));
         let (paced, pace_limit) = self.pacer.pace(&self.settings.behavior, now, from, tolerated);
-        if self.near().iter().all(|track| track.why_held(now) == Some(Doubt::Missing)) {
+        if self.near().iter().all(|track| track.why_held(now) == Some(HoldReason::Missing)) {
             self.pacer.was_blind();
         }
         let pace_limit = pace_limit.or((tolerated != bounded).then_some(Limit::Tolerance));
         // This comes after the pacer, so that a moment of uncertainty does not start the whole window again.
-        let (safe, why_safe) = self.safe_count(&fleet);
+        let (safe, why_safe) = self.safe_count(&replicas);
         let desired = paced.max(safe).clamp(min, max);
         let limit = match desired {
             _ if desired == wanted => None,
             _ if desired == max && wanted.max(current) > max => Some(Limit::Maximum),
             _ if desired == min && wanted.min(current) < min => Some(Limit::Minimum),
-            _ if safe > paced => Some(Limit::Doubt(why_safe)),
-            _ => doubt.map(Limit::Doubt).or(pace_limit),
+            _ if safe > paced => Some(Limit::Held(why_safe)),
+            _ => doubt.map(Limit::Held).or(pace_limit),
         };
         let startup = self.startup();
-        self.memory.promise.decided(now, desired, startup);
-        let near = &mut self.memory.tracks[..self.settings.metrics.len()];
+        self.state.promise.decided(now, desired, startup);
+        let near = &mut self.state.tracks[..self.settings.metrics.len()];
         near.iter_mut().for_each(|track| track.asked_for(desired, &self.settings));
-        self.units = current.max(fleet.in_place);
-        Decision { current, desired, reactive, wanted, cause, limit, broken: fleet.broken, late }
+        self.units = current.max(replicas.in_place);
+        Decision { current, desired, reactive, wanted, cause, limit, broken: replicas.broken, late }
     }
 
-    fn hpa_need(&self, fleet: &Fleet) -> Option<Need> {
+    fn hpa_need(&self, replicas: &ReplicaStatus) -> Option<Need> {
         let tracks = self.near().iter().enumerate();
-        tracks.filter_map(|(metric, track)| track.hpa_need(metric, fleet, &self.settings)).max_by_key(|need| need.0)
+        tracks.filter_map(|(metric, track)| track.hpa_need(metric, replicas, &self.settings)).max_by_key(|need| need.0)
     }
 
     /// The count under which no scale-in may go for now, and why. It is never above the `current` one.
-    fn hold(&self, now: i64, current: u32) -> Option<(u32, Doubt)> {
-        let doubt = self.memory.tracks.iter().filter_map(|track| track.why_held(now)).max();
-        if let Some(doubt) = doubt.or(self.is_restoring.then_some(Doubt::Restoring)) {
+    fn hold(&self, now: i64, current: u32) -> Option<(u32, HoldReason)> {
+        let doubt = self.state.tracks.iter().filter_map(|track| track.why_held(now)).max();
+        if let Some(doubt) = doubt.or(self.is_restoring.then_some(HoldReason::Restoring)) {
             return Some((current, doubt));
         }
         let proven = self.near().iter().map(|track| track.proven_units(&self.settings)).max()?;
-        Some((proven.min(current), Doubt::Unproven))
+        Some((proven.min(current), HoldReason::Unproven))
     }
 
-    fn present_needs(&self, now: i64, fleet: &Fleet) -> impl Iterator<Item = Need> {
+    fn present_needs(&self, now: i64, replicas: &ReplicaStatus) -> impl Iterator<Item = Need> {
         let tracks = self.near().iter().enumerate();
-        tracks.filter_map(move |(metric, track)| track.present_need(metric, now, fleet, &self.settings))
+        tracks.filter_map(move |(metric, track)| track.present_need(metric, now, replicas, &self.settings))
     }
 
     /// With the time that it is for, if that may lie ahead.
-    fn greatest_need(&self, now: i64, fleet: &Fleet) -> (Need, Option<i64>) {
+    fn greatest_need(&self, now: i64, replicas: &ReplicaStatus) -> (Need, Option<i64>) {
         let tracks = self.near().iter().enumerate();
-        let forecasts = tracks.filter_map(|(metric, track)| track.forecast_need(metric, fleet, &self.settings));
-        let requests = (fleet.requested > 0).then_some((fleet.requested, Cause::Requests));
-        let held = fleet.held.map(|count| (count, Cause::InvalidSpec));
+        let forecasts = tracks.filter_map(|(metric, track)| track.forecast_need(metric, replicas, &self.settings));
+        let requests = (replicas.requested > 0).then_some((replicas.requested, Cause::Requests));
+        let held = replicas.held.map(|count| (count, Cause::InvalidSpec));
         let trials = self.near().iter().enumerate().filter_map(|(metric, track)| track.trial_need(metric));
         // Among equals the last wins, so a forecast is credited only with what the present does not explain.
         let needs = held.into_iter().chain(trials).chain(forecasts).chain(requests);
-        let needs = needs.chain(self.present_needs(now, fleet));
+        let needs = needs.chain(self.present_needs(now, replicas));
         let need = needs.max_by_key(|(units, _)| *units).unwrap_or((0, Cause::NoMetric));
 
-        let appointments = self.appointments(now, Span::default(), need.0, fleet).into_iter();
-        match (appointments.max_by_key(|it| (it.need.0, -it.at)), &need.1) {
-            (Some(appointment), _) => (appointment.need, Some(appointment.at)),
+        let scheduled_demands = self.scheduled_demands(now, Span::default(), need.0, replicas).into_iter();
+        match (scheduled_demands.max_by_key(|it| (it.need.0, -it.at)), &need.1) {
+            (Some(scheduled), _) => (scheduled.need, Some(scheduled.at)),
             (None, &Cause::Forecast { until, .. }) => (need, Some(until)),
             (None, _) => (need, None),
         }
     }
 
     /// No scale-in goes below this, which serves the top of every reading.
-    fn safe_count(&self, fleet: &Fleet) -> (u32, Doubt) {
+    fn safe_count(&self, replicas: &ReplicaStatus) -> (u32, HoldReason) {
         match self.near().iter().filter_map(|track| track.safe_units(&self.settings)).max() {
-            None | Some((0, _)) => (0, Doubt::Unsettled),
-            Some((serving, why)) => (serving.saturating_add(fleet.unavailable).min(fleet.current), why),
+            None | Some((0, _)) => (0, HoldReason::Unsettled),
+            Some((serving, why)) => (serving.saturating_add(replicas.unavailable).min(replicas.current), why),
         }
     }
 
@@ -327,18 +326,18 @@ impl Planner {
     }
 
     /// The room for the replicas that a workload will have beyond its present ones, when they are `utilisation` full.
-    pub fn room_for_replicas(&mut self, now: i64, replicas: u32, utilisation: f64, most: u32) -> Option<Room> {
+    pub fn room_for_replicas(&mut self, now: i64, present: u32, utilisation: f64, most: u32) -> Option<Room> {
         let lead = self.settings.node_startup?;
         let forecast = self.demand_forecast(now, utilisation)?.level().map_or(0.0, f64::ceil);
         let most = most.min(self.settings.max);
         let level = forecast.max(self.scheduled(now, lead).into()).min(most.into());
-        let extra = self.room.hold(now, Some(level), replicas.into(), self.settings.behavior.down.window);
+        let extra = self.room.hold(now, Some(level), present.into(), self.settings.behavior.down.window);
         Some(Room { extra, least: 0, most })
     }
 
     /// By the tracks that look furthest.
     fn demand_forecast(&self, now: i64, utilisation: f64) -> Option<DemandForecast> {
-        let mut furthest = self.memory.tracks.iter().rev().take(self.settings.metrics.len());
+        let mut furthest = self.state.tracks.iter().rev().take(self.settings.metrics.len());
         furthest.try_fold(DemandForecast::default(), |all, track| {
             Some(all.max(track.demand_forecast(now, utilisation, &self.settings)?))
         })
@@ -346,8 +345,8 @@ impl Planner {
 
     /// The highest count that is known to be asked for by `earlier` from now.
     fn scheduled(&self, now: i64, earlier: Span) -> u32 {
-        let fleet = Fleet { current: self.units, ..Fleet::default() };
-        self.appointments(now, earlier, 0, &fleet).iter().map(|it| it.need.0).max().unwrap_or(0)
+        let replicas = ReplicaStatus { current: self.units, ..ReplicaStatus::default() };
+        self.scheduled_demands(now, earlier, 0, &replicas).iter().map(|it| it.need.0).max().unwrap_or(0)
     }
 
     /// Tells the rate limits and the start-up timer that a decision was carried out.
@@ -355,19 +354,19 @@ impl Planner {
         let from = from.max(self.units.min(to));
         self.pacer.changed(now, from, to);
         if to > from {
-            self.memory.startup.asked(now, to);
+            self.state.startup.asked(now, to);
         }
     }
 
-    fn keep_accounts(&mut self, now: i64, fleet: Fleet) {
-        self.startup_hint = self.startup_hint.or(fleet.startup_hint);
-        let Memory { tracks, startup, promise, .. } = &mut self.memory;
+    fn keep_accounts(&mut self, now: i64, replicas: ReplicaStatus) {
+        self.startup_hint = self.startup_hint.or(replicas.startup_hint);
+        let PlannerState { tracks, startup, promise, .. } = &mut self.state;
         // Nothing starts when decisions are not carried out, so there is nothing to time.
-        startup.observe(now, fleet.ready.map_or(0, |_| fleet.current), fleet.ready.unwrap_or(0));
-        let Some(ready) = fleet.ready.or(promise.would_be_ready().map(|count| count.max(fleet.in_place))) else {
+        startup.observe(now, replicas.ready.map_or(0, |_| replicas.current), replicas.ready.unwrap_or(0));
+        let Some(ready) = replicas.ready.or(promise.would_be_ready().map(|count| count.max(replicas.in_place))) else {
             return;
         };
-        let breached = |track: &Track| track.breached(now, ready, fleet.ready.is_some(), &self.settings);
+        let breached = |track: &Track| track.breached(now, ready, replicas.ready.is_some(), &self.settings);
         if let Some(breached) = tracks.iter().filter_map(breached).max() {
             promise.check(now, breached);
         }
@@ -375,9 +374,10 @@ impl Planner {
 
     /// What is measured wavers, and each new horizon costs a replay, so a shorter one must be much shorter.
     fn horizon_for(&self, track: &Track) -> usize {
-        let lead = self.settings.node_startup.filter(|_| track.key.starts_with(FURTHER)).unwrap_or_default();
+        let lead = self.settings.node_startup.filter(|_| track.kind == TrackKind::Further).unwrap_or_default();
         // A resize needs no start-up.
-        let wanted = if is_key(&track.key) { horizon(track.age(), lead, &self.settings) } else { self.horizon(lead) };
+        let wanted =
+            if track.kind.is_request() { horizon(track.age(), lead, &self.settings) } else { self.horizon(lead) };
         let present = track.predictor.horizon();
         let measured = self.settings.startup.is_none() || self.age() > Span::default();
         let settled = measured && wanted <= present && 3 * wanted > 2 * present;
@@ -387,32 +387,36 @@ impl Planner {
     /// The key of the first track whose models are due for training.
     pub fn training_due(&self) -> Option<&str> {
         let due = |track: &&Track| track.predictor.training_due(&self.settings.forecast, self.horizon_for(track));
-        self.memory.all().filter(|track| !track.key.starts_with(MEMORY_KEY)).find(due).map(|track| track.key.as_str())
+        self.state
+            .all()
+            .filter(|track| track.kind != TrackKind::MemoryRequest)
+            .find(due)
+            .map(|track| track.key.as_str())
     }
 
     pub fn training(&self, key: &str) -> Option<Training> {
-        let track = self.memory.all().find(|track| track.key == key)?;
-        Some(track.predictor.training(&forecast_for(key, &self.settings.forecast), self.horizon_for(track)))
+        let track = self.state.all().find(|track| track.key == key)?;
+        Some(track.predictor.training(&track.kind.forecast(&self.settings.forecast), self.horizon_for(track)))
     }
 
     pub fn adopt(&mut self, key: &str, trained: Trained) {
-        if let Some(track) = self.memory.all_mut().find(|track| track.key == key) {
-            track.predictor.adopt(trained, &forecast_for(key, &self.settings.forecast));
+        if let Some(track) = self.state.all_mut().find(|track| track.key == key) {
+            track.predictor.adopt(trained, &track.kind.forecast(&self.settings.forecast));
         }
     }
 
     /// The bins of a history that Prometheus may know better.
     pub fn unmeasured(&self, key: &str) -> Range<Bin> {
-        let track = self.memory.all().find(|track| track.key == key);
-        track.map_or(0..0, |track| track.unmeasured(forecast_for(key, &self.settings.forecast).keep))
+        let track = self.state.all().find(|track| track.key == key);
+        track.map_or(0..0, |track| track.unmeasured(track.kind.forecast(&self.settings.forecast).keep))
     }
 
     pub fn backfill(&mut self, key: &str, earlier: &History) {
         let own = self.settings.sizes.iter().find(|rule| rule.metric.key == key).map(|it| it.settings(&self.settings));
-        let is_of_metric = |track: &&mut Track| track.key.strip_prefix(FURTHER).unwrap_or(&track.key) == key;
-        let (tracks, settings) = (self.memory.all_mut().filter(is_of_metric), own.as_ref().unwrap_or(&self.settings));
+        let is_of_metric = |track: &&mut Track| track.key == key || track.key == further_key(key);
+        let (tracks, settings) = (self.state.all_mut().filter(is_of_metric), own.as_ref().unwrap_or(&self.settings));
         for track in tracks.filter(|track| track.predictor.history().step() == earlier.step()) {
-            if key.starts_with(MEMORY_KEY) {
+            if track.kind == TrackKind::MemoryRequest {
                 track.backfill_peaks(earlier, settings);
             } else {
                 track.backfill(earlier, settings);
@@ -422,7 +426,7 @@ impl Planner {
 }
 
 fn horizon(reach: Span, lead: Span, settings: &Settings) -> usize {
-    (Span::seconds(reach.secs() + lead.secs()).steps(settings.forecast.step) + 1).min(MOST_HORIZON)
+    (Span::seconds(reach.secs() + lead.secs()).steps(settings.forecast.step) + 1).min(MAX_HORIZON)
 }
 
 #[cfg(test)]

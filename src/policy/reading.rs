@@ -12,8 +12,8 @@ pub struct Reading {
     /// The total that the samples show.
     pub demand: f64,
     /// Each with the doubt that has raised it above the demand.
-    likely: (f64, Option<Doubt>),
-    top: (f64, Option<Doubt>),
+    likely: (f64, Option<HoldReason>),
+    top: (f64, Option<HoldReason>),
     /// How long ago the load was as it is given here.
     pub age: Span,
     pub supply: Supply,
@@ -28,7 +28,7 @@ pub struct Reading {
 
 /// Why the load may be higher than the samples show. Of two that reach equally far, the later here is named.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Doubt {
+pub enum HoldReason {
     Starting,
     Restoring,
     /// Pods have not been seen to serve as much as fewer of them would have to.
@@ -70,18 +70,18 @@ impl Reading {
     }
 
     /// The load is probably this high.
-    pub fn raise_estimate(&mut self, load: f64, why: Doubt) {
+    pub fn raise_estimate(&mut self, load: f64, why: HoldReason) {
         widen(&mut self.likely, load, why);
         self.raise_upper_bound(load, why);
     }
 
     /// The load may be this high.
-    pub fn raise_upper_bound(&mut self, load: f64, why: Doubt) {
+    pub fn raise_upper_bound(&mut self, load: f64, why: HoldReason) {
         widen(&mut self.top, load, why);
     }
 
     /// Nothing bounds the load.
-    pub fn mark_unbounded(&mut self, why: Doubt) {
+    pub fn mark_unbounded(&mut self, why: HoldReason) {
         self.raise_upper_bound(f64::INFINITY, why);
     }
 
@@ -92,30 +92,30 @@ impl Reading {
         self.pods = None;
     }
 
-    pub fn likely(&self) -> (f64, Option<Doubt>) {
+    pub fn likely(&self) -> (f64, Option<HoldReason>) {
         self.likely
     }
 
-    pub fn top(&self) -> (f64, Option<Doubt>) {
+    pub fn top(&self) -> (f64, Option<HoldReason>) {
         self.top
     }
 
     /// Why nothing bounds the load, if nothing does.
-    pub fn why_open(&self) -> Option<Doubt> {
+    pub fn why_open(&self) -> Option<HoldReason> {
         self.top.1.filter(|_| self.top.0.is_infinite())
     }
 
     pub fn certainty(&self) -> Certainty {
         match self.why_open() {
             None => Certainty::Exact,
-            Some(Doubt::Saturated | Doubt::Shed) => Certainty::LowerBound,
+            Some(HoldReason::Saturated | HoldReason::Shed) => Certainty::LowerBound,
             Some(_) => Certainty::Unknown,
         }
     }
 
     /// `None` if it rests on stale samples alone, which can buy pods but say nothing of the present.
     pub fn measured(&self) -> Option<f64> {
-        (self.why_open() != Some(Doubt::Missing)).then_some(self.demand)
+        (self.why_open() != Some(HoldReason::Missing)).then_some(self.demand)
     }
 
     /// Whether an ordinary burst would be throttled, so that every second until more pods come loses requests.
@@ -129,7 +129,7 @@ impl Reading {
     }
 }
 
-fn widen(end: &mut (f64, Option<Doubt>), load: f64, why: Doubt) {
+fn widen(end: &mut (f64, Option<HoldReason>), load: f64, why: HoldReason) {
     if load > end.0 || (load == end.0 && end.1.is_some_and(|known| why > known)) {
         *end = (load, Some(why));
     }
@@ -141,9 +141,13 @@ mod tests {
 
     use super::*;
 
-    fn guard() -> impl Strategy<Value = (bool, f64, Doubt)> {
+    fn guard() -> impl Strategy<Value = (bool, f64, HoldReason)> {
         let loads = prop::sample::select(vec![0.0, 5.0, 7.0, 9.0, f64::NAN, f64::INFINITY]);
-        (any::<bool>(), loads, prop::sample::select(vec![Doubt::Unsettled, Doubt::Saturated, Doubt::Partial]))
+        (
+            any::<bool>(),
+            loads,
+            prop::sample::select(vec![HoldReason::Unsettled, HoldReason::Saturated, HoldReason::Partial]),
+        )
     }
 
     proptest! {
@@ -151,7 +155,7 @@ mod tests {
 
         #[test]
         fn guards_only_widen_a_reading_and_their_order_does_not_matter(guards in prop::collection::vec(guard(), 0..6)) {
-            let apply = |mut reading: Reading, &(is_likely, load, why): &(bool, f64, Doubt)| {
+            let apply = |mut reading: Reading, &(is_likely, load, why): &(bool, f64, HoldReason)| {
                 if is_likely { reading.raise_estimate(load, why) } else { reading.raise_upper_bound(load, why) }
                 reading
             };

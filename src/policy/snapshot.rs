@@ -2,7 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::{Memory, Shelf, memory::FURTHER, promise::Promise, sizes, startup::StartupTimer, track::Track};
+use super::{
+    PlannerState, RetiredHistories,
+    promise::Promise,
+    startup::StartupTimer,
+    track::{Track, TrackKind, further_key},
+};
 use crate::{
     forecast::{self, Cache, Predictor},
     series::{History, Span},
@@ -12,7 +17,7 @@ use crate::{
 pub struct Snapshot {
     /// One for each metric, in order, and then one for each size.
     pub series: Vec<SavedHistory>,
-    pub shelf: Shelf,
+    pub retired: RetiredHistories,
     pub totals: Totals,
 }
 
@@ -46,24 +51,24 @@ impl SavedHistory {
 
     fn track(&self, key: String, reach: &str, settings: &forecast::Settings) -> Track {
         let predictor =
-            Predictor::restored(self.history.clone(), self.caches.get(reach), &sizes::forecast_for(&key, settings));
+            Predictor::restored(self.history.clone(), self.caches.get(reach), &TrackKind::of(&key).forecast(settings));
         Track::new(key, self.covariates.clone(), predictor)
     }
 }
 
-impl Memory {
+impl PlannerState {
     pub fn snapshot(&self) -> Snapshot {
-        let near = self.all().filter(|track| !track.key.starts_with(FURTHER));
+        let near = self.all().filter(|track| track.kind != TrackKind::Further);
         let (checks, breaches) = self.promise.record();
         Snapshot {
             series: near.map(|track| self.series(track)).collect(),
-            shelf: self.shelf.clone(),
+            retired: self.retired.clone(),
             totals: Totals { startups: self.startup.taken(), checks, breaches },
         }
     }
 
     fn series(&self, near: &Track) -> SavedHistory {
-        let further = self.tracks.iter().find(|track| track.key.strip_prefix(FURTHER) == Some(&near.key));
+        let further = self.tracks.iter().find(|track| track.key == further_key(&near.key));
         let cache = |(reach, track): (&str, Option<&Track>)| Some((reach.to_owned(), track?.predictor.cache()?));
         SavedHistory {
             caches: [(SavedHistory::NEAR, Some(near)), (SavedHistory::FURTHER, further)]
@@ -81,14 +86,14 @@ impl Memory {
             tracks.push(series.track(series.key.clone(), SavedHistory::NEAR, settings));
         }
         for series in snapshot.series.iter().filter(|series| series.caches.contains_key(SavedHistory::FURTHER)) {
-            tracks.push(series.track(format!("{FURTHER}{}", series.key), SavedHistory::FURTHER, settings));
+            tracks.push(series.track(further_key(&series.key), SavedHistory::FURTHER, settings));
         }
-        let (sizes, tracks) = tracks.into_iter().partition(|track| sizes::is_key(&track.key));
+        let (sizes, tracks) = tracks.into_iter().partition(|track| track.kind.is_request());
         let Totals { startups, checks, breaches } = &snapshot.totals;
         Self {
             tracks,
             sizes,
-            shelf: snapshot.shelf.clone(),
+            retired: snapshot.retired.clone(),
             startup: StartupTimer::restored(startups),
             promise: Promise::restored(*checks, *breaches),
         }

@@ -26,7 +26,7 @@ pub const HIDDEN_LOAD: f64 = 2.0;
 pub const LARGEST_GUESS: f64 = 1.25;
 
 /// A surge is this many times both the capacity and the highest load so far, and a slump is as far below the lowest.
-pub const UNHEARD_OF: f64 = 5.0;
+pub const SPIKE_FACTOR: f64 = 5.0;
 /// At this many times what `maxReplicas` could serve, a surge is learned only if it lasts, however often it comes.
 pub const ABSURD: f64 = 100.0;
 /// In a slump, the load that is provided for halves in this many steps of at most a minute.

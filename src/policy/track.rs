@@ -1,15 +1,17 @@
 //! One metric in the planner: what it last read, how far that is trusted, and what it asks for.
 
 mod ahead;
+mod kind;
 mod need;
 mod size;
 
 use std::{collections::VecDeque, ops::Range};
 
+pub use kind::{TrackKind, further_key};
 pub use size::PodSize;
 
 use super::{
-    Cause, Certainty, Doubt, Metric, Reading, SavedHistory, SeenCapacity, Settings, Shelf, Supply,
+    Cause, Certainty, HoldReason, Metric, Reading, RetiredHistories, SavedHistory, SeenCapacity, Settings, Supply,
     guards::{CapacityGuard, FreshnessGuard, SharingGuard, Surges, allow_for_slump, surge},
     room::DemandForecast,
 };
@@ -23,6 +25,7 @@ const AGES_KEPT: usize = 9;
 #[derive(Clone)]
 pub struct Track {
     pub key: String,
+    pub kind: TrackKind,
     pub covariates: Vec<String>,
     pub predictor: Predictor,
     live: Live,
@@ -81,7 +84,7 @@ pub type Need = (u32, Cause);
 
 impl Track {
     pub fn new(key: String, covariates: Vec<String>, predictor: Predictor) -> Self {
-        Self { key, covariates, predictor, live: Live::default() }
+        Self { kind: TrackKind::of(&key), key, covariates, predictor, live: Live::default() }
     }
 
     /// A second track of the same metric, which starts from this one's history.
@@ -103,26 +106,32 @@ impl Track {
         }
     }
 
-    /// Carries the history over to a new step, length or covariates, and takes back what the shelf has for those.
+    /// Carries the history over to a new step, length or covariates, and takes back what was retired for those.
     /// Says whether that left the models behind.
-    pub fn conform(&mut self, metric: &Metric, forecast: &forecast::Settings, shelf: &mut Shelf, now: i64) -> bool {
+    pub fn conform(
+        &mut self,
+        metric: &Metric,
+        forecast: &forecast::Settings,
+        retired: &mut RetiredHistories,
+        now: i64,
+    ) -> bool {
         let before = self.predictor.history();
         let has_new_shape = before.step() != forecast.step || self.covariates != metric.covariates;
         let mut history =
             before.with_covariates(metric.covariates_among(&self.covariates)).resampled(forecast.step, forecast.keep);
         let mut coarse = (forecast.step < before.step()).then(|| history.first()..history.end());
         let mut is_reshaped = has_new_shape;
-        for mut shelved in shelf.find(metric, forecast) {
-            coarse = coarse.map(|bins| shelved.end().max(bins.start)..bins.end);
-            shelved.extend_to(history.end(), forecast.keep);
-            shelved.fill_from(&history);
-            shelved.extend_to(shelved.end(), forecast.keep);
-            if has_new_shape || stats::seen(shelved.load()).count() > stats::seen(history.load()).count() {
-                (history, is_reshaped) = (shelved, true);
+        for mut earlier in retired.find(metric, forecast) {
+            coarse = coarse.map(|bins| earlier.end().max(bins.start)..bins.end);
+            earlier.extend_to(history.end(), forecast.keep);
+            earlier.fill_from(&history);
+            earlier.extend_to(earlier.end(), forecast.keep);
+            if has_new_shape || stats::seen(earlier.load()).count() > stats::seen(history.load()).count() {
+                (history, is_reshaped) = (earlier, true);
             }
         }
         if has_new_shape || before.len() > forecast.keep {
-            shelf.put(now, self.series());
+            retired.put(now, self.series());
         }
         if is_reshaped {
             self.predictor.reshape(history);
@@ -229,8 +238,8 @@ impl Track {
     }
 
     /// Why no scale-in is safe at all.
-    pub fn why_held(&self, now: i64) -> Option<Doubt> {
-        let Some(reading) = &self.live.reading else { return Some(Doubt::Missing) };
+    pub fn why_held(&self, now: i64) -> Option<HoldReason> {
+        let Some(reading) = &self.live.reading else { return Some(HoldReason::Missing) };
         reading.why_open().or(self.live.freshness.hold(now))
     }
 

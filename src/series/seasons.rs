@@ -5,8 +5,8 @@ use super::stats::{quantile, seen};
 /// A period must have come round this often to be believed.
 const CYCLES: usize = 4;
 const LONGEST_PERIOD: usize = 1_500;
-const MOST_BINS: usize = 6_000;
-const LEAST_CORRELATION: f32 = 0.15;
+const MAX_BINS: usize = 6_000;
+const MIN_CORRELATION: f32 = 0.15;
 
 /// The configured seasons that a forecast `horizon` bins ahead can use, and the strongest other one in the data.
 pub fn find(load: &[f32], configured: &[usize], horizon: usize) -> Vec<usize> {
@@ -24,7 +24,7 @@ pub fn find(load: &[f32], configured: &[usize], horizon: usize) -> Vec<usize> {
 
 /// Correlates changes, not levels: every smooth load resembles itself at short lags.
 fn strongest_period(load: &[f32], horizon: usize, known: impl Fn(usize) -> bool) -> Option<usize> {
-    let changes = clipped_changes(&load[load.len().saturating_sub(MOST_BINS)..], horizon)?;
+    let changes = clipped_changes(&load[load.len().saturating_sub(MAX_BINS)..], horizon)?;
     let energy = dot(&changes, &changes);
     let correlations: Vec<f32> = (0..=(changes.len() / CYCLES).min(LONGEST_PERIOD))
         .map(|lag| dot(&changes, &changes[lag..]) / energy * changes.len() as f32 / (changes.len() - lag) as f32)
@@ -39,7 +39,7 @@ fn strongest_period(load: &[f32], horizon: usize, known: impl Fn(usize) -> bool)
         (first_trough.max(horizon + 1)..correlations.len() - 1).filter(|&lag| !known(lag) && tops_its_neighbours(lag));
     let best = peaks.clone().max_by(|&a, &b| correlations[a].total_cmp(&correlations[b]))?;
     let noise = 5.0 * (horizon as f32 / changes.len() as f32).sqrt();
-    let believable = |lag: usize| correlations[lag] >= LEAST_CORRELATION.max(noise);
+    let believable = |lag: usize| correlations[lag] >= MIN_CORRELATION.max(noise);
     // Multiples of a period correlate about as well as the period itself, which has more cycles to learn from.
     peaks.filter(|&lag| believable(lag)).find(|&lag| correlations[lag] >= 0.7 * correlations[best])
 }

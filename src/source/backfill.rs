@@ -164,12 +164,22 @@ impl Backfill {
     }
 }
 
+/// The CPU that the pods of these `series` have each been seen to use. It is the third highest of some samples, since a
+/// lone one may be the start of the only pod.
+pub async fn served_per_pod(server: &Server, series: &str, window: Span, bins: Range<Bin>, step: Span) -> Option<f64> {
+    let stride = (bins.end - bins.start) / SAMPLES_OF_POD_USE + 1;
+    let (sparse, step) = (bins.start / stride..bins.end / stride, step.times(stride as usize));
+    let samples = server.range(&promql::mean_cpu(series, window), sparse, step, step.secs() as f64).await.ok()?;
+    let mut uses: Vec<f32> = stats::seen(&samples).collect();
+    uses.sort_unstable_by(|a, b| b.total_cmp(a));
+    uses.get(2).map(|cores| f64::from(*cores))
+}
+
 impl Channel {
     async fn fetch(&self, bins: Range<Bin>, step: Span) -> Result<Vec<f32>, Fault> {
         self.range(&self.query(step).await?, bins, step).await
     }
 
-    /// The third highest of some samples, since a lone one may be the start of the only pod.
     async fn served_per_pod(&self, bins: Range<Bin>, step: Span) -> Option<f64> {
         let HistoryQuery::Pods { resource: Resource::Cpu, namespace, workload, containers, sized: None } = &self.series
         else {
@@ -177,12 +187,7 @@ impl Channel {
         };
         let series = promql::workload_series(Resource::Cpu, namespace, workload, containers, &self.server.matchers);
         let window = self.server.history_window(Resource::Cpu, &series, step).await.ok()?;
-        let stride = (bins.end - bins.start) / SAMPLES_OF_POD_USE + 1;
-        let (query, sparse) = (promql::mean_cpu(&series, window), bins.start / stride..bins.end / stride);
-        let samples = self.range(&query, sparse, step.times(stride as usize)).await.ok()?;
-        let mut uses: Vec<f32> = stats::seen(&samples).collect();
-        uses.sort_unstable_by(|a, b| b.total_cmp(a));
-        uses.get(2).map(|cores| f64::from(*cores))
+        served_per_pod(&self.server, &series, window, bins, step).await
     }
 
     /// Without the nodes that have gone, a pool's past would be zeros and then a ramp that never was.

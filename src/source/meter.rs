@@ -9,7 +9,7 @@ use super::{
     adapters::AdapterLink,
     cluster::ClusterView,
     measure::{
-        Census, Debounce, Lateness, Measurement, PodGauge, PodMetric, PoolRequests, Samples, Selected, busiest_cpu,
+        Debounce, Lateness, Measurement, PodGauge, PodMetric, PodSet, PoolRequests, Samples, Selected, busiest_cpu,
         busiest_memory, measure_nodes, measure_pods, measure_total,
     },
     metrics_api::{MetricsApi, ReportedUsage},
@@ -19,7 +19,7 @@ use super::{
 use crate::{
     api::{About, AdapterQuery, Gauge, PromQuery, Resource, Signal, SizedRequest, Source, TargetRef, Valid},
     fault::Fault,
-    policy::{Doubt, Reading, SizedUsage, Supply, nodes::Selector},
+    policy::{HoldReason, Reading, SizedUsage, Supply, nodes::Selector},
     series::Span,
 };
 
@@ -42,7 +42,7 @@ pub struct Workload {
     /// `None` when the target's `/scale` has none.
     pub selector: Option<Selector>,
     pub pods: Selected,
-    pub census: Census,
+    pub census: PodSet,
     /// Each pod is created only when the one before it has been ready for this long.
     pub starts_in_turn: Option<Span>,
 }
@@ -277,7 +277,7 @@ impl Meter {
 /// Part of the load can still show that more units are needed.
 fn in_part(mut measurement: Measurement, warning: Option<Fault>) -> Measurement {
     let Some(warning) = warning else { return measurement };
-    measurement.reading.iter_mut().for_each(|reading| reading.mark_unbounded(Doubt::Partial));
+    measurement.reading.iter_mut().for_each(|reading| reading.mark_unbounded(HoldReason::Partial));
     Measurement { reading: measurement.reading, ..warning.into() }
 }
 

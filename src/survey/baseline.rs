@@ -15,9 +15,10 @@ pub struct BetterHpa {
     pub score: Score,
 }
 
-/// The highest first, since that is the cheapest.
-pub fn targets(threshold: f64) -> impl Iterator<Item = u32> {
-    (LOWEST_TARGET..=(100.0 * threshold).round() as u32).rev()
+/// For pods of this capacity. The highest comes first, since that is the cheapest.
+pub fn targets(replayer: &Replayer<'_>, capacity: f64) -> impl Iterator<Item = u32> {
+    let highest = replayer.backtest.settings.threshold.min(replayer.trusted / capacity);
+    (LOWEST_TARGET..=(100.0 * highest).round() as u32).rev()
 }
 
 /// The cheapest that breaches no more than is allowed.
@@ -27,5 +28,5 @@ pub fn better_hpa(replayer: &Replayer<'_>, allowed_breach: f64) -> Option<Better
         let plan = replayer.autoscaled(|_| Some(f64::from(target_percent) / 100.0));
         BetterHpa { target_percent, score: scorer.score(&plan.counts) }
     };
-    targets(replayer.backtest.settings.threshold).map(tried).find(|hpa| hpa.score.breach <= allowed_breach)
+    targets(replayer, replayer.loads[0].capacity).map(tried).find(|hpa| hpa.score.breach <= allowed_breach)
 }

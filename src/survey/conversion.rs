@@ -5,7 +5,7 @@ use super::{
     loads::{self, Hints, capacity_for, resource_metric},
     today::Today,
 };
-use crate::api::{MOST_METRICS, Metric, Mode, PredictiveScalerSpec, Rule, TargetRef, Usage};
+use crate::api::{MAX_METRICS, Metric, Mode, PredictiveScalerSpec, Rule, TargetRef, Usage};
 
 pub struct Conversion {
     pub owner: String,
@@ -48,8 +48,8 @@ fn convert(
         |usage: Usage| resource_metric(rule.amount(&usage).map(|aim| capacity_for(aim, base.threshold)), usage);
     let others = loads::others(Some(rule), hints, base.threshold)?.into_iter().map(|load| load.metric);
     let metrics: Vec<Metric> = usages.into_iter().map(resource).chain(others).collect();
-    if metrics.len() > MOST_METRICS {
-        return Err(format!("it has {} metrics, and a scaler takes {MOST_METRICS}", metrics.len()));
+    if metrics.len() > MAX_METRICS {
+        return Err(format!("it has {} metrics, and a scaler takes {MAX_METRICS}", metrics.len()));
     }
     let [min_replicas, max_replicas] = [rule.min, rule.max].map(|count| count.try_into().unwrap_or(i32::MAX));
     let spec = PredictiveScalerSpec {

@@ -104,7 +104,7 @@ impl FixedRequests {
             (percent, replayer.judge(&ReplayPlan { requests: vec![request; counts.len()], counts }, Some(&cpu)))
         };
         let threshold = backtest.settings.threshold;
-        let (percent, then) = baseline::targets(threshold).map(tried).find(|(_, then)| {
+        let (percent, then) = baseline::targets(replayer, request).map(tried).find(|(_, then)| {
             then.score.breach <= backtest.promised_breach() && then.strain.worse_peak(now.strain, threshold).is_none()
         })?;
         let is_cheaper = then.score.bill * request < (1.0 - CLOSE_ENOUGH) * now.score.bill * load.capacity;

@@ -13,7 +13,7 @@ use crate::{
     api::{Resource, Usage},
     fault::Fault,
     series::{Bin, History, Span, stats},
-    source::{prometheus::Server, promql},
+    source::{backfill::served_per_pod, prometheus::Server, promql},
 };
 
 /// Holds two samples of a store that keeps one every five minutes.
@@ -51,8 +51,13 @@ impl Reader<'_> {
         }
         let ran = self.range(&self.replicas_query(), 0.5).await.ok().filter(|ran| measured(ran).is_some());
         let ran = ran.map(|ran| history(&ran).load().to_vec()).unwrap_or_default();
+        let mut served = 0.0;
+        if let Some(only) = loads.first().and_then(|load| load.by_requests(Resource::Cpu)) {
+            let (series, step) = (self.series(Resource::Cpu, only), self.terms.step);
+            served = served_per_pod(self.server, &series, window, self.bins(step), step).await.unwrap_or(0.0);
+        }
         Ok((
-            WorkloadHistory { cpu: history(&cpu), containers, ran },
+            WorkloadHistory { cpu: history(&cpu), containers, ran, served },
             values.map(|all| all.iter().map(history).collect()),
         ))
     }

@@ -17,6 +17,8 @@ pub struct WorkloadHistory {
     pub containers: Vec<ContainerUse>,
     /// Its replicas. Empty without kube-state-metrics.
     pub ran: Vec<f32>,
+    /// The cores that each of its pods has been seen to use, or 0.
+    pub served: f64,
 }
 
 pub struct ContainerUse {

@@ -5,7 +5,7 @@ use crate::{
     api::{PredictiveScalerSpec, Resource, Rule},
     backtest::{Backtest, Hpa, Score, Scorer, Strain},
     forecast::Method,
-    policy::{CPU_KEY, HpaRule, Metric, Settings, SizeRule, SizedUsage},
+    policy::{CPU_KEY, HpaRule, Metric, SeenCapacity, Settings, SizeRule, SizedUsage},
     series::{History, Span},
 };
 
@@ -17,6 +17,8 @@ pub struct Replayer<'a> {
     pub histories: &'a [History],
     /// With the scaler's settings but for its sizes, and the present autoscaler's bounds and behaviour.
     pub backtest: Backtest<'a>,
+    /// The most of the first load that advice may put on one pod.
+    pub trusted: f64,
 }
 
 /// What was asked for once each bin had been seen.
@@ -42,13 +44,14 @@ impl ReplayPlan {
 }
 
 impl<'a> Replayer<'a> {
-    /// `startup` is what the present pods took.
+    /// `startup` is what the present pods took, and `served` the cores that each has been seen to use.
     pub fn new(
         loads: &'a [Load],
         histories: &'a [History],
         spec: &PredictiveScalerSpec,
         rule: Option<&Rule>,
         startup: Option<Span>,
+        served: f64,
     ) -> Result<Self, String> {
         let (history, mut spec) = (&histories[0], spec.clone());
         let step = history.step();
@@ -73,7 +76,11 @@ impl<'a> Replayer<'a> {
             other_confidences: Vec::new(),
             settings,
         };
-        Ok(Self { loads, histories, backtest })
+        // What the present autoscaler aims at is no new risk.
+        let Load { capacity, target, .. } = loads[0];
+        let proven = SeenCapacity { served, ceiling: None }.trusted(capacity).max(target.unwrap_or(0.0) * capacity);
+        let trusted = if loads[0].by_requests(Resource::Cpu).is_some() { proven } else { f64::INFINITY };
+        Ok(Self { loads, histories, backtest, trusted })
     }
 
     /// The counts of the present autoscaler, given its target for each load.
@@ -95,6 +102,12 @@ impl<'a> Replayer<'a> {
         if min < max || shared.is_some() {
             let replay = backtest.replay(|| ());
             plan = ReplayPlan { counts: replay.plan, requests: replay.requests };
+            for (count, (bound, load)) in plan.counts.iter_mut().zip(replay.bounds.iter().zip(self.histories[0].load()))
+            {
+                // As in the operator, a forecast is rounded down, or a small count could never take a step.
+                let [ahead, present] = [bound, load].map(|load| f64::from(*load) / self.trusted);
+                *count = (*count).max((ahead.floor().max(present.ceil()) as u32).min(max));
+            }
         }
         plan.counts
             .iter_mut()

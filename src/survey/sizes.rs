@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     actuation::requests,
-    api::{ContainerRequests, MOST_CONTAINERS, Requests, Resource},
+    api::{ContainerRequests, MAX_CONTAINERS, Requests, Resource},
     policy::{Leeway, MEMORY_MARGIN, SizedUsage},
     series::{History, stats},
 };
@@ -53,7 +53,7 @@ impl<'a> Containers<'a> {
         let (mut containers, mut load) = (Vec::new(), vec![0.0; first.cpu.len()]);
         for one in &all {
             let template = self.request(one, Resource::Cpu);
-            let own = self.in_place(one, Resource::Cpu).ok().filter(|_| containers.len() < MOST_CONTAINERS);
+            let own = self.in_place(one, Resource::Cpu).ok().filter(|_| containers.len() < MAX_CONTAINERS);
             leeway.template += template;
             leeway.least += own.map_or(template, |own| own.least.max(SizedUsage::OwnCpu.usual_least().min(template)));
             leeway.most += if one.name == first.name { 0.0 } else { template };
@@ -69,7 +69,7 @@ impl<'a> Containers<'a> {
     /// Only what can fall is sized.
     pub fn memory(&self) -> MemoryAdvice {
         let mut memory = MemoryAdvice::default();
-        for one in self.busiest_first().take(MOST_CONTAINERS) {
+        for one in self.busiest_first().take(MAX_CONTAINERS) {
             let Ok(leeway) = self.in_place(one, Resource::Memory) else { continue };
             let falls = |size: &f64| *size < (1.0 - CLOSE_ENOUGH) * leeway.template;
             let Some(size) = self.memory_size(one, &leeway).filter(falls) else { continue };
@@ -131,6 +131,6 @@ pub fn block(cpu: Option<&Cpu>, memory: &MemoryAdvice) -> Option<Requests> {
         cpu: with_cpu.contains(name).then(Default::default),
         memory: memory.containers.contains(name).then(Default::default),
     };
-    let containers: Vec<_> = names.take(MOST_CONTAINERS).map(container).collect();
+    let containers: Vec<_> = names.take(MAX_CONTAINERS).map(container).collect();
     (!containers.is_empty()).then_some(Requests { containers })
 }

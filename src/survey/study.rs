@@ -67,7 +67,8 @@ impl Study {
     pub fn of(case: &Case, loads: &[Load], histories: &[History]) -> Result<Self, String> {
         let mut remarks = Vec::new();
         let spec = scaler_for(case, loads, histories, &mut remarks);
-        let replayer = Replayer::new(loads, histories, &spec, case.found.today.rule(), case.pod.startup)?;
+        let replayer =
+            Replayer::new(loads, histories, &spec, case.found.today.rule(), case.pod.startup, case.past.served)?;
         let scorer = replayer.backtest.scorer();
         if scorer.scored().count() < FEWEST_BINS / 2 {
             return Err("too little history after the warm-up".to_owned());

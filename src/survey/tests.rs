@@ -1,6 +1,6 @@
 //! Single workloads, from their objects and history to their verdict.
 
-use std::sync::Arc;
+use std::{f32::consts::TAU, sync::Arc};
 
 use serde_json::{Value, json};
 
@@ -63,7 +63,8 @@ fn case(pod_spec: &str, neighbours: [&[&str]; 2]) -> Case {
         prices: Prices::default(),
         gpu_price: 0.0,
     };
-    let past = WorkloadHistory { cpu: flat(STEP, 0.4 * containers.len() as f64), containers, ran: Vec::new() };
+    let past =
+        WorkloadHistory { cpu: flat(STEP, 0.4 * containers.len() as f64), containers, ran: Vec::new(), served: 0.1 };
     Case { terms: Arc::new(terms), target, found, hints: Hints::default(), pod, past, paid: 1.0 }
 }
 
@@ -163,4 +164,20 @@ fn even_on_request_a_count_with_claims_devices_or_unknown_budgets_stays() {
     assert_eq!(bounds(app(USUAL), |found| found.recreates = true), (4, 4));
     assert_eq!(bounds(app(USUAL), |found| found.policies.are_budgets_unknown = true), (4, 4));
     assert_eq!(bounds(app("resources: {requests: {cpu: '1', memory: 1Gi, example.com/fpga: '1'}}"), |_| ()), (4, 4));
+}
+
+#[test]
+fn no_advice_puts_more_on_a_pod_than_one_has_been_seen_to_serve() {
+    let advice = |served: f64| {
+        let mut case = app("resources: {requests: {cpu: '2', memory: 8Gi}}");
+        Arc::get_mut(&mut case.terms).unwrap().scales_fixed = true;
+        let wave = (0..BINS).map(|bin| 40.0 + 10.0 * (TAU * bin as f32 / 96.0).sin()).collect();
+        (case.found.today, case.found.replicas) = (Today::Fixed(60), 60);
+        (case.past.cpu, case.past.served) = (History::from_channels(STEP, 0, wave, Vec::new()), served);
+        let study = conclude(&case).study.unwrap().0;
+        (40.0 / study.foresail.0.score.bill, study.better_hpa.unwrap().target_percent)
+    };
+    let [unproven, proven] = [0.8, 1.9].map(advice);
+    assert!(unproven.0 <= 1.0 && unproven.1 <= 50, "{unproven:?}");
+    assert!(proven.0 > 1.4 && proven.1 > 65, "{proven:?}");
 }

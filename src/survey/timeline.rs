@@ -7,7 +7,7 @@ use super::{
 use crate::backtest::page::{Line, Style};
 
 /// About one to two pixels. A cluster's charts are all on one page.
-const MOST_POINTS: usize = 512;
+const MAX_POINTS: usize = 512;
 
 pub struct Timeline {
     pub unit: &'static str,
@@ -28,7 +28,7 @@ impl Timeline {
         let bins: Vec<usize> = (backtest.warmup + 1..history.len()).collect();
         let series = |name: &str, style, value: &dyn Fn(usize) -> f64| {
             let peak = |bins: &[usize]| bins.iter().map(|&bin| value(bin)).fold(f64::NAN, f64::max);
-            let parts = bins.chunks(bins.len().div_ceil(MOST_POINTS).max(1));
+            let parts = bins.chunks(bins.len().div_ceil(MAX_POINTS).max(1));
             Line::new(name, style, parts.map(|part| (history.time(part[0]) as f64, peak(part))))
         };
         let pod = cpu.map_or(1.0, |cpu| cpu.leeway.template);

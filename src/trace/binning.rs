@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use super::{BadTrace, Row, bad, counter};
 use crate::series::{History, Span};
 
-pub const MOST_BINS: usize = 2_000_000;
+pub const MAX_BINS: usize = 2_000_000;
 
 /// One series, in order of time.
 pub struct LoadSeries {
@@ -44,9 +44,9 @@ impl LoadSeries {
         self.refuse_stray_time()?;
         let bin_of = |row: &Row| row.time.div_euclid(1_000 * step.secs());
         let (first, bins) = (bin_of(earliest), (bin_of(latest) - bin_of(earliest)) as usize + 1);
-        if bins > MOST_BINS {
+        if bins > MAX_BINS {
             return bad(format!(
-                "from {} to {} there are {bins} bins of {step}, and the limit is {MOST_BINS}; choose a longer --step",
+                "from {} to {} there are {bins} bins of {step}, and the limit is {MAX_BINS}; choose a longer --step",
                 self.show(earliest),
                 self.show(latest)
             ));

@@ -15,9 +15,9 @@ use super::{
 };
 
 /// In one column.
-const MOST_SERIES: usize = 100_000;
+const MAX_SERIES: usize = 100_000;
 /// Over all series.
-const MOST_LABELS: usize = 1_000_000;
+const MAX_LABELS: usize = 1_000_000;
 
 pub fn read(grid: &Grid, zone: &TimeZone) -> Result<SampleTable, BadTrace> {
     refuse_garbled_numbers(grid)?;
@@ -85,9 +85,9 @@ fn is_label(layout: &ColumnLayout<'_>, index: usize, sample: &[&str]) -> Result<
         values.insert(row.get(index));
         values.len() <= most
     });
-    if recurs && values.len() > MOST_SERIES {
+    if recurs && values.len() > MAX_SERIES {
         let name = quoted(&name);
-        return bad(format!("column {name} names over {MOST_SERIES} series, which is the limit; export their sum"));
+        return bad(format!("column {name} names over {MAX_SERIES} series, which is the limit; export their sum"));
     }
     Ok(recurs && values.len() > 1)
 }
@@ -103,8 +103,8 @@ fn group(layout: &ColumnLayout<'_>, labels: &[(String, usize)]) -> Result<(Vec<L
             series.len() as u32 - 1
         });
         series_of_rows.push(index);
-        if series.len() * labels.len() > MOST_LABELS {
-            return bad(format!("its series have over {MOST_LABELS} labels, which is the limit; export their sum"));
+        if series.len() * labels.len() > MAX_LABELS {
+            return bad(format!("its series have over {MAX_LABELS} labels, which is the limit; export their sum"));
         }
     }
     Ok((series, series_of_rows))

@@ -3,7 +3,7 @@
 use std::{cmp::Reverse, collections::HashSet};
 
 use super::{
-    BadTrace, MOST_COLUMNS, bad, dates,
+    BadTrace, MAX_COLUMNS, bad, dates,
     grid::{Cells, Grid},
     numbers, quoted, roles, times, words,
 };
@@ -43,8 +43,8 @@ impl<'a> ColumnLayout<'a> {
 
     fn check_widths(&self, least: usize) -> Result<(), BadTrace> {
         let (width, place) = (self.width, self.grid.place);
-        if width > MOST_COLUMNS {
-            return bad(format!("it has {width} columns, and at most {MOST_COLUMNS} are read; export the total alone"));
+        if width > MAX_COLUMNS {
+            return bad(format!("it has {width} columns, and at most {MAX_COLUMNS} are read; export the total alone"));
         }
         match self.rows().find(|row| row.filled() > width || row.len() < least) {
             Some(row) => bad(format!(

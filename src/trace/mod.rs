@@ -20,15 +20,15 @@ mod times;
 
 use std::io::Read;
 
-pub use binning::{MOST_BINS, Trace};
+pub use binning::{MAX_BINS, Trace};
 pub use counter::check as check_for_counter;
 use jiff::tz::TimeZone;
 pub use selection::Wanted;
 
-const MOST_BYTES: u64 = 256 << 20;
-const MOST_COLUMNS: usize = 256;
-const MOST_ROWS: usize = 2 * MOST_BINS;
-const MOST_CELLS: usize = 32_000_000;
+const MAX_BYTES: u64 = 256 << 20;
+const MAX_COLUMNS: usize = 256;
+const MAX_ROWS: usize = 2 * MAX_BINS;
+const MAX_CELLS: usize = 32_000_000;
 const NOT_UTF_8: &str = "is not in UTF-8; save the file in UTF-8";
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -71,7 +71,7 @@ impl SampleTable {
     /// Times without an offset are in `zone`.
     pub fn read(input: impl Read, zone: &TimeZone) -> Result<Self, BadTrace> {
         let mut bytes = Vec::new();
-        input.take(MOST_BYTES + 1).read_to_end(&mut bytes).map_err(|error| BadTrace(error.to_string()))?;
+        input.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(|error| BadTrace(error.to_string()))?;
         Self::check_size(bytes.len() as u64)?;
         let mut text = encoding_rs::UTF_8.decode(&bytes).0.into_owned();
         drop(bytes);
@@ -94,7 +94,7 @@ impl SampleTable {
     }
 
     pub fn check_size(bytes: u64) -> Result<(), BadTrace> {
-        if bytes > MOST_BYTES { too_large(&format!("{} MiB", MOST_BYTES >> 20)) } else { Ok(()) }
+        if bytes > MAX_BYTES { too_large(&format!("{} MiB", MAX_BYTES >> 20)) } else { Ok(()) }
     }
 }
 
@@ -103,9 +103,9 @@ fn too_large<T>(limit: &str) -> Result<T, BadTrace> {
 }
 
 fn check_shape(rows: usize, cells: usize) -> Result<(), BadTrace> {
-    match (rows > MOST_ROWS, cells > MOST_CELLS) {
-        (true, _) => too_large(&format!("{MOST_ROWS} rows")),
-        (_, true) => too_large(&format!("{MOST_CELLS} cells")),
+    match (rows > MAX_ROWS, cells > MAX_CELLS) {
+        (true, _) => too_large(&format!("{MAX_ROWS} rows")),
+        (_, true) => too_large(&format!("{MAX_CELLS} cells")),
         _ => Ok(()),
     }
 }

@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use super::{
     BadTrace, Column, Labels, NOT_UTF_8, Row, SampleTable, bad,
-    binning::{LoadSeries, MOST_BINS},
+    binning::{LoadSeries, MAX_BINS},
     listed,
     overlap::{self, Rounds},
     quoted,
     roles::{ColumnRole, names_a_total},
 };
 
-const MOST_COVARIATES: usize = 8;
+const MAX_COVARIATES: usize = 8;
 
 #[derive(Clone, Copy, Default)]
 pub struct Wanted<'a> {
@@ -101,7 +101,7 @@ impl SampleTable {
             return Ok(None);
         }
         let (first, last) = (second(&rows[0]), second(&rows[rows.len() - 1]));
-        if last - first >= MOST_BINS as i64 {
+        if last - first >= MAX_BINS as i64 {
             return bad("it has a row for each event, over too long a time; export their count for each minute");
         }
         let mut counts = vec![0.0; (last - first + 1) as usize];
@@ -173,9 +173,9 @@ impl SampleTable {
         others.retain(|other| other.role() <= ColumnRole::Companion);
         others.sort_by_key(|other| &other.name);
         let faults = others.iter().filter_map(|other| Some((quoted(&other.name), other.values.as_ref().err()?)));
-        let warnings = faults.take(MOST_COVARIATES).map(|(name, why)| format!("{name} is left out: {why}.")).collect();
+        let warnings = faults.take(MAX_COVARIATES).map(|(name, why)| format!("{name} is left out: {why}.")).collect();
         let sound = others.into_iter().filter_map(|other| Some((&other.name, other.values.as_deref().ok()?)));
-        let channels = std::iter::once((&load.name, values)).chain(sound.take(MOST_COVARIATES));
+        let channels = std::iter::once((&load.name, values)).chain(sound.take(MAX_COVARIATES));
         LoadSeries { warnings, ..self.gather(indexes, channels) }
     }
 

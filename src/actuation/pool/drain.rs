@@ -161,13 +161,10 @@ impl<'a> Drainer<'a> {
         let machine = self.machines.and_then(|machines| Some((machines, machines.of(host)?)));
         match (step, machine) {
             (Step::Evict, _) => {
-                // The scheduler spreads pods out, which would leave no gap for a large one that came last.
                 let pods: Vec<Pod> = view.with_planner(|cluster| {
                     largest_first(cluster.occupants(host)).into_iter().filter(|pod| !pod.terminating).cloned().collect()
                 });
-                for pod in &pods {
-                    evict(self.cluster, pod).await?;
-                }
+                evict_largest(self.cluster, &pods).await?;
             }
             (Step::Enter(Stage::Releasing), Some((machines, machine))) => {
                 let mark = Mark {
@@ -218,7 +215,10 @@ impl<'a> Drainer<'a> {
         self.outcome.restored = marks::clear(self.cluster, host).await?.or(self.outcome.restored);
         let message = format!("node {} stays: {why}", host.name);
         let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
+        let has_stranded_pods = host.stage() != Some(Stage::Tainted) && !self.waiting.is_empty();
         match why {
+            Undo::Overdue(_) => self.note_failure(host, message),
+            Undo::Needed | Undo::Blocked(_) if has_stranded_pods => self.note_failure(host, message),
             Undo::Needed | Undo::Rollout | Undo::Halted(_) => self.outcome.notices.push(("DrainUndone", message)),
             Undo::WrongMachine => {
                 self.memory.paused = Some(format!("{message}; scale-in is off until the spec changes"));
@@ -228,15 +228,17 @@ impl<'a> Drainer<'a> {
                 self.memory.resting.insert(host.name.clone(), (now + timeout.secs(), message.clone()));
                 self.outcome.warnings.push(("DrainUndone", message));
             }
-            // It has moved pods for nothing, and the next node may well do the same. That one is tried first.
-            Undo::Overdue(_) => {
-                let streak = Streak::after(self.memory.failed_drains.as_ref(), now, now, message.clone());
-                self.memory.resting.insert(host.name.clone(), (now + 2 * streak.wait(timeout).secs(), message.clone()));
-                self.memory.failed_drains = Some(streak);
-                self.outcome.warnings.push(("DrainUndone", message));
-            }
         }
         Ok(())
+    }
+
+    /// The drain has moved pods for nothing, and the next may well do the same. Another node is tried first.
+    fn note_failure(&mut self, host: &Host, message: String) {
+        let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
+        let streak = Streak::after(self.memory.failed_drains.as_ref(), now, now, message.clone());
+        self.memory.resting.insert(host.name.clone(), (now + 2 * streak.wait(timeout).secs(), message.clone()));
+        self.memory.failed_drains = Some(streak);
+        self.outcome.warnings.push(("DrainUndone", message));
     }
 
     pub(super) fn mark(&self, stage: Stage) -> Mark {
@@ -244,8 +246,20 @@ impl<'a> Drainer<'a> {
     }
 }
 
-/// A refusal is not an error: the drain asks again until its deadline, and never deletes.
-async fn evict(cluster: &Cluster, pod: &Pod) -> Result<(), Fault> {
+/// The scheduler spreads pods out, which would leave no gap for a large one that came last. Replacements are made in any
+/// order, so pods of less than half the size of one that has just been evicted wait for the next pass.
+async fn evict_largest(cluster: &Cluster, largest_first: &[Pod]) -> Result<(), Fault> {
+    let mut largest = 0.0_f64;
+    for pod in largest_first {
+        if 2.0 * pod.size() >= largest && evict(cluster, pod).await? {
+            largest = largest.max(pod.size());
+        }
+    }
+    Ok(())
+}
+
+/// Says whether it was granted. A refusal is not an error: the drain asks again until its deadline, and never deletes.
+async fn evict(cluster: &Cluster, pod: &Pod) -> Result<bool, Fault> {
     let eviction = json!({"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {"name": pod.name}, "deleteOptions": {"preconditions": {"uid": pod.uid}}});
     let api = Api::<core::Pod>::namespaced(cluster.client.clone(), &pod.namespace);
     match cluster
@@ -256,6 +270,6 @@ async fn evict(cluster: &Cluster, pod: &Pod) -> Result<(), Fault> {
         Err(error) if !matches!(error.code, Some(404 | 409 | 429)) => {
             Err(error.fault(format!("evict pod {}", pod.id())))
         }
-        _ => Ok(()),
+        granted => Ok(granted.is_ok()),
     }
 }

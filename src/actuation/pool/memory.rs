@@ -10,7 +10,7 @@ use crate::{
     source::cluster::ClusterView,
 };
 
-const MOST_NAMED: usize = 10;
+const MAX_NAMED: usize = 10;
 
 /// The stage of each drain is on its node.
 #[derive(Default)]
@@ -24,7 +24,7 @@ pub struct PoolMemory {
     /// Why scale-in is off until the spec changes.
     pub(super) paused: Option<String>,
     pub(super) provisioning: Provisioning,
-    /// The drains that ran out of time.
+    /// The drains that ran out of time, or left a pod without a place.
     pub(super) failed_drains: Option<Streak>,
 }
 
@@ -65,7 +65,7 @@ impl PoolMemory {
             standby_nodes: pool.spares().len() as i64,
             joining_nodes: pool.hosts.iter().filter(|host| pool.life(host) == Life::Joining).count() as i64,
             awaited_since: self.provisioning.asked.first().copied().map(time),
-            sick: pool.sick().take(MOST_NAMED).map(|(host, ailment)| format!("{} {ailment}", host.name)).collect(),
+            sick: pool.sick().take(MAX_NAMED).map(|(host, ailment)| format!("{} {ailment}", host.name)).collect(),
             draining: nodes.pool_hosts().filter(is_leaving).map(|host| host.name.clone()).collect(),
             blocker: self.blocker.clone(),
             failed_scale_outs: self.provisioning.streak.as_ref().map(failures),

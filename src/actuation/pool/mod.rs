@@ -23,7 +23,7 @@ use crate::{
     api::{self, Strategy, TargetRef},
     fault::Fault,
     policy::{
-        Decision, Fleet, Limit,
+        Decision, Limit, ReplicaStatus,
         nodes::{Host, Mark, Undo, Waivers},
     },
     series::Span,
@@ -68,7 +68,7 @@ impl NodePool {
         target: Option<&TargetRef>,
         startup: Span,
         now: i64,
-    ) -> Result<(Self, ClusterView, Fleet), Fault> {
+    ) -> Result<(Self, ClusterView, ReplicaStatus), Fault> {
         if !cluster.pools.allow(&owner.namespace) {
             return Err(Fault::stalled(
                 "NodePoolsNotAllowed",
@@ -97,7 +97,7 @@ impl NodePool {
         let fleet = nodes.with_pool(|pool| {
             let current = scale.as_ref().map_or(pool.members().count() as u32, ScaleObject::replicas);
             let requested = if is_own { queue.requested(&nodes, current) } else { 0 };
-            Fleet { current, ready: Some(pool.ready()), requested, ..Fleet::default() }
+            ReplicaStatus { current, ready: Some(pool.ready()), requested, ..ReplicaStatus::default() }
         });
         let group = match &scale {
             Some(scale) => NodeGroup::read(scale, &nodes).await,

@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// Each claim takes two requests. Pods beyond this many are judged without their volumes.
-const MOST_RESOLVED: usize = 50;
+const MAX_RESOLVED: usize = 50;
 
 #[derive(Default)]
 pub struct PendingPods {
@@ -32,7 +32,7 @@ impl PendingPods {
         let unschedulable = nodes.scheduled().filter(|pod| pod.needs_room()).cloned();
         let (mut with_claims, mut pods): (Vec<Pod>, Vec<Pod>) =
             unschedulable.partition(|pod| !pod.placement.claims.is_empty());
-        pods.extend(with_claims.split_off(with_claims.len().min(MOST_RESOLVED)));
+        pods.extend(with_claims.split_off(with_claims.len().min(MAX_RESOLVED)));
         // A volume that cannot be read must not keep the pool from growing.
         let resolve = async |pod: Pod| volumes::resolve(client, pod.clone()).await.unwrap_or(pod);
         pods.extend(join_all(with_claims.into_iter().map(resolve)).await);

@@ -9,7 +9,7 @@ use crate::{
 };
 
 /// Bounds the requests of one pass. The next adds to the plan.
-const MOST_PLANNED: usize = 100;
+const MAX_PLANNED: usize = 100;
 
 impl<'a> Drainer<'a> {
     /// The nodes that go whatever the count should be. Only a Machine can be removed.
@@ -68,7 +68,7 @@ impl<'a> Drainer<'a> {
         let (chosen, blocker) = loop {
             let (names, blocker) = view.with_planner(|cluster| {
                 let candidates = cluster.hosts.iter().copied().filter(|host| is_eligible(host)).collect();
-                let plan = cluster.plan(candidates, count.min(MOST_PLANNED));
+                let plan = cluster.plan(candidates, count.min(MAX_PLANNED));
                 let blocker = plan.blocked.map(|(host, why)| format!("node {} cannot go: {why}", host.name));
                 (plan.hosts.iter().map(|host| host.name.clone()).collect::<Vec<_>>(), blocker)
             });

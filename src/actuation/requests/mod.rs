@@ -31,7 +31,7 @@ use crate::{
 };
 
 /// Of one scaler, so that a large workload holds up neither its own pass nor the API server.
-const MOST_IN_A_PASS: usize = 16;
+const MAX_IN_A_PASS: usize = 16;
 /// In passes: how long a pod is left alone after a refusal, and after someone else has undone its resize.
 const AFTER_REFUSAL: usize = 4;
 const AFTER_REVERT: usize = 240;
@@ -163,7 +163,7 @@ impl Resizer {
         due.sort_by_key(|sized| {
             (self.failure(&sized.pod).is_some(), !sized.changes.iter().any(|change| change.is_growth))
         });
-        due.truncate(MOST_IN_A_PASS);
+        due.truncate(MAX_IN_A_PASS);
         due
     }
 }
@@ -176,7 +176,7 @@ async fn note_templates<'a>(cluster: &Cluster, sizes: &'a Sizes, now: i64) -> BT
         (!host.hold.notes.contains_key(uid)).then_some((uid, host, note))
     });
     let lacking: Vec<_> = lacking.collect();
-    let (first, later) = lacking.split_at(lacking.len().min(MOST_IN_A_PASS));
+    let (first, later) = lacking.split_at(lacking.len().min(MAX_IN_A_PASS));
     let written =
         futures::future::join_all(first.iter().map(|(uid, host, note)| holds::note(cluster, host, uid, note)));
     let failed = first.iter().zip(written.await).filter_map(|((uid, ..), written)| Some((*uid, Some(written.err()?))));

@@ -13,14 +13,14 @@ use crate::{
     series::Span,
     source::{
         cluster::{Container, PodFacts},
-        measure::{Census, Member},
+        measure::{Member, PodSet},
     },
 };
 
 /// A workload's pods, with what they requested before any resize.
 pub struct SizedPods<'a> {
     resizer: &'a Resizer,
-    census: &'a Census,
+    census: &'a PodSet,
     /// By the pod's UID.
     recorded: BTreeMap<String, Vec<Original>>,
 }
@@ -47,7 +47,7 @@ pub(super) struct PodSizes {
 }
 
 impl<'a> SizedPods<'a> {
-    pub fn new(resizer: &'a Resizer, census: &'a Census, originals: Vec<Original>) -> Self {
+    pub fn new(resizer: &'a Resizer, census: &'a PodSet, originals: Vec<Original>) -> Self {
         let mut recorded = BTreeMap::<_, Vec<_>>::new();
         originals.into_iter().for_each(|original| recorded.entry(original.uid.clone()).or_default().push(original));
         Self { resizer, census, recorded }

@@ -35,7 +35,7 @@ pub const EXAMPLES: &str = "Examples:
   foresail explain web --at 08:55";
 const COLUMNS: usize = 60;
 /// Ninety days of minutes.
-const MOST_STEPS_AHEAD: usize = 129_600;
+const MAX_STEPS_AHEAD: usize = 129_600;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -109,9 +109,9 @@ impl Arguments {
             settings = scaler.spec.validate().map_err(|why| anyhow!("the spec is invalid: {why}"))?.settings;
             let (steps, step) = (ahead.steps(settings.forecast.step), settings.forecast.step);
             ensure!(
-                (1..=MOST_STEPS_AHEAD).contains(&steps),
+                (1..=MAX_STEPS_AHEAD).contains(&steps),
                 "--ahead must be from {step} to {}",
-                step.times(MOST_STEPS_AHEAD)
+                step.times(MAX_STEPS_AHEAD)
             );
             let (events, now) = (events(client, &scaler, &settings).await, Timestamp::now().as_second());
             let metrics = scaler.status.as_ref().map_or(&[][..], |status| &status.metrics);

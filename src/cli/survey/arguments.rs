@@ -23,7 +23,7 @@ pub const EXAMPLES: &str = "Examples:
   foresail survey --patches patches/
   foresail survey --query 'ml/llm=sum(rate(requests_total[2m]))' --unit-capacity ml/llm=12";
 /// Ninety days of minutes.
-const MOST_BINS: usize = 129_600;
+const MAX_BINS: usize = 129_600;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
 pub enum SurveyFormat {
@@ -119,8 +119,8 @@ impl Arguments {
         let (step, last) = (self.step, self.last);
         ensure!((Span::seconds(1)..=Span::minutes(60)).contains(&step), "--step must be from 1s to 1h");
         ensure!(
-            (FEWEST_BINS..=MOST_BINS).contains(&last.steps(step)),
-            "{last} is {} bins of {step}, and a survey takes {FEWEST_BINS} to {MOST_BINS}; change --last or --step",
+            (FEWEST_BINS..=MAX_BINS).contains(&last.steps(step)),
+            "{last} is {} bins of {step}, and a survey takes {FEWEST_BINS} to {MAX_BINS}; change --last or --step",
             last.steps(step)
         );
         let mut spec = Manifest::unbounded()?.spec;

@@ -21,7 +21,7 @@ const RETRY_TICKS: usize = 4;
 /// waits for a turn before it says so.
 const LOADING_PATIENCE: usize = 4;
 const TRAINING_PATIENCE: usize = 20;
-const MOST_DOUBLINGS: u32 = 6;
+const MAX_DOUBLINGS: u32 = 6;
 /// A GPU that is busy for longer must not hold up the pass, which then forecasts on the CPU.
 const BATCH_PATIENCE: Duration = Duration::from_millis(200);
 
@@ -254,7 +254,7 @@ impl Background {
 
 impl Loading {
     fn next_doublings(&self) -> u32 {
-        if let Self::Retry { doublings, .. } = self { MOST_DOUBLINGS.min(doublings + 1) } else { 0 }
+        if let Self::Retry { doublings, .. } = self { MAX_DOUBLINGS.min(doublings + 1) } else { 0 }
     }
 
     /// A retry keeps its fault on show, and is not started again before it has answered.

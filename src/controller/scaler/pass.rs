@@ -22,7 +22,10 @@ use crate::{
         storage::store::{Occasion, Store},
     },
     fault::Fault,
-    policy::{CLOCK_JUMP, Decision, Fleet, Memory, Metric, Moment, OwnersPace, Planner, Room, SeenCapacity, Supply},
+    policy::{
+        CLOCK_JUMP, Decision, Metric, Moment, OwnersPace, Planner, PlannerState, ReplicaStatus, Room, SeenCapacity,
+        Supply,
+    },
     series::{Span, Unit},
     source::{
         cluster::Freshness,
@@ -66,7 +69,7 @@ impl Scaler {
         Self {
             background: Background::new(context.clone(), &listed.owner.namespace),
             context,
-            planner: Planner::new(spec.settings.clone(), Memory::default(), now),
+            planner: Planner::new(spec.settings.clone(), PlannerState::default(), now),
             store,
             actor: Actor::resume(listed),
             configured: (listed.generation, spec.mode),
@@ -160,7 +163,7 @@ impl Scaler {
     }
 
     pub async fn save(&mut self, occasion: Occasion) {
-        self.store.save(self.planner.memory(), occasion).await;
+        self.store.save(self.planner.state(), occasion).await;
     }
 
     fn follow_clock(&mut self, now: i64) {
@@ -195,7 +198,7 @@ impl Scaler {
         known.map_or_else(|| spec.clone(), |(_, workload)| spec.of_workload(workload))
     }
 
-    fn configure(&mut self, listed: &Listed, spec: &Valid, saved: Option<Memory>, now: i64) {
+    fn configure(&mut self, listed: &Listed, spec: &Valid, saved: Option<PlannerState>, now: i64) {
         let (generation, mode) = std::mem::replace(&mut self.configured, (listed.generation, spec.mode));
         // A pool gains a metric when another resource comes to limit it.
         let known = self.planner.settings();
@@ -221,7 +224,7 @@ impl Scaler {
         }
         self.planner.set_restoring(self.store.is_restoring());
         if listed.flaw.is_none() {
-            self.planner.expire_shelf(now);
+            self.planner.expire_retired(now);
         }
         if mode != spec.mode {
             self.planner.restart_promise();
@@ -269,12 +272,12 @@ impl Scaler {
         }
         let current = self.actor.shadow.filter(|_| outlet != Outlet::Target).unwrap_or(target.fleet.current);
         self.held = listed.flaw.as_ref().map(|_| self.held.unwrap_or(current));
-        let mut fleet = Fleet { current, held: self.held, ..target.fleet };
+        let mut fleet = ReplicaStatus { current, held: self.held, ..target.fleet };
         if outlet == Outlet::Nowhere {
             // The pods of an autoscaler that would be fed are there in any mode.
             (fleet.ready, fleet.in_place) = (None, target.minimum().map_or(0, |_| fleet.in_place));
         }
-        self.planner.set_brakes(target.brakes());
+        self.planner.set_scale_up_limits(target.scale_up_limits());
         let mut decision = self.planner.decide(now, fleet);
         if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| outlet == Outlet::Target) {
             decision = self.owners_pace.limit(&rules, now, replicas, decision);

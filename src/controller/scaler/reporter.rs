@@ -24,7 +24,7 @@ const HEARTBEAT: Span = Span::minutes(5);
 /// A fault is warned of again only after it has been gone for this long.
 const QUIET: Span = Span::minutes(10);
 /// While the log cannot be written, so many decisions wait for it.
-const MOST_UNLOGGED: usize = 100;
+const MAX_UNLOGGED: usize = 100;
 
 pub struct Reporter {
     context: Arc<Context>,
@@ -95,7 +95,7 @@ impl Reporter {
             Ok(()) => self.unlogged = Vec::new(),
             Err(fault) => {
                 tracing::warn!(error = fault.message, "could not log the decisions");
-                self.unlogged.drain(..self.unlogged.len().saturating_sub(MOST_UNLOGGED));
+                self.unlogged.drain(..self.unlogged.len().saturating_sub(MAX_UNLOGGED));
             }
         }
     }

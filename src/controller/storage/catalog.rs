@@ -11,7 +11,7 @@ use super::{
 use crate::{
     api::ForecastStateSpec,
     fault::Fault,
-    policy::{self, Memory, Snapshot},
+    policy::{self, PlannerState, Snapshot},
     series::Span,
 };
 
@@ -31,7 +31,7 @@ pub enum Occasion {
 
 /// The state at the moment of one save.
 pub struct Save {
-    memory: Memory,
+    memory: PlannerState,
     snapshot: Snapshot,
     now: i64,
 }
@@ -45,7 +45,7 @@ pub struct Catalog {
 }
 
 impl Save {
-    pub fn new(memory: Memory, now: i64) -> Self {
+    pub fn new(memory: PlannerState, now: i64) -> Self {
         Self { snapshot: memory.snapshot(), memory, now }
     }
 }
@@ -57,7 +57,7 @@ impl Catalog {
 
     fn checkpoint_is_due(&self, save: &Save, occasion: Occasion, interval: Span) -> bool {
         // A journal has no shelf.
-        let has_the_shelf = |baseline: &&CheckpointDigest| baseline.shelved == save.snapshot.shelf.times();
+        let has_the_shelf = |baseline: &&CheckpointDigest| baseline.shelved == save.snapshot.retired.times();
         let Some(baseline) = self.baseline.as_ref().filter(has_the_shelf) else { return true };
         if occasion != Occasion::Interval {
             return occasion == Occasion::Milestone;
@@ -86,7 +86,7 @@ impl Catalog {
     /// Fits that are too large to store are left out, the largest first. The next training brings them back.
     fn checkpoint(&self, save: &Save) -> Result<ForecastStateSpec, Fault> {
         let shelf =
-            || save.snapshot.shelf.0.iter().map(|(since, series)| (*since, StoredHistory::whole(series))).collect();
+            || save.snapshot.retired.0.iter().map(|(since, series)| (*since, StoredHistory::whole(series))).collect();
         let encode = |snapshot: &Snapshot| {
             self.record(save, snapshot.series.iter().map(StoredHistory::whole).collect(), shelf())
         };

@@ -90,7 +90,7 @@ pub fn decode(state: &ForecastStateSpec) -> Result<Snapshot, Unreadable> {
     let startups = memory.startup_seconds.into_iter().map(Span::seconds).collect();
     Ok(Snapshot {
         series: memory.tracks.into_iter().map(Track::into_series).collect::<Result<_, _>>()?,
-        shelf: Default::default(),
+        retired: Default::default(),
         totals: Totals { startups, checks: memory.checks, breaches: memory.breaches },
     })
 }

@@ -38,7 +38,7 @@ impl CheckpointDigest {
         Self {
             saved_at,
             bytes,
-            shelved: snapshot.shelf.times(),
+            shelved: snapshot.retired.times(),
             digests: snapshot.series.iter().map(Digest::of).collect(),
         }
     }

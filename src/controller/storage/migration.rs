@@ -9,7 +9,7 @@ use crate::{
 };
 
 /// No scaler keeps more, so two histories that lie far apart are not joined by a longer gap.
-const MOST_VALUES: usize = 160_000;
+const MAX_VALUES: usize = 160_000;
 
 pub struct OldState {
     pub checksum: String,
@@ -49,7 +49,7 @@ fn merge(own: Snapshot, other: Snapshot, shared: &Totals, now: i64) -> Snapshot 
         }
     }
     series.extend(others);
-    Snapshot { series, shelf: own.shelf, totals: add(own.totals, other.totals, shared) }
+    Snapshot { series, retired: own.retired, totals: add(own.totals, other.totals, shared) }
 }
 
 fn add(own: Totals, other: Totals, shared: &Totals) -> Totals {
@@ -81,7 +81,7 @@ fn join(own: SavedHistory, other: SavedHistory, now: i64) -> SavedHistory {
 }
 
 fn reshaped(series: &SavedHistory, like: &SavedHistory) -> History {
-    let keep = (MOST_VALUES / like.history.channels().len()).max(like.history.len());
+    let keep = (MAX_VALUES / like.history.channels().len()).max(like.history.len());
     let sources = like.covariates.iter().map(|key| series.covariates.iter().position(|known| known == key));
     let mut history = series.history.with_covariates(sources).resampled(like.history.step(), keep);
     history.extend_to(like.history.end(), keep);

@@ -16,7 +16,7 @@ use crate::{
     controller::{Context, Listed},
     fault::{Fault, OUTDATED},
     forecast,
-    policy::Memory,
+    policy::PlannerState,
 };
 
 pub struct Store {
@@ -31,7 +31,7 @@ pub struct Store {
 }
 
 /// The snapshot has become the memory.
-type Restored = (Loaded, Option<Memory>);
+type Restored = (Loaded, Option<PlannerState>);
 
 enum Slot {
     Unread,
@@ -85,7 +85,7 @@ impl Store {
     }
 
     /// The saved memory: once with whatever can be read, and again if the rest comes to be readable.
-    pub async fn load(&mut self, settings: &forecast::Settings) -> Option<Memory> {
+    pub async fn load(&mut self, settings: &forecast::Settings) -> Option<PlannerState> {
         let refused_before = matches!(self.slot, Slot::Refused);
         if self.restoration.is_none() && (matches!(self.slot, Slot::Unread) || (refused_before && self.is_due())) {
             let (context, owner, settings) = (self.context.clone(), self.owner.clone(), settings.clone());
@@ -112,7 +112,7 @@ impl Store {
         self.slot = Slot::Open(Box::new(Writer { objects, catalog }));
     }
 
-    pub async fn save(&mut self, memory: &Memory, occasion: Occasion) {
+    pub async fn save(&mut self, memory: &PlannerState, occasion: Occasion) {
         let Slot::Open(writer) = &mut self.slot else { return };
         if !self.context.cluster.gate.is_open() {
             return;
@@ -153,7 +153,7 @@ async fn restore(
     let mut loaded = objects::read(client, &owner.namespace, &owner.reference.name, platform).await?;
     let is_news = !(refused_before && loaded.fault.is_some());
     let Some(snapshot) = loaded.snapshot.take().filter(|_| is_news) else { return Ok((loaded, None)) };
-    let memory = platform.at_low_priority(move || Memory::restored(&snapshot, &settings)).await;
+    let memory = platform.at_low_priority(move || PlannerState::restored(&snapshot, &settings)).await;
     Ok((loaded, Some(memory.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))))
 }
 
@@ -162,7 +162,7 @@ impl Writer {
         &mut self,
         context: &Context,
         owner: &Owner,
-        memory: &Memory,
+        memory: &PlannerState,
         occasion: Occasion,
     ) -> Result<(), Fault> {
         // After a shutdown there is no next pass in which to read what has changed.

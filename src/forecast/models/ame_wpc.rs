@@ -20,7 +20,7 @@ use crate::{
 /// Pattern matching keeps this many days by value, and then this many by fluctuation.
 const ALIKE_IN_VALUE: usize = 8;
 const MATCHES: usize = 3;
-const MOST_DAYS: usize = 220;
+const MAX_DAYS: usize = 220;
 /// A day is compared at no more points than the paper's 96.
 const POINTS: usize = 96;
 const BEST_ATTRIBUTES: usize = 6;
@@ -95,7 +95,7 @@ impl Attributes {
         let today = pattern(past.len());
         let ends = past
             .cycles_before(past.len(), self.day)
-            .take(MOST_DAYS)
+            .take(MAX_DAYS)
             .filter(|&end| end >= self.day && end + self.horizon <= past.len());
         let error = |day: &[f32]| {
             stats::mean(day.iter().zip(&today).map(|(a, b)| (a - b).abs()).filter(|error| !error.is_nan()))

@@ -11,7 +11,7 @@ use crate::{
     series::{Past, stats},
 };
 
-const MOST_BINS: usize = 10_000;
+const MAX_BINS: usize = 10_000;
 /// A forecast replays this many bins to recover the latest shocks.
 const RUN_IN: usize = 300;
 const ITERATIONS: usize = 40;
@@ -34,7 +34,7 @@ impl Model for Arima {
     /// Gauss-Newton steps, damped for as long as they fail to help (Levenberg-Marquardt).
     fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Coefficients>) -> Result<Coefficients, Unfit> {
         training_set.require(64)?;
-        let mut changes = changes(training_set.past.recent(MOST_BINS));
+        let mut changes = changes(training_set.past.recent(MAX_BINS));
         let size = changes.iter().filter(|change| !change.is_nan()).fold(1e-12, |size, change| change.abs().max(size));
         changes.iter_mut().for_each(|change| *change /= size);
         let misfit =

@@ -10,7 +10,7 @@ use crate::{
 
 const NEIGHBOURS: usize = 10;
 const WINDOW: usize = 12;
-const MOST_SEARCHED: usize = 20_000;
+const MAX_SEARCHED: usize = 20_000;
 
 pub struct Knn;
 
@@ -41,7 +41,7 @@ impl Model for Knn {
         let dated = (0..past.len()).rev().filter_map(|bin| Some((date(past, bin), past.at(bin)?)));
         let among = match training_set.method.recipe {
             Recipe::Operator => Among::Windows(window),
-            Recipe::Paper => Among::Dates(dated.take(MOST_SEARCHED).collect()),
+            Recipe::Paper => Among::Dates(dated.take(MAX_SEARCHED).collect()),
         };
         Ok(Search { horizon, among })
     }
@@ -61,7 +61,7 @@ impl Forecaster for Search {
 fn after_similar_windows(past: Past<'_>, window: usize, horizon: usize) -> Option<Vec<f32>> {
     let present = past.window(0, window)?;
     let distance = |example: &[f32]| example.iter().zip(&present).map(|(a, b)| (a - b).powi(2)).sum::<f32>();
-    let examples = past.recent(MOST_SEARCHED).windows(window + horizon);
+    let examples = past.recent(MAX_SEARCHED).windows(window + horizon);
     let mut ranked: Vec<(f32, &[f32])> = examples
         .map(|example| (distance(example), &example[window..]))
         .filter(|(distance, _)| !distance.is_nan())

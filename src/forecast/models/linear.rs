@@ -14,9 +14,9 @@ use crate::{
 const LAGS: [usize; 8] = [1, 2, 3, 4, 5, 7, 9, 12];
 const MEANS: [usize; 4] = [12, 24, 72, 288];
 const SHORTEST_PAST: usize = 13;
-const MOST_EXAMPLES: usize = 3_000;
+const MAX_EXAMPLES: usize = 3_000;
 /// Profiles are read at no more than this many points of a long horizon.
-const MOST_LEADS: usize = 6;
+const MAX_LEADS: usize = 6;
 /// The weight of the oldest example, against 1 for the newest.
 const OLDEST_WEIGHT: f64 = 0.25;
 /// The pull towards no change, in examples.
@@ -54,7 +54,7 @@ impl Features {
             for back in [1, 2, 4] {
                 features.push(now.checked_sub(back).and_then(|bin| Some(profile(bin)? - present?)));
             }
-            for lead in (1..=self.horizon + 1).rev().step_by((self.horizon + 1).div_ceil(MOST_LEADS)) {
+            for lead in (1..=self.horizon + 1).rev().step_by((self.horizon + 1).div_ceil(MAX_LEADS)) {
                 features.push(profile(now + lead).and_then(|ahead| Some(ahead - present?)));
                 features.push(cycle_ago.and_then(|bin| Some(past.at(bin + lead)? - past.at(bin)?)));
             }
@@ -71,7 +71,7 @@ impl Model for Linear {
         training_set.require(SHORTEST_PAST + horizon + 64)?;
         let load = past.load();
         let features = Features { horizon, seasons: training_set.practised_seasons() };
-        let origins = training_set.origins(SHORTEST_PAST, MOST_EXAMPLES)?;
+        let origins = training_set.origins(SHORTEST_PAST, MAX_EXAMPLES)?;
         let usual = stats::mean(stats::seen(load)).unwrap_or(0.0).max(1e-12);
         let size =
             |len: usize| f64::from(if training_set.has("relative") { load[len - 1] + 0.1 * usual } else { usual });

@@ -4,7 +4,7 @@ use super::{
     Shape,
     plan::{Length, Plan},
 };
-use crate::forecast::{TrainingBudget, compute::MOST_STACKED};
+use crate::forecast::{TrainingBudget, compute::MAX_STACKED};
 
 /// The share of the examples, the latest, that early stopping holds out.
 const HELD_OUT: f64 = 0.2;
@@ -72,6 +72,6 @@ impl Job {
         }
         let Shape { window, channels, outputs, units, .. } = self.shape;
         let widest = (SAVED_A_UNIT * units).max(READ_A_CHANNEL * channels);
-        (BUFFER_VALUES / (self.batch_size() * window.max(outputs) * widest)).clamp(1, MOST_STACKED)
+        (BUFFER_VALUES / (self.batch_size() * window.max(outputs) * widest)).clamp(1, MAX_STACKED)
     }
 }

@@ -1,6 +1,6 @@
 //! The hyperparameters of a training.
 
-const MOST_INTERIM_EPOCHS: usize = 4;
+const MAX_INTERIM_EPOCHS: usize = 4;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
@@ -83,7 +83,7 @@ impl Plan {
     /// A young history is trained on again so soon that a long training would be wasted.
     pub fn shorten_for(&mut self, bins: usize) {
         if let Length::Steps(steps) = &mut self.length {
-            *steps = (*steps).min(1 + MOST_INTERIM_EPOCHS * bins / self.batch);
+            *steps = (*steps).min(1 + MAX_INTERIM_EPOCHS * bins / self.batch);
         }
     }
 

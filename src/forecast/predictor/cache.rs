@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Predictor;
 use crate::{
-    forecast::{MOST_HORIZON, Settings, contest::Contest},
+    forecast::{MAX_HORIZON, Settings, contest::Contest},
     series::{Bin, History},
 };
 
@@ -42,7 +42,7 @@ impl Contents {
             return None;
         }
         let (contents, rest) = postcard::take_from_bytes::<Self>(&cache.bytes).ok()?;
-        let sound = rest.is_empty() && (1..=MOST_HORIZON).contains(&contents.horizon);
+        let sound = rest.is_empty() && (1..=MAX_HORIZON).contains(&contents.horizon);
         sound.then_some(contents)
     }
 }

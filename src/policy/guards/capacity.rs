@@ -5,7 +5,7 @@
 
 use crate::{
     policy::{
-        Doubt, PodUse, Reading,
+        HoldReason, PodUse, Reading,
         thresholds::{DECISIVE_SHARE, HIDDEN_LOAD, SATURATED},
     },
     series::Span,
@@ -39,6 +39,13 @@ pub struct SeenCapacity {
     pub served: f64,
     /// A use that more pods did not lower.
     pub ceiling: Option<f64>,
+}
+
+impl SeenCapacity {
+    /// The most that a plan may put on a pod with this request.
+    pub fn trusted(self, request: f64) -> f64 {
+        (ASSUMED_SHARE * request).max(STEP * self.served)
+    }
 }
 
 #[derive(Clone, Default)]
@@ -216,10 +223,10 @@ impl CapacityGuard {
         let Some(now) = self.recent.last().filter(|now| self.is_at_ceiling(now.level)) else { return };
         if self.is_at_ceiling(now.mean) {
             // The pods that have joined since are not in that sample, and may be what brings relief.
-            reading.raise_estimate(HIDDEN_LOAD * now.mean * f64::from(now.fewest), Doubt::Saturated);
-            reading.mark_unbounded(Doubt::Saturated);
+            reading.raise_estimate(HIDDEN_LOAD * now.mean * f64::from(now.fewest), HoldReason::Saturated);
+            reading.mark_unbounded(HoldReason::Saturated);
         } else {
-            reading.raise_estimate((1.0 + DECISIVE_SHARE) * reading.demand, Doubt::Saturated);
+            reading.raise_estimate((1.0 + DECISIVE_SHARE) * reading.demand, HoldReason::Saturated);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Samples that come after an outage, or later than usual, may show a dip that never was or is over.
 
 use crate::{
-    policy::{Doubt, Reading, Settings, thresholds::LOSS},
+    policy::{HoldReason, Reading, Settings, thresholds::LOSS},
     series::Span,
 };
 
@@ -16,7 +16,7 @@ pub struct FreshnessGuard {
     heard: Option<i64>,
     failing: bool,
     /// Until when scale-in is held, and why.
-    hold: Option<(i64, Doubt)>,
+    hold: Option<(i64, HoldReason)>,
     usual_age: f64,
     readings: u32,
 }
@@ -29,19 +29,19 @@ impl FreshnessGuard {
         };
         let longest_silence = if self.failing { settings.tick() } else { settings.forecast.step.max(Span::seconds(2)) };
         match self.heard.replace(now) {
-            None => self.hold = Some((now + settings.recovery.secs(), Doubt::Starting)),
+            None => self.hold = Some((now + settings.recovery.secs(), HoldReason::Starting)),
             Some(heard) if now - heard > 2 * longest_silence.secs() => {
-                self.hold = Some((now + settings.recovery.secs(), Doubt::Recovering));
+                self.hold = Some((now + settings.recovery.secs(), HoldReason::Recovering));
             }
             Some(_) => {}
         }
         self.failing = false;
         // After an outage, a windowed query reads low until its window has filled again.
-        if self.hold(now) == Some(Doubt::Recovering) && reading.demand < LOSS * self.believed {
-            reading.mark_unbounded(Doubt::Recovering);
+        if self.hold(now) == Some(HoldReason::Recovering) && reading.demand < LOSS * self.believed {
+            reading.mark_unbounded(HoldReason::Recovering);
         }
         if self.is_late(reading.age, settings.tick()) {
-            reading.mark_unbounded(Doubt::Late);
+            reading.mark_unbounded(HoldReason::Late);
         }
         if reading.why_open().is_none() {
             self.believed = reading.demand;
@@ -49,7 +49,7 @@ impl FreshnessGuard {
     }
 
     /// Why scale-in is held, however sound the latest reading is.
-    pub fn hold(&self, now: i64) -> Option<Doubt> {
+    pub fn hold(&self, now: i64) -> Option<HoldReason> {
         self.hold.filter(|(until, _)| now < *until).map(|(_, why)| why)
     }
 

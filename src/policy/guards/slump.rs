@@ -3,8 +3,8 @@
 use crate::{
     forecast::Predictor,
     policy::{
-        Doubt, Reading, Settings,
-        thresholds::{SLUMP_HALF_LIFE, UNHEARD_OF},
+        HoldReason, Reading, Settings,
+        thresholds::{SLUMP_HALF_LIFE, SPIKE_FACTOR},
     },
     series::{Past, Span, stats},
 };
@@ -17,7 +17,7 @@ pub fn allow_for_slump(reading: &mut Reading, predictor: &Predictor, settings: &
     let past = predictor.history().past(&settings.forecast.zone);
     let half_life = past.step().min(Span::minutes(1)).times(SLUMP_HALF_LIFE);
     let recent = past.recent(half_life.times(HALF_LIVES).steps(past.step()));
-    let is_far_above = |load: &f32| f64::from(*load) > UNHEARD_OF * reading.demand;
+    let is_far_above = |load: &f32| f64::from(*load) > SPIKE_FACTOR * reading.demand;
     let Some(fell) = recent.iter().rposition(is_far_above).filter(|_| predictor.outlook().is_some()) else { return };
     let before = past.until(past.len() - recent.len() + fell);
     let is_known = stats::seen(before.load()).nth(half_life.steps(past.step())).is_some();
@@ -25,7 +25,7 @@ pub fn allow_for_slump(reading: &mut Reading, predictor: &Predictor, settings: &
         // The last bins before the fall already hold part of it.
         let level = stats::peak(stats::seen(past.until(before.len() + 1).recent(3))).unwrap_or(0.0);
         let halvings = past.step().times(past.len() - before.len() - 1).secs() as f64 / half_life.secs() as f64;
-        reading.raise_upper_bound(f64::from(level) * 0.5_f64.powf(halvings), Doubt::Slump);
+        reading.raise_upper_bound(f64::from(level) * 0.5_f64.powf(halvings), HoldReason::Slump);
     }
 }
 

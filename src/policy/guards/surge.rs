@@ -4,7 +4,7 @@
 use crate::{
     policy::{
         Reading, Settings,
-        thresholds::{ABSURD, UNHEARD_OF},
+        thresholds::{ABSURD, SPIKE_FACTOR},
     },
     series::{History, stats},
 };
@@ -29,11 +29,11 @@ impl Surges {
     pub fn admit(&mut self, now: i64, reading: &Reading, units: u32, history: &History, settings: &Settings) -> bool {
         let (load, each) = (reading.demand, reading.supply.each);
         let absurd = ABSURD * each * f64::from(settings.max);
-        if load > UNHEARD_OF * self.highest {
+        if load > SPIKE_FACTOR * self.highest {
             self.highest = self.highest.max(stats::peak(stats::seen(history.load())).map_or(0.0, f64::from));
         }
         let usual = self.highest.max(each * f64::from(units.max(1)));
-        let bar = if self.highest > 0.0 || units > 0 { UNHEARD_OF * usual } else { absurd };
+        let bar = if self.highest > 0.0 || units > 0 { SPIKE_FACTOR * usual } else { absurd };
         let surge = Surge { latest: load, ..self.open.unwrap_or(Surge { since: now, bar, latest: load }) };
         if load > surge.bar && now - surge.since < settings.probation().secs() {
             self.open = Some(surge);
@@ -57,10 +57,10 @@ pub fn without_glitches(history: &History, each: f64, settings: &Settings) -> Hi
     // A glitch that starts inside a bin touches one more.
     let brief = settings.probation().steps(history.step()) + 1;
     let lasting = loads.get(brief).map_or(f64::INFINITY, |load| f64::from(*load));
-    let credible = UNHEARD_OF * lasting.max(each);
+    let credible = SPIKE_FACTOR * lasting.max(each);
     let surging = |load: &f32| f64::from(*load) > credible;
     let recurs = history.load().split(|load| !surging(load)).filter(|surge| !surge.is_empty()).count() > 1;
     let absurd =
-        (ABSURD * each * f64::from(settings.max)).max(UNHEARD_OF * stats::median(loads).map_or(0.0, f64::from));
+        (ABSURD * each * f64::from(settings.max)).max(SPIKE_FACTOR * stats::median(loads).map_or(0.0, f64::from));
     history.with_gaps_above(if recurs { absurd } else { credible.min(absurd) } as f32)
 }

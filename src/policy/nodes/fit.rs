@@ -200,7 +200,13 @@ impl<'a> Slot<'a> {
 
 /// Large pods are the hardest to place, so they go first.
 pub fn largest_first(mut pods: Vec<&Pod>) -> Vec<&Pod> {
-    let size = |pod: &Pod| pod.requests.get("cpu") + pod.requests.get("memory") / 4e9;
-    pods.sort_by(|a, b| size(b).total_cmp(&size(a)));
+    pods.sort_by(|a, b| b.size().total_cmp(&a.size()));
     pods
+}
+
+impl Pod {
+    /// In cores, with memory at the ratio of a usual node.
+    pub fn size(&self) -> f64 {
+        self.requests.get("cpu") + self.requests.get("memory") / 4e9
+    }
 }

@@ -16,7 +16,7 @@ use crate::series::Span;
 /// A note is written before its pod is resized, and the watch shows that later still.
 const NOTE_LEADS_BY: Span = Span::minutes(1);
 /// Bounds the writes of one look. The next finds the others.
-const MOST_RELEASED: usize = 50;
+const MAX_RELEASED: usize = 50;
 
 /// What Foresail has written on a node.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -95,7 +95,7 @@ fn without_room_elsewhere<'a>(
     candidates.retain(|host| {
         let is_held = !host.hold.set.is_empty();
         let may_go =
-            (!is_held || released < MOST_RELEASED) && host.pinned.is_none() && layout.vacate(&host.name).is_ok();
+            (!is_held || released < MAX_RELEASED) && host.pinned.is_none() && layout.vacate(&host.name).is_ok();
         released += usize::from(may_go && is_held);
         !may_go
     });

@@ -6,7 +6,7 @@ use crate::series::Span;
 /// The start-up times within which a node must come once it is asked for, and serve once it has come.
 const STARTUPS_ALLOWED: usize = 3;
 /// Karpenter stops repairing a pool's nodes at the same share.
-const MOST_LOST_SHARE: f64 = 0.2;
+const MAX_LOST_SHARE: f64 = 0.2;
 /// Kept for good, such nodes would use up the replacements that a pool is allowed.
 const OUTAGE_PATIENCE: Span = Span::minutes(60);
 /// How the keys begin of taints that tell of a node's own trouble, which a new node would not have.
@@ -94,7 +94,7 @@ impl<'a> Pool<'a> {
                 || (!host.ready && host.readiness_changed - host.born() < self.startup.secs())
         };
         let lost = self.sick().filter(|(host, ailment)| *ailment == Ailment::NotReady && !never_served(host)).count();
-        let is_outage = lost > 1 && lost as f64 > MOST_LOST_SHARE * self.members().count() as f64;
+        let is_outage = lost > 1 && lost as f64 > MAX_LOST_SHARE * self.members().count() as f64;
         let is_dead = |(host, ailment): &(&Host, Ailment)| {
             let patience = if is_outage && !never_served(host) { patience.max(OUTAGE_PATIENCE) } else { patience };
             let down_since = match ailment {

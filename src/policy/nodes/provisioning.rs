@@ -9,9 +9,9 @@ use crate::{fault::Fault, series::Span};
 const LONGEST_WAIT: Span = Span::minutes(30);
 const FORGOTTEN_AFTER: Span = Span::minutes(180);
 /// A `startupTime` that is too short must not have every node removed before it is up, so patience grows to this.
-const MOST_PATIENCE: Span = Span::minutes(60);
+const MAX_PATIENCE: Span = Span::minutes(60);
 /// A failure is looked for at least this long after a node's deadline, so that it does not fall between two passes.
-const LEAST_NOTICE: Span = Span::minutes(2);
+const MIN_NOTICE: Span = Span::minutes(2);
 /// The sick nodes that are made up for in any pool, and the failed ones where those cannot be removed.
 const SPARE_NODES: u32 = 2;
 
@@ -70,7 +70,7 @@ impl Provisioning {
         self.streak.take_if(|streak| streak.is_forgotten(pool.now) || came_since(streak.last));
         // What was under way at the last failure belongs to that one.
         let is_news = |began: i64| self.streak.as_ref().is_none_or(|streak| began > streak.last);
-        let notice = pool.time_to_join().secs() + pool.time_to_join().max(LEAST_NOTICE).secs();
+        let notice = pool.time_to_join().secs() + pool.time_to_join().max(MIN_NOTICE).secs();
         let is_young = |host: &Host| pool.now - host.born() < notice;
         let has_served = |host: &&Host| self.proven.contains(&host.name) || pool.life(host) == Life::Serving;
         let proven = pool.members().filter(|host| is_young(host)).filter(has_served);
@@ -96,7 +96,7 @@ impl Provisioning {
     /// How long a node may be down, or a Machine without one, before it is removed.
     pub fn patience(&self, pool: &Pool<'_>) -> Span {
         let first = pool.time_to_join().times(2);
-        self.streak.as_ref().map_or(first, |streak| streak.doubled(first, MOST_PATIENCE))
+        self.streak.as_ref().map_or(first, |streak| streak.doubled(first, MAX_PATIENCE))
     }
 
     /// The most that the count may rise to. `wanted` makes up for every sick node.

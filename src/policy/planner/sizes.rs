@@ -13,7 +13,7 @@ use crate::{
 impl Planner {
     /// Takes one reading for each size.
     pub fn record_sizes(&mut self, now: i64, readings: Vec<Option<Reading>>) {
-        for ((track, rule), reading) in self.memory.sizes.iter_mut().zip(&self.settings.sizes).zip(readings) {
+        for ((track, rule), reading) in self.state.sizes.iter_mut().zip(&self.settings.sizes).zip(readings) {
             let settings = rule.settings(&self.settings);
             match rule.usage {
                 SizedUsage::Memory => track.record_peak(now, reading, &settings),
@@ -25,7 +25,7 @@ impl Planner {
 
     /// The size at this position of the settings, given the one that is in force.
     pub fn size(&mut self, index: usize, before: Option<&Size>, leeway: &Leeway, now: i64) -> Size {
-        let (track, rule) = (&mut self.memory.sizes[index], &self.settings.sizes[index]);
+        let (track, rule) = (&mut self.state.sizes[index], &self.settings.sizes[index]);
         let (mut size, settings) = (Size::under(before, leeway.template, now), rule.settings(&self.settings));
         if self.is_restoring {
             return size;
@@ -45,13 +45,13 @@ impl Planner {
 
     /// One for each size, in order.
     pub fn size_predictors(&self) -> impl Iterator<Item = &Predictor> {
-        self.memory.sizes.iter().map(|track| &track.predictor)
+        self.state.sizes.iter().map(|track| &track.predictor)
     }
 
     /// Has the count of a metric go by the size that was decided, and not by what new pods happen to have.
     pub fn set_capacity(&mut self, metric: usize, each: Option<f64>, template: f64) {
         let shared = self.settings.sizes.iter().filter(|rule| rule.usage == SizedUsage::SharedCpu);
         let declared = shared.filter_map(|rule| rule.max.or(rule.min)).fold(template, f64::max);
-        self.memory.tracks[metric].set_capacity(each.map(|each| PodSize { each, declared }), &self.settings);
+        self.state.tracks[metric].set_capacity(each.map(|each| PodSize { each, declared }), &self.settings);
     }
 }

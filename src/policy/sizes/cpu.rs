@@ -13,12 +13,12 @@ const CHANGE_COST: usize = 15;
 const RESTS: i64 = 96;
 /// The least change of a size that has long rested, and the recent resizes that double it. So a smooth wave is followed
 /// in a few large steps, and a jump is still answered.
-const LEAST_STEP: f64 = 0.05;
+const MIN_STEP: f64 = 0.05;
 const RESIZES_TO_DOUBLE: f64 = 1.8;
 /// In cores. A smaller fall frees nothing that another pod could use.
-const LEAST_FALL: f64 = 0.025;
+const MIN_FALL: f64 = 0.025;
 /// No rise goes further beyond the need to spare a resize, nor beyond the highest load so far.
-const MOST_OVERSHOOT: f64 = 1.25;
+const MAX_OVERSHOOT: f64 = 1.25;
 /// The grains that make up the load's usual distance from its mean, and at most the mean itself.
 const GRAINS: (f32, f32) = (6.0, 50.0);
 
@@ -77,8 +77,8 @@ pub fn next(size: Size, rule: &SizeRule, leeway: &Leeway, demand: &Demand, setti
 
     // A resize is forgotten over half the time of learning.
     let recent = size.recent_resizes * (-2.0 * (now - size.since).max(0) as f64 / learning.secs() as f64).exp();
-    let step = 1.0 + (LEAST_STEP * (recent / RESIZES_TO_DOUBLE).exp2()).min(1.0);
-    let is_worth_a_fall = |to: f64| size.amount >= (step * to).max(to + LEAST_FALL);
+    let step = 1.0 + (MIN_STEP * (recent / RESIZES_TO_DOUBLE).exp2()).min(1.0);
+    let is_worth_a_fall = |to: f64| size.amount >= (step * to).max(to + MIN_FALL);
     let count_can_answer = is_shared && wanted * f64::from(pods) < size.amount * f64::from(settings.max);
 
     let held = |why: String| (size.amount, format!("; that needs {}, but {why}", Unit::Cores.show(wanted)));
@@ -88,7 +88,7 @@ pub fn next(size: Size, rule: &SizeRule, leeway: &Leeway, demand: &Demand, setti
             held("the count answers so small a rise".to_owned())
         }
         _ if wanted > size.amount => {
-            (wanted.max(for_load(served(step.min(MOST_OVERSHOOT) * size.amount).min(demand.highest))), String::new())
+            (wanted.max(for_load(served(step.min(MAX_OVERSHOOT) * size.amount).min(demand.highest))), String::new())
         }
         _ if !is_worth_a_fall(wanted) => (size.amount, String::new()),
         _ if demand.history < learning => held(format!("no size falls before it has {learning} of history")),

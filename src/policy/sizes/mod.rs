@@ -6,18 +6,16 @@ pub(super) mod memory;
 #[cfg(test)]
 mod tests;
 
-use std::borrow::Cow;
-
 pub use memory::MARGIN as MEMORY_MARGIN;
 
-use super::{Metric, Settings};
-use crate::{forecast, series::Span};
+use super::{Metric, Settings, track::TrackKind};
+use crate::series::Span;
 
 /// These begin the keys of the sizes' histories, and so are stored.
 pub const CPU_KEY: &str = "request cpu ";
 pub const MEMORY_KEY: &str = "request memory ";
-const LEAST_CPU: f64 = 0.025;
-const LEAST_MEMORY: f64 = 32.0 * memory::MEBIBYTE;
+const MIN_CPU: f64 = 0.025;
+const MIN_MEMORY: f64 = 32.0 * memory::MEBIBYTE;
 
 /// One resource of one container.
 #[derive(Clone, Debug, PartialEq)]
@@ -76,14 +74,14 @@ impl SizedUsage {
     }
 
     pub fn usual_least(self) -> f64 {
-        if self == Self::Memory { LEAST_MEMORY } else { LEAST_CPU }
+        if self == Self::Memory { MIN_MEMORY } else { MIN_CPU }
     }
 }
 
 impl SizeRule {
     /// The scaler's settings, as they apply to this size.
     pub(super) fn settings(&self, scaler: &Settings) -> Settings {
-        let forecast = forecast_for(&self.metric.key, &scaler.forecast).into_owned();
+        let forecast = TrackKind::of(&self.metric.key).forecast(&scaler.forecast).into_owned();
         Settings { metrics: Vec::new(), sizes: Vec::new(), schedules: Vec::new(), forecast, ..scaler.clone() }
     }
 
@@ -100,19 +98,6 @@ impl SizeRule {
     /// An edit can leave a size outside its bounds.
     fn allows(&self, amount: f64, leeway: &Leeway) -> bool {
         (self.bounded(0.0, leeway)..=self.bounded(f64::INFINITY, leeway)).contains(&amount)
-    }
-}
-
-pub(super) fn is_key(key: &str) -> bool {
-    [CPU_KEY, MEMORY_KEY].iter().any(|start| key.starts_with(start))
-}
-
-/// For the history with this key, which need not be that of a size.
-pub(super) fn forecast_for<'a>(key: &str, scaler: &'a forecast::Settings) -> Cow<'a, forecast::Settings> {
-    match key {
-        _ if key.starts_with(MEMORY_KEY) => Cow::Owned(memory::daily_peaks(scaler)),
-        _ if key.starts_with(CPU_KEY) => Cow::Owned(cpu::slow_forecast(scaler)),
-        _ => Cow::Borrowed(scaler),
     }
 }
 

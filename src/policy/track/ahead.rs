@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::{Need, Track, need::units_for};
 use crate::{
-    forecast::{MOST_HORIZON, recurrence},
+    forecast::{MAX_HORIZON, recurrence},
     policy::{
-        Cause, Event, Fleet, Settings,
-        event::{MOST_HEADROOM, usual_history, usual_load},
+        Cause, Event, ReplicaStatus, Settings,
+        event::{MAX_HEADROOM, usual_history, usual_load},
     },
 };
 
@@ -17,7 +17,7 @@ impl Track {
         &self,
         metric: usize,
         until: i64,
-        fleet: &Fleet,
+        replicas: &ReplicaStatus,
         settings: &Settings,
     ) -> Vec<(i64, Need)> {
         let Some((outlook, supply)) = self.forecast().filter(|_| settings.forecast.confidence > 0.5) else {
@@ -35,9 +35,9 @@ impl Track {
             )?);
             let (model, supply) = (recurrence::NAME.to_owned(), &self.planned(supply, bound, bound, settings));
             let cause = Cause::Forecast { metric, bound, until: end(leads), model, each: supply.each };
-            Some((end(leads - 1), (units_for(bound, supply, fleet, settings), cause)))
+            Some((end(leads - 1), (units_for(bound, supply, replicas, settings), cause)))
         };
-        (outlook.path.len() + 1..=MOST_HORIZON).take_while(|leads| end(leads - 1) <= until).filter_map(need).collect()
+        (outlook.path.len() + 1..=MAX_HORIZON).take_while(|leads| end(leads - 1) <= until).filter_map(need).collect()
     }
 
     /// For each bin of `times` that an event has a factor for.
@@ -46,7 +46,7 @@ impl Track {
         metric: usize,
         events: &[Event],
         times: Range<i64>,
-        fleet: &Fleet,
+        replicas: &ReplicaStatus,
         settings: &Settings,
     ) -> Vec<(i64, Need)> {
         let during = |event: &Event| event.period.start.max(times.start)..event.period.end.min(times.end);
@@ -57,15 +57,15 @@ impl Track {
             return Vec::new();
         };
         let (history, seasons) = (usual_history(self.predictor.history(), events), settings.forecast.season_bins());
-        let headroom = self.predictor.outlook().map_or(1.0, |outlook| f64::from(outlook.headroom()).min(MOST_HEADROOM));
+        let headroom = self.predictor.outlook().map_or(1.0, |outlook| f64::from(outlook.headroom()).min(MAX_HEADROOM));
         let mut needs = Vec::new();
         for (event, factor) in due {
-            for at in during(event).step_by(history.step().secs() as usize).take(MOST_HORIZON) {
+            for at in during(event).step_by(history.step().secs() as usize).take(MAX_HORIZON) {
                 let Some(usual) = usual_load(history.past(&settings.forecast.zone), &seasons, at) else { continue };
                 let bound = factor * usual * headroom;
                 let supply = &self.planned(supply, bound, bound, settings);
                 let cause = Cause::Event { name: event.name.clone(), load: Some((metric, bound, supply.each)) };
-                needs.push((at, (units_for(bound, supply, fleet, settings), cause)));
+                needs.push((at, (units_for(bound, supply, replicas, settings), cause)));
             }
         }
         needs

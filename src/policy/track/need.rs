@@ -3,7 +3,7 @@
 use super::{Need, Track};
 use crate::{
     forecast::Outlook,
-    policy::{Cause, Doubt, Fleet, Settings, Supply},
+    policy::{Cause, HoldReason, ReplicaStatus, Settings, Supply},
 };
 
 /// With no load at all, a bound under this share of one unit lets the count fall to zero.
@@ -11,19 +11,21 @@ const IDLE: f64 = 0.1;
 
 impl Track {
     /// What an HPA at the threshold would scale out to, on the samples as they came. No guard has a say in it.
-    pub fn hpa_need(&self, metric: usize, fleet: &Fleet, settings: &Settings) -> Option<Need> {
+    pub fn hpa_need(&self, metric: usize, replicas: &ReplicaStatus, settings: &Settings) -> Option<Need> {
         let reading = self.live.reading.as_ref()?;
         let demand = reading.pods.map_or(reading.demand, |pods| pods.raw.usage);
         let supply = self.counted(&reading.supply, demand, settings);
         let count = match reading.pods {
-            Some(pods) => pods.raw.scale_out(fleet.current.max(fleet.in_place), supply.each * settings.threshold)?,
+            Some(pods) => {
+                pods.raw.scale_out(replicas.current.max(replicas.in_place), supply.each * settings.threshold)?
+            }
             None => supply.units_for(demand, settings.threshold),
         };
         Some((count, Cause::Present { metric, demand, each: supply.each }))
     }
 
     /// For the likely load. A surge that may be a glitch, and memory that pods may only hold, are left to the HPA's rule.
-    pub fn present_need(&self, metric: usize, now: i64, fleet: &Fleet, settings: &Settings) -> Option<Need> {
+    pub fn present_need(&self, metric: usize, now: i64, replicas: &ReplicaStatus, settings: &Settings) -> Option<Need> {
         let reading = self.live.reading.as_ref()?;
         let (demand, (estimate, why)) = (reading.demand, reading.likely());
         let supply = self.counted(&reading.supply, estimate, settings);
@@ -34,15 +36,15 @@ impl Track {
         };
         let is_withheld =
             self.live.surges.is_unconfirmed(now, settings) || (self.live.follows_count && !self.live.is_cpu);
-        let most = if is_withheld { fleet.current } else { u32::MAX };
-        Some((units_for(estimate, &supply, fleet, settings).min(most), cause))
+        let most = if is_withheld { replicas.current } else { u32::MAX };
+        Some((units_for(estimate, &supply, replicas, settings).min(most), cause))
     }
 
     pub fn trial_need(&self, metric: usize) -> Option<Need> {
         Some((self.live.capacity.trial_count()?, Cause::Trial { metric }))
     }
 
-    pub fn forecast_need(&self, metric: usize, fleet: &Fleet, settings: &Settings) -> Option<Need> {
+    pub fn forecast_need(&self, metric: usize, replicas: &ReplicaStatus, settings: &Settings) -> Option<Need> {
         let (outlook, supply) = self.forecast()?;
         let bound = f64::from(outlook.bound);
         if self.live.reading.as_ref().is_none_or(|reading| reading.demand == 0.0) && bound < IDLE * supply.each {
@@ -55,7 +57,7 @@ impl Track {
         let cause = Cause::Forecast { metric, bound, until, model: outlook.label(history.step()), each: supply.each };
         // At the most replicas the size takes over, by a forecast of its own.
         let most = if self.live.sized.is_some() { settings.max } else { u32::MAX };
-        Some((units_for(bound, supply, fleet, settings).min(most), cause))
+        Some((units_for(bound, supply, replicas, settings).min(most), cause))
     }
 
     /// The forecast, unless its total may only follow the count.
@@ -81,16 +83,16 @@ impl Track {
     }
 
     /// The serving units that the top of the reading would need. Where it has none, `why_held` applies.
-    pub fn safe_units(&self, settings: &Settings) -> Option<(u32, Doubt)> {
+    pub fn safe_units(&self, settings: &Settings) -> Option<(u32, HoldReason)> {
         let reading = self.live.reading.as_ref().filter(|reading| reading.why_open().is_none())?;
         let (top, why) = reading.top();
         let units = self.counted(&reading.supply, top, settings).units_for(top, settings.threshold);
-        Some((units, why.unwrap_or(Doubt::Unsettled)))
+        Some((units, why.unwrap_or(HoldReason::Unsettled)))
     }
 }
 
-pub(super) fn units_for(load: f64, supply: &Supply, fleet: &Fleet, settings: &Settings) -> u32 {
+pub(super) fn units_for(load: f64, supply: &Supply, replicas: &ReplicaStatus, settings: &Settings) -> u32 {
     let serving = supply.units_for(load, settings.threshold);
     // The replacements may break too, so the allowance has a limit.
-    serving.saturating_add(fleet.broken.min(serving.div_ceil(2)))
+    serving.saturating_add(replicas.broken.min(serving.div_ceil(2)))
 }

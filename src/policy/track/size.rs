@@ -3,7 +3,7 @@
 use super::Track;
 use crate::{
     policy::{
-        Cause, Certainty, Event, Fleet, Reading, Settings, Supply,
+        Cause, Certainty, Event, Reading, ReplicaStatus, Settings, Supply,
         sizes::cpu::{self, Demand},
     },
     series::{History, stats},
@@ -49,10 +49,11 @@ impl Track {
             None => stats::peak(stats::seen(lately())).map(|peak| (peak.into(), format!("the peak of {rest}"))),
         };
         let soon = now..now + settings.probation().secs();
-        let announced = self.event_needs(0, events, soon, &Fleet::default(), settings).into_iter().filter_map(|need| {
-            let (_, (_, Cause::Event { name, load: Some((_, load, _)) })) = need else { return None };
-            Some((load, format!("the event {name}")))
-        });
+        let announced =
+            self.event_needs(0, events, soon, &ReplicaStatus::default(), settings).into_iter().filter_map(|need| {
+                let (_, (_, Cause::Event { name, load: Some((_, load, _)) })) = need else { return None };
+                Some((load, format!("the event {name}")))
+            });
         let (bound, source) = announced.chain(usual).max_by(|(a, _), (b, _)| a.total_cmp(b))?;
         let bound = self.live.grain.map_or(bound, |grain| (bound / grain - 1e-6).ceil() * grain);
         let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings));

@@ -120,7 +120,13 @@ impl Pods {
             return Response::refusal((429, "TooManyRequests"));
         }
         let had_room = self.has_room_after_evictions(pod.cores, store);
-        self.evictions.push(Eviction { pod: name.to_owned(), created: pod.created, at: store.now, cores: pod.cores, had_room });
+        self.evictions.push(Eviction {
+            pod: name.to_owned(),
+            created: pod.created,
+            at: store.now,
+            cores: pod.cores,
+            had_room,
+        });
         self.all.get_mut(name).unwrap().leave(store.now);
         self.report(store);
         Response::json(201, &json!({"kind": "Status", "apiVersion": "v1", "status": "Success"}))

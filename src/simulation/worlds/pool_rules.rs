@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::pool_scenario::{DURATION, PoolApp, PoolScenario};
+use super::pool_scenario::{DURATION, Happening, PoolApp, PoolScenario};
 use crate::{
     api::Strategy,
     simulation::{
@@ -12,6 +12,10 @@ use crate::{
     },
 };
 
+/// The seconds between two looks.
+pub const INTERVAL: i64 = 5;
+/// As a share of what pods would wait in a known rise if it were not known. A rise within a step is seen up to a step late.
+const MAX_WAITING: f64 = 0.25;
 /// In seconds: the end of a world, in which nothing may change any more.
 const AT_REST: i64 = 1_800;
 /// The nodes that a pool at rest may have beyond its need: a margin, and the rounding of nodes of several sizes.
@@ -36,11 +40,14 @@ pub struct PoolReferee<'a> {
     peak_need: usize,
     /// Since when a pod has waited in silence, or behind placeholders.
     neglected_since: Option<i64>,
+    /// The pod-seconds spent Pending in rises that were known.
+    waited: i64,
+    lacked_nodes_at: i64,
 }
 
 impl<'a> PoolReferee<'a> {
     pub fn new(scenario: &'a PoolScenario) -> Self {
-        Self { scenario, peak_need: scenario.nodes, neglected_since: None }
+        Self { scenario, peak_need: scenario.nodes, neglected_since: None, waited: 0, lacked_nodes_at: 0 }
     }
 
     /// `now` counts from the start of the world. `has_changed` is about its nodes and evictions.
@@ -52,11 +59,14 @@ impl<'a> PoolReferee<'a> {
             return Err((PoolRule::EvictsOnlyIntoRoom, format!("pod {pod} was evicted with no place to go")));
         }
         let pending = stage.pending_pods();
+        if condition(status, "CapacityAvailable")["status"] == "False" {
+            self.lacked_nodes_at = now;
+        }
+        // A pool whose new nodes have failed tries again, however late.
+        let is_restless = has_changed && now - self.lacked_nodes_at > 2 * self.scenario.startup;
         match foreseeable_from {
-            Some(from) if now >= from && pending > 0 => {
-                Err((PoolRule::IsReadyForRisesThatRepeat, format!("{pending} pods wait in a rise that is known")))
-            }
-            None if now > DURATION - AT_REST && (has_changed || (pending > 0 && strategy == Strategy::Scale)) => {
+            Some(from) if now >= from => self.check_foresight(from, pending),
+            None if now > DURATION - AT_REST && (is_restless || (pending > 0 && strategy == Strategy::Scale)) => {
                 Err((PoolRule::ComesToRest, format!("it has not come to rest under a constant load: {status}")))
             }
             None if now == DURATION => self.check_giving_back(stage),
@@ -86,6 +96,25 @@ impl<'a> PoolReferee<'a> {
         let is_told = condition(status, "CapacityAvailable")["status"] == "False"
             || status["nodePool"]["blocker"].as_str().is_some_and(|blocker| blocker.contains("no standby host"));
         !is_told && waiting.any(|pod| now - pod.created.max(START) > self.scenario.startup)
+    }
+
+    /// A pool that only reacts has each pod of a rise wait for a node's start-up.
+    fn check_foresight(&mut self, from: i64, pending: usize) -> Result<(), PoolBreach> {
+        let PoolScenario { happenings, apps, startup, .. } = self.scenario;
+        let rise = |(at, happening): &(i64, Happening)| match happening {
+            Happening::Scale(_, count) if *at >= from => i64::from(count - apps[0].replicas),
+            _ => 0,
+        };
+        let by_reacting = happenings.iter().map(rise).sum::<i64>() * startup;
+        self.waited += pending as i64 * INTERVAL;
+        if self.waited as f64 > MAX_WAITING * by_reacting as f64 {
+            let story = format!(
+                "pods have waited {} s in known rises, and would {by_reacting} s with no forecast",
+                self.waited
+            );
+            return Err((PoolRule::IsReadyForRisesThatRepeat, story));
+        }
+        Ok(())
     }
 
     fn check_buying(&mut self, stage: &Stage) -> Result<(), PoolBreach> {

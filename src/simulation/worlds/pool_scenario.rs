@@ -27,7 +27,7 @@ pub struct PoolScenario {
     pub apps: Vec<PoolApp>,
     /// Each with its second.
     pub happenings: Vec<(i64, Happening)>,
-    /// From this second on, the load rises as it did one season before, so no pod may wait for a node.
+    /// From this second on, the load rises as it did one season before, so pods must hardly wait for nodes.
     pub foreseeable_from: Option<i64>,
 }
 

@@ -2,7 +2,7 @@
 
 use super::{
     LINES_TOLD, panics,
-    pool_rules::{PoolBreach, PoolReferee, PoolRule},
+    pool_rules::{INTERVAL, PoolBreach, PoolReferee, PoolRule},
     pool_scenario::{DURATION, Happening, PoolApp, PoolScenario},
     world::line,
 };
@@ -12,9 +12,6 @@ use crate::simulation::{
     process::{Process, Values},
     stage::*,
 };
-
-/// In seconds.
-const INTERVAL: i64 = 5;
 
 struct World {
     operator: Option<Process>,
@@ -54,7 +51,12 @@ impl World {
         let stage = Stage::with_pool(&format!("{strategy:?}"), sizes, *nodes, *startup, fields);
         for PoolApp { name, replicas, cores, grace, budget: most } in apps {
             let policy = if name == "batch" { ", preemptionPolicy: Never" } else { "" };
-            stage.apply(&[pool_app(name, *replicas, *cores, &format!("terminationGracePeriodSeconds: {grace}{policy}"))]);
+            stage.apply(&[pool_app(
+                name,
+                *replicas,
+                *cores,
+                &format!("terminationGracePeriodSeconds: {grace}{policy}"),
+            )]);
             stage.apply(&Vec::from_iter(most.map(|most| budget(name, &format!("maxUnavailable: {most}")))));
         }
         let operator = Some(stage.start_with(&stage.link(), Values::brief_trainings()));
@@ -87,7 +89,8 @@ impl World {
         let seen = [machines, serving, evictions];
         let has_changed = std::mem::replace(&mut self.seen, seen) != seen;
         if has_changed {
-            let (pending, reason, blocker) = (self.stage.pending_pods(), &status["reason"], &status["nodePool"]["blocker"]);
+            let (pending, reason, blocker) =
+                (self.stage.pending_pods(), &status["reason"], &status["nodePool"]["blocker"]);
             let counts = format!("{machines} nodes, {serving} take pods, {evictions} evictions, {pending} pending");
             self.story.push(line(START + now, format!("{counts}; {reason} {blocker}")));
         }

@@ -6,14 +6,17 @@ use serde_json::Value;
 
 use super::{
     rival::Rival,
-    scenario::{MESSAGES_EACH, Mishap, Scenario},
+    scenario::{MESSAGES_EACH, Mishap, Role, Scenario},
     size_rules::SizeReferee,
 };
 use crate::{
     api::PredictiveScalerSpec,
     policy::{HPA_SYNC, HPA_TOLERANCE, HpaController, HpaMetric, HpaRule, Settings, Snapshot},
     series::{History, Span},
-    simulation::{app::{App, Lie}, stage::condition},
+    simulation::{
+        app::{App, Lie},
+        stage::condition,
+    },
 };
 
 /// In seconds, with one for the requests of a pass and one for the controller that follows it.
@@ -53,6 +56,9 @@ pub struct Referee {
     reads_query: bool,
     /// A copy of the workload, under an HPA at the threshold.
     pub twin: App,
+    /// A published count takes a second to reach the pods, so the twin's does too. Both then get the same samples.
+    published: Option<u32>,
+    role: Role,
     pub rival: Rival,
     /// The pods cannot reach the threshold, so no count follows from it.
     is_capped: bool,
@@ -65,6 +71,8 @@ pub struct Referee {
     margins: VecDeque<(i64, u32)>,
     /// The factor by which a sample that is credible enough to be learned may be too high.
     wildest: f64,
+    /// When the last trial for a ceiling began, and the least that each pod had been using.
+    trial: Option<(i64, f64)>,
     need: u32,
     count: Option<u32>,
     /// When the load last changed, or anything went wrong.
@@ -95,6 +103,9 @@ impl Referee {
             half_request: template.request / 2.0,
             reads_query: scenario.reads_query,
             twin: app.clone(),
+            published: None,
+            role: scenario.role,
+            trial: None,
             rival: Rival::new(scenario, &settings, app),
             is_capped: template.ceiling < template.request,
             hpa: (HpaRule { min: settings.min, max: settings.max, behavior }, HpaController::default()),
@@ -173,8 +184,12 @@ impl Referee {
         let before = self.count.replace(count).unwrap_or(count);
         if count < before {
             self.check_lowering(now, app, before, count)?;
+        } else if count > before && status["reason"].as_str().is_some_and(|reason| reason.contains("stands flat")) {
+            let load = (now - AFTERMATH..now).map(|time| app.load.at(time)).fold(f64::INFINITY, f64::min);
+            self.trial = Some((now, self.idle + load / f64::from(before)));
         }
-        if count.abs_diff(need) < before.abs_diff(need) {
+        // Pods that do not help are added up to the maximum, which a rate limit can draw out.
+        if count.abs_diff(need) < before.abs_diff(need) || (count > before && !self.pods_help()) {
             self.approached_at = now;
         }
         let is_settled = now - self.disturbed_at >= SETTLING && now - self.approached_at >= SETTLING - MARGIN_LASTS;
@@ -187,13 +202,17 @@ impl Referee {
 
     fn run_twin(&mut self, now: i64, app: &App, is_up: bool) {
         self.twin.step(now);
+        self.twin.workload.replicas = self.published.take().unwrap_or(self.twin.workload.replicas);
         let before = self.twin.workload.replicas;
         if !is_up {
             (self.due, self.hpa.1) = Default::default();
         } else if now % HPA_SYNC.secs() == self.phase {
             let metric = metric_for_hpa(&self.twin, self.reads_query, self.settings.threshold, now);
             let (count, _) = self.hpa.1.sync(&self.hpa.0, now, before, [metric]);
-            self.twin.workload.replicas = count;
+            match self.role {
+                Role::Publish => self.published = Some(count),
+                Role::Replace | Role::Feed => self.twin.workload.replicas = count,
+            }
             // Beyond what the samples could show, it would be there by luck.
             let shown = self.twin.scrape(now).map_or(0, |scrape| self.need(ACCURACY * scrape.load));
             self.due.extend((count > before).then_some((now + ONE_PASS, count.min(shown))));
@@ -203,6 +222,7 @@ impl Referee {
         let is_ahead = replicas > own && (!is_up || (replicas > self.need && self.due.is_empty()));
         if self.pods_help() && is_ahead {
             self.twin = app.clone();
+            self.published = None;
         }
     }
 
@@ -241,15 +261,20 @@ impl Referee {
         // A slump is let go slowly, so the count is not at rest yet.
         let is_slump = status["reason"].as_str().is_some_and(|reason| reason.contains("far below what is usual"));
         let has_fallen = || (now - 4 * 3_600..now).any(|time| app.load.at(time) > 2.5 * app.load.at(now));
-        // Idle usage makes the total rise in a trial, as a slight saturation would.
-        let total = app.load.at(now) + self.idle * f64::from(count);
-        let is_unproven = status["reason"].as_str().is_some_and(|reason| reason.contains("small steps"));
-        let careful = if is_unproven && self.idle > 0.0 { (total / self.half_request).ceil() as u32 } else { 0 };
+        let careful = self.kept_after_a_trial(now, app, count);
         let usual = need.max(measured).max(calibrated).max(careful);
         let most = if is_throttled || (is_slump && has_fallen()) { u32::MAX } else { usual };
         let message =
             || format!("the load is constant and needs {need}, the margin {calibrated}, and the count is {count}");
         if (least..=most).contains(&count) { Ok(()) } else { Err((Rule::RestsAtTheNeed, message())) }
+    }
+
+    /// Where the total moved in a trial, as idle usage makes it, that level may be a ceiling and is stayed under.
+    fn kept_after_a_trial(&self, now: i64, app: &App, count: u32) -> u32 {
+        let Some((began, level)) = self.trial else { return 0 };
+        let has_moved = (began - AFTERMATH..began + MARGIN_LASTS).any(|time| app.load.at(time) != app.load.at(began));
+        let total = app.load.at(now) + self.idle * f64::from(count);
+        if has_moved || self.idle > 0.0 { (total / ACCURACY / (0.95 * level)).ceil() as u32 } else { 0 }
     }
 
     fn check_stop(&mut self, count: u32, status: &Value) -> Result<(), Breach> {

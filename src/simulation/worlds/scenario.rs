@@ -1,6 +1,9 @@
 //! What a seed makes: a workload, its load, its scaler, and all that will happen to them.
 
-use std::{fmt, mem::{Discriminant, discriminant}};
+use std::{
+    fmt,
+    mem::{Discriminant, discriminant},
+};
 
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use serde::{Deserialize, Serialize};

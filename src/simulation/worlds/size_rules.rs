@@ -43,8 +43,9 @@ impl SizeReferee {
         let cores = f64::from(workload.replicas) * mean;
         let unseen = app.scrape(now - 2).map_or(AFTERMATH, |scrape| now - scrape.began + 2);
         let load = (0..unseen).map(|ago| ACCURACY * app.load.at(now - ago)).fold(f64::INFINITY, f64::min);
-        let most =
-            f64::from(self.settings.max) * workload.template.limit.unwrap_or(f64::INFINITY).min(workload.room) * 0.99;
+        // A request beyond what a pod can use serves nothing.
+        let usable = workload.template.limit.unwrap_or(f64::INFINITY).min(workload.template.ceiling);
+        let most = f64::from(self.settings.max) * usable.min(workload.room) * 0.99;
         let need = (load / self.settings.threshold).min(most);
         let story = || format!("{} pods of {mean:.3} cores, and the load needs {need:.3}", workload.replicas);
 

@@ -59,7 +59,8 @@ fn load(cores: f64, random: &mut StdRng) -> Load {
 }
 
 fn under_an_hpa(mut app: App, target: f64) -> Account {
-    let (rule, mut controller, mut account) = (HpaRule::new(1, MAX_REPLICAS), HpaController::default(), Account::default());
+    let (rule, mut controller, mut account) =
+        (HpaRule::new(1, MAX_REPLICAS), HpaController::default(), Account::default());
     for now in START + 1..=START + DURATION {
         app.step(now);
         if now % HPA_SYNC.secs() == 0 {

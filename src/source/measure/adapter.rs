@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Census, Measurement,
-    census::{Member, Standing},
+    Measurement, PodSet,
+    census::{Member, PodState},
     metric::no_ready_pods,
     sample::silence,
 };
 use crate::{
     fault::Fault,
-    policy::{Doubt, Reading, Supply, thresholds::FRESH},
+    policy::{HoldReason, Reading, Supply, thresholds::FRESH},
     series::Span,
 };
 
@@ -29,7 +29,7 @@ impl AdapterValue {
 }
 
 /// The sum of all values. With a census, that is each pod's share.
-pub fn measure_total(values: &[AdapterValue], per_pod: Option<&Census>, supply: Supply, now: i64) -> Measurement {
+pub fn measure_total(values: &[AdapterValue], per_pod: Option<&PodSet>, supply: Supply, now: i64) -> Measurement {
     let valid: Vec<(f64, i64)> = values.iter().filter_map(|value| value.valid(now)).collect();
     let fault = (valid.len() < values.len() || values.is_empty()).then(|| {
         let message =
@@ -42,12 +42,12 @@ pub fn measure_total(values: &[AdapterValue], per_pod: Option<&Census>, supply: 
 }
 
 /// The sum over a workload's own pods.
-pub fn measure_pods(values: &[AdapterValue], census: &Census, supply: Supply, tick: Span) -> Measurement {
+pub fn measure_pods(values: &[AdapterValue], census: &PodSet, supply: Supply, tick: Span) -> Measurement {
     let by_pod: BTreeMap<&str, &AdapterValue> = values.iter().map(|value| (value.object.as_str(), value)).collect();
     let value = |member: &Member| by_pod.get(member.pod.name.as_str())?.valid(census.now);
     let valid: Vec<(f64, i64)> =
-        census.with(Standing::Serving).chain(census.with(Standing::Lapsed)).filter_map(value).collect();
-    let unsampled = census.with(Standing::Serving).filter(|member| value(member).is_none());
+        census.with(PodState::Serving).chain(census.with(PodState::Lapsed)).filter_map(value).collect();
+    let unsampled = census.with(PodState::Serving).filter(|member| value(member).is_none());
     let is_overdue = |member: &&Member| census.now - member.pod.readiness_changed > FRESH.secs();
     let (serving, awaited) = (census.serving() as usize, unsampled.clone().count());
     let fault = match serving {
@@ -62,7 +62,7 @@ pub fn measure_pods(values: &[AdapterValue], census: &Census, supply: Supply, ti
 }
 
 /// A value that is a mean over a window still tells of the pods that have just gone.
-fn sharers(census: &Census) -> u32 {
+fn sharers(census: &PodSet) -> u32 {
     (census.serving() + census.departures.len() as u32).max(1)
 }
 
@@ -78,9 +78,9 @@ fn conclude(
     let reading = oldest.map(|age| {
         let mut reading = Reading::exact(demand, supply);
         reading.age = age;
-        reading.raise_upper_bound(at_most, Doubt::Unsettled);
+        reading.raise_upper_bound(at_most, HoldReason::Unsettled);
         if fault.is_some() {
-            reading.mark_unbounded(Doubt::Partial);
+            reading.mark_unbounded(HoldReason::Partial);
         }
         reading
     });
@@ -101,15 +101,15 @@ mod tests {
     }
 
     /// Each pod with the seconds for which it has been ready.
-    fn census(pods: &[(&str, i64)], departures: usize) -> Census {
+    fn census(pods: &[(&str, i64)], departures: usize) -> PodSet {
         let member = |&(name, ready_for): &(&str, i64)| {
             let pod = serde_json::json!({"metadata": {"name": name}, "spec": {"containers": []}, "status": {}});
             let mut pod = PodFacts::of(&serde_json::from_value(pod).unwrap(), false).unwrap();
             pod.readiness_changed = NOW - ready_for;
-            Member { pod: Arc::new(pod), standing: Standing::Serving, serving_since: Some(NOW - ready_for) }
+            Member { pod: Arc::new(pod), standing: PodState::Serving, serving_since: Some(NOW - ready_for) }
         };
         let members = pods.iter().map(member).collect();
-        Census { members, departures: vec![NOW; departures], now: NOW, ..Census::default() }
+        PodSet { members, departures: vec![NOW; departures], now: NOW, ..PodSet::default() }
     }
 
     fn shown(Measurement { reading, fault, .. }: Measurement) -> String {

@@ -8,7 +8,7 @@ use std::{
 use super::{Selected, sample::median};
 use crate::{
     api::Resource,
-    policy::{Fleet, thresholds::FRESH},
+    policy::{ReplicaStatus, thresholds::FRESH},
     series::Span,
     source::cluster::{CRASH_LOOP, PodFacts},
 };
@@ -21,7 +21,7 @@ const INITIALISATION_PERIOD: Span = Span::minutes(5);
 const LONGEST_LAPSE: Span = Span::minutes(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
+pub enum PodState {
     Serving,
     /// It has served, and has only just turned unready.
     Lapsed,
@@ -36,14 +36,14 @@ pub enum Standing {
 #[derive(Clone)]
 pub struct Member {
     pub pod: Arc<PodFacts>,
-    pub standing: Standing,
+    pub standing: PodState,
     /// When its present containers first took load.
     pub serving_since: Option<i64>,
 }
 
 /// A workload's own pods at one moment.
 #[derive(Clone, Default)]
-pub struct Census {
+pub struct PodSet {
     pub members: Vec<Member>,
     /// The names of all pods that the selector matches, whoever owns them.
     pub selected: BTreeSet<String>,
@@ -56,7 +56,7 @@ pub struct Census {
 
 /// What a pod's status cannot tell: it shows only the latest change of readiness, and nothing once the pod has gone.
 #[derive(Default)]
-pub struct Roster {
+pub struct PodTracker {
     known: BTreeMap<String, Known>,
     departures: Vec<i64>,
 }
@@ -67,8 +67,8 @@ struct Known {
     ready: bool,
 }
 
-impl Roster {
-    pub fn count(&mut self, pods: &Selected, asked: u32, startup: Span, now: i64) -> Census {
+impl PodTracker {
+    pub fn count(&mut self, pods: &Selected, asked: u32, startup: Span, now: i64) -> PodSet {
         let member = |pod: &Arc<PodFacts>| {
             let serving_since = self.serving_since(pod);
             Member { pod: pod.clone(), standing: standing(pod, serving_since.is_some(), startup, now), serving_since }
@@ -84,7 +84,7 @@ impl Roster {
         }
         self.departures.retain(|at| now - at <= FRESH.secs());
         let selected = pods.all().map(|pod| pod.name.clone()).collect();
-        Census { members, selected, asked, departures: self.departures.clone(), now }
+        PodSet { members, selected, asked, departures: self.departures.clone(), now }
     }
 
     fn serving_since(&self, pod: &PodFacts) -> Option<i64> {
@@ -98,51 +98,51 @@ impl Roster {
     }
 }
 
-fn standing(pod: &PodFacts, has_served: bool, startup: Span, now: i64) -> Standing {
+fn standing(pod: &PodFacts, has_served: bool, startup: Span, now: i64) -> PodState {
     let longer_than = |since: i64, span: Span| now - since > span.secs();
     let slow_start = startup.times(3).max(LONGEST_LAPSE);
     let backing_off = pod.obstacle.as_ref().is_some_and(|obstacle| obstacle.reason == CRASH_LOOP);
     match pod.started {
-        _ if pod.ready => Standing::Serving,
+        _ if pod.ready => PodState::Serving,
         // Waiting for a new node is part of a usual start in some clusters.
-        None if longer_than(pod.created, if pod.obstacle.is_some() { startup } else { slow_start }) => Standing::Stuck,
-        None => Standing::Starting,
+        None if longer_than(pod.created, if pod.obstacle.is_some() { startup } else { slow_start }) => PodState::Stuck,
+        None => PodState::Starting,
         // Between two back-offs, a pod in a crash loop runs for a moment.
-        Some(_) if backing_off || (pod.restarts > 1 && !has_served) => Standing::Broken,
-        Some(_) if has_served && longer_than(pod.readiness_changed, LONGEST_LAPSE) => Standing::Broken,
-        Some(_) if has_served => Standing::Lapsed,
-        Some(started) if longer_than(started, slow_start) => Standing::Broken,
-        Some(_) => Standing::Starting,
+        Some(_) if backing_off || (pod.restarts > 1 && !has_served) => PodState::Broken,
+        Some(_) if has_served && longer_than(pod.readiness_changed, LONGEST_LAPSE) => PodState::Broken,
+        Some(_) if has_served => PodState::Lapsed,
+        Some(started) if longer_than(started, slow_start) => PodState::Broken,
+        Some(_) => PodState::Starting,
     }
 }
 
-impl Census {
-    pub fn fleet(&self) -> Fleet {
+impl PodSet {
+    pub fn fleet(&self) -> ReplicaStatus {
         // Pods whose readiness has changed since their start would make it look longer.
         let startups = self.members.iter().filter_map(|member| member.pod.startup());
-        Fleet {
+        ReplicaStatus {
             current: self.asked,
             in_place: self.asked,
             ready: Some(self.serving()),
             broken: self.broken(),
             unavailable: self.unavailable(),
             startup_hint: median(startups.filter(|time| *time <= Span::minutes(15))),
-            ..Fleet::default()
+            ..ReplicaStatus::default()
         }
     }
 
-    pub fn with(&self, standing: Standing) -> impl Iterator<Item = &Member> + Clone {
+    pub fn with(&self, standing: PodState) -> impl Iterator<Item = &Member> + Clone {
         self.members.iter().filter(move |member| member.standing == standing)
     }
 
     pub fn serving(&self) -> u32 {
-        self.with(Standing::Serving).count() as u32
+        self.with(PodState::Serving).count() as u32
     }
 
     /// The broken pods that more pods could make up for. Those of a revision that serves nowhere are not among them.
     fn broken(&self) -> u32 {
-        let working: BTreeSet<&str> = self.with(Standing::Serving).map(|member| member.pod.revision()).collect();
-        let broken = self.with(Standing::Broken).filter(|member| working.contains(member.pod.revision()));
+        let working: BTreeSet<&str> = self.with(PodState::Serving).map(|member| member.pod.revision()).collect();
+        let broken = self.with(PodState::Broken).filter(|member| working.contains(member.pod.revision()));
         (broken.count() as u32).min(self.missing())
     }
 
@@ -154,9 +154,9 @@ impl Census {
             pod.revision() == first.revision() && pod.controller.as_ref().is_some_and(|by| by.kind == "ReplicaSet")
         });
         let outlives = |member: &&Member| match member.standing {
-            Standing::Serving => false,
-            Standing::Lapsed | Standing::Broken => true,
-            Standing::Starting | Standing::Stuck => !lone_replica_set,
+            PodState::Serving => false,
+            PodState::Lapsed | PodState::Broken => true,
+            PodState::Starting | PodState::Stuck => !lone_replica_set,
         };
         (self.members.iter().filter(outlives).count() as u32).min(self.missing())
     }

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use crate::{
-    policy::{Doubt, Reading, Supply},
+    policy::{HoldReason, Reading, Supply},
     series::Span,
 };
 
@@ -47,7 +47,7 @@ impl Lateness {
         let (higher, is_late) = (fresh.max(settled), now < self.late_until);
         let mut reading = Reading::exact(if is_late || first_answer.is_none() { higher } else { fresh }, supply);
         reading.age = Span::seconds(if is_late { (now - then) as i64 } else { 0 });
-        reading.raise_upper_bound(higher, Doubt::Unsettled);
+        reading.raise_upper_bound(higher, HoldReason::Unsettled);
         reading
     }
 }

@@ -2,13 +2,13 @@
 
 use super::{
     Sample, Samples,
-    census::{Census, Member, Standing},
+    census::{Member, PodSet, PodState},
 };
 use crate::{
     api::{Gauge, Resource, Signal, Valid},
     fault::Fault,
     policy::{
-        Doubt, Reading, Supply,
+        HoldReason, Reading, Supply,
         thresholds::{DECISIVE_SHARE, HIDDEN_LOAD, SATURATED, UNTHROTTLED},
     },
     series::Span,
@@ -47,7 +47,7 @@ impl<'a> PodMetric<'a> {
     }
 
     /// The mean of what serving pods have been granted. Others stand in only while none serves.
-    pub fn supply(&self, census: &Census) -> Result<Supply, Fault> {
+    pub fn supply(&self, census: &PodSet) -> Result<Supply, Fault> {
         if let Some(each) = self.capacity {
             return Ok(Supply::equal(each));
         }
@@ -80,21 +80,21 @@ impl<'a> PodMetric<'a> {
     }
 
     /// The total that the serving pods' CPU limits allow.
-    pub fn ceiling(&self, census: &Census) -> Option<f64> {
-        let limits = census.with(Standing::Serving).map(|member| member.pod.limit(self.resource, self.container));
+    pub fn ceiling(&self, census: &PodSet) -> Option<f64> {
+        let limits = census.with(PodState::Serving).map(|member| member.pod.limit(self.resource, self.container));
         limits.sum::<Option<f64>>().filter(|limit| *limit > 0.0 && self.resource == Resource::Cpu)
     }
 
     /// A user's own query gives only a total, which can be held against the limits as a whole.
-    pub fn judge_total(&self, reading: &mut Reading, census: &Census) {
+    pub fn judge_total(&self, reading: &mut Reading, census: &PodSet) {
         reading.ceiling = self.ceiling(census);
         if reading.ceiling.is_some_and(|ceiling| is_throttled(reading.demand, ceiling)) {
-            reading.raise_estimate(HIDDEN_LOAD * reading.demand, Doubt::Saturated);
-            reading.mark_unbounded(Doubt::Saturated);
+            reading.raise_estimate(HIDDEN_LOAD * reading.demand, HoldReason::Saturated);
+            reading.mark_unbounded(HoldReason::Saturated);
         }
     }
 
-    pub fn members<'c>(&self, census: &'c Census) -> impl Iterator<Item = &'c Member> {
+    pub fn members<'c>(&self, census: &'c PodSet) -> impl Iterator<Item = &'c Member> {
         census.members.iter().filter(|member| member.pod.containers(self.container).next().is_some())
     }
 

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     api::Resource,
-    policy::{Doubt, Reading, Supply, nodes::Host, thresholds::FRESH},
+    policy::{HoldReason, Reading, Supply, nodes::Host, thresholds::FRESH},
 };
 
 /// `hosts` are those that are ready. A silent one adds nothing: a guess would make each new node look like more load.
@@ -30,9 +30,9 @@ pub fn measure_nodes(hosts: &[&Host], samples: &Samples, resource: Resource, sup
     let fault = silence(silent, hosts.len(), "nodes");
     let mut reading = Reading::exact(total, supply);
     reading.age = age;
-    reading.raise_upper_bound(total * hosts.len() as f64 / ages.len() as f64, Doubt::Unsettled);
+    reading.raise_upper_bound(total * hosts.len() as f64 / ages.len() as f64, HoldReason::Unsettled);
     if fault.is_some() {
-        reading.mark_unbounded(Doubt::Partial);
+        reading.mark_unbounded(HoldReason::Partial);
     }
     Measurement { fault, ..reading.into() }
 }

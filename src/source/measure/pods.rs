@@ -7,18 +7,18 @@ use std::{
 
 use super::{
     Measurement, PodMetric, Samples,
-    census::{Census, Member, Standing},
+    census::{Member, PodSet, PodState},
     metric::no_ready_pods,
     sample::silence,
-    tally::Tally,
+    tally::UsageSummary,
 };
 use crate::{
     api::Resource,
     fault::Fault,
     policy::{
-        Certainty, Doubt, PodUsage, PodUse, Reading,
+        Certainty, HoldReason, PodUsage, PodUse, Reading,
         thresholds::{
-            DECISIVE_SHARE, FRESH, HIDDEN_LOAD, LARGEST_GUESS, LOSS, SATURATED, STILL, UNHEARD_OF, UNTHROTTLED,
+            DECISIVE_SHARE, FRESH, HIDDEN_LOAD, LARGEST_GUESS, LOSS, SATURATED, SPIKE_FACTOR, STILL, UNTHROTTLED,
         },
     },
     series::Span,
@@ -41,12 +41,12 @@ pub struct PodGauge {
 }
 
 impl PodGauge {
-    pub fn measure(&mut self, metric: &PodMetric<'_>, census: &Census, samples: &Samples) -> Measurement {
+    pub fn measure(&mut self, metric: &PodMetric<'_>, census: &PodSet, samples: &Samples) -> Measurement {
         let supply = match metric.supply(census) {
             Ok(supply) => supply,
             Err(fault) => return patiently(fault, metric, census),
         };
-        let tally = Tally::of(metric, census, samples);
+        let tally = UsageSummary::of(metric, census, samples);
         self.shares_evenly = tally.newcomers_share.or(self.shares_evenly);
         self.unevenness = if tally.steady.pods > 0 { tally.unevenness } else { self.unevenness };
         let silent = self.count_silent(&tally, census);
@@ -62,16 +62,16 @@ impl PodGauge {
         (reading.age, reading.ceiling, reading.starting) = (tally.age, metric.ceiling(census), tally.starting);
         let is_cpu = metric.resource == Resource::Cpu;
         reading.pods = Some(PodUsage { is_cpu, raw: tally.raw, steady: steady_use(&tally, is_cpu, census) });
-        reading.raise_upper_bound(tally.certain + tally.possible * tally.unevenness, Doubt::Unsettled);
+        reading.raise_upper_bound(tally.certain + tally.possible * tally.unevenness, HoldReason::Unsettled);
         if let Some(even) = tally.if_shared_at_once.filter(|_| self.shares_evenly.is_none()) {
             // New pods probably hide a rise. Long-lived connections would look the same, so the guess has a limit.
             let guess = even.min(LARGEST_GUESS * reading.demand);
-            reading.raise_estimate(if guess > STILL * reading.demand { guess } else { 0.0 }, Doubt::Unsettled);
+            reading.raise_estimate(if guess > STILL * reading.demand { guess } else { 0.0 }, HoldReason::Unsettled);
         }
         // An HPA would scale out on these.
-        reading.raise_estimate(tally.certain + tally.stale, Doubt::Partial);
+        reading.raise_estimate(tally.certain + tally.stale, HoldReason::Partial);
         if fault.is_some() {
-            reading.mark_unbounded(if is_blind { Doubt::Missing } else { Doubt::Partial });
+            reading.mark_unbounded(if is_blind { HoldReason::Missing } else { HoldReason::Partial });
         }
         self.allow_for_saturation(&mut reading, &tally, is_saturated);
         self.allow_for_shed_load(&mut reading, &tally, census);
@@ -97,13 +97,13 @@ impl PodGauge {
     }
 
     /// The ready pods that should have a sample by now, and have none.
-    fn count_silent(&mut self, tally: &Tally<'_>, census: &Census) -> usize {
+    fn count_silent(&mut self, tally: &UsageSummary<'_>, census: &PodSet) -> usize {
         let overdue = |Member { pod, .. }: &Member| {
             self.sampled.contains(&pod.name) || census.now - pod.readiness_changed > FRESH.secs()
         };
         let (silent, awaited): (Vec<&Member>, Vec<&Member>) =
             tally.unsampled.iter().partition(|member| overdue(member));
-        self.sampled = census.with(Standing::Serving).map(|member| member.pod.name.clone()).collect();
+        self.sampled = census.with(PodState::Serving).map(|member| member.pod.name.clone()).collect();
         for member in awaited {
             self.sampled.remove(&member.pod.name);
         }
@@ -112,38 +112,38 @@ impl PodGauge {
 
     /// While load moves between pods the samples give only a range. Its ends would show each scale-out as a fall in
     /// load or as a rise, so the last demand stands for as long as it lies within.
-    fn likeliest(&self, tally: &Tally<'_>) -> f64 {
+    fn likeliest(&self, tally: &UsageSummary<'_>) -> f64 {
         let least =
             tally.if_shared_evenly.filter(|_| self.shares_evenly == Some(true)).unwrap_or(0.0).max(tally.certain);
         let most = tally.certain + tally.possible;
         // A demand that is far beyond the range was a glitch, so the one before it stands.
         let mut earlier = self.last.map(|(last, _)| last).into_iter().chain(self.recent[1].map(|(_, before)| before));
-        let last = earlier.find(|last| most.is_finite() && *last <= UNHEARD_OF * most);
+        let last = earlier.find(|last| most.is_finite() && *last <= SPIKE_FACTOR * most);
         last.unwrap_or(least).max(least).min(most)
     }
 
     /// Pods at their limits hide load.
-    fn allow_for_saturation(&self, reading: &mut Reading, tally: &Tally<'_>, is_saturated: bool) {
-        reading.raise_estimate(reading.demand + (HIDDEN_LOAD - 1.0) * tally.saturated.usage, Doubt::Saturated);
+    fn allow_for_saturation(&self, reading: &mut Reading, tally: &UsageSummary<'_>, is_saturated: bool) {
+        reading.raise_estimate(reading.demand + (HIDDEN_LOAD - 1.0) * tally.saturated.usage, HoldReason::Saturated);
         let was_saturated = self.last.is_some_and(|(_, certainty)| certainty == Certainty::LowerBound);
         if is_saturated || (was_saturated && tally.possible > 0.0) {
-            reading.mark_unbounded(Doubt::Saturated);
+            reading.mark_unbounded(HoldReason::Saturated);
         }
     }
 
     /// Load leaves with pods that drop out, if the rest have no room to take it.
-    fn allow_for_shed_load(&self, reading: &mut Reading, tally: &Tally<'_>, census: &Census) {
+    fn allow_for_shed_load(&self, reading: &mut Reading, tally: &UsageSummary<'_>, census: &PodSet) {
         let Some((before, was_overloaded)) = self.last_exact else { return };
         let dropped_out = |member: &Member| match member.standing {
-            Standing::Serving | Standing::Stuck => false,
-            Standing::Starting => member.pod.restarts > 0,
-            Standing::Lapsed | Standing::Broken => true,
+            PodState::Serving | PodState::Stuck => false,
+            PodState::Starting => member.pod.restarts > 0,
+            PodState::Lapsed | PodState::Broken => true,
         };
         let no_room = tally.steady.mean().is_none_or(|each| each >= SATURATED * reading.supply.each);
         if census.members.iter().any(dropped_out) && no_room && tally.certain < LOSS * before {
             let was_overwhelmed = was_overloaded && tally.certain + tally.possible < LOSS * before;
-            reading.raise_estimate(if was_overwhelmed { HIDDEN_LOAD * before } else { before }, Doubt::Shed);
-            reading.mark_unbounded(Doubt::Shed);
+            reading.raise_estimate(if was_overwhelmed { HIDDEN_LOAD * before } else { before }, HoldReason::Shed);
+            reading.mark_unbounded(HoldReason::Shed);
         }
     }
 
@@ -156,16 +156,16 @@ impl PodGauge {
         let [Some((_, demand)), Some((_, before))] = self.recent else { return };
         let next = demand + (demand - before);
         if reading.ceiling.is_some_and(|ceiling| next >= SATURATED * ceiling && demand < UNTHROTTLED * ceiling) {
-            reading.raise_estimate(next, Doubt::Saturated);
+            reading.raise_estimate(next, HoldReason::Saturated);
         }
     }
 }
 
 /// At a declared limit, usage that does not fall needs no other explanation.
-fn steady_use(tally: &Tally<'_>, is_cpu: bool, census: &Census) -> Option<PodUse> {
+fn steady_use(tally: &UsageSummary<'_>, is_cpu: bool, census: &PodSet) -> Option<PodUse> {
     let is_throttled = f64::from(tally.saturated.pods) > DECISIVE_SHARE * f64::from(tally.steady.pods);
     let mean = tally.steady.mean().filter(|_| !is_throttled)?;
-    let newest = census.with(Standing::Serving).max_by_key(|member| member.pod.created)?;
+    let newest = census.with(PodState::Serving).max_by_key(|member| member.pod.created)?;
     // Memory is read at an instant.
     let (fewest, present) =
         if is_cpu { (tally.sharers, census.serving()) } else { (tally.steady.pods, tally.steady.pods) };
@@ -184,8 +184,8 @@ fn warming_up() -> Fault {
 }
 
 /// With as much patience as a healthy workload may take to get over the fault.
-fn patiently(fault: Fault, metric: &PodMetric<'_>, census: &Census) -> Measurement {
-    let all_starting = census.asked > 0 && census.members.iter().all(|member| member.standing == Standing::Starting);
+fn patiently(fault: Fault, metric: &PodMetric<'_>, census: &PodSet) -> Measurement {
+    let all_starting = census.asked > 0 && census.members.iter().all(|member| member.standing == PodState::Starting);
     let patience = match fault.reason {
         "NoReadyPods" if all_starting => FRESH,
         "WarmingUp" => Span::seconds(FRESH.secs() + metric.warmup.secs()),

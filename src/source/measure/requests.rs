@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// Smaller placeholders fill the gaps that exist already, and are displaced a little at a time.
-const MOST_PER_NODE: u32 = 4;
+const MAX_PER_NODE: u32 = 4;
 /// A placeholder is slightly under its share, so that all fit beside a small pod that comes late.
 const SLACK: f64 = 0.95;
 /// Parts of the names of devices that sit in the node. For others, such as a pod's network interface, the cloud may
@@ -160,7 +160,7 @@ fn per_node(shape: &NodeShape) -> u32 {
     let devices = shape.capacity.iter().filter(|(resource, _)| is_device(resource) && can_be_held(resource));
     let divides = |parts: &u32| devices.clone().all(|(_, pieces)| pieces % f64::from(*parts) == 0.0);
     let largest_pods = (1.0 / share_of_node(&shape.pod, &shape.capacity) + 1e-9) as u32;
-    (1..=MOST_PER_NODE.min(largest_pods)).rev().find(divides).unwrap_or(1)
+    (1..=MAX_PER_NODE.min(largest_pods)).rev().find(divides).unwrap_or(1)
 }
 
 /// It takes its share of every resource that can be asked for, so it stands for growth in any.

@@ -1,6 +1,6 @@
 //! Capacity that was asked for and has not come, and why.
 
-use super::census::{Census, Member, Standing};
+use super::census::{Member, PodSet, PodState};
 use crate::{
     fault::Fault,
     source::cluster::{CRASH_LOOP, UNSCHEDULABLE},
@@ -9,14 +9,14 @@ use crate::{
 /// The reason when the pods do not even exist. Only their controller knows more.
 pub const NOT_CREATED: &str = "PodsNotCreated";
 
-impl Census {
+impl PodSet {
     /// `None` while all that is missing is on its way.
     pub fn shortfall(&self) -> Option<Fault> {
         if self.missing() == 0 {
             return None;
         }
         let summary = format!("{} of {} pods serve", self.serving(), self.asked);
-        let mut late = self.with(Standing::Broken).chain(self.with(Standing::Stuck));
+        let mut late = self.with(PodState::Broken).chain(self.with(PodState::Stuck));
         let explained = late.clone().find(|member| member.pod.obstacle.is_some());
         if let Some(member) = explained.or_else(|| late.next()) {
             let (reason, cause) = diagnose(member);
@@ -24,7 +24,7 @@ impl Census {
         }
         // A StatefulSet creates each pod when the one before it is ready.
         let absent = self.asked.saturating_sub(self.members.len() as u32);
-        (absent > 0 && self.with(Standing::Starting).next().is_none())
+        (absent > 0 && self.with(PodState::Starting).next().is_none())
             .then(|| Fault::waiting(NOT_CREATED, format!("{summary}; {absent} have not been created")))
     }
 }

@@ -5,7 +5,7 @@
 
 use super::{
     Sample, Samples,
-    census::{Census, Member, Standing},
+    census::{Member, PodSet, PodState},
     metric::{Observed, PodMetric},
     sample::median,
 };
@@ -22,7 +22,7 @@ use crate::{
 const ROUTING_DELAY: i64 = 2;
 
 #[derive(Default)]
-pub struct Tally<'a> {
+pub struct UsageSummary<'a> {
     pub raw: RawSamples,
     /// The load that is known to be served, and how much more may be. That is infinite if nothing bounds it.
     pub certain: f64,
@@ -78,8 +78,8 @@ struct Window {
     ended: i64,
 }
 
-impl<'a> Tally<'a> {
-    pub fn of(metric: &PodMetric<'_>, census: &'a Census, samples: &'a Samples) -> Self {
+impl<'a> UsageSummary<'a> {
+    pub fn of(metric: &PodMetric<'_>, census: &'a PodSet, samples: &'a Samples) -> Self {
         let (mut tally, mut entries) = (Self::default(), Vec::new());
         // The pods were seen before the samples were read, and any that is starting or unheard of may serve by now.
         let mut unforeseen = samples.keys().filter(|name| !census.selected.contains(*name)).count();
@@ -95,7 +95,7 @@ impl<'a> Tally<'a> {
                 }
                 (Some(seen), None) => {
                     tally.starting += seen.amount;
-                    unforeseen += usize::from(member.standing == Standing::Starting);
+                    unforeseen += usize::from(member.standing == PodState::Starting);
                 }
                 (None, _) => tally.unsampled.extend(member.pod.ready.then_some(member)),
             }
@@ -173,7 +173,7 @@ fn newcomers_share(steady: &[&Entry<'_>], warm_by: i64) -> Option<bool> {
 }
 
 /// Each steady pod has had one part in so many as were ready, second by second. That gives the total from its sample.
-fn if_shared_evenly(steady: &[&Entry<'_>], census: &Census, tick: Span, delay: i64) -> Option<f64> {
+fn if_shared_evenly(steady: &[&Entry<'_>], census: &PodSet, tick: Span, delay: i64) -> Option<f64> {
     let ready = census.members.iter().filter(|member| member.pod.ready);
     let mut joined: Vec<i64> = ready.map(|member| member.pod.readiness_changed + delay).collect();
     joined.sort_unstable();

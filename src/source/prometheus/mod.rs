@@ -35,8 +35,8 @@ use crate::{
 const CHUNK: Bin = 5_000;
 /// Azure refuses a query that spans more than 32 days, its windows included.
 const LONGEST_RANGE: Span = Span::days(28);
-const MOST_RANGE_QUERIES: usize = 4;
-const MOST_INSTANT_QUERIES: usize = 32;
+const MAX_RANGE_QUERIES: usize = 4;
+const MAX_INSTANT_QUERIES: usize = 32;
 /// A larger reply is decoded away from the passes.
 const SMALL_REPLY_BYTES: usize = 256 << 10;
 
@@ -134,8 +134,8 @@ impl Server {
             rate_window,
             shared: Arc::new(Shared {
                 sign_in,
-                instant_queries: Turns::new(MOST_INSTANT_QUERIES),
-                range_queries: Turns::new(MOST_RANGE_QUERIES),
+                instant_queries: Turns::new(MAX_INSTANT_QUERIES),
+                range_queries: Turns::new(MAX_RANGE_QUERIES),
                 large_replies: Turns::new(2),
                 refuses_optional_params: AtomicBool::new(false),
             }),

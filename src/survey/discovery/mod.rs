@@ -21,7 +21,7 @@ const USUAL_NAMESPACES: [&str; 5] =
     ["monitoring", "prometheus", "observability", "kube-prometheus-stack", "openshift-monitoring"];
 /// It names a tenant of Mimir or Cortex, and is no secret.
 const TENANT_HEADER: &str = "X-Scope-OrgID";
-const MOST_TRIED: usize = 8;
+const MAX_TRIED: usize = 8;
 /// Its Prometheus wants a token, and the API server's proxy passes none on.
 const ON_OPENSHIFT: &str = "give the https address of `oc get route thanos-querier -n openshift-monitoring` with --prometheus, and the output of `oc whoami -t` in --bearer-token-file";
 const BY_HAND: &str = "give its address with --prometheus, if need be through `kubectl port-forward`";
@@ -40,7 +40,7 @@ pub async fn find(client: &Client, namespace: &str, config: &ServerConfig) -> an
         "found no Service of Prometheus, Thanos, Mimir or VictoriaMetrics that you may list; {BY_HAND}"
     );
     candidates.sort();
-    candidates.truncate(MOST_TRIED);
+    candidates.truncate(MAX_TRIED);
     let is_openshift = candidates.iter().any(|candidate| candidate.name.starts_with("openshift-"));
     let server =
         |StoreCandidate { name, path, .. }: &StoreCandidate| Server::behind(client, name, path, config.clone());

@@ -9,10 +9,10 @@ mod tree;
 use jiff::tz::TimeZone;
 use tree::Json;
 
-use super::{BadTrace, MOST_ROWS, SampleTable, bad, columns, layout::LOOK_AHEAD, too_large};
+use super::{BadTrace, MAX_ROWS, SampleTable, bad, columns, layout::LOOK_AHEAD, too_large};
 
 /// A sample of Prometheus' is three: its pair, its time and its value.
-const MOST_NODES: usize = 3 * MOST_ROWS;
+const MAX_NODES: usize = 3 * MAX_ROWS;
 
 /// Where the JSON begins, if the text is JSON. Comments or a pasted command may come before it.
 pub fn start(text: &str) -> Option<usize> {
@@ -60,8 +60,8 @@ pub fn read(text: &str, start: usize, zone: &TimeZone) -> Result<SampleTable, Ba
 
 fn parse(text: &str, start: usize) -> Result<Vec<Json<'_>>, BadTrace> {
     let (before, json) = text.split_at(start);
-    if tree::count_nodes(json, MOST_NODES) > MOST_NODES {
-        return too_large(&format!("{MOST_NODES} JSON values"));
+    if tree::count_nodes(json, MAX_NODES) > MAX_NODES {
+        return too_large(&format!("{MAX_NODES} JSON values"));
     }
     let mut documents = Vec::new();
     for document in serde_json::Deserializer::from_str(json).into_iter::<Json<'_>>() {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::{
-    super::{BadTrace, MOST_COLUMNS, bad, grid::Grid},
+    super::{BadTrace, MAX_COLUMNS, bad, grid::Grid},
     groups::{self, RecordGroup},
     tree::Json,
 };
@@ -56,10 +56,10 @@ fn add_series(grid: &mut Grid, name: &str, group: &RecordGroup<'_>) -> Result<()
 
 /// Fields of inner objects are named by their path.
 fn flatten<'a>(prefix: &str, record: &'a Json<'a>, cells: &mut Vec<(Cow<'a, str>, &'a Json<'a>)>) {
-    for (name, value) in record.fields().take(MOST_COLUMNS + 1) {
+    for (name, value) in record.fields().take(MAX_COLUMNS + 1) {
         let name = if prefix.is_empty() { Cow::from(name) } else { format!("{prefix}.{name}").into() };
         match value {
-            _ if cells.len() > MOST_COLUMNS => return,
+            _ if cells.len() > MAX_COLUMNS => return,
             Json::Object(_) => flatten(&name, value, cells),
             Json::Array(_) => {}
             _ => cells.push((name, value)),
@@ -78,8 +78,8 @@ fn add_records<'a>(grid: &mut Grid, records: impl Iterator<Item = &'a Json<'a>> 
         if !names.contains(&name) {
             names.push(name);
         }
-        if names.len() > MOST_COLUMNS {
-            return bad(format!("its records have more than {MOST_COLUMNS} fields; export the total alone"));
+        if names.len() > MAX_COLUMNS {
+            return bad(format!("its records have more than {MAX_COLUMNS} fields; export the total alone"));
         }
     }
     if names.is_empty() {

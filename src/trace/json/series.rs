@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 
 use super::{
     super::{
-        BadTrace, Column, Labels, MOST_COLUMNS, Row, SampleTable, bad, check_shape, numbers, quoted, selection::joined,
+        BadTrace, Column, Labels, MAX_COLUMNS, Row, SampleTable, bad, check_shape, numbers, quoted, selection::joined,
         times,
     },
     tree::Json,
@@ -86,8 +86,8 @@ fn metrics<'a>(all: &[JsonSeries<'a>]) -> Result<Vec<&'a str>, BadTrace> {
         if !metrics.contains(&series.metric) {
             metrics.push(series.metric);
         }
-        if metrics.len() > MOST_COLUMNS {
-            return bad(format!("it has more than {MOST_COLUMNS} metrics; export their sum"));
+        if metrics.len() > MAX_COLUMNS {
+            return bad(format!("it has more than {MAX_COLUMNS} metrics; export their sum"));
         }
     }
     if metrics.is_empty() { bad("the query matched no samples; check it and its time range") } else { Ok(metrics) }

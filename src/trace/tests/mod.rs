@@ -249,7 +249,7 @@ proptest! {
         let mut bytes = CLEAN.as_bytes().to_vec();
         edits.into_iter().for_each(|(index, byte)| bytes[index] = byte);
         match SampleTable::read(bytes.as_slice(), &TimeZone::UTC).and_then(|table| table.load(Wanted::default())?.bin(Span::minutes(1))) {
-            Ok(trace) => prop_assert!(trace.history.len() <= MOST_BINS && trace.history.load().iter().all(|load| load.is_nan() || *load >= 0.0)),
+            Ok(trace) => prop_assert!(trace.history.len() <= MAX_BINS && trace.history.load().iter().all(|load| load.is_nan() || *load >= 0.0)),
             Err(error) => prop_assert!(error.to_string().len() > 10),
         }
     }

@@ -284,6 +284,6 @@ fn a_few_rows_far_from_the_rest_are_refused_and_an_outage_is_not() {
 #[test]
 fn json_of_too_many_values_is_refused_before_it_is_parsed() {
     // It is cut short, so a parser would have another complaint.
-    let text = format!("[[{}", "0,".repeat(3 * MOST_ROWS));
+    let text = format!("[[{}", "0,".repeat(3 * MAX_ROWS));
     assert!(read(&text, PLAIN).err().unwrap().to_string().contains("larger than 12000000 JSON values"));
 }

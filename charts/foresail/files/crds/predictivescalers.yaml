@@ -1406,7 +1406,7 @@ spec:
                       type: string
                     type: array
                   failedDrains:
-                    description: The drains that have run out of time in a row. Each makes the next wait longer.
+                    description: The drains in a row that ran out of time or left a pod Pending. Each makes the next wait longer.
                     nullable: true
                     properties:
                       cause:

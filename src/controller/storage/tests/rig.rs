@@ -14,7 +14,7 @@ use crate::{
         recovery::Recovery,
     },
     forecast::Method,
-    policy::{Fleet, Memory, Planner, Reading, Settings, Snapshot, Supply},
+    policy::{Planner, PlannerState, Reading, ReplicaStatus, Settings, Snapshot, Supply},
     series::{History, Span},
 };
 
@@ -93,9 +93,9 @@ impl Rig {
     pub fn migrated(settings: Settings, objects: Objects, old: &[&ForecastStateSpec], now: i64) -> Self {
         let Recovery { snapshot, catalog, unreadable } = migrate(&objects, old, now);
         assert!(unreadable.is_empty(), "{unreadable:?}");
-        let mut planner = Planner::new(settings.clone(), Memory::default(), now);
+        let mut planner = Planner::new(settings.clone(), PlannerState::default(), now);
         if let Some(snapshot) = snapshot {
-            planner.restore(Memory::restored(&snapshot, &settings.forecast), now);
+            planner.restore(PlannerState::restored(&snapshot, &settings.forecast), now);
         }
         Self { planner, now, objects, random: StdRng::seed_from_u64(now.unsigned_abs()), catalog }
     }
@@ -118,7 +118,7 @@ impl Rig {
         for _ in 0..bins {
             let load = self.load(self.now);
             self.planner.record(self.now, self.readings(load));
-            self.planner.decide(self.now, Fleet { current: 9, ready: Some(9), ..Fleet::default() });
+            self.planner.decide(self.now, ReplicaStatus { current: 9, ready: Some(9), ..ReplicaStatus::default() });
             self.now += self.planner.settings().forecast.step.secs();
             self.planner.advance(self.now);
         }
@@ -133,7 +133,7 @@ impl Rig {
 
     /// What was written, with its size as JSON.
     pub fn save(&mut self, occasion: Occasion) -> (Part, usize) {
-        let save = Save::new(self.planner.memory().clone(), self.now);
+        let save = Save::new(self.planner.state().clone(), self.now);
         let part = self.catalog.part_due(&save, occasion, INTERVAL);
         let (state, catalog) = self.catalog.clone().encode(part, &save).unwrap();
         let size = serde_json::to_string(&state).unwrap().len();
@@ -143,7 +143,7 @@ impl Rig {
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        self.planner.memory().snapshot()
+        self.planner.state().snapshot()
     }
 
     pub fn stored(&self) -> Snapshot {

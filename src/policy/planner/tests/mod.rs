@@ -40,7 +40,7 @@ fn reading(demand: f64) -> Option<Reading> {
 
 impl Bench {
     fn new(fields: &str) -> Self {
-        Self { planner: Planner::new(settings(fields), Memory::default(), 0), bin: 0, current: 1 }
+        Self { planner: Planner::new(settings(fields), PlannerState::default(), 0), bin: 0, current: 1 }
     }
 
     fn feed(&mut self, demand: f64) -> Decision {
@@ -51,9 +51,10 @@ impl Bench {
             let key = self.planner.settings.metrics[0].key.clone();
             self.planner.adopt(&key, training.run(&Method { epochs: Some(1), ..Method::default() }));
         }
-        let decision = self
-            .planner
-            .decide(start + STEP, Fleet { current: self.current, ready: Some(self.current), ..Fleet::default() });
+        let decision = self.planner.decide(
+            start + STEP,
+            ReplicaStatus { current: self.current, ready: Some(self.current), ..ReplicaStatus::default() },
+        );
         self.planner.applied(start + STEP, self.current, decision.desired);
         (self.bin, self.current) = (self.bin + 1, decision.desired);
         decision
@@ -95,7 +96,7 @@ fn noisy(seed: u64, noise: f64) -> impl FnMut(usize) -> f64 {
 fn with_no_forecast_it_reacts_and_scales_in_only_after_the_start_up_hold() {
     let mut bench = Bench::new("recoveryTime: 25m, forecast: {model: none}");
     assert_eq!(bench.feed(8.0).desired, 10);
-    assert_eq!(bench.feed(1.0).limit, Some(Limit::Doubt(Doubt::Starting)));
+    assert_eq!(bench.feed(1.0).limit, Some(Limit::Held(HoldReason::Starting)));
     assert_eq!(bench.feed(1.0).desired, 2);
 }
 
@@ -105,7 +106,7 @@ fn what_is_not_a_load_is_a_gap_and_holds_the_count() {
     bench.feed(8.0);
     for garbage in [f64::NAN, f64::INFINITY, -1.0, 1e300] {
         let decision = bench.feed(garbage);
-        assert_eq!((decision.desired, decision.limit), (10, Some(Limit::Doubt(Doubt::Missing))));
+        assert_eq!((decision.desired, decision.limit), (10, Some(Limit::Held(HoldReason::Missing))));
     }
     assert_eq!(bench.predictor().measured(), 1);
 }
@@ -151,7 +152,7 @@ fn a_wild_sample_in_a_back_filled_history_becomes_a_gap_and_a_recurring_burst_st
 #[test]
 fn an_old_reading_makes_the_forecast_reach_that_much_further() {
     let horizon = |age| {
-        let mut planner = Planner::new(settings(""), Memory::default(), 0);
+        let mut planner = Planner::new(settings(""), PlannerState::default(), 0);
         let mut old = Reading::exact(8.0, Supply::equal(1.0));
         old.age = age;
         planner.record(0, vec![Some(old)]);
@@ -192,10 +193,10 @@ fn two_samples_make_no_forecast() {
 
 #[test]
 fn pods_that_were_above_the_threshold_until_they_were_resized_are_a_breach() {
-    let mut planner = Planner::new(settings("forecast: {model: none}"), Memory::default(), 0);
+    let mut planner = Planner::new(settings("forecast: {model: none}"), PlannerState::default(), 0);
     planner.record(0, vec![reading(2.03)]);
     planner.set_capacity(0, Some(3.0), 3.0);
-    planner.decide(0, Fleet { current: 1, ready: Some(1), ..Fleet::default() });
+    planner.decide(0, ReplicaStatus { current: 1, ready: Some(1), ..ReplicaStatus::default() });
     assert_eq!(planner.promise_kept(), Some(0.0));
 }
 
@@ -204,7 +205,7 @@ fn a_state_saved_under_a_clock_that_ran_ahead_does_not_block_new_samples() {
     let mut ahead = Bench { bin: 400 * DAY, ..Bench::new("forecast: {model: none}") };
     ahead.run(100, |_| 8.0);
     let mut bench = Bench::new("forecast: {model: none}");
-    bench.planner.restore(ahead.planner.memory.clone(), 0);
+    bench.planner.restore(ahead.planner.state.clone(), 0);
     bench.run(5, |_| 8.0);
     assert_eq!(bench.predictor().measured(), 105);
 }
@@ -296,12 +297,12 @@ fn a_state_that_loads_late_is_joined_with_what_was_measured_meanwhile() {
     let mut earlier = Bench::new("forecast: {model: peak}");
     earlier.run(100, |_| 8.0);
     let mut later = Bench {
-        planner: Planner::new(settings("forecast: {model: peak}"), Memory::default(), 103 * STEP),
+        planner: Planner::new(settings("forecast: {model: peak}"), PlannerState::default(), 103 * STEP),
         bin: 103,
         current: 10,
     };
     later.run(5, |_| 9.0);
-    later.planner.restore(earlier.planner.memory.clone(), 108 * STEP);
+    later.planner.restore(earlier.planner.state.clone(), 108 * STEP);
     assert_eq!((later.predictor().measured(), later.predictor().history().len()), (105, 108));
     assert!(later.predictor().outlook().is_some());
 }
@@ -324,7 +325,7 @@ fn whatever_the_samples_the_count_stays_in_bounds_and_never_falls_on_a_gap() {
 
 #[test]
 fn a_training_that_overruns_its_budget_falls_back_on_the_default_models_and_names_the_others() {
-    let mut planner = Planner::new(settings("forecast: {candidates: [knn]}"), Memory::default(), 300 * STEP);
+    let mut planner = Planner::new(settings("forecast: {candidates: [knn]}"), PlannerState::default(), 300 * STEP);
     let key = planner.settings.metrics[0].key.clone();
     let load = (0..300).map(|bin| 5.0 + (bin % 7) as f32).collect();
     planner.backfill(&key, &History::from_channels(Span::seconds(STEP), 0, load, Vec::new()));

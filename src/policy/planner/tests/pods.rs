@@ -20,7 +20,7 @@ struct Outcome {
 /// Each pod requests a core, and can use `ceiling` of it. `noise` is the share by which a sample may be off.
 fn two_weeks(mean_cores: f64, noise: f64, ceiling: f64) -> Outcome {
     let spec = yaml::read::<PredictiveScalerSpec>("{maxReplicas: 2000, forecast: {model: none}}").unwrap();
-    let mut planner = Planner::new(spec.validate().unwrap().settings, Memory::default(), 0);
+    let mut planner = Planner::new(spec.validate().unwrap().settings, PlannerState::default(), 0);
     let mut random = StdRng::seed_from_u64(1);
     let mut counts = VecDeque::from([(3.0 * mean_cores) as u32; STARTUP + 1]);
     let (mut paid, mut needed, mut offered, mut unserved) = (0.0, 0.0, 0.0, 0.0);
@@ -34,7 +34,8 @@ fn two_weeks(mean_cores: f64, noise: f64, ceiling: f64) -> Outcome {
         let mut reading = Reading::exact(steady.total(), Supply::equal(1.0));
         reading.pods = Some(PodUsage { is_cpu: true, raw, steady: Some(steady) });
         planner.record(now, vec![Some(reading)]);
-        let desired = planner.decide(now, Fleet { current, ready: Some(ready), ..Fleet::default() }).desired;
+        let desired =
+            planner.decide(now, ReplicaStatus { current, ready: Some(ready), ..ReplicaStatus::default() }).desired;
         planner.applied(now, current, desired);
         counts.pop_front();
         counts.push_back(desired);

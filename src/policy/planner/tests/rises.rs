@@ -1,7 +1,7 @@
 //! Rises that repeat, the first hours, and what is known ahead.
 
 use super::*;
-use crate::policy::{Brakes, Event};
+use crate::policy::{Event, ScaleUpLimits};
 
 /// The highest utilisation in any of these bins, with a start-up time of one bin.
 fn peak(run: &[(f64, u32)], bins: impl IntoIterator<Item = usize>) -> f64 {
@@ -51,7 +51,9 @@ fn a_daily_rise_is_begun_as_early_as_a_slow_policy_needs() {
 fn a_floor_that_cannot_be_reached_in_time_says_how_late_it_will_be() {
     let mut bench = Bench::new("forecast: {model: none}");
     bench.run(3, |_| 1.6);
-    bench.planner.set_brakes(Brakes { starts_in_turn: Some(Span::default()), ..Brakes::default() });
+    bench
+        .planner
+        .set_scale_up_limits(ScaleUpLimits { starts_in_turn: Some(Span::default()), ..ScaleUpLimits::default() });
     bench.planner.set_events(vec![Event { min: 8, ..event(6..9, None) }], 0);
     // Six pods take ten minutes each, and twenty are left.
     assert_eq!(bench.feed(1.6).late, Some(Span::seconds(40 * 60 + 6)));

@@ -80,7 +80,7 @@ fn a_load_that_keeps_growing_is_followed_beyond_all_that_it_has_been() {
 fn the_promise_holds_on_the_samples_when_they_stray_from_the_mean_of_their_bin() {
     let fields = "{maxReplicas: 500, startupTime: 1m, forecast: {model: mean, history: 2d}}";
     let settings = yaml::read::<PredictiveScalerSpec>(fields).unwrap().validate().unwrap().settings;
-    let (mut planner, mut random) = (Planner::new(settings, Memory::default(), 0), StdRng::seed_from_u64(3));
+    let (mut planner, mut random) = (Planner::new(settings, PlannerState::default(), 0), StdRng::seed_from_u64(3));
     let (mut current, mut ready) = (1, [1; 4]);
     for now in (0..3 * 86_400).step_by(15) {
         if now == 86_400 {
@@ -92,7 +92,9 @@ fn the_promise_holds_on_the_samples_when_they_stray_from_the_mean_of_their_bin()
         if let Some(key) = planner.training_due().map(str::to_owned) {
             planner.adopt(&key, planner.training(&key).unwrap().run(&Method::default()));
         }
-        current = planner.decide(now, Fleet { current, ready: ready.into_iter().min(), ..Fleet::default() }).desired;
+        current = planner
+            .decide(now, ReplicaStatus { current, ready: ready.into_iter().min(), ..ReplicaStatus::default() })
+            .desired;
         ready[now as usize / 15 % 4] = current;
     }
     let kept = planner.promise_kept().unwrap();

@@ -8,14 +8,14 @@ pub use crate::simulation::workload::{Fate, Template};
 use crate::{
     api::{PredictiveScalerSpec, TargetRef, Valid, yaml},
     fault::Fault,
-    policy::{Decision, Memory, Planner, PodReport, Reading},
+    policy::{Decision, Planner, PlannerState, PodReport, Reading},
     simulation::{
         manifests,
         workload::{Pod, Rollout, Workload},
     },
     source::{
         cluster::PodFacts,
-        measure::{Debounce, PodGauge, PodMetric, Roster, Sample, Samples, sort_out},
+        measure::{Debounce, PodGauge, PodMetric, PodTracker, Sample, Samples, sort_out},
     },
 };
 
@@ -37,7 +37,7 @@ pub struct World {
     /// Every fault and shortfall that was reported.
     pub alarms: Vec<Fault>,
     spec: Valid,
-    roster: Roster,
+    roster: PodTracker,
     gauge: PodGauge,
     alarm: Debounce,
 }
@@ -66,12 +66,12 @@ impl World {
             workload,
             quota: usize::MAX,
             lag: 3,
-            planner: Planner::new(spec.settings.clone(), Memory::default(), START),
+            planner: Planner::new(spec.settings.clone(), PlannerState::default(), START),
             reading: None,
             decision: None,
             alarms: Vec::new(),
             spec,
-            roster: Roster::default(),
+            roster: PodTracker::default(),
             gauge: PodGauge::default(),
             alarm: Debounce::default(),
         }

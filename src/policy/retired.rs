@@ -9,15 +9,15 @@ use crate::{
 };
 
 const KEPT_FOR: Span = Span::DAY;
-/// The oldest are what an undo wants, so a full shelf takes no more.
-const MOST_SHELVED: usize = 8;
-const MOST_VALUES: usize = 160_000;
+/// The oldest are what an undo wants, so no more are taken beyond these.
+const MAX_RETIRED: usize = 8;
+const MAX_VALUES: usize = 160_000;
 
-/// Each with when it was shelved, in Unix seconds, and without models.
+/// Each with when it was retired, in Unix seconds, and without models.
 #[derive(Clone, Debug, Default)]
-pub struct Shelf(pub Vec<(i64, Arc<SavedHistory>)>);
+pub struct RetiredHistories(pub Vec<(i64, Arc<SavedHistory>)>);
 
-impl Shelf {
+impl RetiredHistories {
     pub fn put(&mut self, now: i64, mut series: SavedHistory) {
         if stats::seen(series.history.load()).next().is_none() {
             return;
@@ -26,16 +26,16 @@ impl Shelf {
             series.history.fill_from(&self.0.remove(index).1.history);
         }
         let values = |series: &SavedHistory| series.history.len() * series.history.channels().len();
-        let held: usize = self.0.iter().map(|(_, shelved)| values(shelved)).sum();
-        if self.0.is_empty() || (self.0.len() < MOST_SHELVED && held + values(&series) <= MOST_VALUES) {
+        let held: usize = self.0.iter().map(|(_, retired)| values(retired)).sum();
+        if self.0.is_empty() || (self.0.len() < MAX_RETIRED && held + values(&series) <= MAX_VALUES) {
             self.0.push((now, Arc::new(series)));
         }
     }
 
     /// Each history of this metric and step, with the metric's covariates.
     pub fn find(&self, metric: &Metric, forecast: &forecast::Settings) -> impl Iterator<Item = History> {
-        let shelved = self.0.iter().map(|(_, series)| series);
-        let fitting = shelved.filter(|series| series.key == metric.key && series.history.step() == forecast.step);
+        let retired = self.0.iter().map(|(_, series)| series);
+        let fitting = retired.filter(|series| series.key == metric.key && series.history.step() == forecast.step);
         fitting.map(|series| series.history.with_covariates(metric.covariates_among(&series.covariates)))
     }
 

@@ -1,26 +1,28 @@
 //! All that a planner keeps across a restart, and how that follows a change of settings.
 
-use super::{Metric, Settings, Shelf, promise::Promise, sizes::forecast_for, startup::StartupTimer, track::Track};
+use super::{
+    Metric, RetiredHistories, Settings,
+    promise::Promise,
+    startup::StartupTimer,
+    track::{Track, TrackKind, further_key},
+};
 use crate::{
     forecast::{self, Predictor},
     series::{History, Span},
 };
 
-/// Begins the key of a track that looks a node's start-up further than its metric's own.
-pub(super) const FURTHER: &str = "further ";
-
 #[derive(Clone, Default)]
-pub struct Memory {
+pub struct PlannerState {
     /// One for each metric, in order, and then as many that look further, if nodes are prepared for.
     pub(super) tracks: Vec<Track>,
     /// One for each size, in order.
     pub(super) sizes: Vec<Track>,
-    pub(super) shelf: Shelf,
+    pub(super) retired: RetiredHistories,
     pub(super) startup: StartupTimer,
     pub(super) promise: Promise,
 }
 
-impl Memory {
+impl PlannerState {
     pub fn shed_fits_over(&mut self, bytes: usize) {
         self.all_mut().for_each(|track| track.predictor.shed_fits_over(bytes));
     }
@@ -47,26 +49,26 @@ impl Memory {
         let mut further = Vec::new();
         for metric in &settings.metrics {
             let mut track = take(&metric.key).unwrap_or_else(|| new(metric, &settings.forecast));
-            let is_reshaped = track.conform(metric, &settings.forecast, &mut self.shelf, now);
+            let is_reshaped = track.conform(metric, &settings.forecast, &mut self.retired, now);
             // A state can hold one part of a history under its former key, and the rest under its present one.
             if let Some(mut rest) = take(&metric.key) {
-                rest.conform(metric, &settings.forecast, &mut self.shelf, now);
+                rest.conform(metric, &settings.forecast, &mut self.retired, now);
                 track.predictor.absorb(&rest.predictor, &settings.forecast);
             }
             if let Some(lead) = settings.node_startup {
-                let key = format!("{FURTHER}{}", metric.key);
+                let key = further_key(&metric.key);
                 further.push(take(&key).filter(|_| !is_reshaped).unwrap_or_else(|| track.twin(key, horizon(lead))));
             }
             self.tracks.push(track);
         }
         self.tracks.extend(further);
         for rule in &settings.sizes {
-            let forecast = forecast_for(&rule.metric.key, &settings.forecast);
+            let forecast = TrackKind::of(&rule.metric.key).forecast(&settings.forecast);
             let mut track = take(&rule.metric.key).unwrap_or_else(|| new(&rule.metric, &forecast));
-            track.conform(&rule.metric, &forecast, &mut self.shelf, now);
+            track.conform(&rule.metric, &forecast, &mut self.retired, now);
             self.sizes.push(track);
         }
-        let unused = before.iter().filter(|track| !track.key.starts_with(FURTHER));
-        unused.for_each(|track| self.shelf.put(now, track.series()));
+        let unused = before.iter().filter(|track| track.kind != TrackKind::Further);
+        unused.for_each(|track| self.retired.put(now, track.series()));
     }
 }
