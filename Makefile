@@ -12,11 +12,12 @@ NODE := $(CONTROL_PLANE) kubelet kube-proxy metrics-server container-runtime pau
 NEIGHBOURS := metrics-server prometheus-adapter karpenter keda-operator keda-adapter keda-crds
 TESTED_PARTS = $(PARTS) $(NEIGHBOURS) $(if $(NODE_TESTS),$(if $(filter 0,$(shell id -u)),$(NODE) traffic))
 NODE_TESTS := $(if $(filter no,$(REAL_NODE)),,--test node)
+SIMULATE = SIMULATION_SEED=$(or $(SEED),1) SIMULATION_KEEP=$(KEEP)
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
-.PHONY: demo test test-node quick simulate simulate-pools fuzz lint advisories generate image cluster-up cluster-down node-up node-load node-down
+.PHONY: demo test test-node quick simulate simulate-pools simulate-weeks fuzz lint advisories generate image cluster-up cluster-down node-up node-load node-down
 .PHONY: chaos bench bench-backtest bench-traces bench-fleets bench-scale bench-saving bench-survey bench-node bench-pool bench-requests papers pretrain twins parts release python
 
 demo:
@@ -33,13 +34,16 @@ test-node:
 # It leaves out Burn and what needs a cluster, and plays fewer worlds than `make test`.
 quick:
 	SIMULATION_HOURS=20 RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/scripts/quick-rustc.sh" \
-		cargo test --locked --no-default-features --lib -- --skip simulation::contract --skip rare_worlds --skip worlds::broken
+		cargo test --locked --no-default-features --lib -- --skip simulation::contract --skip worlds::kept --skip worlds::weeks --skip worlds::broken
 
 simulate:
-	SIMULATION_SEED=$(or $(SEED),1) SIMULATION_HOURS=$(or $(HOURS),10000) cargo test --locked --lib every_world -- --nocapture
+	$(SIMULATE) SIMULATION_HOURS=$(or $(HOURS),10000) cargo test --locked --lib every_world -- --nocapture
 
 simulate-pools:
-	SIMULATION_SEED=$(or $(SEED),1) SIMULATION_HOURS=$(or $(HOURS),2000) cargo test --locked --lib every_pool -- --nocapture
+	$(SIMULATE) SIMULATION_HOURS=$(or $(HOURS),2000) cargo test --locked --lib every_pool -- --nocapture
+
+simulate-weeks:
+	$(SIMULATE) SIMULATION_FORTNIGHTS=$(or $(WORLDS),10) cargo test --locked --lib every_fortnight -- --nocapture
 
 fuzz:
 	FUZZ_SECONDS=$(or $(DURATION),600) cargo test --locked --lib fuzzed -- --nocapture
@@ -94,7 +98,7 @@ bench-backtest: release
 	python3 benches/backtest.py "$(RELEASE)" $(if $(FORESAIL_DATA),"$(FORESAIL_DATA)/traces/crane_input9_1m.csv")
 
 bench-traces: $(if $(FORESAIL_BIN),,release)
-	python3 benches/traces.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))" $(if $(TUNED_ON),--tuned-on)
+	python3 benches/traces.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))" $(if $(BY_KIND),--by-kind)
 
 bench-fleets: $(if $(FORESAIL_BIN),,release)
 	python3 benches/fleets.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(FLEETS),$(error Set FLEETS to the folder of fleets that docs/papers.md lists))"

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::{recorded, support::Web};
 
-/// A web service whose load rises about fivefold each morning. No constant was chosen on it.
+/// A web service whose load rises about fivefold each morning.
 pub const TRACE: &str = "wsd2017_kpi102_1m.csv";
 pub const SCRAPE_SECONDS: i64 = 15;
 

@@ -213,9 +213,7 @@ impl Referee {
                 Role::Publish => self.published = Some(count),
                 Role::Replace | Role::Feed => self.twin.workload.replicas = count,
             }
-            // Beyond what the samples could show, it would be there by luck.
-            let shown = self.twin.scrape(now).map_or(0, |scrape| self.need(ACCURACY * scrape.load));
-            self.due.extend((count > before).then_some((now + ONE_PASS, count.min(shown))));
+            self.due.extend((count > before).then_some((now + ONE_PASS, count)));
         }
         // Pods that nothing needs would give it a head start on the next rise, so it goes on from the scaler's.
         let (replicas, own) = (self.twin.workload.replicas, app.workload.replicas);
@@ -227,7 +225,9 @@ impl Referee {
     }
 
     fn check_lateness(&mut self, now: i64, count: u32) -> Result<(), Breach> {
-        self.due.iter_mut().for_each(|(_, owed)| *owed = self.need.min(*owed));
+        // Beyond what the newest sample shows, the HPA is there by luck, or because it looked a moment earlier.
+        let shown = self.twin.scrape(now).map_or(0, |scrape| self.need(ACCURACY * scrape.load));
+        self.due.iter_mut().for_each(|(_, owed)| *owed = self.need.min(shown).min(*owed));
         let met = self.due.extract_if(.., |(_, owed)| count >= *owed).count();
         self.checks[Rule::AsSoonAsAnHpa as usize] += met as u64;
         let Some((_, owed)) = self.due.iter().find(|(deadline, _)| now >= *deadline) else { return Ok(()) };
