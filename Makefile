@@ -17,8 +17,8 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
-.PHONY: demo test test-node quick simulate simulate-pools simulate-weeks fuzz lint advisories generate image cluster-up cluster-down node-up node-load node-down
-.PHONY: chaos bench bench-backtest bench-traces bench-fleets bench-scale bench-saving bench-survey bench-node bench-pool bench-requests papers pretrain twins parts release python
+.PHONY: demo test test-node quick simulate simulate-pools simulate-weeks simulate-fleet fuzz lint advisories generate image cluster-up cluster-down node-up node-load node-down
+.PHONY: chaos bench bench-backtest bench-traces bench-fleets bench-scale bench-saving bench-survey bench-node bench-pool bench-requests bench-admission papers pretrain twins parts release python
 
 demo:
 	@scripts/demo.sh $(if $(TRACE),"$(TRACE)")
@@ -44,6 +44,11 @@ simulate-pools:
 
 simulate-weeks:
 	$(SIMULATE) SIMULATION_FORTNIGHTS=$(or $(WORLDS),10) cargo test --locked --lib every_fortnight -- --nocapture
+
+# Its last line has the figures, so the harness's own are left out.
+simulate-fleet:
+	@SIMULATION_FLEET="$(or $(FORESAIL_DATA),$(error Set FORESAIL_DATA to the folder that holds fleets/))/fleets/bitbrains_millicores_5m.csv" \
+		bash -o pipefail -c 'cargo test --locked --lib a_fleet_frees_nodes -- --nocapture | grep -E "^[A-Z]"'
 
 fuzz:
 	FUZZ_SECONDS=$(or $(DURATION),600) cargo test --locked --lib fuzzed -- --nocapture
@@ -129,8 +134,12 @@ bench-pool: $(if $(FORESAIL_DATA),parts)
 	cargo bench --locked --profile dev --bench pool
 
 bench-requests: $(if $(FORESAIL_DATA),parts)
-	@test -z "$(FORESAIL_DATA)" || tests/cluster/build.sh karpenter >/dev/null
+	@test -z "$(FORESAIL_DATA)" || tests/cluster/build.sh karpenter vpa-crds vpa-recommender vpa-updater vpa-admission-controller >/dev/null
 	cargo bench --locked --profile dev --bench requests
+
+# It times the API server, and no operator runs.
+bench-admission: parts
+	cargo bench --locked --profile dev --bench admission
 
 papers: release
 	python3 benches/papers.py "$(RELEASE)" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))"

@@ -61,13 +61,13 @@ def jobs(folder: Path) -> Iterator[Case]:
         yield Case(scaled, 1.0, {"minReplicas": 3, "maxReplicas": 30}, "3d")
 
 
-def replay(foresail: str, case: Case) -> Result:
+def replay(foresail: str, case: Case, flags: list[str]) -> Result:
     history = "\n".join(["timestamp,cores", *(f"{time},{cores}" for time, cores in case.cores_by_time.items())])
     spec = {"scaleTargetRef": {"apiVersion": "apps/v1", "kind": "Deployment", "name": "app"}, **case.bounds}
     heading = {"apiVersion": "foresail.dev/v1alpha1", "kind": "PredictiveScaler", "metadata": {"name": "app"}}
     with tempfile.NamedTemporaryFile("w", suffix=".yaml") as scaler:
         print(json.dumps({**heading, "spec": spec}), file=scaler, flush=True)
-        sizing = ["--size-requests", "--scaler", scaler.name, "--unit-capacity", str(case.request)]
+        sizing = ["--size-requests", "--scaler", scaler.name, "--unit-capacity", str(case.request), *flags]
         timings = ["--step", "5m", "--startup", "5m", "--warmup", case.warmup]
         command = [foresail, "backtest", "-", *sizing, *timings, "--output", "json"]
         report = json.loads(subprocess.check_output(command, input=history, text=True))
@@ -78,8 +78,9 @@ def replay(foresail: str, case: Case) -> Result:
 
 def main(foresail: str, folder: Path) -> None:
     print("| Fleet | Cores / best fixed size | Workloads whose promise is broken | Resizes a day |\n|---|---|---|---|")
-    for name, cases in (("VMs", machines(folder)), ("Jobs", jobs(folder))):
-        results = [replay(foresail, case) for case in cases]
+    rows = (("VMs", machines, []), ("VMs, with eviction", machines, ["--allow-eviction"]), ("Jobs", jobs, []))
+    for name, cases, flags in rows:
+        results = [replay(foresail, case, flags) for case in cases(folder)]
         ratio = sum(it.cores for it in results) / sum(it.fixed_cores for it in results)
         broken = statistics.fmean(it.breach > BROKEN_ABOVE for it in results)
         resizes = statistics.fmean(it.resizes for it in results)

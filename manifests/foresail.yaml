@@ -70,7 +70,7 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
-  - {apiGroups: [foresail.dev], resources: [predictivescalers, forecaststates, loadevents, resizerecords], verbs: [get, list, watch]}
+  - {apiGroups: [foresail.dev], resources: [predictivescalers, forecaststates, loadevents, resizerecords, initialsizetables], verbs: [get, list, watch]}
 ---
 # Source: foresail/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -288,8 +288,9 @@ spec:
     - message: Foresail may change only its own marks on a node or Machine
       expression: >-
         variables.isAutoscaler || (variables.changedLabels + variables.changedAnnotations).all(key,
-        key.matches('^(template[.])?foresail[.]dev/') || key in ['cluster.x-k8s.io/delete-machine',
-        'karpenter.sh/do-not-disrupt', 'cluster-autoscaler.kubernetes.io/scale-down-disabled'])
+        key.matches('^(template[.])?foresail[.]dev/') || key == 'cluster.x-k8s.io/delete-machine'
+        || (key in variables.oldAnnotations[?'foresail.dev/held'].orValue('').split(',') && !(key in variables.newAnnotations)
+        && key in ['karpenter.sh/do-not-disrupt', 'cluster-autoscaler.kubernetes.io/scale-down-disabled'] && !(key in variables.changedLabels)))
 ---
 # Source: foresail/templates/admission.yaml
 apiVersion: admissionregistration.k8s.io/v1

@@ -15,6 +15,25 @@ const JOBS: usize = 12;
 const LARGEST_REQUEST: f64 = 4.0;
 const HPA_TARGET_PERCENT: u32 = 70;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Side {
+    Given,
+    Vertical,
+    Foresail,
+    ForesailEvicting,
+}
+
+impl Side {
+    /// That of its namespace and its NodePool.
+    pub fn name(self) -> &'static str {
+        ["given", "vpa", "foresail", "foresail-evicting"][self as usize]
+    }
+
+    pub fn is_foresail(self) -> bool {
+        matches!(self, Self::Foresail | Self::ForesailEvicting)
+    }
+}
+
 pub struct Workload {
     pub name: String,
     pub cores: Vec<f64>,
@@ -59,23 +78,38 @@ fn columns(path: &Path) -> Result<Vec<(String, Vec<f64>)>, String> {
 
 impl Workload {
     /// It plays its loads at the indices `played`, from the second `start`.
-    pub fn objects(&self, pool: &str, is_sized: bool, start: i64, played: std::ops::Range<usize>) -> Vec<Value> {
-        let (name, (min, max)) = (&self.name, self.replicas);
+    pub fn objects(&self, side: Side, start: i64, played: std::ops::Range<usize>) -> Vec<Value> {
+        let (name, pool, (min, max)) = (&self.name, side.name(), self.replicas);
+        // A VPA and an HPA on CPU would chase each other, so under a VPA the count is fixed.
+        let max = if side == Side::Vertical { min } else { max };
         let needed = self.cores[played.start] / self.request * 100.0 / f64::from(HPA_TARGET_PERCENT);
         let container =
             json!({"name": "app", "image": "app", "resources": {"requests": {"cpu": self.request, "memory": "256Mi"}}});
         let pods = pool_deployment(name, (needed.ceil() as u32).clamp(min, max), pool);
         let cores: Vec<f64> = self.cores[played].iter().map(|cores| (cores * 1e3).round() / 1e3).collect();
-        let forecast = format!("{{model: auto, seasons: [{DAY}s], history: {}s, retrainInterval: {DAY}s}}", 2 * DAY);
+        let forecast = format!("{{model: auto, seasons: [{DAY}s], history: {}s, retrainInterval: {DAY}s}}", 14 * DAY);
+        let evicts = side == Side::ForesailEvicting;
+        let requests =
+            format!("{{containers: [{{name: app, cpu: {{}}}}], allowEviction: {evicts}, allowDowntime: {evicts}}}");
         let sizing = format!(
-            "minReplicas: {min}, maxReplicas: {max}, startupTime: 1s, forecast: {forecast}, behavior: {{scaleDown: {{stabilizationWindowSeconds: 20}}}}, requests: {{containers: [{{name: app, cpu: {{}}}}]}}"
+            "minReplicas: {min}, maxReplicas: {max}, startupTime: 1s, forecast: {forecast}, behavior: {{scaleDown: {{stabilizationWindowSeconds: 20}}}}, requests: {requests}"
         );
-        let autoscaler = if is_sized {
-            Some(scaler(name, &sizing))
-        } else {
-            (min < max).then(|| hpa(name, HPA_TARGET_PERCENT, min, max))
+        let autoscaler = match side {
+            Side::Given => (min < max).then(|| hpa(name, HPA_TARGET_PERCENT, min, max)),
+            Side::Vertical => Some(vertical(name)),
+            Side::Foresail | Side::ForesailEvicting => Some(scaler(name, &sizing)),
         };
         let pods = with(pods, &format!("spec: {{template: {{spec: {{containers: [{container}]}}}}}}"));
         [pods, load(name, start, &cores)].into_iter().chain(autoscaler).collect()
     }
+}
+
+fn vertical(name: &str) -> Value {
+    let policy = json!({"containerName": "*", "controlledResources": ["cpu"], "maxAllowed": {"cpu": LARGEST_REQUEST}});
+    let spec = json!({
+        "targetRef": {"apiVersion": "apps/v1", "kind": "Deployment", "name": name},
+        "updatePolicy": {"updateMode": "InPlaceOrRecreate"},
+        "resourcePolicy": {"containerPolicies": [policy]},
+    });
+    json!({"apiVersion": "autoscaling.k8s.io/v1", "kind": "VerticalPodAutoscaler", "metadata": {"name": name}, "spec": spec})
 }

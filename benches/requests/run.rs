@@ -1,19 +1,22 @@
-//! Plays the days on both sides at once. Each has a namespace and a NodePool of one name.
+//! Plays the days on all sides at once. Each has a namespace and a NodePool of one name.
 
 use std::{collections::BTreeSet, time::Instant};
 
 use serde_json::Value;
 
 use crate::{
-    fleet::{DAY, Workload},
+    fleet::{DAY, Side, Workload},
     kubelet,
     machine::CpuTimes,
     support::{Cluster, NodePool, Prometheus, Recording, Stage, condition, now, pause},
 };
 
-const SIDES: [&str; 2] = ["given", "sized"];
+pub const SIDES: [Side; 4] = [Side::Given, Side::Vertical, Side::Foresail, Side::ForesailEvicting];
+const VPA_PARTS: [&str; 4] = ["vpa-crds", "vpa-recommender", "vpa-updater", "vpa-admission-controller"];
+/// The reasons of the Events in which Karpenter, the VPA and Foresail tell of an eviction.
+const EVICTIONS: [&str; 3] = ["Evicted", "EvictedByVPA", "Moved"];
 const DAYS_PLAYED: usize = 2;
-/// The index of the first load that is scored. Prometheus holds the two days before it.
+/// The index of the first load that is scored. Prometheus holds the days before it.
 const FIRST: usize = 7 * DAY;
 /// The seconds that the pools get to start.
 const LEAD: usize = 100;
@@ -23,7 +26,7 @@ const SPEED_UP: u32 = 15;
 const NODES: NodePool = NodePool { startup_seconds: 20, consolidation_seconds: 4, gpus: 0 };
 const THRESHOLD: f64 = 0.8;
 /// In seconds.
-const INTERVAL: f64 = 0.4;
+const INTERVAL: f64 = 0.6;
 
 #[derive(Default)]
 pub struct Score {
@@ -37,29 +40,30 @@ pub struct Score {
 }
 
 /// Each day's scores, and the share of the machine's CPU that was in use.
-pub fn play(workloads: &[Workload]) -> (Vec<[Score; 2]>, f64) {
+pub fn play(workloads: &[Workload]) -> (Vec<[Score; SIDES.len()]>, f64) {
     println!("Starting the cluster");
-    let cluster = Cluster::with_karpenter(SPEED_UP).with_crds();
+    let cluster = Cluster::with_karpenter_and(SPEED_UP, &VPA_PARTS, &["--vpa-day", &format!("{DAY}s")]).with_crds();
     let scored_from = now() + LEAD as i64;
-    let record = |all: Recording, workload: &Workload| {
-        all.deployment_cpu(
-            SIDES[1],
-            &workload.name,
-            scored_from - 2 * DAY as i64,
-            &workload.cores[FIRST - 2 * DAY..FIRST],
-        )
-    };
-    let prometheus = Prometheus::with_history(&cluster, &workloads.iter().fold(Recording::default(), record));
-    let stages = SIDES.map(|side| Stage::on(&cluster, side));
-    for (stage, is_sized) in stages.iter().zip([false, true]) {
-        let (pool, played) = (&stage.namespace, FIRST - LEAD..FIRST + DAYS_PLAYED * DAY + LEAD);
-        let objects =
-            workloads.iter().flat_map(|it| it.objects(pool, is_sized, scored_from - LEAD as i64, played.clone()));
-        stage.apply(&NODES.objects(pool).into_iter().chain(objects).collect::<Vec<_>>());
+    let mut history = Recording::default();
+    for side in SIDES.into_iter().filter(|side| side.is_foresail()) {
+        for Workload { name, cores, .. } in workloads {
+            history = history.deployment_cpu(side.name(), name, scored_from - FIRST as i64, &cores[..FIRST]);
+        }
     }
-    let release = stages[1].install(&format!("requests: {{enabled: true}}, prometheus: {}", prometheus.values()));
-    pause((scored_from - 3 - now()).max(0) as f64);
-    kubelet::attend(&stages[1], &stages[1].list("pods"));
+    let prometheus = Prometheus::with_history(&cluster, &history);
+    let stages = SIDES.map(|side| Stage::on(&cluster, side.name()));
+    for (stage, side) in stages.iter().zip(SIDES) {
+        let played = FIRST - LEAD..FIRST + DAYS_PLAYED * DAY + LEAD;
+        let objects = workloads.iter().flat_map(|it| it.objects(side, scored_from - LEAD as i64, played.clone()));
+        stage.apply(&NODES.objects(side.name()).into_iter().chain(objects).collect::<Vec<_>>());
+    }
+    let served = [Side::Foresail, Side::ForesailEvicting].map(Side::name);
+    let values = format!("namespaces: {served:?}, requests: {{enabled: true}}, prometheus: {}", prometheus.values());
+    let release = stages[Side::Foresail as usize].install(&values);
+    while now() < scored_from - 3 {
+        stages[1..].iter().for_each(|stage| _ = kubelet::attend(stage, &stage.list("pods?resourceVersion=0")));
+        pause(2.0);
+    }
     let (operator, before) = (release.start(), CpuTimes::read());
     pause((scored_from - now()).max(0) as f64);
 
@@ -72,13 +76,15 @@ pub fn play(workloads: &[Workload]) -> (Vec<[Score; 2]>, f64) {
     (days, busy)
 }
 
-fn play_day(stages: &[Stage<'_>; 2], workloads: &[Workload], scored_from: i64) -> [Score; 2] {
+fn play_day(stages: &[Stage<'_>; SIDES.len()], workloads: &[Workload], scored_from: i64) -> [Score; SIDES.len()] {
     let claims = |stage: &Stage<'_>| {
         stage.node_claims().iter().map(|claim| claim["metadata"]["name"].to_string()).collect::<BTreeSet<_>>()
     };
-    let evictions = |stage: &Stage<'_>| stage.list("events?fieldSelector=reason=Evicted").len();
+    let evictions = |stage: &Stage<'_>| {
+        EVICTIONS.iter().map(|reason| stage.list(&format!("events?fieldSelector=reason={reason}")).len()).sum::<usize>()
+    };
     let (mut scores, mut known, evicted) =
-        (<[Score; 2]>::default(), stages.each_ref().map(claims), stages.each_ref().map(evictions));
+        (<[Score; SIDES.len()]>::default(), stages.each_ref().map(claims), stages.each_ref().map(evictions));
     let (started, mut counted_until) = (Instant::now(), 0.0);
     while counted_until < DAY as f64 {
         pause(INTERVAL);
@@ -93,7 +99,7 @@ fn play_day(stages: &[Stage<'_>; 2], workloads: &[Workload], scored_from: i64) -
             score.core_seconds += seconds * pods.iter().map(kubelet::granted).sum::<f64>();
             score.node_seconds += seconds * nodes.len() as f64;
             score.nodes_bought += nodes.into_iter().filter(|node| known[side].insert(node.clone())).count();
-            score.deferred += if side == 1 { kubelet::attend(stage, &pods) } else { 0 };
+            score.deferred += if SIDES[side] == Side::Given { 0 } else { kubelet::attend(stage, &pods) };
         }
     }
     for ((score, stage), earlier) in scores.iter_mut().zip(stages).zip(evicted) {

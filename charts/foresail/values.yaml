@@ -77,12 +77,10 @@ nodeRoom:
   enabled: false
 
 requests:
-  # Lets a workload's scaler size its pods' requests in place. The operator may then resize any pod that it serves.
-  # Before you turn it off again, remove those blocks and wait until no ResizeRecord is left, and no node has foresail.dev/held.
+  # Lets a workload's scaler size its pods' requests. The operator may then resize and evict any pod that it serves, and read
+  # nodes and all pods. From Kubernetes 1.36 on, admission policies give new pods their size, and only then is a pod made smaller.
+  # Before you turn it off again, remove those blocks and wait until no ResizeRecord and no InitialSizeTable is left.
   enabled: false
-  # Keeps Karpenter and Cluster Autoscaler off a node while its resized pods would not fit elsewhere at their template's size.
-  # The operator then watches all pods, and may patch nodes. Turn it off where nothing consolidates nodes.
-  holdNodes: true
 
 # auto takes a hardware GPU if there is one. values-gpu.yaml has the values for one.
 device: auto
@@ -111,6 +109,7 @@ rbac:
 
 # Installs ValidatingAdmissionPolicies that keep the operator's writes to placeholders, minimums and its own marks.
 # They belong to no namespace. Without them, whoever has the operator's token can reach Secrets through Deployments or KEDA.
+# The policies that size new pods are among them.
 admissionPolicy: true
 
 monitoring:

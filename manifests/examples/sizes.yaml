@@ -1,4 +1,4 @@
-# Sizes the requests of a database's three pods in place. The count stays fixed. It needs the chart's requests.enabled.
+# Sizes the requests of a database's three pods. The count stays fixed. It needs the chart's requests.enabled.
 apiVersion: foresail.dev/v1alpha1
 kind: PredictiveScaler
 metadata:
@@ -13,4 +13,4 @@ spec:
         cpu: {min: 250m, max: "4"}
       - name: exporter
         cpu: {}
-        memory: {}
+        memory: {withVolumes: true}

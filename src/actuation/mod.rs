@@ -2,6 +2,7 @@
 
 mod allowed;
 mod autoscalers;
+mod eviction;
 mod gate;
 mod keda;
 mod kinds;
@@ -22,7 +23,10 @@ use std::sync::Arc;
 pub use allowed::AllowedTargets;
 pub use autoscalers::{Autoscaler, Autoscalers, workload_of};
 pub use gate::Gate;
-use k8s_openapi::{api::core::v1::LimitRange, apimachinery::pkg::apis::meta::v1::OwnerReference};
+use k8s_openapi::{
+    api::core::v1::{LimitRange, ResourceQuota},
+    apimachinery::pkg::apis::meta::v1::OwnerReference,
+};
 pub use keda::Suspension;
 pub use kinds::Kinds;
 use kube::Client;
@@ -35,7 +39,7 @@ pub use vertical::Vertical;
 pub use workload::WorkloadMemory;
 
 use crate::{
-    api::{PoolStatus, ResizeRecord, TargetRef, Valid},
+    api::{InitialSizeTable, PoolStatus, ResizeRecord, TargetRef, Valid},
     fault::Fault,
     policy::{Decision, Direction, ReplicaStatus, ScaleUpLimits, nodes::Host},
     series::Span,
@@ -54,7 +58,7 @@ pub struct Cluster {
     pub allowed_targets: AllowedTargets,
     pub reflectors: Reflectors,
     pub pod_subscriptions: Arc<PodSubscriptions>,
-    /// Those of the whole cluster, which only node pools and holds need. Without them it is empty.
+    /// Those of the whole cluster, which only node pools need. Without them it is empty.
     pub pods: WatchCache<PodFacts>,
     pub hosts: WatchCache<Host>,
     pub surroundings: Surroundings,
@@ -62,11 +66,11 @@ pub struct Cluster {
     pub pools: pool::Permissions,
     pub placeholders: room::Placeholders,
     pub may_resize_pods: bool,
-    /// Whether nodes are kept for the pods on them that were made smaller.
-    pub holds_nodes: bool,
-    pub drifted_nodes: WatchCache<String>,
     pub resize_records: WatchCache<ResizeRecord>,
+    pub initial_sizes: WatchCache<InitialSizeTable>,
     pub limit_ranges: WatchCache<LimitRange>,
+    pub quotas: WatchCache<ResourceQuota>,
+    pub departures: requests::Departures,
 }
 
 /// The scaler on whose behalf a target is changed.
@@ -128,7 +132,8 @@ impl Target {
         let minimum = RaisedMinimum::observe(cluster, &owner.namespace, reference).await?;
         let scaled = minimum.as_ref().map_or(reference, RaisedMinimum::workload);
         let scale = ScaleObject::observe(cluster, &owner.namespace, scaled).await?;
-        let (workload, fleet) = workload::observe(cluster, &owner.namespace, &scale, memory, startup, now).await?;
+        let (workload, fleet) =
+            workload::observe(cluster, &owner.namespace, &scale, !spec.sized.is_empty(), memory, startup, now).await?;
         let subject = Subject::Pods(workload);
         Ok(match minimum {
             None => Self { fleet, subject, actuator: Actuator::Scale(scale) },

@@ -9,6 +9,8 @@ use crate::api::{Resource, TargetRef};
 pub struct Vertical {
     pub name: String,
     pub workload: TargetRef,
+    is_off: bool,
+    boosts_all: bool,
     policies: Vec<ContainerPolicy>,
 }
 
@@ -18,26 +20,31 @@ struct ContainerPolicy {
     container_name: String,
     mode: Option<String>,
     controlled_resources: Option<Vec<String>>,
+    startup_boost: Option<Value>,
 }
 
 impl Vertical {
     /// `None` for one that only recommends.
     pub fn of(object: &DynamicObject) -> Option<Self> {
         let spec = &object.data["spec"];
-        let policies: &Value = &spec["resourcePolicy"]["containerPolicies"];
-        (spec["updatePolicy"]["updateMode"] != "Off").then_some(Self {
-            name: object.name_any(),
-            workload: super::autoscalers::workload_of(&spec["targetRef"])?,
-            policies: Vec::deserialize(policies).unwrap_or_default(),
-        })
+        let policies: Vec<ContainerPolicy> =
+            Vec::deserialize(&spec["resourcePolicy"]["containerPolicies"]).unwrap_or_default();
+        let (is_off, boosts_all) = (spec["updatePolicy"]["updateMode"] == "Off", !spec["startupBoost"].is_null());
+        let boosts = boosts_all || policies.iter().any(|policy| policy.startup_boost.is_some());
+        let workload = super::autoscalers::workload_of(&spec["targetRef"])?;
+        (!is_off || boosts).then(|| Self { name: object.name_any(), workload, is_off, boosts_all, policies })
     }
 
+    /// A start-up boost raises the CPU of a new pod in any mode.
     pub fn changes(&self, resource: Resource, container: &str) -> bool {
         let named = |name: &str| self.policies.iter().find(|policy| policy.container_name == name);
-        named(container).or_else(|| named("*")).is_none_or(|policy| {
+        let policy = named(container).or_else(|| named("*"));
+        let boosts = self.boosts_all || policy.is_some_and(|policy| policy.startup_boost.is_some());
+        let controls = policy.is_none_or(|policy| {
             let controlled = policy.controlled_resources.as_ref();
             policy.mode.as_deref() != Some("Off")
                 && controlled.is_none_or(|names| names.iter().any(|name| name == resource.name()))
-        })
+        });
+        (controls && !self.is_off) || (boosts && resource == Resource::Cpu)
     }
 }

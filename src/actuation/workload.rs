@@ -32,6 +32,7 @@ struct PodList {
     pods: Vec<Arc<PodFacts>>,
     subscription: Arc<Subscription>,
     taken: Instant,
+    is_for_sizes: bool,
 }
 
 impl PodList {
@@ -46,6 +47,7 @@ pub async fn observe(
     cluster: &Cluster,
     namespace: &str,
     scale: &ScaleObject,
+    is_sized: bool,
     memory: &mut WorkloadMemory,
     startup: Span,
     now: i64,
@@ -53,7 +55,7 @@ pub async fn observe(
     // An empty selector would match the whole namespace.
     let selector = scale.selector().and_then(Selector::parse).filter(|selector| !selector.0.is_empty());
     let pods = match &selector {
-        Some(selector) => select(cluster, namespace, scale, selector, &mut memory.list).await?,
+        Some(selector) => select(cluster, namespace, scale, selector, is_sized, &mut memory.list).await?,
         None => Selected::default(),
     };
     let census = memory.roster.count(&pods, scale.replicas(), startup, now);
@@ -85,9 +87,10 @@ async fn select(
     namespace: &str,
     scale: &ScaleObject,
     selector: &Selector,
+    is_for_sizes: bool,
     kept: &mut Option<PodList>,
 ) -> Result<Selected, Fault> {
-    if let Some(list) = kept.as_ref().filter(|list| list.is_current(selector)) {
+    if let Some(list) = kept.as_ref().filter(|list| list.is_current(selector) && list.is_for_sizes == is_for_sizes) {
         let known = sort_out(&scale.reference, list.pods.clone());
         if known.own.len() == scale.existing() as usize && known.own.iter().all(|pod| pod.ready) {
             return Ok(known);
@@ -96,10 +99,13 @@ async fn select(
     // This comes first, so that no change falls between the two.
     let subscription = cluster.pod_subscriptions.subscribe(namespace, selector.clone());
     let api = listing::api(&cluster.client, Some(namespace), "v1", "Pod");
-    let trim = |pod| PodFacts::of(&decode(&pod)?, false).map(Arc::new);
+    let trim = |pod| {
+        let pod = decode(&pod)?;
+        PodFacts::of(&pod, is_for_sizes).or_else(|| PodFacts::of_evicted(&pod)).map(Arc::new)
+    };
     let pods = listing::summaries(&api, Some(&selector.to_string()), trim).await;
     let pods = pods.map_err(|error| error.fault(format!("list the pods of {}", scale.reference)))?;
-    let list = kept.insert(PodList { pods, subscription, taken: Instant::now() });
+    let list = kept.insert(PodList { pods, subscription, taken: Instant::now(), is_for_sizes });
     Ok(sort_out(&scale.reference, list.pods.clone()))
 }
 

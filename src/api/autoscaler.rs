@@ -71,9 +71,18 @@ impl Rule {
     }
 
     pub fn goes_by_request(&self, resource: Resource, container: &str) -> bool {
+        self.utilisation_of(resource, container).is_some()
+    }
+
+    /// The lowest share of a request that it aims at, for this container alone or for its whole pod.
+    pub fn utilisation_of(&self, resource: Resource, container: &str) -> Option<f64> {
         let covers =
             |usage: &Usage| usage.resource == resource && usage.container.as_ref().is_none_or(|it| it == container);
-        self.aims.iter().any(|(usage, aim)| covers(usage) && matches!(aim, Aim::ShareOfRequest(_)))
+        let share = |(usage, aim): &(Usage, Aim)| match aim {
+            Aim::ShareOfRequest(share) if covers(usage) => Some(*share),
+            _ => None,
+        };
+        self.aims.iter().filter_map(share).reduce(f64::min)
     }
 
     /// What each pod should use, if that is given as an amount and not as a share of a request.

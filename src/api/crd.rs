@@ -3,10 +3,14 @@
 use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
-use super::{ForecastState, LoadEvent, PredictiveScaler, ResizeRecord, requests::CPU_OR_MEMORY, validate::ONE_SOURCE};
+use super::{
+    ForecastState, InitialSizeTable, LoadEvent, PredictiveScaler, ResizeRecord,
+    requests::{CPU_OR_MEMORY, DOWNTIME_NEEDS_EVICTION},
+    validate::ONE_SOURCE,
+};
 use crate::forecast::ModelName;
 
-pub fn definitions() -> [Value; 4] {
+pub fn definitions() -> [Value; 5] {
     let mut scaler = json!(PredictiveScaler::crd());
     let version = &mut scaler["spec"]["versions"][0];
     version["additionalPrinterColumns"] = columns(&SCALER_COLUMNS);
@@ -24,7 +28,7 @@ pub fn definitions() -> [Value; 4] {
         json!({"observedGeneration": -1});
     let mut event = json!(LoadEvent::crd());
     event["spec"]["versions"][0]["additionalPrinterColumns"] = columns(&EVENT_COLUMNS);
-    [scaler, json!(ForecastState::crd()), event, json!(ResizeRecord::crd())]
+    [scaler, json!(ForecastState::crd()), event, json!(ResizeRecord::crd()), json!(InitialSizeTable::crd())]
 }
 
 /// The path of a field within the spec, a CEL rule for it, and what to say when it fails.
@@ -75,6 +79,10 @@ fn rules() -> Vec<(&'static str, String, String)> {
         ("", ("!has(self.nodePool) || !has(self.baseline)", "baseline is for a workload; a nodePool has no HPA")),
         ("", ("!has(self.nodePool) || self.mode != 'Publish'", "the Publish mode is for a workload")),
         ("", ("!has(self.nodePool) || !has(self.requests)", "requests is for a workload")),
+        (
+            "requests",
+            ("!self.?allowDowntime.orValue(false) || self.?allowEviction.orValue(false)", DOWNTIME_NEEDS_EVICTION),
+        ),
         ("requests.containers.*", ("has(self.cpu) || has(self.memory)", CPU_OR_MEMORY)),
         ("metrics.*", one_source),
         ("forecast.covariates.*", one_source),

@@ -10,6 +10,7 @@ mod crd;
 mod event;
 mod fields;
 mod headroom;
+mod initial_sizes;
 pub mod quantity;
 mod requests;
 mod salvage;
@@ -30,6 +31,7 @@ pub use concern::Concern;
 pub use crd::definitions;
 pub use event::{Announcement, LoadEvent, events_for, period};
 pub use fields::dropped_field;
+pub use initial_sizes::{InitialRequest, InitialSizeTable, InitialSizeTableSpec, WorkloadSizes};
 pub use requests::{
     ContainerRequests, MAX_CONTAINERS, Original, RequestStatus, Requests, ResizeRecord, ResizeRecordSpec, SizedRequest,
 };

@@ -12,13 +12,21 @@ use crate::{
 };
 
 pub(super) const CPU_OR_MEMORY: &str = "set cpu, memory or both; cpu: {} takes the default bounds";
+pub(super) const DOWNTIME_NEEDS_EVICTION: &str = "requests.allowDowntime needs allowEviction; set both or neither";
 pub const MAX_CONTAINERS: usize = 4;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct Requests {
     /// The containers to size, the application first. Others keep their template's size.
     #[schemars(length(min = 1, max = MAX_CONTAINERS))]
     pub containers: Vec<ContainerRequests>,
+    /// Evict a pod that cannot grow on a busy node. CPU requests then follow the forecast at a fixed count too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub allow_eviction: bool,
+    /// With `allowEviction`, evict a workload's only pod too. It serves nothing until its replacement is ready.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub allow_downtime: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -26,7 +34,7 @@ pub struct ContainerRequests {
     /// The name of a container or a sidecar.
     #[schemars(length(min = 1, max = 63))]
     pub name: String,
-    /// Size its CPU request by the forecast, under the scaler's promise.
+    /// Size its CPU request, under the scaler's promise.
     pub cpu: Option<CpuBounds>,
     /// Size its memory request by the peaks of the last two weeks.
     pub memory: Option<MemoryBounds>,
@@ -45,11 +53,15 @@ pub struct CpuBounds {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
 pub struct MemoryBounds {
     /// The smallest request. By default 32Mi, or the template's if that is less.
     pub min: Option<Quantity>,
     /// The largest request. By default the container's limit. If it is above that limit, the limit may rise too.
     pub max: Option<Quantity>,
+    /// Size it in a pod with persistent volumes too. The memory of such a pod is often page cache, whose use says little of the need.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub with_volumes: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -61,10 +73,23 @@ pub struct RequestStatus {
     pub container: String,
     /// The resource. Amounts are in cores or bytes.
     pub resource: Resource,
-    /// What a new pod requests.
+    /// What the pod template asks for.
     pub template: f64,
     /// The request that Foresail wants, or would want if it could resize.
     pub desired: f64,
+    /// The request that a new pod is created with: the steady size, or more for its start.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub initial: Option<f64>,
+    /// The most CPU that a pod has used to start.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub startup: Option<f64>,
+    /// The revision of the newest pod.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub revision: String,
+    /// When that took the place of another.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<super::schemas::Time>")]
+    pub release_time: Option<Time>,
     /// Whether the pods are asked for it. Otherwise it is advice.
     pub applied: bool,
     /// The mean of what the pods have been granted.
@@ -77,10 +102,17 @@ pub struct RequestStatus {
     pub recent_resizes: f64,
     /// The reason for it.
     pub reason: String,
-    /// The last OOM kill that it allows for.
+    /// The last OOM kill, eviction, restart or throttling that it allows for.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<super::schemas::Time>")]
     pub last_kill_time: Option<Time>,
+    /// How often harm has lately followed a shrink.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub setbacks: Option<i64>,
+    /// After such harm, the request is not under the template's before this time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<super::schemas::Time>")]
+    pub retry_time: Option<Time>,
 }
 
 /// It has its scaler's name and no owner, since it is needed after the scaler is deleted.
@@ -122,6 +154,10 @@ pub struct SizedRequest {
     pub bounds: (Option<f64>, Option<f64>),
     /// Whether its limit may change.
     pub moves_limit: bool,
+    /// Whether it is sized in a pod with persistent volumes.
+    pub with_volumes: bool,
+    /// The fewest pods of which one may be evicted, if any may.
+    pub evictable_from: Option<u32>,
     pub source: Source,
     pub server: Option<String>,
 }
@@ -133,9 +169,14 @@ impl Requests {
             return Err(format!("requests.containers must list from 1 to {MAX_CONTAINERS} containers"));
         }
         let first = self.containers.iter().find(|container| container.cpu.is_some()).map(|container| &container.name);
-        let sets_count = |name: &String| {
-            gauges.iter().any(|gauge| gauge.by_requests(Resource::Cpu).is_some_and(|only| only.or(first) == Some(name)))
+        let count_metric = |name: &String| {
+            gauges
+                .iter()
+                .position(|gauge| gauge.by_requests(Resource::Cpu).is_some_and(|only| only.or(first) == Some(name)))
         };
+        if self.allow_downtime && !self.allow_eviction {
+            return Err(DOWNTIME_NEEDS_EVICTION.to_owned());
+        }
         let read_like = gauges.iter().find_map(|gauge| match &gauge.signal {
             Signal::Usage { source, server, .. } => Some((*source, server.clone())),
             _ => None,
@@ -153,15 +194,17 @@ impl Requests {
                 usage,
                 bounds,
                 moves_limit,
+                with_volumes: resource == Resource::Cpu || memory.as_ref().is_some_and(|memory| memory.with_volumes),
+                evictable_from: self.allow_eviction.then_some(if self.allow_downtime { 1 } else { 2 }),
                 source,
                 server: server.clone(),
             };
             if let Some(CpuBounds { min, max, move_limit }) = cpu {
-                let usage = if sets_count(name) { SizedUsage::SharedCpu } else { SizedUsage::OwnCpu };
+                let usage = count_metric(name).map_or(SizedUsage::OwnCpu, |metric| SizedUsage::SharedCpu { metric });
                 let bounds = bounds(&format!("{field}.cpu"), min, max, 1e-3)?;
                 all.push(sized(Resource::Cpu, usage, bounds, *move_limit));
             }
-            if let Some(MemoryBounds { min, max }) = memory {
+            if let Some(MemoryBounds { min, max, .. }) = memory {
                 if gauges.iter().any(|gauge| gauge.by_requests(Resource::Memory).is_some()) {
                     return Err(format!(
                         "{field}.memory: the count goes by this request; give the memory metric a unitCapacity, or remove one of the two"
@@ -213,7 +256,7 @@ impl SizedRequest {
 
     pub(super) fn metric(&self, subject: &str) -> Metric {
         let (start, name, unit, kind) = match self.usage {
-            SizedUsage::SharedCpu => (CPU_KEY, "CPU", Unit::Cores, "shared"),
+            SizedUsage::SharedCpu { .. } => (CPU_KEY, "CPU", Unit::Cores, "shared"),
             SizedUsage::OwnCpu => (CPU_KEY, "CPU", Unit::Cores, "own"),
             SizedUsage::Memory => (MEMORY_KEY, "memory", Unit::Bytes, "own"),
         };
@@ -222,6 +265,13 @@ impl SizedRequest {
     }
 
     pub(super) fn rule(&self, subject: &str) -> SizeRule {
-        SizeRule { metric: self.metric(subject), usage: self.usage, min: self.bounds.0, max: self.bounds.1 }
+        let (min, max) = self.bounds;
+        SizeRule {
+            metric: self.metric(subject),
+            usage: self.usage,
+            min,
+            max,
+            allows_eviction: self.evictable_from.is_some(),
+        }
     }
 }

@@ -71,6 +71,7 @@ pub struct PredictiveScalerStatus {
 pub enum Sets {
     Count,
     Minimum,
+    Requests,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -22,7 +22,7 @@ pub use strain::Strain;
 
 use crate::{
     forecast::Method,
-    policy::{Leeway, Settings},
+    policy::{Settings, SizeBounds},
     series::{History, Span, Unit},
 };
 
@@ -38,7 +38,7 @@ pub struct Backtest<'a> {
     /// The settings' metrics after the first, each on the same bins and with its unit capacity.
     pub further: Vec<(&'a History, f64)>,
     /// For the settings' size, if they have one: the load that it follows, on the same bins, and what it may be.
-    pub sized: Option<(&'a History, Leeway)>,
+    pub sized: Option<(&'a History, SizeBounds)>,
     /// The bins at the start that are replayed but not scored.
     pub warmup: usize,
     /// The HPA as the user has it.

@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use super::Backtest;
 use crate::{
     forecast::{Choice, Predictor, Rationale},
-    policy::{Leeway, Limit, Planner, PlannerState, Reading, ReplicaStatus, Settings, Size, Supply},
+    policy::{
+        Limit, Planner, PlannerState, PodSize, Reading, ReplicaStatus, Settings, Size, SizeBounds, SizeContext, Supply,
+    },
     series::History,
 };
 
@@ -36,7 +38,7 @@ impl Backtest<'_> {
                 if !self.only_sizes() {
                     run.planner.record(self.history.time(bin), self.readings(bin));
                 }
-                let sized = self.sized.map(|(history, leeway)| reading(history, bin, leeway.template));
+                let sized = self.sized.map(|(history, bounds)| reading(history, bin, bounds.template));
                 run.planner.record_sizes(self.history.time(bin), sized.into_iter().collect());
                 run.planner.advance(self.history.time(bin + 1));
             }
@@ -45,7 +47,7 @@ impl Backtest<'_> {
                 self.prepare_forecasts(&run.planner);
             }
             for run in std::iter::once(&mut run).chain(&mut others) {
-                self.sized.iter().for_each(|(_, leeway)| run.size(leeway, self.history.time(bin + 1)));
+                self.sized.iter().for_each(|(_, bounds)| run.size(bounds, self.history.time(bin + 1)));
                 run.settle(self.history.time(bin + 1));
             }
             let of_size = run.planner.size_predictors().next().filter(|_| self.only_sizes());
@@ -136,9 +138,10 @@ impl Run {
     }
 
     /// Every node has room, and every pod the size.
-    fn size(&mut self, leeway: &Leeway, now: i64) {
-        let size = self.planner.size(0, self.size.as_ref(), leeway, now);
-        self.planner.set_capacity(0, Some(size.amount), size.template);
+    fn size(&mut self, bounds: &SizeBounds, now: i64) {
+        let (size, _) = self.planner.size(0, self.size.as_ref(), &SizeContext::within(*bounds), now);
+        self.planner
+            .set_capacity(0, Some(PodSize { each: size.amount, declared: size.template, is_autoscaled: false }));
         self.requests.push(size.amount);
         self.size = Some(size);
     }

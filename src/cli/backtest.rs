@@ -20,7 +20,7 @@ use crate::{
         percent,
     },
     forecast::{Compute, DeviceChoice, Method},
-    policy::{CPU_KEY, HpaRule, Leeway, Metric, Settings, SizeRule, SizedUsage},
+    policy::{CPU_KEY, HpaRule, Metric, Settings, SizeBounds, SizeRule, SizedUsage},
     series::{History, Span, Unit, stats},
     text::csv,
     trace::Trace,
@@ -55,6 +55,9 @@ pub struct Arguments {
     /// Size the CPU request too; the load is then in cores, and --unit-capacity is today's request
     #[arg(long, requires = "unit_capacity", help_heading = "Scaler")]
     size_requests: bool,
+    /// Let a pod that cannot grow be moved, even the only one, so that requests follow the forecast at a fixed count too
+    #[arg(long, requires = "size_requests", help_heading = "Scaler")]
+    allow_eviction: bool,
     #[command(flatten)]
     promise: PromiseFlags,
     /// The utilisation target of the HPA to compare with, in percent [default: the threshold]
@@ -180,7 +183,8 @@ impl Arguments {
         }
         let (min, max) = given.unwrap_or_default();
         let metric = Metric { key: CPU_KEY.to_owned(), covariates: Vec::new(), ..settings.metrics[0].clone() };
-        let rule = SizeRule { metric, usage: SizedUsage::SharedCpu, min, max };
+        let allows_eviction = self.allow_eviction || settings.sizes.iter().any(|rule| rule.allows_eviction);
+        let rule = SizeRule { metric, usage: SizedUsage::SharedCpu { metric: 0 }, min, max, allows_eviction };
         settings.sizes = self.size_requests.then_some(rule).into_iter().collect();
 
         let warmup = self.warmup_bins(history, notes)?;
@@ -211,7 +215,7 @@ impl Arguments {
             settings,
             startup,
             unit_capacity,
-            sized: self.size_requests.then_some((history, Leeway::any(unit_capacity))),
+            sized: self.size_requests.then_some((history, SizeBounds::any(unit_capacity))),
             further: Vec::new(),
             warmup,
             hpa,

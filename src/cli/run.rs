@@ -62,9 +62,6 @@ pub struct Arguments {
     /// Allow scalers to resize running pods
     #[arg(long, help_heading = "Scope")]
     resize_pods: bool,
-    /// Keep Karpenter and Cluster Autoscaler off nodes whose resized pods would not fit elsewhere at their template's size
-    #[arg(long, help_heading = "Scope")]
-    hold_nodes: bool,
     /// The Lease that elects the one writer [default: foresail, or foresail-SHARD]
     #[arg(long, value_name = "NAME", help_heading = "Scope")]
     lease_name: Option<String>,
@@ -164,7 +161,6 @@ impl Arguments {
                 for_workloads: self.node_room,
             },
             may_resize_pods: self.resize_pods,
-            holds_nodes: self.hold_nodes,
             trainers: self.trainers.map_or_else(|| method.compute.trainers(), NonZeroUsize::get),
             method,
             platform: Platform::Machine,

@@ -11,13 +11,13 @@ use std::{collections::BTreeMap, net::SocketAddr, sync::Arc};
 use anyhow::Context as _;
 use kube::Client;
 pub use listing::{Listed, Shard};
-use process::{cleanup, holds, http, lease, supervisor, switch::ObserveSwitch};
+use process::{cleanup, http, lease, supervisor, switch::ObserveSwitch};
 pub use process::{lease::LeaseName, platform::Platform};
 use tokio::sync::Semaphore;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
 use crate::{
-    actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, requests, room::Placeholders},
+    actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, room::Placeholders},
     api::{Announcement, MinAvailable},
     forecast::{Method, cpus},
     series::Span,
@@ -46,7 +46,6 @@ pub struct Config {
     pub pools: Permissions,
     pub placeholders: Placeholders,
     pub may_resize_pods: bool,
-    pub holds_nodes: bool,
     pub method: Method,
     pub trainers: usize,
     pub platform: Platform,
@@ -108,7 +107,6 @@ impl Operator {
     pub async fn run(self, shutdown: CancellationToken) {
         let _cleanup = AbortOnDropHandle::new(tokio::spawn(cleanup::run(self.0.clone())));
         let _sizes = AbortOnDropHandle::new(tokio::spawn(cleanup::give_sizes_back(self.0.clone())));
-        let _holds = AbortOnDropHandle::new(tokio::spawn(holds::run(self.0.clone())));
         let mut elector = lease::Elector::new(self.0.clone());
         let leading = elector.leading();
         tokio::select! {
@@ -129,11 +127,13 @@ impl Context {
         let events = reflectors.watch(Kind::optional(API_VERSION, "LoadEvent"), |it| Announcement::of(&it));
         let budgets = reflectors.watch(Kind::optional("policy/v1", "PodDisruptionBudget"), |it| MinAvailable::of(&it));
 
-        let with_nodes = config.pools.enabled() || config.holds_nodes;
+        let with_nodes = config.pools.enabled();
         // A pool's nodes carry the pods of every namespace.
         let for_nodes = |name| Kind::required("v1", name).cluster_wide().only_if(with_nodes);
         let for_sizes = |api_version, name| Kind::optional(api_version, name).only_if(config.may_resize_pods);
-        let node_claims = Kind::optional("karpenter.sh/v1", "NodeClaim").cluster_wide().only_if(config.holds_nodes);
+        // Sizing can do without them.
+        let nodes =
+            Kind { is_optional: !with_nodes, ..for_nodes("Node") }.only_if(with_nodes || config.may_resize_pods);
         let own_node = config.node_name.clone();
         let cluster = Cluster {
             client: client.clone(),
@@ -142,16 +142,17 @@ impl Context {
             allowed_targets: config.allowed_targets.clone(),
             pod_subscriptions: PodSubscriptions::watch(&mut reflectors),
             pods: reflectors.watch(for_nodes("Pod"), |pod| PodFacts::of(&decode(&pod)?, true)),
-            hosts: reflectors.watch(for_nodes("Node"), move |node| Some(host_of(&decode(&node)?, own_node.as_deref()))),
+            hosts: reflectors.watch(nodes, move |node| Some(host_of(&decode(&node)?, own_node.as_deref()))),
             surroundings: Surroundings::watch(&mut reflectors, with_nodes),
             autoscalers: Autoscalers::watch(&mut reflectors),
             pools: config.pools.clone(),
             placeholders: config.placeholders.clone(),
             may_resize_pods: config.may_resize_pods,
-            holds_nodes: config.holds_nodes,
-            drifted_nodes: reflectors.watch(node_claims, requests::drifted_node),
             resize_records: reflectors.watch(for_sizes(API_VERSION, "ResizeRecord"), |record| decode(&record)),
-            limit_ranges: reflectors.watch(for_sizes("v1", "LimitRange"), requests::limit_range),
+            limit_ranges: reflectors.watch(for_sizes("v1", "LimitRange"), |range| decode(&range.data)),
+            initial_sizes: reflectors.watch(for_sizes(API_VERSION, "InitialSizeTable"), |sizes| decode(&sizes)),
+            quotas: reflectors.watch(for_sizes("v1", "ResourceQuota"), |quota| decode(&quota)),
+            departures: Default::default(),
             reflectors,
         };
         Self {

@@ -7,8 +7,8 @@ use std::{borrow::Cow, collections::VecDeque, ops::Range};
 pub use cache::Cache;
 
 use super::{
-    Choice, ModelName, Preparation, Settings, Trained, Training, Unfit,
-    contest::{Contest, Outlook},
+    Choice, ModelName, Pacing, Preparation, Settings, Trained, Training, Unfit,
+    contest::{Contest, ContestRules, Outlook},
 };
 use crate::series::{Bin, History, Span, stats};
 
@@ -32,6 +32,8 @@ pub struct Predictor {
     edition: u64,
     /// The load that one unit serves at the threshold, or 0 when that is not known.
     unit: f32,
+    /// In place of the settings' own.
+    pacing: Option<Pacing>,
     /// Periods that stay in the history, and that nothing is learned from.
     left_out: Vec<Range<i64>>,
     unfit: Vec<(ModelName, Unfit)>,
@@ -58,6 +60,7 @@ impl Predictor {
             censored: VecDeque::new(),
             edition: 0,
             unit: 0.0,
+            pacing: None,
             left_out: Vec::new(),
             unfit: Vec::new(),
         }
@@ -124,6 +127,14 @@ impl Predictor {
         self.unit = load as f32;
     }
 
+    pub fn set_pacing(&mut self, pacing: Option<Pacing>) {
+        self.pacing = pacing;
+    }
+
+    fn rules(&self, settings: &Settings, horizon: usize) -> ContestRules {
+        settings.rules(horizon, self.unit, self.pacing.unwrap_or(settings.pacing))
+    }
+
     /// Tells calibration the load that the count which was really asked for serves at the threshold.
     pub fn asked_for(&mut self, load: f64) {
         self.contest.asked_for(load as f32);
@@ -150,7 +161,7 @@ impl Predictor {
         self.advance(at, settings);
         let bin = self.history.end();
         if self.censored.pop_back_if(|last| last.bin == bin).is_none() {
-            self.contest.score_at_least(at_least as f32, &settings.rules(self.horizon, self.unit));
+            self.contest.score_at_least(at_least as f32, &self.rules(settings, self.horizon));
         }
         self.censored.push_back(Censored { bin, at_least: at_least as f32 });
         self.censored.pop_front_if(|oldest| oldest.bin < self.history.first());
@@ -227,7 +238,7 @@ impl Predictor {
     }
 
     fn catch_up(&mut self, from: Bin, settings: &Settings) {
-        let rules = settings.rules(self.horizon, self.unit);
+        let rules = self.rules(settings, self.horizon);
         let history = studied(&self.history, &self.left_out);
         let past = history.past(&settings.zone);
         for len in (from - self.history.first()).max(0) as usize..past.len() {
@@ -250,13 +261,18 @@ impl Predictor {
         let from = self.history.end();
         self.history.extend_to(from.max(younger.history.end()), settings.keep);
         self.history.fill_from(&younger.history);
-        (self.edition, self.unit) = (younger.edition + 1, younger.unit);
+        (self.edition, self.unit, self.pacing) = (younger.edition + 1, younger.unit, younger.pacing);
         self.catch_up(from, settings);
     }
 
     /// Keeps the history for a new step or new covariates, which no fitted model can follow.
     pub fn reshape(&mut self, history: History) {
-        *self = Self { edition: self.edition + 1, unit: self.unit, ..Self::new(history, self.horizon) };
+        *self = Self {
+            edition: self.edition + 1,
+            unit: self.unit,
+            pacing: self.pacing,
+            ..Self::new(history, self.horizon)
+        };
     }
 
     /// The present models stay in charge, at their old horizon, until the replay is adopted.
@@ -290,7 +306,7 @@ impl Predictor {
         Training {
             edition: self.edition,
             settings: settings.clone(),
-            rules: settings.rules(horizon, self.unit),
+            rules: self.rules(settings, horizon),
             history: self.studied().into_owned(),
             contest: self.contest.clone(),
             replay: self.trained_until.is_none() || horizon != self.horizon,

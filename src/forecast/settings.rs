@@ -85,12 +85,12 @@ impl Settings {
     }
 
     /// `unit` is the load that one unit serves at the threshold, or 0 when that is not known.
-    pub(super) fn rules(&self, horizon: usize, unit: f32) -> ContestRules {
+    pub(super) fn rules(&self, horizon: usize, unit: f32, pacing: Pacing) -> ContestRules {
         let tail = (1.0 - self.confidence) as f32;
         // Long enough to hold ten breaches, and to span a few days of a two-week history.
         let memory = (10.0 / tail).max(self.keep as f32 / 4.0).max(100.0);
         let favourite = if let Choice::Named(model) = &self.choice { Some(model.clone()) } else { None };
-        let change_cost = match self.pacing.change_cost {
+        let change_cost = match pacing.change_cost {
             Some(cost) => cost.secs() as f32 / self.step.secs() as f32,
             None => Pacing::DEFAULT_CHANGE_COST.secs() as f32 / self.step.max(Span::minutes(1)).secs() as f32,
         };
@@ -100,10 +100,10 @@ impl Settings {
             memory,
             young_until: self.keep / 2,
             unit,
-            least: self.pacing.least as f32 * unit,
+            least: pacing.least as f32 * unit,
             seasons: self.season_bins(),
             change_cost,
-            scale_in_window: (1 + (self.pacing.scale_in_window.secs() / self.step.secs()) as usize).min(MAX_HORIZON),
+            scale_in_window: (1 + (pacing.scale_in_window.secs() / self.step.secs()) as usize).min(MAX_HORIZON),
             plain_window: PLAIN_WINDOW.steps(self.step).min(60),
             favourite,
         }

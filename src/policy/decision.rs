@@ -56,6 +56,8 @@ pub enum Cause {
         load: Option<(usize, f64, f64)>,
     },
     Requests,
+    /// Another autoscaler, by its kind and name, has the count.
+    Autoscaler(String),
     InvalidSpec,
     NoMetric,
 }
@@ -109,6 +111,7 @@ impl Decision {
                 rule(*metric, "expected at up to", *bound, &format!(" in the event {name}"), *each)
             }
             Cause::Requests => "pod requests need that many nodes".to_owned(),
+            Cause::Autoscaler(other) => format!("{other} sets the count, and this scaler only the requests"),
             Cause::InvalidSpec => "the count is kept while the spec is invalid".to_owned(),
             Cause::NoMetric => "no metric has a usable sample".to_owned(),
         };

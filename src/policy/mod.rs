@@ -44,8 +44,11 @@ pub use room::{Occupancy, Room};
 pub use savings::{ComparedHpa, Hours, Moment, Savings};
 pub use schedule::Schedule;
 pub use settings::{Metric, Settings};
-pub use sizes::{CPU_KEY, Leeway, MEMORY_KEY, MEMORY_MARGIN, Size, SizeRule, SizedUsage};
+pub use sizes::{
+    Autoscaling, BEYOND_A_KILL, CPU_KEY, MEMORY_KEY, MEMORY_MARGIN, Setbacks, Shortage, ShortageKind, Size, SizeBounds,
+    SizeContext, SizeRule, SizedUsage,
+};
 pub use snapshot::{SavedHistory, Snapshot, Totals};
 pub use state::PlannerState;
 pub use supply::Supply;
-pub use track::PodReport;
+pub use track::{PodReport, PodSize};

@@ -9,7 +9,10 @@ use crate::series::{History, Span};
 /// One metric's history, and what a unit serves of it.
 pub struct Known<'a> {
     pub history: &'a History,
+    /// At the largest size that comes before more replicas.
     pub each: f64,
+    /// At the most replicas, its pods are made larger.
+    pub can_grow: bool,
     /// The factor by which its present bound is above its forecast.
     pub headroom: f64,
 }
@@ -40,10 +43,9 @@ pub fn expect(settings: &Settings, metrics: &[Known<'_>], events: &[Event], now:
         };
         let loads: Vec<Option<f64>> = histories.iter().map(load).collect();
         let units = |(load, metric): (&Option<f64>, &Known<'_>)| {
-            Some(
-                Supply::equal(metric.each)
-                    .units_for((*load)? * metric.headroom.clamp(1.0, MAX_HEADROOM), settings.threshold),
-            )
+            let bound = (*load)? * metric.headroom.clamp(1.0, MAX_HEADROOM);
+            let units = Supply::equal(metric.each).units_for(bound, settings.threshold);
+            Some(if metric.can_grow { units.min(settings.max) } else { units })
         };
         let floors = schedules.iter().map(|schedule| schedule.min).chain(events.clone().map(|event| event.min));
         let wanted = loads.iter().zip(metrics).filter_map(units).chain(floors).max().unwrap_or(0);

@@ -76,12 +76,7 @@ impl Planner {
     /// Keeps whatever still applies under the new settings.
     pub fn configure(&mut self, settings: Settings, now: i64) {
         if settings.forecast.keep < self.settings.forecast.keep {
-            // They will outgrow the new length, if they have not yet.
-            let PlannerState { tracks, sizes, retired, .. } = &mut self.state;
-            tracks[..self.settings.metrics.len()]
-                .iter()
-                .chain(&*sizes)
-                .for_each(|track| retired.put(now, track.series()));
+            self.keep_for_undo(now);
         }
         let before = std::mem::replace(&mut self.settings, settings);
         self.match_tracks_to_settings(now);
@@ -93,6 +88,13 @@ impl Planner {
         {
             self.restart_promise();
         }
+    }
+
+    /// Retires a copy of each history, which will outgrow a shorter length if it has not yet.
+    pub fn keep_for_undo(&mut self, now: i64) {
+        let PlannerState { tracks, sizes, retired, .. } = &mut self.state;
+        let histories = tracks[..self.settings.metrics.len()].iter().chain(&*sizes);
+        histories.for_each(|track| retired.put(now, track.series()));
     }
 
     /// The present count may be there for a forecast that only the saved state has, so scale-in waits for that.
@@ -387,11 +389,7 @@ impl Planner {
     /// The key of the first track whose models are due for training.
     pub fn training_due(&self) -> Option<&str> {
         let due = |track: &&Track| track.predictor.training_due(&self.settings.forecast, self.horizon_for(track));
-        self.state
-            .all()
-            .filter(|track| track.kind != TrackKind::MemoryRequest)
-            .find(due)
-            .map(|track| track.key.as_str())
+        self.state.tracks.iter().chain(self.forecasting_sizes()).find(due).map(|track| track.key.as_str())
     }
 
     pub fn training(&self, key: &str) -> Option<Training> {

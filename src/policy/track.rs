@@ -50,8 +50,10 @@ struct Live {
     decided: Option<Supply>,
     /// The capacity of a unit, while Foresail decides that too.
     sized: Option<PodSize>,
-    /// For a size: the load that stands for a whole unit.
+    /// While the forecast decides a size: the load that stands for a whole unit.
     grain: Option<f64>,
+    /// For a size: the most that a pod has lately used to start.
+    startup: f64,
     ages: VecDeque<Span>,
     /// The bins that only repeat the means of a longer step.
     coarse: Option<Range<Bin>>,
@@ -151,7 +153,8 @@ impl Track {
             if let Some(steady) = pods.steady {
                 live.sharing.observe(steady, reading.supply.each * settings.threshold);
                 if pods.is_cpu {
-                    live.capacity.observe(steady, reading.supply.each, settings.threshold);
+                    let granted = reading.supply.each;
+                    live.capacity.observe(steady, granted, PodSize::trusted(live.sized, granted), settings.threshold);
                 }
             }
             (live.is_cpu, live.follows_count) = (pods.is_cpu, live.sharing.follows_count(pods.is_cpu));

@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use serde_json::{Value, json};
 
 use super::{
-    api::{self, Request, Response, Store},
+    api::{self, Request, Response, Store, admission},
     app::{App, Lie, Load},
     kubelet::Kubelet,
     manifests, metrics,
+    nodes::{Nodes, node_name},
     pool::{Site, runs_in_pool},
     workload::{PodState, Rollout, Workload},
 };
@@ -24,6 +25,10 @@ pub struct Cluster {
     /// By the name of the workload.
     pub apps: BTreeMap<String, Deployed>,
     pub site: Option<Site>,
+    /// Without them, every pod has a place.
+    pub nodes: Option<Nodes>,
+    /// The pods of `apps` that were evicted through the API.
+    pub evicted: Vec<String>,
     /// The seconds between two scrapes, and those that Prometheus holds of the time before the start.
     pub resolution: i64,
     pub retention: i64,
@@ -39,6 +44,8 @@ pub struct Deployed {
     pub revisions: Vec<Value>,
     /// The pods as the API server has them.
     reported: Vec<(u32, PodState)>,
+    /// The id of the last one that it was given.
+    newest: u32,
     kubelet: Kubelet,
 }
 
@@ -46,7 +53,17 @@ impl Cluster {
     pub fn new(now: i64) -> Self {
         let (mut store, apps, hpas) = (Store::default(), BTreeMap::new(), BTreeMap::new());
         store.now = now;
-        Self { store, apps, site: None, resolution: 1, retention: 0, hpas, read_until: 0 }
+        Self {
+            store,
+            apps,
+            site: None,
+            nodes: None,
+            evicted: Vec::new(),
+            resolution: 1,
+            retention: 0,
+            hpas,
+            read_until: 0,
+        }
     }
 
     pub fn app(&mut self, name: &str) -> &mut App {
@@ -56,7 +73,23 @@ impl Cluster {
 
     pub fn serve(&mut self, request: &Request) -> Response {
         let of_pool = self.site.as_mut().and_then(|site| site.serve(&mut self.store, request));
-        of_pool.or_else(|| metrics::serve(self, request)).unwrap_or_else(|| api::serve(&mut self.store, request))
+        let answer = of_pool.or_else(|| self.evict(request)).or_else(|| metrics::serve(self, request));
+        answer.unwrap_or_else(|| api::serve(&mut self.store, request))
+    }
+
+    /// Any budget in the namespace forbids it.
+    fn evict(&mut self, request: &Request) -> Option<Response> {
+        let [.., "pods", pod, "eviction"] = request.segments()[..] else { return None };
+        if self.store.list("poddisruptionbudgets").next().is_some() {
+            return Some(Response::refusal((429, "TooManyRequests")));
+        }
+        if request.parameter("dryRun").is_none() {
+            for (name, deployed) in &mut self.apps {
+                deployed.app.workload.pods.retain(|it| manifests::pod_name(name, it.id) != pod);
+            }
+            self.evicted.push(pod.to_owned());
+        }
+        Some(Response::json(201, &json!({})))
     }
 
     /// Plays the second that ends at `now`.
@@ -65,11 +98,16 @@ impl Cluster {
         self.site.iter_mut().for_each(|site| site.step(&mut self.store));
         self.sync_hpas(now);
         self.read_objects();
+        let mut free = self.nodes.as_ref().map(|nodes| nodes.free(&self.apps)).unwrap_or_default();
         for (name, deployed) in &mut self.apps {
             if self.store.has_resizes {
-                deployed.kubelet.grant(name, &mut deployed.app.workload, &deployed.revisions, &self.store);
+                deployed.kubelet.grant(name, &mut deployed.app.workload, &self.store, &mut free);
             }
             deployed.app.step(now);
+            deployed.create_pods(name, &mut self.store);
+        }
+        self.nodes.iter_mut().for_each(|nodes| nodes.step(&mut self.apps, &mut self.store));
+        for (name, deployed) in &mut self.apps {
             deployed.report(name, &mut self.store);
         }
     }
@@ -128,7 +166,14 @@ impl Deployed {
         let manifest = &object["spec"]["template"];
         let workload = Workload::new(replicas(object), manifests::template(manifest, 0), resolution, now);
         let app = App { workload, load: Load::constant(0.0), lie: Lie::None };
-        Self { app, plural, revisions: vec![manifest.clone()], reported: Vec::new(), kubelet: Kubelet::default() }
+        Self {
+            app,
+            plural,
+            revisions: vec![manifest.clone()],
+            reported: Vec::new(),
+            newest: 0,
+            kubelet: Kubelet::default(),
+        }
     }
 
     fn follow(&mut self, object: &Value) {
@@ -146,6 +191,18 @@ impl Deployed {
         }
     }
 
+    /// Each is admitted at its size before it is scheduled.
+    fn create_pods(&mut self, name: &str, store: &mut Store) {
+        for pod in self.app.workload.pods.iter_mut().filter(|pod| pod.id > self.newest) {
+            let Some(owner) = store.get((self.plural, name)) else { return };
+            let mut object = manifests::pod(owner, &self.revisions[pod.template.revision as usize], pod);
+            admission::size(store, &mut object);
+            self.kubelet.admit(pod, &object);
+            store.create("pods", object).unwrap();
+        }
+        self.newest = self.app.workload.pods.iter().map(|pod| pod.id).fold(self.newest, u32::max);
+    }
+
     fn report(&mut self, name: &str, store: &mut Store) {
         let workload = &self.app.workload;
         let states = workload.pods.iter().map(|pod| (pod.id, pod.state));
@@ -161,11 +218,11 @@ impl Deployed {
         for pod in workload.pods.iter().filter(|pod| before.get(&pod.id) != Some(&pod.state)) {
             let mut object = manifests::pod(&owner, &self.revisions[pod.template.revision as usize], pod);
             self.kubelet.report(pod.id, &mut object);
-            match before.contains_key(&pod.id) {
-                true => store.replace(("pods", &manifests::pod_name(name, pod.id)), true, object),
-                false => store.create("pods", object),
+            let key = ("pods", &*manifests::pod_name(name, pod.id));
+            if let Some(node) = pod.state.node {
+                store.merge(key, false, &json!({"spec": {"nodeName": node_name(node)}})).unwrap();
             }
-            .unwrap();
+            store.replace(key, true, object).unwrap();
         }
         let status = json!({"status": {"replicas": workload.pods.len(), "readyReplicas": workload.ready()}});
         store.merge((self.plural, name), true, &status).unwrap();

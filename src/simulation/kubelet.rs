@@ -4,30 +4,44 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::{api::Store, manifests, workload::Workload};
+use super::{
+    api::Store,
+    manifests,
+    workload::{Pod, Workload},
+};
 
 #[derive(Default)]
 pub struct Kubelet {
-    /// By the id of each pod that has been resized: its granted resources, and whether it waits for more.
+    /// By the id of each pod: its granted resources, and whether it waits for more.
     grants: BTreeMap<u32, (Value, bool)>,
 }
 
 impl Kubelet {
-    /// `revisions` are the templates of the workload `name`.
-    pub fn grant(&mut self, name: &str, workload: &mut Workload, revisions: &[Value], store: &Store) {
+    /// `object` is the pod as the API server has admitted it.
+    pub fn admit(&mut self, pod: &mut Pod, object: &Value) {
+        self.grants.insert(pod.id, (resources(object).clone(), false));
+        give(pod, resources(object));
+    }
+
+    /// `free` has the cores that each node has left, if the cluster has nodes.
+    pub fn grant(&mut self, name: &str, workload: &mut Workload, store: &Store, free: &mut BTreeMap<u32, f64>) {
         self.grants.retain(|id, _| workload.pods.iter().any(|pod| pod.id == *id));
         for pod in &mut workload.pods {
-            let Some(object) = store.get(("pods", &manifests::pod_name(name, pod.id))) else { continue };
-            let first = || (resources(&revisions[pod.template.revision as usize]).clone(), false);
-            let (asked, (granted, is_deferred)) = (resources(object), self.grants.entry(pod.id).or_insert_with(first));
+            let object = store.get(("pods", &manifests::pod_name(name, pod.id)));
+            let Some((asked, (granted, is_deferred))) = object.map(resources).zip(self.grants.get_mut(&pod.id)) else {
+                continue;
+            };
             let request = manifests::cpu(asked, "requests").unwrap_or(0.0);
-            let fits = request <= workload.room.max(pod.template.request);
+            let (growth, free) = (request - pod.template.request, pod.state.node.and_then(|node| free.get_mut(&node)));
+            let fits =
+                growth <= 0.0 || (request <= workload.room && free.as_ref().is_none_or(|free| growth <= **free + 1e-9));
             if (fits && asked != granted) || *is_deferred == fits {
                 pod.state.resizes += 1;
                 *is_deferred = !fits;
                 if fits {
                     granted.clone_from(asked);
-                    (pod.template.request, pod.template.limit) = (request, manifests::cpu(asked, "limits"));
+                    give(pod, asked);
+                    free.into_iter().for_each(|free| *free -= growth);
                 }
             }
         }
@@ -35,11 +49,18 @@ impl Kubelet {
 
     /// Adds to a pod's status what it has been granted.
     pub fn report(&self, id: u32, pod: &mut Value) {
-        let (granted, is_deferred) = self.grants.get(&id).cloned().unwrap_or_else(|| (resources(pod).clone(), false));
-        pod["status"]["containerStatuses"][0]["resources"] = granted;
+        let Some((granted, is_deferred)) = self.grants.get(&id).filter(|_| pod["status"]["phase"] != "Pending") else {
+            return;
+        };
+        pod["status"]["containerStatuses"][0]["resources"] = granted.clone();
         let pending = json!({"type": "PodResizePending", "status": "True", "reason": "Deferred", "message": "no CPU"});
         pod["status"]["conditions"].as_array_mut().unwrap().extend(is_deferred.then_some(pending));
     }
+}
+
+fn give(pod: &mut Pod, resources: &Value) {
+    pod.template.request = manifests::cpu(resources, "requests").unwrap_or(pod.template.request);
+    pod.template.limit = manifests::cpu(resources, "limits");
 }
 
 fn resources(pod: &Value) -> &Value {

@@ -27,6 +27,9 @@ pub fn serve(cluster: &Cluster, request: &Request) -> Option<Response> {
             let (name, deployed) = cluster.apps.iter().find(|(name, _)| is_selected(name))?;
             outage(&deployed.app).unwrap_or_else(|| pod_metrics(name, deployed, cluster.store.now))
         }
+        ["apis", "metrics.k8s.io", "v1beta1", "nodes"] => {
+            Response::json(200, &cluster.nodes.as_ref()?.metrics(&cluster.apps, cluster.store.now))
+        }
         ["prometheus", "api", "v1", kind] => {
             let query = request.parameter("query")?;
             let is_named =
@@ -98,6 +101,7 @@ fn range(query: &str, app: &App, times: impl Iterator<Item = i64>) -> Response {
     let pods = |load: f64| (load / (0.8 * template.request)).ceil().max(1.0);
     let value = |load: f64| match query {
         _ if query.contains("max_over_time") => template.memory * GIBIBYTE,
+        _ if query.contains(" unless ") => template.burn,
         _ if query.starts_with("max(") && !query.contains(r#"container=~"app""#) => template.sidecar,
         _ if query.starts_with("avg(") => (template.idle + load / pods(load)).min(template.ceiling),
         _ if query.contains("container_memory") => pods(load) * template.memory * GIBIBYTE,

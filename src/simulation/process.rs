@@ -77,7 +77,6 @@ impl Process {
             },
             placeholders: Placeholders::default(),
             may_resize_pods: values.may_resize_pods,
-            holds_nodes: false,
             method: values.method,
             trainers: 1,
             platform,

@@ -79,6 +79,8 @@ pub struct PodState {
     /// When it last ran out of memory.
     pub killed_at: Option<i64>,
     pub resizes: u32,
+    /// In a cluster that has nodes for workloads.
+    pub node: Option<u32>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -263,6 +265,7 @@ impl Workload {
             readiness_changed: now,
             killed_at: None,
             resizes: 0,
+            node: None,
         };
         self.pods.push(Pod { id: self.made, template, created: now, state, used: 0.0, scraped: None });
     }

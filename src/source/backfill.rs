@@ -10,7 +10,7 @@ use super::{
 use crate::{
     api::{Resource, Signal, SizedRequest, TargetRef},
     fault::Fault,
-    policy::{Certainty, Reading, SizedUsage},
+    policy::{BEYOND_A_KILL, Certainty, Reading, SizedUsage},
     series::{Bin, History, Span, Unit, stats},
 };
 
@@ -33,6 +33,8 @@ pub struct LoadedHistory {
     pub history: History,
     /// The CPU that each pod has been seen to use, or 0.
     pub served_per_pod: f64,
+    /// For a size: the CPU that a pod has been seen to use for its start, or 0.
+    pub startup: f64,
     /// Why some of it is missing, where the user can mend that.
     pub flaw: Option<Fault>,
 }
@@ -159,8 +161,9 @@ impl Backfill {
         }
         // Without it the scaler only starts more carefully.
         let served_per_pod = self.load.served_per_pod(bins.clone(), self.step).await.unwrap_or(0.0);
+        let startup = self.load.startup(bins.clone(), self.step).await.unwrap_or(0.0);
         let history = History::from_channels(self.step, bins.start, load, covariates);
-        Ok(LoadedHistory { history, served_per_pod, flaw })
+        Ok(LoadedHistory { history, served_per_pod, startup, flaw })
     }
 }
 
@@ -188,6 +191,18 @@ impl Channel {
         let series = promql::workload_series(Resource::Cpu, namespace, workload, containers, &self.server.matchers);
         let window = self.server.history_window(Resource::Cpu, &series, step).await.ok()?;
         served_per_pod(&self.server, &series, window, bins, step).await
+    }
+
+    async fn startup(&self, bins: Range<Bin>, step: Span) -> Option<f64> {
+        let HistoryQuery::Pods { resource: Resource::Cpu, namespace, workload, containers, sized: Some(_) } =
+            &self.series
+        else {
+            return None;
+        };
+        let series = promql::workload_series(Resource::Cpu, namespace, workload, containers, &self.server.matchers);
+        let window = self.server.history_window(Resource::Cpu, &series, step).await.ok()?;
+        let uses = self.range(&promql::starting_cpu(&series, window), bins, step).await.ok()?;
+        stats::peak(stats::seen(&uses)).map(f64::from)
     }
 
     /// Without the nodes that have gone, a pool's past would be zeros and then a ramp that never was.
@@ -227,8 +242,13 @@ impl Channel {
                 let window = self.server.history_window(*resource, &series, step).await?;
                 match sized {
                     None => promql::total_usage(*resource, &series, window),
-                    Some(SizedUsage::Memory) => promql::peak(&series, step),
-                    Some(usage) => promql::busiest_cpu(&series, window, *usage == SizedUsage::SharedCpu),
+                    Some(SizedUsage::Memory) => {
+                        let containers = promql::workload_containers(namespace, workload, containers);
+                        let (peak, killed) =
+                            (promql::peak(&series, step), promql::killed_at_limit(&containers, step, matchers));
+                        format!("({BEYOND_A_KILL} * {killed} > {peak}) or {peak}")
+                    }
+                    Some(usage) => promql::busiest_cpu(&series, window, usage.is_shared()),
                 }
             }
         })

@@ -47,7 +47,16 @@ pub async fn summaries<T>(
     selector: Option<&str>,
     summarise: impl Fn(DynamicObject) -> Option<T>,
 ) -> Result<Vec<T>, ApiError> {
-    let mut params = ListParams { label_selector: selector.map(str::to_owned), ..ListParams::default().limit(PAGE) };
+    summaries_by(api, ListParams { label_selector: selector.map(str::to_owned), ..ListParams::default() }, summarise)
+        .await
+}
+
+pub async fn summaries_by<T>(
+    api: &Api<DynamicObject>,
+    params: ListParams,
+    summarise: impl Fn(DynamicObject) -> Option<T>,
+) -> Result<Vec<T>, ApiError> {
+    let mut params = params.limit(PAGE);
     let mut summaries = Vec::new();
     loop {
         let page = call(api.list(&params)).await?;

@@ -192,7 +192,7 @@ impl Meter {
             self.pod_samples(workload, sized.resource, sized.source, sized.server.as_deref()).await?;
         let (metric, census) = (PodMetric::new(sized.resource, Some(&sized.container), &self.spec), &workload.census);
         let measurement = match sized.usage {
-            SizedUsage::SharedCpu => busiest_cpu(gauge, &metric, census, &samples, Some(self.spec.settings.min)),
+            SizedUsage::SharedCpu { .. } => busiest_cpu(gauge, &metric, census, &samples, Some(self.spec.settings.min)),
             SizedUsage::OwnCpu => busiest_cpu(gauge, &metric, census, &samples, None),
             SizedUsage::Memory => busiest_memory(&metric, census, &samples)?,
         };

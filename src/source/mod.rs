@@ -7,6 +7,6 @@ pub mod instruments;
 pub mod listing;
 pub mod measure;
 pub mod meter;
-mod metrics_api;
+pub mod metrics_api;
 pub mod prometheus;
 pub mod promql;

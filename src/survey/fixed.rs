@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     api::{Aim, PredictiveScalerSpec, Resource},
-    policy::{Leeway, SizedUsage},
+    policy::{SizeBounds, SizedUsage},
     series::{History, Span, Unit, stats},
 };
 
@@ -73,12 +73,12 @@ impl FixedRequests {
 
     fn of(containers: Containers<'_>, cores: impl Fn(&ContainerUse) -> Option<f64>) -> Self {
         let size = |one: &ContainerUse, resource| {
-            let leeway = leeway(containers, one, resource)?;
+            let bounds = bounds(containers, one, resource)?;
             let size = match resource {
-                Resource::Cpu => within(SizedUsage::OwnCpu, cores(one)?, &leeway),
-                Resource::Memory => containers.memory_size(one, &leeway)?,
+                Resource::Cpu => within(SizedUsage::OwnCpu, cores(one)?, &bounds),
+                Resource::Memory => containers.memory_size(one, &bounds)?,
             };
-            ((size - leeway.template).abs() > CLOSE_ENOUGH * leeway.template).then_some(size)
+            ((size - bounds.template).abs() > CLOSE_ENOUGH * bounds.template).then_some(size)
         };
         let request = |one: &ContainerUse| {
             let (cpu, memory) = (size(one, Resource::Cpu), size(one, Resource::Memory));
@@ -118,7 +118,7 @@ impl FixedRequests {
 }
 
 /// `None` where a new request in the template would do harm, or nothing.
-fn leeway(containers: Containers<'_>, one: &ContainerUse, resource: Resource) -> Option<Leeway> {
+fn bounds(containers: Containers<'_>, one: &ContainerUse, resource: Resource) -> Option<SizeBounds> {
     let (found, pod) = (containers.found, &containers.pod.model);
     let mut listed =
         ["containers", "initContainers"].iter().filter_map(|list| found.pod_spec[list].as_array()).flatten();
@@ -127,9 +127,9 @@ fn leeway(containers: Containers<'_>, one: &ContainerUse, resource: Resource) ->
         && !(pod.is_guaranteed || pod.has_own_resources() || containers.pod.has_accelerator())
         && containers.vertical(one, resource).is_none()
         && !(sets_count && resource == Resource::Memory);
-    let (least, most) = found.policies.ranges.range(resource, None);
-    let unrequested = Leeway { template: 0.0, least, most, killed: None };
-    is_free.then(|| containers.leeway(one, resource).map_or(unrequested, |(leeway, _)| leeway))
+    let (least, most) = found.policies.ranges.range("Container", resource, None);
+    let unrequested = SizeBounds { template: 0.0, least, most };
+    is_free.then(|| containers.bounds(one, resource).map_or(unrequested, |(bounds, _)| bounds))
 }
 
 /// What keeps the promise, and the peak of the median day, under the threshold.

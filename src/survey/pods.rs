@@ -77,7 +77,7 @@ impl PodProfile {
             // The upper quartile, as the operator takes it.
             startup: startups.get(startups.len() * 3 / 4).copied(),
             nodes: pods.iter().filter_map(|pod| pod.scheduling.as_ref()?.node.clone()).collect(),
-            killed: containers.filter(|one| one.killed_at.is_some()).map(|one| one.name.clone()).collect(),
+            killed: containers.filter(|one| one.killed_at().is_some()).map(|one| one.name.clone()).collect(),
         })
     }
 
@@ -92,8 +92,7 @@ impl PodProfile {
 
     /// What one pod is billed for. A container without a request adds nothing.
     pub fn request(&self, resource: Resource) -> f64 {
-        let each = self.model.containers(None).filter_map(|container| container.allocation.request(resource));
-        self.model.request(resource, None).unwrap_or_else(|_| each.fold(0.0, |total, request| total + request))
+        self.model.reserved(resource)
     }
 
     pub fn containers(&self, only: Option<&str>) -> Vec<String> {

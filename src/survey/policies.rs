@@ -39,7 +39,7 @@ impl Policies {
             verticals: verticals.iter().filter_map(|it| Some((it.namespace()?, Arc::new(Vertical::of(it)?)))).collect(),
             ranges: by_namespace
                 .into_iter()
-                .map(|(name, ranges)| (name, Arc::new(NamespaceRules::of(ranges))))
+                .map(|(name, ranges)| (name, Arc::new(NamespaceRules::of(ranges, []))))
                 .collect(),
         }
     }

@@ -95,7 +95,7 @@ impl<'a> Replayer<'a> {
         backtest.settings.forecast.confidence = confidence;
         let (shared, own) = if self.goes_by_cpu() { (cpu, None) } else { (None, cpu) };
         if let Some(cpu) = shared {
-            (backtest.settings.sizes, backtest.sized) = (size_rule(&backtest.settings), Some((&cpu.load, cpu.leeway)));
+            (backtest.settings.sizes, backtest.sized) = (size_rule(&backtest.settings), Some((&cpu.load, cpu.bounds)));
         }
         let Settings { min, max, .. } = backtest.settings;
         let mut plan = ReplayPlan::of(vec![min; backtest.history.len()]);
@@ -129,7 +129,7 @@ impl<'a> Replayer<'a> {
             metrics: settings.metrics[..1].to_vec(),
             ..settings
         };
-        let (sized, unit_capacity) = (Some((history, cpu.leeway)), cpu.leeway.template);
+        let (sized, unit_capacity) = (Some((history, cpu.bounds)), cpu.bounds.template);
         Backtest { history, settings, sized, unit_capacity, further: Vec::new(), ..self.backtest.clone() }
             .replay(|| ())
             .requests
@@ -159,7 +159,7 @@ impl<'a> Replayer<'a> {
         let scorer =
             Scorer::new(needs, self.backtest.warmup, self.backtest.startup.steps(self.backtest.history.step()));
         let freed =
-            |bin: usize| cpu.map_or(0.0, |cpu| f64::from(plan.counts[bin - 1]) * (cpu.leeway.template - size(bin)));
+            |bin: usize| cpu.map_or(0.0, |cpu| f64::from(plan.counts[bin - 1]) * (cpu.bounds.template - size(bin)));
         ReplayOutcome {
             score: scorer.score(&plan.counts),
             strain: self.backtest.strain(&scorer, &plan.counts),
@@ -168,8 +168,8 @@ impl<'a> Replayer<'a> {
     }
 }
 
-/// The pod's bounds are all in its leeway.
+/// The pod's bounds are all in its bounds.
 fn size_rule(settings: &Settings) -> Vec<SizeRule> {
     let metric = Metric { key: CPU_KEY.to_owned(), ..settings.metrics[0].clone() };
-    vec![SizeRule { metric, usage: SizedUsage::SharedCpu, min: None, max: None }]
+    vec![SizeRule { metric, usage: SizedUsage::SharedCpu { metric: 0 }, min: None, max: None, allows_eviction: false }]
 }

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     actuation::requests,
     api::{ContainerRequests, MAX_CONTAINERS, Requests, Resource},
-    policy::{Leeway, MEMORY_MARGIN, SizedUsage},
+    policy::{MEMORY_MARGIN, SizeBounds, SizedUsage},
     series::{History, stats},
 };
 
@@ -27,7 +27,7 @@ pub struct Cpu {
     /// The busiest first.
     containers: Vec<String>,
     pub load: History,
-    pub leeway: Leeway,
+    pub bounds: SizeBounds,
 }
 
 #[derive(Default)]
@@ -40,7 +40,7 @@ pub struct MemoryAdvice {
 impl Cpu {
     /// To judge a plan whose requests were chosen elsewhere.
     pub fn fixed(load: &History, template: f64) -> Self {
-        Self { containers: Vec::new(), load: load.clone(), leeway: Leeway::any(template) }
+        Self { containers: Vec::new(), load: load.clone(), bounds: SizeBounds::any(template) }
     }
 }
 
@@ -49,47 +49,48 @@ impl<'a> Containers<'a> {
     pub fn cpu(&self, only: Option<&str>) -> Result<Cpu, String> {
         let all: Vec<_> = self.busiest_first().filter(|one| only.is_none_or(|name| name == one.name)).collect();
         let first = all.first().ok_or("it has no containers")?;
-        let mut leeway = Leeway { template: 0.0, least: 0.0, ..self.in_place(first, Resource::Cpu)? };
+        let mut bounds = SizeBounds { template: 0.0, least: 0.0, ..self.in_place(first, Resource::Cpu)? };
         let (mut containers, mut load) = (Vec::new(), vec![0.0; first.cpu.len()]);
         for one in &all {
             let template = self.request(one, Resource::Cpu);
             let own = self.in_place(one, Resource::Cpu).ok().filter(|_| containers.len() < MAX_CONTAINERS);
-            leeway.template += template;
-            leeway.least += own.map_or(template, |own| own.least.max(SizedUsage::OwnCpu.usual_least().min(template)));
-            leeway.most += if one.name == first.name { 0.0 } else { template };
+            bounds.template += template;
+            bounds.least += own.map_or(template, |own| own.least.max(SizedUsage::OwnCpu.usual_least().min(template)));
+            bounds.most += if one.name == first.name { 0.0 } else { template };
             containers.extend(own.map(|_| one.name.clone()));
             // A sidecar that was added lately must not turn the whole past into a gap.
             let known = |cores: f32| if cores.is_nan() && one.name != first.name { 0.0 } else { cores };
             load.iter_mut().zip(one.cpu.load()).for_each(|(sum, cores)| *sum += known(*cores));
         }
         let load = History::from_channels(first.cpu.step(), first.cpu.first(), load, Vec::new());
-        Ok(Cpu { containers, load, leeway })
+        Ok(Cpu { containers, load, bounds })
     }
 
     /// Only what can fall is sized.
     pub fn memory(&self) -> MemoryAdvice {
         let mut memory = MemoryAdvice::default();
-        for one in self.busiest_first().take(MAX_CONTAINERS) {
-            let Ok(leeway) = self.in_place(one, Resource::Memory) else { continue };
-            let falls = |size: &f64| *size < (1.0 - CLOSE_ENOUGH) * leeway.template;
-            let Some(size) = self.memory_size(one, &leeway).filter(falls) else { continue };
+        // A scaler leaves what may be page cache alone.
+        for one in self.busiest_first().take(MAX_CONTAINERS).filter(|_| !self.pod.model.has_persistent_volumes) {
+            let Ok(bounds) = self.in_place(one, Resource::Memory) else { continue };
+            let falls = |size: &f64| *size < (1.0 - CLOSE_ENOUGH) * bounds.template;
+            let Some(size) = self.memory_size(one, &bounds).filter(falls) else { continue };
             memory.containers.push(one.name.clone());
-            memory.freed += leeway.template - size;
+            memory.freed += bounds.template - size;
         }
         memory
     }
 
     /// `None` unless its peaks can be relied on.
-    pub fn memory_size(&self, one: &ContainerUse, leeway: &Leeway) -> Option<f64> {
+    pub fn memory_size(&self, one: &ContainerUse, bounds: &SizeBounds) -> Option<f64> {
         let peak =
             one.highest_memory().filter(|_| one.has_a_week_of_memory() && !self.pod.killed.contains(&one.name))?;
-        Some(within(SizedUsage::Memory, MEMORY_MARGIN * peak, leeway))
+        Some(within(SizedUsage::Memory, MEMORY_MARGIN * peak, bounds))
     }
 
     /// `None` for a container that requests none of it.
-    pub fn leeway(&self, one: &ContainerUse, resource: Resource) -> Option<(Leeway, Option<&'static str>)> {
+    pub fn bounds(&self, one: &ContainerUse, resource: Resource) -> Option<(SizeBounds, Option<&'static str>)> {
         let container = self.pod.model.containers(Some(&one.name)).next()?;
-        requests::leeway(&self.pod.model, container, resource, &self.found.policies.ranges)
+        requests::bounds_of(&self.pod.model, container, resource, &self.found.policies.ranges)
     }
 
     pub fn vertical(&self, one: &ContainerUse, resource: Resource) -> Option<&'a str> {
@@ -100,12 +101,12 @@ impl<'a> Containers<'a> {
         self.pod.model.request(resource, Some(&one.name)).unwrap_or(0.0)
     }
 
-    fn in_place(&self, one: &ContainerUse, resource: Resource) -> Result<Leeway, String> {
-        match (self.leeway(one, resource), self.vertical(one, resource)) {
+    fn in_place(&self, one: &ContainerUse, resource: Resource) -> Result<SizeBounds, String> {
+        match (self.bounds(one, resource), self.vertical(one, resource)) {
             (_, Some(name)) => Err(format!("VerticalPodAutoscaler {name} sets it")),
             (None, _) => Err(format!("{} requests none", one.name)),
             (Some((_, Some(why))), _) => Err(why.to_owned()),
-            (Some((leeway, None)), _) => Ok(leeway),
+            (Some((bounds, None)), _) => Ok(bounds),
         }
     }
 
@@ -117,9 +118,9 @@ impl<'a> Containers<'a> {
     }
 }
 
-pub fn within(usage: SizedUsage, amount: f64, leeway: &Leeway) -> f64 {
-    let least = if leeway.template > 0.0 { usage.usual_least().min(leeway.template) } else { usage.usual_least() };
-    usage.rounded(amount).max(least).max(leeway.least).min(leeway.most)
+pub fn within(usage: SizedUsage, amount: f64, bounds: &SizeBounds) -> f64 {
+    let least = if bounds.template > 0.0 { usage.usual_least().min(bounds.template) } else { usage.usual_least() };
+    usage.rounded(amount).max(least).max(bounds.least).min(bounds.most)
 }
 
 /// The scaler's block. `None` if it would be empty.
@@ -132,5 +133,5 @@ pub fn block(cpu: Option<&Cpu>, memory: &MemoryAdvice) -> Option<Requests> {
         memory: memory.containers.contains(name).then(Default::default),
     };
     let containers: Vec<_> = names.take(MAX_CONTAINERS).map(container).collect();
-    (!containers.is_empty()).then_some(Requests { containers })
+    (!containers.is_empty()).then_some(Requests { containers, ..Requests::default() })
 }

@@ -31,7 +31,7 @@ impl Timeline {
             let parts = bins.chunks(bins.len().div_ceil(MAX_POINTS).max(1));
             Line::new(name, style, parts.map(|part| (history.time(part[0]) as f64, peak(part))))
         };
-        let pod = cpu.map_or(1.0, |cpu| cpu.leeway.template);
+        let pod = cpu.map_or(1.0, |cpu| cpu.bounds.template);
         let given = |plan: &ReplayPlan, bin: usize| {
             f64::from(plan.counts[bin - 1]) * plan.requests.get(bin - 1).unwrap_or(&pod)
         };

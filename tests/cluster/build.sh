@@ -95,6 +95,8 @@ build() {
     prometheus | promtool) compile -tags remove_all_sd "github.com/prometheus/prometheus/cmd/$part" ;;
     cluster-api-crds) copy_manifests sigs.k8s.io/cluster-api core/config/crd/bases ;;
     cluster-api-webhooks) copy_manifests sigs.k8s.io/cluster-api core/config/webhook ;;
+    vpa-crds) copy_manifests k8s.io/autoscaler/vertical-pod-autoscaler deploy ;;
+    vpa-*) compile "k8s.io/autoscaler/vertical-pod-autoscaler/pkg/${part#vpa-}" ;;
     karpenter-crds) copy_manifests sigs.k8s.io/karpenter pkg/apis/crds kwok/apis/crds ;;
     *) echo "build.sh: no part is named $part" >&2 && exit 2 ;;
   esac
@@ -110,6 +112,7 @@ link_built() {
       ;;
     container-runtime) cd "$here" && inputs=(unpack-runtime.sh) ;;
     metrics-server | prometheus-adapter) cd "$here/addons" ;;
+    vpa-*) cd "$here/vpa" ;;
     keda-*) cd "$here/addons" && inputs+=(trim-keda.sh) ;;
     *) cd "$here/kubernetes" ;;
   esac

@@ -16,6 +16,61 @@ fn millicores(amount: &Value) -> u32 {
     text.strip_suffix('m').map_or_else(|| 1_000 * text.parse::<u32>().unwrap(), |number| number.parse().unwrap())
 }
 
+fn asked(pod: &Value) -> u32 {
+    millicores(&pod["spec"]["containers"][0]["resources"]["requests"]["cpu"])
+}
+
+/// `fields` are those of its container, in YAML.
+fn idle_server(name: &str, fields: &str) -> Value {
+    let container = format!("{{name: app, image: 'web:test', {fields}}}");
+    with_pods(
+        deployment(name, 1),
+        &format!("containers: [{container}], dnsPolicy: Default, automountServiceAccountToken: false"),
+    )
+}
+
+/// Starts a pod that requests all of the node's CPU but so many millicores.
+fn fill_node(stage: &Stage, left: u32) {
+    let node = millicores(&stage.cluster.list("/api/v1/nodes")[0]["status"]["allocatable"]["cpu"]);
+    stage.apply(&[idle_server("neighbour", &format!("resources: {{requests: {{cpu: {}m}}}}", node - left))]);
+    stage.cluster.await_rollout(&stage.namespace, "neighbour");
+}
+
+#[test]
+fn on_a_full_node_a_replacement_runs_and_a_real_oom_kill_gets_memory_although_cpu_cannot_grow() {
+    let Some(_turn) = turn() else { return };
+    let cluster = Cluster::with_real_node(15).with_crds();
+    let stage = Stage::on(&cluster, "shop");
+    let fields = "resources: {requests: {cpu: 400m, memory: 64Mi}, limits: {memory: 64Mi}}";
+    let sizing = |least: &str| {
+        let requests =
+            format!("requests: {{containers: [{{name: app, cpu: {{min: {least}}}, memory: {{max: 256Mi}}}}]}}");
+        scaler("web", &format!("maxReplicas: 1, forecast: {{step: 2s, history: 1m}}, {requests}"))
+    };
+    stage.apply(&[with(idle_server("web", fields), "spec: {strategy: {type: Recreate}}"), sizing("25m")]);
+    let release = stage.install("requests: {enabled: true}");
+    let operator = release.start();
+    let pods = || stage.list("pods?labelSelector=app=web");
+    let granted =
+        |name: &str| Some(pods().first()?["status"]["containerStatuses"][0]["resources"]["requests"][name].clone());
+    becomes(|| granted("cpu"), Some("25m".into()));
+    operator.stop();
+    fill_node(&stage, 100);
+
+    // The new release needs more memory than its limit, and its template's CPU is no longer free.
+    stage.apply(&[with(
+        idle_server("web", &format!("args: [--memory=70], {fields}")),
+        "spec: {strategy: {type: Recreate}}",
+    )]);
+    let ending =
+        || Some(pods().first()?["status"]["containerStatuses"][0]["lastState"]["terminated"]["reason"].clone());
+    becomes(ending, Some("OOMKilled".into()));
+    stage.apply(&[sizing("300m")]);
+    let _operator = release.start();
+    cluster.await_rollout("shop", "web");
+    becomes(|| [granted("cpu"), granted("memory")], [Some("100m".into()), Some("92Mi".into())]);
+}
+
 #[test]
 fn a_server_is_shrunk_and_grown_with_no_restart_and_no_failed_request_also_on_a_full_node() {
     let Some(_turn) = turn() else { return };
@@ -35,17 +90,16 @@ fn a_server_is_shrunk_and_grown_with_no_restart_and_no_failed_request_also_on_a_
     streams.push(stream());
     until("a larger pod", granted, |size| (115..200).contains(size));
 
-    let node = millicores(&cluster.list("/api/v1/nodes")[0]["status"]["allocatable"]["cpu"]);
-    let rest = format!("{{name: app, image: 'web:test', resources: {{requests: {{cpu: {}m}}}}}}", node - 200);
-    let pod = format!("containers: [{rest}], dnsPolicy: Default, automountServiceAccountToken: false");
-    stage.apply(&[with_pods(deployment("neighbour", 1), &pod)]);
-    cluster.await_rollout("shop", "neighbour");
+    // The neighbour leaves 40 millicores, and the pod comes to need 150 more.
+    let room = granted() + 40;
+    fill_node(&stage, room);
     streams.extend([stream(), stream(), stream()]);
-    stage.await_reason("web", "RequestsSized", "ResizeDeferred");
-    assert!(granted() <= 200);
-    stage.delete("deployments/neighbour");
-    until("the growth that was deferred", granted, |size| *size > 200);
+    assert!(stage.await_reason("web", "RequestsSized", "ResizeDeferred").contains("it lacks"));
+    becomes(granted, room);
+    stays(|| (asked(&server()), condition(&server()["status"], "PodResizePending").clone()), (room, Value::Null), 3);
 
+    stage.delete("deployments/neighbour");
+    until("the rest of the growth", granted, |size| *size > room);
     stage.delete("predictivescalers/web");
     becomes(granted, WEB.millicores);
     let server = server();

@@ -15,6 +15,7 @@ mod keda;
 mod lists;
 mod lying_metrics;
 mod neighbours;
+mod new_pods;
 mod other_stacks;
 mod outside_text;
 mod pools;

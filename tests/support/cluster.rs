@@ -125,6 +125,13 @@ impl Cluster {
         serde_json::from_str(&reply).unwrap()
     }
 
+    /// The path of those policies and their bindings, without its last word.
+    pub fn mutating_policies(&self) -> String {
+        let path = |version: &str| format!("/apis/admissionregistration.k8s.io/{version}/mutatingadmission");
+        let is_stable = self.request(Method::GET, &format!("{}policies?limit=1", path("v1")), None).0 == 200;
+        path(if is_stable { "v1" } else { "v1beta1" })
+    }
+
     /// With the rights of a ServiceAccount, for the API server or a proxy at `url`.
     pub fn kubeconfig(&self, namespace: &str, account: &str, url: &str) -> Value {
         let path = format!("/api/v1/namespaces/{namespace}/serviceaccounts/{account}/token");

@@ -10,10 +10,15 @@ impl Cluster {
     /// `speed_up` shortens the timings of the HPA, and Karpenter's batching and its wait before a consolidation.
     /// The cluster has played metrics, no CRDs of Foresail's, and no node until a [`NodePool`] is applied.
     pub fn with_karpenter(speed_up: u32) -> Self {
-        for name in Self::CONTROL_PLANE.into_iter().chain(["kwok", "karpenter", "karpenter-crds"]) {
+        Self::with_karpenter_and(speed_up, &[], &[])
+    }
+
+    /// Takes further parts, and the launcher's flags for them.
+    pub fn with_karpenter_and(speed_up: u32, parts: &[&str], flags: &[&str]) -> Self {
+        for name in [&Self::CONTROL_PLANE[..], &["kwok", "karpenter", "karpenter-crds"], parts].concat() {
             part(name);
         }
-        Self::launch(&["--karpenter", "--speed-up", &speed_up.to_string()])
+        Self::launch(&[&["--karpenter", "--speed-up", &speed_up.to_string()], flags].concat())
     }
 }
 

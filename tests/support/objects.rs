@@ -101,6 +101,16 @@ pub fn budget(app: &str, rule: &str) -> Value {
 }
 
 /// Something other than a Deployment that has a `/scale`.
+pub fn limit_range(limits: &str) -> Value {
+    let range = json!({"apiVersion": "v1", "kind": "LimitRange", "metadata": {"name": "range"}});
+    with(range, &format!("spec: {{limits: [{limits}]}}"))
+}
+
+pub fn quota(hard: &str) -> Value {
+    let quota = json!({"apiVersion": "v1", "kind": "ResourceQuota", "metadata": {"name": "team"}});
+    with(quota, &format!("spec: {{hard: {{{hard}}}}}"))
+}
+
 pub fn worker(name: &str, replicas: u32) -> Value {
     json!({"apiVersion": "test.foresail.dev/v1", "kind": "Worker", "metadata": {"name": name}, "spec": {"replicas": replicas}})
 }

@@ -23,10 +23,13 @@ impl Drop for Leftovers {
     fn drop(&mut self) {
         let namespace = &self.namespace;
         let policies = "/apis/admissionregistration.k8s.io/v1/validatingadmission";
+        let mutating = Cluster::shared().mutating_policies();
         let of_release = format!("labelSelector=app.kubernetes.io/instance=foresail-{namespace}");
         for collection in [
             format!("{policies}policybindings?{of_release}"),
             format!("{policies}policies?{of_release}"),
+            format!("{mutating}policybindings?{of_release}"),
+            format!("{mutating}policies?{of_release}"),
             format!("/apis/autoscaling/v2/namespaces/{namespace}/horizontalpodautoscalers"),
         ] {
             Cluster::shared().request(Method::DELETE, &collection, None);
@@ -77,12 +80,16 @@ impl<'a> Stage<'a> {
         let group = match object.split(['/', '?']).next().unwrap() {
             "nodes" => return format!("/api/v1/{object}"),
             "nodepools" | "nodeclaims" => return format!("/apis/karpenter.sh/v1/{object}"),
-            "pods" | "configmaps" | "events" | "podtemplates" | "services" => "api/v1",
+            "pods" | "configmaps" | "events" | "podtemplates" | "services" | "limitranges" | "resourcequotas" => {
+                "api/v1"
+            }
             "deployments" | "statefulsets" => "apis/apps/v1",
             "horizontalpodautoscalers" => "apis/autoscaling/v2",
             "poddisruptionbudgets" => "apis/policy/v1",
             "leases" => "apis/coordination.k8s.io/v1",
-            "predictivescalers" | "forecaststates" | "loadevents" | "resizerecords" => "apis/foresail.dev/v1alpha1",
+            "predictivescalers" | "forecaststates" | "loadevents" | "resizerecords" | "initialsizetables" => {
+                "apis/foresail.dev/v1alpha1"
+            }
             "clusters" | "machinepools" | "machinedeployments" | "machinesets" | "machines" => {
                 "apis/cluster.x-k8s.io/v1beta2"
             }

@@ -60,8 +60,9 @@ validations:
   - message: Foresail may change only its own marks on a node or Machine
     expression: >-
       variables.isAutoscaler || (variables.changedLabels + variables.changedAnnotations).all(key,
-      key.matches('^(template[.])?foresail[.]dev/') || key in ['cluster.x-k8s.io/delete-machine',
-      'karpenter.sh/do-not-disrupt', 'cluster-autoscaler.kubernetes.io/scale-down-disabled'])
+      key.matches('^(template[.])?foresail[.]dev/') || key == 'cluster.x-k8s.io/delete-machine'
+      || (key in variables.oldAnnotations[?'foresail.dev/held'].orValue('').split(',') && !(key in variables.newAnnotations)
+      && key in ['karpenter.sh/do-not-disrupt', 'cluster-autoscaler.kubernetes.io/scale-down-disabled'] && !(key in variables.changedLabels)))
 {{- end }}
 
 {{/* Whoever may write any Deployment may run any pod, and so read any Secret. Fields are allowed by name, so that those of a later Kubernetes are refused. */}}

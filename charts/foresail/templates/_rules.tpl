@@ -23,8 +23,15 @@
 {{- if (.root.Values.requests).enabled }}
 {{- /* This subresource can change a pod's resources, and nothing else of it. */}}
 - {apiGroups: [""], resources: [pods/resize], verbs: [get, patch]}
-- {apiGroups: [""], resources: [limitranges], verbs: [list, watch]}
+- {apiGroups: [""], resources: [limitranges, resourcequotas], verbs: [list, watch]}
+{{- /* For scalers that allow it. */}}
+- {apiGroups: [""], resources: [pods/eviction], verbs: [create]}
+- {apiGroups: [foresail.dev], resources: [initialsizetables], verbs: [list, watch, create, patch, delete]}
 - {apiGroups: [foresail.dev], resources: [resizerecords], verbs: [list, watch, create, update, delete]}
+{{- end }}
+{{- if include "foresail.sizingVersion" .root }}
+{{- /* For dry runs. An admission policy refuses every pod. */}}
+- {apiGroups: [""], resources: [pods], verbs: [create]}
 {{- end }}
 {{- if (.root.Values.nodeRoom).enabled }}
 {{- /* For a workload's placeholders, and to leave its own pods their quota. */}}
@@ -45,19 +52,30 @@
     {{- end }}
 {{- end }}
 
-{{- define "foresail.rules.placement" }}
+{{/* To see how far a pod can grow, and whether its node is busy. */}}
+{{- define "foresail.rules.room" }}
+- {apiGroups: [""], resources: [nodes], verbs: [list, watch]}
+- {apiGroups: [""], resources: [pods], verbs: [list]}
+- {apiGroups: [metrics.k8s.io], resources: [nodes], verbs: [list]}
+{{- $held := list }}
+{{- range (lookup "v1" "Node" "" "").items }}
+{{- if regexMatch "(^| )(foresail[.]dev/held|template[.]foresail[.]dev/)" (keys (.metadata.annotations | default dict) | join " ") }}
+{{- $held = append $held .metadata.name }}
+{{- end }}
+{{- end }}
+{{- with $held }}
+{{- /* To release the nodes that an earlier release has held. The next upgrade finds none. */}}
+- {apiGroups: [""], resources: [nodes], resourceNames: {{ toJson . }}, verbs: [patch]}
+{{- end }}
+{{- end }}
+
+{{- define "foresail.rules.nodes" }}
 - {apiGroups: [""], resources: [nodes], verbs: [get, list, watch, patch]}
 - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
 {{- /* To know where a pod fits: affinities select namespaces by label, and nodes have only so many volumes and devices. */}}
 - {apiGroups: [""], resources: [namespaces], verbs: [list, watch]}
 - {apiGroups: [storage.k8s.io], resources: [csinodes], verbs: [list, watch]}
 - {apiGroups: [resource.k8s.io], resources: [deviceclasses, resourceslices], verbs: [list, watch]}
-{{- /* To hold no node that Karpenter wants to replace. */}}
-- {apiGroups: [karpenter.sh], resources: [nodeclaims], verbs: [list, watch]}
-{{- end }}
-
-{{- define "foresail.rules.nodes" }}
-{{- include "foresail.rules.placement" . }}
 - {apiGroups: [""], resources: [pods/eviction], verbs: [create]}
 - {apiGroups: [""], resources: [persistentvolumeclaims, persistentvolumes], verbs: [get]}
 - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list]}

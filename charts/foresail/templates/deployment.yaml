@@ -63,9 +63,6 @@ spec:
             {{- end }}
             {{- if (.Values.requests).enabled }}
             - --resize-pods
-            {{- if .Values.requests.holdNodes }}
-            - --hold-nodes
-            {{- end }}
             {{- end }}
             {{- range .Values.nodePools.namespaces }}
             - --node-pool-namespace={{ . }}

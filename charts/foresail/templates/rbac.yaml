@@ -11,8 +11,8 @@ kind: ServiceAccount
 {{- end }}
 {{- if .Values.nodePools.namespaces }}
 {{- include "foresail.grant" (dict "root" . "suffix" "nodes" "rules" "foresail.rules.nodes" "namespace" false) }}
-{{- else if and (.Values.requests).enabled (.Values.requests).holdNodes }}
-{{- include "foresail.grant" (dict "root" . "suffix" "nodes" "rules" "foresail.rules.placement" "namespace" false) }}
+{{- else if (.Values.requests).enabled }}
+{{- include "foresail.grant" (dict "root" . "suffix" "nodes" "rules" "foresail.rules.room" "namespace" false) }}
 {{- end }}
 {{- range .Values.nodePools.namespaces }}
 {{- if and $.Values.namespaces (not (has . $.Values.namespaces)) }}

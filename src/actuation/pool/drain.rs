@@ -1,11 +1,10 @@
 //! Carries out what `policy::nodes` decides: moves each drain on.
 
-use k8s_openapi::api::core::v1 as core;
-use kube::{Api, ResourceExt, api::PostParams};
-use serde_json::{Value, json};
+use kube::ResourceExt;
 
 use super::{PoolMemory, cluster_api::Machines, marks, own, view::PoolView};
 use crate::{
+    actuation::eviction::evict,
     actuation::{Cluster, Outcome, Owner},
     api,
     fault::Fault,
@@ -215,10 +214,11 @@ impl<'a> Drainer<'a> {
         self.outcome.restored = marks::clear(self.cluster, host).await?.or(self.outcome.restored);
         let message = format!("node {} stays: {why}", host.name);
         let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
-        let has_stranded_pods = host.stage() != Some(Stage::Tainted) && !self.waiting.is_empty();
+        let has_evicted = host.stage() != Some(Stage::Tainted);
         match why {
             Undo::Overdue(_) => self.note_failure(host, message),
-            Undo::Needed | Undo::Blocked(_) if has_stranded_pods => self.note_failure(host, message),
+            Undo::Blocked(_) if has_evicted => self.note_failure(host, message),
+            Undo::Needed if has_evicted && !self.waiting.is_empty() => self.note_failure(host, message),
             Undo::Needed | Undo::Rollout | Undo::Halted(_) => self.outcome.notices.push(("DrainUndone", message)),
             Undo::WrongMachine => {
                 self.memory.paused = Some(format!("{message}; scale-in is off until the spec changes"));
@@ -247,29 +247,13 @@ impl<'a> Drainer<'a> {
 }
 
 /// The scheduler spreads pods out, which would leave no gap for a large one that came last. Replacements are made in any
-/// order, so pods of less than half the size of one that has just been evicted wait for the next pass.
+/// order, so pods of at most half the size of one that has just been evicted wait for the next pass.
 async fn evict_largest(cluster: &Cluster, largest_first: &[Pod]) -> Result<(), Fault> {
     let mut largest = 0.0_f64;
     for pod in largest_first {
-        if 2.0 * pod.size() >= largest && evict(cluster, pod).await? {
+        if (largest == 0.0 || 2.0 * pod.size() > largest) && evict(cluster, pod).await? {
             largest = largest.max(pod.size());
         }
     }
     Ok(())
-}
-
-/// Says whether it was granted. A refusal is not an error: the drain asks again until its deadline, and never deletes.
-async fn evict(cluster: &Cluster, pod: &Pod) -> Result<bool, Fault> {
-    let eviction = json!({"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {"name": pod.name}, "deleteOptions": {"preconditions": {"uid": pod.uid}}});
-    let api = Api::<core::Pod>::namespaced(cluster.client.clone(), &pod.namespace);
-    match cluster
-        .gate
-        .write(api.create_subresource::<Value, Value>("eviction", &pod.name, &PostParams::default(), &eviction))
-        .await
-    {
-        Err(error) if !matches!(error.code, Some(404 | 409 | 429)) => {
-            Err(error.fault(format!("evict pod {}", pod.id())))
-        }
-        granted => Ok(granted.is_ok()),
-    }
 }

@@ -58,3 +58,11 @@ pub async fn write(cluster: &Cluster, host: &Host, mark: Option<&Mark>) -> Resul
     }
     cluster.gate.write(api.patch(&host.name, &patching(), &Patch::Merge(patch))).await.map(drop).map_err(explain)
 }
+
+/// Lets go of a node that an earlier release has held for its resized pods.
+pub async fn remove_leftovers(cluster: &Cluster, host: &Host) -> Result<(), Fault> {
+    let annotations: serde_json::Value = host.leftovers.iter().map(|key| (key.as_str(), ())).collect();
+    let (api, patch) = (Api::<Node>::all(cluster.client.clone()), json!({"metadata": {"annotations": annotations}}));
+    let written = cluster.gate.write(api.patch(&host.name, &patching(), &Patch::Merge(patch))).await;
+    found(written).map(drop).map_err(|error| error.fault(format_args!("release the hold on node {}", host.name)))
+}

@@ -1,11 +1,13 @@
 //! How one container can take a size with no restart, and with its pod in the same QoS class. No I/O.
 
+use std::collections::BTreeMap;
+
 use serde_json::{Value, json};
 
-use super::NamespaceRules;
+use super::bounds::{NamespaceRules, Setting, allowance};
 use crate::{
     api::{Original, Resource},
-    policy::Leeway,
+    policy::SizeBounds,
     source::cluster::{Container, PodFacts},
 };
 
@@ -13,10 +15,11 @@ use crate::{
 pub struct RequestChange {
     container: String,
     is_init: bool,
-    resource: Resource,
+    pub resource: Resource,
     pub request: f64,
     limit: Option<f64>,
-    pub is_growth: bool,
+    /// What the container has been granted.
+    pub granted: f64,
 }
 
 /// One request of a running container.
@@ -34,10 +37,12 @@ pub fn quantum(resource: Resource) -> f64 {
     if resource == Resource::Cpu { 1e-3 } else { f64::from(1 << 20) }
 }
 
-/// `None` for a container that requests none of it. A request that was added could not be taken away again.
+/// For a container that was never resized in place. `None` if it requests none of the resource, since a request that was
+/// added could not be taken away again.
 pub fn original(pod: &PodFacts, container: &Container, resource: Resource) -> Option<Original> {
-    let request = container.asked.request(resource).filter(|request| *request > 0.0)?;
-    let equal = container.asked.limit(resource) == Some(request);
+    let request = container.template[resource as usize].or(container.asked.request(resource));
+    let request = request.filter(|request| *request > 0.0)?;
+    let equal = pod.is_guaranteed || container.asked.limit(resource) == Some(request);
     Some(Original {
         pod: pod.name.clone(),
         uid: pod.uid.clone(),
@@ -48,41 +53,32 @@ pub fn original(pod: &PodFacts, container: &Container, resource: Resource) -> Op
     })
 }
 
-/// For a pod that was never resized: the sizes that it could take with no limit moved, and why it would be left alone.
-pub fn leeway(
+/// For a pod whose containers may all be sized: the sizes that one could take with no limit moved, and why it would be
+/// left alone.
+pub fn bounds_of(
     pod: &PodFacts,
     container: &Container,
     resource: Resource,
     rules: &NamespaceRules,
-) -> Option<(Leeway, Option<&'static str>)> {
+) -> Option<(SizeBounds, Option<&'static str>)> {
     let slot = Slot { pod, container, original: &original(pod, container, resource)?, moves_limit: false };
-    Some((slot.leeway(rules), slot.exemption()))
+    let total = pod.containers(None).filter_map(|one| original(pod, one, resource)).map(|it| it.request).sum();
+    let charged = pod.reserved(resource);
+    let setting = Setting { rules, template_total: total, sized_total: total, pods: 1, charged, largest_node: None };
+    Some((allowance(&slot, &setting).bounds, slot.exemption()))
 }
 
 impl Slot<'_> {
-    /// What the namespace allows it to request.
-    pub fn range(&self, rules: &NamespaceRules) -> (f64, f64) {
-        // Only a Guaranteed pod's limit follows its request down.
-        let limit = self.limit().filter(|_| !self.pod.is_guaranteed);
-        rules.range(self.original.resource, limit)
-    }
-
-    pub fn leeway(&self, rules: &NamespaceRules) -> Leeway {
-        let (least, most) = self.range(rules);
-        let is_held_by_limit = self.pod.is_guaranteed && self.original.resource == Resource::Memory;
-        Leeway {
-            template: self.original.request,
-            least: if is_held_by_limit { self.limit().unwrap_or(least) } else { least },
-            most: most.min(self.fixed_limit().unwrap_or(f64::INFINITY)),
-            killed: None,
-        }
-    }
-
     /// Why it is left alone.
     pub fn exemption(&self) -> Option<&'static str> {
         let is_guaranteed_cpu = self.pod.is_guaranteed && self.original.resource == Resource::Cpu;
-        if self.container.restarts_on_resize[self.original.resource as usize] {
+        let (index, configuration) = (self.original.resource as usize, &self.container.configuration);
+        if self.container.restarts_on_resize[index] {
             Some("its resizePolicy would restart it")
+        } else if configuration.reads_request[index]
+            || (configuration.reads_limit[index] && self.fixed_limit().is_none() && self.limit().is_some())
+        {
+            Some("it reads that figure through the downward API, and would set itself up by it")
         } else if self.pod.has_own_resources() {
             Some("its pod sets resources as a whole")
         } else if is_guaranteed_cpu && self.original.request.fract() == 0.0 {
@@ -95,12 +91,12 @@ impl Slot<'_> {
     }
 
     /// The limit, if a resize does not move it.
-    fn fixed_limit(&self) -> Option<f64> {
+    pub fn fixed_limit(&self) -> Option<f64> {
         let moves = self.moves_limit && (self.pod.is_guaranteed || self.original.resource == Resource::Memory);
         self.limit().filter(|_| !moves)
     }
 
-    fn limit(&self) -> Option<f64> {
+    pub fn limit(&self) -> Option<f64> {
         self.container.asked.limit(self.original.resource)
     }
 
@@ -124,8 +120,22 @@ impl Slot<'_> {
                 (wish, self.limit().filter(|limit| wish > original && wish + gap > *limit).map(|_| wish + gap))
             }
         };
-        let (container, is_init) = (self.container.name.clone(), self.container.is_init);
-        RequestChange { container, is_init, resource, request, limit, is_growth: request > asked }
+        self.with(request, limit)
+    }
+
+    fn with(&self, request: f64, limit: Option<f64>) -> RequestChange {
+        let (container, is_init, resource) =
+            (self.container.name.clone(), self.container.is_init, self.original.resource);
+        let granted = self.container.allocation.request(resource).unwrap_or(0.0);
+        RequestChange { container, is_init, resource, request, limit, granted }
+    }
+
+    /// Back to what it has been granted. `None` unless its spec asks for more.
+    pub fn withdrawal(&self) -> Option<RequestChange> {
+        let [asked, granted] =
+            [self.container.asked, self.container.allocation].map(|it| it.request(self.original.resource));
+        let granted = granted.filter(|granted| Some(*granted) < asked)?;
+        Some(self.with(granted, self.pod.is_guaranteed.then_some(granted)))
     }
 
     /// `None` if the pod's spec already says so.
@@ -142,27 +152,48 @@ impl Slot<'_> {
     }
 }
 
-/// A pod's spec as a strategic merge patch.
-pub fn spec(changes: &[RequestChange]) -> Value {
-    let mut spec = json!({});
-    for of_one in changes.chunk_by(|a, b| a.container == b.container) {
-        let mut resources = json!({});
-        for RequestChange { resource, request, limit, .. } in of_one {
-            resources["requests"][resource.name()] = quantity(*resource, *request).into();
-            if let Some(limit) = limit {
-                resources["limits"][resource.name()] = quantity(*resource, *limit).into();
-            }
-        }
-        let list = &mut spec[if of_one[0].is_init { "initContainers" } else { "containers" }];
-        let earlier = list.as_array().cloned().unwrap_or_default().into_iter();
-        *list = earlier.chain([json!({"name": of_one[0].container, "resources": resources})]).collect();
+impl RequestChange {
+    pub fn growth(&self) -> f64 {
+        (self.request - self.granted).max(0.0)
     }
-    spec
+
+    /// With no more growth than `room`. A memory limit that need not equal the request still rises, since that takes no room.
+    pub fn within(self, room: f64, is_guaranteed: bool) -> Self {
+        let quantum = quantum(self.resource);
+        let most = ((self.granted + room.max(0.0)) / quantum + 1e-6).floor() * quantum;
+        // Whole cores would have to be pinned.
+        let is_pinned = is_guaranteed && self.resource == Resource::Cpu && most.fract() == 0.0;
+        let request = self.request.min((most - if is_pinned { quantum } else { 0.0 }).max(self.granted));
+        Self { request, limit: if is_guaranteed { Some(request) } else { self.limit }, ..self }
+    }
+
+    pub fn changes_anything(&self, pod: &PodFacts) -> bool {
+        let asked = pod.containers(Some(&self.container)).next().map(|container| container.asked);
+        let differs =
+            |from: Option<f64>, to: f64| from.is_none_or(|from| (from - to).abs() >= quantum(self.resource) / 2.0);
+        asked.is_some_and(|asked| {
+            differs(asked.request(self.resource), self.request)
+                || self.limit.is_some_and(|limit| differs(asked.limit(self.resource), limit))
+        })
+    }
 }
 
-/// In the order that `spec` needs.
-pub fn sort(changes: &mut [RequestChange]) {
-    changes.sort_by(|a, b| a.container.cmp(&b.container));
+/// A pod's spec as a strategic merge patch.
+pub fn spec(changes: &[RequestChange]) -> Value {
+    let mut containers = BTreeMap::<_, Value>::new();
+    for RequestChange { container, is_init, resource, request, limit, .. } in changes {
+        let resources = containers.entry((*is_init, container)).or_default();
+        resources["requests"][resource.name()] = quantity(*resource, *request).into();
+        if let Some(limit) = limit {
+            resources["limits"][resource.name()] = quantity(*resource, *limit).into();
+        }
+    }
+    let mut lists = BTreeMap::<_, Vec<_>>::new();
+    for ((is_init, name), resources) in containers {
+        let list = lists.entry(if is_init { "initContainers" } else { "containers" }).or_default();
+        list.push(json!({"name": name, "resources": resources}));
+    }
+    json!(lists)
 }
 
 pub fn quantity(resource: Resource, amount: f64) -> String {

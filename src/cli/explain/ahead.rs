@@ -4,10 +4,10 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use crate::{
-    api::MetricStatus,
+    api::{PredictiveScalerStatus, Resource, Valid},
     cli::{chart, output},
     policy::{
-        Event, Settings,
+        Event, Settings, SizedUsage,
         outlook::{Expectation, Known, expect},
     },
     series::{History, Span},
@@ -21,20 +21,32 @@ pub struct OutlookChart<'a> {
 }
 
 impl<'a> OutlookChart<'a> {
-    /// The statuses and the histories are one for each metric.
+    /// The histories are one for each metric.
     pub fn new(
-        settings: &'a Settings,
-        statuses: &[MetricStatus],
+        Valid { settings, sized, .. }: &'a Valid,
+        status: &PredictiveScalerStatus,
         histories: &[&History],
         events: &[Event],
         now: i64,
         ahead: Span,
     ) -> Self {
-        let known = statuses.iter().zip(histories).map_while(|(status, history)| {
-            let headroom = status.forecast.as_ref().map_or(1.0, |forecast| {
+        let known = status.metrics.iter().zip(histories).enumerate().map_while(|(metric, (measured, history))| {
+            let headroom = measured.forecast.as_ref().map_or(1.0, |forecast| {
                 forecast.upper_bound / forecast.values.iter().copied().fold(f64::MIN_POSITIVE, f64::max)
             });
-            Some(Known { history, each: status.unit_capacity?, headroom })
+            let mut known = Known { history, each: measured.unit_capacity?, can_grow: false, headroom };
+            // A sized pod grows back before replicas are added.
+            let shared = sized.iter().filter(|sized| sized.usage == SizedUsage::SharedCpu { metric });
+            for sized in shared {
+                let mut requests = status.requests.iter();
+                let Some(request) = requests.find(|it| it.container == sized.container && it.resource == Resource::Cpu)
+                else {
+                    continue;
+                };
+                known.each += sized.bounds.1.unwrap_or(request.template) - request.granted;
+                known.can_grow |= sized.bounds.1.is_none();
+            }
+            Some(known)
         });
         Self { settings, steps: expect(settings, &known.collect::<Vec<_>>(), events, now, ahead) }
     }
@@ -94,5 +106,34 @@ impl<'a> OutlookChart<'a> {
     fn clock(&self, time: i64) -> String {
         let time = self.settings.forecast.zone.to_datetime(Timestamp::from_second(time).unwrap_or_default());
         time.strftime("%a %H:%M").to_string()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::api::{PredictiveScalerSpec, yaml};
+
+    #[test]
+    fn a_sized_workload_is_counted_at_the_size_that_its_pods_will_have() {
+        let size =
+            "workload: web, container: app, resource: cpu, template: 1, desired: 0.1, granted: 0.1, applied: true";
+        let size = format!("{{{size}, since: '2027-01-01T00:00:00Z', reason: ''}}");
+        let status = format!("{{metrics: [{{name: CPU, unitCapacity: 0.1, history: 2d}}], requests: [{size}]}}");
+        let history = History::from_channels(Span::minutes(1), 0, vec![3.0; 2_880], Vec::new());
+        for (fields, needed) in [("maxReplicas: 9", 4), ("maxReplicas: 3", 3)] {
+            let target = "scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: web}";
+            let spec = format!("{{{target}, {fields}, requests: {{containers: [{{name: app, cpu: {{}}}}]}}}}");
+            let spec = yaml::read::<PredictiveScalerSpec>(&spec).unwrap().validate().unwrap();
+            let outlook = OutlookChart::new(
+                &spec,
+                &yaml::read(&status).unwrap(),
+                &[&history],
+                &[],
+                history.time(2_880),
+                Span::DAY,
+            );
+            assert!(outlook.steps.iter().all(|step| step.wanted == needed) && !outlook.text().contains("raise it"));
+        }
     }
 }

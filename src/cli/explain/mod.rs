@@ -103,19 +103,20 @@ impl Arguments {
         }
         let series = snapshot.unwrap_or_default().series;
         let histories: Vec<&History> = series.iter().map(|series| &series.history).collect();
-        let settings;
+        let spec;
         let mut outlook = None;
         if let Some(ahead) = self.ahead {
-            settings = scaler.spec.validate().map_err(|why| anyhow!("the spec is invalid: {why}"))?.settings;
+            spec = scaler.spec.validate().map_err(|why| anyhow!("the spec is invalid: {why}"))?;
+            let settings = &spec.settings;
             let (steps, step) = (ahead.steps(settings.forecast.step), settings.forecast.step);
             ensure!(
                 (1..=MAX_STEPS_AHEAD).contains(&steps),
                 "--ahead must be from {step} to {}",
                 step.times(MAX_STEPS_AHEAD)
             );
-            let (events, now) = (events(client, &scaler, &settings).await, Timestamp::now().as_second());
-            let metrics = scaler.status.as_ref().map_or(&[][..], |status| &status.metrics);
-            outlook = Some(OutlookChart::new(&settings, metrics, &histories, &events, now, ahead));
+            let (events, now) = (events(client, &scaler, settings).await, Timestamp::now().as_second());
+            let status = scaler.status.clone().unwrap_or_default();
+            outlook = Some(OutlookChart::new(&spec, &status, &histories, &events, now, ahead));
         }
         output::print(&match self.output {
             Format::Table => {

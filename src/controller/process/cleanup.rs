@@ -8,7 +8,7 @@ use kube::ResourceExt;
 
 use crate::{
     actuation::{Autoscaler, minimum::RaisedMinimum, pool::marks, requests},
-    api::{Mode, ResizeRecord, Strategy, Valid},
+    api::{InitialSizeTable, Mode, ResizeRecord, Strategy, Valid},
     controller::{Context, Listed, listing},
     fault::{Fault, call},
     policy::nodes::{Host, Mark, Stage},
@@ -26,7 +26,7 @@ pub async fn run(context: Arc<Context>) {
         for autoscaler in context.cluster.autoscalers.all() {
             log(release_floor(&context, &autoscaler).await);
         }
-        for host in context.cluster.hosts.all() {
+        for host in context.cluster.hosts.all().into_iter().filter(|_| context.cluster.pools.enabled()) {
             log(release_host(&context, &host).await);
         }
     }
@@ -36,21 +36,43 @@ pub async fn run(context: Arc<Context>) {
 pub async fn give_sizes_back(context: Arc<Context>) {
     loop {
         tokio::time::sleep(SIZES_INTERVAL).await;
+        if !(context.cluster.gate.is_open() && context.can_list()) {
+            continue;
+        }
+        for sizes in context.cluster.initial_sizes.all() {
+            log(release_initial_sizes(&context, &sizes).await);
+        }
         for record in context.cluster.resize_records.all() {
-            if context.cluster.gate.is_open() && context.can_list() {
-                log(release_sizes(&context, &record).await);
-            }
+            log(release_sizes(&context, &record).await);
+        }
+        for host in context.cluster.hosts.all().iter().filter(|host| !host.leftovers.is_empty()) {
+            log(marks::remove_leftovers(&context.cluster, host).await);
         }
     }
+}
+
+fn sizes_pods(context: &Context, scaler: &Listed) -> bool {
+    // The part of an invalid spec that was left out may be the one that sizes.
+    let has_block = scaler.flaw.is_some() || scaler.spec.as_ref().is_ok_and(|spec| !spec.sized.is_empty());
+    has_block && scaler.mode == Mode::Active && !context.is_switched_off(scaler)
+}
+
+async fn release_initial_sizes(context: &Context, sizes: &InitialSizeTable) -> Result<(), Fault> {
+    let namespace = sizes.namespace().unwrap_or_default();
+    let mut outcome = requests::delete_if_empty(&context.cluster, sizes).await;
+    for (family, entry) in &sizes.spec.workloads {
+        if is_abandoned(context, &format!("{namespace}/{}", entry.scaler), |scaler| sizes_pods(context, scaler)).await?
+        {
+            outcome = requests::give_back_initial(&context.cluster, &namespace, family, entry).await.and(outcome);
+        }
+    }
+    outcome
 }
 
 async fn release_sizes(context: &Context, record: &ResizeRecord) -> Result<(), Fault> {
     let owner = format!("{}/{}", record.namespace().unwrap_or_default(), record.name_any());
     let claims = |scaler: &Listed| {
-        // The part of an invalid spec that was left out may be the one that sizes.
-        let sizes = scaler.flaw.is_some() || scaler.spec.as_ref().is_ok_and(|spec| !spec.sized.is_empty());
-        let is_of_target = scaler.target.as_ref().is_some_and(|target| target.same(&record.spec.target));
-        sizes && is_of_target && scaler.mode == Mode::Active && !context.is_switched_off(scaler)
+        sizes_pods(context, scaler) && scaler.target.as_ref().is_some_and(|target| target.same(&record.spec.target))
     };
     if is_abandoned(context, &owner, claims).await? {
         requests::give_back(&context.cluster, record).await?;

@@ -1,7 +1,6 @@
 //! What a process runs once, however many scalers it serves.
 
 pub mod cleanup;
-pub mod holds;
 pub mod http;
 pub mod lease;
 pub mod platform;

@@ -63,11 +63,10 @@ impl Actor {
                 }
                 Action::SizePods => {
                     if let Some((sizes, reference)) = sizes.zip(spec.target.as_ref()) {
-                        let done = self
-                            .resizer
-                            .resize(cluster, owner, reference, sizes, (pass.now, spec.settings.tick()))
-                            .await;
-                        acted.size_fault = done.err().filter(|it| it.reason != OUTDATED);
+                        let times = (pass.now, spec.settings.tick());
+                        let (outcome, fault) = self.resizer.resize(cluster, owner, reference, sizes, times).await;
+                        acted.size_fault = fault.filter(|fault| fault.reason != OUTDATED);
+                        self.note(outcome, &mut acted);
                     }
                     Ok(())
                 }
@@ -128,10 +127,14 @@ impl Actor {
     /// Why an Active scaler must leave its target alone.
     async fn objection(
         &mut self,
-        Pass { context, listed, spec, target, now, own_zero, .. }: &Pass<'_>,
+        Pass { context, listed, spec, target, now, own_zero, counted_by, .. }: &Pass<'_>,
     ) -> Option<Fault> {
         if let Some(conflict) = conflicts::find(context, listed, spec, target).or_else(|| target.objection()) {
             return Some(conflict);
+        }
+        if counted_by.is_some() {
+            self.reverts = Reverts::default();
+            return None;
         }
         if let Some(object) = target.scaled_object().filter(|_| target.fleet.current == 0 && !own_zero) {
             return Some(Fault::waiting(

@@ -164,6 +164,7 @@ impl Background {
         if let Ok(past) = &past {
             planner.backfill(&key, &past.history);
             planner.recall(&key, SeenCapacity { served: past.served_per_pod, ceiling: None });
+            planner.recall_startup(&key, past.startup);
         }
         let loading = match past.map(|past| past.flaw) {
             Ok(flaw) => Loading::Over(flaw.map_or(Ok(()), Err)),

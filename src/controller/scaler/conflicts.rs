@@ -1,8 +1,10 @@
 //! Other writers with a claim on a scaler's target. Between two scalers the older one keeps it.
 
+use std::sync::Arc;
+
 use crate::{
-    actuation::{Target, pool::Rival},
-    api::{Mode, SizedRequest, Strategy, Valid},
+    actuation::{Autoscaler, Target, pool::Rival},
+    api::{Mode, Resource, SizedRequest, Strategy, Valid},
     controller::{Context, Listed},
     fault::Fault,
     source::meter::Subject,
@@ -10,9 +12,24 @@ use crate::{
 
 pub fn find(context: &Context, scaler: &Listed, spec: &Valid, target: &Target) -> Option<Fault> {
     let message = other_autoscaler(context, scaler, target)
+        .filter(|_| counting_autoscaler(context, scaler, spec, target).is_none())
         .or_else(|| same_target(context, scaler, spec))
         .or_else(|| same_node(context, scaler, target))?;
     Some(Fault::waiting("Conflict", message))
+}
+
+/// One that may keep the count of the target, while the scaler only sizes the pods. If they count on replicas to answer
+/// a rise, it must go by their CPU.
+pub fn counting_autoscaler(
+    context: &Context,
+    scaler: &Listed,
+    spec: &Valid,
+    target: &Target,
+) -> Option<Arc<Autoscaler>> {
+    let other = context.cluster.autoscalers.scaling(&scaler.owner.namespace, target.scaled_object()?)?;
+    let answers =
+        |sized: &SizedRequest| !sized.usage.is_shared() || other.rule.goes_by_request(sized.resource, &sized.container);
+    (!spec.sized.is_empty() && spec.sized.iter().all(answers)).then_some(other)
 }
 
 /// What else sets the requests that the scaler would size, or goes by them.
@@ -23,14 +40,14 @@ pub fn over_sizes(context: &Context, scaler: &Listed, spec: &Valid, target: &Tar
         let (verticals, name) = (autoscalers.resizing(namespace, &workload.reference), resource.name());
         if let Some(vertical) = verticals.iter().find(|vertical| vertical.changes(*resource, container)) {
             return Some(format!(
-                "VerticalPodAutoscaler {} also sets the {name} of {container}; set its updateMode to Off, or take that out of requests",
+                "VerticalPodAutoscaler {} also sets the {name} of {container}; set its updateMode to Off and remove any startupBoost, or take that out of requests",
                 vertical.name
             ));
         }
         let other = autoscalers.scaling(namespace, &workload.reference)?;
-        other.rule.goes_by_request(*resource, container).then(|| {
+        (*resource == Resource::Memory && other.rule.goes_by_request(*resource, container)).then(|| {
             format!(
-                "{} goes by the utilisation of the {name} that {container} requests, and would answer every resize; let Foresail replace it, or give it an averageValue",
+                "{} goes by the utilisation of the {name} that {container} requests, and would answer every resize; give it an averageValue, or take that out of requests",
                 other.reference
             )
         })

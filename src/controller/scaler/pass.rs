@@ -23,8 +23,8 @@ use crate::{
     },
     fault::Fault,
     policy::{
-        CLOCK_JUMP, Decision, Metric, Moment, OwnersPace, Planner, PlannerState, ReplicaStatus, Room, SeenCapacity,
-        Supply,
+        CLOCK_JUMP, Cause, Decision, Metric, Moment, OwnersPace, Planner, PlannerState, ReplicaStatus, Room,
+        SeenCapacity, Supply,
     },
     series::{Span, Unit},
     source::{
@@ -46,6 +46,8 @@ pub struct Scaler {
     actor: Actor,
     /// The generation and mode of the spec that the planner has.
     configured: (i64, Mode),
+    /// The spec was edited while no process ran, so what it was before is not known.
+    has_missed_edit: bool,
     /// A target, and the name of the workload that was last seen behind it.
     measured: Option<(TargetRef, String)>,
     /// The count when the spec became invalid. What was left out of it may be what asks for that many.
@@ -73,6 +75,10 @@ impl Scaler {
             store,
             actor: Actor::resume(listed),
             configured: (listed.generation, spec.mode),
+            has_missed_edit: listed
+                .status
+                .observed_generation
+                .is_some_and(|seen| (1..listed.generation).contains(&seen)),
             measured: None,
             held: None,
             requests: listed.status.requests.clone(),
@@ -109,7 +115,11 @@ impl Scaler {
             Ok(target) => {
                 let own_zero = target.is_own_zero(recorded_zero).await;
                 let outlet = Outlet::of(spec.mode, target.is_advisory());
-                let pass = Pass { context: &context, listed, spec, target, outlet, now, recorded_zero, own_zero };
+                let other =
+                    conflicts::counting_autoscaler(&context, listed, spec, target).filter(|_| outlet == Outlet::Target);
+                let counted_by = other.as_ref().map(|other| &other.reference);
+                let pass =
+                    Pass { context: &context, listed, spec, target, outlet, now, recorded_zero, own_zero, counted_by };
                 self.scale(&pass, &measured).await
             }
             Err(fault) => {
@@ -221,6 +231,9 @@ impl Scaler {
         }
         if let Some(saved) = saved {
             self.context.config.platform.in_place(|| self.planner.restore(saved, now));
+            if self.has_missed_edit {
+                self.planner.keep_for_undo(now);
+            }
         }
         self.planner.set_restoring(self.store.is_restoring());
         if listed.flaw.is_none() {
@@ -263,8 +276,12 @@ impl Scaler {
     }
 
     fn decide(&mut self, pass: &Pass<'_>) -> Decided {
-        let Pass { listed, spec, target, outlet, now, .. } = *pass;
-        let sets = Some(if target.minimum().is_some() { Sets::Minimum } else { Sets::Count });
+        let Pass { listed, spec, target, outlet, now, counted_by, .. } = *pass;
+        let sets = Some(match counted_by {
+            Some(_) => Sets::Requests,
+            None if target.minimum().is_some() => Sets::Minimum,
+            None => Sets::Count,
+        });
         let suspension = target.suspension(spec.settings.min, now).filter(|_| outlet != Outlet::Nowhere);
         let undecided = Decided { sets, ready: target.fleet.ready, suspension, ..Decided::default() };
         if suspension.is_some() {
@@ -278,7 +295,12 @@ impl Scaler {
             (fleet.ready, fleet.in_place) = (None, target.minimum().map_or(0, |_| fleet.in_place));
         }
         self.planner.set_scale_up_limits(target.scale_up_limits());
+        fleet.bounds = counted_by.map(|_| (current, current)).or(fleet.bounds);
         let mut decision = self.planner.decide(now, fleet);
+        if let Some(other) = counted_by {
+            let cause = Cause::Autoscaler(other.to_string());
+            decision = Decision { wanted: current, cause, limit: None, late: None, ..decision };
+        }
         if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| outlet == Outlet::Target) {
             decision = self.owners_pace.limit(&rules, now, replicas, decision);
         }
@@ -292,7 +314,7 @@ impl Scaler {
     async fn act(&mut self, pass: &Pass<'_>, decided: &Decided, sizes: Option<Sizes>) -> Acted {
         let Pass { listed, spec, target, outlet, now, .. } = *pass;
         let decision = decided.decision.as_ref();
-        let sets_count = outlet == Outlet::Target && target.scaled_object().is_some();
+        let sets_count = outlet == Outlet::Target && target.scaled_object().is_some() && pass.counted_by.is_none();
         let actions = actions::choose(Situation {
             decision,
             is_zero_unrecorded: sets_count && !pass.recorded_zero,
@@ -349,7 +371,7 @@ impl Scaler {
     /// Counts the savings, and says why they leave some out, if they do.
     fn compare(
         &mut self,
-        Pass { context, listed, spec, target, outlet, now, .. }: &Pass<'_>,
+        Pass { context, listed, spec, target, outlet, now, counted_by, .. }: &Pass<'_>,
         measured: &Measured,
         footprint: &PodRequests,
         decision: Option<&Decision>,
@@ -374,7 +396,8 @@ impl Scaler {
             startup: self.planner.startup(),
         };
         self.comparison.observe(spec, beside.as_deref(), &moment);
-        let would_replace = beside.filter(|_| target.minimum().is_none() && *outlet != Outlet::Published);
+        let would_replace =
+            beside.filter(|_| target.minimum().is_none() && *outlet != Outlet::Published && counted_by.is_none());
         would_replace.and_then(|other| diagnosis::other_bounds(&spec.settings, &other))
     }
 }

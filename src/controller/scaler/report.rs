@@ -56,7 +56,7 @@ impl Report {
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = &Notice> {
-        self.acted.warnings.iter().chain(&self.upkeep.warnings)
+        self.sizing.warnings.iter().chain(&self.acted.warnings).chain(&self.upkeep.warnings)
     }
 
     pub fn faults(&self) -> impl Iterator<Item = &Fault> {

@@ -3,7 +3,7 @@
 use super::actions::Outlet;
 use crate::{
     actuation::{Suspension, Target},
-    api::{PoolStatus, RequestStatus, SavingsStatus, Sets, Valid},
+    api::{PoolStatus, RequestStatus, SavingsStatus, Sets, TargetRef, Valid},
     controller::{Context, Listed},
     fault::{Class, Fault},
     policy::{Decision, Reading, Settings},
@@ -26,6 +26,8 @@ pub struct Pass<'a> {
     pub recorded_zero: bool,
     /// The count is 0 by Foresail's doing.
     pub own_zero: bool,
+    /// The autoscaler that keeps the count of the target, while this scaler sizes its pods.
+    pub counted_by: Option<&'a TargetRef>,
 }
 
 #[derive(Default)]
@@ -52,6 +54,7 @@ pub struct Measured {
 pub struct Sizing {
     pub requests: Vec<RequestStatus>,
     pub changes: Vec<Resize>,
+    pub warnings: Vec<Notice>,
     /// What else has a claim on the requests, and any other reason why they are not sized.
     pub conflict: Option<Fault>,
     pub fault: Option<Fault>,

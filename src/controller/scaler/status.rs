@@ -96,7 +96,7 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
             status
                 .requests
                 .iter()
-                .map(|it| (it.template, it.desired, it.applied, &it.last_kill_time))
+                .map(|it| (it.template, it.desired, it.initial, it.applied, &it.last_kill_time, &it.revision))
                 .collect::<Vec<_>>(),
             status.savings.as_ref().map(|savings| &savings.since),
             &status.node_pool,

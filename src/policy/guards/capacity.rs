@@ -103,8 +103,8 @@ impl CapacityGuard {
         self.seen.ceiling = self.seen.ceiling.or(earlier.ceiling);
     }
 
-    /// `request` is what a pod has been granted.
-    pub fn observe(&mut self, now: PodUse, request: f64, threshold: f64) {
+    /// `request` is what a pod has been granted, and `declared` what it had before Foresail made it smaller.
+    pub fn observe(&mut self, now: PodUse, request: f64, declared: f64, threshold: f64) {
         if self.recent.last().is_some_and(|last| last.sampled_at == now.sampled_at) {
             return;
         }
@@ -115,7 +115,7 @@ impl CapacityGuard {
         }
         let goes_on = |plateau: &Plateau| is_same(plateau.first.level, now.level);
         let plateau = self.plateau.filter(goes_on).unwrap_or(Plateau { first: now, finding: Finding::None });
-        let finding = self.judge(plateau, now, threshold * request);
+        let finding = self.judge(plateau, now, threshold * request, ASSUMED_SHARE * declared);
         self.plateau = Some(Plateau { finding, ..plateau });
     }
 
@@ -159,17 +159,16 @@ impl CapacityGuard {
         self.whole_load = self.whole_load.filter(|total| is_still(*total)).or(is_whole.then(|| now.total()));
     }
 
-    /// `allowed` is what a pod may use under the threshold.
-    fn judge(&mut self, Plateau { first, finding }: Plateau, now: PodUse, allowed: f64) -> Finding {
+    /// `allowed` is what a pod may use under the threshold, and `assumed` what it is trusted with.
+    fn judge(&mut self, Plateau { first, finding }: Plateau, now: PodUse, allowed: f64, assumed: f64) -> Finding {
         let trial = |from: PodUse| (TRIAL * f64::from(from.most) - 1e-9).ceil() as u32;
         let differs = |fewer: u32, more: u32| f64::from(more) > FLAT * FLAT * f64::from(fewer);
         // Among uneven pods the level may stay by chance, so the total must have followed the count too.
         let has_grown = differs(first.most, now.fewest) && is_same(first.mean, now.mean);
         let has_shrunk = differs(now.most, first.fewest) && is_same(first.mean, now.mean);
         let has_lasted = now.sampled_at - first.sampled_at >= FLAT_FOR.secs();
-        let Revision { request, highest, .. } = self.revision;
         let is_one_thread = ONE_THREAD.contains(&now.level);
-        let may_be_ceiling = FLAT * now.level >= highest && (now.level > ASSUMED_SHARE * request || is_one_thread);
+        let may_be_ceiling = FLAT * now.level >= self.revision.highest && (now.level > assumed || is_one_thread);
         let may_be_idle = self.lowest.is_none_or(|lowest| now.level <= FLAT * lowest) && !is_one_thread;
         let is_cleared = self.whole_load.is_some() && !is_one_thread;
         let is_overdue = self.avoided.is_some_and(|tried| now.sampled_at - tried.sampled_at > TRIAL_TIMEOUT.secs());
@@ -210,6 +209,12 @@ impl CapacityGuard {
     pub fn stuck_at(&self) -> Option<f64> {
         let now = self.recent.last()?;
         (self.is_at_ceiling(now.mean) || self.is_unexplained()).then_some(now.mean)
+    }
+
+    /// Pods that are above the threshold, and have never used more, may be hiding any load.
+    pub fn may_be_saturated(&self, threshold: f64) -> bool {
+        let Revision { request, highest, .. } = self.revision;
+        self.recent.last().is_some_and(|now| now.mean > FLAT * threshold * request && FLAT * now.level >= highest)
     }
 
     pub fn is_unexplained(&self) -> bool {

@@ -14,8 +14,6 @@ use super::{
 pub struct Layout<'a> {
     slots: Vec<Slot<'a>>,
     namespaces: &'a Namespaces,
-    /// By UID: what the replacement of a resized pod would request.
-    templates: BTreeMap<String, Resources>,
     /// Whether any pod keeps others away. Most clusters have none, and looking takes a walk over all pods.
     has_loners: bool,
 }
@@ -51,10 +49,8 @@ impl<'a> Layout<'a> {
             let pods = by_node.remove(host.name.as_str()).unwrap_or_default();
             slots.push(Slot::new(host, open, pods));
         }
-        let notes = slots.iter().flat_map(|slot| &slot.host.hold.notes);
-        let templates = notes.map(|(uid, note)| (uid.clone(), note.requests.clone())).collect();
         let has_loners = slots.iter().flat_map(|slot| &slot.pods).any(|pod| !pod.placement.apart.is_empty());
-        Self { slots, namespaces, templates, has_loners }
+        Self { slots, namespaces, has_loners }
     }
 
     pub fn place(&mut self, pod: &'a Pod) -> bool {
@@ -79,18 +75,9 @@ impl<'a> Layout<'a> {
     }
 
     fn put(&mut self, index: usize, pod: &'a Pod) {
-        let requests = self.requests_on_arrival(pod);
-        self.slots[index].free.subtract(&requests);
+        self.slots[index].free.subtract(&pod.requests);
         self.slots[index].pods.push(pod);
         self.has_loners |= !pod.placement.apart.is_empty();
-    }
-
-    fn requests_on_arrival<'b>(&self, pod: &'b Pod) -> Cow<'b, Resources> {
-        let mut requests = Cow::Borrowed(&pod.requests);
-        if let Some(template) = self.templates.get(&pod.uid) {
-            requests.to_mut().merge(template, f64::max);
-        }
-        requests
     }
 
     /// The hosts that run more than what every node runs.
@@ -120,9 +107,7 @@ impl<'a> Layout<'a> {
         let censuses: Vec<PeerCounts<'_>> =
             pod.placement.spreads.iter().map(|spread| self.census(spread, pod)).collect();
         let keeps_spread = |slot: &Slot<'_>| censuses.iter().all(|census| census.admits(&slot.host));
-        let requests = self.requests_on_arrival(pod);
-        let accepts =
-            |slot: &Slot<'_>| slot.accepts(pod, &requests) && keeps_spread(slot) && self.suits_neighbours(slot, pod);
+        let accepts = |slot: &Slot<'_>| slot.accepts(pod) && keeps_spread(slot) && self.suits_neighbours(slot, pod);
         (from..self.slots.len()).find(|&index| accepts(&self.slots[index]))
     }
 
@@ -169,11 +154,11 @@ impl<'a> Slot<'a> {
         Self::new(Cow::Owned(host), true, model.residents.clone())
     }
 
-    fn accepts(&self, pod: &Pod, requests: &Resources) -> bool {
+    fn accepts(&self, pod: &Pod) -> bool {
         let wants = &pod.placement;
         let is_taken = |port: &i32| self.pods.iter().any(|other| other.placement.host_ports.contains(port));
         self.open
-            && self.free.holds(requests)
+            && self.free.holds(&pod.requests)
             && wants.selects(&self.host)
             && wants.tolerates_all(&self.host)
             && !wants.host_ports.iter().any(is_taken)

@@ -2,7 +2,6 @@
 
 mod drain;
 mod fit;
-mod holds;
 mod life;
 mod objects;
 mod pending;
@@ -15,13 +14,12 @@ mod spread;
 
 pub use drain::{DRAINING_TAINT, DrainFacts, DrainTurn, Mark, Release, Stage, Step, Undo, next_step};
 pub use fit::{Layout, largest_first};
-pub use holds::{Hold, HoldChange, TemplateNote, hold_changes};
 pub use life::{Ailment, Life, tells_of_removal, tells_of_trouble};
 pub use objects::{
     Budget, Health, Host, NAME_LABELS, Namespaces, Placement, Pod, PodTerm, Resources, Role, Taint, Tolerated,
     Toleration, Volume, ZONE_LABELS,
 };
-pub use protection::{POD_ANNOTATIONS, Protection, Waivers};
+pub use protection::{POD_ANNOTATIONS, Protection, Waivers, defies_evaluation, forbids_eviction};
 pub use provisioning::{Provisioning, Streak};
 pub use removal::{Blocker, DrainPlanner};
 pub use selector::{Labels, Requirement, Selector, SelectorOperator};

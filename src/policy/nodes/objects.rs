@@ -7,7 +7,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{DRAINING_TAINT, Hold, Labels, Mark, Protection, Selector, Spread, tells_of_trouble};
+use super::{DRAINING_TAINT, Labels, Mark, Protection, Selector, Spread, tells_of_trouble};
 
 /// The labels that no two nodes share.
 pub const NAME_LABELS: [&str; 2] = ["metadata.name", "kubernetes.io/hostname"];
@@ -66,7 +66,8 @@ pub struct Host {
     /// Why this node must never be removed.
     pub pinned: Option<&'static str>,
     pub mark: Option<Mark>,
-    pub hold: Hold,
+    /// The annotations by which an earlier release held it.
+    pub leftovers: Vec<String>,
 }
 
 impl Host {

@@ -246,25 +246,3 @@ fn a_drain_moves_through_its_stages_or_backs_out() {
         );
     }
 }
-
-/// Each node has one pod that requests a quarter of a core, and whose template requests the given cores.
-fn held(templates: &[f64], outdated: &[&str]) -> Vec<String> {
-    let (mut hosts, mut pods) = (Vec::new(), Vec::new());
-    for (name, template) in ["a", "b", "c"].into_iter().zip(templates) {
-        let notes = [(name.to_owned(), TemplateNote { requests: cores(*template), since: 0 })].into();
-        hosts.push(Host { hold: Hold { set: Vec::new(), unset: vec!["keep"], notes }, ..host(name, 4.0) });
-        pods.push(Pod { uid: name.into(), ..pod(name, name, 0.25) });
-    }
-    hosts.push(host("empty", 4.0));
-    let (namespaces, outdated) = (Namespaces::new(), outdated.iter().map(|name| (*name).to_owned()).collect());
-    let changes = hold_changes(&Vec::from_iter(&hosts), &Vec::from_iter(&pods), &namespaces, &outdated, NOW);
-    changes.iter().filter(|change| change.is_held).map(|change| change.host.name.clone()).collect()
-}
-
-#[test]
-fn a_node_is_held_while_its_pods_would_not_fit_elsewhere_at_their_templates_size() {
-    assert_eq!(held(&[4.0, 4.0, 4.0], &[]), ["a", "b", "c"]);
-    assert_eq!(held(&[4.0, 1.0, 1.0], &[]), ["a"]);
-    assert_eq!(held(&[4.0, 3.0, 3.0], &[]), ["a", "c"]);
-    assert_eq!(held(&[4.0, 4.0, 0.25], &["a"]), ["b"]);
-}

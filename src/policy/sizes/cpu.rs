@@ -1,16 +1,16 @@
-//! A CPU request follows a forecast that counts each change as dear. It rises at once, and falls only after a rest.
+//! A CPU request rises at once, and falls only after a rest and only by room that the workload can get back.
 
-use super::{Leeway, Size, SizeRule, SizedUsage};
+use super::{Size, SizeBounds, SizeContext, SizeRule, day, learning};
 use crate::{
     forecast::{self, Pacing},
     policy::Settings,
     series::{History, Span, Unit, stats},
 };
 
-/// A resize is worth as much as running the pods for so many steps, of at most a minute each.
-const CHANGE_COST: usize = 15;
-/// The rests that make up the time of learning.
-const RESTS: i64 = 96;
+/// A rest is a quarter of an hour. A resize is worth as much as running the pods for that long.
+const RESTS_A_DAY: i64 = 96;
+/// The rests for which a steady size keeps what a rise has needed.
+const RESTS_AFTER_A_RISE: usize = 4;
 /// The least change of a size that has long rested, and the recent resizes that double it. So a smooth wave is followed
 /// in a few large steps, and a jump is still answered.
 const MIN_STEP: f64 = 0.05;
@@ -22,11 +22,11 @@ const MAX_OVERSHOOT: f64 = 1.25;
 /// The grains that make up the load's usual distance from its mean, and at most the mean itself.
 const GRAINS: (f32, f32) = (6.0, 50.0);
 
-/// In the unit of the size's history.
+/// In the unit of the size's history. Each load to provide for comes with where that figure is from.
 pub struct Demand {
-    /// The load to provide for, and where that figure comes from.
-    pub bound: f64,
-    pub source: String,
+    /// What would have kept the promise on the recent days, and covers the last hour and a new revision.
+    pub steady: (f64, String),
+    pub forecast: Option<(f64, String)>,
     /// What the latest samples show, and the most that it may be. That is infinite while no fall is safe.
     pub present: f64,
     pub top: f64,
@@ -34,9 +34,16 @@ pub struct Demand {
     pub history: Span,
 }
 
-pub fn slow_forecast(scaler: &forecast::Settings) -> forecast::Settings {
-    let change_cost = Some(scaler.step.min(Span::minutes(1)).times(CHANGE_COST));
-    forecast::Settings { pacing: Pacing { change_cost, ..Pacing::default() }, ..scaler.clone() }
+/// How a load is spread over pods.
+struct Sharing {
+    utilisation: f64,
+    fewest: u32,
+    most: u32,
+}
+
+/// That of a forecast which decides a size.
+pub fn pacing(forecast: &forecast::Settings) -> Pacing {
+    Pacing { change_cost: Some(Span::seconds(day(forecast).secs() / RESTS_A_DAY)), ..Pacing::default() }
 }
 
 /// The step in which load is bought for. Smaller changes are noise beside the load's usual swings, and would use up both
@@ -48,61 +55,118 @@ pub fn grain(history: &History, before: Option<f64>) -> Option<f64> {
     before.filter(|before| (ideal / 1.5..1.5 * ideal).contains(before)).or(Some(ideal))
 }
 
-/// No size falls before it has this much history: a day, or half of what is kept.
-pub fn learning(forecast: &forecast::Settings) -> Span {
-    Span::DAY.min(forecast.step.times(forecast.keep / 2))
-}
-
 /// The least time from a resize to a fall.
-pub fn rest(forecast: &forecast::Settings) -> Span {
-    Span::seconds(learning(forecast).secs() / RESTS).max(forecast.step.times(3))
+fn rest(forecast: &forecast::Settings) -> Span {
+    Span::seconds(day(forecast).secs() / RESTS_A_DAY).max(forecast.step.times(3))
 }
 
-pub fn next(size: Size, rule: &SizeRule, leeway: &Leeway, demand: &Demand, settings: &Settings, now: i64) -> Size {
-    let is_shared = rule.usage == SizedUsage::SharedCpu;
-    let pods = if is_shared { settings.min.max(1) } else { 1 };
-    let served = |amount: f64| amount * settings.threshold * f64::from(pods);
-    let for_load = |load: f64| {
-        let each = |pods: u32| load / settings.threshold / f64::from(pods);
-        // Past the template's size, a replica is surer to find room than a larger pod is.
-        let largest = if is_shared && rule.max.is_none() { leeway.template.max(each(settings.max)) } else { f64::MAX };
-        rule.bounded(each(pods).min(largest), leeway)
-    };
+/// An hour.
+pub fn lately(forecast: &forecast::Settings) -> Span {
+    rest(forecast).times(RESTS_AFTER_A_RISE)
+}
+
+impl Sharing {
+    /// Beside an autoscaler, the load must keep that at its minimum.
+    fn of(rule: &SizeRule, context: &SizeContext, settings: &Settings) -> Self {
+        let utilisation = context.autoscaler.map_or(settings.threshold, |other| other.target.min(settings.threshold));
+        let (least, most) = context.autoscaler.map_or((1, settings.max), |other| (other.min, other.max));
+        match rule.usage.is_shared() {
+            true => Self { utilisation, fewest: settings.min.min(most).max(least), most: most.max(1) },
+            false => Self { utilisation, fewest: 1, most: 1 },
+        }
+    }
+
+    fn each(&self, load: f64, pods: u32) -> f64 {
+        load / self.utilisation / f64::from(pods)
+    }
+
+    /// The load that the fewest pods of this size serve.
+    fn served(&self, amount: f64) -> f64 {
+        amount * self.utilisation * f64::from(self.fewest)
+    }
+
+    /// Past the template's size, a replica is surer to find room than a larger pod is.
+    fn size_for(&self, load: f64, rule: &SizeRule, bounds: &SizeBounds) -> f64 {
+        let largest = if rule.max.is_none() { bounds.template.max(self.each(load, self.most)) } else { f64::MAX };
+        rule.bounded(self.each(load, self.fewest).min(largest), bounds)
+    }
+}
+
+/// The load to size for. Room that is given up comes back as replicas or by moving the pod, or else it is kept.
+fn load_to_serve<'a>(demand: &'a Demand, sharing: &Sharing, can_move: bool) -> (f64, &'a str) {
+    let (steady, of_steady) = (demand.steady.0, demand.steady.1.as_str());
+    let beyond_replicas = steady * f64::from(sharing.fewest) / f64::from(sharing.most);
+    match &demand.forecast {
+        Some((bound, source)) if can_move || (sharing.fewest < sharing.most && *bound >= beyond_replicas) => {
+            (*bound, source)
+        }
+        Some(_) if sharing.fewest < sharing.most => (beyond_replicas, "what more replicas could not make up for"),
+        _ => (steady, of_steady),
+    }
+}
+
+pub fn next(
+    size: Size,
+    rule: &SizeRule,
+    context: &SizeContext,
+    demand: &Demand,
+    settings: &Settings,
+    now: i64,
+) -> Size {
+    let (sharing, bounds) = (Sharing::of(rule, context, settings), &size.setbacks.narrow(context.bounds, now));
+    let for_load = |load: f64| sharing.size_for(load, rule, bounds);
+    let (expected, source) = load_to_serve(demand, &sharing, rule.allows_eviction && context.can_move);
     // Samples are noisier than bins, so only one that the whole request would not cover is answered at once.
-    let is_overloaded = demand.present > demand.bound.max(size.amount * f64::from(pods));
-    let (load, source) = if is_overloaded { (demand.present, "now") } else { (demand.bound, &*demand.source) };
+    let is_overloaded = demand.present > expected.max(size.amount * f64::from(sharing.fewest));
+    let (load, source) = if is_overloaded { (demand.present, "now") } else { (expected, source) };
     let wanted = for_load(load);
     let safe = wanted.max(if demand.top.is_finite() { for_load(demand.top) } else { size.amount });
     let (learning, rest) = (learning(&settings.forecast), rest(&settings.forecast));
 
-    // A resize is forgotten over half the time of learning.
-    let recent = size.recent_resizes * (-2.0 * (now - size.since).max(0) as f64 / learning.secs() as f64).exp();
+    // A resize is forgotten over half a day.
+    let days_since = (now - size.since).max(0) as f64 / day(&settings.forecast).secs() as f64;
+    let recent = size.recent_resizes * (-2.0 * days_since).exp();
     let step = 1.0 + (MIN_STEP * (recent / RESIZES_TO_DOUBLE).exp2()).min(1.0);
     let is_worth_a_fall = |to: f64| size.amount >= (step * to).max(to + MIN_FALL);
-    let count_can_answer = is_shared && wanted * f64::from(pods) < size.amount * f64::from(settings.max);
+    // Another replica adds more than a small resize would, unless there are many.
+    let count_can_answer = context.autoscaler.is_none()
+        && wanted * f64::from(sharing.fewest) < size.amount * f64::from(sharing.most)
+        && 1.0 + 1.0 / f64::from(sharing.fewest) <= step;
 
-    let held = |why: String| (size.amount, format!("; that needs {}, but {why}", Unit::Cores.show(wanted)));
+    let held = |why: String| (size.amount, format!("; {} would do, but {why}", Unit::Cores.show(wanted)));
     let (amount, caveat) = match wanted {
-        _ if !rule.allows(size.amount, leeway) || wanted > step * size.amount => (wanted, String::new()),
-        _ if wanted > size.amount && count_can_answer && wanted < leeway.template => {
-            held("the count answers so small a rise".to_owned())
+        _ if !rule.allows(size.amount, bounds) || wanted > step * size.amount => (wanted, String::new()),
+        _ if wanted > size.amount && count_can_answer && wanted < bounds.template => {
+            (size.amount, "; more replicas answer so small a rise".to_owned())
         }
         _ if wanted > size.amount => {
-            (wanted.max(for_load(served(step.min(MAX_OVERSHOOT) * size.amount).min(demand.highest))), String::new())
+            let ahead = sharing.served(step.min(MAX_OVERSHOOT) * size.amount).min(demand.highest);
+            (wanted.max(for_load(ahead)), String::new())
         }
         _ if !is_worth_a_fall(wanted) => (size.amount, String::new()),
-        _ if demand.history < learning => held(format!("no size falls before it has {learning} of history")),
-        _ if !is_worth_a_fall(safe) => held("the samples do not show that it is safe".to_owned()),
-        _ if now - size.since < rest.secs() => held(format!("a size rests for {rest} before it falls")),
+        _ if demand.history < learning => held(format!("no request falls before it has {learning} of history")),
+        _ if !is_worth_a_fall(safe) => held("it waits for complete and fresh samples that are as low".to_owned()),
+        _ if now - size.since < rest.secs() => held(format!("a request stays for {rest} before it falls")),
         _ => (safe, String::new()),
     };
-    let among = if pods > 1 { format!(" over {pods} pods") } else { String::new() };
-    let limit = if served(wanted) < load * (1.0 - 1e-6) { ", as far as a size may go" } else { "" };
-    let (load, percent) = (Unit::Cores.show(load), 100.0 * settings.threshold);
+
+    let among = if sharing.fewest > 1 { format!(" over {} pods", sharing.fewest) } else { String::new() };
+    let is_capped = sharing.each(load, sharing.most) > bounds.most;
+    let limit = if sharing.served(wanted) < load * (1.0 - 1e-6) { ", up to the largest request allowed" } else { "" };
+    let (load, percent) = (Unit::Cores.show(load), 100.0 * sharing.utilisation);
+    let reason = format!("up to {load} ({source}){among} at {percent:.0}%{limit}{caveat}");
+    let steady = for_load(demand.steady.0).max(rule.bounded(size.startup.min(bounds.template), bounds));
+    let initial = initial(size.initial, amount, steady, |amount| rule.bounded(amount, bounds));
     let recent_resizes = if amount == size.amount { size.recent_resizes } else { Unit::round(recent + 1.0) };
-    Size { recent_resizes, ..size }.moved(
-        amount,
-        now,
-        format!("up to {load} ({source}){among} at {percent:.0}%{limit}{caveat}"),
-    )
+    Size { initial, recent_resizes, is_capped, ..size }.moved(amount, now, reason)
+}
+
+/// What a new pod gets. The steady size drifts all the time, and is followed in steps.
+fn initial(before: f64, amount: f64, steady: f64, bounded: impl Fn(f64) -> f64) -> f64 {
+    let step = 1.0 + MIN_STEP;
+    match steady {
+        _ if steady <= step * amount => amount,
+        _ if (steady / step..step * steady).contains(&before) => bounded(before).max(amount),
+        _ => steady,
+    }
 }

@@ -1,6 +1,6 @@
 //! A memory request goes by the highest peak of two weeks. Too little memory kills, so no forecast is bet on.
 
-use super::{Leeway, Size, SizeRule};
+use super::{Size, SizeBounds, SizeRule};
 use crate::{
     forecast::{self, Choice},
     series::{History, Span, Unit, stats},
@@ -13,8 +13,6 @@ const DAYS_NEEDED: usize = 9;
 pub const MARGIN: f64 = 1.15;
 /// Two sizes that are this close are not worth a resize.
 const SAME: f64 = 0.95;
-/// A container that was killed needed more than it had, by an unknown amount.
-pub const BEYOND_A_KILL: f64 = 1.25;
 /// The share of a size that is left after one day's fall.
 const SLOWEST_FALL: f64 = 0.75;
 
@@ -23,29 +21,30 @@ pub fn daily_peaks(scaler: &forecast::Settings) -> forecast::Settings {
 }
 
 /// `is_seen` says whether the pods' memory can be read now.
-pub fn next(size: Size, rule: &SizeRule, leeway: &Leeway, peaks: &History, is_seen: bool, now: i64) -> Size {
+pub fn next(size: Size, rule: &SizeRule, bounds: SizeBounds, peaks: &History, is_seen: bool, now: i64) -> Size {
     let Some(peak) = stats::peak(stats::seen(peaks.load())).map(f64::from) else { return size };
-    let (days, wanted) = (stats::seen(peaks.load()).count(), rule.bounded(MARGIN * peak, leeway));
+    let bounds = &size.setbacks.narrow(bounds, now);
+    let (days, wanted) = (stats::seen(peaks.load()).count(), rule.bounded(MARGIN * peak, bounds));
     let (amount, why_not) = match wanted {
-        _ if SAME * wanted > size.amount || !rule.allows(size.amount, leeway) => (wanted, None),
+        _ if SAME * wanted > size.amount || !rule.allows(size.amount, bounds) => (wanted, None),
         _ if wanted > SAME * size.amount => (size.amount, None),
         _ if days < DAYS_NEEDED => (size.amount, Some("memory falls only after a whole week of peaks")),
         _ if !is_seen => (size.amount, Some("the pods' memory cannot be read")),
         _ if now - size.since < Span::DAY.secs() => (size.amount, Some("memory falls once a day")),
-        _ => (wanted.max(rule.bounded(SLOWEST_FALL * size.amount, leeway)), Some("memory falls by a quarter a day")),
+        _ => (wanted.max(rule.bounded(SLOWEST_FALL * size.amount, bounds)), Some("memory falls by a quarter a day")),
     };
-    let was_killed = size.killed_at.is_some_and(|at| at >= peaks.time(0));
+    let was_killed = size.setbacks.answered.is_some_and(|at| at >= peaks.time(0));
     let mut reason = format!(
         "the highest peak of {} is {}{}, and {:.0}% is added",
         Span::DAY.times(days),
         Unit::Bytes.show(peak),
-        if was_killed { ", allowing for an OOM kill" } else { "" },
+        if was_killed { ", allowing for an OOM kill or an eviction" } else { "" },
         100.0 * (MARGIN - 1.0)
     );
     if let Some(why) = why_not.filter(|_| amount > wanted) {
-        reason += &format!("; that needs {}, but {why}", Unit::Bytes.show(wanted));
+        reason += &format!("; {} would do, but {why}", Unit::Bytes.show(wanted));
     } else if wanted < MARGIN * peak {
-        reason += ", as far as a size may go";
+        reason += ", up to the largest request allowed";
     }
-    size.moved(amount, now, reason)
+    Size { initial: amount, is_capped: MARGIN * peak > bounds.most, ..size }.moved(amount, now, reason)
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use crate::{
     forecast,
-    policy::sizes::{CPU_KEY, MEMORY_KEY, cpu, memory},
+    policy::sizes::{CPU_KEY, MEMORY_KEY, memory},
 };
 
 const FURTHER_KEY: &str = "further ";
@@ -31,8 +31,7 @@ impl TrackKind {
     /// The scaler's settings, as they apply to such a history.
     pub fn forecast(self, scaler: &forecast::Settings) -> Cow<'_, forecast::Settings> {
         match self {
-            Self::Count | Self::Further => Cow::Borrowed(scaler),
-            Self::CpuRequest => Cow::Owned(cpu::slow_forecast(scaler)),
+            Self::Count | Self::Further | Self::CpuRequest => Cow::Borrowed(scaler),
             Self::MemoryRequest => Cow::Owned(memory::daily_peaks(scaler)),
         }
     }

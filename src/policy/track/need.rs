@@ -1,6 +1,6 @@
 //! The counts that one metric asks for: by the HPA's rule, by the plan, and while in doubt.
 
-use super::{Need, Track};
+use super::{Need, PodSize, Track};
 use crate::{
     forecast::Outlook,
     policy::{Cause, HoldReason, ReplicaStatus, Settings, Supply},
@@ -55,7 +55,7 @@ impl Track {
         let history = self.predictor.history();
         let until = history.time(history.len() + outlook.path.len());
         let cause = Cause::Forecast { metric, bound, until, model: outlook.label(history.step()), each: supply.each };
-        // At the most replicas the size takes over, by a forecast of its own.
+        // At the most replicas the size takes over.
         let most = if self.live.sized.is_some() { settings.max } else { u32::MAX };
         Some((units_for(bound, supply, replicas, settings).min(most), cause))
     }
@@ -69,7 +69,7 @@ impl Track {
     /// forecast of idle pods again, so those are taken at their request.
     pub(super) fn planned(&self, supply: &Supply, load: f64, to_prove: f64, settings: &Settings) -> Supply {
         let supply = self.counted(supply, load, settings);
-        let pods = self.live.capacity.pods_to_plan(to_prove, supply.each);
+        let pods = self.live.capacity.pods_to_plan(to_prove, PodSize::trusted(self.live.sized, supply.each));
         if self.live.is_cpu && self.live.sharing.was_shared() && pods > supply.units_for(load, settings.threshold) {
             return Supply::equal(load / settings.threshold / f64::from(pods));
         }
@@ -79,13 +79,20 @@ impl Track {
     /// The pods that a scale-in must leave, so that each gets little more than pods have been seen to serve.
     pub fn proven_units(&self, settings: &Settings) -> u32 {
         let Some(reading) = self.live.reading.as_ref().filter(|_| self.live.is_cpu) else { return 0 };
-        self.live.capacity.pods_to_keep(reading.demand, reading.supply.each, settings.threshold)
+        self.live.capacity.pods_to_keep(
+            reading.demand,
+            PodSize::trusted(self.live.sized, reading.supply.each),
+            settings.threshold,
+        )
     }
 
     /// The serving units that the top of the reading would need. Where it has none, `why_held` applies.
     pub fn safe_units(&self, settings: &Settings) -> Option<(u32, HoldReason)> {
         let reading = self.live.reading.as_ref().filter(|reading| reading.why_open().is_none())?;
         let (top, why) = reading.top();
+        if self.live.capacity.may_be_saturated(settings.threshold) {
+            return Some((u32::MAX, HoldReason::Saturated));
+        }
         let units = self.counted(&reading.supply, top, settings).units_for(top, settings.threshold);
         Some((units, why.unwrap_or(HoldReason::Unsettled)))
     }

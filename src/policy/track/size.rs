@@ -3,10 +3,14 @@
 use super::Track;
 use crate::{
     policy::{
-        Cause, Certainty, Event, Reading, ReplicaStatus, Settings, Supply,
-        sizes::cpu::{self, Demand},
+        Cause, Certainty, Event, HoldReason, Reading, ReplicaStatus, Settings, Supply,
+        sizes::{
+            DAYS_OF_HISTORY,
+            cpu::{self, Demand},
+            day,
+        },
     },
-    series::{History, stats},
+    series::{History, Span, stats},
 };
 
 /// What a pod is worth while Foresail decides its size.
@@ -15,56 +19,119 @@ pub struct PodSize {
     pub each: f64,
     /// The most that its owner has said it can use, in the template or in the scaler's bounds.
     pub declared: f64,
+    /// Another autoscaler answers the rises that pods of the declared size would have served.
+    pub is_autoscaled: bool,
+}
+
+impl PodSize {
+    /// The request of which a pod is trusted to use half. A shrink takes nothing from what it can use.
+    pub(super) fn trusted(size: Option<Self>, each: f64) -> f64 {
+        size.map_or(each, |size| size.declared.max(each))
+    }
 }
 
 impl Track {
     /// From now on, a unit counts as having this capacity, whatever a reading says. `None` ends that.
     pub fn set_capacity(&mut self, size: Option<PodSize>, settings: &Settings) {
         self.live.sized = size;
+        // While the fewest pods can serve the load, the forecast is bought in sizes and not in whole pods.
+        let load = self.predictor.outlook().map(|outlook| outlook.calibrated);
+        let load = f64::from(load.or(self.predictor.history().past(&settings.forecast.zone).last()).unwrap_or(0.0));
+        let is_small = |size: PodSize| load < size.declared * f64::from(settings.min) * settings.threshold;
+        self.decide_size(size.is_some_and(is_small), settings);
         let Some(PodSize { each, .. }) = size else { return };
         self.live.reading.iter_mut().for_each(|reading| reading.supply = Supply::equal(each));
         self.live.supply = Some(Supply::equal(each));
-        self.predictor.set_unit(each * settings.threshold);
+        self.predictor.set_unit(self.live.grain.unwrap_or(each * settings.threshold));
+    }
+
+    /// While a forecast `decides` a size, it is bought in small steps, each of which is dear.
+    pub fn decide_size(&mut self, decides: bool, settings: &Settings) {
+        self.live.grain = if decides { cpu::grain(self.predictor.history(), self.live.grain) } else { None };
+        self.predictor.set_pacing(decides.then(|| cpu::pacing(&settings.forecast)));
     }
 
     /// What the count for `load` goes by. A pod may be unable to use more than was declared, as a single thread is, so
     /// a larger size stands in only for the pods beyond `maxReplicas`.
     pub(super) fn counted(&self, supply: &Supply, load: f64, settings: &Settings) -> Supply {
-        let Some(PodSize { each, declared }) = self.live.sized else { return supply.clone() };
+        let Some(PodSize { each, declared, is_autoscaled }) = self.live.sized else { return supply.clone() };
+        let each = if is_autoscaled { each.max(declared) } else { each };
         let ceiling = self.live.capacity.seen().ceiling.unwrap_or(f64::INFINITY);
         Supply::equal(each.min(ceiling).min(declared.max(load / settings.threshold / f64::from(settings.max))))
     }
 
     pub fn record_cpu(&mut self, now: i64, reading: Option<Reading>, pods: u32, settings: &Settings) {
-        self.live.grain = cpu::grain(self.predictor.history(), self.live.grain);
+        self.note_startup(reading.as_ref().map_or(0.0, |reading| reading.starting));
         self.record(now, reading, pods, settings);
     }
 
-    /// `None` while nothing is known.
-    pub fn cpu_demand(&self, events: &[Event], now: i64, settings: &Settings) -> Option<Demand> {
-        let (history, rest) = (self.predictor.history(), cpu::rest(&settings.forecast));
-        let lately = || history.past(&settings.forecast.zone).recent(rest.steps(history.step()));
-        let usual = match self.predictor.outlook() {
-            Some(outlook) => Some((outlook.bound.into(), outlook.label(history.step()))),
-            None => stats::peak(stats::seen(lately())).map(|peak| (peak.into(), format!("the peak of {rest}"))),
-        };
-        let soon = now..now + settings.probation().secs();
-        let announced =
-            self.event_needs(0, events, soon, &ReplicaStatus::default(), settings).into_iter().filter_map(|need| {
-                let (_, (_, Cause::Event { name, load: Some((_, load, _)) })) = need else { return None };
-                Some((load, format!("the event {name}")))
-            });
-        let (bound, source) = announced.chain(usual).max_by(|(a, _), (b, _)| a.total_cmp(b))?;
-        let bound = self.live.grain.map_or(bound, |grain| (bound / grain - 1e-6).ceil() * grain);
+    pub fn note_startup(&mut self, cores: f64) {
+        self.live.startup = self.live.startup.max(cores);
+    }
+
+    /// The most that a pod has used to start, since this was last asked.
+    pub fn take_startup(&mut self) -> f64 {
+        std::mem::take(&mut self.live.startup)
+    }
+
+    pub fn is_saturated(&self) -> bool {
+        self.live.reading.as_ref().is_some_and(|reading| reading.why_open() == Some(HoldReason::Saturated))
+    }
+
+    /// `None` while nothing is known. `forecaster` is this track or that of the count.
+    pub fn cpu_demand(
+        &self,
+        forecaster: &Self,
+        released: Option<i64>,
+        events: &[Event],
+        now: i64,
+        settings: &Settings,
+    ) -> Option<Demand> {
+        let (history, soon) = (self.predictor.history(), now..now + settings.probation().secs());
+        let announced = self.event_needs(0, events, soon, &ReplicaStatus::default(), settings).into_iter();
+        let announced = highest(announced.filter_map(|need| {
+            let (_, (_, Cause::Event { name, load: Some((_, load, _)) })) = need else { return None };
+            Some((load, format!("the event {name}")))
+        }));
+        let with_events = |usual: (f64, String)| highest(announced.clone().into_iter().chain([usual]));
         let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings));
         Some(Demand {
-            bound,
-            source,
+            steady: with_events(self.steady_load(released, now, settings)?)?,
+            forecast: self.forecast_by(forecaster, settings).and_then(with_events),
             present: reading.map_or(0.0, |reading| reading.likely().0),
             top: reading.filter(|_| self.why_held(now).is_none()).map_or(f64::INFINITY, |reading| reading.top().0),
             highest: stats::peak(stats::seen(history.load())).map_or(0.0, f64::from),
             history: history.step().times(self.predictor.measured()),
         })
+    }
+
+    fn steady_load(&self, released: Option<i64>, now: i64, settings: &Settings) -> Option<(f64, String)> {
+        let (forecast, studied) = (&settings.forecast, self.predictor.studied());
+        let recent = |span: Span| stats::seen(studied.past(&forecast.zone).recent(span.steps(forecast.step)));
+        let peak = |span: Span, source: String| Some((f64::from(stats::peak(recent(span))?), source));
+        let (days, lately) = (day(forecast).times(DAYS_OF_HISTORY), cpu::lately(forecast));
+        let usual = stats::quantile(&mut recent(days).collect::<Vec<_>>(), forecast.confidence as f32)
+            .map(|load| (f64::from(load), format!("the steady load of {days}")));
+        // It takes a while for a new revision's needs to weigh in that quantile.
+        let young = released.map(|at| Span::seconds((now - at).max(0))).filter(|age| *age < day(forecast));
+        let of_revision = young.and_then(|age| peak(age, "the peak of the new revision".to_owned()));
+        highest([of_revision, peak(lately, format!("the peak of {lately}")), usual].into_iter().flatten())
+    }
+
+    /// In this track's unit. The count's is that of all containers, and takes no pod to be busier than another.
+    fn forecast_by(&self, forecaster: &Self, settings: &Settings) -> Option<(f64, String)> {
+        let (outlook, _) = forecaster.forecast()?;
+        let bound = f64::from(outlook.bound);
+        let bound = forecaster.live.grain.map_or(bound, |grain| (bound / grain - 1e-6).ceil() * grain);
+        let ratio = |span: Span| {
+            let [own, other] = [self, forecaster].map(|track| track.predictor.history().load().iter().rev());
+            let pairs = own.zip(other).take(span.steps(settings.forecast.step)).filter(|(a, b)| !(*a + *b).is_nan());
+            let (own, other) = pairs.fold((0.0, 0.0), |(own, other), (a, b)| (own + a, other + b));
+            (other > 0.0).then(|| own / other)
+        };
+        let ratio =
+            stats::peak([cpu::lately(&settings.forecast), day(&settings.forecast)].into_iter().filter_map(ratio));
+        Some((f64::from(ratio?) * bound, outlook.label(settings.forecast.step)))
     }
 
     /// For a history that holds the highest sample of each bin, the present one included.
@@ -87,4 +154,9 @@ impl Track {
     pub fn is_read(&self) -> bool {
         self.live.reading.as_ref().is_some_and(|reading| reading.certainty() == Certainty::Exact)
     }
+}
+
+/// Among equals the last wins.
+fn highest(loads: impl Iterator<Item = (f64, String)>) -> Option<(f64, String)> {
+    loads.max_by(|(a, _), (b, _)| a.total_cmp(b))
 }

@@ -15,7 +15,7 @@ const fn kind(api_version: &'static str, name: &'static str, plural: &'static st
     Kind { api_version, name, plural, has_status: true, has_scale: false, is_namespaced: true }
 }
 
-static KINDS: [Kind; 21] = [
+static KINDS: [Kind; 24] = [
     Kind { is_namespaced: false, ..kind("v1", "Node", "nodes") },
     Kind { is_namespaced: false, ..kind("v1", "Namespace", "namespaces") },
     Kind { is_namespaced: false, ..kind("storage.k8s.io/v1", "CSINode", "csinodes") },
@@ -36,6 +36,9 @@ static KINDS: [Kind; 21] = [
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "LoadEvent", "loadevents") },
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "ResizeRecord", "resizerecords") },
     Kind { has_status: false, ..kind("v1", "LimitRange", "limitranges") },
+    Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "InitialSizeTable", "initialsizetables") },
+    kind("v1", "ResourceQuota", "resourcequotas"),
+    kind("admissionregistration.k8s.io/v1", "MutatingAdmissionPolicy", "mutatingadmissionpolicies"),
     kind("policy/v1", "PodDisruptionBudget", "poddisruptionbudgets"),
 ];
 

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use tokio::sync::mpsc::UnboundedReceiver;
 
 use super::{
-    Key, Store,
+    Key, Store, admission,
     kinds::{Kind, discovery},
     store::{NOT_FOUND, Refusal, status},
 };
@@ -78,6 +78,9 @@ fn route(store: &mut Store, request: &Request) -> Result<Response, Refusal> {
             Response::Watch(store.watch(kind, from.unwrap_or(store.version())))
         }
         ("GET", []) => list(store, kind, request),
+        ("POST", []) if *plural == "pods" && request.parameter("dryRun").is_some() => {
+            admission::dry_run(store, body()?)
+        }
         ("POST", []) => Response::json(201, store.create(plural, body()?)?),
         ("GET", [name] | [name, "resize"]) => found(store.get((plural, name)).ok_or(NOT_FOUND)?),
         ("DELETE", [name]) => found(&store.delete((plural, name))?),
@@ -103,7 +106,7 @@ fn route(store: &mut Store, request: &Request) -> Result<Response, Refusal> {
 /// In one page, whatever the limit.
 fn list(store: &Store, kind: &Kind, request: &Request) -> Response {
     let (selector, fields) = (request.selector(), request.parameter("fieldSelector"));
-    let node = fields.as_deref().and_then(|fields| fields.strip_prefix("spec.nodeName="));
+    let node = fields.as_deref().and_then(|fields| fields.strip_prefix("spec.nodeName=")?.split(',').next());
     let is_selected = |object: &&Value| {
         (selector.0.is_empty() || selector.matches(&labels(&object["metadata"]["labels"])))
             && node.is_none_or(|node| object["spec"]["nodeName"] == node)

@@ -1,5 +1,9 @@
 //! Requests are sized in place, together with the count, and given back.
 
+mod admission;
+mod harm;
+mod room;
+
 use serde_json::{Value, json};
 
 use crate::{
@@ -104,7 +108,7 @@ fn through_a_day_the_count_answers_quick_changes_and_the_size_moves_a_few_times(
     }
     let (resizes, rises) = (stage.events("web", "Resized"), stage.events("web", "ScaledUp"));
     assert!(above <= 14 && cores < 1.6, "{above} minutes above the threshold, with {cores} cores");
-    assert!((2..=12).contains(&resizes.len()) && !rises.is_empty(), "{resizes:#?} {rises:#?}");
+    assert!((2..=12).contains(&resizes.len()) && (1..6).contains(&rises.len()), "{resizes:#?} {rises:#?}");
 }
 
 #[test]
@@ -186,23 +190,6 @@ fn a_restart_and_a_typo_change_no_size() {
 }
 
 #[test]
-fn a_new_or_restarted_pod_has_the_templates_size_until_it_has_settled() {
-    let (stage, _operator) = shrunk();
-    stage.cluster().app("web").workload.pods.pop();
-    pause(240.0);
-    assert!(matches!(cpu(&stage)[..], [_, ..0.3, 1.0]), "{:?}", cpu(&stage));
-    pause(600.0);
-    await_cpu(&stage, 0.25..0.3);
-    assert_eq!(stage.events("web", "ScaledUp"), [""; 0]);
-
-    stage.cluster().app("web").workload.crash(1, 30, now());
-    becomes(|| cpu(&stage)[0], 1.0);
-    pause(3_600.0);
-    // The crash has raised the size, which falls back only into its band.
-    await_cpu(&stage, 0.25..0.34);
-}
-
-#[test]
 fn what_a_resize_would_restart_unpin_or_throttle_is_left_alone() {
     let guaranteed =
         |cpu| format!("resources: {{requests: {{cpu: {cpu}, memory: 1Gi}}, limits: {{cpu: {cpu}, memory: 1Gi}}}}");
@@ -240,18 +227,83 @@ fn a_limit_range_holds() {
 }
 
 #[test]
-fn another_controller_that_sets_or_reads_the_request_is_a_conflict_and_gets_the_templates_size() {
+fn a_vertical_autoscaler_is_a_conflict_and_gets_the_templates_size_also_if_it_only_boosts_the_start() {
     let vertical = json!({"apiVersion": "autoscaling.k8s.io/v1", "kind": "VerticalPodAutoscaler", "metadata": {"name": "web"},
         "spec": {"targetRef": {"apiVersion": "apps/v1", "kind": "Deployment", "name": "web"}}});
-    for (other, named) in
-        [(vertical, "VerticalPodAutoscaler web"), (hpa("web", 90, 3, 3), "HorizontalPodAutoscaler web")]
-    {
+    for fields in ["", "updatePolicy: {updateMode: 'Off'}, startupBoost: {cpu: {type: Factor, factor: 3}}"] {
         let (stage, _operator) = shrunk();
-        stage.apply(&[other]);
-        assert!(stage.await_reason("web", "RequestsSized", "Conflict").contains(named));
+        stage.apply(&[with(vertical.clone(), &format!("spec: {{{fields}}}"))]);
+        assert!(stage.await_reason("web", "RequestsSized", "Conflict").contains("VerticalPodAutoscaler web"));
         stage.await_reason("web", "Ready", "Conflict");
-        becomes(|| (cpu(&stage), stage.list("resizerecords").len()), (vec![1.0; 3], 0));
+        becomes(
+            || (cpu(&stage), stage.list("resizerecords").len(), stage.list("initialsizetables").len()),
+            (vec![1.0; 3], 0, 0),
+        );
     }
+}
+
+#[test]
+fn beside_an_hpa_pods_are_sized_to_its_target_and_it_answers_a_surprise_unedited() {
+    for kind in
+        ["{apiVersion: apps/v1, kind: Deployment}", "{apiVersion: autoscaling/v2, kind: HorizontalPodAutoscaler}"]
+    {
+        let stage = shop(0.6, &format!("minReplicas: 1, scaleTargetRef: {kind}"), "");
+        stage.apply(&[hpa("web", 50, 3, 20)]);
+        let (_operator, written) = (stage.start(), stage.get("horizontalpodautoscalers/web"));
+        await_cpu(&stage, 0.4..0.46);
+        stays(
+            || (cpu(&stage).len(), condition(&stage.status("web"), "Ready")["status"].clone()),
+            (3, json!("True")),
+            1_800,
+        );
+        stage.play("web", 1.1);
+        until("the HPA's answer", || cpu(&stage).len(), |pods| *pods > 3);
+        pause(1_800.0);
+        assert!(matches!(cpu(&stage)[..], [0.67..1.01, _, _]), "{kind}: {:?}", cpu(&stage));
+        assert_eq!(stage.get("horizontalpodautoscalers/web"), written);
+    }
+}
+
+#[test]
+fn a_flat_load_stays_on_the_fewest_pods() {
+    let stage = shop(0.17, "forecast: {model: auto}", "");
+    let _operator = stage.start();
+    await_cpu(&stage, 0.07..0.09);
+    pause(4.0 * 3_600.0);
+    assert_eq!((stage.events("web", "ScaledUp"), stage.events("web", "Resized").len()), (Vec::new(), 1));
+}
+
+#[test]
+fn an_init_container_that_requests_as_much_leaves_nothing_to_save() {
+    let init = "initContainers: [{name: migrate, resources: {requests: {cpu: '1'}}}]";
+    let stage = shop(0.6, "", &format!("spec: {{{init}}}"));
+    let operator = stage.start();
+    stays(|| cpu(&stage), [1.0; 3], 1_800);
+    assert_eq!(operator.metric("foresail_core_hours"), operator.metric("foresail_hpa_core_hours"));
+}
+
+#[test]
+fn an_orphan_that_is_adopted_again_is_not_taken_for_its_template() {
+    let (stage, _operator) = shrunk();
+    let owners = stage.get("pods/web-00001")["metadata"]["ownerReferences"].clone();
+    for owners in [Value::Null, owners] {
+        (1..=3).for_each(|id| {
+            stage.merge(&format!("pods/web-0000{id}"), &json!({"metadata": {"ownerReferences": owners}}))
+        });
+        pause(120.0);
+    }
+    assert_eq!(stage.status("web")["requests"][0]["template"], 1.0);
+    stage.delete("predictivescalers/web");
+    becomes(|| cpu(&stage)[..3].to_vec(), [1.0; 3]);
+}
+
+#[test]
+fn requests_that_were_put_back_between_two_passes_are_no_sign_of_another_controller() {
+    let (stage, _operator) = shrunk();
+    pause(60.0);
+    stage.patch("pods/web-00001", &app("resources: {requests: {cpu: 1000m}}"));
+    pause(60.0);
+    assert!(cpu(&stage)[0] < 0.3 && condition(&stage.status("web"), "RequestsSized")["status"] == "True");
 }
 
 #[test]

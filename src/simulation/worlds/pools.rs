@@ -40,7 +40,8 @@ pub fn play(scenario: &PoolScenario, sabotage: impl Fn(&Stage, i64)) -> Result<[
         };
         if let Err((rule, how)) = verdict {
             let told = world.story[world.story.len().saturating_sub(LINES_TOLD)..].join("\n");
-            return Err((rule, format!("{how}\n{scenario}\n{told}\n")));
+            let undone = world.stage.events("pool", "DrainUndone").pop().unwrap_or_default();
+            return Err((rule, format!("{how}\n{scenario}\n{told}\n{undone}\n")));
         }
     }
     Ok(world.stage.site(|site| [site.pods.evictions.len(), site.cloud.made]))

@@ -242,8 +242,10 @@ impl Referee {
         self.checks[Rule::NeverBelowTheNeed as usize] += 1;
         let unseen = app.scrape(now - 2).map_or(AFTERMATH, |scrape| now - scrape.began + 2);
         let load = (0..unseen).map(|ago| ACCURACY * app.load.at(now - ago)).fold(f64::INFINITY, f64::min);
-        // Nor is the idle usage of pods that do not run yet.
-        let measured = ((load + self.idle * app.workload.ready() as f64) / self.each).ceil() as u32;
+        // Nor is the idle usage of pods that did not serve all through that sample.
+        let sampled =
+            app.workload.pods.iter().filter(|pod| pod.state.ready && pod.state.readiness_changed <= now - unseen);
+        let measured = ((load + self.idle * sampled.count() as f64) / self.each).ceil() as u32;
         let need = self.need(load).min(measured);
         let message = || format!("the count fell from {from} to {to}, and the load needs {need}");
         if to < need { Err((Rule::NeverBelowTheNeed, message())) } else { Ok(()) }

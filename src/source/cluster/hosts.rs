@@ -4,15 +4,13 @@ use k8s_openapi::api::core::v1::Node;
 use kube::ResourceExt;
 
 use super::scheduling::resources_of;
-use crate::policy::nodes::{DRAINING_TAINT, Hold, Host, Mark, Taint, Volume, tells_of_removal};
+use crate::policy::nodes::{DRAINING_TAINT, Host, Mark, Taint, Volume, tells_of_removal};
 
 pub const MARK_ANNOTATION: &str = "foresail.dev/drain";
 pub const STANDBY_LABEL: &str = "foresail.dev/standby";
-/// Lists the annotations that Foresail has set to keep a node.
-pub const HELD_ANNOTATION: &str = "foresail.dev/held";
-/// With a pod's UID, the annotation that says what its replacement would request.
-pub const NOTE_PREFIX: &str = "template.foresail.dev/";
-
+/// An earlier release held nodes. It listed the annotations that it had set in the first, and kept notes under the second.
+const HELD_ANNOTATION: &str = "foresail.dev/held";
+const NOTE_PREFIX: &str = "template.foresail.dev/";
 const CONTROL_PLANE_LABELS: [&str; 2] = ["node-role.kubernetes.io/control-plane", "node-role.kubernetes.io/master"];
 const SCALE_DOWN_DISABLED: &str = "cluster-autoscaler.kubernetes.io/scale-down-disabled";
 const DO_NOT_DISRUPT: &str = "karpenter.sh/do-not-disrupt";
@@ -36,8 +34,7 @@ pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
     let mark = annotation(MARK_ANNOTATION)
         .and_then(|text| serde_json::from_str::<Mark>(text).ok())
         .filter(|mark| mark.version == Mark::VERSION);
-    let hold = hold_of(node);
-    let is_kept_by = |key: &str| annotation(key) == Some("true") && !hold.set.contains(&key);
+    let is_kept_by = |key: &str| annotation(key) == Some("true");
     let pinned = [
         (CONTROL_PLANE_LABELS.iter().any(|label| node.labels().contains_key(*label)), "is a control-plane node"),
         (operators_node == Some(&name), "runs the operator"),
@@ -76,24 +73,17 @@ pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
         created: node.creation_timestamp().map_or(0, |time| time.0.as_second()),
         pinned: pinned.into_iter().find_map(|(applies, why)| applies.then_some(why)),
         mark,
-        hold,
+        leftovers: leftovers(node),
         name,
     }
 }
 
-fn hold_of(node: &Node) -> Hold {
-    let annotations = node.annotations();
-    let is_own = |key: &&str| annotations.get(HELD_ANNOTATION).is_some_and(|own| own.split(',').any(|it| it == *key));
-    let (present, unset): (Vec<_>, _) =
-        [DO_NOT_DISRUPT, SCALE_DOWN_DISABLED].into_iter().partition(|key| annotations.contains_key(*key));
-    let note = |(key, text): (&String, &String)| {
-        Some((key.strip_prefix(NOTE_PREFIX)?.to_owned(), serde_json::from_str(text).ok()?))
-    };
-    Hold {
-        set: present.into_iter().filter(is_own).collect(),
-        unset,
-        notes: annotations.iter().filter_map(note).collect(),
-    }
+fn leftovers(node: &Node) -> Vec<String> {
+    let listed = node.annotations().get(HELD_ANNOTATION).map_or("", String::as_str);
+    let is_hold =
+        |key: &str| [DO_NOT_DISRUPT, SCALE_DOWN_DISABLED].contains(&key) && listed.split(',').any(|it| it == key);
+    let is_own = |key: &&String| *key == HELD_ANNOTATION || key.starts_with(NOTE_PREFIX) || is_hold(key);
+    node.annotations().keys().filter(is_own).cloned().collect()
 }
 
 /// One that is not CSI's has no driver.

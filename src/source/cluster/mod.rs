@@ -1,7 +1,9 @@
 //! Watched copies of the cluster's pods, nodes and autoscalers, cut down before they are kept.
 
 mod cache;
+mod configuration;
 mod decoding;
+mod endings;
 pub mod hosts;
 mod pod_facts;
 mod reflector;
@@ -15,6 +17,7 @@ use std::sync::Arc;
 
 pub use cache::{Freshness, Kind, Reflectors, Scope, WatchCache};
 pub use decoding::decode;
+pub use endings::{Ending, Eviction};
 pub use pod_facts::{CRASH_LOOP, Container, PodFacts, UNSCHEDULABLE};
 pub use subscriptions::{PodSubscriptions, Subscription};
 pub use surroundings::Surroundings;

@@ -8,10 +8,14 @@ use k8s_openapi::{
 };
 use kube::ResourceExt;
 
-use super::scheduling::{self, is_sidecar};
+use super::{
+    Ending, Eviction,
+    configuration::Configuration,
+    scheduling::{self, is_sidecar},
+};
 use crate::{
     api::{Resource, quantity},
-    policy::nodes::{Labels, Pod},
+    policy::nodes::{Labels, Pod, Resources},
     series::Span,
 };
 
@@ -20,6 +24,8 @@ const REVISION_LABELS: [&str; 3] = ["pod-template-hash", "rollouts-pod-template-
 /// The reasons for which a container waits in any healthy start.
 const ROUTINE_WAITS: [&str; 2] = ["ContainerCreating", "PodInitializing"];
 pub const CRASH_LOOP: &str = "CrashLoopBackOff";
+/// The admission policy lists in it what it has changed, such as `app cpu 1 250m, app memory 2Gi 460Mi`.
+const SIZED_ANNOTATION: &str = "foresail.dev/sized";
 pub const UNSCHEDULABLE: &str = "Unschedulable";
 
 pub struct PodFacts {
@@ -42,11 +48,19 @@ pub struct PodFacts {
     /// Why its node has not carried out a resize.
     pub resize_obstacle: Option<Box<Obstacle>>,
     pub is_guaranteed: bool,
+    pub has_persistent_volumes: bool,
+    /// Set for a pod that has ended so. It then counts as terminating.
+    pub eviction: Option<Box<Eviction>>,
     /// Pod-level resources.
     own: Allocation,
     /// Those that run for the pod's whole life, native sidecars included.
     containers: Vec<Container>,
-    /// Kept only for the watch of the whole cluster.
+    /// Those that end before the others start.
+    pub init_containers: Vec<Container>,
+    /// For CPU and for memory: the most that those request together with the sidecars before them, and the runtime's overhead.
+    init_peak: [f64; 2],
+    overhead: [f64; 2],
+    /// Kept only for the watch of the whole cluster, and for pods that are sized.
     pub scheduling: Option<Box<Pod>>,
 }
 
@@ -69,8 +83,10 @@ pub struct Container {
     pub is_init: bool,
     /// For CPU and for memory.
     pub restarts_on_resize: [bool; 2],
-    /// When it last ran out of memory.
-    pub killed_at: Option<i64>,
+    /// For both: what its template asked for, if the admission policy has given it its present request.
+    pub template: [Option<f64>; 2],
+    pub configuration: Configuration,
+    pub last_ending: Option<Ending>,
 }
 
 /// CPU and memory.
@@ -83,10 +99,22 @@ pub struct Allocation {
 impl PodFacts {
     /// `None` for a pod that has finished.
     pub fn of(pod: &core::Pod, for_scheduling: bool) -> Option<Self> {
+        let has_finished = matches!(pod.status.as_ref()?.phase.as_deref(), Some("Succeeded" | "Failed"));
+        if has_finished { None } else { Self::in_any_phase(pod, for_scheduling) }
+    }
+
+    /// `None` unless its node has evicted it for its memory.
+    pub fn of_evicted(pod: &core::Pod) -> Option<Self> {
+        let eviction = Some(Box::new(Eviction::of(pod.status.as_ref()?)?));
+        Some(Self { eviction, terminating: true, ..Self::in_any_phase(pod, false)? })
+    }
+
+    fn in_any_phase(pod: &core::Pod, for_scheduling: bool) -> Option<Self> {
         let (spec, status) = (pod.spec.as_ref()?, pod.status.as_ref()?);
-        if matches!(status.phase.as_deref(), Some("Succeeded" | "Failed")) {
-            return None;
-        }
+        let sized = pod.annotations().get(SIZED_ANNOTATION).map_or("", String::as_str);
+        let container = |(one, is_init)| Container::of(one, is_init, spec, status, sized);
+        let init_containers = spec.init_containers.iter().flatten().filter(|container| !is_sidecar(container));
+        let overhead = scheduling::resources_of(spec.overhead.as_ref());
         let created = seconds(&pod.metadata.creation_timestamp).unwrap_or(0);
         let readiness = condition(status, "Ready");
         let controller = pod.owner_references().iter().find(|owner| owner.controller == Some(true));
@@ -109,15 +137,60 @@ impl PodFacts {
             resize_obstacle: resize_obstacle(status).map(Box::new),
             is_guaranteed: status.qos_class.as_deref() == Some("Guaranteed"),
             own: Allocation::granted(spec.resources.as_ref(), status.resources.as_ref()),
-            containers: containers.map(|(one, is_init)| Container::of(one, is_init, status)).collect(),
+            has_persistent_volumes: spec
+                .volumes
+                .iter()
+                .flatten()
+                .any(|it| it.persistent_volume_claim.is_some() || it.ephemeral.is_some()),
+            eviction: None,
+            containers: containers.map(container).collect(),
+            init_containers: init_containers.map(|one| container((one, true))).collect(),
+            init_peak: both(&scheduling::before_start(spec, status).1),
+            overhead: both(&overhead),
             scheduling: for_scheduling.then(|| scheduling::pod_of(pod)).flatten().map(Box::new),
         })
     }
 
     /// Pods of one revision were made from one template.
     pub fn revision(&self) -> &str {
-        let hash = REVISION_LABELS.iter().find_map(|label| self.labels.get(*label));
+        let hash = self.revision_label().map(|(_, hash)| hash);
         hash.or(self.controller.as_ref().map(|controller| &controller.name)).map_or("", String::as_str)
+    }
+
+    /// How the admission policy knows its workload: by its controller, without the hash in the name of a ReplicaSet.
+    pub fn family(&self) -> Option<String> {
+        let Controller { kind, name } = self.controller.as_ref()?;
+        let stem = name.strip_suffix(self.revision()).and_then(|rest| rest.strip_suffix('-'));
+        Some(format!("{kind}/{}", stem.filter(|_| kind == "ReplicaSet").unwrap_or(name)))
+    }
+
+    /// The label that names its revision.
+    pub fn revision_label(&self) -> Option<(&String, &String)> {
+        REVISION_LABELS.iter().find_map(|label| self.labels.get_key_value(*label))
+    }
+
+    pub fn is_unschedulable(&self) -> bool {
+        self.node.is_none() && self.obstacle.as_ref().is_some_and(|obstacle| obstacle.reason == UNSCHEDULABLE)
+    }
+
+    /// What the scheduler sets aside for it, when its `containers` request so much together.
+    pub fn reserved_with(&self, resource: Resource, containers: f64) -> f64 {
+        let own = self.own.request(resource).filter(|own| *own > 0.0);
+        own.unwrap_or(containers.max(self.init_peak(resource))) + self.overhead(resource)
+    }
+
+    /// The same for what they have been granted.
+    pub fn reserved(&self, resource: Resource) -> f64 {
+        let granted = self.containers.iter().filter_map(|one| one.allocation.request(resource));
+        self.reserved_with(resource, granted.fold(0.0, |total, request| total + request))
+    }
+
+    pub fn init_peak(&self, resource: Resource) -> f64 {
+        self.init_peak[resource as usize]
+    }
+
+    pub fn overhead(&self, resource: Resource) -> f64 {
+        self.overhead[resource as usize]
     }
 
     /// The time from its creation to its readiness.
@@ -150,24 +223,42 @@ impl PodFacts {
 }
 
 impl Container {
-    fn of(container: &core::Container, is_init: bool, pod: &core::PodStatus) -> Self {
+    /// `sized` is the admission policy's annotation.
+    fn of(
+        container: &core::Container,
+        is_init: bool,
+        spec: &core::PodSpec,
+        pod: &core::PodStatus,
+        sized: &str,
+    ) -> Self {
         let (status, asked) =
             (statuses(pod).find(|status| status.name == container.name), container.resources.as_ref());
         let restarts = |resource: Resource| {
             let mut policies = container.resize_policy.iter().flatten();
             policies.any(|it| it.resource_name == resource.name() && it.restart_policy == "RestartContainer")
         };
-        let states = status.into_iter().flat_map(|status| [&status.state, &status.last_state]).flatten();
-        let kills =
-            states.filter_map(|it| it.terminated.as_ref()).filter(|it| it.reason.as_deref() == Some("OOMKilled"));
+        let wishes = Allocation::of(asked);
+        let template = |resource: Resource| {
+            sized.split(", ").find_map(|change| {
+                let [name, changed, from, to] = change.split(' ').collect::<Vec<_>>()[..] else { return None };
+                let is_in_force = quantity::parse(to) == wishes.request(resource);
+                quantity::parse(from).filter(|_| name == container.name && changed == resource.name() && is_in_force)
+            })
+        };
         Self {
             name: container.name.clone(),
             allocation: Allocation::granted(asked, status.and_then(|status| status.resources.as_ref())),
-            asked: Allocation::of(asked),
+            asked: wishes,
             is_init,
             restarts_on_resize: [Resource::Cpu, Resource::Memory].map(restarts),
-            killed_at: kills.filter_map(|kill| seconds(&kill.finished_at)).max(),
+            template: [Resource::Cpu, Resource::Memory].map(template),
+            configuration: Configuration::of(container, spec, wishes.limit(Resource::Memory)),
+            last_ending: status.and_then(Ending::of),
         }
+    }
+
+    pub fn killed_at(&self) -> Option<i64> {
+        self.last_ending.filter(|ending| ending.is_out_of_memory).map(|ending| ending.at)
     }
 }
 
@@ -200,6 +291,10 @@ impl Allocation {
     pub fn limit(self, resource: Resource) -> Option<f64> {
         self.limits[resource as usize].filter(|limit| *limit > 0.0)
     }
+}
+
+fn both(amounts: &Resources) -> [f64; 2] {
+    [Resource::Cpu, Resource::Memory].map(|resource| amounts.get(resource.name()))
 }
 
 fn seconds(time: &Option<Time>) -> Option<i64> {

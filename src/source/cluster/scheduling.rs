@@ -136,14 +136,20 @@ fn reserved(container: &core::Container, status: &core::PodStatus) -> Resources 
     held
 }
 
-/// The larger of what runs together and of each init container with the sidecars before it, plus the overhead.
-fn requests(spec: &core::PodSpec, status: &core::PodStatus) -> Resources {
+/// What the sidecars request, and the most that an init container does together with the sidecars before it.
+pub fn before_start(spec: &core::PodSpec, status: &core::PodStatus) -> (Resources, Resources) {
     let (mut running, mut starting) = (Resources::default(), Resources::default());
     for container in spec.init_containers.iter().flatten() {
         let mut together = reserved(container, status);
         together.add(&running);
         if is_sidecar(container) { running = together } else { starting.merge(&together, f64::max) }
     }
+    (running, starting)
+}
+
+/// The larger of what runs together and of what it takes to start, plus the overhead.
+fn requests(spec: &core::PodSpec, status: &core::PodStatus) -> Resources {
+    let (mut running, starting) = before_start(spec, status);
     spec.containers.iter().for_each(|container| running.add(&reserved(container, status)));
     running.merge(&starting, f64::max);
     running.merge(&requests_of(spec.resources.as_ref()), |_, own| own);

@@ -336,14 +336,3 @@ fn a_toleration_compares_numbers() {
     let cases = [("Gt", "900"), ("Lt", "1000"), ("Gt", "950"), ("Lt", "950"), ("Gt", "many")];
     assert_eq!(cases.map(tolerates), [true, true, false, false, false]);
 }
-
-#[test]
-fn a_hold_pins_no_node_and_a_drain_counts_its_pods_at_their_templates_size() {
-    let note = r#"template.foresail.dev/x: '{"requests": {"cpu": 4}, "since": 0}'"#;
-    let held = format!("karpenter.sh/do-not-disrupt: 'true', foresail.dev/held: karpenter.sh/do-not-disrupt, {note}");
-    let hosts = [node("a", &format!("metadata: {{annotations: {{{held}}}}}")), node("b", "")];
-    let pods = [pod("web", "a", 1, "metadata: {uid: x}"), pod("db", "b", 1, "")];
-    let blocker = with_cluster(&hosts, &pods, &Waivers::default(), |cluster| cluster.blocker(&hosts[0]));
-    assert_eq!(blocker.unwrap().to_string(), NO_ROOM);
-    assert!(node("c", "metadata: {annotations: {karpenter.sh/do-not-disrupt: 'true'}}").hold.set.is_empty());
-}

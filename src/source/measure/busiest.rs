@@ -1,12 +1,13 @@
 //! The use of one container in its busiest pod, which is what a size follows.
 
-use super::{Measurement, PodGauge, PodMetric, PodSet, Samples};
+use super::{Measurement, Member, PodGauge, PodMetric, PodSet, Samples};
 use crate::{
     fault::Fault,
     policy::{HoldReason, Reading},
 };
 
-/// With `least_sharers`, it is multiplied by the pods that serve, or by that many if they are fewer.
+/// With `least_sharers`, it is multiplied by the pods that serve, or by that many if they are fewer. What is `starting` is
+/// that of one pod.
 pub fn busiest_cpu(
     gauge: &mut PodGauge,
     metric: &PodMetric<'_>,
@@ -16,16 +17,27 @@ pub fn busiest_cpu(
 ) -> Measurement {
     let (mut measurement, serving) = (gauge.measure(metric, census, samples), census.serving().max(1));
     let pods = least_sharers.map_or(1, |least| least.max(serving));
+    gauge.startup = gauge.startup.max(startup_use(metric, census, samples));
     if let Some(reading) = &mut measurement.reading {
         reading.scale(gauge.unevenness() * f64::from(pods) / f64::from(serving));
+        reading.starting = std::mem::take(&mut gauge.startup);
     }
     measurement
 }
 
+/// The most that a pod used in a sample which began before it had started and warmed up.
+fn startup_use(metric: &PodMetric<'_>, census: &PodSet, samples: &Samples) -> f64 {
+    let of_start = |member: &Member| {
+        let seen = metric.observe(&member.pod, samples).filter(|seen| seen.sample.is_fresh(census.now))?;
+        let is_starting = member.serving_since.is_none_or(|since| seen.sample.began < since + metric.warmup.secs());
+        is_starting.then_some(seen.amount)
+    };
+    metric.members(census).filter_map(of_start).fold(0.0, f64::max)
+}
+
 /// Pods that are starting count too, since their peak is often the highest.
 pub fn busiest_memory(metric: &PodMetric<'_>, census: &PodSet, samples: &Samples) -> Result<Measurement, Fault> {
-    let seen =
-        |member: &super::Member| metric.observe(&member.pod, samples).filter(|it| it.sample.is_fresh(census.now));
+    let seen = |member: &Member| metric.observe(&member.pod, samples).filter(|it| it.sample.is_fresh(census.now));
     let peak = metric.members(census).filter_map(seen).map(|seen| seen.amount).reduce(f64::max);
     let peak = peak.ok_or_else(|| Fault::waiting("NoSamples", "no pod has a fresh sample of its memory"))?;
     let mut reading = Reading::exact(peak, metric.supply(census)?);

@@ -161,13 +161,9 @@ impl PodSet {
         (self.members.iter().filter(outlives).count() as u32).min(self.missing())
     }
 
-    /// What a pod has been granted, in the mean.
+    /// What the scheduler sets aside for a pod, in the mean.
     pub fn mean_request(&self, resource: Resource) -> f64 {
-        let of_pod = |Member { pod, .. }: &Member| {
-            let in_part = |_| pod.containers(None).filter_map(|one| one.allocation.request(resource)).sum();
-            pod.request(resource, None).unwrap_or_else(in_part)
-        };
-        self.members.iter().map(of_pod).sum::<f64>() / self.members.len().max(1) as f64
+        self.members.iter().map(|member| member.pod.reserved(resource)).sum::<f64>() / self.members.len().max(1) as f64
     }
 
     /// How many fewer pods serve than were asked for.

@@ -17,7 +17,7 @@ mod tests;
 
 pub use adapter::{AdapterValue, measure_pods, measure_total};
 pub use busiest::{busiest_cpu, busiest_memory};
-pub use census::{Member, PodSet, PodTracker};
+pub use census::{Member, PodSet, PodState, PodTracker};
 pub use lateness::Lateness;
 pub use metric::PodMetric;
 pub use nodes::measure_nodes;

@@ -38,6 +38,8 @@ pub struct PodGauge {
     /// Whether new pods take an even share of the load, once that has been seen.
     shares_evenly: Option<bool>,
     unevenness: f64,
+    /// For a size: what a starting pod has used since the last reading. The start of an only pod gives none.
+    pub(super) startup: f64,
 }
 
 impl PodGauge {

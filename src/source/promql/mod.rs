@@ -70,7 +70,6 @@ pub fn matchers(labels: &Matchers) -> String {
     equalities(labels).collect::<Vec<_>>().join(",")
 }
 
-/// Pods that have gone are known by their names alone: cAdvisor's series carry no pod labels.
 pub fn workload_series(
     resource: Resource,
     namespace: &str,
@@ -78,10 +77,14 @@ pub fn workload_series(
     containers: &[String],
     cluster: &Matchers,
 ) -> String {
+    series(resource, &workload_containers(namespace, workload, containers), cluster)
+}
+
+/// Pods that have gone are known by their names alone: cAdvisor's series carry no pod labels.
+pub fn workload_containers(namespace: &str, workload: &TargetRef, containers: &[String]) -> String {
     let containers =
         if containers.is_empty() { ANY_CONTAINER.to_owned() } else { format!("container=~{}", any_of(containers)) };
-    let pods = string(&pod_names(workload));
-    series(resource, &format!("namespace={},pod=~{pods},{containers}", string(namespace)), cluster)
+    format!("namespace={},pod=~{},{containers}", string(namespace), string(&pod_names(workload)))
 }
 
 fn pod_names(workload: &TargetRef) -> String {
@@ -119,8 +122,27 @@ pub fn busiest_cpu(series: &str, window: Span, times_pods: bool) -> String {
     if times_pods { format!("max({each}) * count({each})") } else { format!("max({each})") }
 }
 
+/// The use of the busiest pod among those that did not run five minutes before.
+pub fn starting_cpu(series: &str, window: Span) -> String {
+    format!("max({} unless on (pod, container) ({series} offset 5m))", usage(Resource::Cpu, series, window))
+}
+
 pub fn peak(series: &str, window: Span) -> String {
     format!("max(max_over_time({series}[{}s]))", window.secs())
+}
+
+/// The highest memory limit at which a container was killed, by kube-state-metrics. The limit is the lowest of some
+/// minutes, since it may have been raised in answer.
+pub fn killed_at_limit(containers: &str, window: Span, cluster: &Matchers) -> String {
+    let figure = |name: &str, own: &[&str]| {
+        select(&format!("kube_pod_container_{name}"), &[&[containers], own].concat(), cluster)
+    };
+    let limit = figure("resource_limits", &[r#"resource="memory""#]);
+    let killed = figure("status_last_terminated_reason", &[r#"reason="OOMKilled""#]);
+    let restarts = figure("status_restarts_total", &[]);
+    let and = "and on (pod, container)";
+    let at_kill = format!("min_over_time({limit}[15m]) {and} ({killed} == 1) {and} (increase({restarts}[4m]) > 0)");
+    format!("max(max_over_time(({at_kill})[{}s:2m]))", window.secs())
 }
 
 /// The longest range in a query, such as the 2m of `rate(requests[2m])`.

@@ -1085,12 +1085,18 @@ spec:
                 description: "For a workload: also size its containers' requests, in place. Only the Active mode changes them."
                 nullable: true
                 properties:
+                  allowDowntime:
+                    description: With `allowEviction`, evict a workload's only pod too. It serves nothing until its replacement is ready.
+                    type: boolean
+                  allowEviction:
+                    description: Evict a pod that cannot grow on a busy node. CPU requests then follow the forecast at a fixed count too.
+                    type: boolean
                   containers:
                     description: The containers to size, the application first. Others keep their template's size.
                     items:
                       properties:
                         cpu:
-                          description: Size its CPU request by the forecast, under the scaler's promise.
+                          description: Size its CPU request, under the scaler's promise.
                           nullable: true
                           properties:
                             max:
@@ -1114,6 +1120,9 @@ spec:
                             min:
                               description: The smallest request. By default 32Mi, or the template's if that is less.
                               x-kubernetes-preserve-unknown-fields: true
+                            withVolumes:
+                              description: Size it in a pod with persistent volumes too. The memory of such a pod is often page cache, whose use says little of the need.
+                              type: boolean
                           type: object
                         name:
                           description: The name of a container or a sidecar.
@@ -1132,6 +1141,9 @@ spec:
                 required:
                 - containers
                 type: object
+                x-kubernetes-validations:
+                - message: requests.allowDowntime needs allowEviction; set both or neither
+                  rule: "!self.?allowDowntime.orValue(false) || self.?allowEviction.orValue(false)"
               scaleTargetRef:
                 description: |-
                   Anything in this namespace with a /scale subresource, or a HorizontalPodAutoscaler or KEDA ScaledObject,
@@ -1580,8 +1592,13 @@ spec:
                       description: The mean of what the pods have been granted.
                       format: double
                       type: number
+                    initial:
+                      description: "The request that a new pod is created with: the steady size, or more for its start."
+                      format: double
+                      nullable: true
+                      type: number
                     lastKillTime:
-                      description: The last OOM kill that it allows for.
+                      description: The last OOM kill, eviction, restart or throttling that it allows for.
                       format: date-time
                       nullable: true
                       type: string
@@ -1593,18 +1610,41 @@ spec:
                       description: How often it had changed in the hours before that. The more often, the larger the next change must be.
                       format: double
                       type: number
+                    releaseTime:
+                      description: When that took the place of another.
+                      format: date-time
+                      nullable: true
+                      type: string
                     resource:
                       description: The resource. Amounts are in cores or bytes.
                       enum:
                       - cpu
                       - memory
                       type: string
+                    retryTime:
+                      description: After such harm, the request is not under the template's before this time.
+                      format: date-time
+                      nullable: true
+                      type: string
+                    revision:
+                      description: The revision of the newest pod.
+                      type: string
+                    setbacks:
+                      description: How often harm has lately followed a shrink.
+                      format: int64
+                      nullable: true
+                      type: integer
                     since:
                       description: When the desired request last changed.
                       format: date-time
                       type: string
+                    startup:
+                      description: The most CPU that a pod has used to start.
+                      format: double
+                      nullable: true
+                      type: number
                     template:
-                      description: What a new pod requests.
+                      description: What the pod template asks for.
                       format: double
                       type: number
                     workload:
@@ -1893,6 +1933,7 @@ spec:
                 enum:
                 - Count
                 - Minimum
+                - Requests
                 - null
                 nullable: true
                 type: string

@@ -195,7 +195,7 @@ fn two_samples_make_no_forecast() {
 fn pods_that_were_above_the_threshold_until_they_were_resized_are_a_breach() {
     let mut planner = Planner::new(settings("forecast: {model: none}"), PlannerState::default(), 0);
     planner.record(0, vec![reading(2.03)]);
-    planner.set_capacity(0, Some(3.0), 3.0);
+    planner.set_capacity(0, Some(crate::policy::PodSize { each: 3.0, declared: 3.0, is_autoscaled: false }));
     planner.decide(0, ReplicaStatus { current: 1, ready: Some(1), ..ReplicaStatus::default() });
     assert_eq!(planner.promise_kept(), Some(0.0));
 }

@@ -28,6 +28,8 @@ type cluster struct {
 	supervisor
 	options                                                       options
 	etcdPort, peerPort, apiPort, kwokPort, usagePort, webhookPort string
+	// Whether isolated parts can reach the API server yet.
+	hasAPISocket bool
 }
 
 func newCluster(ctx context.Context, opts options) (*cluster, error) {
@@ -99,6 +101,11 @@ func (c *cluster) startWithKwok() error {
 			return err
 		}
 	}
+	if c.options.vpaDay > 0 {
+		if err := c.startVPA(c.options.vpaDay); err != nil {
+			return err
+		}
+	}
 	return c.kubectlUntilDone("", "get", "serviceaccount", "default")
 }
 
@@ -135,7 +142,9 @@ func (c *cluster) startAPIServer(networkFlags []string) {
 		"--tls-cert-file", certificate, "--tls-private-key-file", key,
 		"--authorization-mode", "RBAC", "--token-auth-file", c.path("tokens.csv"),
 		"--enable-admission-plugins", "OwnerReferencesPermissionEnforcement",
-		"--feature-gates", "DRAExtendedResource=true",
+		// Before Kubernetes 1.36, mutating policies are in beta.
+		"--feature-gates", "DRAExtendedResource=true,MutatingAdmissionPolicy=true",
+		"--runtime-config", "admissionregistration.k8s.io/v1beta1=true",
 		"--service-account-issuer", "https://localhost",
 		"--service-account-key-file", key, "--service-account-signing-key-file", key,
 		"--requestheader-client-ca-file", c.path("ca.crt"), "--requestheader-allowed-names", "loopback",

@@ -22,9 +22,13 @@ type doors struct {
 func socketOf(dir, port string) endpoint { return socketFile(filepath.Join(dir, port+".sock")) }
 
 // keepIsolated is keep for a part whose ports bind every interface. It gets a network of its own, in which the
-// cluster's kubeconfig works and nothing else can be reached but the doors. A cluster can have one such part.
+// cluster's kubeconfig works and nothing else can be reached but the doors.
 func (c *cluster) keepIsolated(name string, ports doors, environment []string, args ...string) error {
-	err := errors.Join(canIsolate(c.ctx), forward(socketOf(c.dir, c.apiPort), loopback(c.apiPort)))
+	err := canIsolate(c.ctx)
+	if !c.hasAPISocket {
+		err = errors.Join(err, forward(socketOf(c.dir, c.apiPort), loopback(c.apiPort)))
+		c.hasAPISocket = true
+	}
 	if ports.reached != "" {
 		err = errors.Join(err, forward(socketOf(c.dir, ports.reached), loopback(ports.reached)))
 	}

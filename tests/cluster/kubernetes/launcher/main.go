@@ -21,6 +21,7 @@ import (
 	"os/signal"
 	"path/filepath"
 	"syscall"
+	"time"
 )
 
 type options struct {
@@ -30,6 +31,7 @@ type options struct {
 	node      bool
 	karpenter bool
 	keda      bool
+	vpaDay    time.Duration
 	doors     doors
 }
 
@@ -61,6 +63,7 @@ func dispatch(command string, args []string) error {
 	flags.BoolVar(&opts.node, "node", false, "run a real kubelet and metrics-server in place of kwok; needs root")
 	flags.BoolVar(&opts.karpenter, "karpenter", false, "run Karpenter with its kwok provider in place of Cluster API")
 	flags.BoolVar(&opts.keda, "keda", false, "also run KEDA")
+	flags.DurationVar(&opts.vpaDay, "vpa-day", 0, "also run the Vertical Pod Autoscaler, for which a day then lasts so long")
 	flags.StringVar(&opts.doors.offered, "offer", "", "for the launcher's own use")
 	flags.StringVar(&opts.doors.reached, "reach", "", "for the launcher's own use")
 	if err := flags.Parse(args); err != nil {

@@ -33,6 +33,7 @@ func (u *playedUsage) serve(address, certificate, key string) {
 	mux.HandleFunc("GET /apis/"+metricsVersion, discovery)
 	mux.HandleFunc("GET /apis/"+metricsVersion+"/nodes", listing("NodeMetricsList", u.nodeMetrics))
 	mux.HandleFunc("GET /apis/"+metricsVersion+"/namespaces/{namespace}/pods", listing("PodMetricsList", u.podMetrics))
+	mux.HandleFunc("GET /apis/"+metricsVersion+"/pods", listing("PodMetricsList", u.podMetrics))
 	server := &http.Server{Addr: address, Handler: mux, ErrorLog: log.New(io.Discard, "", 0)}
 	log.Print(server.ListenAndServeTLS(certificate, key))
 }
@@ -74,8 +75,7 @@ func (u *playedUsage) audible(namespace string) (loads []load) {
 func (u *playedUsage) podMetrics(namespace string, wanted labels.Selector) []object {
 	items := []object{}
 	for _, load := range u.audible(namespace) {
-		pods, _ := u.pods.Pods(namespace).List(load.selector("pods"))
-		pods = slices.DeleteFunc(pods, func(pod *corev1.Pod) bool { return !podReady(pod) })
+		pods := u.sharers(load)
 		for index, pod := range pods {
 			if load.hides(index) || !wanted.Matches(labels.Set(pod.Labels)) {
 				continue
@@ -91,7 +91,35 @@ func (u *playedUsage) podMetrics(namespace string, wanted labels.Selector) []obj
 	return items
 }
 
+func (u *playedUsage) sharers(load load) []*corev1.Pod {
+	pods, _ := u.pods.Pods(load.Namespace).List(load.selector("pods"))
+	return slices.DeleteFunc(pods, func(pod *corev1.Pod) bool { return !podReady(pod) })
+}
+
+// nodeMetrics gives a node its share of a load that is played on nodes, or else what its pods use.
 func (u *playedUsage) nodeMetrics(_ string, wanted labels.Selector) []object {
+	items := u.playedOnNodes(wanted)
+	if len(items) > 0 {
+		return items
+	}
+	cores := map[string]float64{}
+	for _, load := range u.audible("") {
+		pods, total := u.sharers(load), load.cores(time.Now())
+		for _, pod := range pods {
+			cores[pod.Spec.NodeName] += total / float64(len(pods))
+		}
+	}
+	nodes, _ := u.nodes.List(wanted)
+	for _, node := range nodes {
+		if used, isUsed := cores[node.Name]; isUsed {
+			usage := object{"cpu": fmt.Sprintf("%.0fm", 1e3*min(used, node.Status.Allocatable.Cpu().AsApproximateFloat64())), "memory": "0"}
+			items = append(items, sample(node.ObjectMeta, time.Now(), "usage", usage))
+		}
+	}
+	return items
+}
+
+func (u *playedUsage) playedOnNodes(wanted labels.Selector) []object {
 	items := []object{}
 	for _, load := range u.audible("") {
 		nodes, _ := u.nodes.List(load.selector("nodes"))

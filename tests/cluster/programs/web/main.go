@@ -2,6 +2,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"flag"
 	"log"
@@ -18,6 +19,7 @@ var (
 	work    = flag.Duration("work", 2*time.Millisecond, "CPU time for each request")
 	queue   = flag.Int("queue", 24, "how many requests may wait; further ones get 503")
 	startup = flag.Duration("startup", 0, "how long to sleep before serving")
+	memory  = flag.Int("memory", 0, "how many mebibytes to hold")
 	linger  = flag.Duration("linger", 4*time.Second, "how long to serve after SIGTERM, while the Service forgets the pod")
 )
 
@@ -25,6 +27,8 @@ func main() {
 	flag.Parse()
 	// A second thread would spend a small CPU limit on looking for work.
 	runtime.GOMAXPROCS(1)
+	held := bytes.Repeat([]byte{1}, *memory<<20)
+	defer runtime.KeepAlive(held)
 	terminated, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer stop()
 	select {
