@@ -59,16 +59,19 @@ fn on_a_full_node_a_replacement_runs_and_a_real_oom_kill_gets_memory_although_cp
 
     // The new release needs more memory than its limit, and its template's CPU is no longer free.
     stage.apply(&[with(
-        idle_server("web", &format!("args: [--memory=70], {fields}")),
+        idle_server("web", &format!("args: [--startup=15s, --memory=70], {fields}")),
         "spec: {strategy: {type: Recreate}}",
     )]);
-    let ending =
-        || Some(pods().first()?["status"]["containerStatuses"][0]["lastState"]["terminated"]["reason"].clone());
-    becomes(ending, Some("OOMKilled".into()));
+    let container = || pods().first().map(|pod| pod["status"]["containerStatuses"][0].clone()).unwrap_or_default();
+    until("a restart after an OOM kill", container, |it| {
+        it["lastState"]["terminated"]["reason"] == "OOMKilled" && !it["state"]["running"].is_null()
+    });
     stage.apply(&[sizing("300m")]);
     let _operator = release.start();
-    cluster.await_rollout("shop", "web");
-    becomes(|| [granted("cpu"), granted("memory")], [Some("100m".into()), Some("92Mi".into())]);
+    let sizes = || [granted("cpu"), granted("memory"), Some(container()["restartCount"].clone())];
+    let expected = [Some("100m".into()), Some("92Mi".into()), Some(1.into())];
+    becomes(sizes, expected.clone());
+    stays(sizes, expected, 20);
 }
 
 #[test]

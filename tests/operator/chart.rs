@@ -191,10 +191,20 @@ fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
     stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 3.0]), scaler("web", "forecast: {model: peak}")]);
     let homeless = pool_deployment("homeless", 1, "nowhere");
     stage.apply(&[homeless, scaler("homeless", ""), scaler("observer", "mode: Observe, scaleTargetRef: {name: web}")]);
-    let pod_range = json!({"apiVersion": "v1", "kind": "LimitRange", "metadata": {"name": "range"}});
-    let too_small = scaler("sized", "requests: {containers: [{name: app, cpu: {max: 100m}}]}");
-    stage.apply(&[with(pod_range, "spec: {limits: [{type: Pod, min: {cpu: 500m}}]}")]);
-    stage.apply(&[deployment("sized", 1), load("sized", 0, &[0.05]), too_small]);
+    let admission = |kind: &str, spec: &str| {
+        let metadata = json!({"name": "no-resizes-in-dashboard"});
+        with(json!({"apiVersion": "admissionregistration.k8s.io/v1", "kind": kind, "metadata": metadata}), spec)
+    };
+    let resizes = "{apiGroups: [''], apiVersions: [v1], operations: [UPDATE], resources: [pods/resize]}";
+    let here = "{matchLabels: {kubernetes.io/metadata.name: dashboard}}";
+    let matched = format!("matchConstraints: {{resourceRules: [{resizes}], namespaceSelector: {here}}}");
+    let binding = "spec: {policyName: no-resizes-in-dashboard, validationActions: [Deny]}";
+    stage.apply(&[
+        admission("ValidatingAdmissionPolicy", &format!("spec: {{{matched}, validations: [{{expression: 'false'}}]}}")),
+        admission("ValidatingAdmissionPolicyBinding", binding),
+    ]);
+    let refused = scaler("sized", "requests: {containers: [{name: app, cpu: {min: 1200m}}]}");
+    stage.apply(&[deployment("sized", 1), load("sized", 0, &[0.05]), refused]);
     let operator = stage.install("saveInterval: 5s, requests: {enabled: true}").start();
     let prometheus = Prometheus::scraping(stage.cluster, &[&operator.address]);
     let read = |file: &str| std::fs::read_to_string(project(&format!("charts/foresail/files/{file}"))).unwrap();

@@ -151,22 +151,21 @@ fn among_several_sizes_karpenter_buys_room_that_the_real_pods_fit() {
 }
 
 #[test]
-fn karpenter_moves_a_smaller_pod_only_where_its_templates_size_fits() {
-    let Some(stage) = Stage::with_karpenter("holds") else { return };
-    stage.apply(&NodePool::default().objects("holds"));
+fn pods_that_karpenter_moves_come_back_small_and_share_one_node() {
+    let Some(stage) = Stage::with_karpenter("packed") else { return };
+    stage.apply(&NodePool::default().objects("packed"));
     let sized =
         "minReplicas: 1, maxReplicas: 1, forecast: {history: 30s}, requests: {containers: [{name: app, cpu: {}}]}";
     for (name, cores) in [("first", 4), ("second", 4), ("small", 2)] {
-        let pods = with_resources(pool_deployment(name, 1, "holds"), &format!("requests: {{cpu: {cores}}}"));
+        let pods = with_resources(pool_deployment(name, 1, "packed"), &format!("requests: {{cpu: {cores}}}"));
         stage.apply(&[pods, load(name, 0, &[0.2]), scaler(name, sized)]);
     }
     becomes(|| stage.serving_nodes(), 3);
-    let (bought, _operator) = (claims(&stage), stage.install("requests: {enabled: true}").start());
-    // Karpenter looks every 10 seconds, and would now put all three on one node.
-    becomes(|| claims(&stage).len(), 2);
-    stays(|| claims(&stage).iter().filter(|claim| bought.contains(claim)).count(), 2, 22);
-    let evicted = stage.list("events?fieldSelector=reason=Evicted");
-    assert!(evicted.len() == 1 && evicted[0]["involvedObject"]["name"].to_string().contains("small"), "{evicted:?}");
+    let _operator = stage.install("requests: {enabled: true}").start();
+    let serving = || ["first", "second", "small"].map(|name| stage.ready(&format!("deployments/{name}")));
+    becomes(|| (claims(&stage).len(), serving()), (1, [1; 3]));
+    // Karpenter looks every 10 seconds, and would buy a node for a pod of its template's size.
+    stays(|| claims(&stage), claims(&stage), 22);
 
     ["first", "second", "small"].iter().for_each(|name| stage.delete(&format!("deployments/{name}")));
     becomes(|| claims(&stage).len(), 0);

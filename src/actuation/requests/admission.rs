@@ -11,7 +11,7 @@ use kube::{
 };
 use serde_json::{Value, json};
 
-use super::{Shrinking, Sizes, fit};
+use super::{Shrinking, Sizes, fit, patches};
 use crate::{
     actuation::{Cluster, Owner, managers::patching},
     api::{InitialRequest, InitialSizeTable, InitialSizeTableSpec, Original, Resource, WorkloadSizes, quantity},
@@ -162,7 +162,7 @@ async fn dry_run(
         return Ok(Some("its pod has no controller".to_owned()));
     };
     let parameters = PostParams { dry_run: true, ..PostParams::default() };
-    let created = cluster.gate.write(super::pods(&cluster.client, namespace).create(&parameters, &successor)).await;
+    let created = cluster.gate.write(patches::pods(&cluster.client, namespace).create(&parameters, &successor)).await;
     let missing = "the chart's admission policies are not in force; they need Kubernetes 1.36 and admissionPolicy: true, so run helm upgrade once the cluster has that";
     let refusal = match created {
         Ok(_) => return Ok(Some(missing.to_owned())),

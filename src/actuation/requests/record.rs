@@ -13,6 +13,7 @@ use serde_json::json;
 use super::{
     admission,
     fit::{self, Slot},
+    patches,
     view::was_sized_at_creation,
 };
 use crate::{
@@ -114,7 +115,7 @@ pub async fn give_back_initial(
 
 /// Those of one pod follow each other.
 async fn restore(cluster: &Cluster, namespace: &str, originals: &[Original]) -> Result<(), Fault> {
-    let (pods, mut outcome) = (super::pods(&cluster.client, namespace), Ok(()));
+    let (pods, mut outcome) = (patches::pods(&cluster.client, namespace), Ok(()));
     for originals in originals.chunk_by(|a, b| a.uid == b.uid) {
         let Original { pod: name, uid, .. } = &originals[0];
         let pod = found(call(pods.get_subresource("resize", name)).await);
@@ -125,7 +126,7 @@ async fn restore(cluster: &Cluster, namespace: &str, originals: &[Original]) -> 
             let of_resource = originals.iter().filter(|original| original.resource == resource);
             let changes: Vec<_> = of_resource.filter_map(|original| Slot::undo(&pod, original)).collect();
             if !changes.is_empty() {
-                outcome = super::patch(cluster, &pods, &pod, &changes).await.and(outcome);
+                outcome = patches::patch(cluster, &pods, &pod, &changes).await.and(outcome);
             }
         }
     }

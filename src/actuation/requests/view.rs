@@ -182,8 +182,9 @@ impl<'a> SizedPods<'a> {
             // The admission policy sizes the replacements of no other pods.
             let is_covered = family.is_some() && member.pod.family() == family;
             let pod = self.pod_sizes(member, wishes, if is_covered { shrinking } else { Shrinking::Undone }, settling);
-            let failure =
-                [Resource::Memory, Resource::Cpu].into_iter().find_map(|it| self.resizer.failure(&pod.pod, it));
+            let failure = [Resource::Memory, Resource::Cpu]
+                .into_iter()
+                .find_map(|it| self.resizer.attempts.failure(&pod.pod, it));
             if let Some(fault) = failure.cloned().or_else(|| not_granted(&pod.pod)) {
                 sizes.lacking.get_or_insert((0, fault)).0 += 1;
             }
@@ -252,9 +253,12 @@ impl<'a> SizedPods<'a> {
                     Some(_) => size.initial.max(asked.min(template)),
                     None => waiting_size(member, wish).min(asked),
                 };
-                let change = slot.change_to(for_pod(wanted)).filter(|it| pod.started.is_some() || it.request < asked);
+                // For a container that does not run, a kubelet would leave the cgroup of the pod as small as it is.
+                let runs = pod.started.is_some() && !slot.container.is_stopped;
+                let change = slot.change_to(for_pod(wanted)).filter(|change| runs || change.request < asked);
                 let eventual = slot.change(for_pod(size.amount));
-                let is_stuck = pod.resize_obstacle.is_some() || self.resizer.failure(pod, sized.resource).is_some();
+                let is_stuck =
+                    pod.resize_obstacle.is_some() || self.resizer.attempts.failure(pod, sized.resource).is_some();
                 let grows_now = change.as_ref().is_some_and(|change| change.growth() > 0.0) && !is_stuck;
                 let capacity = if grows_now { eventual.request } else { eventual.request.min(eventual.granted) };
                 sizes.settled.push((sized.container.clone(), sized.resource, [eventual.request, capacity]));

@@ -48,7 +48,7 @@ impl Track {
     /// While a forecast `decides` a size, it is bought in small steps, each of which is dear.
     pub fn decide_size(&mut self, decides: bool, settings: &Settings) {
         self.live.grain = if decides { cpu::grain(self.predictor.history(), self.live.grain) } else { None };
-        self.predictor.set_pacing(decides.then(|| cpu::pacing(&settings.forecast)));
+        self.predictor.set_pacing(self.live.grain.map(|_| cpu::pacing(&settings.forecast)));
     }
 
     /// What the count for `load` goes by. A pod may be unable to use more than was declared, as a single thread is, so

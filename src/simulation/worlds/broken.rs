@@ -72,7 +72,8 @@ fn the_referee_catches_each_broken_scaler_of_a_pool_and_passes_the_sound_one() {
             names.collect::<Vec<_>>().iter().for_each(|name| _ = pods.evict(name, &mut cluster.store));
         }
     };
-    let table: [(PoolScenario, &dyn Fn(&Stage, i64), PoolRule); 4] = [
+    type Sabotage<'a> = &'a dyn Fn(&Stage, i64);
+    let table: [(PoolScenario, Sabotage, PoolRule); 4] = [
         (
             PoolScenario::plain(Strategy::Scale, 10, 6),
             &edit("behavior: {scaleDown: {selectPolicy: Disabled}}"),

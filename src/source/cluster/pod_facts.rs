@@ -87,6 +87,8 @@ pub struct Container {
     pub template: [Option<f64>; 2],
     pub configuration: Configuration,
     pub last_ending: Option<Ending>,
+    /// It waits to be started, or has just ended.
+    pub is_stopped: bool,
 }
 
 /// CPU and memory.
@@ -254,6 +256,7 @@ impl Container {
             template: [Resource::Cpu, Resource::Memory].map(template),
             configuration: Configuration::of(container, spec, wishes.limit(Resource::Memory)),
             last_ending: status.and_then(Ending::of),
+            is_stopped: status.and_then(|status| status.state.as_ref()).is_some_and(|state| state.running.is_none()),
         }
     }
 

@@ -19,7 +19,7 @@ var (
 	work    = flag.Duration("work", 2*time.Millisecond, "CPU time for each request")
 	queue   = flag.Int("queue", 24, "how many requests may wait; further ones get 503")
 	startup = flag.Duration("startup", 0, "how long to sleep before serving")
-	memory  = flag.Int("memory", 0, "how many mebibytes to hold")
+	memory  = flag.Int("memory", 0, "how many mebibytes to hold, once it has started")
 	linger  = flag.Duration("linger", 4*time.Second, "how long to serve after SIGTERM, while the Service forgets the pod")
 )
 
@@ -27,8 +27,6 @@ func main() {
 	flag.Parse()
 	// A second thread would spend a small CPU limit on looking for work.
 	runtime.GOMAXPROCS(1)
-	held := bytes.Repeat([]byte{1}, *memory<<20)
-	defer runtime.KeepAlive(held)
 	terminated, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer stop()
 	select {
@@ -36,6 +34,9 @@ func main() {
 	case <-terminated.Done():
 		return
 	}
+
+	held := bytes.Repeat([]byte{1}, *memory<<20)
+	defer runtime.KeepAlive(held)
 
 	http.Handle("/", &worker{admitted: make(chan struct{}, *queue+1)})
 	http.HandleFunc("/ready", func(http.ResponseWriter, *http.Request) {})
