@@ -189,14 +189,17 @@ fn batches_on_the_gpu_give_the_plan_that_the_cpu_does() {
 }
 
 #[test]
-fn a_sized_request_follows_the_day_at_a_fixed_count_and_costs_less_than_the_one_fixed_size() {
+fn at_a_fixed_count_a_request_is_steady_and_follows_the_day_only_if_pods_may_be_evicted() {
     let desk = Desk::new(7, |bin| office_hours(bin) / 100.0);
     let spec = "{scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: db}, minReplicas: 2, maxReplicas: 2}";
     desk.write(
         "db.yaml",
         &format!("apiVersion: foresail.dev/v1alpha1\nkind: PredictiveScaler\nmetadata: {{name: db}}\nspec: {spec}"),
     );
-    let result = desk.json("backtest load.csv --size-requests --unit-capacity 4 --scaler db.yaml --plan plan.csv");
+    let command = "backtest load.csv --size-requests --unit-capacity 4 --scaler db.yaml";
+    let steady = &desk.json(command)["requests"];
+    assert!(steady["meanRequest"].as_f64() >= Some(0.65) && steady["resizesPerDay"] == 0.0, "{steady}");
+    let result = desk.json(&format!("{command} --allow-eviction --plan plan.csv"));
     let figure = |name: &str| result["requests"][name].as_f64().unwrap();
     // The peak of 1.04 cores needs 650m in each of two pods.
     assert!((0.65..0.652).contains(&figure("fixedRequest")) && figure("fixedReplicas") == 2.0, "{result}");
