@@ -25,7 +25,9 @@ def rows(schema: dict[str, Any], prefix: str = "") -> Iterator[str]:
 
 def main() -> None:
     definitions = json.load(sys.stdin)["items"]
-    scaler, _, event, *_ = (one["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"] for one in definitions)
+    scaler, _, event, *_ = (
+        one["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"] for one in definitions
+    )
     print("# Fields of a PredictiveScaler\n\nGenerated from the CRDs by `make generate`.")
     for title, part in {"spec": scaler["spec"], "status": scaler["status"], "A LoadEvent": event["spec"]}.items():
         print(f"\n## {title}\n\n| Field | Type | Default | Meaning |\n|---|---|---|---|")
