@@ -78,7 +78,8 @@ def replay(foresail: str, case: Case, flags: list[str]) -> Result:
 
 def main(foresail: str, folder: Path) -> None:
     print("| Fleet | Cores / best fixed size | Workloads whose promise is broken | Resizes a day |\n|---|---|---|---|")
-    rows = (("VMs", machines, []), ("VMs, with eviction", machines, ["--allow-eviction"]), ("Jobs", jobs, []))
+    plain: list[str] = []
+    rows = (("VMs", machines, plain), ("VMs, with eviction", machines, ["--allow-eviction"]), ("Jobs", jobs, plain))
     for name, cases, flags in rows:
         results = [replay(foresail, case, flags) for case in cases(folder)]
         ratio = sum(it.cores for it in results) / sum(it.fixed_cores for it in results)
