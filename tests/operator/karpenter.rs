@@ -153,7 +153,7 @@ fn among_several_sizes_karpenter_buys_room_that_the_real_pods_fit() {
 #[test]
 fn pods_that_karpenter_moves_come_back_small_and_share_one_node() {
     let Some(stage) = Stage::with_karpenter("packed") else { return };
-    stage.apply(&NodePool::default().objects("packed"));
+    stage.apply(&NodePool { consolidation_seconds: 3_600, ..NodePool::default() }.objects("packed"));
     let sized =
         "minReplicas: 1, maxReplicas: 1, forecast: {history: 30s}, requests: {containers: [{name: app, cpu: {}}]}";
     for (name, cores) in [("first", 4), ("second", 4), ("small", 2)] {
@@ -162,6 +162,10 @@ fn pods_that_karpenter_moves_come_back_small_and_share_one_node() {
     }
     becomes(|| stage.serving_nodes(), 3);
     let _operator = stage.install("requests: {enabled: true}").start();
+    let is_small = |pod: &&Value| pod["spec"]["containers"][0]["resources"]["requests"]["cpu"] == "251m";
+    becomes(|| stage.list("pods").iter().filter(is_small).count(), 3);
+    // A resize alone does not make Karpenter look at its nodes again for some minutes.
+    stage.apply(&NodePool::default().objects("packed"));
     let serving = || ["first", "second", "small"].map(|name| stage.ready(&format!("deployments/{name}")));
     becomes(|| (claims(&stage).len(), serving()), (1, [1; 3]));
     // Karpenter looks every 10 seconds, and would buy a node for a pod of its template's size.
