@@ -113,10 +113,11 @@ impl Admission {
 }
 
 pub fn unsized_pods(why: &str) -> Fault {
-    let message = format!(
-        "no pod is made smaller, since its replacement might not fit: {why}; until then, status.requests is only advice"
-    );
-    Fault::waiting("NewPodsNotSized", message)
+    advice_only("NewPodsNotSized", &format!("no pod is made smaller, since its replacement might not fit: {why}"))
+}
+
+pub fn advice_only(reason: &'static str, why: &str) -> Fault {
+    Fault::waiting(reason, format!("{why}; until then, status.requests is only advice"))
 }
 
 /// A merge patch leaves the entries of other scalers alone. `null` removes one.

@@ -1,10 +1,7 @@
 //! Asks a pod for its new size, through `pods/resize`.
 
 use k8s_openapi::api::core::v1::Pod;
-use kube::{
-    Api, Client,
-    api::{Patch, PatchParams},
-};
+use kube::{Api, Client, api::Patch};
 use serde_json::json;
 
 use super::{
@@ -13,7 +10,7 @@ use super::{
     nodes, view,
 };
 use crate::{
-    actuation::Cluster,
+    actuation::{Cluster, managers::patching},
     api::Resource,
     fault::{ApiError, Fault, found},
     series::Unit,
@@ -50,8 +47,7 @@ pub fn pods(client: &Client, namespace: &str) -> Api<Pod> {
 /// The UID keeps it from a successor of the same name. A pod that has gone needs nothing.
 pub async fn patch(cluster: &Cluster, api: &Api<Pod>, pod: &PodFacts, changes: &[RequestChange]) -> Result<(), Fault> {
     let body = Patch::Strategic(json!({"metadata": {"uid": pod.uid}, "spec": fit::spec(changes)}));
-    let parameters = PatchParams { field_manager: Some("foresail".to_owned()), ..PatchParams::default() };
-    let patched = cluster.gate.write(api.patch_subresource("resize", &pod.name, &parameters, &body)).await;
+    let patched = cluster.gate.write(api.patch_subresource("resize", &pod.name, &patching(), &body)).await;
     found(patched).map(drop).map_err(|error| match error {
         ApiError { code: Some(400 | 403 | 422), message } => {
             Fault::waiting("ResizeRefused", format!("the API server refuses to resize pod {}: {message}", pod.name))

@@ -1,6 +1,9 @@
 //! What the cluster can do for a workload's pods. That changes seldom, so it is looked up now and then.
 
-use super::{admission::unsized_pods, nodes};
+use super::{
+    admission::{advice_only, unsized_pods},
+    nodes,
+};
 use crate::{
     actuation::Cluster,
     fault::Fault,
@@ -24,8 +27,6 @@ pub struct Prospects {
 impl Prospects {
     /// `pod` stands for all of the workload's.
     pub async fn look_up(cluster: &Cluster, pod: Option<&Pod>, may_evict: bool, now: i64) -> Result<Self, Fault> {
-        let advice_only =
-            |reason, why: &str| Fault::waiting(reason, format!("{why}; until then, status.requests is only advice"));
         if !cluster.may_resize_pods {
             let why = "the operator may not resize pods; set the chart's requests.enabled";
             return Ok(Self { impediment: Some(advice_only("ResizeNotAllowed", why)), ..Self::default() });
