@@ -97,7 +97,7 @@ impl Decision {
                     HoldReason::Saturated => "with pods at or near their ceiling",
                     HoldReason::Shed => "after pods dropped out",
                     HoldReason::Unsettled => "while pods come and go",
-                    _ => "without the stale samples",
+                    _ => "without the pods that do not report",
                 };
                 let detail = format!(" {why}, so taken as {}", show(*metric, *estimate));
                 rule(*metric, "now at", *demand, &detail, *each)

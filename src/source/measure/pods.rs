@@ -70,6 +70,11 @@ impl PodGauge {
             let guess = even.min(LARGEST_GUESS * reading.demand);
             reading.raise_estimate(if guess > STILL * reading.demand { guess } else { 0.0 }, HoldReason::Unsettled);
         }
+        if let Some(share) = tally.steady.mean().filter(|_| silent > 0) {
+            // A pod that has fallen silent still takes its share. The others may be the busiest, so the guess has a limit.
+            let guess = (tally.certain + silent as f64 * share).min(HIDDEN_LOAD * tally.certain);
+            reading.raise_estimate(guess, HoldReason::Partial);
+        }
         // An HPA would scale out on these.
         reading.raise_estimate(tally.certain + tally.stale, HoldReason::Partial);
         if fault.is_some() {
