@@ -125,10 +125,11 @@ impl Reporter {
             cluster.gate.write(api.replace_status(&reference.name, &PostParams::default(), &object)).await
         };
         match write_over(Some(scaler.resource_version.clone())).await {
-            // A watch can stall for minutes, and then has not seen even this process's own last write.
+            // A watch can stall for minutes, and then has not seen even this process's own last write. An edit that
+            // it has missed must not freeze a published count, and `observedGeneration` says which spec that is for.
             Err(conflict @ ApiError { code: ApiError::CONFLICT, .. }) => {
                 let fresh = call(api.get_metadata(&reference.name)).await?.metadata;
-                if (fresh.uid.as_ref(), fresh.generation) != (Some(&reference.uid), Some(scaler.generation)) {
+                if fresh.uid.as_ref() != Some(&reference.uid) {
                     return Err(conflict);
                 }
                 write_over(fresh.resource_version).await

@@ -114,6 +114,9 @@ impl CapacityGuard {
             self.compare_totals(now);
         }
         let goes_on = |plateau: &Plateau| is_same(plateau.first.level, now.level);
+        // A level that was left before a trial's first pod came is like any other that pods have passed through.
+        let was_never_tried = |old: Plateau| !goes_on(&old) && matches!(old.finding, Finding::Trial(_));
+        self.avoided.take_if(|avoided| avoided.most == now.most && self.plateau.is_some_and(was_never_tried));
         let plateau = self.plateau.filter(goes_on).unwrap_or(Plateau { first: now, finding: Finding::None });
         let finding = self.judge(plateau, now, threshold * request, ASSUMED_SHARE * declared);
         self.plateau = Some(Plateau { finding, ..plateau });

@@ -91,6 +91,11 @@ pub fn metric_for_hpa(app: &App, reads_query: bool, target: f64, now: i64) -> Op
     if reads_query { app.total_for_hpa(target * MESSAGES_EACH, now) } else { app.cpu_for_hpa(target, now) }
 }
 
+/// Where pods are also throttled, the reason names that.
+fn may_be_trial(reason: &str) -> bool {
+    reason.contains("stands flat") || reason.contains("near their ceiling")
+}
+
 impl Referee {
     pub fn new(scenario: &Scenario, app: &App) -> Self {
         let spec: PredictiveScalerSpec = serde_json::from_value(scenario.scaler["spec"].clone()).unwrap();
@@ -184,7 +189,7 @@ impl Referee {
         let before = self.count.replace(count).unwrap_or(count);
         if count < before {
             self.check_lowering(now, app, before, count)?;
-        } else if count > before && status["reason"].as_str().is_some_and(|reason| reason.contains("stands flat")) {
+        } else if count > before && status["reason"].as_str().is_some_and(may_be_trial) {
             let load = (now - AFTERMATH..now).map(|time| app.load.at(time)).fold(f64::INFINITY, f64::min);
             self.trial = Some((now, self.idle + load / f64::from(before)));
         }
@@ -218,9 +223,13 @@ impl Referee {
         // Pods that nothing needs would give it a head start on the next rise, so it goes on from the scaler's.
         let (replicas, own) = (self.twin.workload.replicas, app.workload.replicas);
         let is_ahead = replicas > own && (!is_up || (replicas > self.need && self.due.is_empty()));
-        if self.pods_help() && is_ahead {
+        // Both raise a count to the minimum, and whose new pods are then in the next sample is luck.
+        let has_just_reached_minimum = replicas < self.settings.min && own == self.settings.min;
+        if (self.pods_help() && is_ahead) || has_just_reached_minimum {
             self.twin = app.clone();
             self.published = None;
+            // Its window would otherwise begin with the counts that it has just lost.
+            self.hpa.1.sync(&self.hpa.0, now, own, [Some(HpaMetric::total(own.into(), own))]);
         }
     }
 
