@@ -62,7 +62,7 @@ lint:
 	scripts/tool.sh cargo-deny --locked check licenses sources bans
 	@$(MAKE) --no-print-directory python NEEDS=lint
 	scripts/tool.sh actionlint -shellcheck $(PYTHON)/shellcheck
-	$(PYTHON)/shellcheck .ci/run scripts/*.sh tests/*.sh tests/cluster/*.sh tests/cluster/addons/*.sh tests/cluster/kubernetes/launcher/*.sh
+	$(PYTHON)/shellcheck .ci/run scripts/*.sh src/survey/files/*.sh tests/*.sh tests/cluster/*.sh tests/cluster/addons/*.sh tests/cluster/kubernetes/launcher/*.sh
 	$(PYTHON)/python scripts/links.py
 	$(PYTHON)/ruff check --no-cache
 	$(PYTHON)/ruff format --no-cache --check

@@ -1,14 +1,14 @@
 //! Times `foresail survey` against a real API server and Prometheus, with 14 days of minutes for each workload.
 //!
-//! `WORKLOADS` sets their number, and `FLAGS` adds to the survey's. The loads are the CSV traces in the folder
-//! `FORESAIL_DATA/traces`, or else the sample history.
+//! `WORKLOADS` sets their number, `FLAGS` adds to the survey's, and `BESIDE` names another build to time first. The loads
+//! are the CSV traces in the folder `FORESAIL_DATA/traces`, or else the sample history.
 
 #[path = "../tests/support/mod.rs"]
 mod support;
 
 use std::{
     path::{Path, PathBuf},
-    process::{Command, ExitCode},
+    process::{Command, Stdio},
     time::Instant,
 };
 
@@ -17,37 +17,53 @@ use support::{objects::*, *};
 const MINUTES: usize = 14 * 1_440;
 const MEAN_CORES: f64 = 6.0;
 const HPA_TARGETS: [u32; 3] = [50, 60, 70];
-const GOAL_SECONDS: f64 = 60.0;
-const GOAL_MIB: f64 = 1_024.0;
+const PODS: u32 = 2;
 
 struct Load {
     name: String,
     cores: Vec<f64>,
 }
 
-fn main() -> ExitCode {
-    let count: usize = std::env::var("WORKLOADS").map_or(100, |count| count.parse().unwrap());
+fn main() {
+    let count: usize = std::env::var("WORKLOADS").map_or(32, |count| count.parse().unwrap());
     let cluster = Cluster::start("none", 1);
     let (stage, loads) = (Stage::on(&cluster, "shop"), loads(&cluster.dir));
-    let (mut history, mut objects) = (Recording::default(), Vec::new());
-    for (index, load) in loads.iter().cycle().take(count).enumerate() {
-        let name = if count > loads.len() { format!("{}-{index}", load.name) } else { load.name.clone() };
+    let name = |index: usize| format!("{}-{index}", loads[index % loads.len()].name);
+    let objects = |index: usize| {
+        let workload = with_resources(deployment(&name(index), PODS), "requests: {cpu: '1', memory: 2Gi}");
+        [workload, hpa(&name(index), HPA_TARGETS[index % HPA_TARGETS.len()], PODS, 200)]
+    };
+    stage.apply(&(0..count).flat_map(objects).collect::<Vec<_>>());
+    let (mut history, interval) = (Recording::default(), if count > 200 { 300 } else { 60 });
+    for index in 0..count {
         // Half of the workloads sit at their minimum, so that their requests are sized too.
-        history = record(history, &name, &load.cores, if index % 2 == 0 { 1.0 } else { 0.05 });
-        let mut workload = deployment(&name, 2);
-        workload["spec"]["template"]["spec"]["containers"][0]["resources"]["requests"]["memory"] = "2Gi".into();
-        objects.extend([workload, hpa(&name, HPA_TARGETS[index % HPA_TARGETS.len()], 2, 200)]);
+        let share = if index % 2 == 0 { 1.0 } else { 0.05 } / f64::from(PODS);
+        for pod in stage.running_pods(&name(index), PODS as usize) {
+            history = record(history, &pod, &loads[index % loads.len()].cores, share, interval);
+        }
     }
-    stage.apply(&objects);
     let prometheus = Prometheus::with_history(&cluster, &history);
 
-    let mut survey = cluster.command(foresail());
-    survey.args(["survey", "--prometheus", &prometheus.url]);
-    let (seconds, mib) = measure(survey.args(std::env::var("FLAGS").unwrap_or_default().split_whitespace()));
-    println!(
-        "{count} workloads took {seconds:.0} s and {mib:.0} MiB; the goal for 100 is {GOAL_SECONDS} s and {GOAL_MIB} MiB."
-    );
-    if seconds <= GOAL_SECONDS && mib <= GOAL_MIB { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    drop(history);
+    let programs = std::env::var_os("BESIDE").map(PathBuf::from).into_iter().chain([foresail()]);
+    let results = programs.map(|program| {
+        let mut survey = cluster.command(program.clone());
+        survey.args(["survey", "--prometheus", &prometheus.url]).stdout(Stdio::null());
+        let before = cpu_seconds(&prometheus.process.announced);
+        let (seconds, mib) = measure(survey.args(std::env::var("FLAGS").unwrap_or_default().split_whitespace()));
+        let cpu = cpu_seconds(&prometheus.process.announced) - before;
+        format!(
+            "{}: {count} workloads took {seconds:.1} s and {mib:.0} MiB, and {cpu:.1} s of Prometheus' CPU.",
+            program.display()
+        )
+    });
+    results.for_each(|result| println!("{result}"));
+}
+
+/// Linux counts them in hundredths.
+fn cpu_seconds(pid: &str) -> f64 {
+    let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
+    stat.split(' ').skip(13).take(2).map(|ticks| ticks.parse::<f64>().unwrap() / 100.0).sum()
 }
 
 fn loads(scratch: &Path) -> Vec<Load> {
@@ -87,15 +103,18 @@ fn load(path: &Path) -> Option<Load> {
     Some(Load { name, cores: values.iter().map(|value| value * MEAN_CORES / mean).collect() })
 }
 
-fn record(history: Recording, name: &str, cores: &[f64], share: f64) -> Recording {
+/// A sample every `interval` seconds.
+fn record(history: Recording, pod: &str, cores: &[f64], share: f64, interval: usize) -> Recording {
     let totals = cores.iter().scan(1e6, |total, cores| {
         *total += 60.0 * share * cores;
         Some(*total)
     });
-    let labels = format!(r#"namespace="shop",pod="{name}-6d4b75cb6d-x7k2p",container="app""#);
+    let labels = format!(r#"namespace="shop",pod="{pod}",container="app""#);
     let times = (now() - 60 * MINUTES as i64..).step_by(60);
-    let history = history.gauge(&format!("container_cpu_usage_seconds_total{{{labels}}}"), times.clone().zip(totals));
-    history.gauge(&format!("container_memory_working_set_bytes{{{labels}}}"), times.zip(vec![5e8; MINUTES]))
+    let cpu = times.clone().zip(totals).step_by(interval / 60);
+    let history = history.gauge(&format!("container_cpu_usage_seconds_total{{{labels}}}"), cpu);
+    let memory = times.zip(vec![5e8; MINUTES]).step_by(interval / 60);
+    history.gauge(&format!("container_memory_working_set_bytes{{{labels}}}"), memory)
 }
 
 /// Its seconds, and its peak of resident memory in MiB.

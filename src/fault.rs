@@ -49,6 +49,11 @@ impl ApiError {
     pub const CONFLICT: Option<u16> = Some(409);
     pub const FORBIDDEN: Option<u16> = Some(403);
 
+    /// Whether validation, a quota or an admission policy has said no, so that asking again will not help.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self.code, Some(400 | 403 | 422))
+    }
+
     /// `doing` completes "could not …".
     pub fn fault(&self, doing: impl std::fmt::Display) -> Fault {
         let message = format!("could not {doing}: {}", self.message);

@@ -33,7 +33,8 @@ pub use event::{Announcement, LoadEvent, events_for, period};
 pub use fields::dropped_field;
 pub use initial_sizes::{InitialRequest, InitialSizeTable, InitialSizeTableSpec, WorkloadSizes};
 pub use requests::{
-    ContainerRequests, MAX_CONTAINERS, Original, RequestStatus, Requests, ResizeRecord, ResizeRecordSpec, SizedRequest,
+    ContainerRequests, CpuBounds, MAX_CONTAINERS, MemoryBounds, Original, RequestStatus, Requests, ResizeRecord,
+    ResizeRecordSpec, SizedRequest,
 };
 pub use selector::{requirement, selector_of};
 pub use spec::*;

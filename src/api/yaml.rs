@@ -8,12 +8,17 @@ use serde_saphyr::{
 
 use crate::text::FileName;
 
-/// A line of a comment. Nothing can be escaped there, so it takes only Foresail's own words.
+/// A line of a comment. Nothing can be escaped there, so no outside text enters it as it is.
 pub struct Comment(String);
 
 impl Comment {
     pub fn new(words: &'static str) -> Self {
         Self(format!("# {words}\n"))
+    }
+
+    /// For a sentence with figures and names. Only printable ASCII is kept, which no reader takes for a line's end.
+    pub fn about(sentence: &str) -> Self {
+        Self(format!("# {}\n", sentence.replace(|c: char| !(c.is_ascii_graphic() || c == ' '), "?")))
     }
 
     /// Puts the name in the place of each `FILE`.

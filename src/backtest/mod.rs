@@ -22,7 +22,7 @@ pub use strain::Strain;
 
 use crate::{
     forecast::Method,
-    policy::{Settings, SizeBounds},
+    policy::{Settings, SizeContext},
     series::{History, Span, Unit},
 };
 
@@ -37,8 +37,8 @@ pub struct Backtest<'a> {
     pub unit_capacity: f64,
     /// The settings' metrics after the first, each on the same bins and with its unit capacity.
     pub further: Vec<(&'a History, f64)>,
-    /// For the settings' size, if they have one: the load that it follows, on the same bins, and what it may be.
-    pub sized: Option<(&'a History, SizeBounds)>,
+    /// For the settings' size, if they have one: the load that it follows, on the same bins, and what surrounds it.
+    pub sized: Option<(&'a History, SizeContext)>,
     /// The bins at the start that are replayed but not scored.
     pub warmup: usize,
     /// The HPA as the user has it.
@@ -183,10 +183,13 @@ impl Comparison {
     }
 
     /// The headings, then a row for each contender.
-    pub fn table(&self) -> Vec<Vec<String>> {
+    /// Where the size of a replica changes, the bill is in cores, of which today's has `unit_capacity`.
+    pub fn table(&self, unit_capacity: f64) -> Vec<Vec<String>> {
+        let (bill_heading, each, decimals) =
+            if self.sized.is_some() { ("Mean cores", unit_capacity, 2) } else { ("Mean replicas", 1.0, 1) };
         let headings = [
             "Scaler",
-            "Mean replicas",
+            bill_heading,
             "Foresail / this",
             "Above threshold",
             "Worst shortfall",
@@ -200,7 +203,7 @@ impl Comparison {
             let ratio =
                 if score.bill > 0.0 { format!("{:.2}", self.foresail.score.bill / score.bill) } else { "-".to_owned() };
             let (bill, breach, shortfall) = (
-                format!("{:.1}", score.bill),
+                format!("{:.decimals$}", each * score.bill),
                 format!("{:.2}%", 100.0 * score.breach),
                 score.worst_shortfall.to_string(),
             );

@@ -5,9 +5,7 @@ use std::collections::BTreeMap;
 use super::Backtest;
 use crate::{
     forecast::{Choice, Predictor, Rationale},
-    policy::{
-        Limit, Planner, PlannerState, PodSize, Reading, ReplicaStatus, Settings, Size, SizeBounds, SizeContext, Supply,
-    },
+    policy::{Limit, Planner, PlannerState, PodSize, Reading, ReplicaStatus, Settings, Size, SizeContext, Supply},
     series::History,
 };
 
@@ -38,7 +36,8 @@ impl Backtest<'_> {
                 if !self.only_sizes() {
                     run.planner.record(self.history.time(bin), self.readings(bin));
                 }
-                let sized = self.sized.map(|(history, bounds)| reading(history, bin, bounds.template));
+                let sized =
+                    self.sized.as_ref().map(|(history, context)| reading(history, bin, context.bounds.template));
                 run.planner.record_sizes(self.history.time(bin), sized.into_iter().collect());
                 run.planner.advance(self.history.time(bin + 1));
             }
@@ -47,7 +46,7 @@ impl Backtest<'_> {
                 self.prepare_forecasts(&run.planner);
             }
             for run in std::iter::once(&mut run).chain(&mut others) {
-                self.sized.iter().for_each(|(_, bounds)| run.size(bounds, self.history.time(bin + 1)));
+                self.sized.iter().for_each(|(_, context)| run.size(context, self.history.time(bin + 1)));
                 run.settle(self.history.time(bin + 1));
             }
             let of_size = run.planner.size_predictors().next().filter(|_| self.only_sizes());
@@ -138,10 +137,10 @@ impl Run {
     }
 
     /// Every node has room, and every pod the size.
-    fn size(&mut self, bounds: &SizeBounds, now: i64) {
-        let (size, _) = self.planner.size(0, self.size.as_ref(), &SizeContext::within(*bounds), now);
-        self.planner
-            .set_capacity(0, Some(PodSize { each: size.amount, declared: size.template, is_autoscaled: false }));
+    fn size(&mut self, context: &SizeContext, now: i64) {
+        let (size, _) = self.planner.size(0, self.size.as_ref(), context, now);
+        let is_autoscaled = context.autoscaler.is_some();
+        self.planner.set_capacity(0, Some(PodSize { each: size.amount, declared: size.template, is_autoscaled }));
         self.requests.push(size.amount);
         self.size = Some(size);
     }

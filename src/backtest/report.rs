@@ -16,7 +16,20 @@ impl Backtest<'_> {
     pub fn charts(&self, comparison: &Comparison, load_name: &str) -> Vec<Chart> {
         let mut ours = vec![comparison.foresail.score];
         ours.extend(comparison.replay.other_plans.iter().map(|(plan, requests)| self.scorer_for(requests).score(plan)));
-        vec![self.timeline(comparison, load_name), trade_off(ours, &comparison.hpa_frontier)]
+        let trade_off = comparison.sized.is_none().then(|| trade_off(ours, &comparison.hpa_frontier));
+        [Some(self.timeline(comparison, load_name)), self.requests(comparison), trade_off]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+
+    fn requests(&self, Comparison { replay, sized, .. }: &Comparison) -> Option<Chart> {
+        let (fixed, bins) = (sized.as_ref()?.0.fixed_request, self.warmup + 1..self.history.len());
+        let line = |name, value: &dyn Fn(usize) -> f64| {
+            Line::new(name, Style::Line, bins.clone().map(|bin| (self.history.time(bin) as f64, value(bin))))
+        };
+        let series = vec![line("Request", &|bin| replay.requests[bin - 1]), line("The best fixed size", &|_| fixed)];
+        Some(Chart { title: "The request of a pod".to_owned(), unit: "cores".to_owned(), series, ..Chart::default() })
     }
 
     fn timeline(&self, comparison: &Comparison, load_name: &str) -> Chart {

@@ -40,7 +40,7 @@ impl SizedRequests {
     pub fn note(&self, today: f64) -> String {
         let [today, mean, fixed] = [today, self.mean_request, self.fixed_request].map(|it| Unit::Plain.show(it));
         format!(
-            "The request is {mean} on average, with {:.1} resizes a day. Mean replicas are counted in today's size of {today}. A fixed request of {fixed} would have kept the promise, at a count of {}.",
+            "The request is {mean} on average, where today's is {today}, with {:.1} resizes a day. A fixed request of {fixed} would have kept the promise, at a count of {}.",
             self.resizes_per_day, self.fixed_replicas
         )
     }

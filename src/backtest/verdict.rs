@@ -16,6 +16,8 @@ struct Facts {
     ours: Score,
     configured_hpa: Score,
     cheapest_hpa: Option<Score>,
+    /// The best fixed size, which is the rival of a sized request.
+    fixed_size: Option<Score>,
     /// Against that of the HPA as configured.
     worse_peak: Option<String>,
     scored_bins: usize,
@@ -35,6 +37,7 @@ impl Backtest<'_> {
             ours: comparison.foresail.score,
             configured_hpa: comparison.configured_hpa.score,
             cheapest_hpa: comparison.cheapest_hpa.as_ref().map(|hpa| hpa.score),
+            fixed_size: comparison.sized.as_ref().map(|(_, fixed)| fixed.score),
             worse_peak: comparison.foresail.strain.worse_peak(comparison.configured_hpa.strain, settings.threshold),
             scored_bins: scorer.scored().count(),
             above_maximum: scorer.share(|_, need| bounds_bind && need > settings.max),
@@ -96,6 +99,12 @@ impl Facts {
         if let Some(peak) = &self.worse_peak {
             return format!(
                 "It is no saving, since it raises {peak}, against the HPA as configured. Raise the confidence."
+            );
+        }
+        if let Some(fixed) = self.fixed_size.filter(|fixed| fixed.bill > 0.0) {
+            let ratio = self.ours.bill / fixed.bill;
+            return format!(
+                "It requests {ratio:.2} times the cores of the best fixed size, which was chosen in hindsight."
             );
         }
         let Some(hpa) = self.cheapest_hpa else { return "No HPA does as well, whatever its target.".to_owned() };

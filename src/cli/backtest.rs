@@ -20,7 +20,7 @@ use crate::{
         percent,
     },
     forecast::{Compute, DeviceChoice, Method},
-    policy::{CPU_KEY, HpaRule, Metric, Settings, SizeBounds, SizeRule, SizedUsage},
+    policy::{CPU_KEY, HpaRule, Metric, Settings, SizeBounds, SizeContext, SizeRule, SizedUsage},
     series::{History, Span, Unit, stats},
     text::csv,
     trace::Trace,
@@ -116,12 +116,16 @@ impl Arguments {
             let charts = backtest.charts(&comparison, &trace.names[0]);
             let title = format!("Foresail backtest: {}", self.input.name());
             let lead = [trace.warnings.as_slice(), std::slice::from_ref(&verdict)].concat().join(" ");
-            let (tables, notes) = (vec![Table::of(comparison.table())], notes.clone());
+            let (tables, notes) = (vec![Table::of(comparison.table(backtest.unit_capacity))], notes.clone());
             output::write(path, &Page { title, lead, tables, charts, notes, ..Page::new(&zone) }.html())?;
         }
         drop(bar);
         output::print(&match self.output {
-            Format::Table => format!("{}\n\n{}\n\n{verdict}", notes.join("\n"), output::table(&comparison.table())),
+            Format::Table => format!(
+                "{}\n\n{}\n\n{verdict}",
+                notes.join("\n"),
+                output::table(&comparison.table(backtest.unit_capacity))
+            ),
             Format::Json => {
                 let hpa = comparison.cheapest_settings.as_ref().map(
                     |hpa| json!({"targetPercent": (100.0 * hpa.target).round() as u32, "minReplicas": hpa.rule.min}),
@@ -215,7 +219,7 @@ impl Arguments {
             settings,
             startup,
             unit_capacity,
-            sized: self.size_requests.then_some((history, SizeBounds::any(unit_capacity))),
+            sized: self.size_requests.then_some((history, SizeContext::within(SizeBounds::any(unit_capacity)))),
             further: Vec::new(),
             warmup,
             hpa,

@@ -84,7 +84,7 @@ pub fn main() -> ExitCode {
             .init();
     }
     let outcome = match command {
-        Command::Survey(arguments) => block_on(arguments.run()),
+        Command::Survey(arguments) => return block_on(arguments.run()).unwrap_or_else(failure),
         Command::Run(arguments) => block_on(arguments.run()),
         Command::Crd { output } => print_definitions(output),
         Command::Explain(arguments) => block_on(arguments.run()),
@@ -95,13 +95,12 @@ pub fn main() -> ExitCode {
         Command::Pretrain(arguments) => arguments.run(),
         Command::Sample => sample::csv().and_then(|csv| output::print(csv.trim_end())),
     };
-    outcome.map_or_else(
-        |error| {
-            output::fail(&error);
-            ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+    outcome.map_or_else(failure, |()| ExitCode::SUCCESS)
+}
+
+fn failure(error: anyhow::Error) -> ExitCode {
+    output::fail(&error);
+    ExitCode::FAILURE
 }
 
 /// As a plugin the program is named kubectl-foresail, and its usage should show what the user types.

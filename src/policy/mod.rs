@@ -18,7 +18,7 @@ mod room;
 mod savings;
 mod schedule;
 mod settings;
-mod sizes;
+pub mod sizes;
 mod snapshot;
 mod startup;
 mod state;

@@ -167,13 +167,10 @@ impl Backfill {
     }
 }
 
-/// The CPU that the pods of these `series` have each been seen to use. It is the third highest of some samples, since a
-/// lone one may be the start of the only pod.
-pub async fn served_per_pod(server: &Server, series: &str, window: Span, bins: Range<Bin>, step: Span) -> Option<f64> {
-    let stride = (bins.end - bins.start) / SAMPLES_OF_POD_USE + 1;
-    let (sparse, step) = (bins.start / stride..bins.end / stride, step.times(stride as usize));
-    let samples = server.range(&promql::mean_cpu(series, window), sparse, step, step.secs() as f64).await.ok()?;
-    let mut uses: Vec<f32> = stats::seen(&samples).collect();
+/// The CPU that pods have each been seen to use, given samples of their mean. It is the third highest, since a lone one
+/// may be the start of the only pod.
+pub fn served_by(means: impl Iterator<Item = f32>) -> Option<f64> {
+    let mut uses: Vec<f32> = means.filter(|cores| cores.is_finite()).collect();
     uses.sort_unstable_by(|a, b| b.total_cmp(a));
     uses.get(2).map(|cores| f64::from(*cores))
 }
@@ -190,7 +187,9 @@ impl Channel {
         };
         let series = promql::workload_series(Resource::Cpu, namespace, workload, containers, &self.server.matchers);
         let window = self.server.history_window(Resource::Cpu, &series, step).await.ok()?;
-        served_per_pod(&self.server, &series, window, bins, step).await
+        let stride = (bins.end - bins.start) / SAMPLES_OF_POD_USE + 1;
+        let (sparse, step) = (bins.start / stride..bins.end / stride, step.times(stride as usize));
+        served_by(self.range(&promql::mean_cpu(&series, window), sparse, step).await.ok()?.into_iter())
     }
 
     async fn startup(&self, bins: Range<Bin>, step: Span) -> Option<f64> {

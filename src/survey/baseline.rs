@@ -2,8 +2,15 @@
 
 use serde::Serialize;
 
-use super::replay::Replayer;
-use crate::backtest::Score;
+use super::{
+    advice::NewTarget,
+    replay::{ReplayOutcome, Replayer},
+    steady::CLOSE_ENOUGH,
+};
+use crate::{
+    api::{Aim, Resource, Rule},
+    backtest::Score,
+};
 
 const LOWEST_TARGET: u32 = 5;
 
@@ -15,9 +22,9 @@ pub struct BetterHpa {
     pub score: Score,
 }
 
-/// For pods of this capacity. The highest comes first, since that is the cheapest.
-pub fn targets(replayer: &Replayer<'_>, capacity: f64) -> impl Iterator<Item = u32> {
-    let highest = replayer.backtest.settings.threshold.min(replayer.trusted / capacity);
+/// The highest comes first, since that is the cheapest.
+fn targets(replayer: &Replayer<'_>) -> impl Iterator<Item = u32> {
+    let highest = replayer.backtest.settings.threshold.min(replayer.trusted / replayer.loads[0].capacity);
     (LOWEST_TARGET..=(100.0 * highest).round() as u32).rev()
 }
 
@@ -28,5 +35,22 @@ pub fn better_hpa(replayer: &Replayer<'_>, allowed_breach: f64) -> Option<Better
         let plan = replayer.autoscaled(|_| Some(f64::from(target_percent) / 100.0));
         BetterHpa { target_percent, score: scorer.score(&plan.counts) }
     };
-    targets(replayer, replayer.loads[0].capacity).map(tried).find(|hpa| hpa.score.breach <= allowed_breach)
+    targets(replayer).map(tried).find(|hpa| hpa.score.breach <= allowed_breach)
+}
+
+/// The highest CPU target at which the present autoscaler keeps the promise, if that is worth a patch. It is tried on
+/// the present requests, so that it is safe without their patch too.
+pub fn new_target(replayer: &Replayer<'_>, rule: &Rule, now: &ReplayOutcome) -> Option<NewTarget> {
+    let mut of_cpu = rule.aims.iter().filter(|(usage, _)| usage.resource == Resource::Cpu);
+    let (Some((_, Aim::ShareOfRequest(share))), None, true) = (of_cpu.next(), of_cpu.next(), replayer.goes_by_cpu())
+    else {
+        return None;
+    };
+    let (from, backtest) = ((100.0 * share).round() as u32, &replayer.backtest);
+    let tried = |to: u32| (to, replayer.judge(&replayer.retargeted(Some(NewTarget { from, to }), |_| 1.0), None));
+    let (to, then) = targets(replayer).take_while(|to| *to > from).map(tried).find(|(_, then)| {
+        let is_peak_worse = then.strain.worse_peak(now.strain, backtest.settings.threshold).is_some();
+        then.score.breach <= backtest.promised_breach() && !is_peak_worse
+    })?;
+    (then.score.bill < (1.0 - CLOSE_ENOUGH) * now.score.bill).then_some(NewTarget { from, to })
 }

@@ -4,22 +4,21 @@ use std::sync::Arc;
 
 use super::{
     Terms,
+    advice::Advice,
     conversion::Conversion,
-    fixed::FixedRequests,
     footprint::{Footprint, Tariff},
-    inventory::Found,
     loads::{Hints, Load},
-    past::WorkloadHistory,
+    past::{WorkloadHistory, measured},
     pods::PodProfile,
     restraint,
-    sizes::Containers,
     study::Study,
-    today::Today,
     verdict::{Judgement, Verdict},
+    workload::{Found, Shape, is_placed},
 };
 use crate::{
     api::TargetRef,
     backtest::FEWEST_BINS,
+    policy::nodes::Resources,
     series::{History, Span, stats},
 };
 
@@ -29,12 +28,16 @@ const SHORTEST_HISTORY: Span = Span::days(3);
 pub struct Case {
     pub terms: Arc<Terms>,
     pub target: TargetRef,
-    pub found: Found,
+    pub found: Arc<Found>,
     pub hints: Hints,
     pub pod: PodProfile,
     pub past: WorkloadHistory,
     /// The share of its pods that are not on nodes with GPUs.
     pub paid: f64,
+    /// The most that a node which would take its pod has for one.
+    pub largest_node: Option<Resources>,
+    /// Running pods have shown that the history is this cluster's.
+    pub is_proven: bool,
 }
 
 pub struct CaseResult {
@@ -43,69 +46,84 @@ pub struct CaseResult {
     /// With the length of its history.
     pub study: Option<(Study, Span)>,
     pub conversion: Option<Conversion>,
-    /// What a patch for Git would set.
-    pub fixed: Option<FixedRequests>,
+    pub advice: Advice,
 }
 
 impl From<Judgement> for CaseResult {
     fn from(judgement: Judgement) -> Self {
-        Self { judgement, footprint: None, study: None, conversion: None, fixed: None }
+        Self { judgement, footprint: None, study: None, conversion: None, advice: Advice::default() }
     }
 }
 
 impl Case {
     /// The error says why there are no loads to replay.
-    pub fn conclude(&self, loads: Result<(Vec<Load>, Vec<History>), String>) -> CaseResult {
-        let replicas = stats::mean_of(&self.past.ran).map_or(self.found.replicas.into(), f64::from);
-        let footprint = Some(self.footprint(replicas, replicas));
-        let fixed = || {
-            self.measured(std::slice::from_ref(&self.past.cpu)).ok()?;
-            FixedRequests::at_count(self.containers(), replicas.round() as u32, &self.terms.spec)
+    pub fn conclude(&self, loads: Result<(Vec<Load>, Vec<History>), Judgement>) -> CaseResult {
+        let replicas = match self.found.shape {
+            Shape::Replicas => stats::mean_of(&self.past.ran).map_or(self.found.replicas.into(), f64::from),
+            Shape::Daemon | Shape::Owned => self.placed_pods(),
+            Shape::CronJob | Shape::Job => self.past.mean_pods,
         };
-        if let Some(why) = restraint::on_everything(&self.found, Some(&self.past)) {
-            let advice = fixed().map(|fixed| format!("; these requests would do: {}", fixed.describe()));
-            return CaseResult { footprint, ..Judgement::new(Verdict::Keep, why + &advice.unwrap_or_default()).into() };
+        let unreplayed = |judgement: Judgement, conversion| {
+            let advice = match self.require_history(&self.past.cpu) {
+                Ok(_) => Advice::of(self, None),
+                Err(why) => Advice::none(&self.pod.model, &why),
+            };
+            CaseResult {
+                judgement,
+                footprint: Some(Footprint::of(self, replicas, replicas)),
+                study: None,
+                conversion,
+                advice,
+            }
+        };
+        if let Some(why) = why_no_scaler(&self.found, Some(&self.past)) {
+            return unreplayed(Judgement::new(Verdict::Keep, why), None);
         }
         let studied = loads.and_then(|(loads, histories)| {
-            let measured = self.measured(&histories)?;
-            Ok((Study::of(self, &loads, &histories)?, measured))
+            let lengths = histories.iter().map(|history| self.require_history(history));
+            let measured = lengths.collect::<Result<Vec<_>, _>>().map_err(Judgement::unknown)?.into_iter().min();
+            Ok((Study::of(self, &loads, &histories).map_err(Judgement::unknown)?, measured.unwrap_or_default()))
         });
         match studied {
-            Ok((study, measured)) => CaseResult {
+            Ok(((study, advice), measured)) => CaseResult {
                 judgement: study.judgement.clone(),
-                footprint: Some(self.footprint(study.now.0.score.bill, study.enough)),
-                fixed: study.fixed.clone(),
+                footprint: Some(Footprint::of(self, study.now.0.score.bill, study.enough)),
                 study: Some((study, measured)),
                 conversion: None,
+                advice,
             },
-            Err(why) => {
-                let (judgement, conversion) =
-                    Conversion::of(why, &self.target, &self.found.today, &self.hints, &self.terms.spec);
-                let fixed = fixed().filter(|_| matches!(self.found.today, Today::Fixed(_)));
-                CaseResult { judgement, footprint, study: None, conversion, fixed }
+            Err(Judgement { reason, partial, .. }) => {
+                let (judgement, conversion) = Conversion::of(reason, self);
+                unreplayed(Judgement { partial, ..judgement }, conversion)
             }
         }
-    }
-
-    pub fn containers(&self) -> Containers<'_> {
-        Containers { found: &self.found, pod: &self.pod, past: &self.past }
     }
 
     pub fn tariff(&self) -> Tariff<'_> {
         Tariff { terms: &self.terms, paid: self.paid }
     }
 
-    fn footprint(&self, replicas: f64, enough: f64) -> Footprint {
-        Footprint::of(&self.pod, &self.past, replicas, enough, self.tariff())
+    /// Without the right to list pods, the count that is asked for.
+    pub fn placed_pods(&self) -> f64 {
+        if self.pod.all.is_empty() && self.found.shape == Shape::Replicas {
+            return self.found.replicas.into();
+        }
+        self.pod.all.iter().filter(|pod| is_placed(pod)).count() as f64
     }
 
-    fn measured(&self, histories: &[History]) -> Result<Span, String> {
+    /// The length of a history that is long enough for advice.
+    pub fn require_history(&self, history: &History) -> Result<Span, String> {
         let Terms { step, last, .. } = *self.terms;
-        let bins = histories.iter().map(|history| stats::seen(history.load()).count()).min().unwrap_or(0);
         let needed = SHORTEST_HISTORY.min(Span::seconds(last.secs() / 2)).max(step.times(FEWEST_BINS));
-        match step.times(bins) {
+        match measured(history, self.found.shape.is_batch()) {
             measured if measured < needed => Err(format!("too little history: {measured}, where {needed} is needed")),
             measured => Ok(measured),
         }
     }
+}
+
+pub fn why_no_scaler(found: &Found, past: Option<&WorkloadHistory>) -> Option<String> {
+    let in_charge = found.scaler.as_ref().map(|(name, _)| format!("PredictiveScaler {name} scales it already"));
+    let has_no_count = || (found.shape != Shape::Replicas).then(|| "it has no count for a scaler to set".to_owned());
+    in_charge.or_else(|| restraint::on_everything(found, past)).or_else(has_no_count)
 }

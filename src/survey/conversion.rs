@@ -2,8 +2,8 @@
 
 use super::{
     Judgement,
+    case::Case,
     loads::{self, Hints, capacity_for, resource_metric},
-    today::Today,
 };
 use crate::api::{MAX_METRICS, Metric, Mode, PredictiveScalerSpec, Rule, TargetRef, Usage};
 
@@ -13,19 +13,13 @@ pub struct Conversion {
 }
 
 impl Conversion {
-    /// `why` is why it was not replayed, and `base` has the survey's terms. Only an autoscaler with a metric other than
-    /// CPU and memory is converted.
-    pub fn of(
-        why: String,
-        workload: &TargetRef,
-        today: &Today,
-        hints: &Hints,
-        base: &PredictiveScalerSpec,
-    ) -> (Judgement, Option<Self>) {
+    /// `why` is why it was not replayed. Only an autoscaler with a metric other than CPU and memory is converted.
+    pub fn of(why: String, Case { terms, target: workload, found, hints, .. }: &Case) -> (Judgement, Option<Self>) {
+        let (today, base) = (&found.today, &terms.spec);
         let Some(scaling) = today.scaling().filter(|scaling| !scaling.rule.other_metrics.is_empty()) else {
             return (Judgement::unknown(why), None);
         };
-        let target = if scaling.is_fed() { &scaling.reference } else { workload };
+        let target = if scaling.stays(terms) { &scaling.reference } else { workload };
         let (outcome, conversion) = match convert(target, today.usages(), &scaling.rule, hints, base) {
             Ok(spec) => (
                 "--manifests converts it, and Observe mode then shows the saving".to_owned(),

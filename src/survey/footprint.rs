@@ -1,11 +1,14 @@
 //! What a workload requests and uses, what that costs, and how much of it is waste.
 
-use std::{iter::Sum, ops::Add};
+use std::{
+    iter::Sum,
+    ops::{Add, Sub},
+};
 
 use serde::Serialize;
 
-use super::{Terms, past::WorkloadHistory, pods::PodProfile};
-use crate::{api::Resource, policy::MEMORY_MARGIN, series::stats};
+use super::{Terms, case::Case, past::ContainerUse, pods::gpus};
+use crate::{api::Resource, policy::MEMORY_MARGIN, series::stats, source::cluster::PodFacts};
 
 pub const GIB: f64 = (1 << 30) as f64;
 
@@ -20,7 +23,6 @@ pub struct Amount {
 
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct Footprint {
-    pub requested: Amount,
     /// `None` without a history.
     pub used: Option<Used>,
     pub waste: Waste,
@@ -32,6 +34,9 @@ pub struct Used {
     pub mean_cores: f64,
     /// That of the fullest pod, times the replicas.
     pub peak_memory_gib: Option<f64>,
+    /// Both, as shares of what the pods requested for them.
+    pub cpu_share: Option<f64>,
+    pub memory_share: Option<f64>,
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
@@ -57,30 +62,52 @@ impl Tariff<'_> {
         Amount { cores, memory_gib, gpus, cost_per_month }
     }
 
-    pub fn of_pods(&self, pod: &PodProfile, count: f64) -> Amount {
-        self.price(count * pod.request(Resource::Cpu), count * pod.request(Resource::Memory), count * pod.gpus())
+    pub fn of_pods(&self, pod: &PodFacts, count: f64) -> Amount {
+        let gpus = pod.scheduling.as_ref().map_or(0.0, |pod| gpus(&pod.requests));
+        self.price(count * pod.reserved(Resource::Cpu), count * pod.reserved(Resource::Memory), count * gpus)
     }
 }
 
 impl Footprint {
     /// `replicas` is the mean count, and `enough` the mean of what the load needs within the workload's bounds.
-    pub fn of(pod: &PodProfile, past: &WorkloadHistory, replicas: f64, enough: f64, tariff: Tariff<'_>) -> Self {
-        let (enough, threshold) = (enough.min(replicas), f64::from(tariff.terms.spec.threshold) / 100.0);
+    pub fn of(case @ Case { pod, past, .. }: &Case, replicas: f64, enough: f64) -> Self {
+        let (enough, tariff) = (enough.min(replicas), case.tariff());
         let cores = stats::mean_of(past.cpu.load()).map(f64::from);
+        // A batch workload has samples only while it runs.
+        let running = stats::seen(past.cpu.load()).count() as f64 / past.cpu.len().max(1) as f64;
+        let cores = cores.map(|cores| if case.found.shape.is_batch() { cores * running } else { cores });
         let peak = past.highest_memory();
         let spare = |resource, needed: Option<f64>| {
             let is_known = !pod.has_accelerator();
             needed.filter(|_| is_known).map_or(0.0, |needed| (enough * pod.request(resource) - needed).max(0.0))
         };
-        let spare_cores = spare(Resource::Cpu, cores.map(|cores| cores / threshold));
-        let spare_bytes = spare(Resource::Memory, peak.map(|peak| enough * MEMORY_MARGIN * peak));
+        let was_killed = past.containers.iter().any(|one: &ContainerUse| case.kills(one) > 0);
+        let spare_cores = spare(Resource::Cpu, cores.map(|cores| cores / case.terms.settings.threshold));
+        let spare_bytes = spare(Resource::Memory, peak.filter(|_| !was_killed).map(|it| enough * MEMORY_MARGIN * it));
+        let share = |used: f64, resource| Some(used / pod.request(resource)).filter(|share| share.is_finite());
+        let used = |mean_cores| Used {
+            mean_cores,
+            peak_memory_gib: peak.map(|peak| replicas * peak / GIB),
+            cpu_share: share(mean_cores / replicas, Resource::Cpu),
+            memory_share: peak.and_then(|peak| share(peak, Resource::Memory)),
+        };
+        let requests = tariff.price(spare_cores, spare_bytes, 0.0);
         Self {
-            requested: tariff.of_pods(pod, replicas),
-            used: cores.map(|mean_cores| Used { mean_cores, peak_memory_gib: peak.map(|peak| replicas * peak / GIB) }),
-            waste: Waste {
-                requests: tariff.price(spare_cores, spare_bytes, 0.0),
-                replicas: tariff.of_pods(pod, replicas - enough),
-            },
+            used: cores.map(used),
+            waste: Waste { requests, replicas: tariff.of_pods(&pod.model, replicas - enough) },
+        }
+    }
+}
+
+impl Sub for Amount {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self {
+            cores: self.cores - other.cores,
+            memory_gib: self.memory_gib - other.memory_gib,
+            gpus: self.gpus - other.gpus,
+            cost_per_month: self.cost_per_month - other.cost_per_month,
         }
     }
 }

@@ -1,52 +1,38 @@
-//! Finds the workloads, and what scales each of them today.
+//! Finds the workloads, their pods, and what scales each of them today.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::LabelSelector;
 use kube::{Client, ResourceExt, api::DynamicObject};
 use serde::Deserialize;
-use serde_json::Value;
 
 use super::{
     Judgement, Verdict,
-    policies::{Applying, Policies},
+    nodes::Nodes,
+    policies::Policies,
     today::{ListedAutoscaler, Today, owner_of},
+    workload::{Found, Shape, SurveyedWorkload, is_placed},
 };
 use crate::{
     actuation::Kinds,
     api::{TargetRef, selector_of},
     fault::{ApiError, Fault, call},
-    source::listing,
+    policy::nodes::{Labels, Selector},
+    source::{cluster::PodFacts, listing, measure::sort_out},
 };
 
-const USUAL_KINDS: [&str; 2] = ["Deployment", "StatefulSet"];
-
-#[derive(Clone)]
-pub struct SurveyedWorkload {
-    pub namespace: String,
-    pub target: TargetRef,
-    /// Or why there is nothing to replay.
-    pub found: Result<Found, Judgement>,
-}
-
-#[derive(Clone)]
-pub struct Found {
-    pub today: Today,
-    pub replicas: u32,
-    /// Of its pods.
-    pub selector: Option<String>,
-    pub pod_spec: Value,
-    /// What made it or its autoscaler, and would undo a change.
-    pub owner: Option<String>,
-    pub has_claim_templates: bool,
-    /// It stops all its pods before it starts those of a new version.
-    pub recreates: bool,
-    pub policies: Applying,
-}
-
-impl SurveyedWorkload {
-    pub fn id(&self) -> String {
-        format!("{}/{}", self.namespace, self.target.name)
-    }
-}
+/// Beside Deployments, which the user must be allowed to list.
+const FURTHER_KINDS: [(&str, &str); 5] = [
+    ("apps/v1", "StatefulSet"),
+    ("apps/v1", "DaemonSet"),
+    ("batch/v1", "CronJob"),
+    ("batch/v1", "Job"),
+    ("argoproj.io/v1alpha1", "Rollout"),
+];
+const HELM_RELEASE: &str = "meta.helm.sh/release-name";
 
 pub struct WorkloadSearch<'a> {
     pub client: &'a Client,
@@ -56,88 +42,155 @@ pub struct WorkloadSearch<'a> {
     pub selector: Option<&'a str>,
 }
 
+#[derive(Default)]
+pub struct Inventory {
+    pub workloads: Vec<SurveyedWorkload>,
+    /// The pods that belong to none of them.
+    pub remainder: Vec<Arc<PodFacts>>,
+    pub nodes: Nodes,
+    /// The namespace and name of each autoscaler, by its kind. PredictiveScalers in any mode are among them.
+    pub autoscalers: BTreeMap<&'static str, BTreeSet<(String, String)>>,
+    /// What may not be read.
+    pub warnings: Vec<String>,
+    /// Some kind of workload, or of what bears on one, is left out.
+    pub is_partial: bool,
+}
+
+/// A workload before it has its pods.
+struct Listed {
+    workload: SurveyedWorkload,
+    /// `None` if it has no pods of its own.
+    selector: Option<Selector>,
+}
+
+/// What is known before the workloads are listed.
+struct Surroundings {
+    autoscalers: Vec<ListedAutoscaler>,
+    policies: Policies,
+}
+
 impl WorkloadSearch<'_> {
-    /// Adds a warning for what may not be read and can be done without.
-    pub async fn workloads(&self, warnings: &mut Vec<String>) -> Result<Vec<SurveyedWorkload>, Fault> {
-        let autoscalers = self.autoscalers(warnings).await?;
-        let policies = self.policies(warnings).await?;
-        let found = |target: &TargetRef, object: &DynamicObject| found(target, object, &autoscalers, &policies);
-        let mut workloads = Vec::new();
-        for kind in USUAL_KINDS {
-            let objects = match self.list("apps/v1", kind, self.selector).await {
-                Err(error) if kind != USUAL_KINDS[0] && error.code == ApiError::FORBIDDEN => {
-                    warnings.push(format!("{kind}s are left out, because you may not list them."));
-                    continue;
-                }
-                listed => listed.map_err(|error| error.fault(format!("list {kind}s")))?,
-            };
-            for object in objects {
-                let target = TargetRef { api_version: "apps/v1".into(), kind: kind.into(), name: object.name_any() };
-                let namespace = object.namespace().unwrap_or_default();
-                let found = found(&target, &object);
-                workloads.push(SurveyedWorkload { namespace, target, found });
+    pub async fn run(&self) -> Result<Inventory, Fault> {
+        let mut inventory = Inventory::default();
+        let autoscalers = self.autoscalers(&mut inventory).await?;
+        let known = Surroundings { autoscalers, policies: self.policies(&mut inventory).await? };
+        let mut listed = self.of_usual_kinds(&known, &mut inventory).await?;
+        self.add_other_targets(&known, &mut listed).await;
+        inventory.nodes = Nodes::read(self.client, self.namespace, &mut inventory.warnings).await?;
+        inventory.is_partial |= inventory.nodes.pods.is_none();
+
+        let mut unclaimed = inventory.nodes.pods.clone().unwrap_or_default();
+        unclaimed.retain(|namespace, _| self.namespace.is_none_or(|only| only == namespace));
+        for Listed { mut workload, selector } in listed {
+            if let Some((selector, pods)) = selector.zip(unclaimed.get_mut(&workload.namespace)) {
+                workload.pods = claim(&workload.target, &selector, pods);
             }
+            inventory.workloads.push(workload);
         }
-        let kinds = Kinds::default();
-        for ListedAutoscaler { namespace, target, .. } in
-            autoscalers.iter().filter(|autoscaler| !autoscaler.is_foresail())
-        {
-            let is_listed = workloads.iter().any(|known| known.namespace == *namespace && known.target.same(target));
-            if is_listed || (self.selector.is_some() && USUAL_KINDS.contains(&target.kind.as_str())) {
-                continue;
-            }
-            let Some(object) = self.other_target(&kinds, namespace, target).await.transpose() else { continue };
-            let object = object.map_err(|fault| Judgement::unknown(fault.message));
-            let found = object.and_then(|object| found(target, &object));
-            workloads.push(SurveyedWorkload { namespace: namespace.clone(), target: target.clone(), found });
+        // A selector is for workloads' labels, which nothing says of these pods' owners.
+        for (namespace, pods) in unclaimed.into_iter().filter(|_| self.selector.is_none()) {
+            add_owners(&namespace, pods, &known.policies, &mut inventory);
         }
-        Ok(workloads)
+        Ok(inventory)
     }
 
-    async fn autoscalers(&self, warnings: &mut Vec<String>) -> Result<Vec<ListedAutoscaler>, Fault> {
+    async fn of_usual_kinds(&self, known: &Surroundings, inventory: &mut Inventory) -> Result<Vec<Listed>, Fault> {
+        let of_kind = async |version: &str, kind: &str| {
+            let summarise = |object: DynamicObject| {
+                let target = TargetRef { api_version: version.into(), kind: kind.into(), name: object.name_any() };
+                (Shape::of(&target) != Shape::Job || stands_alone(&object)).then(|| known.listed(target, object))
+            };
+            listing::summaries(&listing::api(self.client, self.namespace, version, kind), self.selector, summarise)
+                .await
+        };
+        let mut listed = of_kind("apps/v1", "Deployment").await.map_err(|error| error.fault("list Deployments"))?;
+        for (version, kind) in FURTHER_KINDS {
+            let further = self.if_allowed(of_kind(version, kind).await, (version, kind), inventory).await?;
+            listed.extend(further.into_iter().flatten());
+        }
+        Ok(listed)
+    }
+
+    async fn add_other_targets(&self, known: &Surroundings, listed: &mut Vec<Listed>) {
+        let kinds = Kinds::default();
+        for ListedAutoscaler { namespace, target, .. } in known.autoscalers.iter().filter(|it| !it.is_foresail()) {
+            let is_it =
+                |Listed { workload, .. }: &Listed| workload.namespace == *namespace && workload.target.same(target);
+            if listed.iter().any(is_it) {
+                continue;
+            }
+            match self.other_target(&kinds, namespace, target).await {
+                Ok(object) => listed.extend(object.map(|object| known.listed(target.clone(), object))),
+                Err(fault) => {
+                    let partial = matches!(fault.reason, "Forbidden" | "APIError");
+                    let found = Err(Judgement { partial, ..Judgement::unknown(fault.message) });
+                    let (namespace, target) = (namespace.clone(), target.clone());
+                    let workload =
+                        SurveyedWorkload { namespace, target, labels: Labels::new(), pods: Vec::new(), found };
+                    listed.push(Listed { workload, selector: None });
+                }
+            }
+        }
+    }
+
+    async fn autoscalers(&self, inventory: &mut Inventory) -> Result<Vec<ListedAutoscaler>, Fault> {
         let mut autoscalers = Vec::new();
-        for (api_version, kind) in ListedAutoscaler::KINDS {
+        for (version, kind) in ListedAutoscaler::KINDS {
             let objects = match kind {
                 ListedAutoscaler::HPA => {
-                    self.list(api_version, kind, None).await.map_err(|it| it.fault(format!("list {kind}s")))?
+                    self.list(version, kind).await.map_err(|it| it.fault(format!("list {kind}s")))?
                 }
-                _ => self.optional(api_version, kind, warnings).await?.unwrap_or_default(),
+                _ => self.optional(version, kind, inventory).await?.unwrap_or_default(),
             };
+            let names = objects.iter().filter_map(|it| Some((it.namespace()?, it.name_any())));
+            inventory.autoscalers.insert(kind, names.collect());
             autoscalers.extend(objects.iter().filter_map(|object| ListedAutoscaler::of(kind, object)));
         }
         Ok(autoscalers)
     }
 
-    async fn policies(&self, warnings: &mut Vec<String>) -> Result<Policies, Fault> {
-        let budgets = self.optional("policy/v1", "PodDisruptionBudget", warnings).await?;
-        let verticals = self.optional("autoscaling.k8s.io/v1", "VerticalPodAutoscaler", warnings).await?;
-        let ranges = self.optional("v1", "LimitRange", warnings).await?;
-        Ok(Policies::of(budgets, verticals.unwrap_or_default(), ranges.unwrap_or_default()))
+    async fn policies(&self, inventory: &mut Inventory) -> Result<Policies, Fault> {
+        let budgets = self.optional("policy/v1", "PodDisruptionBudget", inventory).await?;
+        let verticals = self.optional("autoscaling.k8s.io/v1", "VerticalPodAutoscaler", inventory).await?;
+        let ranges = self.optional("v1", "LimitRange", inventory).await?;
+        let quotas = self.optional("v1", "ResourceQuota", inventory).await?;
+        Ok(Policies::of(budgets, verticals.unwrap_or_default(), ranges.zip(quotas)))
     }
 
-    /// `None` if the kind is not installed, or may not be listed.
     async fn optional(
         &self,
         version: &str,
         kind: &str,
-        warnings: &mut Vec<String>,
+        inventory: &mut Inventory,
     ) -> Result<Option<Vec<DynamicObject>>, Fault> {
-        match self.list(version, kind, None).await {
+        self.if_allowed(self.list(version, kind).await, (version, kind), inventory).await
+    }
+
+    /// `None` if the kind may not be listed. One that is not installed has no objects.
+    async fn if_allowed<T>(
+        &self,
+        listed: Result<Vec<T>, ApiError>,
+        (version, kind): (&str, &str),
+        inventory: &mut Inventory,
+    ) -> Result<Option<Vec<T>>, Fault> {
+        match listed {
             Ok(objects) => Ok(Some(objects)),
-            Err(error) if error.code == ApiError::NOT_FOUND => Ok(None),
+            Err(error) if error.code == ApiError::NOT_FOUND => Ok(Some(Vec::new())),
+            // A kind that is not installed is forbidden too.
             Err(error) if error.code == ApiError::FORBIDDEN => {
-                // A kind that is not installed is forbidden too.
-                if version == "v1" || call(self.client.list_api_group_resources(version)).await.is_ok() {
-                    warnings.push(format!("{kind}s are not taken into account, because you may not list them."));
+                if listing::discover(self.client, version).await.is_ok_and(|all| all.iter().all(|it| it.kind != kind)) {
+                    return Ok(Some(Vec::new()));
                 }
+                inventory.warnings.push(format!("{kind}s are left out, because you may not list them."));
+                inventory.is_partial = true;
                 Ok(None)
             }
             Err(error) => Err(error.fault(format!("list {kind}s"))),
         }
     }
 
-    async fn list(&self, version: &str, kind: &str, selector: Option<&str>) -> Result<Vec<DynamicObject>, ApiError> {
-        listing::all(&listing::api(self.client, self.namespace, version, kind), selector).await
+    async fn list(&self, version: &str, kind: &str) -> Result<Vec<DynamicObject>, ApiError> {
+        listing::all(&listing::api(self.client, self.namespace, version, kind), None).await
     }
 
     /// `None` if the selector leaves it out.
@@ -147,6 +200,9 @@ impl WorkloadSearch<'_> {
         namespace: &str,
         target: &TargetRef,
     ) -> Result<Option<DynamicObject>, Fault> {
+        if self.selector.is_some() && matches!(target.kind.as_str(), "Deployment" | "StatefulSet") {
+            return Ok(None);
+        }
         let api = kinds.find(self.client, target).await?.api(self.client, namespace);
         let listed = listing::named(&api, &target.name, self.selector).await;
         let Some(mut object) = listed.map_err(|error| error.fault(format!("read {target}")))? else {
@@ -163,37 +219,107 @@ impl WorkloadSearch<'_> {
     }
 }
 
-fn found(
-    target: &TargetRef,
-    object: &DynamicObject,
-    all: &[ListedAutoscaler],
-    policies: &Policies,
-) -> Result<Found, Judgement> {
-    let (namespace, spec) = (object.namespace().unwrap_or_default(), &object.data["spec"]);
-    let replicas = spec["replicas"].as_u64().map_or(1, |count| count as u32);
-    let own =
-        LabelSelector::deserialize(&spec["selector"]).ok().as_ref().and_then(selector_of).map(|it| it.to_string());
-    let selector = object.data["status"]["selector"].as_str().map(str::to_owned).or(own);
-    let today = Today::of(&namespace, target, replicas, all)?;
-    let owner = owner_of(object).or_else(|| today.scaling()?.owner.clone());
-    let is_surveyed =
-        |owner: &String| all.iter().any(|it| it.namespace == namespace && it.target.to_string() == *owner);
-    let keep = |reason: String| Err(Judgement::new(Verdict::Keep, reason));
-    match (&owner, &today) {
-        (Some(owner), _) if is_surveyed(owner) => return keep(format!("{owner} owns it, and has a row of its own")),
-        (Some(owner), Today::Fixed(0)) => return keep(format!("{owner} owns it, and it is scaled to zero")),
-        (None, Today::Fixed(0)) => return keep("it is scaled to zero".to_owned()),
-        _ => {}
+impl Surroundings {
+    fn listed(&self, target: TargetRef, object: DynamicObject) -> Listed {
+        let namespace = object.namespace().unwrap_or_default();
+        let (labels, is_delegate) = (object.labels().clone(), self.surveyed_owner(&object).is_some());
+        let selector = match (Shape::of(&target), object.data["status"]["selector"].as_str()) {
+            (Shape::CronJob, _) => Some(Selector(Vec::new())),
+            (_, Some(selector)) => Selector::parse(selector).filter(|selector| !selector.0.is_empty()),
+            _ => LabelSelector::deserialize(&object.data["spec"]["selector"]).ok().as_ref().and_then(selector_of),
+        };
+        let found = self.found(&target, object).map(Arc::new);
+        let workload = SurveyedWorkload { namespace, target, labels, pods: Vec::new(), found };
+        Listed { workload, selector: selector.filter(|_| !is_delegate) }
     }
-    let labels = Deserialize::deserialize(&spec["template"]["metadata"]["labels"]).unwrap_or_default();
-    Ok(Found {
-        today,
-        replicas,
-        selector: selector.filter(|selector| !selector.is_empty()),
-        pod_spec: spec["template"]["spec"].clone(),
-        owner,
-        has_claim_templates: spec["volumeClaimTemplates"].get(0).is_some(),
-        recreates: spec["strategy"]["type"] == "Recreate",
-        policies: policies.applying_to(&namespace, target, &labels),
-    })
+
+    fn surveyed_owner(&self, object: &DynamicObject) -> Option<String> {
+        let is_target = |owner: &String| {
+            self.autoscalers
+                .iter()
+                .any(|it| object.metadata.namespace.as_ref() == Some(&it.namespace) && it.target.to_string() == *owner)
+        };
+        owner_of(object).filter(is_target)
+    }
+
+    fn found(&self, target: &TargetRef, mut object: DynamicObject) -> Result<Found, Judgement> {
+        let (namespace, shape) = (object.namespace().unwrap_or_default(), Shape::of(target));
+        let keep = |reason: String| Err(Judgement::new(Verdict::Keep, reason));
+        if let Some(owner) = self.surveyed_owner(&object) {
+            return keep(format!("{owner} owns it, and has a row of its own"));
+        }
+        let spec = object.data.get_mut("spec").map(serde_json::Value::take).unwrap_or_default();
+        let replicas = spec["replicas"].as_u64().map_or(1, |count| count as u32);
+        let today = Today::of(&namespace, target, replicas, &self.autoscalers)?;
+        let scaler = today.scaler_in_charge(&namespace, target, &self.autoscalers);
+        let owner = owner_of(&object).or_else(|| today.scaling()?.owner.clone());
+        match (&owner, &today) {
+            (Some(owner), Today::Fixed(0)) => return keep(format!("{owner} owns it, and it is scaled to zero")),
+            (None, Today::Fixed(0)) if scaler.is_none() => return keep("it is scaled to zero".to_owned()),
+            _ => {}
+        }
+        let labels = spec.pointer(shape.template_path()).map(|template| &template["metadata"]["labels"]);
+        let labels = labels.and_then(|labels| Labels::deserialize(labels).ok()).unwrap_or_default();
+        let policies = self.policies.applying_to(&namespace, target, &labels);
+        let helm_release = object.annotations().get(HELM_RELEASE).cloned();
+        Ok(Found { shape, today, replicas, spec, owner, scaler, helm_release, policies })
+    }
+}
+
+/// Whether a Job has pods, and is not in a CronJob's row.
+fn stands_alone(job: &DynamicObject) -> bool {
+    job.data["status"]["active"].as_u64() > Some(0) && job.owner_references().iter().all(|it| it.kind != "CronJob")
+}
+
+/// Takes the workload's own out of these pods.
+fn claim(workload: &TargetRef, selector: &Selector, pods: &mut Vec<Arc<PodFacts>>) -> Vec<Arc<PodFacts>> {
+    let selected: Vec<_> = pods.iter().filter(|pod| selector.matches(&pod.labels)).cloned().collect();
+    let is_controller = |kind: &str, name: &str| match Shape::of(workload) {
+        Shape::CronJob => {
+            let minute = name.strip_prefix(&workload.name).and_then(|rest| rest.strip_prefix('-'));
+            kind == "Job" && minute.is_some_and(|minute| minute.parse::<u64>().is_ok())
+        }
+        _ => kind == workload.kind && name == workload.name,
+    };
+    let own = match Shape::of(workload) {
+        Shape::Replicas => sort_out(workload, selected.clone()).own,
+        _ => selected
+            .iter()
+            .filter(|pod| pod.controller.as_ref().is_some_and(|it| is_controller(&it.kind, &it.name)))
+            .cloned()
+            .collect(),
+    };
+    let families: BTreeSet<_> = own.iter().filter_map(|pod| pod.family()).collect();
+    let has_ended = |pod: &&Arc<PodFacts>| pod.terminating && pod.family().is_some_and(|it| families.contains(&it));
+    let uids: BTreeSet<&str> =
+        own.iter().chain(selected.iter().filter(has_ended)).map(|pod| pod.uid.as_str()).collect();
+    pods.extract_if(.., |pod| uids.contains(pod.uid.as_str())).collect()
+}
+
+/// Gives each controller of these pods a row. Pods without one, and a node's static pods, are the remainder.
+fn add_owners(namespace: &str, pods: Vec<Arc<PodFacts>>, policies: &Policies, inventory: &mut Inventory) {
+    let mut families = BTreeMap::<_, Vec<_>>::new();
+    for pod in pods.into_iter().filter(|pod| is_placed(pod)) {
+        match pod.family().filter(|family| !family.starts_with("Node/")) {
+            Some(family) => families.entry(family).or_default().push(pod),
+            None => inventory.remainder.push(pod),
+        }
+    }
+    for (family, pods) in families {
+        let (kind, name) = family.split_once('/').unwrap_or_default();
+        let target = TargetRef { api_version: String::new(), kind: kind.into(), name: name.into() };
+        let (labels, replicas) = (pods[0].labels.clone(), pods.len() as u32);
+        let found = Found {
+            shape: Shape::Owned,
+            today: Today::Fixed(replicas),
+            replicas,
+            spec: serde_json::Value::Null,
+            owner: Some(target.to_string()),
+            scaler: None,
+            helm_release: None,
+            policies: policies.applying_to(namespace, &target, &labels),
+        };
+        let found = Ok(Arc::new(found));
+        inventory.workloads.push(SurveyedWorkload { namespace: namespace.to_owned(), target, labels, pods, found });
+    }
 }

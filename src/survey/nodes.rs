@@ -3,9 +3,10 @@
 use std::{
     borrow::Cow,
     collections::{BTreeMap, BTreeSet},
+    sync::Arc,
 };
 
-use kube::Client;
+use kube::{Client, ResourceExt, api::DynamicObject};
 use serde::Serialize;
 
 use super::{
@@ -14,10 +15,11 @@ use super::{
     pods::gpus,
 };
 use crate::{
-    fault::ApiError,
+    actuation::requests::largest,
+    fault::{ApiError, Fault},
     policy::nodes::{Host, Labels, Layout, Namespaces, Pod, Resources, Role, Selector, ZONE_LABELS, largest_first},
     source::{
-        cluster::{decode, hosts::host_of, scheduling::pod_of},
+        cluster::{PodFacts, decode, hosts::host_of},
         listing,
     },
 };
@@ -41,14 +43,15 @@ const VIRTUAL: [(&str, &str); 2] = [("eks.amazonaws.com/compute-type", "fargate"
 
 #[derive(Default)]
 pub struct Nodes {
-    hosts: Vec<Host>,
-    pods: Vec<Pod>,
+    /// Empty unless they and the pods of all namespaces may be listed.
+    pub hosts: Vec<Host>,
+    /// By namespace. `None` if not even those of the survey's may be listed.
+    pub pods: Option<BTreeMap<String, Vec<Arc<PodFacts>>>>,
 }
 
 /// What the advice does to one workload's pods.
 pub struct Effect {
-    pub namespace: String,
-    pub selector: Selector,
+    pub pods: Vec<Arc<PodFacts>>,
     /// The factor on their number.
     pub count: f64,
     /// Added to each pod's requests.
@@ -70,25 +73,54 @@ pub struct PoolAdvice {
 }
 
 impl Nodes {
-    pub async fn read(client: &Client) -> Result<Self, ApiError> {
-        let api = |kind| listing::api(client, None, "v1", kind);
-        let hosts = listing::summaries(&api("Node"), None, |node| Some(host_of(&decode(&node)?, None))).await?;
-        let pods = listing::summaries(&api("Pod"), None, |pod| pod_of(&decode(&pod)?)).await?;
-        Ok(Self { hosts, pods })
+    /// Adds a warning for what may not be listed.
+    pub async fn read(client: &Client, namespace: Option<&str>, warnings: &mut Vec<String>) -> Result<Self, Fault> {
+        let api = |namespace, kind| listing::api(client, namespace, "v1", kind);
+        let facts = |object: DynamicObject| {
+            let pod = decode(&object)?;
+            Some((object.namespace()?, Arc::new(PodFacts::of(&pod, true).or_else(|| PodFacts::of_evicted(&pod))?)))
+        };
+        let mut pods = if_allowed(listing::summaries(&api(None, "Pod"), None, facts).await, "pods")?;
+        let hosts = listing::summaries(&api(None, "Node"), None, |node| Some(host_of(&decode(&node)?, None))).await;
+        let hosts = if_allowed(hosts, "nodes")?.filter(|_| pods.is_some());
+        if pods.is_none() && namespace.is_some() {
+            pods = if_allowed(listing::summaries(&api(namespace, "Pod"), None, facts).await, "pods")?;
+        }
+        warnings
+            .extend(hosts.is_none().then(|| "Nodes are left out, because you may not list all nodes and pods.".into()));
+        warnings.extend(pods.is_none().then(|| "Pods are left out, because you may not list them.".into()));
+        let by_namespace = |pods: Vec<(String, Arc<PodFacts>)>| {
+            let mut all = BTreeMap::<_, Vec<_>>::new();
+            pods.into_iter().for_each(|(namespace, pod)| all.entry(namespace).or_default().push(pod));
+            all
+        };
+        Ok(Self { hosts: hosts.unwrap_or_default(), pods: pods.map(by_namespace) })
     }
 
-    /// Of these nodes, the share that is not bought for its GPUs.
-    pub fn paid_share(&self, names: &[String]) -> f64 {
-        let has_gpus =
-            |name: &&String| self.hosts.iter().any(|host| host.name == **name && gpus(&host.allocatable) > 0.0);
-        1.0 - names.iter().filter(has_gpus).count() as f64 / names.len().max(1) as f64
+    /// Those that take room on a node.
+    pub fn running(&self) -> impl Iterator<Item = &Pod> {
+        let pods = self.pods.iter().flat_map(BTreeMap::values).flatten().filter_map(|pod| pod.scheduling.as_deref());
+        pods.filter(|it| it.node.is_some() && it.role != Role::Idle && !it.terminating)
+    }
+
+    /// The most that any node would have for this pod.
+    pub fn largest(&self, pod: &PodFacts) -> Option<Resources> {
+        largest(self.hosts.iter(), pod.scheduling.as_ref()?)
+    }
+
+    /// Of these pods, the share that is not on nodes which are bought for their GPUs.
+    pub fn paid_share(&self, pods: &[&PodFacts]) -> f64 {
+        let with_gpus: Vec<_> = self.hosts.iter().filter(|host| gpus(&host.allocatable) > 0.0).collect();
+        let is_unpaid = |pod: &&&PodFacts| with_gpus.iter().any(|host| pod.node.as_ref() == Some(&host.name));
+        1.0 - pods.iter().filter(is_unpaid).count() as f64 / pods.len().max(1) as f64
     }
 
     /// `only_theirs` leaves out the pools that run none of these workloads' pods.
-    pub fn pools(&self, effects: &[Effect], only_theirs: bool, terms: &Terms) -> Vec<PoolAdvice> {
-        let running: Vec<&Pod> =
-            self.pods.iter().filter(|it| it.node.is_some() && it.role != Role::Idle && !it.terminating).collect();
-        let advised = advised(&running, effects);
+    pub fn pools<'a>(&self, effects: &'a [Effect], only_theirs: bool, terms: &Terms) -> Vec<PoolAdvice> {
+        let running: Vec<&Pod> = self.running().collect();
+        let of_effect = |(index, effect): (usize, &'a Effect)| effect.pods.iter().map(move |pod| (&*pod.uid, index));
+        let affected: BTreeMap<&str, usize> = effects.iter().enumerate().flat_map(of_effect).collect();
+        let advised = advised(&running, effects, &affected);
         let mut by_name = BTreeMap::<&str, Vec<&Host>>::new();
         self.hosts
             .iter()
@@ -99,7 +131,7 @@ impl Nodes {
             let is_here = |pod: &&Pod| pod.node.as_ref().is_some_and(|node| names.contains(node));
             let (now, then): (Vec<_>, Vec<_>) =
                 (running.iter().copied().filter(is_here).collect(), advised.iter().filter(is_here).collect());
-            if only_theirs && !now.iter().any(|pod| effects.iter().any(|effect| effect.selects(pod))) {
+            if only_theirs && !now.iter().any(|pod| affected.contains_key(&*pod.uid)) {
                 return None;
             }
             let [nodes_packed, nodes_with_advice] = [&now, &then].map(|pods| packed(&hosts, pods));
@@ -116,9 +148,10 @@ impl Nodes {
     }
 }
 
-impl Effect {
-    fn selects(&self, pod: &Pod) -> bool {
-        pod.namespace == self.namespace && pod.role == Role::Workload && self.selector.matches(&pod.labels)
+fn if_allowed<T>(listed: Result<T, ApiError>, what: &str) -> Result<Option<T>, Fault> {
+    match listed {
+        Err(error) if error.code == ApiError::FORBIDDEN => Ok(None),
+        listed => listed.map(Some).map_err(|error| error.fault(format!("list {what}"))),
     }
 }
 
@@ -138,11 +171,12 @@ fn unrequested(host: &Host, pods: &[&Pod], terms: &Terms) -> Amount {
     tariff.price(free.get("cpu").max(0.0), free.get("memory").max(0.0), gpus(&free).max(0.0))
 }
 
-fn advised(pods: &[&Pod], effects: &[Effect]) -> Vec<Pod> {
+/// `affected` has the position of each pod's effect, by its UID.
+fn advised(pods: &[&Pod], effects: &[Effect], affected: &BTreeMap<&str, usize>) -> Vec<Pod> {
     let (mut theirs, mut all) = (vec![Vec::new(); effects.len()], Vec::new());
     for pod in pods {
-        match effects.iter().position(|effect| effect.selects(pod)) {
-            Some(index) => theirs[index].push(*pod),
+        match affected.get(&*pod.uid) {
+            Some(index) => theirs[*index].push(*pod),
             None => all.push((*pod).clone()),
         }
     }
@@ -171,7 +205,7 @@ fn packed(hosts: &[&Host], pods: &[&Pod]) -> usize {
 }
 
 /// A volume cannot leave its zone.
-fn in_its_zone(pod: &Pod, hosts: &[&Host]) -> Pod {
+pub fn in_its_zone(pod: &Pod, hosts: &[&Host]) -> Pod {
     let mut pod = pod.clone();
     if let Some(host) = hosts.iter().find(|host| !pod.placement.claims.is_empty() && pod.is_on(host)) {
         let zone: Labels =

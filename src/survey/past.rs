@@ -17,26 +17,48 @@ pub struct WorkloadHistory {
     pub containers: Vec<ContainerUse>,
     /// Its replicas. Empty without kube-state-metrics.
     pub ran: Vec<f32>,
+    /// The mean of the pods that ran.
+    pub mean_pods: f64,
     /// The cores that each of its pods has been seen to use, or 0.
     pub served: f64,
+    /// For how long its newest revision is known to have run, and for how long that has been seen.
+    pub revision_age: Option<Span>,
+    pub revision_seen: Option<Span>,
 }
 
 pub struct ContainerUse {
     pub name: String,
-    /// The cores of the busiest pod times the number of pods, which is what the operator sizes by.
+    /// The cores of the busiest settled pod, and those times the number of pods.
+    pub busiest: History,
     pub cpu: History,
+    /// The most cores that a pod has used to start.
+    pub startup: f64,
     /// The bytes of the fullest pod in each hour.
     pub peak_memory: History,
+    /// The restarts of the pods in which kube-state-metrics saw it killed for its memory.
+    pub kills: u32,
 }
 
 impl ContainerUse {
     pub fn highest_memory(&self) -> Option<f64> {
         stats::peak(stats::seen(self.peak_memory.load())).map(f64::from)
     }
+}
 
-    pub fn has_a_week_of_memory(&self) -> bool {
-        self.peak_memory.step().times(stats::seen(self.peak_memory.load()).count()) >= Span::WEEK
-    }
+/// The time that has data. For a `batch` workload, it is that from its first run to its last.
+pub fn measured(history: &History, is_batch: bool) -> Span {
+    let bins = if is_batch {
+        with_data(history.load()).map_or(0, |bins| bins.len())
+    } else {
+        stats::seen(history.load()).count()
+    };
+    history.step().times(bins)
+}
+
+/// From the first bin with data to the last.
+pub fn with_data(load: &[f32]) -> Option<Range<usize>> {
+    let has_data = |value: &f32| !value.is_nan();
+    Some(load.iter().position(has_data)?..load.iter().rposition(has_data)? + 1)
 }
 
 impl WorkloadHistory {
@@ -53,7 +75,7 @@ impl WorkloadHistory {
     }
 }
 
-/// A single stretch of load far above the rest, such as a load test: its Unix seconds, and its factor over the rest.
+/// A single stretch of load far above the rest that is over, such as a load test: its Unix seconds, and its factor over the rest.
 pub fn burst(history: &History) -> Option<(Range<i64>, f32)> {
     let (load, half_day) = (history.load(), Span::DAY.steps(history.step()) / 2);
     let peak = stats::peak(stats::seen(load))?;
@@ -62,5 +84,6 @@ pub fn burst(history: &History) -> Option<(Range<i64>, f32)> {
     let rest = stats::peak(stats::seen(&load[..near.start]).chain(stats::seen(&load[near.end..])))?;
     let mut above = near.filter(|bin| load[*bin] > rest);
     let (first, last) = (above.next()?, above.next_back()?);
-    (rest > 0.0 && peak > BURST * rest).then(|| (history.time(first)..history.time(last + 1), peak / rest))
+    let is_over = load.len() - last > HOUR.steps(history.step());
+    (is_over && rest > 0.0 && peak > BURST * rest).then(|| (history.time(first)..history.time(last + 1), peak / rest))
 }

@@ -1,60 +1,28 @@
-//! What one pod of a workload requests, how long it takes to start, and where its pods run.
+//! What one pod of a workload requests, and how long it takes to start.
 
 use std::sync::Arc;
 
-use k8s_openapi::api::core::v1::Pod;
-use kube::{Api, Client, api::ListParams};
-use serde_json::json;
-
-use super::inventory::{Found, SurveyedWorkload};
+use super::{template::Template, workload::Found};
 use crate::{
     api::{Resource, Usage},
-    fault::call,
     policy::nodes::Resources,
     series::Span,
-    source::{
-        cluster::{Container, PodFacts, decode},
-        measure::sort_out,
-    },
+    source::cluster::PodFacts,
 };
 
-const PODS_LOOKED_AT: u32 = 50;
 /// A pod that turned Ready later than this had been Ready before.
 const LONGEST_STARTUP: Span = Span::minutes(30);
 /// What the names of accelerators contain, with NVIDIA, AMD, Intel, AWS and Google.
 const ACCELERATORS: [&str; 5] = ["/gpu", "/mig-", "/gaudi", "/neuron", "/tpu"];
 
 pub struct PodProfile {
+    /// A new pod of the template, or without one the newest pod.
     pub model: Arc<PodFacts>,
+    pub template: Option<Template>,
+    /// The workload's pods, with those that are ending or were evicted.
+    pub all: Vec<Arc<PodFacts>>,
     /// `None` if no pod shows it.
     pub startup: Option<Span>,
-    /// One for each pod that was looked at and has one.
-    pub nodes: Vec<String>,
-    /// The containers that have run out of memory in any of those pods.
-    pub killed: Vec<String>,
-}
-
-pub async fn profile(client: &Client, workload: &SurveyedWorkload, found: &Found) -> Result<PodProfile, String> {
-    PodProfile::of(live_pods(client, workload, found).await, found)
-}
-
-async fn live_pods(client: &Client, workload: &SurveyedWorkload, found: &Found) -> Vec<Arc<PodFacts>> {
-    let Some(selector) = &found.selector else { return Vec::new() };
-    let api = Api::<Pod>::namespaced(client.clone(), &workload.namespace);
-    let listed = call(api.list(&ListParams::default().labels(selector).limit(PODS_LOOKED_AT))).await;
-    let pods = listed.iter().flat_map(|list| &list.items).filter_map(|pod| PodFacts::of(pod, true));
-    sort_out(&workload.target, pods.map(Arc::new).collect()).own
-}
-
-fn from_template(found: &Found) -> Option<Arc<PodFacts>> {
-    let mut pod = PodFacts::of(&decode(&json!({"spec": found.pod_spec, "status": {}}))?, true)?;
-    let is_at_limit = |one: &Container, resource| {
-        one.asked.limit(resource).is_some_and(|limit| one.asked.request(resource).is_none_or(|it| it == limit))
-    };
-    let is_guaranteed =
-        pod.containers(None).all(|one| is_at_limit(one, Resource::Cpu) && is_at_limit(one, Resource::Memory));
-    pod.is_guaranteed = is_guaranteed;
-    Some(Arc::new(pod))
 }
 
 /// Of what a pod requests, or a node has.
@@ -63,22 +31,33 @@ pub fn gpus(resources: &Resources) -> f64 {
     resources.0.iter().filter(|(name, _)| is_gpu(name)).fold(0.0, |total, (_, amount)| total + amount)
 }
 
+fn newest(pods: &[Arc<PodFacts>]) -> Option<&Arc<PodFacts>> {
+    pods.iter().filter(|pod| !pod.terminating).max_by_key(|pod| pod.created)
+}
+
 impl PodProfile {
-    /// A live pod also has the sidecars and default requests that admission added. Without one, the template serves.
-    pub fn of(pods: Vec<Arc<PodFacts>>, found: &Found) -> Result<Self, String> {
-        let newest = pods.iter().max_by_key(|pod| pod.created).cloned();
-        let model = newest.or_else(|| from_template(found));
-        let mut startups: Vec<Span> = pods.iter().filter_map(|pod| pod.startup()).collect();
+    pub fn of(all: Vec<Arc<PodFacts>>, found: &Found) -> Result<Self, String> {
+        let newest = newest(&all);
+        let template = Template::of(found, newest.map(Arc::as_ref));
+        let model = template.as_ref().and_then(Template::pod).map(Arc::new).or(newest.cloned());
+        let mut startups: Vec<Span> = all.iter().filter_map(|pod| pod.startup()).collect();
         startups.retain(|startup| (Span::default()..=LONGEST_STARTUP).contains(startup));
         startups.sort_unstable();
-        let containers = pods.iter().flat_map(|pod| pod.containers(None));
         Ok(Self {
             model: model.ok_or("it has neither pods nor a template to read the requests from")?,
             // The upper quartile, as the operator takes it.
             startup: startups.get(startups.len() * 3 / 4).copied(),
-            nodes: pods.iter().filter_map(|pod| pod.scheduling.as_ref()?.node.clone()).collect(),
-            killed: containers.filter(|one| one.killed_at().is_some()).map(|one| one.name.clone()).collect(),
+            template,
+            all,
         })
+    }
+
+    pub fn newest(&self) -> Option<&PodFacts> {
+        newest(&self.all).map(Arc::as_ref)
+    }
+
+    pub fn running(&self) -> impl Iterator<Item = &PodFacts> + Clone {
+        self.all.iter().map(Arc::as_ref).filter(|pod| pod.started.is_some() && !pod.terminating)
     }
 
     /// What one pod has of this at 100%.

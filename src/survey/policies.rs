@@ -1,4 +1,4 @@
-//! The objects that limit what may be done to a workload: disruption budgets, VPAs and LimitRanges.
+//! The objects that limit what may be done to a workload: disruption budgets, VPAs, LimitRanges and quotas.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -15,7 +15,8 @@ pub struct Policies {
     /// `None` if they may not be listed.
     budgets: Option<Vec<Arc<MinAvailable>>>,
     verticals: Vec<(String, Arc<Vertical>)>,
-    ranges: BTreeMap<String, Arc<NamespaceRules>>,
+    /// By namespace. `None` if LimitRanges or quotas may not be listed.
+    rules: Option<BTreeMap<String, Arc<NamespaceRules>>>,
 }
 
 /// Those of one workload.
@@ -25,22 +26,33 @@ pub struct Applying {
     pub budget: Option<Arc<MinAvailable>>,
     pub are_budgets_unknown: bool,
     pub verticals: Vec<Arc<Vertical>>,
-    pub ranges: Arc<NamespaceRules>,
+    pub rules: Arc<NamespaceRules>,
+    pub are_rules_unknown: bool,
 }
 
 impl Policies {
-    pub fn of(budgets: Option<Vec<DynamicObject>>, verticals: Vec<DynamicObject>, ranges: Vec<DynamicObject>) -> Self {
-        let mut by_namespace = BTreeMap::<_, Vec<_>>::new();
-        for range in ranges {
-            by_namespace.entry(range.namespace().unwrap_or_default()).or_default().extend(decode(&range));
-        }
+    /// `rules` are the LimitRanges and the quotas.
+    pub fn of(
+        budgets: Option<Vec<DynamicObject>>,
+        verticals: Vec<DynamicObject>,
+        rules: Option<(Vec<DynamicObject>, Vec<DynamicObject>)>,
+    ) -> Self {
+        let by_namespace = |(ranges, quotas): (Vec<DynamicObject>, Vec<DynamicObject>)| {
+            let mut all = BTreeMap::<_, (Vec<_>, Vec<_>)>::new();
+            ranges
+                .iter()
+                .for_each(|it| all.entry(it.namespace().unwrap_or_default()).or_default().0.extend(decode(it)));
+            quotas
+                .iter()
+                .for_each(|it| all.entry(it.namespace().unwrap_or_default()).or_default().1.extend(decode(it)));
+            all.into_iter()
+                .map(|(name, (ranges, quotas))| (name, Arc::new(NamespaceRules::of(ranges, quotas))))
+                .collect()
+        };
         Self {
             budgets: budgets.map(|budgets| budgets.iter().filter_map(MinAvailable::of).map(Arc::new).collect()),
             verticals: verticals.iter().filter_map(|it| Some((it.namespace()?, Arc::new(Vertical::of(it)?)))).collect(),
-            ranges: by_namespace
-                .into_iter()
-                .map(|(name, ranges)| (name, Arc::new(NamespaceRules::of(ranges, []))))
-                .collect(),
+            rules: rules.map(by_namespace),
         }
     }
 
@@ -52,7 +64,8 @@ impl Policies {
             budget: budgets.max_by_key(|budget| budget.fewest_pods).cloned(),
             are_budgets_unknown: self.budgets.is_none(),
             verticals: verticals.map(|(_, vertical)| vertical.clone()).collect(),
-            ranges: self.ranges.get(namespace).cloned().unwrap_or_default(),
+            rules: self.rules.as_ref().and_then(|rules| rules.get(namespace)).cloned().unwrap_or_default(),
+            are_rules_unknown: self.rules.is_none(),
         }
     }
 }

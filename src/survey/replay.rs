@@ -1,11 +1,11 @@
 //! A workload's history under a scaler, and under what scales it today.
 
-use super::{loads::Load, sizes::Cpu};
+use super::{advice::NewTarget, loads::Load, sizes::Cpu};
 use crate::{
     api::{PredictiveScalerSpec, Resource, Rule},
     backtest::{Backtest, Hpa, Score, Scorer, Strain},
     forecast::Method,
-    policy::{CPU_KEY, HpaRule, Metric, SeenCapacity, Settings, SizeRule, SizedUsage},
+    policy::{Autoscaling, CPU_KEY, HpaRule, Metric, SeenCapacity, Settings, SizeContext, SizeRule, SizedUsage},
     series::{History, Span},
 };
 
@@ -35,6 +35,14 @@ pub struct ReplayOutcome {
     pub strain: Strain,
     /// The mean of the cores by which all pods together are smaller than the template.
     pub cores_freed: f64,
+}
+
+/// What scales the workload together with Foresail.
+#[derive(Clone, Copy)]
+pub enum Beside {
+    Nothing,
+    /// The present one, perhaps with its patch.
+    Autoscaler(Option<NewTarget>),
 }
 
 impl ReplayPlan {
@@ -89,13 +97,30 @@ impl<'a> Replayer<'a> {
         ReplayPlan::of(self.backtest.hpa.rule.replay(needs, self.backtest.history.step()))
     }
 
-    /// `floor` has the counts of an autoscaler that stays in charge.
-    pub fn foresail(&self, cpu: Option<&Cpu>, confidence: f64, floor: Option<&ReplayPlan>) -> ReplayPlan {
+    /// The same with its own targets, or a `new` one for CPU. `size` is the CPU request in each bin, as a share of today's.
+    pub fn retargeted(&self, new: Option<NewTarget>, size: impl Fn(usize) -> f64) -> ReplayPlan {
+        let of = |wanted: &dyn Fn(usize) -> bool| {
+            self.backtest.need_at(|load| self.target(load, new).filter(|_| wanted(load)).unwrap_or(f64::INFINITY))
+        };
+        let (first, others) = (of(&|load| load == 0), of(&|load| load > 0));
+        let needs = first.into_iter().zip(others).enumerate().map(|(bin, (first, other))| other.max(first / size(bin)));
+        ReplayPlan::of(self.backtest.hpa.rule.replay(needs, self.backtest.history.step()))
+    }
+
+    fn target(&self, load: usize, new: Option<NewTarget>) -> Option<f64> {
+        new.filter(|_| load == 0).map(|new| f64::from(new.to) / 100.0).or(self.loads[load].target)
+    }
+
+    pub fn foresail(&self, cpu: Option<&Cpu>, confidence: f64, beside: Beside) -> ReplayPlan {
         let mut backtest = self.backtest.clone();
         backtest.settings.forecast.confidence = confidence;
         let (shared, own) = if self.goes_by_cpu() { (cpu, None) } else { (None, cpu) };
         if let Some(cpu) = shared {
-            (backtest.settings.sizes, backtest.sized) = (size_rule(&backtest.settings), Some((&cpu.load, cpu.bounds)));
+            let HpaRule { min, max, .. } = backtest.hpa.rule;
+            let target = if let Beside::Autoscaler(new) = beside { self.target(0, new) } else { None };
+            let autoscaler = target.map(|target| Autoscaling { target, min, max });
+            backtest.settings.sizes = size_rule(&backtest.settings);
+            backtest.sized = Some((&cpu.load, SizeContext { autoscaler, ..SizeContext::within(cpu.bounds) }));
         }
         let Settings { min, max, .. } = backtest.settings;
         let mut plan = ReplayPlan::of(vec![min; backtest.history.len()]);
@@ -109,10 +134,12 @@ impl<'a> Replayer<'a> {
                 *count = (*count).max((ahead.floor().max(present.ceil()) as u32).min(max));
             }
         }
-        plan.counts
-            .iter_mut()
-            .zip(floor.iter().flat_map(|it| &it.counts))
-            .for_each(|(own, floor)| *own = (*own).max(*floor));
+        if let Beside::Autoscaler(new) = beside {
+            let size =
+                |bin: usize| plan.requests.get(bin.saturating_sub(1)).map_or(1.0, |it| it / self.loads[0].capacity);
+            let floor = self.retargeted(new, size).counts;
+            plan.counts.iter_mut().zip(floor).for_each(|(own, floor)| *own = floor.max(*own));
+        }
         if let Some(cpu) = own {
             plan.requests = self.own_sizes(backtest.settings, cpu, &plan.counts);
         }
@@ -129,13 +156,13 @@ impl<'a> Replayer<'a> {
             metrics: settings.metrics[..1].to_vec(),
             ..settings
         };
-        let (sized, unit_capacity) = (Some((history, cpu.bounds)), cpu.bounds.template);
+        let (sized, unit_capacity) = (Some((history, SizeContext::within(cpu.bounds))), cpu.bounds.template);
         Backtest { history, settings, sized, unit_capacity, further: Vec::new(), ..self.backtest.clone() }
             .replay(|| ())
             .requests
     }
 
-    pub fn share_of_each(&self, total: &History, counts: &[u32]) -> History {
+    fn share_of_each(&self, total: &History, counts: &[u32]) -> History {
         let scorer = self.backtest.scorer();
         let each = total.load().iter().enumerate().map(|(bin, total)| total / scorer.ready(counts, bin).max(1) as f32);
         History::from_channels(total.step(), total.first(), each.collect(), Vec::new())
@@ -160,8 +187,11 @@ impl<'a> Replayer<'a> {
             Scorer::new(needs, self.backtest.warmup, self.backtest.startup.steps(self.backtest.history.step()));
         let freed =
             |bin: usize| cpu.map_or(0.0, |cpu| f64::from(plan.counts[bin - 1]) * (cpu.bounds.template - size(bin)));
+        let is_resize = |bin: &usize| plan.requests[*bin] != size(*bin) && plan.counts[*bin] == plan.counts[bin - 1];
+        let (score, resizes) =
+            (scorer.score(&plan.counts), (self.backtest.warmup + 1..plan.requests.len()).filter(is_resize));
         ReplayOutcome {
-            score: scorer.score(&plan.counts),
+            score: Score { changes: score.changes + resizes.count(), ..score },
             strain: self.backtest.strain(&scorer, &plan.counts),
             cores_freed: scorer.mean(|bin, _| freed(bin)),
         }

@@ -1,6 +1,6 @@
 //! What the survey's advice must leave alone.
 
-use super::{inventory::Found, past::WorkloadHistory, pods::PodProfile, today::Today};
+use super::{past::WorkloadHistory, pods::PodProfile, today::Today, workload::Found};
 use crate::{api::Resource, policy::MEMORY_MARGIN, series::Unit};
 
 /// The least that survives the loss of a pod.
@@ -8,8 +8,9 @@ pub const FEWEST_REPLICAS: u32 = 2;
 
 /// Why a workload gets no scaler and no patch.
 pub fn on_everything(found: &Found, past: Option<&WorkloadHistory>) -> Option<String> {
-    let class = found.pod_spec["priorityClassName"].as_str().filter(|class| class.starts_with("system-"));
-    let is_scaled = matches!(found.today, Today::Fixed(_)) && past.is_some_and(WorkloadHistory::has_been_scaled);
+    let class = found.pod_spec()["priorityClassName"].as_str().filter(|class| class.starts_with("system-"));
+    let is_fixed = matches!(found.today, Today::Fixed(_)) && found.scaler.is_none();
+    let is_scaled = is_fixed && past.is_some_and(WorkloadHistory::has_been_scaled);
     match (&found.owner, class) {
         (Some(owner), _) => Some(format!("{owner} owns it, so change it there")),
         (_, Some(class)) => Some(format!("it has the priority {class}, so it is left alone")),
@@ -21,15 +22,15 @@ pub fn on_everything(found: &Found, past: Option<&WorkloadHistory>) -> Option<St
 
 /// Why a fixed count stays, even if the user asks for advice on it. `is_load_given` is whether they gave a query.
 pub fn on_count(found: &Found, pod: &PodProfile, past: &WorkloadHistory, is_load_given: bool) -> Option<String> {
-    let mut volumes = found.pod_spec["volumes"].as_array().into_iter().flatten();
+    let mut volumes = found.pod_spec()["volumes"].as_array().into_iter().flatten();
     let keeps_data = |volume: &serde_json::Value| {
         ["persistentVolumeClaim", "ephemeral", "hostPath"].iter().any(|kind| volume.get(kind).is_some())
     };
     let budget = found.policies.budget.as_ref().filter(|budget| budget.fewest_pods > FEWEST_REPLICAS);
     let reasons = [
         (found.replicas == 1).then(|| "it has one replica".to_owned()),
-        (found.has_claim_templates || volumes.any(keeps_data)).then(|| "it has volumes".to_owned()),
-        found.recreates.then(|| "it is updated with Recreate".to_owned()),
+        (found.has_claim_templates() || volumes.any(keeps_data)).then(|| "it has volumes".to_owned()),
+        found.recreates().then(|| "it is updated with Recreate".to_owned()),
         budget.map(|budget| format!("PodDisruptionBudget {} would lose its slack", budget.name)),
         found.policies.are_budgets_unknown.then(|| "its disruption budgets cannot be read".to_owned()),
         (pod.has_devices() && !is_load_given).then(|| "it has devices".to_owned()),

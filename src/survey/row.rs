@@ -5,19 +5,23 @@ use std::cmp::Ordering;
 use serde::Serialize;
 
 use super::{
+    advice::{Advice, ContainerAdvice, describe},
     baseline::BetterHpa,
     case::CaseResult,
     conversion::Conversion,
-    fixed::FixedRequests,
-    footprint::{Amount, Footprint, GIB},
-    inventory::{Found, SurveyedWorkload},
+    footprint::{Amount, Footprint, GIB, Tariff},
     nodes::Effect,
     replay,
     study::Study,
     timeline::Timeline,
-    verdict::{Judgement, Ran, Verdict},
+    verdict::{Judgement, Ran, Verdict, share},
+    workload::{Found, SurveyedWorkload},
 };
-use crate::{api::PredictiveScalerSpec, backtest::Strain, policy::nodes::Selector, series::Span, text::FileName};
+use crate::{
+    api::{PredictiveScalerSpec, Resource},
+    backtest::Strain,
+    series::Span,
+};
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -27,15 +31,43 @@ pub struct Row {
     pub name: String,
     #[serde(flatten)]
     pub judgement: Judgement,
+    /// By its pods on the nodes now.
+    pub requested: Amount,
     #[serde(flatten)]
     pub footprint: Option<Footprint>,
     #[serde(flatten)]
     pub figures: Option<Figures>,
+    /// What its advice saves: the patch, or a scaler that is to be adopted and saves more. `None` if neither was tried.
+    pub saving_per_month: Option<f64>,
+    /// `None` without a patch.
+    pub patch_saves: Option<Amount>,
+    pub containers: Vec<ContainerAdvice>,
     pub fixed_requests: Option<FixedRequests>,
+    pub helm_release: Option<String>,
+    /// Its value of the label that totals are grouped by.
+    pub group: Option<String>,
+    #[serde(skip)]
+    pub(super) advice: Advice,
     #[serde(skip)]
     pub(super) conversion: Option<Conversion>,
     #[serde(skip)]
     pub(super) workload: SurveyedWorkload,
+}
+
+/// What the patch sets.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct FixedRequests {
+    containers: Vec<FixedRequest>,
+    hpa_target_percent: Option<u32>,
+}
+
+/// In cores and bytes. `None` stays as it is.
+#[derive(Serialize)]
+struct FixedRequest {
+    name: String,
+    cpu: Option<f64>,
+    memory: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -43,7 +75,6 @@ pub struct Row {
 pub struct Figures {
     /// `None` for a fixed count.
     pub scaled_by: Option<String>,
-    pub saving_per_month: f64,
     pub now: ReplayScore,
     pub foresail: ReplayScore,
     pub ran: Option<Ran>,
@@ -71,23 +102,85 @@ pub struct ReplayScore {
 }
 
 impl Row {
-    pub(super) fn new(
-        workload: SurveyedWorkload,
-        CaseResult { judgement, footprint, study, conversion, fixed }: CaseResult,
-    ) -> Self {
-        let scaled_by =
-            workload.found.as_ref().ok().and_then(|found| Some(found.today.scaling()?.reference.to_string()));
+    pub(super) fn new(workload: SurveyedWorkload, result: CaseResult) -> Self {
+        let (CaseResult { judgement, footprint, study, conversion, advice }, found) =
+            (result, workload.found.as_ref().ok());
+        let scaled_by = found.and_then(|found| Some(found.today.scaling()?.reference.to_string()));
         Self {
             namespace: workload.namespace.clone(),
             kind: workload.target.kind.clone(),
             name: workload.target.name.clone(),
             judgement,
+            requested: Amount::default(),
             footprint,
             figures: study.map(|(study, measured)| Figures::of(study, scaled_by, measured)),
-            fixed_requests: fixed,
+            saving_per_month: None,
+            patch_saves: None,
+            containers: advice.containers.clone(),
+            fixed_requests: None,
+            helm_release: found.and_then(|found| found.helm_release.clone()),
+            group: None,
+            advice,
             conversion,
             workload,
         }
+    }
+
+    /// Prices and describes the patch, once it is known how much of it the cluster admits.
+    pub(super) fn settle(&mut self, tariff: Tariff<'_>) {
+        let (advice, [pods, pods_then]) = (&self.advice, self.advice.pods);
+        let mut remarks = Vec::new();
+        if let Some([old, new]) = advice.pods_of_template().filter(|_| advice.has_patch()) {
+            let (before, after) = (tariff.of_pods(&old, pods), tariff.of_pods(&new, pods_then));
+            // A scaler may have made the pods smaller than any template would.
+            let before = match self.found().is_some_and(|found| found.scaler.is_some()) {
+                true if self.requested.cost_per_month < after.cost_per_month => after,
+                true => self.requested,
+                false => before,
+            };
+            let effect = match 1.0 - after.cost_per_month / before.cost_per_month {
+                saving @ 0.005.. => format!("saves {}", share(saving)),
+                saving @ ..-0.005 if saving.is_finite() => format!("costs {} more", share(-saving)),
+                _ => "saves nothing".to_owned(),
+            };
+            let target = advice.target.map(|it| format!("the autoscaler's CPU target {}% → {}%", it.from, it.to));
+            let changes = Some(describe(advice.patched())).filter(|changes| !changes.is_empty());
+            remarks.push(format!(
+                "a patch {effect}: {}",
+                changes.into_iter().chain(target).collect::<Vec<_>>().join(", ")
+            ));
+            self.patch_saves = Some(before - after);
+            self.fixed_requests = Some(FixedRequests::of(advice));
+        }
+        let is_patched =
+            |container, resource| advice.patched().any(|it| (it.container, it.resource) == (container, resource));
+        let left = describe(advice.changes().filter(|it| !is_patched(it.container, it.resource)));
+        let why = advice.obstacle.as_deref().unwrap_or("something other than its template sets them");
+        match (left.is_empty(), self.judgement.reason == why) {
+            (true, _) => {}
+            (false, true) => remarks.push(format!("these requests would do: {left}")),
+            (false, false) => {
+                remarks.push(format!("these requests would do, but are in no patch, since {why}: {left}"))
+            }
+        }
+        remarks.extend(advice.remarks());
+        remarks.extend(
+            self.helm_release.iter().filter(|_| advice.has_patch()).map(|it| format!("it is in Helm release {it}")),
+        );
+        self.judgement.reason = [&[self.judgement.reason.clone()], &remarks[..]].concat().join("; ");
+        self.saving_per_month =
+            (self.figures.is_some() || self.patch_saves.is_some()).then(|| self.saves().cost_per_month);
+    }
+
+    /// What all of its advice saves.
+    pub fn saves(&self) -> Amount {
+        let by_scaler = self.better_than_patch().map(|it| it.now.requested - it.foresail.requested);
+        by_scaler.or(self.patch_saves).unwrap_or_default()
+    }
+
+    fn better_than_patch(&self) -> Option<&Figures> {
+        let saving = |it: &Figures| it.now.requested.cost_per_month - it.foresail.requested.cost_per_month;
+        self.adopted().filter(|it| self.patch_saves.is_none_or(|patch| saving(it) > patch.cost_per_month))
     }
 
     /// Its figures, if it is to adopt Foresail.
@@ -96,28 +189,38 @@ impl Row {
     }
 
     pub(super) fn found(&self) -> Option<&Found> {
-        self.workload.found.as_ref().ok()
+        self.workload.found.as_deref().ok()
     }
 
-    pub(super) fn file_name(&self, stem: &str) -> FileName {
-        FileName::new(&format!("{}.{stem}", self.namespace), "yaml")
-    }
-
-    pub(super) fn effect(&self) -> Option<Effect> {
-        let selector = Selector::parse(self.found()?.selector.as_ref()?)?;
-        let none = Effect { namespace: self.namespace.clone(), selector, count: 1.0, cores: 0.0, bytes: 0.0 };
-        let Some(Figures { now, foresail, .. }) = self.adopted() else { return Some(none) };
-        let in_a_pod = |amount: fn(Amount) -> f64| {
-            amount(foresail.requested) / foresail.mean_replicas - amount(now.requested) / now.mean_replicas
-        };
-        let (cores, bytes) = (in_a_pod(|it| it.cores), in_a_pod(|it| GIB * it.memory_gib));
-        Some(Effect { count: foresail.mean_replicas / now.mean_replicas, cores, bytes, ..none })
+    pub(super) fn effect(&self) -> Effect {
+        let (pods, saves) = (self.workload.pods.clone(), self.saves());
+        let counts = self.better_than_patch().map(|it| [it.now.mean_replicas, it.foresail.mean_replicas]);
+        let [now, then] = counts.or(self.patch_saves.map(|_| self.advice.pods)).unwrap_or([1.0; 2]);
+        let each = |resource| self.workload.placed().next().map_or(0.0, |pod| pod.reserved(resource));
+        let growth = |resource, saved: f64| (now * each(resource) - saved) / then - each(resource);
+        let (cores, bytes) = (growth(Resource::Cpu, saves.cores), growth(Resource::Memory, GIB * saves.memory_gib));
+        match now > 0.0 && then > 0.0 {
+            true => Effect { pods, count: then / now, cores, bytes },
+            false => Effect { pods, count: 1.0, cores: 0.0, bytes: 0.0 },
+        }
     }
 
     pub(super) fn rank(&self, other: &Self) -> Ordering {
-        let saving = |row: &Self| row.figures.as_ref().map_or(f64::NEG_INFINITY, |figures| figures.saving_per_month);
+        let saving = |row: &Self| row.saving_per_month.unwrap_or(f64::NEG_INFINITY);
         let by_name = || (&self.namespace, &self.name, &self.kind).cmp(&(&other.namespace, &other.name, &other.kind));
         saving(other).total_cmp(&saving(self)).then_with(by_name)
+    }
+}
+
+impl FixedRequests {
+    fn of(advice: &Advice) -> Self {
+        let container = |one: &ContainerAdvice| {
+            let to = |resource| advice.patched().find(|it| it.container == one.name && it.resource == resource);
+            let [cpu, memory] = [Resource::Cpu, Resource::Memory].map(|resource| Some(to(resource)?.to));
+            cpu.or(memory).map(|_| FixedRequest { name: one.name.clone(), cpu, memory })
+        };
+        let containers = advice.containers.iter().filter_map(container).collect();
+        Self { containers, hpa_target_percent: advice.target.map(|target| target.to) }
     }
 }
 
@@ -134,7 +237,6 @@ impl Figures {
         let (now, foresail) = (outcome(study.now), outcome(study.foresail));
         Self {
             scaled_by,
-            saving_per_month: now.requested.cost_per_month - foresail.requested.cost_per_month,
             now,
             foresail,
             ran: study.ran,

@@ -1,21 +1,22 @@
 //! Finds the scaler that would serve one workload best, and weighs it against what scales the workload today.
 
 use super::{
+    advice::{Advice, NewTarget},
     baseline::{self, BetterHpa},
     case::Case,
-    fixed::FixedRequests,
     footprint::Amount,
     loads::Load,
     past::burst,
-    replay::{ReplayOutcome, ReplayPlan, Replayer},
+    replay::{Beside, ReplayOutcome, ReplayPlan, Replayer},
     restraint::{self, FEWEST_REPLICAS},
-    sizes::{self, CLOSE_ENOUGH, Cpu, MemoryAdvice},
+    sizes::{self, Cpu, MemoryAdvice},
+    steady::CLOSE_ENOUGH,
     timeline::Timeline,
     today::Today,
     verdict::{Judgement, Ran, Verdict, VerdictFacts},
 };
 use crate::{
-    api::{Mode, PredictiveScalerSpec, Resource},
+    api::{Aim, Mode, PredictiveScalerSpec, Resource},
     backtest::{FEWEST_BINS, Score, Scorer},
     series::{History, Span, stats},
 };
@@ -36,7 +37,6 @@ pub struct Study {
     pub foresail: (ReplayOutcome, Amount),
     /// The mean count that the load needs, within the scaler's bounds.
     pub enough: f64,
-    pub fixed: Option<FixedRequests>,
     pub better_hpa: Option<BetterHpa>,
     pub ran: Option<Ran>,
     pub startup: Option<Span>,
@@ -60,11 +60,12 @@ struct Comparison<'a> {
     today: ReplayPlan,
     now: ReplayOutcome,
     memory: MemoryAdvice,
+    new_target: Option<NewTarget>,
 }
 
 impl Study {
-    /// `histories` has one for each load.
-    pub fn of(case: &Case, loads: &[Load], histories: &[History]) -> Result<Self, String> {
+    /// `histories` has one for each load. The advice for its template comes with it.
+    pub fn of(case: &Case, loads: &[Load], histories: &[History]) -> Result<(Self, Advice), String> {
         let mut remarks = Vec::new();
         let spec = scaler_for(case, loads, histories, &mut remarks);
         let replayer =
@@ -77,8 +78,10 @@ impl Study {
             Today::Fixed(replicas) => ReplayPlan::of(vec![replicas; histories[0].len()]),
             Today::Autoscaled(_) => replayer.autoscaled(|load| loads[load].target),
         };
-        let comparison =
-            Comparison { case, now: replayer.judge(&today, None), today, replayer, memory: MemoryAdvice::default() };
+        let now = replayer.judge(&today, None);
+        let advice = advise(case, &replayer, &now);
+        let (memory, new_target) = (MemoryAdvice::default(), advice.target);
+        let comparison = Comparison { case, now, today, replayer, memory, new_target };
         let comparison = Comparison { memory: comparison.memory(), ..comparison };
         let cpu = comparison.cpu(&mut remarks);
         let Trial { cpu, confidence, plan, outcome, requested, evidence } =
@@ -87,33 +90,47 @@ impl Study {
         remarks.extend(comparison.causes());
 
         let Comparison { replayer, today, now, memory, .. } = &comparison;
-        let (backtest, containers) = (&replayer.backtest, case.containers());
+        let backtest = &replayer.backtest;
         let allowed = backtest.promised_breach().max(outcome.score.breach);
         let better_hpa = baseline::better_hpa(replayer, allowed).filter(|_| !comparison.is_fixed());
         let ran = evidence.ran;
-        Ok(Self {
-            judgement: VerdictFacts { better_hpa, remarks, ..evidence }.judge(),
-            fixed: match case.found.today {
-                Today::Fixed(replicas) => FixedRequests::at_count(containers, replicas, &spec),
-                Today::Autoscaled(_) => FixedRequests::under_autoscaler(containers, replayer, today, &spec),
-            },
+        let study = Self {
+            judgement: VerdictFacts { better_hpa: better_hpa.filter(|_| new_target.is_none()), remarks, ..evidence }
+                .judge(),
             timeline: Timeline::of(replayer, cpu, today, &plan, &case.past.ran),
-            spec: PredictiveScalerSpec { confidence, requests: sizes::block(cpu, memory), ..spec },
-            now: (*now, case.tariff().of_pods(&case.pod, now.score.bill)),
+            spec: PredictiveScalerSpec { confidence, requests: sizes::block(case, cpu, memory), ..spec },
+            now: (*now, case.tariff().of_pods(&case.pod.model, now.score.bill)),
             foresail: (outcome, requested),
             enough: scorer.mean(|_, need| need.max(backtest.settings.min).into()),
             startup: backtest.settings.startup.or(case.pod.startup),
             scored: histories[0].step().times(scorer.scored().count()),
             better_hpa,
             ran,
-        })
+        };
+        Ok((study, advice))
     }
+}
+
+/// Under an autoscaler, a patch also changes the number of pods.
+fn advise(case: &Case, replayer: &Replayer<'_>, now: &ReplayOutcome) -> Advice {
+    let Some(rule) = case.found.today.rule() else { return Advice::of(case, None) };
+    let mut advice = Advice::of(case, baseline::new_target(replayer, rule, now));
+    let size = |only| {
+        let [old, new] = advice.pods_of_template()?.map(|pod| pod.request(Resource::Cpu, only).ok());
+        Some(new? / old?).filter(|_| {
+            rule.aims.iter().any(|(it, aim)| it.resource == Resource::Cpu && matches!(aim, Aim::ShareOfRequest(_)))
+        })
+    };
+    let size = replayer.loads[0].by_requests(Resource::Cpu).and_then(size).unwrap_or(1.0);
+    let then = replayer.backtest.scorer().score(&replayer.retargeted(advice.target, |_| size).counts);
+    advice.pods = [now.score.bill, then.bill];
+    advice
 }
 
 /// With no sizes yet.
 fn scaler_for(case: &Case, loads: &[Load], histories: &[History], remarks: &mut Vec<String>) -> PredictiveScalerSpec {
     let (found, mut spec) = (&case.found, case.terms.spec.clone());
-    let fed = found.today.scaling().filter(|scaling| scaling.is_fed());
+    let fed = found.today.scaling().filter(|scaling| scaling.stays(&case.terms));
     spec.scale_target_ref = Some(fed.map_or(&case.target, |scaling| &scaling.reference).clone());
     spec.mode = Mode::Observe;
     spec.metrics = loads.iter().map(|load| load.metric.clone()).collect();
@@ -162,21 +179,14 @@ impl Comparison<'_> {
         self.replayer.backtest.settings.min == self.replayer.backtest.settings.max
     }
 
-    /// An autoscaler that is fed would answer every resize of what it goes by.
-    fn may_size(&self, resource: Resource) -> bool {
-        let fed = self.case.found.today.scaling().filter(|scaling| scaling.is_fed());
-        let goes_by = |container: &String| fed.is_some_and(|scaling| scaling.rule.goes_by_request(resource, container));
-        self.case.paid > 0.0
-            && RESIZABLE.contains(&self.case.target.kind.as_str())
-            && !self.case.pod.containers(None).iter().any(goes_by)
+    fn may_size(&self) -> bool {
+        self.case.paid > 0.0 && RESIZABLE.contains(&self.case.target.kind.as_str())
     }
 
     /// The peaks of a count that was fixed say nothing of fewer pods.
     fn memory(&self) -> MemoryAdvice {
-        let sets_count = self.replayer.loads.iter().any(|load| load.by_requests(Resource::Memory).is_some());
         let is_newly_scaled = self.case.found.today.rule().is_none() && !self.is_fixed();
-        let is_sized = self.may_size(Resource::Memory) && !sets_count && !is_newly_scaled;
-        if is_sized { self.case.containers().memory() } else { MemoryAdvice::default() }
+        if self.may_size() && !is_newly_scaled { MemoryAdvice::of(self.case) } else { MemoryAdvice::default() }
     }
 
     /// A load that always fills the fewest pods is left to the count.
@@ -187,10 +197,10 @@ impl Comparison<'_> {
         let could_help = self.is_fixed()
             || !replayer.goes_by_cpu()
             || backtest.scorer().share(|bin, _| leaves_room(bin)) > CLOSE_ENOUGH;
-        if !(could_help && self.may_size(Resource::Cpu)) {
+        if !(could_help && self.may_size()) {
             return None;
         }
-        let cpu = self.case.containers().cpu(replayer.loads[0].by_requests(Resource::Cpu).flatten());
+        let cpu = Cpu::of(self.case, replayer.loads[0].by_requests(Resource::Cpu).flatten());
         cpu.map_err(|why| remarks.push(format!("its CPU request is not sized: {why}"))).ok()
     }
 
@@ -209,14 +219,15 @@ impl Comparison<'_> {
     }
 
     fn try_out<'a>(&self, cpu: Option<&'a Cpu>, confidence: f64) -> Trial<'a> {
-        let Self { case, replayer, today, now, memory } = self;
-        let floor = case.found.today.scaling().filter(|scaling| scaling.is_fed()).map(|_| today);
-        let plan = replayer.foresail(cpu, confidence / 100.0, floor);
+        let Self { case, replayer, now, memory, new_target, .. } = self;
+        let stays = case.found.today.scaling().is_some_and(|scaling| scaling.stays(&case.terms));
+        let beside = if stays { Beside::Autoscaler(*new_target) } else { Beside::Nothing };
+        let plan = replayer.foresail(cpu, confidence / 100.0, beside);
         let (outcome, tariff) = (replayer.judge(&plan, cpu), case.tariff());
         let replicas = outcome.score.bill;
-        let requested =
-            tariff.of_pods(&case.pod, replicas) + tariff.price(-outcome.cores_freed, -replicas * memory.freed, 0.0);
-        let one_pod = tariff.of_pods(&case.pod, 1.0).cost_per_month;
+        let requested = tariff.of_pods(&case.pod.model, replicas)
+            + tariff.price(-outcome.cores_freed, -replicas * memory.freed, 0.0);
+        let one_pod = tariff.of_pods(&case.pod.model, 1.0).cost_per_month;
         let (scorer, settings) = (replayer.backtest.scorer(), &replayer.backtest.settings);
         let evidence = VerdictFacts {
             promised_breach: replayer.backtest.promised_breach(),

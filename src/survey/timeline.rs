@@ -15,7 +15,7 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// In cores where they are sized, since the count may then never change.
+    /// It shows the load that the row is judged by. That is in cores where they are sized, since the count may then never change.
     pub fn of(
         replayer: &Replayer<'_>,
         cpu: Option<&Cpu>,
@@ -31,13 +31,12 @@ impl Timeline {
             let parts = bins.chunks(bins.len().div_ceil(MAX_POINTS).max(1));
             Line::new(name, style, parts.map(|part| (history.time(part[0]) as f64, peak(part))))
         };
+        let cpu = cpu.filter(|_| replayer.goes_by_cpu());
         let pod = cpu.map_or(1.0, |cpu| cpu.bounds.template);
         let given = |plan: &ReplayPlan, bin: usize| {
-            f64::from(plan.counts[bin - 1]) * plan.requests.get(bin - 1).unwrap_or(&pod)
+            f64::from(plan.counts[bin - 1]) * cpu.and(plan.requests.get(bin - 1)).unwrap_or(&pod)
         };
-        let need = |bin: usize| {
-            cpu.map_or(scorer.need()[bin], |cpu| f64::from(cpu.load.load()[bin]) / backtest.settings.threshold)
-        };
+        let need = |bin: usize| pod * scorer.need()[bin];
         let mut all = vec![
             series("Needed at the threshold", Style::Area, &need),
             series("Foresail", Style::Line, &|bin| given(foresail, bin)),

@@ -1,12 +1,14 @@
 //! How a workload is scaled today, read from its HPA or ScaledObject.
 
 use kube::{ResourceExt, api::DynamicObject};
+use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{Judgement, Verdict};
+use super::{Judgement, Terms};
 use crate::{
     actuation::workload_of,
-    api::{Rule, TargetRef, Usage},
+    api::{PredictiveScalerSpec, Rule, TargetRef, Usage},
+    policy::Autoscaling,
 };
 
 #[derive(Clone)]
@@ -32,9 +34,9 @@ impl CurrentAutoscaler {
         self.reference.kind == ListedAutoscaler::KEDA
     }
 
-    /// KEDA keeps serving its triggers and scaling to zero, and a scaler only raises its minimum.
-    pub fn is_fed(&self) -> bool {
-        self.is_keda() && !self.rule.other_metrics.is_empty()
+    /// Whether a scaler leaves it in place, and raises its minimum. KEDA stays in any case while it serves triggers.
+    pub fn stays(&self, terms: &Terms) -> bool {
+        !terms.replaces_hpa || (self.is_keda() && !self.rule.other_metrics.is_empty())
     }
 }
 
@@ -58,7 +60,7 @@ impl ListedAutoscaler {
     pub const HPA: &str = "HorizontalPodAutoscaler";
     const KEDA: &str = "ScaledObject";
     const KEDA_VERSION: &str = "keda.sh/v1alpha1";
-    const FORESAIL: &str = "PredictiveScaler";
+    pub const FORESAIL: &str = "PredictiveScaler";
     pub const KINDS: [(&str, &str); 3] =
         [("autoscaling/v2", Self::HPA), (Self::KEDA_VERSION, Self::KEDA), ("foresail.dev/v1alpha1", Self::FORESAIL)];
 
@@ -86,6 +88,9 @@ impl ListedAutoscaler {
         let reference = TargetRef { api_version, kind: self.kind.into(), name: self.name.clone() };
         if rule.aims.is_empty() && rule.other_metrics.is_empty() {
             return Err(format!("{reference} has no metric"));
+        }
+        if self.spec["advanced"]["scalingModifiers"]["formula"].is_string() {
+            return Err(format!("{reference} joins its triggers by a formula, which the survey cannot replay"));
         }
         // Only the HPA that KEDA makes says under which names the triggers are served.
         if let Some(hpa) = hpa.filter(|_| is_keda && rule.other_metrics.iter().any(|it| it.equivalent.is_none())) {
@@ -116,12 +121,6 @@ impl Today {
         if owners.is_empty() {
             owners = aimed_at(ListedAutoscaler::HPA, target);
         }
-        let feeds =
-            |one: &ListedAutoscaler| owners.iter().any(|it| one.target.kind == it.kind && one.target.name == it.name);
-        let mut ours = all.iter().filter(|one| one.is_foresail() && one.namespace == namespace);
-        if let Some(scaler) = ours.find(|one| one.target.same(target) || feeds(one)) {
-            return Err(Judgement::new(Verdict::Keep, format!("PredictiveScaler {} scales it already", scaler.name)));
-        }
         match owners[..] {
             [] => Ok(Self::Fixed(replicas)),
             [owner] => owner.today(aimed_at(ListedAutoscaler::HPA, target).pop()).map_err(Judgement::unknown),
@@ -129,6 +128,21 @@ impl Today {
                 Err(Judgement::unknown(format!("both {} and {} scale it; remove one", one.name, other.name)))
             }
         }
+    }
+
+    /// Its name and its aim, if a PredictiveScaler acts on the workload or on this autoscaler.
+    pub fn scaler_in_charge(
+        &self,
+        namespace: &str,
+        workload: &TargetRef,
+        all: &[ListedAutoscaler],
+    ) -> Option<(String, Autoscaling)> {
+        let is_fed = |target: &TargetRef| self.scaling().is_some_and(|it| it.reference.same(target));
+        let mut ours = all.iter().filter(|one| one.is_foresail() && one.namespace == namespace);
+        let scaler = ours.find(|one| one.target.same(workload) || is_fed(&one.target))?;
+        let spec = PredictiveScalerSpec::deserialize(&scaler.spec).ok()?;
+        let [min, max] = [spec.min_replicas, spec.max_replicas].map(|count| count.max(1).unsigned_abs());
+        Some((scaler.name.clone(), Autoscaling { target: f64::from(spec.threshold) / 100.0, min, max }))
     }
 
     pub fn scaling(&self) -> Option<&CurrentAutoscaler> {

@@ -6,6 +6,9 @@ use super::baseline::BetterHpa;
 use crate::backtest::{NEARLY_ALWAYS, WORTHWHILE};
 use crate::{backtest::Score, policy::keeps};
 
+/// Each percent of the time that is no longer above the threshold is worth at most so many percent of the bill.
+const PRICE_OF_BREACH: f64 = 10.0;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Verdict {
@@ -28,11 +31,13 @@ impl Verdict {
 pub struct Judgement {
     pub verdict: Verdict,
     pub reason: String,
+    /// Something that bears on it could not be read.
+    pub partial: bool,
 }
 
 impl Judgement {
     pub fn new(verdict: Verdict, reason: impl Into<String>) -> Self {
-        Self { verdict, reason: reason.into() }
+        Self { verdict, reason: reason.into(), partial: false }
     }
 
     pub fn unknown(reason: String) -> Self {
@@ -71,7 +76,7 @@ pub struct VerdictFacts {
 
 impl VerdictFacts {
     pub fn judge(&self) -> Judgement {
-        let Judgement { verdict, reason } = self.weigh();
+        let Judgement { verdict, reason, .. } = self.weigh();
         Judgement::new(verdict, [&[reason], &self.remarks[..]].concat().join("; "))
     }
 
@@ -91,7 +96,8 @@ impl VerdictFacts {
         if saving >= WORTHWHILE && self.worse_peak.is_none() && (is_kept || self.foresail.breach <= self.now.breach) {
             reasons.push(format!("saves {}{}", share(saving), self.means()));
         }
-        if is_broken && is_kept {
+        let gain = self.now.breach - self.foresail.breach;
+        if is_broken && is_kept && gain >= self.promised_breach && -saving <= PRICE_OF_BREACH * gain {
             let price = if saving <= -0.005 { format!(", for {} more", share(-saving)) } else { String::new() };
             reasons.push(format!("keeps a promise that is broken {} of the time today{price}", share(self.now.breach)));
         }
@@ -154,7 +160,7 @@ impl VerdictFacts {
     }
 }
 
-fn share(share: f64) -> String {
+pub fn share(share: f64) -> String {
     format!("{:.*}%", usize::from(share < 0.095), 100.0 * share)
 }
 
@@ -187,6 +193,8 @@ mod tests {
             ((100.0, 0.0), (50.0, 0.04), Keep, "Foresail would be above the threshold 4.0% of the time"),
             ((100.0, 0.05), (50.0, 0.04), Adopt, "saves 50%"),
             ((100.0, 0.3), (120.0, 0.01), Adopt, "keeps a promise that is broken 30% of the time today, for 20% more"),
+            ((100.0, 0.016), (140.0, 0.0149), Keep, "Foresail would cost 40% more"),
+            ((100.0, 0.03), (140.0, 0.01), Keep, "Foresail would cost 40% more"),
             ((100.0, 0.3), (120.0, 0.1), Keep, "Foresail would be above the threshold 10% of the time"),
         ];
         for (now, foresail, verdict, reason) in cases {

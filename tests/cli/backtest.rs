@@ -205,6 +205,9 @@ fn at_a_fixed_count_a_request_is_steady_and_follows_the_day_only_if_pods_may_be_
     assert!((0.65..0.652).contains(&figure("fixedRequest")) && figure("fixedReplicas") == 2.0, "{result}");
     assert!(figure("meanRequest") < 0.5 && (2.0..=8.0).contains(&figure("resizesPerDay")), "{result}");
     assert!(result["scalers"][0]["breach"].as_f64() < Some(0.01), "{result}");
+    let said = desk.run(&format!("{command} --report sized.html")).unwrap();
+    assert!(said.contains("Mean cores") && said.contains("times the cores of the best fixed size"), "{said}");
+    assert!(desk.read("sized.html").contains("The request of a pod"));
     let plan = desk.read("plan.csv");
     assert!(
         plan.starts_with("timestamp,replicas,load,bound,request\n") && plan.lines().nth(1).unwrap().ends_with(",4")

@@ -13,6 +13,9 @@ const seen = { lines: [...document.querySelectorAll(".chart svg")].map(lines), w
 seen.labels = [...first.querySelectorAll("text")].map((text) => text.textContent);
 fire("pointermove", 0.5);
 seen.pointed = document.querySelector("output").textContent;
+const dot = first.querySelector('[data-series="Above the threshold"]').getPointAtLength(0);
+fire("pointermove", (dot.x + 4) / box.width);
+seen.nearDot = document.querySelector("output").textContent;
 fire("pointerdown", 0.1), fire("pointercancel", 0.1), fire("pointerup", 0.9, document.body), fire("pointerup", 0.9);
 seen.scrolled = span();
 fire("pointerdown", 0.1), fire("pointerup", 0.3);
@@ -47,11 +50,12 @@ fn the_backtest_report_draws_each_line_names_values_in_local_time_zooms_and_keep
     assert!(labels.contains("img src=x") && labels.contains("Asia/Kolkata time"), "{labels}");
     // The middle of the chart is at about 05:00 UTC.
     assert!(pointed.starts_with("2023-11-18 1") && pointed.contains("Upper bound: "), "{pointed}");
+    assert!(seen["nearDot"].as_str().unwrap().contains("Above the threshold: "), "{seen}");
     assert_eq!([figure("scrolled"), figure("reset"), 2.0 * figure("keyed")], [figure("whole"); 3]);
     assert!(figure("zoomed") < 0.3 * figure("whole") && figure("zoomedTop") < 0.7 * figure("top"), "{seen}");
     assert!(
         seen["markup"] == 0
-            && page.contains("&lt;/script&gt;&lt;img src=x&gt;</span>")
+            && page.contains("&lt;/script&gt;&lt;img src=x&gt;</button>")
             && page.contains("Cheapest HPA</td>")
     );
 }

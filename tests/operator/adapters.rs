@@ -23,8 +23,14 @@ fn exposition(stage: &Stage, silent_pods: usize) -> String {
     let others = [
         r#"hits{namespace="adapted",ingress="door"} 480"#.to_owned(),
         format!(r#"pressure{{namespace="adapted"}} {}"#, 29.0 / pods("shared").len().max(1) as f64),
-        r#"container_cpu_usage_seconds_total{namespace="adapted",pod="any",container="app"} 1"#.to_owned(),
     ];
+    let cpu = |pod: &Value| {
+        format!(
+            r#"container_cpu_usage_seconds_total{{namespace="adapted",pod={},container="app"}} 1"#,
+            pod["metadata"]["name"]
+        )
+    };
+    let others = others.into_iter().chain(stage.list("pods").iter().map(cpu).collect::<Vec<_>>());
     web.iter().skip(silent_pods).map(of_pod).chain(others.map(|line| line + "\n")).collect()
 }
 
@@ -57,7 +63,7 @@ fn a_survey_converts_each_kind_of_hpa_and_the_scalers_want_what_the_hpas_do() {
     becomes(|| exported(0, &replicas), counts);
 
     let folder = tempfile::tempdir().unwrap();
-    let flags = ["survey", "-n", "adapted", "--prometheus", &prometheus.url, "--manifests", "."];
+    let flags = ["survey", "-n", "adapted", "--prometheus", &prometheus.url, "--manifests", ".", "--replace-hpa"];
     let said = run(stage.cluster.command(foresail()).args(flags).env("NO_PROXY", "127.0.0.1").current_dir(&folder), "");
     assert_eq!(said.as_ref().unwrap().matches("converts").count(), 4, "{said:?}");
     stage.cluster.kubectl(&["apply", "--validate=strict", "-f", folder.path().to_str().unwrap()], "").unwrap();

@@ -37,12 +37,14 @@ fn history_of(stage: &Stage, scaler: &str) -> jiff::SignedDuration {
 #[test]
 fn victoria_metrics_serves_live_queries_a_back_fill_and_a_survey() {
     let stage = Stage::new("victoria");
-    let history = one_core(&pod_labels("victoria"), 30, 4 * DAY)
+    stage.apply(&[deployment("web", 8)]);
+    let labels = format!(r#"namespace="victoria",pod="{}",container="app""#, stage.running_pods("web", 1)[0]);
+    let history = one_core(&labels, 30, 4 * DAY)
         .gauge(r#"queue{namespace="victoria"}"#, (now() - 600..now() + 240).map(|at| (at, 30.0)));
     let server = Prometheus::victoria_metrics(stage.cluster, &history);
     let by_query = scaler("worker", "metrics: [{prometheus: {query: sum(queue), unitCapacity: 10}}]");
     let from_store = "metrics: [{resource: {name: cpu}}], forecast: {step: 5s}";
-    stage.apply(&[deployment("web", 8), load("web", 0, &[1.0]), deployment("worker", 1), by_query]);
+    stage.apply(&[load("web", 0, &[1.0]), deployment("worker", 1), by_query]);
     let said: Value = serde_json::from_str(&survey(&stage, &server.url, &[]).unwrap()).unwrap();
     let web = said["workloads"].as_array().unwrap().iter().find(|row| row["name"] == "web").unwrap();
     assert!((0.99..1.01).contains(&web["used"]["meanCores"].as_f64().unwrap()), "{web}");

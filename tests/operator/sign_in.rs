@@ -172,10 +172,12 @@ fn a_backtest_signs_in_each_way_and_says_why_when_it_cannot() {
 #[test]
 fn a_survey_signs_in_once_for_all_its_queries() {
     let stage = Stage::new("signed-survey");
-    let history = Recording::default().deployment_cpu(&stage.namespace, "web", now() - 600, &[3.0; 600]);
+    stage.apply(&[deployment("web", 1), hpa("web", 50, 1, 10)]);
+    let labels =
+        format!(r#"namespace="{}",pod="{}",container="app""#, stage.namespace, stage.running_pods("web", 1)[0]);
+    let history = Recording::default().cpu(&labels, now() - 1_800, &[3.0; 1_800]);
     let prometheus = Prometheus::with_history(stage.cluster, &history);
     let cloud = Cloud::before(&prometheus, 3_600);
-    stage.apply(&[deployment("web", 1), hpa("web", 50, 1, 10)]);
     let [_, _, (name, variables), ..] = cloud.ways();
     let mut survey = stage.cluster.command(foresail());
     survey.args(["survey", "-n", &stage.namespace, "--prometheus", &cloud.gateway.url, "--sign-in", name]);

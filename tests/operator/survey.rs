@@ -3,7 +3,9 @@
 mod advice;
 #[path = "../cli/browser.rs"]
 mod browser;
+mod crowded;
 mod page;
+mod patches;
 mod shop;
 mod untidy;
 
@@ -12,6 +14,8 @@ use shop::{NAMESPACE, Shop};
 use tempfile::tempdir;
 
 use crate::support::{objects::*, *};
+
+const PARTIAL: i32 = 3;
 
 fn workloads(said: &str) -> Vec<Value> {
     serde_json::from_str::<Value>(said).expect(said)["workloads"].as_array().unwrap().clone()
@@ -32,10 +36,10 @@ fn own_flags(shop: &Shop, more: &str) -> String {
 #[test]
 fn every_workload_gets_a_verdict_with_its_reason_and_the_greatest_saving_comes_first() {
     let (shop, folder) = (Shop::shared(), tempdir().unwrap());
-    let flags = own_flags(shop, "--output json --core-price 10 --gib-price 1");
+    let flags = own_flags(shop, "--output json --core-price 10 --gib-price 1 --replace-hpa");
     let rows = workloads(&shop.survey(&folder, None, &flags).unwrap());
     let expected = [
-        ("wasteful", "Deployment", "adopt", "alone gives most of that"),
+        ("wasteful", "Deployment", "adopt", "the autoscaler's CPU target 30% → "),
         ("events", "Deployment", "adopt", "saves"),
         ("pair", "Deployment", "adopt", "saves"),
         ("batch", "Worker", "adopt", "saves"),
@@ -77,7 +81,8 @@ fn the_manifests_carry_over_the_hpa_and_the_api_server_takes_them() {
     assert!(csv.starts_with("namespace,kind,name,verdict,") && csv.lines().count() == 2, "{csv}");
     assert!(csv.contains("\nsurvey,Deployment,wasteful,adopt,"), "{csv}");
     for team in ["pair", "young"] {
-        shop.survey(&folder, None, &own_flags(shop, &format!("-l team={team} --manifests out/scalers"))).unwrap();
+        shop.survey(&folder, None, &own_flags(shop, &format!("-l team={team} --replace-hpa --manifests out/scalers")))
+            .unwrap();
     }
 
     let scalers = folder.path().join("out/scalers");
@@ -86,9 +91,12 @@ fn the_manifests_carry_over_the_hpa_and_the_api_server_takes_them() {
     let [pair, wasteful] = [0, 1].map(|index| &applied[index]["spec"]);
     assert_eq!(applied.len(), 2);
     assert_eq!(
-        json!([wasteful["mode"], wasteful["minReplicas"], wasteful["maxReplicas"], wasteful["scaleTargetRef"]["name"]]),
-        json!(["Observe", 2, 50, "wasteful"])
+        json!([wasteful["mode"], wasteful["minReplicas"], wasteful["maxReplicas"], wasteful["scaleTargetRef"]["kind"]]),
+        json!(["Observe", 2, 50, "HorizontalPodAutoscaler"])
     );
+    let text = std::fs::read_to_string(scalers.join("survey.wasteful.yaml")).unwrap();
+    assert!(["threshold:", "confidence:", "metrics:", "step:"].iter().all(|field| !text.contains(field)), "{text}");
+    assert_eq!(applied[1]["metadata"]["labels"], json!({"team": "wasteful"}));
     assert_eq!(wasteful["behavior"], shop.stage.get("horizontalpodautoscalers/wasteful")["spec"]["behavior"]);
     let metrics =
         [0, 1].map(|index| &pair["metrics"][index]["resource"]).map(|it| json!([it["name"], it["container"]]));
@@ -102,12 +110,12 @@ fn a_reader_of_one_namespace_gets_that_one_and_nothing_is_written() {
     let api = Proxy::before(cluster);
     let kubeconfig = shop.readers_kubeconfig(&folder, &api.url);
     let survey = |flags: &str| {
-        let flags = format!("--prometheus {} -l team=wasteful -o json {flags}", shop.prometheus.url);
-        shop.survey(&folder, Some(&kubeconfig), &flags)
+        let flags = format!("--prometheus {} -l team=wasteful --replace-hpa -o json {flags}", shop.prometheus.url);
+        shop.survey_for_status(&folder, Some(&kubeconfig), &flags, PARTIAL)
     };
     let said = until("the rights to apply", || survey("--context reader"), Result::is_ok).unwrap();
     let rows = workloads(&said);
-    assert_eq!(named(&rows, "wasteful")["verdict"], "adopt");
+    assert!(named(&rows, "wasteful")["verdict"] == "adopt" && named(&rows, "wasteful")["patchSaves"].is_null());
     assert!(named(&rows, "batch")["reason"].as_str().unwrap().contains("forbidden"), "{said}");
     assert!(said.contains("only the namespace survey") && said.contains("StatefulSets are left out"), "{said}");
     assert!(api.passed().iter().all(|request| request.method == "GET"));
@@ -117,15 +125,42 @@ fn a_reader_of_one_namespace_gets_that_one_and_nothing_is_written() {
 }
 
 #[test]
-fn a_query_that_fails_spoils_its_own_row_alone() {
+fn a_query_that_fails_spoils_its_own_row_and_a_server_that_keeps_failing_is_given_up() {
     let (shop, folder) = (Shop::shared(), tempdir().unwrap());
     let gateway = Proxy::start(&shop.prometheus.url, None);
-    gateway.intercept(|request| request.body.contains("tight").then(|| (500, "out of memory".to_owned())));
+    gateway.intercept(|request| {
+        (request.body.contains("tight") && request.path.contains("range")).then(|| (500, "out of memory".to_owned()))
+    });
     let flags = format!("-n {NAMESPACE} -l team!=pair,team!=batch,team!=events --prometheus {} -o json", gateway.url);
-    let rows = workloads(&shop.survey(&folder, None, &flags).unwrap());
+    let survey = || shop.survey_for_status(&folder, None, &flags, PARTIAL).unwrap();
+    let rows = workloads(&survey());
     let tight = named(&rows, "tight");
     assert!(tight["verdict"] == "unknown" && tight["reason"].as_str().unwrap().contains("out of memory"), "{tight}");
     assert_eq!(named(&rows, "wasteful")["verdict"], "adopt");
+
+    for failing in ["kube_pod_container_status", "kube_", "container_memory"] {
+        gateway.intercept(move |it| {
+            (it.body.contains(failing) && it.path.contains("range")).then(|| (503, "busy".into()))
+        });
+        let said = survey();
+        assert!(
+            workloads(&said).iter().all(|row| row["verdict"] == "unknown" && row["patchSaves"].is_null()),
+            "{said}"
+        );
+        assert!(said.contains("the survey gave up on it") && said.contains(r#""partial": true"#), "{said}");
+    }
+}
+
+#[test]
+fn the_history_of_a_namesake_and_a_namespace_that_does_not_exist_are_refused() {
+    let (shop, folder) = (Shop::shared(), tempdir().unwrap());
+    let history = Recording::default().deployment_cpu(NAMESPACE, "tight", now() - 600, &[0.01; 900]);
+    let history = history.cpu(r#"namespace="survey",pod="database-0",container="app""#, now() - 600, &[0.01; 900]);
+    let other = Prometheus::with_history(shop.stage.cluster, &history);
+    let refusal = shop.survey(&folder, None, &format!("-l team=database --prometheus {}", other.url)).unwrap_err();
+    assert!(refusal.contains("none of the pods that run here"), "{refusal}");
+    let refusal = shop.survey(&folder, None, &format!("-n nope --prometheus {}", shop.prometheus.url)).unwrap_err();
+    assert!(refusal.contains("there is no namespace nope"), "{refusal}");
 }
 
 #[test]
@@ -150,7 +185,8 @@ fn a_store_of_several_clusters_is_refused_until_one_is_chosen() {
     let (shop, folder) = (Shop::shared(), tempdir().unwrap());
     let mut history = Recording::default();
     for (cluster, cores) in [("eu", 3.0), ("us", 30.0)] {
-        let labels = format!(r#"cluster="{cluster}",namespace="survey",pod="tight-6d4b75cb6d-x7k2p",container="app""#);
+        let pod = shop.stage.running_pods("tight", 1).remove(0);
+        let labels = format!(r#"cluster="{cluster}",namespace="survey",pod="{pod}",container="app""#);
         let totals = (0..3 * 1_440).map(|minute| (now() - 60 * (3 * 1_440 - minute), cores * 60.0 * minute as f64));
         history = history.gauge(&format!("container_cpu_usage_seconds_total{{{labels}}}"), totals);
     }

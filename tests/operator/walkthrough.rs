@@ -14,14 +14,15 @@ fn cores(age: i64) -> f64 {
     (6.0 - 2.0 * (TAU * phase).cos() + if (0.375..0.75).contains(&phase) { 4.0 } else { 0.0 }) * (1.0 + noise)
 }
 
-fn history() -> Recording {
+fn history(stage: &Stage) -> Recording {
     let (end, mut history) = (now(), Recording::default());
     for (name, share) in [("web", 1.0), ("admin", 0.02)] {
         let totals = (end - 8 * DAY..end).step_by(60).scan(1e6, |total, time| {
             *total += 60.0 * share * cores(end - time);
             Some((time, *total))
         });
-        let labels = format!(r#"namespace="{NAMESPACE}",pod="{name}-6d4b75cb6d-x7k2p",container="app""#);
+        let pod = stage.running_pods(name, 1).remove(0);
+        let labels = format!(r#"namespace="{NAMESPACE}",pod="{pod}",container="app""#);
         history = history.gauge(&format!("container_cpu_usage_seconds_total{{{labels}}}"), totals);
     }
     history
@@ -38,9 +39,9 @@ fn a_surveys_manifest_goes_from_observe_to_active() {
         said
     };
     stage.apply(&[deployment("web", 10), deployment("admin", 2), load("web", 0, &[cores(0)]), hpa("web", 50, 2, 30)]);
-    let prometheus = Prometheus::with_history(stage.cluster, &history());
+    let prometheus = Prometheus::with_history(stage.cluster, &history(&stage));
 
-    let survey = show("foresail", &format!("survey --manifests scalers --prometheus {}", prometheus.url));
+    let survey = show("foresail", &format!("survey --manifests scalers --replace-hpa --prometheus {}", prometheus.url));
     assert_eq!(survey.lines().filter(|line| line.contains(" adopt")).count().min(2), 2, "{survey}");
     let manifests = std::fs::read_dir(folder.path().join("scalers")).unwrap().map(|file| file.unwrap().path());
     for text in manifests.map(|path| std::fs::read_to_string(path).unwrap()) {

@@ -29,7 +29,7 @@ pub use karpenter::NodePool;
 pub use kubectl::read_as_kubectl;
 pub use node::is_root;
 pub use operator::{Operator, Release};
-pub use process::{Tethered, foresail, part, run, signal};
+pub use process::{Tethered, foresail, part, run, run_for_status, signal};
 pub use prometheus::{Prometheus, Recording};
 pub use proxy::{Proxy, Request};
 pub use stage::Stage;

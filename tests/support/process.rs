@@ -31,6 +31,11 @@ pub fn foresail() -> PathBuf {
 
 /// Standard output on success, and else all that the command said.
 pub fn run(command: &mut Command, input: &str) -> Result<String, String> {
+    run_for_status(command, input, 0)
+}
+
+/// The same, where success is this exit status.
+pub fn run_for_status(command: &mut Command, input: &str, status: i32) -> Result<String, String> {
     let mut child = command
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
@@ -43,7 +48,7 @@ pub fn run(command: &mut Command, input: &str) -> Result<String, String> {
         child.wait_with_output().unwrap()
     });
     let [said, complained] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-    if output.status.success() { Ok(said) } else { Err(complained + &said) }
+    if output.status.code() == Some(status) { Ok(said) } else { Err(complained + &said) }
 }
 
 pub fn signal(pid: &str, name: &str) {

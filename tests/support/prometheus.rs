@@ -12,6 +12,10 @@ use super::{Cluster, Proxy, Tethered, becomes, client, part, project, run, send,
 pub struct Recording(String);
 
 impl Recording {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn gauge(mut self, series: &str, samples: impl IntoIterator<Item = (i64, f64)>) -> Self {
         samples.into_iter().for_each(|(time, value)| writeln!(self.0, "{series} {value} {time}").unwrap());
         self

@@ -83,7 +83,9 @@ impl<'a> Stage<'a> {
             "pods" | "configmaps" | "events" | "podtemplates" | "services" | "limitranges" | "resourcequotas" => {
                 "api/v1"
             }
-            "deployments" | "statefulsets" => "apis/apps/v1",
+            "deployments" | "statefulsets" | "daemonsets" => "apis/apps/v1",
+            "cronjobs" => "apis/batch/v1",
+            "rollouts" => "apis/argoproj.io/v1alpha1",
             "horizontalpodautoscalers" => "apis/autoscaling/v2",
             "poddisruptionbudgets" => "apis/policy/v1",
             "leases" => "apis/coordination.k8s.io/v1",
@@ -107,6 +109,14 @@ impl<'a> Stage<'a> {
     #[track_caller]
     pub fn delete(&self, object: &str) {
         self.cluster.write(Method::DELETE, &self.path(object), &json!({}));
+    }
+
+    /// The names of the pods with this label `app`, once so many of them run.
+    #[track_caller]
+    pub fn running_pods(&self, app: &str, count: usize) -> Vec<String> {
+        let running = || self.list(&format!("pods?labelSelector=app={app}&fieldSelector=status.phase=Running"));
+        let pods = super::until(app, running, |pods| pods.len() >= count);
+        pods.iter().map(|pod| pod["metadata"]["name"].as_str().unwrap().to_owned()).collect()
     }
 
     /// The nodes labelled with this namespace as their pool.

@@ -167,7 +167,7 @@ async fn dry_run(
     let missing = "the chart's admission policies are not in force; they need Kubernetes 1.36 and admissionPolicy: true, so run helm upgrade once the cluster has that";
     let refusal = match created {
         Ok(_) => return Ok(Some(missing.to_owned())),
-        Err(ApiError { code: Some(400 | 403 | 422), message }) => message,
+        Err(error) if error.is_refusal() => error.message,
         Err(other) => return Err(other.fault("try the creation of a pod")),
     };
     let Some((_, requests)) = refusal.split_once(WOULD_REQUEST) else {

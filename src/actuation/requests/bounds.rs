@@ -40,6 +40,8 @@ pub struct Setting<'a> {
     pub charged: f64,
     /// The most that a node which would take its pod has for one.
     pub largest_node: Option<f64>,
+    /// The size goes into the template, so no running container has to take it.
+    pub is_for_template: bool,
 }
 
 pub struct Allowance {
@@ -53,6 +55,16 @@ pub enum Ceiling {
     LimitRange,
     Quota(String),
     Node,
+}
+
+impl std::fmt::Display for Ceiling {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::LimitRange => out.write_str("a LimitRange allows"),
+            Self::Quota(name) => write!(out, "ResourceQuota {name} leaves room for"),
+            Self::Node => out.write_str("the largest node holds"),
+        }
+    }
 }
 
 impl NamespaceRules {
@@ -75,19 +87,44 @@ impl NamespaceRules {
         (least, items().filter_map(|item| read(&item.max, name)).fold(f64::INFINITY, f64::min))
     }
 
+    /// The request and the limit that a container gets if it states none.
+    pub fn defaults(&self, resource: Resource) -> [Option<&Quantity>; 2] {
+        let items = || self.ranges.iter().filter(|item| item.type_ == "Container");
+        let request = items().find_map(|item| item.default_request.as_ref()?.get(resource.name()));
+        [request, items().find_map(|item| item.default.as_ref()?.get(resource.name()))]
+    }
+
+    /// The first quota that has less left than is `wanted` of one of its lines, whatever priority it is for.
+    pub fn exceeded_quota(&self, wanted: impl Fn(&str) -> Option<f64>) -> Option<String> {
+        let is_exceeded = |quota: &&ResourceQuota| {
+            let mut lines = quota.spec.iter().filter_map(|spec| spec.hard.as_ref()).flat_map(BTreeMap::keys);
+            lines.any(|line| wanted(line).zip(left(quota, line)).is_some_and(|(wanted, left)| wanted > left + 1e-6))
+        };
+        self.ordinary_quotas().find(is_exceeded).map(ResourceExt::name_any)
+    }
+
+    fn ordinary_quotas(&self) -> impl Iterator<Item = &ResourceQuota> {
+        self.quotas.iter().filter(|quota| {
+            let mut scopes = quota.spec.iter().filter_map(|spec| spec.scopes.as_ref()).flatten();
+            !scopes.any(|scope| OTHER_SCOPES.contains(&scope.as_str()))
+        })
+    }
+
     /// What each quota has left. One that selects pods by their priority is left to the API server.
     fn quota_left(&self, resource: Resource, moves_limit: bool) -> impl Iterator<Item = (f64, String)> {
         let name = resource.name();
         let lines = [name.to_owned(), format!("requests.{name}")].into_iter();
         let lines: Vec<String> = lines.chain(moves_limit.then(|| format!("limits.{name}"))).collect();
-        self.quotas.iter().filter_map(move |quota| {
-            let spec = quota.spec.as_ref().filter(|spec| spec.scope_selector.is_none())?;
-            let applies = !spec.scopes.iter().flatten().any(|scope| OTHER_SCOPES.contains(&scope.as_str()));
-            let used = |line| quota.status.as_ref().and_then(|status| read(&status.used, line)).unwrap_or(0.0);
-            let left = lines.iter().filter_map(|line| Some(read(&spec.hard, line)? - used(line))).reduce(f64::min)?;
-            applies.then(|| (left, quota.name_any()))
+        self.ordinary_quotas().filter_map(move |quota| {
+            quota.spec.as_ref().filter(|spec| spec.scope_selector.is_none())?;
+            Some((lines.iter().filter_map(|line| left(quota, line)).reduce(f64::min)?, quota.name_any()))
         })
     }
+}
+
+fn left(quota: &ResourceQuota, line: &str) -> Option<f64> {
+    let used = quota.status.as_ref().and_then(|status| read(&status.used, line));
+    Some(read(&quota.spec.as_ref()?.hard, line)? - used.unwrap_or(0.0))
 }
 
 fn read(amounts: &Option<BTreeMap<String, Quantity>>, name: &str) -> Option<f64> {
@@ -104,7 +141,8 @@ pub fn allowance(slot: &Slot<'_>, setting: &Setting<'_>) -> Allowance {
         own_limit.into_iter().chain(others).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::INFINITY, None));
     let most = (most / quantum + 1e-6).floor() * quantum;
     // A lower memory limit could kill.
-    let is_held_by_limit = slot.pod.is_guaranteed && slot.original.resource == Resource::Memory;
+    let is_held_by_limit =
+        slot.pod.is_guaranteed && slot.original.resource == Resource::Memory && !setting.is_for_template;
     let least = if is_held_by_limit { slot.limit().unwrap_or(least) } else { least };
     Allowance { bounds: SizeBounds { template, least, most: most.max(least) }, ceiling }
 }

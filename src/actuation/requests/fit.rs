@@ -4,10 +4,8 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::bounds::{NamespaceRules, Setting, allowance};
 use crate::{
     api::{Original, Resource},
-    policy::SizeBounds,
     source::cluster::{Container, PodFacts},
 };
 
@@ -53,40 +51,31 @@ pub fn original(pod: &PodFacts, container: &Container, resource: Resource) -> Op
     })
 }
 
-/// For a pod whose containers may all be sized: the sizes that one could take with no limit moved, and why it would be
-/// left alone.
-pub fn bounds_of(
-    pod: &PodFacts,
-    container: &Container,
-    resource: Resource,
-    rules: &NamespaceRules,
-) -> Option<(SizeBounds, Option<&'static str>)> {
-    let slot = Slot { pod, container, original: &original(pod, container, resource)?, moves_limit: false };
-    let total = pod.containers(None).filter_map(|one| original(pod, one, resource)).map(|it| it.request).sum();
-    let charged = pod.reserved(resource);
-    let setting = Setting { rules, template_total: total, sized_total: total, pods: 1, charged, largest_node: None };
-    Some((allowance(&slot, &setting).bounds, slot.exemption()))
-}
-
 impl Slot<'_> {
     /// Why it is left alone.
     pub fn exemption(&self) -> Option<&'static str> {
         let is_guaranteed_cpu = self.pod.is_guaranteed && self.original.resource == Resource::Cpu;
-        let (index, configuration) = (self.original.resource as usize, &self.container.configuration);
-        if self.container.restarts_on_resize[index] {
+        if self.container.restarts_on_resize[self.original.resource as usize] {
             Some("its resizePolicy would restart it")
-        } else if configuration.reads_request[index]
-            || (configuration.reads_limit[index] && self.fixed_limit().is_none() && self.limit().is_some())
-        {
-            Some("it reads that figure through the downward API, and would set itself up by it")
-        } else if self.pod.has_own_resources() {
-            Some("its pod sets resources as a whole")
+        } else if let Some(why) = self.exemption_of_template() {
+            Some(why)
         } else if is_guaranteed_cpu && self.original.request.fract() == 0.0 {
             Some("a Guaranteed pod's whole cores may be pinned")
         } else if is_guaranteed_cpu && !self.moves_limit {
             Some("its pod is Guaranteed; set moveLimit to move the limit with the request")
         } else {
             None
+        }
+    }
+
+    /// Why it is left alone even where its pods would be replaced.
+    pub fn exemption_of_template(&self) -> Option<&'static str> {
+        let (index, configuration) = (self.original.resource as usize, &self.container.configuration);
+        let moves_limit = self.fixed_limit().is_none() && self.limit().is_some();
+        if configuration.reads_request[index] || (configuration.reads_limit[index] && moves_limit) {
+            Some("it reads that figure through the downward API, and would set itself up by it")
+        } else {
+            self.pod.has_own_resources().then_some("its pod sets resources as a whole")
         }
     }
 

@@ -24,7 +24,7 @@ const BUSY: f64 = 0.8;
 /// In passes: a node loses no second pod before its metrics can show that the first has gone.
 const PAUSE_TICKS: usize = 2;
 /// Where a pod finds no room, Karpenter adds a node.
-const KARPENTER_POOL: &str = "karpenter.sh/nodepool";
+pub const KARPENTER_POOL: &str = "karpenter.sh/nodepool";
 
 /// Until when no scaler moves another pod off a node, or with `None` off any node that no autoscaler stands behind.
 #[derive(Default)]
@@ -39,9 +39,8 @@ impl Departures {
 }
 
 /// `None` if no node that would take the pod is known.
-pub fn largest(cluster: &Cluster, pod: &Pod) -> Option<Resources> {
-    let hosts = cluster.hosts.all();
-    let fitting = hosts.iter().filter(|host| pod.placement.selects(host) && pod.placement.tolerates_all(host));
+pub fn largest<'a>(hosts: impl Iterator<Item = &'a Host>, pod: &Pod) -> Option<Resources> {
+    let fitting = hosts.filter(|host| pod.placement.selects(host) && pod.placement.tolerates_all(host));
     let mut largest = fitting.map(|host| host.allocatable.clone()).reduce(|mut largest, other| {
         largest.merge(&other, f64::max);
         largest

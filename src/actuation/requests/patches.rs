@@ -49,7 +49,7 @@ pub async fn patch(cluster: &Cluster, api: &Api<Pod>, pod: &PodFacts, changes: &
     let body = Patch::Strategic(json!({"metadata": {"uid": pod.uid}, "spec": fit::spec(changes)}));
     let patched = cluster.gate.write(api.patch_subresource("resize", &pod.name, &patching(), &body)).await;
     found(patched).map(drop).map_err(|error| match error {
-        ApiError { code: Some(400 | 403 | 422), message } => {
+        ApiError { ref message, .. } if error.is_refusal() => {
             Fault::waiting("ResizeRefused", format!("the API server refuses to resize pod {}: {message}", pod.name))
         }
         other => other.fault(format_args!("resize pod {}", pod.name)),

@@ -30,6 +30,7 @@ fn allowed(pod: &PodFacts, resource: Resource, ranges: &str, quota: &str) -> All
         pods: 2,
         charged: 2.0 * pod.reserved(resource),
         largest_node: (resource == Resource::Cpu).then_some(8.0),
+        is_for_template: false,
     };
     allowance(&Slot { pod, container, original: &original, moves_limit: resource == Resource::Memory }, &setting)
 }
@@ -106,10 +107,9 @@ fn a_request_that_its_container_reads_is_left_alone() {
     for (spec, expected) in table {
         let pod = pod(&spec);
         let is_exempt = |resource| {
-            fit::bounds_of(&pod, pod.containers(None).next().unwrap(), resource, &NamespaceRules::default())
-                .unwrap()
-                .1
-                .is_some()
+            let container = pod.containers(None).next().unwrap();
+            let original = fit::original(&pod, container, resource).unwrap();
+            Slot { pod: &pod, container, original: &original, moves_limit: false }.exemption().is_some()
         };
         assert_eq!([Resource::Cpu, Resource::Memory].map(is_exempt), expected, "{spec}");
     }

@@ -127,6 +127,7 @@ impl<'a> SizedPods<'a> {
             pods: self.workload.census.asked,
             charged: self.members().iter().map(|member| member.pod.reserved(resource)).sum(),
             largest_node: self.resizer.prospects.largest_node.as_ref().map(|node| node.get(resource.name())),
+            is_for_template: false,
         };
         self.with_slot(pod, sized, |slot| allowance(&slot, &setting))
     }

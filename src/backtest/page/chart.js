@@ -1,6 +1,8 @@
 // Charts are SVG, which prints sharply and takes its colours from the style sheet.
 const MARGIN = { left: 44, right: 20, top: 24, bottom: 40 };
 const PRINTED_SIZE = [760, 200];
+// In pixels.
+const SNAP = 6;
 const DAY = 86400;
 const TIME_STEPS = [1, 10, 60, 600, 1800, 3600, 10800, 21600, 43200, DAY, 2 * DAY, 4 * DAY, 7 * DAY, 30 * DAY, 365 * DAY];
 const SVG = document.getElementById("canvas").content.firstChild.namespaceURI;
@@ -86,10 +88,12 @@ class Chart {
   }
 
   draw([outerWidth, outerHeight] = [this.svg.clientWidth, this.svg.clientHeight]) {
+    // A hidden frame has no width, and the chart is drawn when it gets one.
+    if (!(outerWidth > MARGIN.left + MARGIN.right)) return;
     this.prepare();
     const { svg, view } = this;
     const [width, height] = [outerWidth - MARGIN.left - MARGIN.right, outerHeight - MARGIN.top - MARGIN.bottom];
-    const inView = this.points.flat().filter(([x]) => x >= view[0] && x <= view[1]);
+    const inView = this.points.filter((_, index) => !this.data.series[index].isOff).flat().filter(([x]) => x >= view[0] && x <= view[1]);
     const top = 1.04 * extent(inView.map(([, y]) => y))[1];
     const x = (value) => MARGIN.left + (width * (value - view[0])) / (view[1] - view[0]);
     this.frame = { width, height, top, x, y: (value) => MARGIN.top + height * (1 - value / top) };
@@ -119,7 +123,8 @@ class Chart {
     label(MARGIN.left + frame.width / 2, 34, data.across ?? `From ${clock.show(view[0]).slice(0, 10)}, ${clock.zone} time`);
   }
 
-  drawSeries(plot, { name, style, colour, width }, points) {
+  drawSeries(plot, { name, style, colour, width, isOff }, points) {
+    if (isOff) return;
     const path = (kind, paint) => shape(plot, "path", { d: outline(points, kind, this.frame), style: paint, "data-series": name });
     if (style === "area") path("area", `fill: ${colour}`);
     if (style === "line" || style === "curve") path("line", `stroke: ${colour}; stroke-width: ${width}`);
@@ -127,19 +132,24 @@ class Chart {
   }
 
   // Shows the values nearest to a position, and the stretch that is being chosen.
-  point(position) {
+  point(position, pointer = position) {
     const { data, frame } = this;
+    if (!frame) return;
     const nearest = (points) => points.reduce((best, point) => (Math.abs(point[0] - position) < Math.abs(best[0] - position) ? point : best), [Infinity]);
     const found = this.points.map(nearest);
+    // Many points share a pixel, and it is the alarm among them that is being pointed at.
+    const isAlarm = ([x], index) => data.series[index].style === "alarms" && !data.series[index].isOff && Math.abs(frame.x(x) - frame.x(position)) <= SNAP;
+    const alarm = found.find(isAlarm);
+    if (alarm && alarm[0] !== position) return this.point(alarm[0], position);
     const [at] = nearest(found);
     if (!isFinite(at)) return;
-    const values = data.series.flatMap(({ name }, index) => (found[index][0] === at && found[index][1] !== null ? `${name}: ${compact(found[index][1])}` : []));
+    const values = data.series.flatMap(({ name, isOff }, index) => (!isOff && found[index][0] === at && found[index][1] !== null ? `${name}: ${compact(found[index][1])}` : []));
     const where = data.across ? `${data.across}: ${compact(at)}` : this.clock.show(at).replace(/:00$/, "");
     this.readout.textContent = [where, ...values].join(" · ");
-    const [from, to] = [this.anchor ?? at, this.anchor === null ? at : position].map(frame.x).sort((a, b) => a - b);
+    const [from, to] = [this.anchor ?? at, this.anchor === null ? at : pointer].map(frame.x).sort((a, b) => a - b);
     this.mark.setAttribute("x", from - 1);
     this.mark.setAttribute("width", to - from + 2);
-    this.cursor = position;
+    this.cursor = pointer;
   }
 
   zoom(view) {

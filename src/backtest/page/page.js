@@ -1,12 +1,19 @@
 const page = JSON.parse(document.getElementById("data").textContent);
 const CHARTS_DRAWN_AT_ONCE = 4;
-const BAR_COLOURS = ["--colour-0", "--colour-1", "--colour-2", "--area"].map((name) => `var(${name})`);
+const BAR_COLOURS = ["--colour-0", "--colour-1", "--area"].map((name) => `var(${name})`);
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
 const sum = (amounts) => amounts.reduce((total, amount) => total + amount, 0);
 
-function addLegend(parent, entries) {
+// With `redraw`, each entry switches its series off and on.
+function addLegend(parent, entries, redraw) {
   const legend = add(parent, "div", "", "legend");
-  for (const { name, colour } of entries) add(legend, "span", name).style.setProperty("--colour", colour);
+  for (const entry of entries) {
+    const key = add(legend, redraw ? "button" : "span", entry.name);
+    key.style.setProperty("--colour", entry.colour);
+    if (!redraw) continue;
+    key.ariaPressed = true;
+    key.addEventListener("click", () => ((key.ariaPressed = Boolean(entry.isOff)), (entry.isOff = !entry.isOff), redraw()));
+  }
 }
 
 function addBars({ title, parts, rows }) {
@@ -33,7 +40,7 @@ function addChart(data, index, clock, body) {
   const svg = document.createElementNS(SVG, "svg");
   for (const [name, value] of Object.entries({ tabindex: 0, role: "img", "aria-label": `A chart of ${data.title}` })) svg.setAttribute(name, value);
   const chart = new Chart(data, clock, svg, document.createElement("output"));
-  addLegend(section, data.series);
+  addLegend(section, data.series, () => chart.draw());
   section.append(svg, chart.readout);
   const links = add(section, "nav");
   const reset = Object.assign(add(links, "button", "Show all"), { hidden: true });
@@ -43,7 +50,7 @@ function addChart(data, index, clock, body) {
     const cell = body.rows[0].cells[0];
     cell.replaceChildren(Object.assign(document.createElement("a"), { textContent: cell.textContent, id: `row-${index}`, href: `#chart-${index}` }));
     const back = Object.assign(add(links, "a", "Back to its row"), { href: `#row-${index}` });
-    back.addEventListener("click", () => (body.hidden = false));
+    body.addEventListener("filtered", () => (section.hidden = body.hidden));
   }
   return chart;
 }
@@ -59,7 +66,7 @@ function keepDrawn(charts) {
   };
   const observer = new IntersectionObserver((entries) => entries.forEach(follow), { rootMargin: "600px" });
   charts.forEach((chart) => observer.observe(chart.svg));
-  addEventListener("resize", redraw);
+  new ResizeObserver(redraw).observe(document.documentElement);
   addEventListener("afterprint", redraw);
   addEventListener("beforeprint", () => charts.forEach((chart) => chart.draw(PRINTED_SIZE)));
   redraw();
@@ -78,7 +85,7 @@ add(document.body, "p", page.lead, "lead");
 page.bars.forEach(addBars);
 const notes = add(document.body, "ul");
 page.notes.forEach((note) => add(notes, "li", note));
-add(notes, "li", "A heading sorts its table. Point at a chart for its values, and drag across it to zoom in; the keys ←, →, +, - and Escape do the same.", "usage");
+add(notes, "li", "A heading sorts its table. A legend switches a line off. Point at a chart for its values, and drag across it to zoom in; the keys ←, →, +, - and Escape do the same.", "usage");
 const bodies = page.tables.map(addTable).at(-1);
 const clock = clockOf(page.zone);
 keepDrawn(page.charts.map((chart, index) => addChart(chart, index, clock, bodies[chart.row])));

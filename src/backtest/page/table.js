@@ -1,5 +1,6 @@
 const LONGEST_UNBROKEN = 24;
 const FEWEST_TO_FILTER = 15;
+const VERDICTS = ["adopt", "keep", "unknown"];
 
 function add(parent, tag, text, className) {
   const element = Object.assign(document.createElement(tag), { textContent: text ?? "" });
@@ -22,6 +23,20 @@ function sortRows(table, heading) {
   heading.setAttribute("aria-sort", rising ? "ascending" : "descending");
 }
 
+// A row must have every word. One that is a verdict is looked for in that column alone, since reasons use such words too.
+function filterRows(bodies, verdictColumn, text, count) {
+  const words = text.toLowerCase().split(/\s+/).filter(Boolean);
+  const cells = (body) => [...body.querySelectorAll("td")].map((cell) => cell.textContent.toLowerCase());
+  const has = (all, word) => (verdictColumn >= 0 && VERDICTS.includes(word) ? all[verdictColumn] === word : all.some((cell) => cell.includes(word)));
+  for (const body of bodies) {
+    const all = cells(body);
+    body.hidden = !words.every((word) => has(all, word));
+    body.dispatchEvent(new Event("filtered"));
+  }
+  const shown = bodies.filter((body) => !body.hidden).length;
+  count.textContent = words.length === 0 ? "" : shown === 0 ? " No row matches." : ` ${shown} of ${bodies.length} rows`;
+}
+
 // A row and its remark share a body, so that they are sorted, hidden and printed together. Returns the bodies.
 function addTable({ title, headings, rows, remarks }) {
   if (title) add(document.body, "h2", title);
@@ -30,7 +45,9 @@ function addTable({ title, headings, rows, remarks }) {
   const top = add(add(table, "thead"), "tr");
   for (const text of headings) {
     const heading = add(top, "th");
+    // Chromium repeats a table's head on each printed page only if it holds no button.
     add(heading, "button", text);
+    heading.dataset.text = text;
     heading.addEventListener("click", () => sortRows(table, heading));
   }
   const bodies = rows.map((cells, index) => {
@@ -42,7 +59,9 @@ function addTable({ title, headings, rows, remarks }) {
   });
   if (filter) {
     Object.assign(filter, { type: "search", placeholder: "Filter by name, verdict or reason", ariaLabel: "Filter the table" });
-    filter.addEventListener("input", () => bodies.forEach((body) => (body.hidden = !body.textContent.toLowerCase().includes(filter.value.toLowerCase()))));
+    const count = add(document.body, "span", "", "hint");
+    filter.after(count);
+    filter.addEventListener("input", () => filterRows(bodies, headings.indexOf("Verdict"), filter.value, count));
   }
   return bodies;
 }

@@ -20,8 +20,10 @@ pub const EXAMPLES: &str = "Examples:
   foresail survey --report survey.html
   foresail survey --namespace shop --selector tier=web --manifests scalers/
   foresail survey --prometheus http://localhost:9090 --core-price 30 --output csv
-  foresail survey --patches patches/
-  foresail survey --query 'ml/llm=sum(rate(requests_total[2m]))' --unit-capacity ml/llm=12";
+  foresail survey --patches patches/ --group-by team
+  foresail survey --query 'ml/llm=sum(rate(requests_total[2m]))' --unit-capacity ml/llm=12
+
+The exit status is 3 if the result is partial, because something could not be read.";
 /// Ninety days of minutes.
 const MAX_BINS: usize = 129_600;
 
@@ -75,6 +77,9 @@ pub struct Arguments {
     /// Also advise on counts that their owners have fixed, where nothing speaks against it
     #[arg(long, help_heading = "Scaler")]
     scale_fixed: bool,
+    /// Have a scaler take the place of a workload's HPA, which by default stays and has its minimum raised
+    #[arg(long, help_heading = "Scaler")]
+    replace_hpa: bool,
     /// PromQL for the total of a workload's load, where that is not CPU or memory; repeat for more
     #[arg(long, value_name = "NAMESPACE/NAME=PROMQL", value_parser = of_workload, help_heading = "Scaler")]
     query: Vec<(String, String)>,
@@ -92,9 +97,12 @@ pub struct Arguments {
     /// Write a PredictiveScaler in Observe mode for each workload to adopt, and each HPA on custom or external metrics
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub(super) manifests: Option<PathBuf>,
-    /// Write patches for Git with fixed requests, and the HPA targets that go with them
+    /// Write a Kustomize component that patches the requests, and the HPAs' targets
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     pub(super) patches: Option<PathBuf>,
+    /// Add the totals up by this label of the workloads, their pods or their namespaces, such as team
+    #[arg(long, value_name = "LABEL", help_heading = "Output")]
+    group_by: Option<String>,
     /// The form of the result; wide is the table with every column
     #[arg(long, short, value_enum, default_value_t, help_heading = "Output")]
     pub(super) output: SurveyFormat,
@@ -132,9 +140,9 @@ impl Arguments {
         // A faulty flag would otherwise spoil every row, and only once its history had been read.
         let mut replayed = spec.clone();
         replayed.forecast.step = step.to_string();
-        let forecast = replayed.validate().map_err(anyhow::Error::msg)?.settings.forecast;
-        forecast.require_models().map_err(anyhow::Error::msg)?;
-        let ignored = self.ignored.periods(&forecast.zone)?;
+        let settings = replayed.validate().map_err(anyhow::Error::msg)?.settings;
+        settings.forecast.require_models().map_err(anyhow::Error::msg)?;
+        let ignored = self.ignored.periods(&settings.forecast.zone)?;
 
         let mut hints = BTreeMap::<String, Hints>::new();
         self.query.iter().cloned().for_each(|(id, query)| hints.entry(id).or_default().queries.push(query));
@@ -142,6 +150,7 @@ impl Arguments {
         let (now, prices) = (jiff::Timestamp::now().as_second(), self.pricing.prices());
         Ok(Terms {
             spec,
+            settings,
             step,
             last,
             now,
@@ -150,6 +159,10 @@ impl Arguments {
             hints,
             prices,
             gpu_price: self.gpu_price,
+            replaces_hpa: self.replace_hpa,
+            group_by: self.group_by.clone(),
+            namespace: self.namespace.clone(),
+            has_selector: self.selector.is_some(),
         })
     }
 

@@ -1,15 +1,16 @@
 //! `foresail survey`
 
 mod arguments;
+mod folder;
 
-use std::sync::Arc;
+use std::{process::ExitCode, sync::Arc};
 
-use anyhow::{Context, anyhow, bail};
+use anyhow::{Context, anyhow, bail, ensure};
 use arguments::SurveyFormat;
 pub use arguments::{Arguments, EXAMPLES};
 use jiff::{Timestamp, tz::TimeZone};
 use kube::{
-    Client, Config,
+    Client, Config, ResourceExt,
     config::{KubeConfigOptions, Kubeconfig},
 };
 use serde_json::json;
@@ -17,79 +18,72 @@ use serde_json::json;
 use super::output::{self, wrapped};
 use crate::{
     backtest::page::Page,
-    source::prometheus::Server,
+    fault::{call, found},
+    policy::nodes::Namespaces,
+    source::{listing, prometheus::Server},
     survey::{
-        Nodes, PoolAdvice, Row, Survey, SurveyTotals, Terms, discovery,
-        inventory::{SurveyedWorkload, WorkloadSearch},
-        manifest, patch,
+        Findings, Survey, Terms,
+        discovery::{self, Checked, Witnesses},
+        files,
+        inventory::{Inventory, WorkloadSearch},
         report::{self, Width},
     },
 };
 
+/// 1 is for a survey with no result, and 2 for wrong flags.
+const PARTIAL: u8 = 3;
+
 impl Arguments {
-    pub async fn run(self) -> anyhow::Result<()> {
-        let terms = Arc::new(self.terms()?);
+    pub async fn run(self) -> anyhow::Result<ExitCode> {
+        let mut terms = self.terms()?;
         self.check_destinations()?;
         let client = self.connect().await?;
-        let mut warnings = Vec::new();
-        let workloads = self.workloads(&client, &mut warnings).await?;
-        if let Some(id) = terms.hints.keys().find(|id| workloads.iter().all(|workload| workload.id() != **id)) {
+        let inventory = self.inventory(&client, &mut terms).await?;
+        if let Some(id) = terms.hints.keys().find(|id| inventory.workloads.iter().all(|workload| workload.id() != **id))
+        {
             bail!(
                 "--query or --unit-capacity names {id}, which is not among the workloads; check its name and --selector"
             );
         }
-        let nodes = Nodes::read(&client).await.unwrap_or_else(|error| {
-            warnings.push(format!("Nodes are left out: {}.", error.fault("list all nodes and pods")));
-            Nodes::default()
-        });
-        warnings.iter().for_each(output::warn);
-        let (server, source) = self.server(&client).await?;
-        let notes = notes(&terms, &source);
+        let (Checked { server, is_proven, .. }, source) = self.server(&client, &inventory, &terms).await?;
+        let (notes, namespaces) = (notes(&terms, &source), namespaces(&client, &terms).await);
 
-        let bar = output::progress(workloads.len());
-        bar.set_message(format!("of {} workloads", workloads.len()));
+        let bar = output::progress(inventory.workloads.len());
+        bar.set_message(format!("of {} workloads", inventory.workloads.len()));
         bar.enable_steady_tick(std::time::Duration::from_secs(1));
-        let survey = Survey { client, server, nodes, terms: terms.clone() };
-        let rows = survey.run(workloads, || bar.inc(1)).await;
-        let pools = survey.pools(&rows, self.namespace.is_some() || self.selector.is_some());
+        let survey = Survey { server, is_proven, terms: Arc::new(terms), namespaces };
+        let (findings, terms) = (survey.run(inventory, || bar.inc(1)).await, &*survey.terms);
         bar.finish_and_clear();
+        findings.warnings.iter().for_each(output::warn);
 
         // The result is shown first, so that a file that cannot be written does not lose it.
-        let totals = SurveyTotals::of(&rows, &pools);
         output::print(&match self.output {
-            SurveyFormat::Table | SurveyFormat::Wide => {
-                self.text(&rows, &pools, &totals, &notes, &terms.prices.currency)
-            }
+            SurveyFormat::Table | SurveyFormat::Wide => self.text(&findings, &notes, terms),
             SurveyFormat::Json => {
+                let Findings { rows, pools, totals, warnings, is_partial, .. } = &findings;
                 let mut prices = json!(terms.prices);
                 prices["gpuPerMonth"] = terms.gpu_price.into();
-                let result = json!({"workloads": rows, "pools": pools, "totals": totals, "prices": prices, "notes": notes, "warnings": warnings});
+                let result = json!({"workloads": rows, "pools": pools, "totals": totals, "prices": prices, "notes": notes, "warnings": warnings, "partial": is_partial});
                 format!("{result:#}")
             }
-            SurveyFormat::Csv => report::csv(&rows)?,
+            SurveyFormat::Csv => report::csv(&findings.rows)?,
         })?;
         if let Some(path) = &self.report {
-            let page =
-                report::page(self.frame(&terms, [warnings, notes].concat()), &rows, &pools, &terms.prices.currency);
-            output::write(path, &page.html())?;
+            let frame = self.frame(terms, [findings.warnings.clone(), notes].concat());
+            output::write(path, &report::page(frame, &findings, terms).html())?;
         }
-        for (folder, files) in [(&self.manifests, manifest::all(&rows)?), (&self.patches, patch::all(&rows)?)] {
-            let Some(folder) = folder else { continue };
-            files.iter().try_for_each(|(name, text)| output::write(&folder.join(name.as_str()), text))?;
+        if let Some(path) = &self.manifests {
+            folder::update(path, |earlier| files::manifests(&findings, terms, earlier))?;
         }
-        Ok(())
+        if let Some(path) = &self.patches {
+            folder::update(path, |earlier| files::patches(&findings, terms, earlier))?;
+        }
+        Ok(if findings.is_partial { ExitCode::from(PARTIAL) } else { ExitCode::SUCCESS })
     }
 
-    fn text(
-        &self,
-        rows: &[Row],
-        pools: &[PoolAdvice],
-        totals: &SurveyTotals,
-        notes: &[String],
-        currency: &str,
-    ) -> String {
+    fn text(&self, findings @ Findings { pools, totals, .. }: &Findings, notes: &[String], terms: &Terms) -> String {
         let is_wide = matches!(self.output, SurveyFormat::Wide);
-        let (headings, rows) = report::table(rows, if is_wide { Width::Unlimited } else { Width::Terminal });
+        let (headings, rows) = report::table(&findings.rows, if is_wide { Width::Unlimited } else { Width::Terminal });
         let workloads = if is_wide {
             let lines = std::iter::once((headings, "Reason".to_owned())).chain(rows);
             output::table(&lines.map(|(cells, reason)| [cells, vec![reason]].concat()).collect::<Vec<_>>())
@@ -98,8 +92,15 @@ impl Arguments {
         };
         let notes: Vec<String> = notes.iter().map(|note| wrapped(note, "")).collect();
         let pools = (!pools.is_empty()).then(|| output::table(&report::pools(pools)));
-        let ending = [wrapped(&report::waste(totals, currency), ""), report::summary(totals, currency)];
-        [notes.join("\n"), workloads].into_iter().chain(pools).chain(ending).collect::<Vec<_>>().join("\n\n")
+        let groups = terms.group_by.as_ref().map(|label| output::table(&report::groups(label, totals)));
+        let ending = [wrapped(&report::waste(totals), ""), report::summary(findings, &terms.prices.currency)];
+        [notes.join("\n"), workloads]
+            .into_iter()
+            .chain(pools)
+            .chain(groups)
+            .chain(ending)
+            .collect::<Vec<_>>()
+            .join("\n\n")
     }
 
     /// What a reader who is sent the page must know first.
@@ -120,6 +121,8 @@ impl Arguments {
         for folder in self.manifests.iter().chain(&self.patches) {
             std::fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", folder.display()))?;
         }
+        let [manifests, patches] = [&self.manifests, &self.patches].map(|it| it.as_ref()?.canonicalize().ok());
+        ensure!(manifests.is_none() || manifests != patches, "give --manifests and --patches a folder each");
         output::check_destinations(&[self.report.as_deref()], &[])
     }
 
@@ -138,37 +141,53 @@ impl Arguments {
         super::run::client_for(config)
     }
 
-    async fn workloads(&self, client: &Client, warnings: &mut Vec<String>) -> anyhow::Result<Vec<SurveyedWorkload>> {
+    /// Narrows the `terms` to one namespace if no more may be listed.
+    async fn inventory(&self, client: &Client, terms: &mut Terms) -> anyhow::Result<Inventory> {
         let search = |namespace| WorkloadSearch { client, namespace, selector: self.selector.as_deref() };
-        let workloads = match search(self.namespace.as_deref()).workloads(warnings).await {
+        let mut inventory = match search(self.namespace.as_deref()).run().await {
             Err(fault) if fault.reason == "Forbidden" && self.namespace.is_none() && !self.all_namespaces => {
                 let own = client.default_namespace();
-                *warnings =
-                    vec![format!("You may not list the whole cluster, so only the namespace {own} is surveyed.")];
-                search(Some(own)).workloads(warnings).await.context("name a namespace of yours with --namespace")?
+                terms.namespace = Some(own.to_owned());
+                let mut inventory =
+                    search(Some(own)).run().await.context("name a namespace of yours with --namespace")?;
+                let warning = format!("You may not list the whole cluster, so only the namespace {own} is surveyed.");
+                inventory.warnings.insert(0, warning);
+                inventory
             }
             listed => listed?,
         };
-        if workloads.is_empty() {
-            warnings.push("There are no workloads here; check --context, --namespace and --selector.".to_owned());
+        if inventory.workloads.is_empty() {
+            if let Some(name) = &self.namespace {
+                let read = found(call(listing::api(client, None, "v1", "Namespace").get(name)).await);
+                ensure!(!matches!(read, Ok(None)), "there is no namespace {name}; check --namespace and --context");
+            }
+            inventory
+                .warnings
+                .push("There are no workloads here; check --context, --namespace and --selector.".to_owned());
         }
-        Ok(workloads)
+        Ok(inventory)
     }
 
     /// Also says which it is.
-    async fn server(&self, client: &Client) -> anyhow::Result<(Server, String)> {
-        let config = self.server_config()?;
-        let (server, source) = match &self.prometheus {
-            Some(_) => (Server::new("--prometheus", config)?, "the given Prometheus".to_owned()),
-            None => {
-                let namespace = self.namespace.as_deref().unwrap_or(client.default_namespace());
-                let (server, service) = discovery::find(client, namespace, &config).await?;
-                (server, format!("the Service {service}"))
-            }
-        };
-        discovery::check(&server).await?;
-        Ok((server, source))
+    async fn server(&self, client: &Client, inventory: &Inventory, terms: &Terms) -> anyhow::Result<(Checked, String)> {
+        let (config, witnesses) = (self.server_config()?, Witnesses::of(inventory));
+        if self.prometheus.is_some() {
+            let checked = discovery::check(Server::new("--prometheus", config)?, &witnesses, terms).await?;
+            return Ok((checked, "the given Prometheus".to_owned()));
+        }
+        let (checked, service) = discovery::find(client, &config, &witnesses, terms).await?;
+        Ok((checked, format!("the Service {service}")))
     }
+}
+
+/// Without the right to list them, only the labels of workloads and pods make groups.
+async fn namespaces(client: &Client, terms: &Terms) -> Namespaces {
+    if terms.group_by.is_none() {
+        return Namespaces::new();
+    }
+    let api = listing::api(client, None, "v1", "Namespace");
+    let listed = listing::summaries(&api, None, |it| Some((it.name_any(), it.labels().clone()))).await;
+    listed.into_iter().flatten().collect()
 }
 
 fn notes(Terms { spec, step, last, prices, gpu_price, .. }: &Terms, source: &str) -> Vec<String> {
@@ -179,7 +198,7 @@ fn notes(Terms { spec, step, last, prices, gpu_price, .. }: &Terms, source: &str
         format!(
             "A GPU costs {gpu_price} with its share of a node, whose CPU and memory then cost nothing; see --gpu-price."
         ),
-        "Figures are means, now → with Foresail. Now is a replay of the present autoscaler, or the fixed count."
+        "Savings and figures are means, now → with the operator. Now is a replay of the autoscaler, or the fixed count."
             .to_owned(),
         "CPU use is the mean, and Mem peak the highest memory of any pod, each as a share of today's request."
             .to_owned(),

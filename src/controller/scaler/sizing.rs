@@ -205,14 +205,12 @@ fn missing(SizedRequest { container, resource, .. }: &SizedRequest) -> Fault {
 }
 
 fn capped(name: &str, most: &str, ceiling: &Ceiling) -> Fault {
-    let (reason, what) = match ceiling {
-        Ceiling::LimitRange => ("ResizeRefused", "a LimitRange allows; raise its maximum".to_owned()),
-        Ceiling::Quota(quota) => ("ResizeRefused", format!("ResourceQuota {quota} leaves room for; raise the quota")),
-        Ceiling::Node => {
-            ("ResizeInfeasible", "the largest node holds; allow more replicas, or add larger nodes".to_owned())
-        }
+    let (reason, remedy) = match ceiling {
+        Ceiling::LimitRange => ("ResizeRefused", "raise its maximum"),
+        Ceiling::Quota(_) => ("ResizeRefused", "raise the quota"),
+        Ceiling::Node => ("ResizeInfeasible", "allow more replicas, or add larger nodes"),
     };
-    Fault::waiting(reason, format!("{name} needs more than {most} in each pod, which is all that {what}"))
+    Fault::waiting(reason, format!("{name} needs more than {most} in each pod, which is all that {ceiling}; {remedy}"))
 }
 
 /// The status is where a size is stored.

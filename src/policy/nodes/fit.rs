@@ -11,6 +11,7 @@ use super::{
     tells_of_trouble,
 };
 
+#[derive(Clone)]
 pub struct Layout<'a> {
     slots: Vec<Slot<'a>>,
     namespaces: &'a Namespaces,
@@ -55,6 +56,16 @@ impl<'a> Layout<'a> {
 
     pub fn place(&mut self, pod: &'a Pod) -> bool {
         self.first_fit(0, pod).map(|index| self.put(index, pod)).is_some()
+    }
+
+    pub fn fits(&self, pod: &Pod) -> bool {
+        self.first_fit(0, pod).is_some()
+    }
+
+    /// Takes so much more of a node, if it has that left.
+    pub fn reserve(&mut self, node: &str, more: &Resources) -> bool {
+        let slot = self.slots.iter_mut().find(|slot| slot.host.name == node && slot.free.holds(more));
+        slot.map(|slot| slot.free.subtract(more)).is_some()
     }
 
     /// Closes a node and moves its pods to the others. If one of them finds no place, nothing is changed.

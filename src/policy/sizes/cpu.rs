@@ -43,7 +43,11 @@ struct Sharing {
 
 /// That of a forecast which decides a size.
 pub fn pacing(forecast: &forecast::Settings) -> Pacing {
-    Pacing { change_cost: Some(Span::seconds(day(forecast).secs() / RESTS_A_DAY)), ..Pacing::default() }
+    Pacing { change_cost: Some(quarter_hour(forecast)), ..Pacing::default() }
+}
+
+fn quarter_hour(forecast: &forecast::Settings) -> Span {
+    Span::seconds(day(forecast).secs() / RESTS_A_DAY)
 }
 
 /// The step in which load is bought for. Smaller changes are noise beside the load's usual swings, and would use up both
@@ -57,12 +61,37 @@ pub fn grain(history: &History, before: Option<f64>) -> Option<f64> {
 
 /// The least time from a resize to a fall.
 fn rest(forecast: &forecast::Settings) -> Span {
-    Span::seconds(day(forecast).secs() / RESTS_A_DAY).max(forecast.step.times(3))
+    quarter_hour(forecast).max(forecast.step.times(3))
 }
 
 /// An hour.
 pub fn lately(forecast: &forecast::Settings) -> Span {
     rest(forecast).times(RESTS_AFTER_A_RISE)
+}
+
+/// What would have kept the promise over the last `days` of this load, and covers the last hour and a young revision. It
+/// comes with where that figure is from.
+pub fn steady_load(
+    load: &[f32],
+    days: Span,
+    revision_age: Option<Span>,
+    forecast: &forecast::Settings,
+) -> Option<(f64, String)> {
+    let recent = |span: Span| stats::seen(&load[load.len().saturating_sub(span.steps(forecast.step))..]);
+    let peak = |span: Span, source: String| Some((f64::from(stats::peak(recent(span))?), source));
+    let usual = stats::quantile(&mut recent(days).collect::<Vec<_>>(), forecast.confidence as f32)
+        .map(|load| (f64::from(load), format!("the steady load of {days}")));
+    // It takes a while for a new revision's needs to weigh in that quantile.
+    let young = revision_age.filter(|age| *age < day(forecast));
+    let of_revision = young.and_then(|age| peak(age, "the peak of the new revision".to_owned()));
+    let of_late = peak(lately(forecast), format!("the peak of {}", lately(forecast)));
+    [of_revision, of_late, usual].into_iter().flatten().max_by(|(a, _), (b, _)| a.total_cmp(b))
+}
+
+/// The request that serves a steady `load`, and the cores of a `startup` as far as the template's did.
+pub fn steady_size(load: f64, startup: f64, rule: &SizeRule, context: &SizeContext, settings: &Settings) -> f64 {
+    let for_start = rule.bounded(startup.min(context.bounds.template), &context.bounds);
+    Sharing::of(rule, context, settings).size_for(load, rule, &context.bounds).max(for_start)
 }
 
 impl Sharing {
@@ -155,7 +184,8 @@ pub fn next(
     let limit = if sharing.served(wanted) < load * (1.0 - 1e-6) { ", up to the largest request allowed" } else { "" };
     let (load, percent) = (Unit::Cores.show(load), 100.0 * sharing.utilisation);
     let reason = format!("up to {load} ({source}){among} at {percent:.0}%{limit}{caveat}");
-    let steady = for_load(demand.steady.0).max(rule.bounded(size.startup.min(bounds.template), bounds));
+    let narrowed = SizeContext { autoscaler: context.autoscaler, ..SizeContext::within(*bounds) };
+    let steady = steady_size(demand.steady.0, size.startup, rule, &narrowed, settings);
     let initial = initial(size.initial, amount, steady, |amount| rule.bounded(amount, bounds));
     let recent_resizes = if amount == size.amount { size.recent_resizes } else { Unit::round(recent + 1.0) };
     Size { initial, recent_resizes, is_capped, ..size }.moved(amount, now, reason)

@@ -20,11 +20,15 @@ pub fn daily_peaks(scaler: &forecast::Settings) -> forecast::Settings {
     forecast::Settings { choice: Choice::None, step: Span::DAY, keep: DAYS_KEPT, ..scaler.clone() }
 }
 
+pub fn steady_size(peak: f64, rule: &SizeRule, bounds: &SizeBounds) -> f64 {
+    rule.bounded(MARGIN * peak, bounds)
+}
+
 /// `is_seen` says whether the pods' memory can be read now.
 pub fn next(size: Size, rule: &SizeRule, bounds: SizeBounds, peaks: &History, is_seen: bool, now: i64) -> Size {
     let Some(peak) = stats::peak(stats::seen(peaks.load())).map(f64::from) else { return size };
     let bounds = &size.setbacks.narrow(bounds, now);
-    let (days, wanted) = (stats::seen(peaks.load()).count(), rule.bounded(MARGIN * peak, bounds));
+    let (days, wanted) = (stats::seen(peaks.load()).count(), steady_size(peak, rule, bounds));
     let (amount, why_not) = match wanted {
         _ if SAME * wanted > size.amount || !rule.allows(size.amount, bounds) => (wanted, None),
         _ if wanted > SAME * size.amount => (size.amount, None),

@@ -1,8 +1,8 @@
 //! The size of a container's requests. It follows totals that neither a resize nor a change of count moves, and the
 //! count then follows the size, so the two cannot chase each other.
 
-pub(super) mod cpu;
-pub(super) mod memory;
+pub mod cpu;
+pub mod memory;
 mod shortage;
 #[cfg(test)]
 mod tests;
@@ -108,11 +108,11 @@ impl SizeContext {
 }
 
 impl SizedUsage {
-    /// Up to whole millicores or mebibytes.
+    /// Up to whole millicores or mebibytes. The noise of single precision adds none.
     pub fn rounded(self, amount: f64) -> f64 {
         match self {
             Self::Memory => (amount / memory::MEBIBYTE).ceil() * memory::MEBIBYTE,
-            _ => (amount * 1e3 - 1e-6).ceil() / 1e3,
+            _ => (amount * 1e3 * (1.0 - 1e-6)).ceil() / 1e3,
         }
     }
 

@@ -95,27 +95,17 @@ impl Track {
         }));
         let with_events = |usual: (f64, String)| highest(announced.clone().into_iter().chain([usual]));
         let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings));
+        let days = day(&settings.forecast).times(DAYS_OF_HISTORY);
+        let revision_age = released.map(|at| Span::seconds((now - at).max(0)));
+        let steady = cpu::steady_load(self.predictor.studied().load(), days, revision_age, &settings.forecast)?;
         Some(Demand {
-            steady: with_events(self.steady_load(released, now, settings)?)?,
+            steady: with_events(steady)?,
             forecast: self.forecast_by(forecaster, settings).and_then(with_events),
             present: reading.map_or(0.0, |reading| reading.likely().0),
             top: reading.filter(|_| self.why_held(now).is_none()).map_or(f64::INFINITY, |reading| reading.top().0),
             highest: stats::peak(stats::seen(history.load())).map_or(0.0, f64::from),
             history: history.step().times(self.predictor.measured()),
         })
-    }
-
-    fn steady_load(&self, released: Option<i64>, now: i64, settings: &Settings) -> Option<(f64, String)> {
-        let (forecast, studied) = (&settings.forecast, self.predictor.studied());
-        let recent = |span: Span| stats::seen(studied.past(&forecast.zone).recent(span.steps(forecast.step)));
-        let peak = |span: Span, source: String| Some((f64::from(stats::peak(recent(span))?), source));
-        let (days, lately) = (day(forecast).times(DAYS_OF_HISTORY), cpu::lately(forecast));
-        let usual = stats::quantile(&mut recent(days).collect::<Vec<_>>(), forecast.confidence as f32)
-            .map(|load| (f64::from(load), format!("the steady load of {days}")));
-        // It takes a while for a new revision's needs to weigh in that quantile.
-        let young = released.map(|at| Span::seconds((now - at).max(0))).filter(|age| *age < day(forecast));
-        let of_revision = young.and_then(|age| peak(age, "the peak of the new revision".to_owned()));
-        highest([of_revision, peak(lately, format!("the peak of {lately}")), usual].into_iter().flatten())
     }
 
     /// In this track's unit. The count's is that of all containers, and takes no pod to be busier than another.

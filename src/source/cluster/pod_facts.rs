@@ -259,10 +259,6 @@ impl Container {
             is_stopped: status.and_then(|status| status.state.as_ref()).is_some_and(|state| state.running.is_none()),
         }
     }
-
-    pub fn killed_at(&self) -> Option<i64> {
-        self.last_ending.filter(|ending| ending.is_out_of_memory).map(|ending| ending.at)
-    }
 }
 
 impl Allocation {

@@ -45,13 +45,17 @@ impl Server {
 
     /// How far back each bin of a history of these series looks.
     pub async fn history_window(&self, resource: Resource, series: &str, step: Span) -> Result<Span, Fault> {
-        let interval = self.scrape_interval(series).await?;
-        Ok(match resource {
+        Ok(self.window_for(resource, self.scrape_interval(series).await?, step))
+    }
+
+    /// The same for series that are scraped at this `interval`.
+    pub fn window_for(&self, resource: Resource, interval: Option<Span>, step: Span) -> Span {
+        match resource {
             // A rate needs two samples, also when one scrape has failed.
             Resource::Cpu => self.rate_window.max(step).max(interval.unwrap_or_default().times(3)),
             // Left to itself, Prometheus goes on counting a pod that has gone for five minutes.
             Resource::Memory => interval.map_or(self.rate_window, |interval| interval.times(2)),
-        })
+        }
     }
 
     /// The usual time between two samples of these series. `None` if none is being scraped.
@@ -73,8 +77,7 @@ fn by_pod(all: &[Series], resource: Resource, smoothing: Span) -> Samples {
     let mut newest: BTreeMap<(&str, &str), &Series> = BTreeMap::new();
     let last_scrape = |series: &Series| series.samples.last().map_or(f64::MIN, |(at, _)| *at);
     for series in all {
-        let label = |name: &str| series.labels[name].as_str().unwrap_or_default();
-        let known = newest.entry((label("pod"), label("container"))).or_insert(series);
+        let known = newest.entry((series.label("pod"), series.label("container"))).or_insert(series);
         if last_scrape(series) > last_scrape(known) {
             *known = series;
         }

@@ -3,12 +3,12 @@
 mod config;
 mod containers;
 mod proxied;
+mod ranges;
 mod reply;
 mod sign_in;
 mod tenant;
 
 use std::{
-    ops::Range,
     path::Path,
     sync::{
         Arc,
@@ -19,7 +19,8 @@ use std::{
 
 use anyhow::{Context, ensure};
 pub use config::ServerConfig;
-use reply::Reply;
+pub use ranges::{ByContainer, Stretch};
+use reply::{Reply, Series};
 use reqwest::{Certificate, Client, Identity, StatusCode, Url, header::HeaderName, redirect::Policy};
 pub use sign_in::Cloud;
 use sign_in::SignIn;
@@ -27,14 +28,10 @@ use sign_in::SignIn;
 use super::promql::{Matchers, is_label_name};
 use crate::{
     fault::{Fault, PATIENCE, with_causes},
-    series::{Bin, Span},
+    series::Span,
     turns::Turns,
 };
 
-/// Prometheus refuses more than 11,000 points, and a smaller range is also kinder to its memory.
-const CHUNK: Bin = 5_000;
-/// Azure refuses a query that spans more than 32 days, its windows included.
-const LONGEST_RANGE: Span = Span::days(28);
 const MAX_RANGE_QUERIES: usize = 4;
 const MAX_INSTANT_QUERIES: usize = 32;
 /// A larger reply is decoded away from the passes.
@@ -49,7 +46,6 @@ struct Limits {
 }
 
 const ONE_VALUE: Limits = Limits { series: Some(2), bytes: SMALL_REPLY_BYTES, patience: PATIENCE };
-const ONE_RANGE: Limits = Limits { series: Some(2), bytes: 1 << 20, patience: Duration::from_secs(120) };
 const RAW_SAMPLES: Limits = Limits { series: None, bytes: 8 << 20, patience: PATIENCE };
 
 #[derive(Clone)]
@@ -175,34 +171,9 @@ impl Server {
         Ok(Answer { at, value, warning: reply.warning })
     }
 
-    /// One value for each bin, evaluated `offset` after the bin starts. What is missing or impossible is a gap.
-    pub async fn range(&self, query: &str, bins: Range<Bin>, step: Span, offset: f64) -> Result<Vec<f32>, Fault> {
-        let mut values = vec![f32::NAN; (bins.end - bins.start).max(0) as usize];
-        let time = |bin: Bin| ((bin * step.secs()) as f64 + offset).to_string();
-        let chunk = CHUNK.min(LONGEST_RANGE.secs() / step.secs()).max(1);
-        for first in bins.clone().step_by(chunk as usize) {
-            let range = [
-                ("start", time(first)),
-                ("end", time((first + chunk).min(bins.end) - 1)),
-                ("step", step.secs().to_string()),
-            ];
-            let _turn = self.shared.range_queries.take(&self.tenant).await;
-            let reply = self.ask("api/v1/query_range", query, &range, ONE_RANGE).await?;
-            let samples = reply.only()?;
-            reply.warning.clone().map_or(Ok(()), Err)?;
-            for &(at, value) in samples {
-                // Query frontends may move a sample to the nearest multiple of the step.
-                let bin = ((at - offset) / step.secs() as f64).round() as Bin;
-                if let Some(slot) = usize::try_from(bin.saturating_sub(bins.start))
-                    .ok()
-                    .and_then(|index| values.get_mut(index))
-                    .filter(|_| is_load(value))
-                {
-                    *slot = value as f32;
-                }
-            }
-        }
-        Ok(values)
+    /// Every series that the query gives now.
+    pub async fn vector(&self, query: &str) -> Result<Vec<Series>, Fault> {
+        Ok(self.ask_now(query, &[], RAW_SAMPLES).await?.series)
     }
 
     async fn ask_now(&self, query: &str, more: &[(&str, String)], limits: Limits) -> Result<Reply, Fault> {

@@ -1,6 +1,11 @@
 //! The replies of Prometheus' HTTP API, and of whatever stands in front of it.
 
-use serde::Deserialize;
+use std::{borrow::Cow, fmt};
+
+use serde::{
+    Deserialize, Deserializer,
+    de::{MapAccess, Visitor, value::MapAccessDeserializer},
+};
 use serde_json::Value;
 
 use crate::fault::Fault;
@@ -21,8 +26,9 @@ pub struct Series {
 }
 
 #[derive(Deserialize)]
-struct Envelope {
-    data: Option<Data>,
+struct Envelope<'a> {
+    #[serde(borrow)]
+    data: Option<Data<'a>>,
     error: Option<String>,
     #[serde(default)]
     warnings: Vec<String>,
@@ -32,11 +38,68 @@ struct Envelope {
 }
 
 #[derive(Deserialize)]
-struct Data {
-    #[serde(rename = "resultType")]
-    kind: String,
+struct Data<'a> {
     /// Google's is null where others' is empty.
-    result: Option<Vec<Value>>,
+    #[serde(borrow)]
+    result: Option<Vec<Item<'a>>>,
+}
+
+/// A vector or a matrix lists series, and a scalar its time and its value.
+enum Item<'a> {
+    Series(RawSeries<'a>),
+    Time(f64),
+    Value(String),
+}
+
+#[derive(Deserialize)]
+struct RawSeries<'a> {
+    #[serde(default)]
+    metric: Value,
+    #[serde(borrow)]
+    value: Option<RawPoint<'a>>,
+    #[serde(borrow)]
+    values: Option<Vec<RawPoint<'a>>>,
+}
+
+#[derive(Deserialize)]
+struct RawPoint<'a>(f64, #[serde(borrow)] Cow<'a, str>);
+
+/// An untagged enum would first copy every sample, which takes longer than the rest of a survey's reading.
+impl<'de: 'a, 'a> Deserialize<'de> for Item<'a> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct AnyItem;
+
+        impl<'de> Visitor<'de> for AnyItem {
+            type Value = Item<'de>;
+
+            fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+                out.write_str("a series or a part of a scalar")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
+                RawSeries::deserialize(MapAccessDeserializer::new(map)).map(Item::Series)
+            }
+
+            fn visit_f64<E>(self, time: f64) -> Result<Self::Value, E> {
+                Ok(Item::Time(time))
+            }
+
+            fn visit_u64<E>(self, time: u64) -> Result<Self::Value, E> {
+                Ok(Item::Time(time as f64))
+            }
+
+            fn visit_str<E>(self, value: &str) -> Result<Self::Value, E> {
+                Ok(Item::Value(value.to_owned()))
+            }
+        }
+        deserializer.deserialize_any(AnyItem)
+    }
+}
+
+impl Series {
+    pub fn label(&self, name: &str) -> &str {
+        self.labels[name].as_str().unwrap_or_default()
+    }
 }
 
 impl Reply {
@@ -52,8 +115,8 @@ impl Reply {
 
 pub fn parse(status: u16, body: &[u8]) -> Result<Reply, Fault> {
     let unavailable = |message: String| Fault::transient("PrometheusUnavailable", message);
-    let envelope = serde_json::from_slice::<Envelope>(body).ok();
-    let (Data { kind, result }, warning) = match (status, envelope) {
+    let envelope = serde_json::from_slice::<Envelope<'_>>(body).ok();
+    let (Data { result }, warning) = match (status, envelope) {
         (200, Some(Envelope { data: Some(data), partial, warnings, .. })) => (data, incomplete(partial, warnings)),
         (400 | 422, Some(Envelope { error: Some(error), .. })) => {
             return Err(bad_query(format!("the query was refused: {error}")));
@@ -68,11 +131,11 @@ pub fn parse(status: u16, body: &[u8]) -> Result<Reply, Fault> {
         }
     };
     let result = result.unwrap_or_default();
-    let series = match kind.as_str() {
-        _ if result.is_empty() => Some(Vec::new()),
-        "scalar" => sample(&result).map(|sample| vec![Series { labels: Value::Null, samples: vec![sample] }]),
-        "vector" | "matrix" => result.into_iter().map(series).collect(),
-        _ => None,
+    let series = match &result[..] {
+        [Item::Time(at), Item::Value(value)] => {
+            value.parse().ok().map(|value| vec![Series { labels: Value::Null, samples: vec![(*at, value)] }])
+        }
+        _ => result.into_iter().map(series).collect(),
     };
     let series = series.ok_or_else(|| bad_query("the query gives a histogram or text, not a number".to_owned()))?;
     Ok(Reply { series, warning })
@@ -85,16 +148,11 @@ fn incomplete(partial: bool, mut warnings: Vec<String>) -> Option<Fault> {
     (partial || !warnings.is_empty()).then(|| Fault::transient("PartialReply", message))
 }
 
-fn series(mut raw: Value) -> Option<Series> {
-    let samples = match raw["values"].as_array() {
-        Some(values) => values.iter().map(|value| sample(value.as_array()?)).collect::<Option<_>>()?,
-        None => vec![sample(raw["value"].as_array()?)?],
-    };
-    Some(Series { labels: raw.get_mut("metric").map(Value::take).unwrap_or_default(), samples })
-}
-
-fn sample(raw: &[Value]) -> Option<Point> {
-    Some((raw.first()?.as_f64()?, raw.get(1)?.as_str()?.parse().ok()?))
+fn series(item: Item<'_>) -> Option<Series> {
+    let Item::Series(RawSeries { metric, value, values }) = item else { return None };
+    let points = values.or(value.map(|point| vec![point]))?;
+    let samples = points.iter().map(|RawPoint(at, value)| Some((*at, value.parse().ok()?))).collect::<Option<_>>()?;
+    Some(Series { labels: metric, samples })
 }
 
 fn bad_query(message: String) -> Fault {

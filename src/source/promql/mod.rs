@@ -21,6 +21,7 @@ const LONGEST_STEM: usize = 58;
 /// A ReplicaSet's hash is a 32-bit number whose ten digits are spelt with these characters.
 const HASH: &str = "[4-9bcdf]";
 const ANY_CONTAINER: &str = r#"container!="",container!="POD""#;
+const OOM_KILLED: &str = r#"reason="OOMKilled""#;
 
 /// The series of the pods that exist now.
 pub fn pod_series(resource: Resource, namespace: &str, pods: &[String], cluster: &Matchers) -> String {
@@ -82,9 +83,26 @@ pub fn workload_series(
 
 /// Pods that have gone are known by their names alone: cAdvisor's series carry no pod labels.
 pub fn workload_containers(namespace: &str, workload: &TargetRef, containers: &[String]) -> String {
+    containers_of(namespace, Some(workload), &[], containers)
+}
+
+/// Those of a workload's pods, and of the `further` ones.
+pub fn containers_of(
+    namespace: &str,
+    workload: Option<&TargetRef>,
+    further: &[String],
+    containers: &[String],
+) -> String {
+    let pods: Vec<String> = workload.map(pod_names).into_iter().chain(further.iter().map(|pod| literal(pod))).collect();
     let containers =
         if containers.is_empty() { ANY_CONTAINER.to_owned() } else { format!("container=~{}", any_of(containers)) };
-    format!("namespace={},pod=~{},{containers}", string(namespace), string(&pod_names(workload)))
+    format!("namespace={},pod=~{},{containers}", string(namespace), string(&pods.join("|")))
+}
+
+/// Which of these pods have lately been scraped, each with its cgroup if the store keeps that.
+pub fn pods_seen(namespaces: &[String], pods: &[String], cluster: &Matchers) -> String {
+    let matchers = format!("namespace=~{},pod=~{},{ANY_CONTAINER}", any_of(namespaces), any_of(pods));
+    format!("count by (namespace, pod, id) (last_over_time({}[1h]))", series(Resource::Cpu, &matchers, cluster))
 }
 
 fn pod_names(workload: &TargetRef) -> String {
@@ -101,7 +119,11 @@ fn pod_names(workload: &TargetRef) -> String {
     match workload.kind.as_str() {
         "Deployment" | "Rollout" => hashed,
         "StatefulSet" => numbered,
-        "ReplicaSet" | "ReplicationController" => random,
+        "ReplicationController" | "DaemonSet" => random,
+        // A Job's pods may have an index, and a CronJob names each Job after its minute.
+        "Job" => format!("{random}|{cut}[0-9]+-[a-z0-9]{{5}}"),
+        "CronJob" => format!("{cut}[0-9-]{{5,}}[a-z0-9]{{5}}"),
+        "ReplicaSet" if workload.group() == "apps" => random,
         _ => format!("{hashed}|{numbered}|{random}"),
     }
 }
@@ -109,6 +131,25 @@ fn pod_names(workload: &TargetRef) -> String {
 /// A kubelet that is scraped twice must not count twice.
 pub fn total_usage(resource: Resource, series: &str, window: Span) -> String {
     format!("sum(max by (pod, container) ({}))", usage(resource, series, window))
+}
+
+pub fn cpu_of_each(series: &str, window: Span) -> String {
+    format!("max by (pod, container) ({})", usage(Resource::Cpu, series, window))
+}
+
+pub fn peak_of_each(series: &str, window: Span) -> String {
+    format!("max by (container) (max_over_time({series}[{}s]))", window.secs())
+}
+
+/// The containers whose last end was an OOM kill, by kube-state-metrics.
+pub fn killed(containers: &str, window: Span, cluster: &Matchers) -> String {
+    let reason = select("kube_pod_container_status_last_terminated_reason", &[containers, OOM_KILLED], cluster);
+    format!("max by (pod, container) (max_over_time({reason}[{}s])) == 1", window.secs())
+}
+
+pub fn restarts(containers: &str, window: Span, cluster: &Matchers) -> String {
+    let restarts = select("kube_pod_container_status_restarts_total", &[containers], cluster);
+    format!("max by (pod, container) (max_over_time({restarts}[{}s]))", window.secs())
 }
 
 /// The CPU that a pod uses, in the mean.
@@ -138,7 +179,7 @@ pub fn killed_at_limit(containers: &str, window: Span, cluster: &Matchers) -> St
         select(&format!("kube_pod_container_{name}"), &[&[containers], own].concat(), cluster)
     };
     let limit = figure("resource_limits", &[r#"resource="memory""#]);
-    let killed = figure("status_last_terminated_reason", &[r#"reason="OOMKilled""#]);
+    let killed = figure("status_last_terminated_reason", &[OOM_KILLED]);
     let restarts = figure("status_restarts_total", &[]);
     let and = "and on (pod, container)";
     let at_kill = format!("min_over_time({limit}[15m]) {and} ({killed} == 1) {and} (increase({restarts}[4m]) > 0)");
@@ -153,7 +194,7 @@ pub fn longest_window(query: &str) -> Option<Span> {
     ranges.filter_map(|range| span(range.trim())).max().filter(|window| *window > Span::default())
 }
 
-fn series(resource: Resource, matchers: &str, cluster: &Matchers) -> String {
+pub fn series(resource: Resource, matchers: &str, cluster: &Matchers) -> String {
     let name = match resource {
         Resource::Cpu => "container_cpu_usage_seconds_total",
         Resource::Memory => "container_memory_working_set_bytes",

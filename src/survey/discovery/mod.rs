@@ -1,16 +1,19 @@
-//! Finds the cluster's Prometheus, and checks that it holds this cluster alone.
+//! Finds the cluster's Prometheus, and checks that it holds this cluster and no other.
 
 mod charts;
+mod proof;
 
 use anyhow::{bail, ensure};
 use charts::StoreCandidate;
 use futures::future::join_all;
 use kube::Client;
+pub use proof::Witnesses;
 
-use crate::source::listing;
+use super::Terms;
 use crate::{
     fault::{ApiError, Fault},
     source::{
+        listing,
         prometheus::{Server, ServerConfig},
         promql,
     },
@@ -26,15 +29,32 @@ const MAX_TRIED: usize = 8;
 const ON_OPENSHIFT: &str = "give the https address of `oc get route thanos-querier -n openshift-monitoring` with --prometheus, and the output of `oc whoami -t` in --bearer-token-file";
 const BY_HAND: &str = "give its address with --prometheus, if need be through `kubectl port-forward`";
 
-/// The server, and its Service's namespace and name.
-pub async fn find(client: &Client, namespace: &str, config: &ServerConfig) -> anyhow::Result<(Server, String)> {
+/// The times at which a store is looked into, as shares of the survey's period before now.
+const LOOKS_BACK: [f64; 4] = [0.0, 0.25, 0.55, 0.95];
+
+/// A server that has passed `check`.
+pub struct Checked {
+    pub server: Server,
+    /// It has pods that run in this cluster.
+    pub is_proven: bool,
+    /// At how many of the times that were tried it has containers' usage.
+    reach: usize,
+}
+
+/// The server with the longest history of this cluster, and its Service's namespace and name.
+pub async fn find(
+    client: &Client,
+    config: &ServerConfig,
+    witnesses: &Witnesses,
+    terms: &Terms,
+) -> anyhow::Result<(Checked, String)> {
     // Anyone who may create a Service can make it look like Prometheus, and any other header may hold a credential.
     if let Some(name) = config.headers.keys().find(|name| !name.eq_ignore_ascii_case(TENANT_HEADER)) {
         bail!(
             "the header {name} is sent only to a server that you name, and not to a Service that is found; {BY_HAND}"
         );
     }
-    let mut candidates = candidates(client, namespace).await?;
+    let mut candidates = candidates(client, terms.namespace.as_deref().unwrap_or(client.default_namespace())).await?;
     ensure!(
         !candidates.is_empty(),
         "found no Service of Prometheus, Thanos, Mimir or VictoriaMetrics that you may list; {BY_HAND}"
@@ -45,23 +65,55 @@ pub async fn find(client: &Client, namespace: &str, config: &ServerConfig) -> an
     let server =
         |StoreCandidate { name, path, .. }: &StoreCandidate| Server::behind(client, name, path, config.clone());
     let servers = candidates.iter().map(server).collect::<Result<Vec<_>, _>>()?;
-    let answers = join_all(servers.iter().map(clusters)).await;
+    let answers = join_all(servers.into_iter().map(|server| check(server, witnesses, terms))).await;
 
-    // A cluster may have a second Prometheus that scrapes no kubelet.
-    let with_usage = answers.iter().position(|answer| answer.as_ref().is_ok_and(|clusters| *clusters > 0));
-    let chosen = with_usage.or_else(|| answers.iter().position(Result::is_ok));
-    let Some((server, candidate)) = chosen.and_then(|index| servers.into_iter().zip(candidates).nth(index)) else {
-        let faults: Vec<String> = answers.into_iter().filter_map(Result::err).map(|fault| fault.message).collect();
-        let advice = if is_openshift { ON_OPENSHIFT } else { BY_HAND };
-        bail!("no Prometheus answers through the API server's proxy; {advice}\n  {}", faults.join("\n  "));
-    };
-    Ok((server, candidate.name))
+    // A cluster may have a second Prometheus that scrapes no kubelet, or one that keeps a day beside a store that keeps more.
+    let (mut passed, mut failed) = (Vec::new(), Vec::new());
+    for (answer, candidate) in answers.into_iter().zip(candidates) {
+        match answer {
+            Ok(checked) => passed.push((checked, candidate.name)),
+            Err(error) => failed.push((error, candidate.name)),
+        }
+    }
+    let best = passed.into_iter().min_by_key(|(checked, _)| std::cmp::Reverse((checked.is_proven, checked.reach)));
+    let refusal = failed.iter().find(|(error, _)| !error.is::<Fault>());
+    match (best, refusal) {
+        (Some(best), refusal) if best.0.reach > 0 || refusal.is_none() => {
+            if let Some((error, name)) = refusal.filter(|_| best.0.reach < LOOKS_BACK.len()) {
+                tracing::warn!("The Service {name} may have a longer history, but {error}.");
+            }
+            Ok(best)
+        }
+        (_, Some((error, name))) => bail!("cannot use the Service {name}: {error}"),
+        (_, None) => {
+            let faults: Vec<String> = failed.iter().map(|(error, _)| error.to_string()).collect();
+            let advice = if is_openshift { ON_OPENSHIFT } else { BY_HAND };
+            bail!("no Prometheus answers through the API server's proxy; {advice}\n  {}", faults.join("\n  "))
+        }
+    }
 }
 
-/// Namesakes in several clusters would be added up to one workload.
-pub async fn check(server: &Server) -> anyhow::Result<()> {
-    let count = clusters(server).await?;
-    ensure!(count <= 1, "this Prometheus holds {count} clusters; choose yours with --matcher cluster=NAME");
+/// Refuses a store whose series are of another cluster, or of several. A `Fault` is a query that failed.
+pub async fn check(server: Server, witnesses: &Witnesses, terms: &Terms) -> anyhow::Result<Checked> {
+    let mut counts = Vec::new();
+    for share in LOOKS_BACK {
+        let at = (share > 0.0).then(|| terms.now as f64 - share * terms.last.secs() as f64);
+        counts.push(clusters(&server, at).await?);
+    }
+    let (count, reach) = (counts.iter().max().unwrap_or(&0), counts.iter().filter(|count| **count > 0).count());
+    ensure!(*count <= 1, "this Prometheus holds {count} clusters; choose yours with --matcher cluster=NAME");
+    require_one_cluster(&server).await?;
+    let is_proven = witnesses.are_in(&server).await?;
+    ensure!(
+        is_proven || reach == 0 || witnesses.is_empty(),
+        "this Prometheus has none of the pods that run here, such as {}, so its history is another cluster's; check --context, --prometheus and --matcher",
+        witnesses.example()
+    );
+    Ok(Checked { server, is_proven, reach })
+}
+
+/// Namesakes in several clusters would be added up to one workload, whichever label tells them apart.
+async fn require_one_cluster(server: &Server) -> anyhow::Result<()> {
     let series = promql::every_container(&server.matchers);
     let labels = server.label_names(&series).await?;
     for label in labels.iter().filter(|label| label.to_lowercase().contains("cluster")) {
@@ -91,9 +143,9 @@ async fn candidates(client: &Client, namespace: &str) -> Result<Vec<StoreCandida
     Ok(services.iter().filter_map(StoreCandidate::of).collect())
 }
 
-/// Of how many clusters the server has containers' usage now.
-async fn clusters(server: &Server) -> Result<usize, Fault> {
+/// Of how many clusters the server has containers' usage at this time, or now.
+async fn clusters(server: &Server, at: Option<f64>) -> Result<usize, Fault> {
     let series = promql::every_container(&server.matchers);
-    let answer = server.instant(&format!("count(count by (cluster) ({series}))"), None).await?;
+    let answer = server.instant(&format!("count(count by (cluster) ({series}))"), at).await?;
     Ok(answer.value.map_or(0, |count| count as usize))
 }

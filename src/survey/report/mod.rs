@@ -6,9 +6,14 @@ mod table;
 
 pub use csv::csv;
 pub use page::page;
-pub use table::{Width, pools, table};
+pub use table::{Width, groups, pools, table};
 
-use super::{Row, SurveyTotals};
+use super::{
+    Findings, Row, SurveyTotals,
+    advice::{ContainerAdvice, figures},
+    template::RESOURCES,
+    verdict::share,
+};
 
 /// Never "-0".
 fn whole(amount: f64) -> String {
@@ -19,28 +24,48 @@ fn title(Row { namespace, kind, name, .. }: &Row) -> String {
     if kind == "Deployment" { format!("{namespace}/{name}") } else { format!("{namespace}/{name} ({kind})") }
 }
 
-pub fn waste(totals: &SurveyTotals, currency: &str) -> String {
-    let [all, requests, replicas, nodes] =
-        [totals.requested, totals.waste.requests, totals.waste.replicas, totals.waste.nodes]
+/// Each container's requests, now and advised.
+fn requests(row: &Row) -> String {
+    let one = |one: &ContainerAdvice| {
+        let [cpu, memory] = RESOURCES.map(|resource| figures(resource, one.of(resource)));
+        format!("{}: cpu {cpu}, memory {memory}", one.name)
+    };
+    row.containers.iter().map(one).collect::<Vec<_>>().join("; ")
+}
+
+/// Such as "41%".
+fn share_of_base(amount: f64, totals: &SurveyTotals) -> String {
+    share((amount.abs() / totals.all.requested.cost_per_month.max(f64::MIN_POSITIVE)).min(1e3))
+}
+
+pub fn waste(totals: &SurveyTotals) -> String {
+    let [requests, replicas, nodes, remainder] =
+        [totals.waste.requests, totals.waste.replicas, totals.waste.nodes, totals.remainder.requested]
             .map(|amount| whole(amount.cost_per_month));
+    let remainder = match totals.remainder.pods {
+        0 => String::new(),
+        pods => format!(" Pods that have no controller, and so no row, request {remainder}; there are {pods}."),
+    };
     format!(
-        "The workloads request {all} {currency} a month. Of that, {requests} is requests that are too large, and {replicas} is replicas that are too many. Another {nodes} is nodes that nobody requests."
+        "Of what the pods request, {requests} a month is requests that are too large, and {replicas} is replicas that are too many.{remainder} Beside that, {nodes} is room on nodes that no pod requests."
     )
 }
 
-pub fn summary(totals: &SurveyTotals, currency: &str) -> String {
-    let SurveyTotals { adopt, keep, unknown, .. } = totals;
-    let counts = format!("Workloads: {adopt} to adopt, {keep} to keep, {unknown} unknown.");
-    if *adopt == 0 {
-        return counts;
-    }
-    let (effect, sign) = if totals.saving_per_month < 0.0 { ("adds", -1.0) } else { ("saves", 1.0) };
-    let [cores, memory, gpus] =
-        [totals.cores_saved, totals.memory_gib_saved, totals.gpus_saved].map(|it| sign * it + 0.0);
-    let gpus = if gpus == 0.0 { String::new() } else { format!(", {gpus:.1} GPUs") };
+pub fn summary(Findings { totals, is_partial, .. }: &Findings, currency: &str) -> String {
+    let SurveyTotals { adopt, keep, unknown, all, .. } = totals;
+    let effect = |amount: f64, [saves, adds]: [&str; 2]| {
+        format!(
+            "{} {} ({})",
+            if amount.round() < 0.0 { adds } else { saves },
+            whole(amount.abs()),
+            share_of_base(amount, totals)
+        )
+    };
     format!(
-        "{counts} Adopting {effect} {cores:.1} cores, {memory:.1} GiB{gpus} and {} {currency} a month, where the replayed workloads cost {} now.",
-        whole(sign * totals.saving_per_month),
-        whole(totals.cost_per_month)
+        "{}Workloads: {adopt} to adopt, {keep} to keep, {unknown} unknown. The pods request {} {currency} a month. The patches alone {}, and the operator would {}.",
+        if *is_partial { "This result is partial. " } else { "" },
+        whole(all.requested.cost_per_month),
+        effect(all.patches_save.cost_per_month, ["save", "add"]),
+        effect(all.operator_adds.cost_per_month, ["save another", "add"]),
     )
 }

@@ -1,19 +1,15 @@
-//! A survey as a page: the totals, where the waste is, and then each workload.
+//! A survey as a page: what is saved, where, and what to merge, and then each workload.
 
-use std::collections::BTreeMap;
-
-use super::{Width, pools, summary, table, title, whole};
+use super::{Width, groups, pools, share_of_base, summary, table, title, whole};
 use crate::{
     backtest::page::{Bars, Chart, Page, Table},
-    survey::{PoolAdvice, Row, SurveyTotals},
+    survey::{Findings, Row, SurveyTotals, Terms, advice::figures, template::RESOURCES, totals::Subtotal},
 };
 
-const NAMESPACES_SHOWN: usize = 8;
-const WASTES: [&str; 3] = ["Requests that are too large", "Replicas that are too many", "Nodes that nobody requests"];
+const PLACES_SHOWN: usize = 8;
 
 /// `frame` has the page's facts, notes and zone.
-pub fn page(frame: Page, rows: &[Row], node_pools: &[PoolAdvice], currency: &str) -> Page {
-    let totals = SurveyTotals::of(rows, node_pools);
+pub fn page(frame: Page, findings @ Findings { rows, totals, .. }: &Findings, terms: &Terms) -> Page {
     let chart = |(index, row): (usize, &Row)| {
         let timeline = &row.figures.as_ref()?.timeline;
         Some(Chart {
@@ -28,50 +24,82 @@ pub fn page(frame: Page, rows: &[Row], node_pools: &[PoolAdvice], currency: &str
     let (headings, cells) = table(rows, Width::Page);
     let (cells, remarks) = cells.into_iter().unzip();
     let workloads = Table { title: Some("Workloads"), headings, rows: cells, remarks };
-    let nodes = (!node_pools.is_empty()).then(|| Table { title: Some("Node pools"), ..Table::of(pools(node_pools)) });
-    let unit = format!("{currency} a month");
+    let titled = |title, rows| Table { title: Some(title), ..Table::of(rows) };
+    let nodes = (!findings.pools.is_empty()).then(|| titled("Node pools", pools(&findings.pools)));
+    let by_label = terms.group_by.as_ref().map(|label| titled("Groups", groups(label, totals)));
+    let unit = format!("{} a month", terms.prices.currency);
     Page {
         title: "Foresail survey".to_owned(),
-        lead: summary(&totals, currency),
-        totals: headline(&totals, &unit, node_pools),
-        bars: vec![whole_bill(&totals, &unit), by_namespace(rows, &unit)],
-        tables: nodes.into_iter().chain([workloads]).collect(),
+        lead: summary(findings, &terms.prices.currency),
+        totals: headline(findings, &unit),
+        bars: vec![where_saved(rows, terms, &unit), whole_bill(totals, &unit)],
+        tables: [by_label, Some(to_merge(rows)), nodes, Some(workloads)].into_iter().flatten().collect(),
         charts: rows.iter().enumerate().filter_map(chart).collect(),
         ..frame
     }
 }
 
-fn headline(totals: &SurveyTotals, unit: &str, pools: &[PoolAdvice]) -> Vec<(String, String)> {
-    let nodes: usize = pools.iter().map(|pool| pool.nodes).sum();
-    let saved = |amount: f64, of: f64, unit: &str| (whole(amount), format!("of {} {unit} saved", whole(of)));
+fn headline(Findings { totals, pools, .. }: &Findings, unit: &str) -> Vec<(String, String)> {
+    let [requested, patches, operator] =
+        [totals.all.requested, totals.all.patches_save, totals.all.operator_adds].map(|it| it.cost_per_month);
     let mut figures = vec![
-        saved(totals.saving_per_month, totals.requested.cost_per_month, unit),
-        saved(totals.cores_saved, totals.requested.cores, "cores"),
-        saved(totals.memory_gib_saved, totals.requested.memory_gib, "GiB"),
+        (whole(requested), format!("{unit} is what the pods request")),
+        (whole(patches), format!("of that is saved by merging the patches ({})", share_of_base(patches, totals))),
+        (whole(operator), format!("more is saved by running the operator ({})", share_of_base(operator, totals))),
     ];
-    figures.extend((nodes > 0).then(|| saved(totals.nodes_saved as f64, nodes as f64, "nodes")));
+    let [nodes, packed, advised] =
+        pools.iter().fold([0; 3], |[a, b, c], it| [a + it.nodes, b + it.nodes_packed, c + it.nodes_with_advice]);
+    let words = format!("nodes with all the advice, packed tightly; packing alone gives {packed}");
+    figures.extend((nodes > 0).then(|| (format!("{nodes} → {advised}"), words)));
     figures
 }
 
-fn whole_bill(SurveyTotals { requested, waste, .. }: &SurveyTotals, unit: &str) -> Bars {
-    let [requests, replicas, nodes] = [waste.requests, waste.replicas, waste.nodes].map(|it| it.cost_per_month);
+fn whole_bill(SurveyTotals { all, waste, .. }: &SurveyTotals, unit: &str) -> Bars {
+    let [requested, requests, replicas] = [all.requested, waste.requests, waste.replicas].map(|it| it.cost_per_month);
     Bars {
-        title: format!("Where the money goes, in {unit}"),
-        parts: WASTES.into_iter().chain(["Needed, or not known"]).collect(),
-        rows: vec![("All".to_owned(), vec![requests, replicas, nodes, requested.cost_per_month - requests - replicas])],
+        title: format!("What the pods request, in {unit}"),
+        parts: vec!["Requests that are too large", "Replicas that are too many", "Needed, or not known"],
+        rows: vec![("All".to_owned(), vec![requests, replicas, (requested - requests - replicas).max(0.0)])],
     }
 }
 
-fn by_namespace(rows: &[Row], unit: &str) -> Bars {
-    let mut sums = BTreeMap::<String, Vec<f64>>::new();
-    for (row, waste) in rows.iter().filter_map(|row| Some((row, row.footprint?.waste))) {
-        let sum = sums.entry(row.namespace.clone()).or_insert(vec![0.0; 2]);
-        sum[0] += waste.requests.cost_per_month;
-        sum[1] += waste.replicas.cost_per_month;
-    }
-    let mut rows: Vec<_> = sums.into_iter().collect();
+/// By the label that was asked for, or else by namespace, or within one of those by workload.
+fn where_saved(rows: &[Row], terms: &Terms, unit: &str) -> Bars {
+    let by_place =
+        Subtotal::by(rows, |row| if terms.group_by.is_some() { row.group.as_ref() } else { Some(&row.namespace) });
+    let places = if by_place.len() > 1 { by_place } else { Subtotal::by(rows, |row| Some(&row.name)) };
+    let parts = |(name, sum): (String, Subtotal)| {
+        let [requested, patches, operator] =
+            [sum.requested, sum.patches_save, sum.operator_adds].map(|it| it.cost_per_month.max(0.0));
+        (name, vec![patches, operator, (requested - patches - operator).max(0.0)])
+    };
+    let mut rows: Vec<_> = places.into_iter().map(parts).collect();
     rows.sort_by(|(_, a), (_, b)| (b[0] + b[1]).total_cmp(&(a[0] + a[1])));
-    // One namespace would only repeat the whole.
-    rows.truncate(if rows.len() > 1 { NAMESPACES_SHOWN } else { 0 });
-    Bars { title: format!("The namespaces with the most waste, in {unit}"), parts: WASTES[..2].into(), rows }
+    rows.truncate(PLACES_SHOWN);
+    let parts = vec!["Saved by the patches", "Saved by the operator", "Still requested"];
+    Bars { title: format!("Where the most is saved, in {unit}"), parts, rows }
+}
+
+/// A row for each container.
+fn to_merge(rows: &[Row]) -> Table {
+    let headings = ["Workload", "Container", "CPU", "Memory", "Patch saves", "Files of --patches"];
+    let mut table =
+        Table { title: Some("Requests, and what to merge"), ..Table::of(vec![headings.map(String::from).into()]) };
+    for row in rows {
+        for (index, one) in row.containers.iter().enumerate() {
+            let [cpu, memory] = RESOURCES.map(|resource| figures(resource, one.of(resource)));
+            let patch = row
+                .patch_saves
+                .filter(|_| index == 0)
+                .map(|it| [whole(it.cost_per_month), row.patch_files().join(", ")]);
+            let [saving, files] = patch.unwrap_or(["-".to_owned(), "-".to_owned()]);
+            table.rows.push(vec![title(row), one.name.clone(), cpu, memory, saving, files]);
+            let target =
+                row.advice.target.map(|it| format!(" The autoscaler's target goes from {}% to {}%.", it.from, it.to));
+            let obstacle = row.advice.obstacle.as_ref().map(|why| format!(" Not all is in a patch, since {why}."));
+            let of_row: String = target.into_iter().chain(obstacle).filter(|_| index == 0).collect();
+            table.remarks.push(format!("CPU: {}. Memory: {}.{of_row}", one.cpu.reason, one.memory.reason));
+        }
+    }
+    table
 }

@@ -34,6 +34,7 @@ fn each_verdict_names_its_cause(untidy: &Untidy, rows: &[Value], folder: &TempDi
     let expected = [
         ("small-0", "adopt", "with smaller requests"),
         ("postgres", "adopt", "its count stays at 3"),
+        ("front", "adopt", "the autoscaler's CPU target 40% → "),
         ("guarded", "adopt", "PodDisruptionBudget guarded needs a minimum of 4"),
         ("llm", "unknown", "--query untidy/llm=PROMQL"),
         ("exporter", "keep", "bought for their GPUs"),
@@ -48,8 +49,13 @@ fn each_verdict_names_its_cause(untidy: &Untidy, rows: &[Value], folder: &TempDi
     }
     for name in FIXED {
         let spec = &file(folder, &format!("scalers/untidy.{name}.yaml")).expect(name)["spec"];
-        let count = json!(untidy.workloads.iter().find(|it| it.name == name).unwrap().replicas);
-        assert!(spec["minReplicas"] == count && spec["maxReplicas"] == count && spec["requests"].is_object(), "{spec}");
+        let count = u64::from(untidy.workloads.iter().find(|it| it.name == name).unwrap().replicas);
+        assert!(
+            spec["minReplicas"].as_u64().unwrap_or(1) == count
+                && spec["maxReplicas"] == count
+                && spec["requests"].is_object(),
+            "{spec}"
+        );
     }
     let memcached = file(folder, "scalers/untidy.memcached.yaml").unwrap();
     assert_eq!(memcached["spec"]["requests"]["containers"], json!([{"name": "app", "cpu": {}}]));
@@ -64,8 +70,17 @@ fn each_verdict_names_its_cause(untidy: &Untidy, rows: &[Value], folder: &TempDi
     );
     assert_eq!(figure(named(rows, "llm"), "/requested/costPerMonth"), 4.0 * 600.0);
 
-    let period = reason(rows, "tested").rsplit_once("--ignore ").unwrap().1;
-    let calm = untidy.survey(folder, &format!("-o json -l name=tested --ignore {period}"));
+    let period = reason(rows, "tested").rsplit_once("--ignore ").unwrap().1.split(';').next().unwrap();
+    let calm = untidy.survey(folder, &format!("-o json -l name=tested --ignore {period} --manifests calm"));
+    let manifests = read_as_kubectl(&folder.path().join("calm"));
+    let (event, scaler) = (&manifests[0]["spec"], &manifests[1]["metadata"]);
+    assert!(event["start"].as_str().unwrap().starts_with(&period[..16]), "{manifests:?}");
+    assert_eq!(event["selector"]["matchLabels"]["foresail.dev/surveyed"], scaler["labels"]["foresail.dev/surveyed"]);
+    untidy
+        .stage
+        .cluster
+        .kubectl(&["apply", "--dry-run=server", "-f", folder.path().join("calm").to_str().unwrap()], "")
+        .unwrap();
     let calm = &serde_json::from_str::<Value>(&calm).unwrap()["workloads"][0];
     assert!(calm["verdict"] == "adopt" && !calm["reason"].to_string().contains("burst"), "{calm}");
 }
@@ -76,12 +91,14 @@ fn most_of_the_waste_is_found(untidy: &Untidy, result: &Value) {
     let waste = |workload: &Workload| {
         let least = workload.hpa.as_ref().map_or(workload.replicas.into(), |hpa| figure(hpa, "/spec/minReplicas"));
         let need = 23.0 * workload.cores / 0.8 + 3.0 * least * 1.15 * workload.peak_gib;
-        (figure(named(rows, &workload.name), "/requested/costPerMonth") - need).max(0.0)
+        let row = named(rows, &workload.name);
+        (row["now"]["costPerMonth"].as_f64().unwrap_or(figure(row, "/requested/costPerMonth")) - need).max(0.0)
     };
     let waste: f64 = untidy.workloads.iter().filter(|it| it.name != "llm").map(waste).sum();
+    let patches = figure(result, "/totals/patchesSave/costPerMonth");
     let [saving, requests, replicas] = ["savingPerMonth", "waste/requests/costPerMonth", "waste/replicas/costPerMonth"]
         .map(|path| figure(result, &format!("/totals/{path}")));
-    println!("Safe advice finds {saving:.0} of a waste of {waste:.0}.");
+    println!("Safe advice finds {saving:.0} of a waste of {waste:.0}, and its patches {patches:.0}.");
     assert!(saving > 0.7 * waste && saving < waste, "{saving} of {waste}");
     assert!(
         (requests + replicas - waste).abs() < 0.1 * waste && requests > 3.0 * replicas,
@@ -121,12 +138,12 @@ fn the_patches_apply(untidy: &Untidy, folder: &TempDir) {
         kubectl.args(text.lines().nth(1).unwrap().split(' ').skip(2)).args(["--dry-run=server", "-o", "json"]);
         serde_json::from_str::<Value>(&run(kubectl.current_dir(folder.path().join("patches")), "").unwrap()).unwrap()
     };
-    // It peaks at 0.08 cores and 0.3 GiB in each pod.
+    // It peaks at 0.08 cores and 0.3 GiB in each pod, and its HPA aims at 70%.
     let container = &apply("untidy.small-0.deployment.yaml")["spec"]["template"]["spec"]["containers"][0];
     let requests = &container["resources"]["requests"];
     let millicores: u32 = requests["cpu"].as_str().unwrap().trim_end_matches('m').parse().unwrap();
     assert!(
-        (95..=110).contains(&millicores) && requests["memory"] == "354Mi" && container["image"] == "app",
+        (108..=125).contains(&millicores) && requests["memory"] == "354Mi" && container["image"] == "app",
         "{container}"
     );
     let target = figure(
@@ -151,7 +168,6 @@ fn all_is_left_standing(Untidy { stage, prometheus, workloads }: &Untidy, rows: 
     let quick = "spec: {mode: Active, recoveryTime: 3s, startupTime: 3s, forecast: {step: 3s, history: 90s, model: none, seasons: []}, behavior: {scaleDown: {stabilizationWindowSeconds: 0}}}";
     let mut objects = Vec::new();
     for workload in &adopted {
-        workload.hpa.iter().for_each(|_| stage.delete(&format!("horizontalpodautoscalers/{}", workload.name)));
         objects.push(with(file(folder, &format!("scalers/untidy.{}.yaml", workload.name)).unwrap(), quick));
         objects.push(load(&workload.name, 0, &[workload.cores / 2.0]));
     }

@@ -14,7 +14,10 @@ const link = table.querySelector("td a");
 link.click();
 seen.there = document.activeElement.textContent == link.textContent;
 document.activeElement.parentElement.querySelector("nav a").click();
-document.title = JSON.stringify({ ...seen, back: document.activeElement == link });
+seen.back = document.activeElement == link;
+const chart = document.querySelector(".chart"), lines = () => chart.querySelectorAll("[data-series]").length;
+seen.lines = [lines(), (chart.querySelector(".legend button").click(), lines())];
+document.title = JSON.stringify(seen);
 </script>"##;
 
 /// Makes a thousand workloads of the page's own, before its script reads them.
@@ -37,6 +40,9 @@ const seen = {
 };
 dispatchEvent(new Event("beforeprint"));
 seen.printed = drawn();
+const filter = [...document.querySelectorAll("input")].at(-1), shown = (selector) => document.querySelectorAll(selector).length;
+const filtered = (text) => ((filter.value = text), filter.dispatchEvent(new Event("input")), [shown(".chart:not([hidden])"), filter.nextSibling.textContent]);
+seen.filtered = [filtered("x999 "), filtered("keep")];
 document.body.replaceChildren();
 document.title = JSON.stringify(seen);
 </script>"#;
@@ -48,7 +54,7 @@ fn the_table_and_the_page_lead_with_what_matters_and_fit_any_screen() {
     let flags = own_flags(shop, &format!("-l {others} --currency EUR --report survey.html"));
     let said = shop.survey(&folder, None, &flags).unwrap();
     let (above, totals) = said.trim_end().rsplit_once('\n').unwrap();
-    assert!(totals.starts_with("Workloads: 3 to adopt, 0 to keep, 1 unknown. Adopting saves"), "{said}");
+    assert!(totals.starts_with("Workloads: 3 to adopt, 0 to keep, 1 unknown. The pods request "), "{said}");
     assert!(above.lines().all(|line| line.chars().count() <= 120), "{said}");
     assert!(said.contains("in EUR: 23 for a core and 3 for a GiB") && said.contains("CPU use"), "{said}");
     assert!(shop.survey(&folder, None, &own_flags(shop, "-l team=wasteful -o wide")).unwrap().contains("Really ran"));
@@ -62,6 +68,8 @@ fn the_table_and_the_page_lead_with_what_matters_and_fit_any_screen() {
     assert_eq!(seen["least"], json!(["unsized", "idle", "tight", "wasteful"]));
     assert_eq!(seen["byName"], json!(["idle", "tight", "unsized", "wasteful"]));
     assert!(seen["there"] == true && seen["back"] == true, "{seen}");
+    assert_eq!(seen["lines"], json!([4, 3]));
+    assert!(page.contains("survey.idle.deployment.yaml</td>") && page.contains("data-heading=\"CPU\">1 → "));
     let top = page.split_once("<h1>").unwrap().1.split_once("<table>").unwrap().0;
     for part in [totals, "Cluster ", "Money in EUR", "The promise: ", "Requests that are too large: "] {
         assert!(top.contains(part), "{part} is not in {top}");
@@ -72,6 +80,13 @@ fn the_table_and_the_page_lead_with_what_matters_and_fit_any_screen() {
     let dark_phone = "--window-size=500,900 --blink-settings=preferredColorScheme=0";
     for (flags, paper) in [("--window-size=1440,900", "rgb(255, 255, 255)"), (dark_phone, "rgb(18, 23, 30)")] {
         let (seen, _) = browser::render(&path, flags, LOOK).unwrap();
-        assert_eq!(seen, json!({"fits": true, "leads": true, "paper": paper, "drawn": 4, "printed": 1_000}), "{flags}");
+        let filtered = json!([[1, " 1 of 1000 rows"], [0, " No row matches."]]);
+        let expected =
+            json!({"fits": true, "leads": true, "paper": paper, "drawn": 4, "printed": 1_000, "filtered": filtered});
+        assert_eq!(seen, expected, "{flags}");
     }
+
+    // As in a hidden frame, where no chart has a width.
+    std::fs::write(&path, html.replace("<body>", "<body hidden>")).unwrap();
+    browser::render(&path, "", "<script>document.title = 'true'</script>").unwrap();
 }

@@ -34,8 +34,8 @@ fn series(metric: &str, pod: &str, container: &str) -> String {
     format!(r#"{metric}{{namespace="{NAMESPACE}",pod="{pod}",container="{container}"}}"#)
 }
 
-fn history() -> Recording {
-    let pod = |name: &str| format!("{name}-6d4b75cb6d-x7k2p");
+fn history(stage: &Stage) -> Recording {
+    let pod = |name: &str| if name == "batch" { "batch-0".to_owned() } else { stage.running_pods(name, 1).remove(0) };
     let minutes = || (now() - 4 * DAY..now()).step_by(60);
     let mut history = Recording::default();
     for name in ["wasteful", "tight", "events", "queue", "unsized", "absolute", "pair", "batch"] {
@@ -95,7 +95,8 @@ impl Shop {
             let stage = Stage::new(NAMESPACE);
             stage.apply(&objects());
             stage.cluster.await_rollout(NAMESPACE, "wasteful");
-            Shop { prometheus: Prometheus::with_history(stage.cluster, &history()), stage }
+            stage.running_pods("database", 24);
+            Shop { prometheus: Prometheus::with_history(stage.cluster, &history(&stage)), stage }
         });
         &SHARED
     }
@@ -107,9 +108,23 @@ impl Shop {
         kubeconfig: Option<&PathBuf>,
         flags: &str,
     ) -> Result<String, String> {
+        self.survey_for_status(folder, kubeconfig, flags, 0)
+    }
+
+    pub fn survey_for_status(
+        &self,
+        folder: &tempfile::TempDir,
+        kubeconfig: Option<&PathBuf>,
+        flags: &str,
+        status: i32,
+    ) -> Result<String, String> {
         let mut command = self.stage.cluster.command(foresail());
         command.envs(kubeconfig.map(|path| ("KUBECONFIG", path))).env("NO_PROXY", "127.0.0.1").current_dir(folder);
-        run(command.args(format!("survey --last 4d --model seasonal {flags}").split_whitespace()), "")
+        run_for_status(
+            command.args(format!("survey --last 4d --model seasonal {flags}").split_whitespace()),
+            "",
+            status,
+        )
     }
 
     /// Its context `reader` may read workloads and Services in the shop's namespace, and nothing else.

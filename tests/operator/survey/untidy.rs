@@ -93,21 +93,17 @@ fn shape(age: i64, seed: usize) -> f64 {
     (1.0 - 0.5 * (TAU * (age % DAY) as f64 / DAY as f64).cos()) * (1.0 + 0.1 * noise)
 }
 
-fn history(workloads: &[Workload]) -> Recording {
+fn history(stage: &Stage, workloads: &[Workload]) -> Recording {
     let (end, mut history) = (now() / SURVEY_STEP * SURVEY_STEP, Recording::default());
     let times = || (end - DAYS * DAY..end).step_by(INTERVAL as usize);
     for (seed, workload) in workloads.iter().enumerate() {
         let is_tested = |time: i64| workload.name == "tested" && (0..5 * 3_600).contains(&(time - (end - 3 * DAY)));
-        for index in 0..workload.replicas {
-            let is_numbered = workload.change.contains("StatefulSet");
-            let pod = if is_numbered { index.to_string() } else { format!("6d4b75cb6d-x7k2{index}") };
-            let labels = format!(r#"{{namespace="{NAMESPACE}",pod="{}-{pod}",container="app"}}"#, workload.name);
+        let pods = stage.running_pods(&workload.name, workload.replicas as usize);
+        for (index, pod) in pods.iter().enumerate().take(workload.replicas as usize) {
+            let labels = format!(r#"{{namespace="{NAMESPACE}",pod="{pod}",container="app"}}"#);
             // The first of a database's pods is its primary.
-            let share = if workload.name == "postgres" {
-                [0.6, 0.2, 0.2][index as usize]
-            } else {
-                1.0 / f64::from(workload.replicas)
-            };
+            let share =
+                if workload.name == "postgres" { [0.6, 0.2, 0.2][index] } else { 1.0 / f64::from(workload.replicas) };
             let seconds = times().scan(0.0, |total, time| {
                 let cores = workload.cores * if is_tested(time) { 12.0 } else { shape(end - time, seed) };
                 *total += share * cores * INTERVAL as f64;
@@ -156,7 +152,7 @@ impl Untidy {
         stage.apply(&[json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "revision"}})]);
         let workloads = workloads(&stage.get("configmaps/revision")["metadata"]);
         stage.apply(&objects(&workloads));
-        let prometheus = Prometheus::with_history(stage.cluster, &history(&workloads));
+        let prometheus = Prometheus::with_history(stage.cluster, &history(&stage, &workloads));
         let ready =
             || stage.list("pods").iter().filter(|pod| condition(&pod["status"], "Ready")["status"] == "True").count();
         becomes(ready, workloads.iter().map(|workload| workload.replicas as usize).sum::<usize>());
