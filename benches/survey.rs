@@ -53,7 +53,7 @@ fn main() {
         let (seconds, mib) = measure(survey.args(std::env::var("FLAGS").unwrap_or_default().split_whitespace()));
         let cpu = cpu_seconds(&prometheus.process.announced) - before;
         format!(
-            "{}: {count} workloads took {seconds:.1} s and {mib:.0} MiB, and {cpu:.1} s of Prometheus' CPU.",
+            "{}: {count} workloads took {seconds:.1} s and {mib:.0} MiB, and {cpu:.2} s of Prometheus' CPU.",
             program.display()
         )
     });

@@ -282,7 +282,7 @@ impl Predictor {
     }
 
     pub fn measured(&self) -> usize {
-        stats::seen(self.history.load()).count()
+        stats::count_of(self.history.load())
     }
 
     /// About how much history the simplest model needs before its bound has been calibrated.

@@ -27,6 +27,39 @@ pub fn peak(values: impl IntoIterator<Item = f32>) -> Option<f32> {
     values.into_iter().reduce(f32::max)
 }
 
+/// As `peak` of what is `seen`, with vector instructions.
+pub fn peak_of(values: &[f32]) -> Option<f32> {
+    let (chunks, rest) = values.as_chunks::<8>();
+    let mut peaks = [f32::NEG_INFINITY; 8];
+    for chunk in chunks {
+        (0..8).for_each(|lane| peaks[lane] = if chunk[lane] > peaks[lane] { chunk[lane] } else { peaks[lane] });
+    }
+    peak(peaks.into_iter().chain(seen(rest))).filter(|peak| *peak > f32::NEG_INFINITY)
+}
+
+pub fn count_of(values: &[f32]) -> usize {
+    values.iter().map(|value| u32::from(!value.is_nan())).sum::<u32>() as usize
+}
+
+/// As `quantile` of what is `seen`. For a high `share` it is far quicker, since only the highest blocks are looked into.
+pub fn quantile_of(values: &[f32], share: f32) -> Option<f32> {
+    const BLOCK: usize = 32;
+    let place = count_of(values).checked_sub(1)? as f32 * share;
+    let wanted = count_of(values) - place as usize;
+    let peaks: Vec<f32> = values.chunks(BLOCK).map(|block| peak_of(block).unwrap_or(f32::NEG_INFINITY)).collect();
+    let mut highest = peaks.clone();
+    let least = match wanted <= peaks.len() {
+        true => *highest.select_nth_unstable_by(wanted - 1, |a, b| b.total_cmp(a)).1,
+        false => f32::NEG_INFINITY,
+    };
+    highest.clear();
+    for (block, _) in values.chunks(BLOCK).zip(peaks).filter(|(_, peak)| *peak >= least) {
+        highest.extend(block.iter().filter(|value| **value >= least));
+    }
+    let (above, &mut below, _) = highest.select_nth_unstable_by(wanted - 1, |a, b| b.total_cmp(a));
+    Some(below + (above.iter().copied().reduce(f32::min).unwrap_or(below) - below) * place.fract())
+}
+
 /// Interpolates between neighbours, and reorders `values`.
 pub fn quantile(values: &mut [f32], share: f32) -> Option<f32> {
     let place = values.len().checked_sub(1)? as f32 * share;
@@ -80,5 +113,17 @@ mod tests {
         assert_eq!(median(seen(&values)), Some(3.0));
         assert_eq!(peak(seen(&values)), Some(10.0));
         assert_eq!(median(seen(&[f32::NAN])), None);
+    }
+
+    #[test]
+    fn the_quick_summaries_are_the_plain_ones() {
+        for (length, share) in
+            (0..600).step_by(37).flat_map(|length| [0.0, 0.5, 0.99, 1.0].map(|share| (length, share)))
+        {
+            let values: Vec<f32> =
+                (0..length).map(|at| if at % 90 < 35 { f32::NAN } else { (at * 37 % 101) as f32 }).collect();
+            assert_eq!(quantile_of(&values, share), quantile(&mut seen(&values).collect::<Vec<_>>(), share));
+            assert_eq!((peak_of(&values), count_of(&values)), (peak(seen(&values)), seen(&values).count()));
+        }
     }
 }

@@ -97,17 +97,18 @@ impl Sizer<'_> {
 
     /// What a scaler must keep as a least size, where the history has needs that its own `kept` time would forget.
     pub fn beyond_memory_of(&self, one: &ContainerUse, resource: Resource, kept: Span) -> Option<f64> {
+        if self.case.terms.last <= kept {
+            return None;
+        }
         let history = if resource == Resource::Cpu { &one.cpu } else { &one.peak_memory };
         let need = |load: &[f32]| match resource {
-            Resource::Cpu => {
-                stats::quantile(&mut stats::seen(load).collect::<Vec<_>>(), self.settings.forecast.confidence as f32)
-            }
+            Resource::Cpu => stats::quantile_of(load, self.settings.forecast.confidence as f32),
             Resource::Memory => stats::peak(stats::seen(load)),
         };
         let periods = history.load().windows(kept.steps(history.step()).max(1));
         let lowest = periods.step_by(Span::DAY.steps(history.step()).max(1)).filter_map(need).reduce(f32::min)?;
         let is_forgotten = f64::from(lowest) < (1.0 - CLOSE_ENOUGH) * f64::from(need(history.load())?);
-        self.advise(one, resource).advised.filter(|_| is_forgotten && self.case.terms.last > kept)
+        self.advise(one, resource).advised.filter(|_| is_forgotten)
     }
 
     fn cpu(&self, one: &ContainerUse, bounds: &SizeBounds) -> Option<Wanted> {

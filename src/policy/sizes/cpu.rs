@@ -54,7 +54,7 @@ fn quarter_hour(forecast: &forecast::Settings) -> Span {
 /// the resizes and the breaches that are allowed. It stays as it was `before` while that is about right.
 pub fn grain(history: &History, before: Option<f64>) -> Option<f64> {
     let mean = stats::mean_of(history.load())?;
-    let swing = stats::mean(stats::seen(history.load()).map(|load| (load - mean).abs()))?;
+    let swing = stats::mean_of(&history.load().iter().map(|load| (load - mean).abs()).collect::<Vec<_>>())?;
     let ideal = f64::from((swing / GRAINS.0).max(mean / GRAINS.1)).max(1e-3);
     before.filter(|before| (ideal / 1.5..1.5 * ideal).contains(before)).or(Some(ideal))
 }
@@ -77,9 +77,9 @@ pub fn steady_load(
     revision_age: Option<Span>,
     forecast: &forecast::Settings,
 ) -> Option<(f64, String)> {
-    let recent = |span: Span| stats::seen(&load[load.len().saturating_sub(span.steps(forecast.step))..]);
-    let peak = |span: Span, source: String| Some((f64::from(stats::peak(recent(span))?), source));
-    let usual = stats::quantile(&mut recent(days).collect::<Vec<_>>(), forecast.confidence as f32)
+    let recent = |span: Span| &load[load.len().saturating_sub(span.steps(forecast.step))..];
+    let peak = |span: Span, source: String| Some((f64::from(stats::peak_of(recent(span))?), source));
+    let usual = stats::quantile_of(recent(days), forecast.confidence as f32)
         .map(|load| (f64::from(load), format!("the steady load of {days}")));
     // It takes a while for a new revision's needs to weigh in that quantile.
     let young = revision_age.filter(|age| *age < day(forecast));

@@ -10,8 +10,11 @@ use crate::{
             day,
         },
     },
-    series::{History, Span, stats},
+    series::{Bin, History, Span, stats},
 };
+
+const BINS_TO_A_GRAIN: Bin = 8;
+const FEW_BINS: usize = 100;
 
 /// What a pod is worth while Foresail decides its size.
 #[derive(Clone, Copy)]
@@ -47,7 +50,11 @@ impl Track {
 
     /// While a forecast `decides` a size, it is bought in small steps, each of which is dear.
     pub fn decide_size(&mut self, decides: bool, settings: &Settings) {
-        self.live.grain = if decides { cpu::grain(self.predictor.history(), self.live.grain) } else { None };
+        // It takes the whole history, and moves too slowly to be worth that in every bin.
+        let history = self.predictor.history();
+        let is_due = history.end() % BINS_TO_A_GRAIN == 0 || history.len() < FEW_BINS;
+        let kept = self.live.grain.filter(|_| !is_due);
+        self.live.grain = if decides { kept.or_else(|| cpu::grain(history, self.live.grain)) } else { None };
         self.predictor.set_pacing(self.live.grain.map(|_| cpu::pacing(&settings.forecast)));
     }
 
@@ -103,7 +110,7 @@ impl Track {
             forecast: self.forecast_by(forecaster, settings).and_then(with_events),
             present: reading.map_or(0.0, |reading| reading.likely().0),
             top: reading.filter(|_| self.why_held(now).is_none()).map_or(f64::INFINITY, |reading| reading.top().0),
-            highest: stats::peak(stats::seen(history.load())).map_or(0.0, f64::from),
+            highest: stats::peak_of(history.load()).map_or(0.0, f64::from),
             history: history.step().times(self.predictor.measured()),
         })
     }

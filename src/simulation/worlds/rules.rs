@@ -180,7 +180,7 @@ impl Referee {
             return sizes.watch(now, app, now - self.mishap_at, now - self.disturbed_at);
         }
         self.run_twin(now, app, is_up);
-        self.check_lateness(now, count.max(app.workload.replicas))?;
+        self.check_lateness(now, app, count.max(app.workload.replicas))?;
         self.rival.watch(now, app, now - self.mishap_at)?;
         self.checks[Rule::NoOutageThatAnHpaAvoids as usize] = self.rival.answers;
         if self.is_capped {
@@ -223,9 +223,7 @@ impl Referee {
         // Pods that nothing needs would give it a head start on the next rise, so it goes on from the scaler's.
         let (replicas, own) = (self.twin.workload.replicas, app.workload.replicas);
         let is_ahead = replicas > own && (!is_up || (replicas > self.need && self.due.is_empty()));
-        // Both raise a count to the minimum, and whose new pods are then in the next sample is luck.
-        let has_just_reached_minimum = replicas < self.settings.min && own == self.settings.min;
-        if (self.pods_help() && is_ahead) || has_just_reached_minimum {
+        if self.pods_help() && is_ahead {
             self.twin = app.clone();
             self.published = None;
             // Its window would otherwise begin with the counts that it has just lost.
@@ -233,9 +231,21 @@ impl Referee {
         }
     }
 
-    fn check_lateness(&mut self, now: i64, count: u32) -> Result<(), Breach> {
+    fn check_lateness(&mut self, now: i64, app: &App, count: u32) -> Result<(), Breach> {
+        if self.due.is_empty() {
+            return Ok(());
+        }
         // Beyond what the newest sample shows, the HPA is there by luck, or because it looked a moment earlier.
-        let shown = self.twin.scrape(now).map_or(0, |scrape| self.need(ACCURACY * scrape.load));
+        let shown = self.twin.scrape(now).map_or(0, |scrape| {
+            // Pods that the scaler has added before the HPA did take load out of that sample, and have none of their own yet.
+            let ready_by = |app: &App, time: i64| {
+                app.workload.pods.iter().filter(|pod| pod.state.ready && pod.state.readiness_changed < time).count()
+            };
+            let ahead = |time| ready_by(app, time).saturating_sub(ready_by(&self.twin, time));
+            let early = (scrape.began..now).step_by(5).map(ahead).max().unwrap_or(0);
+            let unseen = early.min(ready_by(app, now) - ready_by(app, scrape.began));
+            self.need(ACCURACY * scrape.load * (1.0 - unseen as f64 / app.workload.ready().max(1) as f64))
+        });
         self.due.iter_mut().for_each(|(_, owed)| *owed = self.need.min(shown).min(*owed));
         let met = self.due.extract_if(.., |(_, owed)| count >= *owed).count();
         self.checks[Rule::AsSoonAsAnHpa as usize] += met as u64;

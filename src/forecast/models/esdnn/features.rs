@@ -160,12 +160,18 @@ impl Features {
 impl Strides {
     /// The window ends before the bin at `end`.
     fn around(past: Past<'_>, end: usize, stride: usize) -> Self {
-        let edge = |at: usize| (end + at * stride).saturating_sub(WINDOW * stride).min(past.len());
-        let bins = |at: usize| stats::seen(&past.load()[edge(at)..edge(at + 1)]);
-        Self {
-            means: array::from_fn(|at| stats::mean(bins(at)).unwrap_or(f32::NAN)),
-            peaks: array::from_fn(|at| stats::peak(bins(at)).unwrap_or(f32::NAN)),
+        let load = past.load();
+        let edge = |at: usize| (end + at * stride).saturating_sub(WINDOW * stride).min(load.len());
+        let mut strides = Self { means: [f32::NAN; _], peaks: [f32::NAN; _] };
+        for (at, (mean, peak)) in strides.means.iter_mut().zip(&mut strides.peaks).enumerate() {
+            (*mean, *peak) = match &load[edge(at)..edge(at + 1)] {
+                [only] => (*only, *only),
+                bins => {
+                    stats::mean(stats::seen(bins)).zip(stats::peak(stats::seen(bins))).unwrap_or((f32::NAN, f32::NAN))
+                }
+            };
         }
+        strides
     }
 
     fn level(&self) -> Option<f32> {
