@@ -46,6 +46,9 @@ pub struct Row {
     pub helm_release: Option<String>,
     /// Its value of the label that totals are grouped by.
     pub group: Option<String>,
+    /// Its reason without the figures of the requests, for where those stand beside it.
+    #[serde(skip)]
+    pub(super) brief: String,
     #[serde(skip)]
     pub(super) advice: Advice,
     #[serde(skip)]
@@ -120,6 +123,7 @@ impl Row {
             fixed_requests: None,
             helm_release: found.and_then(|found| found.helm_release.clone()),
             group: None,
+            brief: String::new(),
             advice,
             conversion,
             workload,
@@ -129,7 +133,8 @@ impl Row {
     /// Prices and describes the patch, once it is known how much of it the cluster admits.
     pub(super) fn settle(&mut self, tariff: Tariff<'_>) {
         let (advice, [pods, pods_then]) = (&self.advice, self.advice.pods);
-        let mut remarks = Vec::new();
+        // Each with the figures of the requests, and without.
+        let mut remarks: Vec<[String; 2]> = Vec::new();
         if let Some([old, new]) = advice.pods_of_template().filter(|_| advice.has_patch()) {
             let (before, after) = (tariff.of_pods(&old, pods), tariff.of_pods(&new, pods_then));
             // A scaler may have made the pods smaller than any template would.
@@ -145,10 +150,9 @@ impl Row {
             };
             let target = advice.target.map(|it| format!("the autoscaler's CPU target {}% → {}%", it.from, it.to));
             let changes = Some(describe(advice.patched())).filter(|changes| !changes.is_empty());
-            remarks.push(format!(
-                "a patch {effect}: {}",
-                changes.into_iter().chain(target).collect::<Vec<_>>().join(", ")
-            ));
+            let all: Vec<_> = changes.into_iter().chain(target.clone()).collect();
+            let brief = format!("a patch {effect}{}", target.map(|it| format!(", with {it}")).unwrap_or_default());
+            remarks.push([format!("a patch {effect}: {}", all.join(", ")), brief]);
             self.patch_saves = Some(before - after);
             self.fixed_requests = Some(FixedRequests::of(advice));
         }
@@ -156,18 +160,17 @@ impl Row {
             |container, resource| advice.patched().any(|it| (it.container, it.resource) == (container, resource));
         let left = describe(advice.changes().filter(|it| !is_patched(it.container, it.resource)));
         let why = advice.obstacle.as_deref().unwrap_or("something other than its template sets them");
-        match (left.is_empty(), self.judgement.reason == why) {
-            (true, _) => {}
-            (false, true) => remarks.push(format!("these requests would do: {left}")),
-            (false, false) => {
-                remarks.push(format!("these requests would do, but are in no patch, since {why}: {left}"))
-            }
-        }
-        remarks.extend(advice.remarks());
-        remarks.extend(
-            self.helm_release.iter().filter(|_| advice.has_patch()).map(|it| format!("it is in Helm release {it}")),
-        );
-        self.judgement.reason = [&[self.judgement.reason.clone()], &remarks[..]].concat().join("; ");
+        let in_no_patch =
+            Some(format!("some advice is in no patch, since {why}")).filter(|_| self.judgement.reason != why);
+        let brief = in_no_patch.unwrap_or("other requests would do".to_owned());
+        let full = if self.judgement.reason == why { "these requests would do" } else { &brief };
+        remarks.extend((!left.is_empty()).then(|| [format!("{full}: {left}"), brief.clone()]));
+        let release =
+            self.helm_release.iter().filter(|_| advice.has_patch()).map(|it| format!("it is in Helm release {it}"));
+        remarks.extend(advice.remarks().chain(release).map(|remark| [remark.clone(), remark]));
+        [self.judgement.reason, self.brief] = [0, 1].map(|form| {
+            remarks.iter().fold(self.judgement.reason.clone(), |reason, remark| reason + "; " + &remark[form])
+        });
         self.saving_per_month =
             (self.figures.is_some() || self.patch_saves.is_some()).then(|| self.saves().cost_per_month);
     }

@@ -125,6 +125,9 @@ impl Sizer<'_> {
         let (rule, context) = (self.rule(usage), SizeContext { autoscaler, ..SizeContext::within(*bounds) });
         let size = |load, startup| cpu::steady_size(load, startup, &rule, &context, settings);
         let mut amount = size(load, one.startup);
+        let has_replicas = autoscaler.is_some_and(|it| it.min < it.max);
+        // Under an autoscaler, the remedy for a rare peak is a higher maximum, and not larger pods all the time.
+        amount = if has_replicas { amount.min(bounds.template) } else { amount };
         let is_for_start = amount > (1.0 + CLOSE_ENOUGH) * size(load, 0.0);
         if case.pod.model.is_guaranteed {
             // A limit also cuts off the bursts within a bin, and whole cores may be pinned.
@@ -146,7 +149,9 @@ impl Sizer<'_> {
             amount,
             reason,
             is_notable: is_for_start || throttling.is_some(),
-            is_capped: throttling.is_none() && load / settings.threshold / f64::from(pods) > bounds.most,
+            is_capped: throttling.is_none()
+                && !has_replicas
+                && load / settings.threshold / f64::from(pods) > bounds.most,
             doubt: throttling.or(is_short.then(|| "it has too little history".to_owned())),
         })
     }

@@ -13,8 +13,8 @@ const seen = { lines: [...document.querySelectorAll(".chart svg")].map(lines), w
 seen.labels = [...first.querySelectorAll("text")].map((text) => text.textContent);
 fire("pointermove", 0.5);
 seen.pointed = document.querySelector("output").textContent;
-const dot = first.querySelector('[data-series="Above the threshold"]').getPointAtLength(0);
-fire("pointermove", (dot.x + 4) / box.width);
+const dot = first.querySelector('[data-series="Above the threshold"]')?.getPointAtLength(0);
+if (dot) fire("pointermove", (dot.x + 4) / box.width);
 seen.nearDot = document.querySelector("output").textContent;
 fire("pointerdown", 0.1), fire("pointercancel", 0.1), fire("pointerup", 0.9, document.body), fire("pointerup", 0.9);
 seen.scrolled = span();

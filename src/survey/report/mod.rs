@@ -35,7 +35,7 @@ fn requests(row: &Row) -> String {
 
 /// Such as "41%".
 fn share_of_base(amount: f64, totals: &SurveyTotals) -> String {
-    share((amount.abs() / totals.all.requested.cost_per_month.max(f64::MIN_POSITIVE)).min(1e3))
+    share((amount.abs().round() / totals.all.requested.cost_per_month.max(f64::MIN_POSITIVE)).min(1e3))
 }
 
 pub fn waste(totals: &SurveyTotals) -> String {

@@ -41,10 +41,9 @@ pub fn table(rows: &[Row], width: Width) -> (Vec<String>, Vec<(Vec<String>, Stri
     let columns = || COLUMNS.iter().filter(|(_, least, _)| *least <= width);
     let cells = |row: &Row| columns().map(|(.., cell)| cell(row).unwrap_or("-".into())).collect();
     let headings = columns().map(|(name, ..)| (*name).to_owned()).collect();
-    // The reason has the requests that change.
-    let remark = |row: &Row| match width == Width::Terminal && row.advice.changes().count() < 2 * row.containers.len() {
-        true => format!("{}. Requests of {}", row.judgement.reason, requests(row)),
-        _ => row.judgement.reason.clone(),
+    let remark = |row: &Row| match width {
+        Width::Terminal if !row.containers.is_empty() => format!("{}. Requests of {}", row.brief, requests(row)),
+        _ => row.brief.clone(),
     };
     (headings, rows.iter().map(|row| (cells(row), remark(row))).collect())
 }

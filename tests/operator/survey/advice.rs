@@ -44,6 +44,7 @@ fn each_verdict_names_its_cause(untidy: &Untidy, rows: &[Value], folder: &TempDi
         ("tested", "adopt", "if it was a load test, add --ignore"),
     ];
     assert_eq!(rows.len(), 32);
+    assert!(!reason(rows, "tested").contains("a rise"), "{}", reason(rows, "tested"));
     for (name, verdict, cause) in expected {
         assert!(named(rows, name)["verdict"] == verdict && reason(rows, name).contains(cause), "{}", named(rows, name));
     }
