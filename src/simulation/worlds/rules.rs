@@ -191,7 +191,7 @@ impl Referee {
             self.check_lowering(now, app, before, count)?;
         } else if count > before && status["reason"].as_str().is_some_and(may_be_trial) {
             let load = (now - AFTERMATH..now).map(|time| app.load.at(time)).fold(f64::INFINITY, f64::min);
-            self.trial = Some((now, self.idle + load / f64::from(before)));
+            self.trial = Some((now, self.idle + load / (app.workload.ready() as f64).max(before.into())));
         }
         // Pods that do not help are added up to the maximum, which a rate limit can draw out.
         if count.abs_diff(need) < before.abs_diff(need) || (count > before && !self.pods_help()) {

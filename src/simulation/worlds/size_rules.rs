@@ -11,9 +11,9 @@ const CATCHING_UP: i64 = 10 * 60;
 
 pub struct SizeReferee {
     settings: Settings,
-    /// The size of each pod in the last second, and since when too few cores have been asked for.
+    /// The size of each pod in the last second, and since when too few cores have been asked for, with the need then.
     sizes: Vec<(u32, f64)>,
-    short_since: Option<i64>,
+    short_since: Option<(i64, f64)>,
     /// The counts and resizes since the world came to rest.
     moves_at_rest: u32,
     count: u32,
@@ -33,7 +33,9 @@ impl SizeReferee {
         let sizes: Vec<(u32, f64)> = workload.pods.iter().map(|pod| (pod.id, pod.template.request)).collect();
         let before = std::mem::replace(&mut self.sizes, sizes);
         let was = |id: u32| before.iter().find(|(known, _)| *known == id).map(|(_, size)| *size);
-        let shrank = self.sizes.iter().any(|(id, size)| was(*id).is_some_and(|was| *size < was));
+        // A request beyond what a pod can use serves nothing.
+        let usable = workload.template.limit.unwrap_or(f64::INFINITY).min(workload.template.ceiling);
+        let shrank = self.sizes.iter().any(|(id, size)| was(*id).is_some_and(|was| *size < was.min(usable)));
         // A new pod that gets the size of the others is no new decision.
         let is_decided = |size: f64| before.iter().all(|(_, other)| *other != size);
         let grew = self.sizes.iter().any(|(id, size)| was(*id).is_some_and(|was| *size > was) && is_decided(*size));
@@ -43,8 +45,6 @@ impl SizeReferee {
         let cores = f64::from(workload.replicas) * mean;
         let unseen = app.scrape(now - 2).map_or(AFTERMATH, |scrape| now - scrape.began + 2);
         let load = (0..unseen).map(|ago| ACCURACY * app.load.at(now - ago)).fold(f64::INFINITY, f64::min);
-        // A request beyond what a pod can use serves nothing.
-        let usable = workload.template.limit.unwrap_or(f64::INFINITY).min(workload.template.ceiling);
         let most = f64::from(self.settings.max) * usable.min(workload.room) * 0.99;
         let need = (load / self.settings.threshold).min(most);
         let story = || format!("{} pods of {mean:.3} cores, and the load needs {need:.3}", workload.replicas);
@@ -55,8 +55,9 @@ impl SizeReferee {
         if is_short && self.short_since.is_none() && (shrank || workload.replicas < earlier_count) {
             return Err((Rule::SizesCoverTheNeed, format!("it went down to {}", story())));
         }
-        self.short_since = is_short.then(|| self.short_since.unwrap_or(now));
-        if self.short_since.is_some_and(|since| now - since > CATCHING_UP) {
+        // Whatever follows samples stays behind a ramp, so it is the need of that time that must be met.
+        self.short_since = is_short.then(|| self.short_since.filter(|(_, then)| cores < *then).unwrap_or((now, need)));
+        if self.short_since.is_some_and(|(since, _)| now - since > CATCHING_UP) {
             return Err((Rule::SizesCoverTheNeed, format!("for ten minutes it has had {}", story())));
         }
         // Falling margins may lower both again and again. Only a rise would be one answering the other.
