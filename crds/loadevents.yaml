@@ -27,6 +27,10 @@ spec:
       name: Min
       priority: 0
       type: integer
+    - jsonPath: .status.scalers
+      name: Scalers
+      priority: 0
+      type: string
     name: v1alpha1
     schema:
       openAPIV3Schema:
@@ -92,9 +96,25 @@ spec:
             - end
             - start
             type: object
+            x-kubernetes-validations:
+            - message: end must come after start
+              rule: self.start.find('(Z|[+-][0-9]{2}:[0-9]{2})$') != self.end.find('(Z|[+-][0-9]{2}:[0-9]{2})$') || self.start.replace(' ', 'T') < self.end.replace(' ', 'T')
+          status:
+            description: Which scalers it reaches.
+            nullable: true
+            properties:
+              scalers:
+                default: []
+                description: The names of the first 100.
+                items:
+                  type: string
+                type: array
+            type: object
         required:
         - spec
         title: LoadEvent
         type: object
     served: true
     storage: true
+    subresources:
+      status: {}

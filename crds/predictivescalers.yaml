@@ -17,7 +17,7 @@ spec:
       name: Target
       priority: 0
       type: string
-    - jsonPath: .spec.mode
+    - jsonPath: .status.mode
       name: Mode
       priority: 0
       type: string
@@ -686,6 +686,9 @@ spec:
                     maxLength: 64
                     type: string
                 type: object
+              leaveReplicas:
+                description: "For a workload: never write its count, which stays its owner's or its autoscaler's. Only requests are then sized."
+                type: boolean
               maxReplicas:
                 description: The most replicas or nodes.
                 format: int32
@@ -1240,6 +1243,8 @@ spec:
               rule: "!has(self.nodePool) || !has(self.baseline)"
             - message: the Publish mode is for a workload
               rule: "!has(self.nodePool) || self.mode != 'Publish'"
+            - message: leaveReplicas is for a workload
+              rule: "!has(self.nodePool) || !self.?leaveReplicas.orValue(false)"
             - message: requests is for a workload
               rule: "!has(self.nodePool) || !has(self.requests)"
           status:
@@ -1399,6 +1404,15 @@ spec:
                   - name
                   type: object
                 type: array
+              mode:
+                description: The mode in force, which is Observe while an admin's switch is on.
+                enum:
+                - Active
+                - Observe
+                - Publish
+                - null
+                nullable: true
+                type: string
               nodePool:
                 description: The state of a node pool.
                 nullable: true
@@ -1818,6 +1832,11 @@ spec:
                     description: The GiB of memory that its pods have requested, times the hours.
                     format: double
                     type: number
+                  gpusPerPod:
+                    description: The GPUs that one pod requests. Such a pod is priced by them alone.
+                    format: double
+                    nullable: true
+                    type: number
                   hours:
                     description: The hours that were counted. Those in which the scaler did not run, or was held off, are not.
                     format: double
@@ -1941,6 +1960,31 @@ spec:
                 description: The start-up time in use, given or learned.
                 nullable: true
                 type: string
+              troubles:
+                description: When the workload's pods last had each kind of trouble, whatever its cause.
+                items:
+                  properties:
+                    kind:
+                      description: What happened.
+                      enum:
+                      - OOMKilled
+                      - Evicted
+                      - Restarted
+                      - NotReady
+                      type: string
+                    pod:
+                      description: To which pod.
+                      type: string
+                    time:
+                      description: When it last began.
+                      format: date-time
+                      type: string
+                  required:
+                  - kind
+                  - pod
+                  - time
+                  type: object
+                type: array
             type: object
         required:
         - spec

@@ -48,6 +48,7 @@ rules:
   - {apiGroups: [foresail.dev], resources: [predictivescalers/status], verbs: [update]}
   - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [get, create, update, delete]}
   - {apiGroups: [foresail.dev], resources: [loadevents], verbs: [list, watch]}
+  - {apiGroups: [foresail.dev], resources: [loadevents/status], verbs: [patch]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
   - {apiGroups: ["*"], resources: ["*/scale"], verbs: [get, patch]}
   - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [get]}
@@ -58,6 +59,23 @@ rules:
   - {apiGroups: [keda.sh], resources: [scaledobjects], verbs: [get, list, watch, patch]}
   - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list, watch]}
   - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list, watch]}
+  - {apiGroups: [foresail.dev], resources: [predictivescalers], verbs: [create, update, delete]}
+  - {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [list, watch]}
+  - {apiGroups: [argoproj.io], resources: [rollouts], verbs: [list, watch]}
+---
+# Source: foresail/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: foresail-policies
+  labels:
+    app.kubernetes.io/name: foresail
+    app.kubernetes.io/instance: "foresail"
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - {apiGroups: [foresail.dev], resources: [scalingpolicies], verbs: [get, list, watch]}
+  - {apiGroups: [foresail.dev], resources: [scalingpolicies/status], verbs: [update]}
+  - {apiGroups: [""], resources: [namespaces], verbs: [list, watch]}
 ---
 # Source: foresail/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -70,7 +88,7 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
-  - {apiGroups: [foresail.dev], resources: [predictivescalers, forecaststates, loadevents, resizerecords, initialsizetables], verbs: [get, list, watch]}
+  - {apiGroups: [foresail.dev], resources: [predictivescalers, scalingpolicies, forecaststates, loadevents, resizerecords, initialsizetables], verbs: [get, list, watch]}
 ---
 # Source: foresail/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -96,6 +114,19 @@ metadata:
     app.kubernetes.io/instance: "foresail"
     app.kubernetes.io/version: "0.1.0"
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: foresail-scalers}
+subjects:
+  - {kind: ServiceAccount, name: foresail, namespace: "foresail"}
+---
+# Source: foresail/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: foresail-policies
+  labels:
+    app.kubernetes.io/name: foresail
+    app.kubernetes.io/instance: "foresail"
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: foresail-policies}
 subjects:
   - {kind: ServiceAccount, name: foresail, namespace: "foresail"}
 ---
@@ -177,14 +208,18 @@ spec:
         checksum/prometheus: "44136fa355b3678a1146ad16f7e8649e94fb4fc21fe77e8310c060f61caaff8a"
     spec:
       serviceAccountName: foresail
-      terminationGracePeriodSeconds: 70
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
+      terminationGracePeriodSeconds: 70
       containers:
         - name: foresail
           image: "foresail:0.1.0"
           imagePullPolicy: IfNotPresent
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
           args:
             - run
             - --listen=[::]:8080
@@ -193,6 +228,7 @@ spec:
             - --save-interval=10m
             - --log-format=json
             - --lease-name=foresail
+            - --policies
           env:
             - {name: RUST_LOG, value: "foresail=info"}
             - {name: NODE_NAME, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
@@ -211,10 +247,6 @@ spec:
             requests:
               cpu: 250m
               memory: 320Mi
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/foresail/config, readOnly: true}
       volumes:

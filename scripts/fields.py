@@ -25,11 +25,18 @@ def rows(schema: dict[str, Any], prefix: str = "") -> Iterator[str]:
 
 def main() -> None:
     definitions = json.load(sys.stdin)["items"]
-    scaler, _, event, *_ = (
+    scaler, _, event, *_, policy = (
         one["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"] for one in definitions
     )
     print("# Fields of a PredictiveScaler\n\nGenerated from the CRDs by `make generate`.")
-    for title, part in {"spec": scaler["spec"], "status": scaler["status"], "A LoadEvent": event["spec"]}.items():
+    parts = {
+        "spec": scaler["spec"],
+        "status": scaler["status"],
+        "A LoadEvent": event["spec"],
+        "A ScalingPolicy": policy["spec"],
+        "A ScalingPolicy's status": policy["status"],
+    }
+    for title, part in parts.items():
         print(f"\n## {title}\n\n| Field | Type | Default | Meaning |\n|---|---|---|---|")
         print(*rows(part), sep="\n")
 

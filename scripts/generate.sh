@@ -15,7 +15,7 @@ cargo build --locked --quiet --bin foresail --example demo
 foresail=${CARGO_TARGET_DIR:-target}/debug/foresail
 
 "$foresail" crd | awk -v folder="$draft/crds" '
-  BEGIN { split("predictivescalers forecaststates loadevents resizerecords initialsizetables", names); document = 1 }
+  BEGIN { split("predictivescalers forecaststates loadevents resizerecords initialsizetables scalingpolicies", names); document = 1 }
   /^---$/ { document++; next }
   { print >(folder "/" names[document] ".yaml") }'
 rm -rf "$draft/charts/foresail/files/crds"

@@ -7,12 +7,14 @@ use serde::Serialize;
 pub struct Prices {
     pub core_per_month: f64,
     pub gib_per_month: f64,
+    /// With its share of a node, whose CPU and memory then cost nothing.
+    pub gpu_per_month: f64,
     pub currency: String,
 }
 
 impl Default for Prices {
     fn default() -> Self {
-        Self { core_per_month: 23.0, gib_per_month: 3.0, currency: "USD".to_owned() }
+        Self { core_per_month: 23.0, gib_per_month: 3.0, gpu_per_month: 600.0, currency: "USD".to_owned() }
     }
 }
 
@@ -24,9 +26,9 @@ impl Prices {
     }
 
     pub fn note(&self) -> String {
-        let Self { core_per_month, gib_per_month, currency } = self;
+        let Self { core_per_month, gib_per_month, gpu_per_month, currency } = self;
         format!(
-            "Prices a month, in {currency}: {core_per_month} for a core and {gib_per_month} for a GiB; set them with --core-price and --gib-price."
+            "Prices a month, in {currency}: {core_per_month} for a core and {gib_per_month} for a GiB, or {gpu_per_month} for a GPU with its share of a node; see --help."
         )
     }
 }

@@ -1,7 +1,8 @@
 //! `make bench-scale`: what many scalers cost, and what pods cost that no scaler selects.
 //!
-//! `SCALERS`, `PODS` and `NEIGHBOURS` list the sizes to run, and any may be empty. Memory and CPU are read from `/proc`.
+//! `SCALERS`, `PODS`, `NEIGHBOURS` and `ENROLLED` list the sizes to run, and any may be empty. Memory and CPU are read from `/proc`.
 
+mod enrolment;
 mod fleet;
 mod meter;
 mod relay;
@@ -29,6 +30,7 @@ fn main() {
     }
     pods.into_iter().for_each(many_pods);
     sizes("NEIGHBOURS", "200").into_iter().for_each(greedy_tenant);
+    sizes("ENROLLED", "500").into_iter().for_each(enrolment::run);
 }
 
 fn sizes(name: &str, default: &str) -> Vec<usize> {

@@ -18,6 +18,13 @@ crds:
 # The namespaces to serve. Empty serves all. With a list, the operator gets rights in those alone.
 namespaces: []
 
+policy:
+  # Observe, Automatic or Active writes a ScalingPolicy for every namespace but kube-system, and turns requests.enabled on.
+  # The other fields of a policy's spec may stand beside it, such as namespaceSelector or promotion.
+  mode: ""
+  # Whether this release serves ScalingPolicies. By default it does, unless it has a list of namespaces and no mode.
+  enabled: null
+
 # What workloads' scalers may resize, such as [deployments.apps, rollouts.argoproj.io]. The operator gets rights to those alone.
 # Empty allows every kind with a /scale, except those that are named like machines or nodes.
 scaleTargets: []

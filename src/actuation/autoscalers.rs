@@ -47,6 +47,10 @@ impl Flavour {
             .find(|flavour| (flavour.group(), flavour.kind) == (reference.group(), &reference.kind))
     }
 
+    pub fn named(kind: &str) -> Option<&'static Self> {
+        [&HPA, &KEDA].into_iter().find(|flavour| flavour.kind == kind)
+    }
+
     fn group(&self) -> &str {
         self.api_version.split('/').next().unwrap_or_default()
     }
@@ -120,6 +124,10 @@ impl Autoscalers {
 
     pub fn all(&self) -> Vec<Arc<Autoscaler>> {
         [self.hpas.all(), self.scaled_objects.all()].concat()
+    }
+
+    pub fn verticals(&self, namespace: &str) -> Vec<Arc<Vertical>> {
+        self.verticals.select(namespace, |_| true)
     }
 
     /// A ScaledObject comes before the HPA that KEDA makes for it.

@@ -21,7 +21,7 @@ mod workload;
 use std::sync::Arc;
 
 pub use allowed::AllowedTargets;
-pub use autoscalers::{Autoscaler, Autoscalers, workload_of};
+pub use autoscalers::{Autoscaler, Autoscalers, Flavour, workload_of};
 pub use gate::Gate;
 use k8s_openapi::{
     api::core::v1::{LimitRange, ResourceQuota},
@@ -31,7 +31,9 @@ pub use keda::Suspension;
 pub use kinds::Kinds;
 use kube::Client;
 pub use management::ManagementCluster;
+pub use managers::patching;
 use minimum::RaisedMinimum;
+pub use owners_minimum::held as held_minimum;
 use pool::{NodePool, PoolMemory, Rival};
 pub use reverts::Reverts;
 use scale::ScaleObject;

@@ -1,6 +1,8 @@
 //! Whether a scaler needs someone's attention. `explain -A` and the dashboard both go by this.
 
-use super::{PredictiveScalerStatus, Valid};
+use serde::Serialize;
+
+use super::{Mode, PredictiveScalerStatus, Valid};
 use crate::{policy::keeps, series::Span};
 
 /// Conditions with the status at which something is wrong, the gravest first.
@@ -22,9 +24,20 @@ const FAULTY: [(&str, &str); 14] = [
 ];
 /// These only say that the scaler does as it was told.
 const INTENDED: [&str; 3] = ["TooFewReplicas", "AdviceOnly", "LeftAlone"];
+/// While a scaler only observes, these say nothing that its mode does not.
+const OF_ACTING: [&str; 5] = ["CapacityAvailable", "EvictionAllowed", "RequestsSized", "Interference", "RoomHeld"];
 /// Before that, one breach is more than the promise's share.
 const FAIR_RECORD: Span = Span::minutes(60);
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PromiseState {
+    Kept,
+    Broken,
+    Young,
+}
+
+#[derive(Clone, Serialize)]
 pub struct Concern {
     pub reason: String,
     pub message: String,
@@ -38,19 +51,37 @@ impl PredictiveScalerStatus {
         let faulty = |(kind, status): &(&str, &str)| {
             self.conditions.iter().find(|it| it.type_ == *kind && it.status == *status && !is_intended(&it.reason))
         };
-        if let Some(condition) = FAULTY.iter().find_map(faulty) {
+        let observes = spec.is_some_and(|spec| spec.mode == Mode::Observe);
+        if let Some(condition) =
+            FAULTY.iter().filter(|(kind, _)| !(observes && OF_ACTING.contains(kind))).find_map(faulty)
+        {
             return Some(Concern { reason: condition.reason.clone(), message: condition.message.clone() });
         }
         let (kept, promised) = (self.promise_kept?, 100.0 * spec?.settings.forecast.confidence);
         let message = format!("demand was under the threshold {kept}% of the time, where {promised:.2}% is promised");
-        (!self.keeps_promise(spec?)?).then(|| Concern { reason: "PromiseBroken".to_owned(), message })
+        let is_broken = self.promise(spec) == PromiseState::Broken;
+        is_broken.then(|| Concern { reason: "PromiseBroken".to_owned(), message })
     }
 
-    /// `None` while it is too early to say that it does not.
-    pub fn keeps_promise(&self, spec: &Valid) -> Option<bool> {
-        let is_kept = keeps(1.0 - self.promise_kept? / 100.0, 1.0 - spec.settings.forecast.confidence);
-        let is_young = self.savings.as_ref().is_some_and(|it| 3_600.0 * it.hours < FAIR_RECORD.secs() as f64);
-        (is_kept || !is_young).then_some(is_kept)
+    pub fn promise(&self, spec: Option<&Valid>) -> PromiseState {
+        spec.map_or(PromiseState::Young, |spec| self.promise_over(spec, FAIR_RECORD))
+    }
+
+    /// A record that is shorter than `fair` is broken once it has used up the breaches of that long, and until then young.
+    pub fn promise_over(&self, spec: &Valid, fair: Span) -> PromiseState {
+        let Some(kept) = self.promise_kept else { return PromiseState::Young };
+        let share = self.savings.as_ref().map_or(1.0, |it| (3_600.0 * it.hours / fair.secs() as f64).min(1.0));
+        match keeps(share * (1.0 - kept / 100.0), 1.0 - spec.settings.forecast.confidence) {
+            false => PromiseState::Broken,
+            true if share < 1.0 => PromiseState::Young,
+            true => PromiseState::Kept,
+        }
+    }
+}
+
+impl PromiseState {
+    pub fn name(self) -> &'static str {
+        ["kept", "broken", "young"][self as usize]
     }
 }
 

@@ -4,13 +4,13 @@ use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
 use super::{
-    ForecastState, InitialSizeTable, LoadEvent, PredictiveScaler, ResizeRecord,
+    ForecastState, InitialSizeTable, LoadEvent, PredictiveScaler, ResizeRecord, ScalingPolicy,
     requests::{CPU_OR_MEMORY, DOWNTIME_NEEDS_EVICTION},
     validate::ONE_SOURCE,
 };
 use crate::forecast::ModelName;
 
-pub fn definitions() -> [Value; 5] {
+pub fn definitions() -> [Value; 6] {
     let mut scaler = json!(PredictiveScaler::crd());
     let version = &mut scaler["spec"]["versions"][0];
     version["additionalPrinterColumns"] = columns(&SCALER_COLUMNS);
@@ -28,7 +28,18 @@ pub fn definitions() -> [Value; 5] {
         json!({"observedGeneration": -1});
     let mut event = json!(LoadEvent::crd());
     event["spec"]["versions"][0]["additionalPrinterColumns"] = columns(&EVENT_COLUMNS);
-    [scaler, json!(ForecastState::crd()), event, json!(ResizeRecord::crd()), json!(InitialSizeTable::crd())]
+    // Times with different offsets are left to the scalers, which report them.
+    let offset = "find('(Z|[+-][0-9]{2}:[0-9]{2})$')";
+    let rule = format!(
+        "self.start.{offset} != self.end.{offset} || self.start.replace(' ', 'T') < self.end.replace(' ', 'T')"
+    );
+    event["spec"]["versions"][0]["schema"]["openAPIV3Schema"]["properties"]["spec"]["x-kubernetes-validations"] =
+        json!([{"rule": rule, "message": "end must come after start"}]);
+    let mut policy = json!(ScalingPolicy::crd());
+    let version = &mut policy["spec"]["versions"][0];
+    version["additionalPrinterColumns"] = columns(&POLICY_COLUMNS);
+    version["schema"]["openAPIV3Schema"]["properties"]["status"]["default"] = json!({"observedGeneration": -1});
+    [scaler, json!(ForecastState::crd()), event, json!(ResizeRecord::crd()), json!(InitialSizeTable::crd()), policy]
 }
 
 /// The path of a field within the spec, a CEL rule for it, and what to say when it fails.
@@ -78,6 +89,7 @@ fn rules() -> Vec<(&'static str, String, String)> {
         ),
         ("", ("!has(self.nodePool) || !has(self.baseline)", "baseline is for a workload; a nodePool has no HPA")),
         ("", ("!has(self.nodePool) || self.mode != 'Publish'", "the Publish mode is for a workload")),
+        ("", ("!has(self.nodePool) || !self.?leaveReplicas.orValue(false)", "leaveReplicas is for a workload")),
         ("", ("!has(self.nodePool) || !has(self.requests)", "requests is for a workload")),
         (
             "requests",
@@ -111,16 +123,28 @@ fn rules() -> Vec<(&'static str, String, String)> {
 /// A heading, a type, a JSON path, and 1 for a column that only `--output wide` shows.
 type Column = (&'static str, &'static str, &'static str, u8);
 
-const EVENT_COLUMNS: [Column; 4] = [
+const POLICY_COLUMNS: [Column; 8] = [
+    ("Mode", "string", ".spec.mode", 0),
+    ("Active", "integer", ".status.stages.active", 0),
+    ("Observing", "integer", ".status.stages.observing", 0),
+    ("Backed off", "integer", ".status.stages.backedOff", 0),
+    ("Paused", "integer", ".status.stages.paused", 0),
+    ("Left alone", "integer", ".status.stages.leftAlone", 0),
+    ("Ready", "string", ".status.conditions[?(@.type==\"Ready\")].status", 0),
+    ("Age", "date", ".metadata.creationTimestamp", 0),
+];
+
+const EVENT_COLUMNS: [Column; 5] = [
     ("Start", "string", ".spec.start", 0),
     ("End", "string", ".spec.end", 0),
     ("Factor", "number", ".spec.factor", 0),
     ("Min", "integer", ".spec.minReplicas", 0),
+    ("Scalers", "string", ".status.scalers", 0),
 ];
 
 const SCALER_COLUMNS: [Column; 12] = [
     ("Target", "string", ".spec.scaleTargetRef.name", 0),
-    ("Mode", "string", ".spec.mode", 0),
+    ("Mode", "string", ".status.mode", 0),
     ("Min", "integer", ".spec.minReplicas", 1),
     ("Max", "integer", ".spec.maxReplicas", 1),
     ("Current", "integer", ".status.currentReplicas", 0),

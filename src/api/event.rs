@@ -20,7 +20,7 @@ const MAX_EVENTS: usize = 64;
 
 /// A period in which the load is not the usual one, such as a sale or a load test. Scalers do not learn from it.
 #[derive(CustomResource, Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[kube(group = "foresail.dev", version = "v1alpha1", kind = "LoadEvent", namespaced)]
+#[kube(group = "foresail.dev", version = "v1alpha1", kind = "LoadEvent", namespaced, status = "LoadEventStatus")]
 #[kube(
     doc = "A dated event that the PredictiveScalers of its namespace prepare for, and do not learn as the usual load."
 )]
@@ -43,9 +43,20 @@ pub struct LoadEventSpec {
     pub selector: Option<LabelSelector>,
 }
 
+/// Which scalers it reaches.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct LoadEventStatus {
+    /// The names of the first 100.
+    #[serde(default)]
+    pub scalers: Vec<String>,
+}
+
 /// An event as it was listed.
 pub struct Announcement {
-    name: String,
+    pub namespace: String,
+    pub name: String,
+    /// `None` before it is first written.
+    pub status: Option<LoadEventStatus>,
     spec: LoadEventSpec,
     /// `None` if it is invalid.
     selector: Option<Selector>,
@@ -55,7 +66,19 @@ impl Announcement {
     pub fn of(object: &DynamicObject) -> Option<Self> {
         let spec = LoadEventSpec::deserialize(&object.data["spec"]).ok()?;
         let selector = spec.selector.as_ref().map_or(Some(Selector(Vec::new())), sound_selector);
-        Some(Self { name: object.name_any(), spec, selector })
+        let status = LoadEventStatus::deserialize(&object.data["status"]).ok();
+        Some(Self {
+            namespace: object.namespace().unwrap_or_default(),
+            name: object.name_any(),
+            status,
+            spec,
+            selector,
+        })
+    }
+
+    /// Whether a scaler with these labels and this zone prepares for it.
+    pub fn reaches(&self, labels: &Labels, zone: &TimeZone) -> bool {
+        self.selector.as_ref().is_some_and(|it| it.matches(labels)) && self.validate(zone).is_ok()
     }
 
     fn validate(&self, zone: &TimeZone) -> Result<Event, String> {

@@ -7,10 +7,12 @@ mod behavior;
 mod budget;
 mod concern;
 mod crd;
+mod enrolment;
 mod event;
 mod fields;
 mod headroom;
 mod initial_sizes;
+mod policy;
 pub mod quantity;
 mod requests;
 mod salvage;
@@ -27,16 +29,18 @@ pub use autoscaler::{Aim, Rule, Usage};
 pub use baseline::Baseline;
 pub use behavior::Behavior;
 pub use budget::MinAvailable;
-pub use concern::Concern;
+pub use concern::{Concern, PromiseState};
 pub use crd::definitions;
-pub use event::{Announcement, LoadEvent, events_for, period};
+pub use enrolment::*;
+pub use event::{Announcement, LoadEvent, LoadEventStatus, events_for, period};
 pub use fields::dropped_field;
 pub use initial_sizes::{InitialRequest, InitialSizeTable, InitialSizeTableSpec, WorkloadSizes};
+pub use policy::*;
 pub use requests::{
     ContainerRequests, CpuBounds, MAX_CONTAINERS, MemoryBounds, Original, RequestStatus, Requests, ResizeRecord,
     ResizeRecordSpec, SizedRequest,
 };
-pub use selector::{requirement, selector_of};
+pub use selector::{requirement, selector_of, sound_selector};
 pub use spec::*;
 pub use state::{ForecastState, ForecastStateSpec};
 pub use status::*;

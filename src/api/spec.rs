@@ -11,8 +11,8 @@ use super::{
 };
 
 /// Short times use units that CEL can compare.
-const SHORT_TIME: &str = "^([0-9]{1,6}[smh]){1,3}$";
-const LONG_TIME: &str = "^([0-9]{1,7}[smhdw]){1,4}$";
+pub(super) const SHORT_TIME: &str = "^([0-9]{1,6}[smh]){1,3}$";
+pub(super) const LONG_TIME: &str = "^([0-9]{1,7}[smhdw]){1,4}$";
 pub const MAX_METRICS: usize = 4;
 pub const LONGEST_QUERY: usize = 8_192;
 
@@ -74,6 +74,9 @@ pub struct PredictiveScalerSpec {
     pub schedules: Vec<Schedule>,
     /// For a workload: also size its containers' requests, in place. Only the Active mode changes them.
     pub requests: Option<Requests>,
+    /// For a workload: never write its count, which stays its owner's or its autoscaler's. Only requests are then sized.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub leave_replicas: bool,
     /// When present, the units are nodes and the load is their utilisation.
     pub node_pool: Option<NodePool>,
     /// For a workload: also forecast one node start-up ahead, and hold room for the extra replicas with placeholder

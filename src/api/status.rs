@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Baseline, Mode, RequestStatus};
+use crate::series::Span;
 
 /// What happened and why. Counts and conditions are written when they change, and the rest at least every 5 minutes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -15,6 +16,9 @@ pub struct PredictiveScalerStatus {
     /// The generation of the spec that this status describes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub observed_generation: Option<i64>,
+    /// The mode in force, which is Observe while an admin's switch is on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mode: Option<Mode>,
     /// What currentReplicas and desiredReplicas are: a Count, or the Minimum of the autoscaler that is the target.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sets: Option<Sets>,
@@ -54,6 +58,9 @@ pub struct PredictiveScalerStatus {
     /// The last ten changes of count or size, oldest first. `foresail explain --at` has those of the last week.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub decisions: Vec<Change>,
+    /// When the workload's pods last had each kind of trouble, whatever its cause.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub troubles: Vec<Trouble>,
     /// The placeholders that hold spare room.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub placeholders: Option<i64>,
@@ -72,6 +79,26 @@ pub enum Sets {
     Count,
     Minimum,
     Requests,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Trouble {
+    /// What happened.
+    pub kind: TroubleKind,
+    /// When it last began.
+    #[schemars(with = "super::schemas::Time")]
+    pub time: Time,
+    /// To which pod.
+    pub pod: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+pub enum TroubleKind {
+    #[serde(rename = "OOMKilled")]
+    OomKilled,
+    Evicted,
+    Restarted,
+    NotReady,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -100,6 +127,9 @@ pub struct SavingsStatus {
     /// The same for the HPA.
     #[serde(default)]
     pub hpa_gibibyte_hours: f64,
+    /// The GPUs that one pod requests. Such a pod is priced by them alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gpus_per_pod: Option<f64>,
     /// The count that the HPA would have now.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hpa_replicas: Option<i64>,
@@ -135,6 +165,13 @@ pub struct Saved {
     pub core_hours: f64,
     /// The same in requested GiB of memory.
     pub gibibyte_hours: f64,
+}
+
+impl Saved {
+    /// The mean of some of its hours. `None` before it has a `day` of them, since minutes say nothing of a month.
+    pub fn rate(self, of_hours: f64, day: Span) -> Option<f64> {
+        (3_600.0 * self.hours >= day.secs() as f64).then(|| of_hours / self.hours)
+    }
 }
 
 impl SavingsStatus {

@@ -28,6 +28,7 @@ pub struct Valid {
     pub covariates: Vec<Signal>,
     /// One for each of the settings' sizes.
     pub sized: Vec<SizedRequest>,
+    pub leaves_replicas: bool,
     pub warmup: Span,
     pub pool: Option<PoolSettings>,
     pub baseline: Option<Baseline>,
@@ -191,7 +192,19 @@ impl PredictiveScalerSpec {
         let warmup = optional("warmupTime", &self.warmup_time)?.unwrap_or_default();
         let (target, baseline) = (self.scale_target_ref.clone(), self.baseline.clone());
         baseline.as_ref().map(|baseline| baseline.validate(&settings)).transpose()?;
-        Ok(Valid { settings, mode: self.mode, target, gauges, covariates, sized, warmup, pool, baseline })
+        let leaves_replicas = self.leave_replicas && pool.is_none();
+        Ok(Valid {
+            settings,
+            mode: self.mode,
+            target,
+            gauges,
+            covariates,
+            sized,
+            leaves_replicas,
+            warmup,
+            pool,
+            baseline,
+        })
     }
 
     fn gauges(&self) -> Result<Vec<Gauge>, String> {

@@ -68,6 +68,9 @@ pub struct Pricing {
     /// What a requested GiB of memory costs in a month
     #[arg(long, value_name = "PRICE", default_value_t = Prices::default().gib_per_month, value_parser = price, help_heading = "Prices")]
     gib_price: f64,
+    /// What a GPU costs in a month, with the CPU and memory of its node
+    #[arg(long, value_name = "PRICE", default_value_t = Prices::default().gpu_per_month, value_parser = price, help_heading = "Prices")]
+    gpu_price: f64,
     /// What to call the unit of the prices
     #[arg(long, value_name = "NAME", default_value_t = Prices::default().currency, help_heading = "Prices")]
     currency: String,
@@ -75,7 +78,12 @@ pub struct Pricing {
 
 impl Pricing {
     pub fn prices(&self) -> Prices {
-        Prices { core_per_month: self.core_price, gib_per_month: self.gib_price, currency: self.currency.clone() }
+        Prices {
+            core_per_month: self.core_price,
+            gib_per_month: self.gib_price,
+            gpu_per_month: self.gpu_price,
+            currency: self.currency.clone(),
+        }
     }
 }
 

@@ -11,6 +11,7 @@ mod manifest;
 mod output;
 #[cfg(feature = "burn")]
 mod pretrain;
+mod restore;
 mod run;
 mod sample;
 mod survey;
@@ -44,6 +45,8 @@ enum Command {
     /// Show what all scalers save and which need attention, or one scaler's history, forecast and decisions
     #[command(after_help = explain::EXAMPLES)]
     Explain(explain::Arguments),
+    /// Have the operator put back all that it has changed, before it is removed
+    Restore(restore::Arguments),
     /// Replay a history through the operator's decisions, beside an HPA
     #[command(after_help = format!("{}\n\n{}", backtest::EXAMPLES, flags::models()))]
     Backtest(backtest::Arguments),
@@ -88,6 +91,7 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => block_on(arguments.run()),
         Command::Crd { output } => print_definitions(output),
         Command::Explain(arguments) => block_on(arguments.run()),
+        Command::Restore(arguments) => block_on(arguments.run()),
         Command::Backtest(arguments) => arguments.run(),
         Command::Evaluate(arguments) => arguments.run(),
         Command::Completions { shell } => print_completions(shell),

@@ -62,6 +62,9 @@ pub struct Arguments {
     /// Allow scalers to resize running pods
     #[arg(long, help_heading = "Scope")]
     resize_pods: bool,
+    /// Serve ScalingPolicies, which takes the rights to watch workloads and to write scalers
+    #[arg(long, help_heading = "Scope")]
+    policies: bool,
     /// The Lease that elects the one writer [default: foresail, or foresail-SHARD]
     #[arg(long, value_name = "NAME", help_heading = "Scope")]
     lease_name: Option<String>,
@@ -161,6 +164,7 @@ impl Arguments {
                 for_workloads: self.node_room,
             },
             may_resize_pods: self.resize_pods,
+            serves_policies: self.policies,
             trainers: self.trainers.map_or_else(|| method.compute.trainers(), NonZeroUsize::get),
             method,
             platform: Platform::Machine,

@@ -1,6 +1,9 @@
 //! The watched scalers. They are read as plain JSON, so that one that does not decode can still be told why.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::{
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::Arc,
+};
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::OwnerReference;
 use kube::{
@@ -11,7 +14,9 @@ use serde::Deserialize;
 
 use crate::{
     actuation::Owner,
-    api::{Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL, TargetRef, Valid},
+    api::{
+        Enrolment, Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL, TargetRef, Valid,
+    },
     fault::Fault,
     policy::nodes::Labels,
 };
@@ -32,6 +37,10 @@ pub struct Listed {
     pub status: PredictiveScalerStatus,
     /// The admin's note, if their switch has replaced the mode in `spec`.
     pub forced_observe: Option<String>,
+    /// Its own mode is Active, whatever that switch says.
+    pub is_meant_to_act: bool,
+    /// For a policy's scaler: its record, and its spec as it is written.
+    pub enrolment: Option<Arc<(Enrolment, Option<PredictiveScalerSpec>)>>,
 }
 
 /// Which scalers this process serves.
@@ -76,6 +85,8 @@ impl Listed {
         let spec = written.as_ref().map_err(String::clone).and_then(PredictiveScalerSpec::validate);
         let spec = spec.map_err(|why| Fault::stalled("InvalidSpec", why));
         let flaw = spec.as_ref().err().cloned();
+        let enrolment = Enrolment::of(object.annotations()).map(|record| Arc::new((record, written.clone().ok())));
+        let mode = Mode::deserialize(&object.data["spec"]["mode"]).unwrap_or_default();
         let spec = spec.or_else(|flaw| written.ok().and_then(|written| written.salvage()).ok_or(flaw));
         object.metadata.deletion_timestamp.is_none().then_some(Self {
             owner: Owner { namespace: object.namespace()?, reference },
@@ -85,10 +96,12 @@ impl Listed {
             labels: object.labels().clone(),
             spec: spec.map(|spec| spec.with_requests(status.node_pool.as_ref().and_then(|pool| pool.node.as_ref()))),
             flaw,
-            mode: Mode::deserialize(&object.data["spec"]["mode"]).unwrap_or_default(),
+            mode,
             target: TargetRef::deserialize(&object.data["spec"]["scaleTargetRef"]).ok(),
             status,
             forced_observe: None,
+            is_meant_to_act: mode == Mode::Active,
+            enrolment,
         })
     }
 

@@ -14,15 +14,15 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::scaler::report::Report;
+use super::{Listed, scaler::report::Report};
 use crate::{
     actuation::Owner,
-    api::{Concern, Mode},
-    policy::{Certainty, Planner, Reading},
+    api::{Mode, PredictiveScalerStatus, Valid},
+    policy::{Certainty, Planner, Reading, sizes::day},
 };
 
 /// Every gauge of a scaler, with its help text.
-const GAUGES: [(&str, &str); 36] = [
+const GAUGES: [(&str, &str); 39] = [
     ("ready", "1 if the scaler's Ready condition is true."),
     ("needs_attention", "1 while something is wrong with the scaler, by the reason that foresail explain -A gives."),
     ("replicas_current", "The count that the target asks for."),
@@ -37,6 +37,7 @@ const GAUGES: [(&str, &str); 36] = [
     ("placeholders", "The placeholders that hold spare room."),
     ("replicas_max", "The scaler's maxReplicas."),
     ("promise_kept_ratio", "The share of about the last week in which demand was under the threshold."),
+    ("promise_state", "1, with the state that foresail explain -A gives: kept, broken or young."),
     ("promise_ratio", "The share that the scaler's confidence asks for."),
     ("replica_hours", "What the workload has used since status.savings.since, or in Observe mode would have."),
     ("hpa_replica_hours", "What the HPA of status.savings would have used in that time."),
@@ -49,6 +50,8 @@ const GAUGES: [(&str, &str); 36] = [
     ("saved_replica_hours", "The same in replicas."),
     ("saving_cores", "The mean of the cores saved in the scaler's present mode."),
     ("saving_gibibytes", "The same in GiB of memory."),
+    ("saved_gpu_hours", "For pods with GPUs, the GPU-hours saved over the scaler's life."),
+    ("saving_gpus", "Their mean, in the scaler's present mode."),
     ("request_template", "What a container requests in a new pod, in cores or bytes."),
     ("request_desired", "The request that Foresail wants for it."),
     ("request_granted", "The mean of what its pods have been granted."),
@@ -158,11 +161,11 @@ impl Metrics {
         self.training_failures.inc_by((!succeeded).into());
     }
 
-    pub fn update(&self, owner: &Owner, report: &Report, planner: Option<&Planner>, concern: Option<Concern>) {
+    pub fn update(&self, scaler: &Listed, status: &PredictiveScalerStatus, report: &Report, planner: Option<&Planner>) {
         for change in report.changes() {
             self.resizes.get_or_create(&[("reason", change.reason)]).inc();
         }
-        self.scalers.lock().insert(key(owner), samples(report, planner, concern));
+        self.scalers.lock().insert(key(&scaler.owner), samples(scaler.spec.as_ref().ok(), status, report, planner));
     }
 
     pub fn forget(&self, owner: &Owner) {
@@ -174,7 +177,12 @@ fn key(owner: &Owner) -> [String; 3] {
     [&owner.namespace, &owner.reference.name, &owner.reference.uid].map(String::clone)
 }
 
-fn samples(report: &Report, planner: Option<&Planner>, concern: Option<Concern>) -> Vec<Sample> {
+fn samples(
+    spec: Option<&Valid>,
+    status: &PredictiveScalerStatus,
+    report: &Report,
+    planner: Option<&Planner>,
+) -> Vec<Sample> {
     let (decision, settings) = (report.decided.decision.as_ref(), planner.map(Planner::settings));
     let mut samples = Vec::new();
     let mut add = |gauge, label: Option<(&'static str, &str)>, value: Option<f64>| {
@@ -182,7 +190,8 @@ fn samples(report: &Report, planner: Option<&Planner>, concern: Option<Concern>)
         samples.extend(value.map(|value| Sample { gauge, label, value }))
     };
     add("ready", None, Some(report.fault().is_none().into()));
-    if let Some(concern) = concern {
+    add("promise_state", Some(("state", status.promise(spec).name())), Some(1.0));
+    if let Some(concern) = status.concern(spec) {
         add("needs_attention", Some(("reason", &concern.reason)), Some(1.0));
     }
     add("replicas_current", None, report.acted.current.map(f64::from));
@@ -212,7 +221,10 @@ fn samples(report: &Report, planner: Option<&Planner>, concern: Option<Concern>)
         {
             let label = Some(("mode", mode));
             let total = |hours: f64| (goes_on || saved.hours > 0.0).then_some(hours);
-            let mean = |hours: f64| (goes_on && saved.hours > 0.0).then(|| hours / saved.hours);
+            let mean = |hours: f64| saved.rate(hours, day(&settings?.forecast)).filter(|_| goes_on);
+            let gpu_hours = savings.gpus_per_pod.map(|gpus| gpus * saved.replica_hours);
+            add("saved_gpu_hours", label, gpu_hours.and_then(total));
+            add("saving_gpus", label, gpu_hours.and_then(mean));
             add("saved_core_hours", label, total(saved.core_hours));
             add("saved_gibibyte_hours", label, total(saved.gibibyte_hours));
             add("saved_replica_hours", label, total(saved.replica_hours));

@@ -1,5 +1,6 @@
 //! The operator: a task for each scaler, under a lease, with saved state, events and metrics.
 
+mod fleet;
 mod listing;
 mod metrics;
 mod process;
@@ -11,8 +12,8 @@ use std::{collections::BTreeMap, net::SocketAddr, sync::Arc};
 use anyhow::Context as _;
 use kube::Client;
 pub use listing::{Listed, Shard};
-use process::{cleanup, http, lease, supervisor, switch::ObserveSwitch};
-pub use process::{lease::LeaseName, platform::Platform};
+use process::{cleanup, http, lease, reach, supervisor, switch::ObserveSwitch};
+pub use process::{lease::LeaseName, platform::Platform, switch::LEAVING_ANNOTATION};
 use tokio::sync::Semaphore;
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
@@ -46,12 +47,13 @@ pub struct Config {
     pub pools: Permissions,
     pub placeholders: Placeholders,
     pub may_resize_pods: bool,
+    pub serves_policies: bool,
     pub method: Method,
     pub trainers: usize,
     pub platform: Platform,
 }
 
-const API_VERSION: &str = "foresail.dev/v1alpha1";
+pub const API_VERSION: &str = "foresail.dev/v1alpha1";
 
 /// What all tasks share.
 struct Context {
@@ -61,6 +63,7 @@ struct Context {
     scalers: WatchCache<Listed>,
     events: WatchCache<Announcement>,
     budgets: WatchCache<MinAvailable>,
+    fleet: fleet::Watches,
     metrics: metrics::Metrics,
     health: http::Liveness,
     observe_switch: ObserveSwitch,
@@ -107,6 +110,8 @@ impl Operator {
     pub async fn run(self, shutdown: CancellationToken) {
         let _cleanup = AbortOnDropHandle::new(tokio::spawn(cleanup::run(self.0.clone())));
         let _sizes = AbortOnDropHandle::new(tokio::spawn(cleanup::give_sizes_back(self.0.clone())));
+        let _policies = AbortOnDropHandle::new(tokio::spawn(fleet::run(self.0.clone())));
+        let _events = AbortOnDropHandle::new(tokio::spawn(reach::run(self.0.clone())));
         let mut elector = lease::Elector::new(self.0.clone());
         let leading = elector.leading();
         tokio::select! {
@@ -126,6 +131,9 @@ impl Context {
         let scalers = reflectors.watch(Kind::required(API_VERSION, "PredictiveScaler"), |it| Listed::of(&it));
         let events = reflectors.watch(Kind::optional(API_VERSION, "LoadEvent"), |it| Announcement::of(&it));
         let budgets = reflectors.watch(Kind::optional("policy/v1", "PodDisruptionBudget"), |it| MinAvailable::of(&it));
+
+        let is_main = matches!(config.shard, Shard::Rest(_));
+        let fleet = fleet::Watches::start(client.clone(), config.scope.clone(), config.serves_policies && is_main);
 
         let with_nodes = config.pools.enabled();
         // A pool's nodes carry the pods of every namespace.
@@ -160,6 +168,7 @@ impl Context {
             scalers,
             events,
             budgets,
+            fleet,
             sources: Arc::new(Sources::new(client, config.servers.clone())),
             metrics: metrics::Metrics::default(),
             health: http::Liveness::default(),

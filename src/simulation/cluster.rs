@@ -29,6 +29,8 @@ pub struct Cluster {
     pub nodes: Option<Nodes>,
     /// The pods of `apps` that were evicted through the API.
     pub evicted: Vec<String>,
+    /// The workloads that the query `unwell` finds.
+    pub unwell: Vec<&'static str>,
     /// The seconds between two scrapes, and those that Prometheus holds of the time before the start.
     pub resolution: i64,
     pub retention: i64,
@@ -59,6 +61,7 @@ impl Cluster {
             site: None,
             nodes: None,
             evicted: Vec::new(),
+            unwell: Vec::new(),
             resolution: 1,
             retention: 0,
             hpas,

@@ -1,17 +1,18 @@
-//! The metrics API, and a Prometheus that knows three queries: `vector(N)`, `played_load{load="NAME"}`, and the use
-//! that the operator asks for a workload's history.
+//! The metrics API, and a Prometheus that knows few queries: `vector(N)`, `played_load{load="NAME"}`, `unwell`, and the
+//! use that the operator asks for a workload's history.
 
 use std::fmt::Write;
 
 use serde_json::{Value, json};
 
 use super::{
-    START,
+    NAMESPACE, START,
     api::{Request, Response},
     app::{App, Lie},
     cluster::{Cluster, Deployed},
     manifests::pod_name,
     timestamp,
+    workload::Pod,
 };
 
 pub const PROMETHEUS: &str = "/prometheus";
@@ -34,14 +35,23 @@ pub fn serve(cluster: &Cluster, request: &Request) -> Option<Response> {
             let query = request.parameter("query")?;
             let is_named =
                 |name: &str| [format!("load=\"{name}\""), format!("pod=~\"{name}")].iter().any(|it| query.contains(it));
-            let app = cluster.apps.iter().find(|(name, _)| is_named(name)).map(|(_, deployed)| &deployed.app);
+            let (name, app) =
+                cluster.apps.iter().find(|(name, _)| is_named(name)).map(|(name, it)| (name, &it.app)).unzip();
             let number = |name: &str| request.parameter(name).unwrap().parse::<f64>().unwrap() as i64;
             app.and_then(outage).unwrap_or_else(|| match (*kind, app) {
+                ("query", _) if query == "unwell" => {
+                    let series =
+                        |name| json!({"metric": {"namespace": NAMESPACE, "workload": name}, "value": [0, "1"]});
+                    answer("vector", cluster.unwell.iter().map(series).collect())
+                }
                 ("query", _) => instant(&query, app, cluster.store.now),
                 (_, Some(app)) => {
                     let times = (number("start")..=number("end")).step_by(number("step") as usize);
                     let kept = times.filter(|time| (START - cluster.retention..=cluster.store.now).contains(time));
-                    range(&query, app, kept)
+                    match name.filter(|_| query.contains("container) (")) {
+                        Some(name) => of_each_pod(&query, name, app, kept.collect()),
+                        None => range(&query, app, kept),
+                    }
                 }
                 (_, None) => answer("matrix", json!([])),
             })
@@ -110,6 +120,19 @@ fn range(query: &str, app: &App, times: impl Iterator<Item = i64>) -> Response {
     };
     let values: Value = times.map(|time| json!([time, value(app.load.at(time - 1)).to_string()])).collect();
     answer("matrix", json!([{"metric": {}, "values": values}]))
+}
+
+/// For a policy's replay. In the past, the workload had its present pods, and none was killed.
+fn of_each_pod(query: &str, name: &str, app: &App, times: Vec<i64>) -> Response {
+    let (pods, is_cpu) = (&app.workload.pods, query.contains("container_cpu"));
+    let series = |pod: &Pod| {
+        let cores = |time: i64| pod.template.idle + app.load.at(time - 1) / pods.len() as f64;
+        let value = |time: i64| if is_cpu { cores(time) } else { pod.template.memory * GIBIBYTE };
+        let values: Value = times.iter().map(|time| json!([time, value(*time).to_string()])).collect();
+        json!({"metric": {"pod": pod_name(name, pod.id), "container": "app"}, "values": values})
+    };
+    let count = if is_cpu { pods.len() } else { query.contains("container_memory").into() };
+    answer("matrix", pods.iter().take(count).map(series).collect())
 }
 
 fn answer(kind: &str, result: Value) -> Response {

@@ -27,6 +27,7 @@ pub struct Values {
     pub save_interval: Span,
     pub has_prometheus: bool,
     pub may_resize_pods: bool,
+    pub serves_policies: bool,
     pub method: Method,
 }
 
@@ -42,6 +43,7 @@ impl Default for Values {
             save_interval: Span::minutes(10),
             has_prometheus: true,
             may_resize_pods: true,
+            serves_policies: false,
             method: Method::default(),
         }
     }
@@ -77,6 +79,7 @@ impl Process {
             },
             placeholders: Placeholders::default(),
             may_resize_pods: values.may_resize_pods,
+            serves_policies: values.serves_policies,
             method: values.method,
             trainers: 1,
             platform,

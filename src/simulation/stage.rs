@@ -79,6 +79,15 @@ impl Stage {
         objects.iter().for_each(|object| self.cluster().store.apply(object.clone()));
     }
 
+    /// Writes the ScalingPolicy `all`, with this spec in YAML.
+    pub fn enrol(&self, spec: &str) {
+        let objects = [
+            format!("kind: Namespace, metadata: {{name: {NAMESPACE}}}"),
+            format!("kind: ScalingPolicy, metadata: {{name: all}}, spec: {{{spec}}}"),
+        ];
+        self.apply(&objects.map(|object| crate::api::yaml::read(&format!("{{{object}}}")).unwrap()));
+    }
+
     pub fn list(&self, plural: &str) -> Vec<Value> {
         self.cluster().store.list(plural).cloned().collect()
     }

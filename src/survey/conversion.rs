@@ -19,11 +19,14 @@ impl Conversion {
         let Some(scaling) = today.scaling().filter(|scaling| !scaling.rule.other_metrics.is_empty()) else {
             return (Judgement::unknown(why), None);
         };
-        let target = if scaling.stays(terms) { &scaling.reference } else { workload };
+        let target = if scaling.stays(terms) && !scaling.is_untouched(terms) { &scaling.reference } else { workload };
         let (outcome, conversion) = match convert(target, today.usages(), &scaling.rule, hints, base) {
             Ok(spec) => (
                 "--manifests converts it, and Observe mode then shows the saving".to_owned(),
-                Some(Self { owner: scaling.reference.to_string(), spec }),
+                Some(Self {
+                    owner: scaling.reference.to_string(),
+                    spec: PredictiveScalerSpec { leave_replicas: scaling.is_untouched(terms), ..spec },
+                }),
             ),
             Err(why) => (format!("it cannot be converted, since {why}"), None),
         };

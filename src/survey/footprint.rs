@@ -7,7 +7,7 @@ use std::{
 
 use serde::Serialize;
 
-use super::{Terms, case::Case, past::ContainerUse, pods::gpus};
+use super::{Terms, case::Case, past::ContainerUse};
 use crate::{api::Resource, policy::MEMORY_MARGIN, series::stats, source::cluster::PodFacts};
 
 pub const GIB: f64 = (1 << 30) as f64;
@@ -58,13 +58,13 @@ pub struct Tariff<'a> {
 impl Tariff<'_> {
     pub fn price(&self, cores: f64, bytes: f64, gpus: f64) -> Amount {
         let memory_gib = bytes / GIB;
-        let cost_per_month = self.paid * self.terms.prices.per_month(cores, memory_gib) + gpus * self.terms.gpu_price;
+        let cost_per_month =
+            self.paid * self.terms.prices.per_month(cores, memory_gib) + gpus * self.terms.prices.gpu_per_month;
         Amount { cores, memory_gib, gpus, cost_per_month }
     }
 
     pub fn of_pods(&self, pod: &PodFacts, count: f64) -> Amount {
-        let gpus = pod.scheduling.as_ref().map_or(0.0, |pod| gpus(&pod.requests));
-        self.price(count * pod.reserved(Resource::Cpu), count * pod.reserved(Resource::Memory), count * gpus)
+        self.price(count * pod.reserved(Resource::Cpu), count * pod.reserved(Resource::Memory), count * pod.gpus)
     }
 }
 

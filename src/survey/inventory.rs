@@ -32,6 +32,7 @@ const FURTHER_KINDS: [(&str, &str); 5] = [
     ("batch/v1", "Job"),
     ("argoproj.io/v1alpha1", "Rollout"),
 ];
+pub const LAST_APPLIED: &str = "kubectl.kubernetes.io/last-applied-configuration";
 const HELM_RELEASE: &str = "meta.helm.sh/release-name";
 
 pub struct WorkloadSearch<'a> {
@@ -57,16 +58,16 @@ pub struct Inventory {
 }
 
 /// A workload before it has its pods.
-struct Listed {
-    workload: SurveyedWorkload,
+pub struct Listed {
+    pub workload: SurveyedWorkload,
     /// `None` if it has no pods of its own.
-    selector: Option<Selector>,
+    pub selector: Option<Selector>,
 }
 
 /// What is known before the workloads are listed.
-struct Surroundings {
-    autoscalers: Vec<ListedAutoscaler>,
-    policies: Policies,
+pub struct Surroundings {
+    pub autoscalers: Vec<ListedAutoscaler>,
+    pub policies: Policies,
 }
 
 impl WorkloadSearch<'_> {
@@ -190,7 +191,12 @@ impl WorkloadSearch<'_> {
     }
 
     async fn list(&self, version: &str, kind: &str) -> Result<Vec<DynamicObject>, ApiError> {
-        listing::all(&listing::api(self.client, self.namespace, version, kind), None).await
+        let trimmed = |mut object: DynamicObject| {
+            object.metadata.managed_fields = None;
+            object.annotations_mut().remove(LAST_APPLIED);
+            Some(object)
+        };
+        listing::summaries(&listing::api(self.client, self.namespace, version, kind), None, trimmed).await
     }
 
     /// `None` if the selector leaves it out.
@@ -220,7 +226,7 @@ impl WorkloadSearch<'_> {
 }
 
 impl Surroundings {
-    fn listed(&self, target: TargetRef, object: DynamicObject) -> Listed {
+    pub fn listed(&self, target: TargetRef, object: DynamicObject) -> Listed {
         let namespace = object.namespace().unwrap_or_default();
         let (labels, is_delegate) = (object.labels().clone(), self.surveyed_owner(&object).is_some());
         let selector = match (Shape::of(&target), object.data["status"]["selector"].as_str()) {
@@ -272,7 +278,7 @@ fn stands_alone(job: &DynamicObject) -> bool {
 }
 
 /// Takes the workload's own out of these pods.
-fn claim(workload: &TargetRef, selector: &Selector, pods: &mut Vec<Arc<PodFacts>>) -> Vec<Arc<PodFacts>> {
+pub fn claim(workload: &TargetRef, selector: &Selector, pods: &mut Vec<Arc<PodFacts>>) -> Vec<Arc<PodFacts>> {
     let selected: Vec<_> = pods.iter().filter(|pod| selector.matches(&pod.labels)).cloned().collect();
     let is_controller = |kind: &str, name: &str| match Shape::of(workload) {
         Shape::CronJob => {

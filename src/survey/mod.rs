@@ -6,6 +6,7 @@ mod bounds;
 mod case;
 mod conversion;
 pub mod discovery;
+pub mod enrolment;
 pub mod files;
 mod footprint;
 mod history;
@@ -49,12 +50,14 @@ pub use loads::Hints;
 use nodes::Nodes;
 pub use nodes::PoolAdvice;
 use pods::PodProfile;
+pub use policies::Policies;
 pub use row::Row;
+pub use today::ListedAutoscaler;
 use tokio::sync::{Semaphore, watch};
 use totals::Remainder;
 pub use totals::SurveyTotals;
 use verdict::{Judgement, Verdict};
-use workload::SurveyedWorkload;
+pub use workload::SurveyedWorkload;
 
 use crate::{
     api::PredictiveScalerSpec,
@@ -81,6 +84,7 @@ pub struct Survey {
 }
 
 /// What is the same for every workload.
+#[derive(Clone)]
 pub struct Terms {
     /// The scaler to try, but for what each workload brings: its target, bounds, metrics, sizes and behaviour.
     pub spec: PredictiveScalerSpec,
@@ -94,10 +98,11 @@ pub struct Terms {
     /// Whether a count that its owner has fixed may change.
     pub scales_fixed: bool,
     pub replaces_hpa: bool,
+    /// Someone may merge a patch. The operator cannot.
+    pub may_patch: bool,
     /// By namespace and name.
     pub hints: BTreeMap<String, Hints>,
     pub prices: Prices,
-    pub gpu_price: f64,
     pub group_by: Option<String>,
     /// The only one that is surveyed.
     pub namespace: Option<String>,

@@ -12,7 +12,6 @@ use serde::Serialize;
 use super::{
     Terms,
     footprint::{Amount, Tariff},
-    pods::gpus,
 };
 use crate::{
     actuation::requests::largest,
@@ -110,7 +109,7 @@ impl Nodes {
 
     /// Of these pods, the share that is not on nodes which are bought for their GPUs.
     pub fn paid_share(&self, pods: &[&PodFacts]) -> f64 {
-        let with_gpus: Vec<_> = self.hosts.iter().filter(|host| gpus(&host.allocatable) > 0.0).collect();
+        let with_gpus: Vec<_> = self.hosts.iter().filter(|host| host.allocatable.gpus() > 0.0).collect();
         let is_unpaid = |pod: &&&PodFacts| with_gpus.iter().any(|host| pod.node.as_ref() == Some(&host.name));
         1.0 - pods.iter().filter(is_unpaid).count() as f64 / pods.len().max(1) as f64
     }
@@ -167,8 +166,8 @@ fn takes_workloads(host: &Host) -> bool {
 fn unrequested(host: &Host, pods: &[&Pod], terms: &Terms) -> Amount {
     let mut free = host.allocatable.clone();
     pods.iter().filter(|pod| pod.is_on(host)).for_each(|pod| free.subtract(&pod.requests));
-    let tariff = Tariff { terms, paid: if gpus(&host.allocatable) > 0.0 { 0.0 } else { 1.0 } };
-    tariff.price(free.get("cpu").max(0.0), free.get("memory").max(0.0), gpus(&free).max(0.0))
+    let tariff = Tariff { terms, paid: if host.allocatable.gpus() > 0.0 { 0.0 } else { 1.0 } };
+    tariff.price(free.get("cpu").max(0.0), free.get("memory").max(0.0), free.gpus().max(0.0))
 }
 
 /// `affected` has the position of each pod's effect, by its UID.

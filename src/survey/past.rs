@@ -62,6 +62,12 @@ pub fn with_data(load: &[f32]) -> Option<Range<usize>> {
 }
 
 impl WorkloadHistory {
+    pub fn none(step: Span) -> Self {
+        let (containers, ran) = Default::default();
+        let cpu = History::new(step, 0, 0);
+        Self { cpu, containers, ran, mean_pods: 0.0, served: 0.0, revision_age: None, revision_seen: None }
+    }
+
     /// Of one pod. `None` if no container's is known.
     pub fn highest_memory(&self) -> Option<f64> {
         self.containers.iter().filter_map(ContainerUse::highest_memory).reduce(|sum, peak| sum + peak)

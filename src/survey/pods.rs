@@ -5,15 +5,12 @@ use std::sync::Arc;
 use super::{template::Template, workload::Found};
 use crate::{
     api::{Resource, Usage},
-    policy::nodes::Resources,
     series::Span,
     source::cluster::PodFacts,
 };
 
 /// A pod that turned Ready later than this had been Ready before.
 const LONGEST_STARTUP: Span = Span::minutes(30);
-/// What the names of accelerators contain, with NVIDIA, AMD, Intel, AWS and Google.
-const ACCELERATORS: [&str; 5] = ["/gpu", "/mig-", "/gaudi", "/neuron", "/tpu"];
 
 pub struct PodProfile {
     /// A new pod of the template, or without one the newest pod.
@@ -23,12 +20,6 @@ pub struct PodProfile {
     pub all: Vec<Arc<PodFacts>>,
     /// `None` if no pod shows it.
     pub startup: Option<Span>,
-}
-
-/// Of what a pod requests, or a node has.
-pub fn gpus(resources: &Resources) -> f64 {
-    let is_gpu = |name: &str| ACCELERATORS.iter().any(|part| name.contains(part)) && !name.contains("mem");
-    resources.0.iter().filter(|(name, _)| is_gpu(name)).fold(0.0, |total, (_, amount)| total + amount)
 }
 
 fn newest(pods: &[Arc<PodFacts>]) -> Option<&Arc<PodFacts>> {
@@ -78,13 +69,9 @@ impl PodProfile {
         self.model.containers(only).map(|container| container.name.clone()).collect()
     }
 
-    pub fn gpus(&self) -> f64 {
-        self.model.scheduling.as_ref().map_or(0.0, |pod| gpus(&pod.requests))
-    }
-
     /// A claim may be for any device, and is usually for a GPU.
     pub fn has_accelerator(&self) -> bool {
-        self.gpus() > 0.0 || self.model.scheduling.as_ref().is_some_and(|pod| pod.placement.devices)
+        self.model.gpus > 0.0 || self.model.scheduling.as_ref().is_some_and(|pod| pod.placement.devices)
     }
 
     pub fn has_devices(&self) -> bool {

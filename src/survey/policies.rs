@@ -56,6 +56,17 @@ impl Policies {
         }
     }
 
+    /// From what the operator's watches hold of one namespace.
+    pub fn of_namespace(
+        namespace: &str,
+        budgets: Vec<Arc<MinAvailable>>,
+        verticals: Vec<Arc<Vertical>>,
+        rules: NamespaceRules,
+    ) -> Self {
+        let verticals = verticals.into_iter().map(|vertical| (namespace.to_owned(), vertical)).collect();
+        Self { budgets: Some(budgets), verticals, rules: Some([(namespace.to_owned(), Arc::new(rules))].into()) }
+    }
+
     /// `labels` are those of its pods.
     pub fn applying_to(&self, namespace: &str, workload: &TargetRef, labels: &Labels) -> Applying {
         let budgets = self.budgets.iter().flatten().filter(|it| it.namespace == namespace && it.selects(labels));

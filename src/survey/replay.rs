@@ -41,8 +41,11 @@ pub struct ReplayOutcome {
 #[derive(Clone, Copy)]
 pub enum Beside {
     Nothing,
-    /// The present one, perhaps with its patch.
-    Autoscaler(Option<NewTarget>),
+    /// The present one, perhaps with a `new` target. Foresail may raise its minimum.
+    Autoscaler {
+        new: Option<NewTarget>,
+        is_raised: bool,
+    },
 }
 
 impl ReplayPlan {
@@ -117,7 +120,7 @@ impl<'a> Replayer<'a> {
         let (shared, own) = if self.goes_by_cpu() { (cpu, None) } else { (None, cpu) };
         if let Some(cpu) = shared {
             let HpaRule { min, max, .. } = backtest.hpa.rule;
-            let target = if let Beside::Autoscaler(new) = beside { self.target(0, new) } else { None };
+            let target = if let Beside::Autoscaler { new, .. } = beside { self.target(0, new) } else { None };
             let autoscaler = target.map(|target| Autoscaling { target, min, max });
             backtest.settings.sizes = size_rule(&backtest.settings);
             backtest.sized = Some((&cpu.load, SizeContext { autoscaler, ..SizeContext::within(cpu.bounds) }));
@@ -134,11 +137,14 @@ impl<'a> Replayer<'a> {
                 *count = (*count).max((ahead.floor().max(present.ceil()) as u32).min(max));
             }
         }
-        if let Beside::Autoscaler(new) = beside {
+        if let Beside::Autoscaler { new, is_raised } = beside {
             let size =
                 |bin: usize| plan.requests.get(bin.saturating_sub(1)).map_or(1.0, |it| it / self.loads[0].capacity);
             let floor = self.retargeted(new, size).counts;
-            plan.counts.iter_mut().zip(floor).for_each(|(own, floor)| *own = floor.max(*own));
+            plan.counts
+                .iter_mut()
+                .zip(floor)
+                .for_each(|(own, floor)| *own = floor.max(if is_raised { *own } else { 0 }));
         }
         if let Some(cpu) = own {
             plan.requests = self.own_sizes(backtest.settings, cpu, &plan.counts);

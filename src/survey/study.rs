@@ -18,6 +18,7 @@ use super::{
 use crate::{
     api::{Aim, Mode, PredictiveScalerSpec, Resource},
     backtest::{FEWEST_BINS, Score, Scorer},
+    policy::keeps,
     series::{History, Span, stats},
 };
 
@@ -37,6 +38,8 @@ pub struct Study {
     pub foresail: (ReplayOutcome, Amount),
     /// The mean count that the load needs, within the scaler's bounds.
     pub enough: f64,
+    /// It keeps the promise, with no worse a daily peak.
+    pub is_safe: bool,
     pub better_hpa: Option<BetterHpa>,
     pub ran: Option<Ran>,
     pub startup: Option<Span>,
@@ -94,6 +97,7 @@ impl Study {
         let allowed = backtest.promised_breach().max(outcome.score.breach);
         let better_hpa = baseline::better_hpa(replayer, allowed).filter(|_| !comparison.is_fixed());
         let ran = evidence.ran;
+        let is_safe = keeps(outcome.score.breach, backtest.promised_breach()) && evidence.worse_peak.is_none();
         let study = Self {
             judgement: VerdictFacts { better_hpa: better_hpa.filter(|_| new_target.is_none()), remarks, ..evidence }
                 .judge(),
@@ -104,6 +108,7 @@ impl Study {
             enough: scorer.mean(|_, need| need.max(backtest.settings.min).into()),
             startup: backtest.settings.startup.or(case.pod.startup),
             scored: histories[0].step().times(scorer.scored().count()),
+            is_safe,
             better_hpa,
             ran,
         };
@@ -114,7 +119,7 @@ impl Study {
 /// Under an autoscaler, a patch also changes the number of pods.
 fn advise(case: &Case, replayer: &Replayer<'_>, now: &ReplayOutcome) -> Advice {
     let Some(rule) = case.found.today.rule() else { return Advice::of(case, None) };
-    let mut advice = Advice::of(case, baseline::new_target(replayer, rule, now));
+    let mut advice = Advice::of(case, baseline::new_target(replayer, rule, now).filter(|_| case.terms.may_patch));
     let size = |only| {
         let [old, new] = advice.pods_of_template()?.map(|pod| pod.request(Resource::Cpu, only).ok());
         Some(new? / old?).filter(|_| {
@@ -128,9 +133,15 @@ fn advise(case: &Case, replayer: &Replayer<'_>, now: &ReplayOutcome) -> Advice {
 }
 
 /// With no sizes yet.
-fn scaler_for(case: &Case, loads: &[Load], histories: &[History], remarks: &mut Vec<String>) -> PredictiveScalerSpec {
+pub fn scaler_for(
+    case: &Case,
+    loads: &[Load],
+    histories: &[History],
+    remarks: &mut Vec<String>,
+) -> PredictiveScalerSpec {
     let (found, mut spec) = (&case.found, case.terms.spec.clone());
-    let fed = found.today.scaling().filter(|scaling| scaling.stays(&case.terms));
+    let is_untouched = found.today.scaling().is_some_and(|scaling| scaling.is_untouched(&case.terms));
+    let fed = found.today.scaling().filter(|scaling| scaling.stays(&case.terms) && !is_untouched);
     spec.scale_target_ref = Some(fed.map_or(&case.target, |scaling| &scaling.reference).clone());
     spec.mode = Mode::Observe;
     spec.metrics = loads.iter().map(|load| load.metric.clone()).collect();
@@ -144,7 +155,8 @@ fn scaler_for(case: &Case, loads: &[Load], histories: &[History], remarks: &mut 
                 spec.threshold = spec.threshold.max((100.0 * highest).round() as i32).min(1_000);
             }
             let (min, max) = (scaling.rule.min, scaling.rule.max);
-            let budget = found.policies.budget.as_ref().filter(|it| (min + 1..=max).contains(&it.fewest_pods));
+            let budget =
+                found.policies.budget.as_ref().filter(|it| (min + 1..=max).contains(&it.fewest_pods) && !is_untouched);
             remarks.extend(
                 budget.map(|it| format!("PodDisruptionBudget {} needs a minimum of {}", it.name, it.fewest_pods)),
             );
@@ -170,6 +182,7 @@ fn scaler_for(case: &Case, loads: &[Load], histories: &[History], remarks: &mut 
             bounds
         }
     };
+    spec.leave_replicas = is_untouched || (min == max && found.today.rule().is_none());
     [spec.min_replicas, spec.max_replicas] = [min, max].map(|count| count.try_into().unwrap_or(i32::MAX));
     spec
 }
@@ -220,8 +233,10 @@ impl Comparison<'_> {
 
     fn try_out<'a>(&self, cpu: Option<&'a Cpu>, confidence: f64) -> Trial<'a> {
         let Self { case, replayer, now, memory, new_target, .. } = self;
-        let stays = case.found.today.scaling().is_some_and(|scaling| scaling.stays(&case.terms));
-        let beside = if stays { Beside::Autoscaler(*new_target) } else { Beside::Nothing };
+        let beside = match case.found.today.scaling().filter(|scaling| scaling.stays(&case.terms)) {
+            Some(scaling) => Beside::Autoscaler { new: *new_target, is_raised: !scaling.is_untouched(&case.terms) },
+            None => Beside::Nothing,
+        };
         let plan = replayer.foresail(cpu, confidence / 100.0, beside);
         let (outcome, tariff) = (replayer.judge(&plan, cpu), case.tariff());
         let replicas = outcome.score.bill;

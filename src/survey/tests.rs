@@ -72,7 +72,7 @@ fn case(pod_spec: &str, neighbours: [&[&str]; 2]) -> Case {
         scales_fixed: false,
         hints: Default::default(),
         prices: Prices::default(),
-        gpu_price: 0.0,
+        may_patch: true,
         replaces_hpa: false,
         group_by: None,
         namespace: None,

@@ -6,10 +6,18 @@ use serde_json::{Value, json};
 
 use super::{Judgement, Terms};
 use crate::{
-    actuation::workload_of,
-    api::{PredictiveScalerSpec, Rule, TargetRef, Usage},
+    actuation::{Flavour, held_minimum, workload_of},
+    api::{Aim, PredictiveScalerSpec, Resource, Rule, TargetRef, Usage},
     policy::Autoscaling,
 };
+
+/// The labels and annotations by which Flux and Argo CD know their objects.
+const GITOPS_MARKS: [&str; 4] = [
+    "kustomize.toolkit.fluxcd.io/name",
+    "helm.toolkit.fluxcd.io/name",
+    "argocd.argoproj.io/tracking-id",
+    "argocd.argoproj.io/instance",
+];
 
 #[derive(Clone)]
 pub enum Today {
@@ -27,11 +35,20 @@ pub struct CurrentAutoscaler {
     /// The name of the HPA that carries it out.
     pub hpa: String,
     pub rule: Rule,
+    /// Flux or Argo CD keeps it as it is in Git.
+    is_reconciled: bool,
 }
 
 impl CurrentAutoscaler {
     pub fn is_keda(&self) -> bool {
         self.reference.kind == ListedAutoscaler::KEDA
+    }
+
+    /// Whether a scaler beside it only sizes the pods, since a raised minimum would be undone again and again.
+    pub fn is_untouched(&self, terms: &Terms) -> bool {
+        let aims_at_cores =
+            |(usage, aim): &(Usage, Aim)| usage.resource == Resource::Cpu && matches!(aim, Aim::Amount(_));
+        self.stays(terms) && self.is_reconciled && !self.rule.aims.iter().any(aims_at_cores)
     }
 
     /// Whether a scaler leaves it in place, and raises its minimum. KEDA stays in any case while it serves triggers.
@@ -47,6 +64,7 @@ pub fn owner_of(object: &DynamicObject) -> Option<String> {
     named.map(|owner| format!("{} {}", owner.kind, owner.name)).or(is_addon.then(|| "the add-on manager".to_owned()))
 }
 
+#[derive(Clone)]
 pub struct ListedAutoscaler {
     pub namespace: String,
     pub target: TargetRef,
@@ -54,6 +72,7 @@ pub struct ListedAutoscaler {
     name: String,
     spec: Value,
     owner: Option<String>,
+    is_reconciled: bool,
 }
 
 impl ListedAutoscaler {
@@ -65,7 +84,13 @@ impl ListedAutoscaler {
         [("autoscaling/v2", Self::HPA), (Self::KEDA_VERSION, Self::KEDA), ("foresail.dev/v1alpha1", Self::FORESAIL)];
 
     pub fn of(kind: &'static str, object: &DynamicObject) -> Option<Self> {
-        let spec = object.data["spec"].clone();
+        let mut spec = object.data["spec"].clone();
+        if let Some(((field, default), held)) = Flavour::named(kind).map(|it| it.minimum).zip(held_minimum(object)) {
+            let present = spec[field].as_u64().map_or(default, |count| count as u32);
+            spec.as_object_mut()?.insert(field.to_owned(), held.owners_minimum(present).max(default).into());
+        }
+        let marks = object.labels().keys().chain(object.annotations().keys());
+        let is_reconciled = marks.into_iter().any(|mark| GITOPS_MARKS.contains(&mark.as_str()));
         let target = workload_of(&spec["scaleTargetRef"]).filter(|_| spec["mode"] != "Observe")?;
         Some(Self {
             namespace: object.namespace()?,
@@ -74,6 +99,7 @@ impl ListedAutoscaler {
             name: object.name_any(),
             spec,
             owner: owner_of(object),
+            is_reconciled,
         })
     }
 
@@ -107,7 +133,14 @@ impl ListedAutoscaler {
         }
         let hpa = hpa.map_or_else(|| format!("keda-hpa-{}", self.name), |hpa| hpa.name.clone());
         let (spec, owner) = (self.spec.clone(), self.owner.clone());
-        Ok(Today::Autoscaled(Box::new(CurrentAutoscaler { reference, spec, owner, hpa, rule })))
+        Ok(Today::Autoscaled(Box::new(CurrentAutoscaler {
+            reference,
+            spec,
+            owner,
+            hpa,
+            rule,
+            is_reconciled: self.is_reconciled,
+        })))
     }
 }
 

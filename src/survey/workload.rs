@@ -14,6 +14,19 @@ use crate::{
 /// What a Deployment may take away during a rollout, unless it says otherwise.
 const MAX_UNAVAILABLE_PERCENT: u64 = 25;
 
+/// By these a tool knows the objects that it has applied, and it would delete a scaler that it took for one.
+const TRACKING_LABELS: [&str; 8] = [
+    "app.kubernetes.io/instance",
+    "app.kubernetes.io/managed-by",
+    "applyset.kubernetes.io/",
+    "addonmanager.kubernetes.io/",
+    "argoproj.io/",
+    "fluxcd.io/",
+    "helm.sh/",
+    "kapp.k14s.io/",
+];
+
+#[derive(Clone)]
 pub struct SurveyedWorkload {
     pub namespace: String,
     pub target: TargetRef,
@@ -73,6 +86,12 @@ impl Shape {
 impl SurveyedWorkload {
     pub fn id(&self) -> String {
         format!("{}/{}", self.namespace, self.target.name)
+    }
+
+    pub fn labels_for_scaler(&self) -> Labels {
+        let mut labels = self.labels.clone();
+        labels.retain(|label, _| !TRACKING_LABELS.iter().any(|tracking| label.contains(tracking)));
+        labels
     }
 
     /// The pods that have a node, and are not ending.

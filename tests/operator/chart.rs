@@ -80,7 +80,7 @@ fn the_chart_installs_restricted_upgrades_its_crd_and_leaves_objects_on_uninstal
     until("the new schema", || shop.status("web"), |status| status["startupTime"] == "2s");
     operator.stop();
 
-    cluster.helm(&["uninstall", "foresail-home", "--namespace", "home"], "").unwrap();
+    assert!(release.uninstall().unwrap().contains("All is put back"));
     assert!(
         home.get("deployments/foresail-home").is_null() && shop.get("forecaststates/web.v2-checkpoint").is_object()
     );
@@ -188,9 +188,15 @@ fn the_alerts_fire_when_they_should() {
 #[test]
 fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
     let stage = Stage::new("dashboard");
-    stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 3.0]), scaler("web", "forecast: {model: peak}")]);
+    // Rates wait for a day, which is a fourteenth of the history.
+    let brief = "forecast: {model: peak, history: 3m}";
+    stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 3.0]), scaler("web", brief)]);
     let homeless = pool_deployment("homeless", 1, "nowhere");
-    stage.apply(&[homeless, scaler("homeless", ""), scaler("observer", "mode: Observe, scaleTargetRef: {name: web}")]);
+    stage.apply(&[
+        homeless,
+        scaler("homeless", ""),
+        scaler("observer", &format!("mode: Observe, scaleTargetRef: {{name: web}}, {brief}")),
+    ]);
     let admission = |kind: &str, spec: &str| {
         let metadata = json!({"name": "no-resizes-in-dashboard"});
         with(json!({"apiVersion": "admissionregistration.k8s.io/v1", "kind": kind, "metadata": metadata}), spec)
@@ -227,6 +233,7 @@ fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
     for query in panels.chain(variables.map(|(series, label)| format!(r#"label_replace({series}, "found", "yes", "{label}", ".+") and on (found) label_replace(vector(1), "found", "yes", "", "")"#))).chain(alerted) {
         let query = query.replace("$namespace", "dashboard").replace("$scaler", ".*").replace("$__rate_interval", "1m");
         let query = query.replace("$__range", "1h").replace("$core_price", "23").replace("$gib_price", "3");
+        let query = query.replace("$gpu_price", "600");
         until(&query, || prometheus.query(&query), |series| series.iter().any(|one| one["value"][1] != "NaN"));
     }
 }

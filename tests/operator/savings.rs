@@ -43,6 +43,8 @@ fn the_hpa_is_modelled_as_it_ran_and_is_still_compared_with_after_it_is_deleted_
     let [saved, used, hpas] = ["\nSaving ", ": it used ", "less than the "].map(figure_after);
     assert!((saved + used - hpas).abs() < 0.02 * hpas, "{said}");
     assert!(said.contains("% less than") && said.contains("HorizontalPodAutoscaler web"), "{said}");
+    let printed = run(stage.cluster.command(foresail()).args(explain).arg("--hpa"), "").unwrap();
+    assert_eq!(serde_yaml::from_str::<Value>(&printed).unwrap()["spec"], hpa("web", 40, 2, 30)["spec"]);
 
     operator.stop();
     let stored = figure(&savings(&stage), "hours");

@@ -62,6 +62,14 @@ fn an_event_raises_the_count_and_the_outlook_shows_it_and_where_the_maximum_is_i
     {
         assert!(text.contains(part), "{part} is not in {text}");
     }
+    let explain =
+        |flags: &str| run(stage.cluster.command(foresail()).arg("explain").args(flags.split(' ')), "").unwrap();
+    assert!(explain("-n outlook --ahead 30m -o csv").contains(",RunsOut,"));
+    assert!(!explain("-n outlook --ahead 5m").contains("RunsOut") && explain("outlook/web").contains("s ago; "));
+
+    becomes(|| stage.get("loadevents/sale")["status"]["scalers"].clone(), json!(["web"]));
+    let backwards = event("backwards", [25, 20], "factor: 2").to_string();
+    assert!(stage.cluster.try_apply("outlook", &backwards).unwrap_err().contains("end must come after start"));
 }
 
 #[test]

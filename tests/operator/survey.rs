@@ -4,6 +4,7 @@ mod advice;
 #[path = "../cli/browser.rs"]
 mod browser;
 mod crowded;
+mod enrolled;
 mod page;
 mod patches;
 mod shop;

@@ -5,9 +5,9 @@ use std::{
     sync::atomic::{AtomicUsize, Ordering},
 };
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::{Cluster, Tethered, becomes, client, foresail, project, send, sum_of_samples};
+use super::{Cluster, Tethered, becomes, client, foresail, project, run, send, sum_of_samples, until};
 
 pub struct Release<'a> {
     cluster: &'a Cluster,
@@ -80,6 +80,27 @@ impl<'a> Release<'a> {
                 .current_dir(&self.cluster.dir)
         });
         Operator { address: process.address_after("listening"), process, client: client(None) }
+    }
+
+    /// No pod really runs here, so this runs the hook's command, and ends its pod as a kubelet would.
+    pub fn uninstall(&self) -> Result<String, String> {
+        let (cluster, Self { namespace, name, .. }) = (self.cluster, self);
+        std::thread::scope(|scope| {
+            let helm = scope.spawn(|| cluster.helm(&["uninstall", name, "--namespace", namespace], ""));
+            let path = format!("/api/v1/namespaces/{namespace}/pods");
+            let of_hook = || cluster.list(&format!("{path}?labelSelector=job-name&fieldSelector=status.phase=Running"));
+            let pod = until("the hook's pod", of_hook, |pods| !pods.is_empty()).remove(0);
+            let kubeconfig = write(&cluster.dir.join(name), "hook", &self.kubeconfig(&cluster.url).to_string());
+            let arguments = pod["spec"]["containers"][0]["args"].as_array().unwrap().iter().filter_map(Value::as_str);
+            let mut command = cluster.command(foresail());
+            let said = run(command.env("KUBECONFIG", kubeconfig).args(arguments).arg("--timeout=1s"), "");
+            let status = json!({"status": {"phase": if said.is_ok() { "Succeeded" } else { "Failed" }}});
+            let path = format!("{path}/{}/status", pod["metadata"]["name"].as_str().unwrap());
+            cluster.write(reqwest::Method::PATCH, &path, &status);
+            let uninstalled = helm.join().unwrap();
+            assert_eq!(uninstalled.is_ok(), said.is_ok(), "{uninstalled:?} {said:?}");
+            said
+        })
     }
 
     fn kubeconfig(&self, url: &str) -> Value {

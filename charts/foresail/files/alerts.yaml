@@ -13,7 +13,7 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: The Lease has the annotation foresail.dev/observe, so sizes are frozen.
+          summary: The Lease has the annotation foresail.dev/observe, so requests and minimums are put back, and a workload with no HPA is not scaled.
       - alert: ForesailCannotList
         expr: max by (namespace, job) (foresail_namespaces_unlisted) > 0
         for: 10m

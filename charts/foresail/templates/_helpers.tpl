@@ -42,3 +42,39 @@ subjects:
 {{- define "foresail.isOpenShift" -}}
 {{- if .Capabilities.APIVersions.Has "security.openshift.io/v1" }}true{{ end -}}
 {{- end }}
+
+{{- define "foresail.resizes" -}}
+{{- if or (.Values.requests).enabled (.Values.policy).mode }}true{{ end -}}
+{{- end }}
+
+{{/* Policies belong to no namespace, so a release that serves only some has to ask for them. */}}
+{{- define "foresail.servesPolicies" -}}
+{{- $enabled := toString (.Values.policy).enabled }}
+{{- if or (.Values.policy).mode (eq $enabled "true") (and (ne $enabled "false") (not .Values.namespaces)) }}true{{ end -}}
+{{- end }}
+
+{{- define "foresail.image" -}}
+image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+{{- end }}
+
+{{/* What the pods of the operator and of the uninstall hook have in common. */}}
+{{- define "foresail.pod" -}}
+serviceAccountName: {{ include "foresail.name" . }}
+securityContext:
+  runAsNonRoot: true
+  seccompProfile: {type: RuntimeDefault}
+{{- with .Values.image.pullSecrets }}
+imagePullSecrets:
+  {{- range . }}
+  - name: {{ . | quote }}
+  {{- end }}
+{{- end }}
+{{- range $field, $value := pick .Values "priorityClassName" "runtimeClassName" "nodeSelector" "tolerations" "affinity" }}
+{{- if $value }}{{ dict $field $value | toYaml | nindent 0 }}{{ end }}
+{{- end }}
+{{- end }}

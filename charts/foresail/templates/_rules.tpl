@@ -4,6 +4,7 @@
 {{- /* Changing the owner of an object, as when a restored state is adopted, takes the right to delete it. */}}
 - {apiGroups: [foresail.dev], resources: [forecaststates], verbs: [get, create, update, delete]}
 - {apiGroups: [foresail.dev], resources: [loadevents], verbs: [list, watch]}
+- {apiGroups: [foresail.dev], resources: [loadevents/status], verbs: [patch]}
 - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
 {{- range .root.Values.scaleTargets | default (list "*.*") }}
 {{- $parts := splitList "." . }}
@@ -20,7 +21,7 @@
 - {apiGroups: [autoscaling.k8s.io], resources: [verticalpodautoscalers], verbs: [list, watch]}
 {{- /* To warn of a minimum at which no pod may be evicted. */}}
 - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list, watch]}
-{{- if (.root.Values.requests).enabled }}
+{{- if include "foresail.resizes" .root }}
 {{- /* This subresource can change a pod's resources, and nothing else of it. */}}
 - {apiGroups: [""], resources: [pods/resize], verbs: [get, patch]}
 - {apiGroups: [""], resources: [limitranges, resourcequotas], verbs: [list, watch]}
@@ -28,6 +29,11 @@
 - {apiGroups: [""], resources: [pods/eviction], verbs: [create]}
 - {apiGroups: [foresail.dev], resources: [initialsizetables], verbs: [list, watch, create, patch, delete]}
 - {apiGroups: [foresail.dev], resources: [resizerecords], verbs: [list, watch, create, update, delete]}
+{{- end }}
+{{- if include "foresail.servesPolicies" .root }}
+- {apiGroups: [foresail.dev], resources: [predictivescalers], verbs: [create, update, delete]}
+- {apiGroups: [apps], resources: [deployments, statefulsets], verbs: [list, watch]}
+- {apiGroups: [argoproj.io], resources: [rollouts], verbs: [list, watch]}
 {{- end }}
 {{- if include "foresail.sizingVersion" .root }}
 {{- /* For dry runs. An admission policy refuses every pod. */}}
@@ -38,6 +44,12 @@
 - {apiGroups: [apps], resources: [deployments], verbs: [create, patch, delete]}
 - {apiGroups: [""], resources: [resourcequotas], verbs: [list]}
 {{- end }}
+{{- end }}
+
+{{- define "foresail.rules.policies" }}
+- {apiGroups: [foresail.dev], resources: [scalingpolicies], verbs: [get, list, watch]}
+- {apiGroups: [foresail.dev], resources: [scalingpolicies/status], verbs: [update]}
+- {apiGroups: [""], resources: [namespaces], verbs: [list, watch]}
 {{- end }}
 
 {{- define "foresail.rules.lease" }}

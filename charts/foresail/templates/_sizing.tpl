@@ -9,7 +9,7 @@ has injected a container. They therefore work from one plan, which the first lea
 
 {{/* The version in which the cluster has such policies, if the chart is to install them. */}}
 {{- define "foresail.sizingVersion" -}}
-{{- if and (.Values.requests).enabled (ne (toString .Values.admissionPolicy) "false") -}}
+{{- if and (include "foresail.resizes" .) (ne (toString .Values.admissionPolicy) "false") -}}
 {{- if semverCompare ">=1.36.0-0" .Capabilities.KubeVersion.Version -}}
 v1
 {{- else if .Capabilities.APIVersions.Has "admissionregistration.k8s.io/v1beta1/MutatingAdmissionPolicy" -}}

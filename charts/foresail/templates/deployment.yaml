@@ -30,16 +30,12 @@ spec:
         {{- end }}
         {{- with .Values.podAnnotations }}{{ toYaml . | nindent 8 }}{{ end }}
     spec:
-      serviceAccountName: {{ $name }}
+      {{- include "foresail.pod" . | nindent 6 }}
       {{- /* The operator takes up to 45 s to save every scaler. */}}
       terminationGracePeriodSeconds: 70
-      securityContext:
-        runAsNonRoot: true
-        seccompProfile: {type: RuntimeDefault}
       containers:
         - name: foresail
-          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
-          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          {{- include "foresail.image" . | nindent 10 }}
           args:
             - run
             - --listen=[::]:8080
@@ -51,6 +47,9 @@ spec:
             {{- if $shard }}
             - --shard={{ $shard }}
             {{- else }}
+            {{- if include "foresail.servesPolicies" . }}
+            - --policies
+            {{- end }}
             {{- range .Values.shards }}
             - --except-shard={{ . }}
             {{- end }}
@@ -61,7 +60,7 @@ spec:
             {{- range .Values.scaleTargets }}
             - --scale-target={{ . }}
             {{- end }}
-            {{- if (.Values.requests).enabled }}
+            {{- if include "foresail.resizes" . }}
             - --resize-pods
             {{- end }}
             {{- range .Values.nodePools.namespaces }}
@@ -111,10 +110,6 @@ spec:
             timeoutSeconds: 5
           resources:
             {{- toYaml .Values.resources | nindent 12 }}
-          securityContext:
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/foresail/config, readOnly: true}
             {{- if $management.kubeconfigSecret }}
@@ -139,15 +134,6 @@ spec:
           labelSelector:
             matchLabels:
               {{- include "foresail.selector" . | nindent 14 }}
-      {{- with .Values.image.pullSecrets }}
-      imagePullSecrets:
-        {{- range . }}
-        - name: {{ . | quote }}
-        {{- end }}
-      {{- end }}
-      {{- range $field, $value := pick .Values "priorityClassName" "runtimeClassName" "nodeSelector" "tolerations" "affinity" }}
-      {{- if $value }}{{ dict $field $value | toYaml | nindent 6 }}{{ end }}
-      {{- end }}
 ---
 apiVersion: v1
 kind: Service

@@ -9,9 +9,12 @@ kind: ServiceAccount
 {{- range .Values.namespaces | default (list false) }}
 {{- include "foresail.grant" (dict "root" $ "suffix" "scalers" "rules" "foresail.rules.scalers" "namespace" .) }}
 {{- end }}
+{{- if include "foresail.servesPolicies" . }}
+{{- include "foresail.grant" (dict "root" . "suffix" "policies" "rules" "foresail.rules.policies" "namespace" false) }}
+{{- end }}
 {{- if .Values.nodePools.namespaces }}
 {{- include "foresail.grant" (dict "root" . "suffix" "nodes" "rules" "foresail.rules.nodes" "namespace" false) }}
-{{- else if (.Values.requests).enabled }}
+{{- else if include "foresail.resizes" . }}
 {{- include "foresail.grant" (dict "root" . "suffix" "nodes" "rules" "foresail.rules.room" "namespace" false) }}
 {{- end }}
 {{- range .Values.nodePools.namespaces }}

@@ -3,7 +3,7 @@ apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 {{ include "foresail.metadata" (dict "root" . "suffix" "view" "namespace" false "labels" (dict "rbac.authorization.k8s.io/aggregate-to-view" "true")) }}
 rules:
-  - {apiGroups: [foresail.dev], resources: [predictivescalers, forecaststates, loadevents, resizerecords, initialsizetables], verbs: [get, list, watch]}
+  - {apiGroups: [foresail.dev], resources: [predictivescalers, scalingpolicies, forecaststates, loadevents, resizerecords, initialsizetables], verbs: [get, list, watch]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

@@ -25,7 +25,7 @@ impl<'a> OutlookChart<'a> {
     pub fn new(
         Valid { settings, sized, .. }: &'a Valid,
         status: &PredictiveScalerStatus,
-        histories: &[&History],
+        histories: &[History],
         events: &[Event],
         now: i64,
         ahead: Span,
@@ -75,15 +75,19 @@ impl<'a> OutlookChart<'a> {
 
         let occasions = self.spans(|step| step.occasions.join(", ")).filter(|(what, ..)| !what.is_empty());
         let mut notes: Vec<String> = occasions.map(|(what, when, _)| format!("{when}: {what}")).collect();
-        let max = self.settings.max;
-        for (_, when, most) in self.spans(|step| step.wanted > max).filter(|(is_capped, ..)| *is_capped).take(10) {
-            notes.push(format!("Warning: {when} needs up to {most}, and maxReplicas is {max}; raise it."));
-        }
+        notes.extend(self.shortages().take(10).map(|shortage| format!("Warning: {shortage}.")));
         sections.extend(
             (!notes.is_empty())
                 .then(|| notes.iter().map(|note| output::printable(note)).collect::<Vec<_>>().join("\n")),
         );
         sections.join("\n\n")
+    }
+
+    /// The times at which it would run out of replicas.
+    pub fn shortages(&self) -> impl Iterator<Item = String> {
+        let max = self.settings.max;
+        let capped = self.spans(move |step| step.wanted > max).filter(|(is_capped, ..)| *is_capped);
+        capped.map(move |(_, when, most)| format!("{when} needs up to {most}, and maxReplicas is {max}; raise it"))
     }
 
     fn chart(&self, title: &str, value: impl Fn(&Expectation) -> f64, show: impl Fn(f64) -> String) -> String {
@@ -128,7 +132,7 @@ mod tests {
             let outlook = OutlookChart::new(
                 &spec,
                 &yaml::read(&status).unwrap(),
-                &[&history],
+                std::slice::from_ref(&history),
                 &[],
                 history.time(2_880),
                 Span::DAY,

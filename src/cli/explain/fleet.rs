@@ -2,25 +2,28 @@
 
 use std::collections::BTreeMap;
 
-use kube::{ResourceExt, api::DynamicObject};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
+use super::standing::{Saving, Standing};
 use crate::{
-    api::{Concern, Mode, PredictiveScalerSpec, PredictiveScalerStatus, Saved},
+    api::{Concern, PromiseState},
     cli::output,
     prices::Prices,
-    series::{Span, Unit},
+    series::Unit,
+    text::csv,
 };
 
-/// Three times the longest wait between two writes of a status.
-const SILENCE: Span = Span::minutes(15);
+/// Of the scalers that share one cause. The rows have all.
+const MAX_NAMED: usize = 5;
 
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct FleetSummary {
     totals: Totals,
     namespaces: BTreeMap<String, Totals>,
+    groups: BTreeMap<String, Totals>,
     attention: Vec<Attention>,
+    workloads: Vec<Standing>,
     prices: Prices,
 }
 
@@ -29,69 +32,43 @@ pub struct FleetSummary {
 struct Totals {
     scalers: usize,
     observing: usize,
+    /// Those that have less than a day in their mode, and so no rates.
+    unrated: usize,
     promises_kept: usize,
+    promises_broken: usize,
+    promises_young: usize,
     promises_judged: usize,
     need_attention: usize,
     saved: Saving,
     could_have_saved: Saving,
 }
 
-/// Cores, GiB and money a month are means over each scaler's own hours.
-#[derive(Default, Serialize)]
-#[serde(rename_all = "camelCase")]
-struct Saving {
-    cores: f64,
-    memory_gib: f64,
-    money_per_month: f64,
-    core_hours: f64,
-    gibibyte_hours: f64,
-    money: f64,
-}
-
 #[derive(Serialize)]
 struct Attention {
     namespace: String,
     name: String,
-    reason: String,
-    message: String,
+    #[serde(flatten)]
+    concern: Concern,
 }
 
 impl FleetSummary {
-    pub fn of(scalers: &[DynamicObject], prices: Prices, now: i64) -> Self {
+    pub fn of(mut workloads: Vec<Standing>, prices: Prices) -> Self {
         let mut fleet = Self { prices, ..Self::default() };
-        for scaler in scalers {
-            let spec = PredictiveScalerSpec::deserialize(&scaler.data["spec"]).ok().and_then(|it| it.validate().ok());
-            let status = PredictiveScalerStatus::deserialize(&scaler.data["status"]).unwrap_or_default();
-            let concern = neglect(&status, now).or_else(|| status.concern(spec.as_ref()));
-            let keeps = spec.as_ref().and_then(|spec| status.keeps_promise(spec));
-            let mode = status.savings.as_ref().map(|it| it.mode).or(spec.map(|spec| spec.mode));
-            let is_observing = mode == Some(Mode::Observe);
-            let sums = status.savings.as_ref().map(|savings| savings.totals()).unwrap_or_default();
-            let namespace = scaler.namespace().unwrap_or_default();
-            for totals in [&mut fleet.totals, fleet.namespaces.entry(namespace.clone()).or_default()] {
-                totals.scalers += 1;
-                totals.observing += usize::from(is_observing);
-                totals.promises_kept += usize::from(keeps == Some(true));
-                totals.promises_judged += usize::from(keeps.is_some());
-                totals.need_attention += usize::from(concern.is_some());
-                totals.saved.add(sums.saved, !is_observing, &fleet.prices);
-                totals.could_have_saved.add(sums.could_have_saved, is_observing, &fleet.prices);
-            }
-            let name = scaler.name_any();
-            fleet.attention.extend(concern.map(|Concern { reason, message }| Attention {
-                namespace,
-                name,
-                reason,
-                message,
-            }));
+        workloads.sort_by(|a, b| (&a.namespace, &a.workload).cmp(&(&b.namespace, &b.workload)));
+        for (row, name) in workloads.iter().filter_map(|row| Some((row, row.scaler.clone()?))) {
+            let namespace = row.namespace.clone();
+            let group = row.group.clone().map(|group| fleet.groups.entry(group).or_default());
+            let sums = [&mut fleet.totals, fleet.namespaces.entry(namespace.clone()).or_default()];
+            sums.into_iter().chain(group).for_each(|totals| totals.add(row));
+            fleet.attention.extend(row.risk.clone().map(|concern| Attention { namespace, name, concern }));
         }
-        fleet
+        Self { workloads, ..fleet }
     }
 
     pub fn text(&self) -> String {
-        let Totals { scalers, observing, promises_kept, promises_judged, need_attention, .. } = self.totals;
-        if scalers == 0 {
-            return "There are no PredictiveScalers here; `foresail survey --manifests DIR` writes some.".to_owned();
+        let Totals { scalers, observing, unrated, need_attention, .. } = self.totals;
+        if self.workloads.is_empty() {
+            return "There are no PredictiveScalers here; a ScalingPolicy makes them.".to_owned();
         }
         let currency = &self.prices.currency;
         let rates = |it: &Saving| {
@@ -101,86 +78,133 @@ impl FleetSummary {
             let [cores, memory] = [it.core_hours, it.gibibyte_hours].map(|hours| Unit::Plain.show(hours));
             format!("{cores} core-hours, {memory} GiB-hours and {:.2} {currency}", it.money)
         };
-        let (saved, could) = (&self.totals.saved, &self.totals.could_have_saved);
+        let (saved, could, has_rates) = (&self.totals.saved, &self.totals.could_have_saved, unrated < scalers);
         let lines = [
-            ("Scalers", format!("{scalers}, of which {observing} only observe")),
-            ("Saving", rates(saved)),
-            ("Saved so far", sums(saved)),
-            ("Could save", format!("{} more, by those that observe", rates(could))),
-            ("Could have saved", format!("{}, in Observe mode", sums(could))),
-            ("Promises kept", format!("{promises_kept} of {promises_judged}")),
-            ("Need attention", need_attention.to_string()),
+            ("Scalers", Some(format!("{scalers}, of which {observing} only observe"))),
+            ("Saving", has_rates.then(|| rates(saved))),
+            ("Saved so far", Some(sums(saved))),
+            ("Could save", has_rates.then(|| format!("{} more, by those that observe", rates(could)))),
+            ("Could have saved", Some(format!("{}, in Observe mode", sums(could)))),
+            (
+                "Too early",
+                (unrated > 0).then(|| format!("{unrated} need a day in their mode to give a figure a month")),
+            ),
+            ("Promises", Some(self.totals.promises())),
+            ("Need attention", Some(need_attention.to_string())),
         ];
-        let mut sections =
-            vec![output::table(&lines.map(|(name, text)| vec![name.to_owned(), text])), self.by_namespace()];
-        if !self.attention.is_empty() {
-            let row =
-                |it: &Attention| (vec![format!("{}/{}", it.namespace, it.name), it.reason.clone()], it.message.clone());
-            let headings = ["Needs attention", "Reason"].map(String::from).into();
-            sections.push(output::table_with_remarks(headings, self.attention.iter().map(row).collect()));
-        }
-        sections.push(self.prices.note());
-        sections.join("\n\n")
+        let lines: Vec<_> = lines.into_iter().filter_map(|(name, text)| Some(vec![name.to_owned(), text?])).collect();
+        let groups = if self.groups.is_empty() { ("Namespace", &self.namespaces) } else { ("Group", &self.groups) };
+        let sections = [self.rows(), subtotals(groups), output::table(&lines), self.causes(), self.prices.note()];
+        sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n\n")
     }
 
-    fn by_namespace(&self) -> String {
-        let headings = [
-            "Namespace",
-            "Scalers",
-            "Cores",
-            "GiB",
-            "A month",
-            "So far",
-            "Could save a month",
-            "Promises kept",
-            "Attention",
-        ];
-        let mut namespaces: Vec<_> = self.namespaces.iter().collect();
-        namespaces.sort_by(|(_, a), (_, b)| b.saved.money_per_month.total_cmp(&a.saved.money_per_month));
-        let row = |(name, it): (&String, &Totals)| {
-            vec![
-                name.clone(),
-                it.scalers.to_string(),
-                format!("{:.1}", it.saved.cores),
-                format!("{:.1}", it.saved.memory_gib),
-                format!("{:.0}", it.saved.money_per_month),
-                format!("{:.2}", it.saved.money),
-                format!("{:.0}", it.could_have_saved.money_per_month),
-                format!("{} of {}", it.promises_kept, it.promises_judged),
-                it.need_attention.to_string(),
-            ]
+    fn rows(&self) -> String {
+        let headings = ["Workload", "Stage", "A month", "Promise", "At risk"].map(String::from).into();
+        let row = |it: &Standing| {
+            let money = it.money_per_month.map(|money| match it.is_observing {
+                true if money <= -0.5 => format!("would cost {:.0} more", -money),
+                false if money <= -0.5 => format!("costs {:.0} more", -money),
+                true => format!("could save {:.0}", money.abs()),
+                false => format!("saves {:.0}", money.abs()),
+            });
+            let kept = it.promise_kept.map(|kept| format!(", {kept}%")).unwrap_or_default();
+            let promise = it.promise.map(|state| format!("{}{kept}", state.name()));
+            let rest = [money, promise, it.risk.as_ref().map(|it| it.reason.clone())].map(Option::unwrap_or_default);
+            let cells = [format!("{}/{}", it.namespace, it.workload), it.stage.to_owned()].into_iter().chain(rest);
+            (cells.collect(), it.waits_for.clone().filter(|_| it.stage != "Observing").unwrap_or_default())
         };
-        let rows = std::iter::once(headings.map(String::from).into()).chain(namespaces.into_iter().map(row));
-        output::table(&rows.collect::<Vec<_>>())
+        output::table_with_remarks(headings, self.workloads.iter().map(row).collect())
     }
-}
 
-impl Saving {
-    /// A saving that has stopped stays in the sums, and leaves the rates.
-    fn add(&mut self, saved: Saved, goes_on: bool, prices: &Prices) {
-        self.core_hours += saved.core_hours;
-        self.gibibyte_hours += saved.gibibyte_hours;
-        self.money = prices.per_month(self.core_hours, self.gibibyte_hours) / Prices::HOURS_IN_A_MONTH;
-        if goes_on && saved.hours > 0.0 {
-            self.cores += saved.core_hours / saved.hours;
-            self.memory_gib += saved.gibibyte_hours / saved.hours;
-            self.money_per_month = prices.per_month(self.cores, self.memory_gib);
+    /// One entry for each reason, with the first scaler's message.
+    fn causes(&self) -> String {
+        let mut causes = BTreeMap::<&String, Vec<&Attention>>::new();
+        self.attention.iter().for_each(|it| causes.entry(&it.concern.reason).or_default().push(it));
+        let row = |(reason, alike): (&String, Vec<&Attention>)| {
+            let names: Vec<_> =
+                alike.iter().take(MAX_NAMED).map(|it| format!("{}/{}", it.namespace, it.name)).collect();
+            let more = if alike.len() > MAX_NAMED { ", ..." } else { "" };
+            let cells = vec![reason.clone(), alike.len().to_string(), names.join(", ") + more];
+            (cells, format!("{}: {}", names[0], alike[0].concern.message))
+        };
+        match causes.into_iter().map(row).collect::<Vec<_>>() {
+            rows if rows.is_empty() => String::new(),
+            rows => output::table_with_remarks(["Needs attention", "Scalers", "Which"].map(String::from).into(), rows),
         }
     }
+
+    pub fn csv(&self) -> anyhow::Result<String> {
+        let headings = "namespace workload scaler policy group stage waits_for money_per_month money_saved promise promise_kept risk message";
+        let row = |it: &Standing| {
+            let figure = |figure: Option<f64>| figure.map(|figure| format!("{figure:.2}"));
+            let cells = [
+                Some(it.namespace.clone()),
+                Some(it.workload.clone()),
+                it.scaler.clone(),
+                it.policy.clone(),
+                it.group.clone(),
+                Some(it.stage.to_owned()),
+                it.waits_for.clone(),
+                figure(it.money_per_month),
+                figure(Some(it.saved.money)),
+                it.promise.map(|state| state.name().to_owned()),
+                figure(it.promise_kept),
+                it.risk.as_ref().map(|it| it.reason.clone()),
+                it.risk.as_ref().map(|it| it.message.clone()),
+            ];
+            cells.map(Option::unwrap_or_default).into()
+        };
+        csv::write(&headings.split(' ').collect::<Vec<_>>(), self.workloads.iter().map(row))
+    }
 }
 
-/// An operator that is down leaves a status that looks well.
-fn neglect(status: &PredictiveScalerStatus, now: i64) -> Option<Concern> {
-    let samples = status.metrics.iter().filter(|it| it.error.is_none()).filter_map(|it| it.last_sample_time.as_ref());
-    let is_stale = samples.map(|time| time.0.as_second()).max().is_some_and(|at| now - at > SILENCE.secs());
-    (status.conditions.is_empty() || is_stale).then(|| Concern {
-        reason: "Unattended".to_owned(),
-        message: "no operator has reported on it lately; check that Foresail runs and serves this namespace".to_owned(),
-    })
+fn subtotals((title, groups): (&str, &BTreeMap<String, Totals>)) -> String {
+    let headings =
+        [title, "Scalers", "Cores", "GiB", "A month", "So far", "Could save a month", "Promises", "Attention"];
+    let mut groups: Vec<_> = groups.iter().collect();
+    groups.sort_by(|(_, a), (_, b)| b.saved.money_per_month.total_cmp(&a.saved.money_per_month));
+    let row = |(name, it): (&String, &Totals)| {
+        let rate =
+            |rate: f64, digits: usize| if it.unrated < it.scalers { format!("{rate:.digits$}") } else { "-".into() };
+        vec![
+            name.clone(),
+            it.scalers.to_string(),
+            rate(it.saved.cores, 1),
+            rate(it.saved.memory_gib, 1),
+            rate(it.saved.money_per_month, 0),
+            format!("{:.2}", it.saved.money),
+            rate(it.could_have_saved.money_per_month, 0),
+            it.promises(),
+            it.need_attention.to_string(),
+        ]
+    };
+    let rows = std::iter::once(headings.map(String::from).into()).chain(groups.into_iter().map(row));
+    output::table(&rows.collect::<Vec<_>>())
+}
+
+impl Totals {
+    fn add(&mut self, row: &Standing) {
+        let is = |state| usize::from(row.promise == Some(state));
+        self.scalers += 1;
+        self.observing += usize::from(row.is_observing);
+        self.unrated += usize::from(row.money_per_month.is_none());
+        self.promises_kept += is(PromiseState::Kept);
+        self.promises_broken += is(PromiseState::Broken);
+        self.promises_young += is(PromiseState::Young);
+        self.promises_judged = self.promises_kept + self.promises_broken;
+        self.need_attention += usize::from(row.risk.is_some());
+        self.saved += row.saved;
+        self.could_have_saved += row.could_have_saved;
+    }
+
+    fn promises(&self) -> String {
+        format!("{} kept, {} broken, {} too young", self.promises_kept, self.promises_broken, self.promises_young)
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use kube::api::DynamicObject;
     use serde_json::{Value, json};
 
     use super::*;
@@ -205,6 +229,31 @@ mod tests {
         .unwrap()
     }
 
+    fn summary(scalers: &[DynamicObject]) -> FleetSummary {
+        let prices = Prices { core_per_month: 10.0, gib_per_month: 1.0, ..Prices::default() };
+        FleetSummary::of(scalers.iter().map(|it| Standing::of(it, &prices, NOW)).collect(), prices)
+    }
+
+    #[test]
+    fn minutes_give_no_month_every_promise_is_counted_and_gpus_have_their_own_price() {
+        let new = |name, kept| {
+            let mut new = scaler("shop", name, "Observe", kept, 0);
+            new.data["status"]["savings"]["hours"] = 0.1.into();
+            new.data["status"]["savings"]["totals"]["couldHaveSaved"]["hours"] = 0.1.into();
+            new
+        };
+        let fleet = summary(&[new("a", 100.0), new("b", 61.0), new("c", 61.0)]);
+        let text = fleet.text();
+        assert!(text.contains("0 kept, 2 broken, 1 too young") && !text.contains("USD a month"), "{text}");
+        assert_eq!(text.matches("under the threshold 61%").count(), 1, "{text}");
+        assert!(fleet.csv().unwrap().contains("shop,b,b,,,Observing,,,24.00,broken,61.00,PromiseBroken,"));
+
+        let mut model = scaler("ml", "llm", "Active", 100.0, 0);
+        model.data["status"]["savings"]["gpusPerPod"] = 2.into();
+        model.data["status"]["savings"]["totals"]["saved"]["replicaHours"] = 365.into();
+        assert_eq!(summary(&[model]).totals.saved.money_per_month, 600.0);
+    }
+
     #[test]
     fn totals_add_up_by_namespace_and_a_scaler_that_now_observes_keeps_what_it_saved() {
         let scalers = [
@@ -212,16 +261,15 @@ mod tests {
             scaler("shop", "api", "Observe", 90.0, 0),
             scaler("blog", "web", "Active", 100.0, 3_600),
         ];
-        let prices = Prices { core_per_month: 10.0, gib_per_month: 1.0, ..Prices::default() };
-        let fleet = FleetSummary::of(&scalers, prices, NOW);
+        let fleet = summary(&scalers);
         let figures = json!(fleet);
         let shop = &figures["namespaces"]["shop"];
         let read = |saving: &Value| ["cores", "moneyPerMonth", "money"].map(|name| saving[name].as_f64().unwrap());
         assert_eq!(read(&figures["totals"]["saved"]), [4.0, 48.0, 72.0]);
         assert_eq!([read(&shop["saved"]), read(&shop["couldHaveSaved"])], [[2.0, 24.0, 48.0], [1.0, 12.0, 2.4]]);
         assert_eq!(json!([shop["promisesKept"], shop["promisesJudged"], shop["needAttention"]]), json!([1, 2, 1]));
-        let reasons: Vec<_> = fleet.attention.iter().map(|it| it.reason.as_str()).collect();
-        assert_eq!(reasons, ["PromiseBroken", "Unattended"]);
+        let reasons: Vec<_> = fleet.attention.iter().map(|it| it.concern.reason.as_str()).collect();
+        assert_eq!(reasons, ["Unattended", "PromiseBroken"]);
         assert!(fleet.text().contains("4.0 cores, 8.0 GiB and 48 USD a month"), "{}", fleet.text());
     }
 }

@@ -3,26 +3,34 @@
 mod ahead;
 mod decisions;
 mod fleet;
+mod hpa;
+mod standing;
 mod summary;
 
 use ahead::OutlookChart;
 use anyhow::{Context, anyhow, ensure};
 use fleet::FleetSummary;
+use futures::StreamExt;
 use jiff::{Timestamp, tz::TimeZone};
 use kube::{
     Api, Client, ResourceExt,
     api::{ApiResource, DynamicObject, ListParams},
 };
+use serde::Deserialize;
 use serde_json::json;
+use standing::Standing;
 
 use super::{
     chart,
     flags::{self, Pricing},
-    output::{self, Format, printable},
+    output::{self, printable},
 };
 use crate::{
-    api::{Announcement, Change, LoadEvent, MetricStatus, PredictiveScaler, events_for},
-    controller::{Platform, storage},
+    api::{
+        Announcement, Change, Concern, LoadEvent, MetricStatus, PredictiveScaler, ScalingPolicyStatus, Valid,
+        events_for, yaml,
+    },
+    controller::{API_VERSION, Platform, storage},
     fault::{call, found},
     policy::{Event, Settings},
     series::{History, Span, Unit, stats},
@@ -31,15 +39,26 @@ use crate::{
 
 pub const EXAMPLES: &str = "Examples:
   foresail explain -A
-  foresail explain web --namespace shop --ahead 24h
+  foresail explain -A --group-by team --ahead 24h
+  foresail explain shop/web --ahead 24h
   foresail explain web --at 08:55";
 const COLUMNS: usize = 60;
 /// Ninety days of minutes.
 const MAX_STEPS_AHEAD: usize = 129_600;
+const READS_AT_ONCE: usize = 8;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    #[default]
+    Table,
+    Json,
+    /// A row for each workload
+    Csv,
+}
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The name of a PredictiveScaler [default: a summary of all]
+    /// A PredictiveScaler, as NAME or NAMESPACE/NAME [default: a summary of all]
     name: Option<String>,
     /// Its namespace [default: the kubeconfig's]
     #[arg(long, short)]
@@ -48,7 +67,7 @@ pub struct Arguments {
     #[arg(long, short = 'A', conflicts_with_all = ["name", "namespace"])]
     all_namespaces: bool,
     /// Show the decisions around a time of the last week, such as 08:55 or 2027-03-09T08:55
-    #[arg(long, value_name = "TIME", requires = "name")]
+    #[arg(long, value_name = "TIME", requires = "name", conflicts_with = "all_namespaces")]
     at: Option<String>,
     /// The zone of the times [default: the scaler's, or this machine's if that is UTC]
     #[arg(long, value_name = "ZONE", value_parser = flags::zone)]
@@ -56,9 +75,15 @@ pub struct Arguments {
     /// How much history to show
     #[arg(long, default_value = "2d")]
     last: Span,
-    /// Also chart the load and the count that it expects for this long, such as 24h
-    #[arg(long, value_name = "TIME", requires = "name")]
+    /// Also chart the load and the count that it expects for this long, such as 24h, or name those that would run out
+    #[arg(long, value_name = "TIME")]
     ahead: Option<Span>,
+    /// Sum up by this label of the workloads or their namespaces
+    #[arg(long, value_name = "LABEL", conflicts_with = "name")]
+    group_by: Option<String>,
+    /// Print the HPA that the scaler has replaced, to apply it again
+    #[arg(long, requires = "name", conflicts_with_all = ["all_namespaces", "at", "ahead"])]
+    hpa: bool,
     #[command(flatten)]
     pricing: Pricing,
     /// The form of the result
@@ -71,70 +96,110 @@ impl Arguments {
         let client = super::run::connect().await?;
         let namespace = self.namespace.clone().unwrap_or_else(|| client.default_namespace().to_owned());
         match &self.name {
-            Some(name) => self.explain(client, &namespace, name).await,
+            Some(name) => {
+                let (namespace, name) = name.split_once('/').unwrap_or((&namespace, name));
+                self.explain(client, namespace, name).await
+            }
             None => self.sum_up(&client, Some(namespace.as_str()).filter(|_| !self.all_namespaces)).await,
         }
     }
 
     async fn sum_up(&self, client: &Client, namespace: Option<&str>) -> anyhow::Result<()> {
+        let (prices, now) = (self.pricing.prices(), Timestamp::now().as_second());
+        let api = listing::api(client, namespace, API_VERSION, "PredictiveScaler");
+        let for_outlook = |it: DynamicObject| self.ahead.and_then(|_| it.try_parse::<PredictiveScaler>().ok());
         let scalers =
-            listing::all(&listing::api(client, namespace, "foresail.dev/v1alpha1", "PredictiveScaler"), None).await;
+            listing::summaries(&api, None, |it| Some((Standing::of(&it, &prices, now), for_outlook(it)))).await;
         let scalers = found(scalers).map_err(|error| error.fault("list PredictiveScalers"))?.unwrap_or_default();
-        let fleet = FleetSummary::of(&scalers, self.pricing.prices(), Timestamp::now().as_second());
+        let look_ahead = async |(mut row, scaler): (Standing, Option<PredictiveScaler>)| {
+            if let Some((scaler, spec)) = scaler.and_then(|it| it.spec.validate().ok().map(|spec| (it, spec))) {
+                let outlook = self.outlook(client, &scaler, &spec, &histories(client, &scaler).await).await?;
+                let shortage = outlook.and_then(|outlook| outlook.shortages().next());
+                row.risk = shortage.map(|message| Concern { reason: "RunsOut".to_owned(), message }).or(row.risk);
+            }
+            anyhow::Ok(row)
+        };
+        let rows: Vec<_> = futures::stream::iter(scalers).map(look_ahead).buffered(READS_AT_ONCE).collect().await;
+        let mut rows = rows.into_iter().collect::<Result<Vec<_>, _>>()?;
+
+        // A team may read neither policies nor namespaces, and still gets its scalers.
+        let of_cluster = async |version, kind| listing::all(&listing::api(client, None, version, kind), None).await;
+        for policy in of_cluster(API_VERSION, "ScalingPolicy").await.unwrap_or_default() {
+            let left = ScalingPolicyStatus::deserialize(&policy.data["status"]).unwrap_or_default().left_alone;
+            for left in left.into_iter().filter(|it| namespace.is_none_or(|name| name == it.namespace)) {
+                if !rows.iter().any(|row| (&row.namespace, &row.workload) == (&left.namespace, &left.name)) {
+                    rows.push(Standing::left_alone(&policy.name_any(), left));
+                }
+            }
+        }
+        if let Some(label) = &self.group_by {
+            let namespaces = of_cluster("v1", "Namespace").await.unwrap_or_default();
+            for row in &mut rows {
+                let inherited = || namespaces.iter().find(|it| it.name_any() == row.namespace)?.labels().get(label);
+                row.group = Some(row.labels.get(label).or_else(inherited).map_or("(none)", String::as_str).to_owned());
+            }
+        }
+        let fleet = FleetSummary::of(rows, prices);
         output::print(&match self.output {
             Format::Table => fleet.text(),
             Format::Json => format!("{:#}", json!(fleet)),
+            Format::Csv => fleet.csv()?.trim_end().to_owned(),
         })
     }
 
     async fn explain(&self, client: Client, namespace: &str, name: &str) -> anyhow::Result<()> {
+        ensure!(self.output != Format::Csv, "CSV has a row for each workload, so leave the name out");
+        ensure!(!name.is_empty() && !name.contains('/'), "write the scaler as NAME or NAMESPACE/NAME");
         let scaler = call(Api::<PredictiveScaler>::namespaced(client.clone(), namespace).get_opt(name)).await;
         let scaler = scaler.map_err(|error| error.fault("read the scaler"))?.with_context(|| {
             format!("there is no PredictiveScaler {name} in {namespace}; list them with `kubectl get pscaler -A`")
         })?;
+        if self.hpa {
+            let hpa = hpa::of(&scaler)?;
+            let text = if self.output == Format::Json { format!("{hpa:#}") } else { yaml::write(&hpa)? };
+            return output::print(text.trim_end());
+        }
         let zone = self.zone(&scaler);
         let at = self.at.as_ref().map(|text| decisions::moment(text, &zone, Timestamp::now())).transpose()?;
-        let changes = changes(&client, namespace, &scaler).await;
-        let saved = storage::read(&client, namespace, name, Platform::Machine).await;
-        let (snapshot, fault) =
-            saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault.or(saved.warning)));
-        if let Some(fault) = fault {
-            output::warn(format!("history may be missing: {fault}"));
+        let (changes, histories) = (changes(&client, namespace, &scaler).await, histories(&client, &scaler).await);
+        let spec = self.ahead.map(|_| scaler.spec.validate()).transpose();
+        let spec = spec.map_err(|why| anyhow!("the spec is invalid: {why}"))?;
+        let outlook = match &spec {
+            Some(spec) => self.outlook(&client, &scaler, spec, &histories).await?,
+            None => None,
+        };
+        if self.output == Format::Table {
+            let text = self.text(&scaler, &histories, decisions::text(&changes, at, &zone));
+            let sections = std::iter::once(text).chain(outlook.as_ref().map(OutlookChart::text));
+            return output::print(&sections.collect::<Vec<_>>().join("\n\n"));
         }
-        let series = snapshot.unwrap_or_default().series;
-        let histories: Vec<&History> = series.iter().map(|series| &series.history).collect();
-        let spec;
-        let mut outlook = None;
-        if let Some(ahead) = self.ahead {
-            spec = scaler.spec.validate().map_err(|why| anyhow!("the spec is invalid: {why}"))?;
-            let settings = &spec.settings;
-            let (steps, step) = (ahead.steps(settings.forecast.step), settings.forecast.step);
-            ensure!(
-                (1..=MAX_STEPS_AHEAD).contains(&steps),
-                "--ahead must be from {step} to {}",
-                step.times(MAX_STEPS_AHEAD)
-            );
-            let (events, now) = (events(client, &scaler, settings).await, Timestamp::now().as_second());
-            let status = scaler.status.clone().unwrap_or_default();
-            outlook = Some(OutlookChart::new(&spec, &status, &histories, &events, now, ahead));
-        }
-        output::print(&match self.output {
-            Format::Table => {
-                let text = self.text(&scaler, &histories, decisions::text(&changes, at, &zone));
-                let sections = std::iter::once(text).chain(outlook.as_ref().map(OutlookChart::text));
-                sections.collect::<Vec<_>>().join("\n\n")
-            }
-            Format::Json => {
-                let history = |history: &&History| {
-                    let load = self.recent(history);
-                    json!({"start": history.time(history.len() - load.len()), "stepSeconds": history.step().secs(), "values": load})
-                };
-                format!(
-                    "{:#}",
-                    json!({"spec": scaler.spec, "status": scaler.status, "histories": histories.iter().map(history).collect::<Vec<_>>(), "decisions": at.map_or(&changes[..], |_| decisions::chosen(&changes, at)), "ahead": outlook.as_ref().map(OutlookChart::json)})
-                )
-            }
-        })
+        let history = |history: &History| {
+            let load = self.recent(history);
+            json!({"start": history.time(history.len() - load.len()), "stepSeconds": history.step().secs(), "values": load})
+        };
+        let explained = json!({
+            "spec": scaler.spec,
+            "status": scaler.status,
+            "histories": histories.iter().map(history).collect::<Vec<_>>(),
+            "decisions": at.map_or(&changes[..], |_| decisions::chosen(&changes, at)),
+            "ahead": outlook.as_ref().map(OutlookChart::json),
+        });
+        output::print(&format!("{explained:#}"))
+    }
+
+    /// `None` without `--ahead`.
+    async fn outlook<'a>(
+        &self,
+        client: &Client,
+        scaler: &PredictiveScaler,
+        spec: &'a Valid,
+        histories: &[History],
+    ) -> anyhow::Result<Option<OutlookChart<'a>>> {
+        let (Some(ahead), step) = (self.ahead, spec.settings.forecast.step) else { return Ok(None) };
+        let is_in_range = (1..=MAX_STEPS_AHEAD).contains(&ahead.steps(step));
+        ensure!(is_in_range, "--ahead must be from {step} to {}", step.times(MAX_STEPS_AHEAD));
+        let (events, now) = (events(client.clone(), scaler, &spec.settings).await, Timestamp::now().as_second());
+        Ok(Some(OutlookChart::new(spec, &scaler.status.clone().unwrap_or_default(), histories, &events, now, ahead)))
     }
 
     /// UTC is the scaler's default, and so says nothing of where its readers are.
@@ -147,7 +212,7 @@ impl Arguments {
         &history.load()[history.len().saturating_sub(self.last.steps(history.step()))..]
     }
 
-    fn text(&self, scaler: &PredictiveScaler, histories: &[&History], decisions: Option<String>) -> String {
+    fn text(&self, scaler: &PredictiveScaler, histories: &[History], decisions: Option<String>) -> String {
         let zone = self.zone(scaler);
         let (spec, status) = (&scaler.spec, scaler.status.clone().unwrap_or_default());
         let target = spec.scale_target_ref.as_ref().map_or_else(|| "a node pool".to_owned(), ToString::to_string);
@@ -172,7 +237,7 @@ impl Arguments {
             sections.push(self.metric(
                 metric,
                 units.get(index).map_or(Unit::Plain, |metric| metric.unit),
-                histories.get(index).copied(),
+                histories.get(index),
                 &zone,
             ));
         }
@@ -190,11 +255,13 @@ impl Arguments {
     }
 
     fn metric(&self, metric: &MetricStatus, unit: Unit, history: Option<&History>, zone: &TimeZone) -> String {
+        let age = metric.last_sample_time.as_ref().map(|at| Timestamp::now().as_second() - at.0.as_second());
+        let ago = age.map_or(String::new(), |age| format!(", {} ago", Span::seconds(age.max(0))));
         let now = metric
             .demand
             .map(|demand| match metric.certainty.as_deref() {
-                None | Some("Exact") => format!("now {}", unit.show(demand)),
-                Some(_) => format!("now at least {}", unit.show(demand)),
+                None | Some("Exact") => format!("{}{ago}", unit.show(demand)),
+                Some(_) => format!("at least {}{ago}", unit.show(demand)),
             })
             .or(metric.error.clone())
             .unwrap_or_default();
@@ -236,6 +303,18 @@ impl Arguments {
         }));
         lines.join("\n")
     }
+}
+
+/// One for each metric.
+async fn histories(client: &Client, scaler: &PredictiveScaler) -> Vec<History> {
+    let (namespace, name) = (scaler.namespace().unwrap_or_default(), scaler.name_any());
+    let saved = storage::read(client, &namespace, &name, Platform::Machine).await;
+    let (snapshot, fault) =
+        saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault.or(saved.warning)));
+    if let Some(fault) = fault {
+        output::warn(format!("the history of {namespace}/{name} may be missing: {fault}"));
+    }
+    snapshot.unwrap_or_default().series.into_iter().map(|series| series.history).collect()
 }
 
 /// Those of the last week, oldest first.

@@ -88,9 +88,6 @@ pub struct Arguments {
     unit_capacity: Vec<(String, f64)>,
     #[command(flatten)]
     pricing: Pricing,
-    /// What a GPU costs in a month, with the CPU and memory of its node
-    #[arg(long, value_name = "PRICE", default_value_t = 600.0, value_parser = flags::price, help_heading = "Prices")]
-    gpu_price: f64,
     /// Write an HTML page with a sortable table and each workload's chart
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     pub(super) report: Option<PathBuf>,
@@ -158,7 +155,7 @@ impl Arguments {
             scales_fixed: self.scale_fixed,
             hints,
             prices,
-            gpu_price: self.gpu_price,
+            may_patch: true,
             replaces_hpa: self.replace_hpa,
             group_by: self.group_by.clone(),
             namespace: self.namespace.clone(),

@@ -61,9 +61,7 @@ impl Arguments {
             SurveyFormat::Table | SurveyFormat::Wide => self.text(&findings, &notes, terms),
             SurveyFormat::Json => {
                 let Findings { rows, pools, totals, warnings, is_partial, .. } = &findings;
-                let mut prices = json!(terms.prices);
-                prices["gpuPerMonth"] = terms.gpu_price.into();
-                let result = json!({"workloads": rows, "pools": pools, "totals": totals, "prices": prices, "notes": notes, "warnings": warnings, "partial": is_partial});
+                let result = json!({"workloads": rows, "pools": pools, "totals": totals, "prices": terms.prices, "notes": notes, "warnings": warnings, "partial": is_partial});
                 format!("{result:#}")
             }
             SurveyFormat::Csv => report::csv(&findings.rows)?,
@@ -190,14 +188,11 @@ async fn namespaces(client: &Client, terms: &Terms) -> Namespaces {
     listed.into_iter().flatten().collect()
 }
 
-fn notes(Terms { spec, step, last, prices, gpu_price, .. }: &Terms, source: &str) -> Vec<String> {
+fn notes(Terms { spec, step, last, prices, .. }: &Terms, source: &str) -> Vec<String> {
     vec![
         format!("History: up to {last} in bins of {step}, from {source}. Its first third is warm-up, up to 7d."),
         format!("The promise: under {}% of the requests, {}% of the time.", spec.threshold, spec.confidence),
         prices.note(),
-        format!(
-            "A GPU costs {gpu_price} with its share of a node, whose CPU and memory then cost nothing; see --gpu-price."
-        ),
         "Savings and figures are means, now → with the operator. Now is a replay of the autoscaler, or the fixed count."
             .to_owned(),
         "CPU use is the mean, and Mem peak the highest memory of any pod, each as a share of today's request."

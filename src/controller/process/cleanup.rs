@@ -109,6 +109,7 @@ async fn release_host(context: &Context, host: &Host) -> Result<(), Fault> {
     let Some(mark) = &host.mark else { return Ok(()) };
     let claims = |scaler: &Listed| {
         context.cluster.pools.allow(&scaler.owner.namespace)
+            && !context.observe_switch.is_leaving()
             // An invalid spec wakes no parked host, but a drain that nothing moves on is undone.
             && scaler.spec.as_ref().map_or(!mark.draining(), |spec| wants_mark(spec, host, mark))
     };

@@ -90,7 +90,7 @@ impl Elector {
             (&self.context.config.lease.name, &self.context.config.identity, &self.context.cluster.gate);
         let lease = call(self.api.get_opt(name)).await?;
         if let Some(lease) = &lease {
-            self.context.observe_switch.follow(lease);
+            self.context.observe_switch.follow(lease, self.context.config.platform.now());
         }
         let spec = lease.as_ref().and_then(|lease| lease.spec.clone());
         // A Lease that was deleted still protects its last holder until it would have expired.

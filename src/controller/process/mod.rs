@@ -4,5 +4,6 @@ pub mod cleanup;
 pub mod http;
 pub mod lease;
 pub mod platform;
+pub mod reach;
 pub mod supervisor;
 pub mod switch;

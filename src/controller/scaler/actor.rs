@@ -127,9 +127,9 @@ impl Actor {
     /// Why an Active scaler must leave its target alone.
     async fn objection(
         &mut self,
-        Pass { context, listed, spec, target, now, own_zero, counted_by, .. }: &Pass<'_>,
+        pass @ Pass { context, listed, spec, target, now, own_zero, counted_by, .. }: &Pass<'_>,
     ) -> Option<Fault> {
-        if let Some(conflict) = conflicts::find(context, listed, spec, target).or_else(|| target.objection()) {
+        if let Some(conflict) = conflicts::find(pass).or_else(|| target.objection()) {
             return Some(conflict);
         }
         if counted_by.is_some() {

@@ -38,10 +38,12 @@ impl SavingsTracker {
     }
 
     /// Notes the count before the scaler first changes it, and follows its owner's edits while the scaler only observes.
-    pub async fn note_fixed_count(&mut self, mode: Mode, target: &Target) {
+    pub async fn note_fixed_count(&mut self, spec: &Valid, target: &Target) {
         let has_changed = self.last_count.replace(target.fleet.current) != Some(target.fleet.current);
-        let follows = self.latest.as_ref().is_none_or(|latest| mode == Mode::Observe && latest.compared_with == FIXED);
-        if has_changed && follows {
+        let is_observed = |latest: &SavingsStatus| spec.mode == Mode::Observe && latest.compared_with == FIXED;
+        if spec.leaves_replicas {
+            self.fixed_count = Some(target.fleet.current.max(1));
+        } else if has_changed && self.latest.as_ref().is_none_or(is_observed) {
             self.fixed_count = target.owners_count().await.or(self.fixed_count);
         }
     }
@@ -55,7 +57,7 @@ impl SavingsTracker {
     }
 
     /// `beside` is the autoscaler that the workload has now, if any.
-    pub fn observe(&mut self, spec: &Valid, beside: Option<&Autoscaler>, moment: &Moment<'_>) {
+    pub fn observe(&mut self, spec: &Valid, beside: Option<&Autoscaler>, moment: &Moment<'_>, gpus: Option<f64>) {
         let (compared_with, baseline) = self.choose(spec, beside, moment);
         let Ok(mut hpa) = baseline.validate(&spec.settings) else { return };
         // Lower bounds are the user's saving, and not the scaler's.
@@ -83,6 +85,7 @@ impl SavingsTracker {
             hpa_core_hours: rounded(hours.hpa_requests[0]),
             gibibyte_hours: rounded(hours.own_requests[1] / GIBIBYTE),
             hpa_gibibyte_hours: rounded(hours.hpa_requests[1] / GIBIBYTE),
+            gpus_per_pod: gpus.or(self.latest.as_ref().and_then(|latest| latest.gpus_per_pod)),
             hpa_replicas: self.savings.hpa_replicas().map(i64::from),
             hpa_promise_kept: (hours.counted > 0.0)
                 .then(|| rounded(100.0 - 100.0 * hours.hpa_breached / hours.counted)),

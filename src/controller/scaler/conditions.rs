@@ -2,7 +2,7 @@
 
 use super::report::Report;
 use crate::{
-    api::Mode,
+    api::{Mode, Sets, Valid},
     controller::{Listed, process::switch},
     fault::{Class, Fault},
     forecast::{Choice, Predictor},
@@ -43,7 +43,7 @@ pub fn of(report: &Report, planner: Option<&Planner>, scaler: &Listed) -> Vec<Fi
     let shortfall = report.shortfall().map(|(_, fault)| fault);
     let conditions = [
         Some(unless(READY, report.fault(), reason, message)),
-        scaler.forced_observe.as_deref().map(forced_observe),
+        scaler.forced_observe.as_deref().map(|note| forced_observe(note, report, scaler)),
         stalled.map(|fault| finding("Stalled", true, fault.reason, &fault.message)),
         planner.map(|_| unless("MetricsAvailable", metric_fault, "Read", "every metric was read")),
         report.measured.narrowing.as_ref().map(|fault| finding("QueriesNarrowed", true, fault.reason, &fault.message)),
@@ -88,8 +88,15 @@ fn at_zero(report: &Report) -> Finding {
     finding(SCALED_TO_ZERO, true, reason, format!("{cause}; Foresail will start the target again"))
 }
 
-fn forced_observe(note: &str) -> Finding {
+fn forced_observe(note: &str, report: &Report, scaler: &Listed) -> Finding {
     let message = format!("every scaler only observes while the operator's Lease has {}={note:?}", switch::ANNOTATION);
+    let can_change = |spec: &Valid| spec.settings.min < spec.settings.max && spec.pool.is_none();
+    let sets_count = report.decided.sets == Some(Sets::Count) && scaler.spec.as_ref().is_ok_and(can_change);
+    if scaler.is_meant_to_act && sets_count && !report.diagnosis.has_autoscaler {
+        let message =
+            format!("nothing scales this workload now, so set its replicas by hand if the load rises; {message}");
+        return finding("ForcedObserve", true, "NoAutoscaler", message);
+    }
     finding("ForcedObserve", true, "AdminSwitch", message)
 }
 

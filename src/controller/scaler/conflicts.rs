@@ -1,39 +1,38 @@
 //! Other writers with a claim on a scaler's target. Between two scalers the older one keeps it.
 
-use std::sync::Arc;
-
+use super::{actions::Outlet, stages::Pass};
 use crate::{
-    actuation::{Autoscaler, Target, pool::Rival},
-    api::{Mode, Resource, SizedRequest, Strategy, Valid},
+    actuation::{Target, pool::Rival},
+    api::{Mode, Resource, SizedRequest, Strategy, TargetRef, Valid},
     controller::{Context, Listed},
     fault::Fault,
     source::meter::Subject,
 };
 
-pub fn find(context: &Context, scaler: &Listed, spec: &Valid, target: &Target) -> Option<Fault> {
+pub fn find(Pass { context, listed: scaler, spec, target, counted_by, .. }: &Pass<'_>) -> Option<Fault> {
     let message = other_autoscaler(context, scaler, target)
-        .filter(|_| counting_autoscaler(context, scaler, spec, target).is_none())
+        .filter(|_| counted_by.is_none())
         .or_else(|| same_target(context, scaler, spec))
         .or_else(|| same_node(context, scaler, target))?;
     Some(Fault::waiting("Conflict", message))
 }
 
-/// One that may keep the count of the target, while the scaler only sizes the pods. If they count on replicas to answer
-/// a rise, it must go by their CPU.
-pub fn counting_autoscaler(
-    context: &Context,
-    scaler: &Listed,
-    spec: &Valid,
-    target: &Target,
-) -> Option<Arc<Autoscaler>> {
-    let other = context.cluster.autoscalers.scaling(&scaler.owner.namespace, target.scaled_object()?)?;
+/// What keeps the count of the target, while the scaler only sizes the pods: the workload's own spec, or an autoscaler. If
+/// the pods count on replicas to answer a rise, that must go by their CPU.
+pub fn counter(context: &Context, scaler: &Listed, spec: &Valid, target: &Target, outlet: Outlet) -> Option<TargetRef> {
+    let workload = target.scaled_object()?;
+    let other = context.cluster.autoscalers.scaling(&scaler.owner.namespace, workload);
+    if spec.leaves_replicas {
+        return Some(other.map_or(workload.clone(), |other| other.reference.clone()));
+    }
+    let other = other.filter(|_| outlet == Outlet::Target)?;
     let answers =
         |sized: &SizedRequest| !sized.usage.is_shared() || other.rule.goes_by_request(sized.resource, &sized.container);
-    (!spec.sized.is_empty() && spec.sized.iter().all(answers)).then_some(other)
+    (!spec.sized.is_empty() && spec.sized.iter().all(answers)).then(|| other.reference.clone())
 }
 
 /// What else sets the requests that the scaler would size, or goes by them.
-pub fn over_sizes(context: &Context, scaler: &Listed, spec: &Valid, target: &Target) -> Option<Fault> {
+pub fn over_sizes(pass @ Pass { context, listed: scaler, spec, target, .. }: &Pass<'_>) -> Option<Fault> {
     let Subject::Pods(workload) = &target.subject else { return None };
     let (autoscalers, namespace) = (&context.cluster.autoscalers, &scaler.owner.namespace);
     let claim = |SizedRequest { container, resource, .. }: &SizedRequest| {
@@ -52,7 +51,7 @@ pub fn over_sizes(context: &Context, scaler: &Listed, spec: &Valid, target: &Tar
             )
         })
     };
-    let over_count = || find(context, scaler, spec, target).filter(|_| spec.mode == Mode::Active);
+    let over_count = || find(pass).filter(|_| spec.mode == Mode::Active);
     spec.sized.iter().find_map(claim).map(|message| Fault::waiting("Conflict", message)).or_else(over_count)
 }
 

@@ -1,13 +1,47 @@
 //! What is wrong with a workload although it can still be scaled.
 
+use super::status::time;
 use crate::{
     actuation::{Autoscaler, Cluster},
-    api::{Gauge, MinAvailable, Signal, Valid},
+    api::{Gauge, MinAvailable, Signal, Trouble, TroubleKind, Valid},
     fault::Fault,
     policy::{HPA_TOLERANCE, Metric, Planner, PodReport, Reading, Settings},
-    series::Unit,
-    source::{cluster::WatchCache, measure::Measurement, meter::Workload},
+    series::{Span, Unit},
+    source::{
+        cluster::WatchCache,
+        measure::{Measurement, PodState},
+        meter::Workload,
+    },
 };
+
+/// A probe that fails for less is no lost readiness.
+const LONGEST_BLIP: Span = Span::minutes(1);
+
+/// What the pods' statuses tell of.
+pub fn troubles(workload: &Workload) -> Vec<Trouble> {
+    let (mut troubles, census) = (Vec::new(), &workload.census);
+    let mut add = |kind, at: i64, pod: &String| troubles.push(Trouble { kind, time: time(at), pod: pod.clone() });
+    for member in &census.members {
+        let (pod, endings) = (&member.pod, || member.pod.containers(None).filter_map(|one| one.last_ending));
+        let kill = endings().filter(|it| it.is_out_of_memory).map(|it| it.at).max();
+        let restart =
+            endings().map(|it| it.at).max().or(pod.started).filter(|at| pod.restarts > 0 && Some(*at) != kill);
+        let is_unready = match member.standing {
+            PodState::Lapsed => census.now - pod.readiness_changed >= LONGEST_BLIP.secs(),
+            PodState::Stuck | PodState::Broken => true,
+            PodState::Serving | PodState::Starting => false,
+        };
+        let unready = is_unready.then_some(pod.readiness_changed);
+        let kinds =
+            [(TroubleKind::OomKilled, kill), (TroubleKind::Restarted, restart), (TroubleKind::NotReady, unready)];
+        kinds.into_iter().filter_map(|(kind, at)| Some((kind, at?))).for_each(|(kind, at)| add(kind, at, &pod.name));
+    }
+    let family = workload.pods.own.first().and_then(|pod| pod.family());
+    for pod in workload.pods.all().filter(|pod| pod.family() == family) {
+        pod.eviction.iter().for_each(|eviction| add(TroubleKind::Evicted, eviction.at, &pod.name));
+    }
+    troubles
+}
 
 /// Something else changes what the scaler measures.
 pub fn interference(cluster: &Cluster, namespace: &str, spec: &Valid, workload: &Workload) -> Option<Fault> {

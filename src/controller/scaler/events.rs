@@ -1,4 +1,4 @@
-//! Kubernetes Events about a scaler. They are a courtesy: one that cannot be written is logged and dropped.
+//! Kubernetes Events about a scaler or a policy. They are a courtesy: one that cannot be written is logged and dropped.
 
 use k8s_openapi::{
     api::{core::v1::ObjectReference, events::v1::Event},
@@ -22,12 +22,13 @@ pub enum Severity {
 pub async fn publish(context: &Context, owner: &Owner, severity: Severity, reason: &str, message: &str) {
     let (now, reference, identity) = (context.config.platform.now(), owner.reference.clone(), &context.config.identity);
     let stem = reference.name[..reference.name.floor_char_boundary(200)].trim_end_matches(['.', '-']);
+    let namespace = Some(owner.namespace.as_str()).filter(|namespace| !namespace.is_empty());
     let event = Event {
         metadata: ObjectMeta { name: Some(format!("{stem}.{:x}", now.as_nanosecond())), ..ObjectMeta::default() },
         regarding: Some(ObjectReference {
             api_version: Some(reference.api_version),
             kind: Some(reference.kind),
-            namespace: Some(owner.namespace.clone()),
+            namespace: namespace.map(str::to_owned),
             name: Some(reference.name),
             uid: Some(reference.uid),
             ..ObjectReference::default()
@@ -41,7 +42,7 @@ pub async fn publish(context: &Context, owner: &Owner, severity: Severity, reaso
         reporting_instance: Some(identity[..identity.floor_char_boundary(128)].to_owned()),
         ..Event::default()
     };
-    let api = Api::<Event>::namespaced(context.cluster.client.clone(), &owner.namespace);
+    let api = Api::<Event>::namespaced(context.cluster.client.clone(), namespace.unwrap_or("default"));
     if let Err(error) = context.cluster.gate.write(api.create(&PostParams::default(), &event)).await {
         tracing::warn!(error = error.message, "could not write an event");
     }

@@ -115,9 +115,8 @@ impl Scaler {
             Ok(target) => {
                 let own_zero = target.is_own_zero(recorded_zero).await;
                 let outlet = Outlet::of(spec.mode, target.is_advisory());
-                let other =
-                    conflicts::counting_autoscaler(&context, listed, spec, target).filter(|_| outlet == Outlet::Target);
-                let counted_by = other.as_ref().map(|other| &other.reference);
+                let counter = conflicts::counter(&context, listed, spec, target, outlet);
+                let counted_by = counter.as_ref();
                 let pass =
                     Pass { context: &context, listed, spec, target, outlet, now, recorded_zero, own_zero, counted_by };
                 self.scale(&pass, &measured).await
@@ -140,7 +139,7 @@ impl Scaler {
 
     /// The stages that need the target.
     async fn scale(&mut self, pass: &Pass<'_>, measured: &Measured) -> (Sizing, Decided, Acted, Diagnosis) {
-        self.comparison.note_fixed_count(pass.spec.mode, pass.target).await;
+        self.comparison.note_fixed_count(pass.spec, pass.target).await;
         let (sizing, sizes) = sizing::decide(pass, &mut self.planner, &mut self.actor.resizer, &self.requests).await;
         self.requests.clone_from(&sizing.requests);
         let decided = self.decide(pass);
@@ -287,7 +286,8 @@ impl Scaler {
         if suspension.is_some() {
             return undecided;
         }
-        let current = self.actor.shadow.filter(|_| outlet != Outlet::Target).unwrap_or(target.fleet.current);
+        let shadow = self.actor.shadow.filter(|_| outlet != Outlet::Target && counted_by.is_none());
+        let current = shadow.unwrap_or(target.fleet.current);
         self.held = listed.flaw.as_ref().map(|_| self.held.unwrap_or(current));
         let mut fleet = ReplicaStatus { current, held: self.held, ..target.fleet };
         if outlet == Outlet::Nowhere {
@@ -365,6 +365,8 @@ impl Scaler {
             interference: diagnosis::interference(&context.cluster, &listed.owner.namespace, spec, workload),
             no_eviction: diagnosis::no_eviction(&context.budgets, &listed.owner.namespace, least, workload),
             other_bounds: None,
+            troubles: diagnosis::troubles(workload),
+            has_autoscaler: context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference).is_some(),
         }
     }
 
@@ -395,7 +397,8 @@ impl Scaler {
             threshold: spec.settings.threshold,
             startup: self.planner.startup(),
         };
-        self.comparison.observe(spec, beside.as_deref(), &moment);
+        let gpus = workload.pods.own.first().map(|pod| pod.gpus).filter(|gpus| *gpus > 0.0);
+        self.comparison.observe(spec, beside.as_deref(), &moment, gpus);
         let would_replace =
             beside.filter(|_| target.minimum().is_none() && *outlet != Outlet::Published && counted_by.is_none());
         would_replace.and_then(|other| diagnosis::other_bounds(&spec.settings, &other))

@@ -59,14 +59,16 @@ impl Reporter {
     pub async fn publish(&mut self, scaler: &Listed, report: Report, planner: Option<&Planner>) {
         let now = self.context.unix_now();
         self.latest = status::next(&self.latest, scaler, &report, planner, now);
-        let concern = self.latest.concern(scaler.spec.as_ref().ok());
-        self.context.metrics.update(&scaler.owner, &report, planner.filter(|_| scaler.spec.is_ok()), concern);
+        self.context.metrics.update(scaler, &self.latest, &report, planner.filter(|_| scaler.spec.is_ok()));
         self.announce(scaler, &report, now).await;
         self.log_decisions(scaler, &report, now).await;
 
         let heartbeat =
             scaler.spec.as_ref().map_or(HEARTBEAT, |spec| spec.settings.forecast.step.times(5).min(HEARTBEAT)).secs();
-        let due = *self.heartbeat_due.get_or_insert(now + (heartbeat as f64 * scaler.phase()) as i64);
+        let first = now + (heartbeat as f64 * scaler.phase()) as i64;
+        // An edit may have shortened the step.
+        let due = self.heartbeat_due.unwrap_or(first).min(now + heartbeat);
+        self.heartbeat_due = Some(due);
         if now >= due || status::differs_materially(&self.stored, &self.latest) {
             match self.write(scaler).await {
                 Ok(()) if now >= due => self.heartbeat_due = Some(now + heartbeat),

@@ -45,7 +45,7 @@ pub async fn decide(
     if !spec.sized.is_empty() {
         let may_evict = evictable_from.is_some() && spec.mode == Mode::Active;
         sizing.fault = resizer.refresh(cluster, &owner.namespace, workload, may_evict).await;
-        sizing.conflict = conflicts::over_sizes(context, listed, spec, target);
+        sizing.conflict = conflicts::over_sizes(pass);
     }
     let acts = spec.mode == Mode::Active && !spec.sized.is_empty() && sizing.fault.is_none();
     if !acts {
@@ -129,7 +129,7 @@ impl<'a> Sizer<'a> {
             ),
             moves_limit: pod.is_guaranteed && was_applied,
             can_move: self.can_move,
-            autoscaler: self.autoscaler(sized),
+            autoscaler: self.autoscaler(sized).or_else(|| self.owners_count()),
         };
         let (size, harm) = planner.size(index, earlier.as_ref(), &context, now);
 
@@ -160,6 +160,12 @@ impl<'a> Sizer<'a> {
         let other = context.cluster.autoscalers.scaling(&listed.owner.namespace, &self.workload.reference)?;
         let target = other.rule.utilisation_of(sized.resource, &sized.container)?;
         Some(Autoscaling { target, min: other.rule.min, max: other.rule.max })
+    }
+
+    /// A count that the scaler leaves alone is the one that the workload has now, whatever the scaler's bounds say.
+    fn owners_count(&self) -> Option<Autoscaling> {
+        let (spec, count) = (self.pass.spec, self.workload.census.asked.max(1));
+        spec.leaves_replicas.then_some(Autoscaling { target: spec.settings.threshold, min: count, max: count })
     }
 
     /// Has the count go by the `sizes`, and returns what they come to.

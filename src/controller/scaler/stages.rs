@@ -3,7 +3,7 @@
 use super::actions::Outlet;
 use crate::{
     actuation::{Suspension, Target},
-    api::{PoolStatus, RequestStatus, SavingsStatus, Sets, TargetRef, Valid},
+    api::{PoolStatus, RequestStatus, SavingsStatus, Sets, TargetRef, Trouble, Valid},
     controller::{Context, Listed},
     fault::{Class, Fault},
     policy::{Decision, Reading, Settings},
@@ -26,7 +26,7 @@ pub struct Pass<'a> {
     pub recorded_zero: bool,
     /// The count is 0 by Foresail's doing.
     pub own_zero: bool,
-    /// The autoscaler that keeps the count of the target, while this scaler sizes its pods.
+    /// What keeps the count of the target, while this scaler sizes its pods.
     pub counted_by: Option<&'a TargetRef>,
 }
 
@@ -115,6 +115,9 @@ pub struct Diagnosis {
     pub no_eviction: Option<Fault>,
     /// Why the count cannot be compared with that of the HPA beside it.
     pub other_bounds: Option<Fault>,
+    /// All that its pods show now.
+    pub troubles: Vec<Trouble>,
+    pub has_autoscaler: bool,
 }
 
 /// How the work beside the passes stands.
@@ -133,6 +136,13 @@ pub struct Upkeep {
 pub struct Resize {
     pub reason: &'static str,
     pub message: String,
+}
+
+impl Resize {
+    /// As the log of decisions has it.
+    pub fn entry(&self) -> String {
+        format!("{}{}", self.message, if self.reason.starts_with("Would") { " (not done)" } else { "" })
+    }
 }
 
 impl Measured {

@@ -40,9 +40,14 @@ pub fn next(
     let mut decisions = before.decisions.clone();
     decisions.extend(changes(report, now));
     decisions.drain(..decisions.len().saturating_sub(DECISIONS_KEPT));
+    let mut troubles: Vec<_> = before.troubles.iter().chain(&report.diagnosis.troubles).cloned().collect();
+    troubles.sort_by_key(|trouble| (trouble.kind, std::cmp::Reverse(trouble.time.0)));
+    troubles.dedup_by_key(|trouble| trouble.kind);
     let decision = report.decided.decision.as_ref();
     PredictiveScalerStatus {
         observed_generation: Some(scaler.generation),
+        mode: Some(scaler.mode),
+        troubles,
         sets: report.decided.sets,
         current_replicas: report.acted.current.map(i64::from),
         ready_replicas: report.decided.ready.map(i64::from),
@@ -70,7 +75,7 @@ pub fn next(
 }
 
 pub fn changes(report: &Report, now: i64) -> impl Iterator<Item = Change> {
-    report.changes().map(move |change| Change { time: time(now), message: clipped(&change.message) })
+    report.changes().map(move |change| Change { time: time(now), message: clipped(&change.entry()) })
 }
 
 /// Figures that move at every pass wait for the heartbeat.
@@ -87,7 +92,7 @@ pub fn differs_materially(a: &PredictiveScalerStatus, b: &PredictiveScalerStatus
             .map(|metric| (metric.error.is_some(), &metric.certainty, metric.idle_per_pod))
             .collect();
         (
-            status.observed_generation,
+            (status.observed_generation, status.mode, &status.troubles),
             status.current_replicas,
             status.desired_replicas,
             status.published_replicas,

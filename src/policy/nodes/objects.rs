@@ -13,6 +13,9 @@ use super::{DRAINING_TAINT, Labels, Mark, Protection, Selector, Spread, tells_of
 pub const NAME_LABELS: [&str; 2] = ["metadata.name", "kubernetes.io/hostname"];
 pub const ZONE_LABELS: [&str; 2] = ["topology.kubernetes.io/zone", "failure-domain.beta.kubernetes.io/zone"];
 
+/// What the names of accelerators contain, with NVIDIA, AMD, Intel, AWS and Google.
+const ACCELERATORS: [&str; 5] = ["/gpu", "/mig-", "/gaudi", "/neuron", "/tpu"];
+
 /// The labels of each namespace.
 pub type Namespaces = BTreeMap<String, Labels>;
 
@@ -38,6 +41,11 @@ impl Resources {
 
     pub fn subtract(&mut self, other: &Self) {
         self.merge(other, |a, b| a - b);
+    }
+
+    pub fn gpus(&self) -> f64 {
+        let is_gpu = |name: &str| ACCELERATORS.iter().any(|part| name.contains(part)) && !name.contains("mem");
+        self.0.iter().filter(|(name, _)| is_gpu(name)).fold(0.0, |total, (_, amount)| total + amount)
     }
 
     pub fn holds(&self, wanted: &Self) -> bool {

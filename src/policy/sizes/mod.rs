@@ -195,7 +195,7 @@ impl Size {
 }
 
 /// What the times of sizing are fractions and multiples of. It is shorter than a day only with a short history.
-pub(super) fn day(forecast: &forecast::Settings) -> Span {
+pub fn day(forecast: &forecast::Settings) -> Span {
     Span::seconds(forecast.step.times(forecast.keep).secs() / DAYS_OF_HISTORY as i64).clamp(Span::seconds(1), Span::DAY)
 }
 

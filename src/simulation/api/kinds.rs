@@ -15,7 +15,8 @@ const fn kind(api_version: &'static str, name: &'static str, plural: &'static st
     Kind { api_version, name, plural, has_status: true, has_scale: false, is_namespaced: true }
 }
 
-static KINDS: [Kind; 24] = [
+static KINDS: [Kind; 25] = [
+    Kind { is_namespaced: false, ..kind("foresail.dev/v1alpha1", "ScalingPolicy", "scalingpolicies") },
     Kind { is_namespaced: false, ..kind("v1", "Node", "nodes") },
     Kind { is_namespaced: false, ..kind("v1", "Namespace", "namespaces") },
     Kind { is_namespaced: false, ..kind("storage.k8s.io/v1", "CSINode", "csinodes") },
@@ -33,7 +34,7 @@ static KINDS: [Kind; 24] = [
     Kind { has_status: false, ..kind("events.k8s.io/v1", "Event", "events") },
     kind("foresail.dev/v1alpha1", "PredictiveScaler", "predictivescalers"),
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "ForecastState", "forecaststates") },
-    Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "LoadEvent", "loadevents") },
+    kind("foresail.dev/v1alpha1", "LoadEvent", "loadevents"),
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "ResizeRecord", "resizerecords") },
     Kind { has_status: false, ..kind("v1", "LimitRange", "limitranges") },
     Kind { has_status: false, ..kind("foresail.dev/v1alpha1", "InitialSizeTable", "initialsizetables") },

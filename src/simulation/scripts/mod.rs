@@ -9,6 +9,7 @@ mod forecasts;
 mod lease;
 mod metrics;
 mod pods;
+mod policies;
 mod pools;
 mod sizes;
 mod state;

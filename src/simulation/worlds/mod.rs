@@ -1,6 +1,7 @@
 //! Random worlds. `SIMULATION_SEED` is the first, and `SIMULATION_HOURS` says how many follow.
 
 mod broken;
+mod enrolled;
 mod kept;
 mod loads;
 mod panics;

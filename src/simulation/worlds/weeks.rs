@@ -41,7 +41,7 @@ impl Account {
 }
 
 /// A daily wave with quiet weekends, a rush on weekday mornings, a slow drift and noise.
-fn load(cores: f64, random: &mut StdRng) -> Load {
+pub fn load(cores: f64, random: &mut StdRng) -> Load {
     let (swing, rush) = (random.random_range(0.3..0.7), random.random_range(1.0..1.6));
     let (noise, mut drift) = (*[0.01, 0.05, 0.15].choose(random).unwrap(), 0.0);
     let value = |time: i64| {

@@ -49,6 +49,7 @@ pub struct PodFacts {
     pub resize_obstacle: Option<Box<Obstacle>>,
     pub is_guaranteed: bool,
     pub has_persistent_volumes: bool,
+    pub gpus: f64,
     /// Set for a pod that has ended so. It then counts as terminating.
     pub eviction: Option<Box<Eviction>>,
     /// Pod-level resources.
@@ -144,6 +145,7 @@ impl PodFacts {
                 .iter()
                 .flatten()
                 .any(|it| it.persistent_volume_claim.is_some() || it.ephemeral.is_some()),
+            gpus: spec.containers.iter().map(|one| scheduling::requests_of(one.resources.as_ref()).gpus()).sum(),
             eviction: None,
             containers: containers.map(container).collect(),
             init_containers: init_containers.map(|one| container((one, true))).collect(),

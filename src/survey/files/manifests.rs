@@ -15,17 +15,6 @@ use crate::{
 
 const GUESSED: &str = "Each unitCapacity puts the present target at the threshold. Raise it to what one pod can serve.";
 const SIZED: &str = "To resize pods, it needs Kubernetes 1.36 and the chart's requests.enabled.";
-/// By these a tool knows the objects that it has applied, and it would delete a scaler that it took for one.
-const TRACKING_LABELS: [&str; 8] = [
-    "app.kubernetes.io/instance",
-    "app.kubernetes.io/managed-by",
-    "applyset.kubernetes.io/",
-    "addonmanager.kubernetes.io/",
-    "argoproj.io/",
-    "fluxcd.io/",
-    "helm.sh/",
-    "kapp.k14s.io/",
-];
 /// On the scalers that are to ignore what the survey did.
 const SURVEYED: &str = "foresail.dev/surveyed";
 
@@ -84,7 +73,7 @@ fn manifest(
     let feeds = spec.scale_target_ref.as_ref().is_some_and(|target| target.kind != row.kind);
     let patch = row.advice.target.map(|it| format!(", with its CPU target at {}%", it.to)).unwrap_or_default();
     let next = match owner {
-        Some(owner) if feeds => format!("set the mode to Active, and keep {owner}{patch}"),
+        Some(owner) if feeds || spec.leave_replicas => format!("set the mode to Active, and keep {owner}{patch}"),
         Some(owner) => format!("set the mode to Active and delete {owner}"),
         None => "set the mode to Active".to_owned(),
     };
@@ -98,8 +87,7 @@ fn manifest(
         spec.as_object_mut().map(|fields| fields.remove("metrics"));
     }
 
-    let mut labels = row.workload.labels.clone();
-    labels.retain(|label, _| !TRACKING_LABELS.iter().any(|tracking| label.contains(tracking)));
+    let mut labels = row.workload.labels_for_scaler();
     labels.extend((!terms.ignored.is_empty()).then(|| (SURVEYED.to_owned(), "true".to_owned())));
     let annotations = json!({"foresail.dev/survey": row.judgement.reason, "foresail.dev/to-let-it-scale": next});
     let mut metadata = json!({"name": name, "namespace": row.namespace, "labels": labels, "annotations": annotations});

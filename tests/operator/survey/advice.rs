@@ -19,7 +19,7 @@ fn file(folder: &TempDir, name: &str) -> Option<Value> {
 /// The steps change the cluster, so they are one test.
 #[test]
 fn the_advice_is_complete_and_safe_to_follow_unread() {
-    let (untidy, folder) = (Untidy::new(), tempdir().unwrap());
+    let (untidy, folder) = (Untidy::on(Stage::new(NAMESPACE)), tempdir().unwrap());
     let said = untidy.survey(&folder, "-o json --manifests scalers --patches patches --report survey.html");
     let result: Value = serde_json::from_str(&said).unwrap();
     let rows = result["workloads"].as_array().unwrap();

@@ -15,8 +15,8 @@ const DAYS: i64 = 14;
 const INTERVAL: i64 = 150;
 const SURVEY_STEP: i64 = 300;
 
-pub struct Untidy {
-    pub stage: Stage<'static>,
+pub struct Untidy<'a> {
+    pub stage: Stage<'a>,
     pub prometheus: Prometheus,
     pub workloads: Vec<Workload>,
 }
@@ -146,9 +146,9 @@ fn objects(workloads: &[Workload]) -> Vec<Value> {
     objects
 }
 
-impl Untidy {
-    pub fn new() -> Self {
-        let stage = Stage::new(NAMESPACE);
+impl<'a> Untidy<'a> {
+    /// The stage's namespace is `NAMESPACE`.
+    pub fn on(stage: Stage<'a>) -> Self {
         stage.apply(&[json!({"apiVersion": "v1", "kind": "ConfigMap", "metadata": {"name": "revision"}})]);
         let workloads = workloads(&stage.get("configmaps/revision")["metadata"]);
         stage.apply(&objects(&workloads));
