@@ -17,7 +17,7 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TAG ?= foresail:$(VERSION)
 ARCHIVE ?= $(FORESAIL_CACHE)/foresail.tar
 
-.PHONY: demo test test-node quick simulate simulate-pools simulate-weeks simulate-fleet fuzz lint advisories generate image cluster-up cluster-down node-up node-load node-down
+.PHONY: demo test test-node quick simulate simulate-pools simulate-weeks simulate-policy simulate-fleet fuzz lint advisories generate image cluster-up cluster-down node-up node-load node-down
 .PHONY: chaos bench bench-backtest bench-traces bench-fleets bench-scale bench-saving bench-survey bench-node bench-pool bench-requests bench-admission papers pretrain twins parts release python
 
 demo:
@@ -44,6 +44,9 @@ simulate-pools:
 
 simulate-weeks:
 	$(SIMULATE) SIMULATION_FORTNIGHTS=$(or $(WORLDS),10) cargo test --locked --lib every_fortnight -- --nocapture
+
+simulate-policy:
+	$(SIMULATE) SIMULATION_FLEET_DAYS=21 SIMULATION_FLEETS=$(or $(WORLDS),2) cargo test --locked --lib a_changing_fleet -- --nocapture
 
 # Its last line has the figures, so the harness's own are left out.
 simulate-fleet:

@@ -73,6 +73,8 @@ pub struct Referee {
     wildest: f64,
     /// When the last trial for a ceiling began, and the least that each pod had been using.
     trial: Option<(i64, f64)>,
+    /// The count at which some pod was last throttled, and the load then.
+    throttled: (u32, f64),
     need: u32,
     count: Option<u32>,
     /// When the load last changed, or anything went wrong.
@@ -119,6 +121,7 @@ impl Referee {
             due: Vec::new(),
             margins: VecDeque::new(),
             wildest: if scenario.mishaps.iter().any(is_wild) { 5.0 } else { 1.0 },
+            throttled: (0, 0.0),
             need: 0,
             count: None,
             disturbed_at: 0,
@@ -185,6 +188,9 @@ impl Referee {
         self.checks[Rule::NoOutageThatAnHpaAvoids as usize] = self.rival.answers;
         if self.is_capped {
             return Ok(());
+        }
+        if app.workload.throttled_at == now {
+            self.throttled = (app.workload.ready() as u32, app.load.at(now));
         }
         let before = self.count.replace(count).unwrap_or(count);
         if count < before {
@@ -283,7 +289,9 @@ impl Referee {
         let is_slump = status["reason"].as_str().is_some_and(|reason| reason.contains("far below what is usual"));
         let has_fallen = || (now - 4 * 3_600..now).any(|time| app.load.at(time) > 2.5 * app.load.at(now));
         let careful = self.kept_after_a_trial(now, app, count);
-        let usual = need.max(measured).max(calibrated).max(careful);
+        // Where the busiest of uneven pods was throttled under this very load, that count was too few.
+        let unthrottled = if self.throttled.1 <= app.load.at(now) { self.throttled.0 + 1 } else { 0 };
+        let usual = need.max(measured).max(calibrated).max(careful).max(unthrottled);
         let most = if is_throttled || (is_slump && has_fallen()) { u32::MAX } else { usual };
         let message =
             || format!("the load is constant and needs {need}, the margin {calibrated}, and the count is {count}");
