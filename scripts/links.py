@@ -21,5 +21,6 @@ def broken_links(page: Path) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    pages = [Path("README.md"), *sorted(Path("docs").rglob("*.md"))]
+    folders = ["docs", "benches", "src", "tests/cluster"]
+    pages = [Path("README.md"), *sorted(page for folder in folders for page in Path(folder).rglob("*.md"))]
     sys.exit("\n".join(fault for page in pages for fault in broken_links(page)) or None)

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 /// How long any one request may take.
-pub const PATIENCE: Duration = Duration::from_secs(10);
+pub const TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[error("{message}")]
@@ -78,8 +78,8 @@ impl From<kube::Error> for ApiError {
 pub const OUTDATED: &str = "Outdated";
 
 pub async fn call<T>(request: impl Future<Output = kube::Result<T>>) -> Result<T, ApiError> {
-    let answer = tokio::time::timeout(PATIENCE, request).await;
-    Ok(answer.map_err(|_| ApiError { code: None, message: format!("no answer in {PATIENCE:?}") })??)
+    let answer = tokio::time::timeout(TIMEOUT, request).await;
+    Ok(answer.map_err(|_| ApiError { code: None, message: format!("no answer in {TIMEOUT:?}") })??)
 }
 
 /// Treats "not found" as an answer.

@@ -12,6 +12,7 @@ mod backtest;
 mod bounded;
 mod cli;
 mod controller;
+mod fair_semaphore;
 mod fault;
 mod forecast;
 #[cfg(test)]
@@ -25,7 +26,6 @@ mod source;
 mod survey;
 mod text;
 mod trace;
-mod turns;
 
 pub use cli::main;
 

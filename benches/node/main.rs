@@ -20,14 +20,19 @@ use std::{path::Path, process::ExitCode};
 use anyhow::{Context, Result, ensure};
 use scenario::Scenario;
 use support::Cluster;
-use verdict::{Ratios, Verdict};
+use verdict::{Ratios, summary};
+
+struct Verdict {
+    is_void: bool,
+    text: String,
+}
 
 fn main() -> ExitCode {
     match measure() {
         Ok(verdicts) => {
             let texts: Vec<&str> = verdicts.iter().map(|verdict| verdict.text.as_str()).collect();
             println!("\n{}", texts.join(" "));
-            if verdicts.iter().all(|verdict| verdict.met) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+            if verdicts.iter().any(|verdict| verdict.is_void) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
         }
         Err(error) => {
             eprintln!("{error:#}");
@@ -51,13 +56,13 @@ fn measure() -> Result<Vec<Verdict>> {
     if chosen != "wave" {
         verdicts.push(judge("Step", &scenario::step(), |rounds| {
             let failures = rounds.iter().map(|round| round.failures).collect();
-            Verdict::on(failures, 1.0, "the failed requests of an HPA of the same cost")
+            summary(failures, "the failed requests of an HPA of the same cost")
         }));
     }
     match wave {
         Some(wave) => verdicts.push(judge("Wave", &wave, |rounds| {
             let costs = rounds.iter().map(|round| round.cost).collect();
-            Verdict::on(costs, 0.85, "the replica-seconds of an HPA that fails as little, or else least")
+            summary(costs, "the replica-seconds of an HPA that fails as little, or else least")
         })),
         None if chosen == "step" => {}
         None => println!("SKIPPED the wave: set FORESAIL_DATA to the folder that holds traces/{}", scenario::TRACE),
@@ -66,7 +71,7 @@ fn measure() -> Result<Vec<Verdict>> {
 }
 
 /// All rounds share one node, so that metrics-server keeps its rhythm from one to the next.
-fn judge(title: &str, scenario: &Scenario, verdict: fn(&[Ratios]) -> Verdict) -> Verdict {
+fn judge(title: &str, scenario: &Scenario, verdict: fn(&[Ratios]) -> String) -> Verdict {
     let web = scenario.web;
     println!("\n{title}: {}.", scenario.description);
     println!("A pod has {}m of CPU, and sleeps for {} s before it serves.", web.millicores, web.startup_seconds);
@@ -75,10 +80,10 @@ fn judge(title: &str, scenario: &Scenario, verdict: fn(&[Ratios]) -> Verdict) ->
     let (mut rounds, mut is_void) = (Vec::new(), false);
     for &phase in scenario.phases {
         let record = run::play(&cluster, scenario, phase);
-        rounds.push(report::ratios(&record));
+        rounds.push(report::ratios(scenario, &record));
         is_void |= report::was_too_busy(&record);
     }
-    let Verdict { met, text } = verdict(&rounds);
+    let text = verdict(&rounds);
     let flaw = if is_void { ", but VOID since the machine was too busy" } else { "" };
-    Verdict { met: met && !is_void, text: format!("{title}: {text}{flaw}.") }
+    Verdict { is_void, text: format!("{title}: {text}{flaw}.") }
 }

@@ -3,7 +3,6 @@
 use serde_json::Value;
 
 use crate::{
-    contender::CONTENDERS,
     run::{ROW_SECONDS, Record, Sample},
     scenario::Scenario,
     support::Outcome,
@@ -11,14 +10,14 @@ use crate::{
 };
 
 /// Beyond either, the machine and not the autoscalers may have decided the run.
-const MOST_BUSY_SHARE: f64 = 0.85;
-const MOST_LATENESS_SECONDS: f64 = 0.1;
+const MAX_BUSY_SHARE: f64 = 0.85;
+const MAX_LATENESS_SECONDS: f64 = 0.1;
 
-pub fn print_heading() {
+pub fn print_heading(scenario: &Scenario) {
     println!(
         "Each column has ready/wanted replicas, the CPU use that an HPA sees, and the last row's failed requests."
     );
-    let titles = CONTENDERS.map(|contender| format!("{:>20}", contender.title()));
+    let titles = scenario.contenders.map(|contender| format!("{:>20}", contender.title()));
     println!("second  requests/s{}", titles.concat());
 }
 
@@ -43,10 +42,10 @@ pub fn print_decisions(status: &Value) {
 }
 
 /// Prints the table of results too.
-pub fn ratios(record: &Record) -> Ratios {
+pub fn ratios(scenario: &Scenario, record: &Record) -> Ratios {
     println!("\n{:10}{:>10}{:>10}{:>16}{:>17}", "", "Requests", "Failed", "p99 of served", "Replica-seconds");
     let mut scores = Vec::new();
-    for (target, contender) in CONTENDERS.into_iter().enumerate() {
+    for (target, contender) in scenario.contenders.into_iter().enumerate() {
         let own: Vec<&Outcome> = record.outcomes.iter().filter(|outcome| outcome.target == target).collect();
         let latencies: Vec<f64> = own.iter().filter(|outcome| outcome.served).map(|outcome| outcome.latency).collect();
         let (name, sent, failed) = (contender.title(), own.len(), own.len() - latencies.len());
@@ -69,7 +68,7 @@ pub fn was_too_busy(record: &Record) -> bool {
     let lateness = p99(record.outcomes.iter().map(|outcome| outcome.lateness).collect());
     println!("\nThe machine was {:.0}% busy, and {:.0}% in its busiest 10 s.", 1e2 * busy, 1e2 * busiest);
     println!("The generator sent 99% of the requests within {:.0} ms of their time.", 1e3 * lateness);
-    busy > MOST_BUSY_SHARE || lateness > MOST_LATENESS_SECONDS
+    busy > MAX_BUSY_SHARE || lateness > MAX_LATENESS_SECONDS
 }
 
 fn p99(mut values: Vec<f64>) -> f64 {

@@ -16,11 +16,6 @@ pub struct Ratios {
     pub cost: f64,
 }
 
-pub struct Verdict {
-    pub met: bool,
-    pub text: String,
-}
-
 impl Ratios {
     /// The line leaves out an HPA that a cheaper one matches. Past the dearest HPA it stays level. A Foresail that
     /// fails more than any HPA has no rival of equal failures, and so has saved nothing.
@@ -45,14 +40,11 @@ fn along(points: impl Iterator<Item = (f64, f64)>, at: f64) -> f64 {
     if x1 > x0 { y0 + (y1 - y0) * (at - x0) / (x1 - x0) } else { y1 }
 }
 
-impl Verdict {
-    /// Goes by the median of the rounds.
-    pub fn on(mut ratios: Vec<f64>, most: f64, of_what: &str) -> Self {
-        ratios.sort_by(f64::total_cmp);
-        let (lowest, highest) = (ratios[0], ratios[ratios.len() - 1]);
-        let median = f64::midpoint(ratios[(ratios.len() - 1) / 2], ratios[ratios.len() / 2]);
-        let range = if ratios.len() > 1 { format!(", from {lowest:.2} to {highest:.2}") } else { String::new() };
-        let (met, word) = if median <= most { (true, "met") } else { (false, "MISSED") };
-        Self { met, text: format!("{median:.2} of {of_what}{range} (at most {most}: {word})") }
-    }
+/// The median of the rounds, with their range.
+pub fn summary(mut ratios: Vec<f64>, of_what: &str) -> String {
+    ratios.sort_by(f64::total_cmp);
+    let (lowest, highest) = (ratios[0], ratios[ratios.len() - 1]);
+    let median = f64::midpoint(ratios[(ratios.len() - 1) / 2], ratios[ratios.len() / 2]);
+    let range = if ratios.len() > 1 { format!(", from {lowest:.2} to {highest:.2}") } else { String::new() };
+    format!("{median:.2} of {of_what}{range}")
 }

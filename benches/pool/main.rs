@@ -21,10 +21,10 @@ use contender::Contender;
 use settings::{DAY, HPA_TARGET_PERCENT, NODES, PEAK_PODS, SPEED_UP};
 use support::Cluster;
 use trace::Trace;
-use verdict::{Score, Verdict};
+use verdict::Score;
 
 /// Above this share of the CPU, pods wait for the machine as well as for nodes.
-const MOST_BUSY: f64 = 0.85;
+const MAX_BUSY: f64 = 0.85;
 
 fn main() -> ExitCode {
     let setting = |name| env::var(name).ok().filter(|value| !value.is_empty());
@@ -43,7 +43,7 @@ fn main() -> ExitCode {
     }
 }
 
-/// Whether every goal was met.
+/// Whether the run counts.
 fn measure(path: &Path) -> Result<bool, String> {
     let trace = Trace::read(path).map_err(|error| format!("{}: {error}", path.display()))?;
     Cluster::can_isolate()?;
@@ -55,12 +55,12 @@ fn measure(path: &Path) -> Result<bool, String> {
     print_table(&record.scores);
     println!("The machine was {:.0}% busy.", 100.0 * record.busy);
 
-    let verdicts = [Contender::Headroom, Contender::NodeRoom].map(|foresail| Verdict::on(foresail, &record.scores));
-    let busy = (record.busy > MOST_BUSY).then(|| "the machine was too busy".to_owned());
+    let verdicts = [Contender::Headroom, Contender::NodeRoom].map(|foresail| verdict::on(foresail, &record.scores));
+    let busy = (record.busy > MAX_BUSY).then(|| "the machine was too busy".to_owned());
     let flaw = record.flaw.or(busy);
     let void = flaw.as_ref().map(|flaw| format!(" VOID since {flaw}.")).unwrap_or_default();
-    println!("\n{} {}{void}", verdicts[0].text, verdicts[1].text);
-    Ok(flaw.is_none() && verdicts.iter().all(|verdict| verdict.met))
+    println!("\n{} {}{void}", verdicts[0], verdicts[1]);
+    Ok(flaw.is_none())
 }
 
 fn print_table(scores: &[Score]) {

@@ -41,14 +41,14 @@ pub use vertical::Vertical;
 pub use workload::WorkloadMemory;
 
 use crate::{
-    api::{InitialSizeTable, PoolStatus, ResizeRecord, TargetRef, Valid},
+    api::{InitialSizeTable, PoolStatus, ResizeRecord, TargetRef, ValidatedSpec},
     fault::Fault,
-    policy::{Decision, Direction, ReplicaStatus, ScaleUpLimits, nodes::Host},
+    policy::{Decision, Direction, ReplicaStatus, ScaleUpLimits, nodes::NodeFacts},
     series::Span,
     source::{
         cluster::{PodFacts, PodSubscriptions, Reflectors, Surroundings, WatchCache},
         measure::NOT_CREATED,
-        meter::Subject,
+        reader::Subject,
     },
 };
 
@@ -62,7 +62,7 @@ pub struct Cluster {
     pub pod_subscriptions: Arc<PodSubscriptions>,
     /// Those of the whole cluster, which only node pools need. Without them it is empty.
     pub pods: WatchCache<PodFacts>,
-    pub hosts: WatchCache<Host>,
+    pub hosts: WatchCache<NodeFacts>,
     pub surroundings: Surroundings,
     pub autoscalers: Autoscalers,
     pub pools: pool::Permissions,
@@ -119,7 +119,7 @@ impl Target {
     pub async fn observe(
         cluster: &Cluster,
         owner: &Owner,
-        spec: &Valid,
+        spec: &ValidatedSpec,
         memory: &mut WorkloadMemory,
         startup: Span,
         now: i64,

@@ -13,7 +13,7 @@ use crate::{
         cluster::{PodFacts, Subscription, decode},
         listing,
         measure::{PodTracker, Selected, sort_out},
-        meter::Workload,
+        reader::Workload,
     },
 };
 

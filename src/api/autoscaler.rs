@@ -4,8 +4,8 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::{
-    AdapterMetric, AdapterQuery, Behavior, ExternalMetric, Gauge, Metric, ObjectMetric, PrometheusMetric, Resource,
-    Signal, TargetRef, quantity::Quantity,
+    AdapterMetric, AdapterQuery, Behavior, ExternalMetric, Metric, MetricSpec, ObjectMetric, PrometheusMetric,
+    Resource, Signal, TargetRef, quantity::Quantity,
 };
 
 #[derive(Clone, Debug)]
@@ -93,7 +93,7 @@ impl Rule {
 
     /// What each pod should serve of an adapter's metric.
     pub fn adapter_amount(&self, query: &AdapterQuery) -> Option<f64> {
-        let reads_it = |metric: &Metric| matches!(metric.validate(), Ok(Gauge { signal: Signal::Adapter { asked, .. }, .. }) if asked == *query);
+        let reads_it = |metric: &Metric| matches!(metric.validate(), Ok(MetricSpec { signal: Signal::Adapter { asked, .. }, .. }) if asked == *query);
         let equivalents = self.other_metrics.iter().filter_map(|other| other.equivalent.as_ref());
         equivalents.filter(|(metric, _)| reads_it(metric)).map(|(_, amount)| *amount).reduce(f64::min)
     }

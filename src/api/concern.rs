@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Mode, PredictiveScalerStatus, Valid};
+use super::{Mode, PredictiveScalerStatus, ValidatedSpec};
 use crate::{policy::keeps, series::Span};
 
 /// Conditions with the status at which something is wrong, the gravest first.
@@ -45,7 +45,7 @@ pub struct Concern {
 
 impl PredictiveScalerStatus {
     /// `spec` is `None` while it is invalid.
-    pub fn concern(&self, spec: Option<&Valid>) -> Option<Concern> {
+    pub fn concern(&self, spec: Option<&ValidatedSpec>) -> Option<Concern> {
         let is_fixed = spec.is_some_and(|spec| spec.settings.min == spec.settings.max);
         let is_intended = |reason: &str| INTENDED.contains(&reason) || (is_fixed && reason == "TooManyReplicas");
         let faulty = |(kind, status): &(&str, &str)| {
@@ -63,12 +63,12 @@ impl PredictiveScalerStatus {
         is_broken.then(|| Concern { reason: "PromiseBroken".to_owned(), message })
     }
 
-    pub fn promise(&self, spec: Option<&Valid>) -> PromiseState {
+    pub fn promise(&self, spec: Option<&ValidatedSpec>) -> PromiseState {
         spec.map_or(PromiseState::Young, |spec| self.promise_over(spec, FAIR_RECORD))
     }
 
     /// A record that is shorter than `fair` is broken once it has used up the breaches of that long, and until then young.
-    pub fn promise_over(&self, spec: &Valid, fair: Span) -> PromiseState {
+    pub fn promise_over(&self, spec: &ValidatedSpec, fair: Span) -> PromiseState {
         let Some(kept) = self.promise_kept else { return PromiseState::Young };
         let share = self.savings.as_ref().map_or(1.0, |it| (3_600.0 * it.hours / fair.secs() as f64).min(1.0));
         match keeps(share * (1.0 - kept / 100.0), 1.0 - spec.settings.forecast.confidence) {

@@ -1,14 +1,14 @@
 //! A Headroom scaler forecasts what pods request, since that is what the autoscaler behind it acts on.
 
 use super::{
-    Gauge, NodeShape, Signal, Strategy, Valid,
+    MetricSpec, NodeShape, Signal, Strategy, ValidatedSpec,
     validate::{MAX_VALUES, metrics_of},
 };
 
 /// The resources that are forecast besides CPU and memory.
 const MAX_FURTHER: usize = 4;
 
-impl Valid {
+impl ValidatedSpec {
     /// Turns resource metrics from usage into requests. Without any of its own, the scaler gets one for each resource
     /// that limits the pool. Other scalers are left as they are.
     pub fn with_requests(mut self, shape: Option<&NodeShape>) -> Self {
@@ -22,7 +22,7 @@ impl Valid {
         let further = limiting.filter(|resource| !NodeShape::ALWAYS.contains(&resource.as_str()));
         for resource in further.take(MAX_FURTHER) {
             let signal = Signal::Requests { resource: resource.clone(), server: None, query: None };
-            self.gauges.push(Gauge { signal, capacity: None });
+            self.gauges.push(MetricSpec { signal, capacity: None });
         }
         self.settings.metrics = metrics_of(&self.gauges, &pool.selector.to_string(), &self.covariates);
 

@@ -44,7 +44,7 @@ pub use selector::{requirement, selector_of, sound_selector};
 pub use spec::*;
 pub use state::{ForecastState, ForecastStateSpec};
 pub use status::*;
-pub use validate::{Gauge, PoolSettings, PromQuery, Signal, Valid};
+pub use validate::{MetricSpec, PoolSettings, PromQuery, Signal, ValidatedSpec};
 
 /// The label that assigns a scaler to a shard of the operator.
 pub const SHARD_LABEL: &str = "foresail.dev/shard";

@@ -5,7 +5,7 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Gauge, Resource, Signal, Source, TargetRef, quantity::Quantity};
+use super::{MetricSpec, Resource, Signal, Source, TargetRef, quantity::Quantity};
 use crate::{
     policy::{CPU_KEY, MEMORY_KEY, Metric, SizeRule, SizedUsage},
     series::Unit,
@@ -164,7 +164,7 @@ pub struct SizedRequest {
 
 impl Requests {
     /// `gauges` are the scaler's metrics.
-    pub(super) fn validate(&self, gauges: &[Gauge]) -> Result<Vec<SizedRequest>, String> {
+    pub(super) fn validate(&self, gauges: &[MetricSpec]) -> Result<Vec<SizedRequest>, String> {
         if !(1..=MAX_CONTAINERS).contains(&self.containers.len()) {
             return Err(format!("requests.containers must list from 1 to {MAX_CONTAINERS} containers"));
         }
@@ -241,7 +241,7 @@ fn bounds(
     Ok((min, max))
 }
 
-impl Gauge {
+impl MetricSpec {
     /// For a metric whose capacity is what pods request of this resource: the container that it is limited to, if any.
     pub fn by_requests(&self, wanted: Resource) -> Option<Option<&String>> {
         let Self { signal: Signal::Usage { resource, container, .. }, capacity: None } = self else { return None };
@@ -250,8 +250,8 @@ impl Gauge {
 }
 
 impl SizedRequest {
-    pub fn gauge(&self) -> Gauge {
-        Gauge { signal: Signal::Busiest(self.clone()), capacity: None }
+    pub fn gauge(&self) -> MetricSpec {
+        MetricSpec { signal: Signal::Busiest(self.clone()), capacity: None }
     }
 
     pub(super) fn metric(&self, subject: &str) -> Metric {

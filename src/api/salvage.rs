@@ -1,11 +1,11 @@
 //! The API server cannot check a cron expression or a time zone, so it accepts specs that are invalid.
 
-use super::{Forecast, PredictiveScalerSpec, Valid};
+use super::{Forecast, PredictiveScalerSpec, ValidatedSpec};
 
 impl PredictiveScalerSpec {
     /// The spec without the optional fields and the entries of lists that make it invalid. `None` if none of its
     /// metrics is valid, or a field that has no harmless default is not.
-    pub fn salvage(&self) -> Option<Valid> {
+    pub fn salvage(&self) -> Option<ValidatedSpec> {
         let mut kept = Self {
             metrics: Vec::new(),
             forecast: Forecast::default(),

@@ -240,9 +240,9 @@ pub struct MetricStatus {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct ForecastStatus {
-    /// The model in charge.
+    /// The model in use.
     pub model: String,
-    /// Why it is in charge.
+    /// Why it was chosen.
     pub reason: String,
     /// Its mean absolute error out of sample, in percent of the mean load. Absent until it has a record.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -19,12 +19,12 @@ const LONGEST_HISTORY: Span = Span::days(90);
 pub(super) const MAX_VALUES: usize = 160_000;
 
 #[derive(Clone, Debug)]
-pub struct Valid {
+pub struct ValidatedSpec {
     pub settings: policy::Settings,
     pub mode: Mode,
     pub target: Option<TargetRef>,
     /// One for each of the settings' metrics.
-    pub gauges: Vec<Gauge>,
+    pub gauges: Vec<MetricSpec>,
     pub covariates: Vec<Signal>,
     /// One for each of the settings' sizes.
     pub sized: Vec<SizedRequest>,
@@ -35,7 +35,7 @@ pub struct Valid {
 }
 
 #[derive(Clone, Debug)]
-pub struct Gauge {
+pub struct MetricSpec {
     pub signal: Signal,
     /// `None` takes it from requests or allocatable.
     pub capacity: Option<f64>,
@@ -86,7 +86,7 @@ pub struct PoolSettings {
     pub every_resource: bool,
 }
 
-impl Valid {
+impl ValidatedSpec {
     /// With metrics that are keyed by this workload, which an autoscaler of another name may stand for.
     pub fn of_workload(&self, name: &str) -> Self {
         let mut valid = self.clone();
@@ -110,7 +110,7 @@ impl Valid {
 }
 
 impl PredictiveScalerSpec {
-    pub fn validate(&self) -> Result<Valid, String> {
+    pub fn validate(&self) -> Result<ValidatedSpec, String> {
         require(
             (0..=self.max_replicas).contains(&self.min_replicas) && self.max_replicas > 0,
             "minReplicas must be from 0 to maxReplicas",
@@ -193,7 +193,7 @@ impl PredictiveScalerSpec {
         let (target, baseline) = (self.scale_target_ref.clone(), self.baseline.clone());
         baseline.as_ref().map(|baseline| baseline.validate(&settings)).transpose()?;
         let leaves_replicas = self.leave_replicas && pool.is_none();
-        Ok(Valid {
+        Ok(ValidatedSpec {
             settings,
             mode: self.mode,
             target,
@@ -207,7 +207,7 @@ impl PredictiveScalerSpec {
         })
     }
 
-    fn gauges(&self) -> Result<Vec<Gauge>, String> {
+    fn gauges(&self) -> Result<Vec<MetricSpec>, String> {
         let usage =
             |name| Metric { resource: Some(ResourceMetric { name, ..ResourceMetric::default() }), ..Metric::default() };
         let defaults = [usage(Resource::Cpu), usage(Resource::Memory)];
@@ -216,13 +216,14 @@ impl PredictiveScalerSpec {
         } else {
             &self.metrics
         };
-        let gauges: Vec<Gauge> = metrics.iter().map(Metric::validate).collect::<Result<_, _>>()?;
-        let sized = |gauge: &Gauge| gauge.capacity.is_some() || matches!(gauge.signal, Signal::Usage { .. });
+        let gauges: Vec<MetricSpec> = metrics.iter().map(Metric::validate).collect::<Result<_, _>>()?;
+        let sized = |gauge: &MetricSpec| gauge.capacity.is_some() || matches!(gauge.signal, Signal::Usage { .. });
         require(
             gauges.iter().all(sized),
             "metrics: all but a resource need a unitCapacity, the amount that one unit can serve",
         )?;
-        let needs_pods = |gauge: &Gauge| matches!(&gauge.signal, Signal::Adapter { asked, .. } if asked.needs_pods());
+        let needs_pods =
+            |gauge: &MetricSpec| matches!(&gauge.signal, Signal::Adapter { asked, .. } if asked.needs_pods());
         require(
             self.node_pool.is_none() || !gauges.iter().any(needs_pods),
             "metrics: pods and perPod are for a workload; a nodePool needs a total",
@@ -232,7 +233,7 @@ impl PredictiveScalerSpec {
 }
 
 /// A name labels the metric's figures, so one that is taken gets the metric's position.
-pub(super) fn metrics_of(gauges: &[Gauge], subject: &str, covariates: &[Signal]) -> Vec<policy::Metric> {
+pub(super) fn metrics_of(gauges: &[MetricSpec], subject: &str, covariates: &[Signal]) -> Vec<policy::Metric> {
     let mut metrics: Vec<policy::Metric> = Vec::new();
     for (index, gauge) in gauges.iter().enumerate() {
         let mut metric = gauge.signal.metric(index, subject, covariates);
@@ -245,7 +246,7 @@ pub(super) fn metrics_of(gauges: &[Gauge], subject: &str, covariates: &[Signal])
 }
 
 impl Metric {
-    pub(super) fn validate(&self) -> Result<Gauge, String> {
+    pub(super) fn validate(&self) -> Result<MetricSpec, String> {
         let adapter = |metric: AdapterMetric, about: About, per_pod: bool| {
             let asked = metric.validate(about, per_pod)?;
             Ok::<_, String>((
@@ -282,7 +283,7 @@ impl Metric {
                 format!("metrics: the unitCapacity {} must be a quantity above 0, such as 200 or 500m", quantity.0)
             })
         };
-        Ok(Gauge { signal, capacity: capacity.map(amount).transpose()? })
+        Ok(MetricSpec { signal, capacity: capacity.map(amount).transpose()? })
     }
 }
 
@@ -401,7 +402,7 @@ fn zone(field: &str, name: &str) -> Result<TimeZone, String> {
 mod tests {
     use super::*;
 
-    fn validate(fields: &str) -> Result<Valid, String> {
+    fn validate(fields: &str) -> Result<ValidatedSpec, String> {
         let text = format!(
             "{{scaleTargetRef: {{apiVersion: apps/v1, kind: Deployment, name: web}}, maxReplicas: 50, {fields}}}"
         );

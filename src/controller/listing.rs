@@ -15,7 +15,8 @@ use serde::Deserialize;
 use crate::{
     actuation::Owner,
     api::{
-        Enrolment, Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL, TargetRef, Valid,
+        Enrolment, Mode, PredictiveScaler, PredictiveScalerSpec, PredictiveScalerStatus, SHARD_LABEL, TargetRef,
+        ValidatedSpec,
     },
     fault::Fault,
     policy::nodes::Labels,
@@ -29,7 +30,7 @@ pub struct Listed {
     created: i64,
     pub labels: Labels,
     /// With a `flaw`, as much of it as is valid.
-    pub spec: Result<Valid, Fault>,
+    pub spec: Result<ValidatedSpec, Fault>,
     pub flaw: Option<Fault>,
     /// These are known even of a spec that cannot be used.
     pub mode: Mode,
@@ -106,7 +107,7 @@ impl Listed {
     }
 
     pub fn forced_to_observe(&self, note: String) -> Self {
-        let spec = self.spec.clone().map(|spec| Valid { mode: Mode::Observe, ..spec });
+        let spec = self.spec.clone().map(|spec| ValidatedSpec { mode: Mode::Observe, ..spec });
         Self { spec, mode: Mode::Observe, forced_observe: Some(note), ..self.clone() }
     }
 
@@ -120,7 +121,7 @@ impl Listed {
         (self.generation, &self.forced_observe) == (other.generation, &other.forced_observe)
     }
 
-    pub fn active_spec(&self) -> Option<&Valid> {
+    pub fn active_spec(&self) -> Option<&ValidatedSpec> {
         self.spec.as_ref().ok().filter(|spec| spec.mode == Mode::Active)
     }
 

@@ -17,7 +17,7 @@ use prometheus_client::{
 use super::{Listed, scaler::report::Report};
 use crate::{
     actuation::Owner,
-    api::{Mode, PredictiveScalerStatus, Valid},
+    api::{Mode, PredictiveScalerStatus, ValidatedSpec},
     policy::{Certainty, Planner, Reading, sizes::day},
 };
 
@@ -64,7 +64,7 @@ const GAUGES: [(&str, &str); 39] = [
     ("demand_unknown", "1 while all or part of the total is not reported."),
     ("demand_overhead", "The usage of pods that are starting, which is no part of the demand."),
     ("demand_bound", "What the total should stay under until the end of the forecast."),
-    ("forecast_error_ratio", "The mean absolute error of the model in charge, as a share of the mean load."),
+    ("forecast_error_ratio", "The mean absolute error of the model in use, as a share of the mean load."),
 ];
 
 pub struct Metrics {
@@ -178,7 +178,7 @@ fn key(owner: &Owner) -> [String; 3] {
 }
 
 fn samples(
-    spec: Option<&Valid>,
+    spec: Option<&ValidatedSpec>,
     status: &PredictiveScalerStatus,
     report: &Report,
     planner: Option<&Planner>,

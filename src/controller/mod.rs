@@ -20,6 +20,7 @@ use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 use crate::{
     actuation::{AllowedTargets, Autoscalers, Cluster, Gate, Kinds, pool::Permissions, room::Placeholders},
     api::{Announcement, MinAvailable},
+    fair_semaphore::FairSemaphore,
     forecast::{Method, cpus},
     series::Span,
     source::{
@@ -27,10 +28,9 @@ use crate::{
             Freshness, Kind, PodFacts, PodSubscriptions, Reflectors, Scope, Surroundings, WatchCache, decode,
             hosts::host_of,
         },
-        meter::Sources,
         prometheus::Server,
+        reader::Sources,
     },
-    turns::Turns,
 };
 
 pub struct Config {
@@ -67,15 +67,15 @@ struct Context {
     metrics: metrics::Metrics,
     health: http::Liveness,
     observe_switch: ObserveSwitch,
-    trainers: Turns,
+    trainers: FairSemaphore,
     /// Apart from the trainers, so that a saved forecast does not queue behind trainings.
-    restorers: Arc<Turns>,
+    restorers: Arc<FairSemaphore>,
     /// For the forecasts of a pass.
-    forecasters: Turns,
+    forecasters: FairSemaphore,
     /// Spreads the first passes after a start.
     newcomers: Semaphore,
     /// Keeps passes from piling requests, and a connection for each, on an API server that has become slow.
-    read_turns: Turns,
+    read_turns: FairSemaphore,
 }
 
 /// One process's work. Dropping it ends every task that it has started.
@@ -173,11 +173,11 @@ impl Context {
             metrics: metrics::Metrics::default(),
             health: http::Liveness::default(),
             observe_switch: ObserveSwitch::default(),
-            trainers: Turns::new(config.trainers),
-            restorers: Arc::new(Turns::new(cpus().max(4))),
-            forecasters: Turns::new(cpus()),
+            trainers: FairSemaphore::new(config.trainers),
+            restorers: Arc::new(FairSemaphore::new(cpus().max(4))),
+            forecasters: FairSemaphore::new(cpus()),
             newcomers: Semaphore::new(8),
-            read_turns: Turns::new(64),
+            read_turns: FairSemaphore::new(64),
             config,
         }
     }

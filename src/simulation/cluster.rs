@@ -159,7 +159,8 @@ impl Cluster {
             changes.push((*plural, name.to_owned(), controller.sync(&rule, now, app.workload.replicas, [metric]).0));
         }
         for (plural, name, replicas) in changes {
-            self.store.merge((plural, &name), false, &json!({"spec": {"replicas": replicas}})).unwrap();
+            // The workload may just have been deleted.
+            _ = self.store.merge((plural, &name), false, &json!({"spec": {"replicas": replicas}}));
         }
     }
 }

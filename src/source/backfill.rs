@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::{
-    meter::{Meter, Subject},
     prometheus::Server,
     promql::{self, PoolNodes},
+    reader::{MetricReader, Subject},
 };
 use crate::{
     api::{Resource, Signal, SizedRequest, TargetRef},
@@ -66,7 +66,7 @@ enum HistoryQuery {
     },
 }
 
-impl Meter {
+impl MetricReader {
     /// `None` when there is no Prometheus to ask, or not yet the target or the live reading that it takes.
     /// `index` counts through the metrics and then the sizes.
     pub fn backfill(&self, index: usize, live: Option<&Reading>) -> Option<Backfill> {

@@ -8,10 +8,10 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     measure::Measurement,
-    meter::{Instrument, Meter},
+    reader::{Instrument, MetricReader},
 };
 use crate::{
-    api::{Gauge, Signal, SizedRequest},
+    api::{MetricSpec, Signal, SizedRequest},
     fault::Fault,
     series::Span,
 };
@@ -37,10 +37,10 @@ struct Slot {
 
 impl Instruments {
     /// One for each metric, and then one for each size. A covariate that cannot be read is a gap, and the last of their faults is returned too.
-    pub async fn measure(&mut self, meter: &Arc<Meter>) -> (Vec<Measurement>, Option<Fault>) {
+    pub async fn measure(&mut self, meter: &Arc<MetricReader>) -> (Vec<Measurement>, Option<Fault>) {
         let (spec, metrics) = (&meter.spec, &meter.spec.settings.metrics);
         // A covariate sizes nothing, so any capacity will do.
-        let as_gauge = |signal: &Signal| Gauge { signal: signal.clone(), capacity: Some(f64::MAX) };
+        let as_gauge = |signal: &Signal| MetricSpec { signal: signal.clone(), capacity: Some(f64::MAX) };
         let gauges = spec.gauges.iter().cloned().chain(spec.sized.iter().map(SizedRequest::gauge));
         let gauges = gauges.chain(spec.covariates.iter().map(as_gauge));
         let covariate_keys = metrics.iter().take(1).flat_map(|metric| &metric.covariates);
@@ -77,7 +77,7 @@ async fn await_answers(slots: &mut [(Slot, (String, bool))], now: i64, grace: Du
 }
 
 impl Slot {
-    fn begin(&mut self, meter: &Arc<Meter>, gauge: Gauge) {
+    fn begin(&mut self, meter: &Arc<MetricReader>, gauge: MetricSpec) {
         if self.read.as_ref().is_some_and(|(_, read)| read.is_finished()) {
             tokio::task::unconstrained(self.finish(meter.now)).now_or_never();
         }

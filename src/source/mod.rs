@@ -6,7 +6,7 @@ pub mod cluster;
 pub mod instruments;
 pub mod listing;
 pub mod measure;
-pub mod meter;
 pub mod metrics_api;
 pub mod prometheus;
 pub mod promql;
+pub mod reader;

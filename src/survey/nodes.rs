@@ -16,7 +16,9 @@ use super::{
 use crate::{
     actuation::requests::largest,
     fault::{ApiError, Fault},
-    policy::nodes::{Host, Labels, Layout, Namespaces, Pod, Resources, Role, Selector, ZONE_LABELS, largest_first},
+    policy::nodes::{
+        Labels, Layout, Namespaces, NodeFacts, Pod, Resources, Role, Selector, ZONE_LABELS, largest_first,
+    },
     source::{
         cluster::{PodFacts, decode, hosts::host_of},
         listing,
@@ -43,7 +45,7 @@ const VIRTUAL: [(&str, &str); 2] = [("eks.amazonaws.com/compute-type", "fargate"
 #[derive(Default)]
 pub struct Nodes {
     /// Empty unless they and the pods of all namespaces may be listed.
-    pub hosts: Vec<Host>,
+    pub hosts: Vec<NodeFacts>,
     /// By namespace. `None` if not even those of the survey's may be listed.
     pub pods: Option<BTreeMap<String, Vec<Arc<PodFacts>>>>,
 }
@@ -120,12 +122,12 @@ impl Nodes {
         let of_effect = |(index, effect): (usize, &'a Effect)| effect.pods.iter().map(move |pod| (&*pod.uid, index));
         let affected: BTreeMap<&str, usize> = effects.iter().enumerate().flat_map(of_effect).collect();
         let advised = advised(&running, effects, &affected);
-        let mut by_name = BTreeMap::<&str, Vec<&Host>>::new();
+        let mut by_name = BTreeMap::<&str, Vec<&NodeFacts>>::new();
         self.hosts
             .iter()
             .filter(|host| takes_workloads(host))
             .for_each(|host| by_name.entry(pool_of(host)).or_default().push(host));
-        let pool = |(name, hosts): (&str, Vec<&Host>)| {
+        let pool = |(name, hosts): (&str, Vec<&NodeFacts>)| {
             let names: BTreeSet<&String> = hosts.iter().map(|host| &host.name).collect();
             let is_here = |pod: &&Pod| pod.node.as_ref().is_some_and(|node| names.contains(node));
             let (now, then): (Vec<_>, Vec<_>) =
@@ -154,16 +156,16 @@ fn if_allowed<T>(listed: Result<T, ApiError>, what: &str) -> Result<Option<T>, F
     }
 }
 
-fn pool_of(host: &Host) -> &str {
+fn pool_of(host: &NodeFacts) -> &str {
     POOL_LABELS.iter().find_map(|label| host.labels.get(*label)).map_or("(no pool)", String::as_str)
 }
 
-fn takes_workloads(host: &Host) -> bool {
+fn takes_workloads(host: &NodeFacts) -> bool {
     let is_virtual = VIRTUAL.iter().any(|(label, value)| host.labels.get(*label).is_some_and(|it| it == value));
     !is_virtual && !host.taints.iter().any(|taint| taint.key.starts_with("node-role.kubernetes.io/control-plane"))
 }
 
-fn unrequested(host: &Host, pods: &[&Pod], terms: &Terms) -> Amount {
+fn unrequested(host: &NodeFacts, pods: &[&Pod], terms: &Terms) -> Amount {
     let mut free = host.allocatable.clone();
     pods.iter().filter(|pod| pod.is_on(host)).for_each(|pod| free.subtract(&pod.requests));
     let tariff = Tariff { terms, paid: if host.allocatable.gpus() > 0.0 { 0.0 } else { 1.0 } };
@@ -191,7 +193,7 @@ fn advised(pods: &[&Pod], effects: &[Effect], affected: &BTreeMap<&str, usize>) 
 }
 
 /// First fit, with the largest pods and nodes first. A pod that finds no place keeps its own node.
-fn packed(hosts: &[&Host], pods: &[&Pod]) -> usize {
+fn packed(hosts: &[&NodeFacts], pods: &[&Pod]) -> usize {
     let mut hosts = hosts.to_vec();
     hosts.sort_by(|a, b| b.allocatable.get("cpu").total_cmp(&a.allocatable.get("cpu")));
     let movable: Vec<Pod> = pods.iter().filter(|pod| pod.movable()).map(|pod| in_its_zone(pod, &hosts)).collect();
@@ -204,7 +206,7 @@ fn packed(hosts: &[&Host], pods: &[&Pod]) -> usize {
 }
 
 /// A volume cannot leave its zone.
-pub fn in_its_zone(pod: &Pod, hosts: &[&Host]) -> Pod {
+pub fn in_its_zone(pod: &Pod, hosts: &[&NodeFacts]) -> Pod {
     let mut pod = pod.clone();
     if let Some(host) = hosts.iter().find(|host| !pod.placement.claims.is_empty() && pod.is_on(host)) {
         let zone: Labels =

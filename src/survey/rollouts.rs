@@ -13,13 +13,13 @@ use super::{
 };
 use crate::{
     actuation::requests::KARPENTER_POOL,
-    policy::nodes::{Host, Layout, Namespaces, Pod, Resources},
+    policy::nodes::{Layout, Namespaces, NodeFacts, Pod, Resources},
     source::cluster::PodFacts,
 };
 
 /// What the patches that were admitted so far have left.
 struct Room<'a> {
-    hosts: Vec<&'a Host>,
+    hosts: Vec<&'a NodeFacts>,
     layout: Layout<'a>,
     /// What they may add to each line of a quota, by namespace.
     charged: BTreeMap<String, Resources>,
@@ -62,7 +62,7 @@ pub fn admit(rows: &mut [Row], nodes: &Nodes) {
 }
 
 impl Rollout {
-    fn of(row: &Row, hosts: &[&Host]) -> Option<Self> {
+    fn of(row: &Row, hosts: &[&NodeFacts]) -> Option<Self> {
         row.advice.patched().next()?;
         let [old, new] = row.advice.pods_of_template()?;
         let requests = &new.scheduling.as_ref()?.requests;

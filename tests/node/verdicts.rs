@@ -1,6 +1,6 @@
 //! The arithmetic of `make bench-node`.
 
-use crate::verdict::{Ratios, Score, Verdict};
+use crate::verdict::{Ratios, Score, summary};
 
 fn ratios(failed: f64, replica_seconds: f64) -> (f64, f64) {
     // The second is dearer than the third and fails more, so it is no rival.
@@ -26,8 +26,6 @@ fn beyond_the_ends_of_the_line_nothing_is_assumed_in_foresails_favour() {
 
 #[test]
 fn the_median_round_decides_and_the_range_is_given() {
-    let verdict = Verdict::on(vec![1.3, 0.7, 0.9], 1.0, "the failures");
-    assert!(verdict.met);
-    assert_eq!(verdict.text, "0.90 of the failures, from 0.70 to 1.30 (at most 1: met)");
-    assert!(!Verdict::on(vec![1.3, 0.7, 0.9, 1.2], 1.0, "the failures").met);
+    assert_eq!(summary(vec![1.3, 0.7, 0.9], "the failures"), "0.90 of the failures, from 0.70 to 1.30");
+    assert!(summary(vec![1.3, 0.7, 0.9, 1.2], "the failures").starts_with("1.05"));
 }

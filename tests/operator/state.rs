@@ -33,7 +33,7 @@ fn explain_shows_history_forecast_and_decisions() {
     let explain =
         |args: &[&str]| run(stage.cluster.command(foresail()).args(["explain", "-n", "explain"]).args(args), "");
     let text = explain(&["web"]).unwrap();
-    for part in ["Deployment web", "███", "░", "is in charge", "Last decisions", " -> ", "Ready"] {
+    for part in ["Deployment web", "███", "░", "The model in use is", "Last decisions", " -> ", "Ready"] {
         assert!(text.contains(part), "{part} is not in {text}");
     }
     let json: Value = serde_json::from_str(&explain(&["web", "--output", "json", "--last", "10m"]).unwrap()).unwrap();

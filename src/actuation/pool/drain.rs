@@ -9,7 +9,8 @@ use crate::{
     api,
     fault::Fault,
     policy::nodes::{
-        Blocker, DrainFacts, DrainTurn, Host, Mark, Pod, Release, Stage, Step, Streak, Undo, largest_first, next_step,
+        Blocker, DrainFacts, DrainTurn, Mark, NodeFacts, Pod, Release, Stage, Step, Streak, Undo, largest_first,
+        next_step,
     },
     series::Span,
     source::cluster::ClusterView,
@@ -43,7 +44,7 @@ impl<'a> Drainer<'a> {
     /// Moves each drain on by one step, and then starts those that are lacking.
     pub async fn advance(&mut self, surplus: Surplus, mut current: u32) -> Result<(), Fault> {
         let dead = self.dead_nodes();
-        let is_dead = |host: &Host| dead.iter().any(|dead| dead.name == host.name);
+        let is_dead = |host: &NodeFacts| dead.iter().any(|dead| dead.name == host.name);
         // The count has just been raised, and so is not as it was read.
         let has_grown = self.outcome.resized.is_some() && self.machines.is_some();
         let mut leaving: Vec<_> = own(self.nodes, self.owner)
@@ -108,7 +109,7 @@ impl<'a> Drainer<'a> {
     }
 
     /// Starts on what serves nothing. Says whether there was any.
-    async fn clear_away(&mut self, dead: &[&Host], is_surplus: bool, current: &mut u32) -> Result<bool, Fault> {
+    async fn clear_away(&mut self, dead: &[&NodeFacts], is_surplus: bool, current: &mut u32) -> Result<bool, Fault> {
         if self.memory.paused.is_some() || self.machines.is_none_or(|machines| machines.unsettled().is_some()) {
             return Ok(false);
         }
@@ -120,7 +121,7 @@ impl<'a> Drainer<'a> {
     }
 
     /// Why no further node that serves is drained.
-    fn halt(&self, leaving: &[(&Host, &Mark)]) -> Option<String> {
+    fn halt(&self, leaving: &[(&NodeFacts, &Mark)]) -> Option<String> {
         let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
         let failed = self.memory.failed_drains.as_ref().filter(|streak| streak.is_waiting(timeout, now));
         let lingers =
@@ -131,7 +132,7 @@ impl<'a> Drainer<'a> {
             .or_else(|| self.machines?.marked_by_another())
     }
 
-    fn facts(&self, view: &PoolView<'_>, host: &Host, wanted: bool, turn: DrainTurn) -> DrainFacts {
+    fn facts(&self, view: &PoolView<'_>, host: &NodeFacts, wanted: bool, turn: DrainTurn) -> DrainFacts {
         view.with_planner(|cluster| {
             let occupants = cluster.occupants(host);
             let exiting = || occupants.iter().find(|pod| pod.terminating).map(|pod| Blocker::Exiting(pod.id()));
@@ -152,7 +153,7 @@ impl<'a> Drainer<'a> {
     async fn take(
         &mut self,
         step: Step,
-        host: &Host,
+        host: &NodeFacts,
         mark: &Mark,
         view: &PoolView<'_>,
         current: &mut u32,
@@ -210,7 +211,7 @@ impl<'a> Drainer<'a> {
         self.outcome.notices.push((reason, message));
     }
 
-    async fn undo(&mut self, host: &Host, why: &Undo) -> Result<(), Fault> {
+    async fn undo(&mut self, host: &NodeFacts, why: &Undo) -> Result<(), Fault> {
         self.outcome.restored = marks::clear(self.cluster, host).await?.or(self.outcome.restored);
         let message = format!("node {} stays: {why}", host.name);
         let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
@@ -233,7 +234,7 @@ impl<'a> Drainer<'a> {
     }
 
     /// The drain has moved pods for nothing, and the next may well do the same. Another node is tried first.
-    fn note_failure(&mut self, host: &Host, message: String) {
+    fn note_failure(&mut self, host: &NodeFacts, message: String) {
         let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
         let streak = Streak::after(self.memory.failed_drains.as_ref(), now, now, message.clone());
         self.memory.resting.insert(host.name.clone(), (now + 2 * streak.wait(timeout).secs(), message.clone()));

@@ -9,12 +9,12 @@ use super::cluster_api;
 use crate::{
     actuation::{Cluster, managers::patching},
     fault::{Fault, OUTDATED, call, found},
-    policy::nodes::{DRAINING_TAINT, Host, Mark, Stage},
+    policy::nodes::{DRAINING_TAINT, Mark, NodeFacts, Stage},
     source::cluster::hosts::{MARK_ANNOTATION, STANDBY_LABEL, host_of},
 };
 
 /// Undoes all that Foresail did to the node and its Machine, and nothing else. Returns the count, if it was restored.
-pub async fn clear(cluster: &Cluster, host: &Host) -> Result<Option<u32>, Fault> {
+pub async fn clear(cluster: &Cluster, host: &NodeFacts) -> Result<Option<u32>, Fault> {
     let restored = match host.mark.as_ref().filter(|mark| matches!(mark.stage, Stage::Releasing | Stage::Released)) {
         Some(mark) => cluster_api::withdraw(cluster, mark).await?,
         None => None,
@@ -24,7 +24,7 @@ pub async fn clear(cluster: &Cluster, host: &Host) -> Result<Option<u32>, Fault>
 }
 
 /// Fails if the node's mark or cordon is no longer as `host` has it.
-pub async fn write(cluster: &Cluster, host: &Host, mark: Option<&Mark>) -> Result<(), Fault> {
+pub async fn write(cluster: &Cluster, host: &NodeFacts, mark: Option<&Mark>) -> Result<(), Fault> {
     let api = Api::<Node>::all(cluster.client.clone());
     let explain = |error: crate::fault::ApiError| error.fault(format!("mark node {}", host.name));
     let node = found(call(api.get(&host.name)).await).map_err(explain)?;
@@ -60,7 +60,7 @@ pub async fn write(cluster: &Cluster, host: &Host, mark: Option<&Mark>) -> Resul
 }
 
 /// Lets go of a node that an earlier release has held for its resized pods.
-pub async fn remove_leftovers(cluster: &Cluster, host: &Host) -> Result<(), Fault> {
+pub async fn remove_leftovers(cluster: &Cluster, host: &NodeFacts) -> Result<(), Fault> {
     let annotations: serde_json::Value = host.leftovers.iter().map(|key| (key.as_str(), ())).collect();
     let (api, patch) = (Api::<Node>::all(cluster.client.clone()), json!({"metadata": {"annotations": annotations}}));
     let written = cluster.gate.write(api.patch(&host.name, &patching(), &Patch::Merge(patch))).await;

@@ -6,7 +6,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 
 use crate::{
     api::{Failures, PoolStatus},
-    policy::nodes::{Host, Life, Provisioning, Stage, Streak},
+    policy::nodes::{NodeFacts, NodePhase, Provisioning, Stage, Streak},
     source::cluster::ClusterView,
 };
 
@@ -59,11 +59,11 @@ impl PoolMemory {
             cause: cause.clone(),
         };
         let is_leaving =
-            |host: &&Host| host.mark.as_ref().is_some_and(|mark| mark.draining() || mark.stage == Stage::Released);
+            |host: &&NodeFacts| host.mark.as_ref().is_some_and(|mark| mark.draining() || mark.stage == Stage::Released);
         nodes.with_pool(|pool| PoolStatus {
             ready_nodes: pool.ready().into(),
             standby_nodes: pool.spares().len() as i64,
-            joining_nodes: pool.hosts.iter().filter(|host| pool.life(host) == Life::Joining).count() as i64,
+            joining_nodes: pool.hosts.iter().filter(|host| pool.life(host) == NodePhase::Joining).count() as i64,
             awaited_since: self.provisioning.asked.first().copied().map(time),
             sick: pool.sick().take(MAX_NAMED).map(|(host, ailment)| format!("{} {ailment}", host.name)).collect(),
             draining: nodes.pool_hosts().filter(is_leaving).map(|host| host.name.clone()).collect(),

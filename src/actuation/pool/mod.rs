@@ -24,7 +24,7 @@ use crate::{
     fault::Fault,
     policy::{
         Decision, Limit, ReplicaStatus,
-        nodes::{Host, Mark, Undo, Waivers},
+        nodes::{Mark, NodeFacts, Undo, Waivers},
     },
     series::Span,
     source::cluster::ClusterView,
@@ -206,7 +206,7 @@ impl NodePool {
 }
 
 /// The nodes that carry this scaler's mark.
-fn own<'a>(nodes: &'a ClusterView, owner: &Owner) -> impl Iterator<Item = (&'a Host, &'a Mark)> + use<'a> {
+fn own<'a>(nodes: &'a ClusterView, owner: &Owner) -> impl Iterator<Item = (&'a NodeFacts, &'a Mark)> + use<'a> {
     let id = owner.id();
     nodes.pool_hosts().filter_map(move |host| Some((host, host.mark.as_ref().filter(|mark| mark.owner == id)?)))
 }

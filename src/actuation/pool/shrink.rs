@@ -5,7 +5,7 @@ use kube::ResourceExt;
 use super::{drain::Drainer, marks, view::PoolView};
 use crate::{
     fault::Fault,
-    policy::nodes::{Host, Stage},
+    policy::nodes::{NodeFacts, Stage},
 };
 
 /// Bounds the requests of one pass. The next adds to the plan.
@@ -13,7 +13,7 @@ const MAX_PLANNED: usize = 100;
 
 impl<'a> Drainer<'a> {
     /// The nodes that go whatever the count should be. Only a Machine can be removed.
-    pub(super) fn dead_nodes(&self) -> Vec<&'a Host> {
+    pub(super) fn dead_nodes(&self) -> Vec<&'a NodeFacts> {
         let Some(machines) = self.machines else { return Vec::new() };
         let names: Vec<String> = self.nodes.with_pool(|pool| {
             let provisioning = &self.memory.provisioning;
@@ -48,7 +48,7 @@ impl<'a> Drainer<'a> {
         Ok(true)
     }
 
-    pub(super) async fn taint(&mut self, host: &Host, why: &str) -> Result<(), Fault> {
+    pub(super) async fn taint(&mut self, host: &NodeFacts, why: &str) -> Result<(), Fault> {
         marks::write(self.cluster, host, Some(&self.mark(Stage::Tainted))).await?;
         self.outcome.notices.push(("DrainStarted", format!("node {} is {why} and will be drained", host.name)));
         Ok(())
@@ -58,7 +58,7 @@ impl<'a> Drainer<'a> {
     pub(super) async fn plan(&mut self, mut view: PoolView<'a>, count: usize) -> Result<(), Fault> {
         let (now, memory) = (self.nodes.now, &mut *self.memory);
         memory.resting.retain(|_, (until, _)| now < *until);
-        let is_eligible = |host: &Host| {
+        let is_eligible = |host: &NodeFacts| {
             host.mark.is_none()
                 && self.nodes.selector.matches(&host.labels)
                 && !memory.resting.contains_key(&host.name)
@@ -72,8 +72,8 @@ impl<'a> Drainer<'a> {
                 let blocker = plan.blocked.map(|(host, why)| format!("node {} cannot go: {why}", host.name));
                 (plan.hosts.iter().map(|host| host.name.clone()).collect::<Vec<_>>(), blocker)
             });
-            let chosen: Vec<&Host> = self.nodes.pool_hosts().filter(|host| names.contains(&host.name)).collect();
-            let unseen: Vec<&Host> = chosen.iter().copied().filter(|host| !view.has_inspected(host)).collect();
+            let chosen: Vec<&NodeFacts> = self.nodes.pool_hosts().filter(|host| names.contains(&host.name)).collect();
+            let unseen: Vec<&NodeFacts> = chosen.iter().copied().filter(|host| !view.has_inspected(host)).collect();
             if unseen.is_empty() {
                 break (chosen, blocker);
             }

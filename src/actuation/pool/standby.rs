@@ -3,7 +3,7 @@
 use super::{drain::Drainer, marks, own};
 use crate::{
     fault::Fault,
-    policy::nodes::{Host, Stage},
+    policy::nodes::{NodeFacts, Stage},
 };
 
 impl Drainer<'_> {
@@ -15,7 +15,7 @@ impl Drainer<'_> {
         let marked: Vec<_> = own(self.nodes, self.owner).collect();
         let spares =
             order.iter().filter_map(|name| marked.iter().find(|(host, _)| host.name == *name)).map(|(host, _)| *host);
-        let spares: Vec<&Host> = spares.take(count as usize).collect();
+        let spares: Vec<&NodeFacts> = spares.take(count as usize).collect();
         if spares.len() < count as usize {
             self.memory.blocker = Some("no standby host is left to call back".to_owned());
         }

@@ -8,7 +8,7 @@ use crate::{
     actuation::Cluster,
     api::selector_of,
     fault::{Fault, call},
-    policy::nodes::{self, Budget, Host, Pod, Waivers},
+    policy::nodes::{self, Budget, NodeFacts, Pod, Waivers},
     source::cluster::{ClusterView, scheduling::pod_of},
 };
 
@@ -39,7 +39,7 @@ impl<'a> PoolView<'a> {
     }
 
     /// Lists the node's pods from the API server, since one may have been bound a moment ago.
-    pub async fn inspect(&mut self, client: &Client, host: &'a Host) -> Result<(), Fault> {
+    pub async fn inspect(&mut self, client: &Client, host: &'a NodeFacts) -> Result<(), Fault> {
         let on_host = ListParams::default().fields(&format!("spec.nodeName={}", host.name));
         let listed = call(Api::<core::Pod>::all(client.clone()).list(&on_host)).await;
         let listed = listed.map_err(|error| error.fault(format!("list the pods of node {}", host.name)))?;
@@ -51,7 +51,7 @@ impl<'a> PoolView<'a> {
         Ok(())
     }
 
-    pub fn has_inspected(&self, host: &Host) -> bool {
+    pub fn has_inspected(&self, host: &NodeFacts) -> bool {
         self.names.contains(&host.name.as_str())
     }
 
@@ -59,7 +59,7 @@ impl<'a> PoolView<'a> {
         let cached =
             self.nodes.scheduled().filter(|pod| pod.node.as_deref().is_none_or(|node| !self.names.contains(&node)));
         let pods: Vec<&Pod> = cached.chain(&self.inspected).collect();
-        let hosts: Vec<&Host> = self.nodes.hosts.iter().map(AsRef::as_ref).collect();
+        let hosts: Vec<&NodeFacts> = self.nodes.hosts.iter().map(AsRef::as_ref).collect();
         ask(&nodes::DrainPlanner {
             hosts: &hosts,
             pods: &pods,

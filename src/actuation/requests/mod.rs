@@ -33,7 +33,7 @@ use crate::{
     api::{Original, ResizeRecord, Resource, TargetRef},
     fault::Fault,
     series::{Span, Unit},
-    source::{cluster::Freshness, meter::Workload},
+    source::{cluster::Freshness, reader::Workload},
 };
 
 /// In passes: how long a request is left alone after it was not granted.

@@ -8,7 +8,7 @@ use crate::{
     actuation::{Cluster, eviction},
     api::Resource,
     fault::Fault,
-    policy::nodes::{Host, Layout, NAME_LABELS, Pod, Resources, Selector, defies_evaluation, forbids_eviction},
+    policy::nodes::{Layout, NAME_LABELS, NodeFacts, Pod, Resources, Selector, defies_evaluation, forbids_eviction},
     series::Span,
     source::{
         cluster::{PodFacts, decode, scheduling::pod_of},
@@ -39,7 +39,7 @@ impl Departures {
 }
 
 /// `None` if no node that would take the pod is known.
-pub fn largest<'a>(hosts: impl Iterator<Item = &'a Host>, pod: &Pod) -> Option<Resources> {
+pub fn largest<'a>(hosts: impl Iterator<Item = &'a NodeFacts>, pod: &Pod) -> Option<Resources> {
     let fitting = hosts.filter(|host| pod.placement.selects(host) && pod.placement.tolerates_all(host));
     let mut largest = fitting.map(|host| host.allocatable.clone()).reduce(|mut largest, other| {
         largest.merge(&other, f64::max);
@@ -101,7 +101,7 @@ pub async fn move_away(cluster: &Cluster, pod: &Pod, cores: f64, now: i64, tick:
     Ok(may_go && eviction::evict(cluster, pod).await?)
 }
 
-async fn is_busy(cluster: &Cluster, host: &Host, now: i64) -> Result<bool, Fault> {
+async fn is_busy(cluster: &Cluster, host: &NodeFacts, now: i64) -> Result<bool, Fault> {
     let own_name = host.labels.iter().filter(|(label, _)| *label == NAME_LABELS[1]);
     let selector = Selector::of(&own_name.map(|(label, name)| (label.clone(), name.clone())).collect());
     let reported = MetricsApi::default().list(&cluster.client, None, &selector).await?;

@@ -16,7 +16,7 @@ use crate::{
     source::{
         cluster::{Container, PodFacts},
         measure::{Member, PodState},
-        meter::Workload,
+        reader::Workload,
     },
 };
 

@@ -9,12 +9,12 @@ use serde_json::Value;
 
 use super::{Cluster, Outcome, Owner};
 use crate::{
-    api::{Placeholder, Valid},
+    api::{Placeholder, ValidatedSpec},
     fault::Fault,
     policy::Room,
     source::{
         cluster::{PodFacts, UNSCHEDULABLE},
-        meter::Subject,
+        reader::Subject,
     },
 };
 
@@ -47,7 +47,7 @@ impl RoomMemory {
         &mut self,
         cluster: &Cluster,
         owner: &Owner,
-        spec: &Valid,
+        spec: &ValidatedSpec,
         subject: &Subject,
         room: Option<Room>,
         acting: bool,
@@ -65,7 +65,7 @@ impl RoomMemory {
         &mut self,
         cluster: &Cluster,
         owner: &Owner,
-        spec: &Valid,
+        spec: &ValidatedSpec,
         subject: &Subject,
         room: Option<Room>,
         acting: bool,

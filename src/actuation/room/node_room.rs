@@ -15,7 +15,7 @@ use crate::{
     source::{
         cluster::scheduling::{PLACEHOLDER_LABEL, is_sidecar, pod_of, resources_of},
         measure::can_be_held,
-        meter::Workload,
+        reader::Workload,
     },
 };
 

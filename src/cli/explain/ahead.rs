@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use serde_json::{Value, json};
 
 use crate::{
-    api::{PredictiveScalerStatus, Resource, Valid},
+    api::{PredictiveScalerStatus, Resource, ValidatedSpec},
     cli::{chart, output},
     policy::{
         Event, Settings, SizedUsage,
@@ -23,7 +23,7 @@ pub struct OutlookChart<'a> {
 impl<'a> OutlookChart<'a> {
     /// The histories are one for each metric.
     pub fn new(
-        Valid { settings, sized, .. }: &'a Valid,
+        ValidatedSpec { settings, sized, .. }: &'a ValidatedSpec,
         status: &PredictiveScalerStatus,
         histories: &[History],
         events: &[Event],

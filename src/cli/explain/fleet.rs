@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::standing::{Saving, Standing};
+use super::row::{Saving, WorkloadRow};
 use crate::{
     api::{Concern, PromiseState},
     cli::output,
@@ -23,7 +23,7 @@ pub struct FleetSummary {
     namespaces: BTreeMap<String, Totals>,
     groups: BTreeMap<String, Totals>,
     attention: Vec<Attention>,
-    workloads: Vec<Standing>,
+    workloads: Vec<WorkloadRow>,
     prices: Prices,
 }
 
@@ -52,7 +52,7 @@ struct Attention {
 }
 
 impl FleetSummary {
-    pub fn of(mut workloads: Vec<Standing>, prices: Prices) -> Self {
+    pub fn of(mut workloads: Vec<WorkloadRow>, prices: Prices) -> Self {
         let mut fleet = Self { prices, ..Self::default() };
         workloads.sort_by(|a, b| (&a.namespace, &a.workload).cmp(&(&b.namespace, &b.workload)));
         for (row, name) in workloads.iter().filter_map(|row| Some((row, row.scaler.clone()?))) {
@@ -100,7 +100,7 @@ impl FleetSummary {
 
     fn rows(&self) -> String {
         let headings = ["Workload", "Stage", "A month", "Promise", "At risk"].map(String::from).into();
-        let row = |it: &Standing| {
+        let row = |it: &WorkloadRow| {
             let money = it.money_per_month.map(|money| match it.is_observing {
                 true if money <= -0.5 => format!("would cost {:.0} more", -money),
                 false if money <= -0.5 => format!("costs {:.0} more", -money),
@@ -135,7 +135,7 @@ impl FleetSummary {
 
     pub fn csv(&self) -> anyhow::Result<String> {
         let headings = "namespace workload scaler policy group stage waits_for money_per_month money_saved promise promise_kept risk message";
-        let row = |it: &Standing| {
+        let row = |it: &WorkloadRow| {
             let figure = |figure: Option<f64>| figure.map(|figure| format!("{figure:.2}"));
             let cells = [
                 Some(it.namespace.clone()),
@@ -183,7 +183,7 @@ fn subtotals((title, groups): (&str, &BTreeMap<String, Totals>)) -> String {
 }
 
 impl Totals {
-    fn add(&mut self, row: &Standing) {
+    fn add(&mut self, row: &WorkloadRow) {
         let is = |state| usize::from(row.promise == Some(state));
         self.scalers += 1;
         self.observing += usize::from(row.is_observing);
@@ -231,7 +231,7 @@ mod tests {
 
     fn summary(scalers: &[DynamicObject]) -> FleetSummary {
         let prices = Prices { core_per_month: 10.0, gib_per_month: 1.0, ..Prices::default() };
-        FleetSummary::of(scalers.iter().map(|it| Standing::of(it, &prices, NOW)).collect(), prices)
+        FleetSummary::of(scalers.iter().map(|it| WorkloadRow::of(it, &prices, NOW)).collect(), prices)
     }
 
     #[test]

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::{
     actuation::requests::quantity,
-    api::{Gauge, Metric, PredictiveScaler, Signal},
+    api::{Metric, MetricSpec, PredictiveScaler, Signal},
 };
 
 const KIND: &str = "HorizontalPodAutoscaler";
@@ -41,7 +41,7 @@ pub fn of(scaler: &PredictiveScaler) -> anyhow::Result<Value> {
     })))
 }
 
-fn metric(gauge: &Gauge, written: Option<&Metric>, percent: f64) -> anyhow::Result<Value> {
+fn metric(gauge: &MetricSpec, written: Option<&Metric>, percent: f64) -> anyhow::Result<Value> {
     let amount = gauge.capacity.map(|capacity| capacity * percent / 100.0);
     if let Signal::Usage { resource, container, .. } = &gauge.signal {
         let target = match amount {

@@ -4,7 +4,7 @@ mod ahead;
 mod decisions;
 mod fleet;
 mod hpa;
-mod standing;
+mod row;
 mod summary;
 
 use ahead::OutlookChart;
@@ -16,9 +16,9 @@ use kube::{
     Api, Client, ResourceExt,
     api::{ApiResource, DynamicObject, ListParams},
 };
+use row::WorkloadRow;
 use serde::Deserialize;
 use serde_json::json;
-use standing::Standing;
 
 use super::{
     chart,
@@ -27,7 +27,7 @@ use super::{
 };
 use crate::{
     api::{
-        Announcement, Change, Concern, LoadEvent, MetricStatus, PredictiveScaler, ScalingPolicyStatus, Valid,
+        Announcement, Change, Concern, LoadEvent, MetricStatus, PredictiveScaler, ScalingPolicyStatus, ValidatedSpec,
         events_for, yaml,
     },
     controller::{API_VERSION, Platform, storage},
@@ -109,9 +109,9 @@ impl Arguments {
         let api = listing::api(client, namespace, API_VERSION, "PredictiveScaler");
         let for_outlook = |it: DynamicObject| self.ahead.and_then(|_| it.try_parse::<PredictiveScaler>().ok());
         let scalers =
-            listing::summaries(&api, None, |it| Some((Standing::of(&it, &prices, now), for_outlook(it)))).await;
+            listing::summaries(&api, None, |it| Some((WorkloadRow::of(&it, &prices, now), for_outlook(it)))).await;
         let scalers = found(scalers).map_err(|error| error.fault("list PredictiveScalers"))?.unwrap_or_default();
-        let look_ahead = async |(mut row, scaler): (Standing, Option<PredictiveScaler>)| {
+        let look_ahead = async |(mut row, scaler): (WorkloadRow, Option<PredictiveScaler>)| {
             if let Some((scaler, spec)) = scaler.and_then(|it| it.spec.validate().ok().map(|spec| (it, spec))) {
                 let outlook = self.outlook(client, &scaler, &spec, &histories(client, &scaler).await).await?;
                 let shortage = outlook.and_then(|outlook| outlook.shortages().next());
@@ -128,7 +128,7 @@ impl Arguments {
             let left = ScalingPolicyStatus::deserialize(&policy.data["status"]).unwrap_or_default().left_alone;
             for left in left.into_iter().filter(|it| namespace.is_none_or(|name| name == it.namespace)) {
                 if !rows.iter().any(|row| (&row.namespace, &row.workload) == (&left.namespace, &left.name)) {
-                    rows.push(Standing::left_alone(&policy.name_any(), left));
+                    rows.push(WorkloadRow::left_alone(&policy.name_any(), left));
                 }
             }
         }
@@ -192,7 +192,7 @@ impl Arguments {
         &self,
         client: &Client,
         scaler: &PredictiveScaler,
-        spec: &'a Valid,
+        spec: &'a ValidatedSpec,
         histories: &[History],
     ) -> anyhow::Result<Option<OutlookChart<'a>>> {
         let (Some(ahead), step) = (self.ahead, spec.settings.forecast.step) else { return Ok(None) };
@@ -294,7 +294,7 @@ impl Arguments {
         lines.extend(metric.forecast.as_ref().map(|forecast| {
             let bound = unit.show(forecast.upper_bound);
             printable(&format!(
-                "Up to {bound} by {}. {} is in charge, {}: {}.",
+                "Up to {bound} by {}. The model in use is {}, {}: {}.",
                 decisions::local(forecast.until.0, zone),
                 forecast.model,
                 forecast.error_percent.map_or("with no record yet".to_owned(), |it| format!("with an error of {it}%")),

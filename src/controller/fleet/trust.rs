@@ -3,7 +3,8 @@
 use super::rules::Rules;
 use crate::{
     api::{
-        Enrolment, Mode, PolicyMode, PredictiveScalerStatus, PromiseState, Setback, Stage, Trouble, TroubleKind, Valid,
+        Enrolment, Mode, PolicyMode, PredictiveScalerStatus, PromiseState, Setback, Stage, Trouble, TroubleKind,
+        ValidatedSpec,
     },
     policy::sizes::day,
     series::Span,
@@ -21,7 +22,7 @@ pub struct Facts<'a> {
     pub now: i64,
     pub is_paused: bool,
     /// The scaler's, if it exists and its status is for its present spec.
-    pub scaler: Option<(&'a Valid, &'a PredictiveScalerStatus)>,
+    pub scaler: Option<(&'a ValidatedSpec, &'a PredictiveScalerStatus)>,
     /// Whether the admin's check finds it unwell. `None` if the check has failed.
     pub is_unwell: Option<bool>,
     /// What keeps every workload from being promoted: a word and a sentence.

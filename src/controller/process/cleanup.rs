@@ -8,10 +8,10 @@ use kube::ResourceExt;
 
 use crate::{
     actuation::{Autoscaler, minimum::RaisedMinimum, pool::marks, requests},
-    api::{InitialSizeTable, Mode, ResizeRecord, Strategy, Valid},
+    api::{InitialSizeTable, Mode, ResizeRecord, Strategy, ValidatedSpec},
     controller::{Context, Listed, listing},
     fault::{Fault, call},
-    policy::nodes::{Host, Mark, Stage},
+    policy::nodes::{Mark, NodeFacts, Stage},
 };
 
 const INTERVAL: Duration = Duration::from_secs(2);
@@ -105,7 +105,7 @@ async fn release_floor(context: &Context, autoscaler: &Autoscaler) -> Result<(),
     Ok(())
 }
 
-async fn release_host(context: &Context, host: &Host) -> Result<(), Fault> {
+async fn release_host(context: &Context, host: &NodeFacts) -> Result<(), Fault> {
     let Some(mark) = &host.mark else { return Ok(()) };
     let claims = |scaler: &Listed| {
         context.cluster.pools.allow(&scaler.owner.namespace)
@@ -126,7 +126,7 @@ fn is_served(context: &Context, owner: &str) -> bool {
     owner.split_once('/').is_some_and(|(namespace, _)| context.cluster.pools.allow(namespace))
 }
 
-fn wants_mark(spec: &Valid, host: &Host, mark: &Mark) -> bool {
+fn wants_mark(spec: &ValidatedSpec, host: &NodeFacts, mark: &Mark) -> bool {
     spec.pool.as_ref().is_some_and(|pool| {
         let fits_stage = match mark.stage {
             Stage::Releasing if mark.machine.is_none() => pool.strategy == Strategy::Standby,

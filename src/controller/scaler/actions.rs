@@ -45,7 +45,7 @@ pub fn choose(situation: Situation<'_>) -> Vec<Action> {
 
 /// Where a scaler's count goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outlet {
+pub enum OutputMode {
     Target,
     /// To placeholders, in a pool whose nodes another autoscaler owns.
     Headroom,
@@ -53,7 +53,7 @@ pub enum Outlet {
     Nowhere,
 }
 
-impl Outlet {
+impl OutputMode {
     pub fn of(mode: Mode, is_advisory: bool) -> Self {
         match mode {
             Mode::Active if is_advisory => Self::Headroom,

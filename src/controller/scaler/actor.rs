@@ -1,7 +1,7 @@
 //! The one place where a scaler's actions are carried out.
 
 use super::{
-    actions::{Action, Outlet},
+    actions::{Action, OutputMode},
     conflicts,
     stages::{Acted, Pass},
 };
@@ -104,8 +104,8 @@ impl Actor {
         let resized = outcome.resized;
         self.note(outcome, acted);
         objection.map_or(Ok(()), Err)?;
-        self.shadow = (outlet != Outlet::Target).then_some(to);
-        if let Some(count) = resized.filter(|count| outlet == Outlet::Target && *count != target.fleet.current) {
+        self.shadow = (outlet != OutputMode::Target).then_some(to);
+        if let Some(count) = resized.filter(|count| outlet == OutputMode::Target && *count != target.fleet.current) {
             self.reverts.wrote(count);
         }
         Ok(self.shadow.or(resized))

@@ -7,12 +7,12 @@ use tokio::{task::JoinSet, time::Instant};
 use crate::{
     backoff::doubled,
     controller::{Config, Context},
+    fair_semaphore::Permit,
     fault::Fault,
     forecast::{Method, Trained, TrainingBudget},
     policy::{Planner, SeenCapacity, Settings},
     series::Span,
-    source::{backfill::LoadedHistory, measure::Measurement, meter::Meter},
-    turns::Turn,
+    source::{backfill::LoadedHistory, measure::Measurement, reader::MetricReader},
 };
 
 /// How long after a failure the history is asked for again, in ticks. Each further failure doubles that.
@@ -51,7 +51,7 @@ enum Done {
         history: Result<LoadedHistory, Fault>,
     },
     /// The history is copied only once a trainer is free, so a long queue holds no copies.
-    TrainerFree(Turn),
+    TrainerFree(Permit),
     /// `None` after a panic.
     Trained {
         key: String,
@@ -76,7 +76,7 @@ impl Background {
     }
 
     /// Starts whatever is due.
-    pub fn plan(&mut self, meter: &Meter, measurements: &[Measurement], planner: &Planner) {
+    pub fn plan(&mut self, meter: &MetricReader, measurements: &[Measurement], planner: &Planner) {
         let Settings { metrics, sizes, .. } = planner.settings();
         for (index, metric) in metrics.iter().chain(sizes.iter().map(|rule| &rule.metric)).enumerate() {
             let due = self
@@ -186,7 +186,7 @@ impl Background {
         self.queue_for_training(planner);
     }
 
-    fn train(&mut self, planner: &Planner, turn: Turn) {
+    fn train(&mut self, planner: &Planner, turn: Permit) {
         let due = planner.training_due().and_then(|key| Some((key.to_owned(), planner.training(key)?)));
         (self.training, self.queued) = (due.is_some(), None);
         let Some((key, training)) = due else { return };
@@ -219,8 +219,7 @@ impl Background {
             trained.failures().next().map(|(model, why)| format!("{model}: {why}"))
         });
         self.context.metrics.trained(took, failure.is_none());
-        self.warnings
-            .extend(failure.map(|why| ("TrainingFailed", format!("{why}; the last good models stay in charge"))));
+        self.warnings.extend(failure.map(|why| ("TrainingFailed", format!("{why}; the last good models stay in use"))));
         self.training = false;
         if let Some(trained) = trained {
             tracing::debug!(replay, seconds = took.as_secs_f64(), "trained");

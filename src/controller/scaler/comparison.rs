@@ -3,7 +3,7 @@
 use super::status::time;
 use crate::{
     actuation::{Autoscaler, Target},
-    api::{Baseline, Mode, SavingsStatus, Signal, Usage, Valid},
+    api::{Baseline, Mode, SavingsStatus, Signal, Usage, ValidatedSpec},
     policy::{Hours, Moment, Savings},
 };
 
@@ -38,7 +38,7 @@ impl SavingsTracker {
     }
 
     /// Notes the count before the scaler first changes it, and follows its owner's edits while the scaler only observes.
-    pub async fn note_fixed_count(&mut self, spec: &Valid, target: &Target) {
+    pub async fn note_fixed_count(&mut self, spec: &ValidatedSpec, target: &Target) {
         let has_changed = self.last_count.replace(target.fleet.current) != Some(target.fleet.current);
         let is_observed = |latest: &SavingsStatus| spec.mode == Mode::Observe && latest.compared_with == FIXED;
         if spec.leaves_replicas {
@@ -57,7 +57,13 @@ impl SavingsTracker {
     }
 
     /// `beside` is the autoscaler that the workload has now, if any.
-    pub fn observe(&mut self, spec: &Valid, beside: Option<&Autoscaler>, moment: &Moment<'_>, gpus: Option<f64>) {
+    pub fn observe(
+        &mut self,
+        spec: &ValidatedSpec,
+        beside: Option<&Autoscaler>,
+        moment: &Moment<'_>,
+        gpus: Option<f64>,
+    ) {
         let (compared_with, baseline) = self.choose(spec, beside, moment);
         let Ok(mut hpa) = baseline.validate(&spec.settings) else { return };
         // Lower bounds are the user's saving, and not the scaler's.
@@ -96,7 +102,7 @@ impl SavingsTracker {
         self.latest = Some(period.after(earlier));
     }
 
-    fn choose(&self, spec: &Valid, beside: Option<&Autoscaler>, moment: &Moment<'_>) -> (String, Baseline) {
+    fn choose(&self, spec: &ValidatedSpec, beside: Option<&Autoscaler>, moment: &Moment<'_>) -> (String, Baseline) {
         let given = spec.baseline.clone().map(|baseline| (GIVEN.to_owned(), baseline));
         let was_real = |latest: &&SavingsStatus| ![GIVEN, ASSUMED, FIXED].contains(&latest.compared_with.as_str());
         let still_fits = |latest: &&SavingsStatus| latest.baseline.validate(&spec.settings).is_ok();
@@ -108,7 +114,7 @@ impl SavingsTracker {
         given.or(real).or_else(|| self.fixed(spec)).unwrap_or_else(|| (ASSUMED.to_owned(), at_threshold(spec)))
     }
 
-    fn fixed(&self, spec: &Valid) -> Option<(String, Baseline)> {
+    fn fixed(&self, spec: &ValidatedSpec) -> Option<(String, Baseline)> {
         let stored = self.latest.as_ref().filter(|latest| latest.compared_with == FIXED);
         let count =
             Some(self.fixed_count.and_then(|count| count.try_into().ok()).or_else(|| stored?.baseline.min_replicas)?);
@@ -117,7 +123,7 @@ impl SavingsTracker {
 }
 
 /// `None` if it reads none of the scaler's metrics, or one of those has no reading to tell its pods' size.
-fn baseline_of(other: &Autoscaler, spec: &Valid, moment: &Moment<'_>) -> Option<Baseline> {
+fn baseline_of(other: &Autoscaler, spec: &ValidatedSpec, moment: &Moment<'_>) -> Option<Baseline> {
     let mut baseline = Baseline {
         min_replicas: other.rule.min.try_into().ok(),
         max_replicas: other.rule.max.try_into().ok(),
@@ -139,7 +145,7 @@ fn baseline_of(other: &Autoscaler, spec: &Valid, moment: &Moment<'_>) -> Option<
     baseline.validate(&spec.settings).is_ok().then_some(baseline)
 }
 
-fn at_threshold(spec: &Valid) -> Baseline {
+fn at_threshold(spec: &ValidatedSpec) -> Baseline {
     let percent = (100.0 * spec.settings.threshold).round();
     let targets = spec.settings.metrics.iter().map(|metric| (metric.name.clone(), percent)).collect();
     Baseline { targets, ..Baseline::default() }

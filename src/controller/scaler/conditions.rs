@@ -2,7 +2,7 @@
 
 use super::report::Report;
 use crate::{
-    api::{Mode, Sets, Valid},
+    api::{Mode, Sets, ValidatedSpec},
     controller::{Listed, process::switch},
     fault::{Class, Fault},
     forecast::{Choice, Predictor},
@@ -90,7 +90,7 @@ fn at_zero(report: &Report) -> Finding {
 
 fn forced_observe(note: &str, report: &Report, scaler: &Listed) -> Finding {
     let message = format!("every scaler only observes while the operator's Lease has {}={note:?}", switch::ANNOTATION);
-    let can_change = |spec: &Valid| spec.settings.min < spec.settings.max && spec.pool.is_none();
+    let can_change = |spec: &ValidatedSpec| spec.settings.min < spec.settings.max && spec.pool.is_none();
     let sets_count = report.decided.sets == Some(Sets::Count) && scaler.spec.as_ref().is_ok_and(can_change);
     if scaler.is_meant_to_act && sets_count && !report.diagnosis.has_autoscaler {
         let message =

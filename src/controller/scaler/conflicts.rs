@@ -1,12 +1,12 @@
 //! Other writers with a claim on a scaler's target. Between two scalers the older one keeps it.
 
-use super::{actions::Outlet, stages::Pass};
+use super::{actions::OutputMode, stages::Pass};
 use crate::{
     actuation::{Target, pool::Rival},
-    api::{Mode, Resource, SizedRequest, Strategy, TargetRef, Valid},
+    api::{Mode, Resource, SizedRequest, Strategy, TargetRef, ValidatedSpec},
     controller::{Context, Listed},
     fault::Fault,
-    source::meter::Subject,
+    source::reader::Subject,
 };
 
 pub fn find(Pass { context, listed: scaler, spec, target, counted_by, .. }: &Pass<'_>) -> Option<Fault> {
@@ -19,13 +19,19 @@ pub fn find(Pass { context, listed: scaler, spec, target, counted_by, .. }: &Pas
 
 /// What keeps the count of the target, while the scaler only sizes the pods: the workload's own spec, or an autoscaler. If
 /// the pods count on replicas to answer a rise, that must go by their CPU.
-pub fn counter(context: &Context, scaler: &Listed, spec: &Valid, target: &Target, outlet: Outlet) -> Option<TargetRef> {
+pub fn counter(
+    context: &Context,
+    scaler: &Listed,
+    spec: &ValidatedSpec,
+    target: &Target,
+    outlet: OutputMode,
+) -> Option<TargetRef> {
     let workload = target.scaled_object()?;
     let other = context.cluster.autoscalers.scaling(&scaler.owner.namespace, workload);
     if spec.leaves_replicas {
         return Some(other.map_or(workload.clone(), |other| other.reference.clone()));
     }
-    let other = other.filter(|_| outlet == Outlet::Target)?;
+    let other = other.filter(|_| outlet == OutputMode::Target)?;
     let answers =
         |sized: &SizedRequest| !sized.usage.is_shared() || other.rule.goes_by_request(sized.resource, &sized.container);
     (!spec.sized.is_empty() && spec.sized.iter().all(answers)).then(|| other.reference.clone())
@@ -56,7 +62,7 @@ pub fn over_sizes(pass @ Pass { context, listed: scaler, spec, target, .. }: &Pa
 }
 
 /// The pools that have the first claim on a pending pod: older ones, and those that another autoscaler grows anyway.
-pub fn rivals(context: &Context, scaler: &Listed, spec: &Valid) -> Vec<Rival> {
+pub fn rivals(context: &Context, scaler: &Listed, spec: &ValidatedSpec) -> Vec<Rival> {
     if spec.pool.is_none() {
         return Vec::new();
     }
@@ -80,7 +86,7 @@ fn other_autoscaler(context: &Context, scaler: &Listed, target: &Target) -> Opti
     ))
 }
 
-fn same_target(context: &Context, scaler: &Listed, spec: &Valid) -> Option<String> {
+fn same_target(context: &Context, scaler: &Listed, spec: &ValidatedSpec) -> Option<String> {
     let object = spec.target.as_ref()?;
     let claims = |other: &Listed| {
         other.is_older_than(scaler)

@@ -3,14 +3,14 @@
 use super::status::time;
 use crate::{
     actuation::{Autoscaler, Cluster},
-    api::{Gauge, MinAvailable, Signal, Trouble, TroubleKind, Valid},
+    api::{MetricSpec, MinAvailable, Signal, Trouble, TroubleKind, ValidatedSpec},
     fault::Fault,
     policy::{HPA_TOLERANCE, Metric, Planner, PodReport, Reading, Settings},
     series::{Span, Unit},
     source::{
         cluster::WatchCache,
         measure::{Measurement, PodState},
-        meter::Workload,
+        reader::Workload,
     },
 };
 
@@ -44,9 +44,11 @@ pub fn troubles(workload: &Workload) -> Vec<Trouble> {
 }
 
 /// Something else changes what the scaler measures.
-pub fn interference(cluster: &Cluster, namespace: &str, spec: &Valid, workload: &Workload) -> Option<Fault> {
-    let resized = |gauge: &Gauge| {
-        let Gauge { signal: Signal::Usage { resource, container, .. }, capacity: None } = gauge else { return None };
+pub fn interference(cluster: &Cluster, namespace: &str, spec: &ValidatedSpec, workload: &Workload) -> Option<Fault> {
+    let resized = |gauge: &MetricSpec| {
+        let MetricSpec { signal: Signal::Usage { resource, container, .. }, capacity: None } = gauge else {
+            return None;
+        };
         let verticals = cluster.autoscalers.resizing(namespace, &workload.reference);
         let containers = || workload.pods.own.iter().flat_map(|pod| pod.containers(container.as_deref()));
         let vertical =

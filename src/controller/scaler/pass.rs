@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use tokio::time::Instant;
 
 use super::{
-    actions::{self, Outlet, Situation},
+    actions::{self, OutputMode, Situation},
     actor::Actor,
     background::Background,
     comparison::SavingsTracker,
@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     actuation::{Target, WorkloadMemory, requests::Sizes},
-    api::{MetricStatus, Mode, RequestStatus, Sets, TargetRef, Valid, events_for},
+    api::{MetricStatus, Mode, RequestStatus, Sets, TargetRef, ValidatedSpec, events_for},
     controller::{
         Context, Listed,
         storage::store::{Occasion, Store},
@@ -31,7 +31,7 @@ use crate::{
         cluster::Freshness,
         instruments::Instruments,
         measure::Debounce,
-        meter::{Meter, Subject},
+        reader::{MetricReader, Subject},
     },
 };
 
@@ -66,7 +66,7 @@ pub struct Scaler {
 }
 
 impl Scaler {
-    pub fn new(context: Arc<Context>, listed: &Listed, spec: &Valid, store: Store) -> Self {
+    pub fn new(context: Arc<Context>, listed: &Listed, spec: &ValidatedSpec, store: Store) -> Self {
         let now = context.unix_now();
         Self {
             background: Background::new(context.clone(), &listed.owner.namespace),
@@ -97,7 +97,7 @@ impl Scaler {
     }
 
     /// `recorded_zero` is whether the stored status says that a count of zero is Foresail's doing.
-    pub async fn pass(&mut self, listed: &Listed, spec: &Valid, recorded_zero: bool) -> Report {
+    pub async fn pass(&mut self, listed: &Listed, spec: &ValidatedSpec, recorded_zero: bool) -> Report {
         let (context, now) = (self.context.clone(), self.context.unix_now());
         self.follow_clock(now);
         let saved = self.store.load(&spec.settings.forecast).await;
@@ -108,13 +108,13 @@ impl Scaler {
         let watch_fault = context.cluster.reflectors.fault(Some(&listed.owner.namespace));
 
         let subject = target.as_ref().map(|target| target.subject.clone()).map_err(Fault::clone);
-        let meter = Arc::new(Meter::new(context.sources.clone(), &listed.owner.namespace, spec, subject, now));
+        let meter = Arc::new(MetricReader::new(context.sources.clone(), &listed.owner.namespace, spec, subject, now));
         let (spec, measured) = (&meter.spec, self.measure(&meter).await);
 
         let (sizing, decided, mut acted, diagnosis) = match &target {
             Ok(target) => {
                 let own_zero = target.is_own_zero(recorded_zero).await;
-                let outlet = Outlet::of(spec.mode, target.is_advisory());
+                let outlet = OutputMode::of(spec.mode, target.is_advisory());
                 let counter = conflicts::counter(&context, listed, spec, target, outlet);
                 let counted_by = counter.as_ref();
                 let pass =
@@ -186,7 +186,7 @@ impl Scaler {
         }
     }
 
-    async fn look(&mut self, listed: &Listed, spec: &Valid, now: i64) -> Result<Target, Fault> {
+    async fn look(&mut self, listed: &Listed, spec: &ValidatedSpec, now: i64) -> Result<Target, Fault> {
         let (context, startup) = (&self.context, self.planner.startup());
         let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.workload, startup, now);
         let target = context.read_turns.briefly(&listed.owner.namespace, LONGEST_READ_TURN, target).await?;
@@ -199,7 +199,7 @@ impl Scaler {
     }
 
     /// A history is the workload's, whether the target is that or its autoscaler.
-    fn name_workload(&mut self, spec: &Valid, target: Option<&Target>) -> Valid {
+    fn name_workload(&mut self, spec: &ValidatedSpec, target: Option<&Target>) -> ValidatedSpec {
         if let Some(Subject::Pods(workload)) = target.map(|target| &target.subject) {
             self.measured = spec.target.clone().map(|target| (target, workload.reference.name.clone()));
         }
@@ -207,7 +207,7 @@ impl Scaler {
         known.map_or_else(|| spec.clone(), |(_, workload)| spec.of_workload(workload))
     }
 
-    fn configure(&mut self, listed: &Listed, spec: &Valid, saved: Option<PlannerState>, now: i64) {
+    fn configure(&mut self, listed: &Listed, spec: &ValidatedSpec, saved: Option<PlannerState>, now: i64) {
         let (generation, mode) = std::mem::replace(&mut self.configured, (listed.generation, spec.mode));
         // A pool gains a metric when another resource comes to limit it.
         let known = self.planner.settings();
@@ -254,7 +254,7 @@ impl Scaler {
         flaw
     }
 
-    async fn measure(&mut self, meter: &Arc<Meter>) -> Measured {
+    async fn measure(&mut self, meter: &Arc<MetricReader>) -> Measured {
         let (mut measurements, covariate_fault) = self.instruments.measure(meter).await;
         let mut readings: Vec<_> = measurements.iter().map(|measurement| measurement.reading.clone()).collect();
         self.planner.record_sizes(meter.now, readings.split_off(meter.spec.gauges.len()));
@@ -281,16 +281,16 @@ impl Scaler {
             None if target.minimum().is_some() => Sets::Minimum,
             None => Sets::Count,
         });
-        let suspension = target.suspension(spec.settings.min, now).filter(|_| outlet != Outlet::Nowhere);
+        let suspension = target.suspension(spec.settings.min, now).filter(|_| outlet != OutputMode::Nowhere);
         let undecided = Decided { sets, ready: target.fleet.ready, suspension, ..Decided::default() };
         if suspension.is_some() {
             return undecided;
         }
-        let shadow = self.actor.shadow.filter(|_| outlet != Outlet::Target && counted_by.is_none());
+        let shadow = self.actor.shadow.filter(|_| outlet != OutputMode::Target && counted_by.is_none());
         let current = shadow.unwrap_or(target.fleet.current);
         self.held = listed.flaw.as_ref().map(|_| self.held.unwrap_or(current));
         let mut fleet = ReplicaStatus { current, held: self.held, ..target.fleet };
-        if outlet == Outlet::Nowhere {
+        if outlet == OutputMode::Nowhere {
             // The pods of an autoscaler that would be fed are there in any mode.
             (fleet.ready, fleet.in_place) = (None, target.minimum().map_or(0, |_| fleet.in_place));
         }
@@ -301,11 +301,11 @@ impl Scaler {
             let cause = Cause::Autoscaler(other.to_string());
             decision = Decision { wanted: current, cause, limit: None, late: None, ..decision };
         }
-        if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| outlet == Outlet::Target) {
+        if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| outlet == OutputMode::Target) {
             decision = self.owners_pace.limit(&rules, now, replicas, decision);
         }
         let missing_nodes = match outlet {
-            Outlet::Target => target.review_nodes(&mut decision, &mut self.actor.pool),
+            OutputMode::Target => target.review_nodes(&mut decision, &mut self.actor.pool),
             _ => None,
         };
         Decided { decision: Some(decision), missing_nodes, ..undecided }
@@ -314,13 +314,13 @@ impl Scaler {
     async fn act(&mut self, pass: &Pass<'_>, decided: &Decided, sizes: Option<Sizes>) -> Acted {
         let Pass { listed, spec, target, outlet, now, .. } = *pass;
         let decision = decided.decision.as_ref();
-        let sets_count = outlet == Outlet::Target && target.scaled_object().is_some() && pass.counted_by.is_none();
+        let sets_count = outlet == OutputMode::Target && target.scaled_object().is_some() && pass.counted_by.is_none();
         let actions = actions::choose(Situation {
             decision,
             is_zero_unrecorded: sets_count && !pass.recorded_zero,
             has_sizes: sizes.is_some(),
             room: self.room(pass, decision),
-            is_room_in_doubt: listed.flaw.is_some() && spec.placeholder().is_none() && outlet != Outlet::Nowhere,
+            is_room_in_doubt: listed.flaw.is_some() && spec.placeholder().is_none() && outlet != OutputMode::Nowhere,
         });
         let (mut acted, count) = self.actor.carry_out(actions, sizes.as_ref(), decision, pass).await;
         acted.pool = target.pool_status(&self.actor.pool, acted.room_fault.as_ref());
@@ -333,7 +333,7 @@ impl Scaler {
         self.planner.applied(now, decision.current, count);
         let message = decided.describe(&Decision { desired: count, ..decision.clone() }, &spec.settings);
         acted.change = Some(Resize { reason: outlet.event(decision.current, count), message });
-        if outlet == Outlet::Target {
+        if outlet == OutputMode::Target {
             acted.current = Some(count);
             // The removal of a pool's last dead node leaves a zero too.
             acted.scaled_to_zero = sets_count && count == 0;
@@ -343,7 +343,7 @@ impl Scaler {
 
     fn room(&mut self, Pass { spec, target, outlet, now, .. }: &Pass<'_>, decision: Option<&Decision>) -> Option<Room> {
         let Subject::Pods(workload) = &target.subject else { return self.planner.room_in_pool(*now) };
-        let count = decision.filter(|_| *outlet == Outlet::Target).map_or(target.fleet.current, |it| it.desired);
+        let count = decision.filter(|_| *outlet == OutputMode::Target).map_or(target.fleet.current, |it| it.desired);
         let replicas = if target.scaled_object().is_some() { count } else { count.max(workload.census.asked) };
         let utilisation = target.utilisation_target().unwrap_or(f64::INFINITY).min(spec.settings.threshold);
         let most = target.fleet.bounds.map_or(u32::MAX, |(_, most)| most);
@@ -383,7 +383,7 @@ impl Scaler {
             return None;
         };
         let beside = context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference);
-        let is_fed = *outlet == Outlet::Published || (*outlet == Outlet::Target && target.minimum().is_some());
+        let is_fed = *outlet == OutputMode::Published || (*outlet == OutputMode::Target && target.minimum().is_some());
         let mut readings: Vec<_> = measured.metrics.iter().map(|measurement| measurement.reading.clone()).collect();
         for (reading, each) in readings.iter_mut().zip(&footprint.capacities) {
             reading.iter_mut().zip(*each).for_each(|(reading, each)| reading.supply = Supply::equal(each));
@@ -400,7 +400,7 @@ impl Scaler {
         let gpus = workload.pods.own.first().map(|pod| pod.gpus).filter(|gpus| *gpus > 0.0);
         self.comparison.observe(spec, beside.as_deref(), &moment, gpus);
         let would_replace =
-            beside.filter(|_| target.minimum().is_none() && *outlet != Outlet::Published && counted_by.is_none());
+            beside.filter(|_| target.minimum().is_none() && *outlet != OutputMode::Published && counted_by.is_none());
         would_replace.and_then(|other| diagnosis::other_bounds(&spec.settings, &other))
     }
 }

@@ -11,7 +11,7 @@ use crate::{
     fault::Fault,
     policy::{Autoscaling, Planner, PodSize, Setbacks, Size, SizeContext},
     series::{Span, Unit},
-    source::meter::{Subject, Workload},
+    source::reader::{Subject, Workload},
 };
 
 const RESOURCES: [Resource; 2] = [Resource::Cpu, Resource::Memory];

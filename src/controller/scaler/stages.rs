@@ -1,9 +1,9 @@
 //! What the stages of a pass share, and the value that each hands on.
 
-use super::actions::Outlet;
+use super::actions::OutputMode;
 use crate::{
     actuation::{Suspension, Target},
-    api::{PoolStatus, RequestStatus, SavingsStatus, Sets, TargetRef, Trouble, Valid},
+    api::{PoolStatus, RequestStatus, SavingsStatus, Sets, TargetRef, Trouble, ValidatedSpec},
     controller::{Context, Listed},
     fault::{Class, Fault},
     policy::{Decision, Reading, Settings},
@@ -18,9 +18,9 @@ pub type Notice = (&'static str, String);
 pub struct Pass<'a> {
     pub context: &'a Context,
     pub listed: &'a Listed,
-    pub spec: &'a Valid,
+    pub spec: &'a ValidatedSpec,
     pub target: &'a Target,
-    pub outlet: Outlet,
+    pub outlet: OutputMode,
     pub now: i64,
     /// The stored status says that a count of zero is Foresail's doing.
     pub recorded_zero: bool,

@@ -5,10 +5,10 @@ use std::{sync::Arc, time::Duration};
 
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::turns::Turns;
+use crate::fair_semaphore::FairSemaphore;
 
 /// How long the first pass waits before it scales by the present load alone.
-const PATIENCE: Duration = Duration::from_secs(1);
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 pub struct Restoration<T> {
     task: AbortOnDropHandle<T>,
@@ -16,7 +16,7 @@ pub struct Restoration<T> {
 }
 
 impl<T: Send + 'static> Restoration<T> {
-    pub fn start<Work>(turns: Arc<Turns>, namespace: &str, work: impl FnOnce() -> Work + Send + 'static) -> Self
+    pub fn start<Work>(turns: Arc<FairSemaphore>, namespace: &str, work: impl FnOnce() -> Work + Send + 'static) -> Self
     where
         Work: Future<Output = T> + Send,
     {
@@ -25,7 +25,7 @@ impl<T: Send + 'static> Restoration<T> {
             let _turn = turns.take(&namespace).await;
             Box::pin(work()).await
         });
-        Self { task: AbortOnDropHandle::new(task), patience: PATIENCE }
+        Self { task: AbortOnDropHandle::new(task), patience: TIMEOUT }
     }
 
     /// `None` if it is still under way.
@@ -41,7 +41,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_pass_goes_on_while_there_is_no_turn_and_a_later_one_gets_the_result() {
-        let turns = Arc::new(Turns::new(2));
+        let turns = Arc::new(FairSemaphore::new(2));
         let taken = turns.take("shop").await;
         let mut restoration = Restoration::start(turns.clone(), "shop", async || "memory");
         assert_eq!(restoration.finish().await, None);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Blocker, Host};
+use super::{Blocker, NodeFacts};
 use crate::series::Span;
 
 pub const DRAINING_TAINT: &str = "foresail.dev/draining";
@@ -56,7 +56,7 @@ impl Mark {
     }
 }
 
-impl Host {
+impl NodeFacts {
     pub fn stage(&self) -> Option<Stage> {
         self.mark.as_ref().map(|mark| mark.stage)
     }

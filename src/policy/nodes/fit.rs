@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{
-    Host, NAME_LABELS, Namespaces, Pod, PodTerm, Resources, Role, Spread, Volume,
+    NAME_LABELS, Namespaces, NodeFacts, Pod, PodTerm, Resources, Role, Spread, Volume,
     spread::{PeerCounts, Site},
     tells_of_trouble,
 };
@@ -16,12 +16,12 @@ pub struct Layout<'a> {
     slots: Vec<Slot<'a>>,
     namespaces: &'a Namespaces,
     /// Whether any pod keeps others away. Most clusters have none, and looking takes a walk over all pods.
-    has_loners: bool,
+    has_anti_affinity: bool,
 }
 
 #[derive(Clone)]
 struct Slot<'a> {
-    host: Cow<'a, Host>,
+    host: Cow<'a, NodeFacts>,
     /// Whether it takes more pods. Closed hosts still count for affinity and spread.
     open: bool,
     free: Resources,
@@ -30,14 +30,14 @@ struct Slot<'a> {
 
 /// A node that is yet to come: like `host`, and running the pods that every such node runs.
 pub struct NodeTemplate<'a> {
-    pub host: &'a Host,
+    pub host: &'a NodeFacts,
     pub residents: Vec<&'a Pod>,
 }
 
 impl<'a> Layout<'a> {
     /// Each host comes with whether it takes more pods.
     pub fn new(
-        hosts: impl Iterator<Item = (Cow<'a, Host>, bool)>,
+        hosts: impl Iterator<Item = (Cow<'a, NodeFacts>, bool)>,
         pods: impl Iterator<Item = &'a Pod>,
         namespaces: &'a Namespaces,
     ) -> Self {
@@ -50,8 +50,8 @@ impl<'a> Layout<'a> {
             let pods = by_node.remove(host.name.as_str()).unwrap_or_default();
             slots.push(Slot::new(host, open, pods));
         }
-        let has_loners = slots.iter().flat_map(|slot| &slot.pods).any(|pod| !pod.placement.apart.is_empty());
-        Self { slots, namespaces, has_loners }
+        let has_anti_affinity = slots.iter().flat_map(|slot| &slot.pods).any(|pod| !pod.placement.apart.is_empty());
+        Self { slots, namespaces, has_anti_affinity }
     }
 
     pub fn place(&mut self, pod: &'a Pod) -> bool {
@@ -88,11 +88,11 @@ impl<'a> Layout<'a> {
     fn put(&mut self, index: usize, pod: &'a Pod) {
         self.slots[index].free.subtract(&pod.requests);
         self.slots[index].pods.push(pod);
-        self.has_loners |= !pod.placement.apart.is_empty();
+        self.has_anti_affinity |= !pod.placement.apart.is_empty();
     }
 
     /// The hosts that run more than what every node runs.
-    pub fn occupied(&self) -> impl Iterator<Item = &Host> {
+    pub fn occupied(&self) -> impl Iterator<Item = &NodeFacts> {
         self.slots.iter().filter(|slot| slot.pods.iter().any(|pod| pod.role == Role::Workload)).map(|slot| &*slot.host)
     }
 
@@ -140,7 +140,7 @@ impl<'a> Layout<'a> {
         };
         pod.placement.near.iter().all(|term| has_neighbour(term) || is_first(term))
             && !pod.placement.apart.iter().any(has_neighbour)
-            && !(self.has_loners && self.pods().any(repels))
+            && !(self.has_anti_affinity && self.pods().any(repels))
     }
 
     fn pods(&self) -> impl Iterator<Item = (&Slot<'a>, &Pod)> {
@@ -149,7 +149,7 @@ impl<'a> Layout<'a> {
 }
 
 impl<'a> Slot<'a> {
-    fn new(host: Cow<'a, Host>, open: bool, pods: Vec<&'a Pod>) -> Self {
+    fn new(host: Cow<'a, NodeFacts>, open: bool, pods: Vec<&'a Pod>) -> Self {
         let mut free = host.allocatable.clone();
         pods.iter().for_each(|pod| free.subtract(&pod.requests));
         Self { host, open, free, pods }
@@ -157,7 +157,7 @@ impl<'a> Slot<'a> {
 
     /// It gets a name that no real node can have, so a pod that is pinned to the model does not fit it.
     fn imagined(model: &NodeTemplate<'a>, number: usize) -> Self {
-        let mut host = Host { attached: BTreeSet::new(), ..model.host.clone() };
+        let mut host = NodeFacts { attached: BTreeSet::new(), ..model.host.clone() };
         host.taints.retain(|taint| !tells_of_trouble(&taint.key));
         for label in NAME_LABELS {
             host.labels.insert(label.to_owned(), format!("new node {number}"));

@@ -2,9 +2,9 @@
 
 mod drain;
 mod fit;
-mod life;
 mod objects;
 mod pending;
+mod phase;
 mod protection;
 mod provisioning;
 mod removal;
@@ -14,11 +14,11 @@ mod spread;
 
 pub use drain::{DRAINING_TAINT, DrainFacts, DrainTurn, Mark, Release, Stage, Step, Undo, next_step};
 pub use fit::{Layout, largest_first};
-pub use life::{Ailment, Life, tells_of_removal, tells_of_trouble};
 pub use objects::{
-    Budget, Health, Host, NAME_LABELS, Namespaces, Placement, Pod, PodTerm, Resources, Role, Taint, Tolerated,
+    Budget, Health, NAME_LABELS, Namespaces, NodeFacts, Placement, Pod, PodTerm, Resources, Role, Taint, Tolerated,
     Toleration, Volume, ZONE_LABELS,
 };
+pub use phase::{NodeFault, NodePhase, tells_of_removal, tells_of_trouble};
 pub use protection::{POD_ANNOTATIONS, Protection, Waivers, defies_evaluation, forbids_eviction};
 pub use provisioning::{Provisioning, Streak};
 pub use removal::{Blocker, DrainPlanner};

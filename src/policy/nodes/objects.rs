@@ -54,7 +54,7 @@ impl Resources {
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Host {
+pub struct NodeFacts {
     pub name: String,
     /// Includes the name under `metadata.name`, which is how node affinity refers to it.
     pub labels: Labels,
@@ -78,7 +78,7 @@ pub struct Host {
     pub leftovers: Vec<String>,
 }
 
-impl Host {
+impl NodeFacts {
     /// Whether the scheduler can place pods on it, and will go on doing so.
     pub fn serving(&self) -> bool {
         self.is_sound() && !self.mark.as_ref().is_some_and(Mark::leaving)
@@ -163,7 +163,7 @@ impl Pod {
         format!("{}/{}", self.namespace, self.name)
     }
 
-    pub fn is_on(&self, host: &Host) -> bool {
+    pub fn is_on(&self, host: &NodeFacts) -> bool {
         self.node.as_ref() == Some(&host.name)
     }
 
@@ -219,11 +219,11 @@ pub struct Placement {
 }
 
 impl Placement {
-    pub fn selects(&self, host: &Host) -> bool {
+    pub fn selects(&self, host: &NodeFacts) -> bool {
         self.nodes.iter().all(|options| options.iter().any(|selector| selector.matches(&host.labels)))
     }
 
-    pub fn tolerates_all(&self, host: &Host) -> bool {
+    pub fn tolerates_all(&self, host: &NodeFacts) -> bool {
         host.taints.iter().all(|taint| self.tolerates(taint))
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Ailment, Host, Life, Pool};
+use super::{NodeFacts, NodeFault, NodePhase, Pool};
 use crate::{fault::Fault, series::Span};
 
 /// Cluster Autoscaler's longest wait, and the time after which it forgets a failure.
@@ -66,13 +66,14 @@ impl Provisioning {
         self.asked.drain(..self.asked.len().saturating_sub(missing));
         self.asked.resize(missing, pool.now);
 
-        let came_since = |last: i64| pool.hosts.iter().any(|it| it.created > last && pool.life(it) == Life::Serving);
+        let came_since =
+            |last: i64| pool.hosts.iter().any(|it| it.created > last && pool.life(it) == NodePhase::Serving);
         self.streak.take_if(|streak| streak.is_forgotten(pool.now) || came_since(streak.last));
         // What was under way at the last failure belongs to that one.
         let is_news = |began: i64| self.streak.as_ref().is_none_or(|streak| began > streak.last);
         let notice = pool.time_to_join().secs() + pool.time_to_join().max(MIN_NOTICE).secs();
-        let is_young = |host: &Host| pool.now - host.born() < notice;
-        let has_served = |host: &&Host| self.proven.contains(&host.name) || pool.life(host) == Life::Serving;
+        let is_young = |host: &NodeFacts| pool.now - host.born() < notice;
+        let has_served = |host: &&NodeFacts| self.proven.contains(&host.name) || pool.life(host) == NodePhase::Serving;
         let proven = pool.members().filter(|host| is_young(host)).filter(has_served);
         self.proven = proven.map(|host| host.name.clone()).collect();
         let failed = unwell(pool).filter(|(host, _)| is_young(host) && !self.proven.contains(&host.name));
@@ -138,12 +139,12 @@ impl Provisioning {
         self.asked.iter().copied().filter(|since| !pool.is_recent(*since))
     }
 
-    fn failed<'a>(&self, pool: &Pool<'a>) -> impl Iterator<Item = (&'a Host, Ailment)> {
+    fn failed<'a>(&self, pool: &Pool<'a>) -> impl Iterator<Item = (&'a NodeFacts, NodeFault)> {
         unwell(pool).filter(|(host, _)| self.streak.as_ref().is_some_and(|streak| host.born() >= streak.since))
     }
 }
 
 /// A cordon is somebody's doing, and no failure.
-fn unwell<'a>(pool: &Pool<'a>) -> impl Iterator<Item = (&'a Host, Ailment)> {
-    pool.sick().filter(|(_, ailment)| *ailment != Ailment::Cordoned)
+fn unwell<'a>(pool: &Pool<'a>) -> impl Iterator<Item = (&'a NodeFacts, NodeFault)> {
+    pool.sick().filter(|(_, ailment)| *ailment != NodeFault::Cordoned)
 }

@@ -3,13 +3,13 @@
 use std::{borrow::Cow, collections::BTreeSet};
 
 use super::{
-    Budget, Health, Host, Mark, Namespaces, Pod, Role, Stage, Waivers,
+    Budget, Health, Mark, Namespaces, NodeFacts, Pod, Role, Stage, Waivers,
     fit::{Layout, largest_first},
     protection::{defies_evaluation, forbids_eviction},
 };
 
 pub struct DrainPlanner<'a> {
-    pub hosts: &'a [&'a Host],
+    pub hosts: &'a [&'a NodeFacts],
     pub pods: &'a [&'a Pod],
     /// Pods that wait for room in the pool.
     pub waiting: &'a [&'a Pod],
@@ -47,13 +47,13 @@ pub enum Blocker {
 
 /// The nodes that can all go, and what blocks the first that cannot.
 pub struct RemovalPlan<'a> {
-    pub hosts: Vec<&'a Host>,
-    pub blocked: Option<(&'a Host, Blocker)>,
+    pub hosts: Vec<&'a NodeFacts>,
+    pub blocked: Option<(&'a NodeFacts, Blocker)>,
 }
 
 impl<'a> DrainPlanner<'a> {
     /// Up to `count` of the candidates, those that move least, whose pods all fit on the nodes that stay.
-    pub fn plan(&self, mut candidates: Vec<&'a Host>, count: usize) -> RemovalPlan<'a> {
+    pub fn plan(&self, mut candidates: Vec<&'a NodeFacts>, count: usize) -> RemovalPlan<'a> {
         candidates.sort_by_cached_key(|host| {
             let moved = self.movers(host);
             let millicores: f64 = moved.iter().map(|pod| pod.requests.get("cpu") * 1e3).sum();
@@ -79,20 +79,20 @@ impl<'a> DrainPlanner<'a> {
     }
 
     /// Budgets are not among these: a drain uses them up itself, and then waits for them to recover.
-    pub fn blocker(&self, host: &Host) -> Option<Blocker> {
+    pub fn blocker(&self, host: &NodeFacts) -> Option<Blocker> {
         self.own_blocker(host).or_else(|| self.lack_of_room(&[host]))
     }
 
-    fn own_blocker(&self, host: &Host) -> Option<Blocker> {
+    fn own_blocker(&self, host: &NodeFacts) -> Option<Blocker> {
         match host {
-            Host { pinned: Some(why), .. } => Some(Blocker::Pinned(why)),
-            Host { cordoned: true, .. } => Some(Blocker::Cordoned),
-            Host { ready: false, .. } => Some(Blocker::NotReady),
+            NodeFacts { pinned: Some(why), .. } => Some(Blocker::Pinned(why)),
+            NodeFacts { cordoned: true, .. } => Some(Blocker::Cordoned),
+            NodeFacts { ready: false, .. } => Some(Blocker::NotReady),
             _ => self.movers(host).iter().find_map(|pod| self.pod_blocker(pod)),
         }
     }
 
-    pub fn exhausted_budget(&self, host: &Host) -> Option<Blocker> {
+    pub fn exhausted_budget(&self, host: &NodeFacts) -> Option<Blocker> {
         self.movers(host).into_iter().find_map(|pod| {
             let budget = self.budgets.iter().find(|budget| budget.keeps(pod))?;
             Some(Blocker::Budget { pod: pod.id(), budget: budget.name.clone() })
@@ -100,20 +100,20 @@ impl<'a> DrainPlanner<'a> {
     }
 
     /// A host that is powered off with a volume attached keeps it from the pod that has moved.
-    pub fn attachment(&self, host: &Host) -> Option<Blocker> {
+    pub fn attachment(&self, host: &NodeFacts) -> Option<Blocker> {
         let residents = self.pods.iter().filter(|pod| pod.role == Role::Resident && pod.is_on(host));
         let theirs: BTreeSet<_> = residents.flat_map(|pod| &pod.placement.volumes).collect();
         let left = host.attached.iter().find(|volume| !theirs.contains(volume));
         left.filter(|_| self.parking).map(|volume| Blocker::Attached(volume.handle.clone()))
     }
 
-    pub fn movers(&self, host: &Host) -> Vec<&'a Pod> {
+    pub fn movers(&self, host: &NodeFacts) -> Vec<&'a Pod> {
         self.pods.iter().copied().filter(|pod| pod.movable() && pod.is_on(host)).collect()
     }
 
     /// The pods whose going a drain waits for. As in Cluster Autoscaler, these are not the ones that hang in
     /// Terminating, nor those that have come through the taint since the evictions began: they go with the node.
-    pub fn occupants(&self, host: &Host) -> Vec<&'a Pod> {
+    pub fn occupants(&self, host: &NodeFacts) -> Vec<&'a Pod> {
         let hangs = |pod: &Pod| pod.given_up.is_some_and(|at| self.now >= at);
         let came_late = |pod: &Pod| match &host.mark {
             Some(Mark { stage: Stage::Evicting, since, .. }) => pod.created >= *since,
@@ -138,30 +138,30 @@ impl<'a> DrainPlanner<'a> {
     }
 
     /// Names a pod that would find no place once these nodes, and those already draining, are emptied.
-    pub fn lack_of_room(&self, hosts: &[&Host]) -> Option<Blocker> {
+    pub fn lack_of_room(&self, hosts: &[&NodeFacts]) -> Option<Blocker> {
         // A pending pod that would have no place if every drain were undone loses nothing.
-        let could_serve = |host: &Host| host.is_sound() && host.is_member();
+        let could_serve = |host: &NodeFacts| host.is_sound() && host.is_member();
         let has_a_stake = |pod: &&'a Pod| pod.node.is_some() || self.layout(&[], could_serve).place(pod);
         self.rehearse(hosts).1.into_iter().find(has_a_stake).map(|pod| Blocker::NoRoom(pod.id()))
     }
 
     /// The cluster after that, and the pods that are left over.
-    fn rehearse(&self, hosts: &[&Host]) -> (Layout<'a>, Vec<&'a Pod>) {
-        let is_going = |other: &&Host| {
+    fn rehearse(&self, hosts: &[&NodeFacts]) -> (Layout<'a>, Vec<&'a Pod>) {
+        let is_going = |other: &&NodeFacts| {
             hosts.iter().any(|host| host.name == other.name) || other.mark.as_ref().is_some_and(Mark::leaving)
         };
-        let going: Vec<&Host> = self.hosts.iter().copied().filter(is_going).collect();
+        let going: Vec<&NodeFacts> = self.hosts.iter().copied().filter(is_going).collect();
         let movers = going.iter().flat_map(|host| self.movers(host));
         let mut pods = largest_first(movers.chain(self.waiting.iter().copied()).collect());
-        let mut layout = self.layout(&going, Host::serving);
+        let mut layout = self.layout(&going, NodeFacts::serving);
         pods.retain(|pod| !layout.place(pod));
         (layout, pods)
     }
 
     /// The emptied nodes stay in it, since the scheduler counts them as domains to spread over until they are deleted.
-    fn layout(&self, emptied: &[&Host], takes_pods: impl Fn(&Host) -> bool) -> Layout<'a> {
+    fn layout(&self, emptied: &[&NodeFacts], takes_pods: impl Fn(&NodeFacts) -> bool) -> Layout<'a> {
         let emptied: BTreeSet<&str> = emptied.iter().map(|host| host.name.as_str()).collect();
-        let is_open = |host: &Host| takes_pods(host) && !emptied.contains(host.name.as_str());
+        let is_open = |host: &NodeFacts| takes_pods(host) && !emptied.contains(host.name.as_str());
         let stays = |pod: &&Pod| pod.node.as_deref().is_some_and(|node| !emptied.contains(node));
         let hosts = self.hosts.iter().map(|host| (Cow::Borrowed(*host), is_open(host)));
         Layout::new(hosts, self.pods.iter().copied().filter(stays), self.namespaces)

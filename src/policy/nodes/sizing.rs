@@ -3,7 +3,7 @@
 use std::{borrow::Cow, cmp::Reverse, collections::BTreeSet};
 
 use super::{
-    Ailment, Host, Life, Namespaces, Pod, Resources, Role, Stage, ZONE_LABELS,
+    Namespaces, NodeFacts, NodeFault, NodePhase, Pod, Resources, Role, Stage, ZONE_LABELS,
     fit::{Layout, NodeTemplate},
     tells_of_trouble,
 };
@@ -11,7 +11,7 @@ use crate::{policy::Supply, series::Span};
 
 pub struct Pool<'a> {
     /// The nodes that the selector matches.
-    pub hosts: Vec<&'a Host>,
+    pub hosts: Vec<&'a NodeFacts>,
     /// The pods of the whole cluster.
     pub pods: &'a [&'a Pod],
     pub namespaces: &'a Namespaces,
@@ -21,39 +21,39 @@ pub struct Pool<'a> {
 
 impl<'a> Pool<'a> {
     /// The nodes that take up a place in the count.
-    pub fn members(&self) -> impl Iterator<Item = &'a Host> + Clone {
+    pub fn members(&self) -> impl Iterator<Item = &'a NodeFacts> + Clone {
         self.hosts.iter().copied().filter(|host| host.is_member())
     }
 
     /// Standby hosts in the order in which they are called back: those still running first.
-    pub fn spares(&self) -> Vec<&'a Host> {
-        let mut spares: Vec<&Host> =
+    pub fn spares(&self) -> Vec<&'a NodeFacts> {
+        let mut spares: Vec<&NodeFacts> =
             self.hosts.iter().copied().filter(|host| host.stage() == Some(Stage::Standby)).collect();
         spares.sort_by_key(|host| (!host.ready, &host.name));
         spares
     }
 
     pub fn ready(&self) -> u32 {
-        self.hosts.iter().filter(|host| self.life(host) == Life::Serving).count() as u32
+        self.hosts.iter().filter(|host| self.life(host) == NodePhase::Serving).count() as u32
     }
 
     /// The node that new ones are expected to resemble: of the median size, and as fully set up as any.
-    pub fn template(&self) -> Option<&'a Host> {
+    pub fn template(&self) -> Option<&'a NodeFacts> {
         self.typical_hosts().first().copied()
     }
 
-    fn typical_hosts(&self) -> Vec<&'a Host> {
-        let size = |host: &Host| host.allocatable.get("cpu");
-        let mut hosts: Vec<&Host> = self.hosts.iter().copied().filter(|host| size(host) > 0.0).collect();
+    fn typical_hosts(&self) -> Vec<&'a NodeFacts> {
+        let size = |host: &NodeFacts| host.allocatable.get("cpu");
+        let mut hosts: Vec<&NodeFacts> = self.hosts.iter().copied().filter(|host| size(host) > 0.0).collect();
         // A cordon, as on a parked host, changes nothing of what a node is like.
-        let is_typical = |host: &&Host| matches!(self.ailment(host), None | Some(Ailment::Cordoned));
+        let is_typical = |host: &&NodeFacts| matches!(self.ailment(host), None | Some(NodeFault::Cordoned));
         if hosts.iter().any(is_typical) {
             hosts.retain(is_typical);
         }
         hosts.sort_by(|a, b| size(a).total_cmp(&size(b)));
         let median = hosts.get(hosts.len().saturating_sub(1) / 2).map(|host| size(host));
         hosts.retain(|host| Some(size(host)) == median);
-        let resources = |host: &Host| host.allocatable.0.values().filter(|amount| **amount > 0.0).count();
+        let resources = |host: &NodeFacts| host.allocatable.0.values().filter(|amount| **amount > 0.0).count();
         hosts.sort_by_key(|host| (!host.ready, Reverse(resources(host)), host.taints.len(), host.created));
         hosts
     }
@@ -68,7 +68,7 @@ impl<'a> Pool<'a> {
 
     /// A new node sheds taints, and gains labels and devices, for a while after it joins. Until then it is taken for
     /// what it will become.
-    fn once_set_up<'b>(&self, host: &'b Host, template: Option<&Host>) -> Cow<'b, Host> {
+    fn once_set_up<'b>(&self, host: &'b NodeFacts, template: Option<&NodeFacts>) -> Cow<'b, NodeFacts> {
         let Some(template) = template.filter(|_| self.is_recent(host.born())) else { return Cow::Borrowed(host) };
         let mut host = host.clone();
         host.taints.retain(|taint| template.taints.contains(taint) && !tells_of_trouble(&taint.key));
@@ -88,7 +88,7 @@ impl<'a> Pool<'a> {
     }
 
     /// Members count smallest first, so that the count holds whichever of them goes.
-    pub fn supply_by(&self, size: impl Fn(&Host) -> f64) -> Option<Supply> {
+    pub fn supply_by(&self, size: impl Fn(&NodeFacts) -> f64) -> Option<Supply> {
         let template = self.template()?;
         let capacity = |host| if self.is_capacity(host) { size(&self.once_set_up(host, Some(template))) } else { 0.0 };
         let mut known: Vec<f64> = self.members().map(capacity).collect();
@@ -97,7 +97,7 @@ impl<'a> Pool<'a> {
         Some(Supply { each: size(template), known })
     }
 
-    fn residents(&self, host: &Host) -> Vec<&'a Pod> {
+    fn residents(&self, host: &NodeFacts) -> Vec<&'a Pod> {
         self.pods.iter().copied().filter(|pod| pod.role == Role::Resident && pod.is_on(host)).collect()
     }
 

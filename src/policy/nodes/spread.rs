@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Host, Pod, Selector};
+use super::{NodeFacts, Pod, Selector};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Spread {
@@ -19,7 +19,7 @@ pub struct Spread {
 
 /// A node with its pods.
 pub struct Site<'a> {
-    pub host: &'a Host,
+    pub host: &'a NodeFacts,
     /// A node that takes no pods has a taint that says so.
     pub open: bool,
     pub pods: &'a [&'a Pod],
@@ -46,7 +46,7 @@ impl<'a> PeerCounts<'a> {
         Self { topology: &spread.topology, peers, most: (fewest + spread.max_skew).saturating_sub(itself) }
     }
 
-    pub fn admits(&self, host: &Host) -> bool {
+    pub fn admits(&self, host: &NodeFacts) -> bool {
         let Some(domain) = host.labels.get(self.topology) else { return false };
         self.peers.get(domain.as_str()).is_none_or(|&peers| peers <= self.most)
     }

@@ -11,9 +11,9 @@ fn cores(count: f64) -> Resources {
     Resources([("cpu".to_owned(), count)].into())
 }
 
-fn host(name: &str, size: f64) -> Host {
+fn host(name: &str, size: f64) -> NodeFacts {
     let labels = labels(&[("kubernetes.io/hostname", name), ("zone", name)]);
-    Host { name: name.into(), labels, allocatable: cores(size), ready: true, ..Host::default() }
+    NodeFacts { name: name.into(), labels, allocatable: cores(size), ready: true, ..NodeFacts::default() }
 }
 
 fn pod(name: &str, node: &str, size: f64) -> Pod {
@@ -30,7 +30,7 @@ fn pod(name: &str, node: &str, size: f64) -> Pod {
     }
 }
 
-fn with_pool<T>(hosts: &[Host], pods: &[Pod], ask: impl Fn(Pool<'_>) -> T) -> T {
+fn with_pool<T>(hosts: &[NodeFacts], pods: &[Pod], ask: impl Fn(Pool<'_>) -> T) -> T {
     ask(Pool {
         hosts: hosts.iter().collect(),
         pods: &pods.iter().collect::<Vec<_>>(),
@@ -41,7 +41,7 @@ fn with_pool<T>(hosts: &[Host], pods: &[Pod], ask: impl Fn(Pool<'_>) -> T) -> T 
 }
 
 /// The name of the node to remove among the first `candidates`, or the blocker.
-fn choice(hosts: &[Host], candidates: usize, pods: &[Pod], budgets: &[Budget]) -> String {
+fn choice(hosts: &[NodeFacts], candidates: usize, pods: &[Pod], budgets: &[Budget]) -> String {
     let (hosts, pods): (Vec<_>, Vec<_>) = (hosts.iter().collect(), pods.iter().collect());
     let waiting: Vec<_> = pods.iter().copied().filter(|pod| pod.unschedulable).collect();
     let (namespaces, waivers) = (&Namespaces::new(), &Waivers::default());
@@ -60,7 +60,7 @@ fn choice(hosts: &[Host], candidates: usize, pods: &[Pod], budgets: &[Budget]) -
 }
 
 /// What happens to node `a`, whose one pod would fit on `b`, after a change to the pod or to `b`.
-fn outcome(change: impl Fn(&mut Pod, &mut Host)) -> String {
+fn outcome(change: impl Fn(&mut Pod, &mut NodeFacts)) -> String {
     let (mut web, mut b) = (pod("web", "a", 1.0), host("b", 4.0));
     change(&mut web, &mut b);
     let mut db = pod("db", "b", 1.0);
@@ -79,8 +79,8 @@ fn term(app: &str) -> Vec<PodTerm> {
 
 #[test]
 fn a_late_node_is_no_capacity_but_a_starting_one_is() {
-    let late = Host { ready: false, ..host("late", 8.0) };
-    let starting = Host { ready: false, created: NOW - 60, ..host("new", 4.0) };
+    let late = NodeFacts { ready: false, ..host("late", 8.0) };
+    let starting = NodeFacts { ready: false, created: NOW - 60, ..host("new", 4.0) };
     let hosts = [host("big", 16.0), late, starting];
     assert_eq!(
         with_pool(&hosts, &[], |pool| (pool.supply("cpu").unwrap().known, pool.ready())),

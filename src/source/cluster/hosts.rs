@@ -4,7 +4,7 @@ use k8s_openapi::api::core::v1::Node;
 use kube::ResourceExt;
 
 use super::scheduling::resources_of;
-use crate::policy::nodes::{DRAINING_TAINT, Host, Mark, Taint, Volume, tells_of_removal};
+use crate::policy::nodes::{DRAINING_TAINT, Mark, NodeFacts, Taint, Volume, tells_of_removal};
 
 pub const MARK_ANNOTATION: &str = "foresail.dev/drain";
 pub const STANDBY_LABEL: &str = "foresail.dev/standby";
@@ -28,7 +28,7 @@ const STARTUP_TAINTS: [&str; 7] = [
     "node.cilium.io/agent-not-ready",
 ];
 
-pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
+pub fn host_of(node: &Node, operators_node: Option<&str>) -> NodeFacts {
     let (spec, status, name) = (node.spec.clone().unwrap_or_default(), node.status.as_ref(), node.name_any());
     let annotation = |key: &str| node.annotations().get(key).map(String::as_str);
     let mark = annotation(MARK_ANNOTATION)
@@ -52,7 +52,7 @@ pub fn host_of(node: &Node, operators_node: Option<&str>) -> Host {
     let mut conditions = status.and_then(|status| status.conditions.as_ref()).into_iter().flatten();
     let readiness = conditions.find(|condition| condition.type_ == "Ready");
     let is_being_removed = node.metadata.deletion_timestamp.is_some() || taints().any(|it| tells_of_removal(&it.key));
-    Host {
+    NodeFacts {
         labels: node.labels().clone().into_iter().chain([("metadata.name".to_owned(), name.clone())]).collect(),
         taints: taints()
             .filter(|taint| taint.key != DRAINING_TAINT && lasting(&taint.key) && !is_for_startup(&taint.key))

@@ -25,7 +25,7 @@ pub use surroundings::Surroundings;
 use super::measure::PoolRequests;
 use crate::{
     api::NodeShape,
-    policy::nodes::{Host, Namespaces, Pod, Pool, Selector},
+    policy::nodes::{Namespaces, NodeFacts, Pod, Pool, Selector},
     series::Span,
 };
 
@@ -33,7 +33,7 @@ use crate::{
 #[derive(Clone)]
 pub struct ClusterView {
     pub selector: Selector,
-    pub hosts: Vec<Arc<Host>>,
+    pub hosts: Vec<Arc<NodeFacts>>,
     pub pods: Vec<Arc<PodFacts>>,
     pub namespaces: Namespaces,
     pub now: i64,
@@ -47,7 +47,7 @@ impl ClusterView {
         self.pods.iter().filter_map(|pod| pod.scheduling.as_deref())
     }
 
-    pub fn pool_hosts(&self) -> impl Iterator<Item = &Host> {
+    pub fn pool_hosts(&self) -> impl Iterator<Item = &NodeFacts> {
         self.hosts.iter().map(Arc::as_ref).filter(|host| self.selector.matches(&host.labels))
     }
 

@@ -7,7 +7,7 @@ use kube::{ResourceExt, api::DynamicObject};
 use serde_json::Value;
 
 use super::{Kind, Reflectors, WatchCache};
-use crate::policy::nodes::{Host, Labels, Namespaces, Resources};
+use crate::policy::nodes::{Labels, Namespaces, NodeFacts, Resources};
 
 pub struct Surroundings {
     namespaces: WatchCache<(String, Labels)>,
@@ -49,9 +49,9 @@ impl Surroundings {
     }
 
     /// With their attach limits and devices.
-    pub fn complete(&self, hosts: Vec<Arc<Host>>) -> Vec<Arc<Host>> {
+    pub fn complete(&self, hosts: Vec<Arc<NodeFacts>>) -> Vec<Arc<NodeFacts>> {
         let devices = devices_by_node(&self.classes.all(), &self.slices.all());
-        let complete = |mut host: Arc<Host>| {
+        let complete = |mut host: Arc<NodeFacts>| {
             if let Some(limits) = self.attach_limits.get("", &host.name) {
                 Arc::make_mut(&mut host).attach_limits = Arc::unwrap_or_clone(limits);
             }

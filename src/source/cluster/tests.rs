@@ -3,7 +3,7 @@
 use super::{hosts::host_of, scheduling::pod_of};
 use crate::{
     api::yaml,
-    policy::nodes::{DrainPlanner, Host, Mark, Namespaces, Pod, Pool, Stage, Volume, Waivers},
+    policy::nodes::{DrainPlanner, Mark, Namespaces, NodeFacts, Pod, Pool, Stage, Volume, Waivers},
     series::Span,
 };
 
@@ -26,7 +26,7 @@ fn object<T: serde::de::DeserializeOwned>(base: &str, change: &str) -> T {
 }
 
 /// It has four cores, and has long been Ready.
-fn node(name: &str, change: &str) -> Host {
+fn node(name: &str, change: &str) -> NodeFacts {
     let base = format!(
         "metadata: {{name: {name}, labels: {{kubernetes.io/hostname: {name}}}}},
          status: {{allocatable: {{cpu: '4', pods: '110'}}, conditions: [{{type: Ready, status: 'True'}}]}}"
@@ -34,7 +34,7 @@ fn node(name: &str, change: &str) -> Host {
     host_of(&object(&base, change), None)
 }
 
-fn in_zone(name: &str, zone: &str) -> Host {
+fn in_zone(name: &str, zone: &str) -> NodeFacts {
     node(name, &format!("metadata: {{labels: {{topology.kubernetes.io/zone: {zone}}}}}"))
 }
 
@@ -69,7 +69,7 @@ fn namespaces() -> Namespaces {
     [("shop".to_owned(), [("team".to_owned(), "sales".to_owned())].into())].into()
 }
 
-fn with_pool<T>(hosts: &[Host], pods: &[Pod], ask: impl FnOnce(&Pool<'_>) -> T) -> T {
+fn with_pool<T>(hosts: &[NodeFacts], pods: &[Pod], ask: impl FnOnce(&Pool<'_>) -> T) -> T {
     let pods: Vec<&Pod> = pods.iter().collect();
     ask(&Pool {
         hosts: hosts.iter().collect(),
@@ -80,11 +80,11 @@ fn with_pool<T>(hosts: &[Host], pods: &[Pod], ask: impl FnOnce(&Pool<'_>) -> T) 
     })
 }
 
-fn requested(hosts: &[Host], pods: &[Pod]) -> u32 {
+fn requested(hosts: &[NodeFacts], pods: &[Pod]) -> u32 {
     with_pool(hosts, pods, |pool| pool.requested(&pool.waiting(), hosts.len() as u32))
 }
 
-fn with_cluster<T>(hosts: &[Host], pods: &[Pod], waivers: &Waivers, ask: impl FnOnce(DrainPlanner<'_>) -> T) -> T {
+fn with_cluster<T>(hosts: &[NodeFacts], pods: &[Pod], waivers: &Waivers, ask: impl FnOnce(DrainPlanner<'_>) -> T) -> T {
     with_pool(hosts, pods, |pool| {
         let Pool { hosts, pods, namespaces, .. } = pool;
         ask(DrainPlanner {
@@ -101,14 +101,14 @@ fn with_cluster<T>(hosts: &[Host], pods: &[Pod], waivers: &Waivers, ask: impl Fn
 }
 
 /// What keeps the first node from going, or nothing.
-fn blocker(hosts: &[Host], pods: &[Pod]) -> String {
+fn blocker(hosts: &[NodeFacts], pods: &[Pod]) -> String {
     let blocker = with_cluster(hosts, pods, &Waivers::default(), |cluster| cluster.blocker(&hosts[0]));
     blocker.map(|blocker| blocker.to_string()).unwrap_or_default()
 }
 
 /// Whether a drain that began to evict two minutes ago still waits for this pod.
 fn is_awaited(pod: Pod) -> bool {
-    let hosts = [Host { mark: Some(Mark::new("shop/pool", Stage::Evicting, NOW - 120)), ..node("a", "") }];
+    let hosts = [NodeFacts { mark: Some(Mark::new("shop/pool", Stage::Evicting, NOW - 120)), ..node("a", "") }];
     with_cluster(&hosts, &[pod], &Waivers::default(), |cluster| !cluster.occupants(&hosts[0]).is_empty())
 }
 
@@ -117,8 +117,8 @@ fn a_node_with_a_start_up_taint_is_not_bought_again_until_it_is_late() {
     let pods = [pod("db", "old", 4, ""), pod("web", "", 3, "")];
     for key in ["node.cluster.x-k8s.io/uninitialized", "example.com/warming"] {
         let tainted = node("new", &format!("spec: {{taints: [{{key: {key}, effect: NoSchedule}}]}}"));
-        let aged = |age| requested(&[Host { created: NOW - age, ..tainted.clone() }, node("old", "")], &pods);
-        let after_older = requested(&[node("old", ""), Host { created: NOW - 60, ..tainted.clone() }], &pods);
+        let aged = |age| requested(&[NodeFacts { created: NOW - age, ..tainted.clone() }, node("old", "")], &pods);
+        let after_older = requested(&[node("old", ""), NodeFacts { created: NOW - 60, ..tainted.clone() }], &pods);
         assert_eq!([after_older, aged(60), aged(900)], [2, 2, 3], "{key}");
     }
 }
@@ -128,7 +128,7 @@ fn a_node_whose_gpus_have_not_appeared_is_not_bought_again_until_it_is_late() {
     let gpu = "spec: {containers: [{name: app, resources: {requests: {nvidia.com/gpu: '1'}}}]}";
     let pods = [pod("first", "old", 0, gpu), pod("second", "", 0, gpu)];
     let old = node("old", "status: {allocatable: {nvidia.com/gpu: '1'}}");
-    let aged = |age| requested(&[old.clone(), Host { created: NOW - age, ..node("new", "") }], &pods);
+    let aged = |age| requested(&[old.clone(), NodeFacts { created: NOW - age, ..node("new", "") }], &pods);
     assert_eq!([aged(60), aged(900)], [2, 3]);
 }
 
@@ -271,7 +271,7 @@ fn a_pod_needs_a_node_that_can_attach_its_volumes() {
     {
         let mut web = pod("web", "a", 1, "");
         web.placement.volumes = vec![Volume { driver: driver.into(), handle: handle.into() }];
-        let b = Host { attach_limits: [("disk".to_owned(), limit)].into(), ..node("b", attached) };
+        let b = NodeFacts { attach_limits: [("disk".to_owned(), limit)].into(), ..node("b", attached) };
         assert_eq!(blocker(&[node("a", ""), b], &[web]), expected, "{driver} {handle} {limit}");
     }
 }

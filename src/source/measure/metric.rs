@@ -5,7 +5,7 @@ use super::{
     census::{Member, PodSet, PodState},
 };
 use crate::{
-    api::{Gauge, Resource, Signal, Valid},
+    api::{MetricSpec, Resource, Signal, ValidatedSpec},
     fault::Fault,
     policy::{
         HoldReason, Reading, Supply,
@@ -36,12 +36,12 @@ pub struct Observed<'a> {
 
 impl<'a> PodMetric<'a> {
     /// `None` for a metric that is not the usage of a resource.
-    pub fn of(gauge: &'a Gauge, spec: &Valid) -> Option<Self> {
+    pub fn of(gauge: &'a MetricSpec, spec: &ValidatedSpec) -> Option<Self> {
         let Signal::Usage { resource, container, .. } = &gauge.signal else { return None };
         Some(Self { capacity: gauge.capacity, ..Self::new(*resource, container.as_deref(), spec) })
     }
 
-    pub fn new(resource: Resource, container: Option<&'a str>, spec: &Valid) -> Self {
+    pub fn new(resource: Resource, container: Option<&'a str>, spec: &ValidatedSpec) -> Self {
         let (threshold, tick) = (spec.settings.threshold, spec.settings.tick());
         Self { resource, container, capacity: None, threshold, warmup: spec.warmup, tick }
     }

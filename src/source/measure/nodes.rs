@@ -6,11 +6,17 @@ use super::{
 };
 use crate::{
     api::Resource,
-    policy::{HoldReason, Reading, Supply, nodes::Host, thresholds::FRESH},
+    policy::{HoldReason, Reading, Supply, nodes::NodeFacts, thresholds::FRESH},
 };
 
 /// `hosts` are those that are ready. A silent one adds nothing: a guess would make each new node look like more load.
-pub fn measure_nodes(hosts: &[&Host], samples: &Samples, resource: Resource, supply: Supply, now: i64) -> Measurement {
+pub fn measure_nodes(
+    hosts: &[&NodeFacts],
+    samples: &Samples,
+    resource: Resource,
+    supply: Supply,
+    now: i64,
+) -> Measurement {
     let (mut total, mut ages, mut silent) = (0.0, Vec::new(), 0);
     for host in hosts {
         let size = Some(host.allocatable.get(resource.name())).filter(|size| *size > 0.0);

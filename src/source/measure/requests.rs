@@ -6,7 +6,7 @@ use crate::{
     api::{NodeShape, NodeTaint},
     policy::{
         Occupancy,
-        nodes::{Host, Pod, Pool, Resources, Role, Taint, tells_of_trouble},
+        nodes::{NodeFacts, Pod, Pool, Resources, Role, Taint, tells_of_trouble},
     },
 };
 
@@ -130,7 +130,7 @@ fn largest_kind(pods: &[&Pod], capacity: &BTreeMap<String, f64>) -> Option<BTree
     Some(held.map(|name| (name.clone(), pod.requests.get(name))).collect())
 }
 
-fn host_like(shape: &NodeShape) -> Host {
+fn host_like(shape: &NodeShape) -> NodeFacts {
     let taint = |NodeTaint { key, value, effect }: &NodeTaint| Taint {
         key: key.clone(),
         value: value.clone(),
@@ -142,7 +142,7 @@ fn host_like(shape: &NodeShape) -> Host {
         allocatable.0.entry(resource.to_owned()).or_insert(f64::MAX);
     }
     let taints = shape.taints.iter().map(taint).collect();
-    Host { labels: shape.labels.clone(), taints, allocatable, ready: true, ..Host::default() }
+    NodeFacts { labels: shape.labels.clone(), taints, allocatable, ready: true, ..NodeFacts::default() }
 }
 
 /// Such as a GPU, which comes in whole pieces.
@@ -198,8 +198,8 @@ mod tests {
         )
     }
 
-    fn host(name: &str, gpus: f64) -> Host {
-        Host { name: name.into(), allocatable: resources(8.0, gpus), ready: true, ..Host::default() }
+    fn host(name: &str, gpus: f64) -> NodeFacts {
+        NodeFacts { name: name.into(), allocatable: resources(8.0, gpus), ready: true, ..NodeFacts::default() }
     }
 
     fn pod(node: Option<&str>, role: Role, cpu: f64, gpus: f64) -> Pod {
@@ -212,7 +212,7 @@ mod tests {
         }
     }
 
-    fn measure(hosts: &[Host], pods: &[Pod], remembered: Option<&NodeShape>) -> Option<PoolRequests> {
+    fn measure(hosts: &[NodeFacts], pods: &[Pod], remembered: Option<&NodeShape>) -> Option<PoolRequests> {
         let pods: Vec<&Pod> = pods.iter().collect();
         PoolRequests::of(
             &Pool {
@@ -268,7 +268,7 @@ mod tests {
         let known = measure(&[host("a", 0.0)], &[], None).unwrap().shape;
         for (key, remembered) in [("ToBeDeletedByClusterAutoscaler", None), ("repair", Some(&known))] {
             let taints = vec![Taint { key: key.into(), value: String::new(), effect: "NoSchedule".into() }];
-            let last = Host { taints, created: -3_600, ..host("a", 0.0) };
+            let last = NodeFacts { taints, created: -3_600, ..host("a", 0.0) };
             assert_eq!(measure(&[last], &[], remembered).unwrap().shape.taints, [], "{key}");
         }
     }

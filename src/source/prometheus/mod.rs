@@ -27,9 +27,9 @@ use sign_in::SignIn;
 
 use super::promql::{Matchers, is_label_name};
 use crate::{
-    fault::{Fault, PATIENCE, with_causes},
+    fair_semaphore::FairSemaphore,
+    fault::{Fault, TIMEOUT, with_causes},
     series::Span,
-    turns::Turns,
 };
 
 const MAX_RANGE_QUERIES: usize = 4;
@@ -45,8 +45,8 @@ struct Limits {
     patience: Duration,
 }
 
-const ONE_VALUE: Limits = Limits { series: Some(2), bytes: SMALL_REPLY_BYTES, patience: PATIENCE };
-const RAW_SAMPLES: Limits = Limits { series: None, bytes: 8 << 20, patience: PATIENCE };
+const ONE_VALUE: Limits = Limits { series: Some(2), bytes: SMALL_REPLY_BYTES, patience: TIMEOUT };
+const RAW_SAMPLES: Limits = Limits { series: None, bytes: 8 << 20, patience: TIMEOUT };
 
 #[derive(Clone)]
 pub struct Server {
@@ -67,10 +67,10 @@ pub struct Server {
 
 struct Shared {
     sign_in: Option<SignIn>,
-    instant_queries: Turns,
-    range_queries: Turns,
+    instant_queries: FairSemaphore,
+    range_queries: FairSemaphore,
     /// A decoded reply takes many times the room of its text.
-    large_replies: Turns,
+    large_replies: FairSemaphore,
     refuses_optional_params: AtomicBool,
 }
 
@@ -130,9 +130,9 @@ impl Server {
             rate_window,
             shared: Arc::new(Shared {
                 sign_in,
-                instant_queries: Turns::new(MAX_INSTANT_QUERIES),
-                range_queries: Turns::new(MAX_RANGE_QUERIES),
-                large_replies: Turns::new(2),
+                instant_queries: FairSemaphore::new(MAX_INSTANT_QUERIES),
+                range_queries: FairSemaphore::new(MAX_RANGE_QUERIES),
+                large_replies: FairSemaphore::new(2),
                 refuses_optional_params: AtomicBool::new(false),
             }),
         })
@@ -177,7 +177,7 @@ impl Server {
     }
 
     async fn ask_now(&self, query: &str, more: &[(&str, String)], limits: Limits) -> Result<Reply, Fault> {
-        let turn = tokio::time::timeout(PATIENCE, self.shared.instant_queries.take(&self.tenant)).await;
+        let turn = tokio::time::timeout(TIMEOUT, self.shared.instant_queries.take(&self.tenant)).await;
         let message = || format!("Prometheus {}: slow queries have taken all of this namespace's turns", self.name);
         let _turn = turn.map_err(|_| Fault::transient("HeldBack", message()))?;
         self.ask("api/v1/query", query, more, limits).await

@@ -10,7 +10,7 @@ use super::{api, version};
 use crate::{
     actuation::{Cluster, managers::patching, scale::ScaleObject},
     fault::{Fault, call},
-    policy::nodes::{Host, Release},
+    policy::nodes::{NodeFacts, Release},
 };
 
 /// The kinds whose Machines can be chosen, outermost first, each with the label by which a Machine names it.
@@ -59,7 +59,7 @@ impl Machines {
     }
 
     /// The node's Machine, if it is one of this pool's and is not being deleted.
-    pub fn of(&self, host: &Host) -> Option<&DynamicObject> {
+    pub fn of(&self, host: &NodeFacts) -> Option<&DynamicObject> {
         self.staying().find(|machine| node_of(machine) == Some(&host.name))
     }
 
@@ -97,7 +97,7 @@ impl Machines {
         Some(format!("someone else has marked Machine {} for deletion", marked.name_any()))
     }
 
-    pub fn release(&self, host: &Host) -> Release {
+    pub fn release(&self, host: &NodeFacts) -> Release {
         Release::Machine {
             replicas: self.scale.replicas(),
             rolling_out: self.rolling_out,

@@ -15,7 +15,7 @@ use crate::{
         scale::ScaleObject,
     },
     fault::{Fault, call, found},
-    policy::nodes::Host,
+    policy::nodes::NodeFacts,
     source::{cluster::ClusterView, listing},
 };
 
@@ -65,9 +65,9 @@ fn machine_pool_nodes(pool: &Value, replicas: u32) -> Vec<Option<&str>> {
 }
 
 /// A node registers a moment before its Machine names it, so a young one may still turn out to be the target's.
-fn foreign_node<'a>(nodes: &'a ClusterView, of_target: &[Option<&str>]) -> Option<&'a Host> {
-    let may_be_named_yet = |host: &Host| of_target.contains(&None) && nodes.now - host.created < NAMING_SECONDS;
-    let is_foreign = |host: &&Host| !of_target.contains(&Some(host.name.as_str())) && !may_be_named_yet(host);
+fn foreign_node<'a>(nodes: &'a ClusterView, of_target: &[Option<&str>]) -> Option<&'a NodeFacts> {
+    let may_be_named_yet = |host: &NodeFacts| of_target.contains(&None) && nodes.now - host.created < NAMING_SECONDS;
+    let is_foreign = |host: &&NodeFacts| !of_target.contains(&Some(host.name.as_str())) && !may_be_named_yet(host);
     nodes.pool_hosts().filter(|host| host.serving()).find(is_foreign)
 }
 

@@ -2,7 +2,7 @@
 
 use kube::{ResourceExt, api::DynamicObject};
 
-use crate::{actuation::managers::count_managers, api::TargetRef, fault::Fault, policy::nodes::Host};
+use crate::{actuation::managers::count_managers, api::TargetRef, fault::Fault, policy::nodes::NodeFacts};
 
 const OTHER_AUTOSCALERS: [&str; 2] =
     ["cluster.x-k8s.io/cluster-api-autoscaler-node-group-max-size", "cluster.x-k8s.io/replicas-managed-by"];
@@ -54,7 +54,7 @@ pub fn pause(target: &TargetRef, object: &DynamicObject, cluster: Option<&Dynami
 }
 
 /// The target would be sized for the load of nodes that it does not have, on top of them.
-pub fn wide_selector(target: &TargetRef, foreign: &Host) -> Fault {
+pub fn wide_selector(target: &TargetRef, foreign: &NodeFacts) -> Fault {
     let node = &foreign.name;
     let message = format!(
         "nodePool.selector also matches the node {node}, which is not of {target}; narrow it, and give each target a scaler"

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 pub use crate::simulation::workload::{Fate, Template};
 use crate::{
-    api::{PredictiveScalerSpec, TargetRef, Valid, yaml},
+    api::{PredictiveScalerSpec, TargetRef, ValidatedSpec, yaml},
     fault::Fault,
     policy::{Decision, Planner, PlannerState, PodReport, Reading},
     simulation::{
@@ -36,7 +36,7 @@ pub struct World {
     pub decision: Option<Decision>,
     /// Every fault and shortfall that was reported.
     pub alarms: Vec<Fault>,
-    spec: Valid,
+    spec: ValidatedSpec,
     roster: PodTracker,
     gauge: PodGauge,
     alarm: Debounce,

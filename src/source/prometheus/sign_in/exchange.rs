@@ -9,10 +9,10 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 
 use super::{Grant, Secret};
-use crate::fault::PATIENCE;
+use crate::fault::TIMEOUT;
 
 pub fn request(method: Method, url: &str) -> anyhow::Result<RequestBuilder> {
-    let mut client = Client::builder().redirect(Policy::none()).timeout(PATIENCE);
+    let mut client = Client::builder().redirect(Policy::none()).timeout(TIMEOUT);
     if url.starts_with("http://") {
         // These are agents on the node, whose answers must not pass through a proxy.
         client = client.no_proxy().tls_certs_only([]);

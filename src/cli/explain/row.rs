@@ -17,7 +17,7 @@ const SILENCE: Span = Span::minutes(15);
 
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Standing {
+pub struct WorkloadRow {
     pub namespace: String,
     pub workload: String,
     /// `None` if a policy leaves the workload alone.
@@ -51,7 +51,7 @@ pub struct Saving {
     pub money: f64,
 }
 
-impl Standing {
+impl WorkloadRow {
     pub fn of(scaler: &DynamicObject, prices: &Prices, now: i64) -> Self {
         let written = PredictiveScalerSpec::deserialize(&scaler.data["spec"]).ok();
         let spec = written.as_ref().and_then(|it| it.validate().ok());

@@ -8,7 +8,7 @@ use std::{
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-pub struct Turns {
+pub struct FairSemaphore {
     all: Arc<Semaphore>,
     most_each: usize,
     tenants: Mutex<HashMap<String, Weak<Tenant>>>,
@@ -21,26 +21,26 @@ struct Tenant {
 }
 
 /// Given back when dropped.
-pub struct Turn {
+pub struct Permit {
     _permits: [Option<OwnedSemaphorePermit>; 2],
     _tenant: Arc<Tenant>,
 }
 
-impl Turns {
+impl FairSemaphore {
     /// There are at least two, and a quarter of them is always left for other namespaces.
     pub fn new(at_once: usize) -> Self {
         let at_once = at_once.max(2);
         Self { all: Arc::new(Semaphore::new(at_once)), most_each: 3 * at_once / 4, tenants: Mutex::default() }
     }
 
-    pub async fn take(&self, namespace: &str) -> Turn {
+    pub async fn take(&self, namespace: &str) -> Permit {
         let tenant = self.tenant(namespace);
         let own = tenant.share.clone().acquire_owned().await.ok();
         let common = {
             let _door = tenant.door.lock().await;
             self.all.clone().acquire_owned().await.ok()
         };
-        Turn { _permits: [own, common], _tenant: tenant }
+        Permit { _permits: [own, common], _tenant: tenant }
     }
 
     /// Work that takes longer than `longest` goes on without its turn.
@@ -74,7 +74,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_namespace_cannot_take_every_turn_and_a_latecomer_waits_for_one_of_each_other() {
-        let (turns, order) = (Turns::new(2), Mutex::new(String::new()));
+        let (turns, order) = (FairSemaphore::new(2), Mutex::new(String::new()));
         let held = turns.take("a").await;
         assert!(turns.take("a").now_or_never().is_none() && turns.take("b").now_or_never().is_some());
         drop(held);
@@ -89,7 +89,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn brief_work_gets_a_turn_although_the_work_before_it_never_ends() {
-        let turns = Turns::new(2);
+        let turns = FairSemaphore::new(2);
         let mut hanging = Box::pin(turns.briefly("a", SECOND, std::future::pending::<u8>()));
         assert_eq!((&mut hanging).now_or_never(), None);
         assert_eq!(turns.briefly("a", SECOND, async { 1 }).now_or_never(), None);

@@ -17,7 +17,9 @@ use super::{
     promql,
 };
 use crate::{
-    api::{About, AdapterQuery, Gauge, PromQuery, Resource, Signal, SizedRequest, Source, TargetRef, Valid},
+    api::{
+        About, AdapterQuery, MetricSpec, PromQuery, Resource, Signal, SizedRequest, Source, TargetRef, ValidatedSpec,
+    },
     fault::Fault,
     policy::{HoldReason, Reading, SizedUsage, Supply, nodes::Selector},
     series::Span,
@@ -59,10 +61,10 @@ pub struct Instrument {
 }
 
 /// One pass over a scaler's metrics. The metrics API is asked at most once.
-pub struct Meter {
+pub struct MetricReader {
     pub sources: Arc<Sources>,
     pub namespace: String,
-    pub spec: Valid,
+    pub spec: ValidatedSpec,
     /// Queries still work while the target cannot be seen.
     subject: Result<Subject, Fault>,
     pub now: i64,
@@ -75,8 +77,14 @@ impl Sources {
     }
 }
 
-impl Meter {
-    pub fn new(sources: Arc<Sources>, namespace: &str, spec: Valid, subject: Result<Subject, Fault>, now: i64) -> Self {
+impl MetricReader {
+    pub fn new(
+        sources: Arc<Sources>,
+        namespace: &str,
+        spec: ValidatedSpec,
+        subject: Result<Subject, Fault>,
+        now: i64,
+    ) -> Self {
         Self { sources, namespace: namespace.to_owned(), spec, subject, now, usages: OnceCell::new() }
     }
 
@@ -110,7 +118,7 @@ impl Meter {
     }
 
     /// With only a fault that has lasted.
-    pub async fn measure(&self, gauge: &Gauge, instrument: &mut Instrument) -> Measurement {
+    pub async fn measure(&self, gauge: &MetricSpec, instrument: &mut Instrument) -> Measurement {
         let measured = match &gauge.signal {
             Signal::Query(query) => self.query(gauge, query, instrument).await,
             Signal::Requests { resource, .. } => self.requests(gauge, resource),
@@ -122,7 +130,12 @@ impl Meter {
         Measurement { reading, fault: instrument.alarm.lasting(fault, patience, self.now), patience }
     }
 
-    async fn adapter(&self, gauge: &Gauge, query: &AdapterQuery, link: &mut AdapterLink) -> Result<Measurement, Fault> {
+    async fn adapter(
+        &self,
+        gauge: &MetricSpec,
+        query: &AdapterQuery,
+        link: &mut AdapterLink,
+    ) -> Result<Measurement, Fault> {
         let workload = match self.subject() {
             _ if !query.needs_pods() => None,
             Ok(Subject::Pods(workload @ Workload { selector: Some(_), .. })) => Some(workload),
@@ -138,7 +151,7 @@ impl Meter {
         })
     }
 
-    fn requests(&self, gauge: &Gauge, resource: &str) -> Result<Measurement, Fault> {
+    fn requests(&self, gauge: &MetricSpec, resource: &str) -> Result<Measurement, Fault> {
         let requests = self.pool_requests()?.ok_or_else(no_nodes)?;
         let each = gauge.capacity.or(requests.shape.capacity.get(resource).copied()).ok_or_else(no_nodes)?;
         Ok(Reading::exact(requests.total.get(resource), Supply::equal(each)).into())
@@ -153,7 +166,7 @@ impl Meter {
 
     async fn usage(
         &self,
-        gauge: &Gauge,
+        gauge: &MetricSpec,
         resource: Resource,
         instrument: &mut Instrument,
     ) -> Result<Measurement, Fault> {
@@ -217,7 +230,12 @@ impl Meter {
         }
     }
 
-    async fn query(&self, gauge: &Gauge, query: &PromQuery, instrument: &mut Instrument) -> Result<Measurement, Fault> {
+    async fn query(
+        &self,
+        gauge: &MetricSpec,
+        query: &PromQuery,
+        instrument: &mut Instrument,
+    ) -> Result<Measurement, Fault> {
         let Instrument { lateness, query_in_scope, .. } = instrument;
         let server = self.server(Some(&query.server))?;
         if query_in_scope.as_ref() != Some(&query.text) && server.check_scope(&query.text).await? {
@@ -246,7 +264,7 @@ impl Meter {
         Ok(in_part(reading.into(), answer.warning))
     }
 
-    fn supply(&self, gauge: &Gauge) -> Result<Supply, Fault> {
+    fn supply(&self, gauge: &MetricSpec) -> Result<Supply, Fault> {
         match (self.subject(), gauge.capacity, PodMetric::of(gauge, &self.spec)) {
             (Ok(Subject::Nodes(nodes)), Some(each), _) if nodes.requests.is_none() => {
                 nodes.with_pool(|pool| pool.supply_by(|_| each)).ok_or_else(no_nodes)

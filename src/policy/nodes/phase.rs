@@ -1,6 +1,6 @@
 //! Where each node of a pool stands. Sizing, draining and room all go by this.
 
-use super::{Host, Pod, Pool, Role, Stage, Taint};
+use super::{NodeFacts, Pod, Pool, Role, Stage, Taint};
 use crate::series::Span;
 
 /// The start-up times within which a node must come once it is asked for, and serve once it has come.
@@ -24,21 +24,21 @@ const REMOVAL_TAINTS: [&str; 4] = [
     "autoscaling.gke.io/defrag",
 ];
 
-/// A node that is only asked for has no `Host` yet. `Provisioning` counts those.
+/// A node that is only asked for has no `NodeFacts` yet. `Provisioning` counts those.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Life {
+pub enum NodePhase {
     /// It counts as what it will become, or every pass would buy another.
     Joining,
     Serving,
     /// It keeps its place in the count, and serves nothing.
-    Sick(Ailment),
+    Sick(NodeFault),
     Draining,
     /// Released, or on standby.
     Gone,
 }
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Ailment {
+pub enum NodeFault {
     #[error("is cordoned, or something else is removing it")]
     Cordoned,
     #[error("is not Ready")]
@@ -57,7 +57,7 @@ pub fn tells_of_trouble(key: &str) -> bool {
     tells_of_removal(key) || TROUBLE_TAINTS.iter().any(|start| key.starts_with(start))
 }
 
-impl Host {
+impl NodeFacts {
     /// When it registered, or was called back from standby.
     pub fn born(&self) -> i64 {
         self.mark.as_ref().filter(|mark| mark.stage == Stage::Waking).map_or(self.created, |mark| mark.since)
@@ -65,42 +65,42 @@ impl Host {
 }
 
 impl<'a> Pool<'a> {
-    pub fn life(&self, host: &Host) -> Life {
+    pub fn life(&self, host: &NodeFacts) -> NodePhase {
         match self.ailment(host) {
-            _ if !host.is_member() => Life::Gone,
-            Some(ailment) if ailment != Ailment::Cordoned && self.is_recent(host.born()) => Life::Joining,
-            Some(ailment) => Life::Sick(ailment),
-            None if host.mark.as_ref().is_some_and(|mark| mark.draining()) => Life::Draining,
-            None => Life::Serving,
+            _ if !host.is_member() => NodePhase::Gone,
+            Some(ailment) if ailment != NodeFault::Cordoned && self.is_recent(host.born()) => NodePhase::Joining,
+            Some(ailment) => NodePhase::Sick(ailment),
+            None if host.mark.as_ref().is_some_and(|mark| mark.draining()) => NodePhase::Draining,
+            None => NodePhase::Serving,
         }
     }
 
     /// Whether it has room for pods, soon will, or would if its drain were undone.
-    pub fn is_capacity(&self, host: &Host) -> bool {
-        matches!(self.life(host), Life::Joining | Life::Serving | Life::Draining)
+    pub fn is_capacity(&self, host: &NodeFacts) -> bool {
+        matches!(self.life(host), NodePhase::Joining | NodePhase::Serving | NodePhase::Draining)
     }
 
-    pub fn sick(&self) -> impl Iterator<Item = (&'a Host, Ailment)> {
+    pub fn sick(&self) -> impl Iterator<Item = (&'a NodeFacts, NodeFault)> {
         self.hosts
             .iter()
-            .filter_map(|host| if let Life::Sick(why) = self.life(host) { Some((*host, why)) } else { None })
+            .filter_map(|host| if let NodePhase::Sick(why) = self.life(host) { Some((*host, why)) } else { None })
     }
 
     /// The nodes that have been down for `patience`, and whose pods Kubernetes has given up. Many that are lost
     /// together point to the network, so they get longer. `failing_since` is when new nodes began to fail.
-    pub fn dead(&self, patience: Span, failing_since: Option<i64>) -> Vec<&'a Host> {
-        let never_served = |host: &Host| {
+    pub fn dead(&self, patience: Span, failing_since: Option<i64>) -> Vec<&'a NodeFacts> {
+        let never_served = |host: &NodeFacts| {
             failing_since.is_some_and(|since| host.born() >= since)
                 || (!host.ready && host.readiness_changed - host.born() < self.startup.secs())
         };
-        let lost = self.sick().filter(|(host, ailment)| *ailment == Ailment::NotReady && !never_served(host)).count();
+        let lost = self.sick().filter(|(host, ailment)| *ailment == NodeFault::NotReady && !never_served(host)).count();
         let is_outage = lost > 1 && lost as f64 > MAX_LOST_SHARE * self.members().count() as f64;
-        let is_dead = |(host, ailment): &(&Host, Ailment)| {
+        let is_dead = |(host, ailment): &(&NodeFacts, NodeFault)| {
             let patience = if is_outage && !never_served(host) { patience.max(OUTAGE_PATIENCE) } else { patience };
             let down_since = match ailment {
-                Ailment::NotReady => host.readiness_changed.max(host.born()),
+                NodeFault::NotReady => host.readiness_changed.max(host.born()),
                 // An old node gets such a taint again when an agent on it restarts.
-                Ailment::NotSetUp if never_served(host) => host.born(),
+                NodeFault::NotSetUp if never_served(host) => host.born(),
                 _ => return false,
             };
             let has_pods = || self.pods.iter().any(|pod| pod.movable() && pod.is_on(host));
@@ -123,17 +123,17 @@ impl<'a> Pool<'a> {
         !tells_of_trouble(&taint.key) && self.hosts.iter().all(|host| host.taints.contains(taint))
     }
 
-    pub(super) fn ailment(&self, host: &Host) -> Option<Ailment> {
+    pub(super) fn ailment(&self, host: &NodeFacts) -> Option<NodeFault> {
         // A taint that a workload names sets some nodes apart on purpose.
         let is_meant = |taint: &Taint| {
             let names_it = |pod: &&Pod| pod.role == Role::Workload && pod.placement.names(taint);
             self.is_own_taint(taint) || (!tells_of_trouble(&taint.key) && self.pods.iter().any(names_it))
         };
         match host {
-            Host { cordoned: true, .. } => Some(Ailment::Cordoned),
-            Host { ready: false, .. } => Some(Ailment::NotReady),
-            Host { starting: true, .. } => Some(Ailment::NotSetUp),
-            _ => host.taints.iter().find(|taint| !is_meant(taint)).map(|taint| Ailment::Tainted(taint.key.clone())),
+            NodeFacts { cordoned: true, .. } => Some(NodeFault::Cordoned),
+            NodeFacts { ready: false, .. } => Some(NodeFault::NotReady),
+            NodeFacts { starting: true, .. } => Some(NodeFault::NotSetUp),
+            _ => host.taints.iter().find(|taint| !is_meant(taint)).map(|taint| NodeFault::Tainted(taint.key.clone())),
         }
     }
 }
