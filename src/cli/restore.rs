@@ -111,7 +111,10 @@ impl Arguments {
     async fn leftovers(&self, client: &Client) -> anyhow::Result<(Vec<String>, Vec<&'static str>)> {
         let (mut left, mut unread) = (Vec::new(), Vec::new());
         let mut note = |kind, listed: Result<Vec<String>, ApiError>| match found(listed) {
-            Err(error) if error.code == ApiError::FORBIDDEN => Ok(unread.push(kind)),
+            Err(error) if error.code == ApiError::FORBIDDEN => {
+                unread.push(kind);
+                Ok(())
+            }
             listed => listed
                 .map(|it| left.extend(it.unwrap_or_default()))
                 .map_err(|error| error.fault(format_args!("list {kind}s"))),

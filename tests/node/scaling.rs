@@ -51,6 +51,10 @@ fn the_image_runs_as_pods_and_scales_real_containers_out_and_in() {
         assert_eq!(pod["status"]["containerStatuses"][0]["restartCount"], 0);
     }
 
+    // Here the chart's hook runs as a pod, and Helm fails unless that succeeds.
+    cluster.helm(&["uninstall", &release.name, "--namespace", "home"], "").unwrap();
+    assert_eq!(condition(&stage.status("web"), "ForcedObserve")["reason"], "NoAutoscaler");
+
     // This closes the launcher's pipe, as the death of this process would.
     let traces = NodeTraces::find(&cluster.dir);
     drop(report);

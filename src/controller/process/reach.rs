@@ -16,7 +16,10 @@ const MAX_NAMED: usize = 100;
 
 /// The main process sees the scalers of every shard.
 pub async fn run(context: Arc<Context>) {
-    while matches!(context.config.shard, Shard::Rest(_)) {
+    if !matches!(context.config.shard, Shard::Rest(_)) {
+        return;
+    }
+    loop {
         tokio::time::sleep(INTERVAL).await;
         for event in context.events.all().iter().filter(|_| context.cluster.gate.is_open() && context.can_list()) {
             write(&context, event).await;

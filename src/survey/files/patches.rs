@@ -31,13 +31,16 @@ struct Patch {
     body: Value,
 }
 
+/// A new patch, if there is one, and whether the cluster has the earlier one.
+type Drafted = (Option<Patch>, bool);
+
 /// A file for each object to change, and the Kustomize component that lists them.
 pub fn patches(findings: &Findings, terms: &Terms, earlier: &Folder) -> anyhow::Result<Plan> {
     let (mut plan, mut known, mut component) = (Plan::default(), BTreeSet::new(), Component::read(earlier));
     for row in &findings.rows {
         known.insert(file_of(row, &row.workload.target).as_str().to_owned());
         let Some(found) = row.found() else { continue };
-        let mut add = |object: &TargetRef, draft: &dyn Fn(&Value, &FileName) -> (Option<Patch>, bool)| {
+        let mut add = |object: &TargetRef, draft: &dyn Fn(&Value, &FileName) -> Drafted| {
             let file = file_of(row, object);
             let old = earlier.get(file.as_str()).and_then(|text| yaml::read(text).ok()).unwrap_or_default();
             match draft(&old, &file) {

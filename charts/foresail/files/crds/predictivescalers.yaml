@@ -1342,10 +1342,10 @@ spec:
                           nullable: true
                           type: number
                         model:
-                          description: The model in charge.
+                          description: The model in use.
                           type: string
                         reason:
-                          description: Why it is in charge.
+                          description: Why it was chosen.
                           type: string
                         until:
                           description: The end of the forecast.
