@@ -31,7 +31,6 @@ pub struct Enrolment {
     pub known: Vec<TroubleKind>,
     /// When the admin's check last found it unwell while it observed.
     pub check_failed: Option<i64>,
-    pub promoted: Option<i64>,
     pub setback: Option<Setback>,
 }
 
@@ -77,7 +76,11 @@ pub struct Setback {
 impl Enrolment {
     pub const VERSION: u32 = 1;
 
+    /// A tenant can edit it, so its times must be ones that can be calculated with.
     pub fn of(annotations: &BTreeMap<String, String>) -> Option<Self> {
-        serde_json::from_str(annotations.get(ENROLMENT_ANNOTATION)?).ok()
+        let record: Self = serde_json::from_str(annotations.get(ENROLMENT_ANNOTATION)?).ok()?;
+        let (setback, replay) = (record.setback.as_ref().map(|it| it.at), record.replay.as_ref().map(|it| it.until));
+        let mut times = [Some(record.since), record.check_failed, setback, replay].into_iter().flatten();
+        times.all(|time| jiff::Timestamp::from_second(time).is_ok()).then_some(record)
     }
 }

@@ -1,6 +1,6 @@
 //! The ScalingPolicy resource. Doc comments here are the field descriptions that `kubectl explain` shows.
 
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, LabelSelector};
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, LabelSelector, Time};
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -111,6 +111,10 @@ pub struct ScalingPolicyStatus {
     pub observed_generation: i64,
     /// Its workloads by stage.
     pub stages: Stages,
+    /// When it last promoted workloads.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<super::schemas::Time>")]
+    pub last_wave: Option<Time>,
     /// What those that are not Active wait for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub waiting: Vec<Waiting>,

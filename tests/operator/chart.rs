@@ -249,7 +249,7 @@ fn the_dashboard_adds_up_namesakes_whose_namespace_label_was_renamed() {
     let text = std::fs::read_to_string(project("charts/foresail/files/dashboard.json")).unwrap();
     let dashboard: Value = serde_json::from_str(&text).unwrap();
     let mut queries = dashboard["panels"].as_array().unwrap().iter().filter_map(|it| it["targets"][0]["expr"].as_str());
-    let cores = queries.find(|query| query.starts_with("sum") && query.contains("foresail_saving_cores")).unwrap();
+    let cores = queries.find(|query| !query.contains("price") && query.contains("foresail_saving_cores")).unwrap();
     assert_eq!(prometheus.query(&cores.replace("$namespace", ".*").replace("$scaler", ".*"))[0]["value"][1], "6");
 }
 

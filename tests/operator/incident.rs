@@ -17,8 +17,9 @@ fn one_command_stops_all_scaling_through_a_restart_and_a_deleted_lease_and_one_r
     becomes(minimum, 6);
 
     annotate("foresail.dev/observe=the database is down");
-    for name in ["web", "api"] {
-        assert!(stage.await_reason(name, "ForcedObserve", "AdminSwitch").contains("the database is down"));
+    for (name, reason) in [("web", "NoAutoscaler"), ("api", "AdminSwitch")] {
+        assert!(stage.await_reason(name, "ForcedObserve", reason).contains("the database is down"));
+        assert_eq!(stage.status(name)["mode"], "Observe");
     }
     becomes(minimum, 2);
     becomes(|| operator.metric("foresail_forced_observe"), 1.0);
@@ -32,6 +33,8 @@ fn one_command_stops_all_scaling_through_a_restart_and_a_deleted_lease_and_one_r
     let _operator = release.start();
     becomes(|| stage.status("web")["desiredReplicas"].clone(), 8);
     stays(|| stage.replicas("deployments/web"), 4, 3);
+    let decisions = stage.status("web")["decisions"].to_string();
+    assert!(decisions.contains("(not done)"), "{decisions}");
 
     annotate("foresail.dev/observe-");
     becomes(|| stage.replicas("deployments/web"), 8);

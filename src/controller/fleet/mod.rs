@@ -93,6 +93,7 @@ impl Rounds<'_> {
                 Err(why) => Outcome { fault: Some(Fault::stalled("InvalidSpec", why)), ..Outcome::default() },
             };
             outcome.fault = outcome.fault.or(fault.clone());
+            outcome.last_wave = self.last_wave(policy);
             outcome.left_alone =
                 membership.left_alone.iter().filter(|it| it.0 == policy.name()).map(|it| &it.1).collect();
             report(context, policy, &outcome).await;
@@ -145,9 +146,9 @@ impl Rounds<'_> {
         let namespaces = members.iter().map(|member| member.listed.workload.namespace.as_str());
         Outcome {
             records: namespaces.zip(moves.into_iter().map(|one| one.record)).collect(),
-            left_alone: Vec::new(),
             fault,
             stop,
+            ..Outcome::default()
         }
     }
 
@@ -198,12 +199,7 @@ impl Rounds<'_> {
         let now = self.context.unix_now();
         let records: Vec<_> =
             moves.iter().map(|one| (one.member.listed.workload.namespace.as_str(), &one.record)).collect();
-        let last_wave = records
-            .iter()
-            .filter_map(|(_, record)| record.promoted)
-            .chain(self.last_waves.get(policy.name()).copied())
-            .max();
-        let wave = waves::next(&records, rules, last_wave, now);
+        let wave = waves::next(&records, rules, self.last_wave(policy), now);
         for index in wave.promoted {
             let Move { facts, record, steps, .. } = &mut moves[index];
             steps.push(trust::promote(record, facts, trust::evidence(record, facts)));
@@ -213,6 +209,11 @@ impl Rounds<'_> {
             moves[index].record.waiting = wave.stop.clone().map(|why| (WAVES_STOPPED.to_owned(), why));
         }
         wave.stop
+    }
+
+    fn last_wave(&self, policy: &Policy) -> Option<i64> {
+        let stored = policy.status.last_wave.as_ref().map(|time| time.0.as_second());
+        stored.max(self.last_waves.get(policy.name()).copied())
     }
 }
 

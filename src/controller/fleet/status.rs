@@ -33,11 +33,12 @@ pub struct Outcome<'a> {
     pub left_alone: Vec<&'a LeftAlone>,
     pub fault: Option<Fault>,
     pub stop: Option<String>,
+    pub last_wave: Option<i64>,
 }
 
 pub fn of(
     policy: &Policy,
-    Outcome { records, left_alone, fault, stop }: &Outcome<'_>,
+    Outcome { records, left_alone, fault, stop, last_wave }: &Outcome<'_>,
     now: i64,
 ) -> ScalingPolicyStatus {
     let count = |stage| records.iter().filter(|(_, record)| record.stage == stage).count() as i64;
@@ -78,6 +79,7 @@ pub fn of(
     let status = ScalingPolicyStatus {
         observed_generation: policy.generation,
         stages: Stages { active, observing, backed_off, paused, left_alone: left_alone.len() as i64 },
+        last_wave: last_wave.map(time),
         waiting: waiting.into_values().collect(),
         left_alone: left_alone.iter().take(MAX_LEFT_ALONE).map(brief).collect(),
         conditions,

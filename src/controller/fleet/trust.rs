@@ -72,7 +72,7 @@ pub fn promote(record: &mut Enrolment, facts: &Facts<'_>, why: String) -> Step {
     let troubles = facts.scaler.iter().flat_map(|(_, status)| &status.troubles);
     record.known = troubles.filter(|it| it.time.0.as_second() >= recent).map(|it| it.kind).collect();
     record.check_failed = record.check_failed.filter(|at| *at >= recent);
-    (record.stage, record.since, record.promoted, record.waiting) = (Stage::Active, facts.now, Some(facts.now), None);
+    (record.stage, record.since, record.waiting) = (Stage::Active, facts.now, None);
     ("Promoted", format!("it is now Active: {why}"))
 }
 

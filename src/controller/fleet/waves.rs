@@ -21,8 +21,9 @@ pub struct Wave {
 /// `records` are those of one policy, each with its namespace. Harm within one namespace stops only that, so that no
 /// tenant holds another back. A stop ends after a period of observation without harm.
 pub fn next(records: &[(&str, &Enrolment)], rules: &Rules, last_wave: Option<i64>, now: i64) -> Wave {
-    let is_harmed =
-        |(_, it): &&(&str, &Enrolment)| it.setback.as_ref().is_some_and(|it| now - it.at < rules.observe_for.secs());
+    let is_harmed = |(_, it): &&(&str, &Enrolment)| {
+        it.setback.as_ref().is_some_and(|it| (0..rules.observe_for.secs()).contains(&(now - it.at)))
+    };
     let harmed: Vec<_> = records.iter().filter(is_harmed).collect();
     let namespaces: BTreeSet<&str> = harmed.iter().map(|(namespace, _)| *namespace).collect();
     let is_stopped =

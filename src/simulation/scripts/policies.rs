@@ -2,10 +2,13 @@
 
 use serde_json::{Value, json};
 
-use crate::simulation::{
-    app::Load,
-    process::{Process, Values},
-    stage::*,
+use crate::{
+    api::ENROLMENT_ANNOTATION,
+    simulation::{
+        app::Load,
+        process::{Process, Values},
+        stage::*,
+    },
 };
 
 const AUTOMATIC: &str = "mode: Automatic, promotion: {observeFor: 20m, waveSize: 2, waveInterval: 30m}";
@@ -144,4 +147,24 @@ fn the_admins_check_sends_back_only_a_workload_that_was_well_before() {
     stage.cluster().unwell.push("web");
     pause(60.0);
     assert!(active(&stage) == ["slow"] && stage.events("web", "BackedOff")[0].contains("check has found it unwell"));
+}
+
+/// Whoever may edit a namespace may edit the annotations of its scalers.
+#[test]
+fn a_forged_record_holds_no_other_workload_back() {
+    let (stage, _operator) = fleet(&["aa", "forged"], AUTOMATIC);
+    pause(120.0);
+    for forgery in [json!({"promoted": now() + 86_400}), json!({"since": i64::MIN})] {
+        let annotation = &stage.get("predictivescalers/forged")["metadata"]["annotations"][ENROLMENT_ANNOTATION];
+        let mut record: Value = serde_json::from_str(annotation.as_str().unwrap()).unwrap();
+        json_patch::merge(&mut record, &forgery);
+        stage.merge(
+            "predictivescalers/forged",
+            &json!({"metadata": {"annotations": {ENROLMENT_ANNOTATION: record.to_string()}}}),
+        );
+        pause(1_200.0);
+        assert!(active(&stage).contains(&"aa".to_owned()));
+    }
+    add(&stage, "new");
+    becomes(|| spec(&stage, "new").is_null(), false);
 }

@@ -581,6 +581,11 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              lastWave:
+                description: When it last promoted workloads.
+                format: date-time
+                nullable: true
+                type: string
               leftAlone:
                 description: Up to 500 workloads that get no scaler from it.
                 items:
