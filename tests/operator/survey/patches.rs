@@ -32,7 +32,7 @@ fn assert_frees_what_it_claims(crowded: &Crowded, result: &Value, claimed: Value
 
 #[test]
 fn every_pod_is_accounted_for_and_every_kind_with_a_template_is_patched() {
-    let mut crowded = Crowded::new("kinds", 3);
+    let mut crowded = Crowded::new("every-kind", 3);
     let pod_of = |name: &str, change: &str| {
         let template = crowded.workload(name, 1, USUAL, "")["spec"]["template"].take();
         with(template, &format!("apiVersion: v1, kind: Pod, metadata: {{name: {name}-1, {change}}}"))
@@ -209,7 +209,7 @@ fn requests_of(workload: &Value) -> &Value {
 
 #[test]
 fn the_patches_go_through_kustomize_and_helm_and_a_second_survey_undoes_nothing() {
-    let mut crowded = Crowded::new("gitops", 2);
+    let mut crowded = Crowded::new("merged", 2);
     let [web, old, charted] = ["web", "old", "charted"].map(|name| crowded.workload(name, 1, USUAL, ""));
     let canary = crowded.workload("canary", 1, USUAL, "apiVersion: argoproj.io/v1alpha1, kind: Rollout");
     fs::create_dir_all(crowded.path("chart/templates")).unwrap();
@@ -228,14 +228,14 @@ fn the_patches_go_through_kustomize_and_helm_and_a_second_survey_undoes_nothing(
         )
         .unwrap()
     };
-    helm("install shop chart -n gitops");
+    helm("install shop chart -n merged");
     crowded.stage.apply(&[web.clone(), old, canary.clone()]);
     ["web", "old", "charted"].iter().for_each(|app| crowded.record(app, 1, 0.2, 400.0));
     crowded.record_pod("canary-6d4b75cb6d-x7k2p", now() - 8 * DAY..now(), 0.2, 400.0);
     let result = crowded.survey("--model last");
     let read = |name: &str| fs::read_to_string(folder.join(name)).ok();
     assert!(
-        read("patches/gitops.web.deployment.yaml")
+        read("patches/merged.web.deployment.yaml")
             .unwrap()
             .contains("# app memory 2Gi -> 460Mi, since its highest peak is 400Mi.")
     );
@@ -253,17 +253,17 @@ fn the_patches_go_through_kustomize_and_helm_and_a_second_survey_undoes_nothing(
         ];
         kustomized(&folder, &files).iter().map(|it| requests_of(it) == &advised).collect::<Vec<_>>()
     };
-    assert_eq!(build(&[web.clone(), canary], "namespace: gitops"), [true, true]);
-    assert_eq!(build(&[in_namespace("gitops"), in_namespace("staging")], ""), [true, false]);
+    assert_eq!(build(&[web.clone(), canary], "namespace: merged"), [true, true]);
+    assert_eq!(build(&[in_namespace("merged"), in_namespace("staging")], ""), [true, false]);
 
     assert_eq!(named(rows(&result), "charted")["helmRelease"], "shop");
     helm("plugin install patches/helm");
-    helm("upgrade shop chart -n gitops --post-renderer foresail-patches");
+    helm("upgrade shop chart -n merged --post-renderer foresail-patches");
     assert_eq!(requests_of(&crowded.stage.get("deployments/charted")), &advised);
 
     // One scaler is edited, two workloads have their patches, one has gone, and then CPU doubles.
-    let active = read("scalers/gitops.web.yaml").unwrap().replace("Observe", "Active");
-    fs::write(folder.join("scalers/gitops.web.yaml"), &active).unwrap();
+    let active = read("scalers/merged.web.yaml").unwrap().replace("Observe", "Active");
+    fs::write(folder.join("scalers/merged.web.yaml"), &active).unwrap();
     crowded.stage.delete("deployments/old");
     crowded.stage.apply(&[with_resources(web.clone(), "requests: {cpu: 250m, memory: 460Mi}")]);
     crowded.await_rollouts();
@@ -271,12 +271,12 @@ fn the_patches_go_through_kustomize_and_helm_and_a_second_survey_undoes_nothing(
     crowded.record("charted", 1, 0.2, 400.0);
     crowded.survey("--model last");
     assert!(
-        ["patches/gitops.old.deployment.yaml", "scalers/gitops.old.yaml", "patches/gitops.canary.rollout.yaml"]
+        ["patches/merged.old.deployment.yaml", "scalers/merged.old.yaml", "patches/merged.canary.rollout.yaml"]
             .iter()
             .all(|it| read(it).is_none())
     );
-    assert!([read("scalers/gitops.web.yaml"), read("scalers/gitops.web.yaml.withdrawn")].contains(&Some(active)));
-    assert_eq!(build(&[charted], "namespace: gitops"), [true]);
-    build(&[web], "namespace: gitops");
+    assert!([read("scalers/merged.web.yaml"), read("scalers/merged.web.yaml.withdrawn")].contains(&Some(active)));
+    assert_eq!(build(&[charted], "namespace: merged"), [true]);
+    build(&[web], "namespace: merged");
     assert_eq!(requests_of(&kustomized(&folder, &[])[0]), &json!({"cpu": "500m", "memory": "460Mi"}));
 }
