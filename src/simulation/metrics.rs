@@ -48,7 +48,7 @@ pub fn serve(cluster: &Cluster, request: &Request) -> Option<Response> {
                 (_, Some(app)) => {
                     let times = (number("start")..=number("end")).step_by(number("step") as usize);
                     let kept = times.filter(|time| (START - cluster.retention..=cluster.store.now).contains(time));
-                    match name.filter(|_| query.contains("container) (")) {
+                    match name.filter(|_| query.starts_with("max by (")) {
                         Some(name) => of_each_pod(&query, name, app, kept.collect()),
                         None => range(&query, app, kept),
                     }

@@ -46,7 +46,7 @@ fn the_chart_and_the_manifest_name_the_released_image() {
         --kube-version 1.34.0"#;
     for objects in [shell(&desk, render).unwrap(), desk.read(&format!("foresail-{VERSION}.yaml"))] {
         assert!(objects.contains(&format!(r#"image: "registry.test/owner/name:{VERSION}""#)));
-        assert!(!objects.contains("foresail:0") && objects.matches("kind: CustomResourceDefinition").count() == 5);
+        assert!(!objects.contains("foresail:0") && objects.matches("kind: CustomResourceDefinition").count() == 6);
     }
     assert!(shell(&desk, "GITHUB_REPOSITORY= release chart").unwrap_err().contains("set GITHUB_REPOSITORY"));
 }

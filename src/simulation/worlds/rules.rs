@@ -77,6 +77,8 @@ pub struct Referee {
     throttled: (u32, f64),
     need: u32,
     count: Option<u32>,
+    /// The workload's in the last second. They follow a published count a second later.
+    replicas: u32,
     /// When the load last changed, or anything went wrong.
     disturbed_at: i64,
     mishap_at: i64,
@@ -124,6 +126,7 @@ impl Referee {
             throttled: (0, 0.0),
             need: 0,
             count: None,
+            replicas: 0,
             disturbed_at: 0,
             mishap_at: 0,
             approached_at: 0,
@@ -228,7 +231,11 @@ impl Referee {
         }
         // Pods that nothing needs would give it a head start on the next rise, so it goes on from the scaler's.
         let (replicas, own) = (self.twin.workload.replicas, app.workload.replicas);
-        let is_ahead = replicas > own && (!is_up || (replicas > self.need && self.due.is_empty()));
+        // The load may have jumped since the sample on which the scaler has scaled in, three seconds ago.
+        let has_scaled_in = own < std::mem::replace(&mut self.replicas, own);
+        let sampled = app.scrape(now - 3).filter(|_| has_scaled_in).map(|scrape| self.need(scrape.load));
+        let need = self.need.min(sampled.unwrap_or(u32::MAX));
+        let is_ahead = replicas > own && (!is_up || (replicas > need && self.due.is_empty()));
         if self.pods_help() && is_ahead {
             self.twin = app.clone();
             self.published = None;
