@@ -10,23 +10,23 @@ const MAX_REPLICAS: u32 = 40;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Contender {
     Foresail,
-    Hpa { percent: u32, min: u32 },
+    Hpa { percent: u32 },
 }
 
-/// More would overload two cores.
-pub const CONTENDERS: usize = 6;
+pub const CONTENDERS: [Contender; 6] = [
+    Contender::Foresail,
+    Contender::Hpa { percent: 40 },
+    Contender::Hpa { percent: 50 },
+    Contender::Hpa { percent: 60 },
+    Contender::Hpa { percent: 70 },
+    Contender::Hpa { percent: 80 },
+];
 
 impl Contender {
-    /// Foresail, and then HPAs with these targets and minimums.
-    pub fn field(hpas: [(u32, u32); CONTENDERS - 1]) -> [Self; CONTENDERS] {
-        let hpa = |(percent, min)| Self::Hpa { percent, min };
-        std::array::from_fn(|index| index.checked_sub(1).map_or(Self::Foresail, |index| hpa(hpas[index])))
-    }
-
     pub fn title(self) -> String {
         match self {
             Self::Foresail => "Foresail".to_owned(),
-            Self::Hpa { percent, min } => format!("HPA {percent}%/{min}"),
+            Self::Hpa { percent } => format!("HPA {percent}%"),
         }
     }
 
@@ -34,14 +34,14 @@ impl Contender {
     pub fn name(self) -> String {
         match self {
             Self::Foresail => "foresail".to_owned(),
-            Self::Hpa { percent, min } => format!("hpa-{percent}-{min}"),
+            Self::Hpa { percent } => format!("hpa-{percent}"),
         }
     }
 
     /// The count at which it rests under a load of this many pods' worth.
     pub fn replicas_for(self, pods: f64) -> u32 {
-        let (percent, min) = if let Self::Hpa { percent, min } = self { (percent, min) } else { (80, 1) };
-        min.max((100.0 * pods / f64::from(percent)).ceil() as u32)
+        let percent = if let Self::Hpa { percent } = self { percent } else { 80 };
+        (100.0 * pods / f64::from(percent)).ceil() as u32
     }
 
     pub fn autoscaler(self, scenario: &Scenario) -> Value {
@@ -53,7 +53,7 @@ impl Contender {
                     json!({"scaleTargetRef": target, "maxReplicas": MAX_REPLICAS, "forecast": scenario.forecast});
                 json!({"apiVersion": "foresail.dev/v1alpha1", "kind": "PredictiveScaler", "metadata": {"name": name}, "spec": spec})
             }
-            Self::Hpa { percent, min } => objects::hpa(&name, percent, min, MAX_REPLICAS),
+            Self::Hpa { percent } => objects::hpa(&name, percent, 1, MAX_REPLICAS),
         };
         object["spec"]["behavior"] = scenario.behavior.clone();
         object["spec"].as_object_mut().unwrap().retain(|_, field| !field.is_null());

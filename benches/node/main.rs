@@ -80,7 +80,7 @@ fn judge(title: &str, scenario: &Scenario, verdict: fn(&[Ratios]) -> String) -> 
     let (mut rounds, mut is_void) = (Vec::new(), false);
     for &phase in scenario.phases {
         let record = run::play(&cluster, scenario, phase);
-        rounds.push(report::ratios(scenario, &record));
+        rounds.push(report::ratios(&record));
         is_void |= report::was_too_busy(&record);
     }
     let text = verdict(&rounds);

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use crate::{
+    contender::CONTENDERS,
     run::{ROW_SECONDS, Record, Sample},
     scenario::Scenario,
     support::Outcome,
@@ -13,11 +14,11 @@ use crate::{
 const MAX_BUSY_SHARE: f64 = 0.85;
 const MAX_LATENESS_SECONDS: f64 = 0.1;
 
-pub fn print_heading(scenario: &Scenario) {
+pub fn print_heading() {
     println!(
         "Each column has ready/wanted replicas, the CPU use that an HPA sees, and the last row's failed requests."
     );
-    let titles = scenario.contenders.map(|contender| format!("{:>20}", contender.title()));
+    let titles = CONTENDERS.map(|contender| format!("{:>20}", contender.title()));
     println!("second  requests/s{}", titles.concat());
 }
 
@@ -42,10 +43,10 @@ pub fn print_decisions(status: &Value) {
 }
 
 /// Prints the table of results too.
-pub fn ratios(scenario: &Scenario, record: &Record) -> Ratios {
+pub fn ratios(record: &Record) -> Ratios {
     println!("\n{:10}{:>10}{:>10}{:>16}{:>17}", "", "Requests", "Failed", "p99 of served", "Replica-seconds");
     let mut scores = Vec::new();
-    for (target, contender) in scenario.contenders.into_iter().enumerate() {
+    for (target, contender) in CONTENDERS.into_iter().enumerate() {
         let own: Vec<&Outcome> = record.outcomes.iter().filter(|outcome| outcome.target == target).collect();
         let latencies: Vec<f64> = own.iter().filter(|outcome| outcome.served).map(|outcome| outcome.latency).collect();
         let (name, sent, failed) = (contender.title(), own.len(), own.len() - latencies.len());

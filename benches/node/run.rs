@@ -17,8 +17,8 @@ const AUTOSCALED_FROM: usize = 30;
 pub struct Sample {
     pub second: usize,
     pub cpu: CpuTimes,
-    /// In the order of the scenario's contenders.
-    pub counts: [Count; CONTENDERS],
+    /// In the order of `CONTENDERS`.
+    pub counts: [Count; CONTENDERS.len()],
 }
 
 #[derive(Clone, Copy)]
@@ -40,17 +40,17 @@ pub fn play(cluster: &Cluster, scenario: &Scenario, phase: i64) -> Record {
     let stage = Stage::on(cluster, &format!("phase-{phase}"));
     let first_load = scenario.rates[0] / scenario.web.rate_that_fills(1.0);
     let web = |contender: Contender| Web { replicas: contender.replicas_for(first_load), ..scenario.web };
-    let services = scenario.contenders.map(|contender| web(contender).deploy(&stage, &contender.name()));
+    let services = CONTENDERS.map(|contender| web(contender).deploy(&stage, &contender.name()));
     pause((phase - now()).rem_euclid(SCRAPE_SECONDS) as f64);
     let traffic = Traffic::start(cluster, &services, &scenario.rates);
 
-    report::print_heading(scenario);
+    report::print_heading();
     let mut samples = Vec::new();
     for second in 0..scenario.rates.len() {
         pause((second as f64 - traffic.elapsed()).max(0.0));
-        let sample = sample(&stage, scenario, second);
+        let sample = sample(&stage, second);
         if second == AUTOSCALED_FROM {
-            stage.apply(&scenario.contenders.map(|contender| contender.autoscaler(scenario)));
+            stage.apply(&CONTENDERS.map(|contender| contender.autoscaler(scenario)));
         }
         if second.is_multiple_of(ROW_SECONDS) {
             report::print_row(scenario, &sample, &traffic.outcomes());
@@ -59,14 +59,14 @@ pub fn play(cluster: &Cluster, scenario: &Scenario, phase: i64) -> Record {
     }
     let mut outcomes = traffic.finish();
     report::print_decisions(&stage.status(&Contender::Foresail.name()));
-    clear(&stage, scenario);
+    clear(&stage);
 
     outcomes.retain(|outcome| outcome.due >= scenario.scored_from as f64);
     Record { samples: samples.split_off(scenario.scored_from), outcomes }
 }
 
-fn clear(stage: &Stage, scenario: &Scenario) {
-    for contender in scenario.contenders {
+fn clear(stage: &Stage) {
+    for contender in CONTENDERS {
         let kind = if contender == Contender::Foresail { "predictivescalers" } else { "horizontalpodautoscalers" };
         stage.delete(&format!("{kind}/{}", contender.name()));
         stage.delete(&format!("deployments/{}", contender.name()));
@@ -74,10 +74,10 @@ fn clear(stage: &Stage, scenario: &Scenario) {
     until("the pods to go", || stage.list("pods").len(), |pods| *pods == 0);
 }
 
-fn sample(stage: &Stage, scenario: &Scenario, second: usize) -> Sample {
+fn sample(stage: &Stage, second: usize) -> Sample {
     let deployments = stage.list("deployments");
     let hpas = stage.list("horizontalpodautoscalers");
-    let counts = scenario.contenders.map(|contender| {
+    let counts = CONTENDERS.map(|contender| {
         let is_own = |object: &&serde_json::Value| object["metadata"]["name"] == contender.name();
         let deployment = deployments.iter().find(is_own).expect("the API server lists every Deployment");
         let seen = hpas.iter().find(is_own).map(|hpa| &hpa["status"]["currentMetrics"][0]["resource"]["current"]);

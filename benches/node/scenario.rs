@@ -5,11 +5,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
-use crate::{
-    contender::{CONTENDERS, Contender},
-    recorded,
-    support::Web,
-};
+use crate::{recorded, support::Web};
 
 /// A web service whose load rises about fivefold each morning.
 pub const TRACE: &str = "wsd2017_kpi102_1m.csv";
@@ -17,7 +13,6 @@ pub const SCRAPE_SECONDS: i64 = 15;
 
 pub struct Scenario {
     pub description: String,
-    pub contenders: [Contender; CONTENDERS],
     /// Each contender begins with the replicas at which it would rest.
     pub web: Web,
     /// Requests in each second, for each autoscaler.
@@ -42,7 +37,6 @@ pub fn step() -> Scenario {
     let calm = web.rate_that_fills(1.7);
     Scenario {
         description: format!("a fourfold step at second {BEFORE}, in real time"),
-        contenders: Contender::field([(40, 1), (50, 1), (60, 1), (70, 1), (80, 1)]),
         web,
         rates: [vec![calm; BEFORE], vec![4.0 * calm; AFTER]].concat(),
         scored_from: BEFORE,
@@ -75,8 +69,6 @@ pub fn wave(trace: &Path) -> Result<Scenario> {
     let policy = |kind, value| json!({"type": kind, "value": value, "periodSeconds": 15 / SPEED_UP});
     Ok(Scenario {
         description: format!("days of {DAY} s, {LEARNING_DAYS} to learn from and then {SCORED_DAYS} that are scored"),
-        // An HPA fails in the morning rise unless its minimum is raised.
-        contenders: Contender::field([(60, 1), (70, 1), (70, 4), (70, 6), (70, 8)]),
         web,
         rates: week.iter().map(|load| web.rate_that_fills(PEAK * load / peak)).collect(),
         scored_from: LEARNING_DAYS * DAY,
