@@ -211,6 +211,10 @@ fn every_dashboard_query_finds_data_and_every_alert_reads_real_metrics() {
     ]);
     let refused = scaler("sized", "requests: {containers: [{name: app, cpu: {min: 1200m}}]}");
     stage.apply(&[deployment("sized", 1), load("sized", 0, &[0.05]), refused]);
+    // The pod must exist, and the refusal be in force, before the operator can give it its size.
+    let resize = stage.path(&format!("pods/{}/resize?dryRun=All", stage.running_pods("sized", 1)[0]));
+    let try_resize = || stage.cluster.request(Method::PATCH, &resize, Some(&json!({}))).1;
+    until("a refusal", try_resize, |answer| answer.contains("no-resizes-in-dashboard"));
     let operator = stage.install("saveInterval: 5s, requests: {enabled: true}").start();
     let prometheus = Prometheus::scraping(stage.cluster, &[&operator.address]);
     let read = |file: &str| std::fs::read_to_string(project(&format!("charts/foresail/files/{file}"))).unwrap();
