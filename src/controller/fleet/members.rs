@@ -60,7 +60,7 @@ impl Membership {
             if scaler.as_deref().and_then(record_of).is_some_and(|it| is_invalid(&it.policy)) {
                 continue;
             }
-            let Some((policy, object)) = policy.zip(workload.object()) else {
+            let Some((policy, object)) = policy.and_then(|policy| Some((policy, workload.object()?))) else {
                 self.unwanted.extend(scaler);
                 continue;
             };

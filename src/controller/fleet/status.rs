@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use kube::{
     Api,
     api::{DynamicObject, PostParams},
@@ -14,7 +13,10 @@ use crate::{
     api::{Enrolment, LeftAlone, ScalingPolicyStatus, Stage, Stages, Waiting},
     controller::{
         API_VERSION, Context,
-        scaler::status::{clipped, time},
+        scaler::{
+            conditions::{READY, finding, unless},
+            status::{clipped, condition, time},
+        },
     },
     fault::{ApiError, Fault, call},
     source::listing,
@@ -54,28 +56,13 @@ pub fn of(
         };
         waiting.entry(reason).or_insert_with(first).workloads += 1;
     }
-    let condition = |kind: &str, holds: bool, reason: &str, message: &str| {
-        let status = if holds { "True" } else { "False" }.to_owned();
-        let unchanged = policy.status.conditions.iter().find(|known| known.type_ == kind && known.status == status);
-        Condition {
-            last_transition_time: unchanged.map_or_else(|| time(now), |known| known.last_transition_time.clone()),
-            type_: kind.to_owned(),
-            status,
-            reason: reason.to_owned(),
-            message: clipped(message),
-            observed_generation: Some(policy.generation),
-        }
-    };
-    let ready = match fault {
-        Some(fault) => condition("Ready", false, fault.reason, &fault.message),
-        None => condition("Ready", true, "Enrolled", "its workloads have their scalers"),
-    };
     let brief = |it: &&LeftAlone| LeftAlone {
         reason: it.reason[..it.reason.floor_char_boundary(LONGEST_REASON)].to_owned(),
         ..(*it).clone()
     };
-    let conditions =
-        [ready].into_iter().chain(stop.as_ref().map(|why| condition(WAVES_STOPPED, true, "Harm", why))).collect();
+    let ready = unless(READY, fault.as_ref(), "Enrolled", "its workloads have their scalers");
+    let findings = [ready].into_iter().chain(stop.as_ref().map(|why| finding(WAVES_STOPPED, true, "Harm", why)));
+    let conditions = findings.map(|it| condition(it, &policy.status.conditions, policy.generation, now)).collect();
     let status = ScalingPolicyStatus {
         observed_generation: policy.generation,
         stages: Stages { active, observing, backed_off, paused, left_alone: left_alone.len() as i64 },

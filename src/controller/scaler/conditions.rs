@@ -19,12 +19,12 @@ pub struct Finding {
     pub message: String,
 }
 
-fn finding(kind: &'static str, holds: bool, reason: &'static str, message: impl Into<String>) -> Finding {
+pub fn finding(kind: &'static str, holds: bool, reason: &'static str, message: impl Into<String>) -> Finding {
     Finding { kind, holds, reason, message: message.into() }
 }
 
 /// True with `reason` and `message`, unless there is a fault.
-fn unless(kind: &'static str, fault: Option<&Fault>, reason: &'static str, message: &str) -> Finding {
+pub fn unless(kind: &'static str, fault: Option<&Fault>, reason: &'static str, message: &str) -> Finding {
     fault.map_or_else(
         || finding(kind, true, reason, message),
         |fault| finding(kind, false, fault.reason, &fault.message),

@@ -4,7 +4,7 @@ mod actions;
 mod actor;
 mod background;
 mod comparison;
-mod conditions;
+pub mod conditions;
 mod conflicts;
 mod diagnosis;
 pub mod events;

@@ -25,18 +25,7 @@ pub fn next(
     now: i64,
 ) -> PredictiveScalerStatus {
     let planner = planner.filter(|_| scaler.spec.is_ok());
-    let condition = |finding: conditions::Finding| {
-        let status = if finding.holds { "True" } else { "False" }.to_owned();
-        let unchanged = before.conditions.iter().find(|known| known.type_ == finding.kind && known.status == status);
-        Condition {
-            type_: finding.kind.to_owned(),
-            status,
-            reason: finding.reason.to_owned(),
-            message: clipped(&finding.message),
-            observed_generation: Some(scaler.generation),
-            last_transition_time: unchanged.map_or_else(|| time(now), |known| known.last_transition_time.clone()),
-        }
-    };
+    let condition = |finding| condition(finding, &before.conditions, scaler.generation, now);
     let mut decisions = before.decisions.clone();
     decisions.extend(changes(report, now));
     decisions.drain(..decisions.len().saturating_sub(DECISIONS_KEPT));
@@ -170,6 +159,20 @@ fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> Foreca
             .map(|value| Unit::round(value.into()))
             .collect(),
         upper_bound: Unit::round(outlook.bound.into()),
+    }
+}
+
+/// It keeps the time of its last transition from `before`.
+pub fn condition(finding: conditions::Finding, before: &[Condition], generation: i64, now: i64) -> Condition {
+    let status = if finding.holds { "True" } else { "False" }.to_owned();
+    let unchanged = before.iter().find(|known| known.type_ == finding.kind && known.status == status);
+    Condition {
+        type_: finding.kind.to_owned(),
+        status,
+        reason: finding.reason.to_owned(),
+        message: clipped(&finding.message),
+        observed_generation: Some(generation),
+        last_transition_time: unchanged.map_or_else(|| time(now), |known| known.last_transition_time.clone()),
     }
 }
 
