@@ -10,23 +10,20 @@ const MAX_REPLICAS: u32 = 40;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Contender {
     Foresail,
-    Hpa { percent: u32 },
+    Hpa { percent: u32, min: u32 },
 }
 
-pub const CONTENDERS: [Contender; 6] = [
-    Contender::Foresail,
-    Contender::Hpa { percent: 40 },
-    Contender::Hpa { percent: 50 },
-    Contender::Hpa { percent: 60 },
-    Contender::Hpa { percent: 70 },
-    Contender::Hpa { percent: 80 },
-];
+/// Foresail comes first. The HPAs are given by their targets and minimums.
+pub fn contenders(hpas: &[(u32, u32)]) -> Vec<Contender> {
+    let hpas = hpas.iter().map(|&(percent, min)| Contender::Hpa { percent, min });
+    std::iter::once(Contender::Foresail).chain(hpas).collect()
+}
 
 impl Contender {
     pub fn title(self) -> String {
         match self {
             Self::Foresail => "Foresail".to_owned(),
-            Self::Hpa { percent } => format!("HPA {percent}%"),
+            Self::Hpa { percent, min } => format!("HPA {percent}%, min {min}"),
         }
     }
 
@@ -34,14 +31,14 @@ impl Contender {
     pub fn name(self) -> String {
         match self {
             Self::Foresail => "foresail".to_owned(),
-            Self::Hpa { percent } => format!("hpa-{percent}"),
+            Self::Hpa { percent, min } => format!("hpa-{percent}-{min}"),
         }
     }
 
-    /// The count at which it rests under a load of this many pods' worth.
+    /// The count at which it rests under a load of this many pods' requests.
     pub fn replicas_for(self, pods: f64) -> u32 {
-        let percent = if let Self::Hpa { percent } = self { percent } else { 80 };
-        (100.0 * pods / f64::from(percent)).ceil() as u32
+        let (percent, min) = if let Self::Hpa { percent, min } = self { (percent, min) } else { (80, 1) };
+        ((100.0 * pods / f64::from(percent)).ceil() as u32).max(min)
     }
 
     pub fn autoscaler(self, scenario: &Scenario) -> Value {
@@ -53,7 +50,7 @@ impl Contender {
                     json!({"scaleTargetRef": target, "maxReplicas": MAX_REPLICAS, "forecast": scenario.forecast});
                 json!({"apiVersion": "foresail.dev/v1alpha1", "kind": "PredictiveScaler", "metadata": {"name": name}, "spec": spec})
             }
-            Self::Hpa { percent } => objects::hpa(&name, percent, 1, MAX_REPLICAS),
+            Self::Hpa { percent, min } => objects::hpa(&name, percent, min, MAX_REPLICAS),
         };
         object["spec"]["behavior"] = scenario.behavior.clone();
         object["spec"].as_object_mut().unwrap().retain(|_, field| !field.is_null());

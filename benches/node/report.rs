@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::{
-    contender::CONTENDERS,
+    contender::Contender,
     run::{ROW_SECONDS, Record, Sample},
     scenario::Scenario,
     support::Outcome,
@@ -14,12 +14,12 @@ use crate::{
 const MAX_BUSY_SHARE: f64 = 0.85;
 const MAX_LATENESS_SECONDS: f64 = 0.1;
 
-pub fn print_heading() {
+pub fn print_heading(contenders: &[Contender]) {
     println!(
         "Each column has ready/wanted replicas, the CPU use that an HPA sees, and the last row's failed requests."
     );
-    let titles = CONTENDERS.map(|contender| format!("{:>20}", contender.title()));
-    println!("second  requests/s{}", titles.concat());
+    let titles: String = contenders.iter().map(|contender| format!("{:>20}", contender.title())).collect();
+    println!("second  requests/s{titles}");
 }
 
 pub fn print_row(scenario: &Scenario, sample: &Sample, outcomes: &[Outcome]) {
@@ -43,15 +43,15 @@ pub fn print_decisions(status: &Value) {
 }
 
 /// Prints the table of results too.
-pub fn ratios(record: &Record) -> Ratios {
-    println!("\n{:10}{:>10}{:>10}{:>16}{:>17}", "", "Requests", "Failed", "p99 of served", "Replica-seconds");
+pub fn ratios(contenders: &[Contender], record: &Record) -> Ratios {
+    println!("\n{:16}{:>10}{:>10}{:>16}{:>17}", "", "Requests", "Failed", "p99 of served", "Replica-seconds");
     let mut scores = Vec::new();
-    for (target, contender) in CONTENDERS.into_iter().enumerate() {
+    for (target, contender) in contenders.iter().enumerate() {
         let own: Vec<&Outcome> = record.outcomes.iter().filter(|outcome| outcome.target == target).collect();
         let latencies: Vec<f64> = own.iter().filter(|outcome| outcome.served).map(|outcome| outcome.latency).collect();
         let (name, sent, failed) = (contender.title(), own.len(), own.len() - latencies.len());
         let replica_seconds: f64 = record.samples.iter().map(|sample| sample.counts[target].replicas as f64).sum();
-        println!("{name:10}{sent:10}{failed:10}{:13.0} ms{replica_seconds:17.0}", 1e3 * p99(latencies));
+        println!("{name:16}{sent:10}{failed:10}{:13.0} ms{replica_seconds:17.0}", 1e3 * p99(latencies));
         scores.push(Score { failed: failed as f64, replica_seconds });
     }
     let ratios @ Ratios { failures, cost } = Ratios::of(scores[0], &scores[1..]);

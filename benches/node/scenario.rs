@@ -1,11 +1,15 @@
-//! The two loads, and the settings that every autoscaler gets for them.
+//! The loads, and the settings that every autoscaler gets for them.
 
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
 
-use crate::{recorded, support::Web};
+use crate::{
+    contender::{Contender, contenders},
+    recorded,
+    support::Web,
+};
 
 /// A web service whose load rises about fivefold each morning.
 pub const TRACE: &str = "wsd2017_kpi102_1m.csv";
@@ -13,6 +17,7 @@ pub const SCRAPE_SECONDS: i64 = 15;
 
 pub struct Scenario {
     pub description: String,
+    pub contenders: Vec<Contender>,
     /// Each contender begins with the replicas at which it would rest.
     pub web: Web,
     /// Requests in each second, for each autoscaler.
@@ -33,10 +38,11 @@ pub struct Scenario {
 pub fn step() -> Scenario {
     const BEFORE: usize = 65;
     const AFTER: usize = 150;
-    let web = Web { replicas: 0, millicores: 20, startup_seconds: 0 };
+    let web = Web { replicas: 0, millicores: 20, request: None, startup_seconds: 0 };
     let calm = web.rate_that_fills(1.7);
     Scenario {
         description: format!("a fourfold step at second {BEFORE}, in real time"),
+        contenders: contenders(&[(40, 1), (50, 1), (60, 1), (70, 1), (80, 1)]),
         web,
         rates: [vec![calm; BEFORE], vec![4.0 * calm; AFTER]].concat(),
         scored_from: BEFORE,
@@ -45,6 +51,15 @@ pub fn step() -> Scenario {
         behavior: Value::Null,
         forecast: Value::Null,
     }
+}
+
+/// The same, for a thread that can use two thirds of its request. It takes longer for any autoscaler to catch up.
+pub fn thread() -> Scenario {
+    const LONGER: usize = 90;
+    let mut scenario = step();
+    scenario.web.request = Some(30);
+    scenario.rates.extend([scenario.rates[scenario.scored_from]; LONGER]);
+    scenario
 }
 
 /// A recorded week that begins at its usual low. Foresail starts with no history, and learns from what it measures.
@@ -65,10 +80,12 @@ pub fn wave(trace: &Path) -> Result<Scenario> {
     let peak = week.iter().copied().fold(0.0, f64::max);
     ensure!(week[0] > 0.0, "the trace has no load at its usual low");
 
-    let web = Web { replicas: 0, millicores: 20, startup_seconds: 10 };
+    let web = Web { replicas: 0, millicores: 20, request: None, startup_seconds: 10 };
     let policy = |kind, value| json!({"type": kind, "value": value, "periodSeconds": 15 / SPEED_UP});
     Ok(Scenario {
         description: format!("days of {DAY} s, {LEARNING_DAYS} to learn from and then {SCORED_DAYS} that are scored"),
+        // With a minimum of 1 every target fails in the morning rise, so one of those is enough.
+        contenders: contenders(&[(60, 1), (60, 6), (60, 9), (70, 8), (80, 10), (80, 12)]),
         web,
         rates: week.iter().map(|load| web.rate_that_fills(PEAK * load / peak)).collect(),
         scored_from: LEARNING_DAYS * DAY,

@@ -150,6 +150,7 @@ impl fmt::Display for Limit {
             Self::OwnersRate => "the other autoscaler's rules for scale-out apply",
             Self::SickNodes => "scale-out is held back while nodes fail",
             Self::Held(HoldReason::Unsettled) => "scale-in is held while pods change or late samples may still come",
+            Self::Held(HoldReason::Uneven) => "with fewer pods the busiest would reach its CPU limit",
             Self::Held(HoldReason::Missing) => "scale-in is held while a metric is missing",
             Self::Held(HoldReason::Partial) => "scale-in is held while part of the load is not reported",
             Self::Held(HoldReason::Late) => "scale-in is held while samples are much older than usual",

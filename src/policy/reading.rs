@@ -33,6 +33,8 @@ pub enum HoldReason {
     Restoring,
     /// Pods have not been seen to serve as much as fewer of them would have to.
     Unproven,
+    /// With fewer pods, the busiest would reach its limit.
+    Uneven,
     /// Pods come or go, or late samples may still arrive.
     Unsettled,
     Slump,

@@ -163,6 +163,13 @@ impl Workload {
         self.pods.iter().filter(|pod| pod.state.ready).count()
     }
 
+    /// The share of its limit that the busiest pod would use, were one pod fewer to carry the same usage.
+    pub fn busiest_with_one_fewer(&self, now: i64) -> f64 {
+        let (Some(scrape), Some(limit)) = (self.scrape(now, 0), self.template.limit) else { return 0.0 };
+        let (pods, busiest) = (self.ready() as f64, scrape.usage.iter().map(|(_, used)| *used).fold(0.0, f64::max));
+        busiest * pods / (pods - 1.0) / limit
+    }
+
     /// The pods of the present template, which the count governs.
     pub fn up_to_date(&self) -> usize {
         self.pods.iter().filter(|pod| pod.is_of(self.template.revision)).count()

@@ -7,7 +7,7 @@ use crate::{
     turn,
 };
 
-const WEB: Web = Web { replicas: 1, millicores: 600, startup_seconds: 0 };
+const WEB: Web = Web { replicas: 1, millicores: 600, request: None, startup_seconds: 0 };
 /// Longer than the test can last.
 const TRAFFIC_SECONDS: usize = 900;
 

@@ -8,7 +8,7 @@ use crate::{
     turn,
 };
 
-const WEB: Web = Web { replicas: 2, millicores: 50, startup_seconds: 0 };
+const WEB: Web = Web { replicas: 2, millicores: 50, request: None, startup_seconds: 0 };
 /// Longer than the test can last.
 const TRAFFIC_SECONDS: usize = 900;
 

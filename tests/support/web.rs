@@ -9,8 +9,11 @@ const PORT: u16 = 8080;
 #[derive(Clone, Copy)]
 pub struct Web {
     pub replicas: u32,
-    /// Both the request and the limit of a pod.
+    /// What a pod can use.
     pub millicores: u32,
+    /// A request beyond that. The pod then has no limit, and its one thread holds it back. Without one, `millicores` is
+    /// both request and limit.
+    pub request: Option<u32>,
     pub startup_seconds: u32,
 }
 
@@ -34,12 +37,16 @@ impl Web {
     }
 
     fn deployment(&self, name: &str) -> Value {
-        let cpu = json!({"cpu": format!("{}m", self.millicores)});
+        let cpu = |millicores: u32| json!({"cpu": format!("{millicores}m")});
+        let (resources, speed) = match self.request {
+            Some(request) => (json!({"requests": cpu(request)}), f64::from(self.millicores) / 1e3),
+            None => (json!({"requests": cpu(self.millicores), "limits": cpu(self.millicores)}), 1.0),
+        };
         let container = json!({
             "name": "app",
             "image": "web:test",
-            "args": [format!("--listen=:{PORT}"), format!("--startup={}s", self.startup_seconds)],
-            "resources": {"requests": cpu, "limits": cpu},
+            "args": [format!("--listen=:{PORT}"), format!("--startup={}s", self.startup_seconds), format!("--speed={speed}")],
+            "resources": resources,
             "readinessProbe": {"httpGet": {"path": "/ready", "port": PORT}, "periodSeconds": 2, "timeoutSeconds": 5},
         });
         let mut deployment = objects::deployment(name, self.replicas);

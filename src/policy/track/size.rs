@@ -105,10 +105,14 @@ impl Track {
         let days = day(&settings.forecast).times(DAYS_OF_HISTORY);
         let revision_age = released.map(|at| Span::seconds((now - at).max(0)));
         let steady = cpu::steady_load(self.predictor.studied().load(), days, revision_age, &settings.forecast)?;
+        // No size serves more than the most pods can use.
+        let ceiling = forecaster.live.capacity.seen().ceiling;
+        let usable = |load: f64| ceiling.map_or(load, |each| load.min(each * f64::from(settings.max)));
+        let forecast = self.forecast_by(forecaster, settings).and_then(with_events);
         Some(Demand {
             steady: with_events(steady)?,
-            forecast: self.forecast_by(forecaster, settings).and_then(with_events),
-            present: reading.map_or(0.0, |reading| reading.likely().0),
+            forecast: forecast.map(|(load, source)| (usable(load), source)),
+            present: reading.map_or(0.0, |reading| usable(reading.likely().0)),
             top: reading.filter(|_| self.why_held(now).is_none()).map_or(f64::INFINITY, |reading| reading.top().0),
             highest: stats::peak_of(history.load()).map_or(0.0, f64::from),
             history: history.step().times(self.predictor.measured()),

@@ -298,7 +298,9 @@ impl Referee {
         let careful = self.kept_after_a_trial(now, app, count);
         // Where the busiest of uneven pods was throttled under this very load, that count was too few.
         let unthrottled = if self.throttled.1 <= app.load.at(now) { self.throttled.0 + 1 } else { 0 };
-        let usual = need.max(measured).max(calibrated).max(careful).max(unthrottled);
+        let would_throttle = !self.reads_query && app.workload.busiest_with_one_fewer(now) > 0.93;
+        let spared = if would_throttle { count } else { 0 };
+        let usual = need.max(measured).max(calibrated).max(careful).max(unthrottled).max(spared);
         let most = if is_throttled || (is_slump && has_fallen()) { u32::MAX } else { usual };
         let message =
             || format!("the load is constant and needs {need}, the margin {calibrated}, and the count is {count}");

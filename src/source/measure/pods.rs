@@ -67,7 +67,10 @@ impl PodGauge {
         reading.raise_upper_bound(tally.certain + tally.possible * tally.unevenness, HoldReason::Unsettled);
         if let Some(even) = tally.if_shared_at_once.filter(|_| self.shares_evenly.is_none()) {
             // New pods probably hide a rise. Long-lived connections would look the same, so the guess has a limit.
-            let guess = even.min(LARGEST_GUESS * reading.demand);
+            // Where the pods that are left carry more than all did before, those that have gone had their share of a rise.
+            let has_risen = tally.certain >= reading.demand;
+            let departed = if has_risen { f64::from(tally.departed) * tally.steady.mean().unwrap_or(0.0) } else { 0.0 };
+            let guess = even.min(LARGEST_GUESS * reading.demand + departed);
             reading.raise_estimate(if guess > STILL * reading.demand { guess } else { 0.0 }, HoldReason::Unsettled);
         }
         if let Some(share) = tally.steady.mean().filter(|_| silent > 0) {
@@ -81,6 +84,7 @@ impl PodGauge {
             reading.mark_unbounded(if is_blind { HoldReason::Missing } else { HoldReason::Partial });
         }
         self.allow_for_saturation(&mut reading, &tally, is_saturated);
+        allow_for_busiest(&mut reading, &tally, metric.threshold, census);
         self.allow_for_shed_load(&mut reading, &tally, census);
         self.allow_for_rise(&mut reading, tally.sampled_at);
 
@@ -166,6 +170,15 @@ impl PodGauge {
             reading.raise_estimate(next, HoldReason::Saturated);
         }
     }
+}
+
+/// The busiest of uneven pods reaches its limit before their mean reaches the threshold, so a scale-in stops short of that.
+fn allow_for_busiest(reading: &mut Reading, tally: &UsageSummary<'_>, threshold: f64, census: &PodSet) {
+    let Some(ceiling) = reading.ceiling else { return };
+    let at_threshold = threshold * reading.supply.capacity(census.serving());
+    let excess = STILL * tally.unevenness * at_threshold / (SATURATED * ceiling);
+    // More pods do not relieve one that has a job of its own, such as a leader.
+    reading.raise_upper_bound(excess.min(LARGEST_GUESS) * reading.demand, HoldReason::Uneven);
 }
 
 /// At a declared limit, usage that does not fall needs no other explanation.

@@ -306,3 +306,22 @@ fn a_rise_that_would_next_reach_the_limits_is_met_a_sample_early_and_others_are_
     assert_eq!(counts(limited(), 7.9, 8), [13, 11, 10]);
     assert_eq!([counts(limited(), 7.0, 3), counts(usual(), 7.9, 3)], [[10], [10]]);
 }
+
+#[test]
+fn a_scale_in_stops_before_the_busiest_pod_would_reach_its_limit() {
+    let mut world = World::new(36, 20.0, Template { unevenness: 0.3, ..limited() }, "");
+    let counts = world.run(120);
+    assert!(counts.is_sorted_by(|before, after| before >= after), "{:?}", steps(counts));
+    assert!((26..=29).contains(&counts[119]), "{:?}", steps(counts));
+    let usage = &world.workload.scrape(i64::MAX, 0).unwrap().usage;
+    assert!(usage.iter().all(|(_, used)| *used < 0.95), "{usage:?}");
+}
+
+#[test]
+fn a_rise_that_a_scale_in_hides_from_the_sample_is_bought_for_at_once() {
+    let mut world = healthy(20, 1.9);
+    (world.lag, world.load) = (13, 31.0);
+    assert_eq!(world.run(2)[0], 4);
+    let wanted = world.decision.unwrap().wanted;
+    assert!((33..=39).contains(&wanted), "{wanted}");
+}

@@ -17,6 +17,7 @@ import (
 var (
 	listen  = flag.String("listen", "127.0.0.1:8080", "the address to serve")
 	work    = flag.Duration("work", 2*time.Millisecond, "CPU time for each request")
+	speed   = flag.Float64("speed", 1, "the share of a core that the one thread can use, as if the core were that slow")
 	queue   = flag.Int("queue", 24, "how many requests may wait; further ones get 503")
 	startup = flag.Duration("startup", 0, "how long to sleep before serving")
 	memory  = flag.Int("memory", 0, "how many mebibytes to hold, once it has started")
@@ -38,7 +39,7 @@ func main() {
 	held := bytes.Repeat([]byte{1}, *memory<<20)
 	defer runtime.KeepAlive(held)
 
-	http.Handle("/", &worker{admitted: make(chan struct{}, *queue+1)})
+	http.Handle("/", &worker{admitted: make(chan struct{}, *queue+1), used: cpuTime()})
 	http.HandleFunc("/ready", func(http.ResponseWriter, *http.Request) {})
 	server := &http.Server{Addr: *listen}
 	go func() {
@@ -58,6 +59,8 @@ func main() {
 type worker struct {
 	admitted chan struct{}
 	busy     sync.Mutex
+	// The CPU time that has been slept for.
+	used time.Duration
 }
 
 func (w *worker) ServeHTTP(reply http.ResponseWriter, _ *http.Request) {
@@ -73,6 +76,9 @@ func (w *worker) ServeHTTP(reply http.ResponseWriter, _ *http.Request) {
 	// The one thread accepts connections only when it is idle. Without this, overload would queue in the kernel.
 	time.Sleep(time.Microsecond)
 	spend(*work)
+	used := cpuTime()
+	time.Sleep(time.Duration(float64(used-w.used) * (1 / *speed - 1)))
+	w.used = used
 }
 
 // spend counts CPU time, so the cost is the same on any processor and under any throttling.
