@@ -46,8 +46,11 @@ mod tests {
 
     #[test]
     fn an_hour_of_failures_is_tried_every_20_seconds_and_logged_every_minute() {
-        let (mut backoff, start) = (Backoff::default(), Instant::now());
-        let (mut now, mut tries, mut logged) = (start, 0, 0);
+        let mut backoff = Backoff::default();
+        let start = Instant::now();
+        let mut now = start;
+        let mut tries = 0;
+        let mut logged = 0;
         while now - start < Duration::from_secs(3_600) {
             let retry = backoff.fail(now);
             (now, tries, logged) = (now + retry.wait, tries + 1, logged + u32::from(retry.is_worth_logging));

@@ -8,12 +8,12 @@ use serde::{
     de::{Error, SeqAccess, Visitor},
 };
 
-/// For `deserialize_with`. It fails before the list has grown any longer.
+/// Decodes a list for `deserialize_with`, and fails before it has grown past `MOST` items.
 pub fn list<'de, D: Deserializer<'de>, T: Deserialize<'de>, const MOST: usize>(input: D) -> Result<Vec<T>, D::Error> {
     input.deserialize_seq(Items::<T, MOST>(PhantomData))
 }
 
-/// For `deserialize_with`: a count of something that will be allocated.
+/// Decodes a count of something that will be allocated, for `deserialize_with`.
 pub fn count<'de, D: Deserializer<'de>, const MOST: usize>(input: D) -> Result<usize, D::Error> {
     let count = usize::deserialize(input)?;
     if (1..=MOST).contains(&count) { Ok(count) } else { Err(D::Error::custom(format_args!("{count} is impossible"))) }

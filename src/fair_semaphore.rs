@@ -45,11 +45,12 @@ impl FairSemaphore {
 
     /// Work that takes longer than `longest` goes on without its turn.
     pub async fn briefly<T>(&self, namespace: &str, longest: Duration, work: impl Future<Output = T>) -> T {
-        let (turn, mut work) = (self.take(namespace).await, Box::pin(work));
+        let permit = self.take(namespace).await;
+        let mut work = Box::pin(work);
         if let Ok(done) = tokio::time::timeout(longest, &mut work).await {
             return done;
         }
-        drop(turn);
+        drop(permit);
         work.await
     }
 
@@ -74,12 +75,13 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_namespace_cannot_take_every_turn_and_a_latecomer_waits_for_one_of_each_other() {
-        let (turns, order) = (FairSemaphore::new(2), Mutex::new(String::new()));
-        let held = turns.take("a").await;
-        assert!(turns.take("a").now_or_never().is_none() && turns.take("b").now_or_never().is_some());
+        let semaphore = FairSemaphore::new(2);
+        let order = Mutex::new(String::new());
+        let held = semaphore.take("a").await;
+        assert!(semaphore.take("a").now_or_never().is_none() && semaphore.take("b").now_or_never().is_some());
         drop(held);
         let work = async |namespace: char| {
-            let _turn = turns.take(&namespace.to_string()).await;
+            let _permit = semaphore.take(&namespace.to_string()).await;
             order.lock().unwrap().push(namespace);
             tokio::time::sleep(SECOND).await;
         };
@@ -89,11 +91,12 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn brief_work_gets_a_turn_although_the_work_before_it_never_ends() {
-        let turns = FairSemaphore::new(2);
-        let mut hanging = Box::pin(turns.briefly("a", SECOND, std::future::pending::<u8>()));
+        let semaphore = FairSemaphore::new(2);
+        let mut hanging = Box::pin(semaphore.briefly("a", SECOND, std::future::pending::<u8>()));
         assert_eq!((&mut hanging).now_or_never(), None);
-        assert_eq!(turns.briefly("a", SECOND, async { 1 }).now_or_never(), None);
-        let done = tokio::select! { done = hanging => done, done = turns.briefly("a", SECOND, async { 2 }) => done };
+        assert_eq!(semaphore.briefly("a", SECOND, async { 1 }).now_or_never(), None);
+        let done =
+            tokio::select! { done = hanging => done, done = semaphore.briefly("a", SECOND, async { 2 }) => done };
         assert_eq!(done, 2);
     }
 }

@@ -37,9 +37,12 @@ const SPLICES: [&[u8]; 22] = [
 pub fn run(samples: &[Vec<u8>], cases: u64, mut decode: impl FnMut(usize, &[u8])) {
     let setting = |name: &str| std::env::var(name).ok().map(|text| text.parse::<u64>().unwrap());
     let end = setting("FUZZ_SECONDS").map(|seconds| Instant::now() + Duration::from_secs(seconds));
-    let (first, mut failed, mut tried) = (setting("FUZZ_SEED").unwrap_or(0), Vec::new(), 0);
+    let first = setting("FUZZ_SEED").unwrap_or(0);
+    let mut failed = Vec::new();
+    let mut tried = 0;
     while end.map_or(tried < cases, |end| Instant::now() < end) && failed.len() < 100 {
-        let (seed, random) = (first + tried, &mut StdRng::seed_from_u64(first + tried));
+        let seed = first + tried;
+        let random = &mut StdRng::seed_from_u64(first + tried);
         let index = random.random_range(0..samples.len());
         let bytes = damaged(&samples[index], random);
         failed.extend(catch_unwind(AssertUnwindSafe(|| decode(index, &bytes))).err().map(|_| seed));

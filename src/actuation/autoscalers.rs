@@ -89,7 +89,7 @@ impl Autoscaler {
     }
 }
 
-/// With KEDA's defaults for what the reference leaves out.
+/// The workload that a reference names, with KEDA's defaults for what it leaves out.
 pub fn workload_of(reference: &serde_json::Value) -> Option<TargetRef> {
     let field = |name: &str| reference[name].as_str().filter(|text| !text.is_empty());
     Some(TargetRef {

@@ -35,7 +35,8 @@ impl Suspension {
             let kinds = metrics.as_array().into_iter().flatten().flat_map(|it| [&it["external"], &it["object"]]);
             kinds.filter(|total| total.is_object()).cloned().collect::<Vec<_>>()
         };
-        let (asked, read) = (totals(&hpa.data["spec"]["metrics"]), totals(&hpa.data["status"]["currentMetrics"]));
+        let asked = totals(&hpa.data["spec"]["metrics"]);
+        let read = totals(&hpa.data["status"]["currentMetrics"]);
         let is_zero = |total: &Value| {
             let amounts = ["value", "averageValue"].map(|field| Quantity(total["current"][field].clone()).amount());
             amounts.into_iter().flatten().reduce(f64::max) == Some(0.0)
@@ -44,7 +45,7 @@ impl Suspension {
         (keeps_from_zero && is_unloaded).then_some(Self::Unloaded)
     }
 
-    /// With the reason that the Ready condition gives.
+    /// The reason and the message that the Ready condition gives.
     pub fn describe(self) -> (&'static str, &'static str) {
         match self {
             Self::Paused => ("OwnerPaused", "the ScaledObject is paused, so Foresail asks for nothing"),

@@ -65,7 +65,7 @@ impl ManagementCluster {
 }
 
 impl Cluster {
-    /// For a scaler in `namespace`.
+    /// Finds the cluster and the namespace of the target of a scaler in `namespace`.
     pub async fn locate(&self, namespace: &str, target: &TargetRef) -> Result<Location, Fault> {
         if target.group() == CLUSTER_API { self.locate_machines(namespace).await } else { Ok(self.local(namespace)) }
     }

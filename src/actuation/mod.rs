@@ -34,11 +34,11 @@ pub use management::ManagementCluster;
 pub use managers::patching;
 use minimum::RaisedMinimum;
 pub use owners_minimum::held as held_minimum;
-use pool::{NodePool, PoolMemory, Rival};
+use pool::{NodePool, PoolState, Rival};
 pub use reverts::Reverts;
 use scale::ScaleObject;
 pub use vertical::Vertical;
-pub use workload::WorkloadMemory;
+pub use workload::WorkloadState;
 
 use crate::{
     api::{InitialSizeTable, PoolStatus, ResizeRecord, TargetRef, ValidatedSpec},
@@ -62,7 +62,7 @@ pub struct Cluster {
     pub pod_subscriptions: Arc<PodSubscriptions>,
     /// Those of the whole cluster, which only node pools need. Without them it is empty.
     pub pods: WatchCache<PodFacts>,
-    pub hosts: WatchCache<NodeFacts>,
+    pub nodes: WatchCache<NodeFacts>,
     pub surroundings: Surroundings,
     pub autoscalers: Autoscalers,
     pub pools: pool::Permissions,
@@ -91,7 +91,7 @@ impl Owner {
 
 /// A target as it was seen at the start of a pass. Writes are conditional on its still being so.
 pub struct Target {
-    pub fleet: ReplicaStatus,
+    pub replicas: ReplicaStatus,
     pub subject: Subject,
     actuator: Actuator,
 }
@@ -120,27 +120,27 @@ impl Target {
         cluster: &Cluster,
         owner: &Owner,
         spec: &ValidatedSpec,
-        memory: &mut WorkloadMemory,
+        memory: &mut WorkloadState,
         startup: Span,
         now: i64,
     ) -> Result<Self, Fault> {
         if let Some(settings) = &spec.pool {
-            let (pool, nodes, fleet) =
+            let (pool, nodes, replicas) =
                 NodePool::observe(cluster, owner, settings, spec.target.as_ref(), startup, now).await?;
-            return Ok(Self { fleet, subject: Subject::Nodes(nodes), actuator: Actuator::Pool(Box::new(pool)) });
+            return Ok(Self { replicas, subject: Subject::Nodes(nodes), actuator: Actuator::Pool(Box::new(pool)) });
         }
         let reference =
             spec.target.as_ref().ok_or_else(|| Fault::stalled("InvalidSpec", "scaleTargetRef is required"))?;
         let minimum = RaisedMinimum::observe(cluster, &owner.namespace, reference).await?;
         let scaled = minimum.as_ref().map_or(reference, RaisedMinimum::workload);
         let scale = ScaleObject::observe(cluster, &owner.namespace, scaled).await?;
-        let (workload, fleet) =
+        let (workload, replicas) =
             workload::observe(cluster, &owner.namespace, &scale, !spec.sized.is_empty(), memory, startup, now).await?;
         let subject = Subject::Pods(workload);
         Ok(match minimum {
-            None => Self { fleet, subject, actuator: Actuator::Scale(scale) },
+            None => Self { replicas, subject, actuator: Actuator::Scale(scale) },
             Some(minimum) => Self {
-                fleet: ReplicaStatus { current: minimum.minimum(), bounds: Some(minimum.bounds()), ..fleet },
+                replicas: ReplicaStatus { current: minimum.minimum(), bounds: Some(minimum.bounds()), ..replicas },
                 subject,
                 actuator: Actuator::RaisedMinimum(Box::new(minimum), scale),
             },
@@ -150,7 +150,7 @@ impl Target {
     /// Keeps a pool from growing for the pending pods that one of `rivals` grows for.
     pub fn beside(mut self, rivals: &[Rival]) -> Self {
         if let (Actuator::Pool(pool), Subject::Nodes(nodes)) = (&mut self.actuator, &self.subject) {
-            self.fleet.requested = pool.cede(nodes, rivals).unwrap_or(self.fleet.requested);
+            self.replicas.requested = pool.cede(nodes, rivals).unwrap_or(self.replicas.requested);
         }
         self
     }
@@ -180,8 +180,8 @@ impl Target {
         if let Actuator::RaisedMinimum(minimum, _) = &self.actuator { Some(minimum) } else { None }
     }
 
-    /// For a pool whose nodes Foresail adds: holds a rise back while they fail, and says how many are lacking and why.
-    pub fn review_nodes(&self, decision: &mut Decision, memory: &mut PoolMemory) -> Option<(u32, Fault)> {
+    /// Holds a pool's scale-out back while new nodes fail. Returns how many nodes are lacking, and why.
+    pub fn review_nodes(&self, decision: &mut Decision, memory: &mut PoolState) -> Option<(u32, Fault)> {
         let (Actuator::Pool(pool), Subject::Nodes(nodes)) = (&self.actuator, &self.subject) else { return None };
         pool.review(nodes, decision, memory)
     }
@@ -189,7 +189,7 @@ impl Target {
     /// The pods that were asked for and have not come.
     pub fn shortfall(&self) -> Option<Fault> {
         let Subject::Pods(workload) = &self.subject else { return None };
-        workload.selector.as_ref().and_then(|_| workload.census.shortfall())
+        workload.selector.as_ref().and_then(|_| workload.pod_set.shortfall())
     }
 
     /// Adds to a shortfall what only the workload's controller knows.
@@ -206,7 +206,7 @@ impl Target {
     /// Whether the count is a zero that Foresail set. `recorded` is what the scaler's status says of that.
     pub async fn is_own_zero(&self, recorded: bool) -> bool {
         match &self.actuator {
-            _ if self.fleet.current > 0 => false,
+            _ if self.replicas.current > 0 => false,
             Actuator::Scale(scale) => scale.was_set_by_foresail().await.unwrap_or(recorded),
             // The removal of a Machine may write its zero with no record of who did.
             Actuator::Pool(pool) => recorded || pool.was_set_by_foresail().await,
@@ -250,9 +250,9 @@ impl Target {
         cluster: &Cluster,
         owner: &Owner,
         recommendation: Recommendation,
-        memory: &mut PoolMemory,
+        memory: &mut PoolState,
     ) -> Result<Outcome, Fault> {
-        let resized = (recommendation.desired != self.fleet.current).then_some(recommendation.desired);
+        let resized = (recommendation.desired != self.replicas.current).then_some(recommendation.desired);
         match (&self.actuator, &self.subject) {
             (Actuator::Pool(pool), Subject::Nodes(nodes)) => {
                 return pool.resize(cluster, owner, nodes, recommendation, memory).await;
@@ -280,7 +280,7 @@ impl Target {
         minimum.release(cluster, &owner.id()).await
     }
 
-    pub fn pool_status(&self, memory: &PoolMemory, room_fault: Option<&Fault>) -> Option<PoolStatus> {
+    pub fn pool_status(&self, memory: &PoolState, room_fault: Option<&Fault>) -> Option<PoolStatus> {
         let Subject::Nodes(nodes) = &self.subject else { return None };
         let status = memory.status(nodes);
         Some(PoolStatus { blocker: room_fault.map(|fault| fault.message.clone()).or(status.blocker), ..status })

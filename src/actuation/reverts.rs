@@ -49,7 +49,7 @@ impl Reverts {
         Fault::waiting(
             "Reverted",
             format!(
-                "{culprit} keeps resetting the count of {target}, so Foresail holds off; have the tool ignore the field, or hand it over as the walk-through shows, since only removing it from Git resets the count to 1"
+                "{culprit} keeps resetting the count of {target}, so Foresail holds off; have the tool ignore the field, or hand it over as the manual shows under Argo CD and Flux, since only removing it from Git resets the count to 1"
             ),
         )
     }

@@ -87,7 +87,9 @@ impl ScaleObject {
     /// A workload's version also moves with every change of its status. That alone is no reason to give up, so the
     /// write is tried again for as long as nobody else has changed the count.
     pub async fn set(&self, cluster: &Cluster, replicas: u32) -> Result<(), Fault> {
-        let (name, mut scale, mut tries) = (&self.reference.name, self.scale.clone(), 0);
+        let name = &self.reference.name;
+        let mut scale = self.scale.clone();
+        let mut tries = 0;
         loop {
             let Err(error) = self.write(cluster, &scale, replicas).await else { return Ok(()) };
             let fault = error.fault(format!("resize {}", self.reference));

@@ -29,7 +29,8 @@ impl Vertical {
         let spec = &object.data["spec"];
         let policies: Vec<ContainerPolicy> =
             Vec::deserialize(&spec["resourcePolicy"]["containerPolicies"]).unwrap_or_default();
-        let (is_off, boosts_all) = (spec["updatePolicy"]["updateMode"] == "Off", !spec["startupBoost"].is_null());
+        let is_off = spec["updatePolicy"]["updateMode"] == "Off";
+        let boosts_all = !spec["startupBoost"].is_null();
         let boosts = boosts_all || policies.iter().any(|policy| policy.startup_boost.is_some());
         let workload = super::autoscalers::workload_of(&spec["targetRef"])?;
         (!is_off || boosts).then(|| Self { name: object.name_any(), workload, is_off, boosts_all, policies })

@@ -21,8 +21,8 @@ const LIST_LIFETIME: Duration = Duration::from_secs(600);
 
 /// What is known of a workload's pods between passes.
 #[derive(Default)]
-pub struct WorkloadMemory {
-    roster: PodTracker,
+pub struct WorkloadState {
+    tracker: PodTracker,
     list: Option<PodList>,
     /// How a StatefulSet starts its pods, and when that was read.
     turns: Option<(Option<Span>, Instant)>,
@@ -48,7 +48,7 @@ pub async fn observe(
     namespace: &str,
     scale: &ScaleObject,
     is_sized: bool,
-    memory: &mut WorkloadMemory,
+    memory: &mut WorkloadState,
     startup: Span,
     now: i64,
 ) -> Result<(Workload, ReplicaStatus), Fault> {
@@ -58,13 +58,13 @@ pub async fn observe(
         Some(selector) => select(cluster, namespace, scale, selector, is_sized, &mut memory.list).await?,
         None => Selected::default(),
     };
-    let census = memory.roster.count(&pods, scale.replicas(), startup, now);
-    let fleet = ReplicaStatus {
-        ready: Some(if selector.is_some() { census.serving() } else { scale.existing() }),
-        ..census.fleet()
+    let pod_set = memory.tracker.count(&pods, scale.replicas(), startup, now);
+    let replicas = ReplicaStatus {
+        ready: Some(if selector.is_some() { pod_set.serving() } else { scale.existing() }),
+        ..pod_set.replicas()
     };
     let starts_in_turn = starts_in_turn(scale, &mut memory.turns).await;
-    Ok((Workload { reference: scale.reference.clone(), selector, pods, census, starts_in_turn }, fleet))
+    Ok((Workload { reference: scale.reference.clone(), selector, pods, pod_set, starts_in_turn }, replicas))
 }
 
 /// One that cannot be read is taken to have the default policy, `OrderedReady`.

@@ -45,7 +45,8 @@ impl Rule {
         let count = |field: &str, default| spec[field].as_u64().map_or(default, |count| count as u32);
         let each = |field: &str| spec[field].as_array().into_iter().flatten();
         let (min, max, metrics, hpa): (_, _, Vec<_>, _) = if kind == "ScaledObject" {
-            let (metrics, hpa) = (each("triggers").map(keda_aim), &spec["advanced"]["horizontalPodAutoscalerConfig"]);
+            let metrics = each("triggers").map(keda_aim);
+            let hpa = &spec["advanced"]["horizontalPodAutoscalerConfig"];
             (count("minReplicaCount", 0), count("maxReplicaCount", 100), metrics.collect(), hpa)
         } else {
             (count("minReplicas", 1), count("maxReplicas", 1), each("metrics").map(hpa_aim).collect(), spec)

@@ -102,8 +102,8 @@ mod tests {
     #[test]
     fn the_gravest_fault_is_named_and_what_was_asked_for_is_none() {
         let (free, fixed) = ("maxReplicas: 5", "minReplicas: 3, maxReplicas: 3");
-        let (at_most, at_least) =
-            (("ScalingLimited", "True", "TooManyReplicas"), ("ScalingLimited", "True", "TooFewReplicas"));
+        let at_most = ("ScalingLimited", "True", "TooManyReplicas");
+        let at_least = ("ScalingLimited", "True", "TooFewReplicas");
         assert_eq!(concern(free, 99.0, &[at_most, ("Ready", "False", "Conflict")]).unwrap(), "Conflict");
         assert_eq!(concern(free, 99.0, &[at_most]).unwrap(), "TooManyReplicas");
         assert_eq!(concern(fixed, 90.0, &[at_most]).unwrap(), "PromiseBroken");

@@ -79,7 +79,8 @@ impl Enrolment {
     /// A tenant can edit it, so its times must be ones that can be calculated with.
     pub fn of(annotations: &BTreeMap<String, String>) -> Option<Self> {
         let record: Self = serde_json::from_str(annotations.get(ENROLMENT_ANNOTATION)?).ok()?;
-        let (setback, replay) = (record.setback.as_ref().map(|it| it.at), record.replay.as_ref().map(|it| it.until));
+        let setback = record.setback.as_ref().map(|it| it.at);
+        let replay = record.replay.as_ref().map(|it| it.until);
         let mut times = [Some(record.since), record.check_failed, setback, replay].into_iter().flatten();
         times.all(|time| jiff::Timestamp::from_second(time).is_ok()).then_some(record)
     }

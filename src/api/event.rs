@@ -84,7 +84,8 @@ impl Announcement {
     fn validate(&self, zone: &TimeZone) -> Result<Event, String> {
         let LoadEventSpec { start, end, factor, min_replicas, .. } = &self.spec;
         self.selector.as_ref().ok_or("selector must name valid labels, with In, NotIn, Exists or DoesNotExist")?;
-        let (period, min) = (period(start, end, zone)?, min_replicas.unwrap_or(0).max(0).unsigned_abs());
+        let period = period(start, end, zone)?;
+        let min = min_replicas.unwrap_or(0).max(0).unsigned_abs();
         Ok(Event { name: self.name.clone(), period, factor: *factor, min })
     }
 }
@@ -95,7 +96,8 @@ pub fn events_for<'a>(
     labels: &Labels,
     zone: &TimeZone,
 ) -> (Vec<Event>, Option<String>) {
-    let (mut events, mut flaw) = (Vec::new(), None);
+    let mut events = Vec::new();
+    let mut flaw = None;
     for one in announced.into_iter().filter(|one| one.selector.as_ref().is_none_or(|it| it.matches(labels))) {
         match one.validate(zone) {
             Ok(event) => events.push(event),

@@ -13,23 +13,23 @@ impl ValidatedSpec {
     /// that limits the pool. Other scalers are left as they are.
     pub fn with_requests(mut self, shape: Option<&NodeShape>) -> Self {
         let Some(pool) = self.pool.as_ref().filter(|pool| pool.strategy == Strategy::Headroom) else { return self };
-        for gauge in &mut self.gauges {
-            if let Signal::Usage { resource, server, query, .. } = gauge.signal.clone() {
-                gauge.signal = Signal::Requests { resource: resource.name().to_owned(), server, query };
+        for metric_spec in &mut self.metric_specs {
+            if let Signal::Usage { resource, server, query, .. } = metric_spec.signal.clone() {
+                metric_spec.signal = Signal::Requests { resource: resource.name().to_owned(), server, query };
             }
         }
         let limiting = shape.filter(|_| pool.every_resource).into_iter().flat_map(|shape| shape.capacity.keys());
         let further = limiting.filter(|resource| !NodeShape::ALWAYS.contains(&resource.as_str()));
         for resource in further.take(MAX_FURTHER) {
             let signal = Signal::Requests { resource: resource.clone(), server: None, query: None };
-            self.gauges.push(MetricSpec { signal, capacity: None });
+            self.metric_specs.push(MetricSpec { signal, capacity: None });
         }
-        self.settings.metrics = metrics_of(&self.gauges, &pool.selector.to_string(), &self.covariates);
+        self.settings.metrics = metrics_of(&self.metric_specs, &pool.selector.to_string(), &self.covariates);
 
-        let channels = self.gauges.len() * (1 + self.covariates.len());
+        let channels = self.metric_specs.len() * (1 + self.covariates.len());
         self.settings.forecast.keep = self.settings.forecast.keep.min(MAX_VALUES / channels.max(1));
         // The scheduler fills a node to the brim.
-        if self.gauges.iter().all(|gauge| matches!(gauge.signal, Signal::Requests { .. })) {
+        if self.metric_specs.iter().all(|metric_spec| matches!(metric_spec.signal, Signal::Requests { .. })) {
             self.settings.threshold = 1.0;
         }
         self

@@ -163,21 +163,21 @@ pub struct SizedRequest {
 }
 
 impl Requests {
-    /// `gauges` are the scaler's metrics.
-    pub(super) fn validate(&self, gauges: &[MetricSpec]) -> Result<Vec<SizedRequest>, String> {
+    /// `metric_specs` are the scaler's metrics.
+    pub(super) fn validate(&self, metric_specs: &[MetricSpec]) -> Result<Vec<SizedRequest>, String> {
         if !(1..=MAX_CONTAINERS).contains(&self.containers.len()) {
             return Err(format!("requests.containers must list from 1 to {MAX_CONTAINERS} containers"));
         }
         let first = self.containers.iter().find(|container| container.cpu.is_some()).map(|container| &container.name);
         let count_metric = |name: &String| {
-            gauges
-                .iter()
-                .position(|gauge| gauge.by_requests(Resource::Cpu).is_some_and(|only| only.or(first) == Some(name)))
+            metric_specs.iter().position(|metric_spec| {
+                metric_spec.by_requests(Resource::Cpu).is_some_and(|only| only.or(first) == Some(name))
+            })
         };
         if self.allow_downtime && !self.allow_eviction {
             return Err(DOWNTIME_NEEDS_EVICTION.to_owned());
         }
-        let read_like = gauges.iter().find_map(|gauge| match &gauge.signal {
+        let read_like = metric_specs.iter().find_map(|metric_spec| match &metric_spec.signal {
             Signal::Usage { source, server, .. } => Some((*source, server.clone())),
             _ => None,
         });
@@ -205,7 +205,7 @@ impl Requests {
                 all.push(sized(Resource::Cpu, usage, bounds, *move_limit));
             }
             if let Some(MemoryBounds { min, max, .. }) = memory {
-                if gauges.iter().any(|gauge| gauge.by_requests(Resource::Memory).is_some()) {
+                if metric_specs.iter().any(|metric_spec| metric_spec.by_requests(Resource::Memory).is_some()) {
                     return Err(format!(
                         "{field}.memory: the count goes by this request; give the memory metric a unitCapacity, or remove one of the two"
                     ));
@@ -234,7 +234,8 @@ fn bounds(
             format!("{field}: {} is not a size; write one such as 500m of CPU or 512Mi of memory", bound.0)
         })
     };
-    let (min, max) = (min.as_ref().map(read).transpose()?, max.as_ref().map(read).transpose()?);
+    let min = min.as_ref().map(read).transpose()?;
+    let max = max.as_ref().map(read).transpose()?;
     if min.zip(max).is_some_and(|(min, max)| min > max) {
         return Err(format!("{field}: min must not exceed max"));
     }
@@ -250,7 +251,7 @@ impl MetricSpec {
 }
 
 impl SizedRequest {
-    pub fn gauge(&self) -> MetricSpec {
+    pub fn metric_spec(&self) -> MetricSpec {
         MetricSpec { signal: Signal::Busiest(self.clone()), capacity: None }
     }
 

@@ -24,7 +24,7 @@ pub struct ValidatedSpec {
     pub mode: Mode,
     pub target: Option<TargetRef>,
     /// One for each of the settings' metrics.
-    pub gauges: Vec<MetricSpec>,
+    pub metric_specs: Vec<MetricSpec>,
     pub covariates: Vec<Signal>,
     /// One for each of the settings' sizes.
     pub sized: Vec<SizedRequest>,
@@ -87,10 +87,10 @@ pub struct PoolSettings {
 }
 
 impl ValidatedSpec {
-    /// With metrics that are keyed by this workload, which an autoscaler of another name may stand for.
+    /// Keys the metrics by this workload, which an autoscaler of another name may stand for.
     pub fn of_workload(&self, name: &str) -> Self {
         let mut valid = self.clone();
-        valid.settings.metrics = metrics_of(&self.gauges, name, &self.covariates);
+        valid.settings.metrics = metrics_of(&self.metric_specs, name, &self.covariates);
         valid.settings.sizes = self.sized.iter().map(|sized| sized.rule(name)).collect();
         let keys = |metrics: &[policy::Metric]| -> Vec<String> {
             metrics.iter().flat_map(|metric| std::iter::once(&metric.key).chain(&metric.covariates)).cloned().collect()
@@ -119,7 +119,7 @@ impl PredictiveScalerSpec {
         require((50.0..=99.99).contains(&self.confidence), "confidence must be from 50 to 99.99")?;
         let pool = self.node_pool.as_ref().map(|pool| pool.validate(self.metrics.is_empty())).transpose()?;
         require(pool.is_none() || self.mode != Mode::Publish, "the Publish mode is for a workload")?;
-        let gauges = self.gauges()?;
+        let metric_specs = self.metric_specs()?;
         let covariates: Vec<Signal> = self
             .forecast
             .covariates
@@ -127,7 +127,7 @@ impl PredictiveScalerSpec {
             .map(|metric| Ok(metric.validate()?.signal))
             .collect::<Result<_, String>>()?;
         require(pool.is_none() || self.requests.is_none(), "requests is for a workload")?;
-        let sized = self.requests.as_ref().map_or(Ok(Vec::new()), |requests| requests.validate(&gauges))?;
+        let sized = self.requests.as_ref().map_or(Ok(Vec::new()), |requests| requests.validate(&metric_specs))?;
         let horizons = 1 + usize::from(self.node_room.is_some());
         let optional = |field: &str, text: &Option<String>| text.as_ref().map(|text| span(field, text)).transpose();
         let behavior = self.behavior.clone().unwrap_or_default().validate()?;
@@ -136,7 +136,7 @@ impl PredictiveScalerSpec {
             scale_in_window: behavior.down.window,
             least: self.min_replicas.unsigned_abs(),
         };
-        let channels = horizons * gauges.len() * (1 + covariates.len())
+        let channels = horizons * metric_specs.len() * (1 + covariates.len())
             + sized.iter().filter(|sized| sized.resource == Resource::Cpu).count();
         let forecast = forecast::Settings { pacing, ..self.forecast.validate(self.confidence, channels)? };
 
@@ -161,7 +161,7 @@ impl PredictiveScalerSpec {
             .map(|pool| pool.selector.to_string())
             .or(self.scale_target_ref.as_ref().map(|target| target.name.clone()))
             .unwrap_or_default();
-        let metrics = metrics_of(&gauges, &subject, &covariates);
+        let metrics = metrics_of(&metric_specs, &subject, &covariates);
         require(
             metrics
                 .iter()
@@ -190,14 +190,15 @@ impl PredictiveScalerSpec {
             forecast,
         };
         let warmup = optional("warmupTime", &self.warmup_time)?.unwrap_or_default();
-        let (target, baseline) = (self.scale_target_ref.clone(), self.baseline.clone());
+        let target = self.scale_target_ref.clone();
+        let baseline = self.baseline.clone();
         baseline.as_ref().map(|baseline| baseline.validate(&settings)).transpose()?;
         let leaves_replicas = self.leave_replicas && pool.is_none();
         Ok(ValidatedSpec {
             settings,
             mode: self.mode,
             target,
-            gauges,
+            metric_specs,
             covariates,
             sized,
             leaves_replicas,
@@ -207,7 +208,7 @@ impl PredictiveScalerSpec {
         })
     }
 
-    fn gauges(&self) -> Result<Vec<MetricSpec>, String> {
+    fn metric_specs(&self) -> Result<Vec<MetricSpec>, String> {
         let usage =
             |name| Metric { resource: Some(ResourceMetric { name, ..ResourceMetric::default() }), ..Metric::default() };
         let defaults = [usage(Resource::Cpu), usage(Resource::Memory)];
@@ -216,27 +217,28 @@ impl PredictiveScalerSpec {
         } else {
             &self.metrics
         };
-        let gauges: Vec<MetricSpec> = metrics.iter().map(Metric::validate).collect::<Result<_, _>>()?;
-        let sized = |gauge: &MetricSpec| gauge.capacity.is_some() || matches!(gauge.signal, Signal::Usage { .. });
+        let metric_specs: Vec<MetricSpec> = metrics.iter().map(Metric::validate).collect::<Result<_, _>>()?;
+        let sized = |metric_spec: &MetricSpec| {
+            metric_spec.capacity.is_some() || matches!(metric_spec.signal, Signal::Usage { .. })
+        };
         require(
-            gauges.iter().all(sized),
+            metric_specs.iter().all(sized),
             "metrics: all but a resource need a unitCapacity, the amount that one unit can serve",
         )?;
-        let needs_pods =
-            |gauge: &MetricSpec| matches!(&gauge.signal, Signal::Adapter { asked, .. } if asked.needs_pods());
+        let needs_pods = |metric_spec: &MetricSpec| matches!(&metric_spec.signal, Signal::Adapter { asked, .. } if asked.needs_pods());
         require(
-            self.node_pool.is_none() || !gauges.iter().any(needs_pods),
+            self.node_pool.is_none() || !metric_specs.iter().any(needs_pods),
             "metrics: pods and perPod are for a workload; a nodePool needs a total",
         )?;
-        Ok(gauges)
+        Ok(metric_specs)
     }
 }
 
 /// A name labels the metric's figures, so one that is taken gets the metric's position.
-pub(super) fn metrics_of(gauges: &[MetricSpec], subject: &str, covariates: &[Signal]) -> Vec<policy::Metric> {
+pub(super) fn metrics_of(metric_specs: &[MetricSpec], subject: &str, covariates: &[Signal]) -> Vec<policy::Metric> {
     let mut metrics: Vec<policy::Metric> = Vec::new();
-    for (index, gauge) in gauges.iter().enumerate() {
-        let mut metric = gauge.signal.metric(index, subject, covariates);
+    for (index, metric_spec) in metric_specs.iter().enumerate() {
+        let mut metric = metric_spec.signal.metric(index, subject, covariates);
         if metrics.iter().any(|earlier| earlier.name == metric.name) {
             metric.name = format!("{} {}", metric.name, index + 1);
         }
@@ -329,7 +331,8 @@ impl Signal {
 
 impl Forecast {
     pub fn validate(&self, confidence: f64, channels: usize) -> Result<forecast::Settings, String> {
-        let (step, history) = (span("forecast.step", &self.step)?, span("forecast.history", &self.history)?);
+        let step = span("forecast.step", &self.step)?;
+        let history = span("forecast.history", &self.history)?;
         require((Span::seconds(1)..=Span::minutes(60)).contains(&step), "forecast.step must be from 1s to 1h")?;
         require(
             (step.times(30)..=LONGEST_HISTORY).contains(&history),

@@ -16,7 +16,8 @@ impl Comment {
         Self(format!("# {words}\n"))
     }
 
-    /// For a sentence with figures and names. Only printable ASCII is kept, which no reader takes for a line's end.
+    /// A comment from a sentence with figures and names. Only printable ASCII is kept, which no reader takes for a
+    /// line's end.
     pub fn about(sentence: &str) -> Self {
         Self(format!("# {}\n", sentence.replace(|c: char| !(c.is_ascii_graphic() || c == ' '), "?")))
     }
@@ -58,7 +59,9 @@ enum Level {
 
 /// The line of the first field or item whose path is sought. `document` counts those that are mappings.
 pub fn line_of(text: &str, document: usize, is_sought: impl Fn(&[String]) -> bool) -> Option<usize> {
-    let (mut levels, mut path, mut documents) = (Vec::new(), Vec::new(), 0);
+    let mut levels = Vec::new();
+    let mut path = Vec::new();
+    let mut documents = 0;
     for (event, span) in Parser::new_from_str(text).map_while(Result::ok) {
         if matches!(event, Event::MappingEnd | Event::SequenceEnd) {
             levels.pop();

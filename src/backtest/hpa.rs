@@ -35,7 +35,7 @@ impl Hpa {
         tried
     }
 
-    /// For each of a range of minimums, every whole target from the threshold down.
+    /// The HPAs to try: for each of a range of minimums, every whole target from the threshold down.
     fn variants(&self, scorer: &Scorer, threshold: f64) -> impl Iterator<Item = impl Iterator<Item = Self>> {
         let mut minimums = [1.0, 0.75, 0.5, 0.25, 0.1, 0.05, 0.02, 0.01, 0.001]
             .map(|share| scorer.need_exceeded_by(share).clamp(self.rule.min, self.rule.max))

@@ -79,7 +79,8 @@ pub struct Contender {
 impl Backtest<'_> {
     /// `progress` is called once for each bin.
     pub fn compare(&self, progress: impl Fn()) -> Comparison {
-        let (scorer, replay) = (self.scorer(), self.replay(progress));
+        let scorer = self.scorer();
+        let replay = self.replay(progress);
         let judge = |scorer: &Scorer, name, settings: String, plan: &[u32]| Contender {
             name,
             settings,
@@ -124,7 +125,9 @@ impl Backtest<'_> {
             ),
             foresight: enter("Perfect foresight", "knows the future".to_owned(), &bounded(scorer.foresight_plan())),
             sized: self.sized_requests(&replay).map(|sized| {
-                let (request, replicas, bins) = (sized.fixed_request, sized.fixed_replicas, replay.plan.len());
+                let request = sized.fixed_request;
+                let replicas = sized.fixed_replicas;
+                let bins = replay.plan.len();
                 let settings = format!("{replicas} of {}, in hindsight", Unit::Plain.show(request));
                 (sized, judge(&self.scorer_for(&vec![request; bins]), "Fixed size", settings, &vec![replicas; bins]))
             }),
@@ -167,7 +170,7 @@ impl Backtest<'_> {
         Scorer::new(self.need_at(|_| self.settings.threshold), self.warmup, self.startup.steps(self.history.step()))
     }
 
-    /// For replicas that have these requests. With none, they keep the unit capacity.
+    /// A scorer for replicas that have these requests. With none, they keep the unit capacity.
     pub fn scorer_for(&self, requests: &[f64]) -> Scorer {
         self.scorer().resized(requests.iter().map(|request| request / self.unit_capacity))
     }
@@ -202,13 +205,11 @@ impl Comparison {
         let row = |Contender { name, settings, score, strain }: &Contender| {
             let ratio =
                 if score.bill > 0.0 { format!("{:.2}", self.foresail.score.bill / score.bill) } else { "-".to_owned() };
-            let (bill, breach, shortfall) = (
-                format!("{:.decimals$}", each * score.bill),
-                format!("{:.2}%", 100.0 * score.breach),
-                score.worst_shortfall.to_string(),
-            );
-            let (overload, peak) =
-                (format!("{:.2}%", 100.0 * strain.overload), format!("{:.0}%", 100.0 * strain.daily_peak));
+            let bill = format!("{:.decimals$}", each * score.bill);
+            let breach = format!("{:.2}%", 100.0 * score.breach);
+            let shortfall = score.worst_shortfall.to_string();
+            let overload = format!("{:.2}%", 100.0 * strain.overload);
+            let peak = format!("{:.0}%", 100.0 * strain.daily_peak);
             vec![
                 (*name).to_owned(),
                 bill,

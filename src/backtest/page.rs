@@ -100,7 +100,7 @@ impl Line {
 }
 
 impl Table {
-    /// From the headings and then the rows.
+    /// Builds a table from the headings and then the rows.
     pub fn of(mut rows: Vec<Vec<String>>) -> Self {
         let headings = rows.drain(..rows.len().min(1)).next().unwrap_or_default();
         Self { title: None, headings, rows, remarks: Vec::new() }

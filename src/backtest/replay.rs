@@ -19,15 +19,16 @@ pub struct Replay {
     pub other_plans: Vec<(Vec<u32>, Vec<f64>)>,
     /// The upper bound behind each count, or NaN where there was no forecast.
     pub bounds: Vec<f32>,
-    /// For how many scored bins each model was in charge.
+    /// For how many scored bins each model was in use.
     pub leaders: BTreeMap<String, usize>,
-    /// Why the model that the user named was not in charge, and for how many scored bins.
+    /// Why the model that the user named was not in use, and for how many scored bins.
     absences: BTreeMap<String, usize>,
 }
 
 impl Backtest<'_> {
     pub fn replay(&self, progress: impl Fn()) -> Replay {
-        let (mut replay, mut run) = (Replay::default(), Run::new(self, self.settings.forecast.confidence));
+        let mut replay = Replay::default();
+        let mut run = Run::new(self, self.settings.forecast.confidence);
         let mut others: Vec<Run> =
             self.other_confidences.iter().map(|&confidence| Run::new(self, confidence)).collect();
         for bin in 0..self.history.len() {
@@ -98,7 +99,7 @@ impl Backtest<'_> {
         let Choice::Named(named) = &self.settings.forecast.choice else { return None };
         let unfit = predictor.unfit().iter().any(|(model, _)| model == named);
         let seasonless = named.spans(predictor.horizon(), &[]).is_empty() && predictor.seasons().next().is_none();
-        let why = match predictor.outlook()?.standing {
+        let why = match predictor.outlook()?.rationale {
             Rationale::Cheapest | Rationale::Outdone | Rationale::Recurring | Rationale::Named => return None,
             Rationale::Replacement => "had cost more than reacting to the last value",
             Rationale::StandIn if seasonless => "had no season to follow",
@@ -147,7 +148,8 @@ impl Run {
 
     /// The operator decides several times within a long step, so a rate limit does not hold it back for all of it.
     fn settle(&mut self, from: i64) {
-        let (step, tick) = (self.planner.settings().forecast.step, self.planner.settings().tick());
+        let step = self.planner.settings().forecast.step;
+        let tick = self.planner.settings().tick();
         for now in (from..from + step.secs()).step_by(tick.secs() as usize) {
             let decision =
                 self.planner.decide(now, ReplicaStatus { current: self.current, ..ReplicaStatus::default() });
@@ -181,7 +183,10 @@ impl Replay {
         let shares: Vec<String> = leaders
             .iter()
             .take(4)
-            .map(|(model, bins)| format!("{model} {:.0}%", 100.0 * **bins as f64 / total as f64))
+            .map(|(model, bins)| {
+                let gloss = if *model == "plain" { " (a margin, and no forecast)" } else { "" };
+                format!("{model} {:.0}%{gloss}", 100.0 * **bins as f64 / total as f64)
+            })
             .collect();
         let absence = |(why, bins): (&String, &usize)| {
             format!("; for {:.0}% of the time {why}", (100.0 * *bins as f64 / total as f64).max(1.0))

@@ -8,7 +8,7 @@ use super::{
 use crate::forecast::accuracy::Accuracy;
 
 impl Backtest<'_> {
-    /// They have four times and a quarter of the promised breach.
+    /// The confidences that allow four times and a quarter of the promised breach.
     pub fn neighbouring_confidences(&self) -> [f64; 2] {
         [4.0, 0.25].map(|times| (1.0 - times * self.promised_breach()).clamp(0.5, 0.9999))
     }
@@ -24,7 +24,8 @@ impl Backtest<'_> {
     }
 
     fn requests(&self, Comparison { replay, sized, .. }: &Comparison) -> Option<Chart> {
-        let (fixed, bins) = (sized.as_ref()?.0.fixed_request, self.warmup + 1..self.history.len());
+        let fixed = sized.as_ref()?.0.fixed_request;
+        let bins = self.warmup + 1..self.history.len();
         let line = |name, value: &dyn Fn(usize) -> f64| {
             Line::new(name, Style::Line, bins.clone().map(|bin| (self.history.time(bin) as f64, value(bin))))
         };
@@ -33,7 +34,8 @@ impl Backtest<'_> {
     }
 
     fn timeline(&self, comparison: &Comparison, load_name: &str) -> Chart {
-        let (scorer, replay) = (self.scorer_for(&comparison.replay.requests), &comparison.replay);
+        let scorer = self.scorer_for(&comparison.replay.requests);
+        let replay = &comparison.replay;
         let time = |bin: usize| self.history.time(bin) as f64;
         let along = |value: &dyn Fn(usize) -> f64| {
             (self.warmup + 1..self.history.len()).map(|bin| (time(bin), value(bin))).collect::<Vec<_>>()

@@ -34,7 +34,7 @@ impl Scorer {
         Self { need, warmup, startup_bins, sizes: Vec::new() }
     }
 
-    /// For replicas that take these shares of today's size, each from the bin after the one that it was chosen in.
+    /// Scores replicas that take these shares of today's size, each from the bin after the one that it was chosen in.
     pub fn resized(mut self, chosen: impl Iterator<Item = f64>) -> Self {
         self.sizes = std::iter::once(1.0).chain(chosen).collect();
         self.need.iter_mut().zip(&self.sizes).for_each(|(need, size)| *need /= size);
@@ -60,7 +60,8 @@ impl Scorer {
     }
 
     pub fn score(&self, plan: &[u32]) -> Score {
-        let (mut score, mut bins) = (Score::default(), 0.0_f64);
+        let mut score = Score::default();
+        let mut bins = 0.0_f64;
         for (bin, need) in self.scored() {
             let shortfall = need.saturating_sub(self.ready(plan, bin));
             score.bill += f64::from(plan[bin - 1]) * self.size(bin);

@@ -18,7 +18,8 @@ pub struct SizedRequests {
 impl Backtest<'_> {
     /// `None` unless the request is sized.
     pub fn sized_requests(&self, replay: &Replay) -> Option<SizedRequests> {
-        let (rule, settings) = (self.settings.sizes.first()?, &self.settings);
+        let rule = self.settings.sizes.first()?;
+        let settings = &self.settings;
         let requests = replay.requests.get(self.warmup..)?;
         let days = self.history.step().times(requests.len()).secs() as f64 / Span::DAY.secs() as f64;
         let scorer = self.scorer();

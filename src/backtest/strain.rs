@@ -23,7 +23,8 @@ pub struct Strain {
 
 impl Backtest<'_> {
     pub fn strain(&self, scorer: &Scorer, plan: &[u32]) -> Strain {
-        let (past, threshold) = (self.history.past(&self.settings.forecast.zone), self.settings.threshold);
+        let past = self.history.past(&self.settings.forecast.zone);
+        let threshold = self.settings.threshold;
         // With nothing ready, the load is measured against half a replica, so that the figure stays finite.
         let utilisation = |bin: usize| scorer.need()[bin] * threshold / f64::from(scorer.ready(plan, bin)).max(0.5);
         let (mut peaks, mut by_hour) = (Vec::<(Date, f32)>::new(), [0_u32; 24]);

@@ -29,7 +29,8 @@ struct Facts {
 
 impl Backtest<'_> {
     pub fn verdict(&self, comparison: &Comparison) -> String {
-        let (scorer, settings) = (self.scorer(), &self.settings);
+        let scorer = self.scorer();
+        let settings = &self.settings;
         // A size can make up for either bound of the count.
         let bounds_bind = comparison.sized.is_none();
         let facts = Facts {
@@ -68,7 +69,8 @@ impl Facts {
             false if self.is_kept(self.ours) => "comes close to",
             false => "misses",
         };
-        let (breach, promised) = (percent(self.ours.breach), percent(self.promised_breach));
+        let breach = percent(self.ours.breach);
+        let promised = percent(self.promised_breach);
         format!(
             "Foresail {outcome} the promise: {breach} of the time above the threshold, where {promised} is allowed."
         )

@@ -116,15 +116,16 @@ impl Arguments {
             let charts = backtest.charts(&comparison, &trace.names[0]);
             let title = format!("Foresail backtest: {}", self.input.name());
             let lead = [trace.warnings.as_slice(), std::slice::from_ref(&verdict)].concat().join(" ");
-            let (tables, notes) = (vec![Table::of(comparison.table(backtest.unit_capacity))], notes.clone());
+            let tables = vec![Table::of(comparison.table(backtest.unit_capacity))];
+            let notes = notes.clone();
             output::write(path, &Page { title, lead, tables, charts, notes, ..Page::new(&zone) }.html())?;
         }
         drop(bar);
         output::print(&match self.output {
             Format::Table => format!(
-                "{}\n\n{}\n\n{verdict}",
-                notes.join("\n"),
-                output::table(&comparison.table(backtest.unit_capacity))
+                "{verdict}\n\n{}\n\n{}",
+                output::table(&comparison.table(backtest.unit_capacity)),
+                notes.join("\n")
             ),
             Format::Json => {
                 let hpa = comparison.cheapest_settings.as_ref().map(
@@ -193,7 +194,7 @@ impl Arguments {
 
         let warmup = self.warmup_bins(history, notes)?;
         let given =
-            self.unit_capacity.or(self.hosts.map(|hosts| 100.0 / f64::from(hosts))).or(valid.gauges[0].capacity);
+            self.unit_capacity.or(self.hosts.map(|hosts| 100.0 / f64::from(hosts))).or(valid.metric_specs[0].capacity);
         let unit_capacity =
             given.map_or_else(|| usual_capacity(&history.load()[..warmup.max(1)], &settings, notes), Ok)?;
         ensure!(unit_capacity.is_normal() && unit_capacity > 0.0, "--unit-capacity must be above 0");

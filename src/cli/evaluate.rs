@@ -128,7 +128,8 @@ impl Arguments {
             scaled: accuracy.scaled(range),
         };
         let rows: Vec<Row> = trials.iter().zip(&accuracies).map(row).collect();
-        let (step, reach) = (history.step(), history.step().times(self.horizon));
+        let step = history.step();
+        let reach = history.step().times(self.horizon);
         let ahead = if self.horizon == 1 {
             format!("each {reach} ahead")
         } else {
@@ -152,12 +153,10 @@ impl Arguments {
             output::write(path, &csv::write(&["timestamp", "forecast"], rows)?)?;
         }
         if let Some(path) = &self.report {
-            let (title, charts) = (
-                format!("Foresail evaluation: {}", self.input.name()),
-                evaluation.charts(&trials, &accuracies, load_name),
-            );
-            let (tables, notes) =
-                (vec![Table::of(table(&rows))], notes.iter().cloned().chain(KEY.map(String::from)).collect());
+            let title = format!("Foresail evaluation: {}", self.input.name());
+            let charts = evaluation.charts(&trials, &accuracies, load_name);
+            let tables = vec![Table::of(table(&rows))];
+            let notes = notes.iter().cloned().chain(KEY.map(String::from)).collect();
             output::write(
                 path,
                 &Page { title, lead: winner(&rows), tables, charts, notes, ..Page::new(&zone) }.html(),
@@ -165,8 +164,9 @@ impl Arguments {
         }
         output::print(&match self.output {
             Format::Table => {
-                let (table, by_step) = (output::table(&table(&rows)), by_step(&rows, self.horizon));
-                format!("{}\n\n{table}{by_step}\n\n{}", notes.join("\n"), winner(&rows))
+                let table = output::table(&table(&rows));
+                let by_step = by_step(&rows, self.horizon);
+                format!("{}\n\n{table}{by_step}\n\n{}", winner(&rows), notes.join("\n"))
             }
             Format::Json => format!(
                 "{:#}",
@@ -278,7 +278,7 @@ fn table(rows: &[Row]) -> Vec<Vec<String>> {
     std::iter::once(headings.map(String::from).into()).chain(rows.iter().map(cells)).collect()
 }
 
-/// At most a dozen of the steps, ending with the farthest.
+/// The errors by step ahead, for at most a dozen steps that end with the farthest.
 fn by_step(rows: &[Row], horizon: usize) -> String {
     if horizon == 1 {
         return String::new();

@@ -105,7 +105,8 @@ impl Input {
 
     async fn ask_prometheus(&self, step: Span) -> anyhow::Result<Trace> {
         let config = self.access.config(self.prometheus.clone().unwrap_or_default())?;
-        let (query, bins) = (self.query.clone().unwrap_or_default(), self.last.steps(step));
+        let query = self.query.clone().unwrap_or_default();
+        let bins = self.last.steps(step);
         ensure!(
             bins <= MAX_BINS,
             "{} is {bins} bins of {step}, and the limit is {MAX_BINS}; choose a longer --step or a shorter --last",
@@ -129,7 +130,8 @@ impl Input {
 
 /// Such as "load: cpu; 8064 bins of 5m (28d), 12 of them gaps; covariates: memory".
 pub fn summary(Trace { history, names, .. }: &Trace) -> String {
-    let (bins, step) = (history.len(), history.step());
+    let bins = history.len();
+    let step = history.step();
     let gaps = bins - stats::seen(history.load()).count();
     let gaps = if gaps > 0 { format!(", {gaps} of them gaps") } else { String::new() };
     let covariates = if names.len() > 1 { format!("; covariates: {}", names[1..].join(", ")) } else { String::new() };

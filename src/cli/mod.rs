@@ -107,7 +107,7 @@ fn failure(error: anyhow::Error) -> ExitCode {
     ExitCode::FAILURE
 }
 
-/// As a plugin the program is named kubectl-foresail, and its usage should show what the user types.
+/// The program's arguments. As a plugin it is named kubectl-foresail, and its usage should show what the user types.
 fn arguments() -> impl Iterator<Item = OsString> {
     let mut arguments = std::env::args_os().peekable();
     let plugin = arguments.next_if(|program| Path::new(program).ends_with("kubectl-foresail"));

@@ -18,7 +18,7 @@ use crate::{
     fault::{ApiError, call, found},
     policy::nodes::Mark,
     series::Span,
-    source::{cluster::hosts::MARK_ANNOTATION, listing},
+    source::{cluster::node_facts::MARK_ANNOTATION, listing},
 };
 
 const INTERVAL: Duration = Duration::from_secs(4);
@@ -58,7 +58,8 @@ pub struct Arguments {
 
 impl Arguments {
     pub async fn run(self) -> anyhow::Result<()> {
-        let (client, mut asked) = (super::run::connect().await?, None);
+        let client = super::run::connect().await?;
+        let mut asked = None;
         let deadline = Instant::now() + Duration::from_secs(self.timeout.secs().unsigned_abs()).max(2 * NOTICE);
         loop {
             if self.ask(&client).await? {
@@ -85,7 +86,8 @@ impl Arguments {
 
     /// Says whether every Lease now has the annotation. A leader's renewal may get in the way.
     async fn ask(&self, client: &Client) -> anyhow::Result<bool> {
-        let (api, mut is_asked) = (Api::<Lease>::namespaced(client.clone(), &self.namespace), true);
+        let api = Api::<Lease>::namespaced(client.clone(), &self.namespace);
+        let mut is_asked = true;
         for name in &self.lease_name {
             let Some(mut lease) = call(api.get_opt(name)).await.map_err(|error| error.fault("read the Lease"))? else {
                 bail!(
@@ -107,9 +109,11 @@ impl Arguments {
         Ok(is_asked)
     }
 
-    /// Also the kinds that may not be listed. The operator has no right to those that its chart does not let it change.
+    /// What is not put back yet, and the kinds that may not be listed. The operator has no right to kinds that it may
+    /// not change.
     async fn leftovers(&self, client: &Client) -> anyhow::Result<(Vec<String>, Vec<&'static str>)> {
-        let (mut left, mut unread) = (Vec::new(), Vec::new());
+        let mut left = Vec::new();
+        let mut unread = Vec::new();
         let mut note = |kind, listed: Result<Vec<String>, ApiError>| match found(listed) {
             Err(error) if error.code == ApiError::FORBIDDEN => {
                 unread.push(kind);
@@ -150,7 +154,8 @@ impl Arguments {
         kind: &str,
         line: impl Fn(DynamicObject) -> Option<String>,
     ) -> Result<Vec<String>, ApiError> {
-        let (named, mut lines) = (self.served.iter().map(|it| Some(it.as_str())), Vec::new());
+        let named = self.served.iter().map(|it| Some(it.as_str()));
+        let mut lines = Vec::new();
         for namespace in named.chain(self.served.is_empty().then_some(None)) {
             lines.extend(listing::summaries(&listing::api(client, namespace, version, kind), None, &line).await?);
         }

@@ -214,7 +214,8 @@ fn start_logging(format: LogFormat) {
 }
 
 fn on_signal() -> anyhow::Result<CancellationToken> {
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     let token = CancellationToken::new();
     let guard = token.clone().drop_guard();
     tokio::spawn(async move {

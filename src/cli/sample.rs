@@ -23,7 +23,8 @@ pub fn csv() -> anyhow::Result<String> {
 
 /// A daily wave, office hours on weekdays, and a job every night.
 fn cores(elapsed: i64) -> f64 {
-    let (weekday, hour) = (elapsed / 86_400 % 7, (elapsed % 86_400) as f64 / 3_600.0);
+    let weekday = elapsed / 86_400 % 7;
+    let hour = (elapsed % 86_400) as f64 / 3_600.0;
     let wave = 10.0 - 5.0 * (TAU * (hour - 4.0) / 24.0).cos();
     let opening = ((hour - 8.0) * 3.0).clamp(0.0, 1.0) * (18.0 - hour).clamp(0.0, 1.0);
     let office = if weekday < 5 { 8.0 * opening } else { 0.0 };

@@ -73,7 +73,8 @@ pub fn api(client: &Client, namespace: &str) -> Api<DynamicObject> {
 impl Listed {
     /// `None` for a scaler that is being deleted.
     pub fn of(object: &DynamicObject) -> Option<Self> {
-        let (api_version, kind) = (PredictiveScaler::api_version(&()).into(), PredictiveScaler::kind(&()).into());
+        let api_version = PredictiveScaler::api_version(&()).into();
+        let kind = PredictiveScaler::kind(&()).into();
         let reference = OwnerReference {
             api_version,
             kind,
@@ -111,7 +112,7 @@ impl Listed {
         Self { spec, mode: Mode::Observe, forced_observe: Some(note), ..self.clone() }
     }
 
-    /// With the spec of an earlier version, if nothing of its own can be used and it is for the same target.
+    /// The scaler with its earlier spec, if nothing of its own can be used and that one is for the same target.
     pub fn falling_back_on(&self, earlier: &Self) -> Option<Self> {
         let stands_in = self.spec.is_err() && (self.mode, &self.target) == (earlier.mode, &earlier.target);
         stands_in.then(|| Self { spec: earlier.spec.clone(), ..self.clone() })

@@ -183,7 +183,8 @@ fn samples(
     report: &Report,
     planner: Option<&Planner>,
 ) -> Vec<Sample> {
-    let (decision, settings) = (report.decided.decision.as_ref(), planner.map(Planner::settings));
+    let decision = report.decided.decision.as_ref();
+    let settings = planner.map(Planner::settings);
     let mut samples = Vec::new();
     let mut add = |gauge, label: Option<(&'static str, &str)>, value: Option<f64>| {
         let label = label.map(|(name, text)| (name, text.to_owned()));
@@ -215,7 +216,8 @@ fn samples(
         add("hpa_gibibyte_hours", None, Some(savings.hpa_gibibyte_hours));
         add("hpa_replicas", None, savings.hpa_replicas.map(|count| count as f64));
         add("hpa_promise_kept_ratio", None, savings.hpa_promise_kept.map(|percent| percent / 100.0));
-        let (totals, is_observing) = (savings.totals(), savings.mode == Mode::Observe);
+        let totals = savings.totals();
+        let is_observing = savings.mode == Mode::Observe;
         for (mode, saved, goes_on) in
             [("Active", totals.saved, !is_observing), ("Observe", totals.could_have_saved, is_observing)]
         {
@@ -249,7 +251,8 @@ fn samples(
     let metrics = planner.into_iter().flat_map(|planner| planner.settings().metrics.iter().zip(planner.predictors()));
     let pod_reports = planner.into_iter().flat_map(Planner::pod_reports);
     for (((metric, predictor), pods), measurement) in metrics.zip(pod_reports).zip(&report.measured.metrics) {
-        let (label, reading) = (Some(("metric", metric.name.as_str())), measurement.reading.as_ref());
+        let label = Some(("metric", metric.name.as_str()));
+        let reading = measurement.reading.as_ref();
         let certainty = pods.certainty(reading);
         add("demand", label, reading.and_then(Reading::measured));
         add("demand_saturated", label, Some((certainty == Certainty::LowerBound).into()));

@@ -26,7 +26,7 @@ use crate::{
     source::{
         cluster::{
             Freshness, Kind, PodFacts, PodSubscriptions, Reflectors, Scope, Surroundings, WatchCache, decode,
-            hosts::host_of,
+            node_facts::node_of,
         },
         prometheus::Server,
         reader::Sources,
@@ -150,7 +150,7 @@ impl Context {
             allowed_targets: config.allowed_targets.clone(),
             pod_subscriptions: PodSubscriptions::watch(&mut reflectors),
             pods: reflectors.watch(for_nodes("Pod"), |pod| PodFacts::of(&decode(&pod)?, true)),
-            hosts: reflectors.watch(nodes, move |node| Some(host_of(&decode(&node)?, own_node.as_deref()))),
+            nodes: reflectors.watch(nodes, move |node| Some(node_of(&decode(&node)?, own_node.as_deref()))),
             surroundings: Surroundings::watch(&mut reflectors, with_nodes),
             autoscalers: Autoscalers::watch(&mut reflectors),
             pools: config.pools.clone(),
@@ -191,12 +191,12 @@ impl Context {
         self.observe_switch.is_on() && self.config.shard.serves(scaler)
     }
 
-    /// Of each served namespace, or of the whole cluster.
+    /// How fresh the watches of each served namespace are, or those of the whole cluster.
     fn freshnesses(&self) -> Vec<Freshness> {
         self.config.scope.parts().into_iter().map(|part| self.cluster.reflectors.freshness(part)).collect()
     }
 
-    /// Those in which some kind, required or optional, is not known as it is now.
+    /// Counts the namespaces in which some kind, required or optional, is not known as it is now.
     fn unlisted_namespaces(&self) -> usize {
         let reflectors = &self.cluster.reflectors;
         let is_unlisted = |part| reflectors.freshness(part) != Freshness::Current || reflectors.fault(part).is_some();

@@ -53,9 +53,10 @@ fn k_means(windows: &[&[f32]], count: usize) -> Vec<Vec<f32>> {
 fn barycentre<'a>(centre: &[f32], members: impl Iterator<Item = &'a [f32]>) -> Vec<f32> {
     let mut matched = vec![(0.0, 0.0); centre.len()];
     for member in members {
-        let (costs, width) = (warping_costs(centre, member), member.len() + 1);
+        let costs = warping_costs(centre, member);
+        let width = member.len() + 1;
         let mut at = costs.len() - 1;
-        while at / width > 0 && at % width > 0 {
+        while at / width > 0 && !at.is_multiple_of(width) {
             let (sum, count) = &mut matched[at / width - 1];
             (*sum, *count) = (*sum + member[at % width - 1], *count + 1.0);
             at = [at - width - 1, at - width, at - 1]

@@ -77,7 +77,9 @@ mod tests {
 
     #[test]
     fn all_can_wait_at_once_while_only_a_few_compute() {
-        let (cores, all_waiting, computing) = (Cores::new(2), Barrier::new(16), AtomicUsize::new(0));
+        let cores = Cores::new(2);
+        let all_waiting = Barrier::new(16);
+        let computing = AtomicUsize::new(0);
         let compute = || {
             let others = computing.fetch_add(1, SeqCst);
             (0..100).for_each(|_| thread::yield_now());

@@ -191,7 +191,8 @@ impl Predictor {
 
     /// Closes every bin that ends by `until`.
     pub fn advance(&mut self, until: i64, settings: &Settings) {
-        let (from, end) = (self.history.end(), until.div_euclid(settings.step.secs()));
+        let from = self.history.end();
+        let end = until.div_euclid(settings.step.secs());
         if from < end {
             let row = self.open_row();
             self.open.clear();
@@ -275,7 +276,7 @@ impl Predictor {
         };
     }
 
-    /// The present models stay in charge, at their old horizon, until the replay is adopted.
+    /// The present models stay in use, at their old horizon, until the replay is adopted.
     pub fn request_replay(&mut self) {
         self.trained_until = None;
         self.edition += 1;
@@ -297,7 +298,8 @@ impl Predictor {
         // A young history soon outgrows what was learned from it.
         let wait = settings.retrain.steps(settings.step).min((self.history.len() / 4).max(8));
         let since = self.history.end() - until;
-        let (then, now) = (self.history.len().saturating_sub(since as usize), self.history.len());
+        let then = self.history.len().saturating_sub(since as usize);
+        let now = self.history.len();
         let has_come_round = |season: &Span| (then..now).contains(&(season.steps(settings.step) + horizon));
         settings.choice != Choice::None && (since >= wait.max(1) as Bin || settings.seasons.iter().any(has_come_round))
     }

@@ -22,7 +22,8 @@ const SPARE: f32 = 0.15;
 /// What to buy for if, within `leads` bins of this point, two earlier cycles of a season rose by about the
 /// `margin` that is kept anyway, or more. One such rise is an accident. `shorter` is a period that was found in the load.
 pub fn bound(past: Past<'_>, seasons: &[usize], shorter: Option<usize>, leads: usize, margin: f32) -> Option<f32> {
-    let (last, now) = (past.last()?, past.len());
+    let last = past.last()?;
+    let now = past.len();
     let level = |end: usize, bins: usize| stats::mean_of(past.until(end).recent(bins));
     let today = level(now, BASE)?;
     // The oldest cycle may begin where the history does.
@@ -35,7 +36,8 @@ pub fn bound(past: Past<'_>, seasons: &[usize], shorter: Option<usize>, leads: u
         let period = shorter.filter(|period| *period > leads)?;
         stats::peak(past.cycles_before(end, period).take(2).filter_map(rise_at))
     };
-    let (present_habit, busyness) = (habit(now), level(now, BUSYNESS));
+    let present_habit = habit(now);
+    let busyness = level(now, BUSYNESS);
     let as_today = |end: usize| {
         let faded = habit(end).zip(present_habit).map_or(0.0, |(then, now)| (then - now.max(0.0)).max(0.0));
         // A rush grows with the day's load, and a job does not, so half of that is taken.
@@ -57,14 +59,15 @@ pub fn bound(past: Past<'_>, seasons: &[usize], shorter: Option<usize>, leads: u
         let span = now.min(CYCLES * season) as f32;
         let mut anywhere =
             (1..=SAMPLES).map(|index| now - 1 - ((index as f32 * 0.618_034).fract() * (span - 1.0)) as usize);
-        let ((here, cycles), (elsewhere, samples)) = (count(&mut cycles()), count(&mut anywhere));
+        let (here, cycles) = count(&mut cycles());
+        let (elsewhere, samples) = count(&mut anywhere);
         (chance_of_at_least(here, cycles, elsewhere as f32 / samples.max(1) as f32) < COINCIDENCE).then_some(rise)
     };
     let rise = stats::peak(seasons.iter().filter(|season| **season > leads).filter_map(repeated))?;
     Some(today + (1.0 + SPARE) * rise + margin)
 }
 
-/// Of so many `hits` in so many `tries`, each of which has the chance `each`.
+/// The chance of at least `hits` in so many `tries`, each of which has the chance `each`.
 fn chance_of_at_least(hits: u32, tries: u32, each: f32) -> f32 {
     let ways = |hits: u32| (0..hits).map(|index| (tries - index) as f32 / (index + 1) as f32).product::<f32>();
     (hits..=tries).map(|hits| ways(hits) * each.powi(hits as i32) * (1.0 - each).powi((tries - hits) as i32)).sum()

@@ -38,7 +38,7 @@ impl ModelName {
         MODELS[self.index].0
     }
 
-    /// For a model that comes trained, its variant that learns from the load and its covariates.
+    /// The variant that learns from the load and its covariates, if this model comes trained.
     pub fn trained_here(&self) -> Option<Self> {
         (self.base() == "esdnn" && self.variants.is_empty()).then(|| Self { variants: vec![TRAINED_HERE], ..*self })
     }
@@ -92,7 +92,8 @@ impl FromStr for ModelName {
         let (base, variants) = text.split_once(':').unwrap_or((text, ""));
         let mut name =
             Self::all().find(|name| name.base() == base).ok_or_else(|| UnknownModel::Name(base.to_owned()))?;
-        let (model, known) = (name.base(), name.known_variants());
+        let model = name.base();
+        let known = name.known_variants();
         let asked: Vec<&str> = variants.split_terminator(',').collect();
         if let Some(&variant) = asked.iter().find(|variant| !known.concat().contains(variant)) {
             return Err(UnknownModel::Variant { model, variant: variant.to_owned(), known });
@@ -165,7 +166,7 @@ impl Fitted {
         self.forecaster.prepare(past, lengths, compute);
     }
 
-    /// For clones that all forecast from the same history.
+    /// Keeps the latest forecast, for clones that all forecast from the same history.
     pub fn remember_latest(&mut self) {
         self.latest.get_or_insert_default();
     }

@@ -78,7 +78,8 @@ impl Training {
     fn replay(&self, past: Past<'_>, method: &Method) -> Contest {
         let length = (past.len() * 2 / 3).min(self.rules.memory as usize);
         let start = past.len() - length;
-        let (mut contest, mut prepared_until) = (self.contest.restarted(), start);
+        let mut contest = self.contest.restarted();
+        let mut prepared_until = start;
         for len in (start..past.len()).take_while(|_| !method.budget.is_spent()) {
             if len == start || len == start + length / 2 {
                 let field = self.fit(past.until(len), &contest, method);
@@ -98,7 +99,8 @@ impl Training {
     fn fit(&self, past: Past<'_>, contest: &Contest, method: &Method) -> Field {
         let horizon = self.rules.horizon;
         let seasons = seasons::find(past.load(), &self.settings.season_bins(), horizon);
-        let (mut fits, mut unfit) = (Vec::new(), Vec::new());
+        let mut fits = Vec::new();
+        let mut unfit = Vec::new();
         for model in self.settings.models(past.channels() > 1) {
             for span in model.spans(horizon, &seasons).into_iter().take_while(|_| !method.budget.is_spent()) {
                 let candidate = Candidate { model: model.clone(), span };

@@ -6,14 +6,17 @@ use crate::series::{Past, Span, stats};
 
 const CYCLES: usize = 7;
 
-/// In the bin at `index`, which may lie ahead. With no cycle to go by, it is the mean of the last hour that was measured.
+/// The usual load in the bin at `index`, which may lie ahead. With no cycle to go by, it is the mean of the last
+/// measured hour.
 pub fn load(past: Past<'_>, seasons: &[usize], index: usize) -> Option<f32> {
     let is_weekend = |bin: usize| matches!(past.clock(bin).weekday(), Weekday::Saturday | Weekday::Sunday);
     let earlier = |season: usize, is_like: &dyn Fn(usize) -> bool| -> Vec<f32> {
         let known = past.cycles_before(index, season).filter(|bin| *bin < past.len()).take(CYCLES);
         known.filter(|bin| is_like(*bin)).filter_map(|bin| past.at(bin)).collect()
     };
-    let (day, mut profiles, mut certain) = (Span::DAY.steps(past.step()), Vec::new(), 0.0_f32);
+    let day = Span::DAY.steps(past.step());
+    let mut profiles = Vec::new();
+    let mut certain = 0.0_f32;
     // A day's profile already holds what repeats within the day.
     let has_day = seasons.contains(&day) && day <= past.len();
     for &season in seasons.iter().filter(|season| !has_day || **season >= day) {
@@ -93,8 +96,8 @@ mod tests {
             ratios.extend((errors[1] > 0.0).then(|| errors[0] / errors[1]));
         }
         let mean = stats::mean(ratios.iter().map(|ratio| ratio.ln())).unwrap().exp();
-        let (better, worst) =
-            (ratios.iter().filter(|ratio| **ratio < 1.0).count(), stats::peak(ratios.clone()).unwrap());
+        let better = ratios.iter().filter(|ratio| **ratio < 1.0).count();
+        let worst = stats::peak(ratios.clone()).unwrap();
         println!("{mean:.2} of the error; less on {better} of {} traces, and at worst {worst:.2}", ratios.len());
         assert!(mean < 1.0);
     }

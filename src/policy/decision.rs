@@ -1,7 +1,5 @@
 //! A count and the reasons for it, in words that a person can check.
 
-use std::fmt;
-
 use jiff::{Timestamp, tz::TimeZone};
 
 use super::{HoldReason, Settings};
@@ -83,7 +81,8 @@ impl Decision {
             settings.metrics.get(metric).map(|metric| metric.unit.show(amount)).unwrap_or_default()
         };
         let rule = |metric: usize, what: &str, amount: f64, detail: &str, each: f64| {
-            let (amount, each) = (show(metric, amount), show(metric, each));
+            let amount = show(metric, amount);
+            let each = show(metric, each);
             format!("{} {what} {amount}{detail}, {each} each at {:.0}%", name(metric), settings.threshold * 100.0)
         };
         let cause = match &self.cause {
@@ -103,10 +102,13 @@ impl Decision {
                 rule(*metric, "now at", *demand, &detail, *each)
             }
             Cause::Trial { metric } => {
-                format!("{} stands flat at one level in each pod, so the pods may be unable to use more", name(*metric))
+                format!(
+                    "{} stands flat in every pod, so more pods are added to see whether they are saturated",
+                    name(*metric)
+                )
             }
-            Cause::Schedule { cron } => format!("the schedule \"{cron}\" sets a floor"),
-            Cause::Event { name, load: None } => format!("the event {name} sets a floor"),
+            Cause::Schedule { cron } => format!("the schedule \"{cron}\" sets a minimum"),
+            Cause::Event { name, load: None } => format!("the event {name} sets a minimum"),
             Cause::Event { name, load: Some((metric, bound, each)) } => {
                 rule(*metric, "expected at up to", *bound, &format!(" in the event {name}"), *each)
             }
@@ -126,42 +128,52 @@ impl Decision {
         } else {
             format!("{} -> {}", self.current, self.desired)
         };
-        match self.limit {
+        match self.limit.map(|limit| self.explain(limit, settings)) {
             Some(limit) if self.cause == Cause::NoMetric => format!("{change}: {cause}; {limit}"),
             Some(limit) => format!("{change}: {cause}; that needs {}, but {limit}", self.wanted),
             None => format!("{change}: {cause}"),
         }
     }
+
+    /// Says what keeps the count from the need, and what to do or how long to wait.
+    fn explain(&self, limit: Limit, settings: &Settings) -> String {
+        let (way, rules) = match self.wanted > self.desired {
+            true => ("scaleUp", &settings.behavior.up),
+            false => ("scaleDown", &settings.behavior.down),
+        };
+        match limit {
+            Limit::Minimum => format!("the minimum is {}", self.desired),
+            Limit::Maximum => format!("the maximum is {}; raise it to allow more", self.desired),
+            Limit::Tolerance => format!("the change is within behavior.{way}.tolerance"),
+            Limit::Stabilisation => format!("the need must last for the stabilisation window of {}", rules.window),
+            Limit::Rate => format!("behavior.{way} limits the rate"),
+            Limit::OwnersRate => "the other autoscaler's behavior.scaleUp limits the rate".to_owned(),
+            Limit::SickNodes => "scale-out waits while new nodes fail; see the condition CapacityAvailable".to_owned(),
+            Limit::Held(why) => explain_hold(why, settings.recovery),
+        }
+    }
+}
+
+fn explain_hold(why: HoldReason, recovery: Span) -> String {
+    let until = match why {
+        HoldReason::Starting => &format!("the operator has run for {recovery}"),
+        HoldReason::Recovering => &format!("the metric has been back for {recovery}"),
+        HoldReason::Restoring => "the saved history has loaded",
+        HoldReason::Unsettled => "the samples show the pods as they are now, usually within a minute",
+        HoldReason::Late => "samples come on time again; check metrics-server or Prometheus",
+        HoldReason::Partial => "all of the load is reported; see the condition MetricsAvailable",
+        HoldReason::Missing => "every metric can be read; see the condition MetricsAvailable",
+        HoldReason::Saturated | HoldReason::Shed => "no pods are saturated, since those hide load",
+        HoldReason::Uneven => return "with fewer pods the busiest would reach its CPU limit".to_owned(),
+        HoldReason::Slump => return "the load is far below what is usual, so scale-in takes some hours".to_owned(),
+        HoldReason::Unproven => {
+            return "no pod has yet served that much, so scale-in tries 5% fewer pods at a time".to_owned();
+        }
+    };
+    format!("scale-in waits until {until}")
 }
 
 fn clock(time: i64, zone: &TimeZone, with_seconds: bool) -> String {
     let time = zone.to_datetime(Timestamp::from_second(time).unwrap_or_default());
     time.strftime(if with_seconds { "%H:%M:%S" } else { "%H:%M" }).to_string()
-}
-
-impl fmt::Display for Limit {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(match self {
-            Self::Minimum => "minReplicas applies",
-            Self::Maximum => "maxReplicas applies",
-            Self::Tolerance => "the change is within the tolerance",
-            Self::Stabilisation => "the stabilisation window applies",
-            Self::Rate => "the behavior policies limit the rate",
-            Self::OwnersRate => "the other autoscaler's rules for scale-out apply",
-            Self::SickNodes => "scale-out is held back while nodes fail",
-            Self::Held(HoldReason::Unsettled) => "scale-in is held while pods change or late samples may still come",
-            Self::Held(HoldReason::Uneven) => "with fewer pods the busiest would reach its CPU limit",
-            Self::Held(HoldReason::Missing) => "scale-in is held while a metric is missing",
-            Self::Held(HoldReason::Partial) => "scale-in is held while part of the load is not reported",
-            Self::Held(HoldReason::Late) => "scale-in is held while samples are much older than usual",
-            Self::Held(HoldReason::Slump) => "scale-in is slow while the load is far below what is usual",
-            Self::Held(HoldReason::Saturated | HoldReason::Shed) => "scale-in is held while pods are saturated",
-            Self::Held(HoldReason::Recovering) => "scale-in is held while a metric recovers",
-            Self::Held(HoldReason::Starting) => "scale-in is held just after a start",
-            Self::Held(HoldReason::Unproven) => {
-                "scale-in takes small steps until pods have been seen to serve that much"
-            }
-            Self::Held(HoldReason::Restoring) => "scale-in is held until the saved forecast is back",
-        })
-    }
 }

@@ -58,7 +58,7 @@ impl HpaMetric {
 }
 
 impl HpaRule {
-    /// With the HPA's default `behavior`.
+    /// A rule with the HPA's default `behavior`.
     pub fn new(min: u32, max: u32) -> Self {
         Self { min, max, behavior: Behavior::of_hpa() }
     }
@@ -66,7 +66,8 @@ impl HpaRule {
     /// The count after each bin of `needs`, in which NaN is a gap. It starts at rest, on the first need.
     pub fn replay(&self, needs: impl IntoIterator<Item = f64>, step: Span) -> Vec<u32> {
         let rule = Self { behavior: self.behavior.for_replay(), ..self.clone() };
-        let (mut controller, mut count) = (HpaController::default(), None);
+        let mut controller = HpaController::default();
+        let mut count = None;
         let decide = |(bin, need): (i64, f64)| {
             let current = count.get_or_insert((need.ceil() as u32).clamp(self.min, self.max));
             for now in (bin * step.secs()..(bin + 1) * step.secs()).step_by(HPA_SYNC.secs() as usize) {

@@ -28,7 +28,7 @@ pub struct Lead<'a> {
 }
 
 impl Lead<'_> {
-    /// For which a higher count must have been wanted before anything happens.
+    /// How long a higher count must have been wanted before anything happens.
     pub fn wait(&self) -> Span {
         Span::seconds(self.all_rules().map(|rules| rules.window.secs()).sum())
     }
@@ -51,12 +51,14 @@ impl Lead<'_> {
         std::iter::once(self.rules).chain(&self.scale_up_limits.owners_rules)
     }
 
-    /// From the first step that the rate limits allow to the last. One that never ends takes twice the longest lead.
+    /// The time from the first step that the rate limits allow to the last. A climb that never ends takes twice the
+    /// longest lead.
     fn climb(&self, rules: &Direction, mut count: u32, goal: u32) -> Span {
         let behavior = Behavior { up: Direction { window: Span::default(), ..rules.clone() }, ..Behavior::default() };
         let shortest = rules.rates.iter().map(|rate| rate.period).min().unwrap_or(LONGEST_LEAD);
         let round = self.tick.times(shortest.steps(self.tick).max(1));
-        let (mut pacer, mut taken) = (Pacer::default(), 0);
+        let mut pacer = Pacer::default();
+        let mut taken = 0;
         while count < goal && taken < 2 * LONGEST_LEAD.secs() {
             let (next, _) = pacer.pace(&behavior, taken, count, goal);
             pacer.changed(taken, count, next);
@@ -79,7 +81,8 @@ mod tests {
 
     #[test]
     fn a_lead_covers_rates_windows_the_owners_rules_and_pods_that_start_in_turn() {
-        let (usual, none) = (Behavior::default().up, ScaleUpLimits::default());
+        let usual = Behavior::default().up;
+        let none = ScaleUpLimits::default();
         let rates = vec![Rate { kind: RateKind::Units, value: 4, period: Span::minutes(1) }];
         let slow = Direction { rates, window: Span::seconds(100), ..usual.clone() };
         assert_eq!([seconds(&usual, &none, 2, 6), seconds(&usual, &none, 2, 30)], [30, 75]);

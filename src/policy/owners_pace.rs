@@ -38,7 +38,8 @@ mod tests {
     #[test]
     fn a_minimum_adds_no_more_pods_than_the_owner_has_left_in_each_period() {
         let rates = vec![Rate { kind: RateKind::Units, value: 2, period: Span::minutes(1) }];
-        let (rules, mut pace) = (Direction { rates, ..Behavior::default().up }, OwnersPace::default());
+        let rules = Direction { rates, ..Behavior::default().up };
+        let mut pace = OwnersPace::default();
         let mut minimum = 1;
         let steps = [(0, 5, 20), (15, 7, 20), (75, 8, 20), (90, 9, 20), (105, 9, 3)].map(|(now, replicas, desired)| {
             let (reactive, cause) = (None, Cause::Requests);

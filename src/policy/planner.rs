@@ -225,7 +225,7 @@ impl Planner {
         self.state.all().map(|track| track.predictor.history()).any(|history| history.time(history.len() + 1) <= until)
     }
 
-    /// Of the near tracks and those that look further.
+    /// The predictors of the near tracks, and of those that look further.
     pub fn all_predictors(&self) -> impl Iterator<Item = &Predictor> {
         self.state.tracks.iter().map(|track| &track.predictor)
     }
@@ -234,7 +234,8 @@ impl Planner {
     /// `behavior` and the bounds come last.
     pub fn decide(&mut self, now: i64, replicas: ReplicaStatus) -> Decision {
         self.keep_accounts(now, replicas);
-        let (current, (least, most)) = (replicas.current, replicas.bounds.unwrap_or((0, u32::MAX)));
+        let current = replicas.current;
+        let (least, most) = replicas.bounds.unwrap_or((0, u32::MAX));
         let [min, max] = [self.settings.min, self.settings.max].map(|bound| bound.min(most).max(least));
         let by_hpa = self.hpa_need(&replicas);
         let reactive = self.present_needs(now, &replicas).chain(by_hpa.clone()).map(|(units, _)| units).max();
@@ -290,7 +291,7 @@ impl Planner {
         tracks.filter_map(move |(metric, track)| track.present_need(metric, now, replicas, &self.settings))
     }
 
-    /// With the time that it is for, if that may lie ahead.
+    /// The greatest need, with the time that it is for, if that may lie ahead.
     fn greatest_need(&self, now: i64, replicas: &ReplicaStatus) -> (Need, Option<i64>) {
         let tracks = self.near().iter().enumerate();
         let forecasts = tracks.filter_map(|(metric, track)| track.forecast_need(metric, replicas, &self.settings));
@@ -337,7 +338,7 @@ impl Planner {
         Some(Room { extra, least: 0, most })
     }
 
-    /// By the tracks that look furthest.
+    /// The demand that the tracks which look furthest forecast.
     fn demand_forecast(&self, now: i64, utilisation: f64) -> Option<DemandForecast> {
         let mut furthest = self.state.tracks.iter().rev().take(self.settings.metrics.len());
         furthest.try_fold(DemandForecast::default(), |all, track| {
@@ -412,7 +413,8 @@ impl Planner {
     pub fn backfill(&mut self, key: &str, earlier: &History) {
         let own = self.settings.sizes.iter().find(|rule| rule.metric.key == key).map(|it| it.settings(&self.settings));
         let is_of_metric = |track: &&mut Track| track.key == key || track.key == further_key(key);
-        let (tracks, settings) = (self.state.all_mut().filter(is_of_metric), own.as_ref().unwrap_or(&self.settings));
+        let tracks = self.state.all_mut().filter(is_of_metric);
+        let settings = own.as_ref().unwrap_or(&self.settings);
         for track in tracks.filter(|track| track.predictor.history().step() == earlier.step()) {
             if track.kind == TrackKind::MemoryRequest {
                 track.backfill_peaks(earlier, settings);

@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use crate::series::Span;
 
 /// A promise counts as kept up to this multiple of its breach, since a few bins decide the figure.
-const LEEWAY: f64 = 1.5;
+const TOLERANCE: f64 = 1.5;
 
 pub fn keeps(breach: f64, promised_breach: f64) -> bool {
-    breach <= LEEWAY * promised_breach
+    breach <= TOLERANCE * promised_breach
 }
 
 /// Once the record is this long, each new second displaces an even share of the earlier ones.

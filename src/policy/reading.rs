@@ -87,7 +87,7 @@ impl Reading {
         self.raise_upper_bound(f64::INFINITY, why);
     }
 
-    /// Of a load that is `factor` times this one.
+    /// Makes this the reading of a load that is `factor` times as high.
     pub fn scale(&mut self, factor: f64) {
         (self.demand, self.likely.0, self.top.0) = (factor * self.demand, factor * self.likely.0, factor * self.top.0);
         self.starting *= factor;

@@ -82,7 +82,8 @@ pub struct Occupancy {
 
 impl Room {
     pub fn placeholders(self, pool: Occupancy) -> u32 {
-        let (per_node, most) = (f64::from(pool.per_node), f64::from(self.most));
+        let per_node = f64::from(pool.per_node);
+        let most = f64::from(self.most);
         let for_growth = (self.extra * per_node).ceil();
         // One placeholder more than the other nodes can hold keeps the last of the least.
         let for_least = ((f64::from(self.least) - 1.0 - pool.used) * per_node + 1e-9).floor() + 1.0;
@@ -91,7 +92,7 @@ impl Room {
         for_growth.max(for_least).min(fitting + 1e-9) as u32
     }
 
-    /// For a workload in a namespace whose quota has `spare` pods left.
+    /// The placeholders for a workload in a namespace whose quota has `spare` pods left.
     pub fn replicas(self, spare: Option<u32>) -> u32 {
         // A quota displaces nothing: the real pods must be admitted while their placeholders still exist.
         let admitted = spare.map_or(u32::MAX, |spare| spare / 2);

@@ -116,8 +116,8 @@ mod tests {
 
     /// Four replicas of our own beside an HPA at 50%, with a pass every 15 s.
     fn after(loads: impl IntoIterator<Item = (i64, Option<f64>)>) -> Savings {
-        let (hpa, mut savings) =
-            (ComparedHpa { targets: vec![Some(0.5)], rule: HpaRule::new(2, 30) }, Savings::default());
+        let hpa = ComparedHpa { targets: vec![Some(0.5)], rule: HpaRule::new(2, 30) };
+        let mut savings = Savings::default();
         for (now, load) in loads {
             let readings = &[load.map(|load| Reading::exact(load, Supply::equal(1.0)))];
             savings.observe(

@@ -1,4 +1,4 @@
-//! The thresholds by which a sample is judged. `docs/measuring.md` says what each guard does with them.
+//! The thresholds by which a sample is judged.
 
 use crate::series::Span;
 

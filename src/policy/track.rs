@@ -72,7 +72,7 @@ pub struct PodReport {
 }
 
 impl PodReport {
-    /// That of the reading, unless the pods are at a ceiling that no limit declares.
+    /// The reading's certainty, unless the pods are at a ceiling that no limit declares.
     pub fn certainty(&self, reading: Option<&Reading>) -> Certainty {
         match reading.map_or(Certainty::Unknown, Reading::certainty) {
             Certainty::Exact if self.stuck_at.is_some() && !self.is_held => Certainty::LowerBound,
@@ -94,9 +94,11 @@ impl Track {
         Self::new(key, self.covariates.clone(), Predictor::new(self.predictor.history().clone(), horizon))
     }
 
-    /// Without its models.
+    /// The track's history, without its models.
     pub fn series(&self) -> SavedHistory {
-        let (key, covariates, history) = (self.key.clone(), self.covariates.clone(), self.predictor.history().clone());
+        let key = self.key.clone();
+        let covariates = self.covariates.clone();
+        let history = self.predictor.history().clone();
         SavedHistory { key, covariates, history, caches: Default::default() }
     }
 
@@ -143,7 +145,7 @@ impl Track {
         is_reshaped
     }
 
-    /// Only a credible reading that has a top is learned. `units` is the count in force.
+    /// Takes a reading, and learns it if it is credible and has a top. `units` is the count in force.
     pub fn record(&mut self, now: i64, reading: Option<Reading>, units: u32, settings: &Settings) {
         let Self { live, predictor, .. } = self;
         live.reading = reading.filter(Reading::is_sound);
@@ -191,7 +193,7 @@ impl Track {
         }
     }
 
-    /// From the first bin that is missing or coarse to the present.
+    /// The bins from the first that is missing or coarse to the present.
     pub fn unmeasured(&self, keep: usize) -> Range<Bin> {
         let history = self.predictor.history();
         let oldest = history.end() - keep as Bin;
@@ -256,7 +258,7 @@ impl Track {
         (above || reading.certainty() != Certainty::Unknown).then_some(above)
     }
 
-    /// In units that are each `utilisation` full. Without a forecast, the load is taken to stay as it is.
+    /// The demand, in units that are each `utilisation` full. Without a forecast, the load is taken to stay as it is.
     pub fn demand_forecast(&self, now: i64, utilisation: f64, settings: &Settings) -> Option<DemandForecast> {
         let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings))?;
         let units = |load: f64| load / (reading.supply.each * utilisation);

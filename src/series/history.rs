@@ -93,7 +93,8 @@ impl History {
 
     /// Fills gaps, and the time before the first bin, from a history of the same step.
     pub fn fill_from(&mut self, other: &Self) {
-        let (first, end) = (self.first.min(other.first), self.end());
+        let first = self.first.min(other.first);
+        let end = self.end();
         let value = |history: &Self, channel: usize, bin: Bin| {
             let value = history.channels.get(channel)?.get(usize::try_from(bin - history.first).ok()?)?;
             Some(*value).filter(|value| !value.is_nan())
@@ -118,14 +119,15 @@ impl History {
         }
     }
 
-    /// With gaps for these bins.
+    /// A copy with gaps for these bins.
     pub fn without(&self, bins: Range<Bin>) -> Self {
         self.without_periods([&(bins.start * self.step.secs()..bins.end * self.step.secs())])
     }
 
-    /// With gaps for every bin that one of these periods of Unix seconds touches.
+    /// A copy with a gap for every bin that one of these periods of Unix seconds touches.
     pub fn without_periods<'a>(&self, periods: impl IntoIterator<Item = &'a Range<i64>>) -> Self {
-        let (mut history, step) = (self.clone(), self.step.secs());
+        let mut history = self.clone();
+        let step = self.step.secs();
         let index = |time: i64| (time.div_euclid(step) - self.first).clamp(0, self.len() as Bin) as usize;
         for period in periods.into_iter().filter(|period| !period.is_empty()) {
             let bins = index(period.start)..index(period.end + step - 1);
@@ -149,7 +151,8 @@ impl History {
 
     /// The same span of time in bins of `step`, newest `keep` only: longer bins average, shorter ones repeat.
     pub fn resampled(&self, step: Span, keep: usize) -> Self {
-        let (old, new) = (self.step.secs(), step.secs());
+        let old = self.step.secs();
+        let new = step.secs();
         let end = (self.end() * old).div_euclid(new);
         let first = (self.first * old).div_euclid(new).max(end - keep as Bin);
         let index = |time: i64| (time.div_euclid(old) - self.first).clamp(0, self.len() as Bin) as usize;

@@ -9,7 +9,7 @@ pub fn mean(values: impl IntoIterator<Item = f32>) -> Option<f32> {
     (count > 0).then(|| (sum / f64::from(count)) as f32)
 }
 
-/// As `mean` of what is `seen`. Separate running sums let the compiler use vector instructions.
+/// The mean of the values that are not gaps. Separate running sums let the compiler use vector instructions.
 pub fn mean_of(values: &[f32]) -> Option<f32> {
     let (mut sums, mut counts) = ([0.0_f32; 8], [0.0_f32; 8]);
     let mut add = |lane: usize, value: f32| {
@@ -27,7 +27,7 @@ pub fn peak(values: impl IntoIterator<Item = f32>) -> Option<f32> {
     values.into_iter().reduce(f32::max)
 }
 
-/// As `peak` of what is `seen`, with vector instructions.
+/// The highest value that is not a gap, found with vector instructions.
 pub fn peak_of(values: &[f32]) -> Option<f32> {
     let (chunks, rest) = values.as_chunks::<8>();
     let mut peaks = [f32::NEG_INFINITY; 8];
@@ -41,7 +41,8 @@ pub fn count_of(values: &[f32]) -> usize {
     values.iter().map(|value| u32::from(!value.is_nan())).sum::<u32>() as usize
 }
 
-/// As `quantile` of what is `seen`. For a high `share` it is far quicker, since only the highest blocks are looked into.
+/// A quantile of the values that are not gaps. For a high `share` it looks only into the highest blocks, so it is far
+/// quicker than `quantile`.
 pub fn quantile_of(values: &[f32], share: f32) -> Option<f32> {
     const BLOCK: usize = 32;
     let place = count_of(values).checked_sub(1)? as f32 * share;
@@ -72,7 +73,8 @@ pub fn median(values: impl IntoIterator<Item = f32>) -> Option<f32> {
     quantile(&mut values.into_iter().collect::<Vec<_>>(), 0.5)
 }
 
-/// Of the first `N` values. Models ask for this more than for anything else, so they are sorted in place, without branches.
+/// The median of the first `N` values. Models ask for it more than for anything else, so they are sorted in place,
+/// without branches.
 pub fn median_of_few<const N: usize>(values: impl Iterator<Item = f32>) -> Option<f32> {
     let (mut sorted, mut count) = ([f32::INFINITY; N], 0_usize);
     for mut value in values.take(N) {

@@ -83,7 +83,9 @@ impl App {
     /// As an HPA sees the pods' CPU, which it wants at `target` of their requests.
     pub fn cpu_for_hpa(&self, target: f64, now: i64) -> Option<HpaMetric> {
         let began = self.scrape(now).filter(|_| self.is_readable())?.began;
-        let (mut metric, mut used, mut requested) = (HpaMetric::default(), 0.0, 0.0);
+        let mut metric = HpaMetric::default();
+        let mut used = 0.0;
+        let mut requested = 0.0;
         for (pod, cores) in self.usage(now) {
             match cores {
                 None => metric.silent += 1,

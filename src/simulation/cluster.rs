@@ -53,7 +53,9 @@ pub struct Deployed {
 
 impl Cluster {
     pub fn new(now: i64) -> Self {
-        let (mut store, apps, hpas) = (Store::default(), BTreeMap::new(), BTreeMap::new());
+        let mut store = Store::default();
+        let apps = BTreeMap::new();
+        let hpas = BTreeMap::new();
         store.now = now;
         Self {
             store,

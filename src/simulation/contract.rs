@@ -94,7 +94,8 @@ impl<Server: FnMut(Method, &str, &Value) -> (u16, String)> Conversation<Server> 
         let used = resources.as_array().unwrap().iter().filter(is_used);
         self.note("discovered", used.map(|it| json!([it["name"], it["kind"], it["namespaced"]])).collect::<Value>());
 
-        let (scale, fields) = (format!("{DEPLOYMENTS}/web/scale"), &["/kind", "/spec", "/status/selector"]);
+        let scale = format!("{DEPLOYMENTS}/web/scale");
+        let fields = &["/kind", "/spec", "/status/selector"];
         self.get(&scale, fields);
         self.ask(Method::POST, DEPLOYMENTS, &deployment("web", 2), &["/metadata/generation"]);
         let version = self.get(&scale, fields)["metadata"]["resourceVersion"].clone();
@@ -115,7 +116,8 @@ impl<Server: FnMut(Method, &str, &Value) -> (u16, String)> Conversation<Server> 
             let resources = json!({"requests": {"cpu": cpu, "memory": "1Gi"}, "limits": {"cpu": "1", "memory": "1Gi"}});
             json!({"containers": [{"name": "app", "image": "app", "resources": resources}], "schedulerName": "none"})
         };
-        let (resize, fields) = (format!("{PODS}/lone/resize"), &["/spec/containers/0/resources"]);
+        let resize = format!("{PODS}/lone/resize");
+        let fields = &["/spec/containers/0/resources"];
         self.get(&resize, fields);
         let pod = self.ask(Method::POST, PODS, &json!({"metadata": {"name": "lone"}, "spec": spec("500m")}), fields);
         // The second would make it Guaranteed, and the third is for another pod of that name.
@@ -127,7 +129,8 @@ impl<Server: FnMut(Method, &str, &Value) -> (u16, String)> Conversation<Server> 
     }
 
     fn about_a_lease(&mut self) {
-        let (lease, fields) = (format!("{LEASES}/foresail"), &["/spec/holderIdentity"]);
+        let lease = format!("{LEASES}/foresail");
+        let fields = &["/spec/holderIdentity"];
         let first = with(json!({"metadata": {"name": "foresail"}}), "spec: {holderIdentity: one}");
         let created = self.ask(Method::POST, LEASES, &first, fields);
         for holder in ["two", "three"] {
@@ -198,7 +201,9 @@ fn the_hpas_rule_gives_the_real_controllers_counts() {
         (5, [5, 0, 0], 9.0, 50, slowly("scaleUp", "Pods", 3)),
         (9, [9, 0, 0], 0.9, 50, slowly("scaleDown", "Percent", 30)),
     ];
-    let (stage, mut hpas, mut modelled) = (Stage::on(&REAL, "hpa-rule"), Vec::new(), Vec::new());
+    let stage = Stage::on(&REAL, "hpa-rule");
+    let mut hpas = Vec::new();
+    let mut modelled = Vec::new();
     let name = |index: usize| format!("case-{index}");
     for (index, (count, [sampled, unready, silent], cores, target, behavior)) in cases.iter().cloned().enumerate() {
         let name = name(index);

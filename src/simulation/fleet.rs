@@ -62,7 +62,8 @@ const SHIFTS: [i64; 3] = [0, 2 * DAY + 12, 4 * DAY - 12];
 /// A column is named for its VM and the millicores that it was given. A gap is no load.
 fn read(file: &Path) -> Vec<Machine> {
     let mut reader = csv::Reader::from_path(file).unwrap();
-    let (names, rows) = (reader.headers().unwrap().clone(), reader.records().map(Result::unwrap).collect::<Vec<_>>());
+    let names = reader.headers().unwrap().clone();
+    let rows = reader.records().map(Result::unwrap).collect::<Vec<_>>();
     let machine = |(copy, (column, name)): (usize, (usize, &str))| {
         let request = name.split_once(':')?.1.parse::<f64>().ok()? / 1e3;
         let mut values: Vec<f64> = rows.iter().map(|row| row[column].parse().unwrap_or(0.0) / 1e3).collect();
@@ -97,7 +98,8 @@ fn scaler_of(name: &str, evicts: bool) -> Value {
 }
 
 fn follow_percentile(stage: &Stage, machines: &[Machine]) {
-    let (mut entries, now) = (json!({}), now());
+    let mut entries = json!({});
+    let now = now();
     for Machine { name, request, load } in machines {
         let times = (now - 8 * DAY * STEP..now).step_by(STEP as usize).filter(|time| *time >= load.start);
         let usual = stats::quantile(&mut times.map(|time| load.at(time) as f32).collect::<Vec<_>>(), 0.9).unwrap();
@@ -138,19 +140,23 @@ fn play(machines: &[Machine], sizing: Sizing, days: i64) -> Score {
         stage.start()
     });
 
-    let (mut score, steps, pod_days) = (Score::default(), (days * DAY) as f64, (days * machines.len() as i64) as f64);
+    let mut score = Score::default();
+    let steps = (days * DAY) as f64;
+    let pod_days = (days * machines.len() as i64) as f64;
     for step in -SETTLING * DAY..days * DAY {
         if sizing == Sizing::Percentile && step % DAY == 0 {
             follow_percentile(&stage, machines);
         }
         pause(STEP as f64);
         let cluster = &mut *stage.cluster();
-        let (nodes, now) = (cluster.nodes.as_mut().unwrap(), cluster.store.now);
+        let nodes = cluster.nodes.as_mut().unwrap();
+        let now = cluster.store.now;
         if step < 0 {
             (cluster.evicted, nodes.consolidated_pods) = Default::default();
             continue;
         }
-        let (usage, weight) = (Nodes::usage(&cluster.apps, now), 1.0 / steps / machines.len() as f64);
+        let usage = Nodes::usage(&cluster.apps, now);
+        let weight = 1.0 / steps / machines.len() as f64;
         for (node, pod, cores) in Nodes::demands(&cluster.apps, now) {
             score.starved += weight * f64::from(usage[&node] > NODE_CORES && cores > pod.template.request);
             score.breach += weight * f64::from(cores > 0.8 * pod.template.request + 1e-9);

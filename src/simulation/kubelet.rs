@@ -32,7 +32,8 @@ impl Kubelet {
                 continue;
             };
             let request = manifests::cpu(asked, "requests").unwrap_or(0.0);
-            let (growth, free) = (request - pod.template.request, pod.state.node.and_then(|node| free.get_mut(&node)));
+            let growth = request - pod.template.request;
+            let free = pod.state.node.and_then(|node| free.get_mut(&node));
             let fits =
                 growth <= 0.0 || (request <= workload.room && free.as_ref().is_none_or(|free| growth <= **free + 1e-9));
             if (fits && asked != granted) || *is_deferred == fits {

@@ -57,7 +57,8 @@ pub fn pod_name(workload: &str, id: u32) -> String {
 
 /// `owner` is the Deployment or StatefulSet, and `manifest` the template from which the pod was made.
 pub fn pod(owner: &Value, manifest: &Value, pod: &Pod) -> Value {
-    let (name, state) = (owner["metadata"]["name"].as_str().unwrap(), pod.state);
+    let name = owner["metadata"]["name"].as_str().unwrap();
+    let state = pod.state;
     let fate = pod.template.fate;
     let hash = format!("6d4b7{}", pod.template.revision);
     let (kind, controller) = match owner["kind"].as_str().unwrap() {

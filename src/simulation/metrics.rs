@@ -81,7 +81,8 @@ fn pod_metrics(name: &str, Deployed { app, revisions, .. }: &Deployed, now: i64)
             Lie::Wild(factor) => format!("{}n", (1e9 * cores * factor) as u64),
             _ => format!("{}n", (1e9 * cores) as u64),
         };
-        let (name, memory) = (pod_name(name, pod.id), (pod.template.memory * GIBIBYTE) as u64);
+        let name = pod_name(name, pod.id);
+        let memory = (pod.template.memory * GIBIBYTE) as u64;
         write!(items, r#",{{"metadata":{{"name":"{name}"}},{head},"containers":["#).unwrap();
         write!(items, r#"{{"name":"app","usage":{{"cpu":"{cpu}","memory":"{memory}"}}}}"#).unwrap();
         for sidecar in &revisions[pod.template.revision as usize]["spec"]["containers"].as_array().unwrap()[1..] {
@@ -124,7 +125,8 @@ fn range(query: &str, app: &App, times: impl Iterator<Item = i64>) -> Response {
 
 /// For a policy's replay. In the past, the workload had its present pods, and none was killed.
 fn of_each_pod(query: &str, name: &str, app: &App, times: Vec<i64>) -> Response {
-    let (pods, is_cpu) = (&app.workload.pods, query.contains("container_cpu"));
+    let pods = &app.workload.pods;
+    let is_cpu = query.contains("container_cpu");
     let series = |pod: &Pod| {
         let cores = |time: i64| pod.template.idle + app.load.at(time - 1) / pods.len() as f64;
         let value = |time: i64| if is_cpu { cores(time) } else { pod.template.memory * GIBIBYTE };

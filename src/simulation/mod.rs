@@ -1,6 +1,6 @@
 //! The whole operator against a cluster in memory, on a paused clock. A run depends on nothing but its seed.
 //!
-//! `worlds` holds random clusters to the rules in `docs/manual/scaler.md`, and `scripts` has the cases that are written out.
+//! `worlds` holds random clusters to the rules in `docs/manual/workloads.md`, and `scripts` has the cases that are written out.
 
 mod api;
 mod app;

@@ -84,7 +84,8 @@ impl Process {
             trainers: 1,
             platform,
         };
-        let (operator, shutdown) = (Operator::new(client, config), CancellationToken::new());
+        let operator = Operator::new(client, config);
+        let shutdown = CancellationToken::new();
         let routes = operator.routes();
         Self { routes, task: AbortOnDropHandle::new(tokio::spawn(operator.run(shutdown.clone()))), shutdown }
     }

@@ -44,8 +44,8 @@ impl Stage {
         #[allow(deprecated, reason = "the product's own choice")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
-        let (cluster, started) =
-            (Arc::new(Mutex::new(Cluster::new(START))), runtime.block_on(async { Instant::now() }));
+        let cluster = Arc::new(Mutex::new(Cluster::new(START)));
+        let started = runtime.block_on(async { Instant::now() });
         let stage = Self { cluster: cluster.clone(), processes: Cell::new(0) };
         runtime.spawn(async move {
             for second in 1.. {
@@ -71,7 +71,8 @@ impl Stage {
 
     pub fn start_with(&self, link: &Link, values: Values) -> Process {
         self.processes.update(|count| count + 1);
-        let (has_nodes, identity) = (self.cluster().site.is_some(), format!("foresail-{}", self.processes.get()));
+        let has_nodes = self.cluster().site.is_some();
+        let identity = format!("foresail-{}", self.processes.get());
         block_on(async { Process::start(link, values, has_nodes, identity, platform()) })
     }
 

@@ -166,7 +166,8 @@ impl Workload {
     /// The share of its limit that the busiest pod would use, were one pod fewer to carry the same usage.
     pub fn busiest_with_one_fewer(&self, now: i64) -> f64 {
         let (Some(scrape), Some(limit)) = (self.scrape(now, 0), self.template.limit) else { return 0.0 };
-        let (pods, busiest) = (self.ready() as f64, scrape.usage.iter().map(|(_, used)| *used).fold(0.0, f64::max));
+        let pods = self.ready() as f64;
+        let busiest = scrape.usage.iter().map(|(_, used)| *used).fold(0.0, f64::max);
         busiest * pods / (pods - 1.0) / limit
     }
 
@@ -229,9 +230,11 @@ impl Workload {
     }
 
     fn take_scrape(&mut self, now: i64) {
-        let (began, (load, seconds)) = (now - self.resolution, std::mem::take(&mut self.load_since_scrape));
+        let began = now - self.resolution;
+        let (load, seconds) = std::mem::take(&mut self.load_since_scrape);
         let rate = |pod: &mut Pod| {
-            let (used, since) = (std::mem::take(&mut pod.used), pod.scraped.replace(now)?);
+            let used = std::mem::take(&mut pod.used);
+            let since = pod.scraped.replace(now)?;
             // Any even spread will do that a pod and a time give again.
             let luck = ((f64::from(pod.id) * 78.233 + (now % 1_000_000) as f64).sin() * 43_758.5).rem_euclid(1.0);
             Some((pod.id, used / (now - since) as f64 * (1.0 + pod.template.noise * (2.0 * luck - 1.0))))

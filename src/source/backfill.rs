@@ -70,14 +70,14 @@ impl MetricReader {
     /// `None` when there is no Prometheus to ask, or not yet the target or the live reading that it takes.
     /// `index` counts through the metrics and then the sizes.
     pub fn backfill(&self, index: usize, live: Option<&Reading>) -> Option<Backfill> {
-        let sized = self.spec.sized.iter().map(SizedRequest::gauge);
-        let signal = &self.spec.gauges.iter().cloned().chain(sized).nth(index)?.signal;
+        let sized = self.spec.sized.iter().map(SizedRequest::metric_spec);
+        let signal = &self.spec.metric_specs.iter().cloned().chain(sized).nth(index)?.signal;
         let is_peaks = matches!(signal, Signal::Busiest(sized) if sized.usage == SizedUsage::Memory);
         let live = match signal {
             Signal::Query(_) => None,
             _ => Some(live.filter(|live| live.certainty() != Certainty::Unknown)?.clone()),
         };
-        let covariates = self.spec.covariates.iter().filter(|_| index < self.spec.gauges.len());
+        let covariates = self.spec.covariates.iter().filter(|_| index < self.spec.metric_specs.len());
         Some(Backfill {
             load: self.channel(signal)?,
             covariates: covariates.map(|signal| self.channel(signal)).collect(),
@@ -188,7 +188,8 @@ impl Channel {
         let series = promql::workload_series(Resource::Cpu, namespace, workload, containers, &self.server.matchers);
         let window = self.server.history_window(Resource::Cpu, &series, step).await.ok()?;
         let stride = (bins.end - bins.start) / SAMPLES_OF_POD_USE + 1;
-        let (sparse, step) = (bins.start / stride..bins.end / stride, step.times(stride as usize));
+        let sparse = bins.start / stride..bins.end / stride;
+        let step = step.times(stride as usize);
         served_by(self.range(&promql::mean_cpu(&series, window), sparse, step).await.ok()?.into_iter())
     }
 
@@ -204,7 +205,7 @@ impl Channel {
         stats::peak(stats::seen(&uses)).map(f64::from)
     }
 
-    /// Without the nodes that have gone, a pool's past would be zeros and then a ramp that never was.
+    /// Makes gaps where unknown nodes ran. Otherwise a pool's past would be zeros, and then a ramp that never was.
     async fn leave_out_unknown_nodes(
         &self,
         load: &mut [f32],
@@ -243,8 +244,8 @@ impl Channel {
                     None => promql::total_usage(*resource, &series, window),
                     Some(SizedUsage::Memory) => {
                         let containers = promql::workload_containers(namespace, workload, containers);
-                        let (peak, killed) =
-                            (promql::peak(&series, step), promql::killed_at_limit(&containers, step, matchers));
+                        let peak = promql::peak(&series, step);
+                        let killed = promql::killed_at_limit(&containers, step, matchers);
                         format!("({BEYOND_A_KILL} * {killed} > {peak}) or {peak}")
                     }
                     Some(usage) => promql::busiest_cpu(&series, window, usage.is_shared()),

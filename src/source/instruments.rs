@@ -37,20 +37,20 @@ struct Slot {
 
 impl Instruments {
     /// One for each metric, and then one for each size. A covariate that cannot be read is a gap, and the last of their faults is returned too.
-    pub async fn measure(&mut self, meter: &Arc<MetricReader>) -> (Vec<Measurement>, Option<Fault>) {
-        let (spec, metrics) = (&meter.spec, &meter.spec.settings.metrics);
+    pub async fn measure(&mut self, reader: &Arc<MetricReader>) -> (Vec<Measurement>, Option<Fault>) {
+        let (spec, metrics) = (&reader.spec, &reader.spec.settings.metrics);
         // A covariate sizes nothing, so any capacity will do.
         let as_gauge = |signal: &Signal| MetricSpec { signal: signal.clone(), capacity: Some(f64::MAX) };
-        let gauges = spec.gauges.iter().cloned().chain(spec.sized.iter().map(SizedRequest::gauge));
-        let gauges = gauges.chain(spec.covariates.iter().map(as_gauge));
+        let metric_specs = spec.metric_specs.iter().cloned().chain(spec.sized.iter().map(SizedRequest::metric_spec));
+        let metric_specs = metric_specs.chain(spec.covariates.iter().map(as_gauge));
         let covariate_keys = metrics.iter().take(1).flat_map(|metric| &metric.covariates);
         let keys = metrics.iter().map(|metric| (metric.key.clone(), false));
         let keys = keys.chain(spec.settings.sizes.iter().map(|rule| (rule.metric.key.clone(), true)));
         let keys = keys.chain(covariate_keys.map(|key| (key.clone(), true)));
 
         let mut slots: Vec<_> = keys.map(|key| (self.0.remove(&key).unwrap_or_default(), key)).collect();
-        slots.iter_mut().zip(gauges).for_each(|((slot, _), gauge)| slot.begin(meter, gauge));
-        await_answers(&mut slots, meter.now, GRACE.min(spec.settings.tick().duration() / 4)).await;
+        slots.iter_mut().zip(metric_specs).for_each(|((slot, _), metric_spec)| slot.begin(reader, metric_spec));
+        await_answers(&mut slots, reader.now, GRACE.min(spec.settings.tick().duration() / 4)).await;
         let mut measurements: Vec<_> = slots.iter_mut().map(|(slot, _)| slot.take_answer()).collect();
         self.0 = slots.into_iter().map(|(slot, key)| (key, slot)).collect();
 
@@ -77,17 +77,18 @@ async fn await_answers(slots: &mut [(Slot, (String, bool))], now: i64, grace: Du
 }
 
 impl Slot {
-    fn begin(&mut self, meter: &Arc<MetricReader>, gauge: MetricSpec) {
+    fn begin(&mut self, reader: &Arc<MetricReader>, metric_spec: MetricSpec) {
         if self.read.as_ref().is_some_and(|(_, read)| read.is_finished()) {
-            tokio::task::unconstrained(self.finish(meter.now)).now_or_never();
+            tokio::task::unconstrained(self.finish(reader.now)).now_or_never();
         }
         if self.read.is_none() {
-            let (shared, mut instrument) = (meter.clone(), std::mem::take(&mut self.instrument));
+            let shared = reader.clone();
+            let mut instrument = std::mem::take(&mut self.instrument);
             let read = tokio::spawn(async move {
-                let measurement = Box::pin(shared.measure(&gauge, &mut instrument)).await;
+                let measurement = Box::pin(shared.measure(&metric_spec, &mut instrument)).await;
                 (instrument, measurement)
             });
-            self.read = Some((meter.now, AbortOnDropHandle::new(read)));
+            self.read = Some((reader.now, AbortOnDropHandle::new(read)));
         }
     }
 

@@ -11,7 +11,7 @@ use crate::fault::{ApiError, call, found};
 
 const PAGE: u32 = 250;
 
-/// For a kind whose plural is the usual one.
+/// The API of a kind whose plural is the usual one.
 pub fn api(client: &Client, namespace: Option<&str>, api_version: &str, kind: &str) -> Api<DynamicObject> {
     api_as(client, namespace, api_version, kind)
 }
@@ -41,7 +41,7 @@ pub async fn all(api: &Api<DynamicObject>, selector: Option<&str>) -> Result<Vec
     summaries(api, selector, |object| Some(trimmed(object))).await
 }
 
-/// Only one page of whole objects is held at a time.
+/// Lists a kind and summarises each object. Only one page of whole objects is held at a time.
 pub async fn summaries<T>(
     api: &Api<DynamicObject>,
     selector: Option<&str>,

@@ -54,7 +54,7 @@ struct List {
 }
 
 impl ReportedUsage {
-    /// With the name of the pod or node. `None` if it has no time.
+    /// The sample, with the name of its pod or node. `None` if it has no time.
     pub fn sample(&self, resource: Resource) -> Option<(String, Sample)> {
         let ended = self.timestamp.as_str()?.parse::<Timestamp>().ok()?.as_second();
         let window = self.window.as_str().and_then(|window| window.parse::<SignedDuration>().ok()).unwrap_or_default();
@@ -71,7 +71,7 @@ impl ReportedUsage {
 }
 
 impl MetricsApi {
-    /// Without a namespace, these are nodes.
+    /// Lists the metrics of a namespace's pods, or without a namespace those of the nodes.
     pub async fn list(
         &self,
         client: &Client,

@@ -9,7 +9,7 @@ use super::{
     adapters::AdapterLink,
     cluster::ClusterView,
     measure::{
-        Debounce, Lateness, Measurement, PodGauge, PodMetric, PodSet, PoolRequests, Samples, Selected, busiest_cpu,
+        Debounce, Lateness, Measurement, PodEstimator, PodMetric, PodSet, PoolRequests, Samples, Selected, busiest_cpu,
         busiest_memory, measure_nodes, measure_pods, measure_total,
     },
     metrics_api::{MetricsApi, ReportedUsage},
@@ -44,7 +44,7 @@ pub struct Workload {
     /// `None` when the target's `/scale` has none.
     pub selector: Option<Selector>,
     pub pods: Selected,
-    pub census: PodSet,
+    pub pod_set: PodSet,
     /// Each pod is created only when the one before it has been ready for this long.
     pub starts_in_turn: Option<Span>,
 }
@@ -52,7 +52,7 @@ pub struct Workload {
 /// What the measuring of one metric or covariate remembers between passes.
 #[derive(Default)]
 pub struct Instrument {
-    pods: PodGauge,
+    pods: PodEstimator,
     lateness: Lateness,
     /// The query whose series have been found to be this namespace's.
     query_in_scope: Option<String>,
@@ -88,9 +88,10 @@ impl MetricReader {
         Self { sources, namespace: namespace.to_owned(), spec, subject, now, usages: OnceCell::new() }
     }
 
-    /// By default the one named default.
+    /// The server of this name, or the one named default.
     pub(super) fn server(&self, name: Option<&str>) -> Result<Server, Fault> {
-        let (name, servers) = (name.unwrap_or("default"), &self.sources.servers);
+        let name = name.unwrap_or("default");
+        let servers = &self.sources.servers;
         servers.get(name).and_then(|server| server.on_behalf_of(&self.namespace)).ok_or_else(|| {
             let usable = servers.iter().filter(|(_, server)| server.on_behalf_of(&self.namespace).is_some());
             let known = usable.map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(", ");
@@ -100,7 +101,8 @@ impl MetricReader {
 
     /// Says so if one of the scaler's own queries may match less than its author meant.
     pub fn narrowing(&self) -> Option<Fault> {
-        let mut signals = self.spec.gauges.iter().map(|gauge| &gauge.signal).chain(&self.spec.covariates);
+        let mut signals =
+            self.spec.metric_specs.iter().map(|metric_spec| &metric_spec.signal).chain(&self.spec.covariates);
         signals.find_map(|signal| {
             let (server, query) = match signal {
                 Signal::Query(query) => (Some(query.server.as_str()), &query.text),
@@ -117,13 +119,13 @@ impl MetricReader {
         self.subject.as_ref()
     }
 
-    /// With only a fault that has lasted.
-    pub async fn measure(&self, gauge: &MetricSpec, instrument: &mut Instrument) -> Measurement {
-        let measured = match &gauge.signal {
-            Signal::Query(query) => self.query(gauge, query, instrument).await,
-            Signal::Requests { resource, .. } => self.requests(gauge, resource),
-            Signal::Adapter { asked, .. } => self.adapter(gauge, asked, &mut instrument.adapter).await,
-            Signal::Usage { resource, .. } => self.usage(gauge, *resource, instrument).await,
+    /// Measures one metric, and reports a fault only once it has lasted.
+    pub async fn measure(&self, metric_spec: &MetricSpec, instrument: &mut Instrument) -> Measurement {
+        let measured = match &metric_spec.signal {
+            Signal::Query(query) => self.query(metric_spec, query, instrument).await,
+            Signal::Requests { resource, .. } => self.requests(metric_spec, resource),
+            Signal::Adapter { asked, .. } => self.adapter(metric_spec, asked, &mut instrument.adapter).await,
+            Signal::Usage { resource, .. } => self.usage(metric_spec, *resource, instrument).await,
             Signal::Busiest(sized) => self.busiest(sized, &mut instrument.pods).await,
         };
         let Measurement { reading, fault, patience } = measured.unwrap_or_else(Measurement::from);
@@ -132,7 +134,7 @@ impl MetricReader {
 
     async fn adapter(
         &self,
-        gauge: &MetricSpec,
+        metric_spec: &MetricSpec,
         query: &AdapterQuery,
         link: &mut AdapterLink,
     ) -> Result<Measurement, Fault> {
@@ -144,16 +146,17 @@ impl MetricReader {
         };
         let pods = workload.and_then(|workload| workload.selector.as_ref());
         let values = link.read(&self.sources.client, &self.namespace, query, pods).await?;
-        let (census, supply) = (workload.map(|workload| &workload.census), self.supply(gauge)?);
-        Ok(match census.filter(|_| query.about == About::Pods) {
-            Some(census) => measure_pods(&values, census, supply, self.spec.settings.tick()),
-            None => measure_total(&values, census, supply, self.now),
+        let pod_set = workload.map(|workload| &workload.pod_set);
+        let supply = self.supply(metric_spec)?;
+        Ok(match pod_set.filter(|_| query.about == About::Pods) {
+            Some(pod_set) => measure_pods(&values, pod_set, supply, self.spec.settings.tick()),
+            None => measure_total(&values, pod_set, supply, self.now),
         })
     }
 
-    fn requests(&self, gauge: &MetricSpec, resource: &str) -> Result<Measurement, Fault> {
+    fn requests(&self, metric_spec: &MetricSpec, resource: &str) -> Result<Measurement, Fault> {
         let requests = self.pool_requests()?.ok_or_else(no_nodes)?;
-        let each = gauge.capacity.or(requests.shape.capacity.get(resource).copied()).ok_or_else(no_nodes)?;
+        let each = metric_spec.capacity.or(requests.shape.capacity.get(resource).copied()).ok_or_else(no_nodes)?;
         Ok(Reading::exact(requests.total.get(resource), Supply::equal(each)).into())
     }
 
@@ -166,53 +169,57 @@ impl MetricReader {
 
     async fn usage(
         &self,
-        gauge: &MetricSpec,
+        metric_spec: &MetricSpec,
         resource: Resource,
         instrument: &mut Instrument,
     ) -> Result<Measurement, Fault> {
-        let Signal::Usage { source, server, query, .. } = &gauge.signal else { return Err(no_capacity()) };
+        let Signal::Usage { source, server, query, .. } = &metric_spec.signal else { return Err(no_capacity()) };
         let total = |text: String| PromQuery {
             server: server.clone().unwrap_or_else(|| "default".to_owned()),
             text,
             empty_means_zero: false,
         };
         match (source, query, self.subject()) {
-            (Source::Prometheus, Some(own), _) => self.query(gauge, &total(own.clone()), instrument).await,
+            (Source::Prometheus, Some(own), _) => self.query(metric_spec, &total(own.clone()), instrument).await,
             (_, _, Err(fault)) => Err(fault.clone()),
             (Source::Prometheus, None, Ok(Subject::Nodes(nodes))) => {
                 let server = self.server(server.as_deref())?;
                 let text = promql::PoolNodes::of(nodes).usage(resource, &server.matchers, server.rate_window);
-                self.query(gauge, &total(text), instrument).await
+                self.query(metric_spec, &total(text), instrument).await
             }
             (Source::MetricsApi, _, Ok(Subject::Nodes(nodes))) => {
-                let (supply, samples) = (self.supply(gauge)?, self.samples(None, &nodes.selector, resource).await?);
+                let supply = self.supply(metric_spec)?;
+                let samples = self.samples(None, &nodes.selector, resource).await?;
                 Ok(nodes.with_pool(|pool| {
-                    let hosts: Vec<_> = pool.members().filter(|host| host.ready).collect();
-                    measure_nodes(&hosts, &samples, resource, supply, self.now)
+                    let ready: Vec<_> = pool.members().filter(|node| node.ready).collect();
+                    measure_nodes(&ready, &samples, resource, supply, self.now)
                 }))
             }
             (_, _, Ok(Subject::Pods(workload))) => {
                 let (samples, warning) = self.pod_samples(workload, resource, *source, server.as_deref()).await?;
-                let metric = PodMetric::of(gauge, &self.spec).ok_or_else(no_capacity)?;
-                Ok(in_part(instrument.pods.measure(&metric, &workload.census, &samples), warning))
+                let metric = PodMetric::of(metric_spec, &self.spec).ok_or_else(no_capacity)?;
+                Ok(in_part(instrument.pods.measure(&metric, &workload.pod_set, &samples), warning))
             }
         }
     }
 
-    async fn busiest(&self, sized: &SizedRequest, gauge: &mut PodGauge) -> Result<Measurement, Fault> {
+    async fn busiest(&self, sized: &SizedRequest, estimator: &mut PodEstimator) -> Result<Measurement, Fault> {
         let Subject::Pods(workload) = self.subject().map_err(Fault::clone)? else { return Err(no_selector()) };
         let (samples, warning) =
             self.pod_samples(workload, sized.resource, sized.source, sized.server.as_deref()).await?;
-        let (metric, census) = (PodMetric::new(sized.resource, Some(&sized.container), &self.spec), &workload.census);
+        let metric = PodMetric::new(sized.resource, Some(&sized.container), &self.spec);
+        let pod_set = &workload.pod_set;
         let measurement = match sized.usage {
-            SizedUsage::SharedCpu { .. } => busiest_cpu(gauge, &metric, census, &samples, Some(self.spec.settings.min)),
-            SizedUsage::OwnCpu => busiest_cpu(gauge, &metric, census, &samples, None),
-            SizedUsage::Memory => busiest_memory(&metric, census, &samples)?,
+            SizedUsage::SharedCpu { .. } => {
+                busiest_cpu(estimator, &metric, pod_set, &samples, Some(self.spec.settings.min))
+            }
+            SizedUsage::OwnCpu => busiest_cpu(estimator, &metric, pod_set, &samples, None),
+            SizedUsage::Memory => busiest_memory(&metric, pod_set, &samples)?,
         };
         Ok(in_part(measurement, warning))
     }
 
-    /// With the server's warning, if they may be incomplete.
+    /// The pods' samples, with the server's warning if they may be incomplete.
     async fn pod_samples(
         &self,
         workload: &Workload,
@@ -232,7 +239,7 @@ impl MetricReader {
 
     async fn query(
         &self,
-        gauge: &MetricSpec,
+        metric_spec: &MetricSpec,
         query: &PromQuery,
         instrument: &mut Instrument,
     ) -> Result<Measurement, Fault> {
@@ -242,7 +249,7 @@ impl MetricReader {
             *query_in_scope = Some(query.text.clone());
         }
         let answer = server.instant(&query.text, None).await?;
-        let supply = self.supply(gauge)?;
+        let supply = self.supply(metric_spec)?;
         let value = answer.value.or(query.empty_means_zero.then_some(0.0)).ok_or_else(|| {
             let message = "the query matches no series; correct it, or set emptyMeansZero if that means no load";
             answer.warning.clone().unwrap_or_else(|| Fault::waiting("EmptyResult", message))
@@ -258,14 +265,14 @@ impl MetricReader {
                 lateness.read((at, value), (then, earlier.unwrap_or(0.0)), supply)
             }
         };
-        if let (Some(metric), Ok(Subject::Pods(workload))) = (PodMetric::of(gauge, &self.spec), self.subject()) {
-            metric.judge_total(&mut reading, &workload.census);
+        if let (Some(metric), Ok(Subject::Pods(workload))) = (PodMetric::of(metric_spec, &self.spec), self.subject()) {
+            metric.judge_total(&mut reading, &workload.pod_set);
         }
         Ok(in_part(reading.into(), answer.warning))
     }
 
-    fn supply(&self, gauge: &MetricSpec) -> Result<Supply, Fault> {
-        match (self.subject(), gauge.capacity, PodMetric::of(gauge, &self.spec)) {
+    fn supply(&self, metric_spec: &MetricSpec) -> Result<Supply, Fault> {
+        match (self.subject(), metric_spec.capacity, PodMetric::of(metric_spec, &self.spec)) {
             (Ok(Subject::Nodes(nodes)), Some(each), _) if nodes.requests.is_none() => {
                 nodes.with_pool(|pool| pool.supply_by(|_| each)).ok_or_else(no_nodes)
             }
@@ -276,7 +283,7 @@ impl MetricReader {
                 nodes.with_pool(|pool| pool.supply(metric.resource.name())).ok_or_else(no_nodes)
             }
             (Ok(Subject::Pods(Workload { selector: None, .. })), ..) => Err(no_selector()),
-            (Ok(Subject::Pods(workload)), None, Some(metric)) => metric.supply(&workload.census),
+            (Ok(Subject::Pods(workload)), None, Some(metric)) => metric.supply(&workload.pod_set),
         }
     }
 

@@ -97,7 +97,7 @@ impl Advice {
         })
     }
 
-    /// Those that the patch makes.
+    /// The changes that the patch makes.
     pub fn patched(&self) -> impl Iterator<Item = Change<'_>> {
         self.changes().filter(|change| {
             let is_set = self.template.as_ref().is_some_and(|it| it.sets(change.container, change.resource));

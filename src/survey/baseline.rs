@@ -46,7 +46,8 @@ pub fn new_target(replayer: &Replayer<'_>, rule: &Rule, now: &ReplayOutcome) -> 
     else {
         return None;
     };
-    let (from, backtest) = ((100.0 * share).round() as u32, &replayer.backtest);
+    let from = (100.0 * share).round() as u32;
+    let backtest = &replayer.backtest;
     let tried = |to: u32| (to, replayer.judge(&replayer.retargeted(Some(NewTarget { from, to }), |_| 1.0), None));
     let (to, then) = targets(replayer).take_while(|to| *to > from).map(tried).find(|(_, then)| {
         let is_peak_worse = then.strain.worse_peak(now.strain, backtest.settings.threshold).is_some();

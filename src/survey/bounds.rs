@@ -71,7 +71,8 @@ impl Case {
 
     /// The OOM kills and evictions that the pods themselves show.
     pub fn shortages(&self, name: &str) -> impl Iterator<Item = Shortage> {
-        let (template, now) = (self.request(name, Resource::Memory).unwrap_or(0.0), self.terms.now);
+        let template = self.request(name, Resource::Memory).unwrap_or(0.0);
+        let now = self.terms.now;
         self.pod.all.iter().filter_map(move |pod| {
             shortages::of(pod, pod.containers(Some(name)).next()?, Resource::Memory, template, now, now)
         })

@@ -103,7 +103,7 @@ impl Case {
         Tariff { terms: &self.terms, paid: self.paid }
     }
 
-    /// Without the right to list pods, the count that is asked for.
+    /// The pods that are on nodes. Without the right to list pods, it is the count that is asked for.
     pub fn placed_pods(&self) -> f64 {
         if self.pod.all.is_empty() && self.found.shape == Shape::Replicas {
             return self.found.replicas.into();

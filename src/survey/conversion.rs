@@ -90,7 +90,8 @@ mod tests {
     #[test]
     fn a_minimum_of_zero_is_kept() {
         let hpa = "{minReplicas: 0, maxReplicas: 9, metrics: [{type: External, external: {metric: {name: lag}, target: {averageValue: 5}}}]}";
-        let (rule, base) = (Rule::of("", &yaml::read(hpa).unwrap()), yaml::read("{maxReplicas: 1}").unwrap());
+        let rule = Rule::of("", &yaml::read(hpa).unwrap());
+        let base = yaml::read("{maxReplicas: 1}").unwrap();
         let target = yaml::read("{apiVersion: apps/v1, kind: Deployment, name: web}").unwrap();
         assert_eq!(convert(&target, Vec::new(), &rule, &Hints::default(), &base).unwrap().min_replicas, 0);
     }

@@ -71,7 +71,8 @@ impl Tariff<'_> {
 impl Footprint {
     /// `replicas` is the mean count, and `enough` the mean of what the load needs within the workload's bounds.
     pub fn of(case @ Case { pod, past, .. }: &Case, replicas: f64, enough: f64) -> Self {
-        let (enough, tariff) = (enough.min(replicas), case.tariff());
+        let enough = enough.min(replicas);
+        let tariff = case.tariff();
         let cores = stats::mean_of(past.cpu.load()).map(f64::from);
         // A batch workload has samples only while it runs.
         let running = stats::seen(past.cpu.load()).count() as f64 / past.cpu.len().max(1) as f64;

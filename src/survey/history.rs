@@ -53,7 +53,8 @@ pub const NO_HISTORY: &str = "NoHistory";
 
 impl Reader<'_> {
     pub async fn past(&self, loads: &[Load]) -> Result<Past, Fault> {
-        let (names, step) = (self.pod.containers(None), self.terms.step);
+        let names = self.pod.containers(None);
+        let step = self.terms.step;
         let interval = self.server.scrape_interval(&self.series(Resource::Cpu, None)).await?;
         let (of_each, sampling) = self.cpu_of_each(interval).await?;
         self.require_present_pods(&of_each)?;
@@ -64,7 +65,8 @@ impl Reader<'_> {
             let chosen = names.iter().zip(&cpus).filter(|(name, _)| only.is_none_or(|only| only == *name));
             usage::sum(chosen.map(|(_, cpu)| &cpu.total[..]), self.terms.last.steps(step))
         };
-        let (cpu, mut values) = (total(None), Vec::new());
+        let cpu = total(None);
+        let mut values = Vec::new();
         for load in loads {
             values.push(self.load(&load.origin, total, interval).await);
         }
@@ -76,7 +78,8 @@ impl Reader<'_> {
                 .without_periods(&self.terms.ignored)
         };
 
-        let (peaks, kills) = (self.peaks().await?, self.kills().await?);
+        let peaks = self.peaks().await?;
+        let kills = self.kills().await?;
         let starts = self.starts(&cpus, interval).await?;
         let is_fixed = matches!(self.found.today, Today::Fixed(_)) && self.found.scaler.is_none();
         let container = |(name, cpu): (&String, &ContainerCpu)| {
@@ -114,9 +117,11 @@ impl Reader<'_> {
         Ok(Past { workload, loads: values.map(|all| all.iter().map(history).collect()) })
     }
 
-    /// It reaches into the present bin, so that a pod of a few minutes is seen.
+    /// Each container's CPU. It reaches into the present bin, so that a pod of a few minutes is seen.
     async fn cpu_of_each(&self, interval: Option<Span>) -> Result<(ByContainer, Sampling), Fault> {
-        let (step, bins, is_batch) = (self.terms.step, self.bins(self.terms.step), self.found.shape.is_batch());
+        let step = self.terms.step;
+        let bins = self.bins(self.terms.step);
+        let is_batch = self.found.shape.is_batch();
         let fetch = async |window: Span| {
             let query = promql::cpu_of_each(&self.series(Resource::Cpu, None), window);
             let pods = self.server.by_container(&query, bins.start..bins.end + 1, step, self.series_at_once()).await?;
@@ -184,16 +189,17 @@ impl Reader<'_> {
         Ok(starts)
     }
 
-    /// They include the present hour.
+    /// Each container's peaks of memory, including the present hour.
     async fn peaks(&self) -> Result<ByContainer, Fault> {
-        let (query, bins) =
-            (promql::peak_of_each(&self.series(Resource::Memory, None), PEAK_STEP), self.bins(PEAK_STEP));
+        let query = promql::peak_of_each(&self.series(Resource::Memory, None), PEAK_STEP);
+        let bins = self.bins(PEAK_STEP);
         self.server.by_container(&query, bins.start..bins.end + 1, PEAK_STEP, 1).await
     }
 
     /// The restarts of each container that was killed for its memory. Few are, so only theirs are read.
     async fn kills(&self) -> Result<ByContainer, Fault> {
-        let (days, cluster) = (self.bins(Span::DAY), &self.server.matchers);
+        let days = self.bins(Span::DAY);
+        let cluster = &self.server.matchers;
         let ask =
             async |query: String| self.server.by_container(&query, days.start - 1..days.end + 1, Span::DAY, 1).await;
         let mut killed = ask(promql::killed(&self.matchers(None), Span::DAY, cluster)).await?;

@@ -125,7 +125,8 @@ impl WorkloadSearch<'_> {
                 Err(fault) => {
                     let partial = matches!(fault.reason, "Forbidden" | "APIError");
                     let found = Err(Judgement { partial, ..Judgement::unknown(fault.message) });
-                    let (namespace, target) = (namespace.clone(), target.clone());
+                    let namespace = namespace.clone();
+                    let target = target.clone();
                     let workload =
                         SurveyedWorkload { namespace, target, labels: Labels::new(), pods: Vec::new(), found };
                     listed.push(Listed { workload, selector: None });
@@ -228,7 +229,8 @@ impl WorkloadSearch<'_> {
 impl Surroundings {
     pub fn listed(&self, target: TargetRef, object: DynamicObject) -> Listed {
         let namespace = object.namespace().unwrap_or_default();
-        let (labels, is_delegate) = (object.labels().clone(), self.surveyed_owner(&object).is_some());
+        let labels = object.labels().clone();
+        let is_delegate = self.surveyed_owner(&object).is_some();
         let selector = match (Shape::of(&target), object.data["status"]["selector"].as_str()) {
             (Shape::CronJob, _) => Some(Selector(Vec::new())),
             (_, Some(selector)) => Selector::parse(selector).filter(|selector| !selector.0.is_empty()),
@@ -249,7 +251,8 @@ impl Surroundings {
     }
 
     fn found(&self, target: &TargetRef, mut object: DynamicObject) -> Result<Found, Judgement> {
-        let (namespace, shape) = (object.namespace().unwrap_or_default(), Shape::of(target));
+        let namespace = object.namespace().unwrap_or_default();
+        let shape = Shape::of(target);
         let keep = |reason: String| Err(Judgement::new(Verdict::Keep, reason));
         if let Some(owner) = self.surveyed_owner(&object) {
             return keep(format!("{owner} owns it, and has a row of its own"));
@@ -314,7 +317,8 @@ fn add_owners(namespace: &str, pods: Vec<Arc<PodFacts>>, policies: &Policies, in
     for (family, pods) in families {
         let (kind, name) = family.split_once('/').unwrap_or_default();
         let target = TargetRef { api_version: String::new(), kind: kind.into(), name: name.into() };
-        let (labels, replicas) = (pods[0].labels.clone(), pods.len() as u32);
+        let labels = pods[0].labels.clone();
+        let replicas = pods.len() as u32;
         let found = Found {
             shape: Shape::Owned,
             today: Today::Fixed(replicas),

@@ -32,7 +32,8 @@ pub enum Origin {
 
 /// CPU comes first. `id` names the workload in flags.
 pub fn of(id: &str, today: &Today, pod: &PodProfile, hints: &Hints, threshold: i32) -> Result<Vec<Load>, String> {
-    let (rule, scaler) = (today.rule(), today.scaling().map(|it| it.reference.to_string()).unwrap_or_default());
+    let rule = today.rule();
+    let scaler = today.scaling().map(|it| it.reference.to_string()).unwrap_or_default();
     let others = others(rule, hints, threshold)?;
     if let Some(Origin::Adapter(what)) = others.iter().map(|it| &it.origin).find(|it| matches!(it, Origin::Adapter(_)))
     {
@@ -63,7 +64,9 @@ pub fn of(id: &str, today: &Today, pod: &PodProfile, hints: &Hints, threshold: i
 
 /// The autoscaler's metrics other than CPU and memory, and then the queries that are left over.
 pub fn others(rule: Option<&Rule>, hints: &Hints, threshold: i32) -> Result<Vec<Load>, String> {
-    let (mut queries, mut capacities, mut loads) = (hints.queries.iter(), hints.capacities.iter().copied(), Vec::new());
+    let mut queries = hints.queries.iter();
+    let mut capacities = hints.capacities.iter().copied();
+    let mut loads = Vec::new();
     for other in rule.iter().flat_map(|rule| &rule.other_metrics) {
         let (mut metric, aim) =
             other.equivalent.clone().ok_or_else(|| format!("a scaler cannot read {}", other.description))?;
@@ -108,7 +111,8 @@ pub fn resource_metric(capacity: Option<f64>, Usage { resource: name, container 
 }
 
 impl Load {
-    /// If its capacity is what pods request of this resource: the container that it is limited to, if any.
+    /// The container that the load is limited to, if any. `None` unless its capacity is what pods request of this
+    /// resource.
     pub fn by_requests(&self, resource: Resource) -> Option<Option<&str>> {
         let metric = self.metric.resource.as_ref().filter(|it| it.name == resource && it.unit_capacity.is_none())?;
         Some(metric.container.as_deref())

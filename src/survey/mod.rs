@@ -125,7 +125,8 @@ impl Survey {
     /// `progress` is called once for each workload.
     pub async fn run(&self, inventory: Inventory, progress: impl Fn()) -> Findings {
         let Inventory { workloads, remainder, nodes, autoscalers, mut warnings, is_partial } = inventory;
-        let (cores, failures) = (Semaphore::new(cpus()), watch::Sender::new(0));
+        let cores = Semaphore::new(cpus());
+        let failures = watch::Sender::new(0);
         let row = async |workload: SurveyedWorkload| {
             let result = self.examine(&workload, &nodes, &cores, &failures).await;
             progress();
@@ -187,10 +188,11 @@ impl Survey {
             }
         };
         let placed: Vec<&PodFacts> = workload.placed().map(Arc::as_ref).collect();
-        let (paid, largest_node) =
-            (self.tariff(nodes, &placed).paid, nodes.largest(pod.newest().unwrap_or(&pod.model)));
+        let paid = self.tariff(nodes, &placed).paid;
+        let largest_node = nodes.largest(pod.newest().unwrap_or(&pod.model));
         let paid = if pod.has_accelerator() { 0.0 } else { paid };
-        let (target, is_proven) = (workload.target.clone(), self.is_proven);
+        let target = workload.target.clone();
+        let is_proven = self.is_proven;
         let case = Case { terms, target, found, hints, pod, past: past.workload, paid, largest_node, is_proven };
         let loads = loads.map_err(Judgement::unknown).and_then(|loads| Ok((loads, past.loads.map_err(unread)?)));
 

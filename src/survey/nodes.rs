@@ -20,7 +20,7 @@ use crate::{
         Labels, Layout, Namespaces, NodeFacts, Pod, Resources, Role, Selector, ZONE_LABELS, largest_first,
     },
     source::{
-        cluster::{PodFacts, decode, hosts::host_of},
+        cluster::{PodFacts, decode, node_facts::node_of},
         listing,
     },
 };
@@ -45,7 +45,7 @@ const VIRTUAL: [(&str, &str); 2] = [("eks.amazonaws.com/compute-type", "fargate"
 #[derive(Default)]
 pub struct Nodes {
     /// Empty unless they and the pods of all namespaces may be listed.
-    pub hosts: Vec<NodeFacts>,
+    pub nodes: Vec<NodeFacts>,
     /// By namespace. `None` if not even those of the survey's may be listed.
     pub pods: Option<BTreeMap<String, Vec<Arc<PodFacts>>>>,
 }
@@ -82,23 +82,23 @@ impl Nodes {
             Some((object.namespace()?, Arc::new(PodFacts::of(&pod, true).or_else(|| PodFacts::of_evicted(&pod))?)))
         };
         let mut pods = if_allowed(listing::summaries(&api(None, "Pod"), None, facts).await, "pods")?;
-        let hosts = listing::summaries(&api(None, "Node"), None, |node| Some(host_of(&decode(&node)?, None))).await;
-        let hosts = if_allowed(hosts, "nodes")?.filter(|_| pods.is_some());
+        let nodes = listing::summaries(&api(None, "Node"), None, |node| Some(node_of(&decode(&node)?, None))).await;
+        let nodes = if_allowed(nodes, "nodes")?.filter(|_| pods.is_some());
         if pods.is_none() && namespace.is_some() {
             pods = if_allowed(listing::summaries(&api(namespace, "Pod"), None, facts).await, "pods")?;
         }
         warnings
-            .extend(hosts.is_none().then(|| "Nodes are left out, because you may not list all nodes and pods.".into()));
+            .extend(nodes.is_none().then(|| "Nodes are left out, because you may not list all nodes and pods.".into()));
         warnings.extend(pods.is_none().then(|| "Pods are left out, because you may not list them.".into()));
         let by_namespace = |pods: Vec<(String, Arc<PodFacts>)>| {
             let mut all = BTreeMap::<_, Vec<_>>::new();
             pods.into_iter().for_each(|(namespace, pod)| all.entry(namespace).or_default().push(pod));
             all
         };
-        Ok(Self { hosts: hosts.unwrap_or_default(), pods: pods.map(by_namespace) })
+        Ok(Self { nodes: nodes.unwrap_or_default(), pods: pods.map(by_namespace) })
     }
 
-    /// Those that take room on a node.
+    /// The pods that take room on a node.
     pub fn running(&self) -> impl Iterator<Item = &Pod> {
         let pods = self.pods.iter().flat_map(BTreeMap::values).flatten().filter_map(|pod| pod.scheduling.as_deref());
         pods.filter(|it| it.node.is_some() && it.role != Role::Idle && !it.terminating)
@@ -106,13 +106,13 @@ impl Nodes {
 
     /// The most that any node would have for this pod.
     pub fn largest(&self, pod: &PodFacts) -> Option<Resources> {
-        largest(self.hosts.iter(), pod.scheduling.as_ref()?)
+        largest(self.nodes.iter(), pod.scheduling.as_ref()?)
     }
 
-    /// Of these pods, the share that is not on nodes which are bought for their GPUs.
+    /// The share of these pods that is not on nodes which are bought for their GPUs.
     pub fn paid_share(&self, pods: &[&PodFacts]) -> f64 {
-        let with_gpus: Vec<_> = self.hosts.iter().filter(|host| host.allocatable.gpus() > 0.0).collect();
-        let is_unpaid = |pod: &&&PodFacts| with_gpus.iter().any(|host| pod.node.as_ref() == Some(&host.name));
+        let with_gpus: Vec<_> = self.nodes.iter().filter(|node| node.allocatable.gpus() > 0.0).collect();
+        let is_unpaid = |pod: &&&PodFacts| with_gpus.iter().any(|node| pod.node.as_ref() == Some(&node.name));
         1.0 - pods.iter().filter(is_unpaid).count() as f64 / pods.len().max(1) as f64
     }
 
@@ -123,26 +123,26 @@ impl Nodes {
         let affected: BTreeMap<&str, usize> = effects.iter().enumerate().flat_map(of_effect).collect();
         let advised = advised(&running, effects, &affected);
         let mut by_name = BTreeMap::<&str, Vec<&NodeFacts>>::new();
-        self.hosts
+        self.nodes
             .iter()
-            .filter(|host| takes_workloads(host))
-            .for_each(|host| by_name.entry(pool_of(host)).or_default().push(host));
-        let pool = |(name, hosts): (&str, Vec<&NodeFacts>)| {
-            let names: BTreeSet<&String> = hosts.iter().map(|host| &host.name).collect();
+            .filter(|node| takes_workloads(node))
+            .for_each(|node| by_name.entry(pool_of(node)).or_default().push(node));
+        let pool = |(name, nodes): (&str, Vec<&NodeFacts>)| {
+            let names: BTreeSet<&String> = nodes.iter().map(|node| &node.name).collect();
             let is_here = |pod: &&Pod| pod.node.as_ref().is_some_and(|node| names.contains(node));
             let (now, then): (Vec<_>, Vec<_>) =
                 (running.iter().copied().filter(is_here).collect(), advised.iter().filter(is_here).collect());
             if only_theirs && !now.iter().any(|pod| affected.contains_key(&*pod.uid)) {
                 return None;
             }
-            let [nodes_packed, nodes_with_advice] = [&now, &then].map(|pods| packed(&hosts, pods));
+            let [nodes_packed, nodes_with_advice] = [&now, &then].map(|pods| packed(&nodes, pods));
             Some(PoolAdvice {
                 name: name.to_owned(),
-                nodes: hosts.len(),
+                nodes: nodes.len(),
                 nodes_packed,
                 nodes_with_advice,
                 nodes_saved: nodes_packed as i64 - nodes_with_advice as i64,
-                unrequested: hosts.iter().map(|host| unrequested(host, &now, terms)).sum(),
+                unrequested: nodes.iter().map(|node| unrequested(node, &now, terms)).sum(),
             })
         };
         by_name.into_iter().filter_map(pool).collect()
@@ -156,19 +156,19 @@ fn if_allowed<T>(listed: Result<T, ApiError>, what: &str) -> Result<Option<T>, F
     }
 }
 
-fn pool_of(host: &NodeFacts) -> &str {
-    POOL_LABELS.iter().find_map(|label| host.labels.get(*label)).map_or("(no pool)", String::as_str)
+fn pool_of(node: &NodeFacts) -> &str {
+    POOL_LABELS.iter().find_map(|label| node.labels.get(*label)).map_or("(no pool)", String::as_str)
 }
 
-fn takes_workloads(host: &NodeFacts) -> bool {
-    let is_virtual = VIRTUAL.iter().any(|(label, value)| host.labels.get(*label).is_some_and(|it| it == value));
-    !is_virtual && !host.taints.iter().any(|taint| taint.key.starts_with("node-role.kubernetes.io/control-plane"))
+fn takes_workloads(node: &NodeFacts) -> bool {
+    let is_virtual = VIRTUAL.iter().any(|(label, value)| node.labels.get(*label).is_some_and(|it| it == value));
+    !is_virtual && !node.taints.iter().any(|taint| taint.key.starts_with("node-role.kubernetes.io/control-plane"))
 }
 
-fn unrequested(host: &NodeFacts, pods: &[&Pod], terms: &Terms) -> Amount {
-    let mut free = host.allocatable.clone();
-    pods.iter().filter(|pod| pod.is_on(host)).for_each(|pod| free.subtract(&pod.requests));
-    let tariff = Tariff { terms, paid: if host.allocatable.gpus() > 0.0 { 0.0 } else { 1.0 } };
+fn unrequested(node: &NodeFacts, pods: &[&Pod], terms: &Terms) -> Amount {
+    let mut free = node.allocatable.clone();
+    pods.iter().filter(|pod| pod.is_on(node)).for_each(|pod| free.subtract(&pod.requests));
+    let tariff = Tariff { terms, paid: if node.allocatable.gpus() > 0.0 { 0.0 } else { 1.0 } };
     tariff.price(free.get("cpu").max(0.0), free.get("memory").max(0.0), free.gpus().max(0.0))
 }
 
@@ -193,24 +193,25 @@ fn advised(pods: &[&Pod], effects: &[Effect], affected: &BTreeMap<&str, usize>) 
 }
 
 /// First fit, with the largest pods and nodes first. A pod that finds no place keeps its own node.
-fn packed(hosts: &[&NodeFacts], pods: &[&Pod]) -> usize {
-    let mut hosts = hosts.to_vec();
-    hosts.sort_by(|a, b| b.allocatable.get("cpu").total_cmp(&a.allocatable.get("cpu")));
-    let movable: Vec<Pod> = pods.iter().filter(|pod| pod.movable()).map(|pod| in_its_zone(pod, &hosts)).collect();
-    let (residents, namespaces) = (pods.iter().copied().filter(|pod| !pod.movable()), Namespaces::new());
-    let mut layout = Layout::new(hosts.iter().map(|host| (Cow::Borrowed(*host), true)), residents, &namespaces);
+fn packed(nodes: &[&NodeFacts], pods: &[&Pod]) -> usize {
+    let mut nodes = nodes.to_vec();
+    nodes.sort_by(|a, b| b.allocatable.get("cpu").total_cmp(&a.allocatable.get("cpu")));
+    let movable: Vec<Pod> = pods.iter().filter(|pod| pod.movable()).map(|pod| in_its_zone(pod, &nodes)).collect();
+    let residents = pods.iter().copied().filter(|pod| !pod.movable());
+    let namespaces = Namespaces::new();
+    let mut layout = Layout::new(nodes.iter().map(|node| (Cow::Borrowed(*node), true)), residents, &namespaces);
     let unplaced: Vec<&Pod> =
         largest_first(movable.iter().collect()).into_iter().filter(|pod| !layout.place(pod)).collect();
     let kept = unplaced.iter().filter_map(|pod| pod.node.as_ref());
-    layout.occupied().map(|host| &host.name).chain(kept).collect::<BTreeSet<_>>().len()
+    layout.occupied().map(|node| &node.name).chain(kept).collect::<BTreeSet<_>>().len()
 }
 
 /// A volume cannot leave its zone.
-pub fn in_its_zone(pod: &Pod, hosts: &[&NodeFacts]) -> Pod {
+pub fn in_its_zone(pod: &Pod, nodes: &[&NodeFacts]) -> Pod {
     let mut pod = pod.clone();
-    if let Some(host) = hosts.iter().find(|host| !pod.placement.claims.is_empty() && pod.is_on(host)) {
+    if let Some(node) = nodes.iter().find(|node| !pod.placement.claims.is_empty() && pod.is_on(node)) {
         let zone: Labels =
-            host.labels.clone().into_iter().filter(|(label, _)| ZONE_LABELS.contains(&label.as_str())).collect();
+            node.labels.clone().into_iter().filter(|(label, _)| ZONE_LABELS.contains(&label.as_str())).collect();
         pod.placement.nodes.push(vec![Selector::of(&zone)]);
     }
     pod

@@ -55,7 +55,7 @@ pub fn measured(history: &History, is_batch: bool) -> Span {
     history.step().times(bins)
 }
 
-/// From the first bin with data to the last.
+/// The bins from the first with data to the last.
 pub fn with_data(load: &[f32]) -> Option<Range<usize>> {
     let has_data = |value: &f32| !value.is_nan();
     Some(load.iter().position(has_data)?..load.iter().rposition(has_data)? + 1)
@@ -68,7 +68,7 @@ impl WorkloadHistory {
         Self { cpu, containers, ran, mean_pods: 0.0, served: 0.0, revision_age: None, revision_seen: None }
     }
 
-    /// Of one pod. `None` if no container's is known.
+    /// The highest memory of one pod. `None` if no container's is known.
     pub fn highest_memory(&self) -> Option<f64> {
         self.containers.iter().filter_map(ContainerUse::highest_memory).reduce(|sum, peak| sum + peak)
     }
@@ -83,13 +83,15 @@ impl WorkloadHistory {
 
 /// A single stretch of load far above the rest that is over, such as a load test: its Unix seconds, and its factor over the rest.
 pub fn burst(history: &History) -> Option<(Range<i64>, f32)> {
-    let (load, half_day) = (history.load(), Span::DAY.steps(history.step()) / 2);
+    let load = history.load();
+    let half_day = Span::DAY.steps(history.step()) / 2;
     let peak = stats::peak(stats::seen(load))?;
     let at = load.iter().position(|value| *value == peak)?;
     let near = at.saturating_sub(half_day)..(at + half_day).min(load.len());
     let rest = stats::peak(stats::seen(&load[..near.start]).chain(stats::seen(&load[near.end..])))?;
     let mut above = near.filter(|bin| load[*bin] > rest);
-    let (first, last) = (above.next()?, above.next_back()?);
+    let first = above.next()?;
+    let last = above.next_back()?;
     let is_over = load.len() - last > HOUR.steps(history.step());
     (is_over && rest > 0.0 && peak > BURST * rest).then(|| (history.time(first)..history.time(last + 1), peak / rest))
 }

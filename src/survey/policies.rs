@@ -56,7 +56,7 @@ impl Policies {
         }
     }
 
-    /// From what the operator's watches hold of one namespace.
+    /// Builds them from what the operator's watches hold of one namespace.
     pub fn of_namespace(
         namespace: &str,
         budgets: Vec<Arc<MinAvailable>>,

@@ -64,7 +64,8 @@ impl<'a> Replayer<'a> {
         startup: Option<Span>,
         served: f64,
     ) -> Result<Self, String> {
-        let (history, mut spec) = (&histories[0], spec.clone());
+        let history = &histories[0];
+        let mut spec = spec.clone();
         let step = history.step();
         spec.forecast.step = step.to_string();
         let settings = spec.validate()?.settings;
@@ -105,7 +106,8 @@ impl<'a> Replayer<'a> {
         let of = |wanted: &dyn Fn(usize) -> bool| {
             self.backtest.need_at(|load| self.target(load, new).filter(|_| wanted(load)).unwrap_or(f64::INFINITY))
         };
-        let (first, others) = (of(&|load| load == 0), of(&|load| load > 0));
+        let first = of(&|load| load == 0);
+        let others = of(&|load| load > 0);
         let needs = first.into_iter().zip(others).enumerate().map(|(bin, (first, other))| other.max(first / size(bin)));
         ReplayPlan::of(self.backtest.hpa.rule.replay(needs, self.backtest.history.step()))
     }
@@ -162,7 +164,8 @@ impl<'a> Replayer<'a> {
             metrics: settings.metrics[..1].to_vec(),
             ..settings
         };
-        let (sized, unit_capacity) = (Some((history, SizeContext::within(cpu.bounds))), cpu.bounds.template);
+        let sized = Some((history, SizeContext::within(cpu.bounds)));
+        let unit_capacity = cpu.bounds.template;
         Backtest { history, settings, sized, unit_capacity, further: Vec::new(), ..self.backtest.clone() }
             .replay(|| ())
             .requests
@@ -180,7 +183,8 @@ impl<'a> Replayer<'a> {
 
     /// `cpu` is what the plan's requests are for.
     pub fn judge(&self, plan: &ReplayPlan, cpu: Option<&Cpu>) -> ReplayOutcome {
-        let (threshold, size) = (self.backtest.settings.threshold, |bin: usize| plan.requests[bin.saturating_sub(1)]);
+        let threshold = self.backtest.settings.threshold;
+        let size = |bin: usize| plan.requests[bin.saturating_sub(1)];
         let is_sized = |load: usize| load == 0 && cpu.is_some() && self.goes_by_cpu();
         let mut needs = self.backtest.need_at(|load| if is_sized(load) { f64::INFINITY } else { threshold });
         if let Some(cpu) = cpu {
@@ -194,8 +198,8 @@ impl<'a> Replayer<'a> {
         let freed =
             |bin: usize| cpu.map_or(0.0, |cpu| f64::from(plan.counts[bin - 1]) * (cpu.bounds.template - size(bin)));
         let is_resize = |bin: &usize| plan.requests[*bin] != size(*bin) && plan.counts[*bin] == plan.counts[bin - 1];
-        let (score, resizes) =
-            (scorer.score(&plan.counts), (self.backtest.warmup + 1..plan.requests.len()).filter(is_resize));
+        let score = scorer.score(&plan.counts);
+        let resizes = (self.backtest.warmup + 1..plan.requests.len()).filter(is_resize);
         ReplayOutcome {
             score: Score { changes: score.changes + resizes.count(), ..score },
             strain: self.backtest.strain(&scorer, &plan.counts),

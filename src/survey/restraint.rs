@@ -42,7 +42,8 @@ pub fn on_count(found: &Found, pod: &PodProfile, past: &WorkloadHistory, is_load
 /// Fewer pods of a cache must hold what all of them hold now.
 fn on_memory(replicas: u32, pod: &PodProfile, past: &WorkloadHistory) -> Option<String> {
     let Some(peak) = past.highest_memory() else { return Some("its use of memory is not known".to_owned()) };
-    let (used, left) = (peak * f64::from(replicas), pod.request(Resource::Memory) * f64::from(FEWEST_REPLICAS));
+    let used = peak * f64::from(replicas);
+    let left = pod.request(Resource::Memory) * f64::from(FEWEST_REPLICAS);
     (replicas > FEWEST_REPLICAS && MEMORY_MARGIN * used > left)
         .then(|| format!("the {} of memory that it uses would not fit {FEWEST_REPLICAS} pods", Unit::Bytes.show(used)))
 }

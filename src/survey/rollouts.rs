@@ -19,7 +19,7 @@ use crate::{
 
 /// What the patches that were admitted so far have left.
 struct Room<'a> {
-    hosts: Vec<&'a NodeFacts>,
+    nodes: Vec<&'a NodeFacts>,
     layout: Layout<'a>,
     /// What they may add to each line of a quota, by namespace.
     charged: BTreeMap<String, Resources>,
@@ -35,26 +35,27 @@ struct Rollout {
 
 /// Takes from each row's patch what the cluster would not admit.
 pub fn admit(rows: &mut [Row], nodes: &Nodes) {
-    let (hosts, namespaces) = (nodes.hosts.iter().collect::<Vec<_>>(), Namespaces::new());
+    let all = nodes.nodes.iter().collect::<Vec<_>>();
+    let namespaces = Namespaces::new();
     let rises = |row: &Row| row.advice.patched().any(|change| change.request.rises());
-    let rising: Vec<_> = rows.iter().map(|row| Rollout::of(row, &hosts).filter(|_| rises(row))).collect();
-    let open = hosts.iter().map(|host| (Cow::Borrowed(*host), host.serving()));
+    let rising: Vec<_> = rows.iter().map(|row| Rollout::of(row, &all).filter(|_| rises(row))).collect();
+    let open = all.iter().map(|node| (Cow::Borrowed(*node), node.serving()));
     let layout = Layout::new(open, nodes.running(), &namespaces);
-    let mut room = Room { hosts: hosts.clone(), layout, charged: BTreeMap::new() };
+    let mut room = Room { nodes: all.clone(), layout, charged: BTreeMap::new() };
     for (row, rollout) in rows.iter_mut().zip(&rising) {
         let Some((found, rollout)) = row.found().zip(rollout.as_ref()) else { continue };
-        let taken = if hosts.is_empty() {
+        let taken = if all.is_empty() {
             Err("the nodes are not known".to_owned())
         } else {
             room.take(&row.namespace, found, rollout)
         };
         if let Err(why) = taken {
-            row.judgement.partial |= hosts.is_empty();
+            row.judgement.partial |= all.is_empty();
             row.advice.withhold_rises(why);
         }
     }
     for row in rows.iter_mut().filter(|row| !rises(row)) {
-        let Some((found, rollout)) = row.found().zip(Rollout::of(row, &hosts)) else { continue };
+        let Some((found, rollout)) = row.found().zip(Rollout::of(row, &all)) else { continue };
         if let Err(why) = room.has_enough_for_fall(&row.namespace, found, &rollout) {
             row.advice.withhold(why);
         }
@@ -62,14 +63,14 @@ pub fn admit(rows: &mut [Row], nodes: &Nodes) {
 }
 
 impl Rollout {
-    fn of(row: &Row, hosts: &[&NodeFacts]) -> Option<Self> {
+    fn of(row: &Row, nodes: &[&NodeFacts]) -> Option<Self> {
         row.advice.patched().next()?;
         let [old, new] = row.advice.pods_of_template()?;
         let requests = &new.scheduling.as_ref()?.requests;
         let successor = |pod: &Pod| {
             let mut growth = requests.clone();
             growth.merge(&pod.requests, |new, old| (new - old).max(0.0));
-            (Pod { requests: requests.clone(), ..in_its_zone(pod, hosts) }, growth)
+            (Pod { requests: requests.clone(), ..in_its_zone(pod, nodes) }, growth)
         };
         let successors = row.workload.placed().filter_map(|pod| pod.scheduling.as_deref()).map(successor).collect();
         Some(Self { old, new, successors })
@@ -77,7 +78,8 @@ impl Rollout {
 
     /// The most that it adds to each line of a quota at any moment.
     fn charge(&self, found: &Found) -> Resources {
-        let (old, pods) = (lines(&self.old), self.successors.len().max(1) as f64);
+        let old = lines(&self.old);
+        let pods = self.successors.len().max(1) as f64;
         let is_extra = found.surges() || self.successors.is_empty();
         let of_line = |(line, new): (String, f64)| {
             let growth = new - old.get(&line);
@@ -92,7 +94,8 @@ impl<'a> Room<'a> {
     /// Sets aside what a rollout to larger pods needs, if that is there.
     fn take(&mut self, namespace: &str, found: &Found, rollout: &'a Rollout) -> Result<(), String> {
         let mut charge = self.admits(namespace, found, rollout)?;
-        let (mut layout, is_daemon) = (self.layout.clone(), found.shape == Shape::Daemon);
+        let mut layout = self.layout.clone();
+        let is_daemon = found.shape == Shape::Daemon;
         let mut grows = |(pod, growth): &'a (Pod, Resources)| {
             let more = if is_daemon && found.surges() { &pod.requests } else { growth };
             layout.reserve(pod.node.as_deref().unwrap_or_default(), more)
@@ -116,7 +119,7 @@ impl<'a> Room<'a> {
         self.admits(namespace, found, rollout)?;
         let mut pods = rollout.successors.iter().map(|(pod, _)| pod);
         let has_room = match found.shape {
-            _ if self.hosts.is_empty() || !found.surges() => true,
+            _ if self.nodes.is_empty() || !found.surges() => true,
             Shape::Daemon => pods.all(|pod| self.layout.fits(pod)),
             _ => pods.next().is_none_or(|pod| self.layout.fits(pod) || self.can_come(pod)),
         };
@@ -125,9 +128,11 @@ impl<'a> Room<'a> {
 
     /// Returns the rollout's charge on the quotas.
     fn admits(&self, namespace: &str, found: &Found, rollout: &Rollout) -> Result<Resources, String> {
-        let (rules, charge) = (&found.policies.rules, rollout.charge(found));
+        let rules = &found.policies.rules;
+        let charge = rollout.charge(found);
         for (container, resource) in rollout.new.containers(None).flat_map(|one| RESOURCES.map(|it| (one, it))) {
-            let (request, limit) = (container.asked.request(resource), container.asked.limit(resource));
+            let request = container.asked.request(resource);
+            let limit = container.asked.limit(resource);
             let (least, most) = rules.range("Container", resource, limit);
             if request.unwrap_or(0.0) < least - 1e-9 || limit.or(request).is_some_and(|it| it > most) {
                 return Err(format!("a LimitRange would refuse the {} of {}", resource.name(), container.name));
@@ -141,7 +146,7 @@ impl<'a> Room<'a> {
     }
 
     fn can_come(&self, pod: &Pod) -> bool {
-        self.hosts.iter().any(|host| pod.is_on(host) && host.labels.contains_key(KARPENTER_POOL))
+        self.nodes.iter().any(|node| pod.is_on(node) && node.labels.contains_key(KARPENTER_POOL))
     }
 }
 
@@ -149,7 +154,8 @@ impl<'a> Room<'a> {
 fn lines(pod: &PodFacts) -> Resources {
     let mut lines = BTreeMap::from([("pods".to_owned(), 1.0), ("count/pods".to_owned(), 1.0)]);
     for resource in RESOURCES {
-        let (name, request) = (resource.name(), pod.reserved(resource));
+        let name = resource.name();
+        let request = pod.reserved(resource);
         let limit = pod.containers(None).filter_map(|one| one.asked.limit(resource)).sum::<f64>();
         let limit = pod.init_containers.iter().filter_map(|one| one.asked.limit(resource)).fold(limit, f64::max);
         lines.extend([

@@ -106,8 +106,8 @@ pub struct ReplayScore {
 
 impl Row {
     pub(super) fn new(workload: SurveyedWorkload, result: CaseResult) -> Self {
-        let (CaseResult { judgement, footprint, study, conversion, advice }, found) =
-            (result, workload.found.as_ref().ok());
+        let CaseResult { judgement, footprint, study, conversion, advice } = result;
+        let found = workload.found.as_ref().ok();
         let scaled_by = found.and_then(|found| Some(found.today.scaling()?.reference.to_string()));
         Self {
             namespace: workload.namespace.clone(),
@@ -136,7 +136,8 @@ impl Row {
         // Each with the figures of the requests, and without.
         let mut remarks: Vec<[String; 2]> = Vec::new();
         if let Some([old, new]) = advice.pods_of_template().filter(|_| advice.has_patch()) {
-            let (before, after) = (tariff.of_pods(&old, pods), tariff.of_pods(&new, pods_then));
+            let before = tariff.of_pods(&old, pods);
+            let after = tariff.of_pods(&new, pods_then);
             // A scaler may have made the pods smaller than any template would.
             let before = match self.found().is_some_and(|found| found.scaler.is_some()) {
                 true if self.requested.cost_per_month < after.cost_per_month => after,
@@ -186,7 +187,7 @@ impl Row {
         self.adopted().filter(|it| self.patch_saves.is_none_or(|patch| saving(it) > patch.cost_per_month))
     }
 
-    /// Its figures, if it is to adopt Foresail.
+    /// The row's figures, if it is to adopt Foresail.
     pub fn adopted(&self) -> Option<&Figures> {
         self.figures.as_ref().filter(|_| self.judgement.verdict == Verdict::Adopt)
     }
@@ -196,12 +197,14 @@ impl Row {
     }
 
     pub(super) fn effect(&self) -> Effect {
-        let (pods, saves) = (self.workload.pods.clone(), self.saves());
+        let pods = self.workload.pods.clone();
+        let saves = self.saves();
         let counts = self.better_than_patch().map(|it| [it.now.mean_replicas, it.foresail.mean_replicas]);
         let [now, then] = counts.or(self.patch_saves.map(|_| self.advice.pods)).unwrap_or([1.0; 2]);
         let each = |resource| self.workload.placed().next().map_or(0.0, |pod| pod.reserved(resource));
         let growth = |resource, saved: f64| (now * each(resource) - saved) / then - each(resource);
-        let (cores, bytes) = (growth(Resource::Cpu, saves.cores), growth(Resource::Memory, GIB * saves.memory_gib));
+        let cores = growth(Resource::Cpu, saves.cores);
+        let bytes = growth(Resource::Memory, GIB * saves.memory_gib);
         match now > 0.0 && then > 0.0 {
             true => Effect { pods, count: then / now, cores, bytes },
             false => Effect { pods, count: 1.0, cores: 0.0, bytes: 0.0 },
@@ -237,7 +240,8 @@ impl Figures {
             changes_per_day: score.changes as f64 / days,
             strain,
         };
-        let (now, foresail) = (outcome(study.now), outcome(study.foresail));
+        let now = outcome(study.now);
+        let foresail = outcome(study.foresail);
         Self {
             scaled_by,
             now,

@@ -30,7 +30,8 @@ impl Cpu {
             |one: &ContainerUse| case.allowance(&one.name, Resource::Cpu, Route::InPlace).map(|it| it.bounds);
         let all: Vec<_> = busiest_first(case).filter(|one| only.is_none_or(|name| name == one.name)).collect();
         let first = all.first().ok_or("it has no containers")?;
-        let (mut bounds, mut containers) = (SizeBounds { template: 0.0, least: 0.0, ..in_place(first)? }, Vec::new());
+        let mut bounds = SizeBounds { template: 0.0, least: 0.0, ..in_place(first)? };
+        let mut containers = Vec::new();
         for one in &all {
             let template = case.request(&one.name, Resource::Cpu).unwrap_or(0.0);
             let own = in_place(one).ok().filter(|_| containers.len() < MAX_CONTAINERS);
@@ -51,7 +52,7 @@ impl Cpu {
 }
 
 impl MemoryAdvice {
-    /// Only what can fall is sized.
+    /// Chooses the requests to size, which are only those that can fall.
     pub fn of(case: &Case) -> Self {
         let mut memory = Self::default();
         for one in busiest_first(case).take(MAX_CONTAINERS) {

@@ -122,7 +122,8 @@ impl Sizer<'_> {
         // The operator would rise to it each day, which a template cannot.
         let daily = daily_peak(history).filter(|peak| *peak > steady.0);
         let (load, source) = daily.map_or(steady, |peak| (peak, "the peak of the median day".to_owned()));
-        let (rule, context) = (self.rule(usage), SizeContext { autoscaler, ..SizeContext::within(*bounds) });
+        let rule = self.rule(usage);
+        let context = SizeContext { autoscaler, ..SizeContext::within(*bounds) };
         let size = |load, startup| cpu::steady_size(load, startup, &rule, &context, settings);
         let mut amount = size(load, one.startup);
         let has_replicas = autoscaler.is_some_and(|it| it.min < it.max);
@@ -179,8 +180,8 @@ impl Sizer<'_> {
     }
 
     fn throttling(&self, one: &ContainerUse) -> Option<String> {
-        let (limit, uses) =
-            (self.case.pod.model.limit(Resource::Cpu, Some(&one.name))?, stats::seen(one.busiest.load()));
+        let limit = self.case.pod.model.limit(Resource::Cpu, Some(&one.name))?;
+        let uses = stats::seen(one.busiest.load());
         let share =
             uses.clone().filter(|cores| f64::from(*cores) >= SATURATED * limit).count() as f64 / uses.count() as f64;
         (share > 1.0 - self.settings.forecast.confidence).then(|| {
@@ -193,7 +194,8 @@ impl Sizer<'_> {
     }
 
     fn memory(&self, one: &ContainerUse, bounds: &SizeBounds) -> Option<Wanted> {
-        let (case, rule) = (self.case, self.rule(SizedUsage::Memory));
+        let case = self.case;
+        let rule = self.rule(SizedUsage::Memory);
         let peak = case.shortages(&one.name).map(|it| it.needed).fold(one.highest_memory()?, f64::max);
         // A limit kills at a peak that no scrape saw, and a pod that gets more load than it has had may need more memory.
         let for_limit = if case.pod.model.is_guaranteed { BEYOND_A_KILL } else { 1.0 };

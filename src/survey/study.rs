@@ -83,7 +83,8 @@ impl Study {
         };
         let now = replayer.judge(&today, None);
         let advice = advise(case, &replayer, &now);
-        let (memory, new_target) = (MemoryAdvice::default(), advice.target);
+        let memory = MemoryAdvice::default();
+        let new_target = advice.target;
         let comparison = Comparison { case, now, today, replayer, memory, new_target };
         let comparison = Comparison { memory: comparison.memory(), ..comparison };
         let cpu = comparison.cpu(&mut remarks);
@@ -132,14 +133,15 @@ fn advise(case: &Case, replayer: &Replayer<'_>, now: &ReplayOutcome) -> Advice {
     advice
 }
 
-/// With no sizes yet.
+/// The workload's scaler, with no sizes yet.
 pub fn scaler_for(
     case: &Case,
     loads: &[Load],
     histories: &[History],
     remarks: &mut Vec<String>,
 ) -> PredictiveScalerSpec {
-    let (found, mut spec) = (&case.found, case.terms.spec.clone());
+    let found = &case.found;
+    let mut spec = case.terms.spec.clone();
     let is_untouched = found.today.scaling().is_some_and(|scaling| scaling.is_untouched(&case.terms));
     let fed = found.today.scaling().filter(|scaling| scaling.stays(&case.terms) && !is_untouched);
     spec.scale_target_ref = Some(fed.map_or(&case.target, |scaling| &scaling.reference).clone());
@@ -238,12 +240,14 @@ impl Comparison<'_> {
             None => Beside::Nothing,
         };
         let plan = replayer.foresail(cpu, confidence / 100.0, beside);
-        let (outcome, tariff) = (replayer.judge(&plan, cpu), case.tariff());
+        let outcome = replayer.judge(&plan, cpu);
+        let tariff = case.tariff();
         let replicas = outcome.score.bill;
         let requested = tariff.of_pods(&case.pod.model, replicas)
             + tariff.price(-outcome.cores_freed, -replicas * memory.freed, 0.0);
         let one_pod = tariff.of_pods(&case.pod.model, 1.0).cost_per_month;
-        let (scorer, settings) = (replayer.backtest.scorer(), &replayer.backtest.settings);
+        let scorer = replayer.backtest.scorer();
+        let settings = &replayer.backtest.settings;
         let evidence = VerdictFacts {
             promised_breach: replayer.backtest.promised_breach(),
             now: now.score,

@@ -35,7 +35,8 @@ impl Template {
                 fill(&mut container["resources"]["requests"], &name, Some(limit));
             }
             for resource in RESOURCES {
-                let (name, resources) = (resource.name(), &mut container["resources"]);
+                let name = resource.name();
+                let resources = &mut container["resources"];
                 let [request, limit] = found.policies.rules.defaults(resource).map(|it| it.map(|it| json!(it)));
                 let running = live.and_then(|one| one.asked.request(resource));
                 let stated = amount(&resources["requests"][name]);
@@ -74,7 +75,7 @@ impl Template {
         !self.foreign.iter().any(|(name, foreign)| name == container && *foreign == resource)
     }
 
-    /// With this request, and the same as its limit if that `moves_limit`.
+    /// The template with this request, and the same as its limit if that `moves_limit`.
     pub fn with(mut self, container: &str, resource: Resource, request: f64, moves_limit: bool) -> Self {
         for one in containers_mut(&mut self.spec).filter(|one| one["name"] == container) {
             set(&mut one["resources"], resource, request, moves_limit);
@@ -95,7 +96,7 @@ impl Template {
     }
 }
 
-/// Each with its list, and its position there.
+/// The containers, each with its list and its position there.
 pub fn containers(pod_spec: &Value) -> impl Iterator<Item = (&'static str, usize, &Value)> {
     let of_list =
         |list| pod_spec[list].as_array().into_iter().flatten().enumerate().map(move |(at, one)| (list, at, one));

@@ -87,7 +87,9 @@ fn case(pod_spec: &str, neighbours: [&[&str]; 2]) -> Case {
         revision_age: None,
         revision_seen: None,
     };
-    let (terms, found, hints) = (Arc::new(terms), Arc::new(found), Hints::default());
+    let terms = Arc::new(terms);
+    let found = Arc::new(found);
+    let hints = Hints::default();
     Case { terms, target, found, hints, pod, past, paid: 1.0, largest_node: None, is_proven: true }
 }
 
@@ -155,7 +157,8 @@ fn no_saving_is_claimed_for_what_the_operator_would_leave_alone() {
 
 #[test]
 fn memory_falls_only_with_a_week_of_peaks_and_no_kill() {
-    let (mut killed, mut young) = (app(USUAL), app(USUAL));
+    let mut killed = app(USUAL);
+    let mut young = app(USUAL);
     killed.past.containers[0].kills = 26;
     let of_killed = conclude(&killed);
     assert!(
@@ -278,7 +281,8 @@ fn a_peak_that_a_scaler_would_forget_goes_into_its_manifest() {
 
 #[test]
 fn without_proof_of_the_cluster_or_its_rules_there_is_advice_but_no_patch() {
-    let (mut unproven, mut unruled) = (app(USUAL), app(USUAL));
+    let mut unproven = app(USUAL);
+    let mut unruled = app(USUAL);
     unproven.is_proven = false;
     Arc::make_mut(&mut unruled.found).policies.are_rules_unknown = true;
     for findings in [unproven, unruled].iter().map(conclude) {

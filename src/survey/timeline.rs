@@ -15,7 +15,8 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    /// It shows the load that the row is judged by. That is in cores where they are sized, since the count may then never change.
+    /// The chart of the load that the row is judged by. That is in cores where they are sized, since the count may then
+    /// never change.
     pub fn of(
         replayer: &Replayer<'_>,
         cpu: Option<&Cpu>,
@@ -24,7 +25,8 @@ impl Timeline {
         ran: &[f32],
     ) -> Self {
         let backtest = &replayer.backtest;
-        let (history, scorer) = (backtest.history, backtest.scorer());
+        let history = backtest.history;
+        let scorer = backtest.scorer();
         let bins: Vec<usize> = (backtest.warmup + 1..history.len()).collect();
         let series = |name: &str, style, value: &dyn Fn(usize) -> f64| {
             let peak = |bins: &[usize]| bins.iter().map(|&bin| value(bin)).fold(f64::NAN, f64::max);

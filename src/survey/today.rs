@@ -109,7 +109,8 @@ impl ListedAutoscaler {
 
     /// `hpa` is the one on the same workload.
     fn today(&self, hpa: Option<&Self>) -> Result<Today, String> {
-        let (mut rule, is_keda) = (Rule::of(self.kind, &self.spec), self.kind == Self::KEDA);
+        let mut rule = Rule::of(self.kind, &self.spec);
+        let is_keda = self.kind == Self::KEDA;
         let api_version = if is_keda { Self::KEDA_VERSION } else { Self::KINDS[0].0 }.into();
         let reference = TargetRef { api_version, kind: self.kind.into(), name: self.name.clone() };
         if rule.aims.is_empty() && rule.other_metrics.is_empty() {
@@ -132,7 +133,8 @@ impl ListedAutoscaler {
             rule.other_metrics = served;
         }
         let hpa = hpa.map_or_else(|| format!("keda-hpa-{}", self.name), |hpa| hpa.name.clone());
-        let (spec, owner) = (self.spec.clone(), self.owner.clone());
+        let spec = self.spec.clone();
+        let owner = self.owner.clone();
         Ok(Today::Autoscaled(Box::new(CurrentAutoscaler {
             reference,
             spec,
@@ -163,7 +165,7 @@ impl Today {
         }
     }
 
-    /// Its name and its aim, if a PredictiveScaler acts on the workload or on this autoscaler.
+    /// The name and the aim of the PredictiveScaler that acts on the workload or on this autoscaler, if one does.
     pub fn scaler_in_charge(
         &self,
         namespace: &str,

@@ -32,7 +32,8 @@ impl ContainerCpu {
     pub fn of(pods: &BTreeMap<String, Stretch>, Sampling { bins, edge, is_batch }: &Sampling) -> Self {
         let length = (bins.end - bins.start).max(0) as usize;
         let (mut total, mut busiest, mut count) = (vec![0.0; length], vec![f32::NAN; length], vec![0.0; length]);
-        let (mut passing, mut starts) = (Vec::new(), Vec::new());
+        let mut passing = Vec::new();
+        let mut starts = Vec::new();
         let scraped_until = pods.values().map(|pod| pod.bins().end).max().unwrap_or(bins.end).min(bins.end);
         for (name, pod) in pods {
             let mut began = pod.first;

@@ -85,7 +85,8 @@ impl VerdictFacts {
     }
 
     fn weigh(&self) -> Judgement {
-        let (saving, is_kept) = (self.saving(self.foresail), self.keeps(self.foresail.breach));
+        let saving = self.saving(self.foresail);
+        let is_kept = self.keeps(self.foresail.breach);
         // The replay of an HPA is a model, so what really happened overrules it.
         let is_broken = !self.keeps(self.now.breach) && self.ran.is_none_or(|ran| !self.keeps(ran.breach));
         if let Some(peak) = self.worse_peak.as_ref().filter(|_| saving >= WORTHWHILE && is_kept) {
@@ -135,7 +136,8 @@ impl VerdictFacts {
     }
 
     fn better_target(&self) -> Option<String> {
-        let (hpa, saving) = (self.better_hpa?, self.saving(self.foresail));
+        let hpa = self.better_hpa?;
+        let saving = self.saving(self.foresail);
         let change = if self.is_autoscaled { "an HPA target of" } else { "a plain HPA with a target of" };
         let change = format!("{change} {}%", hpa.target_percent);
         if saving >= WORTHWHILE {
@@ -173,7 +175,8 @@ mod tests {
     }
 
     fn evidence(now: (f64, f64), foresail: (f64, f64)) -> VerdictFacts {
-        let (now, foresail) = (score(now), score(foresail));
+        let now = score(now);
+        let foresail = score(foresail);
         VerdictFacts {
             promised_breach: 0.01,
             now,

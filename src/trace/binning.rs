@@ -43,7 +43,8 @@ impl LoadSeries {
         };
         self.refuse_stray_time()?;
         let bin_of = |row: &Row| row.time.div_euclid(1_000 * step.secs());
-        let (first, bins) = (bin_of(earliest), (bin_of(latest) - bin_of(earliest)) as usize + 1);
+        let first = bin_of(earliest);
+        let bins = (bin_of(latest) - bin_of(earliest)) as usize + 1;
         if bins > MAX_BINS {
             return bad(format!(
                 "from {} to {} there are {bins} bins of {step}, and the limit is {MAX_BINS}; choose a longer --step",

@@ -23,9 +23,11 @@ pub fn read(grid: &Grid, zone: &TimeZone) -> Result<SampleTable, BadTrace> {
     refuse_garbled_numbers(grid)?;
     let layout = ColumnLayout::of(grid)?;
     let (time, clock) = layout.time_columns();
-    let (mut columns, mut labels) = (Vec::new(), Vec::new());
+    let mut columns = Vec::new();
+    let mut labels = Vec::new();
     for index in (0..layout.width).filter(|&index| index != time && Some(index) != clock) {
-        let (name, sample) = (name_of(&layout, index), layout.sample(index));
+        let name = name_of(&layout, index);
+        let sample = layout.sample(index);
         // A column without a name is a table's row numbers.
         if name.is_empty() && index < time {
             continue;
@@ -95,7 +97,8 @@ fn is_label(layout: &ColumnLayout<'_>, index: usize, sample: &[&str]) -> Result<
 /// The label sets, and for each row the index of its own.
 fn group(layout: &ColumnLayout<'_>, labels: &[(String, usize)]) -> Result<(Vec<Labels>, Vec<u32>), BadTrace> {
     let mut known: HashMap<Vec<&str>, u32> = HashMap::new();
-    let (mut series, mut series_of_rows) = (Vec::new(), Vec::new());
+    let mut series = Vec::new();
+    let mut series_of_rows = Vec::new();
     for row in layout.rows() {
         let values = labels.iter().map(|(_, index)| row.get(*index)).collect();
         let index = *known.entry(values).or_insert_with(|| {

@@ -130,7 +130,8 @@ fn offset_of(word: &str) -> Option<Offset> {
 
 fn date_numbers(text: &str) -> Option<([i16; 3], Option<Order>)> {
     let abbreviates = |word: &str, name: &str| word == name || (word.len() >= 3 && name.starts_with(word));
-    let (mut numbers, mut month) = (Vec::new(), None);
+    let mut numbers = Vec::new();
+    let mut month = None;
     for word in text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()) {
         let digits = ["st", "nd", "rd", "th"].iter().find_map(|ending| word.strip_suffix(ending)).unwrap_or(word);
         if let Ok(number) = digits.parse::<i16>() {

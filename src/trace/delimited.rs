@@ -51,7 +51,8 @@ fn is_on_most_lines(text: &str, delimiter: u8) -> bool {
 fn split(text: &str, delimiter: u8, most_rows: usize) -> Result<Grid, BadTrace> {
     let mut reader =
         ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
-    let (mut grid, mut lines) = (Grid::new("line", Some(delimiter)), LineCounter::new(text));
+    let mut grid = Grid::new("line", Some(delimiter));
+    let mut lines = LineCounter::new(text);
     let mut record = StringRecord::new();
     while grid.len() < most_rows && reader.read_record(&mut record).or_else(|error| bad(error.to_string()))? {
         let line = lines.line_after(record.position().map_or(0, |position| position.byte() as usize));

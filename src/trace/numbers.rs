@@ -110,8 +110,8 @@ fn decimal_mark(digits: &str) -> Option<char> {
     if before.contains(mark) { Some(other) } else { (!could_group).then_some(mark) }
 }
 
-/// For numbers such as 1.234, which do not show their decimal mark: the one that goes with the delimiter, unless they
-/// look as if it set thousands apart.
+/// The decimal mark of numbers such as 1.234, which do not show theirs: the one that goes with the delimiter, unless
+/// they look as if it set thousands apart.
 fn customary_mark<'a>(numbers: impl Iterator<Item = &'a str> + Clone, delimiter: Option<u8>) -> Option<char> {
     let (mark, other) = if delimiter == Some(b';') { (',', '.') } else { ('.', ',') };
     let any = |holds: &dyn Fn(&str) -> bool| numbers.clone().any(holds);

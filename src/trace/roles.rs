@@ -67,7 +67,7 @@ pub fn names_a_source(name: &str) -> bool {
     SOURCES.iter().filter_map(|source| name.strip_prefix(source)).any(|rest| ["", "id", "name"].contains(&rest))
 }
 
-/// For the value of a label.
+/// Whether a label's value names a total.
 pub fn names_a_total(value: &str) -> bool {
     is_one_of(&words(value), &["aggregated", "total", "sum"])
 }

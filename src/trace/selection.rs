@@ -46,13 +46,15 @@ impl SampleTable {
         if overlap::side_by_side(&measured, wanted.sum) {
             let names = self.series_names(&measured);
             if !wanted.sum {
-                let (count, names) = (names.len(), listed(names.iter().map(String::as_str)));
+                let count = names.len();
+                let names = listed(names.iter().map(String::as_str));
                 return bad(format!(
                     "it has several series, {count} in all; add them up with --sum, or choose one with --column or --series: {names}"
                 ));
             }
             indexes.retain(|&at| !values[at].is_nan());
-            let (mut load, rounds) = (self.pick(column, values, &indexes), Rounds::of(&measured));
+            let mut load = self.pick(column, values, &indexes);
+            let rounds = Rounds::of(&measured);
             load.channels.iter_mut().for_each(|(_, values)| *values = rounds.add_up(values));
             load.channels[0].0 = format!("{} summed over {} series", column.name, names.len());
             return Ok(LoadSeries { rows: rounds.rows, ..load });
@@ -100,7 +102,8 @@ impl SampleTable {
         if 4 * crowded.count() <= rows.len() || values.filter(|value| !value.is_nan()).any(|value| value != 1.0) {
             return Ok(None);
         }
-        let (first, last) = (second(&rows[0]), second(&rows[rows.len() - 1]));
+        let first = second(&rows[0]);
+        let last = second(&rows[rows.len() - 1]);
         if last - first >= MAX_BINS as i64 {
             return bad("it has a row for each event, over too long a time; export their count for each minute");
         }
@@ -151,7 +154,8 @@ impl SampleTable {
         let Some(at) = values.iter().position(|value| !value.is_nan() && !(0.0..1e30).contains(value)) else {
             return Ok(values);
         };
-        let (place, name) = (self.rows[at].place, quoted(&column.name));
+        let place = self.rows[at].place;
+        let name = quoted(&column.name);
         bad(format!(
             "{} {place}: {} in column {name} cannot be a load; leave it empty for a gap",
             self.place, values[at]

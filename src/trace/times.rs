@@ -79,9 +79,11 @@ pub fn read_column<'a>(
         }
         stamps.push(stamp);
     }
-    let (order, serial) = (order_of(&stamps), serial_precision(&stamps));
+    let order = order_of(&stamps);
+    let serial = serial_precision(&stamps);
 
-    let (mut rows, mut repeated) = (Vec::with_capacity(stamps.len()), HashMap::new());
+    let mut rows = Vec::with_capacity(stamps.len());
+    let mut repeated = HashMap::new();
     for (cell, stamp) in cells.zip(stamps) {
         if order.is_none() && open_date(&stamp).is_some() {
             return Err(fault(

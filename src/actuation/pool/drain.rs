@@ -2,7 +2,7 @@
 
 use kube::ResourceExt;
 
-use super::{PoolMemory, cluster_api::Machines, marks, own, view::PoolView};
+use super::{PoolState, cluster_api::Machines, marks, own, view::PoolView};
 use crate::{
     actuation::eviction::evict,
     actuation::{Cluster, Outcome, Owner},
@@ -28,7 +28,7 @@ pub struct Drainer<'a> {
     /// `None` for a fixed fleet.
     pub machines: Option<&'a Machines>,
     pub tick: Span,
-    pub memory: &'a mut PoolMemory,
+    pub memory: &'a mut PoolState,
     pub outcome: Outcome,
 }
 
@@ -44,11 +44,11 @@ impl<'a> Drainer<'a> {
     /// Moves each drain on by one step, and then starts those that are lacking.
     pub async fn advance(&mut self, surplus: Surplus, mut current: u32) -> Result<(), Fault> {
         let dead = self.dead_nodes();
-        let is_dead = |host: &NodeFacts| dead.iter().any(|dead| dead.name == host.name);
+        let is_dead = |node: &NodeFacts| dead.iter().any(|dead| dead.name == node.name);
         // The count has just been raised, and so is not as it was read.
         let has_grown = self.outcome.resized.is_some() && self.machines.is_some();
         let mut leaving: Vec<_> = own(self.nodes, self.owner)
-            .filter(|(host, mark)| (mark.draining() || mark.stage == Stage::Released) && !(has_grown && is_dead(host)))
+            .filter(|(node, mark)| (mark.draining() || mark.stage == Stage::Released) && !(has_grown && is_dead(node)))
             .collect();
         if leaving.is_empty() && surplus.eventually == 0 {
             return if has_grown { Ok(()) } else { self.clear_away(&dead, false, &mut current).await.map(drop) };
@@ -56,7 +56,7 @@ impl<'a> Drainer<'a> {
         // The furthest along are the last to be called off.
         leaving.sort_by_key(|(_, mark)| (std::cmp::Reverse(mark.stage as u8), mark.since));
         let mut view = PoolView::new(self.cluster, self.nodes, self.waiting, self.machines.is_none()).await?;
-        let living: Vec<_> = leaving.iter().filter(|(host, mark)| mark.draining() && !is_dead(host)).collect();
+        let living: Vec<_> = leaving.iter().filter(|(node, mark)| mark.draining() && !is_dead(node)).collect();
         if let [_, .., (last, _)] = living[..]
             && surplus.eventually >= living.len()
             && let Some(crowding) = view.with_planner(|cluster| cluster.lack_of_room(&[]))
@@ -64,9 +64,13 @@ impl<'a> Drainer<'a> {
             return self.undo(last, &Undo::Blocked(crowding)).await;
         }
 
-        let (halt, mut counted, mut under_way, mut releasing) = (self.halt(&leaving), 0, 0, false);
-        for &(host, mark) in &leaving {
-            let (is_dead, is_queued) = (is_dead(host), mark.stage == Stage::Tainted);
+        let halt = self.halt(&leaving);
+        let mut counted = 0;
+        let mut under_way = 0;
+        let mut releasing = false;
+        for &(node, mark) in &leaving {
+            let is_dead = is_dead(node);
+            let is_queued = mark.stage == Stage::Tainted;
             let turn = match &halt {
                 _ if is_dead || !is_queued => DrainTurn::Now,
                 Some(why) => DrainTurn::Never(why.clone()),
@@ -74,23 +78,23 @@ impl<'a> Drainer<'a> {
                 None => DrainTurn::Later,
             };
             if turn == DrainTurn::Now {
-                view.inspect(&self.cluster.client, host).await?;
+                view.inspect(&self.cluster.client, node).await?;
             }
             let wanted = is_dead || counted < if is_queued { surplus.eventually } else { surplus.now };
             counted += usize::from(mark.draining() && !is_dead);
             under_way += usize::from(turn == DrainTurn::Now && !is_dead);
-            let mut facts = self.facts(&view, host, wanted, turn);
+            let mut facts = self.facts(&view, node, wanted, turn);
             facts.blocker.take_if(|_| is_dead);
             let step = next_step(mark, &facts);
             if let Some(delay) = facts.delay.filter(|_| !is_queued && matches!(step, Step::Wait | Step::Evict)) {
-                self.memory.blocker = Some(format!("node {} is waiting: {delay}", host.name));
+                self.memory.blocker = Some(format!("node {} is waiting: {delay}", node.name));
             }
             // With two Machines marked, either might go.
             if !(releasing && matches!(step, Step::Enter(Stage::Releasing) | Step::LowerCount)) {
-                releasing |= self.machines.is_some_and(|machines| machines.of(host).is_some())
+                releasing |= self.machines.is_some_and(|machines| machines.of(node).is_some())
                     && (step == Step::Enter(Stage::Releasing)
                         || matches!(mark.stage, Stage::Releasing | Stage::Released));
-                self.take(step, host, mark, &view, &mut current).await?;
+                self.take(step, node, mark, &view, &mut current).await?;
             }
         }
         // What was just written is not in the snapshot that a plan would go by.
@@ -108,14 +112,14 @@ impl<'a> Drainer<'a> {
         Ok(())
     }
 
-    /// Starts on what serves nothing. Says whether there was any.
+    /// Begins to drain the nodes that serve nothing. Returns whether there were any.
     async fn clear_away(&mut self, dead: &[&NodeFacts], is_surplus: bool, current: &mut u32) -> Result<bool, Fault> {
         if self.memory.paused.is_some() || self.machines.is_none_or(|machines| machines.unsettled().is_some()) {
             return Ok(false);
         }
-        let unmarked: Vec<_> = dead.iter().filter(|host| host.mark.is_none()).collect();
-        for host in &unmarked {
-            self.taint(host, "dead").await?;
+        let unmarked: Vec<_> = dead.iter().filter(|node| node.mark.is_none()).collect();
+        for node in &unmarked {
+            self.taint(node, "dead").await?;
         }
         Ok(!unmarked.is_empty() || self.remove_nodeless(is_surplus, current).await?)
     }
@@ -128,24 +132,24 @@ impl<'a> Drainer<'a> {
             leaving.iter().find(|(_, mark)| mark.stage == Stage::Released && now - mark.since >= timeout.secs());
         (self.memory.paused.clone())
             .or(failed.map(|streak| format!("{}; the next drain waits longer after each such failure", streak.cause)))
-            .or(lingers.map(|(host, _)| format!("node {} was released, and has not gone within {timeout}", host.name)))
+            .or(lingers.map(|(node, _)| format!("node {} was released, and has not gone within {timeout}", node.name)))
             .or_else(|| self.machines?.marked_by_another())
     }
 
-    fn facts(&self, view: &PoolView<'_>, host: &NodeFacts, wanted: bool, turn: DrainTurn) -> DrainFacts {
+    fn facts(&self, view: &PoolView<'_>, node: &NodeFacts, wanted: bool, turn: DrainTurn) -> DrainFacts {
         view.with_planner(|cluster| {
-            let occupants = cluster.occupants(host);
+            let occupants = cluster.occupants(node);
             let exiting = || occupants.iter().find(|pod| pod.terminating).map(|pod| Blocker::Exiting(pod.id()));
             DrainFacts {
                 now: self.nodes.now,
                 settle: SETTLE.min(self.tick),
                 timeout: self.settings.drain_timeout,
                 wanted,
-                blocker: (turn == DrainTurn::Now).then(|| cluster.blocker(host)).flatten(),
+                blocker: (turn == DrainTurn::Now).then(|| cluster.blocker(node)).flatten(),
                 turn,
                 occupied: occupants.iter().any(|pod| !pod.terminating),
-                delay: cluster.exhausted_budget(host).or_else(exiting).or_else(|| cluster.attachment(host)),
-                release: self.machines.map_or(Release::Standby, |machines| machines.release(host)),
+                delay: cluster.exhausted_budget(node).or_else(exiting).or_else(|| cluster.attachment(node)),
+                release: self.machines.map_or(Release::Standby, |machines| machines.release(node)),
             }
         })
     }
@@ -153,16 +157,16 @@ impl<'a> Drainer<'a> {
     async fn take(
         &mut self,
         step: Step,
-        host: &NodeFacts,
+        node: &NodeFacts,
         mark: &Mark,
         view: &PoolView<'_>,
         current: &mut u32,
     ) -> Result<(), Fault> {
-        let machine = self.machines.and_then(|machines| Some((machines, machines.of(host)?)));
+        let machine = self.machines.and_then(|machines| Some((machines, machines.of(node)?)));
         match (step, machine) {
             (Step::Evict, _) => {
                 let pods: Vec<Pod> = view.with_planner(|cluster| {
-                    largest_first(cluster.occupants(host)).into_iter().filter(|pod| !pod.terminating).cloned().collect()
+                    largest_first(cluster.occupants(node)).into_iter().filter(|pod| !pod.terminating).cloned().collect()
                 });
                 evict_largest(self.cluster, &pods).await?;
             }
@@ -172,34 +176,34 @@ impl<'a> Drainer<'a> {
                     machine: Some(machines.id(machine)),
                     ..self.mark(Stage::Releasing)
                 };
-                marks::write(self.cluster, host, Some(&mark)).await?;
+                marks::write(self.cluster, node, Some(&mark)).await?;
             }
             (Step::LowerCount, Some((machines, machine))) => {
                 machines.remove(self.cluster, machine).await?;
                 let message =
-                    format!("node {} is drained, and Machine {} is marked to go", host.name, machine.name_any());
+                    format!("node {} is drained, and Machine {} is marked to go", node.name, machine.name_any());
                 self.removed(current, "NodeReleased", message);
-                match host.ready && !host.starting {
+                match node.ready && !node.starting {
                     true => self.memory.failed_drains = None,
                     false => self.memory.provisioning.note_removal(self.nodes.now),
                 }
                 // If this fails, the lowered count tells the next pass where it stands.
                 let _ = marks::write(
                     self.cluster,
-                    host,
+                    node,
                     Some(&Mark { stage: Stage::Released, since: self.nodes.now, ..mark.clone() }),
                 )
                 .await;
             }
             (Step::Enter(stage), _) => {
-                marks::write(self.cluster, host, Some(&Mark { stage, since: self.nodes.now, ..mark.clone() })).await?;
+                marks::write(self.cluster, node, Some(&Mark { stage, since: self.nodes.now, ..mark.clone() })).await?;
                 if stage == Stage::Standby {
-                    self.memory.parked.insert(host.name.clone());
+                    self.memory.parked.insert(node.name.clone());
                     self.memory.failed_drains = None;
-                    self.removed(current, "NodeOnStandby", format!("node {} is drained and on standby", host.name));
+                    self.removed(current, "NodeOnStandby", format!("node {} is drained and on standby", node.name));
                 }
             }
-            (Step::Undo(why), _) => self.undo(host, &why).await?,
+            (Step::Undo(why), _) => self.undo(node, &why).await?,
             (Step::Wait | Step::LowerCount, _) => {}
         }
         Ok(())
@@ -211,22 +215,22 @@ impl<'a> Drainer<'a> {
         self.outcome.notices.push((reason, message));
     }
 
-    async fn undo(&mut self, host: &NodeFacts, why: &Undo) -> Result<(), Fault> {
-        self.outcome.restored = marks::clear(self.cluster, host).await?.or(self.outcome.restored);
-        let message = format!("node {} stays: {why}", host.name);
+    async fn undo(&mut self, node: &NodeFacts, why: &Undo) -> Result<(), Fault> {
+        self.outcome.restored = marks::clear(self.cluster, node).await?.or(self.outcome.restored);
+        let message = format!("node {} stays: {why}", node.name);
         let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
-        let has_evicted = host.stage() != Some(Stage::Tainted);
+        let has_evicted = node.stage() != Some(Stage::Tainted);
         match why {
-            Undo::Overdue(_) => self.note_failure(host, message),
-            Undo::Blocked(_) if has_evicted => self.note_failure(host, message),
-            Undo::Needed if has_evicted && !self.waiting.is_empty() => self.note_failure(host, message),
+            Undo::Overdue(_) => self.note_failure(node, message),
+            Undo::Blocked(_) if has_evicted => self.note_failure(node, message),
+            Undo::Needed if has_evicted && !self.waiting.is_empty() => self.note_failure(node, message),
             Undo::Needed | Undo::Rollout | Undo::Halted(_) => self.outcome.notices.push(("DrainUndone", message)),
             Undo::WrongMachine => {
                 self.memory.paused = Some(format!("{message}; scale-in is off until the spec changes"));
                 self.outcome.warnings.push(("WrongMachineDeleted", message));
             }
             Undo::Blocked(_) => {
-                self.memory.resting.insert(host.name.clone(), (now + timeout.secs(), message.clone()));
+                self.memory.resting.insert(node.name.clone(), (now + timeout.secs(), message.clone()));
                 self.outcome.warnings.push(("DrainUndone", message));
             }
         }
@@ -234,10 +238,10 @@ impl<'a> Drainer<'a> {
     }
 
     /// The drain has moved pods for nothing, and the next may well do the same. Another node is tried first.
-    fn note_failure(&mut self, host: &NodeFacts, message: String) {
+    fn note_failure(&mut self, node: &NodeFacts, message: String) {
         let (now, timeout) = (self.nodes.now, self.settings.drain_timeout);
         let streak = Streak::after(self.memory.failed_drains.as_ref(), now, now, message.clone());
-        self.memory.resting.insert(host.name.clone(), (now + 2 * streak.wait(timeout).secs(), message.clone()));
+        self.memory.resting.insert(node.name.clone(), (now + 2 * streak.wait(timeout).secs(), message.clone()));
         self.memory.failed_drains = Some(streak);
         self.outcome.warnings.push(("DrainUndone", message));
     }

@@ -3,10 +3,10 @@
 mod cluster_api;
 mod drain;
 pub mod marks;
-mod memory;
 mod queue;
 mod shrink;
 mod standby;
+mod state;
 mod view;
 mod volumes;
 
@@ -14,9 +14,9 @@ use std::sync::Arc;
 
 use cluster_api::NodeGroup;
 use drain::{Drainer, Surplus};
-pub use memory::PoolMemory;
 use queue::PendingPods;
 pub use queue::Rival;
+pub use state::PoolState;
 
 use super::{Cluster, ManagementCluster, Outcome, Owner, Recommendation, scale::ScaleObject};
 use crate::{
@@ -84,7 +84,7 @@ impl NodePool {
         };
         let nodes = ClusterView {
             selector: settings.selector.clone(),
-            hosts: cluster.surroundings.complete(cluster.hosts.all()),
+            nodes: cluster.surroundings.complete(cluster.nodes.all()),
             namespaces: cluster.surroundings.namespaces(),
             pods: cluster.pods.all(),
             now,
@@ -94,7 +94,7 @@ impl NodePool {
         // Requests are the business of the autoscaler that owns the nodes.
         let is_own = settings.strategy != Strategy::Headroom;
         let queue = if is_own { PendingPods::read(&cluster.client, &nodes).await } else { PendingPods::default() };
-        let fleet = nodes.with_pool(|pool| {
+        let replicas = nodes.with_pool(|pool| {
             let current = scale.as_ref().map_or(pool.members().count() as u32, ScaleObject::replicas);
             let requested = if is_own { queue.requested(&nodes, current) } else { 0 };
             ReplicaStatus { current, ready: Some(pool.ready()), requested, ..ReplicaStatus::default() }
@@ -103,7 +103,7 @@ impl NodePool {
             Some(scale) => NodeGroup::read(scale, &nodes).await,
             None => Ok(NodeGroup::default()),
         };
-        Ok((Self { settings: settings.clone(), scale, group, queue, current: fleet.current }, nodes, fleet))
+        Ok((Self { settings: settings.clone(), scale, group, queue, current: replicas.current }, nodes, replicas))
     }
 
     /// Leaves pending pods to the pools with an earlier claim. Returns what requests need then, if any pod was waiting.
@@ -116,12 +116,7 @@ impl NodePool {
     }
 
     /// Holds a rise back while nodes fail to come. Returns how many nodes are lacking, and why.
-    pub fn review(
-        &self,
-        nodes: &ClusterView,
-        decision: &mut Decision,
-        memory: &mut PoolMemory,
-    ) -> Option<(u32, Fault)> {
+    pub fn review(&self, nodes: &ClusterView, decision: &mut Decision, memory: &mut PoolState) -> Option<(u32, Fault)> {
         let can_remove = self.group.as_ref().is_ok_and(|group| group.machines.is_some());
         memory.failed_drains.take_if(|streak| streak.is_forgotten(nodes.now));
         nodes.with_pool(|pool| {
@@ -158,7 +153,7 @@ impl NodePool {
         owner: &Owner,
         nodes: &ClusterView,
         recommendation: Recommendation,
-        memory: &mut PoolMemory,
+        memory: &mut PoolState,
     ) -> Result<Outcome, Fault> {
         if self.is_advisory() {
             return Ok(Outcome { resized: Some(recommendation.desired), ..Outcome::default() });
@@ -208,14 +203,14 @@ impl NodePool {
 /// The nodes that carry this scaler's mark.
 fn own<'a>(nodes: &'a ClusterView, owner: &Owner) -> impl Iterator<Item = (&'a NodeFacts, &'a Mark)> + use<'a> {
     let id = owner.id();
-    nodes.pool_hosts().filter_map(move |host| Some((host, host.mark.as_ref().filter(|mark| mark.owner == id)?)))
+    nodes.pool_nodes().filter_map(move |node| Some((node, node.mark.as_ref().filter(|mark| mark.owner == id)?)))
 }
 
 pub async fn abandon_drains(cluster: &Cluster, owner: &Owner, nodes: &ClusterView) -> Result<Outcome, Fault> {
     let mut outcome = Outcome::default();
-    for (host, _) in own(nodes, owner).filter(|(_, mark)| mark.draining()).collect::<Vec<_>>() {
-        outcome.restored = marks::clear(cluster, host).await?.or(outcome.restored);
-        outcome.notices.push(("DrainUndone", format!("node {} stays: the scaler may not act just now", host.name)));
+    for (node, _) in own(nodes, owner).filter(|(_, mark)| mark.draining()).collect::<Vec<_>>() {
+        outcome.restored = marks::clear(cluster, node).await?.or(outcome.restored);
+        outcome.notices.push(("DrainUndone", format!("node {} stays: the scaler may not act just now", node.name)));
     }
     Ok(outcome)
 }
@@ -224,11 +219,11 @@ pub async fn abandon_drains(cluster: &Cluster, owner: &Owner, nodes: &ClusterVie
 pub async fn undo_overdue_drains(cluster: &Cluster, owner: &Owner, timeout: Span, now: i64) -> Outcome {
     let is_overdue = |mark: &Mark| mark.owner == owner.id() && mark.draining() && now - mark.since >= timeout.secs();
     let mut outcome = Outcome::default();
-    for host in cluster.hosts.all().iter().filter(|host| host.mark.as_ref().is_some_and(is_overdue)) {
+    for node in cluster.nodes.all().iter().filter(|node| node.mark.as_ref().is_some_and(is_overdue)) {
         // The next pass tries again, and the status already has the obstacle.
-        let Ok(restored) = marks::clear(cluster, host).await else { continue };
+        let Ok(restored) = marks::clear(cluster, node).await else { continue };
         outcome.restored = restored.or(outcome.restored);
-        outcome.warnings.push(("DrainUndone", format!("node {} stays: {}", host.name, Undo::Overdue(None))));
+        outcome.warnings.push(("DrainUndone", format!("node {} stays: {}", node.name, Undo::Overdue(None))));
     }
     outcome
 }

@@ -44,7 +44,7 @@ impl PendingPods {
 
     pub fn cede(&mut self, nodes: &ClusterView, rival: &Rival) {
         self.waiting = nodes.with_pool_of(&rival.selector, |pool| {
-            let most = if rival.fixed { rival.max.min(pool.hosts.len() as u32) } else { rival.max };
+            let most = if rival.fixed { rival.max.min(pool.nodes.len() as u32) } else { rival.max };
             pool.leaves(self.waiting.iter().collect(), most).into_iter().cloned().collect()
         });
     }

@@ -18,14 +18,14 @@ impl<'a> Drainer<'a> {
         let names: Vec<String> = self.nodes.with_pool(|pool| {
             let provisioning = &self.memory.provisioning;
             let failing_since = provisioning.streak.as_ref().map(|streak| streak.since);
-            pool.dead(provisioning.patience(pool), failing_since).iter().map(|host| host.name.clone()).collect()
+            pool.dead(provisioning.patience(pool), failing_since).iter().map(|node| node.name.clone()).collect()
         });
-        self.nodes.pool_hosts().filter(|host| names.contains(&host.name) && machines.of(host).is_some()).collect()
+        self.nodes.pool_nodes().filter(|node| names.contains(&node.name) && machines.of(node).is_some()).collect()
     }
 
     /// A Machine without a node costs as much as any other, and serves nothing. Says whether one was removed.
     pub(super) async fn remove_nodeless(&mut self, is_surplus: bool, current: &mut u32) -> Result<bool, Fault> {
-        let exists = |name: &str| self.nodes.hosts.iter().any(|host| host.name == name);
+        let exists = |name: &str| self.nodes.nodes.iter().any(|node| node.name == name);
         let Some((machines, machine)) = self.machines.and_then(|all| Some((all, all.without_node(exists)?))) else {
             return Ok(false);
         };
@@ -48,9 +48,9 @@ impl<'a> Drainer<'a> {
         Ok(true)
     }
 
-    pub(super) async fn taint(&mut self, host: &NodeFacts, why: &str) -> Result<(), Fault> {
-        marks::write(self.cluster, host, Some(&self.mark(Stage::Tainted))).await?;
-        self.outcome.notices.push(("DrainStarted", format!("node {} is {why} and will be drained", host.name)));
+    pub(super) async fn taint(&mut self, node: &NodeFacts, why: &str) -> Result<(), Fault> {
+        marks::write(self.cluster, node, Some(&self.mark(Stage::Tainted))).await?;
+        self.outcome.notices.push(("DrainStarted", format!("node {} is {why} and will be drained", node.name)));
         Ok(())
     }
 
@@ -58,27 +58,27 @@ impl<'a> Drainer<'a> {
     pub(super) async fn plan(&mut self, mut view: PoolView<'a>, count: usize) -> Result<(), Fault> {
         let (now, memory) = (self.nodes.now, &mut *self.memory);
         memory.resting.retain(|_, (until, _)| now < *until);
-        let is_eligible = |host: &NodeFacts| {
-            host.mark.is_none()
-                && self.nodes.selector.matches(&host.labels)
-                && !memory.resting.contains_key(&host.name)
-                && self.machines.is_none_or(|machines| machines.of(host).is_some())
+        let is_eligible = |node: &NodeFacts| {
+            node.mark.is_none()
+                && self.nodes.selector.matches(&node.labels)
+                && !memory.resting.contains_key(&node.name)
+                && self.machines.is_none_or(|machines| machines.of(node).is_some())
         };
         // The cached pods choose the nodes, and their pods as the API has them must then choose them again.
         let (chosen, blocker) = loop {
             let (names, blocker) = view.with_planner(|cluster| {
-                let candidates = cluster.hosts.iter().copied().filter(|host| is_eligible(host)).collect();
+                let candidates = cluster.nodes.iter().copied().filter(|node| is_eligible(node)).collect();
                 let plan = cluster.plan(candidates, count.min(MAX_PLANNED));
-                let blocker = plan.blocked.map(|(host, why)| format!("node {} cannot go: {why}", host.name));
-                (plan.hosts.iter().map(|host| host.name.clone()).collect::<Vec<_>>(), blocker)
+                let blocker = plan.blocked.map(|(node, why)| format!("node {} cannot go: {why}", node.name));
+                (plan.nodes.iter().map(|node| node.name.clone()).collect::<Vec<_>>(), blocker)
             });
-            let chosen: Vec<&NodeFacts> = self.nodes.pool_hosts().filter(|host| names.contains(&host.name)).collect();
-            let unseen: Vec<&NodeFacts> = chosen.iter().copied().filter(|host| !view.has_inspected(host)).collect();
+            let chosen: Vec<&NodeFacts> = self.nodes.pool_nodes().filter(|node| names.contains(&node.name)).collect();
+            let unseen: Vec<&NodeFacts> = chosen.iter().copied().filter(|node| !view.has_inspected(node)).collect();
             if unseen.is_empty() {
                 break (chosen, blocker);
             }
-            for host in unseen {
-                view.inspect(&self.cluster.client, host).await?;
+            for node in unseen {
+                view.inspect(&self.cluster.client, node).await?;
             }
         };
         if chosen.is_empty() && memory.blocker.is_none() {
@@ -86,8 +86,8 @@ impl<'a> Drainer<'a> {
             let unmatched = || "no node of the pool can be matched to a Machine of the target".to_owned();
             memory.blocker = Some(blocker.or(resting).unwrap_or_else(unmatched));
         }
-        for host in chosen {
-            self.taint(host, "surplus").await?;
+        for node in chosen {
+            self.taint(node, "surplus").await?;
         }
         Ok(())
     }

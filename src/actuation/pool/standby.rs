@@ -11,23 +11,23 @@ impl Drainer<'_> {
     pub async fn wake(&mut self, count: u32, current: u32) -> Result<(), Fault> {
         self.spare_reclaimed_hosts();
         let order: Vec<String> =
-            self.nodes.with_pool(|pool| pool.spares().iter().map(|host| host.name.clone()).collect());
+            self.nodes.with_pool(|pool| pool.spares().iter().map(|node| node.name.clone()).collect());
         let marked: Vec<_> = own(self.nodes, self.owner).collect();
         let spares =
-            order.iter().filter_map(|name| marked.iter().find(|(host, _)| host.name == *name)).map(|(host, _)| *host);
+            order.iter().filter_map(|name| marked.iter().find(|(node, _)| node.name == *name)).map(|(node, _)| *node);
         let spares: Vec<&NodeFacts> = spares.take(count as usize).collect();
         if spares.len() < count as usize {
             self.memory.blocker = Some("no standby host is left to call back".to_owned());
         }
-        for (woken, host) in (1..).zip(spares) {
-            marks::write(self.cluster, host, Some(&self.mark(Stage::Waking))).await?;
-            self.memory.parked.remove(&host.name);
-            self.outcome.notices.push(("NodeCalledBack", format!("node {} is called back from standby", host.name)));
+        for (woken, node) in (1..).zip(spares) {
+            marks::write(self.cluster, node, Some(&self.mark(Stage::Waking))).await?;
+            self.memory.parked.remove(&node.name);
+            self.outcome.notices.push(("NodeCalledBack", format!("node {} is called back from standby", node.name)));
             self.outcome.resized = Some(current + woken);
         }
-        for (host, mark) in marked {
-            if mark.stage == Stage::Waking && host.ready {
-                marks::clear(self.cluster, host).await?;
+        for (node, mark) in marked {
+            if mark.stage == Stage::Waking && node.ready {
+                marks::clear(self.cluster, node).await?;
                 self.memory.provisioning.note_arrival();
             }
         }
@@ -38,11 +38,11 @@ impl Drainer<'_> {
     fn spare_reclaimed_hosts(&mut self) {
         let on_standby = own(self.nodes, self.owner).filter(|(_, mark)| mark.stage == Stage::Standby);
         let parked_before =
-            std::mem::replace(&mut self.memory.parked, on_standby.map(|(host, _)| host.name.clone()).collect());
+            std::mem::replace(&mut self.memory.parked, on_standby.map(|(node, _)| node.name.clone()).collect());
         let until = self.nodes.now + self.settings.drain_timeout.secs();
-        for host in self.nodes.pool_hosts().filter(|host| host.mark.is_none() && parked_before.contains(&host.name)) {
-            let message = format!("node {} stays: someone took it off standby", host.name);
-            self.memory.resting.insert(host.name.clone(), (until, message.clone()));
+        for node in self.nodes.pool_nodes().filter(|node| node.mark.is_none() && parked_before.contains(&node.name)) {
+            let message = format!("node {} stays: someone took it off standby", node.name);
+            self.memory.resting.insert(node.name.clone(), (until, message.clone()));
             self.outcome.notices.push(("NodeReclaimed", message));
         }
     }

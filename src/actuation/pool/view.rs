@@ -39,29 +39,29 @@ impl<'a> PoolView<'a> {
     }
 
     /// Lists the node's pods from the API server, since one may have been bound a moment ago.
-    pub async fn inspect(&mut self, client: &Client, host: &'a NodeFacts) -> Result<(), Fault> {
-        let on_host = ListParams::default().fields(&format!("spec.nodeName={}", host.name));
+    pub async fn inspect(&mut self, client: &Client, node: &'a NodeFacts) -> Result<(), Fault> {
+        let on_host = ListParams::default().fields(&format!("spec.nodeName={}", node.name));
         let listed = call(Api::<core::Pod>::all(client.clone()).list(&on_host)).await;
-        let listed = listed.map_err(|error| error.fault(format!("list the pods of node {}", host.name)))?;
+        let listed = listed.map_err(|error| error.fault(format!("list the pods of node {}", node.name)))?;
         let pods: Vec<Pod> = listed.iter().filter_map(pod_of).collect();
         for pod in pods {
             self.inspected.push(volumes::resolve(client, pod).await?);
         }
-        self.names.push(&host.name);
+        self.names.push(&node.name);
         Ok(())
     }
 
-    pub fn has_inspected(&self, host: &NodeFacts) -> bool {
-        self.names.contains(&host.name.as_str())
+    pub fn has_inspected(&self, node: &NodeFacts) -> bool {
+        self.names.contains(&node.name.as_str())
     }
 
     pub fn with_planner<T>(&self, ask: impl for<'b> FnOnce(&nodes::DrainPlanner<'b>) -> T) -> T {
         let cached =
             self.nodes.scheduled().filter(|pod| pod.node.as_deref().is_none_or(|node| !self.names.contains(&node)));
         let pods: Vec<&Pod> = cached.chain(&self.inspected).collect();
-        let hosts: Vec<&NodeFacts> = self.nodes.hosts.iter().map(AsRef::as_ref).collect();
+        let nodes: Vec<&NodeFacts> = self.nodes.nodes.iter().map(AsRef::as_ref).collect();
         ask(&nodes::DrainPlanner {
-            hosts: &hosts,
+            nodes: &nodes,
             pods: &pods,
             waiting: &self.waiting.iter().collect::<Vec<_>>(),
             budgets: &self.budgets,

@@ -123,7 +123,8 @@ pub fn advice_only(reason: &'static str, why: &str) -> Fault {
 /// A merge patch leaves the entries of other scalers alone. `null` removes one.
 pub(super) async fn write(cluster: &Cluster, namespace: &str, entries: Value) -> Result<(), Fault> {
     let api = Api::<InitialSizeTable>::namespaced(cluster.client.clone(), namespace);
-    let (patch, parameters) = (Patch::Merge(json!({"spec": {"workloads": entries}})), patching());
+    let patch = Patch::Merge(json!({"spec": {"workloads": entries}}));
+    let parameters = patching();
     let merge = || cluster.gate.write(api.patch(InitialSizeTable::NAME, &parameters, &patch));
     let explain = |error: ApiError| error.fault(format_args!("write InitialSizeTable {}", InitialSizeTable::NAME));
     if found(merge().await).map_err(explain)?.is_none() {
@@ -135,7 +136,7 @@ pub(super) async fn write(cluster: &Cluster, namespace: &str, entries: Value) ->
     Ok(())
 }
 
-/// Only the version that was seen to be empty.
+/// Deletes the table, but only the version that was seen to be empty.
 pub async fn delete_if_empty(cluster: &Cluster, sizes: &InitialSizeTable) -> Result<(), Fault> {
     if !sizes.spec.workloads.is_empty() {
         return Ok(());

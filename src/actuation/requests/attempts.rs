@@ -35,16 +35,17 @@ impl Attempts {
         if let Attempt::Failed { fault, .. } = attempt { Some(fault) } else { None }
     }
 
-    /// After a `fault`, the same resource is not asked for `until` then.
+    /// Records a resize. After a `fault`, the same resource is not asked for again before `until`.
     pub fn note(&mut self, pod: &PodFacts, changes: Vec<RequestChange>, fault: Option<Fault>, until: i64) {
         let key = (pod.uid.clone(), changes[0].resource);
         let accepted = Attempt::Accepted { changes, was_seen: false };
         self.0.insert(key, fault.map_or(accepted, |fault| Attempt::Failed { fault, until }));
     }
 
-    /// Those that grow come first.
+    /// The resizes that are due. Those that grow a pod come first.
     pub fn due<'a>(&mut self, sizes: &'a Sizes, now: i64, tick: Span) -> Vec<Due<'a>> {
-        let (mut before, mut due) = (std::mem::take(&mut self.0), Vec::new());
+        let mut before = std::mem::take(&mut self.0);
+        let mut due = Vec::new();
         for sizes in &sizes.pods {
             let withdrawal = Due { sizes, changes: sizes.withdrawals.clone(), is_withdrawal: true };
             let mut first = Some(withdrawal).filter(|due| !due.changes.is_empty());

@@ -81,7 +81,8 @@ impl NamespaceRules {
 
     /// The least and the most that a LimitRange of this `kind` lets be requested, under a limit that stays.
     pub fn range(&self, kind: &str, resource: Resource, limit: Option<f64>) -> (f64, f64) {
-        let (items, name) = (|| self.ranges.iter().filter(|item| item.type_ == kind), resource.name());
+        let items = || self.ranges.iter().filter(|item| item.type_ == kind);
+        let name = resource.name();
         let by_ratio = |item: &LimitRangeItem| Some(limit? / read(&item.max_limit_request_ratio, name)?.max(1.0));
         let least = items().flat_map(|item| [read(&item.min, name), by_ratio(item)]).flatten().fold(0.0, f64::max);
         (least, items().filter_map(|item| read(&item.max, name)).fold(f64::INFINITY, f64::min))
@@ -133,7 +134,8 @@ fn read(amounts: &Option<BTreeMap<String, Quantity>>, name: &str) -> Option<f64>
 
 /// The template's own request is always allowed, since pods have run with it.
 pub fn allowance(slot: &Slot<'_>, setting: &Setting<'_>) -> Allowance {
-    let (template, quantum) = (slot.original.request, quantum(slot.original.resource));
+    let template = slot.original.request;
+    let quantum = quantum(slot.original.resource);
     let least = ((least(slot, setting) / quantum - 1e-6).ceil() * quantum).min(template);
     let own_limit = slot.fixed_limit().map(|limit| (limit, None));
     let others = ceilings(slot, setting).into_iter().map(|(most, ceiling)| (most, Some(ceiling)));
@@ -168,7 +170,8 @@ fn ceilings(slot @ Slot { pod, container, original, .. }: &Slot<'_>, setting: &S
     let mut ceilings = vec![(by_range.max(template), Ceiling::LimitRange)];
     ceilings.extend(setting.largest_node.map(|most| (of_pod(most).max(template), Ceiling::Node)));
 
-    let (pods, granted) = (f64::from(setting.pods.max(1)), container.allocation.request(resource).unwrap_or(0.0));
+    let pods = f64::from(setting.pods.max(1));
+    let granted = container.allocation.request(resource).unwrap_or(0.0);
     for (left, name) in setting.rules.quota_left(resource, pod.is_guaranteed) {
         let among = |pods: f64| of_pod((left + setting.charged) / pods);
         // Growth past the template leaves room for a rollout.

@@ -35,8 +35,8 @@ pub fn quantum(resource: Resource) -> f64 {
     if resource == Resource::Cpu { 1e-3 } else { f64::from(1 << 20) }
 }
 
-/// For a container that was never resized in place. `None` if it requests none of the resource, since a request that was
-/// added could not be taken away again.
+/// The request of a container that was never resized in place. `None` if it requests none of the resource, since a
+/// request that was added could not be taken away again.
 pub fn original(pod: &PodFacts, container: &Container, resource: Resource) -> Option<Original> {
     let request = container.template[resource as usize].or(container.asked.request(resource));
     let request = request.filter(|request| *request > 0.0)?;
@@ -92,7 +92,8 @@ impl Slot<'_> {
     /// The nearest to `wish` that it can be.
     pub fn change(&self, wish: f64) -> RequestChange {
         let Original { resource, request: original, equal, .. } = *self.original;
-        let (asked, quantum) = (self.container.asked.request(resource).unwrap_or(original), quantum(resource));
+        let asked = self.container.asked.request(resource).unwrap_or(original);
+        let quantum = quantum(resource);
         // A request that reached its limit could make the pod Guaranteed, and the API server refuses that.
         let gap = if equal { 0.0 } else { quantum };
         let wish = self.fixed_limit().map_or(wish, |limit| wish.min((limit - gap).max(original)));
@@ -113,8 +114,9 @@ impl Slot<'_> {
     }
 
     fn with(&self, request: f64, limit: Option<f64>) -> RequestChange {
-        let (container, is_init, resource) =
-            (self.container.name.clone(), self.container.is_init, self.original.resource);
+        let container = self.container.name.clone();
+        let is_init = self.container.is_init;
+        let resource = self.original.resource;
         let granted = self.container.allocation.request(resource).unwrap_or(0.0);
         RequestChange { container, is_init, resource, request, limit, granted }
     }
@@ -129,7 +131,8 @@ impl Slot<'_> {
 
     /// `None` if the pod's spec already says so.
     pub fn change_to(&self, wish: f64) -> Option<RequestChange> {
-        let (change, resource) = (self.change(wish), self.original.resource);
+        let change = self.change(wish);
+        let resource = self.original.resource;
         let asked = self.container.asked.request(resource)?;
         ((change.request - asked).abs() >= quantum(resource) / 2.0).then_some(change)
     }
@@ -146,7 +149,8 @@ impl RequestChange {
         (self.request - self.granted).max(0.0)
     }
 
-    /// With no more growth than `room`. A memory limit that need not equal the request still rises, since that takes no room.
+    /// Limits the growth to `room`. A memory limit that need not equal the request still rises, since that takes no
+    /// room.
     pub fn within(self, room: f64, is_guaranteed: bool) -> Self {
         let quantum = quantum(self.resource);
         let most = ((self.granted + room.max(0.0)) / quantum + 1e-6).floor() * quantum;

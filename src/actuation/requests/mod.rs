@@ -79,7 +79,7 @@ impl Resizer {
         let ranges = cluster.limit_ranges.select(namespace, |_| true).into_iter().map(Arc::unwrap_or_clone);
         let quotas = cluster.quotas.select(namespace, |_| true).into_iter().map(Arc::unwrap_or_clone);
         self.rules = NamespaceRules::of(ranges, quotas);
-        let now = workload.census.now;
+        let now = workload.pod_set.now;
         let is_current = |(at, evicts)| evicts == may_evict && (0..PROSPECTS_LIFETIME.secs()).contains(&(now - at));
         if !self.looked_up.is_some_and(is_current) {
             let pod = workload.pods.own.iter().max_by_key(|pod| pod.created).and_then(|pod| pod.scheduling.as_deref());
@@ -92,7 +92,7 @@ impl Resizer {
         self.prospects.impediment.clone()
     }
 
-    /// With the reason, if pods may not be made smaller and it is known.
+    /// Whether pods may be made smaller, and why not, if that is known.
     pub fn shrinking(&self, now: i64) -> (Shrinking, Option<Fault>) {
         match &self.prospects.no_admission {
             Some(fault) => (Shrinking::Undone, Some(fault.clone())),
@@ -133,7 +133,8 @@ impl Resizer {
         if self.prospects.no_admission.is_none() {
             admitted = self.admission.attend(cluster, owner, sizes, now, tick).await;
         }
-        let (due, mut outcome) = (self.attempts.due(sizes, now, tick), Outcome::default());
+        let due = self.attempts.due(sizes, now, tick);
+        let mut outcome = Outcome::default();
         let resized = match self.record(cluster, owner, target, sizes, &due, now).await {
             Ok(true) => self.patch_all(cluster, owner, sizes, due, (now, tick), &mut outcome).await,
             other => other.map(drop),
@@ -181,7 +182,8 @@ impl Resizer {
         // A pod that waits to be moved looks at its node again in the next pass.
         let (mut cramped, wait) = (None, if sizes.may_move { 1 } else { AFTER_REFUSAL });
         for (Due { sizes, changes, .. }, (lacking, fault)) in due.into_iter().zip(results) {
-            let (resource, growth) = (changes[0].resource, changes.iter().map(RequestChange::growth).sum::<f64>());
+            let resource = changes[0].resource;
+            let growth = changes.iter().map(RequestChange::growth).sum::<f64>();
             let wanted = sizes.pod.reserved(resource) + growth;
             if resource == Resource::Cpu && wanted > WORTH_A_MOVE * (wanted - lacking) {
                 cramped = cramped.or(sizes.pod.scheduling.as_deref().map(|pod| (pod, wanted)));
@@ -190,7 +192,8 @@ impl Resizer {
         }
         let Some((pod, wanted)) = cramped.filter(|_| sizes.may_move) else { return Ok(()) };
         if nodes::move_away(cluster, pod, wanted.max(sizes.initial_cores), now, tick).await? {
-            let (node, wanted) = (pod.node.as_deref().unwrap_or_default(), Unit::Cores.show(wanted));
+            let node = pod.node.as_deref().unwrap_or_default();
+            let wanted = Unit::Cores.show(wanted);
             let message =
                 format!("evicted pod {}, which needs {wanted} and cannot grow on the busy node {node}", pod.name);
             outcome.notices.push(("Moved", message));

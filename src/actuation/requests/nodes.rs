@@ -32,16 +32,17 @@ pub struct Departures(Mutex<BTreeMap<Option<String>, i64>>);
 
 impl Departures {
     fn admit(&self, node: Option<&String>, now: i64, pause: Span) -> bool {
-        let (mut until, node) = (self.0.lock().unwrap_or_else(std::sync::PoisonError::into_inner), node.cloned());
+        let mut until = self.0.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+        let node = node.cloned();
         until.retain(|_, until| *until > now);
         !until.contains_key(&node) && until.insert(node, now + pause.secs()).is_none()
     }
 }
 
 /// `None` if no node that would take the pod is known.
-pub fn largest<'a>(hosts: impl Iterator<Item = &'a NodeFacts>, pod: &Pod) -> Option<Resources> {
-    let fitting = hosts.filter(|host| pod.placement.selects(host) && pod.placement.tolerates_all(host));
-    let mut largest = fitting.map(|host| host.allocatable.clone()).reduce(|mut largest, other| {
+pub fn largest<'a>(nodes: impl Iterator<Item = &'a NodeFacts>, pod: &Pod) -> Option<Resources> {
+    let fitting = nodes.filter(|node| pod.placement.selects(node) && pod.placement.tolerates_all(node));
+    let mut largest = fitting.map(|node| node.allocatable.clone()).reduce(|mut largest, other| {
         largest.merge(&other, f64::max);
         largest
     })?;
@@ -51,16 +52,16 @@ pub fn largest<'a>(hosts: impl Iterator<Item = &'a NodeFacts>, pod: &Pod) -> Opt
 
 /// What the pod's node has not promised to any pod. `None` if that cannot be known, and the kubelet must say.
 pub async fn room(cluster: &Cluster, pod: &PodFacts, resource: Resource) -> Option<f64> {
-    let host = cluster.hosts.get("", pod.node.as_deref()?)?;
-    let neighbours = pods(cluster, &format!("spec.nodeName={},", host.name)).await.ok()?;
+    let node = cluster.nodes.get("", pod.node.as_deref()?)?;
+    let neighbours = pods(cluster, &format!("spec.nodeName={},", node.name)).await.ok()?;
     Some(
         neighbours
             .iter()
-            .fold(host.allocatable.get(resource.name()), |free, pod| free - pod.requests.get(resource.name())),
+            .fold(node.allocatable.get(resource.name()), |free, pod| free - pod.requests.get(resource.name())),
     )
 }
 
-/// Those that have not finished, in all namespaces. `fields` ends in a comma.
+/// Lists the pods that have not finished, in all namespaces. `fields` ends in a comma.
 async fn pods(cluster: &Cluster, fields: &str) -> Result<Vec<Pod>, Fault> {
     let api = listing::api(&cluster.client, None, "v1", "Pod");
     let unfinished = ListParams::default().fields(&format!("{fields}status.phase!=Succeeded,status.phase!=Failed"));
@@ -90,34 +91,36 @@ pub async fn why_immovable(cluster: &Cluster, pod: &Pod, now: i64) -> Option<Str
 
 /// Evicts the pod if its node is busy, and a replacement that requests so many `cores` has a place to go. Says whether it did.
 pub async fn move_away(cluster: &Cluster, pod: &Pod, cores: f64, now: i64, tick: Span) -> Result<bool, Fault> {
-    let Some(host) = pod.node.as_deref().and_then(|node| cluster.hosts.get("", node)) else { return Ok(false) };
+    let Some(node) = pod.node.as_deref().and_then(|name| cluster.nodes.get("", name)) else { return Ok(false) };
     let mut replacement = pod.clone();
     replacement.requests.0.insert(Resource::Cpu.name().to_owned(), cores);
     // A place is found in a list of all pods, and only once that shows the last pod that was moved.
-    let (is_replaceable, pause) = (host.labels.contains_key(KARPENTER_POOL), tick.times(PAUSE_TICKS));
-    let may_go = is_busy(cluster, &host, now).await?
-        && cluster.departures.admit(is_replaceable.then_some(&host.name), now, pause)
+    let is_replaceable = node.labels.contains_key(KARPENTER_POOL);
+    let pause = tick.times(PAUSE_TICKS);
+    let may_go = is_busy(cluster, &node, now).await?
+        && cluster.departures.admit(is_replaceable.then_some(&node.name), now, pause)
         && (is_replaceable || has_place(cluster, &replacement).await?);
     Ok(may_go && eviction::evict(cluster, pod).await?)
 }
 
-async fn is_busy(cluster: &Cluster, host: &NodeFacts, now: i64) -> Result<bool, Fault> {
-    let own_name = host.labels.iter().filter(|(label, _)| *label == NAME_LABELS[1]);
+async fn is_busy(cluster: &Cluster, node: &NodeFacts, now: i64) -> Result<bool, Fault> {
+    let own_name = node.labels.iter().filter(|(label, _)| *label == NAME_LABELS[1]);
     let selector = Selector::of(&own_name.map(|(label, name)| (label.clone(), name.clone())).collect());
     let reported = MetricsApi::default().list(&cluster.client, None, &selector).await?;
-    let sample = reported.iter().filter_map(|usage| usage.sample(Resource::Cpu)).find(|(name, _)| *name == host.name);
-    let cores = host.allocatable.get(Resource::Cpu.name());
+    let sample = reported.iter().filter_map(|usage| usage.sample(Resource::Cpu)).find(|(name, _)| *name == node.name);
+    let cores = node.allocatable.get(Resource::Cpu.name());
     Ok(sample
         .and_then(|(_, sample)| sample.amount("", Resource::Cpu, Some(cores), now))
         .is_some_and(|used| used >= BUSY * cores))
 }
 
-/// On another node, once the pods that wait already have theirs.
+/// Whether the replacement fits on another node, once the pods that already wait have their places.
 async fn has_place(cluster: &Cluster, replacement: &Pod) -> Result<bool, Fault> {
-    let (pods, namespaces) = (pods(cluster, "").await?, cluster.surroundings.namespaces());
-    let hosts = cluster.surroundings.complete(cluster.hosts.all());
-    let hosts = hosts.iter().map(|host| (Cow::Borrowed(&**host), host.serving() && !replacement.is_on(host)));
-    let mut layout = Layout::new(hosts, pods.iter().filter(|pod| pod.uid != replacement.uid), &namespaces);
+    let pods = pods(cluster, "").await?;
+    let namespaces = cluster.surroundings.namespaces();
+    let nodes = cluster.surroundings.complete(cluster.nodes.all());
+    let nodes = nodes.iter().map(|node| (Cow::Borrowed(&**node), node.serving() && !replacement.is_on(node)));
+    let mut layout = Layout::new(nodes, pods.iter().filter(|pod| pod.uid != replacement.uid), &namespaces);
     for waiting in pods.iter().filter(|pod| pod.node.is_none() && pod.movable()) {
         layout.place(waiting);
     }

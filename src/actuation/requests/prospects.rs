@@ -31,7 +31,7 @@ impl Prospects {
             let why = "the operator may not resize pods; set the chart's requests.enabled";
             return Ok(Self { impediment: Some(advice_only("ResizeNotAllowed", why)), ..Self::default() });
         }
-        let largest_node = pod.and_then(|pod| nodes::largest(cluster.hosts.all().iter().map(AsRef::as_ref), pod));
+        let largest_node = pod.and_then(|pod| nodes::largest(cluster.nodes.all().iter().map(AsRef::as_ref), pod));
         let mut prospects = Self { largest_node, ..Self::default() };
         if !serves(cluster, "v1", "pods/resize").await? {
             let why = "the cluster cannot resize pods in place; that needs Kubernetes 1.33";

@@ -40,8 +40,8 @@ pub(super) async fn write(
     members: &BTreeSet<&str>,
     now: i64,
 ) -> Result<Vec<Original>, Fault> {
-    let (api, name) =
-        (Api::<ResizeRecord>::namespaced(cluster.client.clone(), &owner.namespace), &owner.reference.name);
+    let api = Api::<ResizeRecord>::namespaced(cluster.client.clone(), &owner.namespace);
+    let name = &owner.reference.name;
     let all = call(api.list(&ListParams::default())).await.map_err(|error| error.fault("list the ResizeRecords"))?;
     let pods: BTreeSet<&str> = originals.iter().map(|original| original.uid.as_str()).collect();
     let is_in_the_way = |record: &&ResizeRecord| match is_of(record, owner) {
@@ -78,10 +78,11 @@ pub(super) async fn write(
     Ok(written.spec.originals.into_iter().take(kept).collect())
 }
 
-/// Only the version that was read, since a scaler writes its record again before each resize.
+/// Deletes only the version that was read, since a scaler writes its record again before each resize.
 async fn delete(cluster: &Cluster, api: &Api<ResizeRecord>, record: &ResizeRecord) -> Result<(), Fault> {
     let preconditions = Some(Preconditions { resource_version: record.resource_version(), uid: record.uid() });
-    let (name, parameters) = (record.name_any(), DeleteParams { preconditions, ..DeleteParams::default() });
+    let name = record.name_any();
+    let parameters = DeleteParams { preconditions, ..DeleteParams::default() };
     let deleted = found(cluster.gate.write(api.delete(&name, &parameters)).await);
     deleted.map(drop).map_err(|error| error.fault(format_args!("delete ResizeRecord {name}")))
 }
@@ -113,9 +114,10 @@ pub async fn give_back_initial(
     admission::write(cluster, namespace, json!({family: null})).await.and(restored)
 }
 
-/// Those of one pod follow each other.
+/// Gives pods their original requests back. The originals of one pod must follow each other.
 async fn restore(cluster: &Cluster, namespace: &str, originals: &[Original]) -> Result<(), Fault> {
-    let (pods, mut outcome) = (patches::pods(&cluster.client, namespace), Ok(()));
+    let pods = patches::pods(&cluster.client, namespace);
+    let mut outcome = Ok(());
     for originals in originals.chunk_by(|a, b| a.uid == b.uid) {
         let Original { pod: name, uid, .. } = &originals[0];
         let pod = found(call(pods.get_subresource("resize", name)).await);

@@ -21,7 +21,8 @@ fn pod(spec: &str) -> PodFacts {
 fn allowed(pod: &PodFacts, resource: Resource, ranges: &str, quota: &str) -> Allowance {
     let range = yaml::read(&format!("{{spec: {{limits: [{ranges}]}}}}")).unwrap();
     let quota = yaml::read(&format!("{{metadata: {{name: team}}, {quota}}}")).unwrap();
-    let (rules, container) = (NamespaceRules::of([range], [quota]), pod.containers(Some("app")).next().unwrap());
+    let rules = NamespaceRules::of([range], [quota]);
+    let container = pod.containers(Some("app")).next().unwrap();
     let original = fit::original(pod, container, resource).unwrap();
     let setting = Setting {
         rules: &rules,
@@ -37,8 +38,8 @@ fn allowed(pod: &PodFacts, resource: Resource, ranges: &str, quota: &str) -> All
 
 #[test]
 fn cpu_keeps_to_the_scheduler_the_limit_both_kinds_of_range_quotas_and_nodes() {
-    let (alone, unlimited) =
-        (format!("containers: [{{{APP}}}]"), "containers: [{name: app, resources: {requests: {cpu: '1'}}}]");
+    let alone = format!("containers: [{{{APP}}}]");
+    let unlimited = "containers: [{name: app, resources: {requests: {cpu: '1'}}}]";
     let with_proxy = format!(
         "containers: [{{{APP}}}, {{name: proxy, resources: {{requests: {{cpu: 200m}}, limits: {{cpu: '2'}}}}}}]"
     );

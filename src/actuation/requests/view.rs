@@ -86,7 +86,7 @@ impl<'a> SizedPods<'a> {
     }
 
     fn members(&self) -> &'a [Member] {
-        &self.workload.census.members
+        &self.workload.pod_set.members
     }
 
     pub fn newest(&self) -> Option<&'a Arc<PodFacts>> {
@@ -115,16 +115,18 @@ impl<'a> SizedPods<'a> {
         originals.fold(0.0, |total, original| total + original.request)
     }
 
-    /// By the newest pod. `None` if there is none, or its container requests nothing.
+    /// What the newest pod allows its container to request. `None` if there is no pod, or the container requests
+    /// nothing.
     pub fn allowance(&self, sized: &SizedRequest) -> Option<Allowance> {
-        let (pod, resource) = (self.newest()?, sized.resource);
+        let pod = self.newest()?;
+        let resource = sized.resource;
         let is_sized =
             |one: &Container| self.sized.iter().any(|it| it.resource == resource && it.container == one.name);
         let setting = Setting {
             rules: &self.resizer.rules,
             template_total: self.template_total(pod, resource, |_| true),
             sized_total: self.template_total(pod, resource, is_sized),
-            pods: self.workload.census.asked,
+            pods: self.workload.pod_set.asked,
             charged: self.members().iter().map(|member| member.pod.reserved(resource)).sum(),
             largest_node: self.resizer.prospects.largest_node.as_ref().map(|node| node.get(resource.name())),
             is_for_template: false,
@@ -138,16 +140,17 @@ impl<'a> SizedPods<'a> {
         self.with_slot(pod, sized, |slot| exemption(&slot, sized))?
     }
 
-    /// Those of pods that have been evicted too. `resized` is when the size last changed.
+    /// What the containers have lacked, in evicted pods too. `resized` is when the size last changed.
     pub fn shortages(&self, sized: &SizedRequest, template: f64, resized: i64) -> Vec<Shortage> {
-        let (family, now) = (self.newest().and_then(|pod| pod.family()), self.workload.census.now);
+        let family = self.newest().and_then(|pod| pod.family());
+        let now = self.workload.pod_set.now;
         let of_pod = |pod: &PodFacts| {
             shortages::of(pod, pod.containers(Some(&sized.container)).next()?, sized.resource, template, resized, now)
         };
         self.workload.pods.all().filter(|pod| pod.family() == family).filter_map(of_pod).collect()
     }
 
-    /// In the mean of the pods that run.
+    /// The mean request that the running pods have been granted.
     pub fn granted(&self, sized: &SizedRequest) -> Option<f64> {
         let running = self.members().iter().filter(|member| member.pod.started.is_some());
         mean(
@@ -232,7 +235,7 @@ impl<'a> SizedPods<'a> {
 
     fn pod_sizes(&self, member: &Member, wishes: &[Wish<'_>], shrinking: Shrinking, settling: Span) -> PodSizes {
         let pod = &member.pod;
-        let is_settled = member.serving_since.is_some_and(|since| self.workload.census.now - since >= settling.secs());
+        let is_settled = member.serving_since.is_some_and(|since| self.workload.pod_set.now - since >= settling.secs());
         let (changes, withdrawals, originals, settled) = Default::default();
         let mut sizes = PodSizes { pod: pod.clone(), changes, withdrawals, originals, is_untouched: true, settled };
         for wish @ Wish { sized, size, .. } in wishes {
@@ -240,8 +243,8 @@ impl<'a> SizedPods<'a> {
                 if exemption(&slot, sized).is_some() {
                     return;
                 }
-                let (template, asked) =
-                    (slot.original.request, slot.container.asked.request(sized.resource).unwrap_or(0.0));
+                let template = slot.original.request;
+                let asked = slot.container.asked.request(sized.resource).unwrap_or(0.0);
                 let least = match shrinking {
                     Shrinking::Allowed => 0.0,
                     Shrinking::Paused => asked.min(template),
@@ -287,7 +290,7 @@ pub(super) fn was_sized_at_creation(pod: &PodFacts, original: &Original) -> bool
 
 /// A new pod that fits nowhere is better run at the size of the others than not at all. Its predecessor has left that room.
 fn waiting_size(member: &Member, Wish { size, granted, .. }: &Wish<'_>) -> f64 {
-    match member.standing {
+    match member.state {
         _ if !member.pod.is_unschedulable() => f64::INFINITY,
         PodState::Stuck => size.amount.min(*granted),
         _ => size.amount,
@@ -299,7 +302,9 @@ fn exemption(slot: &Slot<'_>, sized: &SizedRequest) -> Option<Fault> {
     let for_cache =
         "with a persistent volume, much of it may be page cache; set memory.withVolumes to size it all the same";
     let why = slot.exemption().or(holds_cache.then_some(for_cache))?;
-    let (resource, container, pod) = (sized.resource.name(), &sized.container, &slot.pod.name);
+    let resource = sized.resource.name();
+    let container = &sized.container;
+    let pod = &slot.pod.name;
     Some(Fault::waiting("LeftAlone", format!("the {resource} of {container} in pod {pod} is left alone: {why}")))
 }
 

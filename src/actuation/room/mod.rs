@@ -31,7 +31,7 @@ pub struct Placeholders {
 
 /// What a scaler remembers until its spec changes.
 #[derive(Default)]
-pub struct RoomMemory {
+pub struct RoomState {
     /// The kind of placeholder beside which no other is left, once that has been made sure of.
     only: Option<Option<Placeholder>>,
     /// The revision of the pod that was last copied, and the copy.
@@ -41,7 +41,7 @@ pub struct RoomMemory {
     pub obstacle: Option<Fault>,
 }
 
-impl RoomMemory {
+impl RoomState {
     /// Holds `room`, or leaves what is held as it is while that is not known. A scaler that may not act holds none.
     pub async fn reconcile(
         &mut self,

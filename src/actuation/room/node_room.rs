@@ -91,13 +91,14 @@ async fn spare_pods(
     let ours = ListParams::default().labels(&format!("{PLACEHOLDER_LABEL}={}", owner.reference.uid));
     let ours = ours.fields("status.phase!=Succeeded,status.phase!=Failed");
     let ours = call(pods.list_metadata(&ours)).await.map_err(|error| error.fault("list the placeholders"))?.items;
-    let uncreated = (workload.census.asked as usize).saturating_sub(workload.pods.own.len());
+    let uncreated = (workload.pod_set.asked as usize).saturating_sub(workload.pods.own.len());
     Ok(Some((left + ours.len() as i64 - uncreated as i64).clamp(0, u32::MAX.into()) as u32))
 }
 
-/// Only what the scheduler looks at is copied: no label, image, volume, variable or account.
+/// A placeholder that is scheduled as `pod` is. It copies no label, image, volume, variable or account.
 fn shaped_like(pod: &Pod, cluster: &Cluster, owner: &Owner) -> Option<Value> {
-    let (spec, mut requests) = (json!(pod.spec), pod_of(pod)?.requests);
+    let spec = json!(pod.spec);
+    let mut requests = pod_of(pod)?.requests;
     requests.0.remove("pods");
     let mut template = placeholders::template(cluster, owner, &requests, &limits(pod));
     let own_kind = json!({"matchLabels": template["metadata"]["labels"]});

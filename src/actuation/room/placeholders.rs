@@ -114,7 +114,8 @@ async fn read(cluster: &Cluster, owner: &Owner, kind: Kind) -> Result<Option<Dyn
 /// Writes only when the wanted fields have changed, and never takes over somebody else's object.
 async fn apply(cluster: &Cluster, owner: &Owner, kind: Kind, mut wanted: Value) -> Result<DynamicObject, Fault> {
     const DIGEST: &str = "foresail.dev/digest";
-    let (name, digest) = (name(owner), format!("{:08x}", crc32fast::hash(wanted.to_string().as_bytes())));
+    let name = name(owner);
+    let digest = format!("{:08x}", crc32fast::hash(wanted.to_string().as_bytes()));
     let existing = read(cluster, owner, kind).await?;
     match &existing {
         Some(object) if !is_owned(object, owner) => {

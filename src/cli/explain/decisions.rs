@@ -22,7 +22,8 @@ pub fn moment(text: &str, zone: &TimeZone, now: Timestamp) -> anyhow::Result<Tim
     let padded = if text.find(':') == Some(1) { format!("0{text}") } else { text.to_owned() };
     let dated = || zone.to_timestamp(text.parse::<DateTime>()?);
     let by_the_clock = || {
-        let (time, today) = (padded.parse::<Time>()?, zone.to_datetime(now));
+        let time = padded.parse::<Time>()?;
+        let today = zone.to_datetime(now);
         let day = if time <= today.time() { today.date() } else { today.date().yesterday()? };
         zone.to_timestamp(day.to_datetime(time))
     };
@@ -62,7 +63,8 @@ mod tests {
 
     #[test]
     fn a_time_of_day_is_the_last_such_one_in_the_readers_zone() {
-        let (zone, now) = (TimeZone::get("Europe/Berlin").unwrap(), "2027-03-09T09:00:00Z".parse().unwrap());
+        let zone = TimeZone::get("Europe/Berlin").unwrap();
+        let now = "2027-03-09T09:00:00Z".parse().unwrap();
         let read = |text| moment(text, &zone, now).unwrap().to_string();
         assert_eq!([read("08:55"), read("8:55")], ["2027-03-09T07:55:00Z"; 2]);
         assert_eq!([read("10:30"), read("2027-03-08 10:30"), read("2027-03-08T09:30Z")], ["2027-03-08T09:30:00Z"; 3]);

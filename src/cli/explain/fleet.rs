@@ -78,7 +78,9 @@ impl FleetSummary {
             let [cores, memory] = [it.core_hours, it.gibibyte_hours].map(|hours| Unit::Plain.show(hours));
             format!("{cores} core-hours, {memory} GiB-hours and {:.2} {currency}", it.money)
         };
-        let (saved, could, has_rates) = (&self.totals.saved, &self.totals.could_have_saved, unrated < scalers);
+        let saved = &self.totals.saved;
+        let could = &self.totals.could_have_saved;
+        let has_rates = unrated < scalers;
         let lines = [
             ("Scalers", Some(format!("{scalers}, of which {observing} only observe"))),
             ("Saving", has_rates.then(|| rates(saved))),
@@ -94,7 +96,7 @@ impl FleetSummary {
         ];
         let lines: Vec<_> = lines.into_iter().filter_map(|(name, text)| Some(vec![name.to_owned(), text?])).collect();
         let groups = if self.groups.is_empty() { ("Namespace", &self.namespaces) } else { ("Group", &self.groups) };
-        let sections = [self.rows(), subtotals(groups), output::table(&lines), self.causes(), self.prices.note()];
+        let sections = [output::table(&lines), self.causes(), subtotals(groups), self.rows(), self.prices.note()];
         sections.into_iter().filter(|section| !section.is_empty()).collect::<Vec<_>>().join("\n\n")
     }
 

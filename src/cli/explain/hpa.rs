@@ -11,9 +11,10 @@ use crate::{
 
 const KIND: &str = "HorizontalPodAutoscaler";
 
-/// From `spec.baseline`, or else from what the scaler saw of the HPA while that existed.
+/// Builds the HPA from `spec.baseline`, or else from what the scaler saw of it while it existed.
 pub fn of(scaler: &PredictiveScaler) -> anyhow::Result<Value> {
-    let (spec, savings) = (&scaler.spec, scaler.status.as_ref().and_then(|status| status.savings.as_ref()));
+    let spec = &scaler.spec;
+    let savings = scaler.status.as_ref().and_then(|status| status.savings.as_ref());
     let target =
         spec.scale_target_ref.as_ref().filter(|_| spec.node_pool.is_none()).context("a node pool has no HPA")?;
     ensure!(![KIND, "ScaledObject"].contains(&target.kind.as_str()), "it has replaced no HPA, and feeds {target}");
@@ -23,9 +24,9 @@ pub fn of(scaler: &PredictiveScaler) -> anyhow::Result<Value> {
         baseline.context("it has seen no HPA, and has no spec.baseline; write one with kubectl autoscale")?;
     let valid = spec.validate().map_err(|why| anyhow!("the spec is invalid: {why}"))?;
     let mut metrics = Vec::new();
-    for (index, (gauge, named)) in valid.gauges.iter().zip(&valid.settings.metrics).enumerate() {
+    for (index, (metric_spec, named)) in valid.metric_specs.iter().zip(&valid.settings.metrics).enumerate() {
         let percent = baseline.targets.get(&named.name);
-        metrics.extend(percent.map(|percent| metric(gauge, spec.metrics.get(index), *percent)).transpose()?);
+        metrics.extend(percent.map(|percent| metric(metric_spec, spec.metrics.get(index), *percent)).transpose()?);
     }
     Ok(without_nulls(json!({
         "apiVersion": "autoscaling/v2",
@@ -41,9 +42,9 @@ pub fn of(scaler: &PredictiveScaler) -> anyhow::Result<Value> {
     })))
 }
 
-fn metric(gauge: &MetricSpec, written: Option<&Metric>, percent: f64) -> anyhow::Result<Value> {
-    let amount = gauge.capacity.map(|capacity| capacity * percent / 100.0);
-    if let Signal::Usage { resource, container, .. } = &gauge.signal {
+fn metric(metric_spec: &MetricSpec, written: Option<&Metric>, percent: f64) -> anyhow::Result<Value> {
+    let amount = metric_spec.capacity.map(|capacity| capacity * percent / 100.0);
+    if let Signal::Usage { resource, container, .. } = &metric_spec.signal {
         let target = match amount {
             Some(amount) => json!({"type": "AverageValue", "averageValue": quantity(*resource, amount)}),
             None => json!({"type": "Utilization", "averageUtilization": percent.round() as i64}),

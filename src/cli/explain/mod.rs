@@ -105,7 +105,8 @@ impl Arguments {
     }
 
     async fn sum_up(&self, client: &Client, namespace: Option<&str>) -> anyhow::Result<()> {
-        let (prices, now) = (self.pricing.prices(), Timestamp::now().as_second());
+        let prices = self.pricing.prices();
+        let now = Timestamp::now().as_second();
         let api = listing::api(client, namespace, API_VERSION, "PredictiveScaler");
         let for_outlook = |it: DynamicObject| self.ahead.and_then(|_| it.try_parse::<PredictiveScaler>().ok());
         let scalers =
@@ -161,7 +162,8 @@ impl Arguments {
         }
         let zone = self.zone(&scaler);
         let at = self.at.as_ref().map(|text| decisions::moment(text, &zone, Timestamp::now())).transpose()?;
-        let (changes, histories) = (changes(&client, namespace, &scaler).await, histories(&client, &scaler).await);
+        let changes = changes(&client, namespace, &scaler).await;
+        let histories = histories(&client, &scaler).await;
         let spec = self.ahead.map(|_| scaler.spec.validate()).transpose();
         let spec = spec.map_err(|why| anyhow!("the spec is invalid: {why}"))?;
         let outlook = match &spec {
@@ -198,7 +200,8 @@ impl Arguments {
         let (Some(ahead), step) = (self.ahead, spec.settings.forecast.step) else { return Ok(None) };
         let is_in_range = (1..=MAX_STEPS_AHEAD).contains(&ahead.steps(step));
         ensure!(is_in_range, "--ahead must be from {step} to {}", step.times(MAX_STEPS_AHEAD));
-        let (events, now) = (events(client.clone(), scaler, &spec.settings).await, Timestamp::now().as_second());
+        let events = events(client.clone(), scaler, &spec.settings).await;
+        let now = Timestamp::now().as_second();
         Ok(Some(OutlookChart::new(spec, &scaler.status.clone().unwrap_or_default(), histories, &events, now, ahead)))
     }
 
@@ -214,7 +217,8 @@ impl Arguments {
 
     fn text(&self, scaler: &PredictiveScaler, histories: &[History], decisions: Option<String>) -> String {
         let zone = self.zone(scaler);
-        let (spec, status) = (&scaler.spec, scaler.status.clone().unwrap_or_default());
+        let spec = &scaler.spec;
+        let status = scaler.status.clone().unwrap_or_default();
         let target = spec.scale_target_ref.as_ref().map_or_else(|| "a node pool".to_owned(), ToString::to_string);
         let is_switched_off = status.conditions.iter().any(|condition| condition.type_ == "ForcedObserve");
         let caveat = if is_switched_off { ", but an admin's switch has it only observe" } else { "" };
@@ -307,7 +311,8 @@ impl Arguments {
 
 /// One for each metric.
 async fn histories(client: &Client, scaler: &PredictiveScaler) -> Vec<History> {
-    let (namespace, name) = (scaler.namespace().unwrap_or_default(), scaler.name_any());
+    let namespace = scaler.namespace().unwrap_or_default();
+    let name = scaler.name_any();
     let saved = storage::read(client, &namespace, &name, Platform::Machine).await;
     let (snapshot, fault) =
         saved.map_or_else(|fault| (None, Some(fault)), |saved| (saved.snapshot, saved.fault.or(saved.warning)));
@@ -317,7 +322,7 @@ async fn histories(client: &Client, scaler: &PredictiveScaler) -> Vec<History> {
     snapshot.unwrap_or_default().series.into_iter().map(|series| series.history).collect()
 }
 
-/// Those of the last week, oldest first.
+/// The scaler's changes of the last week, oldest first.
 async fn changes(client: &Client, namespace: &str, scaler: &PredictiveScaler) -> Vec<Change> {
     let logged = storage::decisions::read(client, namespace, &scaler.name_any(), Platform::Machine)
         .await
@@ -328,9 +333,10 @@ async fn changes(client: &Client, namespace: &str, scaler: &PredictiveScaler) ->
     storage::decisions::merge(logged, scaler.status.as_ref().map_or(&[], |status| &status.decisions))
 }
 
-/// Those that cannot be read or used are warned of.
+/// The LoadEvents that reach the scaler. It warns of those that cannot be read or used.
 async fn events(client: Client, scaler: &PredictiveScaler, settings: &Settings) -> Vec<Event> {
-    let (namespace, kind) = (scaler.namespace().unwrap_or_default(), ApiResource::erase::<LoadEvent>(&()));
+    let namespace = scaler.namespace().unwrap_or_default();
+    let kind = ApiResource::erase::<LoadEvent>(&());
     let api = Api::<DynamicObject>::namespaced_with(client, &namespace, &kind);
     let listed = found(call(api.list(&ListParams::default())).await).unwrap_or_else(|error| {
         output::warn(format!("the outlook leaves out events: {}", error.fault("list LoadEvents")));

@@ -56,12 +56,14 @@ impl WorkloadRow {
         let written = PredictiveScalerSpec::deserialize(&scaler.data["spec"]).ok();
         let spec = written.as_ref().and_then(|it| it.validate().ok());
         let status = PredictiveScalerStatus::deserialize(&scaler.data["status"]).unwrap_or_default();
-        let (record, savings) = (Enrolment::of(scaler.annotations()), status.savings.as_ref());
+        let record = Enrolment::of(scaler.annotations());
+        let savings = status.savings.as_ref();
         let mode = status.mode.or(savings.map(|it| it.mode)).or(written.as_ref().map(|it| it.mode));
         let is_observing = mode == Some(Mode::Observe);
 
         let day = spec.as_ref().map_or(Span::DAY, |spec| day(&spec.settings.forecast));
-        let (sums, gpus) = (savings.map(|it| it.totals()).unwrap_or_default(), savings.and_then(|it| it.gpus_per_pod));
+        let sums = savings.map(|it| it.totals()).unwrap_or_default();
+        let gpus = savings.and_then(|it| it.gpus_per_pod);
         let money = |it: Saved| {
             let of_gpus = gpus.map(|gpus| prices.gpu_per_month * gpus * it.replica_hours);
             of_gpus.unwrap_or_else(|| prices.per_month(it.core_hours, it.gibibyte_hours))
@@ -107,7 +109,8 @@ impl WorkloadRow {
     }
 
     pub fn left_alone(policy: &str, LeftAlone { namespace, name, reason, .. }: LeftAlone) -> Self {
-        let (policy, waits_for) = (Some(policy.to_owned()), Some(reason));
+        let policy = Some(policy.to_owned());
+        let waits_for = Some(reason);
         Self { namespace, workload: name, policy, stage: "LeftAlone", waits_for, ..Self::default() }
     }
 }

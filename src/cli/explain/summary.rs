@@ -20,7 +20,8 @@ pub fn text(scaler: &PredictiveScaler, status: &PredictiveScalerStatus, zone: &T
         _ => ("Count", format!("{current} now, {desired} desired, {reactive} for the present load")),
     };
     let kept = status.promise_kept.map_or_else(String::new, |kept| format!("; kept {kept}% so far"));
-    let (pool, savings) = (status.node_pool.as_ref(), status.savings.as_ref());
+    let pool = status.node_pool.as_ref();
+    let savings = status.savings.as_ref();
     let nodes = pool.map(|pool| {
         format!("{} ready, {} on standby, {} draining", pool.ready_nodes, pool.standby_nodes, pool.draining.len())
     });
@@ -41,7 +42,8 @@ pub fn text(scaler: &PredictiveScaler, status: &PredictiveScalerStatus, zone: &T
 
 fn saving(savings: &SavingsStatus, zone: &TimeZone) -> String {
     let (own, hpa) = (savings.replica_hours, savings.hpa_replica_hours);
-    let (share, way) = (100.0 * (own / hpa - 1.0).abs(), if own <= hpa { "less" } else { "more" });
+    let share = 100.0 * (own / hpa - 1.0).abs();
+    let way = if own <= hpa { "less" } else { "more" };
     let kept = savings.hpa_promise_kept.map(|kept| format!(", which would have kept the promise {kept:.2}%"));
     let [saved, own, hpa] = [hpa - own, own, hpa].map(|hours| Unit::Plain.show(hours));
     format!(

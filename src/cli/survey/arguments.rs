@@ -144,7 +144,8 @@ impl Arguments {
         let mut hints = BTreeMap::<String, Hints>::new();
         self.query.iter().cloned().for_each(|(id, query)| hints.entry(id).or_default().queries.push(query));
         self.unit_capacity.iter().cloned().for_each(|(id, each)| hints.entry(id).or_default().capacities.push(each));
-        let (now, prices) = (jiff::Timestamp::now().as_second(), self.pricing.prices());
+        let now = jiff::Timestamp::now().as_second();
+        let prices = self.pricing.prices();
         Ok(Terms {
             spec,
             settings,

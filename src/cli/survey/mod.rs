@@ -46,13 +46,15 @@ impl Arguments {
             );
         }
         let (Checked { server, is_proven, .. }, source) = self.server(&client, &inventory, &terms).await?;
-        let (notes, namespaces) = (notes(&terms, &source), namespaces(&client, &terms).await);
+        let notes = notes(&terms, &source);
+        let namespaces = namespaces(&client, &terms).await;
 
         let bar = output::progress(inventory.workloads.len());
         bar.set_message(format!("of {} workloads", inventory.workloads.len()));
         bar.enable_steady_tick(std::time::Duration::from_secs(1));
         let survey = Survey { server, is_proven, terms: Arc::new(terms), namespaces };
-        let (findings, terms) = (survey.run(inventory, || bar.inc(1)).await, &*survey.terms);
+        let findings = survey.run(inventory, || bar.inc(1)).await;
+        let terms = &*survey.terms;
         bar.finish_and_clear();
         findings.warnings.iter().for_each(output::warn);
 
@@ -91,14 +93,9 @@ impl Arguments {
         let notes: Vec<String> = notes.iter().map(|note| wrapped(note, "")).collect();
         let pools = (!pools.is_empty()).then(|| output::table(&report::pools(pools)));
         let groups = terms.group_by.as_ref().map(|label| output::table(&report::groups(label, totals)));
-        let ending = [wrapped(&report::waste(totals), ""), report::summary(findings, &terms.prices.currency)];
-        [notes.join("\n"), workloads]
-            .into_iter()
-            .chain(pools)
-            .chain(groups)
-            .chain(ending)
-            .collect::<Vec<_>>()
-            .join("\n\n")
+        let answer = [report::summary(findings, &terms.prices.currency), wrapped(&report::waste(totals), "")];
+        let parts = answer.into_iter().chain([workloads]).chain(pools).chain(groups).chain([notes.join("\n")]);
+        parts.collect::<Vec<_>>().join("\n\n")
     }
 
     /// What a reader who is sent the page must know first.
@@ -166,9 +163,10 @@ impl Arguments {
         Ok(inventory)
     }
 
-    /// Also says which it is.
+    /// Finds and checks the Prometheus to read, and says which it is.
     async fn server(&self, client: &Client, inventory: &Inventory, terms: &Terms) -> anyhow::Result<(Checked, String)> {
-        let (config, witnesses) = (self.server_config()?, Witnesses::of(inventory));
+        let config = self.server_config()?;
+        let witnesses = Witnesses::of(inventory);
         if self.prometheus.is_some() {
             let checked = discovery::check(Server::new("--prometheus", config)?, &witnesses, terms).await?;
             return Ok((checked, "the given Prometheus".to_owned()));
@@ -178,7 +176,7 @@ impl Arguments {
     }
 }
 
-/// Without the right to list them, only the labels of workloads and pods make groups.
+/// The namespaces' labels. Without the right to list them, only the labels of workloads and pods make groups.
 async fn namespaces(client: &Client, terms: &Terms) -> Namespaces {
     if terms.group_by.is_none() {
         return Namespaces::new();

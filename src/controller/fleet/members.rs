@@ -66,8 +66,8 @@ impl Membership {
             };
             let Ok(rules) = &policy.rules else { continue };
             let is_at_zero = object.data["spec"]["replicas"] == 0;
-            let (listed, opt_out) =
-                (surroundings.listed(workload.target.clone(), object), workload.opt_out.max(namespace.opt_out));
+            let listed = surroundings.listed(workload.target.clone(), object);
+            let opt_out = workload.opt_out.max(namespace.opt_out);
             let autoscaler = context.cluster.autoscalers.scaling(&namespace.name, &workload.target);
             let targets = || [&workload.target].into_iter().chain(autoscaler.as_ref().map(|it| &it.reference));
             let written =
@@ -106,7 +106,8 @@ impl Membership {
 fn surroundings(Context { cluster, budgets, fleet, .. }: &Context, namespace: &str) -> Surroundings {
     let ranges = cluster.limit_ranges.select(namespace, |_| true).into_iter().map(Arc::unwrap_or_clone);
     let quotas = cluster.quotas.select(namespace, |_| true).into_iter().map(Arc::unwrap_or_clone);
-    let (budgets, verticals) = (budgets.select(namespace, |_| true), cluster.autoscalers.verticals(namespace));
+    let budgets = budgets.select(namespace, |_| true);
+    let verticals = cluster.autoscalers.verticals(namespace);
     let policies = Policies::of_namespace(namespace, budgets, verticals, NamespaceRules::of(ranges, quotas));
     Surroundings { autoscalers: fleet.autoscalers(namespace), policies }
 }

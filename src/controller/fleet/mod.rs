@@ -81,10 +81,12 @@ pub async fn run(context: Arc<Context>) {
 impl Rounds<'_> {
     /// Returns how long it took to work the members out.
     async fn play(&mut self) -> Duration {
-        let (context, started) = (self.context, Instant::now());
+        let context = self.context;
+        let started = Instant::now();
         let policies = context.fleet.policies.all();
         let (membership, fault) = context.config.platform.in_place(|| membership(context, &policies));
-        let (took, mut due) = (started.elapsed(), Vec::new());
+        let took = started.elapsed();
+        let mut due = Vec::new();
         for policy in &policies {
             let members: Vec<&Member> =
                 membership.members.iter().filter(|it| Arc::ptr_eq(&it.policy, policy)).collect();
@@ -119,7 +121,8 @@ impl Rounds<'_> {
         members: &[&'a Member],
         due: &mut Vec<Job>,
     ) -> Outcome<'a> {
-        let (context, unwell) = (self.context, unwell(self.context, rules.check.as_ref()).await);
+        let context = self.context;
+        let unwell = unwell(self.context, rules.check.as_ref()).await;
         let mut moves: Vec<Move<'_>> =
             members.iter().map(|member| self.advance(member, rules, unwell.as_ref().ok(), due)).collect();
         let stop = self.promote(policy, rules, &mut moves);
@@ -159,10 +162,13 @@ impl Rounds<'_> {
         unwell: Option<&BTreeSet<String>>,
         due: &mut Vec<Job>,
     ) -> Move<'a> {
-        let (now, workload, scaler) = (self.context.unix_now(), &member.listed.workload, member.scaler.as_deref());
+        let now = self.context.unix_now();
+        let workload = &member.listed.workload;
+        let scaler = member.scaler.as_deref();
         let spec = &member.proposal.spec;
         let basis = json!([spec.scale_target_ref, spec.metrics, spec.threshold, spec.confidence]).to_string();
-        let (basis, mut steps) = (crc32fast::hash(basis.as_bytes()), Vec::new());
+        let basis = crc32fast::hash(basis.as_bytes());
+        let mut steps = Vec::new();
         let mut record = scaler.and_then(record_of).cloned().unwrap_or_else(|| {
             steps
                 .push(("Enrolled", format!("ScalingPolicy {} has selected {}", member.policy.name(), workload.target)));
@@ -228,7 +234,8 @@ impl Move<'_> {
 
 /// A namespace whose objects are not all known is left as it is, and the fault says so.
 fn membership(context: &Context, policies: &[Arc<Policy>]) -> (Membership, Option<Fault>) {
-    let (mut membership, mut fault) = (Membership::default(), context.fleet.namespaces.fault(""));
+    let mut membership = Membership::default();
+    let mut fault = context.fleet.namespaces.fault("");
     for namespace in context.fleet.namespaces.all().iter().filter(|it| context.config.scope.contains(&it.name)) {
         let reflectors = &context.cluster.reflectors;
         match context.fleet.check(&namespace.name).err().or_else(|| reflectors.fault(Some(&namespace.name))) {
@@ -252,7 +259,7 @@ fn obstacle(context: &Context) -> Option<(&'static str, &'static str)> {
     reasons.into_iter().find(|(holds, _)| *holds).map(|(_, reason)| reason)
 }
 
-/// By namespace and name. The query is the admin's, so it reads all series.
+/// The workloads that the check finds unwell, by namespace and name. The query is the admin's, so it reads all series.
 async fn unwell(context: &Context, check: Option<&HarmCheck>) -> Result<BTreeSet<String>, Fault> {
     let Some(HarmCheck { query, server }) = check else { return Ok(BTreeSet::new()) };
     let failed = |why: String| {

@@ -48,13 +48,14 @@ pub struct Job {
 
 impl Job {
     pub fn of(member: &Member, key: Key) -> Option<Self> {
-        let (workload, selector) = (member.listed.workload.clone(), member.listed.selector.clone()?);
+        let workload = member.listed.workload.clone();
+        let selector = member.listed.selector.clone()?;
         Some(Self { key, workload, selector, terms: member.policy.rules.as_ref().ok()?.terms.clone() })
     }
 }
 
 impl Replays {
-    /// It stays until a round no longer asks for it, since that round's write may fail.
+    /// A replay's result. It stays until a round no longer asks for it, since that round's write may fail.
     pub fn result(&self, key: &Key) -> Option<ReplayResult> {
         self.state().done.get(key).cloned()
     }
@@ -75,7 +76,8 @@ impl Replays {
                 tokio::time::sleep(IDLE).await;
                 continue;
             };
-            let (day, key) = (day(&job.terms.settings.forecast), job.key.clone());
+            let day = day(&job.terms.settings.forecast);
+            let key = job.key.clone();
             let (lasts, (summary, approved)) = match replay(context, job).await {
                 Ok(found) => (day, found),
                 Err(fault) => (Span::seconds(day.secs() / RETRIES_A_DAY), (fault.message, None)),

@@ -79,7 +79,9 @@ impl Policy {
         let invalid = "a selector must name valid labels, with In, NotIn, Exists or DoesNotExist";
         let rules =
             spec.and_then(Rules::of).and_then(|rules| selectors.as_ref().map(|_| rules).ok_or(invalid.to_owned()));
-        let (api_version, kind, name) = (API_VERSION.to_owned(), "ScalingPolicy".to_owned(), object.name_any());
+        let api_version = API_VERSION.to_owned();
+        let kind = "ScalingPolicy".to_owned();
+        let name = object.name_any();
         let reference = OwnerReference {
             api_version,
             kind,
@@ -159,7 +161,7 @@ impl Rules {
         (self.mode, self.allows_eviction, (-100.0 * self.least_share) as i64)
     }
 
-    /// In Observe mode. Until a replay has `approved` some sizes, it has all that it could.
+    /// The workload's scaler, in Observe mode. Until a replay has `approved` some sizes, it has all that it could.
     pub fn scaler(&self, Proposal { spec, sizable }: &Proposal, approved: Option<&Approved>) -> PredictiveScalerSpec {
         let find = |(name, resource): &(String, Resource)| sizable.iter().find(|it| (&it.0, it.1) == (name, *resource));
         let sized: Vec<_> = approved.map_or(sizable.iter().collect(), |it| it.sized.iter().filter_map(find).collect());
@@ -209,8 +211,8 @@ mod tests {
                 let text = format!("{{metadata: {{name: p{index}, uid: u, generation: 1}}, spec: {{{spec}}}}}");
                 Arc::new(Policy::of(&yaml::read(&text).unwrap()).unwrap())
             };
-            let (all, labels) =
-                (specs.iter().enumerate().map(policy).collect::<Vec<_>>(), yaml::read("{a: b, c: d}").unwrap());
+            let all = specs.iter().enumerate().map(policy).collect::<Vec<_>>();
+            let labels = yaml::read("{a: b, c: d}").unwrap();
             Policy::choose(&all, &labels, &labels).map(|policy| policy.name().to_owned()).unwrap_or_default()
         };
         let (team, two) =

@@ -76,7 +76,7 @@ pub fn promote(record: &mut Enrolment, facts: &Facts<'_>, why: String) -> Step {
     ("Promoted", format!("it is now Active: {why}"))
 }
 
-/// For the Event of a promotion.
+/// The evidence that the Event of a promotion gives.
 pub fn evidence(record: &Enrolment, facts: &Facts<'_>) -> String {
     let kept = facts.scaler.and_then(|(_, status)| status.promise_kept).unwrap_or_default();
     let replay = record.replay.as_ref().map_or("", |replay| &replay.summary);
@@ -118,7 +118,8 @@ fn harm(record: &Enrolment, facts: &Facts<'_>) -> Option<String> {
         return Some(format!("pod {pod} {what}"));
     }
     let savings = status.savings.as_ref().filter(|savings| savings.mode == Mode::Active)?;
-    let (kept, without) = (status.promise_kept?, savings.hpa_promise_kept.unwrap_or(100.0));
+    let kept = status.promise_kept?;
+    let without = savings.hpa_promise_kept.unwrap_or(100.0);
     // A surge that the template's pods would not have served either is no harm of the scaler's.
     let is_worse = without - kept > 100.0 * (1.0 - spec.settings.forecast.confidence);
     let is_broken = status.promise_over(spec, day(&spec.settings.forecast)) == PromiseState::Broken;

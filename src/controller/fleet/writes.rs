@@ -39,7 +39,8 @@ impl Wanted<'_> {
     }
 
     fn labels(&self, context: &Context) -> Labels {
-        let (workload, policy) = (&self.member.listed.workload, self.member.policy.name());
+        let workload = &self.member.listed.workload;
+        let policy = self.member.policy.name();
         let mut labels = workload.labels_for_scaler();
         let policy = policy[..policy.floor_char_boundary(LONGEST_LABEL)].trim_end_matches(['.', '-']);
         labels.insert(POLICY_LABEL.to_owned(), policy.to_owned());
@@ -54,7 +55,8 @@ impl Wanted<'_> {
     /// Returns the scaler, unless it has changed since the watch showed it.
     pub async fn write(&self, context: &Context) -> Result<Option<Owner>, ApiError> {
         let Member { listed, name, scaler, policy, .. } = self.member;
-        let (api, gate) = (listing::api(&context.cluster.client, &listed.workload.namespace), &context.cluster.gate);
+        let api = listing::api(&context.cluster.client, &listed.workload.namespace);
+        let gate = &context.cluster.gate;
         let mut object = match scaler {
             Some(scaler) => match as_listed(context, scaler).await? {
                 Some(object) => object,
@@ -94,14 +96,12 @@ async fn as_listed(context: &Context, scaler: &Listed) -> Result<Option<DynamicO
 pub async fn delete(context: &Context, scaler: &Listed) -> Result<(), ApiError> {
     let Some(object) = as_listed(context, scaler).await? else { return Ok(()) };
     let preconditions = Some(Preconditions { uid: object.uid(), resource_version: object.resource_version() });
-    let (api, parameters) = (
-        listing::api(&context.cluster.client, &scaler.owner.namespace),
-        DeleteParams { preconditions, ..DeleteParams::default() },
-    );
+    let api = listing::api(&context.cluster.client, &scaler.owner.namespace);
+    let parameters = DeleteParams { preconditions, ..DeleteParams::default() };
     found(context.cluster.gate.write(api.delete(&scaler.owner.reference.name, &parameters)).await).map(drop)
 }
 
-/// It stays as it is, with its history, and is no longer the policy's. Says whether that was done.
+/// Takes a scaler from its policy, and leaves it as it is, with its history. Returns whether that was done.
 pub async fn release(context: &Context, scaler: &Listed) -> Result<bool, ApiError> {
     let Some(mut object) = as_listed(context, scaler).await? else { return Ok(false) };
     object.annotations_mut().remove(ENROLMENT_ANNOTATION);

@@ -26,8 +26,8 @@ pub async fn run(context: Arc<Context>) {
         for autoscaler in context.cluster.autoscalers.all() {
             log(release_floor(&context, &autoscaler).await);
         }
-        for host in context.cluster.hosts.all().into_iter().filter(|_| context.cluster.pools.enabled()) {
-            log(release_host(&context, &host).await);
+        for node in context.cluster.nodes.all().into_iter().filter(|_| context.cluster.pools.enabled()) {
+            log(release_node(&context, &node).await);
         }
     }
 }
@@ -45,8 +45,8 @@ pub async fn give_sizes_back(context: Arc<Context>) {
         for record in context.cluster.resize_records.all() {
             log(release_sizes(&context, &record).await);
         }
-        for host in context.cluster.hosts.all().iter().filter(|host| !host.leftovers.is_empty()) {
-            log(marks::remove_leftovers(&context.cluster, host).await);
+        for node in context.cluster.nodes.all().iter().filter(|node| !node.leftovers.is_empty()) {
+            log(marks::remove_leftovers(&context.cluster, node).await);
         }
     }
 }
@@ -105,19 +105,19 @@ async fn release_floor(context: &Context, autoscaler: &Autoscaler) -> Result<(),
     Ok(())
 }
 
-async fn release_host(context: &Context, host: &NodeFacts) -> Result<(), Fault> {
-    let Some(mark) = &host.mark else { return Ok(()) };
+async fn release_node(context: &Context, node: &NodeFacts) -> Result<(), Fault> {
+    let Some(mark) = &node.mark else { return Ok(()) };
     let claims = |scaler: &Listed| {
         context.cluster.pools.allow(&scaler.owner.namespace)
             && !context.observe_switch.is_leaving()
             // An invalid spec wakes no parked host, but a drain that nothing moves on is undone.
-            && scaler.spec.as_ref().map_or(!mark.draining(), |spec| wants_mark(spec, host, mark))
+            && scaler.spec.as_ref().map_or(!mark.draining(), |spec| wants_mark(spec, node, mark))
     };
     // Pods can land on a host that someone has uncordoned, so the label that has it powered off must go at once.
-    let in_use = mark.stage == Stage::Standby && !host.cordoned && is_served(context, &mark.owner);
+    let in_use = mark.stage == Stage::Standby && !node.cordoned && is_served(context, &mark.owner);
     if in_use || is_abandoned(context, &mark.owner, claims).await? {
-        marks::clear(&context.cluster, host).await?;
-        tracing::info!(scaler = mark.owner, node = host.name, "returned a node to service");
+        marks::clear(&context.cluster, node).await?;
+        tracing::info!(scaler = mark.owner, node = node.name, "returned a node to service");
     }
     Ok(())
 }
@@ -126,7 +126,7 @@ fn is_served(context: &Context, owner: &str) -> bool {
     owner.split_once('/').is_some_and(|(namespace, _)| context.cluster.pools.allow(namespace))
 }
 
-fn wants_mark(spec: &ValidatedSpec, host: &NodeFacts, mark: &Mark) -> bool {
+fn wants_mark(spec: &ValidatedSpec, node: &NodeFacts, mark: &Mark) -> bool {
     spec.pool.as_ref().is_some_and(|pool| {
         let fits_stage = match mark.stage {
             Stage::Releasing if mark.machine.is_none() => pool.strategy == Strategy::Standby,
@@ -134,7 +134,7 @@ fn wants_mark(spec: &ValidatedSpec, host: &NodeFacts, mark: &Mark) -> bool {
             Stage::Releasing | Stage::Released => pool.strategy == Strategy::Scale,
             Stage::Standby | Stage::Waking => pool.strategy == Strategy::Standby,
         };
-        fits_stage && pool.selector.matches(&host.labels)
+        fits_stage && pool.selector.matches(&node.labels)
     })
 }
 

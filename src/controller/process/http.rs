@@ -80,7 +80,8 @@ async fn metrics(State(context): State<Arc<Context>>) -> impl IntoResponse {
     ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], context.metrics.text())
 }
 
-/// From the watched status, so every process gives the same answer. An HPA does not scale in while a metric fails.
+/// Serves the count from the watched status, so every process gives the same answer. An HPA does not scale in while a
+/// metric fails.
 async fn published(
     State(context): State<Arc<Context>>,
     Path((namespace, name)): Path<(String, String)>,

@@ -76,7 +76,7 @@ impl Elector {
         }
     }
 
-    /// They usually come at once, and a round without them would be lost.
+    /// Waits for the first lists. They usually come at once, and a round without them would be lost.
     async fn await_first_lists(&self) {
         let started = Instant::now();
         while !self.context.can_list() && started.elapsed() < RETRY {
@@ -86,8 +86,9 @@ impl Elector {
 
     /// Whether this process holds the lease afterwards.
     async fn round(&mut self) -> Result<bool, ApiError> {
-        let (name, identity, gate) =
-            (&self.context.config.lease.name, &self.context.config.identity, &self.context.cluster.gate);
+        let name = &self.context.config.lease.name;
+        let identity = &self.context.config.identity;
+        let gate = &self.context.cluster.gate;
         let lease = call(self.api.get_opt(name)).await?;
         if let Some(lease) = &lease {
             self.context.observe_switch.follow(lease, self.context.config.platform.now());
@@ -115,7 +116,9 @@ impl Elector {
         }
 
         let now = self.context.config.platform.now();
-        let (sent, params, spec) = (Instant::now(), PostParams::default(), Some(held_by(identity, before, now)));
+        let sent = Instant::now();
+        let params = PostParams::default();
+        let spec = Some(held_by(identity, before, now));
         match lease {
             Some(lease) => call(self.api.replace(name, &params, &Lease { spec, ..lease })).await?,
             None => call(self.api.create(&params, &Lease { metadata: self.new_metadata(), spec })).await?,

@@ -27,7 +27,7 @@ impl Platform {
         self.now().as_second()
     }
 
-    /// For long computations, which must not make passes late. The error is that of a panic.
+    /// Runs a long computation, which must not make passes late. The error is that of a panic.
     pub async fn at_low_priority<T: Send + 'static>(
         self,
         work: impl FnOnce() -> T + Send + 'static,
@@ -47,12 +47,12 @@ impl Platform {
         receiver.await.map_err(as_panic)?
     }
 
-    /// For a computation on borrowed data. Other tasks go on meanwhile, on another thread.
+    /// Runs a computation on borrowed data. Other tasks go on meanwhile, on another thread.
     pub fn in_place<T>(self, work: impl FnOnce() -> T) -> T {
         if matches!(self, Self::Machine) { tokio::task::block_in_place(work) } else { work() }
     }
 
-    /// For short computations. A panic in the work is the caller's own.
+    /// Runs a short computation. A panic in the work is the caller's own.
     pub async fn blocking<T: Send + 'static>(self, work: impl FnOnce() -> T + Send + 'static) -> T {
         if !matches!(self, Self::Machine) {
             return work();

@@ -28,7 +28,8 @@ pub async fn run(context: Arc<Context>, leading: watch::Receiver<bool>, shutdown
     let (mut tasks, mut running) = (JoinSet::new(), BTreeMap::<String, Running>::new());
     let mut before = None;
     while !shutdown.is_cancelled() {
-        let (is_leading, freshnesses) = (*leading.borrow(), context.freshnesses());
+        let is_leading = *leading.borrow();
+        let freshnesses = context.freshnesses();
         context.metrics.set_leader(context.cluster.gate.is_open());
         context.metrics.set_forced_observe(context.observe_switch.is_on());
         context.metrics.set_unlisted(context.unlisted_namespaces());
@@ -71,7 +72,8 @@ fn keep_or_start(
         }
         return Running { generation, ..worker };
     }
-    let (wake, stop) = (Arc::new(Notify::new()), CancellationToken::new());
+    let wake = Arc::new(Notify::new());
+    let stop = CancellationToken::new();
     tasks.spawn(worker::run(context.clone(), scaler.owner.clone(), wake.clone(), stop.clone()));
     Running { generation, wake, _stop: stop.drop_guard() }
 }

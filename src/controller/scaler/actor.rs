@@ -8,9 +8,9 @@ use super::{
 use crate::{
     actuation::{
         Outcome, Recommendation, Reverts,
-        pool::{self, PoolMemory},
+        pool::{self, PoolState},
         requests::{Resizer, Sizes},
-        room::RoomMemory,
+        room::RoomState,
     },
     api::Mode,
     controller::{Context, Listed},
@@ -24,8 +24,8 @@ pub struct Actor {
     /// The count that is in force, while it is not written to the target.
     pub shadow: Option<u32>,
     pub reverts: Reverts,
-    pub pool: PoolMemory,
-    pub room: RoomMemory,
+    pub pool: PoolState,
+    pub room: RoomState,
     pub resizer: Resizer,
 }
 
@@ -36,12 +36,13 @@ impl Actor {
         let pool = status.node_pool.as_ref().filter(|_| status.observed_generation == Some(listed.generation));
         Self {
             shadow: status.published_replicas.and_then(|count| count.try_into().ok()),
-            pool: PoolMemory::resume(pool),
+            pool: PoolState::resume(pool),
             ..Self::default()
         }
     }
 
-    /// Also returns the new count, if one took effect. A scaler that observes or is held off takes back what it has begun.
+    /// Carries out the actions, and returns the new count if one took effect. A scaler that observes or is held off
+    /// takes back what it has begun.
     pub async fn carry_out(
         &mut self,
         actions: Vec<Action>,
@@ -51,7 +52,9 @@ impl Actor {
     ) -> (Acted, Option<u32>) {
         let mut acted = Acted::default();
         let Pass { context, listed, spec, target, .. } = *pass;
-        let (cluster, owner, mut count) = (&context.cluster, &listed.owner, None);
+        let cluster = &context.cluster;
+        let owner = &listed.owner;
+        let mut count = None;
         for action in actions {
             let done = match action {
                 Action::Resize { to } => {
@@ -91,7 +94,7 @@ impl Actor {
         pass: &Pass<'_>,
         acted: &mut Acted,
     ) -> Result<Option<u32>, Fault> {
-        let Pass { context, listed, spec, target, outlet, .. } = *pass;
+        let Pass { context, listed, spec, target, output, .. } = *pass;
         let objection = if spec.mode == Mode::Active { self.objection(pass).await } else { None };
         let outcome = if spec.mode == Mode::Active && objection.is_none() {
             let drawn_out = decision.filter(|decision| decision.limit == Some(Limit::Rate));
@@ -104,8 +107,8 @@ impl Actor {
         let resized = outcome.resized;
         self.note(outcome, acted);
         objection.map_or(Ok(()), Err)?;
-        self.shadow = (outlet != OutputMode::Target).then_some(to);
-        if let Some(count) = resized.filter(|count| outlet == OutputMode::Target && *count != target.fleet.current) {
+        self.shadow = (output != OutputMode::Target).then_some(to);
+        if let Some(count) = resized.filter(|count| output == OutputMode::Target && *count != target.replicas.current) {
             self.reverts.wrote(count);
         }
         Ok(self.shadow.or(resized))
@@ -136,14 +139,16 @@ impl Actor {
             self.reverts = Reverts::default();
             return None;
         }
-        if let Some(object) = target.scaled_object().filter(|_| target.fleet.current == 0 && !own_zero) {
+        if let Some(object) = target.scaled_object().filter(|_| target.replicas.current == 0 && !own_zero) {
             return Some(Fault::waiting(
                 "ScalingDisabled",
                 format!("{object} was set to 0 by someone else, so it stays there; scale it to 1 or more to resume"),
             ));
         }
-        let reverted =
-            spec.target.as_ref().filter(|_| target.is_field() && self.reverts.observe(*now, target.fleet.current))?;
+        let reverted = spec
+            .target
+            .as_ref()
+            .filter(|_| target.is_field() && self.reverts.observe(*now, target.replicas.current))?;
         Some(self.reverts.fault(&context.cluster, &listed.owner.namespace, reverted).await)
     }
 }

@@ -19,11 +19,11 @@ use crate::{
 const RETRY_TICKS: usize = 4;
 /// In ticks: how long training waits for the history before it learns from the scaler's own samples, and how long it
 /// waits for a turn before it says so.
-const LOADING_PATIENCE: usize = 4;
-const TRAINING_PATIENCE: usize = 20;
+const LOADING_TIMEOUT: usize = 4;
+const TRAINING_TIMEOUT: usize = 20;
 const MAX_DOUBLINGS: u32 = 6;
 /// A GPU that is busy for longer must not hold up the pass, which then forecasts on the CPU.
-const BATCH_PATIENCE: Duration = Duration::from_millis(200);
+const BATCH_TIMEOUT: Duration = Duration::from_millis(200);
 
 pub struct Background {
     context: Arc<Context>,
@@ -76,7 +76,7 @@ impl Background {
     }
 
     /// Starts whatever is due.
-    pub fn plan(&mut self, meter: &MetricReader, measurements: &[Measurement], planner: &Planner) {
+    pub fn plan(&mut self, reader: &MetricReader, measurements: &[Measurement], planner: &Planner) {
         let Settings { metrics, sizes, .. } = planner.settings();
         for (index, metric) in metrics.iter().chain(sizes.iter().map(|rule| &rule.metric)).enumerate() {
             let due = self
@@ -85,8 +85,9 @@ impl Background {
                 .is_none_or(|loading| matches!(loading, Loading::Retry { at, .. } if Instant::now() >= *at));
             // A generated query is written from the target, and a target that is missing has its own condition.
             let live = measurements.get(index).and_then(|measurement| measurement.reading.as_ref());
-            let Some(backfill) = due.then(|| meter.backfill(index, live)).flatten() else { continue };
-            let (key, bins) = (metric.key.clone(), planner.unmeasured(&metric.key));
+            let Some(backfill) = due.then(|| reader.backfill(index, live)).flatten() else { continue };
+            let key = metric.key.clone();
+            let bins = planner.unmeasured(&metric.key);
             if bins.is_empty() {
                 self.backfills.insert(key, Loading::Over(Ok(())));
                 continue;
@@ -100,24 +101,27 @@ impl Background {
         self.queue_for_training(planner);
     }
 
-    /// With a GPU, the forecasts that closing a bin by `until` will need join those of other scalers in one batch.
+    /// Sends the forecasts that closing a bin by `until` will need to the GPU, if there is one, in a batch with other
+    /// scalers'.
     pub async fn prepare_forecasts(&self, planner: &Planner, until: i64) {
         let Config { method: Method { compute, .. }, platform, .. } = &self.context.config;
         let settings = &planner.settings().forecast;
         for predictor in planner.all_predictors().filter(|_| compute.has_gpu()) {
             let Some((preparation, history)) = predictor.preparation(until, settings) else { continue };
-            let (compute, zone) = (compute.clone(), settings.zone.clone());
+            let compute = compute.clone();
+            let zone = settings.zone.clone();
             let batch = platform.blocking(move || preparation.run(history.past(&zone), &compute));
-            let _ = tokio::time::timeout(BATCH_PATIENCE, batch).await;
+            let _ = tokio::time::timeout(BATCH_TIMEOUT, batch).await;
         }
     }
 
     fn queue_for_training(&mut self, planner: &Planner) {
-        let patience = planner.settings().tick().times(LOADING_PATIENCE).duration();
+        let patience = planner.settings().tick().times(LOADING_TIMEOUT).duration();
         let is_loading = self.loading_since().is_some_and(|since| since.elapsed() < patience);
         if !self.training && !is_loading && planner.training_due().is_some() {
             (self.training, self.queued) = (true, Some(Instant::now()));
-            let (context, namespace) = (self.context.clone(), self.namespace.clone());
+            let context = self.context.clone();
+            let namespace = self.namespace.clone();
             self.tasks.spawn(async move { Done::TrainerFree(context.trainers.take(&namespace).await) });
         }
     }
@@ -132,12 +136,12 @@ impl Background {
     pub fn held_back(&self, tick: Span) -> Option<Fault> {
         let is_overdue =
             |since: Option<Instant>, ticks| since.is_some_and(|it| it.elapsed() > tick.times(ticks).duration());
-        let (reason, message) = if is_overdue(self.queued, TRAINING_PATIENCE) {
+        let (reason, message) = if is_overdue(self.queued, TRAINING_TIMEOUT) {
             (
                 "WaitingForTraining",
-                "other scalers have the turns to train; give those fewer candidates, or the operator more CPU",
+                "it waits to train behind other scalers; give those fewer candidates, or the operator more CPU",
             )
-        } else if is_overdue(self.loading_since(), LOADING_PATIENCE) {
+        } else if is_overdue(self.loading_since(), LOADING_TIMEOUT) {
             (
                 "WaitingForHistory",
                 "Prometheus is slow, or busy with other scalers' histories; this one learns from its own samples meanwhile",
@@ -154,7 +158,7 @@ impl Background {
             let platform = self.context.config.platform;
             platform.in_place(|| match done.unwrap_or_else(|error| std::panic::resume_unwind(Box::new(error))) {
                 Done::Fetched { key, history } => self.fetched(planner, key, history),
-                Done::TrainerFree(turn) => self.train(planner, turn),
+                Done::TrainerFree(permit) => self.train(planner, permit),
                 Done::Trained { key, trained, replay, took } => self.trained(planner, &key, trained, replay, took),
             });
         }
@@ -186,7 +190,7 @@ impl Background {
         self.queue_for_training(planner);
     }
 
-    fn train(&mut self, planner: &Planner, turn: Permit) {
+    fn train(&mut self, planner: &Planner, permit: Permit) {
         let due = planner.training_due().and_then(|key| Some((key.to_owned(), planner.training(key)?)));
         (self.training, self.queued) = (due.is_some(), None);
         let Some((key, training)) = due else { return };
@@ -196,13 +200,15 @@ impl Background {
         };
         // The task ends with its scaler, and the thread must then stop too.
         let wanted = budget.abandoned.clone().drop_guard();
-        let (method, replay) = (Method { budget, ..self.context.config.method.clone() }, training.is_replay());
+        let method = Method { budget, ..self.context.config.method.clone() };
+        let replay = training.is_replay();
         let work = self.context.config.platform.at_low_priority(move || {
-            let _turn = turn;
+            let _permit = permit;
             Box::new(training.run(&method))
         });
         self.tasks.spawn(async move {
-            let (_wanted, started) = (wanted, Instant::now());
+            let _wanted = wanted;
+            let started = Instant::now();
             Done::Trained { key, trained: work.await.ok(), replay, took: started.elapsed() }
         });
     }

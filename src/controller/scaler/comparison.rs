@@ -39,10 +39,10 @@ impl SavingsTracker {
 
     /// Notes the count before the scaler first changes it, and follows its owner's edits while the scaler only observes.
     pub async fn note_fixed_count(&mut self, spec: &ValidatedSpec, target: &Target) {
-        let has_changed = self.last_count.replace(target.fleet.current) != Some(target.fleet.current);
+        let has_changed = self.last_count.replace(target.replicas.current) != Some(target.replicas.current);
         let is_observed = |latest: &SavingsStatus| spec.mode == Mode::Observe && latest.compared_with == FIXED;
         if spec.leaves_replicas {
-            self.fixed_count = Some(target.fleet.current.max(1));
+            self.fixed_count = Some(target.replicas.current.max(1));
         } else if has_changed && self.latest.as_ref().is_none_or(is_observed) {
             self.fixed_count = target.owners_count().await.or(self.fixed_count);
         }
@@ -130,13 +130,13 @@ fn baseline_of(other: &Autoscaler, spec: &ValidatedSpec, moment: &Moment<'_>) ->
         behavior: other.rule.behavior.clone(),
         ..Baseline::default()
     };
-    for ((gauge, metric), reading) in spec.gauges.iter().zip(&spec.settings.metrics).zip(moment.readings) {
-        let target = match gauge.signal.clone() {
+    for ((metric_spec, metric), reading) in spec.metric_specs.iter().zip(&spec.settings.metrics).zip(moment.readings) {
+        let target = match metric_spec.signal.clone() {
             Signal::Usage { resource, container, .. } => {
                 other.rule.target(&Usage { resource, container }, reading.as_ref()?.supply.each)
             }
             Signal::Adapter { asked, .. } => {
-                other.rule.adapter_amount(&asked).zip(gauge.capacity).map(|(amount, capacity)| amount / capacity)
+                other.rule.adapter_amount(&asked).zip(metric_spec.capacity).map(|(amount, capacity)| amount / capacity)
             }
             Signal::Query(_) | Signal::Requests { .. } | Signal::Busiest(_) => None,
         };

@@ -155,7 +155,8 @@ fn lack(predictor: &Predictor) -> String {
     }
 }
 
-/// As for the HPA, true only for the bounds. The passing limits are in `status.reason`.
+/// The condition `ScalingLimited`. As for the HPA, it is true only for the bounds, and passing limits are in
+/// `status.reason`.
 fn limited(limit: Option<Limit>) -> Finding {
     const KIND: &str = "ScalingLimited";
     match limit {

@@ -24,14 +24,14 @@ pub fn counter(
     scaler: &Listed,
     spec: &ValidatedSpec,
     target: &Target,
-    outlet: OutputMode,
+    output: OutputMode,
 ) -> Option<TargetRef> {
     let workload = target.scaled_object()?;
     let other = context.cluster.autoscalers.scaling(&scaler.owner.namespace, workload);
     if spec.leaves_replicas {
         return Some(other.map_or(workload.clone(), |other| other.reference.clone()));
     }
-    let other = other.filter(|_| outlet == OutputMode::Target)?;
+    let other = other.filter(|_| output == OutputMode::Target)?;
     let answers =
         |sized: &SizedRequest| !sized.usage.is_shared() || other.rule.goes_by_request(sized.resource, &sized.container);
     (!spec.sized.is_empty() && spec.sized.iter().all(answers)).then(|| other.reference.clone())
@@ -42,7 +42,8 @@ pub fn over_sizes(pass @ Pass { context, listed: scaler, spec, target, .. }: &Pa
     let Subject::Pods(workload) = &target.subject else { return None };
     let (autoscalers, namespace) = (&context.cluster.autoscalers, &scaler.owner.namespace);
     let claim = |SizedRequest { container, resource, .. }: &SizedRequest| {
-        let (verticals, name) = (autoscalers.resizing(namespace, &workload.reference), resource.name());
+        let verticals = autoscalers.resizing(namespace, &workload.reference);
+        let name = resource.name();
         if let Some(vertical) = verticals.iter().find(|vertical| vertical.changes(*resource, container)) {
             return Some(format!(
                 "VerticalPodAutoscaler {} also sets the {name} of {container}; set its updateMode to Off and remove any startupBoost, or take that out of requests",
@@ -109,7 +110,7 @@ fn same_node(context: &Context, scaler: &Listed, target: &Target) -> Option<Stri
         .flat_map(|namespace| context.scalers.select(namespace, |other| other.is_older_than(scaler)));
     elders.into_iter().find_map(|other| {
         let selector = &other.active_spec()?.pool.as_ref()?.selector;
-        let node = &nodes.pool_hosts().find(|host| selector.matches(&host.labels))?.name;
+        let node = &nodes.pool_nodes().find(|node| selector.matches(&node.labels))?.name;
         Some(format!(
             "PredictiveScaler {} also selects the node {node}; narrow one of the two selectors",
             other.owner.id()

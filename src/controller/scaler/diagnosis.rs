@@ -19,15 +19,17 @@ const LONGEST_BLIP: Span = Span::minutes(1);
 
 /// What the pods' statuses tell of.
 pub fn troubles(workload: &Workload) -> Vec<Trouble> {
-    let (mut troubles, census) = (Vec::new(), &workload.census);
+    let mut troubles = Vec::new();
+    let pod_set = &workload.pod_set;
     let mut add = |kind, at: i64, pod: &String| troubles.push(Trouble { kind, time: time(at), pod: pod.clone() });
-    for member in &census.members {
-        let (pod, endings) = (&member.pod, || member.pod.containers(None).filter_map(|one| one.last_ending));
+    for member in &pod_set.members {
+        let pod = &member.pod;
+        let endings = || member.pod.containers(None).filter_map(|one| one.last_ending);
         let kill = endings().filter(|it| it.is_out_of_memory).map(|it| it.at).max();
         let restart =
             endings().map(|it| it.at).max().or(pod.started).filter(|at| pod.restarts > 0 && Some(*at) != kill);
-        let is_unready = match member.standing {
-            PodState::Lapsed => census.now - pod.readiness_changed >= LONGEST_BLIP.secs(),
+        let is_unready = match member.state {
+            PodState::Lapsed => pod_set.now - pod.readiness_changed >= LONGEST_BLIP.secs(),
             PodState::Stuck | PodState::Broken => true,
             PodState::Serving | PodState::Starting => false,
         };
@@ -45,21 +47,22 @@ pub fn troubles(workload: &Workload) -> Vec<Trouble> {
 
 /// Something else changes what the scaler measures.
 pub fn interference(cluster: &Cluster, namespace: &str, spec: &ValidatedSpec, workload: &Workload) -> Option<Fault> {
-    let resized = |gauge: &MetricSpec| {
-        let MetricSpec { signal: Signal::Usage { resource, container, .. }, capacity: None } = gauge else {
+    let resized = |metric_spec: &MetricSpec| {
+        let MetricSpec { signal: Signal::Usage { resource, container, .. }, capacity: None } = metric_spec else {
             return None;
         };
         let verticals = cluster.autoscalers.resizing(namespace, &workload.reference);
         let containers = || workload.pods.own.iter().flat_map(|pod| pod.containers(container.as_deref()));
         let vertical =
             verticals.iter().find(|vertical| containers().any(|one| vertical.changes(*resource, &one.name)))?;
-        let (name, resource) = (&vertical.name, resource.name());
+        let name = &vertical.name;
+        let resource = resource.name();
         let message = format!(
             "VerticalPodAutoscaler {name} changes the {resource} requests that the count is sized by, so each will answer the other; take {resource} out of its controlledResources, or scale on another metric"
         );
         Some(Fault::waiting("VerticalAutoscaler", message))
     };
-    spec.gauges.iter().find_map(resized).or_else(|| workload.pods.overlap(&workload.reference))
+    spec.metric_specs.iter().find_map(resized).or_else(|| workload.pods.overlap(&workload.reference))
 }
 
 /// A metric whose total follows the number of pods. `count` is the workload's.
@@ -104,7 +107,7 @@ pub fn other_bounds(settings: &Settings, other: &Autoscaler) -> Option<Fault> {
     (settings.min.max(1) < min).then(|| Fault::waiting("BoundsDiffer", message))
 }
 
-/// At its minimum of `least`, the workload would block every drain of its nodes.
+/// Finds a disruption budget by which the workload, at its minimum of `least`, would block every drain of its nodes.
 pub fn no_eviction(
     budgets: &WatchCache<MinAvailable>,
     namespace: &str,

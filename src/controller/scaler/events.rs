@@ -20,7 +20,9 @@ pub enum Severity {
 
 /// kube's recorder is not used, since it folds events of one reason into a series that shows only the first message.
 pub async fn publish(context: &Context, owner: &Owner, severity: Severity, reason: &str, message: &str) {
-    let (now, reference, identity) = (context.config.platform.now(), owner.reference.clone(), &context.config.identity);
+    let now = context.config.platform.now();
+    let reference = owner.reference.clone();
+    let identity = &context.config.identity;
     let stem = reference.name[..reference.name.floor_char_boundary(200)].trim_end_matches(['.', '-']);
     let namespace = Some(owner.namespace.as_str()).filter(|namespace| !namespace.is_empty());
     let event = Event {

@@ -15,7 +15,7 @@ use super::{
     stages::{Acted, Decided, Diagnosis, Measured, Observed, Pass, PodRequests, Resize, Sizing, Upkeep},
 };
 use crate::{
-    actuation::{Target, WorkloadMemory, requests::Sizes},
+    actuation::{Target, WorkloadState, requests::Sizes},
     api::{MetricStatus, Mode, RequestStatus, Sets, TargetRef, ValidatedSpec, events_for},
     controller::{
         Context, Listed,
@@ -56,7 +56,7 @@ pub struct Scaler {
     requests: Vec<RequestStatus>,
     /// From the status that an earlier process left, until the first pass takes them.
     stored_metrics: Vec<MetricStatus>,
-    workload: WorkloadMemory,
+    workload: WorkloadState,
     owners_pace: OwnersPace,
     instruments: Instruments,
     shortfall: Debounce,
@@ -83,7 +83,7 @@ impl Scaler {
             held: None,
             requests: listed.status.requests.clone(),
             stored_metrics: listed.status.metrics.clone(),
-            workload: WorkloadMemory::default(),
+            workload: WorkloadState::default(),
             owners_pace: OwnersPace::default(),
             instruments: Instruments::default(),
             shortfall: Debounce::default(),
@@ -98,7 +98,8 @@ impl Scaler {
 
     /// `recorded_zero` is whether the stored status says that a count of zero is Foresail's doing.
     pub async fn pass(&mut self, listed: &Listed, spec: &ValidatedSpec, recorded_zero: bool) -> Report {
-        let (context, now) = (self.context.clone(), self.context.unix_now());
+        let context = self.context.clone();
+        let now = self.context.unix_now();
         self.follow_clock(now);
         let saved = self.store.load(&spec.settings.forecast).await;
         let target = self.look(listed, spec, now).await;
@@ -108,17 +109,18 @@ impl Scaler {
         let watch_fault = context.cluster.reflectors.fault(Some(&listed.owner.namespace));
 
         let subject = target.as_ref().map(|target| target.subject.clone()).map_err(Fault::clone);
-        let meter = Arc::new(MetricReader::new(context.sources.clone(), &listed.owner.namespace, spec, subject, now));
-        let (spec, measured) = (&meter.spec, self.measure(&meter).await);
+        let reader = Arc::new(MetricReader::new(context.sources.clone(), &listed.owner.namespace, spec, subject, now));
+        let spec = &reader.spec;
+        let measured = self.measure(&reader).await;
 
         let (sizing, decided, mut acted, diagnosis) = match &target {
             Ok(target) => {
                 let own_zero = target.is_own_zero(recorded_zero).await;
-                let outlet = OutputMode::of(spec.mode, target.is_advisory());
-                let counter = conflicts::counter(&context, listed, spec, target, outlet);
+                let output = OutputMode::of(spec.mode, target.is_advisory());
+                let counter = conflicts::counter(&context, listed, spec, target, output);
                 let counted_by = counter.as_ref();
                 let pass =
-                    Pass { context: &context, listed, spec, target, outlet, now, recorded_zero, own_zero, counted_by };
+                    Pass { context: &context, listed, spec, target, output, now, recorded_zero, own_zero, counted_by };
                 self.scale(&pass, &measured).await
             }
             Err(fault) => {
@@ -187,7 +189,8 @@ impl Scaler {
     }
 
     async fn look(&mut self, listed: &Listed, spec: &ValidatedSpec, now: i64) -> Result<Target, Fault> {
-        let (context, startup) = (&self.context, self.planner.startup());
+        let context = &self.context;
+        let startup = self.planner.startup();
         let target = Target::observe(&context.cluster, &listed.owner, spec, &mut self.workload, startup, now);
         let target = context.read_turns.briefly(&listed.owner.namespace, LONGEST_READ_TURN, target).await?;
         let mut target = target.beside(&conflicts::rivals(context, listed, spec));
@@ -254,57 +257,57 @@ impl Scaler {
         flaw
     }
 
-    async fn measure(&mut self, meter: &Arc<MetricReader>) -> Measured {
-        let (mut measurements, covariate_fault) = self.instruments.measure(meter).await;
+    async fn measure(&mut self, reader: &Arc<MetricReader>) -> Measured {
+        let (mut measurements, covariate_fault) = self.instruments.measure(reader).await;
         let mut readings: Vec<_> = measurements.iter().map(|measurement| measurement.reading.clone()).collect();
-        self.planner.record_sizes(meter.now, readings.split_off(meter.spec.gauges.len()));
-        self.planner.record(meter.now, readings);
+        self.planner.record_sizes(reader.now, readings.split_off(reader.spec.metric_specs.len()));
+        self.planner.record(reader.now, readings);
         // A bin that will get no further sample is closed now, so that its forecast is acted on a tick sooner.
-        let until = meter.now + meter.spec.settings.tick().secs();
+        let until = reader.now + reader.spec.settings.tick().secs();
         self.background.prepare_forecasts(&self.planner, until).await;
         if self.planner.closes_a_bin(until) {
-            let _turn = self.context.forecasters.take(&meter.namespace).await;
+            let _permit = self.context.forecasters.take(&reader.namespace).await;
             self.context.config.platform.in_place(|| self.planner.advance(until));
         }
         // It would fetch and learn what is about to be restored.
         if !self.store.is_restoring() {
-            self.background.plan(meter, &measurements, &self.planner);
+            self.background.plan(reader, &measurements, &self.planner);
         }
-        let size_fault = measurements.split_off(meter.spec.gauges.len()).into_iter().find_map(|it| it.fault);
-        Measured { metrics: measurements, covariate_fault, size_fault, narrowing: meter.narrowing() }
+        let size_fault = measurements.split_off(reader.spec.metric_specs.len()).into_iter().find_map(|it| it.fault);
+        Measured { metrics: measurements, covariate_fault, size_fault, narrowing: reader.narrowing() }
     }
 
     fn decide(&mut self, pass: &Pass<'_>) -> Decided {
-        let Pass { listed, spec, target, outlet, now, counted_by, .. } = *pass;
+        let Pass { listed, spec, target, output, now, counted_by, .. } = *pass;
         let sets = Some(match counted_by {
             Some(_) => Sets::Requests,
             None if target.minimum().is_some() => Sets::Minimum,
             None => Sets::Count,
         });
-        let suspension = target.suspension(spec.settings.min, now).filter(|_| outlet != OutputMode::Nowhere);
-        let undecided = Decided { sets, ready: target.fleet.ready, suspension, ..Decided::default() };
+        let suspension = target.suspension(spec.settings.min, now).filter(|_| output != OutputMode::Nowhere);
+        let undecided = Decided { sets, ready: target.replicas.ready, suspension, ..Decided::default() };
         if suspension.is_some() {
             return undecided;
         }
-        let shadow = self.actor.shadow.filter(|_| outlet != OutputMode::Target && counted_by.is_none());
-        let current = shadow.unwrap_or(target.fleet.current);
+        let shadow = self.actor.shadow.filter(|_| output != OutputMode::Target && counted_by.is_none());
+        let current = shadow.unwrap_or(target.replicas.current);
         self.held = listed.flaw.as_ref().map(|_| self.held.unwrap_or(current));
-        let mut fleet = ReplicaStatus { current, held: self.held, ..target.fleet };
-        if outlet == OutputMode::Nowhere {
+        let mut replicas = ReplicaStatus { current, held: self.held, ..target.replicas };
+        if output == OutputMode::Nowhere {
             // The pods of an autoscaler that would be fed are there in any mode.
-            (fleet.ready, fleet.in_place) = (None, target.minimum().map_or(0, |_| fleet.in_place));
+            (replicas.ready, replicas.in_place) = (None, target.minimum().map_or(0, |_| replicas.in_place));
         }
         self.planner.set_scale_up_limits(target.scale_up_limits());
-        fleet.bounds = counted_by.map(|_| (current, current)).or(fleet.bounds);
-        let mut decision = self.planner.decide(now, fleet);
+        replicas.bounds = counted_by.map(|_| (current, current)).or(replicas.bounds);
+        let mut decision = self.planner.decide(now, replicas);
         if let Some(other) = counted_by {
             let cause = Cause::Autoscaler(other.to_string());
             decision = Decision { wanted: current, cause, limit: None, late: None, ..decision };
         }
-        if let Some((rules, replicas)) = target.scale_out_rules().filter(|_| outlet == OutputMode::Target) {
-            decision = self.owners_pace.limit(&rules, now, replicas, decision);
+        if let Some((rules, present)) = target.scale_out_rules().filter(|_| output == OutputMode::Target) {
+            decision = self.owners_pace.limit(&rules, now, present, decision);
         }
-        let missing_nodes = match outlet {
+        let missing_nodes = match output {
             OutputMode::Target => target.review_nodes(&mut decision, &mut self.actor.pool),
             _ => None,
         };
@@ -312,19 +315,19 @@ impl Scaler {
     }
 
     async fn act(&mut self, pass: &Pass<'_>, decided: &Decided, sizes: Option<Sizes>) -> Acted {
-        let Pass { listed, spec, target, outlet, now, .. } = *pass;
+        let Pass { listed, spec, target, output, now, .. } = *pass;
         let decision = decided.decision.as_ref();
-        let sets_count = outlet == OutputMode::Target && target.scaled_object().is_some() && pass.counted_by.is_none();
+        let sets_count = output == OutputMode::Target && target.scaled_object().is_some() && pass.counted_by.is_none();
         let actions = actions::choose(Situation {
             decision,
             is_zero_unrecorded: sets_count && !pass.recorded_zero,
             has_sizes: sizes.is_some(),
             room: self.room(pass, decision),
-            is_room_in_doubt: listed.flaw.is_some() && spec.placeholder().is_none() && outlet != OutputMode::Nowhere,
+            is_room_in_doubt: listed.flaw.is_some() && spec.placeholder().is_none() && output != OutputMode::Nowhere,
         });
         let (mut acted, count) = self.actor.carry_out(actions, sizes.as_ref(), decision, pass).await;
         acted.pool = target.pool_status(&self.actor.pool, acted.room_fault.as_ref());
-        acted.current = Some(target.fleet.current);
+        acted.current = Some(target.replicas.current);
 
         let Some(decision) = decision else { return Acted { scaled_to_zero: pass.recorded_zero, ..acted } };
         let aims_at_zero = sets_count && decision.desired == 0 && !acted.is_held_off();
@@ -332,8 +335,8 @@ impl Scaler {
         let Some(count) = count.filter(|count| *count != decision.current) else { return acted };
         self.planner.applied(now, decision.current, count);
         let message = decided.describe(&Decision { desired: count, ..decision.clone() }, &spec.settings);
-        acted.change = Some(Resize { reason: outlet.event(decision.current, count), message });
-        if outlet == OutputMode::Target {
+        acted.change = Some(Resize { reason: output.event(decision.current, count), message });
+        if output == OutputMode::Target {
             acted.current = Some(count);
             // The removal of a pool's last dead node leaves a zero too.
             acted.scaled_to_zero = sets_count && count == 0;
@@ -341,27 +344,27 @@ impl Scaler {
         acted
     }
 
-    fn room(&mut self, Pass { spec, target, outlet, now, .. }: &Pass<'_>, decision: Option<&Decision>) -> Option<Room> {
+    fn room(&mut self, Pass { spec, target, output, now, .. }: &Pass<'_>, decision: Option<&Decision>) -> Option<Room> {
         let Subject::Pods(workload) = &target.subject else { return self.planner.room_in_pool(*now) };
-        let count = decision.filter(|_| *outlet == OutputMode::Target).map_or(target.fleet.current, |it| it.desired);
-        let replicas = if target.scaled_object().is_some() { count } else { count.max(workload.census.asked) };
+        let count = decision.filter(|_| *output == OutputMode::Target).map_or(target.replicas.current, |it| it.desired);
+        let replicas = if target.scaled_object().is_some() { count } else { count.max(workload.pod_set.asked) };
         let utilisation = target.utilisation_target().unwrap_or(f64::INFINITY).min(spec.settings.threshold);
-        let most = target.fleet.bounds.map_or(u32::MAX, |(_, most)| most);
+        let most = target.replicas.bounds.map_or(u32::MAX, |(_, most)| most);
         self.planner.room_for_replicas(*now, replicas, utilisation, most)
     }
 
     async fn diagnose(&mut self, pass: &Pass<'_>, measured: &Measured) -> Diagnosis {
         let Pass { context, listed, spec, target, now, .. } = *pass;
         let Subject::Pods(workload) = &target.subject else { return Diagnosis::default() };
-        let least = spec.settings.min.max(target.fleet.bounds.map_or(0, |(least, _)| least));
+        let least = spec.settings.min.max(target.replicas.bounds.map_or(0, |(least, _)| least));
         // A controller takes a moment to create the pods that it is asked for.
         let missing_pods = match self.shortfall.lasting(target.shortfall(), spec.settings.tick().times(3), now) {
-            Some(shortfall) => Some((workload.census.missing(), target.explain(shortfall).await)),
+            Some(shortfall) => Some((workload.pod_set.missing(), target.explain(shortfall).await)),
             None => None,
         };
         Diagnosis {
             missing_pods,
-            unsound_signal: diagnosis::unsound_signal(&self.planner, &measured.metrics, workload.census.asked),
+            unsound_signal: diagnosis::unsound_signal(&self.planner, &measured.metrics, workload.pod_set.asked),
             interference: diagnosis::interference(&context.cluster, &listed.owner.namespace, spec, workload),
             no_eviction: diagnosis::no_eviction(&context.budgets, &listed.owner.namespace, least, workload),
             other_bounds: None,
@@ -373,7 +376,7 @@ impl Scaler {
     /// Counts the savings, and says why they leave some out, if they do.
     fn compare(
         &mut self,
-        Pass { context, listed, spec, target, outlet, now, counted_by, .. }: &Pass<'_>,
+        Pass { context, listed, spec, target, output, now, counted_by, .. }: &Pass<'_>,
         measured: &Measured,
         footprint: &PodRequests,
         decision: Option<&Decision>,
@@ -383,7 +386,7 @@ impl Scaler {
             return None;
         };
         let beside = context.cluster.autoscalers.scaling(&listed.owner.namespace, &workload.reference);
-        let is_fed = *outlet == OutputMode::Published || (*outlet == OutputMode::Target && target.minimum().is_some());
+        let is_fed = *output == OutputMode::Published || (*output == OutputMode::Target && target.minimum().is_some());
         let mut readings: Vec<_> = measured.metrics.iter().map(|measurement| measurement.reading.clone()).collect();
         for (reading, each) in readings.iter_mut().zip(&footprint.capacities) {
             reading.iter_mut().zip(*each).for_each(|(reading, each)| reading.supply = Supply::equal(each));
@@ -393,14 +396,14 @@ impl Scaler {
             hpa_pod: footprint.template,
             now: *now,
             readings: &readings,
-            replicas: if is_fed { workload.census.asked.max(decision.desired) } else { decision.desired },
+            replicas: if is_fed { workload.pod_set.asked.max(decision.desired) } else { decision.desired },
             threshold: spec.settings.threshold,
             startup: self.planner.startup(),
         };
         let gpus = workload.pods.own.first().map(|pod| pod.gpus).filter(|gpus| *gpus > 0.0);
         self.comparison.observe(spec, beside.as_deref(), &moment, gpus);
         let would_replace =
-            beside.filter(|_| target.minimum().is_none() && *outlet != OutputMode::Published && counted_by.is_none());
+            beside.filter(|_| target.minimum().is_none() && *output != OutputMode::Published && counted_by.is_none());
         would_replace.and_then(|other| diagnosis::other_bounds(&spec.settings, &other))
     }
 }

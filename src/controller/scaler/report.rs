@@ -50,7 +50,7 @@ impl Report {
         faults.into_iter().flatten().chain(ungranted.iter().map(|(_, fault)| fault)).chain(exemption).next()
     }
 
-    /// Of the count and of sizes.
+    /// The pass's changes of count and of size.
     pub fn changes(&self) -> impl Iterator<Item = &Resize> {
         self.sizing.changes.iter().chain(&self.acted.change)
     }

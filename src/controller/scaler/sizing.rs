@@ -79,7 +79,7 @@ pub async fn decide(
     let settling = Span::seconds(spec.settings.probation().secs() + spec.warmup.secs());
     let mut sizes = sizer.pods.sizes(&owner.reference.name, &wishes, shrinking, settling);
     sizes.may_move =
-        sizer.can_move && sizer.is_applied && shrinking == Shrinking::Allowed && workload.census.missing() == 0;
+        sizer.can_move && sizer.is_applied && shrinking == Shrinking::Allowed && workload.pod_set.missing() == 0;
     sizing.footprint = sizer.tell_count(&sizes, acts, planner);
     sizing.ungranted = sizes.lacking.clone().filter(|_| acts);
     sizing.exemption = sizes.exemption.clone().or(immovable);
@@ -99,7 +99,9 @@ impl<'a> Sizer<'a> {
         planner: &mut Planner,
         sizing: &mut Sizing,
     ) -> Option<Wish<'a>> {
-        let (sized, name, now) = (&self.pass.spec.sized[index], &self.workload.reference.name, self.pass.now);
+        let sized = &self.pass.spec.sized[index];
+        let name = &self.workload.reference.name;
+        let now = self.pass.now;
         let is_its = |it: &&RequestStatus| {
             (&it.workload, &it.container, it.resource) == (name, &sized.container, sized.resource)
         };
@@ -164,7 +166,8 @@ impl<'a> Sizer<'a> {
 
     /// A count that the scaler leaves alone is the one that the workload has now, whatever the scaler's bounds say.
     fn owners_count(&self) -> Option<Autoscaling> {
-        let (spec, count) = (self.pass.spec, self.workload.census.asked.max(1));
+        let spec = self.pass.spec;
+        let count = self.workload.pod_set.asked.max(1);
         spec.leaves_replicas.then_some(Autoscaling { target: spec.settings.threshold, min: count, max: count })
     }
 
@@ -174,8 +177,8 @@ impl<'a> Sizer<'a> {
         let is_autoscaled =
             self.pass.target.minimum().is_some() && spec.sized.iter().any(|it| self.autoscaler(it).is_some());
         let mut capacities = Vec::new();
-        for (metric, gauge) in spec.gauges.iter().enumerate() {
-            let only = gauge.by_requests(Resource::Cpu).filter(|_| !spec.sized.is_empty());
+        for (metric, metric_spec) in spec.metric_specs.iter().enumerate() {
+            let only = metric_spec.by_requests(Resource::Cpu).filter(|_| !spec.sized.is_empty());
             let only = only.map(|only| only.map(String::as_str));
             let each =
                 |only| if acts { sizes.capacity(Resource::Cpu, only) } else { sizes.eventual(Resource::Cpu, only) };
@@ -189,7 +192,7 @@ impl<'a> Sizer<'a> {
             |resource, containers: Option<f64>| Some(self.pods.newest()?.reserved_with(resource, containers?));
         let own = |resource| {
             let would_be = reserved(resource, sizes.eventual(resource, None).filter(|_| !acts));
-            would_be.unwrap_or_else(|| self.workload.census.mean_request(resource))
+            would_be.unwrap_or_else(|| self.workload.pod_set.mean_request(resource))
         };
         let template = |resource| reserved(resource, self.pods.template(resource, None)).unwrap_or(0.0);
         PodRequests { own: RESOURCES.map(own), template: RESOURCES.map(template), capacities }
@@ -199,7 +202,7 @@ impl<'a> Sizer<'a> {
 fn only_pod(evictable_from: u32, workload: &Workload) -> Option<Fault> {
     let message =
         "the only pod is not evicted, so CPU requests keep their steady size; set requests.allowDowntime if it may be";
-    (workload.census.asked < evictable_from).then(|| Fault::waiting("NotMovable", message))
+    (workload.pod_set.asked < evictable_from).then(|| Fault::waiting("NotMovable", message))
 }
 
 fn missing(SizedRequest { container, resource, .. }: &SizedRequest) -> Fault {

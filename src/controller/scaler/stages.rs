@@ -20,7 +20,7 @@ pub struct Pass<'a> {
     pub listed: &'a Listed,
     pub spec: &'a ValidatedSpec,
     pub target: &'a Target,
-    pub outlet: OutputMode,
+    pub output: OutputMode,
     pub now: i64,
     /// The stored status says that a count of zero is Foresail's doing.
     pub recorded_zero: bool,
@@ -139,7 +139,7 @@ pub struct Resize {
 }
 
 impl Resize {
-    /// As the log of decisions has it.
+    /// The change as the log of decisions has it.
     pub fn entry(&self) -> String {
         format!("{}{}", self.message, if self.reason.starts_with("Would") { " (not done)" } else { "" })
     }

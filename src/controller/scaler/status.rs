@@ -133,10 +133,11 @@ fn metrics(before: &PredictiveScalerStatus, report: &Report, planner: &Planner, 
 fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> ForecastStatus {
     let history = predictor.history();
     let unfit = predictor.unfit().iter().find(|(model, _)| matches!(choice, Choice::Named(named) if named == model));
-    let reason = match (outlook.standing, unfit) {
+    let reason = match (outlook.rationale, unfit) {
         (Rationale::Cheapest, _) => "its decisions have cost least, counting both the bill and shortfalls".to_owned(),
         (Rationale::Outdone, _) => {
-            "a floor, or headroom over the recent peak, has kept the promise for less than any forecast".to_owned()
+            "no forecast has been cheaper on this load than a fixed minimum, or a margin over the recent peak"
+                .to_owned()
         }
         (Rationale::Recurring, _) => {
             "the load has risen at this time before, by more than any model expects".to_owned()
@@ -162,7 +163,7 @@ fn forecast(outlook: &Outlook, predictor: &Predictor, choice: &Choice) -> Foreca
     }
 }
 
-/// It keeps the time of its last transition from `before`.
+/// Builds a condition, which keeps the time of its last transition from `before`.
 pub fn condition(finding: conditions::Finding, before: &[Condition], generation: i64, now: i64) -> Condition {
     let status = if finding.holds { "True" } else { "False" }.to_owned();
     let unchanged = before.iter().find(|known| known.type_ == finding.kind && known.status == status);

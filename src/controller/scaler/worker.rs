@@ -68,10 +68,11 @@ impl Worker {
 
     async fn serve(&self) {
         let Some(first) = self.listed() else { return };
-        let (mut reporter, mut scaler) = (Reporter::new(self.context.clone(), &first), None::<Scaler>);
-        let mut turn = tokio::select! {
+        let mut reporter = Reporter::new(self.context.clone(), &first);
+        let mut scaler = None::<Scaler>;
+        let mut permit = tokio::select! {
             biased;
-            turn = self.context.newcomers.acquire() => turn.ok(),
+            permit = self.context.newcomers.acquire() => permit.ok(),
             () = tokio::time::sleep(self.until_next_tick(USUAL_TICK, first.phase())) => None,
         };
         let (mut latest, mut last_pass) = (first, None::<Instant>);
@@ -98,7 +99,7 @@ impl Worker {
             latest = self.listed_after(&listed).filter(|latest| latest.asks_the_same_as(&listed)).unwrap_or(listed);
             let longest = if report.measured.is_near_ceiling() { WATCHFUL_TICK } else { USUAL_TICK };
             Box::pin(reporter.publish(&latest, report, scaler.as_ref().map(Scaler::planner))).await;
-            turn.take();
+            permit.take();
 
             let tick = latest.spec.as_ref().map_or(USUAL_TICK, |spec| spec.settings.tick()).min(longest);
             self.rest(self.until_next_tick(tick, latest.phase()), &latest, scaler.as_mut()).await;
@@ -127,7 +128,8 @@ impl Worker {
 
     /// Ticks follow the wall clock, as bins do. Scalers are spread over a long tick; a short one is sampled near its end.
     fn until_next_tick(&self, tick: Span, phase: f64) -> Duration {
-        let (period, now) = (1_000 * tick.secs(), self.context.config.platform.now().as_millisecond());
+        let period = 1_000 * tick.secs();
+        let now = self.context.config.platform.now().as_millisecond();
         let offset = (if tick < Span::seconds(5) { 0.8 } else { phase } * period as f64) as i64;
         Duration::from_millis((period - (now - offset).rem_euclid(period)).unsigned_abs())
     }

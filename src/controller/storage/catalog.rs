@@ -85,10 +85,10 @@ impl Catalog {
 
     /// Fits that are too large to store are left out, the largest first. The next training brings them back.
     fn checkpoint(&self, save: &Save) -> Result<ForecastStateSpec, Fault> {
-        let shelf =
+        let retired =
             || save.snapshot.retired.0.iter().map(|(since, series)| (*since, StoredHistory::whole(series))).collect();
         let encode = |snapshot: &Snapshot| {
-            self.record(save, snapshot.series.iter().map(StoredHistory::whole).collect(), shelf())
+            self.record(save, snapshot.series.iter().map(StoredHistory::whole).collect(), retired())
         };
         let mut state = encode(&save.snapshot);
         for largest_fit in [LARGEST, 200_000, 50_000, 0] {
@@ -112,11 +112,17 @@ impl Catalog {
         &self,
         save: &Save,
         series: Vec<StoredHistory>,
-        shelf: Vec<(i64, StoredHistory)>,
+        retired: Vec<(i64, StoredHistory)>,
     ) -> Result<ForecastStateSpec, Fault> {
         let totals = (&save.snapshot.totals).into();
-        let record =
-            Record { serial: self.serial, saved_at: save.now, totals, series, imported: self.imported.clone(), shelf };
+        let record = Record {
+            serial: self.serial,
+            saved_at: save.now,
+            totals,
+            series,
+            imported: self.imported.clone(),
+            retired,
+        };
         let state = record.encode().map_err(not_saved)?;
         if state.data.0.len() > LARGEST {
             let message = "the history does not fit in one object; use fewer metrics, or a shorter forecast.history";
@@ -126,7 +132,7 @@ impl Catalog {
     }
 }
 
-/// In either direction, since the clock may have been set.
+/// Whether `then` is within `span` of `now`, in either direction, since the clock may have been set.
 fn is_within(then: i64, span: Span, now: i64) -> bool {
     now.abs_diff(then) < span.secs().unsigned_abs()
 }

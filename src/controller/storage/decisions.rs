@@ -48,8 +48,8 @@ pub async fn append(
         owner_references: Some(vec![owner.reference.clone()]),
         ..known.unwrap_or_default()
     };
-    let (state, params) =
-        (ForecastState { metadata, spec: platform.in_place(|| encode(&merge(logged, latest))) }, PostParams::default());
+    let state = ForecastState { metadata, spec: platform.in_place(|| encode(&merge(logged, latest))) };
+    let params = PostParams::default();
     let written = match is_new {
         true => gate.write(api.create(&params, &state)).await,
         false => gate.write(api.replace(&name, &params, &state)).await,

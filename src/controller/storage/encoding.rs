@@ -67,17 +67,17 @@ pub fn unpack(format: i32, state: &ForecastStateSpec) -> Result<Vec<u8>, Unreada
     miniz_oxide::inflate::decompress_to_vec_with_limit(&state.data.0, LARGEST_UNPACKED).map_err(Unreadable::damaged)
 }
 
-/// For the lists of metrics and the like.
+/// Decodes a short list, such as that of the metrics.
 pub fn few<'de, D: Deserializer<'de>, T: Deserialize<'de>>(input: D) -> Result<Vec<T>, D::Error> {
     bounded::list::<_, _, 32>(input)
 }
 
-/// For any other list whose items can take a single byte.
+/// Decodes any other list whose items can take a single byte.
 pub fn many<'de, D: Deserializer<'de>, T: Deserialize<'de>>(input: D) -> Result<Vec<T>, D::Error> {
     bounded::list::<_, _, 2_048>(input)
 }
 
-/// Of the histories, in bytes of memory.
+/// Refuses histories that would take too much memory. The sizes are in bytes.
 pub fn check_size(sizes: impl Iterator<Item = usize>) -> Result<(), Unreadable> {
     let fits = sizes.fold(0, usize::saturating_add) <= LARGEST_HISTORIES;
     if fits { Ok(()) } else { Err(Unreadable::damaged("its histories are impossibly long")) }

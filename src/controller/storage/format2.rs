@@ -30,8 +30,8 @@ pub struct Record {
     #[serde(rename = "copy", skip_serializing_if = "Option::is_none")]
     pub imported: Option<Imported>,
     /// In a checkpoint: the histories that edits have displaced, each with the Unix second of that.
-    #[serde(default, skip_serializing_if = "Vec::is_empty", deserialize_with = "encoding::few")]
-    pub shelf: Vec<(i64, StoredHistory)>,
+    #[serde(rename = "shelf", default, skip_serializing_if = "Vec::is_empty", deserialize_with = "encoding::few")]
+    pub retired: Vec<(i64, StoredHistory)>,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -97,14 +97,14 @@ impl Record {
         let plain = encoding::unpack(FORMAT, state)?;
         let record: Self = ciborium::from_reader(plain.as_slice()).map_err(Unreadable::damaged)?;
         encoding::check_size(
-            record.series.iter().chain(record.shelf.iter().map(|(_, series)| series)).map(StoredHistory::size),
+            record.series.iter().chain(record.retired.iter().map(|(_, series)| series)).map(StoredHistory::size),
         )?;
         Ok(record)
     }
 }
 
 impl StoredHistory {
-    /// With the values at these indices of the history, and no caches.
+    /// Stores the values at these indices of the history, and no caches.
     pub fn of(series: &policy::SavedHistory, runs: impl IntoIterator<Item = Range<usize>>) -> Self {
         let history = &series.history;
         let run = |indices: Range<usize>| {

@@ -41,7 +41,8 @@ pub fn import(recovery: &mut Recovery, old: Vec<OldState>, now: i64) {
 
 /// `shared` is what the totals were when the two parted.
 fn merge(own: Snapshot, other: Snapshot, shared: &Totals, now: i64) -> Snapshot {
-    let (mut series, mut others) = (Vec::new(), other.series);
+    let mut series = Vec::new();
+    let mut others = other.series;
     for own in own.series {
         match others.iter().position(|other| other.key == own.key) {
             Some(index) => series.push(join(own, others.remove(index), now)),

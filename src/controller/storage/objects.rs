@@ -88,7 +88,8 @@ fn spec_of(state: &DynamicObject) -> Result<ForecastStateSpec, Unreadable> {
 }
 
 fn decode(mut objects: Objects, parts: Vec<(Part, DynamicObject)>, old: Vec<DynamicObject>, now: i64) -> Loaded {
-    let (mut specs, mut invalid) = (BTreeMap::new(), Vec::new());
+    let mut specs = BTreeMap::new();
+    let mut invalid = Vec::new();
     for (part, state) in parts {
         match spec_of(&state) {
             Ok(spec) => {
@@ -98,7 +99,8 @@ fn decode(mut objects: Objects, parts: Vec<(Part, DynamicObject)>, old: Vec<Dyna
             Err(why) => invalid.push((part, why)),
         }
     }
-    let (mut old_states, mut warning) = (Vec::new(), None);
+    let mut old_states = Vec::new();
+    let mut warning = None;
     for state in old {
         let name = state.name_any();
         match spec_of(&state)
@@ -169,7 +171,8 @@ impl Objects {
         part: Part,
         spec: ForecastStateSpec,
     ) -> Result<(), ApiError> {
-        let (name, params) = (part.name(&self.scaler), PostParams::default());
+        let name = part.name(&self.scaler);
+        let params = PostParams::default();
         // Taking ownership adopts a state that was restored from a backup under a scaler of the same name.
         let owner_references = Some(vec![owner.reference.clone()]);
         let fresh = ObjectMeta { name: Some(name.clone()), owner_references, ..ObjectMeta::default() };
@@ -187,7 +190,8 @@ impl Objects {
         Ok(())
     }
 
-    /// Only for when a checkpoint includes them. One that has changed since it was read stays, and is `OUTDATED`.
+    /// Deletes the old objects, once a checkpoint includes them. One that has changed since it was read stays, and is
+    /// `OUTDATED`.
     pub async fn delete_imported(&mut self, gate: &Gate) -> Result<(), Fault> {
         while let Some((name, as_read)) = self.imported.front() {
             let params = DeleteParams::default().preconditions(as_read.clone());

@@ -52,12 +52,12 @@ impl Recovery {
     fn lay_over(&mut self, record: Record) -> Result<&Snapshot, Unreadable> {
         let earlier = self.snapshot.as_ref().map_or(&[][..], |snapshot| &snapshot.series);
         let series = record.series.into_iter().map(|series| series.open(earlier)).collect::<Result<_, _>>()?;
-        let mut shelf = self.snapshot.as_ref().map(|snapshot| snapshot.retired.clone()).unwrap_or_default();
-        for (since, series) in record.shelf {
-            shelf.put(since, series.open(&[])?);
+        let mut retired = self.snapshot.as_ref().map(|snapshot| snapshot.retired.clone()).unwrap_or_default();
+        for (since, series) in record.retired {
+            retired.put(since, series.open(&[])?);
         }
         self.catalog.serial = record.serial;
         self.catalog.imported = record.imported;
-        Ok(self.snapshot.insert(Snapshot { series, retired: shelf, totals: Totals::from(&record.totals) }))
+        Ok(self.snapshot.insert(Snapshot { series, retired, totals: Totals::from(&record.totals) }))
     }
 }

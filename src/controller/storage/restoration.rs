@@ -16,13 +16,17 @@ pub struct Restoration<T> {
 }
 
 impl<T: Send + 'static> Restoration<T> {
-    pub fn start<Work>(turns: Arc<FairSemaphore>, namespace: &str, work: impl FnOnce() -> Work + Send + 'static) -> Self
+    pub fn start<Work>(
+        semaphore: Arc<FairSemaphore>,
+        namespace: &str,
+        work: impl FnOnce() -> Work + Send + 'static,
+    ) -> Self
     where
         Work: Future<Output = T> + Send,
     {
         let namespace = namespace.to_owned();
         let task = tokio::spawn(async move {
-            let _turn = turns.take(&namespace).await;
+            let _permit = semaphore.take(&namespace).await;
             Box::pin(work()).await
         });
         Self { task: AbortOnDropHandle::new(task), patience: TIMEOUT }
@@ -41,9 +45,9 @@ mod tests {
 
     #[tokio::test]
     async fn a_pass_goes_on_while_there_is_no_turn_and_a_later_one_gets_the_result() {
-        let turns = Arc::new(FairSemaphore::new(2));
-        let taken = turns.take("shop").await;
-        let mut restoration = Restoration::start(turns.clone(), "shop", async || "memory");
+        let semaphore = Arc::new(FairSemaphore::new(2));
+        let taken = semaphore.take("shop").await;
+        let mut restoration = Restoration::start(semaphore.clone(), "shop", async || "memory");
         assert_eq!(restoration.finish().await, None);
         drop(taken);
         while !restoration.task.is_finished() {

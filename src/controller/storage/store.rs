@@ -88,7 +88,9 @@ impl Store {
     pub async fn load(&mut self, settings: &forecast::Settings) -> Option<PlannerState> {
         let refused_before = matches!(self.slot, Slot::Refused);
         if self.restoration.is_none() && (matches!(self.slot, Slot::Unread) || (refused_before && self.is_due())) {
-            let (context, owner, settings) = (self.context.clone(), self.owner.clone(), settings.clone());
+            let context = self.context.clone();
+            let owner = self.owner.clone();
+            let settings = settings.clone();
             let work = move || restore(context, owner, settings, refused_before);
             self.restoration = Some(Restoration::start(self.context.restorers.clone(), &self.owner.namespace, work));
         }
@@ -169,7 +171,9 @@ impl Writer {
         if occasion != Occasion::Shutdown {
             self.notice_changes().await?;
         }
-        let (memory, catalog, interval) = (memory.clone(), self.catalog.clone(), context.config.save_interval);
+        let memory = memory.clone();
+        let catalog = self.catalog.clone();
+        let interval = context.config.save_interval;
         let platform = context.config.platform;
         let encode = move || {
             let save = Save::new(memory, platform.unix_now());

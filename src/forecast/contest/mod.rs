@@ -30,7 +30,7 @@ const SHORTFALL_DISCOUNT: f32 = 0.5;
 /// tie is averaged, and the bound does not jump when the lead changes.
 const BLEND_SOFTNESS: f32 = 5.0;
 /// A named model is set aside once it costs this share more than reacting. It returns when it costs no more.
-const NAMED_LEEWAY: f32 = 0.02;
+const NAMED_TOLERANCE: f32 = 0.02;
 
 #[derive(Clone, Debug, Default)]
 pub struct ContestRules {
@@ -52,12 +52,12 @@ pub struct ContestRules {
     pub plain_window: usize,
     /// Those that the user has configured, in bins.
     pub seasons: Vec<usize>,
-    /// The model that the user named: it is in charge unless it does worse than reacting.
+    /// The model that the user named: it is in use unless it does worse than reacting.
     pub favourite: Option<ModelName>,
 }
 
 impl ContestRules {
-    /// At a confidence of 50% the bare forecast is bought, as in the paper, so that is also what is ranked.
+    /// Whether bounds have a margin. At a confidence of 50% the bare forecast is bought and ranked, as in the paper.
     fn buys_margins(&self) -> bool {
         self.tail < 0.5
     }
@@ -89,7 +89,7 @@ pub struct Contest {
 }
 
 impl Contest {
-    /// With no record, and with what is known of the samples within a bin.
+    /// A contest with no record, which keeps what is known of the samples within a bin.
     pub fn restarted(&self) -> Self {
         Self { jitter: self.jitter.clone(), ..Self::default() }
     }
@@ -190,32 +190,34 @@ impl Contest {
         }
     }
 
-    /// The weighted mean of the predictions of the models in charge, under the name of the best.
+    /// The weighted mean of the predictions of the models in use, under the name of the best.
     fn blend(&mut self, rules: &ContestRules) -> Option<Outlook> {
         let mut ranked: Vec<(&Member, Prediction)> =
             self.members.iter().filter_map(|member| Some((member, member.prediction()?))).collect();
         ranked.sort_by(|(a, _), (b, _)| a.regret.total_cmp(&b.regret));
 
-        let mut standing = Rationale::Cheapest;
+        let mut rationale = Rationale::Cheapest;
         if let Some(favourite) = &rules.favourite {
             let is_named = |Member { candidate: Candidate { model, .. }, .. }: &Member| {
                 model == favourite || Some(model) == favourite.trained_here().as_ref()
             };
             let best = |named: bool| ranked.iter().find(|(member, _)| is_named(member) == named);
             if let (Some((named, _)), Some((reacting, Prediction { bound, .. }))) = (best(true), best(false)) {
-                let leeway = if self.is_favourite_set_aside { 0.0 } else { NAMED_LEEWAY * bound * rules.memory };
-                self.is_favourite_set_aside = named.regret > reacting.regret + leeway;
+                let tolerance = if self.is_favourite_set_aside { 0.0 } else { NAMED_TOLERANCE * bound * rules.memory };
+                self.is_favourite_set_aside = named.regret > reacting.regret + tolerance;
             }
-            standing = match best(true) {
+            rationale = match best(true) {
                 None => Rationale::StandIn,
                 Some(_) if self.is_favourite_set_aside => Rationale::Replacement,
                 Some(_) => Rationale::Named,
             };
-            ranked.retain(|(member, _)| is_named(member) == (standing == Rationale::Named));
+            ranked.retain(|(member, _)| is_named(member) == (rationale == Rationale::Named));
         }
 
         let &(leader, best) = ranked.first()?;
-        let (mut total, mut peak, mut bound) = (0.0, 0.0, 0.0);
+        let mut total = 0.0;
+        let mut peak = 0.0;
+        let mut bound = 0.0;
         for (member, prediction) in ranked {
             let weight = ((leader.regret - member.regret) / (BLEND_SOFTNESS * best.bound.max(1e-12))).exp();
             total += weight;
@@ -230,7 +232,7 @@ impl Contest {
             margin: bound - expected,
             bound,
             leader: leader.candidate.clone(),
-            standing,
+            rationale,
             error: leader.error.mean() / self.load.mean().max(f32::MIN_POSITIVE),
         })
     }
@@ -244,7 +246,7 @@ impl Contest {
         Outlook {
             calibrated: outlook.calibrated.min(purchase.ceiling).max(recurring),
             bound: purchase.bound,
-            standing: purchase.overruling.unwrap_or(outlook.standing),
+            rationale: purchase.overruling.unwrap_or(outlook.rationale),
             ..outlook
         }
     }

@@ -10,7 +10,7 @@ const PLAIN: &str = "plain";
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Outlook {
-    /// The point forecast of the model in charge.
+    /// The point forecast of the model in use.
     pub path: Vec<f32>,
     /// What demand should stay under until the end of the horizon, by the forecast alone.
     pub calibrated: f32,
@@ -19,7 +19,7 @@ pub struct Outlook {
     /// The load to buy for, which also weighs whole units, the price of a change and the plain policies.
     pub bound: f32,
     pub leader: Candidate,
-    pub standing: Rationale,
+    pub rationale: Rationale,
     /// The leader's mean absolute error out of sample, as a share of the mean load.
     pub error: f32,
 }
@@ -56,7 +56,7 @@ impl Outlook {
     }
 
     fn overruled_by(&self) -> Option<&'static str> {
-        match self.standing {
+        match self.rationale {
             Rationale::Outdone => Some(PLAIN),
             Rationale::Recurring => Some(recurrence::NAME),
             _ => None,

@@ -110,7 +110,8 @@ pub struct Gru;
 impl Arithmetic<3, 5> for Gru {
     #[inline(always)]
     fn forward<S: Simd>(x: [Lanes<S>; 3], h: [Lanes<S>; 3], [previous, ..]: [Lanes<S>; 5]) -> [Lanes<S>; 5] {
-        let (reset, update) = ((x[0] + h[0]).sigmoid(), (x[1] + h[1]).sigmoid());
+        let reset = (x[0] + h[0]).sigmoid();
+        let update = (x[1] + h[1]).sigmoid();
         let new = (x[2] + reset * h[2]).tanh();
         [new + update * (previous - new), reset, update, new, h[2]]
     }
@@ -140,8 +141,10 @@ pub struct Lstm;
 impl Arithmetic<4, 6> for Lstm {
     #[inline(always)]
     fn forward<S: Simd>(x: [Lanes<S>; 4], h: [Lanes<S>; 4], [_, previous, ..]: [Lanes<S>; 6]) -> [Lanes<S>; 6] {
-        let (input, forget) = ((x[0] + h[0]).sigmoid(), (x[1] + h[1]).sigmoid());
-        let (new, output) = ((x[2] + h[2]).tanh(), (x[3] + h[3]).sigmoid());
+        let input = (x[0] + h[0]).sigmoid();
+        let forget = (x[1] + h[1]).sigmoid();
+        let new = (x[2] + h[2]).tanh();
+        let output = (x[3] + h[3]).sigmoid();
         let cell = forget * previous + input * new;
         [output * cell.tanh(), cell, input, forget, new, output]
     }

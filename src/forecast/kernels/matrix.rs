@@ -30,7 +30,7 @@ impl Aligned {
         Self { buffer, start }
     }
 
-    /// Of a matrix with `columns` columns.
+    /// Copies a matrix with `columns` columns, and pads its rows.
     pub fn padded_rows(values: &[f32], columns: usize) -> Self {
         let mut rows = Self::zeros(values.len() / columns * padded(columns));
         for (target, source) in rows.chunks_exact_mut(padded(columns)).zip(values.chunks_exact(columns)) {
@@ -213,9 +213,12 @@ mod tests {
     /// The other tests reach only the widest vectors of the machine they run on.
     #[test]
     fn every_vector_width_gives_the_plain_product() {
-        let (rows, depth, width) = (11, 5, 80);
+        let rows = 11;
+        let depth = 5;
+        let width = 80;
         let numbers = |count: usize| (0..count).map(|index| (index * 7 % 11) as f32 - 5.0).collect::<Vec<_>>();
-        let (left, right) = (numbers(rows * depth), numbers(depth * width));
+        let left = numbers(rows * depth);
+        let right = numbers(depth * width);
         let cell =
             |index: usize| (0..depth).map(|k| left[index / width * depth + k] * right[k * width + index % width]).sum();
         let expected: Vec<f32> = (0..rows * width).map(cell).collect();

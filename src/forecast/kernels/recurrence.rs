@@ -57,7 +57,8 @@ impl<'a, A: Arithmetic<GATES, SLOTS>, const GATES: usize, const SLOTS: usize> Re
         if batch == 1 {
             return self.forward_one(kept);
         }
-        let (block, frame) = (batch.min(BLOCK), SLOTS * self.units);
+        let block = batch.min(BLOCK);
+        let frame = SLOTS * self.units;
         let mut sums = [(); 2].map(|()| Aligned::zeros(block * GATES * self.units));
         let [mut before, mut after] = [(); 2].map(|()| Aligned::zeros(block * frame));
         let mut output = vec![0.0; batch * kept * units];
@@ -115,7 +116,8 @@ impl<'a, A: Arithmetic<GATES, SLOTS>, const GATES: usize, const SLOTS: usize> Re
     }
 
     fn step(&self, sequences: &'a [f32], step: usize, before: &[f32], after: &mut [f32], sums: &mut [Aligned; 2]) {
-        let ([on_input, on_state], [from_input, from_state]) = (self.sides(), sums);
+        let [on_input, on_state] = self.sides();
+        let [from_input, from_state] = sums;
         self.multiply(self.input_at(sequences, step), on_input, from_input);
         self.multiply(self.state_in(before, step), on_state, from_state);
         Arch::new().dispatch(Forward { layer: self, from_input, from_state, before, after });
@@ -144,7 +146,9 @@ impl<'a, A: Arithmetic<GATES, SLOTS>, const GATES: usize, const SLOTS: usize> Re
     /// The gradients of the input, if wanted, and of the weights.
     pub fn backward(&self, saved: &[f32], gradient: &[f32], input_tracked: bool) -> (Option<Vec<f32>>, Vec<f32>) {
         let Sizes { batch, steps, inputs, units } = self.sizes;
-        let (width, frame, kept) = (GATES * self.units, batch * SLOTS * self.units, gradient.len() / (batch * units));
+        let width = GATES * self.units;
+        let frame = batch * SLOTS * self.units;
+        let kept = gradient.len() / (batch * units);
         let onto_input = transposed(&self.weights[..inputs * width], width);
         let onto_state = transposed(&self.weights[(inputs + 1) * width..][..units * width], width);
         let mut d_input = input_tracked.then(|| vec![0.0; batch * steps * padded(inputs)]);

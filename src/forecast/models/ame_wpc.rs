@@ -61,7 +61,8 @@ struct Attributes {
 impl Attributes {
     /// A row for each bin of the horizon.
     fn of(&self, past: Past<'_>) -> Option<Vec<Vec<f32>>> {
-        let (last, matches) = (past.last()?, self.similar_days(past));
+        let last = past.last()?;
+        let matches = self.similar_days(past);
         let row = |lead: usize| {
             let clock = past.clock(past.len() + lead);
             let weekday = clock.weekday().to_monday_zero_offset();
@@ -130,7 +131,8 @@ impl Model for AmeWpc {
         training_set.require(2 * day + horizon + 32)?;
 
         let attributes = Attributes { day, horizon };
-        let (mut rows, mut loads) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
+        let mut loads = Vec::new();
         for len in training_set.origins(2 * day, (if paper { 20_000 } else { 1_500 } / horizon).max(16))? {
             rows.extend(attributes.of(past.until(len)).ok_or(Unfit::TooManyGaps)?);
             loads.extend_from_slice(&past.load()[len..len + horizon]);

@@ -107,7 +107,8 @@ fn made_stable([ar1, ar2, ma1, ma2]: Parameters) -> Parameters {
         let second = second.clamp(-EDGE, EDGE);
         (first.abs().min(EDGE - second).copysign(first), second)
     };
-    let ((ar1, ar2), (ma1, ma2)) = (inside(ar1, ar2), inside(-ma1, -ma2));
+    let (ar1, ar2) = inside(ar1, ar2);
+    let (ma1, ma2) = inside(-ma1, -ma2);
     [ar1, ar2, -ma1, -ma2]
 }
 

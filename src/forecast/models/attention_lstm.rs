@@ -72,7 +72,8 @@ impl Network for AttentionLstm {
     }
 
     fn new(shape: &Shape, random: &mut RandomSource) -> Self {
-        let (units, layers) = (shape.units, 0..if shape.has("deep") { 3 } else { 1 });
+        let units = shape.units;
+        let layers = 0..if shape.has("deep") { 3 } else { 1 };
         Self {
             encoders: layers
                 .clone()
@@ -92,12 +93,14 @@ impl Network for AttentionLstm {
         let last_step =
             |sequence: &Tensor<3>| -> Tensor<2> { sequence.clone().narrow(1, sequence.dims()[1] - 1, 1).flatten(1, 2) };
         let mut prediction = last_step(&windows).narrow(1, 0, 1);
-        let (mut encoded, mut states) = (windows, Vec::new());
+        let mut encoded = windows;
+        let mut states = Vec::new();
         for encoder in &self.encoders {
             encoded = encoder.states(encoded);
             states.push((last_step(&encoded), last_step(&encoded).zeros_like()));
         }
-        let (summary, mut top) = (last_step(&encoded), last_step(&encoded));
+        let summary = last_step(&encoded);
+        let mut top = last_step(&encoded);
 
         let mut predictions = Vec::new();
         for _ in 0..self.steps {

@@ -36,7 +36,8 @@ impl Model for Knn {
     type Fitted = Search;
 
     fn fit(&self, training_set: TrainingSet<'_>, _: Option<&Search>) -> Result<Search, Unfit> {
-        let (TrainingSet { past, horizon, .. }, window) = (training_set, training_set.method.window.unwrap_or(WINDOW));
+        let TrainingSet { past, horizon, .. } = training_set;
+        let window = training_set.method.window.unwrap_or(WINDOW);
         training_set.require(window + horizon + 4 * NEIGHBOURS)?;
         let dated = (0..past.len()).rev().filter_map(|bin| Some((date(past, bin), past.at(bin)?)));
         let among = match training_set.method.recipe {

@@ -41,7 +41,8 @@ struct Features {
 impl Features {
     /// Differences from the last value, so that a fit still holds after the level moves. Unknown ones are 0.
     fn of(&self, past: Past<'_>) -> Option<Vec<f32>> {
-        let (last, now) = (past.last()?, past.len() - 1);
+        let last = past.last()?;
+        let now = past.len() - 1;
         let lags = LAGS.iter().map(|&lag| past.at(now.checked_sub(lag)?));
         let means = MEANS.iter().map(|&span| stats::mean_of(past.recent(span)));
         let mut features: Vec<Option<f32>> = lags.chain(means).map(|value| Some(value? - last)).collect();
@@ -93,7 +94,8 @@ impl Model for Linear {
 
 impl Forecaster for Regression {
     fn forecast(&self, past: Past<'_>) -> Option<Vec<f32>> {
-        let (last, features) = (past.last()?, self.features.of(past)?);
+        let last = past.last()?;
+        let features = self.features.of(past)?;
         let change = |coefficients: &[f32]| coefficients.iter().zip(&features).map(|(a, b)| a * b).sum::<f32>();
         Some(self.coefficients.chunks(features.len()).map(|coefficients| last + change(coefficients)).collect())
     }

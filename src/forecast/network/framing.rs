@@ -99,38 +99,43 @@ impl Framing {
 
     /// The input once the window has moved on over `predicted` loads, with the covariates as they last were.
     pub fn scrolled_input(&self, past: Past<'_>, predicted: &[f32]) -> Option<Vec<f32>> {
-        let (now, end) = (self.window - 1, past.len() + predicted.len());
+        let now = self.window - 1;
+        let end = past.len() + predicted.len();
         let window = |channel: usize| {
             let mut values = past.window(channel, self.window)?;
             let held = values[now];
-            values.extend(predicted.iter().map(|&load| if channel == 0 { load } else { held }));
-            values.drain(..predicted.len());
+            for &load in predicted {
+                values.rotate_left(1);
+                values[now] = if channel == 0 { load } else { held };
+            }
             Some(values)
         };
-        let (load, channels) = (window(0)?, self.channels());
+        let load = window(0)?;
+        let channels = self.channels();
         let mut input = vec![0.0; self.window * channels];
-        let mut fill = |channel: usize, value: &dyn Fn(usize) -> f32| {
-            input[channel..].iter_mut().step_by(channels).enumerate().for_each(|(step, slot)| *slot = value(step));
-        };
         let windows = |count: usize| (0..count).filter_map(|channel| Some((channel, window(channel)?)));
         match &self.inputs {
             Inputs::Scaled { scalings, limits } => {
                 for (channel, values) in windows(scalings.len()) {
                     let (low, high) = if channel == 0 { (f32::MIN, f32::MAX) } else { *limits };
-                    fill(channel, &|step| scalings[channel].apply(values[step]).clamp(low, high));
+                    fill(&mut input, channels, channel, |step| scalings[channel].apply(values[step]).clamp(low, high));
                 }
             }
             Inputs::Centred { changes, seasons } => {
                 for (channel, values) in windows(changes.len()) {
-                    fill(channel, &|step| soften((values[step] - values[now]) / changes[channel]));
+                    fill(&mut input, channels, channel, |step| soften((values[step] - values[now]) / changes[channel]));
                 }
                 for (index, &season) in seasons.iter().enumerate() {
                     let Some(present) = past.profile(end - 1, season) else { continue };
                     let first = end - self.window + self.reach();
                     let ahead: Vec<f32> =
                         (first..first + self.window).map(|bin| past.profile(bin, season).unwrap_or(present)).collect();
-                    fill(changes.len() + 2 * index, &|step| soften((ahead[step] - present) / changes[0]));
-                    fill(changes.len() + 2 * index + 1, &|step| soften((ahead[step] - load[now]) / changes[0]));
+                    fill(&mut input, channels, changes.len() + 2 * index, |step| {
+                        soften((ahead[step] - present) / changes[0])
+                    });
+                    fill(&mut input, channels, changes.len() + 2 * index + 1, |step| {
+                        soften((ahead[step] - load[now]) / changes[0])
+                    });
                 }
             }
         }
@@ -159,6 +164,11 @@ impl Framing {
     }
 }
 
+/// Sets one channel of `[window, channels]`.
+fn fill(input: &mut [f32], channels: usize, channel: usize, value: impl Fn(usize) -> f32) {
+    input.chunks_exact_mut(channels).enumerate().for_each(|(step, row)| row[channel] = value(step));
+}
+
 fn usual_change(values: &[f32], lag: usize) -> f32 {
     let changes = values.iter().zip(values.iter().skip(lag)).map(|(before, after)| (after - before).abs());
     let level = stats::mean(stats::seen(values)).unwrap_or(0.0).abs();
@@ -184,7 +194,8 @@ mod tests {
     fn scrolling_over_true_predictions_gives_the_input_that_comes_later() {
         let load = (0..400).map(|bin| (bin % 50 + bin % 7) as f32).collect();
         let (history, zone) = (History::from_channels(Span::minutes(1), 0, load, vec![vec![3.0; 400]]), TimeZone::UTC);
-        let (past, method) = (history.past(&zone), &Method::default());
+        let past = history.past(&zone);
+        let method = &Method::default();
         let training_set = TrainingSet { past, horizon: 36, seasons: &[50], span: 0, variants: &["scroll"], method };
         for plan in [Plan::operator(36, false), Plan { window: 8, ..Plan::esdnn() }] {
             let framing = Framing::new(&training_set, &plan);

@@ -136,7 +136,8 @@ impl<'a> Course<'a> {
 
     pub fn teach<N: Network>(&self, origins: &[usize], previous: Option<&Net<N>>) -> Result<Net<N>, Unfit> {
         let Self { training_set: TrainingSet { past, method, variants, .. }, framing, plan, .. } = self;
-        let (mut inputs, mut targets) = (Vec::new(), Vec::new());
+        let mut inputs = Vec::new();
+        let mut targets = Vec::new();
         for &len in origins {
             inputs.extend(framing.input(past.until(len)).ok_or(Unfit::TooManyGaps)?);
             targets.extend(framing.targets(past.load()[len - 1], &past.load()[len..]));

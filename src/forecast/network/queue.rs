@@ -107,7 +107,8 @@ mod tests {
 
     /// Lines the jobs up behind one that keeps the GPU busy. Returns what each got, and the sizes of the stacks.
     fn behind_a_busy_gpu(jobs: &[(Kind, Arc<Job>)], broken_seed: u64) -> (Vec<Option<f32>>, Vec<usize>) {
-        let (queue, sizes) = (&Queue::default(), &Mutex::new(Vec::new()));
+        let queue = &Queue::default();
+        let sizes = &Mutex::new(Vec::new());
         let train = move |jobs: &[&Job]| {
             sizes.lock().unwrap().push(jobs.len());
             assert!(jobs.iter().all(|job| job.seed != broken_seed), "device lost");
@@ -131,7 +132,8 @@ mod tests {
 
     #[test]
     fn like_jobs_are_trained_together_and_each_gets_its_own_weights() {
-        let (one, other) = (Some(TypeId::of::<u8>()), Some(TypeId::of::<u16>()));
+        let one = Some(TypeId::of::<u8>());
+        let other = Some(TypeId::of::<u16>());
         let jobs = [(one, job(1, 16)), (one, job(2, 20)), (other, job(3, 16)), (one, job(4, 16)), (one, job(5, 20))];
         assert_eq!(behind_a_busy_gpu(&jobs, 0), ([1.0, 2.0, 3.0, 4.0, 5.0].map(Some).to_vec(), vec![2, 2, 1]));
         assert_eq!(behind_a_busy_gpu(&[(None, job(1, 16)), (None, job(2, 16))], 0).1, [1, 1]);

@@ -65,7 +65,8 @@ impl<'a> Sampler<'a> {
     }
 
     fn batch(&mut self, step: usize, random: &mut RandomSource) -> Vec<Example<'a>> {
-        let (place, size) = (step % self.job.steps_an_epoch(), self.job.batch_size());
+        let place = step % self.job.steps_an_epoch();
+        let size = self.job.batch_size();
         if place == 0 {
             random.shuffle(&mut self.order);
         }
@@ -125,7 +126,8 @@ impl<N: Clone> EarlyStopping<N> {
 }
 
 fn held_out_loss(network: &impl Network, job: &Job, device: &Device) -> f32 {
-    let (network, device) = (network.valid(), device.clone().inner());
+    let network = network.valid();
+    let device = device.clone().inner();
     let held_out: Vec<_> = (job.studied()..job.examples()).map(|index| job.example(index)).collect();
     let loss = |examples: &[Example<'_>]| {
         let batch = Batch::of(examples.iter().copied(), &job.shape, &device);

@@ -26,7 +26,8 @@ pub fn stack<N: Module>(network: N, members: &[impl AsRef<[f32]>]) -> N {
     impl ModuleMapper for Writer<'_> {
         fn map_float<const D: usize>(&mut self, parameter: Param<Tensor<D>>) -> Param<Tensor<D>> {
             let old = parameter.val();
-            let (mut shape, each) = (old.dims(), old.shape().num_elements());
+            let mut shape = old.dims();
+            let each = old.shape().num_elements();
             shape[0] *= self.0.len();
             let parts: Vec<_> = self.0.iter_mut().filter_map(|rest| rest.split_off(..each)).collect();
             Param::from_tensor(Tensor::from_data(TensorData::new(parts.concat(), shape), &old.device()))

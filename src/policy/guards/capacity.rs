@@ -139,7 +139,8 @@ impl CapacityGuard {
         self.recent.drain(..self.recent.len().saturating_sub(2));
         self.recent.push(now);
         let lasting = |figure: fn(&PodUse) -> f64| self.recent.iter().map(figure).fold(f64::INFINITY, f64::min);
-        let (mean, level) = (lasting(|sample| sample.mean), lasting(|sample| sample.level));
+        let mean = lasting(|sample| sample.mean);
+        let level = lasting(|sample| sample.level);
         if self.recent.len() == 3 {
             self.seen.served = self.seen.served.max(mean);
             self.revision.highest = self.revision.highest.max(level);

@@ -29,7 +29,8 @@ pub fn allow_for_slump(reading: &mut Reading, predictor: &Predictor, settings: &
     }
 }
 
-/// At this time, to within a twenty-fourth of the longest season up to a day. With no such season, at any time.
+/// Whether the load has always been `so` at this time, to within a twenty-fourth of the longest season up to a day, or
+/// with no such season at any time.
 fn has_always_been(so: impl Fn(&f32) -> bool, past: Past<'_>, before: Past<'_>, predictor: &Predictor) -> bool {
     let seasons = predictor.seasons().filter(|season| *season <= Span::DAY).map(|season| season.steps(past.step()));
     let Some(season) = seasons.filter(|season| *season < before.len()).max() else {

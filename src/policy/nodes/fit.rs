@@ -21,23 +21,23 @@ pub struct Layout<'a> {
 
 #[derive(Clone)]
 struct Slot<'a> {
-    host: Cow<'a, NodeFacts>,
+    node: Cow<'a, NodeFacts>,
     /// Whether it takes more pods. Closed hosts still count for affinity and spread.
     open: bool,
     free: Resources,
     pods: Vec<&'a Pod>,
 }
 
-/// A node that is yet to come: like `host`, and running the pods that every such node runs.
+/// A node that is yet to come: like `node`, and running the pods that every such node runs.
 pub struct NodeTemplate<'a> {
-    pub host: &'a NodeFacts,
+    pub node: &'a NodeFacts,
     pub residents: Vec<&'a Pod>,
 }
 
 impl<'a> Layout<'a> {
     /// Each host comes with whether it takes more pods.
     pub fn new(
-        hosts: impl Iterator<Item = (Cow<'a, NodeFacts>, bool)>,
+        nodes: impl Iterator<Item = (Cow<'a, NodeFacts>, bool)>,
         pods: impl Iterator<Item = &'a Pod>,
         namespaces: &'a Namespaces,
     ) -> Self {
@@ -46,9 +46,9 @@ impl<'a> Layout<'a> {
             by_node.entry(pod.node.as_deref().unwrap_or_default()).or_default().push(pod);
         }
         let mut slots = Vec::new();
-        for (host, open) in hosts {
-            let pods = by_node.remove(host.name.as_str()).unwrap_or_default();
-            slots.push(Slot::new(host, open, pods));
+        for (node, open) in nodes {
+            let pods = by_node.remove(node.name.as_str()).unwrap_or_default();
+            slots.push(Slot::new(node, open, pods));
         }
         let has_anti_affinity = slots.iter().flat_map(|slot| &slot.pods).any(|pod| !pod.placement.apart.is_empty());
         Self { slots, namespaces, has_anti_affinity }
@@ -64,13 +64,13 @@ impl<'a> Layout<'a> {
 
     /// Takes so much more of a node, if it has that left.
     pub fn reserve(&mut self, node: &str, more: &Resources) -> bool {
-        let slot = self.slots.iter_mut().find(|slot| slot.host.name == node && slot.free.holds(more));
+        let slot = self.slots.iter_mut().find(|slot| slot.node.name == node && slot.free.holds(more));
         slot.map(|slot| slot.free.subtract(more)).is_some()
     }
 
     /// Closes a node and moves its pods to the others. If one of them finds no place, nothing is changed.
     pub fn vacate(&mut self, name: &str) -> Result<(), &'a Pod> {
-        let Some(own) = self.slots.iter().position(|slot| slot.host.name == name) else { return Ok(()) };
+        let Some(own) = self.slots.iter().position(|slot| slot.node.name == name) else { return Ok(()) };
         let mut before = BTreeMap::from([(own, self.slots[own].clone())]);
         self.slots[own].open = false;
         let movers = self.slots[own].pods.extract_if(.., |pod| pod.movable()).collect();
@@ -93,7 +93,7 @@ impl<'a> Layout<'a> {
 
     /// The hosts that run more than what every node runs.
     pub fn occupied(&self) -> impl Iterator<Item = &NodeFacts> {
-        self.slots.iter().filter(|slot| slot.pods.iter().any(|pod| pod.role == Role::Workload)).map(|slot| &*slot.host)
+        self.slots.iter().filter(|slot| slot.pods.iter().any(|pod| pod.role == Role::Workload)).map(|slot| &*slot.node)
     }
 
     pub fn fits_new_node(&mut self, model: &NodeTemplate<'a>, pod: &Pod) -> bool {
@@ -116,14 +116,14 @@ impl<'a> Layout<'a> {
 
     fn first_fit(&self, from: usize, pod: &Pod) -> Option<usize> {
         let censuses: Vec<PeerCounts<'_>> =
-            pod.placement.spreads.iter().map(|spread| self.census(spread, pod)).collect();
-        let keeps_spread = |slot: &Slot<'_>| censuses.iter().all(|census| census.admits(&slot.host));
+            pod.placement.spreads.iter().map(|spread| self.pod_set(spread, pod)).collect();
+        let keeps_spread = |slot: &Slot<'_>| censuses.iter().all(|pod_set| pod_set.admits(&slot.node));
         let accepts = |slot: &Slot<'_>| slot.accepts(pod) && keeps_spread(slot) && self.suits_neighbours(slot, pod);
         (from..self.slots.len()).find(|&index| accepts(&self.slots[index]))
     }
 
-    fn census<'b>(&'b self, spread: &'b Spread, pod: &Pod) -> PeerCounts<'b> {
-        let sites = self.slots.iter().map(|slot| Site { host: &slot.host, open: slot.open, pods: &slot.pods });
+    fn pod_set<'b>(&'b self, spread: &'b Spread, pod: &Pod) -> PeerCounts<'b> {
+        let sites = self.slots.iter().map(|slot| Site { node: &slot.node, open: slot.open, pods: &slot.pods });
         PeerCounts::take(spread, pod, sites)
     }
 
@@ -149,20 +149,20 @@ impl<'a> Layout<'a> {
 }
 
 impl<'a> Slot<'a> {
-    fn new(host: Cow<'a, NodeFacts>, open: bool, pods: Vec<&'a Pod>) -> Self {
-        let mut free = host.allocatable.clone();
+    fn new(node: Cow<'a, NodeFacts>, open: bool, pods: Vec<&'a Pod>) -> Self {
+        let mut free = node.allocatable.clone();
         pods.iter().for_each(|pod| free.subtract(&pod.requests));
-        Self { host, open, free, pods }
+        Self { node, open, free, pods }
     }
 
-    /// It gets a name that no real node can have, so a pod that is pinned to the model does not fit it.
+    /// A node like the model. No real node can have its name, so a pod that is pinned to the model does not fit it.
     fn imagined(model: &NodeTemplate<'a>, number: usize) -> Self {
-        let mut host = NodeFacts { attached: BTreeSet::new(), ..model.host.clone() };
-        host.taints.retain(|taint| !tells_of_trouble(&taint.key));
+        let mut node = NodeFacts { attached: BTreeSet::new(), ..model.node.clone() };
+        node.taints.retain(|taint| !tells_of_trouble(&taint.key));
         for label in NAME_LABELS {
-            host.labels.insert(label.to_owned(), format!("new node {number}"));
+            node.labels.insert(label.to_owned(), format!("new node {number}"));
         }
-        Self::new(Cow::Owned(host), true, model.residents.clone())
+        Self::new(Cow::Owned(node), true, model.residents.clone())
     }
 
     fn accepts(&self, pod: &Pod) -> bool {
@@ -170,17 +170,17 @@ impl<'a> Slot<'a> {
         let is_taken = |port: &i32| self.pods.iter().any(|other| other.placement.host_ports.contains(port));
         self.open
             && self.free.holds(&pod.requests)
-            && wants.selects(&self.host)
-            && wants.tolerates_all(&self.host)
+            && wants.selects(&self.node)
+            && wants.tolerates_all(&self.node)
             && !wants.host_ports.iter().any(is_taken)
             && self.can_attach(&wants.volumes)
     }
 
     fn can_attach(&self, wanted: &[Volume]) -> bool {
         let is_within_limit = |volume: &Volume| {
-            let Some(&limit) = self.host.attach_limits.get(&volume.driver) else { return true };
+            let Some(&limit) = self.node.attach_limits.get(&volume.driver) else { return true };
             let placed = self.pods.iter().flat_map(|pod| &pod.placement.volumes);
-            let all = self.host.attached.iter().chain(placed).chain(wanted);
+            let all = self.node.attached.iter().chain(placed).chain(wanted);
             let distinct: BTreeSet<&Volume> = all.filter(|other| other.driver == volume.driver).collect();
             distinct.len() <= limit as usize
         };
@@ -189,8 +189,8 @@ impl<'a> Slot<'a> {
 
     /// Whether both are in one domain of the term's topology.
     fn shares(&self, other: &Slot<'_>, term: &PodTerm) -> bool {
-        let domain = self.host.labels.get(&term.topology);
-        domain.is_some() && domain == other.host.labels.get(&term.topology)
+        let domain = self.node.labels.get(&term.topology);
+        domain.is_some() && domain == other.node.labels.get(&term.topology)
     }
 }
 

@@ -163,8 +163,8 @@ impl Pod {
         format!("{}/{}", self.namespace, self.name)
     }
 
-    pub fn is_on(&self, host: &NodeFacts) -> bool {
-        self.node.as_ref() == Some(&host.name)
+    pub fn is_on(&self, node: &NodeFacts) -> bool {
+        self.node.as_ref() == Some(&node.name)
     }
 
     /// Whether it would need a place elsewhere if its node went.
@@ -219,12 +219,12 @@ pub struct Placement {
 }
 
 impl Placement {
-    pub fn selects(&self, host: &NodeFacts) -> bool {
-        self.nodes.iter().all(|options| options.iter().any(|selector| selector.matches(&host.labels)))
+    pub fn selects(&self, node: &NodeFacts) -> bool {
+        self.nodes.iter().all(|options| options.iter().any(|selector| selector.matches(&node.labels)))
     }
 
-    pub fn tolerates_all(&self, host: &NodeFacts) -> bool {
-        host.taints.iter().all(|taint| self.tolerates(taint))
+    pub fn tolerates_all(&self, node: &NodeFacts) -> bool {
+        node.taints.iter().all(|taint| self.tolerates(taint))
     }
 
     pub fn tolerates_drain(&self) -> bool {

@@ -32,12 +32,13 @@ impl<'a> Pool<'a> {
         if pods.is_empty() {
             return pending;
         }
-        let (mut layout, models) = (self.layout(), self.models());
+        let mut layout = self.layout();
+        let models = self.models();
         for pod in largest_first(pods) {
             let wants = &pod.placement;
             if wants.impossible.is_none() && models.iter().any(|model| layout.fits_new_node(model, pod)) {
                 pending.waiting.push(pod);
-            } else if self.hosts.iter().any(|host| wants.selects(host) && wants.tolerates_all(host)) {
+            } else if self.nodes.iter().any(|node| wants.selects(node) && wants.tolerates_all(node)) {
                 let misfit = if is_pinned(pod) { "is pinned to a node" } else { "would fit on no new node" };
                 pending.ignored.push((pod, wants.impossible.unwrap_or(misfit)));
             }

@@ -8,7 +8,7 @@ const STARTUPS_ALLOWED: usize = 3;
 /// Karpenter stops repairing a pool's nodes at the same share.
 const MAX_LOST_SHARE: f64 = 0.2;
 /// Kept for good, such nodes would use up the replacements that a pool is allowed.
-const OUTAGE_PATIENCE: Span = Span::minutes(60);
+const OUTAGE_TIMEOUT: Span = Span::minutes(60);
 /// How the keys begin of taints that tell of a node's own trouble, which a new node would not have.
 const TROUBLE_TAINTS: [&str; 4] = [
     "node.kubernetes.io/",
@@ -65,48 +65,48 @@ impl NodeFacts {
 }
 
 impl<'a> Pool<'a> {
-    pub fn life(&self, host: &NodeFacts) -> NodePhase {
-        match self.ailment(host) {
-            _ if !host.is_member() => NodePhase::Gone,
-            Some(ailment) if ailment != NodeFault::Cordoned && self.is_recent(host.born()) => NodePhase::Joining,
-            Some(ailment) => NodePhase::Sick(ailment),
-            None if host.mark.as_ref().is_some_and(|mark| mark.draining()) => NodePhase::Draining,
+    pub fn phase(&self, node: &NodeFacts) -> NodePhase {
+        match self.fault(node) {
+            _ if !node.is_member() => NodePhase::Gone,
+            Some(fault) if fault != NodeFault::Cordoned && self.is_recent(node.born()) => NodePhase::Joining,
+            Some(fault) => NodePhase::Sick(fault),
+            None if node.mark.as_ref().is_some_and(|mark| mark.draining()) => NodePhase::Draining,
             None => NodePhase::Serving,
         }
     }
 
     /// Whether it has room for pods, soon will, or would if its drain were undone.
-    pub fn is_capacity(&self, host: &NodeFacts) -> bool {
-        matches!(self.life(host), NodePhase::Joining | NodePhase::Serving | NodePhase::Draining)
+    pub fn is_capacity(&self, node: &NodeFacts) -> bool {
+        matches!(self.phase(node), NodePhase::Joining | NodePhase::Serving | NodePhase::Draining)
     }
 
     pub fn sick(&self) -> impl Iterator<Item = (&'a NodeFacts, NodeFault)> {
-        self.hosts
+        self.nodes
             .iter()
-            .filter_map(|host| if let NodePhase::Sick(why) = self.life(host) { Some((*host, why)) } else { None })
+            .filter_map(|node| if let NodePhase::Sick(why) = self.phase(node) { Some((*node, why)) } else { None })
     }
 
     /// The nodes that have been down for `patience`, and whose pods Kubernetes has given up. Many that are lost
     /// together point to the network, so they get longer. `failing_since` is when new nodes began to fail.
     pub fn dead(&self, patience: Span, failing_since: Option<i64>) -> Vec<&'a NodeFacts> {
-        let never_served = |host: &NodeFacts| {
-            failing_since.is_some_and(|since| host.born() >= since)
-                || (!host.ready && host.readiness_changed - host.born() < self.startup.secs())
+        let never_served = |node: &NodeFacts| {
+            failing_since.is_some_and(|since| node.born() >= since)
+                || (!node.ready && node.readiness_changed - node.born() < self.startup.secs())
         };
-        let lost = self.sick().filter(|(host, ailment)| *ailment == NodeFault::NotReady && !never_served(host)).count();
+        let lost = self.sick().filter(|(node, fault)| *fault == NodeFault::NotReady && !never_served(node)).count();
         let is_outage = lost > 1 && lost as f64 > MAX_LOST_SHARE * self.members().count() as f64;
-        let is_dead = |(host, ailment): &(&NodeFacts, NodeFault)| {
-            let patience = if is_outage && !never_served(host) { patience.max(OUTAGE_PATIENCE) } else { patience };
-            let down_since = match ailment {
-                NodeFault::NotReady => host.readiness_changed.max(host.born()),
+        let is_dead = |(node, fault): &(&NodeFacts, NodeFault)| {
+            let patience = if is_outage && !never_served(node) { patience.max(OUTAGE_TIMEOUT) } else { patience };
+            let down_since = match fault {
+                NodeFault::NotReady => node.readiness_changed.max(node.born()),
                 // An old node gets such a taint again when an agent on it restarts.
-                NodeFault::NotSetUp if never_served(host) => host.born(),
+                NodeFault::NotSetUp if never_served(node) => node.born(),
                 _ => return false,
             };
-            let has_pods = || self.pods.iter().any(|pod| pod.movable() && pod.is_on(host));
-            self.now - down_since >= patience.secs() && host.pinned.is_none() && !has_pods()
+            let has_pods = || self.pods.iter().any(|pod| pod.movable() && pod.is_on(node));
+            self.now - down_since >= patience.secs() && node.pinned.is_none() && !has_pods()
         };
-        self.sick().filter(is_dead).map(|(host, _)| host).collect()
+        self.sick().filter(is_dead).map(|(node, _)| node).collect()
     }
 
     pub fn time_to_join(&self) -> Span {
@@ -120,20 +120,20 @@ impl<'a> Pool<'a> {
 
     /// Whether a new node would have it too.
     pub fn is_own_taint(&self, taint: &Taint) -> bool {
-        !tells_of_trouble(&taint.key) && self.hosts.iter().all(|host| host.taints.contains(taint))
+        !tells_of_trouble(&taint.key) && self.nodes.iter().all(|node| node.taints.contains(taint))
     }
 
-    pub(super) fn ailment(&self, host: &NodeFacts) -> Option<NodeFault> {
+    pub(super) fn fault(&self, node: &NodeFacts) -> Option<NodeFault> {
         // A taint that a workload names sets some nodes apart on purpose.
         let is_meant = |taint: &Taint| {
             let names_it = |pod: &&Pod| pod.role == Role::Workload && pod.placement.names(taint);
             self.is_own_taint(taint) || (!tells_of_trouble(&taint.key) && self.pods.iter().any(names_it))
         };
-        match host {
+        match node {
             NodeFacts { cordoned: true, .. } => Some(NodeFault::Cordoned),
             NodeFacts { ready: false, .. } => Some(NodeFault::NotReady),
             NodeFacts { starting: true, .. } => Some(NodeFault::NotSetUp),
-            _ => host.taints.iter().find(|taint| !is_meant(taint)).map(|taint| NodeFault::Tainted(taint.key.clone())),
+            _ => node.taints.iter().find(|taint| !is_meant(taint)).map(|taint| NodeFault::Tainted(taint.key.clone())),
         }
     }
 }

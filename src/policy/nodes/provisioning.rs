@@ -9,7 +9,7 @@ use crate::{fault::Fault, series::Span};
 const LONGEST_WAIT: Span = Span::minutes(30);
 const FORGOTTEN_AFTER: Span = Span::minutes(180);
 /// A `startupTime` that is too short must not have every node removed before it is up, so patience grows to this.
-const MAX_PATIENCE: Span = Span::minutes(60);
+const MAX_TIMEOUT: Span = Span::minutes(60);
 /// A failure is looked for at least this long after a node's deadline, so that it does not fall between two passes.
 const MIN_NOTICE: Span = Span::minutes(2);
 /// The sick nodes that are made up for in any pool, and the failed ones where those cannot be removed.
@@ -67,17 +67,17 @@ impl Provisioning {
         self.asked.resize(missing, pool.now);
 
         let came_since =
-            |last: i64| pool.hosts.iter().any(|it| it.created > last && pool.life(it) == NodePhase::Serving);
+            |last: i64| pool.nodes.iter().any(|it| it.created > last && pool.phase(it) == NodePhase::Serving);
         self.streak.take_if(|streak| streak.is_forgotten(pool.now) || came_since(streak.last));
         // What was under way at the last failure belongs to that one.
         let is_news = |began: i64| self.streak.as_ref().is_none_or(|streak| began > streak.last);
         let notice = pool.time_to_join().secs() + pool.time_to_join().max(MIN_NOTICE).secs();
-        let is_young = |host: &NodeFacts| pool.now - host.born() < notice;
-        let has_served = |host: &&NodeFacts| self.proven.contains(&host.name) || pool.life(host) == NodePhase::Serving;
-        let proven = pool.members().filter(|host| is_young(host)).filter(has_served);
-        self.proven = proven.map(|host| host.name.clone()).collect();
-        let failed = unwell(pool).filter(|(host, _)| is_young(host) && !self.proven.contains(&host.name));
-        let failed = failed.map(|(host, ailment)| (host.born(), format!("the new node {} {ailment}", host.name)));
+        let is_young = |node: &NodeFacts| pool.now - node.born() < notice;
+        let has_served = |node: &&NodeFacts| self.proven.contains(&node.name) || pool.phase(node) == NodePhase::Serving;
+        let proven = pool.members().filter(|node| is_young(node)).filter(has_served);
+        self.proven = proven.map(|node| node.name.clone()).collect();
+        let failed = unwell(pool).filter(|(node, _)| is_young(node) && !self.proven.contains(&node.name));
+        let failed = failed.map(|(node, fault)| (node.born(), format!("the new node {} {fault}", node.name)));
         let absent = self.overdue(pool).map(|since| (since, "a node that was asked for has not come".to_owned()));
         if let Some((began, cause)) = failed.chain(absent).filter(|(began, _)| is_news(*began)).min() {
             self.streak = Some(Streak::after(self.streak.as_ref(), began, pool.now, cause));
@@ -97,12 +97,13 @@ impl Provisioning {
     /// How long a node may be down, or a Machine without one, before it is removed.
     pub fn patience(&self, pool: &Pool<'_>) -> Span {
         let first = pool.time_to_join().times(2);
-        self.streak.as_ref().map_or(first, |streak| streak.doubled(first, MAX_PATIENCE))
+        self.streak.as_ref().map_or(first, |streak| streak.doubled(first, MAX_TIMEOUT))
     }
 
     /// The most that the count may rise to. `wanted` makes up for every sick node.
     pub fn ceiling(&self, pool: &Pool<'_>, wanted: u32, can_remove: bool) -> u32 {
-        let (sick, failed) = (pool.sick().count() as u32, self.failed(pool).count() as u32);
+        let sick = pool.sick().count() as u32;
+        let failed = self.failed(pool).count() as u32;
         let retries = match &self.streak {
             Some(streak) if streak.is_waiting(pool.startup.times(2), pool.now) => return 0,
             Some(streak) if !can_remove => streak.failures.min(SPARE_NODES),
@@ -114,16 +115,15 @@ impl Provisioning {
 
     /// How many nodes do not serve that should, and why. `wanted` is the count that the load asks for.
     pub fn shortfall(&self, pool: &Pool<'_>, wanted: u32, count: u32) -> Option<(u32, Fault)> {
-        let (overdue, limit) = (self.overdue(pool).count(), pool.time_to_join());
+        let overdue = self.overdue(pool).count();
+        let limit = pool.time_to_join();
         let summary = format!("{} of {} nodes serve", pool.ready(), wanted.max(count));
-        let (reason, cause) = match (unwell(pool).max_by_key(|(host, _)| host.born()), &self.streak) {
+        let (reason, cause) = match (unwell(pool).max_by_key(|(node, _)| node.born()), &self.streak) {
             _ if overdue > 0 => (
                 "NodesNotCreated",
                 format!("{overdue} did not come within {limit}; read the provider's events, or raise startupTime"),
             ),
-            (Some((host, ailment)), _) => {
-                ("NodesNotReady", format!("node {} {ailment}; read its conditions", host.name))
-            }
+            (Some((node, fault)), _) => ("NodesNotReady", format!("node {} {fault}; read its conditions", node.name)),
             (None, Some(streak)) if pool.ready() < wanted => (
                 "NodesFailing",
                 format!("{} tries to add nodes have failed, the last since {}", streak.failures, streak.cause),
@@ -140,11 +140,11 @@ impl Provisioning {
     }
 
     fn failed<'a>(&self, pool: &Pool<'a>) -> impl Iterator<Item = (&'a NodeFacts, NodeFault)> {
-        unwell(pool).filter(|(host, _)| self.streak.as_ref().is_some_and(|streak| host.born() >= streak.since))
+        unwell(pool).filter(|(node, _)| self.streak.as_ref().is_some_and(|streak| node.born() >= streak.since))
     }
 }
 
 /// A cordon is somebody's doing, and no failure.
 fn unwell<'a>(pool: &Pool<'a>) -> impl Iterator<Item = (&'a NodeFacts, NodeFault)> {
-    pool.sick().filter(|(_, ailment)| *ailment != NodeFault::Cordoned)
+    pool.sick().filter(|(_, fault)| *fault != NodeFault::Cordoned)
 }

@@ -11,7 +11,7 @@ use crate::{policy::Supply, series::Span};
 
 pub struct Pool<'a> {
     /// The nodes that the selector matches.
-    pub hosts: Vec<&'a NodeFacts>,
+    pub nodes: Vec<&'a NodeFacts>,
     /// The pods of the whole cluster.
     pub pods: &'a [&'a Pod],
     pub namespaces: &'a Namespaces,
@@ -22,89 +22,89 @@ pub struct Pool<'a> {
 impl<'a> Pool<'a> {
     /// The nodes that take up a place in the count.
     pub fn members(&self) -> impl Iterator<Item = &'a NodeFacts> + Clone {
-        self.hosts.iter().copied().filter(|host| host.is_member())
+        self.nodes.iter().copied().filter(|node| node.is_member())
     }
 
     /// Standby hosts in the order in which they are called back: those still running first.
     pub fn spares(&self) -> Vec<&'a NodeFacts> {
         let mut spares: Vec<&NodeFacts> =
-            self.hosts.iter().copied().filter(|host| host.stage() == Some(Stage::Standby)).collect();
-        spares.sort_by_key(|host| (!host.ready, &host.name));
+            self.nodes.iter().copied().filter(|node| node.stage() == Some(Stage::Standby)).collect();
+        spares.sort_by_key(|node| (!node.ready, &node.name));
         spares
     }
 
     pub fn ready(&self) -> u32 {
-        self.hosts.iter().filter(|host| self.life(host) == NodePhase::Serving).count() as u32
+        self.nodes.iter().filter(|node| self.phase(node) == NodePhase::Serving).count() as u32
     }
 
     /// The node that new ones are expected to resemble: of the median size, and as fully set up as any.
     pub fn template(&self) -> Option<&'a NodeFacts> {
-        self.typical_hosts().first().copied()
+        self.typical_nodes().first().copied()
     }
 
-    fn typical_hosts(&self) -> Vec<&'a NodeFacts> {
-        let size = |host: &NodeFacts| host.allocatable.get("cpu");
-        let mut hosts: Vec<&NodeFacts> = self.hosts.iter().copied().filter(|host| size(host) > 0.0).collect();
+    fn typical_nodes(&self) -> Vec<&'a NodeFacts> {
+        let size = |node: &NodeFacts| node.allocatable.get("cpu");
+        let mut nodes: Vec<&NodeFacts> = self.nodes.iter().copied().filter(|node| size(node) > 0.0).collect();
         // A cordon, as on a parked host, changes nothing of what a node is like.
-        let is_typical = |host: &&NodeFacts| matches!(self.ailment(host), None | Some(NodeFault::Cordoned));
-        if hosts.iter().any(is_typical) {
-            hosts.retain(is_typical);
+        let is_typical = |node: &&NodeFacts| matches!(self.fault(node), None | Some(NodeFault::Cordoned));
+        if nodes.iter().any(is_typical) {
+            nodes.retain(is_typical);
         }
-        hosts.sort_by(|a, b| size(a).total_cmp(&size(b)));
-        let median = hosts.get(hosts.len().saturating_sub(1) / 2).map(|host| size(host));
-        hosts.retain(|host| Some(size(host)) == median);
-        let resources = |host: &NodeFacts| host.allocatable.0.values().filter(|amount| **amount > 0.0).count();
-        hosts.sort_by_key(|host| (!host.ready, Reverse(resources(host)), host.taints.len(), host.created));
-        hosts
+        nodes.sort_by(|a, b| size(a).total_cmp(&size(b)));
+        let median = nodes.get(nodes.len().saturating_sub(1) / 2).map(|node| size(node));
+        nodes.retain(|node| Some(size(node)) == median);
+        let resources = |node: &NodeFacts| node.allocatable.0.values().filter(|amount| **amount > 0.0).count();
+        nodes.sort_by_key(|node| (!node.ready, Reverse(resources(node)), node.taints.len(), node.created));
+        nodes
     }
 
     /// What a new node may be like: one for each zone that the pool spans.
     pub(super) fn models(&self) -> Vec<NodeTemplate<'a>> {
         let mut zones = BTreeSet::new();
-        let mut hosts = self.typical_hosts();
-        hosts.retain(|host| zones.insert(ZONE_LABELS.map(|label| host.labels.get(label).cloned())));
-        hosts.into_iter().map(|host| NodeTemplate { host, residents: self.residents(host) }).collect()
+        let mut nodes = self.typical_nodes();
+        nodes.retain(|node| zones.insert(ZONE_LABELS.map(|label| node.labels.get(label).cloned())));
+        nodes.into_iter().map(|node| NodeTemplate { node, residents: self.residents(node) }).collect()
     }
 
     /// A new node sheds taints, and gains labels and devices, for a while after it joins. Until then it is taken for
     /// what it will become.
-    fn once_set_up<'b>(&self, host: &'b NodeFacts, template: Option<&NodeFacts>) -> Cow<'b, NodeFacts> {
-        let Some(template) = template.filter(|_| self.is_recent(host.born())) else { return Cow::Borrowed(host) };
-        let mut host = host.clone();
-        host.taints.retain(|taint| template.taints.contains(taint) && !tells_of_trouble(&taint.key));
-        host.allocatable.merge(&template.allocatable, |own, usual| if own > 0.0 { own } else { usual });
-        host.labels = template.labels.clone().into_iter().chain(host.labels).collect();
-        Cow::Owned(host)
+    fn once_set_up<'b>(&self, node: &'b NodeFacts, template: Option<&NodeFacts>) -> Cow<'b, NodeFacts> {
+        let Some(template) = template.filter(|_| self.is_recent(node.born())) else { return Cow::Borrowed(node) };
+        let mut node = node.clone();
+        node.taints.retain(|taint| template.taints.contains(taint) && !tells_of_trouble(&taint.key));
+        node.allocatable.merge(&template.allocatable, |own, usual| if own > 0.0 { own } else { usual });
+        node.labels = template.labels.clone().into_iter().chain(node.labels).collect();
+        Cow::Owned(node)
     }
 
     pub(super) fn layout(&self) -> Layout<'a> {
         let template = self.template();
-        let hosts = self.hosts.iter().map(|host| (self.once_set_up(host, template), self.is_capacity(host)));
-        Layout::new(hosts, self.pods.iter().copied(), self.namespaces)
+        let nodes = self.nodes.iter().map(|node| (self.once_set_up(node, template), self.is_capacity(node)));
+        Layout::new(nodes, self.pods.iter().copied(), self.namespaces)
     }
 
     pub fn supply(&self, resource: &str) -> Option<Supply> {
-        self.supply_by(|host| host.allocatable.get(resource))
+        self.supply_by(|node| node.allocatable.get(resource))
     }
 
     /// Members count smallest first, so that the count holds whichever of them goes.
     pub fn supply_by(&self, size: impl Fn(&NodeFacts) -> f64) -> Option<Supply> {
         let template = self.template()?;
-        let capacity = |host| if self.is_capacity(host) { size(&self.once_set_up(host, Some(template))) } else { 0.0 };
+        let capacity = |node| if self.is_capacity(node) { size(&self.once_set_up(node, Some(template))) } else { 0.0 };
         let mut known: Vec<f64> = self.members().map(capacity).collect();
         known.sort_by(f64::total_cmp);
         known.extend(self.spares().into_iter().map(&size));
         Some(Supply { each: size(template), known })
     }
 
-    fn residents(&self, host: &NodeFacts) -> Vec<&'a Pod> {
-        self.pods.iter().copied().filter(|pod| pod.role == Role::Resident && pod.is_on(host)).collect()
+    fn residents(&self, node: &NodeFacts) -> Vec<&'a Pod> {
+        self.pods.iter().copied().filter(|pod| pod.role == Role::Resident && pod.is_on(node)).collect()
     }
 
     /// What every node gives up to its DaemonSets.
     pub fn overhead(&self) -> Resources {
         let mut overhead = Resources::default();
-        self.template().into_iter().flat_map(|host| self.residents(host)).for_each(|pod| overhead.add(&pod.requests));
+        self.template().into_iter().flat_map(|node| self.residents(node)).for_each(|pod| overhead.add(&pod.requests));
         overhead
     }
 
@@ -118,13 +118,13 @@ impl<'a> Pool<'a> {
     }
 
     fn nodes_by_totals(&self, waiting: &[&Pod]) -> u32 {
-        let names: BTreeSet<&str> = self.members().map(|host| host.name.as_str()).collect();
+        let names: BTreeSet<&str> = self.members().map(|node| node.name.as_str()).collect();
         let runs_here = |pod: &&&Pod| pod.movable() && pod.node.as_deref().is_some_and(|node| names.contains(node));
         let mut total = Resources::default();
         self.pods.iter().filter(runs_here).chain(waiting).for_each(|pod| total.add(&pod.requests));
         let overhead = self.overhead();
         let nodes_for = |(name, &amount): (&String, &f64)| {
-            let supply = self.supply_by(|host| (host.allocatable.get(name) - overhead.get(name)).max(0.0))?;
+            let supply = self.supply_by(|node| (node.allocatable.get(name) - overhead.get(name)).max(0.0))?;
             (supply.each > 0.0).then(|| supply.units_for(amount, 1.0))
         };
         total.0.iter().filter_map(nodes_for).max().unwrap_or(0)
@@ -134,7 +134,9 @@ impl<'a> Pool<'a> {
         if waiting.is_empty() {
             return 0;
         }
-        let (mut layout, models, mut added) = (self.layout(), self.models(), 0);
+        let mut layout = self.layout();
+        let models = self.models();
+        let mut added = 0;
         for pod in waiting {
             if !layout.place(pod) {
                 added += u32::from(models.iter().any(|model| layout.place_on_new_node(model, pod)));

@@ -19,7 +19,7 @@ pub struct Spread {
 
 /// A node with its pods.
 pub struct Site<'a> {
-    pub host: &'a NodeFacts,
+    pub node: &'a NodeFacts,
     /// A node that takes no pods has a taint that says so.
     pub open: bool,
     pub pods: &'a [&'a Pod],
@@ -37,7 +37,7 @@ impl<'a> PeerCounts<'a> {
     pub fn take(spread: &'a Spread, pod: &Pod, sites: impl Iterator<Item = Site<'a>>) -> Self {
         let mut peers = BTreeMap::new();
         for site in sites.filter(|site| spread.counts(site, pod)) {
-            let Some(domain) = site.host.labels.get(&spread.topology) else { continue };
+            let Some(domain) = site.node.labels.get(&spread.topology) else { continue };
             let here = site.pods.iter().filter(|other| spread.is_peer(pod, other)).count();
             *peers.entry(domain.as_str()).or_default() += here;
         }
@@ -46,8 +46,8 @@ impl<'a> PeerCounts<'a> {
         Self { topology: &spread.topology, peers, most: (fewest + spread.max_skew).saturating_sub(itself) }
     }
 
-    pub fn admits(&self, host: &NodeFacts) -> bool {
-        let Some(domain) = host.labels.get(self.topology) else { return false };
+    pub fn admits(&self, node: &NodeFacts) -> bool {
+        let Some(domain) = node.labels.get(self.topology) else { return false };
         self.peers.get(domain.as_str()).is_none_or(|&peers| peers <= self.most)
     }
 }
@@ -55,9 +55,9 @@ impl<'a> PeerCounts<'a> {
 impl Spread {
     fn counts(&self, site: &Site<'_>, pod: &Pod) -> bool {
         let wants = &pod.placement;
-        let has_every_key = wants.spreads.iter().all(|spread| site.host.labels.contains_key(&spread.topology));
-        let is_selected = !self.honours_affinity || wants.selects(site.host);
-        let is_tolerated = !self.honours_taints || (site.open && wants.tolerates_all(site.host));
+        let has_every_key = wants.spreads.iter().all(|spread| site.node.labels.contains_key(&spread.topology));
+        let is_selected = !self.honours_affinity || wants.selects(site.node);
+        let is_tolerated = !self.honours_taints || (site.open && wants.tolerates_all(site.node));
         has_every_key && is_selected && is_tolerated
     }
 

@@ -11,7 +11,7 @@ fn cores(count: f64) -> Resources {
     Resources([("cpu".to_owned(), count)].into())
 }
 
-fn host(name: &str, size: f64) -> NodeFacts {
+fn node(name: &str, size: f64) -> NodeFacts {
     let labels = labels(&[("kubernetes.io/hostname", name), ("zone", name)]);
     NodeFacts { name: name.into(), labels, allocatable: cores(size), ready: true, ..NodeFacts::default() }
 }
@@ -30,9 +30,9 @@ fn pod(name: &str, node: &str, size: f64) -> Pod {
     }
 }
 
-fn with_pool<T>(hosts: &[NodeFacts], pods: &[Pod], ask: impl Fn(Pool<'_>) -> T) -> T {
+fn with_pool<T>(nodes: &[NodeFacts], pods: &[Pod], ask: impl Fn(Pool<'_>) -> T) -> T {
     ask(Pool {
-        hosts: hosts.iter().collect(),
+        nodes: nodes.iter().collect(),
         pods: &pods.iter().collect::<Vec<_>>(),
         namespaces: &Namespaces::new(),
         now: NOW,
@@ -41,12 +41,13 @@ fn with_pool<T>(hosts: &[NodeFacts], pods: &[Pod], ask: impl Fn(Pool<'_>) -> T) 
 }
 
 /// The name of the node to remove among the first `candidates`, or the blocker.
-fn choice(hosts: &[NodeFacts], candidates: usize, pods: &[Pod], budgets: &[Budget]) -> String {
-    let (hosts, pods): (Vec<_>, Vec<_>) = (hosts.iter().collect(), pods.iter().collect());
+fn choice(nodes: &[NodeFacts], candidates: usize, pods: &[Pod], budgets: &[Budget]) -> String {
+    let (nodes, pods): (Vec<_>, Vec<_>) = (nodes.iter().collect(), pods.iter().collect());
     let waiting: Vec<_> = pods.iter().copied().filter(|pod| pod.unschedulable).collect();
-    let (namespaces, waivers) = (&Namespaces::new(), &Waivers::default());
+    let namespaces = &Namespaces::new();
+    let waivers = &Waivers::default();
     let cluster = DrainPlanner {
-        hosts: &hosts,
+        nodes: &nodes,
         pods: &pods,
         waiting: &waiting,
         budgets,
@@ -55,17 +56,18 @@ fn choice(hosts: &[NodeFacts], candidates: usize, pods: &[Pod], budgets: &[Budge
         parking: false,
         now: NOW,
     };
-    let plan = cluster.plan(hosts[..candidates].to_vec(), 1);
-    plan.hosts.first().map_or_else(|| plan.blocked.unwrap().1.to_string(), |host| host.name.clone())
+    let plan = cluster.plan(nodes[..candidates].to_vec(), 1);
+    plan.nodes.first().map_or_else(|| plan.blocked.unwrap().1.to_string(), |node| node.name.clone())
 }
 
 /// What happens to node `a`, whose one pod would fit on `b`, after a change to the pod or to `b`.
 fn outcome(change: impl Fn(&mut Pod, &mut NodeFacts)) -> String {
-    let (mut web, mut b) = (pod("web", "a", 1.0), host("b", 4.0));
+    let mut web = pod("web", "a", 1.0);
+    let mut b = node("b", 4.0);
     change(&mut web, &mut b);
     let mut db = pod("db", "b", 1.0);
     db.placement.host_ports = vec![5432];
-    choice(&[host("a", 4.0), b], 1, &[web, db], &[])
+    choice(&[node("a", 4.0), b], 1, &[web, db], &[])
 }
 
 fn term(app: &str) -> Vec<PodTerm> {
@@ -79,29 +81,29 @@ fn term(app: &str) -> Vec<PodTerm> {
 
 #[test]
 fn a_late_node_is_no_capacity_but_a_starting_one_is() {
-    let late = NodeFacts { ready: false, ..host("late", 8.0) };
-    let starting = NodeFacts { ready: false, created: NOW - 60, ..host("new", 4.0) };
-    let hosts = [host("big", 16.0), late, starting];
+    let late = NodeFacts { ready: false, ..node("late", 8.0) };
+    let starting = NodeFacts { ready: false, created: NOW - 60, ..node("new", 4.0) };
+    let nodes = [node("big", 16.0), late, starting];
     assert_eq!(
-        with_pool(&hosts, &[], |pool| (pool.supply("cpu").unwrap().known, pool.ready())),
+        with_pool(&nodes, &[], |pool| (pool.supply("cpu").unwrap().known, pool.ready())),
         (vec![0.0, 4.0, 16.0], 1)
     );
 }
 
 #[test]
 fn requests_leave_room_for_each_nodes_daemon_sets() {
-    let hosts = ["a", "b", "c"].map(|name| host(name, 4.0));
+    let nodes = ["a", "b", "c"].map(|name| node(name, 4.0));
     let mut pods = vec![pod("x", "a", 2.5), pod("y", "b", 2.5), pod("z", "c", 2.5)];
-    assert_eq!(with_pool(&hosts, &pods, |pool| pool.requested(&[], 3)), 2);
+    assert_eq!(with_pool(&nodes, &pods, |pool| pool.requested(&[], 3)), 2);
     pods.extend(["a", "b", "c"].map(|node| Pod { role: Role::Resident, ..pod("agent", node, 1.0) }));
-    assert_eq!(with_pool(&hosts, &pods, |pool| pool.requested(&[], 3)), 3);
+    assert_eq!(with_pool(&nodes, &pods, |pool| pool.requested(&[], 3)), 3);
 }
 
 #[test]
 fn a_pending_pod_buys_one_node_once_and_only_if_it_would_fit() {
-    let hosts = [host("a", 4.0), host("b", 4.0)];
+    let nodes = [node("a", 4.0), node("b", 4.0)];
     let requested = |size, current| {
-        with_pool(&hosts, &[pod("x", "a", 2.0), pod("y", "b", 2.0), pod("new", "", size)], |pool| {
+        with_pool(&nodes, &[pod("x", "a", 2.0), pod("y", "b", 2.0), pod("new", "", size)], |pool| {
             pool.requested(&pool.waiting(), current)
         })
     };
@@ -112,12 +114,12 @@ fn a_pending_pod_buys_one_node_once_and_only_if_it_would_fit() {
 
 #[test]
 fn the_node_that_moves_least_goes_unless_it_is_blocked() {
-    let mut hosts = ["a", "b", "c"].map(|name| host(name, 4.0));
+    let mut nodes = ["a", "b", "c"].map(|name| node(name, 4.0));
     let pods = [pod("x", "a", 2.0), pod("y", "b", 0.5), pod("z", "c", 1.0)];
-    assert_eq!(choice(&hosts, 3, &pods, &[]), "b");
-    hosts[1].pinned = Some("is a control-plane node");
-    assert_eq!(choice(&hosts, 3, &pods, &[]), "c");
-    assert_eq!(choice(&hosts[..2], 2, &[pod("x", "a", 5.0)], &[]), "pod shop/x fits on no other node");
+    assert_eq!(choice(&nodes, 3, &pods, &[]), "b");
+    nodes[1].pinned = Some("is a control-plane node");
+    assert_eq!(choice(&nodes, 3, &pods, &[]), "c");
+    assert_eq!(choice(&nodes[..2], 2, &[pod("x", "a", 5.0)], &[]), "pod shop/x fits on no other node");
 }
 
 #[test]
@@ -140,10 +142,10 @@ fn a_pod_must_fit_elsewhere_by_every_constraint() {
 
 #[test]
 fn room_is_kept_for_pending_pods_and_for_other_drains() {
-    let mut hosts = ["a", "b", "c"].map(|name| host(name, 4.0));
-    assert!(choice(&hosts[..2], 1, &[pod("x", "b", 2.0), pod("new", "", 3.0)], &[]).contains("shop/new"));
-    hosts[1].mark = Some(Mark::new("shop/pool", Stage::Evicting, NOW));
-    assert!(choice(&hosts, 1, &[pod("x", "a", 2.0), pod("y", "b", 3.0)], &[]).contains("no other node"));
+    let mut nodes = ["a", "b", "c"].map(|name| node(name, 4.0));
+    assert!(choice(&nodes[..2], 1, &[pod("x", "b", 2.0), pod("new", "", 3.0)], &[]).contains("shop/new"));
+    nodes[1].mark = Some(Mark::new("shop/pool", Stage::Evicting, NOW));
+    assert!(choice(&nodes, 1, &[pod("x", "a", 2.0), pod("y", "b", 3.0)], &[]).contains("no other node"));
 }
 
 #[test]
@@ -180,14 +182,15 @@ fn the_other_autoscalers_protections_hold() {
 #[test]
 fn budgets_are_checked_before_a_node_is_touched() {
     let budget = |allowed| Budget { namespace: "shop".into(), name: "all".into(), allowed, ..Budget::default() };
-    let choose = |budgets: &[Budget]| choice(&[host("a", 4.0), host("b", 4.0)], 1, &[pod("web", "a", 1.0)], budgets);
+    let choose = |budgets: &[Budget]| choice(&[node("a", 4.0), node("b", 4.0)], 1, &[pod("web", "a", 1.0)], budgets);
     assert_eq!(choose(&[budget(1)]), "a");
     assert_eq!(choose(&[budget(0)]), "the disruption budget all allows no eviction of pod shop/web");
     assert!(choose(&[budget(1), budget(1)]).contains("several"));
 
     let goes = |health, releases_unready| {
-        let (pods, budgets) = ([Pod { health, ..pod("web", "a", 1.0) }], [Budget { releases_unready, ..budget(0) }]);
-        choice(&[host("a", 4.0), host("b", 4.0)], 1, &pods, &budgets) == "a"
+        let pods = [Pod { health, ..pod("web", "a", 1.0) }];
+        let budgets = [Budget { releases_unready, ..budget(0) }];
+        choice(&[node("a", 4.0), node("b", 4.0)], 1, &pods, &budgets) == "a"
     };
     assert!(goes(Health::Pending, false) && goes(Health::Unready, true));
     assert!(!goes(Health::Unready, false) && !goes(Health::Ready, true));
@@ -226,7 +229,9 @@ fn a_drain_moves_through_its_stages_or_backs_out() {
         (Stage::Released, |facts| facts.release = machine(5, false, false, false), Step::Undo(Undo::Needed)),
     ];
     for (row, (stage, change, expected)) in table.into_iter().enumerate() {
-        let (settle, timeout, release) = (Span::seconds(5), Span::minutes(10), machine(5, false, false, false));
+        let settle = Span::seconds(5);
+        let timeout = Span::minutes(10);
+        let release = machine(5, false, false, false);
         let mut facts = DrainFacts {
             now: NOW + 5,
             settle,

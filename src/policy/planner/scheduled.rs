@@ -26,7 +26,7 @@ impl Planner {
         }
     }
 
-    /// Those whose time has come, were it `earlier` too. The lead counts from `otherwise`, which is what all else asks
+    /// The demands that are due, were it `earlier` too. The lead counts from `otherwise`, which is what all else asks
     /// for. From the count in force, it would shrink as that climbs, and call the climb off.
     pub(super) fn scheduled_demands(
         &self,
@@ -49,7 +49,8 @@ impl Planner {
             all.push(ScheduledDemand { at: event.period.start, need });
         }
         for (metric, track) in self.near().iter().enumerate() {
-            let (settings, until) = (&self.settings, now + longest.secs());
+            let settings = &self.settings;
+            let until = now + longest.secs();
             let rises = track.rises_beyond_horizon(metric, until, replicas, settings);
             let events = track.event_needs(metric, &self.events, now..until + 1, replicas, settings);
             all.extend(rises.into_iter().chain(events).map(|(at, need)| ScheduledDemand { at, need }));
@@ -62,7 +63,8 @@ impl Planner {
 
     /// By how much the units will miss the time that they are wanted for. Two passes are within the accuracy of that.
     pub(super) fn lateness(&self, now: i64, at: i64, count: u32, replicas: &ReplicaStatus) -> Option<Span> {
-        let (lead, asked) = (self.lead(), replicas.current.max(replicas.in_place));
+        let lead = self.lead();
+        let asked = replicas.current.max(replicas.in_place);
         let ready = replicas.ready.filter(|_| self.scale_up_limits.starts_in_turn.is_some()).unwrap_or(asked);
         if at <= now || count <= ready.min(asked) {
             return None;

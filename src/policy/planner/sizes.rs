@@ -40,7 +40,8 @@ impl Planner {
         now: i64,
     ) -> (Size, Option<String>) {
         let (track, rule) = (&mut self.state.sizes[index], &self.settings.sizes[index]);
-        let (mut size, settings) = (Size::under(before, context, now), rule.settings(&self.settings));
+        let mut size = Size::under(before, context, now);
+        let settings = rule.settings(&self.settings);
         if self.is_restoring {
             return (size, None);
         }
@@ -65,7 +66,7 @@ impl Planner {
         }
     }
 
-    /// Those whose forecasts are followed.
+    /// The tracks of the sizes whose forecasts are followed.
     pub(super) fn forecasting_sizes(&self) -> impl Iterator<Item = &Track> {
         let sizes = self.state.sizes.iter().zip(&self.settings.sizes);
         sizes.filter(|(_, rule)| rule.has_own_forecast(&self.settings)).map(|(track, _)| track)

@@ -41,7 +41,7 @@ struct Sharing {
     most: u32,
 }
 
-/// That of a forecast which decides a size.
+/// The pacing of a forecast that decides a size.
 pub fn pacing(forecast: &forecast::Settings) -> Pacing {
     Pacing { change_cost: Some(quarter_hour(forecast)), ..Pacing::default() }
 }
@@ -123,13 +123,14 @@ impl Sharing {
 
 /// The load to size for. Room that is given up comes back as replicas or by moving the pod, or else it is kept.
 fn load_to_serve<'a>(demand: &'a Demand, sharing: &Sharing, can_move: bool) -> (f64, &'a str) {
-    let (steady, of_steady) = (demand.steady.0, demand.steady.1.as_str());
+    let steady = demand.steady.0;
+    let of_steady = demand.steady.1.as_str();
     let beyond_replicas = steady * f64::from(sharing.fewest) / f64::from(sharing.most);
     match &demand.forecast {
         Some((bound, source)) if can_move || (sharing.fewest < sharing.most && *bound >= beyond_replicas) => {
             (*bound, source)
         }
-        Some(_) if sharing.fewest < sharing.most => (beyond_replicas, "what more replicas could not make up for"),
+        Some(_) if sharing.fewest < sharing.most => (beyond_replicas, "what maxReplicas pods need for the steady load"),
         _ => (steady, of_steady),
     }
 }
@@ -142,7 +143,8 @@ pub fn next(
     settings: &Settings,
     now: i64,
 ) -> Size {
-    let (sharing, bounds) = (Sharing::of(rule, context, settings), &size.setbacks.narrow(context.bounds, now));
+    let sharing = Sharing::of(rule, context, settings);
+    let bounds = &size.setbacks.narrow(context.bounds, now);
     let for_load = |load: f64| sharing.size_for(load, rule, bounds);
     let (expected, source) = load_to_serve(demand, &sharing, rule.allows_eviction && context.can_move);
     // Samples are noisier than bins, so only one that the whole request would not cover is answered at once.
@@ -150,7 +152,8 @@ pub fn next(
     let (load, source) = if is_overloaded { (demand.present, "now") } else { (expected, source) };
     let wanted = for_load(load);
     let safe = wanted.max(if demand.top.is_finite() { for_load(demand.top) } else { size.amount });
-    let (learning, rest) = (learning(&settings.forecast), rest(&settings.forecast));
+    let learning = learning(&settings.forecast);
+    let rest = rest(&settings.forecast);
 
     // A resize is forgotten over half a day.
     let days_since = (now - size.since).max(0) as f64 / day(&settings.forecast).secs() as f64;
@@ -166,23 +169,28 @@ pub fn next(
     let (amount, caveat) = match wanted {
         _ if !rule.allows(size.amount, bounds) || wanted > step * size.amount => (wanted, String::new()),
         _ if wanted > size.amount && count_can_answer && wanted < bounds.template => {
-            (size.amount, "; more replicas answer so small a rise".to_owned())
+            (size.amount, "; so small a rise is left to more replicas".to_owned())
         }
         _ if wanted > size.amount => {
             let ahead = sharing.served(step.min(MAX_OVERSHOOT) * size.amount).min(demand.highest);
             (wanted.max(for_load(ahead)), String::new())
         }
         _ if !is_worth_a_fall(wanted) => (size.amount, String::new()),
-        _ if demand.history < learning => held(format!("no request falls before it has {learning} of history")),
-        _ if !is_worth_a_fall(safe) => held("it waits for complete and fresh samples that are as low".to_owned()),
-        _ if now - size.since < rest.secs() => held(format!("a request stays for {rest} before it falls")),
+        _ if demand.history < learning => held(format!("the request falls only once there is {learning} of history")),
+        _ if !is_worth_a_fall(safe) => held("the request falls only once all pods report that little".to_owned()),
+        _ if now - size.since < rest.secs() => held(format!("the request falls only {rest} after its last change")),
         _ => (safe, String::new()),
     };
 
     let among = if sharing.fewest > 1 { format!(" over {} pods", sharing.fewest) } else { String::new() };
     let is_capped = sharing.each(load, sharing.most) > bounds.most;
-    let limit = if sharing.served(wanted) < load * (1.0 - 1e-6) { ", up to the largest request allowed" } else { "" };
-    let (load, percent) = (Unit::Cores.show(load), 100.0 * sharing.utilisation);
+    let limit = if sharing.served(wanted) < load * (1.0 - 1e-6) {
+        ", which needs more than the largest request allowed"
+    } else {
+        ""
+    };
+    let load = Unit::Cores.show(load);
+    let percent = 100.0 * sharing.utilisation;
     let reason = format!("up to {load} ({source}){among} at {percent:.0}%{limit}{caveat}");
     let narrowed = SizeContext { autoscaler: context.autoscaler, ..SizeContext::within(*bounds) };
     let steady = steady_size(demand.steady.0, size.startup, rule, &narrowed, settings);

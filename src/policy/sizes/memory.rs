@@ -28,7 +28,8 @@ pub fn steady_size(peak: f64, rule: &SizeRule, bounds: &SizeBounds) -> f64 {
 pub fn next(size: Size, rule: &SizeRule, bounds: SizeBounds, peaks: &History, is_seen: bool, now: i64) -> Size {
     let Some(peak) = stats::peak(stats::seen(peaks.load())).map(f64::from) else { return size };
     let bounds = &size.setbacks.narrow(bounds, now);
-    let (days, wanted) = (stats::seen(peaks.load()).count(), steady_size(peak, rule, bounds));
+    let days = stats::seen(peaks.load()).count();
+    let wanted = steady_size(peak, rule, bounds);
     let (amount, why_not) = match wanted {
         _ if SAME * wanted > size.amount || !rule.allows(size.amount, bounds) => (wanted, None),
         _ if wanted > SAME * size.amount => (size.amount, None),
@@ -48,7 +49,7 @@ pub fn next(size: Size, rule: &SizeRule, bounds: SizeBounds, peaks: &History, is
     if let Some(why) = why_not.filter(|_| amount > wanted) {
         reason += &format!("; {} would do, but {why}", Unit::Bytes.show(wanted));
     } else if wanted < MARGIN * peak {
-        reason += ", up to the largest request allowed";
+        reason += ", which is more than the largest request allowed";
     }
     Size { initial: amount, is_capped: MARGIN * peak > bounds.most, ..size }.moved(amount, now, reason)
 }

@@ -100,7 +100,7 @@ impl SizeBounds {
 }
 
 impl SizeContext {
-    /// Of a replay, in which every node has room and nothing goes wrong.
+    /// The context of a replay, in which every node has room and nothing goes wrong.
     pub fn within(bounds: SizeBounds) -> Self {
         let (revision, shortages) = Default::default();
         Self { bounds, revision, shortages, moves_limit: false, can_move: true, autoscaler: None }
@@ -140,7 +140,7 @@ impl SizeRule {
         }
     }
 
-    /// With no count to answer a rise, a forecast is followed only by pods that can be moved.
+    /// Whether the size follows a forecast of its own. With no count to answer a rise, only pods that can be moved do.
     pub(super) fn has_own_forecast(&self, settings: &Settings) -> bool {
         self.usage != SizedUsage::Memory && self.allows_eviction && self.joint_metric(settings).is_none()
     }

@@ -28,7 +28,8 @@ fn next_cpu(most: u32, requests: &str, change: impl Fn(&mut Case)) -> Size {
     let target = "scaleTargetRef: {apiVersion: apps/v1, kind: Deployment, name: web}, minReplicas: 2";
     let spec = format!("{{{target}, maxReplicas: {most}, requests: {{{requests}}}}}");
     let settings = yaml::read::<PredictiveScalerSpec>(&spec).unwrap().validate().unwrap().settings;
-    let (steady, forecast) = ((0.4, String::new()), Some((0.4, String::new())));
+    let steady = (0.4, String::new());
+    let forecast = Some((0.4, String::new()));
     let mut case = Case {
         demand: Demand { steady, forecast, present: 0.3, top: 0.3, highest: 9.0, history: Span::WEEK },
         size: Size { amount: 0.5, ..Size::under(None, &context(1.0), NOW) },

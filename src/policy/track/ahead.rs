@@ -23,8 +23,10 @@ impl Track {
         let Some((outlook, supply)) = self.forecast().filter(|_| settings.forecast.confidence > 0.5) else {
             return Vec::new();
         };
-        let (history, seasons) = (self.predictor.studied(), settings.forecast.season_bins());
-        let (past, end) = (history.past(&settings.forecast.zone), |leads| history.time(history.len() + leads));
+        let history = self.predictor.studied();
+        let seasons = settings.forecast.season_bins();
+        let past = history.past(&settings.forecast.zone);
+        let end = |leads| history.time(history.len() + leads);
         let need = |leads: usize| {
             let bound = f64::from(recurrence::bound(
                 past,
@@ -33,14 +35,15 @@ impl Track {
                 leads,
                 outlook.margin,
             )?);
-            let (model, supply) = (recurrence::NAME.to_owned(), &self.planned(supply, bound, bound, settings));
+            let model = recurrence::NAME.to_owned();
+            let supply = &self.planned(supply, bound, bound, settings);
             let cause = Cause::Forecast { metric, bound, until: end(leads), model, each: supply.each };
             Some((end(leads - 1), (units_for(bound, supply, replicas, settings), cause)))
         };
         (outlook.path.len() + 1..=MAX_HORIZON).take_while(|leads| end(leads - 1) <= until).filter_map(need).collect()
     }
 
-    /// For each bin of `times` that an event has a factor for.
+    /// The need in each bin of `times` that an event has a factor for.
     pub fn event_needs(
         &self,
         metric: usize,
@@ -56,7 +59,8 @@ impl Track {
         else {
             return Vec::new();
         };
-        let (history, seasons) = (usual_history(self.predictor.history(), events), settings.forecast.season_bins());
+        let history = usual_history(self.predictor.history(), events);
+        let seasons = settings.forecast.season_bins();
         let headroom = self.predictor.outlook().map_or(1.0, |outlook| f64::from(outlook.headroom()).min(MAX_HEADROOM));
         let mut needs = Vec::new();
         for (event, factor) in due {

@@ -4,6 +4,7 @@ use super::{Need, PodSize, Track};
 use crate::{
     forecast::Outlook,
     policy::{Cause, HoldReason, ReplicaStatus, Settings, Supply},
+    series::stats,
 };
 
 /// With no load at all, a bound under this share of one unit lets the count fall to zero.
@@ -24,10 +25,12 @@ impl Track {
         Some((count, Cause::Present { metric, demand, each: supply.each }))
     }
 
-    /// For the likely load. A surge that may be a glitch, and memory that pods may only hold, are left to the HPA's rule.
+    /// The count for the likely load. A surge that may be a glitch, and memory that pods may only hold, are left to the
+    /// HPA's rule.
     pub fn present_need(&self, metric: usize, now: i64, replicas: &ReplicaStatus, settings: &Settings) -> Option<Need> {
         let reading = self.live.reading.as_ref()?;
-        let (demand, (estimate, why)) = (reading.demand, reading.likely());
+        let demand = reading.demand;
+        let (estimate, why) = reading.likely();
         let supply = self.counted(&reading.supply, estimate, settings);
         let each = supply.each;
         let cause = match why {
@@ -50,8 +53,9 @@ impl Track {
         if self.live.reading.as_ref().is_none_or(|reading| reading.demand == 0.0) && bound < IDLE * supply.each {
             return None;
         }
-        // The bound is rounded up to whole pods, and what that adds needs no proof.
-        let supply = &self.planned(supply, bound, bound.min(outlook.calibrated.into()), settings);
+        // What rounding up to whole pods adds needs no proof. Nor does a margin with no record, which is wide already.
+        let expected = stats::peak(outlook.path.iter().copied()).filter(|_| !self.predictor.is_calibrated());
+        let supply = &self.planned(supply, bound, bound.min(expected.unwrap_or(outlook.calibrated).into()), settings);
         let history = self.predictor.history();
         let until = history.time(history.len() + outlook.path.len());
         let cause = Cause::Forecast { metric, bound, until, model: outlook.label(history.step()), each: supply.each };

@@ -34,7 +34,7 @@ impl PodSize {
 }
 
 impl Track {
-    /// From now on, a unit counts as having this capacity, whatever a reading says. `None` ends that.
+    /// Counts each unit as having this capacity, whatever a reading says. `None` ends that.
     pub fn set_capacity(&mut self, size: Option<PodSize>, settings: &Settings) {
         self.live.sized = size;
         // While the fewest pods can serve the load, the forecast is bought in sizes and not in whole pods.
@@ -94,7 +94,8 @@ impl Track {
         now: i64,
         settings: &Settings,
     ) -> Option<Demand> {
-        let (history, soon) = (self.predictor.history(), now..now + settings.probation().secs());
+        let history = self.predictor.history();
+        let soon = now..now + settings.probation().secs();
         let announced = self.event_needs(0, events, soon, &ReplicaStatus::default(), settings).into_iter();
         let announced = highest(announced.filter_map(|need| {
             let (_, (_, Cause::Event { name, load: Some((_, load, _)) })) = need else { return None };
@@ -119,7 +120,8 @@ impl Track {
         })
     }
 
-    /// In this track's unit. The count's is that of all containers, and takes no pod to be busier than another.
+    /// The forecaster's bound in this track's unit. The count's is that of all containers, and takes no pod to be
+    /// busier than another.
     fn forecast_by(&self, forecaster: &Self, settings: &Settings) -> Option<(f64, String)> {
         let (outlook, _) = forecaster.forecast()?;
         let bound = f64::from(outlook.bound);
@@ -135,7 +137,7 @@ impl Track {
         Some((f64::from(ratio?) * bound, outlook.label(settings.forecast.step)))
     }
 
-    /// For a history that holds the highest sample of each bin, the present one included.
+    /// Takes a reading into a history that holds the highest sample of each bin, the present one included.
     pub fn record_peak(&mut self, now: i64, reading: Option<Reading>, settings: &Settings) {
         self.predictor.advance(now + settings.forecast.step.secs(), &settings.forecast);
         self.live.reading = reading.filter(Reading::is_sound);
@@ -157,7 +159,7 @@ impl Track {
     }
 }
 
-/// Among equals the last wins.
+/// The highest load, with its source. Among equals the last wins.
 fn highest(loads: impl Iterator<Item = (f64, String)>) -> Option<(f64, String)> {
     loads.max_by(|(a, _), (b, _)| a.total_cmp(b))
 }

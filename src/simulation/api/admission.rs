@@ -12,7 +12,8 @@ pub fn size(store: &Store, pod: &mut Value) {
     let known = json!({"metadata": pod["metadata"], "spec": {"containers": []}, "status": {}});
     let family = decode(&known).and_then(|pod| PodFacts::of(&pod, false)?.family());
     let Some((sizes, family)) = store.get(("initialsizetables", "foresail")).zip(family) else { return };
-    let (moves_limit, mut changes) = (is_guaranteed(&pod["spec"]), Vec::new());
+    let moves_limit = is_guaranteed(&pod["spec"]);
+    let mut changes = Vec::new();
     for wanted in sizes["spec"]["workloads"][family]["requests"].as_array().into_iter().flatten() {
         let [name, resource, from, to] =
             ["container", "resource", "template", "request"].map(|it| wanted[it].as_str().unwrap());

@@ -105,7 +105,8 @@ fn route(store: &mut Store, request: &Request) -> Result<Response, Refusal> {
 
 /// In one page, whatever the limit.
 fn list(store: &Store, kind: &Kind, request: &Request) -> Response {
-    let (selector, fields) = (request.selector(), request.parameter("fieldSelector"));
+    let selector = request.selector();
+    let fields = request.parameter("fieldSelector");
     let node = fields.as_deref().and_then(|fields| fields.strip_prefix("spec.nodeName=")?.split(',').next());
     let is_selected = |object: &&Value| {
         (selector.0.is_empty() || selector.matches(&labels(&object["metadata"]["labels"])))

@@ -56,7 +56,8 @@ impl Store {
     }
 
     pub fn create(&mut self, plural: &str, mut object: Value) -> Result<&Value, Refusal> {
-        let (kind, name) = (Kind::by_plural(plural).ok_or(NOT_FOUND)?, name_of(&object).to_owned());
+        let kind = Kind::by_plural(plural).ok_or(NOT_FOUND)?;
+        let name = name_of(&object).to_owned();
         if self.get((plural, &name)).is_some() {
             return Err((409, "AlreadyExists"));
         }
@@ -127,7 +128,8 @@ impl Store {
 
     /// The lines of a watch that starts after version `from`.
     pub fn watch(&mut self, kind: &'static Kind, from: u64) -> UnboundedReceiver<String> {
-        let (all, (sender, receiver)) = (self.collections.entry(kind.plural).or_default(), unbounded_channel());
+        let all = self.collections.entry(kind.plural).or_default();
+        let (sender, receiver) = unbounded_channel();
         if from < all.forgotten_until {
             sender.send(format!("{}\n", json!({"type": "ERROR", "object": status((410, "Expired"))}))).unwrap();
             return receiver;

@@ -94,7 +94,8 @@ impl Cloud {
 
     /// It waits for the nodes that it has asked for, and replaces those that are down.
     fn autoscale(&mut self, store: &mut Store, pods: &Pods) {
-        let (now, count) = (store.now, store.list("machines").count());
+        let now = store.now;
+        let count = store.list("machines").count();
         let mut is_unneeded = |node: &&Value| {
             let last_used = self.last_used.entry(name_of(node).to_owned()).or_insert(now);
             *last_used = if is_ready(node) && pods.any_on(name_of(node)) { now } else { *last_used };

@@ -161,7 +161,8 @@ impl Pods {
         let orphans = self.all.values_mut().filter(|pod| store.get(("deployments", &pod.app)).is_none());
         orphans.filter(|pod| pod.state.exits.is_none()).for_each(|pod| pod.leave(store.now));
         for deployment in store.list("deployments").filter(|it| runs_in_pool(it)) {
-            let (app, template) = (name_of(deployment), &deployment["spec"]["template"]);
+            let app = name_of(deployment);
+            let template = &deployment["spec"]["template"];
             let replicas = deployment["spec"]["replicas"].as_u64().unwrap() as usize;
             let mut own: Vec<_> =
                 self.all.values_mut().filter(|pod| pod.app == app && pod.state.exits.is_none()).collect();
@@ -170,7 +171,8 @@ impl Pods {
             for _ in own.len()..replicas {
                 self.made += 1;
                 let cores = manifests::cpu(&template["spec"]["containers"][0]["resources"], "requests").unwrap();
-                let (template, state) = (template.clone(), State::default());
+                let template = template.clone();
+                let state = State::default();
                 let pod = Pod { app: app.into(), template, cores, created: store.now, state, reported: None, heard: 0 };
                 self.all.insert(format!("{app}-{:04}", self.made), pod);
             }
@@ -215,8 +217,8 @@ impl Pods {
             }
         }
         for app in store.list("poddisruptionbudgets").map(|it| name_of(it).to_owned()).collect::<Vec<_>>() {
-            let (allowed, budget) =
-                (self.disruptions_allowed(&app, store), store.get(("poddisruptionbudgets", &app)).unwrap());
+            let allowed = self.disruptions_allowed(&app, store);
+            let budget = store.get(("poddisruptionbudgets", &app)).unwrap();
             let status = json!({"observedGeneration": budget["metadata"]["generation"], "disruptionsAllowed": allowed});
             if budget["status"] != status {
                 store.merge(("poddisruptionbudgets", &app), true, &json!({"status": status})).unwrap();

@@ -28,7 +28,8 @@ fn a_count_that_nothing_scaled_is_the_baseline_and_no_change_of_mode_wipes_what_
     pause(3_600.0);
     assert_eq!(json!([savings(&stage)["comparedWith"], savings(&stage)["hpaReplicas"]]), json!(["its fixed count", 8]));
     // Two pods serve in place of eight, once the scale-in window has passed.
-    let (observed, saved) = (total("couldHaveSaved"), total("saved"));
+    let observed = total("couldHaveSaved");
+    let saved = total("saved");
     assert!([observed, saved].iter().all(|hours| (4.5..6.1).contains(hours)), "{observed}, {saved}");
 
     operator.stop();

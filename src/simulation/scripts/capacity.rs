@@ -15,7 +15,8 @@ fn servers(pods: u32, request: &str, ceiling: f64, cores: f64) -> Stage {
 
 /// The counts without repeats, and the core-seconds that went unserved.
 fn watch(stage: &Stage, minutes: usize) -> (Vec<u32>, f64) {
-    let (mut counts, mut unserved) = (Vec::new(), 0.0);
+    let mut counts = Vec::new();
+    let mut unserved = 0.0;
     for _ in 0..60 * minutes {
         pause(1.0);
         let mut cluster = stage.cluster();

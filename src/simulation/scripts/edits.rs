@@ -114,9 +114,8 @@ fn an_edit_that_is_undone_within_a_day_loses_no_history_even_across_a_restart() 
     ];
     for change in edits {
         let stage = hourly_job();
-        let (original, start) = (stage.get("predictivescalers/web")["spec"].clone(), || {
-            stage.start_with(&stage.link(), without_prometheus())
-        });
+        let original = stage.get("predictivescalers/web")["spec"].clone();
+        let start = || stage.start_with(&stage.link(), without_prometheus());
         let operator = start();
         pause(2.0 * 3_600.0);
         let before = stage.saved_loads("web");

@@ -37,7 +37,8 @@ fn a_model_takes_charge_by_name_and_is_back_after_a_restart_without_training() {
 
     use crate::simulation::process::Values;
 
-    let (stage, mut random) = (Stage::new(), StdRng::seed_from_u64(1));
+    let stage = Stage::new();
+    let mut random = StdRng::seed_from_u64(1);
     stage.cluster().retention = 1_800;
     let wave = |second: u32| 4.0 + 3.0 * (f64::from(second) * std::f64::consts::TAU / 20.0).sin();
     let cycles: Vec<f64> = (0..600).map(|second| wave(second) + random.random_range(-0.3..0.3)).collect();
@@ -85,7 +86,8 @@ fn while_its_history_hangs_a_scaler_says_so_and_learns_from_its_own_samples() {
 fn a_list_of_scaled_objects_that_fails_stops_no_scaler() {
     let stage = Stage::new();
     stage.apply(&[deployment("web", 1), load("web", 0, &[3.0]), scaler("web", "")]);
-    let (link, failure) = (stage.link(), || crate::simulation::api::Response::refusal((500, "InternalError")));
+    let link = stage.link();
+    let failure = || crate::simulation::api::Response::refusal((500, "InternalError"));
     link.intercept(move |request| request.path.contains("scaledobjects").then(failure));
     let _operator = stage.start_with(&link, Default::default());
     becomes(|| stage.replicas("deployments/web"), 4);

@@ -82,7 +82,7 @@ fn a_healthy_metric_scales_out_while_a_failed_one_blocks_scale_in() {
     until(
         "the hold",
         || stage.status("web")["reason"].to_string(),
-        |reason| reason.contains("scale-in is held while a metric is missing"),
+        |reason| reason.contains("scale-in waits until every metric can be read"),
     );
     stays(|| stage.replicas("deployments/web"), 6, 4);
 }

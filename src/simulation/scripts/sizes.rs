@@ -61,7 +61,8 @@ fn shrunk() -> (Stage, Process) {
 fn pods_at_their_minimum_count_are_made_smaller_in_place_and_that_shows_everywhere() {
     let (stage, operator) = shrunk();
     pause(3_600.0);
-    let (size, status) = (await_cpu(&stage, 0.25..0.3), stage.status("web"));
+    let size = await_cpu(&stage, 0.25..0.3);
+    let status = stage.status("web");
     assert_eq!(stage.get("deployments/web")["spec"], deployment("web", 3)["spec"]);
     assert_eq!(stage.list("pods")[2]["metadata"]["name"], "web-00003");
     assert!(stage.events("web", "Resized")[0].starts_with("app CPU 1 core -> 2"));
@@ -79,7 +80,8 @@ fn without_the_right_or_a_cluster_that_can_resize_it_gives_advice_and_says_why()
     let old_cluster = json!({"kind": "APIResourceList", "groupVersion": "v1", "resources": []});
     for reason in ["AdviceOnly", "ResizeNotAllowed", "ResizeUnsupported"] {
         let stage = shop(0.6, if reason == "AdviceOnly" { "mode: Observe" } else { "" }, "");
-        let (link, old_cluster) = (stage.link(), old_cluster.clone());
+        let link = stage.link();
+        let old_cluster = old_cluster.clone();
         link.intercept(move |it| {
             (it.path == "/api/v1" && reason == "ResizeUnsupported").then(|| Response::json(200, &old_cluster))
         });
@@ -106,7 +108,8 @@ fn through_a_day_the_count_answers_quick_changes_and_the_size_moves_a_few_times(
         above += usize::from(stage.cluster().app("web").load.at(START + 60 * minute + 30) > 0.8 * requested);
         cores += requested / 1_440.0;
     }
-    let (resizes, rises) = (stage.events("web", "Resized"), stage.events("web", "ScaledUp"));
+    let resizes = stage.events("web", "Resized");
+    let rises = stage.events("web", "ScaledUp");
     assert!(above <= 14 && cores < 1.6, "{above} minutes above the threshold, with {cores} cores");
     assert!((2..=14).contains(&resizes.len()) && (1..6).contains(&rises.len()), "{resizes:#?} {rises:#?}");
 }
@@ -249,7 +252,8 @@ fn beside_an_hpa_pods_are_sized_to_its_target_and_it_answers_a_surprise_unedited
     {
         let stage = shop(0.6, &format!("minReplicas: 1, scaleTargetRef: {kind}"), "");
         stage.apply(&[hpa("web", 50, 3, 20)]);
-        let (_operator, written) = (stage.start(), stage.get("horizontalpodautoscalers/web"));
+        let _operator = stage.start();
+        let written = stage.get("horizontalpodautoscalers/web");
         await_cpu(&stage, 0.4..0.46);
         stays(
             || (cpu(&stage).len(), condition(&stage.status("web"), "Ready")["status"].clone()),

@@ -146,7 +146,8 @@ fn a_shutdown_writes_only_the_journal_and_loses_nothing() {
     let link = stage.link().recording();
     let operator = stage.start_with(&link, saving_every("1h")).leading();
     pause(5.0);
-    let (before, stopped) = (link.passed().len(), now());
+    let before = link.passed().len();
+    let stopped = now();
     operator.stop();
     let mut requests = link.passed().split_off(before);
     requests.retain(|request| request.path.contains("forecaststates"));

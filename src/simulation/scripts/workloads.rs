@@ -18,7 +18,7 @@ fn observe_mode_writes_nothing_whatever_load_schedule_or_bounds_ask() {
     assert_eq!(stage.get("deployments/web")["metadata"]["generation"], 1);
 
     stage.patch("predictivescalers/web", "spec: {mode: Active}");
-    assert_eq!(stage.await_event("web", "ScaledUp"), r#"1 -> 9: the schedule "* * * * *" sets a floor"#);
+    assert_eq!(stage.await_event("web", "ScaledUp"), r#"1 -> 9: the schedule "* * * * *" sets a minimum"#);
 }
 
 #[test]
@@ -61,7 +61,8 @@ fn a_steady_scaler_writes_only_its_heartbeat() {
             link.passed().iter().filter(|request| request.path.contains("/web/status")).count(),
         )
     };
-    let (first, started) = (progress(), now());
+    let first = progress();
+    let started = now();
     let last = until("twenty passes", progress, |(passes, _)| *passes >= first.0 + 20.0);
     assert!((1..=(now() - started) as usize / 5 + 3).contains(&(last.1 - first.1)), "{first:?} to {last:?}");
 }

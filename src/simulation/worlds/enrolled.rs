@@ -26,7 +26,8 @@ struct Fleet {
 impl Fleet {
     /// By turns: busy under an HPA, with a fixed count, quiet under an HPA, and with limits that equal its requests.
     fn add(&mut self) {
-        let (name, kind) = (format!("app{}x", self.made), self.made % 4);
+        let name = format!("app{}x", self.made);
+        let kind = self.made % 4;
         let traits = "test.foresail.dev/startup: 45s, test.foresail.dev/noise: '0.1', test.foresail.dev/ceiling: '2'";
         let mut workload =
             with(deployment(&name, 3), &format!("spec: {{template: {{metadata: {{annotations: {{{traits}}}}}}}}}"));
@@ -38,7 +39,7 @@ impl Fleet {
         let load = weeks::load(cores, &mut self.random);
         self.both(|cluster| {
             cluster.store.apply(workload.clone());
-            if kind % 2 == 0 {
+            if kind.is_multiple_of(2) {
                 cluster.store.apply(hpa(&name, 50, 2, 40));
             }
             cluster.app(&name).load = load.clone();
@@ -111,7 +112,9 @@ impl Fleet {
 }
 
 fn is_sound(seed: u64) -> bool {
-    let (stage, twin, random) = (Stage::new(), Cluster::new(START), StdRng::seed_from_u64(seed));
+    let stage = Stage::new();
+    let twin = Cluster::new(START);
+    let random = StdRng::seed_from_u64(seed);
     let mut fleet = Fleet { stage, twin, random, names: Vec::new(), made: 0, lost: 0.0, bills: [0.0; 2], harms: 0 };
     fleet.both(|cluster| (cluster.resolution, cluster.retention) = (SCRAPE, 14 * DAY));
     (0..4).for_each(|_| fleet.add());

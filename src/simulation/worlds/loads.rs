@@ -64,7 +64,8 @@ fn calm(random: &mut StdRng) -> Vec<f64> {
 }
 
 fn event(level: f64, random: &mut StdRng) -> Vec<f64> {
-    let (next, length) = (RANGE.0 * (RANGE.1 / RANGE.0).powf(random.random()), random.random_range(2..30) * MINUTE);
+    let next = RANGE.0 * (RANGE.1 / RANGE.0).powf(random.random());
+    let length = random.random_range(2..30) * MINUTE;
     match random.random_range(0..5) {
         0 => vec![next],
         1 | 2 => (0..length).map(|index| level * (next / level).powf(index as f64 / length as f64)).collect(),
@@ -75,7 +76,8 @@ fn event(level: f64, random: &mut StdRng) -> Vec<f64> {
 
 /// It arrives at once, and drains evenly.
 fn backlog(random: &mut StdRng) -> Vec<f64> {
-    let (size, length) = (10_f64.powf(random.random_range(0.0..3.5)), random.random_range(3..20) * MINUTE);
+    let size = 10_f64.powf(random.random_range(0.0..3.5));
+    let length = random.random_range(3..20) * MINUTE;
     (0..=length).rev().map(|left| size * left as f64 / length as f64).collect()
 }
 

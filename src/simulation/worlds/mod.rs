@@ -36,7 +36,8 @@ fn story(scenario: &Scenario, outcome: &Outcome, lines: usize) -> String {
 }
 
 fn on_every_core<T: Send>(seeds: Range<u64>, play: impl Fn(u64) -> T + Sync) -> Vec<T> {
-    let (seeds, outcomes) = (Mutex::new(seeds), Mutex::new(Vec::new()));
+    let seeds = Mutex::new(seeds);
+    let outcomes = Mutex::new(Vec::new());
     let work = || {
         for outcome in std::iter::from_fn(|| seeds.lock().unwrap().next()).map(&play) {
             outcomes.lock().unwrap().push(outcome);
@@ -48,7 +49,8 @@ fn on_every_core<T: Send>(seeds: Range<u64>, play: impl Fn(u64) -> T + Sync) -> 
 
 #[test]
 fn every_pool_keeps_the_rules() {
-    let (first, hours) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_HOURS", 100));
+    let first = setting("SIMULATION_SEED", 1);
+    let hours = setting("SIMULATION_HOURS", 100);
     let worlds = (hours * 3_600).div_ceil(pool_scenario::DURATION as u64);
     let outcomes = on_every_core(first..first + worlds, |seed| {
         let scenario = PoolScenario::of(seed);
@@ -67,7 +69,8 @@ fn every_pool_keeps_the_rules() {
 
 #[test]
 fn every_world_keeps_the_rules() {
-    let (first, hours) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_HOURS", 100));
+    let first = setting("SIMULATION_SEED", 1);
+    let hours = setting("SIMULATION_HOURS", 100);
     let worlds = (hours * 3_600).div_ceil(DURATION as u64);
     if loads::TRACES.is_empty() {
         println!("FORESAIL_DATA is unset, so all loads are generated and none is a real trace.");

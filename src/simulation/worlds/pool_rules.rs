@@ -88,7 +88,8 @@ impl<'a> PoolReferee<'a> {
     /// Whether the same pod has been waiting all along is not asked: another that came later would have its node too.
     fn is_neglecting(&self, stage: &Stage, status: &Value) -> bool {
         let cluster = stage.cluster();
-        let (pods, now) = (&cluster.site.as_ref().unwrap().pods, cluster.store.now);
+        let pods = &cluster.site.as_ref().unwrap().pods;
+        let now = cluster.store.now;
         let mut waiting = pods.pending().filter(|pod| !pod.is_placeholder());
         if self.scenario.strategy == Strategy::Headroom {
             return waiting.any(|pod| pods.roomiest(pod.cores, false, &cluster.store).is_some());
@@ -140,7 +141,8 @@ impl<'a> PoolReferee<'a> {
             pods.all.values().any(|pod| !pod.is_placeholder() && pod.is_on(name_of(node)) && is_fixed(&pod.app))
         };
         let serving = || cluster.store.list("nodes").filter(|node| takes_pods(node));
-        let (free, need) = (serving().filter(|node| !is_pinned(node)).count(), need(pods, self.scenario.sizes[0]));
+        let free = serving().filter(|node| !is_pinned(node)).count();
+        let need = need(pods, self.scenario.sizes[0]);
         if free > need + SPARE_NODES {
             return Err((PoolRule::GivesNodesBack, format!("{free} nodes could go, and all the pods need {need}")));
         }

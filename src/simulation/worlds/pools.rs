@@ -24,7 +24,8 @@ struct World {
 /// Gives the evictions and the nodes made, or else the rule that was broken with the world's story. `sabotage` may act
 /// in the scaler's name at each look, given the second.
 pub fn play(scenario: &PoolScenario, sabotage: impl Fn(&Stage, i64)) -> Result<[usize; 2], PoolBreach> {
-    let (mut world, mut referee) = (World::new(scenario), PoolReferee::new(scenario));
+    let mut world = World::new(scenario);
+    let mut referee = PoolReferee::new(scenario);
     for now in (INTERVAL..=DURATION).step_by(INTERVAL as usize) {
         let ((), panic) = panics::during(|| pause(INTERVAL as f64));
         sabotage(&world.stage, now);
@@ -90,8 +91,9 @@ impl World {
         let seen = [machines, serving, evictions];
         let has_changed = std::mem::replace(&mut self.seen, seen) != seen;
         if has_changed {
-            let (pending, reason, blocker) =
-                (self.stage.pending_pods(), &status["reason"], &status["nodePool"]["blocker"]);
+            let pending = self.stage.pending_pods();
+            let reason = &status["reason"];
+            let blocker = &status["nodePool"]["blocker"];
             let counts = format!("{machines} nodes, {serving} take pods, {evictions} evictions, {pending} pending");
             self.story.push(line(START + now, format!("{counts}; {reason} {blocker}")));
         }

@@ -61,7 +61,8 @@ impl Rival {
             self.bills[side] += f64::from(app.workload.replicas);
             self.unserved[side] += app.workload.unserved;
         }
-        let (load, count) = (own.load.at(now - 1), own.workload.replicas);
+        let load = own.load.at(now - 1);
+        let count = own.workload.replicas;
         let is_alone = own.workload.unserved > OUTAGE * load && self.app.workload.unserved <= 1e-9;
         let has_room = now - own.workload.throttled_at > AFTERMATH;
         self.has_had_room = calm > AFTERMATH && (self.has_had_room || has_room);

@@ -103,7 +103,8 @@ fn may_be_trial(reason: &str) -> bool {
 impl Referee {
     pub fn new(scenario: &Scenario, app: &App) -> Self {
         let spec: PredictiveScalerSpec = serde_json::from_value(scenario.scaler["spec"].clone()).unwrap();
-        let (settings, template) = (spec.validate().unwrap().settings, app.workload.template);
+        let settings = spec.validate().unwrap().settings;
+        let template = app.workload.template;
         let behavior = settings.behavior.clone().with_tolerance(HPA_TOLERANCE);
         let is_wild = |(.., mishap): &(i64, i64, Mishap)| matches!(mishap, Mishap::Metrics(Lie::Wild(_)));
         Self {
@@ -257,7 +258,10 @@ impl Referee {
             let ahead = |time| ready_by(app, time).saturating_sub(ready_by(&self.twin, time));
             let early = (scrape.began..now).step_by(5).map(ahead).max().unwrap_or(0);
             let unseen = early.min(ready_by(app, now) - ready_by(app, scrape.began));
-            self.need(ACCURACY * scrape.load * (1.0 - unseen as f64 / app.workload.ready().max(1) as f64))
+            let load = ACCURACY * scrape.load * (1.0 - unseen as f64 / app.workload.ready().max(1) as f64);
+            // No sample shows what pods that are yet to come will use for idling.
+            let measured = ((load + self.idle * ready_by(app, now) as f64) / self.each).ceil() as u32;
+            self.need(load).min(measured)
         });
         self.due.iter_mut().for_each(|(_, owed)| *owed = self.need.min(shown).min(*owed));
         let met = self.due.extract_if(.., |(_, owed)| count >= *owed).count();

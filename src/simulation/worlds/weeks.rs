@@ -42,11 +42,14 @@ impl Account {
 
 /// A daily wave with quiet weekends, a rush on weekday mornings, a slow drift and noise.
 pub fn load(cores: f64, random: &mut StdRng) -> Load {
-    let (swing, rush) = (random.random_range(0.3..0.7), random.random_range(1.0..1.6));
-    let (noise, mut drift) = (*[0.01, 0.05, 0.15].choose(random).unwrap(), 0.0);
+    let swing = random.random_range(0.3..0.7);
+    let rush = random.random_range(1.0..1.6);
+    let noise = *[0.01, 0.05, 0.15].choose(random).unwrap();
+    let mut drift = 0.0;
     let value = |time: i64| {
         drift = 0.998 * drift + 0.006 * random.random_range(-1.0..1.0);
-        let (hour, is_weekday) = ((time % DAY) as f64 / 3_600.0, time / DAY % 7 < 5);
+        let hour = (time % DAY) as f64 / 3_600.0;
+        let is_weekday = time / DAY % 7 < 5;
         let wave = 1.0 - swing * (TAU * (hour - 3.0) / 24.0).cos();
         let routine = match is_weekday {
             true if (9.0..10.0).contains(&hour) => rush,
@@ -59,8 +62,9 @@ pub fn load(cores: f64, random: &mut StdRng) -> Load {
 }
 
 fn under_an_hpa(mut app: App, target: f64) -> Account {
-    let (rule, mut controller, mut account) =
-        (HpaRule::new(1, MAX_REPLICAS), HpaController::default(), Account::default());
+    let rule = HpaRule::new(1, MAX_REPLICAS);
+    let mut controller = HpaController::default();
+    let mut account = Account::default();
     for now in START + 1..=START + DURATION {
         app.step(now);
         if now % HPA_SYNC.secs() == 0 {
@@ -77,7 +81,8 @@ fn under_an_hpa(mut app: App, target: f64) -> Account {
 /// The default scaler's account, and then those of the HPAs. The operator is restarted once.
 fn play(seed: u64) -> (Account, [Account; 3]) {
     let random = &mut StdRng::seed_from_u64(seed);
-    let (stage, cores) = (Stage::new(), 2_f64.powf(random.random_range(1.5..4.5)));
+    let stage = Stage::new();
+    let cores = 2_f64.powf(random.random_range(1.5..4.5));
     stage.cluster().resolution = SCRAPE;
     let traits = "test.foresail.dev/startup: 45s, test.foresail.dev/unevenness: '0.1', test.foresail.dev/noise: '0.1'";
     let workload = deployment("web", (2.0 * cores) as u32);
@@ -88,7 +93,8 @@ fn play(seed: u64) -> (Account, [Account; 3]) {
     stage.cluster().app("web").load = load(cores, random);
     let app = stage.cluster().app("web").clone();
 
-    let (mut account, mut operator) = (Account::default(), stage.start());
+    let mut account = Account::default();
+    let mut operator = stage.start();
     let restart = random.random_range(LEARNING..DURATION) / SCRAPE * SCRAPE;
     for elapsed in (SCRAPE..=DURATION).step_by(SCRAPE as usize) {
         pause(SCRAPE as f64);
@@ -105,7 +111,8 @@ fn play(seed: u64) -> (Account, [Account; 3]) {
 
 #[test]
 fn every_fortnight_keeps_the_promise_for_less_than_any_hpa_that_keeps_it() {
-    let (first, worlds) = (setting("SIMULATION_SEED", 1), setting("SIMULATION_FORTNIGHTS", 1));
+    let first = setting("SIMULATION_SEED", 1);
+    let worlds = setting("SIMULATION_FORTNIGHTS", 1);
     let is_sound = |seed| {
         let (own, hpas) = play(seed);
         println!("Seed {seed}: {own:.4?}, and HPAs at {HPA_TARGETS:?}: {hpas:.4?}");

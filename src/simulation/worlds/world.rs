@@ -156,7 +156,8 @@ impl<'a> World<'a> {
         let counts = (count, if self.scenario.is_sized() { size } else { self.referee.twin.workload.replicas });
         let beside = if self.scenario.is_sized() { "size" } else { "HPA" };
         if std::mem::replace(&mut self.told, counts) != counts || verdict.is_err() {
-            let (need, ready) = (self.referee.need(app.load.at(now)), app.workload.ready());
+            let need = self.referee.need(app.load.at(now));
+            let ready = app.workload.ready();
             let reason = status["reason"].as_str().unwrap_or_default();
             self.story
                 .push(line(now, format!("need {need}, {beside} {}, count {count}, {ready} ready; {reason}", counts.1)));

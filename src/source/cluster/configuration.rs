@@ -30,7 +30,7 @@ impl Configuration {
     }
 }
 
-/// Each with the name of the container that it is about.
+/// The fields that are read through the downward API, each with the name of the container that it is about.
 fn downward_fields(pod: &core::PodSpec) -> impl Iterator<Item = (&str, &str)> {
     let in_variables = pod.containers.iter().chain(pod.init_containers.iter().flatten()).flat_map(|container| {
         let fields =
@@ -46,7 +46,7 @@ fn downward_fields(pod: &core::PodSpec) -> impl Iterator<Item = (&str, &str)> {
     in_variables.chain(in_files.filter_map(|field| Some((field.container_name.as_deref()?, field.resource.as_str()))))
 }
 
-/// Of a JVM, Node.js or Go, by the command and the variables in the spec.
+/// The heap of a JVM, Node.js or Go, by the command and the variables in the spec.
 fn heap(container: &core::Container, limit: Option<f64>) -> f64 {
     let variables = || container.env.iter().flatten().filter_map(|it| Some((it.name.as_str(), it.value.as_deref()?)));
     let command = container.command.iter().chain(&container.args).flatten().map(String::as_str);

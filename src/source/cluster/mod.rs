@@ -4,7 +4,7 @@ mod cache;
 mod configuration;
 mod decoding;
 mod endings;
-pub mod hosts;
+pub mod node_facts;
 mod pod_facts;
 mod reflector;
 pub mod scheduling;
@@ -33,7 +33,7 @@ use crate::{
 #[derive(Clone)]
 pub struct ClusterView {
     pub selector: Selector,
-    pub hosts: Vec<Arc<NodeFacts>>,
+    pub nodes: Vec<Arc<NodeFacts>>,
     pub pods: Vec<Arc<PodFacts>>,
     pub namespaces: Namespaces,
     pub now: i64,
@@ -47,8 +47,8 @@ impl ClusterView {
         self.pods.iter().filter_map(|pod| pod.scheduling.as_deref())
     }
 
-    pub fn pool_hosts(&self) -> impl Iterator<Item = &NodeFacts> {
-        self.hosts.iter().map(Arc::as_ref).filter(|host| self.selector.matches(&host.labels))
+    pub fn pool_nodes(&self) -> impl Iterator<Item = &NodeFacts> {
+        self.nodes.iter().map(Arc::as_ref).filter(|node| self.selector.matches(&node.labels))
     }
 
     /// `remembered` is the pool's node as the scaler last saw it.
@@ -63,7 +63,7 @@ impl ClusterView {
 
     pub fn with_pool_of<T>(&self, selector: &Selector, ask: impl FnOnce(&Pool<'_>) -> T) -> T {
         ask(&Pool {
-            hosts: self.hosts.iter().map(Arc::as_ref).filter(|host| selector.matches(&host.labels)).collect(),
+            nodes: self.nodes.iter().map(Arc::as_ref).filter(|node| selector.matches(&node.labels)).collect(),
             namespaces: &self.namespaces,
             pods: &self.scheduled().collect::<Vec<_>>(),
             now: self.now,

@@ -113,7 +113,8 @@ impl PodFacts {
     }
 
     fn in_any_phase(pod: &core::Pod, for_scheduling: bool) -> Option<Self> {
-        let (spec, status) = (pod.spec.as_ref()?, pod.status.as_ref()?);
+        let spec = pod.spec.as_ref()?;
+        let status = pod.status.as_ref()?;
         let sized = pod.annotations().get(SIZED_ANNOTATION).map_or("", String::as_str);
         let container = |(one, is_init)| Container::of(one, is_init, spec, status, sized);
         let init_containers = spec.init_containers.iter().flatten().filter(|container| !is_sidecar(container));
@@ -235,8 +236,8 @@ impl Container {
         pod: &core::PodStatus,
         sized: &str,
     ) -> Self {
-        let (status, asked) =
-            (statuses(pod).find(|status| status.name == container.name), container.resources.as_ref());
+        let status = statuses(pod).find(|status| status.name == container.name);
+        let asked = container.resources.as_ref();
         let restarts = |resource: Resource| {
             let mut policies = container.resize_policy.iter().flatten();
             policies.any(|it| it.resource_name == resource.name() && it.restart_policy == "RestartContainer")
@@ -266,7 +267,8 @@ impl Container {
 impl Allocation {
     /// After an in-place resize the spec is a wish, and the status says what has been granted.
     fn granted(spec: Option<&core::ResourceRequirements>, status: Option<&core::ResourceRequirements>) -> Self {
-        let (asked, granted) = (Self::of(spec), Self::of(status));
+        let asked = Self::of(spec);
+        let granted = Self::of(status);
         // The kubelet reports a request of 0 as the smallest share that it can set.
         let either = |granted: [Option<f64>; 2], asked: [Option<f64>; 2]| {
             [0, 1].map(|index| asked[index].map(|asked| granted[index].filter(|_| asked > 0.0).unwrap_or(asked)))

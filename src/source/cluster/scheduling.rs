@@ -43,7 +43,8 @@ pub fn is_sidecar(init_container: &core::Container) -> bool {
 }
 
 pub fn pod_of(pod: &core::Pod) -> Option<Pod> {
-    let (spec, status) = (pod.spec.as_ref()?, pod.status.as_ref()?);
+    let spec = pod.spec.as_ref()?;
+    let status = pod.status.as_ref()?;
     let controller = pod.owner_references().iter().find(|owner| owner.controller == Some(true));
     let is_expendable = spec.priority.is_some_and(|priority| priority < EXPENDABLE_BELOW);
     let role = match status.phase.as_deref() {
@@ -138,7 +139,8 @@ fn reserved(container: &core::Container, status: &core::PodStatus) -> Resources 
 
 /// What the sidecars request, and the most that an init container does together with the sidecars before it.
 pub fn before_start(spec: &core::PodSpec, status: &core::PodStatus) -> (Resources, Resources) {
-    let (mut running, mut starting) = (Resources::default(), Resources::default());
+    let mut running = Resources::default();
+    let mut starting = Resources::default();
     for container in spec.init_containers.iter().flatten() {
         let mut together = reserved(container, status);
         together.add(&running);

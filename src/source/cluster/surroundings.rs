@@ -31,7 +31,7 @@ struct Slice {
 }
 
 impl Surroundings {
-    /// Without rights over nodes the operator has none to these.
+    /// Starts the watches. Without rights over nodes, the operator has none to these kinds.
     pub fn watch(reflectors: &mut Reflectors, with_nodes: bool) -> Self {
         let required = |api_version, name| Kind::required(api_version, name).cluster_wide().only_if(with_nodes);
         let devices = |name| Kind::optional("resource.k8s.io/v1", name).cluster_wide().only_if(with_nodes);
@@ -48,19 +48,19 @@ impl Surroundings {
         self.namespaces.all().into_iter().map(Arc::unwrap_or_clone).collect()
     }
 
-    /// With their attach limits and devices.
-    pub fn complete(&self, hosts: Vec<Arc<NodeFacts>>) -> Vec<Arc<NodeFacts>> {
+    /// Adds the nodes' attach limits and devices.
+    pub fn complete(&self, nodes: Vec<Arc<NodeFacts>>) -> Vec<Arc<NodeFacts>> {
         let devices = devices_by_node(&self.classes.all(), &self.slices.all());
-        let complete = |mut host: Arc<NodeFacts>| {
-            if let Some(limits) = self.attach_limits.get("", &host.name) {
-                Arc::make_mut(&mut host).attach_limits = Arc::unwrap_or_clone(limits);
+        let complete = |mut node: Arc<NodeFacts>| {
+            if let Some(limits) = self.attach_limits.get("", &node.name) {
+                Arc::make_mut(&mut node).attach_limits = Arc::unwrap_or_clone(limits);
             }
-            if let Some(devices) = devices.get(&host.name) {
-                Arc::make_mut(&mut host).allocatable.merge(devices, f64::max);
+            if let Some(devices) = devices.get(&node.name) {
+                Arc::make_mut(&mut node).allocatable.merge(devices, f64::max);
             }
-            host
+            node
         };
-        hosts.into_iter().map(complete).collect()
+        nodes.into_iter().map(complete).collect()
     }
 }
 

@@ -1,6 +1,6 @@
 //! From nodes and pods as the API has them to what a pool decides.
 
-use super::{hosts::host_of, scheduling::pod_of};
+use super::{node_facts::node_of, scheduling::pod_of};
 use crate::{
     api::yaml,
     policy::nodes::{DrainPlanner, Mark, Namespaces, NodeFacts, Pod, Pool, Stage, Volume, Waivers},
@@ -31,7 +31,7 @@ fn node(name: &str, change: &str) -> NodeFacts {
         "metadata: {{name: {name}, labels: {{kubernetes.io/hostname: {name}}}}},
          status: {{allocatable: {{cpu: '4', pods: '110'}}, conditions: [{{type: Ready, status: 'True'}}]}}"
     );
-    host_of(&object(&base, change), None)
+    node_of(&object(&base, change), None)
 }
 
 fn in_zone(name: &str, zone: &str) -> NodeFacts {
@@ -69,10 +69,10 @@ fn namespaces() -> Namespaces {
     [("shop".to_owned(), [("team".to_owned(), "sales".to_owned())].into())].into()
 }
 
-fn with_pool<T>(hosts: &[NodeFacts], pods: &[Pod], ask: impl FnOnce(&Pool<'_>) -> T) -> T {
+fn with_pool<T>(nodes: &[NodeFacts], pods: &[Pod], ask: impl FnOnce(&Pool<'_>) -> T) -> T {
     let pods: Vec<&Pod> = pods.iter().collect();
     ask(&Pool {
-        hosts: hosts.iter().collect(),
+        nodes: nodes.iter().collect(),
         pods: &pods,
         namespaces: &namespaces(),
         now: NOW,
@@ -80,15 +80,15 @@ fn with_pool<T>(hosts: &[NodeFacts], pods: &[Pod], ask: impl FnOnce(&Pool<'_>) -
     })
 }
 
-fn requested(hosts: &[NodeFacts], pods: &[Pod]) -> u32 {
-    with_pool(hosts, pods, |pool| pool.requested(&pool.waiting(), hosts.len() as u32))
+fn requested(nodes: &[NodeFacts], pods: &[Pod]) -> u32 {
+    with_pool(nodes, pods, |pool| pool.requested(&pool.waiting(), nodes.len() as u32))
 }
 
-fn with_cluster<T>(hosts: &[NodeFacts], pods: &[Pod], waivers: &Waivers, ask: impl FnOnce(DrainPlanner<'_>) -> T) -> T {
-    with_pool(hosts, pods, |pool| {
-        let Pool { hosts, pods, namespaces, .. } = pool;
+fn with_cluster<T>(nodes: &[NodeFacts], pods: &[Pod], waivers: &Waivers, ask: impl FnOnce(DrainPlanner<'_>) -> T) -> T {
+    with_pool(nodes, pods, |pool| {
+        let Pool { nodes, pods, namespaces, .. } = pool;
         ask(DrainPlanner {
-            hosts,
+            nodes,
             pods,
             waiting: &pool.waiting(),
             budgets: &[],
@@ -101,15 +101,15 @@ fn with_cluster<T>(hosts: &[NodeFacts], pods: &[Pod], waivers: &Waivers, ask: im
 }
 
 /// What keeps the first node from going, or nothing.
-fn blocker(hosts: &[NodeFacts], pods: &[Pod]) -> String {
-    let blocker = with_cluster(hosts, pods, &Waivers::default(), |cluster| cluster.blocker(&hosts[0]));
+fn blocker(nodes: &[NodeFacts], pods: &[Pod]) -> String {
+    let blocker = with_cluster(nodes, pods, &Waivers::default(), |cluster| cluster.blocker(&nodes[0]));
     blocker.map(|blocker| blocker.to_string()).unwrap_or_default()
 }
 
 /// Whether a drain that began to evict two minutes ago still waits for this pod.
 fn is_awaited(pod: Pod) -> bool {
-    let hosts = [NodeFacts { mark: Some(Mark::new("shop/pool", Stage::Evicting, NOW - 120)), ..node("a", "") }];
-    with_cluster(&hosts, &[pod], &Waivers::default(), |cluster| !cluster.occupants(&hosts[0]).is_empty())
+    let nodes = [NodeFacts { mark: Some(Mark::new("shop/pool", Stage::Evicting, NOW - 120)), ..node("a", "") }];
+    with_cluster(&nodes, &[pod], &Waivers::default(), |cluster| !cluster.occupants(&nodes[0]).is_empty())
 }
 
 #[test]
@@ -153,22 +153,22 @@ fn a_pod_that_no_new_node_would_take_does_not_grow_the_pool() {
 
 #[test]
 fn a_pod_that_no_new_node_would_take_does_not_keep_an_empty_node() {
-    let hosts = [in_zone("a", "east"), in_zone("b", "east")];
-    assert_eq!(hopeless_pods().map(|(web, _)| blocker(&hosts, &[pod("db", "b", 4, ""), web])), [""; 4]);
+    let nodes = [in_zone("a", "east"), in_zone("b", "east")];
+    assert_eq!(hopeless_pods().map(|(web, _)| blocker(&nodes, &[pod("db", "b", 4, ""), web])), [""; 4]);
 }
 
 #[test]
 fn a_pod_that_spreads_over_zones_grows_a_pool_that_spans_them() {
-    let hosts = [in_zone("a", "east"), in_zone("b", "west")];
+    let nodes = [in_zone("a", "east"), in_zone("b", "west")];
     let web = |node| pod("web", node, 1, &spread("topology.kubernetes.io/zone", ""));
-    assert_eq!(requested(&hosts, &[web("a"), pod("db", "b", 4, ""), web("")]), 3);
+    assert_eq!(requested(&nodes, &[web("a"), pod("db", "b", 4, ""), web("")]), 3);
 }
 
 #[test]
 fn a_pod_of_an_unknown_controller_stays_unless_it_is_safe_to_evict() {
-    let hosts = [node("a", ""), node("b", "")];
+    let nodes = [node("a", ""), node("b", "")];
     let owned =
-        |kind, more| blocker(&hosts, &[pod("web", "a", 1, &format!("metadata: {{{}, {more}}}", owned_by(kind)))]);
+        |kind, more| blocker(&nodes, &[pod("web", "a", 1, &format!("metadata: {{{}, {more}}}", owned_by(kind)))]);
     assert!(owned("Workflow", "").contains("belongs to a Workflow"));
     assert_eq!(owned("Workflow", "annotations: {cluster-autoscaler.kubernetes.io/safe-to-evict: 'true'}"), "");
     assert_eq!(["StatefulSet", "Job"].map(|kind| owned(kind, "")), [""; 2]);
@@ -222,7 +222,7 @@ fn a_pod_that_is_being_resized_holds_the_larger_size_unless_that_was_refused() {
 
 #[test]
 fn a_node_goes_if_its_pods_keep_their_spread_elsewhere() {
-    let hosts = [in_zone("a", "east"), in_zone("b", "east"), in_zone("c", "west")];
+    let nodes = [in_zone("a", "east"), in_zone("b", "east"), in_zone("c", "west")];
     let (zone, name) = ("topology.kubernetes.io/zone", "kubernetes.io/hostname");
     // The topology, the rest of the constraint, the nodes of the pods, and the cores that are taken on b.
     let table = [
@@ -234,11 +234,11 @@ fn a_node_goes_if_its_pods_keep_their_spread_elsewhere() {
         (name, "nodeTaintsPolicy: Honor", "abc", 0, ""),
         ("rack", "", "a", 0, NO_ROOM),
     ];
-    for (row, (key, more, nodes, taken, expected)) in table.into_iter().enumerate() {
+    for (row, (key, more, places, taken, expected)) in table.into_iter().enumerate() {
         let mut pods: Vec<Pod> =
-            nodes.chars().map(|node| pod("web", &node.to_string(), 1, &spread(key, more))).collect();
+            places.chars().map(|node| pod("web", &node.to_string(), 1, &spread(key, more))).collect();
         pods.push(pod("db", "b", taken, ""));
-        assert_eq!(blocker(&hosts, &pods), expected, "row {row}");
+        assert_eq!(blocker(&nodes, &pods), expected, "row {row}");
     }
 }
 
@@ -278,11 +278,11 @@ fn a_pod_needs_a_node_that_can_attach_its_volumes() {
 
 #[test]
 fn a_host_is_not_parked_under_a_pod_that_could_come_back() {
-    let hosts = [node("a", ""), node("b", "")];
+    let nodes = [node("a", ""), node("b", "")];
     let pods = [pod("web", "a", 1, "spec: {tolerations: [{operator: Exists}]}")];
     let is_blocked = |parking| {
-        with_cluster(&hosts, &pods, &Waivers::default(), |cluster| {
-            DrainPlanner { parking, ..cluster }.blocker(&hosts[0])
+        with_cluster(&nodes, &pods, &Waivers::default(), |cluster| {
+            DrainPlanner { parking, ..cluster }.blocker(&nodes[0])
         })
     };
     assert_eq!([true, false].map(|parking| is_blocked(parking).is_some()), [true, false]);
@@ -307,9 +307,10 @@ fn each_blocker_that_an_admin_can_waive_names_the_value_that_does_it() {
         ("spec: {resourceClaims: [{name: gpu}]}".to_owned(), "resourceClaims", true),
     ];
     for (change, value, is_waived) in table {
-        let (hosts, pods) = ([node("a", ""), node("b", "")], [pod("web", "a", 1, &change)]);
-        assert!(blocker(&hosts, &pods).contains(&format!("nodePools.evictable.{value}")), "{change}");
-        let left = with_cluster(&hosts, &pods, &waivers, |cluster| cluster.blocker(&hosts[0]));
+        let nodes = [node("a", ""), node("b", "")];
+        let pods = [pod("web", "a", 1, &change)];
+        assert!(blocker(&nodes, &pods).contains(&format!("nodePools.evictable.{value}")), "{change}");
+        let left = with_cluster(&nodes, &pods, &waivers, |cluster| cluster.blocker(&nodes[0]));
         assert_eq!(left.is_none(), is_waived, "{change}");
     }
 }
@@ -319,19 +320,19 @@ fn what_cluster_autoscaler_leaves_behind_blocks_nothing() {
     let agent =
         "metadata: {ownerReferences: [], annotations: {cluster-autoscaler.kubernetes.io/daemonset-pod: 'true'}}";
     let filler = "metadata: {ownerReferences: []}, spec: {priority: -11}";
-    let hosts = [node("a", ""), node("b", "")];
+    let nodes = [node("a", ""), node("b", "")];
     let blocks = |change: &str| {
-        with_cluster(&hosts, &[pod("web", "a", 1, change)], &Waivers::default(), |it| it.blocker(&hosts[0]).is_some())
+        with_cluster(&nodes, &[pod("web", "a", 1, change)], &Waivers::default(), |it| it.blocker(&nodes[0]).is_some())
     };
     assert_eq!([agent, filler, &filler.replace("-11", "-10")].map(blocks), [false, false, true]);
 }
 
 #[test]
 fn a_toleration_compares_numbers() {
-    let hosts = [node("a", "spec: {taints: [{key: sla, value: '950', effect: NoSchedule}]}")];
+    let nodes = [node("a", "spec: {taints: [{key: sla, value: '950', effect: NoSchedule}]}")];
     let tolerates = |(operator, value): (&str, &str)| {
         let toleration = format!("spec: {{tolerations: [{{key: sla, operator: {operator}, value: '{value}'}}]}}");
-        pod("web", "", 1, &toleration).placement.tolerates_all(&hosts[0])
+        pod("web", "", 1, &toleration).placement.tolerates_all(&nodes[0])
     };
     let cases = [("Gt", "900"), ("Lt", "1000"), ("Gt", "950"), ("Lt", "950"), ("Gt", "many")];
     assert_eq!(cases.map(tolerates), [true, true, false, false, false]);

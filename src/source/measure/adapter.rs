@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{
     Measurement, PodSet,
-    census::{Member, PodState},
     metric::no_ready_pods,
+    pod_set::{Member, PodState},
     sample::silence,
 };
 use crate::{
@@ -22,7 +22,7 @@ pub struct AdapterValue {
 }
 
 impl AdapterValue {
-    /// With its age in seconds.
+    /// The value, if it is valid, with its age in seconds.
     fn valid(&self, now: i64) -> Option<(f64, i64)> {
         Some((self.amount?, now.saturating_sub(self.at?).max(0))).filter(|(_, age)| *age <= FRESH.secs())
     }
@@ -36,20 +36,21 @@ pub fn measure_total(values: &[AdapterValue], per_pod: Option<&PodSet>, supply: 
             format!("the adapter lacks a valid value from the last {FRESH}; check its source and the selector");
         Fault::waiting(if valid.is_empty() { "NoSamples" } else { "PartialSamples" }, message)
     });
-    let (serving, possible) = per_pod.map_or((1, 1), |census| (census.serving().max(1), sharers(census)));
+    let (serving, possible) = per_pod.map_or((1, 1), |pod_set| (pod_set.serving().max(1), sharers(pod_set)));
     let sum: f64 = valid.iter().map(|(amount, _)| amount).sum();
     conclude(&valid, [serving, possible].map(|pods| sum * f64::from(pods)), supply, fault, Span::default())
 }
 
 /// The sum over a workload's own pods.
-pub fn measure_pods(values: &[AdapterValue], census: &PodSet, supply: Supply, tick: Span) -> Measurement {
+pub fn measure_pods(values: &[AdapterValue], pod_set: &PodSet, supply: Supply, tick: Span) -> Measurement {
     let by_pod: BTreeMap<&str, &AdapterValue> = values.iter().map(|value| (value.object.as_str(), value)).collect();
-    let value = |member: &Member| by_pod.get(member.pod.name.as_str())?.valid(census.now);
+    let value = |member: &Member| by_pod.get(member.pod.name.as_str())?.valid(pod_set.now);
     let valid: Vec<(f64, i64)> =
-        census.with(PodState::Serving).chain(census.with(PodState::Lapsed)).filter_map(value).collect();
-    let unsampled = census.with(PodState::Serving).filter(|member| value(member).is_none());
-    let is_overdue = |member: &&Member| census.now - member.pod.readiness_changed > FRESH.secs();
-    let (serving, awaited) = (census.serving() as usize, unsampled.clone().count());
+        pod_set.with(PodState::Serving).chain(pod_set.with(PodState::Lapsed)).filter_map(value).collect();
+    let unsampled = pod_set.with(PodState::Serving).filter(|member| value(member).is_none());
+    let is_overdue = |member: &&Member| pod_set.now - member.pod.readiness_changed > FRESH.secs();
+    let serving = pod_set.serving() as usize;
+    let awaited = unsampled.clone().count();
     let fault = match serving {
         0 => Some(no_ready_pods()),
         _ if valid.is_empty() => silence(serving, serving, "pods"),
@@ -57,13 +58,13 @@ pub fn measure_pods(values: &[AdapterValue], census: &PodSet, supply: Supply, ti
     };
     let sum: f64 = valid.iter().map(|(amount, _)| amount).sum();
     // Pods without a value, and those that have just gone, may carry as much as the others.
-    let unseen = (awaited + census.departures.len()) as f64 * sum / valid.len().max(1) as f64;
+    let unseen = (awaited + pod_set.departures.len()) as f64 * sum / valid.len().max(1) as f64;
     conclude(&valid, [sum, sum + unseen], supply, fault, tick.times(3))
 }
 
 /// A value that is a mean over a window still tells of the pods that have just gone.
-fn sharers(census: &PodSet) -> u32 {
-    (census.serving() + census.departures.len() as u32).max(1)
+fn sharers(pod_set: &PodSet) -> u32 {
+    (pod_set.serving() + pod_set.departures.len() as u32).max(1)
 }
 
 fn conclude(
@@ -101,12 +102,12 @@ mod tests {
     }
 
     /// Each pod with the seconds for which it has been ready.
-    fn census(pods: &[(&str, i64)], departures: usize) -> PodSet {
+    fn pod_set(pods: &[(&str, i64)], departures: usize) -> PodSet {
         let member = |&(name, ready_for): &(&str, i64)| {
             let pod = serde_json::json!({"metadata": {"name": name}, "spec": {"containers": []}, "status": {}});
             let mut pod = PodFacts::of(&serde_json::from_value(pod).unwrap(), false).unwrap();
             pod.readiness_changed = NOW - ready_for;
-            Member { pod: Arc::new(pod), standing: PodState::Serving, serving_since: Some(NOW - ready_for) }
+            Member { pod: Arc::new(pod), state: PodState::Serving, serving_since: Some(NOW - ready_for) }
         };
         let members = pods.iter().map(member).collect();
         PodSet { members, departures: vec![NOW; departures], now: NOW, ..PodSet::default() }
@@ -121,21 +122,21 @@ mod tests {
     fn pods_that_are_silent_new_or_gone_never_look_like_less_load() {
         let values = [value("a", 10.0, 0), value("b", 20.0, 0), value("old", 5.0, 999), value("stranger", 99.0, 0)];
         let table = [
-            (census(&[("a", 900), ("b", 900)], 0), "30..30 Exact"),
-            (census(&[("a", 900), ("b", 900), ("new", 5)], 0), "30..45 Exact"),
-            (census(&[("a", 900), ("b", 900)], 2), "30..60 Exact"),
-            (census(&[("a", 900), ("old", 900)], 0), "10..inf Unknown PartialSamples"),
-            (census(&[("new", 5)], 0), "NoSamples"),
-            (census(&[], 0), "NoReadyPods"),
+            (pod_set(&[("a", 900), ("b", 900)], 0), "30..30 Exact"),
+            (pod_set(&[("a", 900), ("b", 900), ("new", 5)], 0), "30..45 Exact"),
+            (pod_set(&[("a", 900), ("b", 900)], 2), "30..60 Exact"),
+            (pod_set(&[("a", 900), ("old", 900)], 0), "10..inf Unknown PartialSamples"),
+            (pod_set(&[("new", 5)], 0), "NoSamples"),
+            (pod_set(&[], 0), "NoReadyPods"),
         ];
-        for (census, expected) in table {
-            assert_eq!(shown(measure_pods(&values, &census, Supply::equal(1.0), Span::seconds(15))), expected);
+        for (pod_set, expected) in table {
+            assert_eq!(shown(measure_pods(&values, &pod_set, Supply::equal(1.0), Span::seconds(15))), expected);
         }
     }
 
     #[test]
     fn series_are_added_up_and_one_that_is_bad_or_old_spoils_the_total() {
-        let two_of_three = census(&[("a", 900), ("b", 900)], 1);
+        let two_of_three = pod_set(&[("a", 900), ("b", 900)], 1);
         let table = [
             (vec![value("", 3.0, 0), value("", 4.0, 0)], None, "7..7 Exact"),
             (vec![value("", 3.0, 0)], Some(&two_of_three), "6..9 Exact"),

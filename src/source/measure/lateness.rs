@@ -44,7 +44,8 @@ impl Lateness {
         if first_answer.is_some_and(|first| settled > REVISED * first) {
             self.late_until = now + CLEAN_WINDOWS * (now - then);
         }
-        let (higher, is_late) = (fresh.max(settled), now < self.late_until);
+        let higher = fresh.max(settled);
+        let is_late = now < self.late_until;
         let mut reading = Reading::exact(if is_late || first_answer.is_none() { higher } else { fresh }, supply);
         reading.age = Span::seconds(if is_late { (now - then) as i64 } else { 0 });
         reading.raise_upper_bound(higher, HoldReason::Unsettled);

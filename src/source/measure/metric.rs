@@ -2,7 +2,7 @@
 
 use super::{
     Sample, Samples,
-    census::{Member, PodSet, PodState},
+    pod_set::{Member, PodSet, PodState},
 };
 use crate::{
     api::{MetricSpec, Resource, Signal, ValidatedSpec},
@@ -36,25 +36,26 @@ pub struct Observed<'a> {
 
 impl<'a> PodMetric<'a> {
     /// `None` for a metric that is not the usage of a resource.
-    pub fn of(gauge: &'a MetricSpec, spec: &ValidatedSpec) -> Option<Self> {
-        let Signal::Usage { resource, container, .. } = &gauge.signal else { return None };
-        Some(Self { capacity: gauge.capacity, ..Self::new(*resource, container.as_deref(), spec) })
+    pub fn of(metric_spec: &'a MetricSpec, spec: &ValidatedSpec) -> Option<Self> {
+        let Signal::Usage { resource, container, .. } = &metric_spec.signal else { return None };
+        Some(Self { capacity: metric_spec.capacity, ..Self::new(*resource, container.as_deref(), spec) })
     }
 
     pub fn new(resource: Resource, container: Option<&'a str>, spec: &ValidatedSpec) -> Self {
-        let (threshold, tick) = (spec.settings.threshold, spec.settings.tick());
+        let threshold = spec.settings.threshold;
+        let tick = spec.settings.tick();
         Self { resource, container, capacity: None, threshold, warmup: spec.warmup, tick }
     }
 
     /// The mean of what serving pods have been granted. Others stand in only while none serves.
-    pub fn supply(&self, census: &PodSet) -> Result<Supply, Fault> {
+    pub fn supply(&self, pod_set: &PodSet) -> Result<Supply, Fault> {
         if let Some(each) = self.capacity {
             return Ok(Supply::equal(each));
         }
-        let serving: Vec<&Member> = self.members(census).filter(|member| member.serving_since.is_some()).collect();
-        let pods = if serving.is_empty() { self.members(census).collect() } else { serving };
+        let serving: Vec<&Member> = self.members(pod_set).filter(|member| member.serving_since.is_some()).collect();
+        let pods = if serving.is_empty() { self.members(pod_set).collect() } else { serving };
         if pods.is_empty() {
-            return Err(match self.container.filter(|_| !census.members.is_empty()) {
+            return Err(match self.container.filter(|_| !pod_set.members.is_empty()) {
                 Some(name) => {
                     Fault::waiting("MissingContainer", format!("no pod of the target has a container named {name}"))
                 }
@@ -80,27 +81,29 @@ impl<'a> PodMetric<'a> {
     }
 
     /// The total that the serving pods' CPU limits allow.
-    pub fn ceiling(&self, census: &PodSet) -> Option<f64> {
-        let limits = census.with(PodState::Serving).map(|member| member.pod.limit(self.resource, self.container));
+    pub fn ceiling(&self, pod_set: &PodSet) -> Option<f64> {
+        let limits = pod_set.with(PodState::Serving).map(|member| member.pod.limit(self.resource, self.container));
         limits.sum::<Option<f64>>().filter(|limit| *limit > 0.0 && self.resource == Resource::Cpu)
     }
 
     /// A user's own query gives only a total, which can be held against the limits as a whole.
-    pub fn judge_total(&self, reading: &mut Reading, census: &PodSet) {
-        reading.ceiling = self.ceiling(census);
+    pub fn judge_total(&self, reading: &mut Reading, pod_set: &PodSet) {
+        reading.ceiling = self.ceiling(pod_set);
         if reading.ceiling.is_some_and(|ceiling| is_throttled(reading.demand, ceiling)) {
             reading.raise_estimate(HIDDEN_LOAD * reading.demand, HoldReason::Saturated);
             reading.mark_unbounded(HoldReason::Saturated);
         }
     }
 
-    pub fn members<'c>(&self, census: &'c PodSet) -> impl Iterator<Item = &'c Member> {
-        census.members.iter().filter(|member| member.pod.containers(self.container).next().is_some())
+    pub fn members<'c>(&self, pod_set: &'c PodSet) -> impl Iterator<Item = &'c Member> {
+        pod_set.members.iter().filter(|member| member.pod.containers(self.container).next().is_some())
     }
 
     pub fn observe<'s>(&self, pod: &PodFacts, samples: &'s Samples) -> Option<Observed<'s>> {
         let sample = samples.get(&pod.name)?;
-        let (mut amount, mut requested, mut throttled) = (0.0, 0.0, 0.0);
+        let mut amount = 0.0;
+        let mut requested = 0.0;
+        let mut throttled = 0.0;
         for container in pod.containers(self.container) {
             let limit = container.allocation.limit(self.resource);
             let used = sample.possible_amount(&container.name, self.resource, None)?;

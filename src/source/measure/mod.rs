@@ -2,27 +2,27 @@
 
 mod adapter;
 mod busiest;
-mod census;
 mod lateness;
 mod metric;
 mod nodes;
 mod ownership;
+mod pod_set;
 mod pods;
 mod requests;
 mod sample;
 mod shortfall;
-mod tally;
+mod summary;
 #[cfg(test)]
 mod tests;
 
 pub use adapter::{AdapterValue, measure_pods, measure_total};
 pub use busiest::{busiest_cpu, busiest_memory};
-pub use census::{Member, PodSet, PodState, PodTracker};
 pub use lateness::Lateness;
 pub use metric::PodMetric;
 pub use nodes::measure_nodes;
 pub use ownership::{Selected, sort_out};
-pub use pods::PodGauge;
+pub use pod_set::{Member, PodSet, PodState, PodTracker};
+pub use pods::PodEstimator;
 pub use requests::{PoolRequests, can_be_held};
 pub use sample::{Sample, Samples};
 pub use shortfall::NOT_CREATED;

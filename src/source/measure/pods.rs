@@ -7,10 +7,10 @@ use std::{
 
 use super::{
     Measurement, PodMetric, Samples,
-    census::{Member, PodSet, PodState},
     metric::no_ready_pods,
+    pod_set::{Member, PodSet, PodState},
     sample::silence,
-    tally::UsageSummary,
+    summary::UsageSummary,
 };
 use crate::{
     api::Resource,
@@ -26,7 +26,7 @@ use crate::{
 
 /// What one metric remembers from one pass to the next.
 #[derive(Default)]
-pub struct PodGauge {
+pub struct PodEstimator {
     /// The demand and certainty of the last reading.
     last: Option<(f64, Certainty)>,
     /// The last exact demand, and whether it was above the threshold.
@@ -42,62 +42,65 @@ pub struct PodGauge {
     pub(super) startup: f64,
 }
 
-impl PodGauge {
-    pub fn measure(&mut self, metric: &PodMetric<'_>, census: &PodSet, samples: &Samples) -> Measurement {
-        let supply = match metric.supply(census) {
+impl PodEstimator {
+    pub fn measure(&mut self, metric: &PodMetric<'_>, pod_set: &PodSet, samples: &Samples) -> Measurement {
+        let supply = match metric.supply(pod_set) {
             Ok(supply) => supply,
-            Err(fault) => return patiently(fault, metric, census),
+            Err(fault) => return patiently(fault, metric, pod_set),
         };
-        let tally = UsageSummary::of(metric, census, samples);
-        self.shares_evenly = tally.newcomers_share.or(self.shares_evenly);
-        self.unevenness = if tally.steady.pods > 0 { tally.unevenness } else { self.unevenness };
-        let silent = self.count_silent(&tally, census);
-        let is_blind = tally.counted.pods == 0 && (census.serving() > 0 || self.last_exact.is_none());
-        let fault = match census.serving() as usize {
+        let summary = UsageSummary::of(metric, pod_set, samples);
+        self.shares_evenly = summary.newcomers_share.or(self.shares_evenly);
+        self.unevenness = if summary.steady.pods > 0 { summary.unevenness } else { self.unevenness };
+        let silent = self.count_silent(&summary, pod_set);
+        let is_blind = summary.counted.pods == 0 && (pod_set.serving() > 0 || self.last_exact.is_none());
+        let fault = match pod_set.serving() as usize {
             0 => Some(no_ready_pods()),
-            serving => silence(silent, serving, "pods").or((is_blind || tally.possible.is_infinite()).then(warming_up)),
+            serving => {
+                silence(silent, serving, "pods").or((is_blind || summary.possible.is_infinite()).then(warming_up))
+            }
         };
 
         // While most pods have room, the total still moves with the load, and is worth learning.
-        let is_saturated = 2 * tally.saturated.pods > tally.counted.pods;
-        let mut reading = Reading::exact(if is_saturated { tally.certain } else { self.likeliest(&tally) }, supply);
-        (reading.age, reading.ceiling, reading.starting) = (tally.age, metric.ceiling(census), tally.starting);
+        let is_saturated = 2 * summary.saturated.pods > summary.counted.pods;
+        let mut reading = Reading::exact(if is_saturated { summary.certain } else { self.likeliest(&summary) }, supply);
+        (reading.age, reading.ceiling, reading.starting) = (summary.age, metric.ceiling(pod_set), summary.starting);
         let is_cpu = metric.resource == Resource::Cpu;
-        reading.pods = Some(PodUsage { is_cpu, raw: tally.raw, steady: steady_use(&tally, is_cpu, census) });
-        reading.raise_upper_bound(tally.certain + tally.possible * tally.unevenness, HoldReason::Unsettled);
-        if let Some(even) = tally.if_shared_at_once.filter(|_| self.shares_evenly.is_none()) {
+        reading.pods = Some(PodUsage { is_cpu, raw: summary.raw, steady: steady_use(&summary, is_cpu, pod_set) });
+        reading.raise_upper_bound(summary.certain + summary.possible * summary.unevenness, HoldReason::Unsettled);
+        if let Some(even) = summary.if_shared_at_once.filter(|_| self.shares_evenly.is_none()) {
             // New pods probably hide a rise. Long-lived connections would look the same, so the guess has a limit.
             // Where the pods that are left carry more than all did before, those that have gone had their share of a rise.
-            let has_risen = tally.certain >= reading.demand;
-            let departed = if has_risen { f64::from(tally.departed) * tally.steady.mean().unwrap_or(0.0) } else { 0.0 };
+            let has_risen = summary.certain >= reading.demand;
+            let departed =
+                if has_risen { f64::from(summary.departed) * summary.steady.mean().unwrap_or(0.0) } else { 0.0 };
             let guess = even.min(LARGEST_GUESS * reading.demand + departed);
             reading.raise_estimate(if guess > STILL * reading.demand { guess } else { 0.0 }, HoldReason::Unsettled);
         }
-        if let Some(share) = tally.steady.mean().filter(|_| silent > 0) {
+        if let Some(share) = summary.steady.mean().filter(|_| silent > 0) {
             // A pod that has fallen silent still takes its share. The others may be the busiest, so the guess has a limit.
-            let guess = (tally.certain + silent as f64 * share).min(HIDDEN_LOAD * tally.certain);
+            let guess = (summary.certain + silent as f64 * share).min(HIDDEN_LOAD * summary.certain);
             reading.raise_estimate(guess, HoldReason::Partial);
         }
         // An HPA would scale out on these.
-        reading.raise_estimate(tally.certain + tally.stale, HoldReason::Partial);
+        reading.raise_estimate(summary.certain + summary.stale, HoldReason::Partial);
         if fault.is_some() {
             reading.mark_unbounded(if is_blind { HoldReason::Missing } else { HoldReason::Partial });
         }
-        self.allow_for_saturation(&mut reading, &tally, is_saturated);
-        allow_for_busiest(&mut reading, &tally, metric.threshold, census);
-        self.allow_for_shed_load(&mut reading, &tally, census);
-        self.allow_for_rise(&mut reading, tally.sampled_at);
+        self.allow_for_saturation(&mut reading, &summary, is_saturated);
+        allow_for_busiest(&mut reading, &summary, metric.threshold, pod_set);
+        self.allow_for_shed_load(&mut reading, &summary, pod_set);
+        self.allow_for_rise(&mut reading, summary.sampled_at);
 
         if !is_blind {
             self.last = Some((reading.demand, reading.certainty()));
         }
         if reading.certainty() == Certainty::Exact {
-            let above = reading.demand > metric.threshold * reading.supply.capacity(census.serving());
+            let above = reading.demand > metric.threshold * reading.supply.capacity(pod_set.serving());
             self.last_exact = Some((reading.demand, above));
         }
-        let reading = (!is_blind || tally.stale > 0.0).then_some(reading);
+        let reading = (!is_blind || summary.stale > 0.0).then_some(reading);
         match fault {
-            Some(fault) => Measurement { reading, ..patiently(fault, metric, census) },
+            Some(fault) => Measurement { reading, ..patiently(fault, metric, pod_set) },
             None => Measurement { reading, fault, patience: Span::default() },
         }
     }
@@ -108,13 +111,13 @@ impl PodGauge {
     }
 
     /// The ready pods that should have a sample by now, and have none.
-    fn count_silent(&mut self, tally: &UsageSummary<'_>, census: &PodSet) -> usize {
+    fn count_silent(&mut self, summary: &UsageSummary<'_>, pod_set: &PodSet) -> usize {
         let overdue = |Member { pod, .. }: &Member| {
-            self.sampled.contains(&pod.name) || census.now - pod.readiness_changed > FRESH.secs()
+            self.sampled.contains(&pod.name) || pod_set.now - pod.readiness_changed > FRESH.secs()
         };
         let (silent, awaited): (Vec<&Member>, Vec<&Member>) =
-            tally.unsampled.iter().partition(|member| overdue(member));
-        self.sampled = census.with(PodState::Serving).map(|member| member.pod.name.clone()).collect();
+            summary.unsampled.iter().partition(|member| overdue(member));
+        self.sampled = pod_set.with(PodState::Serving).map(|member| member.pod.name.clone()).collect();
         for member in awaited {
             self.sampled.remove(&member.pod.name);
         }
@@ -123,10 +126,10 @@ impl PodGauge {
 
     /// While load moves between pods the samples give only a range. Its ends would show each scale-out as a fall in
     /// load or as a rise, so the last demand stands for as long as it lies within.
-    fn likeliest(&self, tally: &UsageSummary<'_>) -> f64 {
+    fn likeliest(&self, summary: &UsageSummary<'_>) -> f64 {
         let least =
-            tally.if_shared_evenly.filter(|_| self.shares_evenly == Some(true)).unwrap_or(0.0).max(tally.certain);
-        let most = tally.certain + tally.possible;
+            summary.if_shared_evenly.filter(|_| self.shares_evenly == Some(true)).unwrap_or(0.0).max(summary.certain);
+        let most = summary.certain + summary.possible;
         // A demand that is far beyond the range was a glitch, so the one before it stands.
         let mut earlier = self.last.map(|(last, _)| last).into_iter().chain(self.recent[1].map(|(_, before)| before));
         let last = earlier.find(|last| most.is_finite() && *last <= SPIKE_FACTOR * most);
@@ -134,25 +137,25 @@ impl PodGauge {
     }
 
     /// Pods at their limits hide load.
-    fn allow_for_saturation(&self, reading: &mut Reading, tally: &UsageSummary<'_>, is_saturated: bool) {
-        reading.raise_estimate(reading.demand + (HIDDEN_LOAD - 1.0) * tally.saturated.usage, HoldReason::Saturated);
+    fn allow_for_saturation(&self, reading: &mut Reading, summary: &UsageSummary<'_>, is_saturated: bool) {
+        reading.raise_estimate(reading.demand + (HIDDEN_LOAD - 1.0) * summary.saturated.usage, HoldReason::Saturated);
         let was_saturated = self.last.is_some_and(|(_, certainty)| certainty == Certainty::LowerBound);
-        if is_saturated || (was_saturated && tally.possible > 0.0) {
+        if is_saturated || (was_saturated && summary.possible > 0.0) {
             reading.mark_unbounded(HoldReason::Saturated);
         }
     }
 
     /// Load leaves with pods that drop out, if the rest have no room to take it.
-    fn allow_for_shed_load(&self, reading: &mut Reading, tally: &UsageSummary<'_>, census: &PodSet) {
+    fn allow_for_shed_load(&self, reading: &mut Reading, summary: &UsageSummary<'_>, pod_set: &PodSet) {
         let Some((before, was_overloaded)) = self.last_exact else { return };
-        let dropped_out = |member: &Member| match member.standing {
+        let dropped_out = |member: &Member| match member.state {
             PodState::Serving | PodState::Stuck => false,
             PodState::Starting => member.pod.restarts > 0,
             PodState::Lapsed | PodState::Broken => true,
         };
-        let no_room = tally.steady.mean().is_none_or(|each| each >= SATURATED * reading.supply.each);
-        if census.members.iter().any(dropped_out) && no_room && tally.certain < LOSS * before {
-            let was_overwhelmed = was_overloaded && tally.certain + tally.possible < LOSS * before;
+        let no_room = summary.steady.mean().is_none_or(|each| each >= SATURATED * reading.supply.each);
+        if pod_set.members.iter().any(dropped_out) && no_room && summary.certain < LOSS * before {
+            let was_overwhelmed = was_overloaded && summary.certain + summary.possible < LOSS * before;
             reading.raise_estimate(if was_overwhelmed { HIDDEN_LOAD * before } else { before }, HoldReason::Shed);
             reading.mark_unbounded(HoldReason::Shed);
         }
@@ -173,28 +176,28 @@ impl PodGauge {
 }
 
 /// The busiest of uneven pods reaches its limit before their mean reaches the threshold, so a scale-in stops short of that.
-fn allow_for_busiest(reading: &mut Reading, tally: &UsageSummary<'_>, threshold: f64, census: &PodSet) {
+fn allow_for_busiest(reading: &mut Reading, summary: &UsageSummary<'_>, threshold: f64, pod_set: &PodSet) {
     let Some(ceiling) = reading.ceiling else { return };
-    let at_threshold = threshold * reading.supply.capacity(census.serving());
-    let excess = STILL * tally.unevenness * at_threshold / (SATURATED * ceiling);
+    let at_threshold = threshold * reading.supply.capacity(pod_set.serving());
+    let excess = STILL * summary.unevenness * at_threshold / (SATURATED * ceiling);
     // More pods do not relieve one that has a job of its own, such as a leader.
     reading.raise_upper_bound(excess.min(LARGEST_GUESS) * reading.demand, HoldReason::Uneven);
 }
 
-/// At a declared limit, usage that does not fall needs no other explanation.
-fn steady_use(tally: &UsageSummary<'_>, is_cpu: bool, census: &PodSet) -> Option<PodUse> {
-    let is_throttled = f64::from(tally.saturated.pods) > DECISIVE_SHARE * f64::from(tally.steady.pods);
-    let mean = tally.steady.mean().filter(|_| !is_throttled)?;
-    let newest = census.with(PodState::Serving).max_by_key(|member| member.pod.created)?;
+/// What the steady pods use. `None` at a declared limit, where usage that does not fall needs no other explanation.
+fn steady_use(summary: &UsageSummary<'_>, is_cpu: bool, pod_set: &PodSet) -> Option<PodUse> {
+    let is_throttled = f64::from(summary.saturated.pods) > DECISIVE_SHARE * f64::from(summary.steady.pods);
+    let mean = summary.steady.mean().filter(|_| !is_throttled)?;
+    let newest = pod_set.with(PodState::Serving).max_by_key(|member| member.pod.created)?;
     // Memory is read at an instant.
     let (fewest, present) =
-        if is_cpu { (tally.sharers, census.serving()) } else { (tally.steady.pods, tally.steady.pods) };
+        if is_cpu { (summary.sharers, pod_set.serving()) } else { (summary.steady.pods, summary.steady.pods) };
     Some(PodUse {
         mean,
-        level: tally.level,
+        level: summary.level,
         fewest,
-        most: present + tally.unforeseen + tally.departed,
-        sampled_at: tally.sampled_at,
+        most: present + summary.unforeseen + summary.departed,
+        sampled_at: summary.sampled_at,
         revision: BuildHasherDefault::<DefaultHasher>::default().hash_one(newest.pod.revision()),
     })
 }
@@ -203,9 +206,9 @@ fn warming_up() -> Fault {
     Fault::transient("WarmingUp", "every pod has only just started, or keeps restarting")
 }
 
-/// With as much patience as a healthy workload may take to get over the fault.
-fn patiently(fault: Fault, metric: &PodMetric<'_>, census: &PodSet) -> Measurement {
-    let all_starting = census.asked > 0 && census.members.iter().all(|member| member.standing == PodState::Starting);
+/// Reports a fault only after as long as a healthy workload may take to get over it.
+fn patiently(fault: Fault, metric: &PodMetric<'_>, pod_set: &PodSet) -> Measurement {
+    let all_starting = pod_set.asked > 0 && pod_set.members.iter().all(|member| member.state == PodState::Starting);
     let patience = match fault.reason {
         "NoReadyPods" if all_starting => FRESH,
         "WarmingUp" => Span::seconds(FRESH.secs() + metric.warmup.secs()),

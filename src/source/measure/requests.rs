@@ -31,9 +31,11 @@ pub struct PoolRequests {
 impl PoolRequests {
     /// `remembered` speaks for a pool at zero. `None` if no node has ever been seen.
     pub fn of(pool: &Pool<'_>, remembered: Option<&NodeShape>, holding_room: bool) -> Option<Self> {
-        let (mut total, mut pending, mut pods) = (Resources::default(), Resources::default(), Vec::new());
+        let mut total = Resources::default();
+        let mut pending = Resources::default();
+        let mut pods = Vec::new();
         let mut free: BTreeMap<&str, Resources> =
-            pool.members().map(|host| (host.name.as_str(), host.allocatable.clone())).collect();
+            pool.members().map(|node| (node.name.as_str(), node.allocatable.clone())).collect();
         for pod in pool.pods.iter().filter(|pod| pod.role != Role::Idle) {
             let Some(free) = pod.node.as_deref().and_then(|node| free.get_mut(node)) else { continue };
             free.subtract(&pod.requests);
@@ -42,9 +44,9 @@ impl PoolRequests {
                 pods.push(*pod);
             }
         }
-        let imagined = remembered.filter(|_| pool.template().is_none()).map(host_like);
-        let hosts = imagined.as_ref().map_or_else(|| pool.hosts.clone(), |host| vec![host]);
-        let waiting = Pool { hosts, ..*pool }.waiting();
+        let imagined = remembered.filter(|_| pool.template().is_none()).map(node_like);
+        let nodes = imagined.as_ref().map_or_else(|| pool.nodes.clone(), |node| vec![node]);
+        let waiting = Pool { nodes, ..*pool }.waiting();
         waiting.iter().for_each(|pod| pending.add(&pod.requests));
         total.add(&pending);
         pods.extend(&waiting);
@@ -53,14 +55,14 @@ impl PoolRequests {
         shape.taints.retain(|taint| !tells_of_trouble(&taint.key));
         let per_node = per_node(&shape);
         let placeholder = placeholder(&shape, per_node);
-        let open = pool.members().filter(|host| pool.is_capacity(host));
+        let open = pool.members().filter(|node| pool.is_capacity(node));
         let occupancy = Occupancy {
             per_node,
             nodes: free.len() as u32,
             used: nodes_worth(&total, &shape),
             pending: nodes_worth(&pending, &shape),
             free_slots: open
-                .filter_map(|host| free.get(host.name.as_str()))
+                .filter_map(|node| free.get(node.name.as_str()))
                 .map(|free| slots(free, &placeholder))
                 .sum(),
         };
@@ -100,7 +102,7 @@ fn shape_of(
     // A last node has no other to show which of its taints are its own trouble. Those that it has gained with age are.
     let is_gained = |taint: &Taint| {
         let is_new = |known: &NodeShape| known.taints.iter().all(|known| known.key != taint.key);
-        pool.hosts.len() == 1 && !pool.is_recent(node.born()) && remembered.is_some_and(is_new)
+        pool.nodes.len() == 1 && !pool.is_recent(node.born()) && remembered.is_some_and(is_new)
     };
     let reserved = node.taints.iter().filter(|taint| pool.is_own_taint(taint) && !is_gained(taint));
     let taint = |Taint { key, value, effect }: &Taint| NodeTaint {
@@ -130,7 +132,7 @@ fn largest_kind(pods: &[&Pod], capacity: &BTreeMap<String, f64>) -> Option<BTree
     Some(held.map(|name| (name.clone(), pod.requests.get(name))).collect())
 }
 
-fn host_like(shape: &NodeShape) -> NodeFacts {
+fn node_like(shape: &NodeShape) -> NodeFacts {
     let taint = |NodeTaint { key, value, effect }: &NodeTaint| Taint {
         key: key.clone(),
         value: value.clone(),
@@ -163,7 +165,7 @@ fn per_node(shape: &NodeShape) -> u32 {
     (1..=MAX_PER_NODE.min(largest_pods)).rev().find(divides).unwrap_or(1)
 }
 
-/// It takes its share of every resource that can be asked for, so it stands for growth in any.
+/// What a placeholder requests: its share of every resource that can be asked for, so that it stands for growth in any.
 fn placeholder(shape: &NodeShape, per_node: u32) -> Resources {
     let askable = shape.capacity.iter().filter(|(name, _)| can_be_held(name) && !name.starts_with("hugepages-"));
     let share = |(resource, amount): (&String, &f64)| {
@@ -198,7 +200,7 @@ mod tests {
         )
     }
 
-    fn host(name: &str, gpus: f64) -> NodeFacts {
+    fn node(name: &str, gpus: f64) -> NodeFacts {
         NodeFacts { name: name.into(), allocatable: resources(8.0, gpus), ready: true, ..NodeFacts::default() }
     }
 
@@ -212,11 +214,11 @@ mod tests {
         }
     }
 
-    fn measure(hosts: &[NodeFacts], pods: &[Pod], remembered: Option<&NodeShape>) -> Option<PoolRequests> {
+    fn measure(nodes: &[NodeFacts], pods: &[Pod], remembered: Option<&NodeShape>) -> Option<PoolRequests> {
         let pods: Vec<&Pod> = pods.iter().collect();
         PoolRequests::of(
             &Pool {
-                hosts: hosts.iter().collect(),
+                nodes: nodes.iter().collect(),
                 pods: &pods,
                 namespaces: &Default::default(),
                 now: 0,
@@ -235,7 +237,7 @@ mod tests {
             pod(Some("a"), Role::Idle, 1.9, 0.0),
             pod(Some("elsewhere"), Role::Workload, 5.0, 0.0),
         ];
-        let requests = measure(&[host("a", 0.0), host("b", 0.0)], &pods, None).unwrap();
+        let requests = measure(&[node("a", 0.0), node("b", 0.0)], &pods, None).unwrap();
         let Occupancy { used, pending, free_slots, .. } = requests.occupancy;
         assert_eq!((requests.total.get("cpu"), used, pending, free_slots), (6.0, 0.75, 0.25, 1 + 2));
     }
@@ -243,7 +245,7 @@ mod tests {
     #[test]
     fn a_placeholder_takes_whole_gpus_once_pods_ask_for_any() {
         let placeholder = |gpus, asked| {
-            let requests = measure(&[host("a", gpus)], &[pod(Some("a"), Role::Workload, 1.0, asked)], None).unwrap();
+            let requests = measure(&[node("a", gpus)], &[pod(Some("a"), Role::Workload, 1.0, asked)], None).unwrap();
             (requests.occupancy.per_node, requests.placeholder.get("nvidia.com/gpu"))
         };
         assert_eq!(
@@ -255,30 +257,31 @@ mod tests {
     #[test]
     fn a_placeholder_is_as_large_as_the_pods_that_come_and_asks_for_nothing_that_a_cloud_makes() {
         const INTERFACES: &str = "vpc.amazonaws.com/pod-eni";
-        let (mut host, mut pods) = (host("a", 0.0), [3.0, 3.0, 7.0].map(|cpu| pod(None, Role::Workload, cpu, 0.0)));
-        host.allocatable.0.insert(INTERFACES.to_owned(), 9.0);
+        let mut node = node("a", 0.0);
+        let mut pods = [3.0, 3.0, 7.0].map(|cpu| pod(None, Role::Workload, cpu, 0.0));
+        node.allocatable.0.insert(INTERFACES.to_owned(), 9.0);
         pods[0].requests.0.insert(INTERFACES.to_owned(), 1.0);
         pods[1].requests.0.insert(INTERFACES.to_owned(), 1.0);
-        let PoolRequests { occupancy, placeholder, .. } = measure(&[host], &pods, None).unwrap();
+        let PoolRequests { occupancy, placeholder, .. } = measure(&[node], &pods, None).unwrap();
         assert_eq!((occupancy.per_node, placeholder.get("cpu"), placeholder.get(INTERFACES)), (2, 3.8, 0.0));
     }
 
     #[test]
     fn a_taint_of_the_last_nodes_own_is_not_remembered_as_the_pools() {
-        let known = measure(&[host("a", 0.0)], &[], None).unwrap().shape;
+        let known = measure(&[node("a", 0.0)], &[], None).unwrap().shape;
         for (key, remembered) in [("ToBeDeletedByClusterAutoscaler", None), ("repair", Some(&known))] {
             let taints = vec![Taint { key: key.into(), value: String::new(), effect: "NoSchedule".into() }];
-            let last = NodeFacts { taints, created: -3_600, ..host("a", 0.0) };
+            let last = NodeFacts { taints, created: -3_600, ..node("a", 0.0) };
             assert_eq!(measure(&[last], &[], remembered).unwrap().shape.taints, [], "{key}");
         }
     }
 
     #[test]
     fn a_pool_at_zero_is_known_by_the_nodes_that_it_had() {
-        let shape = measure(&[host("a", 2.0)], &[pod(Some("a"), Role::Workload, 1.0, 1.0)], None).unwrap().shape;
+        let shape = measure(&[node("a", 2.0)], &[pod(Some("a"), Role::Workload, 1.0, 1.0)], None).unwrap().shape;
         let waiting = [pod(None, Role::Workload, 1.0, 1.0)];
         assert!(measure(&[], &waiting, None).is_none());
         assert_eq!(measure(&[], &waiting, Some(&shape)).unwrap().occupancy.used, 0.5);
-        assert_eq!(measure(&[host("new", 0.0)], &[], Some(&shape)).unwrap().shape, shape);
+        assert_eq!(measure(&[node("new", 0.0)], &[], Some(&shape)).unwrap().shape, shape);
     }
 }

@@ -1,6 +1,6 @@
 //! Capacity that was asked for and has not come, and why.
 
-use super::census::{Member, PodSet, PodState};
+use super::pod_set::{Member, PodSet, PodState};
 use crate::{
     fault::Fault,
     source::cluster::{CRASH_LOOP, UNSCHEDULABLE},

@@ -33,7 +33,8 @@ impl Server {
         namespace: &str,
         pods: &[String],
     ) -> Result<(Samples, Option<Fault>), Fault> {
-        let (mut samples, mut warning) = (Samples::new(), None);
+        let mut samples = Samples::new();
+        let mut warning = None;
         for pods in pods.chunks(PODS_AT_ONCE) {
             let series = promql::pod_series(resource, namespace, pods, &self.matchers);
             let reply = self.ask_now(&format!("{series}[{FRESH}]"), &[], RAW_SAMPLES).await?;

@@ -149,7 +149,7 @@ impl Server {
             .collect())
     }
 
-    /// By default at the server's present time.
+    /// Runs an instant query, by default at the server's present time.
     pub async fn instant(&self, query: &str, at: Option<f64>) -> Result<Answer, Fault> {
         let form: Vec<_> = at.map(|at| ("time", at.to_string())).into_iter().collect();
         let reply = self.ask_now(query, &form, ONE_VALUE).await?;

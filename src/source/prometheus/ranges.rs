@@ -67,7 +67,7 @@ impl Server {
         Ok(values)
     }
 
-    /// For a query that gives about so many `series` at a time, evaluated at the end of each bin.
+    /// Reads a history for each container, at the end of each bin. The query gives about so many `series` at a time.
     pub async fn by_container(
         &self,
         query: &str,
@@ -75,7 +75,8 @@ impl Server {
         step: Span,
         series: usize,
     ) -> Result<ByContainer, Fault> {
-        let (grid, mut all) = (Grid { bins, step, offset: step.secs() as f64 }, ByContainer::new());
+        let grid = Grid { bins, step, offset: step.secs() as f64 };
+        let mut all = ByContainer::new();
         let take = |reply: Reply| {
             for series in &reply.series {
                 let mut points = grid.place(&series.samples).peekable();

@@ -40,7 +40,8 @@ impl Server {
 
     /// Says so if the query may match less than its author meant.
     pub fn narrowing(&self, query: &str) -> Option<Fault> {
-        let (scope, selector) = (self.scope.as_ref()?, self.scoped(query).ok()?.narrowed.into_iter().next()?);
+        let scope = self.scope.as_ref()?;
+        let selector = self.scoped(query).ok()?.narrowed.into_iter().next()?;
         let message = format!(
             "a query reads only this namespace's series, as {}; if that is meant, write {} in each selector, and otherwise {TO_READ_ALL}",
             selector.text,
@@ -68,7 +69,8 @@ impl Server {
         Ok(has_all)
     }
 
-    /// Only the metric's name is asked about, since a tenant could spell out others' labels with its own matchers.
+    /// Whether the metric exists in other namespaces. Only its name is asked about, or a tenant could spell out others'
+    /// labels with matchers.
     async fn may_be_outside(&self, selector: &NarrowedSelector, scope: &Matchers) -> Result<bool, Fault> {
         let Some(name) = &selector.name else { return Ok(true) };
         let own = promql::matchers(scope);

@@ -66,7 +66,7 @@ pub fn is_label_name(name: &str) -> bool {
     name.starts_with(|c: char| !c.is_ascii_digit()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
 }
 
-/// As they stand between a selector's braces.
+/// The matchers as they stand between a selector's braces.
 pub fn matchers(labels: &Matchers) -> String {
     equalities(labels).collect::<Vec<_>>().join(",")
 }
@@ -86,7 +86,7 @@ pub fn workload_containers(namespace: &str, workload: &TargetRef, containers: &[
     containers_of(namespace, Some(workload), &[], containers)
 }
 
-/// Those of a workload's pods, and of the `further` ones.
+/// The matchers for the containers of a workload's pods, and of the `further` ones.
 pub fn containers_of(
     namespace: &str,
     workload: Option<&TargetRef>,

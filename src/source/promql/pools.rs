@@ -21,8 +21,8 @@ pub struct PoolNodes {
 impl PoolNodes {
     pub fn of(nodes: &ClusterView) -> Self {
         let names = |inside: bool| -> Vec<String> {
-            let hosts = nodes.hosts.iter().filter(|host| nodes.selector.matches(&host.labels) == inside);
-            hosts.map(|host| host.name.clone()).collect()
+            let matching = nodes.nodes.iter().filter(|node| nodes.selector.matches(&node.labels) == inside);
+            matching.map(|node| node.name.clone()).collect()
         };
         Self::new(nodes.selector.clone(), &names(true), &names(false))
     }
@@ -63,10 +63,11 @@ impl PoolNodes {
     pub fn usage(&self, resource: Resource, cluster: &Matchers, window: Span) -> String {
         let cadvisor = |matchers| with_node(&usage(resource, &series(resource, matchers, cluster), window));
         let root = format!("max by (node) ({})", cadvisor(r#"id="/""#));
-        let hosts = format!("max by (namespace, pod, node) ({})", select("kube_pod_info", &[r#"node!="""#], cluster));
+        let placement =
+            format!("max by (namespace, pod, node) ({})", select("kube_pod_info", &[r#"node!="""#], cluster));
         let exported = node_exporter(resource, cluster, window);
         let exported = format!(
-            "max by (node) ({exported} * on (namespace, pod) group_left (node) topk by (namespace, pod) (1, {hosts}))"
+            "max by (node) ({exported} * on (namespace, pod) group_left (node) topk by (namespace, pod) (1, {placement}))"
         );
         let containers =
             format!("sum by (node) (max by (node, namespace, pod, container) ({}))", cadvisor(ANY_CONTAINER));
@@ -119,7 +120,7 @@ fn with_node(query: &str) -> String {
     )
 }
 
-/// By the exporter's pod, since its own name for the host need not be the node's.
+/// A node's usage by the exporter's pod, since the exporter's own name for the host need not be the node's.
 fn node_exporter(resource: Resource, cluster: &Matchers, window: Span) -> String {
     let each = match resource {
         Resource::Cpu => {

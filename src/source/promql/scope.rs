@@ -103,7 +103,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// In any other order, these words would be the names of metrics.
+    /// Reads the modifiers. In any other order, these words would be the names of metrics.
     fn modifiers(&mut self) -> Result<(), Refusal> {
         self.keyword(&["bool"]);
         if self.keyword(&["on", "ignoring"]) {
@@ -187,7 +187,7 @@ impl<'a> Reader<'a> {
         Ok(Some(literal[1..literal.len() - 1].to_owned()))
     }
 
-    /// Also reads a duration. VictoriaMetrics would take other letters for the next word, as in `1or`.
+    /// Reads a number or a duration. VictoriaMetrics would take other letters for the next word, as in `1or`.
     fn number(&mut self) -> Result<bool, Refusal> {
         if !self.rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
             return Ok(false);

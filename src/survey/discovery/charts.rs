@@ -31,7 +31,8 @@ pub struct StoreCandidate {
 
 impl StoreCandidate {
     pub fn of(service: &DynamicObject) -> Option<Self> {
-        let (product, spec) = (product(service)?, &service.data["spec"]);
+        let product = product(service)?;
+        let spec = &service.data["spec"];
         let port = port(spec["ports"].as_array()?)?;
         // OpenShift gives a Service with this annotation a certificate.
         let has_certificate =
@@ -43,7 +44,8 @@ impl StoreCandidate {
             Product::MimirGateway | Product::Mimir => "/prometheus",
             _ => "",
         };
-        let (namespace, name) = (service.namespace()?, service.name_any());
+        let namespace = service.namespace()?;
+        let name = service.name_any();
         Some(Self {
             product,
             is_headless: spec["clusterIP"] == "None",

@@ -68,7 +68,8 @@ pub async fn find(
     let answers = join_all(servers.into_iter().map(|server| check(server, witnesses, terms))).await;
 
     // A cluster may have a second Prometheus that scrapes no kubelet, or one that keeps a day beside a store that keeps more.
-    let (mut passed, mut failed) = (Vec::new(), Vec::new());
+    let mut passed = Vec::new();
+    let mut failed = Vec::new();
     for (answer, candidate) in answers.into_iter().zip(candidates) {
         match answer {
             Ok(checked) => passed.push((checked, candidate.name)),
@@ -143,7 +144,7 @@ async fn candidates(client: &Client, namespace: &str) -> Result<Vec<StoreCandida
     Ok(services.iter().filter_map(StoreCandidate::of).collect())
 }
 
-/// Of how many clusters the server has containers' usage at this time, or now.
+/// Counts the clusters whose containers' usage the server has at this time, or now.
 async fn clusters(server: &Server, at: Option<f64>) -> Result<usize, Fault> {
     let series = promql::every_container(&server.matchers);
     let answer = server.instant(&format!("count(count by (cluster) ({series}))"), at).await?;

@@ -16,7 +16,7 @@ const NAMING_AT_RANDOM: [&str; 3] = ["ReplicaSet", "DaemonSet", "Job"];
 pub struct Witnesses(Vec<(String, Arc<PodFacts>)>);
 
 impl Witnesses {
-    /// They are from the surveyed namespaces if those have any, since a store may hold no others.
+    /// Picks the witnesses, from the surveyed namespaces if those have any, since a store may hold no others.
     pub fn of(inventory: &Inventory) -> Self {
         let surveyed: BTreeSet<&String> = inventory.workloads.iter().map(|it| &it.namespace).collect();
         let by_namespace = inventory.nodes.pods.iter().flatten();

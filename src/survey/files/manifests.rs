@@ -24,7 +24,8 @@ pub fn manifests(findings: &Findings, terms: &Terms, earlier: &Folder) -> anyhow
     let scalers = findings.autoscalers.get(ListedAutoscaler::FORESAIL).into_iter().flatten();
     let in_force: BTreeSet<String> =
         scalers.map(|(namespace, name)| file_name(namespace, name).as_str().into()).collect();
-    let (mut plan, mut known) = (Plan::default(), in_force.clone());
+    let mut plan = Plan::default();
+    let mut known = in_force.clone();
     for row in &findings.rows {
         let is_namesake = |other: &Row| (&other.namespace, &other.name) == (&row.namespace, &row.name);
         let name = match findings.rows.iter().any(|it| is_namesake(it) && it.kind != row.kind && spec_of(it).is_some())
@@ -57,7 +58,7 @@ pub fn manifests(findings: &Findings, terms: &Terms, earlier: &Folder) -> anyhow
     Ok(plan)
 }
 
-/// With the autoscaler that the workload has.
+/// The scaler's spec, with the autoscaler that the workload has.
 fn spec_of(row: &Row) -> Option<(&PredictiveScalerSpec, Option<&String>)> {
     let adopted = row.adopted().map(|figures| (&figures.spec, figures.scaled_by.as_ref()));
     adopted.or(row.conversion.as_ref().map(|conversion| (&conversion.spec, Some(&conversion.owner))))
@@ -102,7 +103,7 @@ fn object(kind: &str, metadata: Value, spec: Value) -> Value {
     json!({"apiVersion": "foresail.dev/v1alpha1", "kind": kind, "metadata": metadata, "spec": spec})
 }
 
-/// Also drops what is null.
+/// Drops the fields that have their default, or are null.
 fn drop_defaults(value: &mut Value, default: &Value) {
     match value {
         Value::Object(fields) => fields.retain(|name, field| {

@@ -100,7 +100,8 @@ mod tests {
     #[test]
     fn an_edited_file_is_never_replaced_or_deleted_and_no_stale_one_is_left_to_apply() {
         let [Step::Write { text, .. }] = &steps(Some("mode: Observe\n"), None)[..] else { panic!() };
-        let (crlf, edited) = (text.replace('\n', "\r\n"), text.replace("Observe", "Active"));
+        let crlf = text.replace('\n', "\r\n");
+        let edited = text.replace("Observe", "Active");
         let written = |earlier| match &steps(Some("new: advice\n"), Some(earlier))[..] {
             [Step::Write { name, .. }] => name.clone(),
             other => panic!("{other:?}"),

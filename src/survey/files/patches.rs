@@ -36,7 +36,9 @@ type Drafted = (Option<Patch>, bool);
 
 /// A file for each object to change, and the Kustomize component that lists them.
 pub fn patches(findings: &Findings, terms: &Terms, earlier: &Folder) -> anyhow::Result<Plan> {
-    let (mut plan, mut known, mut component) = (Plan::default(), BTreeSet::new(), Component::read(earlier));
+    let mut plan = Plan::default();
+    let mut known = BTreeSet::new();
+    let mut component = Component::read(earlier);
     for row in &findings.rows {
         known.insert(file_of(row, &row.workload.target).as_str().to_owned());
         let Some(found) = row.found() else { continue };
@@ -88,12 +90,14 @@ impl Patch {
     }
 }
 
-/// Also says whether any of the `old` patch is in force.
+/// The patch of the pod template, and whether any of the `old` patch is in force.
 fn of_template(row: &Row, found: &Found, old: &Value, file: &FileName) -> (Option<Patch>, bool) {
     // A merge patch for a custom kind would replace its whole list of containers.
     let is_custom = !matches!(row.workload.target.group(), "apps" | "batch");
     let pod_spec = format!("/spec{}/spec", found.shape.template_path());
-    let (mut lists, mut operations, mut is_in_force) = (json!({}), Vec::new(), false);
+    let mut lists = json!({});
+    let mut operations = Vec::new();
+    let mut is_in_force = false;
     for (list, index, live) in template::containers(found.pod_spec()) {
         let path = format!("{pod_spec}/{list}/{index}");
         let mut resources =

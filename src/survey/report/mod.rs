@@ -15,7 +15,7 @@ use super::{
     verdict::share,
 };
 
-/// Never "-0".
+/// Rounds to a whole number, and never gives "-0".
 fn whole(amount: f64) -> String {
     (amount.round() as i64).to_string()
 }

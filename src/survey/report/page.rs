@@ -63,7 +63,7 @@ fn whole_bill(SurveyTotals { all, waste, .. }: &SurveyTotals, unit: &str) -> Bar
     }
 }
 
-/// By the label that was asked for, or else by namespace, or within one of those by workload.
+/// The savings by the label that was asked for, or else by namespace, or within one of those by workload.
 fn where_saved(rows: &[Row], terms: &Terms, unit: &str) -> Bars {
     let by_place =
         Subtotal::by(rows, |row| if terms.group_by.is_some() { row.group.as_ref() } else { Some(&row.namespace) });

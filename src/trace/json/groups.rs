@@ -17,9 +17,10 @@ pub struct RecordGroup<'a> {
     pub rows: &'a [Json<'a>],
 }
 
-/// Each with a name that no other has.
+/// The groups of records in a document, each with a name that no other has.
 pub fn find<'a>(document: &'a Json<'a>) -> Vec<(String, RecordGroup<'a>)> {
-    let (model, mut found) = (longest(document, "", document), Vec::new());
+    let model = longest(document, "", document);
+    let mut found = Vec::new();
     collect(&model, RecordGroup { holder: document, field: "", rows: document.items() }, document, &[], "", &mut found);
     let fewest = found.iter().map(|(names, ..)| names.len()).min().unwrap_or(0);
     let tells_apart =

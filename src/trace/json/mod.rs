@@ -69,7 +69,8 @@ fn parse(text: &str, start: usize) -> Result<Vec<Json<'_>>, BadTrace> {
             Ok(document) if document.is_scalar() => return bad("it is not valid JSON: other text follows its end"),
             Ok(document) => documents.push(document),
             Err(error) => {
-                let (message, line) = (error.to_string(), error.line() + before.matches('\n').count());
+                let message = error.to_string();
+                let line = error.line() + before.matches('\n').count();
                 let cause = message.split(" at line ").next().unwrap_or_default();
                 return bad(format!("it is not valid JSON: {cause} at line {line} column {}", error.column()));
             }

@@ -39,7 +39,7 @@ fn add_group(grid: &mut Grid, RecordGroup { holder, rows, .. }: &RecordGroup<'_>
     }
 }
 
-/// With one more column, which names the series. A header has the place 0.
+/// Adds a group's records with one more column, which names the series. A header has the place 0.
 fn add_series(grid: &mut Grid, name: &str, group: &RecordGroup<'_>) -> Result<(), BadTrace> {
     let mut own = Grid::new(grid.place, None);
     add_group(&mut own, group)?;

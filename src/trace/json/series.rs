@@ -53,7 +53,8 @@ fn number(value: &Json<'_>) -> Option<f64> {
 pub fn table(all: &[JsonSeries<'_>], zone: &TimeZone) -> Result<SampleTable, BadTrace> {
     let metrics = metrics(all)?;
     let (mut rows, mut columns) = (Vec::<Row>::new(), vec![Vec::new(); metrics.len()]);
-    let (mut label_sets, mut indexes) = (Vec::new(), HashMap::new());
+    let mut label_sets = Vec::new();
+    let mut indexes = HashMap::new();
     let mut row_at: HashMap<(u32, i64), usize> = HashMap::new();
     for series in all {
         let column = metrics.iter().position(|metric| *metric == series.metric).unwrap_or(0);

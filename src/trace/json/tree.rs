@@ -41,7 +41,7 @@ impl<'a> Json<'a> {
         if let Self::Text(text) = self { text } else { "" }
     }
 
-    /// As it would stand in a cell of a CSV file.
+    /// The value as it would stand in a cell of a CSV file.
     pub fn cell(&self) -> Cow<'_, str> {
         match self {
             Self::Null => "".into(),
@@ -133,7 +133,9 @@ impl<'de> Visitor<'de> for Builder {
 
 /// About how many values and names the text holds, without building any. Stops counting above `most`.
 pub fn count_nodes(text: &str, most: usize) -> usize {
-    let (mut count, mut in_text, mut escaped) = (0, false, false);
+    let mut count = 0;
+    let mut in_text = false;
+    let mut escaped = false;
     for &byte in text.as_bytes() {
         match (in_text, byte) {
             _ if escaped => escaped = false,

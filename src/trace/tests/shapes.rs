@@ -226,7 +226,8 @@ fn a_series_answers_to_the_name_that_is_offered_and_to_all_its_labels() {
 
 #[test]
 fn every_services_json_gives_the_same_history_with_or_without_a_comment() {
-    let (millis, loads) = (each(|time, _| json!(1_000 * time)), each(|_, load| json!(load)));
+    let millis = each(|time, _| json!(1_000 * time));
+    let loads = each(|_, load| json!(load));
     let page = |from: usize, to: usize| json!({"Id": "q", "Label": "cpu", "Timestamps": millis[from..to], "Values": loads[from..to]});
     let fields = json!([{"name": "cpu", "type": "number"}, {"name": "Time", "type": "time"}]);
     let records = each(|time, load| json!({"at": iso(time), "usage": {"cpu": load}}));

@@ -53,9 +53,9 @@ fn the_table_and_the_page_lead_with_what_matters_and_fit_any_screen() {
     let others = "team!=pair,team!=batch,team!=events,team!=database,team!=young,team!=queue,team!=absolute";
     let flags = own_flags(shop, &format!("-l {others} --currency EUR --report survey.html"));
     let said = shop.survey(&folder, None, &flags).unwrap();
-    let (above, totals) = said.trim_end().rsplit_once('\n').unwrap();
+    let (totals, below) = said.split_once('\n').unwrap();
     assert!(totals.starts_with("Workloads: 3 to adopt, 0 to keep, 1 unknown. The pods request "), "{said}");
-    assert!(above.lines().all(|line| line.chars().count() <= 120), "{said}");
+    assert!(below.lines().all(|line| line.chars().count() <= 120), "{said}");
     assert!(said.contains("in EUR: 23 for a core and 3 for a GiB") && said.contains("CPU use"), "{said}");
     assert!(shop.survey(&folder, None, &own_flags(shop, "-l team=wasteful -o wide")).unwrap().contains("Really ran"));
 

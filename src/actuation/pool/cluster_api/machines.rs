@@ -59,8 +59,8 @@ impl Machines {
     }
 
     /// The node's Machine, if it is one of this pool's and is not being deleted.
-    pub fn of(&self, host: &NodeFacts) -> Option<&DynamicObject> {
-        self.staying().find(|machine| node_of(machine) == Some(&host.name))
+    pub fn of(&self, node: &NodeFacts) -> Option<&DynamicObject> {
+        self.staying().find(|machine| node_of(machine) == Some(&node.name))
     }
 
     /// The oldest Machine that never got a node or has lost it.
@@ -97,11 +97,11 @@ impl Machines {
         Some(format!("someone else has marked Machine {} for deletion", marked.name_any()))
     }
 
-    pub fn release(&self, host: &NodeFacts) -> Release {
+    pub fn release(&self, node: &NodeFacts) -> Release {
         Release::Machine {
             replicas: self.scale.replicas(),
             rolling_out: self.rolling_out,
-            going: self.of(host).is_none(),
+            going: self.of(node).is_none(),
             surplus: self.has_surplus(),
         }
     }

@@ -49,7 +49,7 @@ impl NodeGroup {
         };
         let objection = ownership::other_owner(target, &object, cluster.as_ref())
             .or_else(|| ownership::pause(target, &object, cluster.as_ref()))
-            .or_else(|| foreign_node(nodes, &nodes_of_target).map(|host| ownership::wide_selector(target, host)));
+            .or_else(|| foreign_node(nodes, &nodes_of_target).map(|node| ownership::wide_selector(target, node)));
         Ok(Self { objection, machines })
     }
 }
@@ -66,9 +66,9 @@ fn machine_pool_nodes(pool: &Value, replicas: u32) -> Vec<Option<&str>> {
 
 /// A node registers a moment before its Machine names it, so a young one may still turn out to be the target's.
 fn foreign_node<'a>(nodes: &'a ClusterView, of_target: &[Option<&str>]) -> Option<&'a NodeFacts> {
-    let may_be_named_yet = |host: &NodeFacts| of_target.contains(&None) && nodes.now - host.created < NAMING_SECONDS;
-    let is_foreign = |host: &&NodeFacts| !of_target.contains(&Some(host.name.as_str())) && !may_be_named_yet(host);
-    nodes.pool_hosts().filter(|host| host.serving()).find(is_foreign)
+    let may_be_named_yet = |node: &NodeFacts| of_target.contains(&None) && nodes.now - node.created < NAMING_SECONDS;
+    let is_foreign = |node: &&NodeFacts| !of_target.contains(&Some(node.name.as_str())) && !may_be_named_yet(node);
+    nodes.pool_nodes().filter(|node| node.serving()).find(is_foreign)
 }
 
 fn api(location: &Location, version: &str, kind: &str) -> Api<DynamicObject> {

@@ -24,7 +24,7 @@ pub fn other_owner(target: &TargetRef, object: &DynamicObject, cluster: Option<&
     } else if is_counted_by_topology(object, cluster) {
         let cluster = object.data["spec"]["clusterName"].as_str().unwrap_or_default();
         format!(
-            "the ClusterClass topology of Cluster {cluster} sets the count of {target}; give the count a second field manager as the walk-through shows, or it falls to 1, and then remove replicas from its entry under spec.topology.workers"
+            "the ClusterClass topology of Cluster {cluster} sets the count of {target}; give the count a second field manager as the manual shows under Argo CD and Flux, or it falls to 1, and then remove replicas from its entry under spec.topology.workers"
         )
     } else {
         return None;

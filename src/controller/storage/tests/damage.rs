@@ -42,7 +42,8 @@ fn damage_and_newer_formats_are_refused() {
 
 #[test]
 fn changed_bytes_under_a_right_checksum_are_refused_or_open_as_something_that_runs() {
-    let (rig, mut random) = (saved("forecast: {history: 30m}"), StdRng::seed_from_u64(1));
+    let rig = saved("forecast: {history: 30m}");
+    let mut random = StdRng::seed_from_u64(1);
     let mut opened = 0;
     for (&part, state) in rig.objects.iter().cycle().take(900) {
         let mut plain = encoding::unpack(state.format, state).unwrap();
@@ -119,7 +120,8 @@ fn fuzzed_states_are_refused_or_open_as_something_that_runs() {
     let states: Vec<_> = rig.objects.iter().collect();
     let samples: Vec<_> = states.iter().map(|(_, state)| encoding::unpack(state.format, state).unwrap()).collect();
     crate::fuzz::run(&samples, 1_000, |index, bytes| {
-        let (mut objects, (part, state)) = (rig.objects.clone(), states[index]);
+        let mut objects = rig.objects.clone();
+        let (part, state) = states[index];
         objects.insert(*part, encoding::pack(state.format, bytes));
         if recover(&objects).unreadable.is_empty() {
             Rig::open(rig.planner.settings().clone(), objects, rig.now).run(2);

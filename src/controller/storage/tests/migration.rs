@@ -77,7 +77,8 @@ fn format_1_is_refused_if_it_is_cut_short_or_its_checksum_is_wrong() {
 #[test]
 fn fuzzed_copies_are_refused_or_open_as_something_that_runs() {
     let samples = ["copy", "copyWithAnotherStep"].map(|copy| encoding::unpack(1, &stored(copy)).unwrap());
-    let (objects, settings) = (format_2(), web("1m"));
+    let objects = format_2();
+    let settings = web("1m");
     crate::fuzz::run(&samples, 300, |_, bytes| {
         let copy = encoding::pack(1, bytes);
         if format1::decode(&copy).is_ok() {

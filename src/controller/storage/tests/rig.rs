@@ -79,7 +79,8 @@ impl Rig {
         let bins = NOW / step.secs() - keep as i64..NOW / step.secs();
         for metric in &settings.metrics {
             let mut channel = || bins.clone().map(|bin| rig.load(bin * step.secs()) as f32).collect::<Vec<f32>>();
-            let (load, covariates) = (channel(), metric.covariates.iter().map(|_| channel()).collect());
+            let load = channel();
+            let covariates = metric.covariates.iter().map(|_| channel()).collect();
             rig.planner.backfill(&metric.key, &History::from_channels(step, bins.start, load, covariates));
         }
         rig

@@ -76,7 +76,8 @@ fn whatever_happens_to_the_history_every_save_holds_all_of_it() {
         "forecast: {model: none, history: 12h}, metrics: [{resource: {name: memory}}, {resource: {name: cpu}}]",
     ];
     for seed in 0..6 {
-        let (mut rig, mut random) = (Rig::new(settings(specs[0])), StdRng::seed_from_u64(seed));
+        let mut rig = Rig::new(settings(specs[0]));
+        let mut random = StdRng::seed_from_u64(seed);
         for _ in 0..60 {
             let step = rig.planner.settings().forecast.step;
             match random.random_range(0..9) {
@@ -116,7 +117,8 @@ fn ninety_days_at_the_largest_settings_fit_in_one_object() {
     let query = |index| format!("{{prometheus: {{query: q{index}, unitCapacity: 1}}}}");
     let queries = |count| (0..count).map(query).collect::<Vec<_>>().join(", ");
     for (metrics, covariates) in [(1, 0), (4, 8)] {
-        let (metrics, covariates) = (queries(metrics), queries(covariates));
+        let metrics = queries(metrics);
+        let covariates = queries(covariates);
         let largest = settings(&format!(
             "metrics: [{metrics}], forecast: {{step: 1s, history: 90d, covariates: [{covariates}]}}"
         ));

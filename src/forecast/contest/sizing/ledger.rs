@@ -49,7 +49,8 @@ impl Ledger {
         for (accounts, &floor) in self.accounts.iter_mut().zip(floors) {
             for (bills, kept) in accounts.bills.iter_mut().zip(kept) {
                 for ((bill, paid), before) in bills.iter_mut().zip(sizes.paid).zip(sizes.before) {
-                    let (paid, before) = (paid.max(floor), before.max(floor));
+                    let paid = paid.max(floor);
+                    let before = before.max(floor);
                     *bill = *bill * kept + paid + if paid == before { 0.0 } else { change };
                 }
             }
@@ -59,7 +60,7 @@ impl Ledger {
         }
     }
 
-    /// In shares of the real bill, when the share `allowed` of the bins may breach.
+    /// A policy's cost in shares of the real bill, when the share `allowed` of the bins may breach.
     pub fn cost(&self, floor: usize, policy: usize, allowed: f32) -> Option<f32> {
         let accounts = self.accounts.get(floor)?;
         let (mut bill, mut own_bill) = (0.0, f32::MIN_POSITIVE);

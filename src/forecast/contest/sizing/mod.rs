@@ -128,8 +128,9 @@ impl Sizer {
         Purchase { bound: if rules.bought(target) == size { target } else { self.level }, ceiling, overruling }
     }
 
-    /// From 0 while real breaches stay within the allowance, to 1 at twice that. The record of the policies is slow to
-    /// show that a load has changed, and the calibrated bound is not, so the target goes that far towards it.
+    /// The overspending: 0 while real breaches stay within the allowance, to 1 at twice that. The record of the
+    /// policies is slow to show that a load has changed, and the calibrated bound is not, so the target goes that far
+    /// towards it.
     fn overspent(&self, rules: &ContestRules) -> f32 {
         (self.breaches.mean() / (ALLOWANCE * rules.tail) - 1.0).clamp(0.0, 1.0)
     }
@@ -137,7 +138,8 @@ impl Sizer {
     /// Floors and the choice of policies move seldom, or they would cause the changes that they are there to spare.
     fn review(&mut self, past: Past<'_>, rules: &ContestRules) {
         let is_due = |period: usize| self.age.is_multiple_of(period.max(1)) || self.age.is_power_of_two();
-        let (floors_due, choice_due) = (is_due(rules.memory as usize / 14), is_due(rules.plain_window / 4));
+        let floors_due = is_due(rules.memory as usize / 14);
+        let choice_due = is_due(rules.plain_window / 4);
         // The least size moves when pods are resized.
         let has_moved = self.floors.first().is_some_and(|least| (least - rules.least).abs() > 0.02 * rules.least);
         if floors_due || has_moved {
@@ -173,7 +175,10 @@ impl Sizer {
 
     /// The weighted means of the followed policies' targets and bands, and the share of them that ignores the forecast.
     fn blend(&self, evidence: &Evidence) -> (f32, f32, f32) {
-        let (mut total, mut target, mut band, mut plain) = (0.0, 0.0, 0.0, 0.0);
+        let mut total = 0.0;
+        let mut target = 0.0;
+        let mut band = 0.0;
+        let mut plain = 0.0;
         for &Share { floor, policy, weight } in &self.followed {
             let known = POLICIES.get(usize::from(policy)).zip(self.floors.get(usize::from(floor)));
             let Some((policy, &level)) = known else { continue };

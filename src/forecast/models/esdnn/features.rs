@@ -72,7 +72,8 @@ impl Features {
     pub fn of(past: Past<'_>, horizon: usize, seasons: &[usize]) -> Option<Self> {
         let stride = horizon.div_ceil(LEADS);
         let own = Strides::around(past, past.len(), stride);
-        let (level, last) = (own.level()?, past.last()?);
+        let level = own.level()?;
+        let last = past.last()?;
         let profiles = by_length(seasons, past.step()).map(|season| Profile::of(past, season?, stride, &own));
         let steadiest = profiles.iter().flatten().min_by(|a, b| a.unexplained.total_cmp(&b.unexplained));
         let expected = |at: usize| {
@@ -133,7 +134,8 @@ impl Features {
     pub fn targets(&self, future: &[f32]) -> Option<Vec<f32>> {
         let future = future.get(..reach(self.horizon)).filter(|_| self.scale > 0.0)?;
         let squash = |excess: f32| asinh(excess / self.scale);
-        let (mut targets, mut peak) = (Vec::with_capacity(OUTPUTS), 0.0_f32);
+        let mut targets = Vec::with_capacity(OUTPUTS);
+        let mut peak = 0.0_f32;
         for (lead, loads) in future.chunks(future.len() / LEADS).enumerate() {
             peak = stats::seen(loads).fold(peak, f32::max);
             targets.push(squash(stats::mean_of(loads)? - self.base[lead]));

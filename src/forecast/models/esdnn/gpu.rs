@@ -85,7 +85,8 @@ mod tests {
 
     #[test]
     fn what_is_asked_while_the_device_is_busy_is_one_batch_and_each_gets_its_own_answer() {
-        let (queue, batches) = (ForecastQueue::new(), Mutex::new(Vec::new()));
+        let queue = ForecastQueue::new();
+        let batches = Mutex::new(Vec::new());
         let work = |inputs: &[f32]| {
             let is_first = batches.lock().unwrap().is_empty();
             batches.lock().unwrap().push(inputs.len() / (WINDOW * CHANNELS));

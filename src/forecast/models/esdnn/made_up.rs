@@ -23,7 +23,9 @@ impl MadeUp {
         let mut load = Draft { values: vec![1.0; days * day], day, random };
         let hour = Some(day / 24).filter(|hour| *hour > 4 && load.chance(0.5));
         let short = hour.unwrap_or_else(|| load.between(5.0, day as f32 / 2.0) as usize);
-        let (has_wave, has_job, has_routine) = (load.chance(0.1), load.chance(0.3), load.chance(0.3));
+        let has_wave = load.chance(0.1);
+        let has_job = load.chance(0.3);
+        let has_routine = load.chance(0.3);
 
         load.maybe(0.8, |load| load.wave(day));
         load.maybe(0.25, Draft::office_hours);
@@ -46,7 +48,7 @@ impl MadeUp {
         Self { history: History::from_channels(step, 0, load.values, Vec::new()), found: is_found.then_some(short) }
     }
 
-    /// Those that a scaler would know of after `len` bins.
+    /// The seasons that a scaler would know of after `len` bins.
     pub fn seasons(&self, len: usize, horizon: usize) -> Vec<usize> {
         let configured = [Span::DAY, Span::WEEK].map(|season| season.steps(self.history.step()));
         let all = self.found.filter(|period| 4 * period < len).into_iter().chain(configured);
@@ -64,7 +66,8 @@ struct Draft<'a> {
 impl Draft<'_> {
     /// A smooth shape that repeats, a little stronger or weaker each time, and perhaps weaker at weekends.
     fn wave(&mut self, period: usize) {
-        let (depth, smoothness) = (self.between(0.05, 0.9), self.between(1.0, 2.8));
+        let depth = self.between(0.05, 0.9);
+        let smoothness = self.between(1.0, 2.8);
         let mut shape = vec![0.0; period];
         for harmonic in (1..=24.min(period / 2)).map(|harmonic| harmonic as f32) {
             let size = depth * harmonic.powf(-smoothness) * if harmonic == 1.0 { 1.0 } else { self.bell() };
@@ -73,9 +76,10 @@ impl Draft<'_> {
                 *value += size * (TAU * (harmonic * bin as f32 / period as f32 + phase)).sin();
             }
         }
-        let (unsteadiness, weekend) =
-            (self.between(0.01, 0.3), if self.chance(0.4) { self.between(0.3, 1.0) } else { 1.0 });
-        let (lowest, first_day) = (shape.iter().copied().fold(0.0, f32::min), self.random.random_range(0..7));
+        let unsteadiness = self.between(0.01, 0.3);
+        let weekend = if self.chance(0.4) { self.between(0.3, 1.0) } else { 1.0 };
+        let lowest = shape.iter().copied().fold(0.0, f32::min);
+        let first_day = self.random.random_range(0..7);
         // A cycle begins at its lowest, so that a new strength makes no jump.
         let trough = shape.iter().position(|value| *value == lowest).unwrap_or(0);
         let mut strength = 1.0;
@@ -90,7 +94,9 @@ impl Draft<'_> {
 
     /// Steps and spikes that come at the same times in every cycle, as from many jobs and clients with timers.
     fn routine(&mut self, period: usize) {
-        let (size, memory, busyness) = (self.between(0.03, 0.6), self.between(1.0, 30.0), self.between(0.04, 1.0));
+        let size = self.between(0.03, 0.6);
+        let memory = self.between(1.0, 30.0);
+        let busyness = self.between(0.04, 1.0);
         let mut level = 0.0;
         let mut next = || {
             level += if self.chance(busyness.into()) { size * self.bell() / memory.sqrt().min(2.0) } else { 0.0 }
@@ -103,8 +109,10 @@ impl Draft<'_> {
 
     fn office_hours(&mut self) {
         let day = self.day as f32;
-        let (rise, length) = (self.between(0.1, 3.0), day * self.between(0.04, 0.5));
-        let (ramp, workdays) = (self.between(1.0, 1.0 + day / 16.0), if self.chance(0.6) { 5 } else { 7 });
+        let rise = self.between(0.1, 3.0);
+        let length = day * self.between(0.04, 0.5);
+        let ramp = self.between(1.0, 1.0 + day / 16.0);
+        let workdays = if self.chance(0.6) { 5 } else { 7 };
         let offset = self.random.random_range(0..7 * self.day);
         for (bin, value) in (offset..).zip(&mut self.values).filter(|(bin, _)| bin / self.day % 7 < workdays) {
             let since = (bin % self.day) as f32;
@@ -114,7 +122,8 @@ impl Draft<'_> {
 
     /// A wander that returns to its level, and may keep its direction for a while.
     fn drift(&mut self) {
-        let (size, memory) = (self.between(0.01, 0.3), self.between(4.0, 5.0 * self.day as f32));
+        let size = self.between(0.01, 0.3);
+        let memory = self.between(4.0, 5.0 * self.day as f32);
         let momentum = if self.chance(0.4) { self.between(1.0, memory.min(20.0)) } else { 1.0 };
         let (mut pull, mut level) = (0.0, 0.0);
         for bin in 0..self.values.len() {
@@ -125,7 +134,8 @@ impl Draft<'_> {
     }
 
     fn shifts(&mut self) {
-        let (size, rate) = (self.between(0.05, 0.6), self.between(0.1, 4.0) / self.day as f32);
+        let size = self.between(0.05, 0.6);
+        let rate = self.between(0.1, 4.0) / self.day as f32;
         let mut factor = 1.0;
         for bin in 0..self.values.len() {
             if self.chance(rate.into()) {
@@ -135,25 +145,30 @@ impl Draft<'_> {
         }
     }
 
-    /// It may start a little late, vary in size, and now and then not run.
+    /// Adds a periodic job. It may start a little late, vary in size, and now and then not run.
     fn job(&mut self, period: usize) {
-        let (size, unsteadiness) = (self.between(0.05, 3.0), self.between(0.02, 0.4));
+        let size = self.between(0.05, 3.0);
+        let unsteadiness = self.between(0.02, 0.4);
         let length = self.between(1.0, (period as f32 / 3.0).min(24.0));
-        let (lateness, reliability) = (if self.chance(0.3) { 2 } else { 0 }, if self.chance(0.3) { 0.85 } else { 1.0 });
+        let lateness = if self.chance(0.3) { 2 } else { 0 };
+        let reliability = if self.chance(0.3) { 0.85 } else { 1.0 };
         let fades = self.chance(0.5);
         for start in (self.random.random_range(0..period)..self.values.len()).step_by(period) {
-            let (start, size) =
-                (start + self.random.random_range(0..=lateness), size * (unsteadiness * self.bell()).exp());
+            let start = start + self.random.random_range(0..=lateness);
+            let size = size * (unsteadiness * self.bell()).exp();
             self.maybe(reliability, |load| load.pulse(start, size, length, fades));
         }
     }
 
     fn bursts(&mut self) {
-        let (rate, size, length) = (self.between(3e-4, 0.03), self.between(0.03, 1.5), self.between(1.0, 10.0));
+        let rate = self.between(3e-4, 0.03);
+        let size = self.between(0.03, 1.5);
+        let length = self.between(1.0, 10.0);
         let fades = self.chance(0.5);
         for start in 0..self.values.len() {
             self.maybe(rate.into(), |load| {
-                let (size, length) = (size * (0.7 * load.bell()).exp(), length * (0.6 * load.bell()).exp());
+                let size = size * (0.7 * load.bell()).exp();
+                let length = length * (0.6 * load.bell()).exp();
                 load.pulse(start, size, length, fades);
             });
         }
@@ -166,12 +181,15 @@ impl Draft<'_> {
         }
     }
 
-    /// It grows with the load or with its root, and may have rough spells, wild samples and a lean upwards.
+    /// Adds noise. It grows with the load or with its root, and may have rough spells, wild samples and a lean upwards.
     fn noise(&mut self) {
-        let (size, growth) = (self.between(0.003, 0.3), self.between(0.5, 1.0));
+        let size = self.between(0.003, 0.3);
+        let growth = self.between(0.5, 1.0);
         let [echo, wildness, roughness] =
             [0.8, 0.5, 0.6].map(|most| if self.chance(0.5) { self.random.random_range(0.0..most) } else { 0.0 });
-        let (spell, mut mood, mut error) = (self.between(5.0, 300.0), 0.0, 0.0);
+        let spell = self.between(5.0, 300.0);
+        let mut mood = 0.0;
+        let mut error = 0.0;
         for bin in 0..self.values.len() {
             mood += roughness * (2.0 / spell).sqrt() * self.bell() - mood / spell;
             error = echo * error + self.bell() * (mood + wildness * self.bell()).exp();
@@ -187,7 +205,8 @@ impl Draft<'_> {
 
     fn gaps(&mut self) {
         for _ in 0..self.between(2.0, 100.0) as usize {
-            let (start, length) = (self.random.random_range(0..self.values.len()), self.between(1.0, 60.0));
+            let start = self.random.random_range(0..self.values.len());
+            let length = self.between(1.0, 60.0);
             self.values.iter_mut().skip(start).take(length as usize).for_each(|value| *value = f32::NAN);
         }
     }
@@ -207,7 +226,7 @@ impl Draft<'_> {
         low * (high / low).powf(self.random.random())
     }
 
-    /// With a mean of 0 and a variance of 1: the sum of four even draws.
+    /// A draw with a mean of 0 and a variance of 1: the sum of four even draws.
     fn bell(&mut self) -> f32 {
         let sum: f32 = self.random.random::<[u8; 4]>().into_iter().map(f32::from).sum();
         (sum - 510.0) / 147.8

@@ -55,7 +55,8 @@ pub fn pretrain(steps: usize, seed: u64, compute: &Compute) -> Result<Vec<u8>, U
 }
 
 fn example(load: &MadeUp, random: &mut StdRng) -> Option<(Vec<f32>, Vec<f32>)> {
-    let (horizon, bins) = (*HORIZONS.choose(random)?, load.history.len());
+    let horizon = *HORIZONS.choose(random)?;
+    let bins = load.history.len();
     let is_young = random.random_bool(YOUNG);
     let len = if is_young { (bins as f32).powf(random.random()) as usize } else { random.random_range(1..bins) };
     let features = Features::of(load.history.past(&TimeZone::UTC).until(len), horizon, &load.seasons(len, horizon))?;

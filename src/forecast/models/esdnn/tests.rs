@@ -8,7 +8,8 @@ use crate::{
 };
 
 fn noisy_days(step: Span, unit: f32) -> History {
-    let (day, random) = (Span::DAY.steps(step), &mut StdRng::seed_from_u64(1));
+    let day = Span::DAY.steps(step);
+    let random = &mut StdRng::seed_from_u64(1);
     let wave = |bin: usize| 10.0 + 5.0 * (bin as f32 / day as f32 * std::f32::consts::TAU).sin();
     let loads = (0..4 * day).map(|bin| unit * wave(bin) * random.random_range(0.95..1.05)).collect();
     History::from_channels(step, 0, loads, Vec::new())
@@ -86,9 +87,11 @@ fn the_direct_forward_pass_gives_what_burn_does_on_the_cpu_and_on_the_gpu() {
 #[cfg(feature = "wgpu")]
 fn a_batch_on_the_gpu_gives_what_the_cpu_does_and_serves_only_the_history_that_it_was_made_from() {
     let gpu = Compute::open(crate::forecast::DeviceChoice::Gpu).unwrap();
-    let (history, other) = (noisy_days(Span::minutes(5), 1.0), noisy_days(Span::minutes(15), 1.0));
+    let history = noisy_days(Span::minutes(5), 1.0);
+    let other = noisy_days(Span::minutes(15), 1.0);
     let zone = TimeZone::UTC;
-    let (past, lengths) = (history.past(&zone), (300..340).collect::<Vec<_>>());
+    let past = history.past(&zone);
+    let lengths = (300..340).collect::<Vec<_>>();
     let [prepared, plain] = [(); 2].map(|()| Pretrained::new(3, &[288]));
     prepared.prepare(past, &lengths, &gpu);
 

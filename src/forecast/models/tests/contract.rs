@@ -136,7 +136,8 @@ fn arima_carries_a_clean_cycle_on() {
 
 #[test]
 fn every_variant_changes_the_forecast() {
-    let (history, zone) = (history(BINS, |bin| daily(bin) + (bin * bin % 37) as f32), TimeZone::UTC);
+    let history = history(BINS, |bin| daily(bin) + (bin * bin % 37) as f32);
+    let zone = TimeZone::UTC;
     let past = history.past(&zone);
     for (model, method) in cases().into_iter().filter(|(model, _)| model.to_string() != model.base()) {
         if model.base() == "esdnn" && method.recipe == Recipe::Paper {
@@ -189,7 +190,8 @@ fn every_model_gives_the_operator_a_bound_that_keeps_its_promise() {
 fn every_network_learns_on_the_gpu_what_it_learns_on_the_cpu() {
     use crate::forecast::{Compute, DeviceChoice};
 
-    let (history, gpu) = (history(BINS, daily), Compute::open(DeviceChoice::Gpu).unwrap());
+    let history = history(BINS, daily);
+    let gpu = Compute::open(DeviceChoice::Gpu).unwrap();
     for model in ["esdnn:own", "gru", "rnn", "lstm", "gru-ed", "attention-lstm", "bilstm", "mag-d"]
         .map(|name| name.parse().unwrap())
     {

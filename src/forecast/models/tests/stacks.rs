@@ -21,7 +21,8 @@ use crate::forecast::{
 /// With as few examples as this, the members start their second epochs at different steps.
 fn job(seed: u64) -> Job {
     let shape = Shape { window: 6, channels: 3, outputs: 2, units: 8, centred: true, variants: Vec::new() };
-    let (mut random, examples) = (StdRng::seed_from_u64(seed), 5 * seed as usize + 2);
+    let mut random = StdRng::seed_from_u64(seed);
+    let examples = 5 * seed as usize + 2;
     let mut values = |count: usize| (0..count).map(|_| random.random_range(-2.0..2.0)).collect();
     let plan = Plan { batch: 5, length: Length::Steps(4), ..Plan::operator(2, false) };
     Job {

@@ -65,7 +65,8 @@ fn arima_forecasts_as_statsmodels_does() {
         forecast: Vec<f32>,
     }
     let Twin { load, forecast } = fixture("arima");
-    let (history, zone) = (History::from_channels(Span::minutes(5), 0, load, Vec::new()), jiff::tz::TimeZone::UTC);
+    let history = History::from_channels(Span::minutes(5), 0, load, Vec::new());
+    let zone = jiff::tz::TimeZone::UTC;
     let training_set = TrainingSet {
         past: history.past(&zone),
         horizon: 6,

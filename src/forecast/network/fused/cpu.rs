@@ -21,7 +21,9 @@ fn tensor<const D: usize>(values: impl Into<Vec<f32>>, shape: [usize; D]) -> Fle
 /// Binds `$layer` to the recurrence of a cell, whose type differs from cell to cell.
 macro_rules! with_recurrence {
     ($operands:expr, $cell:expr, |$layer:ident| $work:expr) => {{
-        let (sizes, input, weights) = ($operands.sizes($cell), values(&$operands.input), values(&$operands.weights));
+        let sizes = $operands.sizes($cell);
+        let input = values(&$operands.input);
+        let weights = values(&$operands.weights);
         match $cell {
             Cell::Rnn => {
                 let $layer = Recurrence::new(cells::Rnn, sizes, &input, &weights);
@@ -68,7 +70,8 @@ impl Kernels for Flex {
         saved: FlexTensor,
         gradient: FlexTensor,
     ) -> Gradients<Self> {
-        let (saved, gradient) = (values(&saved), values(&gradient));
+        let saved = values(&saved);
+        let gradient = values(&gradient);
         let (input, weights) =
             with_recurrence!(&operands, cell, |layer| layer.backward(&saved, &gradient, operands.input_tracked));
         Gradients {

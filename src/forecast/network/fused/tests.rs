@@ -23,7 +23,8 @@ type Layer<'a> = &'a dyn Fn(Tensor<3>, Tensor<2>) -> Tensor<3>;
 /// The output, and the gradients of a random weighting of it.
 fn outcome(device: &Device, input: [usize; 3], weights: [usize; 2], layer: Layer<'_>) -> Vec<f32> {
     let mut random = RandomSource::new(7, &device.clone().autodiff());
-    let (input, weights) = (random.uniform(input, 1.0).require_grad(), random.uniform(weights, 0.4).require_grad());
+    let input = random.uniform(input, 1.0).require_grad();
+    let weights = random.uniform(weights, 0.4).require_grad();
     let output = layer(input.clone(), weights.clone());
     let gradients = (output.clone() * random.uniform(output.dims(), 0.3)).sum().backward();
     [numbers(output), numbers(input.grad(&gradients).unwrap()), numbers(weights.grad(&gradients).unwrap())].concat()
@@ -50,7 +51,8 @@ fn shapes() -> Vec<[usize; 4]> {
 
 fn stock_linear(weights: Tensor<2>) -> Linear {
     let [rows, columns] = weights.dims();
-    let (weight, bias) = (weights.clone().narrow(0, 0, rows - 1), weights.narrow(0, rows - 1, 1).reshape([columns]));
+    let weight = weights.clone().narrow(0, 0, rows - 1);
+    let bias = weights.narrow(0, rows - 1, 1).reshape([columns]);
     Linear {
         weight: Param::initialized(Default::default(), weight),
         bias: Some(Param::initialized(Default::default(), bias)),
@@ -58,7 +60,9 @@ fn stock_linear(weights: Tensor<2>) -> Linear {
 }
 
 fn stock_recur(input: Tensor<3>, weights: Tensor<2>, cell: Cell) -> Tensor<3> {
-    let (device, inputs, units) = (input.device(), input.dims()[2], weights.dims()[1] / cell.gates());
+    let device = input.device();
+    let inputs = input.dims()[2];
+    let units = weights.dims()[1] / cell.gates();
     let gate = |index: usize| {
         let columns = weights.clone().narrow(1, index * units, units);
         GateController {

@@ -239,10 +239,9 @@ fn a_spike_or_a_gap_yesterday_does_not_spoil_today() {
 #[test]
 fn ninety_nine_percent_means_just_under_one_percent_and_ninety_under_ten() {
     for (confidence, expected) in [(99, 0.005..0.012), (90, 0.06..0.1)] {
-        let (mut bench, mut load) = (
-            Bench::new(&format!("confidence: {confidence}, forecast: {{model: linear, retrainInterval: 2d}}")),
-            noisy(1, 3.0),
-        );
+        let mut bench =
+            Bench::new(&format!("confidence: {confidence}, forecast: {{model: linear, retrainInterval: 2d}}"));
+        let mut load = noisy(1, 3.0);
         bench.run(6 * DAY, &mut load);
         let breach = breach(&bench.run(20 * DAY, load));
         assert!(expected.contains(&breach), "{confidence}: {breach}");
@@ -272,7 +271,7 @@ fn a_named_model_that_does_worse_than_reacting_is_set_aside_until_it_recovers() 
     let mut bench = Bench::new("confidence: 90, forecast: {model: mean, history: 4d}");
     let mut standing_after = |days, load: fn(usize) -> f64| {
         let standings = (0..days * DAY)
-            .map(|_| (bench.feed(load(bench.bin)), bench.predictor().outlook().map(|outlook| outlook.standing)).1);
+            .map(|_| (bench.feed(load(bench.bin)), bench.predictor().outlook().map(|outlook| outlook.rationale)).1);
         standings.last().flatten()
     };
     // A trailing mean suits jitter, and lags behind swells.
@@ -310,8 +309,8 @@ fn a_state_that_loads_late_is_joined_with_what_was_measured_meanwhile() {
 #[test]
 fn whatever_the_samples_the_count_stays_in_bounds_and_never_falls_on_a_gap() {
     for seed in 0..8 {
-        let (mut bench, mut random) =
-            (Bench::new("minReplicas: 3, maxReplicas: 40, forecast: {model: linear}"), StdRng::seed_from_u64(seed));
+        let mut bench = Bench::new("minReplicas: 3, maxReplicas: 40, forecast: {model: linear}");
+        let mut random = StdRng::seed_from_u64(seed);
         for _ in 0..400 {
             let demand = [f64::NAN, 0.0, 1e-30, 1e29, random.random_range(0.0..50.0), 10.0][random.random_range(0..6)];
             let Decision { current, desired, reactive, .. } = bench.feed(demand);

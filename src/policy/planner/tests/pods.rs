@@ -23,11 +23,15 @@ fn two_weeks(mean_cores: f64, noise: f64, ceiling: f64) -> Outcome {
     let mut planner = Planner::new(spec.validate().unwrap().settings, PlannerState::default(), 0);
     let mut random = StdRng::seed_from_u64(1);
     let mut counts = VecDeque::from([(3.0 * mean_cores) as u32; STARTUP + 1]);
-    let (mut paid, mut needed, mut offered, mut unserved) = (0.0, 0.0, 0.0, 0.0);
+    let mut paid = 0.0;
+    let mut needed = 0.0;
+    let mut offered = 0.0;
+    let mut unserved = 0.0;
     for now in (0..14 * 86_400).step_by(SCRAPE as usize) {
         let wave = 1.0 - 0.6 * (now as f64 * TAU / 86_400.0).cos();
         let load = mean_cores * wave * (1.0 + noise * random.random_range(-1.0..1.0));
-        let (ready, current) = (*counts.iter().min().unwrap(), counts[STARTUP]);
+        let ready = *counts.iter().min().unwrap();
+        let current = counts[STARTUP];
         let mean = (load / f64::from(ready)).min(ceiling * random.random_range(0.995..1.005));
         let steady = PodUse { mean, level: mean, fewest: ready, most: ready, sampled_at: now, revision: 0 };
         let raw = RawSamples { usage: steady.total(), sampled: ready, others: current - ready };

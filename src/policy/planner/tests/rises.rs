@@ -15,7 +15,8 @@ fn event(bins: Range<usize>, factor: Option<f64>) -> Event {
 #[test]
 fn a_job_too_brief_to_matter_to_the_promise_is_bought_for_once_it_has_come_twice_at_any_size() {
     for (period, size) in [(DAY, 1.0), (DAY, 0.02), (7 * DAY, 1.0)] {
-        let (mut bench, mut load) = (Bench::new(""), noisy(1, 3.0));
+        let mut bench = Bench::new("");
+        let mut load = noisy(1, 3.0);
         let run = bench.run(3 * period + DAY, |bin| size * (load(bin) + if bin % period == 100 { 150.0 } else { 0.0 }));
         let highest = peak(&run, [2 * period + 100, 3 * period + 100]);
         assert!(highest <= 0.85, "every {period} bins at {size}: {highest}");
@@ -24,7 +25,8 @@ fn a_job_too_brief_to_matter_to_the_promise_is_bought_for_once_it_has_come_twice
 
 #[test]
 fn a_burst_that_came_once_is_not_bought_for_the_next_day_or_week() {
-    let (mut bench, mut load) = (Bench::new(""), noisy(1, 3.0));
+    let mut bench = Bench::new("");
+    let mut load = noisy(1, 3.0);
     let run = bench.run(11 * DAY, |bin| load(bin) + if bin == 3 * DAY + 100 { 150.0 } else { 0.0 });
     // It needed 230, and that hour usually has 54.
     for day in [4, 10] {
@@ -71,7 +73,8 @@ fn an_event_multiplies_the_usual_load_of_its_hours_and_is_not_learned() {
         };
         ((0..7 * DAY).map(feed).collect::<Vec<_>>(), bench.predictor().measured())
     };
-    let ((announced, kept), (unannounced, _)) = (run(&sales.clone().map(|sale| event(sale, Some(3.0)))), run(&[]));
+    let (announced, kept) = run(&sales.clone().map(|sale| event(sale, Some(3.0))));
+    let (unannounced, _) = run(&[]);
     assert!(peak(&announced, sales[0].clone()) <= 0.8 && peak(&unannounced, sales[0].clone()) > 1.5);
     assert!(announced[4 * DAY + 50].1 < 75, "the night's load is tripled, and not the day's");
     let day_after = |run: &[(f64, u32)]| run[6 * DAY + 52].1;

@@ -40,16 +40,18 @@ fn a_model_that_joins_late_takes_over_from_one_that_gained_early() {
 
 #[test]
 fn frequent_bursts_get_a_floor_and_nothing_more() {
-    let (mut bench, mut load) = (Bench::new(QUICK), bursts(0.05, 16.0));
+    let mut bench = Bench::new(QUICK);
+    let mut load = bursts(0.05, 16.0);
     bench.run(4 * DAY, &mut load);
     let week = bench.run(7 * DAY, load);
     assert!(breach(&week) < 0.01 && bill(&week) < 1.1 * 20.0, "{} at {}", bill(&week), breach(&week));
-    assert_eq!(bench.predictor().outlook().unwrap().standing, Rationale::Outdone);
+    assert_eq!(bench.predictor().outlook().unwrap().rationale, Rationale::Outdone);
 }
 
 #[test]
 fn a_burst_too_rare_to_matter_to_the_promise_is_not_bought_for() {
-    let (mut bench, mut load) = (Bench::new(QUICK), bursts(0.003, 36.0));
+    let mut bench = Bench::new(QUICK);
+    let mut load = bursts(0.003, 36.0);
     bench.run(7 * DAY, &mut load);
     let week = bench.run(7 * DAY, load);
     assert!(week.iter().any(|(load, _)| *load > 30.0));
@@ -80,7 +82,8 @@ fn a_load_that_keeps_growing_is_followed_beyond_all_that_it_has_been() {
 fn the_promise_holds_on_the_samples_when_they_stray_from_the_mean_of_their_bin() {
     let fields = "{maxReplicas: 500, startupTime: 1m, forecast: {model: mean, history: 2d}}";
     let settings = yaml::read::<PredictiveScalerSpec>(fields).unwrap().validate().unwrap().settings;
-    let (mut planner, mut random) = (Planner::new(settings, PlannerState::default(), 0), StdRng::seed_from_u64(3));
+    let mut planner = Planner::new(settings, PlannerState::default(), 0);
+    let mut random = StdRng::seed_from_u64(3);
     let (mut current, mut ready) = (1, [1; 4]);
     for now in (0..3 * 86_400).step_by(15) {
         if now == 86_400 {

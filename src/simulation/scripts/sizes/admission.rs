@@ -72,7 +72,8 @@ fn where_new_pods_are_not_sized_nothing_shrinks_and_pods_still_grow() {
     for (path, why) in ways {
         let (stage, operator) = shrunk();
         drop(operator);
-        let (link, unsized_pod) = (stage.link(), unsized_pod.clone());
+        let link = stage.link();
+        let unsized_pod = unsized_pod.clone();
         link.intercept(move |it| match it.method.as_str() {
             _ if !it.path.starts_with(path) => None,
             "GET" => Some(Response::refusal((404, "NotFound"))),

@@ -32,7 +32,8 @@ fn one_kill_counts_once_through_a_change_of_mode_a_restart_and_a_new_scaler() {
     }
     assert_eq!(memory(&stage), 719.0);
     operator.stop();
-    let (scaler, _operator) = (stage.get("predictivescalers/web"), stage.start());
+    let scaler = stage.get("predictivescalers/web");
+    let _operator = stage.start();
     stays(|| memory(&stage), 719.0, 300);
     stage.delete("predictivescalers/web");
     becomes(|| memory(&stage), 400.0);

@@ -52,7 +52,8 @@ fn saved(stage: &Stage, name: &str) -> (Vec<(i64, f64)>, u64) {
 
 /// Kills the process after so many requests for ForecastStates. False if the migration needs fewer.
 fn dies_after(stage: &Stage, requests: usize) -> bool {
-    let (link, (died, death)) = (stage.link(), std::sync::mpsc::channel());
+    let link = stage.link();
+    let (died, death) = std::sync::mpsc::channel();
     let mut count = 0;
     link.intercept(move |request| {
         count += usize::from(request.path.contains("forecaststates"));
@@ -98,7 +99,8 @@ fn a_death_between_any_two_requests_of_a_migration_loses_nothing_and_counts_noth
 #[test]
 fn the_old_object_stays_while_the_checkpoint_cannot_be_written() {
     let stage = stage("web", &[("", "copy")]);
-    let (before, link) = (saved(&stage, "web"), stage.link());
+    let before = saved(&stage, "web");
+    let link = stage.link();
     link.intercept(|request| {
         (request.method == "POST" && request.path.contains("forecaststates"))
             .then(|| Response::refusal((403, "Forbidden")))

@@ -11,7 +11,7 @@ use crate::{
     series::Span,
     source::{
         cluster::PodFacts,
-        measure::{Measurement, PodGauge, PodMetric, PodTracker, Sample, sort_out},
+        measure::{Measurement, PodEstimator, PodMetric, PodTracker, Sample, sort_out},
     },
 };
 
@@ -39,11 +39,11 @@ fn measure(spec: &Value, container: Option<&str>, usage: &[(&str, f64)]) -> Meas
     };
     let worker = TargetRef { api_version: "example.com/v1".into(), kind: "Worker".into(), name: "a".into() };
     let pods = sort_out(&worker, vec![pod(&format!("spec: {spec}"))]);
-    let census = PodTracker::default().count(&pods, 1, Span::minutes(1), NOW);
+    let pod_set = PodTracker::default().count(&pods, 1, Span::minutes(1), NOW);
     let amounts = usage.iter().map(|(name, cores)| ((*name).to_owned(), *cores)).collect();
-    PodGauge::default().measure(
+    PodEstimator::default().measure(
         &metric,
-        &census,
+        &pod_set,
         &[("a".to_owned(), Sample { began: NOW - 45, ended: NOW - 30, amounts })].into(),
     )
 }

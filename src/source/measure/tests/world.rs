@@ -15,7 +15,7 @@ use crate::{
     },
     source::{
         cluster::PodFacts,
-        measure::{Debounce, PodGauge, PodMetric, PodTracker, Sample, Samples, sort_out},
+        measure::{Debounce, PodEstimator, PodMetric, PodTracker, Sample, Samples, sort_out},
     },
 };
 
@@ -37,8 +37,8 @@ pub struct World {
     /// Every fault and shortfall that was reported.
     pub alarms: Vec<Fault>,
     spec: ValidatedSpec,
-    roster: PodTracker,
-    gauge: PodGauge,
+    tracker: PodTracker,
+    estimator: PodEstimator,
     alarm: Debounce,
 }
 
@@ -71,8 +71,8 @@ impl World {
             decision: None,
             alarms: Vec::new(),
             spec,
-            roster: PodTracker::default(),
-            gauge: PodGauge::default(),
+            tracker: PodTracker::default(),
+            estimator: PodEstimator::default(),
             alarm: Debounce::default(),
         }
     }
@@ -96,17 +96,17 @@ impl World {
         tamper(&mut samples);
         let workload = TargetRef { api_version: "apps/v1".into(), kind: "Deployment".into(), name: "web".into() };
         let selected = sort_out(&workload, self.workload.pods.iter().map(facts_of).collect());
-        let census = self.roster.count(&selected, self.asked, self.planner.startup(), self.now);
-        let gauge = &self.spec.gauges[0];
-        let measured = self.gauge.measure(&PodMetric::of(gauge, &self.spec).unwrap(), &census, &samples);
+        let pod_set = self.tracker.count(&selected, self.asked, self.planner.startup(), self.now);
+        let metric_spec = &self.spec.metric_specs[0];
+        let measured = self.estimator.measure(&PodMetric::of(metric_spec, &self.spec).unwrap(), &pod_set, &samples);
         self.alarms.extend(self.alarm.lasting(measured.fault, measured.patience, self.now));
         if self.workload.up_to_date() >= self.admitted() {
-            self.alarms.extend(census.shortfall());
+            self.alarms.extend(pod_set.shortfall());
         }
 
         self.planner.record(self.now, vec![measured.reading.clone()]);
         self.planner.advance(self.now + TICK);
-        let decision = self.planner.decide(self.now, census.fleet());
+        let decision = self.planner.decide(self.now, pod_set.replicas());
         if decision.desired != self.asked {
             self.planner.applied(self.now, self.asked, decision.desired);
             self.asked = decision.desired;

@@ -19,8 +19,10 @@ pub struct Identity {
 impl Identity {
     pub(super) fn find(environment: &Environment, server: &Url) -> anyhow::Result<Self> {
         let require = |name: &str| environment.require(name, ADVICE);
-        let (token_file, client) = (require("AZURE_FEDERATED_TOKEN_FILE")?, require("AZURE_CLIENT_ID")?);
-        let (authority, tenant) = (require("AZURE_AUTHORITY_HOST")?, require("AZURE_TENANT_ID")?);
+        let token_file = require("AZURE_FEDERATED_TOKEN_FILE")?;
+        let client = require("AZURE_CLIENT_ID")?;
+        let authority = require("AZURE_AUTHORITY_HOST")?;
+        let tenant = require("AZURE_TENANT_ID")?;
         Ok(Self {
             endpoint: format!("{}/{tenant}/oauth2/v2.0/token", authority.trim_end_matches('/')),
             scope: format!("{}/.default", audience(server)),

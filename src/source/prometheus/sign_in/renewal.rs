@@ -63,7 +63,8 @@ mod tests {
 
     #[test]
     fn a_secret_is_renewed_early_and_serves_until_its_end_while_that_fails() {
-        let (mut renewal, start) = (Renewal::default(), Instant::now());
+        let mut renewal = Renewal::default();
+        let start = Instant::now();
         let at = |seconds| start + Duration::from_secs(seconds);
         renewal.granted("first", start, Duration::from_secs(3_600));
         assert_eq!([3_299, 3_300].map(|time| renewal.is_due(at(time))), [false, true]);

@@ -19,21 +19,23 @@ impl Tool {
     /// `None` if the command's first word is not on the `PATH`, as in Foresail's image.
     pub(super) fn find(environment: &Environment, command: &str) -> Option<Self> {
         let mut words = command.split(' ');
-        let (name, folders) = (words.next()?, environment.get("PATH")?);
+        let name = words.next()?;
+        let folders = environment.get("PATH")?;
         let path = std::env::split_paths(&folders).map(|folder| folder.join(name)).find(|path| path.is_file())?;
         Some(Self { path, arguments: words.map(str::to_owned).collect() })
     }
 
     /// What it prints.
     pub(super) async fn run(&self) -> anyhow::Result<String> {
-        let (Self { path, arguments }, name) = (self.clone(), self.path.display());
+        let Self { path, arguments } = self.clone();
+        let name = self.path.display();
         let run = move || Command::new(path).args(arguments).stdin(Stdio::null()).output();
         let output = tokio::task::spawn_blocking(run).await?.with_context(|| format!("cannot run {name}"))?;
         ensure!(output.status.success(), "{name} says: {}", String::from_utf8_lossy(&output.stderr).trim());
         Ok(String::from_utf8(output.stdout)?.trim().to_owned())
     }
 
-    /// For a command that prints a token. It does not say how long that lasts, and keeps its own copy.
+    /// Runs a command that prints a token. The command does not say how long that lasts, and keeps its own copy.
     pub(super) async fn bearer(&self) -> anyhow::Result<super::Grant> {
         Ok((super::Secret::Bearer(self.run().await?), std::time::Duration::from_secs(300)))
     }

@@ -32,23 +32,28 @@ fn members(weights: &CubeTensor, rows: usize) -> usize {
 /// The gradient of a dense layer's input, from that of its output.
 fn input_gradient(input: &CubeTensor, weights: &CubeTensor, gradient: &CubeTensor, members: usize) -> CubeTensor {
     let output = empty_device_contiguous_dtype(input.client.clone(), input.device.clone(), input.shape(), DType::F32);
-    let (whole, inputs) = (|tensor| View::whole(tensor, members), input.shape()[input.shape().num_dims() - 1]);
+    let whole = |tensor| View::whole(tensor, members);
+    let inputs = input.shape()[input.shape().num_dims() - 1];
     multiply(whole(gradient), whole(weights).rows(0, inputs).transpose(), Form::Plain, whole(&output));
     output
 }
 
 /// How a recurrent kernel is launched: a cube for each sample, and a unit for each hidden unit.
 fn grid(sizes: Sizes, kept: usize, members: usize, cell: Cell) -> (CubeCount, CubeDim, ExtentLaunch) {
-    let (Sizes { batch, steps, inputs, units }, width) = (sizes, cell.gates() * sizes.units);
+    let Sizes { batch, steps, inputs, units } = sizes;
+    let width = cell.gates() * sizes.units;
     let extent = ExtentLaunch::new(steps, kept, batch / members, (inputs + units + 2) * width, (inputs + 1) * width);
     (CubeCount::new_1d(batch as u32), CubeDim::new_1d(units as u32), extent)
 }
 
 impl Fused for CubeBackend {
     fn fused_dense(input: CubeTensor, weights: CubeTensor, rectify: bool) -> CubeTensor {
-        let ([rows, inputs], [_, outputs]) = (input.shape().dims(), weights.shape().dims());
-        let (input, weights) = (into_contiguous(input), into_contiguous(weights));
-        let (members, output) = (members(&weights, inputs + 1), empty(&input, [rows, outputs]));
+        let [rows, inputs] = input.shape().dims();
+        let [_, outputs] = weights.shape().dims();
+        let input = into_contiguous(input);
+        let weights = into_contiguous(weights);
+        let members = members(&weights, inputs + 1);
+        let output = empty(&input, [rows, outputs]);
         let whole = |tensor| View::whole(tensor, members);
         let form = if rectify { Form::BiasedRectified } else { Form::Biased };
         multiply(whole(&input), whole(&weights).rows(0, inputs), form, whole(&output));
@@ -63,9 +68,11 @@ impl Fused for CubeBackend {
 impl Kernels for CubeBackend {
     fn recur_saving(operands: Operands<Self>, cell: Cell, keep: Keep) -> (CubeTensor, CubeTensor) {
         let sizes @ Sizes { batch, steps, inputs, units } = operands.sizes(cell);
-        let (input, weights) = (into_contiguous(operands.input), into_contiguous(operands.weights));
-        let (layer, kept, members) =
-            (Layer { cell, units }, keep.of(sizes.steps), members(&weights, inputs + units + 2));
+        let input = into_contiguous(operands.input);
+        let weights = into_contiguous(operands.weights);
+        let layer = Layer { cell, units };
+        let kept = keep.of(sizes.steps);
+        let members = members(&weights, inputs + units + 2);
         let from_input = empty(&input, [batch * steps, cell.gates() * units]);
         let whole = |tensor| View::whole(tensor, members);
         multiply(whole(&input), whole(&weights).rows(0, inputs), Form::Biased, whole(&from_input));
@@ -95,7 +102,8 @@ impl Kernels for CubeBackend {
 
         let d_weights = empty::<2>(&input, weights.shape().dims());
         let whole = |tensor| View::whole(tensor, members);
-        let (states, all) = (whole(&saved).first_columns(units), whole(&d_weights));
+        let states = whole(&saved).first_columns(units);
+        let all = whole(&d_weights);
         multiply(whole(&input).transpose(), whole(&by_input), Form::WithSums, all.rows(0, inputs + 1));
         multiply(states.transpose(), whole(&by_state), Form::WithSums, all.rows(inputs + 1, units + 1));
         let d_input = operands.input_tracked.then(|| input_gradient(&input, &weights, &by_input, members));
@@ -112,8 +120,8 @@ impl Kernels for CubeBackend {
             None => gradient,
         };
         let [input, weights, gradient] = [operands.input, operands.weights, gradient].map(into_contiguous);
-        let (members, d_weights) =
-            (members(&weights, input.shape()[1] + 1), empty::<2>(&input, weights.shape().dims()));
+        let members = members(&weights, input.shape()[1] + 1);
+        let d_weights = empty::<2>(&input, weights.shape().dims());
         let whole = |tensor| View::whole(tensor, members);
         multiply(whole(&input).transpose(), whole(&gradient), Form::WithSums, whole(&d_weights));
         let d_input = operands.input_tracked.then(|| input_gradient(&input, &weights, &gradient, members));

@@ -56,7 +56,9 @@ pub fn forward(
     extent: &Extent,
     #[comptime] layer: Layer,
 ) {
-    let (offset, steps, kept) = (own_weights(extent), extent.steps, extent.kept);
+    let offset = own_weights(extent);
+    let steps = extent.steps;
+    let kept = extent.kept;
     let units = comptime!(layer.units);
     let gates = comptime!(layer.cell.gates());
     let unit = UNIT_POS as usize;
@@ -125,7 +127,9 @@ pub fn backward(
     extent: &Extent,
     #[comptime] layer: Layer,
 ) {
-    let (offset, steps, kept) = (own_weights(extent), extent.steps, extent.kept);
+    let offset = own_weights(extent);
+    let steps = extent.steps;
+    let kept = extent.kept;
     let units = comptime!(layer.units);
     let gates = comptime!(layer.cell.gates());
     let unit = UNIT_POS as usize;

@@ -5,8 +5,8 @@
 
 use super::{
     Sample, Samples,
-    census::{Member, PodSet, PodState},
     metric::{Observed, PodMetric},
+    pod_set::{Member, PodSet, PodState},
     sample::median,
 };
 use crate::{
@@ -79,25 +79,26 @@ struct Window {
 }
 
 impl<'a> UsageSummary<'a> {
-    pub fn of(metric: &PodMetric<'_>, census: &'a PodSet, samples: &'a Samples) -> Self {
-        let (mut tally, mut entries) = (Self::default(), Vec::new());
+    pub fn of(metric: &PodMetric<'_>, pod_set: &'a PodSet, samples: &'a Samples) -> Self {
+        let mut summary = Self::default();
+        let mut entries = Vec::new();
         // The pods were seen before the samples were read, and any that is starting or unheard of may serve by now.
-        let mut unforeseen = samples.keys().filter(|name| !census.selected.contains(*name)).count();
-        for member in metric.members(census) {
+        let mut unforeseen = samples.keys().filter(|name| !pod_set.selected.contains(*name)).count();
+        for member in metric.members(pod_set) {
             let mut seen = metric.observe(&member.pod, samples);
-            tally.note_raw(metric, member, seen.as_ref());
-            let stale = seen.take_if(|seen| !seen.sample.is_fresh(census.now));
-            tally.stale += stale.filter(|_| member.pod.ready).map_or(0.0, |stale| stale.amount);
+            summary.note_raw(metric, member, seen.as_ref());
+            let stale = seen.take_if(|seen| !seen.sample.is_fresh(pod_set.now));
+            summary.stale += stale.filter(|_| member.pod.ready).map_or(0.0, |stale| stale.amount);
             match (seen, member.serving_since) {
                 (Some(seen), Some(since)) => {
                     let window = Window { began: seen.sample.began, ended: seen.sample.ended };
                     entries.push(Entry { member, since, seen, window });
                 }
                 (Some(seen), None) => {
-                    tally.starting += seen.amount;
-                    unforeseen += usize::from(member.standing == PodState::Starting);
+                    summary.starting += seen.amount;
+                    unforeseen += usize::from(member.state == PodState::Starting);
                 }
-                (None, _) => tally.unsampled.extend(member.pod.ready.then_some(member)),
+                (None, _) => summary.unsampled.extend(member.pod.ready.then_some(member)),
             }
         }
 
@@ -105,9 +106,10 @@ impl<'a> UsageSummary<'a> {
         let follows = |window: Window, time: i64| metric.resource == Resource::Memory || window.follows(time);
         let is_warm = |entry: &Entry<'_>| follows(entry.window, entry.since + metric.warmup.secs());
         let warm = || entries.iter().filter(|entry| is_warm(entry));
-        let usual = median(warm().map(|entry| entry.window)).unwrap_or(Window { began: census.now, ended: census.now });
-        tally.sampled_at = usual.ended;
-        tally.age = median(warm().map(|entry| entry.seen.sample.age(census.now))).unwrap_or_default();
+        let usual =
+            median(warm().map(|entry| entry.window)).unwrap_or(Window { began: pod_set.now, ended: pod_set.now });
+        summary.sampled_at = usual.ended;
+        summary.age = median(warm().map(|entry| entry.seen.sample.age(pod_set.now))).unwrap_or_default();
 
         // Load that a pod took over after the usual window began is still in the samples of the others.
         let (counted, young): (Vec<_>, Vec<_>) =
@@ -115,40 +117,43 @@ impl<'a> UsageSummary<'a> {
         let was_ready =
             |entry: &&Entry<'_>| entry.member.pod.ready && follows(entry.window, entry.member.pod.readiness_changed);
         let steady: Vec<_> = counted.iter().copied().filter(was_ready).collect();
-        tally.counted = Group::of(counted.iter().copied());
-        tally.saturated = Group::of(counted.iter().copied().filter(|entry| entry.seen.saturated));
-        tally.steady = Group::of(steady.iter().copied());
-        tally.certain = tally.counted.usage;
-        let ready = metric.members(census).filter(|member| member.pod.ready);
-        tally.sharers = ready.filter(|member| usual.began >= member.pod.readiness_changed).count() as u32;
+        summary.counted = Group::of(counted.iter().copied());
+        summary.saturated = Group::of(counted.iter().copied().filter(|entry| entry.seen.saturated));
+        summary.steady = Group::of(steady.iter().copied());
+        summary.certain = summary.counted.usage;
+        let ready = metric.members(pod_set).filter(|member| member.pod.ready);
+        summary.sharers = ready.filter(|member| usual.began >= member.pod.readiness_changed).count() as u32;
 
         // A new pod takes no more than an even share of the load. Whatever it burns beyond that is start-up work.
-        let share = tally.steady.mean().unwrap_or(f64::INFINITY);
-        tally.unevenness = steady.iter().map(|entry| entry.seen.amount / share).fold(1.0, f64::max);
+        let share = summary.steady.mean().unwrap_or(f64::INFINITY);
+        summary.unevenness = steady.iter().map(|entry| entry.seen.amount / share).fold(1.0, f64::max);
         let mut amounts: Vec<f64> = steady.iter().map(|entry| entry.seen.amount).collect();
         amounts.sort_unstable_by(|a, b| b.total_cmp(a));
-        tally.level = amounts.get((DECISIVE_SHARE * amounts.len() as f64) as usize).copied().unwrap_or(0.0);
+        let quarter = (DECISIVE_SHARE * amounts.len() as f64).ceil() as usize;
+        summary.level = amounts.get(quarter.saturating_sub(1)).copied().unwrap_or(0.0);
         for entry in &young {
             let load = entry.seen.amount.min(share);
             // What the routing delay takes from its sample is in the others'.
             let joined = entry.since - ROUTING_DELAY.min(usual.ended.saturating_sub(usual.began));
             let whole = follows(entry.window, joined) && follows(usual, joined) && share.is_finite();
-            *(if whole { &mut tally.certain } else { &mut tally.possible }) += load;
-            tally.starting += entry.seen.amount - load;
+            *(if whole { &mut summary.certain } else { &mut summary.possible }) += load;
+            summary.starting += entry.seen.amount - load;
         }
-        tally.unforeseen = unforeseen as u32;
-        let departed = census.departures.iter().filter(|at| **at > usual.began).count();
-        tally.departed = departed as u32;
-        tally.possible += (departed + unforeseen) as f64 * tally.steady.mean().or(tally.counted.mean()).unwrap_or(0.0);
-        tally.possible += tally.unsampled.iter().map(|_| share).sum::<f64>();
+        summary.unforeseen = unforeseen as u32;
+        let departed = pod_set.departures.iter().filter(|at| **at > usual.began).count();
+        summary.departed = departed as u32;
+        summary.possible +=
+            (departed + unforeseen) as f64 * summary.steady.mean().or(summary.counted.mean()).unwrap_or(0.0);
+        summary.possible += summary.unsampled.iter().map(|_| share).sum::<f64>();
 
         if metric.resource == Resource::Cpu {
-            tally.newcomers_share = newcomers_share(&steady, census.now - metric.warmup.secs());
-            let total =
-                |delay| (tally.possible > 0.0).then(|| if_shared_evenly(&steady, census, metric.tick, delay)).flatten();
-            (tally.if_shared_evenly, tally.if_shared_at_once) = (total(ROUTING_DELAY), total(0));
+            summary.newcomers_share = newcomers_share(&steady, pod_set.now - metric.warmup.secs());
+            let total = |delay| {
+                (summary.possible > 0.0).then(|| if_shared_evenly(&steady, pod_set, metric.tick, delay)).flatten()
+            };
+            (summary.if_shared_evenly, summary.if_shared_at_once) = (total(ROUTING_DELAY), total(0));
         }
-        tally
+        summary
     }
 
     fn note_raw(&mut self, metric: &PodMetric<'_>, member: &Member, seen: Option<&Observed<'_>>) {
@@ -173,13 +178,14 @@ fn newcomers_share(steady: &[&Entry<'_>], warm_by: i64) -> Option<bool> {
 }
 
 /// Each steady pod has had one part in so many as were ready, second by second. That gives the total from its sample.
-fn if_shared_evenly(steady: &[&Entry<'_>], census: &PodSet, tick: Span, delay: i64) -> Option<f64> {
-    let ready = census.members.iter().filter(|member| member.pod.ready);
+fn if_shared_evenly(steady: &[&Entry<'_>], pod_set: &PodSet, tick: Span, delay: i64) -> Option<f64> {
+    let ready = pod_set.members.iter().filter(|member| member.pod.ready);
     let mut joined: Vec<i64> = ready.map(|member| member.pod.readiness_changed + delay).collect();
     joined.sort_unstable();
     // A pod that was found gone served until the pass before, at least.
-    let yet_to_leave =
-        |second: i64| census.departures.len() - census.departures.partition_point(|at| at - tick.secs() <= second + 1);
+    let yet_to_leave = |second: i64| {
+        pod_set.departures.len() - pod_set.departures.partition_point(|at| at - tick.secs() <= second + 1)
+    };
     let part_at = |second: i64| 1.0 / (joined.partition_point(|at| *at <= second) + yet_to_leave(second)).max(1) as f64;
     let total = |Entry { seen, window, .. }: &&Entry<'_>| {
         let length = window.ended.saturating_sub(window.began).clamp(1, FRESH.secs());

@@ -28,8 +28,10 @@ const STARTUP_TAINTS: [&str; 7] = [
     "node.cilium.io/agent-not-ready",
 ];
 
-pub fn host_of(node: &Node, operators_node: Option<&str>) -> NodeFacts {
-    let (spec, status, name) = (node.spec.clone().unwrap_or_default(), node.status.as_ref(), node.name_any());
+pub fn node_of(node: &Node, operators_node: Option<&str>) -> NodeFacts {
+    let spec = node.spec.clone().unwrap_or_default();
+    let status = node.status.as_ref();
+    let name = node.name_any();
     let annotation = |key: &str| node.annotations().get(key).map(String::as_str);
     let mark = annotation(MARK_ANNOTATION)
         .and_then(|text| serde_json::from_str::<Mark>(text).ok())

@@ -36,7 +36,7 @@ pub enum PodState {
 #[derive(Clone)]
 pub struct Member {
     pub pod: Arc<PodFacts>,
-    pub standing: PodState,
+    pub state: PodState,
     /// When its present containers first took load.
     pub serving_since: Option<i64>,
 }
@@ -71,7 +71,7 @@ impl PodTracker {
     pub fn count(&mut self, pods: &Selected, asked: u32, startup: Span, now: i64) -> PodSet {
         let member = |pod: &Arc<PodFacts>| {
             let serving_since = self.serving_since(pod);
-            Member { pod: pod.clone(), standing: standing(pod, serving_since.is_some(), startup, now), serving_since }
+            Member { pod: pod.clone(), state: state(pod, serving_since.is_some(), startup, now), serving_since }
         };
         let members: Vec<Member> = pods.own.iter().map(member).collect();
         let remember = |Member { pod, serving_since, .. }: &Member| {
@@ -98,7 +98,7 @@ impl PodTracker {
     }
 }
 
-fn standing(pod: &PodFacts, has_served: bool, startup: Span, now: i64) -> PodState {
+fn state(pod: &PodFacts, has_served: bool, startup: Span, now: i64) -> PodState {
     let longer_than = |since: i64, span: Span| now - since > span.secs();
     let slow_start = startup.times(3).max(LONGEST_LAPSE);
     let backing_off = pod.obstacle.as_ref().is_some_and(|obstacle| obstacle.reason == CRASH_LOOP);
@@ -117,7 +117,7 @@ fn standing(pod: &PodFacts, has_served: bool, startup: Span, now: i64) -> PodSta
 }
 
 impl PodSet {
-    pub fn fleet(&self) -> ReplicaStatus {
+    pub fn replicas(&self) -> ReplicaStatus {
         // Pods whose readiness has changed since their start would make it look longer.
         let startups = self.members.iter().filter_map(|member| member.pod.startup());
         ReplicaStatus {
@@ -131,8 +131,8 @@ impl PodSet {
         }
     }
 
-    pub fn with(&self, standing: PodState) -> impl Iterator<Item = &Member> + Clone {
-        self.members.iter().filter(move |member| member.standing == standing)
+    pub fn with(&self, state: PodState) -> impl Iterator<Item = &Member> + Clone {
+        self.members.iter().filter(move |member| member.state == state)
     }
 
     pub fn serving(&self) -> u32 {
@@ -153,7 +153,7 @@ impl PodSet {
             let first = &self.members[0].pod;
             pod.revision() == first.revision() && pod.controller.as_ref().is_some_and(|by| by.kind == "ReplicaSet")
         });
-        let outlives = |member: &&Member| match member.standing {
+        let outlives = |member: &&Member| match member.state {
             PodState::Serving => false,
             PodState::Lapsed | PodState::Broken => true,
             PodState::Starting | PodState::Stuck => !lone_replica_set,

@@ -14,7 +14,7 @@ const MAX_NAMED: usize = 10;
 
 /// The stage of each drain is on its node.
 #[derive(Default)]
-pub struct PoolMemory {
+pub struct PoolState {
     pub(super) blocker: Option<String>,
     pub(super) ignored: Option<String>,
     /// Nodes whose drain failed, with the time until which they are left alone and the cause.
@@ -28,7 +28,7 @@ pub struct PoolMemory {
     pub(super) failed_drains: Option<Streak>,
 }
 
-impl PoolMemory {
+impl PoolState {
     pub fn resume(status: Option<&PoolStatus>) -> Self {
         let Some(status) = status else { return Self::default() };
         let streak = |Failures { count, since, last, cause }: &Failures| Streak {
@@ -59,14 +59,14 @@ impl PoolMemory {
             cause: cause.clone(),
         };
         let is_leaving =
-            |host: &&NodeFacts| host.mark.as_ref().is_some_and(|mark| mark.draining() || mark.stage == Stage::Released);
+            |node: &&NodeFacts| node.mark.as_ref().is_some_and(|mark| mark.draining() || mark.stage == Stage::Released);
         nodes.with_pool(|pool| PoolStatus {
             ready_nodes: pool.ready().into(),
             standby_nodes: pool.spares().len() as i64,
-            joining_nodes: pool.hosts.iter().filter(|host| pool.life(host) == NodePhase::Joining).count() as i64,
+            joining_nodes: pool.nodes.iter().filter(|node| pool.phase(node) == NodePhase::Joining).count() as i64,
             awaited_since: self.provisioning.asked.first().copied().map(time),
-            sick: pool.sick().take(MAX_NAMED).map(|(host, ailment)| format!("{} {ailment}", host.name)).collect(),
-            draining: nodes.pool_hosts().filter(is_leaving).map(|host| host.name.clone()).collect(),
+            sick: pool.sick().take(MAX_NAMED).map(|(node, fault)| format!("{} {fault}", node.name)).collect(),
+            draining: nodes.pool_nodes().filter(is_leaving).map(|node| node.name.clone()).collect(),
             blocker: self.blocker.clone(),
             failed_scale_outs: self.provisioning.streak.as_ref().map(failures),
             failed_drains: self.failed_drains.as_ref().map(failures),
