@@ -86,7 +86,7 @@ nodeRoom:
 requests:
   # Lets a workload's scaler size its pods' requests. The operator may then resize and evict any pod that it serves, and read
   # nodes and all pods. From Kubernetes 1.36 on, admission policies give new pods their size, and only then is a pod made smaller.
-  # Before you turn it off again, remove those blocks and wait until no ResizeRecord and no InitialSizeTable is left.
+  # Before you turn it off again, remove those blocks. Helm refuses while pods are still resized.
   enabled: false
 
 # auto takes a hardware GPU if there is one. values-gpu.yaml has the values for one.

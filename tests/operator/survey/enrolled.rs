@@ -57,6 +57,10 @@ fn one_value_enrols_a_cluster_and_an_uninstall_puts_all_back() {
     };
     until("smaller pods", || sizes("postgres"), |sizes| sizes.iter().all(|size| size["memory"] != "2Gi"));
     assert_eq!(uid(), first);
+    let chart = project("charts/foresail");
+    let without =
+        ["upgrade", &release.name, chart.to_str().unwrap(), "-n", "home", "--reuse-values", "--set", "policy.mode="];
+    assert!(cluster.helm(&without, "").unwrap_err().contains("are still resized"));
     operator.stop();
     assert!(release.uninstall().unwrap_err().contains("ResizeRecord untidy/postgres"));
 
