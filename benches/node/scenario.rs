@@ -53,11 +53,12 @@ pub fn step() -> Scenario {
     }
 }
 
-/// The same, for a thread that can use two thirds of its request. It takes longer for any autoscaler to catch up.
+/// The same step at one phase, for a thread that can use two thirds of its request. It takes longer for any autoscaler to catch up.
 pub fn thread() -> Scenario {
     const LONGER: usize = 90;
     let mut scenario = step();
     scenario.web.request = Some(30);
+    scenario.phases = &[0];
     scenario.rates.extend([scenario.rates[scenario.scored_from]; LONGER]);
     scenario
 }

@@ -41,7 +41,11 @@ fn endure(mut faults: Vec<Fault>, seed: u64) -> (Vec<(Fault, Duration)>, Tally) 
         assert!(start_after == start && after.len() >= before.len() && is_kept, "{fault:?} lost saved history");
         rig.audit();
     }
-    (recoveries, rig.audit())
+    let tally = rig.audit();
+    // No fault may have lost what the pods requested at first.
+    cluster.kubectl(&["delete", "scalingpolicies", "--all"], "").unwrap();
+    becomes(|| rig.sizes(), vec![1_000; 2]);
+    (recoveries, tally)
 }
 
 #[test]
@@ -62,6 +66,8 @@ fn scaling_stays_safe_and_resumes_through_faults() {
     }
     let writes: usize = runs.iter().map(|(_, tally)| tally.writes).sum();
     let lowerings: usize = runs.iter().map(|(_, tally)| tally.lowerings).sum();
-    assert!(lowerings > 0);
-    println!("{} faults, {writes} writes, {lowerings} lowerings; the slowest recoveries: {slowest:.1?}", faults.len());
+    let shrinks: usize = runs.iter().map(|(_, tally)| tally.shrinks).sum();
+    assert!(lowerings > 0 && shrinks > 0);
+    println!("{} faults, {writes} writes, {lowerings} lowerings, {shrinks} shrinks", faults.len());
+    println!("The slowest recoveries: {slowest:.1?}");
 }

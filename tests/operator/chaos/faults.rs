@@ -58,6 +58,7 @@ impl Rig<'_> {
             }
             Fault::RestartApiServer => {
                 self.stage.cluster.kill("kube-apiserver");
+                becomes(|| self.stage.cluster.request(Method::GET, "/readyz", None).0, 200);
                 let metrics = || self.stage.cluster.get("/apis/metrics.k8s.io/v1beta1/nodes");
                 until("the API server", metrics, Value::is_object);
                 // After a few outages their informers wait up to a minute, in which no pod would come or turn Ready.
