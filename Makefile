@@ -106,10 +106,10 @@ bench-backtest: release
 	python3 benches/backtest.py "$(RELEASE)" $(if $(FORESAIL_DATA),"$(FORESAIL_DATA)/traces/crane_input9_1m.csv")
 
 bench-traces: $(if $(FORESAIL_BIN),,release)
-	python3 benches/traces.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))" $(if $(BY_KIND),--by-kind)
+	python3 benches/traces.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(TRACES),$(error Set TRACES to the folder of traces that benches/papers.md lists))" $(if $(BY_KIND),--by-kind)
 
 bench-fleets: $(if $(FORESAIL_BIN),,release)
-	python3 benches/fleets.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(FLEETS),$(error Set FLEETS to the folder of fleets that docs/papers.md lists))"
+	python3 benches/fleets.py "$(or $(FORESAIL_BIN),$(RELEASE))" "$(or $(FLEETS),$(error Set FLEETS to the folder of fleets that benches/papers.md lists))"
 
 bench: bench-backtest
 	@$(MAKE) --no-print-directory python NEEDS=bench
@@ -145,7 +145,7 @@ bench-admission: parts
 	cargo bench --locked --profile dev --bench admission
 
 papers: release
-	python3 benches/papers.py "$(RELEASE)" "$(or $(TRACES),$(error Set TRACES to the folder of traces that docs/papers.md lists))"
+	python3 benches/papers.py "$(RELEASE)" "$(or $(TRACES),$(error Set TRACES to the folder of traces that benches/papers.md lists))"
 
 pretrain: release
 	"$(RELEASE)" pretrain --device $(or $(DEVICE),auto) src/forecast/models/esdnn/weights.bin

@@ -1,4 +1,4 @@
-"""Repeats each paper's main experiment on the nearest public data, and writes the tables of docs/papers.md.
+"""Repeats each paper's main experiment on the nearest public data, and writes the tables of papers.md.
 
 usage: papers.py FORESAIL TRACES
 """
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-PAGE = Path(__file__).parent.parent / "docs" / "papers.md"
+PAGE = Path(__file__).with_name("papers.md")
 # The default of `evaluate` scores a model and the last value on the same forecasts.
 Result = list[dict[str, Any]]
 

@@ -21,6 +21,10 @@ def broken_links(page: Path) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    folders = ["docs", "benches", "src", "tests/cluster"]
-    pages = [Path("README.md"), *sorted(page for folder in folders for page in Path(folder).rglob("*.md"))]
+    folders = ["docs", "benches", "src", "tests/cluster", "scripts", "manifests"]
+    pages = [
+        Path("README.md"),
+        Path("CHANGELOG.md"),
+        *sorted(page for folder in folders for page in Path(folder).rglob("*.md")),
+    ]
     sys.exit("\n".join(fault for page in pages for fault in broken_links(page)) or None)

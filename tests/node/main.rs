@@ -1,7 +1,9 @@
 //! The operator's image and chart on a real kubelet, and the walls around that kubelet.
 
+mod getting_started;
 mod resizing;
 mod scaling;
+mod store;
 #[path = "../support/mod.rs"]
 mod support;
 mod survey;

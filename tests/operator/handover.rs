@@ -1,4 +1,4 @@
-//! The walk-through's steps for taking `replicas` out of Git, run as they are written.
+//! The manual's steps for taking `replicas` out of Git, run as they are written.
 
 use std::path::Path;
 
@@ -6,9 +6,9 @@ use tempfile::{TempDir, tempdir};
 
 use crate::support::{objects::*, *};
 
-/// The block of code that follows `lead` in the walk-through.
+/// The block of code that follows `lead` in the manual.
 fn block_after(lead: &str) -> String {
-    let page = std::fs::read_to_string(project("docs/manual/walkthrough.md")).unwrap();
+    let page = std::fs::read_to_string(project("docs/manual/workloads.md")).unwrap();
     let block = page.split_once(lead).expect(lead).1.split("```").nth(1).unwrap();
     block.split_once('\n').unwrap().1.to_owned()
 }
@@ -29,11 +29,8 @@ impl Shell {
 
     #[track_caller]
     fn run(&self, script: &str) {
-        part("helm");
-        let path = format!("{}:{}", part("kubectl").parent().unwrap().display(), std::env::var("PATH").unwrap());
-        let mut command = self.stage.cluster.command("sh".into());
-        command.env("PATH", path).env("KUBECONFIG", self.folder.path().join("kubeconfig"));
-        run(command.current_dir(&self.folder).args(["-ec", script]), "").unwrap();
+        let mut command = self.stage.cluster.shell(script);
+        run(command.env("KUBECONFIG", self.folder.path().join("kubeconfig")).current_dir(&self.folder), "").unwrap();
     }
 
     fn write(&self, name: impl AsRef<Path>, text: &str) {

@@ -75,6 +75,17 @@ impl Cluster {
         command
     }
 
+    /// A script that finds `foresail`, `kubectl` and `helm` on its path.
+    pub fn shell(&self, script: &str) -> Command {
+        let folders =
+            [super::foresail(), part("kubectl"), part("helm")].map(|program| program.parent().unwrap().to_owned());
+        let path = std::env::var_os("PATH").unwrap();
+        let path = std::env::join_paths(folders.into_iter().chain(std::env::split_paths(&path))).unwrap();
+        let mut command = self.command("sh".into());
+        command.env("PATH", path).args(["-ec", script]);
+        command
+    }
+
     pub fn kubectl(&self, args: &[&str], input: &str) -> Result<String, String> {
         run(self.command(part("kubectl")).args(args), input)
     }

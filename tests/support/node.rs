@@ -25,8 +25,8 @@ impl Cluster {
         }
     }
 
-    /// Packs the operator as `make image` does, installs the chart with that image, and waits for its pods.
-    pub fn install_as_pods(&self, namespace: &str, values: &Value) -> Release<'_> {
+    /// Packs the operator as `make image` does, and gives the node that image.
+    pub fn load_image(&self) {
         let archive = self.dir.join("foresail.tar");
         let mut pack = Command::new(project("scripts/image.py"));
         pack.arg(foresail()).arg("--dockerfile").arg(project("Dockerfile"));
@@ -36,7 +36,11 @@ impl Cluster {
         let mut import = Command::new(part("launcher"));
         import.args(["enter", "--dir"]).arg(&self.dir).args(["ctr", "images", "import"]).arg(&archive);
         run(&mut import, "").unwrap();
+    }
 
+    /// Installs the chart with the operator's image, and waits for its pods.
+    pub fn install_as_pods(&self, namespace: &str, values: &Value) -> Release<'_> {
+        self.load_image();
         let release = Release::install(self, namespace, values);
         self.await_rollout(namespace, &release.name);
         release

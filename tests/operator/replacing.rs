@@ -1,4 +1,4 @@
-//! The manual's walk-through, with the default settings. With `--nocapture` it prints what the manual shows.
+//! Replacing an HPA as the manual says, with the default settings. With `--nocapture` it prints what a user sees.
 
 use std::f64::consts::TAU;
 
