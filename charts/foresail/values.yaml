@@ -101,7 +101,7 @@ log:
   format: json
   level: info
 
-# The request suits 1,000 scalers, and the limit 4,000: each takes about 180 kB. As many train at once as the CPU limit has cores.
+# The request suits 1,000 scalers, and the limit 4,000: each takes about 170 kB. As many train at once as the CPU limit has cores.
 resources:
   requests: {cpu: 250m, memory: 320Mi}
   limits: {cpu: "2", memory: 1Gi}
