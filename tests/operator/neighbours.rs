@@ -117,5 +117,5 @@ fn a_raised_minimum_keeps_to_the_hpas_limit_on_scale_out() {
     until("a scale-out", || stage.replicas("deployments/web"), |replicas| *replicas != 2);
     stays(|| stage.replicas("deployments/web"), 3, 5);
     let reason = || stage.status("web")["reason"].to_string();
-    until("the reason", reason, |reason| reason.contains("needs 6, but the other autoscaler's rules"));
+    until("the reason", reason, |reason| reason.contains("needs 6, but the other autoscaler's behavior"));
 }
