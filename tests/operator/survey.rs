@@ -185,8 +185,9 @@ fn without_a_prometheus_to_reach_it_says_why_and_what_to_do() {
 fn a_store_of_several_clusters_is_refused_until_one_is_chosen() {
     let (shop, folder) = (Shop::shared(), tempdir().unwrap());
     let mut history = Recording::default();
-    for (cluster, cores) in [("eu", 3.0), ("us", 30.0)] {
-        let pod = shop.stage.running_pods("tight", 1).remove(0);
+    // The survey looks for the oldest pod, which may be either.
+    let pods = shop.stage.running_pods("tight", 2);
+    for (pod, (cluster, cores)) in pods.iter().flat_map(|pod| [(pod, ("eu", 1.5)), (pod, ("us", 15.0))]) {
         let labels = format!(r#"cluster="{cluster}",namespace="survey",pod="{pod}",container="app""#);
         let totals = (0..3 * 1_440).map(|minute| (now() - 60 * (3 * 1_440 - minute), cores * 60.0 * minute as f64));
         history = history.gauge(&format!("container_cpu_usage_seconds_total{{{labels}}}"), totals);

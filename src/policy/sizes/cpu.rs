@@ -177,7 +177,9 @@ pub fn next(
         }
         _ if !is_worth_a_fall(wanted) => (size.amount, String::new()),
         _ if demand.history < learning => held(format!("the request falls only once there is {learning} of history")),
-        _ if !is_worth_a_fall(safe) => held("the request falls only once all pods report that little".to_owned()),
+        _ if !is_worth_a_fall(safe) => {
+            held("the request falls only once all pods have reported that little for some minutes".to_owned())
+        }
         _ if now - size.since < rest.secs() => held(format!("the request falls only {rest} after its last change")),
         _ => (safe, String::new()),
     };
