@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Backtest;
 use crate::{
-    forecast::{Choice, Predictor, Rationale},
+    forecast::{Choice, PLAIN, Predictor, Rationale},
     policy::{Limit, Planner, PlannerState, PodSize, Reading, ReplicaStatus, Settings, Size, SizeContext, Supply},
     series::History,
 };
@@ -184,7 +184,7 @@ impl Replay {
             .iter()
             .take(4)
             .map(|(model, bins)| {
-                let gloss = if *model == "plain" { " (a margin, and no forecast)" } else { "" };
+                let gloss = if *model == PLAIN { " (a margin, and no forecast)" } else { "" };
                 format!("{model} {:.0}%{gloss}", 100.0 * **bins as f64 / total as f64)
             })
             .collect();

@@ -27,7 +27,7 @@ pub mod usual;
 
 pub use budget::TrainingBudget;
 pub use compute::{Compute, DeviceChoice};
-pub use contest::{Outlook, Rationale};
+pub use contest::{Outlook, PLAIN, Rationale};
 pub use cores::cpus;
 pub use model::{Method, Recipe, TrainingSet, Unfit};
 #[cfg(feature = "burn")]

@@ -13,12 +13,7 @@ fn commands() -> Vec<String> {
 }
 
 fn history(pods: &[String]) -> String {
-    let start = now() - DAYS * 86_400;
-    let of_pod = |pod: &String| {
-        let series = format!(r#"container_cpu_usage_seconds_total{{namespace="shop",pod="{pod}",container="app"}}"#);
-        (start..now()).step_by(60).map(move |at| format!("{series} {} {at}\n", CORES * (at - start) as f64))
-    };
-    pods.iter().flat_map(of_pod).collect()
+    pods.iter().map(|pod| store::steady_cpu("shop", pod, 24 * DAYS, CORES)).collect()
 }
 
 #[test]
@@ -31,7 +26,8 @@ fn the_commands_lead_from_a_survey_to_smaller_pods_and_back() {
     cluster.load_image();
     let shop = Stage::on(&cluster, "shop");
     let web = Web { replicas: 2, millicores: 400, request: Some(400), startup_seconds: 0 };
-    let _traffic = Traffic::start(&cluster, &[web.deploy(&shop, "web")], &[2.0 * CORES / 2.35e-3; 600]);
+    let _traffic =
+        Traffic::start(&cluster, &[web.deploy(&shop, "web")], &[web.rate_that_fills(2.0 * CORES / 0.4); 600]);
     let monitoring = store::lend_address(&cluster, &[("prometheus", "app: prometheus", 9_090)]);
     let _store = store::start(&cluster, 9_090, &history(&shop.running_pods("web", 2)));
 

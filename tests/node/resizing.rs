@@ -11,15 +11,6 @@ const WEB: Web = Web { replicas: 1, millicores: 600, request: None, startup_seco
 /// Longer than the test can last.
 const TRAFFIC_SECONDS: usize = 900;
 
-fn millicores(amount: &Value) -> u32 {
-    let text = amount.as_str().unwrap();
-    text.strip_suffix('m').map_or_else(|| 1_000 * text.parse::<u32>().unwrap(), |number| number.parse().unwrap())
-}
-
-fn asked(pod: &Value) -> u32 {
-    millicores(&pod["spec"]["containers"][0]["resources"]["requests"]["cpu"])
-}
-
 /// `fields` are those of its container, in YAML.
 fn idle_server(name: &str, fields: &str) -> Value {
     let container = format!("{{name: app, image: 'web:test', {fields}}}");
@@ -99,7 +90,11 @@ fn a_server_is_shrunk_and_grown_with_no_restart_and_no_failed_request_also_on_a_
     streams.extend([stream(), stream(), stream()]);
     assert!(stage.await_reason("web", "RequestsSized", "ResizeDeferred").contains("it lacks"));
     becomes(granted, room);
-    stays(|| (asked(&server()), condition(&server()["status"], "PodResizePending").clone()), (room, Value::Null), 3);
+    stays(
+        || (requested_millicores(&server()), condition(&server()["status"], "PodResizePending").clone()),
+        (room, Value::Null),
+        3,
+    );
 
     stage.delete("deployments/neighbour");
     until("the rest of the growth", granted, |size| *size > room);

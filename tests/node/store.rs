@@ -23,6 +23,13 @@ pub fn lend_address<'a>(cluster: &'a Cluster, services: &[(&str, &str, u16)]) ->
     monitoring
 }
 
+/// What cAdvisor would have counted of a pod that has used so many `cores` for the last `hours`.
+pub fn steady_cpu(namespace: &str, pod: &str, hours: i64, cores: f64) -> String {
+    let start = now() - hours * 3_600;
+    let series = format!(r#"container_cpu_usage_seconds_total{{namespace="{namespace}",pod="{pod}",container="app"}}"#);
+    (start..now()).step_by(60).map(|at| format!("{series} {} {at}\n", cores * (at - start) as f64)).collect()
+}
+
 /// The `samples` are in the OpenMetrics format.
 pub fn start(cluster: &Cluster, port: u16, samples: &str) -> (Tethered, TempDir) {
     let folder = tempfile::tempdir().unwrap();

@@ -10,13 +10,8 @@ use crate::{
 
 /// So many hours of three cores in the shop, and of the `witness` pod.
 fn history(hours: i64, witness: &str) -> String {
-    let start = now() - hours * 3_600;
-    let of_pod = |(namespace, pod): (&str, &str)| {
-        let series =
-            format!(r#"container_cpu_usage_seconds_total{{namespace="{namespace}",pod="{pod}",container="app"}}"#);
-        (start..now()).step_by(60).map(move |at| format!("{series} {} {at}\n", 3 * (at - start)))
-    };
-    [("shop", "web-6d4b75cb6d-x7k2p"), ("monitoring", witness)].into_iter().flat_map(of_pod).collect()
+    store::steady_cpu("shop", "web-6d4b75cb6d-x7k2p", hours, 3.0)
+        + &store::steady_cpu("monitoring", witness, hours, 3.0)
 }
 
 #[test]

@@ -144,3 +144,13 @@ pub fn scaled_object(name: &str, min: u32, triggers: &[Value]) -> Value {
     let at_once = "behavior: {scaleDown: {stabilizationWindowSeconds: 0}}";
     with(object, &format!("spec: {{advanced: {{horizontalPodAutoscalerConfig: {{{at_once}}}}}}}"))
 }
+
+pub fn millicores(amount: &Value) -> u32 {
+    let text = amount.as_str().unwrap();
+    text.strip_suffix('m').map_or_else(|| 1_000 * text.parse::<u32>().unwrap(), |number| number.parse().unwrap())
+}
+
+/// The CPU request of a pod's first container.
+pub fn requested_millicores(pod: &Value) -> u32 {
+    millicores(&pod["spec"]["containers"][0]["resources"]["requests"]["cpu"])
+}

@@ -16,7 +16,7 @@ use fading::FadingMean;
 use jitter::Jitter;
 pub use member::Candidate;
 use member::{Member, Prediction};
-pub use outlook::{Outlook, Rationale};
+pub use outlook::{Outlook, PLAIN, Rationale};
 use serde::{Deserialize, Serialize};
 use sizing::{Demand, Sizer};
 

@@ -6,7 +6,7 @@ use super::Candidate;
 use crate::{forecast::recurrence, series::Span};
 
 /// Stands where a model's name would, while a plain policy decides.
-const PLAIN: &str = "plain";
+pub const PLAIN: &str = "plain";
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Outlook {

@@ -146,6 +146,11 @@ impl Referee {
         ((load / room - 1e-6).ceil() as u32).clamp(self.settings.min, self.settings.max)
     }
 
+    /// The need, as far as a sample of so many `pods` shows it: it holds the idle usage of no others.
+    fn need_shown(&self, load: f64, pods: usize) -> u32 {
+        self.need(load).min(((load + self.idle * pods as f64) / self.each).ceil() as u32)
+    }
+
     pub fn step(&self) -> Span {
         self.settings.forecast.step
     }
@@ -260,8 +265,7 @@ impl Referee {
             let unseen = early.min(ready_by(app, now) - ready_by(app, scrape.began));
             let load = ACCURACY * scrape.load * (1.0 - unseen as f64 / app.workload.ready().max(1) as f64);
             // No sample shows what pods that are yet to come will use for idling.
-            let measured = ((load + self.idle * ready_by(app, now) as f64) / self.each).ceil() as u32;
-            self.need(load).min(measured)
+            self.need_shown(load, ready_by(app, now))
         });
         self.due.iter_mut().for_each(|(_, owed)| *owed = self.need.min(shown).min(*owed));
         let met = self.due.extract_if(.., |(_, owed)| count >= *owed).count();
@@ -281,8 +285,7 @@ impl Referee {
         // Nor is the idle usage of pods that did not serve all through that sample.
         let sampled =
             app.workload.pods.iter().filter(|pod| pod.state.ready && pod.state.readiness_changed <= now - unseen);
-        let measured = ((load + self.idle * sampled.count() as f64) / self.each).ceil() as u32;
-        let need = self.need(load).min(measured);
+        let need = self.need_shown(load, sampled.count());
         let message = || format!("the count fell from {from} to {to}, and the load needs {need}");
         if to < need { Err((Rule::NeverBelowTheNeed, message())) } else { Ok(()) }
     }

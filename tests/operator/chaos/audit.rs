@@ -7,8 +7,8 @@ use std::{
 
 use serde_json::Value;
 
-use super::rig::{BOUNDS, LEVELS, Rig, millicores, size_needed};
-use crate::support::Request;
+use super::rig::{BOUNDS, LEVELS, Rig, size_needed};
+use crate::support::{Request, objects::requested_millicores};
 
 /// No scaler can know a load that is younger than a scrape and a pass.
 const REACTION: Duration = Duration::from_secs(3);
@@ -33,7 +33,7 @@ impl Rig<'_> {
             }
             assert_eq!(holder, Some(author), "a second writer: {write:?}");
             if let Some((pod, _)) = write.path.split_once("/resize?") {
-                let size = millicores(&serde_json::from_str(&write.body).unwrap());
+                let size = requested_millicores(&serde_json::from_str(&write.body).unwrap());
                 if size < sizes.insert(pod, size).unwrap_or(1_000) {
                     let need = size_needed(self.least_level(write.at));
                     assert!(size >= need, "{pod} was shrunk to {size}m while the load needed {need}m");

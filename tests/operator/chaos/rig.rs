@@ -1,5 +1,5 @@
-//! Two scalers on one load, a workload whose requests a policy sizes, and two replicas of the operator. Each replica reaches the API server through its own proxy,
-//! so every write is on record with its author.
+//! Two scalers on one load, a workload whose requests a policy sizes, and two replicas of the operator. Each replica
+//! reaches the API server through its own proxy, so every write is on record with its author.
 
 use std::time::{Duration, Instant};
 
@@ -20,13 +20,8 @@ const POLICY: &str = "policy: {mode: Active, selector: {matchLabels: {enrolled: 
     defaults: {forecast: {model: none, step: 1s, history: 30s, seasons: []}}}";
 
 /// The least request that keeps a sized pod under the threshold at this level, in millicores.
-pub fn size_needed(level: usize) -> u64 {
-    (1e3 * SIZED_SHARE * LEVELS[level].0 / 2.0 / 0.8) as u64
-}
-
-pub fn millicores(pod: &Value) -> u64 {
-    let text = pod["spec"]["containers"][0]["resources"]["requests"]["cpu"].as_str().unwrap();
-    text.strip_suffix('m').map_or_else(|| (1e3 * text.parse::<f64>().unwrap()) as u64, |number| number.parse().unwrap())
+pub fn size_needed(level: usize) -> u32 {
+    (1e3 * SIZED_SHARE * LEVELS[level].0 / 2.0 / 0.8) as u32
 }
 
 pub struct Rig<'a> {
@@ -83,8 +78,8 @@ impl<'a> Rig<'a> {
     }
 
     /// The CPU requests of the sized pods, in millicores.
-    pub fn sizes(&self) -> Vec<u64> {
-        self.stage.list("pods?labelSelector=app=sized").iter().map(millicores).collect()
+    pub fn sizes(&self) -> Vec<u32> {
+        self.stage.list("pods?labelSelector=app=sized").iter().map(requested_millicores).collect()
     }
 
     /// Moves the load, and times how long all scalers take to follow it.
