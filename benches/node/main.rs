@@ -54,7 +54,7 @@ fn measure() -> Result<Vec<Verdict>> {
         let path = Path::new(&data).join("traces").join(setting("TRACE").unwrap_or(scenario::TRACE.to_owned()));
         scenario::wave(&path).with_context(|| format!("cannot play {}", path.display()))
     };
-    let wave = setting("FORESAIL_DATA").filter(|_| is_chosen("wave")).map(read_wave).transpose()?;
+    let wave = if is_chosen("wave") { setting("FORESAIL_DATA").map(read_wave).transpose()? } else { None };
 
     let mut verdicts = Vec::new();
     let steps = [("step", "Step", scenario::step()), ("thread", "Single thread", scenario::thread())];

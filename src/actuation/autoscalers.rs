@@ -72,7 +72,7 @@ pub struct Autoscaler {
 impl Autoscaler {
     pub fn of(flavour: &Flavour, object: &DynamicObject) -> Option<Self> {
         // KEDA copies a ScaledObject's annotations to its HPA, where Foresail's says nothing.
-        let held = owners_minimum::held(object).filter(|_| keda::maker_of(object).is_none());
+        let held = if keda::maker_of(object).is_none() { owners_minimum::held(object) } else { None };
         let mut rule = Rule::of(flavour.kind, &object.data["spec"]);
         rule.min = held.as_ref().map_or(rule.min, |held| held.owners_minimum(rule.min).max(1));
         Some(Self {

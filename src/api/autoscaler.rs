@@ -143,9 +143,12 @@ fn keda_aim(trigger: &Value) -> Result<(Usage, Aim), Box<OtherMetric>> {
 fn prometheus_trigger(trigger: &Value) -> Option<(Metric, f64)> {
     let metadata = &trigger["metadata"];
     let is_total = trigger["type"] == "prometheus" && trigger["metricType"] != "Value";
+    if !is_total {
+        return None;
+    }
     let metric = PrometheusMetric {
         empty_means_zero: metadata["ignoreNullValues"] != "false",
-        ..PrometheusMetric::of(metadata["query"].as_str().filter(|_| is_total)?)
+        ..PrometheusMetric::of(metadata["query"].as_str()?)
     };
     Some((Metric { prometheus: Some(metric), ..Metric::default() }, amount(&metadata["threshold"])?))
 }

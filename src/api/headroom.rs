@@ -18,7 +18,8 @@ impl ValidatedSpec {
                 metric_spec.signal = Signal::Requests { resource: resource.name().to_owned(), server, query };
             }
         }
-        let limiting = shape.filter(|_| pool.every_resource).into_iter().flat_map(|shape| shape.capacity.keys());
+        let shape = if pool.every_resource { shape } else { None };
+        let limiting = shape.into_iter().flat_map(|shape| shape.capacity.keys());
         let further = limiting.filter(|resource| !NodeShape::ALWAYS.contains(&resource.as_str()));
         for resource in further.take(MAX_FURTHER) {
             let signal = Signal::Requests { resource: resource.clone(), server: None, query: None };

@@ -50,7 +50,7 @@ impl Backtest<'_> {
                 self.sized.iter().for_each(|(_, context)| run.size(context, self.history.time(bin + 1)));
                 run.settle(self.history.time(bin + 1));
             }
-            let of_size = run.planner.size_predictors().next().filter(|_| self.only_sizes());
+            let of_size = if self.only_sizes() { run.planner.size_predictors().next() } else { None };
             if let Some(predictor) = of_size.or(run.planner.predictors().next()) {
                 replay.bounds.push(predictor.outlook().map_or(f32::NAN, |outlook| outlook.bound));
                 if bin >= self.warmup {

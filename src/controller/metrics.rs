@@ -223,7 +223,7 @@ fn samples(
         {
             let label = Some(("mode", mode));
             let total = |hours: f64| (goes_on || saved.hours > 0.0).then_some(hours);
-            let mean = |hours: f64| saved.rate(hours, day(&settings?.forecast)).filter(|_| goes_on);
+            let mean = |hours: f64| if goes_on { saved.rate(hours, day(&settings?.forecast)) } else { None };
             let gpu_hours = savings.gpus_per_pod.map(|gpus| gpus * saved.replica_hours);
             add("saved_gpu_hours", label, gpu_hours.and_then(total));
             add("saving_gpus", label, gpu_hours.and_then(mean));

@@ -73,7 +73,7 @@ impl Compute {
     }
 
     fn gpu(&self) -> Option<&Adapter> {
-        self.adapter.filter(|_| !self.lost.load(Ordering::Relaxed))
+        if self.lost.load(Ordering::Relaxed) { None } else { self.adapter }
     }
 
     /// How many of a replay's forecasts are made at once. A training wastes those that have not been used yet.

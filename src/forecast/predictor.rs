@@ -91,13 +91,12 @@ impl Predictor {
     }
 
     pub fn outlook(&self) -> Option<&Outlook> {
-        self.contest.outlook().filter(|_| self.has_measured(Self::FIRST_BINS))
+        if self.has_measured(Self::FIRST_BINS) { self.contest.outlook() } else { None }
     }
 
     /// The leader's error, once some of its forecasts have been held against the load.
     pub fn error(&self) -> Option<f32> {
-        let outlook = self.outlook().filter(|_| self.has_measured(Contest::bins_to_first_errors(self.horizon)))?;
-        Some(outlook.error)
+        self.has_measured(Contest::bins_to_first_errors(self.horizon)).then_some(self.outlook()?.error)
     }
 
     /// Whether its bounds rest on its own errors, and not only on those that a model came with.
@@ -292,8 +291,9 @@ impl Predictor {
     }
 
     pub fn training_due(&self, settings: &Settings, horizon: usize) -> bool {
-        let Some(until) = self.trained_until.filter(|_| horizon == self.horizon) else {
-            return self.history.past(&settings.zone).last().is_some();
+        let until = match self.trained_until {
+            Some(until) if horizon == self.horizon => until,
+            _ => return self.history.past(&settings.zone).last().is_some(),
         };
         // A young history soon outgrows what was learned from it.
         let wait = settings.retrain.steps(settings.step).min((self.history.len() / 4).max(8));

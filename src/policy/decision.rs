@@ -167,7 +167,7 @@ fn explain_hold(why: HoldReason, recovery: Span) -> String {
         HoldReason::Uneven => return "with fewer pods the busiest would reach its CPU limit".to_owned(),
         HoldReason::Slump => return "the load is far below what is usual, so scale-in takes some hours".to_owned(),
         HoldReason::Unproven => {
-            return "no pod has yet served that much, so scale-in tries 5% fewer pods at a time".to_owned();
+            return "no pod has yet served that much, so scale-in tries a few pods fewer at a time".to_owned();
         }
     };
     format!("scale-in waits until {until}")

@@ -377,7 +377,10 @@ impl Planner {
 
     /// What is measured wavers, and each new horizon costs a replay, so a shorter one must be much shorter.
     fn horizon_for(&self, track: &Track) -> usize {
-        let lead = self.settings.node_startup.filter(|_| track.kind == TrackKind::Further).unwrap_or_default();
+        let lead = match track.kind {
+            TrackKind::Further => self.settings.node_startup.unwrap_or_default(),
+            _ => Span::default(),
+        };
         // A resize needs no start-up.
         let wanted =
             if track.kind.is_request() { horizon(track.age(), lead, &self.settings) } else { self.horizon(lead) };

@@ -104,7 +104,7 @@ impl Reading {
 
     /// Why nothing bounds the load, if nothing does.
     pub fn why_open(&self) -> Option<HoldReason> {
-        self.top.1.filter(|_| self.top.0.is_infinite())
+        if self.top.0.is_infinite() { self.top.1 } else { None }
     }
 
     pub fn certainty(&self) -> Certainty {

@@ -57,7 +57,10 @@ impl PlannerState {
             }
             if let Some(lead) = settings.node_startup {
                 let key = further_key(&metric.key);
-                further.push(take(&key).filter(|_| !is_reshaped).unwrap_or_else(|| track.twin(key, horizon(lead))));
+                further.push(match take(&key) {
+                    Some(kept) if !is_reshaped => kept,
+                    _ => track.twin(key, horizon(lead)),
+                });
             }
             self.tracks.push(track);
         }

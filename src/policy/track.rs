@@ -242,6 +242,11 @@ impl Track {
         ages.get(ages.len() / 2).copied().unwrap_or_default()
     }
 
+    /// The reading, unless it is a surge that may yet turn out to be a glitch.
+    fn credible_reading(&self, now: i64, settings: &Settings) -> Option<&Reading> {
+        if self.live.surges.is_unconfirmed(now, settings) { None } else { self.live.reading.as_ref() }
+    }
+
     /// Why no scale-in is safe at all.
     pub fn why_held(&self, now: i64) -> Option<HoldReason> {
         let Some(reading) = &self.live.reading else { return Some(HoldReason::Missing) };
@@ -252,7 +257,7 @@ impl Track {
     /// decided in answer to the reading came too late for it.
     pub fn breached(&self, now: i64, ready: u32, is_carried_out: bool, settings: &Settings) -> Option<bool> {
         let supply = if is_carried_out { &self.live.granted } else { &self.live.decided }.as_ref()?;
-        let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings))?;
+        let reading = self.credible_reading(now, settings)?;
         let load = if reading.certainty() == Certainty::Exact { reading.demand } else { reading.likely().0 };
         let above = load > supply.capacity(ready) * settings.threshold * (1.0 + 1e-9);
         (above || reading.certainty() != Certainty::Unknown).then_some(above)
@@ -260,12 +265,12 @@ impl Track {
 
     /// The demand, in units that are each `utilisation` full. Without a forecast, the load is taken to stay as it is.
     pub fn demand_forecast(&self, now: i64, utilisation: f64, settings: &Settings) -> Option<DemandForecast> {
-        let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings))?;
+        let reading = self.credible_reading(now, settings)?;
         let units = |load: f64| load / (reading.supply.each * utilisation);
         let present = units(reading.likely().0);
         let or_present = |load: Option<f32>| load.map_or(present, |load| units(load.into()));
         // Room buys whole nodes, which is too dear for a forecast that has no record yet.
-        let outlook = self.predictor.outlook().filter(|_| self.predictor.is_calibrated());
+        let outlook = if self.predictor.is_calibrated() { self.predictor.outlook() } else { None };
         Some(DemandForecast {
             present,
             recent: or_present(stats::seen(self.predictor.history().load()).next_back()),

@@ -65,7 +65,7 @@ impl App {
         self.workload.pods.iter().map(move |pod| {
             let is_hidden = self.lie == Lie::Silent || (self.lie == Lie::Partial && pod.id % 2 == 0);
             let sample = usage.binary_search_by_key(&pod.id, |(id, _)| *id).ok();
-            (pod, sample.filter(|_| !is_hidden && !pod.state.is_backing_off).map(|index| usage[index].1))
+            (pod, if is_hidden || pod.state.is_backing_off { None } else { sample.map(|index| usage[index].1) })
         })
     }
 
@@ -76,13 +76,13 @@ impl App {
 
     /// As an HPA sees the load itself, of which it wants `each` for a pod.
     pub fn total_for_hpa(&self, each: f64, now: i64) -> Option<HpaMetric> {
-        let scrape = self.scrape(now).filter(|_| self.is_readable())?;
+        let scrape = self.is_readable().then_some(self.scrape(now)?)?;
         Some(HpaMetric::total(scrape.load / each, self.workload.replicas))
     }
 
     /// As an HPA sees the pods' CPU, which it wants at `target` of their requests.
     pub fn cpu_for_hpa(&self, target: f64, now: i64) -> Option<HpaMetric> {
-        let began = self.scrape(now).filter(|_| self.is_readable())?.began;
+        let began = self.is_readable().then_some(self.scrape(now)?)?.began;
         let mut metric = HpaMetric::default();
         let mut used = 0.0;
         let mut requested = 0.0;

@@ -50,9 +50,10 @@ impl Kubelet {
 
     /// Adds to a pod's status what it has been granted.
     pub fn report(&self, id: u32, pod: &mut Value) {
-        let Some((granted, is_deferred)) = self.grants.get(&id).filter(|_| pod["status"]["phase"] != "Pending") else {
+        if pod["status"]["phase"] == "Pending" {
             return;
-        };
+        }
+        let Some((granted, is_deferred)) = self.grants.get(&id) else { return };
         pod["status"]["containerStatuses"][0]["resources"] = granted.clone();
         let pending = json!({"type": "PodResizePending", "status": "True", "reason": "Deferred", "message": "no CPU"});
         pod["status"]["conditions"].as_array_mut().unwrap().extend(is_deferred.then_some(pending));

@@ -48,9 +48,9 @@ pub fn serve(cluster: &Cluster, request: &Request) -> Option<Response> {
                 (_, Some(app)) => {
                     let times = (number("start")..=number("end")).step_by(number("step") as usize);
                     let kept = times.filter(|time| (START - cluster.retention..=cluster.store.now).contains(time));
-                    match name.filter(|_| query.starts_with("max by (")) {
-                        Some(name) => of_each_pod(&query, name, app, kept.collect()),
-                        None => range(&query, app, kept),
+                    match name {
+                        Some(name) if query.starts_with("max by (") => of_each_pod(&query, name, app, kept.collect()),
+                        _ => range(&query, app, kept),
                     }
                 }
                 (_, None) => answer("matrix", json!([])),
@@ -96,7 +96,8 @@ fn pod_metrics(name: &str, Deployed { app, revisions, .. }: &Deployed, now: i64)
 
 fn instant(query: &str, app: Option<&App>, now: i64) -> Response {
     let constant = query.strip_prefix("vector(").and_then(|rest| rest.trim_end_matches(')').parse().ok());
-    let played = app.filter(|_| query.starts_with("played_load")).and_then(|app| match app.lie {
+    let app = if query.starts_with("played_load") { app } else { None };
+    let played = app.and_then(|app| match app.lie {
         Lie::Silent | Lie::Stale => None,
         Lie::Garbage => Some(f64::NAN),
         Lie::Wild(factor) => Some(factor * app.scrape(now)?.load),

@@ -140,7 +140,9 @@ impl Nodes {
             pod.state.node.and_then(|node| self.all.get_mut(&node)).into_iter().for_each(|(_, changed)| *changed = now);
             if let Some(node) = best {
                 *free.entry(node).or_default() -= request;
-            } else if let Some(autoscaler) = self.autoscaler.filter(|_| request <= self.cores) {
+            } else if let Some(autoscaler) = self.autoscaler
+                && request <= self.cores
+            {
                 self.launch(now + autoscaler.startup);
                 free.insert(self.made, self.cores - request);
             }

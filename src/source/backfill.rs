@@ -77,12 +77,12 @@ impl MetricReader {
             Signal::Query(_) => None,
             _ => Some(live.filter(|live| live.certainty() != Certainty::Unknown)?.clone()),
         };
-        let covariates = self.spec.covariates.iter().filter(|_| index < self.spec.metric_specs.len());
+        let covariates = if index < self.spec.metric_specs.len() { self.spec.covariates.as_slice() } else { &[] };
         Some(Backfill {
             load: self.channel(signal)?,
-            covariates: covariates.map(|signal| self.channel(signal)).collect(),
+            covariates: covariates.iter().map(|signal| self.channel(signal)).collect(),
             step: if is_peaks { Span::DAY } else { self.spec.settings.forecast.step },
-            live: live.filter(|_| !is_peaks),
+            live: if is_peaks { None } else { live },
         })
     }
 

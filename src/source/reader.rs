@@ -148,9 +148,11 @@ impl MetricReader {
         let values = link.read(&self.sources.client, &self.namespace, query, pods).await?;
         let pod_set = workload.map(|workload| &workload.pod_set);
         let supply = self.supply(metric_spec)?;
-        Ok(match pod_set.filter(|_| query.about == About::Pods) {
-            Some(pod_set) => measure_pods(&values, pod_set, supply, self.spec.settings.tick()),
-            None => measure_total(&values, pod_set, supply, self.now),
+        Ok(match pod_set {
+            Some(pod_set) if query.about == About::Pods => {
+                measure_pods(&values, pod_set, supply, self.spec.settings.tick())
+            }
+            _ => measure_total(&values, pod_set, supply, self.now),
         })
     }
 
@@ -256,7 +258,8 @@ impl MetricReader {
         })?;
         // An empty answer has no time in it.
         let at = answer.at.unwrap_or(self.now as f64);
-        let mut reading = match promql::longest_window(&query.text).filter(|_| answer.warning.is_none()) {
+        let window = if answer.warning.is_some() { None } else { promql::longest_window(&query.text) };
+        let mut reading = match window {
             None => Reading::exact(value, supply),
             Some(window) => {
                 let then = lateness.checkpoint(at, value, window);

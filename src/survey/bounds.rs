@@ -32,7 +32,7 @@ impl Case {
             let (least, most) = rules.range("Container", resource, None);
             let most = self.largest_node.as_ref().map_or(most, |node| most.min(node.get(resource.name())));
             let allowance = Allowance { bounds: SizeBounds { template: 0.0, least, most }, ceiling: None };
-            return Some(allowance).filter(|_| is_for_template).ok_or_else(|| format!("{name} requests none"));
+            return if is_for_template { Ok(allowance) } else { Err(format!("{name} requests none")) };
         };
         let slot = Slot { pod, container, original, moves_limit: is_for_template && pod.is_guaranteed };
         if let Some(why) = if is_for_template { slot.exemption_of_template() } else { slot.exemption() } {

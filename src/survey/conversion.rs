@@ -59,7 +59,7 @@ fn convert(
         ..base.clone()
     };
     // Only totals can wake a scaler.
-    let sleeping = Some(PredictiveScalerSpec { min_replicas: 0, ..spec.clone() }).filter(|_| rule.sleeps);
+    let sleeping = rule.sleeps.then(|| PredictiveScalerSpec { min_replicas: 0, ..spec.clone() });
     let spec = sleeping.filter(|spec| spec.validate().is_ok()).unwrap_or(spec);
     spec.validate().map(|_| spec)
 }

@@ -80,7 +80,7 @@ pub async fn prepare_replay(
 }
 
 fn judge(CaseResult { judgement, study, .. }: CaseResult) -> (String, Option<Approved>) {
-    let Some((study, length)) = study.filter(|_| judgement.verdict == Verdict::Adopt) else {
+    let (Verdict::Adopt, Some((study, length))) = (judgement.verdict, study) else {
         return (judgement.reason, None);
     };
     let ((now, before), (then, after)) = (study.now, study.foresail);

@@ -78,13 +78,14 @@ impl Footprint {
         let running = stats::seen(past.cpu.load()).count() as f64 / past.cpu.len().max(1) as f64;
         let cores = cores.map(|cores| if case.found.shape.is_batch() { cores * running } else { cores });
         let peak = past.highest_memory();
-        let spare = |resource, needed: Option<f64>| {
-            let is_known = !pod.has_accelerator();
-            needed.filter(|_| is_known).map_or(0.0, |needed| (enough * pod.request(resource) - needed).max(0.0))
+        let spare = |resource, needed: Option<f64>| match needed {
+            Some(needed) if !pod.has_accelerator() => (enough * pod.request(resource) - needed).max(0.0),
+            _ => 0.0,
         };
         let was_killed = past.containers.iter().any(|one: &ContainerUse| case.kills(one) > 0);
         let spare_cores = spare(Resource::Cpu, cores.map(|cores| cores / case.terms.settings.threshold));
-        let spare_bytes = spare(Resource::Memory, peak.filter(|_| !was_killed).map(|it| enough * MEMORY_MARGIN * it));
+        let spare_bytes =
+            if was_killed { 0.0 } else { spare(Resource::Memory, peak.map(|it| enough * MEMORY_MARGIN * it)) };
         let share = |used: f64, resource| Some(used / pod.request(resource)).filter(|share| share.is_finite());
         let used = |mean_cores| Used {
             mean_cores,

@@ -159,7 +159,10 @@ impl Reader<'_> {
 
     /// Only the pods of a ReplicaSet show their revision in their names.
     fn revision(&self, of_each: &ByContainer) -> (Option<Span>, Option<Span>) {
-        let Some(newest) = self.pod.newest().filter(|_| !self.found.shape.is_batch()) else { return (None, None) };
+        if self.found.shape.is_batch() {
+            return (None, None);
+        }
+        let Some(newest) = self.pod.newest() else { return (None, None) };
         let of_revision = || self.pod.running().filter(|pod| pod.revision() == newest.revision());
         let replica_set = newest.controller.as_ref().filter(|it| it.kind == "ReplicaSet");
         let stem = replica_set.and_then(|_| newest.name.get(..newest.name.len().saturating_sub(RANDOM_CHARACTERS)));
@@ -167,7 +170,7 @@ impl Reader<'_> {
         let pods = of_each.values().flatten().filter(|(name, _)| is_its(name));
         let first_seen = pods.map(|(_, pod)| pod.first * self.terms.step.secs()).min();
         let age = |since: i64| Span::seconds((self.terms.now - since).max(0));
-        let released = of_revision().map(|pod| pod.created).chain(first_seen.filter(|_| stem.is_some())).min();
+        let released = of_revision().map(|pod| pod.created).chain(stem.and(first_seen)).min();
         (released.map(age), Some(first_seen.map(age).unwrap_or_default()))
     }
 
@@ -289,9 +292,8 @@ impl Reader<'_> {
 
     /// An operator names its pods as it likes.
     fn matchers(&self, only: Option<&str>) -> String {
-        let is_owned = self.found.shape == Shape::Owned;
-        let named: Vec<_> =
-            self.pod.all.iter().filter(|_| is_owned).take(MAX_NAMED).map(|pod| pod.name.clone()).collect();
+        let most = if self.found.shape == Shape::Owned { MAX_NAMED } else { 0 };
+        let named: Vec<_> = self.pod.all.iter().take(most).map(|pod| pod.name.clone()).collect();
         promql::containers_of(&self.workload.namespace, Some(&self.workload.target), &named, &self.pod.containers(only))
     }
 }

@@ -89,8 +89,10 @@ impl WorkloadSearch<'_> {
             inventory.workloads.push(workload);
         }
         // A selector is for workloads' labels, which nothing says of these pods' owners.
-        for (namespace, pods) in unclaimed.into_iter().filter(|_| self.selector.is_none()) {
-            add_owners(&namespace, pods, &known.policies, &mut inventory);
+        if self.selector.is_none() {
+            for (namespace, pods) in unclaimed {
+                add_owners(&namespace, pods, &known.policies, &mut inventory);
+            }
         }
         Ok(inventory)
     }
@@ -238,7 +240,7 @@ impl Surroundings {
         };
         let found = self.found(&target, object).map(Arc::new);
         let workload = SurveyedWorkload { namespace, target, labels, pods: Vec::new(), found };
-        Listed { workload, selector: selector.filter(|_| !is_delegate) }
+        Listed { workload, selector: if is_delegate { None } else { selector } }
     }
 
     fn surveyed_owner(&self, object: &DynamicObject) -> Option<String> {

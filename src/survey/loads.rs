@@ -58,8 +58,8 @@ pub fn of(id: &str, today: &Today, pod: &PodProfile, hints: &Hints, threshold: i
             origin: Origin::Usage(usage),
         })
     };
-    let usages = today.usages().into_iter().filter(|_| rule.is_some() || !pod.has_accelerator());
-    usages.map(of_usage).chain(others.into_iter().map(Ok)).collect()
+    let usages = if rule.is_none() && pod.has_accelerator() { Vec::new() } else { today.usages() };
+    usages.into_iter().map(of_usage).chain(others.into_iter().map(Ok)).collect()
 }
 
 /// The autoscaler's metrics other than CPU and memory, and then the queries that are left over.

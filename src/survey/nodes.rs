@@ -83,7 +83,8 @@ impl Nodes {
         };
         let mut pods = if_allowed(listing::summaries(&api(None, "Pod"), None, facts).await, "pods")?;
         let nodes = listing::summaries(&api(None, "Node"), None, |node| Some(node_of(&decode(&node)?, None))).await;
-        let nodes = if_allowed(nodes, "nodes")?.filter(|_| pods.is_some());
+        let nodes = if_allowed(nodes, "nodes")?;
+        let nodes = pods.as_ref().and(nodes);
         if pods.is_none() && namespace.is_some() {
             pods = if_allowed(listing::summaries(&api(namespace, "Pod"), None, facts).await, "pods")?;
         }

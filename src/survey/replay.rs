@@ -104,7 +104,10 @@ impl<'a> Replayer<'a> {
     /// The same with its own targets, or a `new` one for CPU. `size` is the CPU request in each bin, as a share of today's.
     pub fn retargeted(&self, new: Option<NewTarget>, size: impl Fn(usize) -> f64) -> ReplayPlan {
         let of = |wanted: &dyn Fn(usize) -> bool| {
-            self.backtest.need_at(|load| self.target(load, new).filter(|_| wanted(load)).unwrap_or(f64::INFINITY))
+            self.backtest.need_at(|load| match self.target(load, new) {
+                Some(target) if wanted(load) => target,
+                _ => f64::INFINITY,
+            })
         };
         let first = of(&|load| load == 0);
         let others = of(&|load| load > 0);
@@ -113,7 +116,10 @@ impl<'a> Replayer<'a> {
     }
 
     fn target(&self, load: usize, new: Option<NewTarget>) -> Option<f64> {
-        new.filter(|_| load == 0).map(|new| f64::from(new.to) / 100.0).or(self.loads[load].target)
+        match new {
+            Some(new) if load == 0 => Some(f64::from(new.to) / 100.0),
+            _ => self.loads[load].target,
+        }
     }
 
     pub fn foresail(&self, cpu: Option<&Cpu>, confidence: f64, beside: Beside) -> ReplayPlan {

@@ -34,7 +34,7 @@ pub fn on_count(found: &Found, pod: &PodProfile, past: &WorkloadHistory, is_load
         budget.map(|budget| format!("PodDisruptionBudget {} would lose its slack", budget.name)),
         found.policies.are_budgets_unknown.then(|| "its disruption budgets cannot be read".to_owned()),
         (pod.has_devices() && !is_load_given).then(|| "it has devices".to_owned()),
-        on_memory(found.replicas, pod, past).filter(|_| !is_load_given),
+        if is_load_given { None } else { on_memory(found.replicas, pod, past) },
     ];
     reasons.into_iter().flatten().next()
 }

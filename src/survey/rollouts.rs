@@ -38,7 +38,7 @@ pub fn admit(rows: &mut [Row], nodes: &Nodes) {
     let all = nodes.nodes.iter().collect::<Vec<_>>();
     let namespaces = Namespaces::new();
     let rises = |row: &Row| row.advice.patched().any(|change| change.request.rises());
-    let rising: Vec<_> = rows.iter().map(|row| Rollout::of(row, &all).filter(|_| rises(row))).collect();
+    let rising: Vec<_> = rows.iter().map(|row| if rises(row) { Rollout::of(row, &all) } else { None }).collect();
     let open = all.iter().map(|node| (Cow::Borrowed(*node), node.serving()));
     let layout = Layout::new(open, nodes.running(), &namespaces);
     let mut room = Room { nodes: all.clone(), layout, charged: BTreeMap::new() };
@@ -104,7 +104,7 @@ impl<'a> Room<'a> {
         if !rollout.successors.iter().all(&mut grows) {
             return Err("the nodes have no room for larger pods".to_owned());
         }
-        let extra = rollout.successors.first().filter(|_| found.surges() && !is_daemon);
+        let extra = if found.surges() && !is_daemon { rollout.successors.first() } else { None };
         if extra.is_some_and(|(pod, _)| !layout.place(pod) && !self.can_come(pod)) {
             return Err("the nodes have no room for a rollout of larger pods".to_owned());
         }

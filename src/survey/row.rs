@@ -135,7 +135,9 @@ impl Row {
         let (advice, [pods, pods_then]) = (&self.advice, self.advice.pods);
         // Each with the figures of the requests, and without.
         let mut remarks: Vec<[String; 2]> = Vec::new();
-        if let Some([old, new]) = advice.pods_of_template().filter(|_| advice.has_patch()) {
+        if let Some([old, new]) = advice.pods_of_template()
+            && advice.has_patch()
+        {
             let before = tariff.of_pods(&old, pods);
             let after = tariff.of_pods(&new, pods_then);
             // A scaler may have made the pods smaller than any template would.
@@ -161,13 +163,12 @@ impl Row {
             |container, resource| advice.patched().any(|it| (it.container, it.resource) == (container, resource));
         let left = describe(advice.changes().filter(|it| !is_patched(it.container, it.resource)));
         let why = advice.obstacle.as_deref().unwrap_or("something other than its template sets them");
-        let in_no_patch =
-            Some(format!("some advice is in no patch, since {why}")).filter(|_| self.judgement.reason != why);
+        let in_no_patch = (self.judgement.reason != why).then(|| format!("some advice is in no patch, since {why}"));
         let brief = in_no_patch.unwrap_or("other requests would do".to_owned());
         let full = if self.judgement.reason == why { "these requests would do" } else { &brief };
         remarks.extend((!left.is_empty()).then(|| [format!("{full}: {left}"), brief.clone()]));
-        let release =
-            self.helm_release.iter().filter(|_| advice.has_patch()).map(|it| format!("it is in Helm release {it}"));
+        let release = if advice.has_patch() { self.helm_release.as_ref() } else { None };
+        let release = release.map(|it| format!("it is in Helm release {it}"));
         remarks.extend(advice.remarks().chain(release).map(|remark| [remark.clone(), remark]));
         [self.judgement.reason, self.brief] = [0, 1].map(|form| {
             remarks.iter().fold(self.judgement.reason.clone(), |reason, remark| reason + "; " + &remark[form])
@@ -189,7 +190,7 @@ impl Row {
 
     /// The row's figures, if it is to adopt Foresail.
     pub fn adopted(&self) -> Option<&Figures> {
-        self.figures.as_ref().filter(|_| self.judgement.verdict == Verdict::Adopt)
+        if self.judgement.verdict == Verdict::Adopt { self.figures.as_ref() } else { None }
     }
 
     pub(super) fn found(&self) -> Option<&Found> {

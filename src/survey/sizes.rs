@@ -34,7 +34,7 @@ impl Cpu {
         let mut containers = Vec::new();
         for one in &all {
             let template = case.request(&one.name, Resource::Cpu).unwrap_or(0.0);
-            let own = in_place(one).ok().filter(|_| containers.len() < MAX_CONTAINERS);
+            let own = if containers.len() < MAX_CONTAINERS { in_place(one).ok() } else { None };
             let usual = SizedUsage::OwnCpu.usual_least().min(template);
             let least = least(case, one, Resource::Cpu).unwrap_or(usual);
             bounds.template += template;
@@ -78,7 +78,10 @@ fn busiest_first(case: &Case) -> impl Iterator<Item = &ContainerUse> {
 /// What the survey has seen a need for, and a scaler would not remember. More replicas can answer a rare load.
 fn least(case: &Case, one: &ContainerUse, resource: Resource) -> Option<f64> {
     let is_answered = resource == Resource::Cpu && case.found.today.rule().is_some();
-    let kept = case.terms.spec.forecast.history.parse().ok().filter(|_| !is_answered)?;
+    if is_answered {
+        return None;
+    }
+    let kept = case.terms.spec.forecast.history.parse().ok()?;
     case.sizer(None).beyond_memory_of(one, resource, kept)
 }
 

@@ -61,7 +61,7 @@ impl RequestAdvice {
     }
 
     pub fn change(&self) -> Option<f64> {
-        self.advised.filter(|_| self.advised != self.now)
+        if self.advised == self.now { None } else { self.advised }
     }
 
     pub fn rises(&self) -> bool {
@@ -82,7 +82,9 @@ impl Sizer<'_> {
         };
         let is_young = self.case.past.revision_seen.is_some_and(|seen| seen < cpu::lately(&self.settings.forecast));
         let doubt = doubt.or(is_young.then(|| "its newest revision has run for under an hour".to_owned()));
-        if let Some(why) = doubt.filter(|_| amount <= bounds.template) {
+        if let Some(why) = doubt
+            && amount <= bounds.template
+        {
             return RequestAdvice { is_notable: is_notable || is_young, ..RequestAdvice::unchanged(now, why) };
         }
         if is_capped {
@@ -108,7 +110,7 @@ impl Sizer<'_> {
         let periods = history.load().windows(kept.steps(history.step()).max(1));
         let lowest = periods.step_by(Span::DAY.steps(history.step()).max(1)).filter_map(need).reduce(f32::min)?;
         let is_forgotten = f64::from(lowest) < (1.0 - CLOSE_ENOUGH) * f64::from(need(history.load())?);
-        self.advise(one, resource).advised.filter(|_| is_forgotten)
+        if is_forgotten { self.advise(one, resource).advised } else { None }
     }
 
     fn cpu(&self, one: &ContainerUse, bounds: &SizeBounds) -> Option<Wanted> {

@@ -96,12 +96,16 @@ impl Study {
         let Comparison { replayer, today, now, memory, .. } = &comparison;
         let backtest = &replayer.backtest;
         let allowed = backtest.promised_breach().max(outcome.score.breach);
-        let better_hpa = baseline::better_hpa(replayer, allowed).filter(|_| !comparison.is_fixed());
+        let better_hpa = if comparison.is_fixed() { None } else { baseline::better_hpa(replayer, allowed) };
         let ran = evidence.ran;
         let is_safe = keeps(outcome.score.breach, backtest.promised_breach()) && evidence.worse_peak.is_none();
         let study = Self {
-            judgement: VerdictFacts { better_hpa: better_hpa.filter(|_| new_target.is_none()), remarks, ..evidence }
-                .judge(),
+            judgement: VerdictFacts {
+                better_hpa: if new_target.is_none() { better_hpa } else { None },
+                remarks,
+                ..evidence
+            }
+            .judge(),
             timeline: Timeline::of(replayer, cpu, today, &plan, &case.past.ran),
             spec: PredictiveScalerSpec { confidence, requests: sizes::block(case, cpu, memory), ..spec },
             now: (*now, case.tariff().of_pods(&case.pod.model, now.score.bill)),
@@ -120,12 +124,13 @@ impl Study {
 /// Under an autoscaler, a patch also changes the number of pods.
 fn advise(case: &Case, replayer: &Replayer<'_>, now: &ReplayOutcome) -> Advice {
     let Some(rule) = case.found.today.rule() else { return Advice::of(case, None) };
-    let mut advice = Advice::of(case, baseline::new_target(replayer, rule, now).filter(|_| case.terms.may_patch));
+    let new_target = if case.terms.may_patch { baseline::new_target(replayer, rule, now) } else { None };
+    let mut advice = Advice::of(case, new_target);
     let size = |only| {
         let [old, new] = advice.pods_of_template()?.map(|pod| pod.request(Resource::Cpu, only).ok());
-        Some(new? / old?).filter(|_| {
-            rule.aims.iter().any(|(it, aim)| it.resource == Resource::Cpu && matches!(aim, Aim::ShareOfRequest(_)))
-        })
+        let goes_by_request =
+            rule.aims.iter().any(|(it, aim)| it.resource == Resource::Cpu && matches!(aim, Aim::ShareOfRequest(_)));
+        goes_by_request.then_some(new? / old?)
     };
     let size = replayer.loads[0].by_requests(Resource::Cpu).and_then(size).unwrap_or(1.0);
     let then = replayer.backtest.scorer().score(&replayer.retargeted(advice.target, |_| size).counts);
@@ -280,7 +285,7 @@ impl Comparison<'_> {
         });
         let is_memory =
             |load: usize| loads[load].metric.resource.as_ref().is_some_and(|it| it.name == Resource::Memory);
-        let without_memory = self.replayer.autoscaled(|load| loads[load].target.filter(|_| !is_memory(load)));
+        let without_memory = self.replayer.autoscaled(|load| if is_memory(load) { None } else { loads[load].target });
         let pinned = backtest.scorer().share(|bin, _| without_memory.counts[bin] < self.today.counts[bin]);
         let memory = ((0..loads.len()).any(is_memory) && pinned > 0.5).then(|| {
             format!(

@@ -124,7 +124,9 @@ fn amounts(of: impl Fn(Resource) -> Option<f64>) -> Value {
 }
 
 fn fill(amounts: &mut Value, name: &str, with: Option<Value>) {
-    if let Some(amount) = with.filter(|_| amounts[name].is_null()) {
+    if let Some(amount) = with
+        && amounts[name].is_null()
+    {
         amounts[name] = amount;
     }
 }

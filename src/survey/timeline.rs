@@ -33,7 +33,7 @@ impl Timeline {
             let parts = bins.chunks(bins.len().div_ceil(MAX_POINTS).max(1));
             Line::new(name, style, parts.map(|part| (history.time(part[0]) as f64, peak(part))))
         };
-        let cpu = cpu.filter(|_| replayer.goes_by_cpu());
+        let cpu = if replayer.goes_by_cpu() { cpu } else { None };
         let pod = cpu.map_or(1.0, |cpu| cpu.bounds.template);
         let given = |plan: &ReplayPlan, bin: usize| {
             f64::from(plan.counts[bin - 1]) * cpu.and(plan.requests.get(bin - 1)).unwrap_or(&pod)

@@ -91,7 +91,10 @@ impl ListedAutoscaler {
         }
         let marks = object.labels().keys().chain(object.annotations().keys());
         let is_reconciled = marks.into_iter().any(|mark| GITOPS_MARKS.contains(&mark.as_str()));
-        let target = workload_of(&spec["scaleTargetRef"]).filter(|_| spec["mode"] != "Observe")?;
+        if spec["mode"] == "Observe" {
+            return None;
+        }
+        let target = workload_of(&spec["scaleTargetRef"])?;
         Some(Self {
             namespace: object.namespace()?,
             target,
@@ -120,7 +123,10 @@ impl ListedAutoscaler {
             return Err(format!("{reference} joins its triggers by a formula, which the survey cannot replay"));
         }
         // Only the HPA that KEDA makes says under which names the triggers are served.
-        if let Some(hpa) = hpa.filter(|_| is_keda && rule.other_metrics.iter().any(|it| it.equivalent.is_none())) {
+        if let Some(hpa) = hpa
+            && is_keda
+            && rule.other_metrics.iter().any(|it| it.equivalent.is_none())
+        {
             let mut served = Rule::of(hpa.kind, &hpa.spec).other_metrics;
             let triggers = self.spec["triggers"].as_array().into_iter().flatten().enumerate();
             for (index, trigger) in triggers {

@@ -89,7 +89,10 @@ impl VerdictFacts {
         let is_kept = self.keeps(self.foresail.breach);
         // The replay of an HPA is a model, so what really happened overrules it.
         let is_broken = !self.keeps(self.now.breach) && self.ran.is_none_or(|ran| !self.keeps(ran.breach));
-        if let Some(peak) = self.worse_peak.as_ref().filter(|_| saving >= WORTHWHILE && is_kept) {
+        if let Some(peak) = self.worse_peak.as_ref()
+            && saving >= WORTHWHILE
+            && is_kept
+        {
             let reason = format!("would cost {} less, but raise {peak}", share(saving));
             return Judgement::new(Verdict::Keep, reason);
         }

@@ -31,7 +31,7 @@ impl<'a> ColumnLayout<'a> {
         let first = grid.row(start);
         let mut names: Option<Vec<&str>> = header.map(|header| header.iter().collect());
         // Between spaces, a date and its clock are two cells under one name.
-        let split_time = first.iter().position(dates::is_clock).filter(|_| grid.delimiter == Some(b' '));
+        let split_time = if grid.delimiter == Some(b' ') { first.iter().position(dates::is_clock) } else { None };
         if let Some((names, clock)) = names.as_mut().filter(|names| names.len() + 1 == first.len()).zip(split_time) {
             names.insert(clock, "clock");
         }
@@ -81,7 +81,7 @@ impl<'a> ColumnLayout<'a> {
             Some((rank, Reverse(column)))
         });
         let time = ranked.max().map_or(0, |(_, Reverse(column))| column);
-        (time, clock.filter(|_| mostly(&samples[time], dates::is_bare_date)))
+        (time, if mostly(&samples[time], dates::is_bare_date) { clock } else { None })
     }
 }
 

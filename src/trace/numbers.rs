@@ -64,7 +64,8 @@ pub fn read_column<'a>(
             return Ok(f64::NAN);
         }
         let (digits, unit) = split(cell);
-        let Some(number) = number(digits, mark).filter(|_| looks_numeric(cell)) else {
+        let number = if looks_numeric(cell) { number(digits, mark) } else { None };
+        let Some(number) = number else {
             return bad(format!(
                 "{place} {line}: {} in column {} is not a number; correct it, or leave it empty for a gap",
                 quoted(cell),
@@ -131,7 +132,7 @@ fn number(digits: &str, mark: char) -> Option<f64> {
     let (whole, fraction) = digits.split_once(mark).unwrap_or((digits, ""));
     let groups: Vec<&str> = whole.split(|c| c == '.' || c == ',' || is_group_space(c)).collect();
     let plain = if fraction.is_empty() { groups.concat() } else { format!("{}.{fraction}", groups.concat()) };
-    plain.parse().ok().filter(|_| groups[1..].iter().all(|group| group.len() == 3))
+    if groups[1..].iter().all(|group| group.len() == 3) { plain.parse().ok() } else { None }
 }
 
 /// The factor to a base unit, and that unit. Grafana changes the prefix from cell to cell.

@@ -25,7 +25,7 @@ pub struct Wanted<'a> {
 impl SampleTable {
     pub fn load(&self, wanted: Wanted<'_>) -> Result<LoadSeries, BadTrace> {
         let named = self.named_column(wanted.name)?;
-        let mut indexes = self.rows_of(wanted.name.filter(|_| named.is_none()))?;
+        let mut indexes = self.rows_of(if named.is_some() { None } else { wanted.name })?;
         if let Some(series) = wanted.series {
             let chosen: BTreeSet<usize> = self.rows_of(Some(series))?.into_iter().collect();
             indexes.retain(|at| chosen.contains(at));
@@ -131,7 +131,7 @@ impl SampleTable {
         let mut indexes: Vec<usize> =
             (0..self.rows.len()).filter(|&at| chosen[self.rows[at].series as usize]).collect();
         indexes.sort_by_key(|&at| self.rows[at].time);
-        let Some(text) = labels.filter(|_| indexes.is_empty()) else { return Ok(indexes) };
+        let (Some(text), []) = (labels, indexes.as_slice()) else { return Ok(indexes) };
         let mut names: Vec<String> = self.columns.iter().map(|column| column.name.clone()).collect();
         names.extend(self.series_names(&self.rows).into_iter().filter(|name| !name.is_empty()));
         let names = listed(names.iter().map(String::as_str));

@@ -209,7 +209,11 @@ fn failed_machines_are_replaced(namespace: &str, trouble: &str, reason: &str) {
     stage.apply(&[pool_load(namespace, 0, &[7.0]), pool_scaler(namespace, "Scale", "")]);
     let _operator = with_nodes(&stage).start();
     stage.await_reason("pool", "CapacityAvailable", reason);
-    let at_most_three = || Some(names(&stage.list("machines"))).filter(|_| count(&stage).as_u64() <= Some(3)).unwrap();
+    let at_most_three = || {
+        let machines = names(&stage.list("machines"));
+        assert!(count(&stage).as_u64() <= Some(3));
+        machines
+    };
     becomes(at_most_three, healthy);
     let mended = "metadata: {annotations: {test.foresail.dev/broken-image: null, test.foresail.dev/startup: 1s}}";
     stage.patch("machinedeployments/pool", mended);

@@ -86,7 +86,10 @@ impl<'a> Drainer<'a> {
             let mut facts = self.facts(&view, node, wanted, turn);
             facts.blocker.take_if(|_| is_dead);
             let step = next_step(mark, &facts);
-            if let Some(delay) = facts.delay.filter(|_| !is_queued && matches!(step, Step::Wait | Step::Evict)) {
+            if let Some(delay) = facts.delay
+                && !is_queued
+                && matches!(step, Step::Wait | Step::Evict)
+            {
                 self.memory.blocker = Some(format!("node {} is waiting: {delay}", node.name));
             }
             // With two Machines marked, either might go.

@@ -78,9 +78,11 @@ impl NodePool {
                 ),
             ));
         }
-        let scale = match target.filter(|_| settings.strategy == Strategy::Scale) {
-            Some(target) => Some(ScaleObject::observe_pool(cluster, &owner.namespace, target).await?),
-            None => None,
+        let scale = match target {
+            Some(target) if settings.strategy == Strategy::Scale => {
+                Some(ScaleObject::observe_pool(cluster, &owner.namespace, target).await?)
+            }
+            _ => None,
         };
         let nodes = ClusterView {
             selector: settings.selector.clone(),

@@ -75,7 +75,10 @@ impl Admission {
             self.next_check = now;
             return Ok(());
         }
-        let Some((_, expected)) = sizes.initial.as_ref().filter(|_| now >= self.next_check) else { return Ok(()) };
+        if now < self.next_check {
+            return Ok(());
+        }
+        let Some((_, expected)) = &sizes.initial else { return Ok(()) };
         let failure = dry_run(cluster, &owner.namespace, pod, originals, &expected.requests).await?;
         let since = if let Verdict::Fails { since, .. } = self.verdict { since } else { now };
         let wait = match failure {

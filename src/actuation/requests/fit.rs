@@ -82,7 +82,7 @@ impl Slot<'_> {
     /// The limit, if a resize does not move it.
     pub fn fixed_limit(&self) -> Option<f64> {
         let moves = self.moves_limit && (self.pod.is_guaranteed || self.original.resource == Resource::Memory);
-        self.limit().filter(|_| !moves)
+        if moves { None } else { self.limit() }
     }
 
     pub fn limit(&self) -> Option<f64> {

@@ -190,8 +190,10 @@ impl Resizer {
             }
             self.attempts.note(&sizes.pod, changes, fault, now + tick.times(wait).secs());
         }
-        let Some((pod, wanted)) = cramped.filter(|_| sizes.may_move) else { return Ok(()) };
-        if nodes::move_away(cluster, pod, wanted.max(sizes.initial_cores), now, tick).await? {
+        if let Some((pod, wanted)) = cramped
+            && sizes.may_move
+            && nodes::move_away(cluster, pod, wanted.max(sizes.initial_cores), now, tick).await?
+        {
             let node = pod.node.as_deref().unwrap_or_default();
             let wanted = Unit::Cores.show(wanted);
             let message =

@@ -42,7 +42,8 @@ impl Prospects {
             let why = "the cluster has no MutatingAdmissionPolicy to size new pods; upgrade it to Kubernetes 1.36, and then run helm upgrade";
             prospects.no_admission = Some(unsized_pods(why));
         }
-        if let Some(pod) = pod.filter(|_| may_evict)
+        if let Some(pod) = pod
+            && may_evict
             && let Some(why) = nodes::why_immovable(cluster, pod, now).await
         {
             let message = format!("no pod is evicted, so CPU requests keep their steady size: pod {} {why}", pod.name);

@@ -64,7 +64,9 @@ pub(super) async fn write(
     let departed: Vec<_> = known.filter(|original| !members.contains(original.uid.as_str())).cloned().collect();
     let unrestored = restore(cluster, &owner.namespace, &departed).await.is_err();
     let kept = originals.len();
-    originals.extend(departed.into_iter().filter(|_| unrestored));
+    if unrestored {
+        originals.extend(departed);
+    }
     let updated = MicroTime(jiff::Timestamp::from_second(now).unwrap_or_default());
     let spec = ResizeRecordSpec { target: target.clone(), updated, originals };
     let parameters = PostParams::default();

@@ -162,7 +162,7 @@ impl<'a> SizedPods<'a> {
     /// What the template asks for the pods' containers, or for only one of them, in the mean.
     pub fn template(&self, resource: Resource, only: Option<&str>) -> Option<f64> {
         let of_pod = |Member { pod, .. }: &Member| {
-            let as_a_whole = pod.request(resource, only).ok().filter(|_| pod.has_own_resources());
+            let as_a_whole = if pod.has_own_resources() { pod.request(resource, only).ok() } else { None };
             as_a_whole
                 .unwrap_or_else(|| self.template_total(pod, resource, |one| only.is_none_or(|name| name == one.name)))
         };
@@ -267,14 +267,18 @@ impl<'a> SizedPods<'a> {
                 let capacity = if grows_now { eventual.request } else { eventual.request.min(eventual.granted) };
                 sizes.settled.push((sized.container.clone(), sized.resource, [eventual.request, capacity]));
                 sizes.changes.extend(change);
-                sizes.withdrawals.extend(slot.withdrawal().filter(|_| pod.resize_obstacle.is_some()));
+                if pod.resize_obstacle.is_some() {
+                    sizes.withdrawals.extend(slot.withdrawal());
+                }
                 sizes.originals.push(slot.original.clone());
             });
         }
         for original in self.originals(pod) {
             let is_own = self.recorded(pod).any(|it| *it == original) || was_sized_at_creation(pod, &original);
             sizes.is_untouched &= !is_own;
-            if let Some(change) = Slot::undo(pod, &original).filter(|_| is_own && !sizes.originals.contains(&original))
+            if let Some(change) = Slot::undo(pod, &original)
+                && is_own
+                && !sizes.originals.contains(&original)
             {
                 sizes.changes.push(change);
                 sizes.originals.push(original);
@@ -333,7 +337,7 @@ impl Sizes {
             pod.pod.containers(only).filter_map(request).sum()
         };
         let counted = self.pods.iter().filter(|pod| pod.pod.ready || !any_serves);
-        mean(counted.map(total).filter(|total| *total > 0.0)).filter(|_| self.pods.iter().any(is_sized))
+        if self.pods.iter().any(is_sized) { mean(counted.map(total).filter(|total| *total > 0.0)) } else { None }
     }
 }
 

@@ -70,7 +70,7 @@ impl RoomState {
         room: Option<Room>,
         acting: bool,
     ) -> Result<(), Fault> {
-        let kind = spec.placeholder().filter(|_| acting);
+        let kind = if acting { spec.placeholder() } else { None };
         let in_pools = cluster.pools.allow(&owner.namespace);
         if spec.pool.is_none() && !cluster.placeholders.for_workloads && spec.placeholder().is_some() {
             let message =
@@ -88,7 +88,7 @@ impl RoomState {
         };
         let Some((count, template)) = wanted else { return Ok(()) };
         // Which placeholder is in its way cannot be chosen, so all go. A buffer's pods take no real room.
-        let stranded = stranded_pod(subject).filter(|_| kind == Placeholder::Pods && count > 0);
+        let stranded = if kind == Placeholder::Pods && count > 0 { stranded_pod(subject) } else { None };
         let count = if stranded.is_some() { 0 } else { count };
         let obstacle = placeholders::hold(cluster, owner, kind, count, template).await?;
         self.held = Some(count);

@@ -113,7 +113,8 @@ impl FleetSummary {
             let promise = it.promise.map(|state| format!("{}{kept}", state.name()));
             let rest = [money, promise, it.risk.as_ref().map(|it| it.reason.clone())].map(Option::unwrap_or_default);
             let cells = [format!("{}/{}", it.namespace, it.workload), it.stage.to_owned()].into_iter().chain(rest);
-            (cells.collect(), it.waits_for.clone().filter(|_| it.stage != "Observing").unwrap_or_default())
+            let remark = if it.stage == "Observing" { None } else { it.waits_for.clone() };
+            (cells.collect(), remark.unwrap_or_default())
         };
         output::table_with_remarks(headings, self.workloads.iter().map(row).collect())
     }

@@ -15,8 +15,9 @@ const KIND: &str = "HorizontalPodAutoscaler";
 pub fn of(scaler: &PredictiveScaler) -> anyhow::Result<Value> {
     let spec = &scaler.spec;
     let savings = scaler.status.as_ref().and_then(|status| status.savings.as_ref());
-    let target =
-        spec.scale_target_ref.as_ref().filter(|_| spec.node_pool.is_none()).context("a node pool has no HPA")?;
+    let (Some(target), None) = (&spec.scale_target_ref, &spec.node_pool) else {
+        anyhow::bail!("a node pool has no HPA")
+    };
     ensure!(![KIND, "ScaledObject"].contains(&target.kind.as_str()), "it has replaced no HPA, and feeds {target}");
     let seen = savings.and_then(|it| Some((it.compared_with.strip_prefix(KIND)?.trim(), &it.baseline)));
     let baseline = spec.baseline.as_ref().or(seen.map(|(_, baseline)| baseline));

@@ -100,7 +100,7 @@ impl Arguments {
                 let (namespace, name) = name.split_once('/').unwrap_or((&namespace, name));
                 self.explain(client, namespace, name).await
             }
-            None => self.sum_up(&client, Some(namespace.as_str()).filter(|_| !self.all_namespaces)).await,
+            None => self.sum_up(&client, (!self.all_namespaces).then_some(namespace.as_str())).await,
         }
     }
 

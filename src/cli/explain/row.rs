@@ -70,7 +70,7 @@ impl WorkloadRow {
         };
         // A saving that has stopped stays in the sums, and leaves the rates.
         let saving = |it: Saved, goes_on: bool| {
-            let rate = |hours: f64| it.rate(hours, day).filter(|_| goes_on).unwrap_or(0.0);
+            let rate = |hours: f64| if goes_on { it.rate(hours, day).unwrap_or(0.0) } else { 0.0 };
             Saving {
                 cores: rate(it.core_hours),
                 memory_gib: rate(it.gibibyte_hours),

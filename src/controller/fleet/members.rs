@@ -92,7 +92,9 @@ impl Membership {
                 }
                 Err(reason) => {
                     // A workload that sleeps keeps its history.
-                    self.unwanted.extend(scaler.filter(|_| !is_at_zero || opt_out.is_some() || written.is_some()));
+                    if !is_at_zero || opt_out.is_some() || written.is_some() {
+                        self.unwanted.extend(scaler);
+                    }
                     let left =
                         LeftAlone { namespace: namespace.name.clone(), kind: kind.clone(), name: name.clone(), reason };
                     self.left_alone.push((policy.name().to_owned(), left));

@@ -180,7 +180,10 @@ impl Rounds<'_> {
             steps.extend(trust::begin_again(&mut record, basis, rules.mode, now));
         }
         let is_old = record.replay.as_ref().is_none_or(|replay| replay.until <= now);
-        if let Some(scaler) = scaler.filter(|_| is_old && record.stage == Stage::Observing) {
+        if let Some(scaler) = scaler
+            && is_old
+            && record.stage == Stage::Observing
+        {
             let key = (scaler.owner.reference.uid.clone(), basis);
             record.replay = self.replays.result(&key).or(record
                 .replay
@@ -287,7 +290,9 @@ async fn report(context: &Context, policy: &Policy, outcome: &Outcome<'_>) {
         return;
     }
     let was_stopped = policy.status.conditions.iter().any(|condition| condition.type_ == WAVES_STOPPED);
-    if let Some(why) = outcome.stop.as_ref().filter(|_| !was_stopped) {
+    if let Some(why) = outcome.stop.as_ref()
+        && !was_stopped
+    {
         publish(context, &policy.owner, Severity::Warning, WAVES_STOPPED, why).await;
     }
 }

@@ -71,7 +71,7 @@ impl Replays {
 
     pub async fn run(&self, context: &Context) {
         loop {
-            let Some(job) = self.next().filter(|_| context.cluster.gate.is_open()) else {
+            let (Some(job), true) = (self.next(), context.cluster.gate.is_open()) else {
                 self.state().running = None;
                 tokio::time::sleep(IDLE).await;
                 continue;

@@ -94,7 +94,7 @@ fn observe(record: &mut Enrolment, stage: Stage, now: i64, reason: &'static str,
 
 fn back_off(record: &mut Enrolment, harm: String, rules: &Rules, now: i64) -> Step {
     let is_forgotten = now - record.since > rules.observe_for.secs() << MAX_DOUBLINGS;
-    let earlier = record.setback.as_ref().filter(|_| !is_forgotten).map_or(0, |setback| setback.count);
+    let earlier = if is_forgotten { 0 } else { record.setback.as_ref().map_or(0, |setback| setback.count) };
     let wait = rules.observe_for.times(1 << earlier.min(MAX_DOUBLINGS));
     let why = format!("{harm}, {} after its promotion, so it waits for {wait}", Span::seconds(now - record.since));
     record.setback = Some(Setback { at: now, harm, count: earlier.saturating_add(1), until: now + wait.secs() });

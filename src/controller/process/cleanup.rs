@@ -26,8 +26,10 @@ pub async fn run(context: Arc<Context>) {
         for autoscaler in context.cluster.autoscalers.all() {
             log(release_floor(&context, &autoscaler).await);
         }
-        for node in context.cluster.nodes.all().into_iter().filter(|_| context.cluster.pools.enabled()) {
-            log(release_node(&context, &node).await);
+        if context.cluster.pools.enabled() {
+            for node in context.cluster.nodes.all() {
+                log(release_node(&context, &node).await);
+            }
         }
     }
 }

@@ -21,8 +21,10 @@ pub async fn run(context: Arc<Context>) {
     }
     loop {
         tokio::time::sleep(INTERVAL).await;
-        for event in context.events.all().iter().filter(|_| context.cluster.gate.is_open() && context.can_list()) {
-            write(&context, event).await;
+        for event in &context.events.all() {
+            if context.cluster.gate.is_open() && context.can_list() {
+                write(&context, event).await;
+            }
         }
     }
 }

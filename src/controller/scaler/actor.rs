@@ -33,7 +33,7 @@ impl Actor {
     /// What the status says was published or stopped before a restart is still in force.
     pub fn resume(listed: &Listed) -> Self {
         let status = &listed.status;
-        let pool = status.node_pool.as_ref().filter(|_| status.observed_generation == Some(listed.generation));
+        let pool = if status.observed_generation == Some(listed.generation) { status.node_pool.as_ref() } else { None };
         Self {
             shadow: status.published_replicas.and_then(|count| count.try_into().ok()),
             pool: PoolState::resume(pool),
@@ -139,16 +139,19 @@ impl Actor {
             self.reverts = Reverts::default();
             return None;
         }
-        if let Some(object) = target.scaled_object().filter(|_| target.replicas.current == 0 && !own_zero) {
+        if let Some(object) = target.scaled_object()
+            && target.replicas.current == 0
+            && !own_zero
+        {
             return Some(Fault::waiting(
                 "ScalingDisabled",
                 format!("{object} was set to 0 by someone else, so it stays there; scale it to 1 or more to resume"),
             ));
         }
-        let reverted = spec
-            .target
-            .as_ref()
-            .filter(|_| target.is_field() && self.reverts.observe(*now, target.replicas.current))?;
+        let reverted = spec.target.as_ref()?;
+        if !(target.is_field() && self.reverts.observe(*now, target.replicas.current)) {
+            return None;
+        }
         Some(self.reverts.fault(&context.cluster, &listed.owner.namespace, reverted).await)
     }
 }

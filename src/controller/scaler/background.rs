@@ -106,7 +106,10 @@ impl Background {
     pub async fn prepare_forecasts(&self, planner: &Planner, until: i64) {
         let Config { method: Method { compute, .. }, platform, .. } = &self.context.config;
         let settings = &planner.settings().forecast;
-        for predictor in planner.all_predictors().filter(|_| compute.has_gpu()) {
+        if !compute.has_gpu() {
+            return;
+        }
+        for predictor in planner.all_predictors() {
             let Some((preparation, history)) = predictor.preparation(until, settings) else { continue };
             let compute = compute.clone();
             let zone = settings.zone.clone();

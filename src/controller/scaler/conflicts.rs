@@ -10,10 +10,9 @@ use crate::{
 };
 
 pub fn find(Pass { context, listed: scaler, spec, target, counted_by, .. }: &Pass<'_>) -> Option<Fault> {
-    let message = other_autoscaler(context, scaler, target)
-        .filter(|_| counted_by.is_none())
-        .or_else(|| same_target(context, scaler, spec))
-        .or_else(|| same_node(context, scaler, target))?;
+    let rival = if counted_by.is_some() { None } else { other_autoscaler(context, scaler, target) };
+    let message =
+        rival.or_else(|| same_target(context, scaler, spec)).or_else(|| same_node(context, scaler, target))?;
     Some(Fault::waiting("Conflict", message))
 }
 
@@ -31,7 +30,7 @@ pub fn counter(
     if spec.leaves_replicas {
         return Some(other.map_or(workload.clone(), |other| other.reference.clone()));
     }
-    let other = other.filter(|_| output == OutputMode::Target)?;
+    let (Some(other), OutputMode::Target) = (other, output) else { return None };
     let answers =
         |sized: &SizedRequest| !sized.usage.is_shared() || other.rule.goes_by_request(sized.resource, &sized.container);
     (!spec.sized.is_empty() && spec.sized.iter().all(answers)).then(|| other.reference.clone())
@@ -58,7 +57,7 @@ pub fn over_sizes(pass @ Pass { context, listed: scaler, spec, target, .. }: &Pa
             )
         })
     };
-    let over_count = || find(pass).filter(|_| spec.mode == Mode::Active);
+    let over_count = || if spec.mode == Mode::Active { find(pass) } else { None };
     spec.sized.iter().find_map(claim).map(|message| Fault::waiting("Conflict", message)).or_else(over_count)
 }
 

@@ -76,7 +76,10 @@ pub fn unsound_signal(planner: &Planner, measurements: &[Measurement], count: u3
 }
 
 fn unrelieved_cpu(metric: &Metric, pods: PodReport, count: u32, settings: &Settings) -> Option<Fault> {
-    let each = metric.unit.show(pods.stuck_at.filter(|_| pods.is_held || count >= settings.max)?);
+    if !pods.is_held && count < settings.max {
+        return None;
+    }
+    let each = metric.unit.show(pods.stuck_at?);
     let answer = if pods.is_held { "so the count is held" } else { "so pods were added up to maxReplicas" };
     let message = format!(
         "{} stays at {each} a pod however many there are, which idle and saturated pods do alike, {answer}; if they are idle, request over twice that",

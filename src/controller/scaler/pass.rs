@@ -132,7 +132,7 @@ impl Scaler {
         if let (Some(pool), Some(_)) = (&spec.pool, &acted.obstacle) {
             self.actor.undo_overdue_drains(&context, listed, pool.drain_timeout, &mut acted).await;
         }
-        acted.published = self.actor.shadow.filter(|_| spec.mode == Mode::Publish);
+        acted.published = if spec.mode == Mode::Publish { self.actor.shadow } else { None };
 
         let flaw = listed.flaw.as_ref().map(|flaw| diagnosis::salvaged(flaw, self.held));
         let observed = Observed { is_active: spec.mode == Mode::Active, flaw, watch_fault, ignored_event };
@@ -284,12 +284,12 @@ impl Scaler {
             None if target.minimum().is_some() => Sets::Minimum,
             None => Sets::Count,
         });
-        let suspension = target.suspension(spec.settings.min, now).filter(|_| output != OutputMode::Nowhere);
+        let suspension = if output != OutputMode::Nowhere { target.suspension(spec.settings.min, now) } else { None };
         let undecided = Decided { sets, ready: target.replicas.ready, suspension, ..Decided::default() };
         if suspension.is_some() {
             return undecided;
         }
-        let shadow = self.actor.shadow.filter(|_| output != OutputMode::Target && counted_by.is_none());
+        let shadow = if output != OutputMode::Target && counted_by.is_none() { self.actor.shadow } else { None };
         let current = shadow.unwrap_or(target.replicas.current);
         self.held = listed.flaw.as_ref().map(|_| self.held.unwrap_or(current));
         let mut replicas = ReplicaStatus { current, held: self.held, ..target.replicas };
@@ -304,7 +304,9 @@ impl Scaler {
             let cause = Cause::Autoscaler(other.to_string());
             decision = Decision { wanted: current, cause, limit: None, late: None, ..decision };
         }
-        if let Some((rules, present)) = target.scale_out_rules().filter(|_| output == OutputMode::Target) {
+        if let Some((rules, present)) = target.scale_out_rules()
+            && output == OutputMode::Target
+        {
             decision = self.owners_pace.limit(&rules, now, present, decision);
         }
         let missing_nodes = match output {
@@ -346,7 +348,10 @@ impl Scaler {
 
     fn room(&mut self, Pass { spec, target, output, now, .. }: &Pass<'_>, decision: Option<&Decision>) -> Option<Room> {
         let Subject::Pods(workload) = &target.subject else { return self.planner.room_in_pool(*now) };
-        let count = decision.filter(|_| *output == OutputMode::Target).map_or(target.replicas.current, |it| it.desired);
+        let count = match (decision, output) {
+            (Some(decision), OutputMode::Target) => decision.desired,
+            _ => target.replicas.current,
+        };
         let replicas = if target.scaled_object().is_some() { count } else { count.max(workload.pod_set.asked) };
         let utilisation = target.utilisation_target().unwrap_or(f64::INFINITY).min(spec.settings.threshold);
         let most = target.replicas.bounds.map_or(u32::MAX, |(_, most)| most);
@@ -402,8 +407,11 @@ impl Scaler {
         };
         let gpus = workload.pods.own.first().map(|pod| pod.gpus).filter(|gpus| *gpus > 0.0);
         self.comparison.observe(spec, beside.as_deref(), &moment, gpus);
-        let would_replace =
-            beside.filter(|_| target.minimum().is_none() && *output != OutputMode::Published && counted_by.is_none());
+        let would_replace = if target.minimum().is_none() && *output != OutputMode::Published && counted_by.is_none() {
+            beside
+        } else {
+            None
+        };
         would_replace.and_then(|other| diagnosis::other_bounds(&spec.settings, &other))
     }
 }

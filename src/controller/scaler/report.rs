@@ -17,7 +17,7 @@ pub struct Report {
 impl Report {
     /// Nothing is decided, and what the scaler holds stays as it is.
     pub fn of_unusable(flaw: Fault, scaler: &Listed, scaled_to_zero: bool) -> Self {
-        let published = scaler.status.published_replicas.filter(|_| scaler.mode == Mode::Publish);
+        let published = if scaler.mode == Mode::Publish { scaler.status.published_replicas } else { None };
         let published = published.and_then(|count| count.try_into().ok());
         Self {
             observed: Observed { flaw: Some(flaw), ..Observed::default() },
@@ -29,13 +29,13 @@ impl Report {
 
     /// Why the scaler is not Ready.
     pub fn fault(&self) -> Option<&Fault> {
-        let conflict = self.sizing.conflict.as_ref().filter(|_| self.observed.is_active);
+        let conflict = if self.observed.is_active { self.sizing.conflict.as_ref() } else { None };
         self.observed.flaw.as_ref().or(self.acted.obstacle.as_ref()).or(conflict).or(self.metric_faults().next())
     }
 
     /// A workload that its owner has stopped has nothing to measure.
     fn metric_faults(&self) -> impl Iterator<Item = &Fault> {
-        self.measured.faults().filter(|_| self.decided.suspension.is_none())
+        self.decided.suspension.is_none().then(|| self.measured.faults()).into_iter().flatten()
     }
 
     /// How many pods or nodes were asked for and have not come, and why.

@@ -59,7 +59,7 @@ impl Reporter {
     pub async fn publish(&mut self, scaler: &Listed, report: Report, planner: Option<&Planner>) {
         let now = self.context.unix_now();
         self.latest = status::next(&self.latest, scaler, &report, planner, now);
-        self.context.metrics.update(scaler, &self.latest, &report, planner.filter(|_| scaler.spec.is_ok()));
+        self.context.metrics.update(scaler, &self.latest, &report, if scaler.spec.is_ok() { planner } else { None });
         self.announce(scaler, &report, now).await;
         self.log_decisions(scaler, &report, now).await;
 

@@ -81,7 +81,7 @@ pub async fn decide(
     sizes.may_move =
         sizer.can_move && sizer.is_applied && shrinking == Shrinking::Allowed && workload.pod_set.missing() == 0;
     sizing.footprint = sizer.tell_count(&sizes, acts, planner);
-    sizing.ungranted = sizes.lacking.clone().filter(|_| acts);
+    sizing.ungranted = if acts { sizes.lacking.clone() } else { None };
     sizing.exemption = sizes.exemption.clone().or(immovable);
     // The block that an invalid spec has lost comes back with the sizes that the pods still have.
     if listed.flaw.is_some() && spec.sized.is_empty() {
@@ -137,7 +137,10 @@ impl<'a> Sizer<'a> {
 
         let metric = &planner.settings().sizes[index].metric;
         let applied = self.is_applied && is_followed && (size.amount >= size.template || may_shrink);
-        let from = last.filter(|_| was_applied || !applied).map_or(size.template, |last| last.desired);
+        let from = match last {
+            Some(last) if was_applied || !applied => last.desired,
+            _ => size.template,
+        };
         if from != size.amount && (applied || !self.is_untried) {
             let [from, to] = [from, size.amount].map(|amount| metric.unit.show(amount));
             let why = harm
@@ -148,7 +151,10 @@ impl<'a> Sizer<'a> {
             sizing.changes.push(Resize { reason, message: format!("{} {from} -> {to}: {why}", metric.name) });
         }
         sizing.warnings.extend(harm.map(|harm| ("SizeRestored", format!("{}: {harm}", metric.name))));
-        if let Some(ceiling) = allowance.ceiling.filter(|_| size.is_capped && is_followed) {
+        if let Some(ceiling) = allowance.ceiling
+            && size.is_capped
+            && is_followed
+        {
             sizing.fault.get_or_insert(capped(&metric.name, &metric.unit.show(context.bounds.most), &ceiling));
         }
         let granted = self.pods.granted(sized).or(last.map(|last| last.granted)).unwrap_or(size.template);
@@ -178,7 +184,7 @@ impl<'a> Sizer<'a> {
             self.pass.target.minimum().is_some() && spec.sized.iter().any(|it| self.autoscaler(it).is_some());
         let mut capacities = Vec::new();
         for (metric, metric_spec) in spec.metric_specs.iter().enumerate() {
-            let only = metric_spec.by_requests(Resource::Cpu).filter(|_| !spec.sized.is_empty());
+            let only = if spec.sized.is_empty() { None } else { metric_spec.by_requests(Resource::Cpu) };
             let only = only.map(|only| only.map(String::as_str));
             let each =
                 |only| if acts { sizes.capacity(Resource::Cpu, only) } else { sizes.eventual(Resource::Cpu, only) };
@@ -191,7 +197,7 @@ impl<'a> Sizer<'a> {
         let reserved =
             |resource, containers: Option<f64>| Some(self.pods.newest()?.reserved_with(resource, containers?));
         let own = |resource| {
-            let would_be = reserved(resource, sizes.eventual(resource, None).filter(|_| !acts));
+            let would_be = if acts { None } else { reserved(resource, sizes.eventual(resource, None)) };
             would_be.unwrap_or_else(|| self.workload.pod_set.mean_request(resource))
         };
         let template = |resource| reserved(resource, self.pods.template(resource, None)).unwrap_or(0.0);

@@ -24,7 +24,7 @@ pub fn next(
     planner: Option<&Planner>,
     now: i64,
 ) -> PredictiveScalerStatus {
-    let planner = planner.filter(|_| scaler.spec.is_ok());
+    let planner = if scaler.spec.is_ok() { planner } else { None };
     let condition = |finding| condition(finding, &before.conditions, scaler.generation, now);
     let mut decisions = before.decisions.clone();
     decisions.extend(changes(report, now));
@@ -58,7 +58,7 @@ pub fn next(
             .acted
             .pool
             .clone()
-            .or_else(|| before.node_pool.clone().filter(|_| report.decided.decision.is_none())),
+            .or_else(|| if report.decided.decision.is_some() { None } else { before.node_pool.clone() }),
         conditions: conditions::of(report, planner, scaler).into_iter().map(condition).collect(),
     }
 }

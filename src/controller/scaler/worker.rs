@@ -76,7 +76,9 @@ impl Worker {
             () = tokio::time::sleep(self.until_next_tick(USUAL_TICK, first.phase())) => None,
         };
         let (mut latest, mut last_pass) = (first, None::<Instant>);
-        while let Some(listed) = self.listed_after(&latest).filter(|_| !self.stop.is_cancelled()) {
+        while let Some(listed) = self.listed_after(&latest)
+            && !self.stop.is_cancelled()
+        {
             if let Some(last) = last_pass.replace(Instant::now()) {
                 self.context.metrics.passed_after(last.elapsed());
             }

@@ -154,7 +154,10 @@ async fn restore(
     let (client, platform) = (&context.cluster.client, context.config.platform);
     let mut loaded = objects::read(client, &owner.namespace, &owner.reference.name, platform).await?;
     let is_news = !(refused_before && loaded.fault.is_some());
-    let Some(snapshot) = loaded.snapshot.take().filter(|_| is_news) else { return Ok((loaded, None)) };
+    let snapshot = match loaded.snapshot.take() {
+        Some(snapshot) if is_news => snapshot,
+        _ => return Ok((loaded, None)),
+    };
     let memory = platform.at_low_priority(move || PlannerState::restored(&snapshot, &settings)).await;
     Ok((loaded, Some(memory.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))))
 }

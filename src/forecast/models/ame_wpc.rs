@@ -125,8 +125,7 @@ impl Model for AmeWpc {
             .seasons
             .iter()
             .copied()
-            .rfind(|&season| season <= real_day && 3 * season <= past.len())
-            .filter(|_| !paper)
+            .rfind(|&season| !paper && season <= real_day && 3 * season <= past.len())
             .unwrap_or(real_day);
         training_set.require(2 * day + horizon + 32)?;
 

@@ -42,7 +42,7 @@ impl Model for MagD {
         let shapes = course.origins.iter().map(|&len| load_shape(&course.framing, training_set.past.until(len)));
         let shapes: Vec<Vec<f32>> = shapes.collect::<Option<_>>().ok_or(Unfit::TooManyGaps)?;
         // Earlier weights are a sound start only for the clusters that they were trained on.
-        let previous = previous.filter(|_| course.warm);
+        let previous = if course.warm { previous } else { None };
         let centres = previous.map_or_else(|| clustering::centres(&shapes), |routed| routed.centres.clone());
         let homes: Vec<usize> = shapes.iter().map(|shape| clustering::nearest(&centres, shape)).collect();
         let teach = |cluster: usize| {

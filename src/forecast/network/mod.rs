@@ -150,7 +150,7 @@ impl<'a> Course<'a> {
             centred: framing.is_centred(),
             variants: variants.iter().map(ToString::to_string).collect(),
         };
-        let start = previous.filter(|_| self.warm).map(|net| weights::read(&net.network));
+        let start = if self.warm { previous.map(|net| weights::read(&net.network)) } else { None };
         let seed = method.seed.wrapping_add(past.len() as u64);
         let job = Job {
             shape: shape.clone(),
@@ -162,8 +162,11 @@ impl<'a> Course<'a> {
             targets,
         };
         let learned = learn::<N>(job, &method.compute)?;
-        let network =
-            build(&shape, &learned, &Device::flex()).filter(|_| learned.iter().all(|weight| weight.is_finite()));
+        let network = if learned.iter().all(|weight| weight.is_finite()) {
+            build(&shape, &learned, &Device::flex())
+        } else {
+            None
+        };
         Ok(Net {
             network: network.ok_or_else(|| Unfit::Failed("the weights diverged".to_owned()))?,
             framing: framing.clone(),

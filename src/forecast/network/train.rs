@@ -35,7 +35,8 @@ pub fn train<N: Network>(jobs: &[&Job], device: &Device) -> Vec<Vec<f32>> {
         network = optimiser.step(plan.rate_at(step as f64 / first.steps() as f64), network, gradients);
 
         let ends_an_epoch = (step + 1).is_multiple_of(first.steps_an_epoch()) || step + 1 == first.steps();
-        if let Some(stopping) = stopping.as_mut().filter(|_| ends_an_epoch)
+        if let Some(stopping) = stopping.as_mut()
+            && ends_an_epoch
             && stopping.is_out_of_patience(held_out_loss(&network, first, device), &network)
         {
             break;

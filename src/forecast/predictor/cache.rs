@@ -64,7 +64,10 @@ impl Predictor {
     pub fn restored(history: History, cache: Option<&Cache>, settings: &Settings) -> Self {
         let mut predictor = Self::new(history, 1);
         let bins = predictor.history.first()..=predictor.history.end();
-        let Some(cache) = cache.filter(|_| predictor.history.step() == settings.step) else { return predictor };
+        let Some(cache) = cache else { return predictor };
+        if predictor.history.step() != settings.step {
+            return predictor;
+        }
         let Some(contents) = Contents::of(cache).filter(|contents| bins.contains(&contents.scored_until)) else {
             return predictor;
         };

@@ -18,7 +18,7 @@ pub fn allow_for_slump(reading: &mut Reading, predictor: &Predictor, settings: &
     let half_life = past.step().min(Span::minutes(1)).times(SLUMP_HALF_LIFE);
     let recent = past.recent(half_life.times(HALF_LIVES).steps(past.step()));
     let is_far_above = |load: &f32| f64::from(*load) > SPIKE_FACTOR * reading.demand;
-    let Some(fell) = recent.iter().rposition(is_far_above).filter(|_| predictor.outlook().is_some()) else { return };
+    let Some(fell) = predictor.outlook().and(recent.iter().rposition(is_far_above)) else { return };
     let before = past.until(past.len() - recent.len() + fell);
     let is_known = stats::seen(before.load()).nth(half_life.steps(past.step())).is_some();
     if is_known && has_always_been(is_far_above, past, before, predictor) {

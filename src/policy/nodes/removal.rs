@@ -105,7 +105,7 @@ impl<'a> DrainPlanner<'a> {
         let residents = self.pods.iter().filter(|pod| pod.role == Role::Resident && pod.is_on(node));
         let theirs: BTreeSet<_> = residents.flat_map(|pod| &pod.placement.volumes).collect();
         let left = node.attached.iter().find(|volume| !theirs.contains(volume));
-        left.filter(|_| self.parking).map(|volume| Blocker::Attached(volume.handle.clone()))
+        if self.parking { left.map(|volume| Blocker::Attached(volume.handle.clone())) } else { None }
     }
 
     pub fn movers(&self, node: &NodeFacts) -> Vec<&'a Pod> {

@@ -69,7 +69,10 @@ impl<'a> Pool<'a> {
     /// A new node sheds taints, and gains labels and devices, for a while after it joins. Until then it is taken for
     /// what it will become.
     fn once_set_up<'b>(&self, node: &'b NodeFacts, template: Option<&NodeFacts>) -> Cow<'b, NodeFacts> {
-        let Some(template) = template.filter(|_| self.is_recent(node.born())) else { return Cow::Borrowed(node) };
+        let template = match template {
+            Some(template) if self.is_recent(node.born()) => template,
+            _ => return Cow::Borrowed(node),
+        };
         let mut node = node.clone();
         node.taints.retain(|taint| template.taints.contains(taint) && !tells_of_trouble(&taint.key));
         node.allocatable.merge(&template.allocatable, |own, usual| if own > 0.0 { own } else { usual });

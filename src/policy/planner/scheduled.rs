@@ -65,7 +65,7 @@ impl Planner {
     pub(super) fn lateness(&self, now: i64, at: i64, count: u32, replicas: &ReplicaStatus) -> Option<Span> {
         let lead = self.lead();
         let asked = replicas.current.max(replicas.in_place);
-        let ready = replicas.ready.filter(|_| self.scale_up_limits.starts_in_turn.is_some()).unwrap_or(asked);
+        let ready = self.scale_up_limits.starts_in_turn.and(replicas.ready).unwrap_or(asked);
         if at <= now || count <= ready.min(asked) {
             return None;
         }

@@ -46,7 +46,9 @@ pub fn next(size: Size, rule: &SizeRule, bounds: SizeBounds, peaks: &History, is
         if was_killed { ", allowing for an OOM kill or an eviction" } else { "" },
         100.0 * (MARGIN - 1.0)
     );
-    if let Some(why) = why_not.filter(|_| amount > wanted) {
+    if let Some(why) = why_not
+        && amount > wanted
+    {
         reason += &format!("; {} would do, but {why}", Unit::Bytes.show(wanted));
     } else if wanted < MARGIN * peak {
         reason += ", which is more than the largest request allowed";

@@ -131,7 +131,7 @@ fn each_harm_after_a_shrink_counts_once_and_doubles_the_wait_until_it_is_forgott
         let at = NOW + day * Span::DAY.secs();
         let restart = Shortage { kind: ShortageKind::Restart, at, needed: 0.0, was_shrunk: true };
         let is_harm = size.answer(&[restart], Span::DAY, at).is_some();
-        waits.push(size.setbacks.until.filter(|_| is_harm).map(|until| (until - at) / Span::DAY.secs()));
+        waits.push(if is_harm { size.setbacks.until.map(|until| (until - at) / Span::DAY.secs()) } else { None });
         assert_eq!(size.setbacks.narrow(SizeBounds::any(1.0), at).least, 1.0);
     }
     assert_eq!(waits, [Some(1), None, Some(2), Some(4), Some(1)]);

@@ -20,9 +20,10 @@ impl Track {
         replicas: &ReplicaStatus,
         settings: &Settings,
     ) -> Vec<(i64, Need)> {
-        let Some((outlook, supply)) = self.forecast().filter(|_| settings.forecast.confidence > 0.5) else {
+        if settings.forecast.confidence <= 0.5 {
             return Vec::new();
-        };
+        }
+        let Some((outlook, supply)) = self.forecast() else { return Vec::new() };
         let history = self.predictor.studied();
         let seasons = settings.forecast.season_bins();
         let past = history.past(&settings.forecast.zone);
@@ -53,12 +54,12 @@ impl Track {
         settings: &Settings,
     ) -> Vec<(i64, Need)> {
         let during = |event: &Event| event.period.start.max(times.start)..event.period.end.min(times.end);
-        let due = events.iter().filter_map(|event| Some((event, event.factor.filter(|_| !during(event).is_empty())?)));
-        let Some(supply) =
-            self.live.supply.as_ref().filter(|_| due.clone().next().is_some() && !self.live.follows_count)
-        else {
+        let due =
+            events.iter().filter(|event| !during(event).is_empty()).filter_map(|event| Some((event, event.factor?)));
+        if self.live.follows_count || due.clone().next().is_none() {
             return Vec::new();
-        };
+        }
+        let Some(supply) = &self.live.supply else { return Vec::new() };
         let history = usual_history(self.predictor.history(), events);
         let seasons = settings.forecast.season_bins();
         let headroom = self.predictor.outlook().map_or(1.0, |outlook| f64::from(outlook.headroom()).min(MAX_HEADROOM));

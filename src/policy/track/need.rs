@@ -1,6 +1,6 @@
 //! The counts that one metric asks for: by the HPA's rule, by the plan, and while in doubt.
 
-use super::{Need, PodSize, Track};
+use super::{Live, Need, PodSize, Track};
 use crate::{
     forecast::Outlook,
     policy::{Cause, HoldReason, ReplicaStatus, Settings, Supply},
@@ -54,7 +54,7 @@ impl Track {
             return None;
         }
         // What rounding up to whole pods adds needs no proof. Nor does a margin with no record, which is wide already.
-        let expected = stats::peak(outlook.path.iter().copied()).filter(|_| !self.predictor.is_calibrated());
+        let expected = if self.predictor.is_calibrated() { None } else { stats::peak(outlook.path.iter().copied()) };
         let supply = &self.planned(supply, bound, bound.min(expected.unwrap_or(outlook.calibrated).into()), settings);
         let history = self.predictor.history();
         let until = history.time(history.len() + outlook.path.len());
@@ -66,7 +66,7 @@ impl Track {
 
     /// The forecast, unless its total may only follow the count.
     pub(super) fn forecast(&self) -> Option<(&Outlook, &Supply)> {
-        self.predictor.outlook().zip(self.live.supply.as_ref()).filter(|_| !self.live.follows_count)
+        if self.live.follows_count { None } else { self.predictor.outlook().zip(self.live.supply.as_ref()) }
     }
 
     /// What a pod is counted on for in a load that lies ahead. Each pod that is added for want of proof would raise the
@@ -82,7 +82,7 @@ impl Track {
 
     /// The pods that a scale-in must leave, so that each gets little more than pods have been seen to serve.
     pub fn proven_units(&self, settings: &Settings) -> u32 {
-        let Some(reading) = self.live.reading.as_ref().filter(|_| self.live.is_cpu) else { return 0 };
+        let Live { reading: Some(reading), is_cpu: true, .. } = &self.live else { return 0 };
         self.live.capacity.pods_to_keep(
             reading.demand,
             PodSize::trusted(self.live.sized, reading.supply.each),

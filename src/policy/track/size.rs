@@ -53,7 +53,7 @@ impl Track {
         // It takes the whole history, and moves too slowly to be worth that in every bin.
         let history = self.predictor.history();
         let is_due = history.end() % BINS_TO_A_GRAIN == 0 || history.len() < FEW_BINS;
-        let kept = self.live.grain.filter(|_| !is_due);
+        let kept = if is_due { None } else { self.live.grain };
         self.live.grain = if decides { kept.or_else(|| cpu::grain(history, self.live.grain)) } else { None };
         self.predictor.set_pacing(self.live.grain.map(|_| cpu::pacing(&settings.forecast)));
     }
@@ -102,7 +102,7 @@ impl Track {
             Some((load, format!("the event {name}")))
         }));
         let with_events = |usual: (f64, String)| highest(announced.clone().into_iter().chain([usual]));
-        let reading = self.live.reading.as_ref().filter(|_| !self.live.surges.is_unconfirmed(now, settings));
+        let reading = self.credible_reading(now, settings);
         let days = day(&settings.forecast).times(DAYS_OF_HISTORY);
         let revision_age = released.map(|at| Span::seconds((now - at).max(0)));
         let steady = cpu::steady_load(self.predictor.studied().load(), days, revision_age, &settings.forecast)?;
@@ -114,7 +114,10 @@ impl Track {
             steady: with_events(steady)?,
             forecast: forecast.map(|(load, source)| (usable(load), source)),
             present: reading.map_or(0.0, |reading| usable(reading.likely().0)),
-            top: reading.filter(|_| self.why_held(now).is_none()).map_or(f64::INFINITY, |reading| reading.top().0),
+            top: match reading {
+                Some(reading) if self.why_held(now).is_none() => reading.top().0,
+                _ => f64::INFINITY,
+            },
             highest: stats::peak_of(history.load()).map_or(0.0, f64::from),
             history: history.step().times(self.predictor.measured()),
         })

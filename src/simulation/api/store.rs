@@ -102,7 +102,9 @@ impl Store {
             for field in ["namespace", "uid", "creationTimestamp", "resourceVersion", "generation"] {
                 given["metadata"][field] = stored["metadata"][field].clone();
             }
-            if let Some(status) = stored.get("status").filter(|_| kind.has_status) {
+            if let Some(status) = stored.get("status")
+                && kind.has_status
+            {
                 given["status"] = status.clone();
             }
             if given["spec"] != stored["spec"] {

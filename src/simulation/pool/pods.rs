@@ -188,7 +188,10 @@ impl Pods {
             let pod = &self.all[&name];
             let preempts = !is_placeholder && pod.template["spec"]["preemptionPolicy"] != "Never";
             let node = self.roomiest(pod.cores, true, store).or_else(|| {
-                let node = self.roomiest(self.all[&name].cores, false, store).filter(|_| preempts)?;
+                if !preempts {
+                    return None;
+                }
+                let node = self.roomiest(self.all[&name].cores, false, store)?;
                 self.all
                     .values_mut()
                     .filter(|it| it.is_placeholder() && it.is_on(&node))

@@ -77,8 +77,9 @@ impl World {
                 lost.for_each(|node| self.stage.lose_node(name_of(node)));
             }
             Happening::Restart | Happening::Kill => {
-                let operator = self.operator.take().filter(|_| matches!(happening, Happening::Restart));
-                operator.into_iter().for_each(Process::stop);
+                if let (Some(operator), Happening::Restart) = (self.operator.take(), happening) {
+                    operator.stop();
+                }
                 self.operator = Some(self.stage.start_with(&self.stage.link(), Values::brief_trainings()));
             }
         }

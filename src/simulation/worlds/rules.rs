@@ -239,7 +239,7 @@ impl Referee {
         let (replicas, own) = (self.twin.workload.replicas, app.workload.replicas);
         // The load may have jumped since the sample on which the scaler has scaled in, three seconds ago.
         let has_scaled_in = own < std::mem::replace(&mut self.replicas, own);
-        let sampled = app.scrape(now - 3).filter(|_| has_scaled_in).map(|scrape| self.need(scrape.load));
+        let sampled = if has_scaled_in { app.scrape(now - 3).map(|scrape| self.need(scrape.load)) } else { None };
         let need = self.need.min(sampled.unwrap_or(u32::MAX));
         let is_ahead = replicas > own && (!is_up || (replicas > need && self.due.is_empty()));
         if self.pods_help() && is_ahead {

@@ -61,7 +61,7 @@ fn heap(container: &core::Container, limit: Option<f64>) -> f64 {
     let of_go = variables().filter(|(name, _)| *name == "GOMEMLIMIT").filter_map(|(_, value)| bytes(value));
     let is_java = words.iter().any(|word| word.rsplit('/').next() == Some("java"))
         || variables().any(|(name, _)| name.starts_with("JAVA_") || name == "JDK_JAVA_OPTIONS");
-    let by_default = limit.filter(|_| is_java).map_or(0.0, |limit| DEFAULT_HEAP * limit);
+    let by_default = if is_java { DEFAULT_HEAP * limit.unwrap_or(0.0) } else { 0.0 };
     words
         .iter()
         .filter_map(of_flag)

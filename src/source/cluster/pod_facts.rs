@@ -166,7 +166,7 @@ impl PodFacts {
     pub fn family(&self) -> Option<String> {
         let Controller { kind, name } = self.controller.as_ref()?;
         let stem = name.strip_suffix(self.revision()).and_then(|rest| rest.strip_suffix('-'));
-        Some(format!("{kind}/{}", stem.filter(|_| kind == "ReplicaSet").unwrap_or(name)))
+        Some(format!("{kind}/{}", if kind == "ReplicaSet" { stem.unwrap_or(name) } else { name }))
     }
 
     /// The label that names its revision.
@@ -247,7 +247,11 @@ impl Container {
             sized.split(", ").find_map(|change| {
                 let [name, changed, from, to] = change.split(' ').collect::<Vec<_>>()[..] else { return None };
                 let is_in_force = quantity::parse(to) == wishes.request(resource);
-                quantity::parse(from).filter(|_| name == container.name && changed == resource.name() && is_in_force)
+                if name == container.name && changed == resource.name() && is_in_force {
+                    quantity::parse(from)
+                } else {
+                    None
+                }
             })
         };
         Self {
@@ -271,7 +275,9 @@ impl Allocation {
         let granted = Self::of(status);
         // The kubelet reports a request of 0 as the smallest share that it can set.
         let either = |granted: [Option<f64>; 2], asked: [Option<f64>; 2]| {
-            [0, 1].map(|index| asked[index].map(|asked| granted[index].filter(|_| asked > 0.0).unwrap_or(asked)))
+            [0, 1].map(|index| {
+                asked[index].map(|asked| if asked > 0.0 { granted[index].unwrap_or(asked) } else { asked })
+            })
         };
         Self { requests: either(granted.requests, asked.requests), limits: either(granted.limits, asked.limits) }
     }

@@ -55,11 +55,11 @@ impl<'a> PodMetric<'a> {
         let serving: Vec<&Member> = self.members(pod_set).filter(|member| member.serving_since.is_some()).collect();
         let pods = if serving.is_empty() { self.members(pod_set).collect() } else { serving };
         if pods.is_empty() {
-            return Err(match self.container.filter(|_| !pod_set.members.is_empty()) {
-                Some(name) => {
+            return Err(match self.container {
+                Some(name) if !pod_set.members.is_empty() => {
                     Fault::waiting("MissingContainer", format!("no pod of the target has a container named {name}"))
                 }
-                None => no_ready_pods(),
+                _ => no_ready_pods(),
             });
         }
         let total = pods.iter().map(|member| self.request(&member.pod)).sum::<Result<f64, Fault>>()?;

@@ -57,6 +57,6 @@ pub struct Debounce(Option<i64>);
 impl Debounce {
     pub fn lasting(&mut self, fault: Option<Fault>, patience: Span, now: i64) -> Option<Fault> {
         self.0 = fault.as_ref().map(|_| self.0.unwrap_or(now));
-        fault.filter(|_| self.0.is_some_and(|since| now - since >= patience.secs()))
+        if self.0.is_some_and(|since| now - since >= patience.secs()) { fault } else { None }
     }
 }

@@ -67,7 +67,9 @@ impl PodEstimator {
         let is_cpu = metric.resource == Resource::Cpu;
         reading.pods = Some(PodUsage { is_cpu, raw: summary.raw, steady: steady_use(&summary, is_cpu, pod_set) });
         reading.raise_upper_bound(summary.certain + summary.possible * summary.unevenness, HoldReason::Unsettled);
-        if let Some(even) = summary.if_shared_at_once.filter(|_| self.shares_evenly.is_none()) {
+        if let Some(even) = summary.if_shared_at_once
+            && self.shares_evenly.is_none()
+        {
             // New pods probably hide a rise. Long-lived connections would look the same, so the guess has a limit.
             // Where the pods that are left carry more than all did before, those that have gone had their share of a rise.
             let has_risen = summary.certain >= reading.demand;
@@ -76,7 +78,9 @@ impl PodEstimator {
             let guess = even.min(LARGEST_GUESS * reading.demand + departed);
             reading.raise_estimate(if guess > STILL * reading.demand { guess } else { 0.0 }, HoldReason::Unsettled);
         }
-        if let Some(share) = summary.steady.mean().filter(|_| silent > 0) {
+        if let Some(share) = summary.steady.mean()
+            && silent > 0
+        {
             // A pod that has fallen silent still takes its share. The others may be the busiest, so the guess has a limit.
             let guess = (summary.certain + silent as f64 * share).min(HIDDEN_LOAD * summary.certain);
             reading.raise_estimate(guess, HoldReason::Partial);
@@ -127,8 +131,8 @@ impl PodEstimator {
     /// While load moves between pods the samples give only a range. Its ends would show each scale-out as a fall in
     /// load or as a rise, so the last demand stands for as long as it lies within.
     fn likeliest(&self, summary: &UsageSummary<'_>) -> f64 {
-        let least =
-            summary.if_shared_evenly.filter(|_| self.shares_evenly == Some(true)).unwrap_or(0.0).max(summary.certain);
+        let even = if self.shares_evenly == Some(true) { summary.if_shared_evenly } else { None };
+        let least = even.unwrap_or(0.0).max(summary.certain);
         let most = summary.certain + summary.possible;
         // A demand that is far beyond the range was a glitch, so the one before it stands.
         let mut earlier = self.last.map(|(last, _)| last).into_iter().chain(self.recent[1].map(|(_, before)| before));
@@ -175,19 +179,24 @@ impl PodEstimator {
     }
 }
 
+/// Keeps the busiest pod clear of the level at which it would count as saturated, and start a scale-out again.
+const BELOW_SATURATION: f64 = 1.01;
+
 /// The busiest of uneven pods reaches its limit before their mean reaches the threshold, so a scale-in stops short of that.
 fn allow_for_busiest(reading: &mut Reading, summary: &UsageSummary<'_>, threshold: f64, pod_set: &PodSet) {
     let Some(ceiling) = reading.ceiling else { return };
     let at_threshold = threshold * reading.supply.capacity(pod_set.serving());
-    let excess = STILL * summary.unevenness * at_threshold / (SATURATED * ceiling);
+    let excess = BELOW_SATURATION * summary.unevenness * at_threshold / (SATURATED * ceiling);
     // More pods do not relieve one that has a job of its own, such as a leader.
     reading.raise_upper_bound(excess.min(LARGEST_GUESS) * reading.demand, HoldReason::Uneven);
 }
 
 /// What the steady pods use. `None` at a declared limit, where usage that does not fall needs no other explanation.
 fn steady_use(summary: &UsageSummary<'_>, is_cpu: bool, pod_set: &PodSet) -> Option<PodUse> {
-    let is_throttled = f64::from(summary.saturated.pods) > DECISIVE_SHARE * f64::from(summary.steady.pods);
-    let mean = summary.steady.mean().filter(|_| !is_throttled)?;
+    if f64::from(summary.saturated.pods) > DECISIVE_SHARE * f64::from(summary.steady.pods) {
+        return None;
+    }
+    let mean = summary.steady.mean()?;
     let newest = pod_set.with(PodState::Serving).max_by_key(|member| member.pod.created)?;
     // Memory is read at an instant.
     let (fewest, present) =

@@ -44,7 +44,7 @@ impl PoolRequests {
                 pods.push(*pod);
             }
         }
-        let imagined = remembered.filter(|_| pool.template().is_none()).map(node_like);
+        let imagined = if pool.template().is_some() { None } else { remembered.map(node_like) };
         let nodes = imagined.as_ref().map_or_else(|| pool.nodes.clone(), |node| vec![node]);
         let waiting = Pool { nodes, ..*pool }.waiting();
         waiting.iter().for_each(|pod| pending.add(&pod.requests));

@@ -24,7 +24,7 @@ pub struct Sample {
 impl Sample {
     /// `None` if it is missing or stale, or more than could have been delivered by a node of this `size`, or by any machine.
     pub fn amount(&self, name: &str, resource: Resource, size: Option<f64>, now: i64) -> Option<f64> {
-        self.possible_amount(name, resource, size).filter(|_| self.is_fresh(now))
+        if self.is_fresh(now) { self.possible_amount(name, resource, size) } else { None }
     }
 
     pub fn is_fresh(&self, now: i64) -> bool {

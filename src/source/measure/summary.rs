@@ -87,8 +87,11 @@ impl<'a> UsageSummary<'a> {
         for member in metric.members(pod_set) {
             let mut seen = metric.observe(&member.pod, samples);
             summary.note_raw(metric, member, seen.as_ref());
-            let stale = seen.take_if(|seen| !seen.sample.is_fresh(pod_set.now));
-            summary.stale += stale.filter(|_| member.pod.ready).map_or(0.0, |stale| stale.amount);
+            if let Some(stale) = seen.take_if(|seen| !seen.sample.is_fresh(pod_set.now))
+                && member.pod.ready
+            {
+                summary.stale += stale.amount;
+            }
             match (seen, member.serving_since) {
                 (Some(seen), Some(since)) => {
                     let window = Window { began: seen.sample.began, ended: seen.sample.ended };

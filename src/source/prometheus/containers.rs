@@ -115,9 +115,9 @@ fn usage(samples: &[(f64, f64)], resource: Resource, smoothing: Span) -> Option<
 /// cAdvisor's own times are irregular. Even ones are those of the scrapes, and the counters are older by who knows what.
 fn has_scrape_times(samples: &[(f64, f64)]) -> bool {
     let gaps = samples.windows(2).map(|pair| pair[1].0 - pair[0].0);
-    let Some(interval) = gaps.clone().reduce(f64::min).filter(|_| samples.len() > 2) else { return false };
+    let interval = gaps.clone().fold(f64::INFINITY, f64::min);
     // A failed scrape leaves a gap of whole intervals.
-    gaps.map(|gap| gap / interval).all(|intervals| (intervals - intervals.round()).abs() < 0.01)
+    samples.len() > 2 && gaps.map(|gap| gap / interval).all(|intervals| (intervals - intervals.round()).abs() < 0.01)
 }
 
 /// Each window gives a range of rates, which is narrower the longer it is. The rate is that of the longest, moved no

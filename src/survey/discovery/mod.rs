@@ -80,7 +80,9 @@ pub async fn find(
     let refusal = failed.iter().find(|(error, _)| !error.is::<Fault>());
     match (best, refusal) {
         (Some(best), refusal) if best.0.reach > 0 || refusal.is_none() => {
-            if let Some((error, name)) = refusal.filter(|_| best.0.reach < LOOKS_BACK.len()) {
+            if let Some((error, name)) = refusal
+                && best.0.reach < LOOKS_BACK.len()
+            {
                 tracing::warn!("The Service {name} may have a longer history, but {error}.");
             }
             Ok(best)

@@ -30,7 +30,7 @@ impl Witnesses {
         pods.sort_by_key(|(_, pod)| pod.created);
         let mut families = BTreeSet::new();
         pods.retain(|(namespace, pod)| families.insert((*namespace, pod.family())));
-        let chosen = pods.into_iter().take(MAX_WITNESSES).filter(|_| !surveyed.is_empty());
+        let chosen = pods.into_iter().take(if surveyed.is_empty() { 0 } else { MAX_WITNESSES });
         Self(chosen.map(|(namespace, pod)| (namespace.clone(), pod.clone())).collect())
     }
 

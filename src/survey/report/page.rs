@@ -88,16 +88,14 @@ fn to_merge(rows: &[Row]) -> Table {
     for row in rows {
         for (index, one) in row.containers.iter().enumerate() {
             let [cpu, memory] = RESOURCES.map(|resource| figures(resource, one.of(resource)));
-            let patch = row
-                .patch_saves
-                .filter(|_| index == 0)
-                .map(|it| [whole(it.cost_per_month), row.patch_files().join(", ")]);
+            let saves = if index == 0 { row.patch_saves } else { None };
+            let patch = saves.map(|it| [whole(it.cost_per_month), row.patch_files().join(", ")]);
             let [saving, files] = patch.unwrap_or(["-".to_owned(), "-".to_owned()]);
             table.rows.push(vec![title(row), one.name.clone(), cpu, memory, saving, files]);
             let target =
                 row.advice.target.map(|it| format!(" The autoscaler's target goes from {}% to {}%.", it.from, it.to));
             let obstacle = row.advice.obstacle.as_ref().map(|why| format!(" Not all is in a patch, since {why}."));
-            let of_row: String = target.into_iter().chain(obstacle).filter(|_| index == 0).collect();
+            let of_row = if index == 0 { target.into_iter().chain(obstacle).collect() } else { String::new() };
             table.remarks.push(format!("CPU: {}. Memory: {}.{of_row}", one.cpu.reason, one.memory.reason));
         }
     }

@@ -24,9 +24,11 @@ pub async fn withdraw(cluster: &Cluster, mark: &Mark) -> Result<Option<u32>, Fau
     let Some(machine) = machine.filter(is_marked_by_foresail) else { return Ok(None) };
 
     // The count comes first: with the mark gone and the count still low, a Machine that was never drained would go.
-    let restored = match parent(&machine, version).filter(|_| machine.metadata.deletion_timestamp.is_none()) {
-        Some(parent) => restore_count(cluster, namespace, &parent, mark).await?,
-        None => None,
+    let restored = match parent(&machine, version) {
+        Some(parent) if machine.metadata.deletion_timestamp.is_none() => {
+            restore_count(cluster, namespace, &parent, mark).await?
+        }
+        _ => None,
     };
     annotate(cluster, &api, &machine, None).await?;
     Ok(restored)

@@ -132,7 +132,7 @@ impl Features {
 
     /// The right outputs for the `reach` bins that came next. `None` if they teach nothing.
     pub fn targets(&self, future: &[f32]) -> Option<Vec<f32>> {
-        let future = future.get(..reach(self.horizon)).filter(|_| self.scale > 0.0)?;
+        let future = if self.scale > 0.0 { future.get(..reach(self.horizon))? } else { return None };
         let squash = |excess: f32| asinh(excess / self.scale);
         let mut targets = Vec::with_capacity(OUTPUTS);
         let mut peak = 0.0_f32;
