@@ -6,6 +6,9 @@ use crate::series::Span;
 
 /// A forecast that rises by less than this share, or this much of a unit, is flat.
 const FLAT: (f64, f64) = (0.01, 0.02);
+/// Room is for at most this multiple of the growth that is forecast. A bound's margin also covers rises that nothing
+/// announces, and to buy it for every ripple of the forecast costs more than fixed placeholders do.
+const MAX_GROWTH_FACTOR: f64 = 3.0;
 
 /// One or more metrics, in the units that they fill.
 #[derive(Clone, Copy, Debug, Default)]
@@ -40,7 +43,8 @@ impl DemandForecast {
     /// The level to prepare for. Without growth there is none, whatever margin the bound has.
     pub fn level(self) -> Option<f64> {
         let start = self.present.max(self.recent);
-        (self.expected - start > (FLAT.0 * start).max(FLAT.1)).then_some(self.bound)
+        let growth = self.expected - start;
+        (growth > (FLAT.0 * start).max(FLAT.1)).then(|| self.bound.min(start + MAX_GROWTH_FACTOR * growth))
     }
 }
 
@@ -110,6 +114,12 @@ mod tests {
         assert_eq!(level(15.0, 15.0, 15.1), None);
         assert_eq!(level(14.0, 15.0, 15.0), None);
         assert_eq!(level(15.0, 15.0, 17.0), Some(18.0));
+    }
+
+    #[test]
+    fn a_ripple_in_the_forecast_does_not_buy_a_wide_margin() {
+        let level = |expected| DemandForecast { present: 30.0, recent: 30.0, expected, bound: 50.0 }.level();
+        assert_eq!([level(30.5), level(40.0)], [Some(31.5), Some(50.0)]);
     }
 
     #[test]
