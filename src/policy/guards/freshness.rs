@@ -33,7 +33,8 @@ impl FreshnessGuard {
             Some(heard) if now - heard > 2 * longest_silence.secs() => {
                 self.hold = Some((now + settings.recovery.secs(), HoldReason::Recovering));
             }
-            Some(_) => {}
+            // An edit may have shortened the time.
+            Some(_) => self.hold = self.hold.map(|(until, why)| (until.min(now + settings.recovery.secs()), why)),
         }
         self.failing = false;
         // After an outage, a windowed query reads low until its window has filled again.

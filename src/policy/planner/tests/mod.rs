@@ -101,6 +101,14 @@ fn with_no_forecast_it_reacts_and_scales_in_only_after_the_start_up_hold() {
 }
 
 #[test]
+fn a_shorter_recovery_time_shortens_the_hold_that_is_under_way() {
+    let mut bench = Bench::new("recoveryTime: 1h, forecast: {model: none}");
+    bench.feed(8.0);
+    bench.planner.configure(settings("recoveryTime: 5m, forecast: {model: none}"), STEP);
+    assert_eq!(bench.feed(1.0).desired, 2);
+}
+
+#[test]
 fn what_is_not_a_load_is_a_gap_and_holds_the_count() {
     let mut bench = Bench::new("forecast: {model: none}");
     bench.feed(8.0);
