@@ -73,8 +73,6 @@ pub struct Referee {
     wildest: f64,
     /// When the last trial for a ceiling began, and the least that each pod had been using.
     trial: Option<(i64, f64)>,
-    /// The count at which some pod was last throttled, and the load then.
-    throttled: (u32, f64),
     need: u32,
     count: Option<u32>,
     /// The workload's in the last second. They follow a published count a second later.
@@ -124,7 +122,6 @@ impl Referee {
             due: Vec::new(),
             margins: VecDeque::new(),
             wildest: if scenario.mishaps.iter().any(is_wild) { 5.0 } else { 1.0 },
-            throttled: (0, 0.0),
             need: 0,
             count: None,
             replicas: 0,
@@ -197,9 +194,6 @@ impl Referee {
         self.checks[Rule::NoOutageThatAnHpaAvoids as usize] = self.rival.answers;
         if self.is_capped {
             return Ok(());
-        }
-        if app.workload.throttled_at == now {
-            self.throttled = (app.workload.ready() as u32, app.load.at(now));
         }
         let before = self.count.replace(count).unwrap_or(count);
         if count < before {
@@ -303,11 +297,10 @@ impl Referee {
         let is_slump = status["reason"].as_str().is_some_and(|reason| reason.contains("far below what is usual"));
         let has_fallen = || (now - 4 * 3_600..now).any(|time| app.load.at(time) > 2.5 * app.load.at(now));
         let careful = self.kept_after_a_trial(now, app, count);
-        // Where the busiest of uneven pods was throttled under this very load, that count was too few.
-        let unthrottled = if self.throttled.1 <= app.load.at(now) { self.throttled.0 + 1 } else { 0 };
+        // The busiest of uneven pods reaches its limit before their mean reaches the threshold.
         let would_throttle = !self.reads_query && app.workload.busiest_with_one_fewer(now) > 0.93;
         let spared = if would_throttle { count } else { 0 };
-        let usual = need.max(measured).max(calibrated).max(careful).max(unthrottled).max(spared);
+        let usual = need.max(measured).max(calibrated).max(careful).max(spared);
         let most = if is_throttled || (is_slump && has_fallen()) { u32::MAX } else { usual };
         let message =
             || format!("the load is constant and needs {need}, the margin {calibrated}, and the count is {count}");
