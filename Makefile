@@ -5,6 +5,8 @@ export CARGO_TARGET_DIR ?= $(FORESAIL_CACHE)/target
 LAUNCHER = "$$(tests/cluster/build.sh launcher)/launcher"
 PYTHON := $(FORESAIL_CACHE)/python/bin
 RELEASE := $(CARGO_TARGET_DIR)/dist/foresail
+# A benchmark that only drives the operator is itself built as the tests are.
+ON_RELEASE = FORESAIL_BIN="$(or $(FORESAIL_BIN),$(RELEASE))"
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl helm launcher
 CLUSTER := $(CONTROL_PLANE) kwok cluster-api cluster-api-crds cluster-api-webhooks
 PARTS := $(CLUSTER) karpenter-crds prometheus promtool
@@ -126,19 +128,18 @@ bench-saving: parts
 bench-survey: parts
 	cargo bench --locked --profile dist --bench survey
 
-# It measures decisions and not speed, so the tests' build serves.
-bench-node:
+bench-node: $(if $(FORESAIL_BIN),,release)
 	@tests/cluster/build.sh $(NODE) traffic >/dev/null
-	cargo bench --locked --profile dev --bench node
+	$(ON_RELEASE) cargo bench --locked --profile dev --bench node
 
 # Without its trace it only says that it was skipped, which needs no cluster.
-bench-pool: $(if $(FORESAIL_DATA),parts)
+bench-pool: $(if $(FORESAIL_DATA),parts $(if $(FORESAIL_BIN),,release))
 	@test -z "$(FORESAIL_DATA)" || tests/cluster/build.sh karpenter >/dev/null
-	cargo bench --locked --profile dev --bench pool
+	$(ON_RELEASE) cargo bench --locked --profile dev --bench pool
 
-bench-requests: $(if $(FORESAIL_DATA),parts)
+bench-requests: $(if $(FORESAIL_DATA),parts $(if $(FORESAIL_BIN),,release))
 	@test -z "$(FORESAIL_DATA)" || tests/cluster/build.sh karpenter vpa-crds vpa-recommender vpa-updater vpa-admission-controller >/dev/null
-	cargo bench --locked --profile dev --bench requests
+	$(ON_RELEASE) cargo bench --locked --profile dev --bench requests
 
 # It times the API server, and no operator runs.
 bench-admission: parts
