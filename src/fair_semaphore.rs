@@ -16,7 +16,7 @@ pub struct FairSemaphore {
 
 struct Tenant {
     share: Arc<Semaphore>,
-    /// Only the one who holds this stands in the common queue, which makes that a rotation.
+    /// A namespace's waiters take this in turn, and only its holder stands in the common queue. That makes a rotation.
     door: tokio::sync::Mutex<()>,
 }
 

@@ -7,7 +7,7 @@ use serde::Serialize;
 pub struct Prices {
     pub core_per_month: f64,
     pub gib_per_month: f64,
-    /// With its share of a node, whose CPU and memory then cost nothing.
+    /// The price of a GPU with its share of a node, whose CPU and memory then cost nothing.
     pub gpu_per_month: f64,
     pub currency: String,
 }

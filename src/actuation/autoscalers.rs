@@ -22,7 +22,7 @@ use crate::{
 pub struct Flavour {
     pub api_version: &'static str,
     pub kind: &'static str,
-    /// Each with its default.
+    /// The names of its fields for the least and the greatest count, each with its default.
     pub minimum: (&'static str, u32),
     pub maximum: (&'static str, u32),
 }
@@ -65,7 +65,7 @@ pub struct Autoscaler {
     pub reference: TargetRef,
     pub workload: TargetRef,
     pub held: Option<Held>,
-    /// As its owner wrote it, without a minimum that Foresail has raised.
+    /// The rule as its owner wrote it, without a minimum that Foresail has raised.
     pub rule: Rule,
 }
 

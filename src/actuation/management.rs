@@ -24,9 +24,9 @@ pub struct Location {
 /// The admin names it. No scaler can choose a cluster, or a namespace there.
 pub struct ManagementCluster {
     kubeconfig: PathBuf,
-    /// `None` for the one that is named like the scaler's.
+    /// The namespace of Cluster API's objects. `None` for the one that is named like the scaler's.
     namespace: Option<String>,
-    /// With the text of the kubeconfig that it was made from.
+    /// The management cluster's client, with the text of the kubeconfig that it was made from.
     client: Mutex<Option<(String, Client)>>,
 }
 

@@ -60,7 +60,7 @@ pub struct Cluster {
     pub allowed_targets: AllowedTargets,
     pub reflectors: Reflectors,
     pub pod_subscriptions: Arc<PodSubscriptions>,
-    /// Those of the whole cluster, which only node pools need. Without them it is empty.
+    /// The pods of the whole cluster. Only node pools need them, so it is empty without those.
     pub pods: WatchCache<PodFacts>,
     pub nodes: WatchCache<NodeFacts>,
     pub surroundings: Surroundings,

@@ -20,7 +20,7 @@ const WINDOW: Span = Span::minutes(10);
 pub struct Reverts {
     /// The count that we last wrote, until somebody changes it.
     written: Option<u32>,
-    /// When that happened, within the window.
+    /// The times within the window at which somebody undid that count.
     undone: VecDeque<i64>,
     culprit: Option<String>,
 }

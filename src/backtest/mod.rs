@@ -62,7 +62,7 @@ pub struct Comparison {
     pub fixed_fleet: Contender,
     pub recent_mean: Contender,
     pub foresight: Contender,
-    /// With the one fixed size, if the request is sized.
+    /// The sized requests and their rival of one fixed size, if the request is sized.
     pub sized: Option<(SizedRequests, Contender)>,
 }
 

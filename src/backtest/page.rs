@@ -9,7 +9,7 @@ use crate::series::Unit;
 #[derive(Default, Serialize)]
 pub struct Page {
     pub title: String,
-    /// Such as where and when it was made.
+    /// Facts about the run, such as where and when it was made.
     pub facts: Vec<String>,
     /// Large figures, each with its words.
     pub totals: Vec<(String, String)>,
@@ -49,7 +49,7 @@ pub struct Chart {
     pub row: Option<usize>,
     /// The label of the horizontal axis. `None` makes it Unix time.
     pub across: Option<&'static str>,
-    /// Of the values.
+    /// The unit of the values.
     pub unit: String,
     pub series: Vec<Line>,
 }

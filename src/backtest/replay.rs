@@ -15,7 +15,7 @@ pub struct Replay {
     pub plan: Vec<u32>,
     /// The request asked for with it. Empty unless that is sized.
     pub requests: Vec<f64>,
-    /// Both at each of the backtest's other confidences.
+    /// The counts and requests at each of the backtest's other confidences.
     pub other_plans: Vec<(Vec<u32>, Vec<f64>)>,
     /// The upper bound behind each count, or NaN where there was no forecast.
     pub bounds: Vec<f32>,

@@ -18,7 +18,7 @@ struct Facts {
     cheapest_hpa: Option<Score>,
     /// The best fixed size, which is the rival of a sized request.
     fixed_size: Option<Score>,
-    /// Against that of the HPA as configured.
+    /// Set if the daily peak of utilisation is worse than under the HPA as configured.
     worse_peak: Option<String>,
     scored_bins: usize,
     /// The shares of the time in which the load needed more than the maximum, and no more than the minimum.

@@ -29,10 +29,10 @@ pub struct Listed {
     pub resource_version: String,
     created: i64,
     pub labels: Labels,
-    /// With a `flaw`, as much of it as is valid.
+    /// The validated spec. With a `flaw`, as much of it as is valid.
     pub spec: Result<ValidatedSpec, Fault>,
     pub flaw: Option<Fault>,
-    /// These are known even of a spec that cannot be used.
+    /// The mode and the next fields are known even of a spec that cannot be used.
     pub mode: Mode,
     pub target: Option<TargetRef>,
     pub status: PredictiveScalerStatus,

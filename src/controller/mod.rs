@@ -68,9 +68,9 @@ struct Context {
     health: http::Liveness,
     observe_switch: ObserveSwitch,
     trainers: FairSemaphore,
-    /// Apart from the trainers, so that a saved forecast does not queue behind trainings.
+    /// Turns to restore a saved state. They are apart from the trainers', so that a saved forecast does not queue.
     restorers: Arc<FairSemaphore>,
-    /// For the forecasts of a pass.
+    /// Turns to make the forecasts of a pass.
     forecasters: FairSemaphore,
     /// Spreads the first passes after a start.
     newcomers: Semaphore,

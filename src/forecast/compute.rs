@@ -45,7 +45,7 @@ struct Adapter {
     device: Device,
     name: String,
     hardware: bool,
-    /// For the trainings that feed it.
+    /// The CPU cores for the trainings that feed this adapter.
     cores: Cores,
 }
 

@@ -42,7 +42,7 @@ pub trait Forecaster: Send + Sync + 'static {
 #[derive(Clone)]
 pub struct Forecast {
     pub path: Vec<f32>,
-    /// From a model that knows how far to trust itself.
+    /// The quantiles of the horizon's peak, from a model that knows how far to trust itself.
     pub peak: Option<Peak>,
 }
 
@@ -66,7 +66,7 @@ impl Peak {
 pub struct TrainingSet<'a> {
     pub past: Past<'a>,
     pub horizon: usize,
-    /// In bins, shortest first, each longer than the horizon.
+    /// The seasons in bins, shortest first, each longer than the horizon.
     pub seasons: &'a [usize],
     pub span: usize,
     pub variants: &'a [&'static str],

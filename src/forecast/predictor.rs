@@ -32,7 +32,7 @@ pub struct Predictor {
     edition: u64,
     /// The load that one unit serves at the threshold, or 0 when that is not known.
     unit: f32,
-    /// In place of the settings' own.
+    /// A pacing that takes the place of the settings' own.
     pacing: Option<Pacing>,
     /// Periods that stay in the history, and that nothing is learned from.
     left_out: Vec<Range<i64>>,

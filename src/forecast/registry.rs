@@ -137,7 +137,7 @@ impl From<ModelName> for String {
 pub struct Fitted {
     name: ModelName,
     forecaster: Arc<dyn AnyForecaster>,
-    /// Shared among clones.
+    /// The latest forecast, which clones share.
     latest: Option<Arc<Mutex<Latest>>>,
 }
 

@@ -22,7 +22,7 @@ pub struct Lead<'a> {
     pub rules: &'a Direction,
     pub scale_up_limits: &'a ScaleUpLimits,
     pub tick: Span,
-    /// Of a usual scale-out, and of one unit by itself.
+    /// The start-up time of a usual scale-out, and of one unit by itself.
     pub startup: Span,
     pub one_start: Span,
 }

@@ -9,7 +9,7 @@ use crate::series::{History, Span};
 /// One metric's history, and what a unit serves of it.
 pub struct Known<'a> {
     pub history: &'a History,
-    /// At the largest size that comes before more replicas.
+    /// What one pod serves, at the largest size that comes before more replicas.
     pub each: f64,
     /// At the most replicas, its pods are made larger.
     pub can_grow: bool,

@@ -27,7 +27,7 @@ pub struct ReplicaStatus {
     pub current: u32,
     /// The workload's own count, where `current` is only a minimum for it. A rise up to this adds nothing.
     pub in_place: u32,
-    /// `None` when decisions are not carried out, so that the promise is judged as if they were.
+    /// The units that serve. `None` when decisions are not carried out, so that the promise is judged as if they were.
     pub ready: Option<u32>,
     /// Units that hold a place in the count and plainly do not serve, where others like them do.
     pub broken: u32,

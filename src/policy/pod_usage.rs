@@ -6,14 +6,14 @@ use super::{HPA_TOLERANCE, HpaMetric};
 pub struct PodUsage {
     pub is_cpu: bool,
     pub raw: RawSamples,
-    /// `None` while no pod has been ready for a whole sample, or pods are at their limits.
+    /// What the steady pods use. `None` while no pod has been ready for a whole sample, or pods are at their limits.
     pub steady: Option<PodUse>,
 }
 
 /// The samples as an HPA takes them.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RawSamples {
-    /// Of the `sampled` pods, which were ready and warm all through their sample.
+    /// The total use of the `sampled` pods, which were ready and warm all through their sample.
     pub usage: f64,
     pub sampled: u32,
     /// The pods that are not, or have no sample. An HPA takes them to use nothing before it scales out.
@@ -26,7 +26,7 @@ pub struct PodUse {
     pub mean: f64,
     /// The least that the busiest quarter use. One odd pod, such as a leader, does not move it.
     pub level: f64,
-    /// While pods come and go, it is not known how many shared the load in the sample's window.
+    /// The fewest and the most pods that may have shared the load in the sample's window, as pods come and go.
     pub fewest: u32,
     pub most: u32,
     pub sampled_at: i64,

@@ -18,7 +18,7 @@ const LONGEST_CHECK: Span = Span::minutes(1);
 
 #[derive(Clone, Default)]
 pub struct Promise {
-    /// In seconds.
+    /// The seconds that were checked, and those of them in breach.
     checked: f64,
     breached: f64,
     checked_at: Option<i64>,

@@ -11,7 +11,7 @@ use crate::series::Span;
 pub struct Reading {
     /// The total that the samples show.
     pub demand: f64,
-    /// Each with the doubt that has raised it above the demand.
+    /// The likely load and its top, each with the doubt that has raised it above the demand.
     likely: (f64, Option<HoldReason>),
     top: (f64, Option<HoldReason>),
     /// How long ago the load was as it is given here.
@@ -21,7 +21,7 @@ pub struct Reading {
     pub ceiling: Option<f64>,
     /// What pods spend on starting. It is no part of the demand.
     pub starting: f64,
-    /// `None` for a bare total, which knows no pods.
+    /// What the pods use. `None` for a bare total, which knows no pods.
     pub pods: Option<PodUsage>,
     pub covariates: Vec<f64>,
 }

@@ -17,9 +17,9 @@ pub struct Hours {
     pub counted: f64,
     pub own_replicas: f64,
     pub hpa_replicas: f64,
-    /// In which demand would have been above the threshold of the HPA's ready replicas.
+    /// The time in which demand would have been above the threshold of the HPA's ready replicas.
     pub hpa_breached: f64,
-    /// Of the cores and the bytes that the replicas request.
+    /// The sums over time of the cores and the bytes that the replicas request.
     pub own_requests: [f64; 2],
     pub hpa_requests: [f64; 2],
 }

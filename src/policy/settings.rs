@@ -12,10 +12,10 @@ pub struct Settings {
     pub max: u32,
     /// The share of ready capacity that demand should stay under.
     pub threshold: f64,
-    /// `None` learns it, starting from `assumed_startup`.
+    /// The time that a unit takes to start. `None` learns it, starting from `assumed_startup`.
     pub startup: Option<Span>,
     pub assumed_startup: Span,
-    /// With this, each metric is also forecast that much further, for the nodes that its units will need.
+    /// The time that a node takes to start. With it, each metric is also forecast that much further.
     pub node_startup: Option<Span>,
     /// How long after a start or an outage scale-in stays blocked.
     pub recovery: Span,

@@ -39,11 +39,11 @@ struct Live {
     capacity: CapacityGuard,
     sharing: SharingGuard,
     reading: Option<Reading>,
-    /// Outlives a failed reading, so that a forecast can still be sized.
+    /// What the units can serve. It outlives a failed reading, as do the next two, so that a forecast can still be sized.
     supply: Option<Supply>,
-    /// Outlives one too: the total may only follow the count, so its forecast would buy pods for pods.
+    /// The total may only follow the count, so its forecast would buy pods for pods.
     follows_count: bool,
-    /// Outlives one too: the metric is the CPU of pods.
+    /// The metric is the CPU of pods.
     is_cpu: bool,
     /// What the units could serve at the last reading: as granted, and had every size taken effect.
     granted: Option<Supply>,
@@ -65,7 +65,7 @@ pub struct PodReport {
     pub seen: SeenCapacity,
     /// The use at which the pods stand however many there are.
     pub stuck_at: Option<f64>,
-    /// They are under the threshold at that use, so the count is only held.
+    /// The pods are under the threshold at that use, so the count is only held.
     pub is_held: bool,
     /// The total may only follow the count.
     pub follows_count: bool,

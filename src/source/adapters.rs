@@ -19,7 +19,7 @@ const EXTERNAL: (&str, &[&str]) = ("external.metrics.k8s.io", &["v1beta1"]);
 /// What one metric has found out about the cluster.
 #[derive(Default)]
 pub struct AdapterLink {
-    /// The described object's, such as `ingresses.networking.k8s.io`.
+    /// The described object's resource, such as `ingresses.networking.k8s.io`.
     resource: Option<String>,
 }
 

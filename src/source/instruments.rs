@@ -31,7 +31,7 @@ struct Slot {
     /// The time of a pass, and the read that it began, which has the instrument and may outlast it.
     read: Option<(i64, Read)>,
     answer: Option<Measurement>,
-    /// Stands until the next answer.
+    /// Why the last read failed. It stands until the next answer.
     fault: Option<Fault>,
 }
 

@@ -41,7 +41,7 @@ pub enum Subject {
 #[derive(Clone)]
 pub struct Workload {
     pub reference: TargetRef,
-    /// `None` when the target's `/scale` has none.
+    /// The selector of the target's pods. `None` when its `/scale` has none.
     pub selector: Option<Selector>,
     pub pods: Selected,
     pub pod_set: PodSet,
@@ -65,7 +65,7 @@ pub struct MetricReader {
     pub sources: Arc<Sources>,
     pub namespace: String,
     pub spec: ValidatedSpec,
-    /// Queries still work while the target cannot be seen.
+    /// The pods or nodes to measure. Queries still work while those cannot be seen.
     subject: Result<Subject, Fault>,
     pub now: i64,
     usages: OnceCell<Result<Vec<ReportedUsage>, Fault>>,

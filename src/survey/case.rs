@@ -43,7 +43,7 @@ pub struct Case {
 pub struct CaseResult {
     pub judgement: Judgement,
     pub footprint: Option<Footprint>,
-    /// With the length of its history.
+    /// The replay's study, with the length of its history.
     pub study: Option<(Study, Span)>,
     pub conversion: Option<Conversion>,
     pub advice: Advice,

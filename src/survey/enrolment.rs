@@ -25,7 +25,7 @@ use crate::{
 
 /// All that follows from a workload's objects.
 pub struct Proposal {
-    /// With no sizes.
+    /// The scaler's spec, without sizes.
     pub spec: PredictiveScalerSpec,
     /// Each container and resource that could be sized, with its template's request.
     pub sizable: Vec<(String, Resource, f64)>,

@@ -23,7 +23,7 @@ pub struct Amount {
 
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct Footprint {
-    /// `None` without a history.
+    /// What the pods have used. `None` without a history.
     pub used: Option<Used>,
     pub waste: Waste,
 }
@@ -32,18 +32,18 @@ pub struct Footprint {
 #[serde(rename_all = "camelCase")]
 pub struct Used {
     pub mean_cores: f64,
-    /// That of the fullest pod, times the replicas.
+    /// The peak memory of the fullest pod, times the replicas.
     pub peak_memory_gib: Option<f64>,
-    /// Both, as shares of what the pods requested for them.
+    /// The use of CPU and of memory, as shares of what the pods requested.
     pub cpu_share: Option<f64>,
     pub memory_share: Option<f64>,
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
 pub struct Waste {
-    /// Requests that are too large.
+    /// The waste in requests that are too large.
     pub requests: Amount,
-    /// Replicas that are too many.
+    /// The waste in replicas that are too many.
     pub replicas: Amount,
 }
 

@@ -37,21 +37,21 @@ const HELM_RELEASE: &str = "meta.helm.sh/release-name";
 
 pub struct WorkloadSearch<'a> {
     pub client: &'a Client,
-    /// `None` is all of them.
+    /// The namespace to survey. `None` is all of them.
     pub namespace: Option<&'a str>,
-    /// Of the workloads.
+    /// The label selector of the workloads.
     pub selector: Option<&'a str>,
 }
 
 #[derive(Default)]
 pub struct Inventory {
     pub workloads: Vec<SurveyedWorkload>,
-    /// The pods that belong to none of them.
+    /// The pods that belong to no surveyed workload.
     pub remainder: Vec<Arc<PodFacts>>,
     pub nodes: Nodes,
     /// The namespace and name of each autoscaler, by its kind. PredictiveScalers in any mode are among them.
     pub autoscalers: BTreeMap<&'static str, BTreeSet<(String, String)>>,
-    /// What may not be read.
+    /// Warnings about what may not be read.
     pub warnings: Vec<String>,
     /// Some kind of workload, or of what bears on one, is left out.
     pub is_partial: bool,
@@ -60,7 +60,7 @@ pub struct Inventory {
 /// A workload before it has its pods.
 pub struct Listed {
     pub workload: SurveyedWorkload,
-    /// `None` if it has no pods of its own.
+    /// The selector of its pods. `None` if it has none of its own.
     pub selector: Option<Selector>,
 }
 

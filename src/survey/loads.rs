@@ -11,7 +11,7 @@ pub struct Hints {
 }
 
 pub struct Load {
-    /// As a scaler has it.
+    /// The metric, as a scaler would have it.
     pub metric: Metric,
     pub origin: Origin,
     pub capacity: f64,

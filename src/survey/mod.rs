@@ -100,24 +100,24 @@ pub struct Terms {
     pub replaces_hpa: bool,
     /// Someone may merge a patch. The operator cannot.
     pub may_patch: bool,
-    /// By namespace and name.
+    /// The hints for each workload, by namespace and name.
     pub hints: BTreeMap<String, Hints>,
     pub prices: Prices,
     pub group_by: Option<String>,
-    /// The only one that is surveyed.
+    /// The namespace, if only one is surveyed.
     pub namespace: Option<String>,
     pub has_selector: bool,
 }
 
 pub struct Findings {
-    /// The greatest saving first.
+    /// One row for each workload, the greatest saving first.
     pub rows: Vec<Row>,
     pub pools: Vec<PoolAdvice>,
     pub totals: SurveyTotals,
     pub warnings: Vec<String>,
     /// Something that bears on the result could not be read.
     pub is_partial: bool,
-    /// The namespace and name of each, by its kind.
+    /// The namespace and name of each autoscaler, by its kind.
     autoscalers: BTreeMap<&'static str, BTreeSet<(String, String)>>,
 }
 

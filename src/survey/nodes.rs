@@ -44,18 +44,18 @@ const VIRTUAL: [(&str, &str); 2] = [("eks.amazonaws.com/compute-type", "fargate"
 
 #[derive(Default)]
 pub struct Nodes {
-    /// Empty unless they and the pods of all namespaces may be listed.
+    /// The cluster's nodes. Empty unless they and the pods of all namespaces may be listed.
     pub nodes: Vec<NodeFacts>,
-    /// By namespace. `None` if not even those of the survey's may be listed.
+    /// The pods by namespace. `None` if not even those of the surveyed one may be listed.
     pub pods: Option<BTreeMap<String, Vec<Arc<PodFacts>>>>,
 }
 
 /// What the advice does to one workload's pods.
 pub struct Effect {
     pub pods: Vec<Arc<PodFacts>>,
-    /// The factor on their number.
+    /// The factor on the number of pods.
     pub count: f64,
-    /// Added to each pod's requests.
+    /// The cores that are added to each pod's requests.
     pub cores: f64,
     pub bytes: f64,
 }
@@ -68,7 +68,7 @@ pub struct PoolAdvice {
     /// The nodes that hold its pods as they are, and as advised.
     pub nodes_packed: usize,
     pub nodes_with_advice: usize,
-    /// By the advice alone.
+    /// The nodes that the advice alone would free.
     pub nodes_saved: i64,
     pub unrequested: Amount,
 }

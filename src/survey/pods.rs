@@ -18,7 +18,7 @@ pub struct PodProfile {
     pub template: Option<Template>,
     /// The workload's pods, with those that are ending or were evicted.
     pub all: Vec<Arc<PodFacts>>,
-    /// `None` if no pod shows it.
+    /// The time that a pod takes to start. `None` if no pod shows it.
     pub startup: Option<Span>,
 }
 

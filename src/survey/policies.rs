@@ -12,17 +12,17 @@ use crate::{
 };
 
 pub struct Policies {
-    /// `None` if they may not be listed.
+    /// The disruption budgets. `None` if they may not be listed.
     budgets: Option<Vec<Arc<MinAvailable>>>,
     verticals: Vec<(String, Arc<Vertical>)>,
-    /// By namespace. `None` if LimitRanges or quotas may not be listed.
+    /// The LimitRanges and quotas by namespace. `None` if they may not be listed.
     rules: Option<BTreeMap<String, Arc<NamespaceRules>>>,
 }
 
 /// Those of one workload.
 #[derive(Clone, Default)]
 pub struct Applying {
-    /// The one that needs the most pods.
+    /// The disruption budget that needs the most pods.
     pub budget: Option<Arc<MinAvailable>>,
     pub are_budgets_unknown: bool,
     pub verticals: Vec<Arc<Vertical>>,

@@ -15,7 +15,7 @@ pub struct Replayer<'a> {
     pub loads: &'a [Load],
     /// One for each load.
     pub histories: &'a [History],
-    /// With the scaler's settings but for its sizes, and the present autoscaler's bounds and behaviour.
+    /// A backtest with the scaler's settings but for its sizes, and the present autoscaler's bounds and behaviour.
     pub backtest: Backtest<'a>,
     /// The most of the first load that advice may put on one pod.
     pub trusted: f64,

@@ -21,7 +21,7 @@ use crate::{
 struct Room<'a> {
     nodes: Vec<&'a NodeFacts>,
     layout: Layout<'a>,
-    /// What they may add to each line of a quota, by namespace.
+    /// What the rollouts may add to each line of a quota, by namespace.
     charged: BTreeMap<String, Resources>,
 }
 

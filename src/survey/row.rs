@@ -31,7 +31,7 @@ pub struct Row {
     pub name: String,
     #[serde(flatten)]
     pub judgement: Judgement,
-    /// By its pods on the nodes now.
+    /// What its pods on the nodes request now.
     pub requested: Amount,
     #[serde(flatten)]
     pub footprint: Option<Footprint>,
@@ -39,7 +39,7 @@ pub struct Row {
     pub figures: Option<Figures>,
     /// What its advice saves: the patch, or a scaler that is to be adopted and saves more. `None` if neither was tried.
     pub saving_per_month: Option<f64>,
-    /// `None` without a patch.
+    /// What the patch alone saves. `None` without a patch.
     pub patch_saves: Option<Amount>,
     pub containers: Vec<ContainerAdvice>,
     pub fixed_requests: Option<FixedRequests>,
@@ -76,14 +76,14 @@ struct FixedRequest {
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Figures {
-    /// `None` for a fixed count.
+    /// The autoscaler that sets its count. `None` for a fixed count.
     pub scaled_by: Option<String>,
     pub now: ReplayScore,
     pub foresail: ReplayScore,
     pub ran: Option<Ran>,
     pub better_hpa: Option<BetterHpa>,
     pub threshold: i32,
-    /// `None` if it had to be assumed.
+    /// The time that a pod takes to start. `None` if it had to be assumed.
     pub startup_seconds: Option<i64>,
     pub history_seconds: i64,
     #[serde(skip)]

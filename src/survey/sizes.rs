@@ -10,7 +10,7 @@ use crate::{
 
 /// A pod's containers, replayed as one.
 pub struct Cpu {
-    /// The busiest first.
+    /// The containers that are sized, the busiest first.
     containers: Vec<String>,
     pub load: History,
     pub bounds: SizeBounds,
@@ -19,7 +19,7 @@ pub struct Cpu {
 #[derive(Default)]
 pub struct MemoryAdvice {
     containers: Vec<String>,
-    /// In one pod, in bytes.
+    /// The bytes that are freed in one pod.
     pub freed: f64,
 }
 

@@ -33,7 +33,7 @@ pub struct Study {
     pub judgement: Judgement,
     /// The scaler that was replayed.
     pub spec: PredictiveScalerSpec,
-    /// Each with what its pods request.
+    /// The outcomes today and under Foresail, each with what its pods request.
     pub now: (ReplayOutcome, Amount),
     pub foresail: (ReplayOutcome, Amount),
     /// The mean count that the load needs, within the scaler's bounds.

@@ -16,7 +16,7 @@ pub struct SurveyTotals {
     pub adopt: usize,
     pub keep: usize,
     pub unknown: usize,
-    /// Of all that could be replayed.
+    /// The cost of all workloads that could be replayed.
     pub cost_per_month: f64,
     pub saving_per_month: f64,
     pub cores_saved: f64,
@@ -28,14 +28,14 @@ pub struct SurveyTotals {
     /// The part of what is requested that is in no row.
     pub remainder: Remainder,
     pub waste: TotalWaste,
-    /// By the value of the label in `--group-by`.
+    /// The totals by the value of the label in `--group-by`.
     pub groups: BTreeMap<String, Subtotal>,
 }
 
 #[derive(Clone, Copy, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Subtotal {
-    /// By the pods on the nodes now. It is the base of every share.
+    /// What the pods on the nodes request now. It is the base of every share.
     pub requested: Amount,
     pub patches_save: Amount,
     pub operator_adds: Amount,
@@ -52,7 +52,7 @@ pub struct Remainder {
 pub struct TotalWaste {
     pub requests: Amount,
     pub replicas: Amount,
-    /// What no pod requests of them.
+    /// What no pod requests of the nodes.
     pub nodes: Amount,
 }
 

@@ -9,10 +9,10 @@ use crate::{
 
 /// The CPU of one container, in each of some bins. NaN is a gap.
 pub struct ContainerCpu {
-    /// Of all pods together. What a new pod burns beyond the busiest settled one is left out.
+    /// The use of all pods together. What a new pod burns beyond the busiest settled one is left out.
     pub total: Vec<f32>,
     pub busiest: Vec<f32>,
-    /// A pod that comes or goes counts by its share of the busiest one's use.
+    /// The number of pods. One that comes or goes counts by its share of the busiest one's use.
     pub pods: Vec<f32>,
     /// Each pod that began to run, or began again, with its first bin and the most that it then used.
     pub starts: Vec<(Bin, String, f32)>,

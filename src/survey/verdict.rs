@@ -56,7 +56,7 @@ pub struct Ran {
 #[derive(Clone, Default)]
 pub struct VerdictFacts {
     pub promised_breach: f64,
-    /// Their bills are in pods of today's size.
+    /// The scores today and under Foresail, with bills in pods of today's size.
     pub now: Score,
     pub foresail: Score,
     /// Foresail's mean count.
@@ -70,7 +70,7 @@ pub struct VerdictFacts {
     /// The shares of the time in which the load needed more than the maximum, and no more than the minimum.
     pub above_maximum: f64,
     pub within_minimum: f64,
-    /// They follow any reason.
+    /// Remarks that follow any reason.
     pub remarks: Vec<String>,
 }
 

@@ -31,9 +31,9 @@ pub struct SurveyedWorkload {
     pub namespace: String,
     pub target: TargetRef,
     pub labels: Labels,
-    /// Those that are ending, or that a node has evicted, are among them.
+    /// Its pods, with those that are ending or that a node has evicted.
     pub pods: Vec<Arc<PodFacts>>,
-    /// Or why there is nothing to study.
+    /// What was found to study, or why there is nothing.
     pub found: Result<Arc<Found>, Judgement>,
 }
 

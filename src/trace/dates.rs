@@ -40,7 +40,7 @@ pub const ORDERS: [Order; 3] = [Order::DayMonthYear, Order::MonthDayYear, Order:
 #[derive(Clone, Copy)]
 pub struct Written {
     numbers: [i16; 3],
-    /// `None` when only the rest of the column can tell.
+    /// The order of day and month. `None` when only the rest of the column can tell.
     pub order: Option<Order>,
     pub clock: Option<Time>,
     pub offset: Option<Offset>,

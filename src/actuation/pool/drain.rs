@@ -25,7 +25,7 @@ pub struct Drainer<'a> {
     pub nodes: &'a ClusterView,
     pub waiting: &'a [Pod],
     pub settings: &'a api::PoolSettings,
-    /// `None` for a fixed fleet.
+    /// The Machines behind the pool. `None` for a fixed fleet.
     pub machines: Option<&'a Machines>,
     pub tick: Span,
     pub memory: &'a mut PoolState,
@@ -36,7 +36,7 @@ pub struct Drainer<'a> {
 #[derive(Clone, Copy, Default)]
 pub struct Surplus {
     pub now: usize,
-    /// Once the rate limits allow it.
+    /// The count that the pool is to have once the rate limits allow it.
     pub eventually: usize,
 }
 

@@ -52,9 +52,9 @@ impl Permissions {
 
 pub struct NodePool {
     settings: api::PoolSettings,
-    /// With the Scale strategy.
+    /// The object that has the pool's count, with the Scale strategy.
     scale: Option<ScaleObject>,
-    /// A failure to read it stops changes, but not measuring.
+    /// The pool's Cluster API objects. A failure to read them stops changes, but not measuring.
     group: Result<NodeGroup, Fault>,
     queue: PendingPods,
     current: u32,

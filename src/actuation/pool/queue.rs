@@ -15,7 +15,7 @@ const MAX_RESOLVED: usize = 50;
 #[derive(Default)]
 pub struct PendingPods {
     pub waiting: Vec<Pod>,
-    /// A sentence about those that no new node would help.
+    /// A sentence about the Pending pods that no new node would help.
     pub ignored: Option<String>,
 }
 
@@ -23,7 +23,7 @@ pub struct PendingPods {
 pub struct Rival {
     pub selector: Selector,
     pub max: u32,
-    /// It has no more hosts than those that exist.
+    /// The pool has no more hosts than those that exist.
     pub fixed: bool,
 }
 

@@ -45,11 +45,11 @@ const WORTH_A_MOVE: f64 = 1.2;
 /// What one scaler knows of its resizes between passes.
 #[derive(Default)]
 pub struct Resizer {
-    /// As it was last written, which the watch may not show yet.
+    /// The resize record as it was last written, which the watch may not show yet.
     originals: Option<Vec<Original>>,
     rules: NamespaceRules,
     prospects: Prospects,
-    /// When those were looked up, and whether that was with evictions in mind.
+    /// When the prospects were looked up, and whether that was with evictions in mind.
     looked_up: Option<(i64, bool)>,
     admission: Admission,
     attempts: Attempts,

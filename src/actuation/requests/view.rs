@@ -25,7 +25,7 @@ pub struct SizedPods<'a> {
     resizer: &'a Resizer,
     workload: &'a Workload,
     sized: &'a [SizedRequest],
-    /// By the pod's UID.
+    /// The recorded original requests, by the pod's UID.
     recorded: BTreeMap<String, Vec<Original>>,
 }
 
@@ -64,9 +64,9 @@ pub struct Sizes {
 pub(super) struct PodSizes {
     pub pod: Arc<PodFacts>,
     pub changes: Vec<RequestChange>,
-    /// What takes back the growth that its node will not grant.
+    /// The changes that take back growth which the pod's node will not grant.
     pub withdrawals: Vec<RequestChange>,
-    /// Of all that is sized or has yet to be put back.
+    /// The original requests of all that is sized or has yet to be put back.
     pub originals: Vec<Original>,
     pub is_untouched: bool,
     /// By container and resource: the request that it will come to rest at, and what may be counted on.

@@ -23,9 +23,9 @@ use crate::{
 pub struct Placeholders {
     pub image: String,
     pub priority_class: String,
-    /// Whether the cluster chooses their user id.
+    /// Whether the cluster chooses the placeholders' user id.
     pub any_user: bool,
-    /// Whether a workload's scaler may have them.
+    /// Whether a workload's scaler may have placeholders.
     pub for_workloads: bool,
 }
 

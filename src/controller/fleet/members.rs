@@ -30,7 +30,7 @@ pub struct Member {
 #[derive(Default)]
 pub struct Membership {
     pub members: Vec<Member>,
-    /// Each with its policy's name.
+    /// The workloads that get no scaler, each with its policy's name.
     pub left_alone: Vec<(String, LeftAlone)>,
     pub unwanted: Vec<Arc<Listed>>,
     /// The scalers of a policy that someone has edited, and so made their own.

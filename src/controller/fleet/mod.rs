@@ -47,7 +47,7 @@ const MAX_WRITES: usize = 250;
 struct Rounds<'a> {
     context: &'a Arc<Context>,
     replays: &'a Replays,
-    /// By policy. The watch may not show its last wave yet.
+    /// When each policy last promoted a wave, which the watch may not show yet.
     last_waves: BTreeMap<String, i64>,
 }
 

@@ -35,7 +35,7 @@ struct State {
     queue: VecDeque<Job>,
     running: Option<Key>,
     done: BTreeMap<Key, ReplayResult>,
-    /// How many each namespace has had lately.
+    /// How many replays each namespace has had lately.
     turns: BTreeMap<String, usize>,
 }
 

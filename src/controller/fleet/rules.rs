@@ -39,7 +39,7 @@ pub struct Policy {
     pub owner: Owner,
     pub generation: i64,
     pub status: ScalingPolicyStatus,
-    /// Of namespaces and of workloads. `None` if either is invalid.
+    /// The selectors of namespaces and of workloads. `None` if either is invalid.
     selectors: Option<[Selector; 2]>,
     /// An invalid policy goes on selecting what it can, so that a laxer one does not take its workloads.
     pub rules: Result<Rules, String>,
@@ -51,7 +51,7 @@ pub struct Rules {
     pub wave_size: usize,
     pub wave_interval: Span,
     pub check: Option<HarmCheck>,
-    /// The share of its template's that a request keeps.
+    /// The share of the template's request under which no size goes.
     least_share: f64,
     allows_eviction: bool,
     pub terms: Arc<Terms>,

@@ -30,7 +30,7 @@ pub const WAVES_STOPPED: &str = "WavesStopped";
 /// How one round left a policy.
 #[derive(Default)]
 pub struct Outcome<'a> {
-    /// Each with its namespace.
+    /// The workloads' records, each with its namespace.
     pub records: Vec<(&'a str, Enrolment)>,
     pub left_alone: Vec<&'a LeftAlone>,
     pub fault: Option<Fault>,

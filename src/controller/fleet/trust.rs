@@ -21,7 +21,7 @@ pub struct Facts<'a> {
     pub rules: &'a Rules,
     pub now: i64,
     pub is_paused: bool,
-    /// The scaler's, if it exists and its status is for its present spec.
+    /// The scaler's spec and status, if it exists and its status is for its present spec.
     pub scaler: Option<(&'a ValidatedSpec, &'a PredictiveScalerStatus)>,
     /// Whether the admin's check finds it unwell. `None` if the check has failed.
     pub is_unwell: Option<bool>,

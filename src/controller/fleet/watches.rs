@@ -37,7 +37,7 @@ pub struct Workload {
     pub target: TargetRef,
     pub labels: Labels,
     pub opt_out: Option<OptOut>,
-    /// As JSON, which takes a tenth of the room.
+    /// The object as JSON, which takes a tenth of the room.
     object: String,
 }
 

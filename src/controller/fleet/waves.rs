@@ -10,9 +10,9 @@ const SEVERAL: usize = 2;
 
 #[derive(Default)]
 pub struct Wave {
-    /// Positions in the records.
+    /// The positions in the records of the workloads to promote.
     pub promoted: Vec<usize>,
-    /// Those that are ready, and wait because of harm to others.
+    /// The workloads that are ready, and wait because of harm to others.
     pub held: Vec<usize>,
     /// That harm, in a sentence.
     pub stop: Option<String>,

@@ -29,7 +29,7 @@ pub struct Background {
     context: Arc<Context>,
     namespace: String,
     tasks: JoinSet<Done>,
-    /// By the key of the metric.
+    /// The loading of each history from Prometheus, by the metric's key.
     backfills: BTreeMap<String, Loading>,
     training: bool,
     /// Since when it has waited for a turn to train.

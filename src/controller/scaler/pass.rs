@@ -54,7 +54,7 @@ pub struct Scaler {
     held: Option<u32>,
     /// The sizes that are in force.
     requests: Vec<RequestStatus>,
-    /// From the status that an earlier process left, until the first pass takes them.
+    /// The metrics in the status that an earlier process left, until the first pass takes them.
     stored_metrics: Vec<MetricStatus>,
     workload: WorkloadState,
     owners_pace: OwnersPace,

@@ -28,7 +28,7 @@ const MAX_UNLOGGED: usize = 100;
 
 pub struct Reporter {
     context: Arc<Context>,
-    /// As of the last pass, and as the API server has it.
+    /// The status as of the last pass, and as the API server has it.
     latest: PredictiveScalerStatus,
     stored: PredictiveScalerStatus,
     heartbeat_due: Option<i64>,

@@ -70,7 +70,7 @@ pub struct PodRequests {
     /// The CPU and memory that one pod requests, or in Observe mode would.
     pub own: [f64; 2],
     pub template: [f64; 2],
-    /// For each metric that goes by requests, the template's.
+    /// The template's capacity, for each metric that goes by requests.
     pub capacities: Vec<Option<f64>>,
 }
 
@@ -78,7 +78,7 @@ pub struct PodRequests {
 pub struct Decided {
     pub sets: Option<Sets>,
     pub ready: Option<u32>,
-    /// While this lasts there is no decision.
+    /// Why the owner has stopped the workload. While this lasts there is no decision.
     pub suspension: Option<Suspension>,
     pub decision: Option<Decision>,
     /// How many nodes were asked for and have not come, and why.
@@ -91,7 +91,7 @@ pub struct Acted {
     pub obstacle: Option<Fault>,
     /// The count that the target asks for after this pass.
     pub current: Option<u32>,
-    /// In Publish mode.
+    /// The count that is published, in Publish mode.
     pub published: Option<u32>,
     pub change: Option<Resize>,
     /// The target is at zero by Foresail's doing, or is about to be.
@@ -115,7 +115,7 @@ pub struct Diagnosis {
     pub no_eviction: Option<Fault>,
     /// Why the count cannot be compared with that of the HPA beside it.
     pub other_bounds: Option<Fault>,
-    /// All that its pods show now.
+    /// The troubles that the target's pods show now.
     pub troubles: Vec<Trouble>,
     pub has_autoscaler: bool,
 }
@@ -125,7 +125,7 @@ pub struct Diagnosis {
 pub struct Upkeep {
     /// What the scaler has long waited for, because others have their turn.
     pub held_back: Option<Fault>,
-    /// `None` when there is no Prometheus to load from, or no answer yet.
+    /// How loading the history went. `None` when there is no Prometheus to load from, or no answer yet.
     pub history: Option<Result<(), Fault>>,
     /// The size of the saved state. `None` before the first save.
     pub saved: Option<Result<usize, Fault>>,

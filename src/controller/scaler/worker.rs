@@ -40,7 +40,7 @@ struct Worker {
     owner: Owner,
     wake: Arc<Notify>,
     stop: CancellationToken,
-    /// The saved state may be the cause, so after a panic it is neither read nor written.
+    /// A pass has panicked. The saved state may be the cause, so it is then neither read nor written.
     crashed: bool,
 }
 

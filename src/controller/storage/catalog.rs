@@ -39,7 +39,7 @@ pub struct Save {
 #[derive(Clone, Default)]
 pub struct Catalog {
     pub serial: u64,
-    /// `None` if there is no checkpoint for a journal to continue.
+    /// The checkpoint that a journal continues, if there is one.
     pub baseline: Option<CheckpointDigest>,
     pub imported: Option<Imported>,
 }

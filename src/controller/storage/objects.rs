@@ -28,7 +28,7 @@ use crate::{
 pub struct Objects {
     api: Api<ForecastState>,
     scaler: String,
-    /// With the size of the data.
+    /// The stored objects that are known, each with the size of its data.
     known: BTreeMap<Part, (Box<ObjectMeta>, usize)>,
     /// The objects in format 1 that the next checkpoint makes needless, each by its name and the version that was read.
     imported: VecDeque<(String, Preconditions)>,

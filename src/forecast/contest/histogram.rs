@@ -12,7 +12,7 @@ const WIDTH: f32 = 8.5 / CELLS as f32;
 /// Each new value weighs more than the last, which fades the earlier ones without touching them.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct FadingHistogram {
-    /// Up to the highest cell in use.
+    /// The weight in each cell, up to the highest in use.
     weights: Vec<f32>,
     newest_weight: f32,
     total: f32,

@@ -25,7 +25,7 @@ pub struct Sizes {
 pub struct Recurrence<'a, A, const GATES: usize, const SLOTS: usize> {
     sizes: Sizes,
     input: &'a [f32],
-    /// With each gate's units padded.
+    /// The layer's weights, with each gate's units padded.
     weights: Aligned,
     units: usize,
     arithmetic: PhantomData<A>,

@@ -22,12 +22,12 @@ pub struct AttentionLstm {
     encoders: Vec<Recurrent>,
     /// The gates of each decoder layer, from its input and its state side by side.
     decoders: Vec<Dense>,
-    /// Without it, the context is the encoder's last state.
+    /// The attention layer. Without it, the context is the encoder's last state.
     attention: Option<Param<Tensor<2>>>,
     hidden: Vec<PRelu>,
     output: Dense,
     steps: usize,
-    /// The sigmoid suits scaled levels only.
+    /// Whether the output goes through a sigmoid, which suits scaled levels only.
     bounded: bool,
 }
 

@@ -19,7 +19,7 @@ pub struct Surges {
 #[derive(Clone, Copy)]
 struct Surge {
     since: i64,
-    /// The load above which it goes on. Units that are added for it do not raise this.
+    /// The load above which the surge goes on. Units that are added for it do not raise this.
     bar: f64,
     latest: f64,
 }

@@ -68,7 +68,7 @@ pub struct NodeFacts {
     /// It has a taint that goes once the node is set up.
     pub starting: bool,
     pub cordoned: bool,
-    /// By something else, which counts as a cordon too.
+    /// Something else is removing the node, which counts as a cordon too.
     pub is_being_removed: bool,
     pub created: i64,
     /// Why this node must never be removed.
@@ -152,7 +152,7 @@ pub struct Pod {
     /// It would take a placeholder's place.
     pub preempts: bool,
     pub health: Health,
-    /// Includes one of the resource `pods`.
+    /// What the pod requests, with one of the resource `pods`.
     pub requests: Resources,
     pub placement: Placement,
     pub protection: Protection,
@@ -210,7 +210,7 @@ pub struct Placement {
     pub volumes: Vec<Volume>,
     /// It claims devices through dynamic resource allocation.
     pub devices: bool,
-    /// Unless it is the default one.
+    /// The name of the pod's scheduler, unless it is the default one.
     pub scheduler: Option<String>,
     /// Any other constraint that is not evaluated here.
     pub unknown: Option<&'static str>,
@@ -244,7 +244,7 @@ impl Placement {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PodTerm {
     pub namespaces: Vec<String>,
-    /// Adds to those that are listed.
+    /// Selects namespaces beside those that are listed.
     pub namespace_selector: Option<Selector>,
     pub selector: Selector,
     pub topology: String,

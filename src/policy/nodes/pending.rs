@@ -4,9 +4,9 @@ use super::{NAME_LABELS, Pod, Pool, Requirement, SelectorOperator, fit::largest_
 
 #[derive(Default)]
 pub struct Pending<'a> {
-    /// Those that a new node would take, largest first.
+    /// The Pending pods that a new node would take, largest first.
     pub waiting: Vec<&'a Pod>,
-    /// Those that ask for this pool's nodes in vain, each with the end of a sentence about it.
+    /// The pods that ask for this pool's nodes in vain, each with the end of a sentence about it.
     pub ignored: Vec<(&'a Pod, &'static str)>,
 }
 

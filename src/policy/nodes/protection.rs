@@ -18,7 +18,7 @@ pub const POD_ANNOTATIONS: [&str; 3] = [SAFE_TO_EVICT, EXPENDABLE_VOLUMES, DO_NO
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Protection {
     pub annotations: Labels,
-    /// Nothing would start it again.
+    /// The pod has no controller, so nothing would start it again.
     pub bare: bool,
     /// The kind of its controller, unless that is known to replace an evicted pod.
     pub custom_controller: Option<String>,

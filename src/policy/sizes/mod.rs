@@ -54,14 +54,14 @@ pub struct SizeBounds {
 #[derive(Clone, Debug)]
 pub struct SizeContext {
     pub bounds: SizeBounds,
-    /// That of the newest pod.
+    /// The revision of the newest pod.
     pub revision: String,
     pub shortages: Vec<Shortage>,
     /// The CPU limit follows the request, so that a smaller pod can be throttled.
     pub moves_limit: bool,
     /// A pod that cannot grow could be moved to another node.
     pub can_move: bool,
-    /// One that goes by the utilisation of this request.
+    /// An autoscaler that goes by the utilisation of this request.
     pub autoscaler: Option<Autoscaling>,
 }
 
@@ -80,7 +80,7 @@ pub struct Size {
     /// The template's request that both stand in for.
     pub template: f64,
     pub since: i64,
-    /// A fading count, as it was then.
+    /// A fading count of the resizes, as it was at the last one.
     pub recent_resizes: f64,
     /// The most CPU that a pod has used to start.
     pub startup: f64,

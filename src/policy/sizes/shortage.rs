@@ -14,7 +14,7 @@ pub struct Shortage {
     pub at: i64,
     /// The memory that the container is known to have needed, or 0.
     pub needed: f64,
-    /// It had less than its template asks for.
+    /// The container had less than its template asks for.
     pub was_shrunk: bool,
 }
 
@@ -33,7 +33,7 @@ pub struct Setbacks {
     /// The time of the last shortage that was answered. No earlier one counts again.
     pub answered: Option<i64>,
     pub count: u32,
-    /// No size is under the template's before then.
+    /// The time before which no size is under the template's.
     pub until: Option<i64>,
 }
 

@@ -38,7 +38,7 @@ pub struct ClusterView {
     pub namespaces: Namespaces,
     pub now: i64,
     pub startup: Span,
-    /// With the Headroom strategy.
+    /// What the pool's pods request, with the Headroom strategy.
     pub requests: Option<Arc<PoolRequests>>,
 }
 

@@ -42,7 +42,7 @@ pub struct PodFacts {
     pub readiness_changed: i64,
     /// When the newest of its containers started. `None` while it is Pending.
     pub started: Option<i64>,
-    /// Those of the container that has restarted most.
+    /// The restarts of the container that has restarted most.
     pub restarts: u32,
     pub obstacle: Option<Box<Obstacle>>,
     /// Why its node has not carried out a resize.
@@ -50,18 +50,18 @@ pub struct PodFacts {
     pub is_guaranteed: bool,
     pub has_persistent_volumes: bool,
     pub gpus: f64,
-    /// Set for a pod that has ended so. It then counts as terminating.
+    /// Set for a pod that its node has evicted. It then counts as terminating.
     pub eviction: Option<Box<Eviction>>,
     /// Pod-level resources.
     own: Allocation,
-    /// Those that run for the pod's whole life, native sidecars included.
+    /// The containers that run for the pod's whole life, native sidecars included.
     containers: Vec<Container>,
-    /// Those that end before the others start.
+    /// The containers that end before the others start.
     pub init_containers: Vec<Container>,
     /// For CPU and for memory: the most that those request together with the sidecars before them, and the runtime's overhead.
     init_peak: [f64; 2],
     overhead: [f64; 2],
-    /// Kept only for the watch of the whole cluster, and for pods that are sized.
+    /// What decides where the pod can run. It is kept only for the watch of the whole cluster, and for pods that are sized.
     pub scheduling: Option<Box<Pod>>,
 }
 
@@ -82,9 +82,9 @@ pub struct Container {
     pub allocation: Allocation,
     pub asked: Allocation,
     pub is_init: bool,
-    /// For CPU and for memory.
+    /// Whether a resize restarts the container, for CPU and for memory.
     pub restarts_on_resize: [bool; 2],
-    /// For both: what its template asked for, if the admission policy has given it its present request.
+    /// What its template asked for of each, if the admission policy has given it its present request.
     pub template: [Option<f64>; 2],
     pub configuration: Configuration,
     pub last_ending: Option<Ending>,

@@ -11,7 +11,7 @@ use crate::policy::nodes::{Labels, Namespaces, NodeFacts, Resources};
 
 pub struct Surroundings {
     namespaces: WatchCache<(String, Labels)>,
-    /// By the node's name, then by driver.
+    /// How many volumes can be attached, by the node's name and then by driver.
     attach_limits: WatchCache<BTreeMap<String, u32>>,
     classes: WatchCache<DeviceClass>,
     slices: WatchCache<Slice>,

@@ -20,7 +20,7 @@ use crate::{
 pub struct PodMetric<'a> {
     pub resource: Resource,
     pub container: Option<&'a str>,
-    /// `None` takes it from the pods' requests.
+    /// What one pod serves. `None` takes it from the pods' requests.
     pub capacity: Option<f64>,
     pub threshold: f64,
     pub warmup: Span,

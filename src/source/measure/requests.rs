@@ -20,7 +20,7 @@ const ACCELERATORS: [&str; 9] = ["gpu", "/mig-", "tpu", "npu", "xpu", "neuron", 
 
 pub struct PoolRequests {
     pub shape: NodeShape,
-    /// By the pods that run on the pool or wait for it. Placeholders and DaemonSets are left out.
+    /// What the pods request that run on the pool or wait for it. Placeholders and DaemonSets are left out.
     pub total: Resources,
     pub placeholder: Resources,
     pub occupancy: Occupancy,

@@ -17,7 +17,7 @@ pub struct Sample {
     /// The Unix seconds over which CPU was averaged.
     pub began: i64,
     pub ended: i64,
-    /// By the name of the container. A node has one amount, with an empty name.
+    /// The use of each container, by its name. A node has one amount, with an empty name.
     pub amounts: BTreeMap<String, f64>,
 }
 

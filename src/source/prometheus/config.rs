@@ -9,7 +9,7 @@ use super::Cloud;
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct ServerConfig {
-    /// May end in a path prefix.
+    /// The server's address, which may end in a path prefix.
     pub url: String,
     pub ca_file: Option<PathBuf>,
     /// A client certificate and its key, for mutual TLS.

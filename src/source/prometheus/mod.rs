@@ -69,7 +69,7 @@ struct Shared {
     sign_in: Option<SignIn>,
     instant_queries: FairSemaphore,
     range_queries: FairSemaphore,
-    /// A decoded reply takes many times the room of its text.
+    /// Turns to decode a large reply, which then takes many times the room of its text.
     large_replies: FairSemaphore,
     refuses_optional_params: AtomicBool,
 }

@@ -27,7 +27,7 @@ pub struct ScopedQuery {
 }
 
 pub struct NarrowedSelector {
-    /// With the labels added.
+    /// The query with the labels added.
     pub text: String,
     /// The metric's name, if it stands before the braces.
     pub name: Option<String>,

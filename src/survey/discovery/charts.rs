@@ -21,11 +21,11 @@ enum Product {
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct StoreCandidate {
     product: Product,
-    /// A headless twin reaches the same pods.
+    /// Whether the Service is headless. Such a twin reaches the same pods.
     is_headless: bool,
     /// Its namespace and name.
     pub name: String,
-    /// Of its API, through the API server's proxy.
+    /// The path of its API, through the API server's proxy.
     pub path: String,
 }
 

@@ -16,7 +16,7 @@ use super::{
 pub type JsonPoint<'a> = (&'a Json<'a>, &'a Json<'a>);
 
 pub struct JsonSeries<'a> {
-    /// Empty where the labels say it all.
+    /// The metric's name. Empty where the labels say it all.
     metric: &'a str,
     labels: Labels,
     pub samples: Vec<JsonPoint<'a>>,

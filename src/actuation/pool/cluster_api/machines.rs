@@ -24,7 +24,7 @@ pub struct Machines {
     pub scale: ScaleObject,
     api: Api<DynamicObject>,
     machines: Vec<DynamicObject>,
-    /// Also set while a rollout is paused. Either way, lowering the count would not delete the marked Machine.
+    /// A rollout is under way or paused. Either way, lowering the count would not delete the marked Machine.
     rolling_out: bool,
 }
 

@@ -27,7 +27,7 @@ const NAMING_SECONDS: i64 = 600;
 pub struct NodeGroup {
     /// Why Foresail must leave the count alone.
     pub objection: Option<Fault>,
-    /// `None` for a target whose nodes cannot be chosen.
+    /// The target's Machines. `None` for a target whose nodes cannot be chosen.
     pub machines: Option<Machines>,
 }
 

@@ -35,7 +35,7 @@ const BEYOND_HIGHEST: f32 = 1.5;
 pub struct Sizer {
     trials: Trials,
     ledger: Ledger,
-    /// The first is the least size.
+    /// The sizes that policies are tried over as a minimum. The first is the least size.
     floors: Vec<f32>,
     highest: f32,
     followed: Box<[Share]>,
@@ -61,7 +61,7 @@ pub struct Demand {
     /// The peak of the forecast, and its calibrated bound.
     pub expected: f32,
     pub bound: f32,
-    /// By a rise that repeats. No policy aims lower, so the breaches that are allowed are spent elsewhere.
+    /// The load of a rise that repeats. No policy aims lower, so the breaches that are allowed are spent elsewhere.
     pub recurring: f32,
 }
 

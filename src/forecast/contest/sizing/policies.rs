@@ -86,9 +86,9 @@ pub fn follow(level: f32, target: f32, band: f32, rules: &ContestRules) -> f32 {
 /// Every policy's sizes of late, as the loads that they serve. A row has one for each policy, and the newest comes last.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Trials {
-    /// Over the scale-in window.
+    /// The sizes that the policies wanted over the scale-in window.
     wanted: VecDeque<Vec<f32>>,
-    /// Over the horizon, once that window has had its say.
+    /// The sizes that they paid for over the horizon, once that window has had its say.
     paid: VecDeque<Vec<f32>>,
 }
 

@@ -87,7 +87,7 @@ trait Kernels: Fused {
 struct Operands<B: Backend> {
     input: FloatTensor<B>,
     weights: FloatTensor<B>,
-    /// A first layer's input is data, whose gradient nobody wants.
+    /// Whether the input needs a gradient. A first layer's input is data, and needs none.
     input_tracked: bool,
 }
 

@@ -34,7 +34,7 @@ pub enum Cloud {
 
 pub struct SignIn {
     identity: Identity,
-    /// Held while it is renewed, so that all scalers share one request.
+    /// Held while the credential is renewed, so that all scalers share one request.
     renewal: Mutex<Renewal<Secret>>,
 }
 
