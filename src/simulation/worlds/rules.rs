@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// In seconds, with one for the requests of a pass and one for the controller that follows it.
-const ONE_PASS: i64 = 15 + 2;
+pub const ONE_PASS: i64 = 15 + 2;
 /// So long after the last change of anything, a count must have come to rest.
 pub const SETTLING: i64 = 25 * 60;
 /// The scale-in window, and a step of five minutes.
@@ -208,7 +208,8 @@ impl Referee {
         }
         let is_settled = now - self.disturbed_at >= SETTLING && now - self.approached_at >= SETTLING - MARGIN_LASTS;
         match is_settled && now % 60 == 0 {
-            true if self.pods_help() => self.check_rest(now, app, count, status),
+            // The bound behind a count that was written in this very second has yet to be read.
+            true if self.pods_help() => self.check_rest(now, app, before, status),
             true => self.check_stop(count, status),
             false => Ok(()),
         }

@@ -1,7 +1,7 @@
 //! The rules for a world in which requests are sized. A count alone means nothing there, so they are about cores.
 
 use super::{
-    rules::{ACCURACY, AFTERMATH, Breach, Rule, SETTLING},
+    rules::{ACCURACY, AFTERMATH, Breach, ONE_PASS, Rule, SETTLING},
     scenario::Scenario,
 };
 use crate::{api::PredictiveScalerSpec, policy::Settings, simulation::app::App};
@@ -17,6 +17,8 @@ pub struct SizeReferee {
     /// The counts and resizes since the world came to rest.
     moves_at_rest: u32,
     count: u32,
+    /// When the count last rose.
+    rose_at: i64,
     pub checks: u64,
 }
 
@@ -24,7 +26,7 @@ impl SizeReferee {
     pub fn new(scenario: &Scenario) -> Self {
         let spec: PredictiveScalerSpec = serde_json::from_value(scenario.scaler["spec"].clone()).unwrap();
         let settings = spec.validate().unwrap().settings;
-        Self { settings, sizes: Vec::new(), short_since: None, moves_at_rest: 0, count: 0, checks: 0 }
+        Self { settings, sizes: Vec::new(), short_since: None, moves_at_rest: 0, count: 0, rose_at: 0, checks: 0 }
     }
 
     /// The times are those since anything went wrong, and since then or the last change of the load.
@@ -61,7 +63,7 @@ impl SizeReferee {
             return Err((Rule::SizesCoverTheNeed, format!("for ten minutes it has had {}", story())));
         }
         // Falling margins may lower both again and again. Only a rise would be one answering the other.
-        let rises = grew || workload.replicas > earlier_count;
+        let rises = grew || (workload.replicas > earlier_count && !self.goes_on_climbing(now, cores, app));
         self.moves_at_rest = if calm < SETTLING { 0 } else { self.moves_at_rest + u32::from(rises) };
         match self.moves_at_rest {
             ..=3 => Ok(()),
@@ -69,5 +71,13 @@ impl SizeReferee {
                 Err((Rule::SizesCoverTheNeed, format!("count and size keep rising under a constant load: {}", story())))
             }
         }
+    }
+
+    /// A rate limit makes many rises of one. They count as one while the true load has once needed that many cores.
+    fn goes_on_climbing(&mut self, now: i64, cores: f64, app: &App) -> bool {
+        let period = self.settings.behavior.up.rates.iter().map(|rate| rate.period.secs()).max().unwrap_or(0);
+        let pause = now - std::mem::replace(&mut self.rose_at, now);
+        let highest = app.load.values.iter().copied().fold(0.0, f64::max);
+        pause <= period + ONE_PASS && cores <= highest / self.settings.threshold
     }
 }
