@@ -6,7 +6,7 @@ use super::{HPA_TOLERANCE, HpaMetric};
 pub struct PodUsage {
     pub is_cpu: bool,
     pub raw: RawSamples,
-    /// What the steady pods use. `None` while no pod has been ready for a whole sample, or pods are at their limits.
+    /// What the steady pods use. `None` while no pod has been ready for a whole sample.
     pub steady: Option<PodUse>,
 }
 
@@ -29,6 +29,8 @@ pub struct PodUse {
     /// The fewest and the most pods that may have shared the load in the sample's window, as pods come and go.
     pub fewest: u32,
     pub most: u32,
+    /// They are at a declared limit, so usage that does not fall as pods are added needs no other explanation.
+    pub is_throttled: bool,
     pub sampled_at: i64,
     /// Tells the newest pod's template from others.
     pub revision: u64,

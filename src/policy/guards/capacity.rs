@@ -110,6 +110,9 @@ impl CapacityGuard {
         }
         self.follow_template(now, request);
         self.note_levels(now);
+        if now.is_throttled {
+            return;
+        }
         if now.fewest == now.most {
             self.compare_totals(now);
         }
@@ -215,10 +218,18 @@ impl CapacityGuard {
         (self.is_at_ceiling(now.mean) || self.is_unexplained()).then_some(now.mean)
     }
 
-    /// Pods that are above the threshold, and have never used more, may be hiding any load.
+    /// Pods that are at a ceiling, or above the threshold and have never used more, may be hiding any load. So may the
+    /// sample after that, if the pods that bring relief came within it.
     pub fn may_be_saturated(&self, threshold: f64) -> bool {
         let Revision { request, highest, .. } = self.revision;
-        self.recent.last().is_some_and(|now| now.mean > FLAT * threshold * request && FLAT * now.level >= highest)
+        let is_full = |sample: &PodUse| {
+            self.is_at_ceiling(sample.mean)
+                || (sample.mean > FLAT * threshold * request && FLAT * sample.level >= highest)
+        };
+        match &self.recent[..] {
+            [.., before, now] if now.fewest != now.most => is_full(before) || is_full(now),
+            recent => recent.last().is_some_and(is_full),
+        }
     }
 
     pub fn is_unexplained(&self) -> bool {

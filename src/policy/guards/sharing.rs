@@ -16,6 +16,9 @@ pub struct SharingGuard {
 impl SharingGuard {
     /// `allowed` is what a pod may use under the threshold.
     pub fn observe(&mut self, now: PodUse, allowed: f64) {
+        if now.is_throttled {
+            return;
+        }
         self.was_relieved = self.was_relieved.max(Some(now.mean <= allowed));
         if now.fewest == now.most
             && let Some(before) = self.settled.replace(now).filter(|before| before.most != now.most)

@@ -191,11 +191,7 @@ fn allow_for_busiest(reading: &mut Reading, summary: &UsageSummary<'_>, threshol
     reading.raise_upper_bound(excess.min(LARGEST_GUESS) * reading.demand, HoldReason::Uneven);
 }
 
-/// What the steady pods use. `None` at a declared limit, where usage that does not fall needs no other explanation.
 fn steady_use(summary: &UsageSummary<'_>, is_cpu: bool, pod_set: &PodSet) -> Option<PodUse> {
-    if f64::from(summary.saturated.pods) > DECISIVE_SHARE * f64::from(summary.steady.pods) {
-        return None;
-    }
     let mean = summary.steady.mean()?;
     let newest = pod_set.with(PodState::Serving).max_by_key(|member| member.pod.created)?;
     // Memory is read at an instant.
@@ -206,6 +202,7 @@ fn steady_use(summary: &UsageSummary<'_>, is_cpu: bool, pod_set: &PodSet) -> Opt
         level: summary.level,
         fewest,
         most: present + summary.unforeseen + summary.departed,
+        is_throttled: f64::from(summary.saturated.pods) > DECISIVE_SHARE * f64::from(summary.steady.pods),
         sampled_at: summary.sampled_at,
         revision: BuildHasherDefault::<DefaultHasher>::default().hash_one(newest.pod.revision()),
     })

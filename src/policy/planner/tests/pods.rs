@@ -33,7 +33,8 @@ fn two_weeks(mean_cores: f64, noise: f64, ceiling: f64) -> Outcome {
         let ready = *counts.iter().min().unwrap();
         let current = counts[STARTUP];
         let mean = (load / f64::from(ready)).min(ceiling * random.random_range(0.995..1.005));
-        let steady = PodUse { mean, level: mean, fewest: ready, most: ready, sampled_at: now, revision: 0 };
+        let steady =
+            PodUse { mean, level: mean, fewest: ready, most: ready, is_throttled: false, sampled_at: now, revision: 0 };
         let raw = RawSamples { usage: steady.total(), sampled: ready, others: current - ready };
         let mut reading = Reading::exact(steady.total(), Supply::equal(1.0));
         reading.pods = Some(PodUsage { is_cpu: true, raw, steady: Some(steady) });
