@@ -54,8 +54,6 @@ fn the_commands_lead_from_a_survey_to_smaller_pods_and_back() {
     // The test has no day to observe in, nor five steps of a minute for pods to settle in.
     let haste = "--set policy.promotion.observeFor=1s --set policy.defaults.forecast.step=5s,policy.defaults.forecast.history=1d";
     shell(&format!("{} {haste}", automate.trim())).unwrap();
-    // The hold after the operator's start has already been set by the longer step.
-    shell("kubectl delete pods --all --namespace foresail").unwrap();
     shop.await_event("web", "Promoted");
     let is_sized = |status: &Value| {
         condition(status, "RequestsSized")["status"] == "True"
