@@ -8,7 +8,7 @@ use crate::{
         HoldReason, PodUse, Reading,
         thresholds::{DECISIVE_SHARE, HIDDEN_LOAD, SATURATED},
     },
-    series::Span,
+    series::{Span, stats},
 };
 
 /// The share of its request that any pod is trusted with. An HPA at 50% trusts it too.
@@ -201,7 +201,9 @@ impl CapacityGuard {
             _ if now.mean > allowed || !may_be_ceiling => Finding::None,
             _ if may_be_idle && has_shrunk => Finding::Unexplained,
             _ if !may_be_idle && (has_shrunk || (has_lasted && !is_cleared && now.fewest == now.most)) => {
-                self.avoided = Some(now);
+                // A sample that lacks a pod which has just gone has a wrong mean where pods are uneven.
+                let mean = stats::median(self.recent.iter().map(|sample| sample.mean as f32));
+                self.avoided = Some(PodUse { mean: mean.map_or(now.mean, f64::from), ..now });
                 Finding::Trial(trial(if has_shrunk { first } else { now }))
             }
             _ => Finding::None,

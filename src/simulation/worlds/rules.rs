@@ -258,7 +258,10 @@ impl Referee {
             let ahead = |time| ready_by(app, time).saturating_sub(ready_by(&self.twin, time));
             let early = (scrape.began..now).step_by(5).map(ahead).max().unwrap_or(0);
             let unseen = early.min(ready_by(app, now) - ready_by(app, scrape.began));
-            let load = ACCURACY * scrape.load * (1.0 - unseen as f64 / app.workload.ready().max(1) as f64);
+            // A window holds a scale-out to what its oldest sample showed.
+            let oldest = self.twin.scrape(now - self.settings.behavior.up.window.secs()).unwrap_or(scrape);
+            let load =
+                ACCURACY * scrape.load.min(oldest.load) * (1.0 - unseen as f64 / app.workload.ready().max(1) as f64);
             // No sample shows what pods that are yet to come will use for idling.
             self.need_shown(load, ready_by(app, now))
         });
