@@ -5,7 +5,7 @@ mod audit;
 mod faults;
 mod rig;
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, sync::Mutex, time::Duration};
 
 use audit::Tally;
 use faults::{FAULTS, Fault};
@@ -22,9 +22,13 @@ fn setting(name: &str, default: usize) -> usize {
 
 /// How long scaling took to resume after each fault.
 fn endure(mut faults: Vec<Fault>, seed: u64) -> (Vec<(Fault, Duration)>, Tally) {
+    // kwok can fail to start when many clusters do at once.
+    static STARTING: Mutex<()> = Mutex::new(());
+    let turn = STARTING.lock().unwrap();
     let cluster = Cluster::start("played", 1).with_crds();
     let mut rig = Rig::on(&cluster, seed);
     rig.time_recovery();
+    drop(turn);
     faults.shuffle(&mut rig.random);
     let mut recoveries = Vec::new();
     for fault in faults {

@@ -37,6 +37,8 @@ pub const FAULTS: [Fault; 13] = [
     Fault::RollingRestart,
 ];
 
+const NODE_LEASES: &str = "/apis/coordination.k8s.io/v1/namespaces/kube-node-lease/leases";
+
 impl Rig<'_> {
     /// Returns when the fault has been taken away again.
     pub fn inflict(&mut self, fault: Fault) {
@@ -65,6 +67,8 @@ impl Rig<'_> {
                 for part in ["kube-controller-manager", "kube-scheduler", "kwok"] {
                     self.stage.cluster.kill(part);
                 }
+                // The new kwok would leave its node alone for the 40 seconds that the old one's Lease lasts.
+                self.stage.cluster.request(Method::DELETE, NODE_LEASES, None);
             }
             Fault::Replies(code) => {
                 for proxy in &self.proxies {
