@@ -29,6 +29,12 @@ use foresail::for_benchmarks::{
     },
 };
 
+/// The length of a training in the operator, and as much as a software adapter does in a few seconds.
+const STEPS: usize = 200;
+const STEPS_IN_SOFTWARE: usize = 3;
+/// The stock layers take thousands of launches for a step.
+const STOCK_STEPS: usize = 20;
+
 #[derive(Module, Debug)]
 struct Stock {
     convolution: Conv1d,
@@ -105,20 +111,20 @@ fn cost<N: Network>(compute: &Compute, scalers: usize, steps: usize) -> Cost {
 }
 
 /// The best of three, once kernels are compiled.
-fn cost_alone<N: Network>(compute: &Compute, steps: usize) -> Cost {
-    cost::<N>(compute, 1, 2);
-    (0..3).map(|_| cost::<N>(compute, 1, steps)).min_by_key(|cost| cost.time).unwrap()
+fn best_cost<N: Network>(compute: &Compute, scalers: usize, steps: usize) -> Cost {
+    cost::<N>(compute, scalers, 2);
+    (0..3).map(|_| cost::<N>(compute, scalers, steps)).min_by_key(|cost| cost.time).unwrap()
 }
 
 fn main() {
-    for (choice, steps) in [(DeviceChoice::Cpu, 100), (DeviceChoice::Gpu, 10)] {
+    let has_hardware = Compute::open(DeviceChoice::Auto).is_ok_and(|compute| compute.has_gpu());
+    let gpu_steps = if has_hardware { STEPS } else { STEPS_IN_SOFTWARE };
+    for (choice, steps) in [(DeviceChoice::Cpu, STEPS), (DeviceChoice::Gpu, gpu_steps)] {
         let Ok(compute) = Compute::open(choice).inspect_err(|why| println!("skipped: {why}")) else { continue };
         println!("{compute}, for each scaler and step");
         let report = |name: &str, Cost { time, launches }| println!("  {name}: {time:.2?}, {launches:.1} launches");
-        report("stock layers", cost_alone::<Stock>(&compute, steps));
-        report("fused layers", cost_alone::<EsDnn>(&compute, steps));
-        if choice == DeviceChoice::Gpu {
-            report("fused layers, 64 scalers", cost::<EsDnn>(&compute, 64, 3));
-        }
+        report("stock layers", best_cost::<Stock>(&compute, 1, steps.min(STOCK_STEPS)));
+        report("fused layers", best_cost::<EsDnn>(&compute, 1, steps));
+        report("fused layers, 64 scalers", best_cost::<EsDnn>(&compute, 64, steps));
     }
 }

@@ -40,10 +40,11 @@ fn gpu() -> Device {
     Compute::open(DeviceChoice::Gpu).expect("a WGPU adapter").device()
 }
 
-/// Each step of Adam moves a weight by some 0.003, so one wrong gradient would show.
+/// Each step of Adam moves a weight by some 0.003, so one wrong gradient would show. It scales up a gradient near zero
+/// and its rounding alike, and a GPU rounds its exponentials and divisions more coarsely than a CPU.
 fn assert_close(actual: &[f32], expected: &[f32], name: &str) {
     assert_eq!(actual.len(), expected.len());
-    assert_eq!(actual.iter().zip(expected).find(|(a, b)| !(0.0..1e-4).contains(&(*a - *b).abs())), None, "{name}");
+    assert_eq!(actual.iter().zip(expected).find(|(a, b)| !(0.0..5e-4).contains(&(*a - *b).abs())), None, "{name}");
 }
 
 fn assert_stacks<N: Network>() {
