@@ -28,13 +28,15 @@ impl FreshnessGuard {
             return;
         };
         let longest_silence = if self.failing { settings.tick() } else { settings.forecast.step.max(Span::seconds(2)) };
+        // Nothing shows that the first samples are late, so a hold also lasts until they are from after its start.
+        let end = now + settings.recovery.max(reading.age).secs();
         match self.heard.replace(now) {
-            None => self.hold = Some((now + settings.recovery.secs(), HoldReason::Starting)),
+            None => self.hold = Some((end, HoldReason::Starting)),
             Some(heard) if now - heard > 2 * longest_silence.secs() => {
-                self.hold = Some((now + settings.recovery.secs(), HoldReason::Recovering));
+                self.hold = Some((end, HoldReason::Recovering));
             }
             // An edit may have shortened the time.
-            Some(_) => self.hold = self.hold.map(|(until, why)| (until.min(now + settings.recovery.secs()), why)),
+            Some(_) => self.hold = self.hold.map(|(until, why)| (until.min(end), why)),
         }
         self.failing = false;
         // After an outage, a windowed query reads low until its window has filled again.

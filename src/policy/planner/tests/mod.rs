@@ -101,6 +101,18 @@ fn with_no_forecast_it_reacts_and_scales_in_only_after_the_start_up_hold() {
 }
 
 #[test]
+fn samples_from_before_the_start_do_not_end_the_hold_after_it() {
+    let mut planner = Planner::new(settings("recoveryTime: 1m, forecast: {model: none}"), PlannerState::default(), 0);
+    let counts = [0, 90, 130].map(|now| {
+        let mut late = reading(1.0).unwrap();
+        late.age = Span::minutes(2);
+        planner.record(now, vec![Some(late)]);
+        planner.decide(now, ReplicaStatus { current: 10, ready: Some(10), ..ReplicaStatus::default() }).desired
+    });
+    assert_eq!(counts, [10, 10, 2]);
+}
+
+#[test]
 fn a_shorter_recovery_time_shortens_the_hold_that_is_under_way() {
     let mut bench = Bench::new("recoveryTime: 1h, forecast: {model: none}");
     bench.feed(8.0);

@@ -1,7 +1,7 @@
 //! One thing at a time goes wrong with a workload.
 
 use super::world::{Fate, Template, World, usual};
-use crate::policy::Certainty;
+use crate::policy::{Certainty, Reading, Supply};
 
 fn healthy(count: u32, load: f64) -> World {
     World::new(count, load, usual(), "")
@@ -265,7 +265,7 @@ fn silent_pods_hold_the_count_and_are_reported_once_that_lasts() {
 fn a_scale_in_does_not_make_the_load_look_lower_still() {
     let mut world = healthy(20, 3.9);
     world.lag = 14;
-    assert_eq!(steps(world.run(16)), [8, 7, 6, 5]);
+    assert_eq!(steps(world.run(16)), [20, 8, 7, 6, 5]);
     assert!(world.history().iter().all(|load| is_near(*load, 3.9)), "{:?}", world.history());
 }
 
@@ -320,6 +320,8 @@ fn a_scale_in_stops_before_the_busiest_pod_would_reach_its_limit() {
 #[test]
 fn a_rise_that_a_scale_in_hides_from_the_sample_is_bought_for_at_once() {
     let mut world = healthy(20, 1.9);
+    // With this the hold after the start is over.
+    world.planner.record(world.now, vec![Some(Reading::exact(1.9, Supply::equal(1.0)))]);
     (world.lag, world.load) = (13, 31.0);
     assert_eq!(world.run(2)[0], 4);
     let wanted = world.decision.unwrap().wanted;

@@ -23,7 +23,7 @@ const START: i64 = 1_800_000_000;
 pub const TICK: i64 = 15;
 
 pub struct World {
-    now: i64,
+    pub now: i64,
     pub load: f64,
     asked: u32,
     pub workload: Workload,
