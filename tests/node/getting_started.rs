@@ -7,11 +7,6 @@ use crate::{store, support::*, turn};
 const DAYS: i64 = 4;
 const CORES: f64 = 0.02;
 
-fn commands() -> Vec<String> {
-    let page = std::fs::read_to_string(project("docs/manual/getting-started.md")).unwrap();
-    page.split("```sh\n").skip(1).map(|rest| rest.split_once("```").unwrap().0.to_owned()).collect()
-}
-
 fn history(pods: &[String]) -> String {
     pods.iter().map(|pod| store::steady_cpu("shop", pod, 24 * DAYS, CORES)).collect()
 }
@@ -19,7 +14,8 @@ fn history(pods: &[String]) -> String {
 #[test]
 fn the_commands_lead_from_a_survey_to_smaller_pods_and_back() {
     let Some(_turn) = turn() else { return };
-    let [survey, install, explain, automate, switch, uninstall] = commands().try_into().unwrap();
+    let [survey, install, explain, automate, switch, uninstall] =
+        shell_blocks("docs/manual/getting-started.md").try_into().unwrap();
     let readme = std::fs::read_to_string(project("README.md")).unwrap();
     assert!(readme.contains(&[&*survey, &install, &automate].concat()), "the README has other commands");
     let cluster = Cluster::with_real_node(1);

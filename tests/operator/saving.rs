@@ -120,12 +120,12 @@ fn objects_that_are_deleted_or_restored_are_written_again_and_go_with_the_scaler
 
 #[test]
 fn the_manuals_commands_back_up_a_history_and_restore_it_for_a_new_scaler() {
-    let page = std::fs::read_to_string(project("docs/manual/operating.md")).unwrap();
-    let blocks = page.split("```sh\n").skip(1).map(|rest| rest.split_once("```").unwrap().0);
-    let [back_up, restore] = blocks.filter(|it| it.contains("states.json")).collect::<Vec<_>>().try_into().unwrap();
+    let page = shell_blocks("docs/manual/operating.md");
+    let [back_up, restore] =
+        page.iter().filter(|it| it.contains("states.json")).collect::<Vec<_>>().try_into().unwrap();
     let cluster = Cluster::start("played", 1).with_crds();
     let folder = tempfile::tempdir().unwrap();
-    let shell = |script| run(cluster.shell(script).current_dir(&folder), "").unwrap();
+    let shell = |script: &str| run(cluster.shell(script).current_dir(&folder), "").unwrap();
     let stage = Stage::on(&cluster, "backup");
     stage.apply(&[deployment("web", 1), load("web", 0, &[1.0, 2.0, 3.0]), scaler("web", "")]);
     let _operator = stage.install("saveInterval: 1s").start();

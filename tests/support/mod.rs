@@ -74,3 +74,9 @@ pub fn client(ca: Option<&std::path::Path>) -> reqwest::Client {
     let authority = ca.map(|ca| reqwest::Certificate::from_pem(&std::fs::read(ca).unwrap()).unwrap());
     reqwest::Client::builder().no_proxy().tls_certs_only(authority).build().unwrap()
 }
+
+/// The commands that a page of the manual gives, a block at a time.
+pub fn shell_blocks(page: &str) -> Vec<String> {
+    let page = std::fs::read_to_string(project(page)).unwrap();
+    page.split("```sh\n").skip(1).map(|rest| rest.split_once("```").unwrap().0.to_owned()).collect()
+}

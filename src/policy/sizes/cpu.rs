@@ -24,7 +24,7 @@ const GRAINS: (f32, f32) = (6.0, 50.0);
 
 /// In the unit of the size's history. Each load to provide for comes with where that figure is from.
 pub struct Demand {
-    /// The size that would have kept the promise on the recent days, and covers the last hour and a new revision.
+    /// The load to provide for that would have kept the promise on the recent days, and covers the last hour and a new revision.
     pub steady: (f64, String),
     pub forecast: Option<(f64, String)>,
     /// What the latest samples show, and the most that it may be. That is infinite while no fall is safe.
