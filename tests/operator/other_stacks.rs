@@ -13,10 +13,10 @@ use crate::support::{objects::*, *};
 
 const DAY: i64 = 86_400;
 
-/// A counter of one core, scraped every `interval` seconds for `length`.
-fn one_core(labels: &str, interval: usize, length: i64) -> Recording {
+/// Adds a counter of one core, scraped every `interval` seconds for `length`.
+fn with_one_core(history: Recording, labels: &str, interval: usize, length: i64) -> Recording {
     let (start, series) = (now() - length, format!("container_cpu_usage_seconds_total{{{labels}}}"));
-    Recording::default().gauge(&series, (start..now() + 240).step_by(interval).map(|at| (at, (at - start) as f64)))
+    history.gauge(&series, (start..now() + 240).step_by(interval).map(|at| (at, (at - start) as f64)))
 }
 
 fn pod_labels(namespace: &str) -> String {
@@ -38,16 +38,20 @@ fn history_of(stage: &Stage, scaler: &str) -> jiff::SignedDuration {
 fn victoria_metrics_serves_live_queries_a_back_fill_and_a_survey() {
     let stage = Stage::new("victoria");
     stage.apply(&[deployment("web", 8)]);
-    let labels = format!(r#"namespace="victoria",pod="{}",container="app""#, stage.running_pods("web", 1)[0]);
-    let history = one_core(&labels, 30, 4 * DAY)
-        .gauge(r#"queue{namespace="victoria"}"#, (now() - 600..now() + 240).map(|at| (at, 30.0)));
+    // A survey knows its cluster by the oldest pod, which may be any of them.
+    let record = |history, pod: &String| {
+        with_one_core(history, &format!(r#"namespace="victoria",pod="{pod}",container="app""#), 30, 4 * DAY)
+    };
+    let queue = (now() - 600..now() + 240).map(|at| (at, 30.0));
+    let history = Recording::default().gauge(r#"queue{namespace="victoria"}"#, queue);
+    let history = stage.running_pods("web", 8).iter().fold(history, record);
     let server = Prometheus::victoria_metrics(stage.cluster, &history);
     let by_query = scaler("worker", "metrics: [{prometheus: {query: sum(queue), unitCapacity: 10}}]");
     let from_store = "metrics: [{resource: {name: cpu}}], forecast: {step: 5s}";
-    stage.apply(&[load("web", 0, &[1.0]), deployment("worker", 1), by_query]);
+    stage.apply(&[load("web", 0, &[8.0]), deployment("worker", 1), by_query]);
     let said: Value = serde_json::from_str(&survey(&stage, &server.url, &[]).unwrap()).unwrap();
     let web = said["workloads"].as_array().unwrap().iter().find(|row| row["name"] == "web").unwrap();
-    assert!((0.99..1.01).contains(&web["used"]["meanCores"].as_f64().unwrap()), "{web}");
+    assert!((7.92..8.08).contains(&web["used"]["meanCores"].as_f64().unwrap()), "{web}");
 
     stage.apply(&[scaler("web", from_store)]);
     let _operator = stage.install(&format!("prometheus: {{servers: {{default: {{url: '{}'}}}}}}", server.url)).start();
@@ -60,7 +64,10 @@ fn victoria_metrics_serves_live_queries_a_back_fill_and_a_survey() {
 fn a_history_that_is_scraped_every_two_minutes_loads() {
     let stage = Stage::new("rare-scrapes");
     // The last three minutes then hold one sample.
-    let prometheus = Prometheus::with_history(stage.cluster, &one_core(&pod_labels("rare-scrapes"), 120, 7_265));
+    let prometheus = Prometheus::with_history(
+        stage.cluster,
+        &with_one_core(Recording::default(), &pod_labels("rare-scrapes"), 120, 7_265),
+    );
     stage.apply(&[deployment("web", 2), load("web", 0, &[1.0]), scaler("web", "forecast: {step: 5s}")]);
     let _operator =
         stage.install(&format!("prometheus: {{servers: {{default: {{url: '{}'}}}}}}", prometheus.url)).start();
@@ -72,7 +79,7 @@ fn a_pools_history_loads_by_instance_and_the_time_of_nodes_that_cannot_be_placed
     let stage = Stage::new("by-instance");
     stage.apply(&[node("ip-10-0-1-7", "by-instance"), node("ip-10-0-2-9", "elsewhere")]);
     let minutes = |from: i64, to: i64| (from..to).map(|minute| (now() + 60 * minute, 1.0));
-    let history = one_core(r#"id="/",instance="ip-10-0-1-7""#, 1, 1_800)
+    let history = with_one_core(Recording::default(), r#"id="/",instance="ip-10-0-1-7""#, 1, 1_800)
         .gauge(r#"kube_node_info{node="ip-10-0-1-7"}"#, minutes(-30, 4))
         .gauge(r#"kube_node_info{node="ip-10-0-3-3"}"#, minutes(-30, -15));
     let prometheus = Prometheus::with_history(stage.cluster, &history);
