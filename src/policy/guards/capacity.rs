@@ -110,17 +110,17 @@ impl CapacityGuard {
         }
         self.follow_template(now, request);
         self.note_levels(now);
+        let left = self.plateau.take_if(|plateau| now.is_throttled || !is_same(plateau.first.level, now.level));
+        // A level that was left before a trial's first pod came is like any other that pods have passed through.
+        let was_on_trial = left.is_some_and(|plateau| matches!(plateau.finding, Finding::Trial(_)));
+        self.avoided.take_if(|avoided| was_on_trial && avoided.most == now.most);
         if now.is_throttled {
             return;
         }
         if now.fewest == now.most {
             self.compare_totals(now);
         }
-        let goes_on = |plateau: &Plateau| is_same(plateau.first.level, now.level);
-        // A level that was left before a trial's first pod came is like any other that pods have passed through.
-        let was_never_tried = |old: Plateau| !goes_on(&old) && matches!(old.finding, Finding::Trial(_));
-        self.avoided.take_if(|avoided| avoided.most == now.most && self.plateau.is_some_and(was_never_tried));
-        let plateau = self.plateau.filter(goes_on).unwrap_or(Plateau { first: now, finding: Finding::None });
+        let plateau = self.plateau.unwrap_or(Plateau { first: now, finding: Finding::None });
         let finding = self.judge(plateau, now, threshold * request, ASSUMED_SHARE * declared);
         self.plateau = Some(Plateau { finding, ..plateau });
     }
