@@ -47,6 +47,10 @@ impl Load {
     pub fn at(&self, time: i64) -> f64 {
         self.values[(time - self.start).div_euclid(self.spacing).rem_euclid(self.values.len() as i64) as usize]
     }
+
+    pub fn highest(&self) -> f64 {
+        self.values.iter().copied().fold(0.0, f64::max)
+    }
 }
 
 impl App {
@@ -70,19 +74,20 @@ impl App {
     }
 
     /// A wild sample is not shown to the HPA, which would otherwise get to a count by luck.
-    fn is_readable(&self) -> bool {
-        matches!(self.lie, Lie::None | Lie::Partial | Lie::Late(_) | Lie::Wild(_))
+    fn scrape_for_hpa(&self, now: i64) -> Option<&Scrape> {
+        let is_readable = matches!(self.lie, Lie::None | Lie::Partial | Lie::Late(_) | Lie::Wild(_));
+        if is_readable { self.scrape(now) } else { None }
     }
 
     /// As an HPA sees the load itself, of which it wants `each` for a pod.
     pub fn total_for_hpa(&self, each: f64, now: i64) -> Option<HpaMetric> {
-        let scrape = self.is_readable().then_some(self.scrape(now)?)?;
+        let scrape = self.scrape_for_hpa(now)?;
         Some(HpaMetric::total(scrape.load / each, self.workload.replicas))
     }
 
     /// As an HPA sees the pods' CPU, which it wants at `target` of their requests.
     pub fn cpu_for_hpa(&self, target: f64, now: i64) -> Option<HpaMetric> {
-        let began = self.is_readable().then_some(self.scrape(now)?)?.began;
+        let began = self.scrape_for_hpa(now)?.began;
         let mut metric = HpaMetric::default();
         let mut used = 0.0;
         let mut requested = 0.0;

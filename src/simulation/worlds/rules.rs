@@ -28,7 +28,7 @@ const MARGIN_LASTS: i64 = 10 * 60;
 /// For so long, the samples and pods of a mishap are still about.
 pub const AFTERMATH: i64 = 3 * 60;
 /// Samples give the load only this nearly while pods come and go, or where the load is uneven.
-pub const ACCURACY: f64 = 0.97;
+const ACCURACY: f64 = 0.97;
 /// Over the highest load: a bound may be half as much again, in a band of up to a quarter.
 const MAX_BOUND: f64 = 1.5 * 1.25;
 
@@ -91,6 +91,12 @@ pub struct Referee {
 /// What an HPA sees that aims at `target` of a pod's capacity.
 pub fn metric_for_hpa(app: &App, reads_query: bool, target: f64, now: i64) -> Option<HpaMetric> {
     if reads_query { app.total_for_hpa(target * MESSAGES_EACH, now) } else { app.cpu_for_hpa(target, now) }
+}
+
+/// The least that the newest sample may give for the load, and the seconds since that sample began.
+pub fn load_that_samples_show(app: &App, now: i64) -> (f64, i64) {
+    let unseen = app.scrape(now - 2).map_or(AFTERMATH, |scrape| now - scrape.began + 2);
+    ((0..unseen).map(|ago| ACCURACY * app.load.at(now - ago)).fold(f64::INFINITY, f64::min), unseen)
 }
 
 /// Where pods are also throttled, the reason names that.
@@ -171,7 +177,7 @@ impl Referee {
         let present = self.idle + app.load.at(now) / app.workload.ready().max(1) as f64;
         let each = if self.reads_query { self.each } else { self.each.min(present.max(self.half_request)) };
         // The bound is the scaler's own word, so it counts only as far as the true load could ever justify.
-        let highest = app.load.values.iter().copied().fold(0.0, f64::max) + self.idle * f64::from(self.settings.max);
+        let highest = app.load.highest() + self.idle * f64::from(self.settings.max);
         let bound = bound.min(MAX_BOUND * self.wildest * highest);
         self.margins.retain(|(at, _)| now - at <= MARGIN_LASTS);
         self.margins.push_back((now, (bound / each).ceil() as u32));
@@ -278,8 +284,7 @@ impl Referee {
     /// A rise that no sample can show yet is not held against it.
     fn check_lowering(&mut self, now: i64, app: &App, from: u32, to: u32) -> Result<(), Breach> {
         self.checks[Rule::NeverBelowTheNeed as usize] += 1;
-        let unseen = app.scrape(now - 2).map_or(AFTERMATH, |scrape| now - scrape.began + 2);
-        let load = (0..unseen).map(|ago| ACCURACY * app.load.at(now - ago)).fold(f64::INFINITY, f64::min);
+        let (load, unseen) = load_that_samples_show(app, now);
         // Nor is the idle usage of pods that did not serve all through that sample.
         let sampled =
             app.workload.pods.iter().filter(|pod| pod.state.ready && pod.state.readiness_changed <= now - unseen);

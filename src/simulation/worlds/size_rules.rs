@@ -1,7 +1,7 @@
 //! The rules for a world in which requests are sized. A count alone means nothing there, so they are about cores.
 
 use super::{
-    rules::{ACCURACY, AFTERMATH, Breach, ONE_PASS, Rule, SETTLING},
+    rules::{AFTERMATH, Breach, ONE_PASS, Rule, SETTLING, load_that_samples_show},
     scenario::Scenario,
 };
 use crate::{api::PredictiveScalerSpec, policy::Settings, simulation::app::App};
@@ -45,8 +45,7 @@ impl SizeReferee {
 
         let mean = self.sizes.iter().map(|(_, size)| size).sum::<f64>() / self.sizes.len().max(1) as f64;
         let cores = f64::from(workload.replicas) * mean;
-        let unseen = app.scrape(now - 2).map_or(AFTERMATH, |scrape| now - scrape.began + 2);
-        let load = (0..unseen).map(|ago| ACCURACY * app.load.at(now - ago)).fold(f64::INFINITY, f64::min);
+        let (load, _) = load_that_samples_show(app, now);
         let most = f64::from(self.settings.max) * usable.min(workload.room) * 0.99;
         let need = (load / self.settings.threshold).min(most);
         let story = || format!("{} pods of {mean:.3} cores, and the load needs {need:.3}", workload.replicas);
@@ -77,7 +76,6 @@ impl SizeReferee {
     fn goes_on_climbing(&mut self, now: i64, cores: f64, app: &App) -> bool {
         let period = self.settings.behavior.up.rates.iter().map(|rate| rate.period.secs()).max().unwrap_or(0);
         let pause = now - std::mem::replace(&mut self.rose_at, now);
-        let highest = app.load.values.iter().copied().fold(0.0, f64::max);
-        pause <= period + ONE_PASS && cores <= highest / self.settings.threshold
+        pause <= period + ONE_PASS && cores <= app.load.highest() / self.settings.threshold
     }
 }

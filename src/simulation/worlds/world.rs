@@ -111,7 +111,7 @@ impl<'a> World<'a> {
         if self.scenario.is_sized() {
             self.check_giving_back()?;
         } else {
-            let peak = self.scenario.load.values.iter().copied().fold(0.0, f64::max);
+            let peak = self.scenario.load.highest();
             self.referee.rival.check_bill(self.referee.need(peak))?;
         }
         self.processes.drain(..).for_each(|(_, process)| process.stop());
