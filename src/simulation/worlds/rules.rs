@@ -30,7 +30,7 @@ pub const AFTERMATH: i64 = 3 * 60;
 /// Samples give the load only this nearly while pods come and go, or where the load is uneven.
 const ACCURACY: f64 = 0.97;
 /// Over the highest load: a bound may be half as much again, in a band of up to a quarter.
-const MAX_BOUND: f64 = 1.5 * 1.25;
+pub const MAX_BOUND: f64 = 1.5 * 1.25;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rule {

@@ -1,7 +1,7 @@
 //! The rules for a world in which requests are sized. A count alone means nothing there, so they are about cores.
 
 use super::{
-    rules::{AFTERMATH, Breach, ONE_PASS, Rule, SETTLING, load_that_samples_show},
+    rules::{AFTERMATH, Breach, MAX_BOUND, ONE_PASS, Rule, SETTLING, load_that_samples_show},
     scenario::Scenario,
 };
 use crate::{api::PredictiveScalerSpec, policy::Settings, simulation::app::App};
@@ -72,10 +72,10 @@ impl SizeReferee {
         }
     }
 
-    /// A rate limit makes many rises of one. They count as one while the true load has once needed that many cores.
+    /// A rate limit makes many rises of one. They count as one while a forecast of the true load may need that many cores.
     fn goes_on_climbing(&mut self, now: i64, cores: f64, app: &App) -> bool {
         let period = self.settings.behavior.up.rates.iter().map(|rate| rate.period.secs()).max().unwrap_or(0);
         let pause = now - std::mem::replace(&mut self.rose_at, now);
-        pause <= period + ONE_PASS && cores <= app.load.highest() / self.settings.threshold
+        pause <= period + ONE_PASS && cores <= MAX_BOUND * app.load.highest() / self.settings.threshold
     }
 }
