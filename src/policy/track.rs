@@ -147,6 +147,7 @@ impl Track {
 
     /// Takes a reading, and learns it if it is credible and has a top. `units` is the count in force.
     pub fn record(&mut self, now: i64, reading: Option<Reading>, units: u32, settings: &Settings) {
+        let size_step = self.size_step(settings);
         let Self { live, predictor, .. } = self;
         live.reading = reading.filter(Reading::is_sound);
         live.freshness.check(now, live.reading.as_mut(), settings);
@@ -171,7 +172,7 @@ impl Track {
         live.decided.clone_from(&live.supply);
         live.ages.push_front(reading.age);
         live.ages.truncate(AGES_KEPT);
-        predictor.set_unit(live.grain.unwrap_or(reading.supply.each * settings.threshold));
+        predictor.set_unit(size_step.unwrap_or(reading.supply.each * settings.threshold));
 
         let is_credible = live.surges.admit(now, reading, units, predictor.history(), settings);
         match reading.certainty() {

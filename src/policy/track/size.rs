@@ -45,7 +45,14 @@ impl Track {
         let Some(PodSize { each, .. }) = size else { return };
         self.live.reading.iter_mut().for_each(|reading| reading.supply = Supply::equal(each));
         self.live.supply = Some(Supply::equal(each));
-        self.predictor.set_unit(self.live.grain.unwrap_or(each * settings.threshold));
+        self.predictor.set_unit(self.size_step(settings).unwrap_or(each * settings.threshold));
+    }
+
+    /// The load in whose multiples a forecast is bought while a size follows it. Beyond the declared size that is still
+    /// the load of a declared pod, or each resize would move the bound, and so cause the next.
+    pub(super) fn size_step(&self, settings: &Settings) -> Option<f64> {
+        let outgrown = self.live.sized.filter(|size| size.each > size.declared);
+        self.live.grain.or(outgrown.map(|size| size.declared * settings.threshold))
     }
 
     /// While a forecast `decides` a size, it is bought in small steps, each of which is dear.
@@ -128,7 +135,7 @@ impl Track {
     fn forecast_by(&self, forecaster: &Self, settings: &Settings) -> Option<(f64, String)> {
         let (outlook, _) = forecaster.forecast()?;
         let bound = f64::from(outlook.bound);
-        let bound = forecaster.live.grain.map_or(bound, |grain| (bound / grain - 1e-6).ceil() * grain);
+        let bound = forecaster.size_step(settings).map_or(bound, |step| (bound / step - 1e-6).ceil() * step);
         let ratio = |span: Span| {
             let [own, other] = [self, forecaster].map(|track| track.predictor.history().load().iter().rev());
             let pairs = own.zip(other).take(span.steps(settings.forecast.step)).filter(|(a, b)| !(*a + *b).is_nan());
