@@ -172,10 +172,7 @@ pub fn next(
             (size.amount, "; so small a rise is left to more replicas".to_owned())
         }
         _ if wanted > size.amount => {
-            // A bound that is beyond every load so far would otherwise be followed in steps of a millicore.
-            let is_margin = !is_overloaded && load > demand.highest;
-            let most = for_load(if is_margin { (1.0 + MIN_STEP) * load } else { demand.highest });
-            let ahead = rule.bounded(step.min(MAX_OVERSHOOT) * size.amount, bounds).min(most);
+            let ahead = rule.bounded(step.min(MAX_OVERSHOOT) * size.amount, bounds).min(for_load(demand.highest));
             (wanted.max(ahead), String::new())
         }
         _ if !is_worth_a_fall(wanted) => (size.amount, String::new()),
